@@ -1,0 +1,44 @@
+"""Metrics, figures, and HTML and PDF reports from plain pandas data."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from reports.errors import ReportError
+
+if TYPE_CHECKING:
+    from reports.metrics import metrics_table
+    from reports.output import figures, save_figures, summary_html, write_report
+    from reports.periods import infer_periods_per_year
+    from reports.study import Study
+
+__all__ = [
+    "ReportError",
+    "Study",
+    "figures",
+    "infer_periods_per_year",
+    "metrics_table",
+    "save_figures",
+    "summary_html",
+    "write_report",
+]
+
+# Loaded on first use, so that catching ReportError does not cost the import of pandas.
+_MODULES = {
+    "Study": "study",
+    "figures": "output",
+    "infer_periods_per_year": "periods",
+    "metrics_table": "metrics",
+    "save_figures": "output",
+    "summary_html": "output",
+    "write_report": "output",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'reports' has no attribute {name!r}")
+    return getattr(import_module(f"reports.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

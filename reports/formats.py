@@ -1,0 +1,78 @@
+"""Numbers, dates and names as a reader sees them. What is undefined shows as a dash."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+DASH = "–"
+MINUS = "−"
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+# Control characters, lone surrogates, and the overrides that reverse the text after them.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def number(value: float, digits: int = 2, *, signed: bool = False) -> str:
+    if math.isnan(value):
+        return DASH
+    if math.isinf(value):
+        text = "∞"
+    elif abs(value) >= 1e7:
+        text = scientific(abs(value))
+    else:
+        text = f"{abs(value):,.{digits if abs(value) < 1e4 else 0}f}"
+    if not text.strip("0."):
+        return text
+    return (MINUS if value < 0 else "+" if signed else "") + text
+
+
+def percent(value: float, digits: int = 1, *, signed: bool = False) -> str:
+    return DASH if math.isnan(value) else number(100 * float(value), digits, signed=signed) + "%"
+
+
+def count(value: float) -> str:
+    return number(value, 0)
+
+
+def scientific(value: float) -> str:
+    if not math.isfinite(value) or value == 0:
+        return number(value, 0)
+    mantissa, exponent = f"{value:.1e}".split("e")
+    return f"{mantissa}e{int(exponent)}".replace("-", MINUS)
+
+
+def duration(seconds: float) -> str:
+    if math.isnan(seconds):
+        return DASH
+    if seconds >= 1:
+        return f"{number(seconds, 1)} s"
+    return f"{number(1000 * seconds, 2 if seconds < 0.01 else 0)} ms"
+
+
+def day(moment: Any) -> str:
+    """A date as year-month-day, or a row's number where rows have no dates."""
+    return moment.isoformat()[:10] if isinstance(moment, date) else f"row {moment}"
+
+
+def plural(amount: int, noun: str, many: str = "") -> str:
+    return f"{amount:,} {noun if amount == 1 else many or noun + 's'}"
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """``a, b and c``, with a count in place of the names past the first few."""
+    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else list(names)
+    return " and ".join([", ".join(shown[:-1]), shown[-1]] if len(shown) > 1 else shown)
+
+
+def printable(text: str) -> str:
+    """The text on one line, without the characters that no font draws."""
+    return _UNPRINTABLE.sub(lambda found: " " if found[0].isspace() else "\ufffd", text)
+
+
+def shortened(text: str, most: int) -> str:
+    """The text without its middle if it is too long: names often differ only at the end."""
+    if len(text) <= most:
+        return text
+    head = most // 2
+    return f"{text[:head].rstrip()}…{text[head + 1 - most :].lstrip()}"

@@ -1,0 +1,164 @@
+"""Checks that turn what a caller passes into aligned tables of floats."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reports.errors import ReportError
+from reports.formats import day
+
+
+def returns_table(data: Any, what: str = "returns") -> pd.DataFrame:
+    """Decimal returns as float64, oldest row first, under distinct text labels."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame("strategy" if data.name is None else data.name)
+    if not isinstance(data, pd.DataFrame):
+        raise ReportError(
+            f"The {what} must be a pandas DataFrame with a column for each strategy, "
+            f"not {type(data).__name__}."
+        )
+    if data.empty:
+        raise ReportError(f"The {what} are empty. Give at least one row and one column.")
+    table = float_table(data, what)
+    _refuse_impossible_returns(table, what)
+    return table
+
+
+def float_table(data: pd.DataFrame, what: str) -> pd.DataFrame:
+    """Any table by date as float64, oldest row first, under distinct text labels."""
+    labels = pd.Index([_label(column) for column in data.columns])
+    if labels.has_duplicates:
+        raise ReportError(
+            f"The {what} have two columns named {labels[labels.duplicated()][0]!r}. Rename one."
+        )
+    index = row_index(data.index, what)
+    table = pd.DataFrame(_floats(data, what), index=index, columns=labels, copy=False)
+    return table if index.is_monotonic_increasing else table.sort_index()
+
+
+def row_index(index: pd.Index, what: str) -> pd.Index:
+    """Distinct naive dates, or distinct row numbers where the rows have no dates."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end").normalize()
+    elif not isinstance(index, pd.DatetimeIndex) and not pd.api.types.is_integer_dtype(index):
+        try:
+            index = pd.DatetimeIndex(pd.to_datetime(index.map(str), format="ISO8601"))
+        except (TypeError, ValueError):
+            raise ReportError(
+                f"The rows of the {what} are labelled like {index[0]!r}, which is not a date "
+                "written year first. Convert the index with pandas.to_datetime."
+            ) from None
+    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+        index = index.tz_localize(None)
+    if index.hasnans:
+        raise ReportError(f"A row of the {what} has no date. Drop it or give it one.")
+    if index.has_duplicates:
+        twice = day(index[index.duplicated()][0])
+        raise ReportError(f"The {what} have two rows for {twice}. Keep one.")
+    return index
+
+
+def like(data: Any, returns: pd.DataFrame, what: str) -> pd.DataFrame:
+    """A table that goes with the returns, on their rows and columns."""
+    if isinstance(data, pd.Series) and returns.shape[1] == 1:
+        data = data.to_frame(returns.columns[0])
+    if not isinstance(data, pd.DataFrame):
+        raise ReportError(f"`{what}` must be a DataFrame with the columns of the returns.")
+    table = float_table(data, f"`{what}` values")
+    unknown = returns.columns.difference(table.columns)
+    if len(unknown):
+        raise ReportError(f"`{what}` has no column {unknown[0]!r}. Give one for each strategy.")
+    table = table.reindex(index=returns.index, columns=returns.columns)
+    known = returns.notna().to_numpy()
+    absent = np.argwhere(table.isna().to_numpy() & known)
+    if len(absent):
+        raise ReportError(
+            f"`{what}` has no value for {_place(returns, *absent[0])}. Give one for every return."
+        )
+    return table.where(known)
+
+
+def risk_free_rates(risk_free: Any, index: pd.Index) -> np.ndarray:
+    """The risk-free return of each row."""
+    if isinstance(risk_free, pd.Series):
+        rates = float_table(risk_free.to_frame(), "risk-free rates").iloc[:, 0].reindex(index)
+        absent = index[~np.isfinite(rates.to_numpy())]
+        if len(absent):
+            raise ReportError(
+                f"The risk-free series has no rate for {day(absent[0])}. Give one for every row."
+            )
+        return rates.to_numpy()
+    if not isinstance(risk_free, Real) or not math.isfinite(risk_free):
+        raise ReportError(
+            f"risk_free must be the return of one period, as a number or Series, not {risk_free!r}."
+        )
+    return np.full(len(index), float(risk_free))
+
+
+def benchmark_returns(benchmark: Any, returns: pd.DataFrame) -> pd.Series:
+    """The benchmark on the rows of the returns, from a Series or from a strategy's label."""
+    if not isinstance(benchmark, pd.Series):
+        if not isinstance(benchmark, str) or benchmark not in returns.columns:
+            given = repr(benchmark) if isinstance(benchmark, str) else type(benchmark).__name__
+            raise ReportError(
+                f"The benchmark ({given}) must be a Series of returns or one of the strategies: "
+                f"{', '.join(map(repr, returns.columns[:12]))}."
+            )
+        return returns[benchmark]
+    named = benchmark.rename("benchmark") if benchmark.name is None else benchmark
+    series = returns_table(named, "benchmark returns").iloc[:, 0].reindex(returns.index)
+    if series.isna().all():
+        raise ReportError(
+            f"The benchmark has no return from {day(returns.index[0])} to "
+            f"{day(returns.index[-1])}. Give it the dates of the strategies."
+        )
+    return series
+
+
+def checked_periods_per_year(value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise ReportError(f"periods_per_year must be a positive number such as 252, not {value!r}.")
+    return float(value)
+
+
+def _label(column: Any) -> str:
+    return " ".join(map(str, column)) if isinstance(column, tuple) else str(column)
+
+
+def _floats(data: pd.DataFrame, what: str) -> np.ndarray:
+    for position, dtype in enumerate(data.dtypes):
+        if dtype.kind not in "fiu" and not _holds_numbers(data.iloc[:, position]):
+            raise ReportError(
+                f"Column {data.columns[position]!r} of the {what} does not hold numbers. "
+                "Drop it, or make it the index if it holds the dates."
+            )
+    return data.astype(float).to_numpy()
+
+
+def _holds_numbers(column: pd.Series) -> bool:
+    kinds = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
+    return pd.api.types.infer_dtype(column) in kinds
+
+
+def _refuse_impossible_returns(table: pd.DataFrame, what: str) -> None:
+    values = table.to_numpy()
+    infinite = np.argwhere(np.isinf(values))
+    if len(infinite):
+        raise ReportError(
+            f"The {what} are infinite for {_place(table, *infinite[0])}. "
+            "Look for a price of zero just before."
+        )
+    # A leveraged strategy can lose more than all it has, but only in its last row.
+    for row, column in np.argwhere(values < -1):
+        if np.nan_to_num(values[row + 1 :, column]).any():
+            raise ReportError(
+                f"The {what} go on after a loss of {-values[row, column]:.0%} for "
+                f"{_place(table, row, column)}. If they are in percent, divide them by 100."
+            )
+
+
+def _place(table: pd.DataFrame, row: int, column: int) -> str:
+    return f"{table.columns[column]!r} on {day(table.index[row])}"

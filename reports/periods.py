@@ -1,0 +1,56 @@
+"""How many rows make a year."""
+
+import numpy as np
+import pandas as pd
+
+from reports.errors import ReportError
+
+DAYS_A_YEAR = 365.25
+# (shortest, longest) typical step in days, and the rows a year of that calendar.
+CALENDARS = (
+    (5, 9, 52),
+    (13, 14.5, 26),
+    (14.5, 17, 24),
+    (26, 35, 12),
+    (85, 97, 4),
+    (175, 190, 2),
+    (355, 375, 1),
+)
+
+
+def infer_periods_per_year(index: pd.Index) -> float:
+    """The rows in a year, from the spacing of the dates.
+
+    Trading days give 252 (302 in a six-day week), rows on all seven days 365, weeks 52, months 12
+    and quarters 4. Rows within a day multiply the daily figure. Any other spacing gives the
+    observed number of rows a year.
+    """
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if not isinstance(index, pd.DatetimeIndex):
+        raise ReportError("The rows have no dates to infer a year from. Give periods_per_year.")
+    stamps = index.tz_localize(None).dropna().unique().to_numpy()
+    if len(stamps) < 2:
+        raise ReportError(
+            "One date does not tell how many rows make a year. Give periods_per_year."
+        )
+    days, rows_a_day = np.unique(stamps.astype("datetime64[D]"), return_counts=True)
+    return _days_per_year(days) * float(np.median(rows_a_day))
+
+
+def _days_per_year(days: np.ndarray) -> float:
+    steps = np.diff(days).astype(float)
+    if len(days) == 1 or np.median(np.busday_count(days[:-1], days[1:])) <= 1:
+        return _daily_calendar(days, steps)
+    for shortest, longest, periods in CALENDARS:
+        if shortest <= np.median(steps) <= longest:
+            return float(periods)
+    return float(DAYS_A_YEAR / steps.mean())
+
+
+def _daily_calendar(days: np.ndarray, steps: np.ndarray) -> float:
+    counts = np.bincount(pd.DatetimeIndex(days).dayofweek, minlength=7)
+    regular = counts >= counts.max() / 2
+    if regular.all() or (regular[5:].all() and (steps == 1).all()):
+        return 365.0
+    return 302.0 if regular.sum() == 6 else 252.0
