@@ -1,0 +1,65 @@
+"""Parameter values as JSON data, and as short text for labels and listings."""
+
+import datetime
+import enum
+import hashlib
+import json
+import math
+from collections.abc import Mapping, Set
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+OBJECT = "python-object"
+LONGEST_VALUE = 24
+
+
+def as_data(value: Any) -> Any:
+    """JSON data that converts back to the value. Any other object leaves only its type's name."""
+    if isinstance(value, enum.Enum):
+        return value.name
+    if isinstance(value, np.generic | np.ndarray | pd.Index):
+        return as_data(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): as_data(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_data(entry) for entry in value]
+    if isinstance(value, Set):
+        return sorted(map(as_data, value), key=str)
+    if isinstance(value, PurePath | datetime.date):
+        return str(value)
+    return {OBJECT: getattr(value, "__name__", type(value).__name__)}
+
+
+def holds_object(data: Any) -> bool:
+    """Whether `as_data` met something that it could not write down."""
+    if isinstance(data, Mapping):
+        return OBJECT in data or any(map(holds_object, data.values()))
+    return isinstance(data, list) and any(map(holds_object, data))
+
+
+def as_text(value: Any) -> str:
+    """The value as one would type it on the command line."""
+    data = as_data(value)
+    if isinstance(data, dict):
+        pairs = (f"{key}={as_text(entry)}" for key, entry in data.items())
+        return data.get(OBJECT) or f"{{{','.join(pairs)}}}"
+    if isinstance(data, list):
+        return f"[{','.join(map(as_text, data))}]"
+    if data is None or isinstance(data, bool):
+        return str(data).lower()
+    return repr(data).removesuffix(".0") if isinstance(data, float) else str(data)
+
+
+def as_short_text(value: Any) -> str:
+    """`as_text`, or a short hash in place of a long table, so that labels stay distinct."""
+    text = as_text(value)
+    if len(text) <= LONGEST_VALUE:
+        return text
+    return "#" + hashlib.sha256(json.dumps(as_data(value), sort_keys=True).encode()).hexdigest()[:6]

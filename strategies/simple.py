@@ -1,0 +1,27 @@
+"""Baselines that need no solver."""
+
+import numpy as np
+
+from strategies.errors import StrategyError
+from strategies.window import Window
+
+
+def equal_weight(window: Window) -> np.ndarray:
+    """The same weight in every eligible asset."""
+    assets = window.values.shape[1]
+    return np.full(assets, 1 / assets)
+
+
+def inverse_volatility(window: Window) -> np.ndarray:
+    """Weights in proportion to one over each asset's standard deviation.
+
+    An asset whose return never changes in the window, such as a suspended stock, gets no weight:
+    it would otherwise take the whole portfolio.
+    """
+    returns = window.values
+    moves = np.ptp(returns, axis=0) > 1e-12 * np.abs(returns[0])
+    if not moves.any():
+        raise StrategyError("No asset's return varies in the window. Use a longer window.")
+    score = np.divide(1, returns.std(axis=0), out=np.zeros(len(moves)), where=moves)
+    window.report(constant_assets=int((~moves).sum()))
+    return score / score.sum()

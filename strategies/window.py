@@ -1,0 +1,173 @@
+"""What a strategy sees when it decides."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from strategies.errors import StrategyError
+
+
+class Window:
+    """The past returns of the eligible assets, and the holdings, at one decision.
+
+    The engine makes one for each decision. Make your own to test a strategy:
+    ``Window(returns, holdings={"A": 1.0}, seed=0)``, where ``returns`` has dates as its index and
+    a column of decimal returns for each asset.
+    """
+
+    __slots__ = (
+        "_assets",
+        "_calendar",
+        "_held",
+        "_holdings",
+        "_returns",
+        "_rng",
+        "_seed",
+        "_stop",
+        "_values",
+        "diagnostics",
+    )
+
+    diagnostics: dict[str, Any]
+    """What the strategy has reported at this decision."""
+
+    def __init__(
+        self,
+        returns: pd.DataFrame,
+        *,
+        holdings: pd.Series | Mapping[str, float] | None = None,
+        seed: int = 0,
+    ) -> None:
+        values = _checked_values(returns)
+        assets = returns.columns
+        self._fill(values, assets, returns.index, len(values), np.zeros(len(assets)), seed)
+        if holdings is not None:
+            from strategies.calling import aligned
+
+            self._held = aligned(holdings, self)
+
+    def _fill(
+        self,
+        values: np.ndarray,
+        assets: pd.Index,
+        calendar: pd.DatetimeIndex,
+        stop: int,
+        held: np.ndarray,
+        seed: int,
+    ) -> None:
+        self._values = values
+        self._assets = assets
+        self._calendar = calendar
+        self._stop = stop
+        self._held = held
+        self._seed = seed
+        self._returns: pd.DataFrame | None = None
+        self._holdings: pd.Series | None = None
+        self._rng: np.random.Generator | None = None
+        self.diagnostics = {}
+
+    @property
+    def values(self) -> np.ndarray:
+        """Decimal returns as a read-only array, oldest row first, with no gaps."""
+        return self._values
+
+    @property
+    def assets(self) -> pd.Index:
+        """The eligible assets in column order: the same object until the universe changes."""
+        return self._assets
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """The date of each row."""
+        return self._calendar[self._stop - len(self._values) : self._stop]
+
+    @property
+    def date(self) -> pd.Timestamp:
+        """The date of the last row."""
+        return self._calendar[self._stop - 1]
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        """``values`` as a read-only DataFrame."""
+        if self._returns is None:
+            # A view, so that naming the frame's columns does not rename the engine's index.
+            self._returns = pd.DataFrame(self._values, self.dates, self._assets.view(), copy=False)
+        return self._returns
+
+    @property
+    def held(self) -> np.ndarray:
+        """The current weights, after drift, as a read-only array in column order."""
+        view = self._held.view()
+        view.setflags(write=False)
+        return view
+
+    @property
+    def holdings(self) -> pd.Series:
+        """The current weights, after drift, by asset: the strategy's own copy."""
+        if self._holdings is None:
+            self._holdings = pd.Series(self._held, self._assets.view(), copy=True)
+        return self._holdings
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """Random numbers that depend only on the run's seed and on ``date``."""
+        if self._rng is None:
+            date = self.date
+            second = 3600 * date.hour + 60 * date.minute + date.second
+            self._rng = np.random.default_rng([self._seed, date.toordinal(), second])
+        return self._rng
+
+    def report(self, /, **diagnostics: Any) -> None:
+        """Record numbers or short texts about this decision; each key becomes a column."""
+        if "date" in diagnostics:
+            raise StrategyError(
+                "'date' is the index of the diagnostics: report it by another name."
+            )
+        self.diagnostics.update(diagnostics)
+
+    def __repr__(self) -> str:
+        rows, assets = self._values.shape
+        return f"<Window of {rows} rows and {assets} assets, to {self.date:%Y-%m-%d}>"
+
+
+def window_of(
+    values: np.ndarray,
+    assets: pd.Index,
+    calendar: pd.DatetimeIndex,
+    stop: int,
+    held: np.ndarray,
+    seed: int,
+) -> Window:
+    """The engine's constructor, which checks and copies nothing.
+
+    ``values`` are the rows that end just before ``calendar[stop]``, and become read-only. Take them
+    from an array that is read-only itself, so that a strategy cannot switch writing back on.
+    ``held`` must not change afterwards, since a strategy may keep the window.
+    """
+    values.setflags(write=False)
+    window = Window.__new__(Window)
+    window._fill(values, assets, calendar, stop, held, seed)
+    return window
+
+
+def _checked_values(returns: pd.DataFrame) -> np.ndarray:
+    if not isinstance(returns, pd.DataFrame) or not isinstance(returns.index, pd.DatetimeIndex):
+        raise StrategyError("A Window needs a DataFrame of returns with dates as its index.")
+    if returns.empty:
+        raise StrategyError("A Window needs at least one row and one asset.")
+    if not (returns.index.is_monotonic_increasing and returns.index.is_unique):
+        raise StrategyError("A Window needs distinct dates, oldest first: use sort_index().")
+    if not returns.columns.is_unique:
+        raise StrategyError("A Window needs a distinct name for each asset.")
+    try:
+        values = np.array(returns.to_numpy(dtype=float), order="C")
+    except (TypeError, ValueError) as error:
+        raise StrategyError(f"A Window holds only numbers: {error}") from None
+    if not np.isfinite(values).all():
+        raise StrategyError("A Window has no missing or infinite values: fill or drop them first.")
+    values.setflags(write=False)
+    return values.view()
