@@ -1,0 +1,36 @@
+"""What the readers hand on: values by date and asset, not yet joined or turned into returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from data_loaders.options import Kind
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One file's prices or decimal returns, on sorted, unique dates."""
+
+    source: str
+    values: pd.DataFrame
+    kind: Kind
+    how: tuple[str, ...]  # phrases for the line that says how the data were read
+    notes: tuple[str, ...] = ()
+    vintage: str | None = None
+    dropped: frozenset[str] = frozenset()  # the names given to --drop that this file had
+
+
+@dataclass(frozen=True)
+class Source:
+    """All that one call of `load` read."""
+
+    name: str
+    panels: list[Panel]
+    sha256: str
+    simulated: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def date_index(days: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
