@@ -88,7 +88,7 @@ def _words(option: Any) -> list[str]:
 
 
 def _rank(option: Any, value: Any) -> int:
-    """In a union the value's own type goes first, unless it is text; text fits anything, so last."""
+    """In a union the value's own type goes first. Text fits anything, so it goes last."""
     if option is type(value) and option is not str:
         return 0
     return {int: 2, float: 3, bool: 4, str: 5, Any: 6}.get(option, 1)

@@ -128,7 +128,7 @@ class Spec:
             if parameter.default is REQUIRED and key not in arguments:
                 raise StrategyError(f"{self.name} needs a value for {key}: add {key}=...")
         try:
-            return _instance(target, copy.deepcopy(arguments))
+            return bound(target, copy.deepcopy(arguments))
         except (Exception, SystemExit) as error:
             raise StrategyError(f"{self.label}: {explain(error)}") from error
 
@@ -194,7 +194,8 @@ def decision_function(candidate: Any) -> Callable[[Window], Any]:
     )
 
 
-def _instance(target: Any, arguments: dict[str, Any]) -> Any:
+def bound(target: Any, arguments: dict[str, Any]) -> Any:
+    """An instance of a class, or a copy of a function or object, with these arguments."""
     if inspect.isclass(target):
         instance = target(**arguments)
     elif arguments:

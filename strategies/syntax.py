@@ -1,4 +1,4 @@
-"""The grammar of a strategy on the command line: ``name:key=value,...`` or ``file.py::Name:...``."""
+"""The grammar of a spec: ``name:key=value,...`` or ``file.py::Name:key=value,...``."""
 
 import re
 

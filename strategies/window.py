@@ -124,9 +124,7 @@ class Window:
     def report(self, /, **diagnostics: Any) -> None:
         """Record numbers or short texts about this decision; each key becomes a column."""
         if "date" in diagnostics:
-            raise StrategyError(
-                "'date' is the index of the diagnostics: report it by another name."
-            )
+            raise StrategyError("'date' is the index of the diagnostics: use another name.")
         self.diagnostics.update(diagnostics)
 
     def __repr__(self) -> str:
