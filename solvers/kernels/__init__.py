@@ -1,0 +1,1 @@
+"""The compiled loops. They check nothing: `solvers.problem` validates what reaches them."""

@@ -1,0 +1,84 @@
+"""Shortfall risk and the scenario weights of its first two derivatives."""
+
+import math
+
+from numba import objmode
+
+from solvers.custom_loss import custom_tail
+from solvers.kernels.compiler import kernel, subroutine
+from solvers.kernels.elementary import exp, log
+from solvers.kernels.linear_algebra import mean
+from solvers.types import EXPONENTIAL, POLYNOMIAL, Array, CompiledLoss
+
+
+@kernel
+def tail(loss: CompiledLoss, gains: Array, q: Array, h: Array) -> float:
+    """Return the t with mean(l(z)) = level, for z = -gains - t.
+
+    Fills q = l'(z) / sum(l'(z)) and h = l''(z) / sum(l'(z)).
+    """
+    worst = gains[0]
+    for i in range(gains.size):
+        worst = min(worst, gains[i])
+    if loss.kind == EXPONENTIAL:
+        return _exponential_tail(loss.parameter, loss.level, gains, worst, q, h)
+    if loss.kind == POLYNOMIAL:
+        return _polynomial_tail(loss.parameter, loss.level, gains, worst, q, h)
+    return _custom_tail(loss.parameter, loss.level, gains, q, h)
+
+
+@subroutine
+def _exponential_tail(
+    beta: float, level: float, gains: Array, worst: float, q: Array, h: Array
+) -> float:
+    # Measured from the worst scenario, no exponent is above 0.
+    total = 0.0
+    for i in range(gains.size):
+        q[i] = exp(beta * (worst - gains[i]))
+        total += q[i]
+    _normalise(q, q, 1.0 / total)
+    _normalise(h, q, beta)
+    return (math.log(total / gains.size) - math.log(level)) / beta - worst
+
+
+@subroutine
+def _polynomial_tail(
+    eta: float, level: float, gains: Array, worst: float, q: Array, h: Array
+) -> float:
+    # The unknown is peak = max(z); powers are taken of z / peak, which is at most 1. The norm
+    # mean(z+ ** eta) ** (1 / eta) is convex in it, so Newton's method from above is monotone.
+    count = gains.size
+    target = (eta * level) ** (1.0 / eta)
+    peak = min(target + max(mean(gains) - worst, 0.0), target * count ** (1.0 / eta))
+    slopes = 1.0
+    for _ in range(100):
+        slopes, values, inverse = 0.0, 0.0, 1.0 / peak
+        for i in range(count):
+            ratio = 1.0 + (worst - gains[i]) * inverse
+            power = exp((eta - 2.0) * log(ratio)) if ratio > 1e-100 else 0.0
+            h[i], q[i] = power, power * ratio
+            slopes += power * ratio
+            values += power * ratio * ratio
+        norm = peak * (values / count) ** (1.0 / eta)
+        step = (1.0 - target / norm) * peak * values / slopes
+        if step <= 1e-15 * peak:
+            break
+        peak -= step
+    _normalise(q, q, 1.0 / slopes)
+    _normalise(h, h, (eta - 1.0) / (peak * slopes))
+    return -worst - peak
+
+
+@subroutine
+def _normalise(out: Array, source: Array, factor: float) -> None:
+    # Negligible weights become 0: products skip them, and never turn subnormal.
+    for i in range(source.size):
+        scaled = source[i] * factor
+        out[i] = scaled if scaled > 1e-100 else 0.0
+
+
+@subroutine
+def _custom_tail(key: float, level: float, gains: Array, q: Array, h: Array) -> float:
+    with objmode(risk="float64"):
+        risk = custom_tail(key, level, gains, q, h)
+    return risk

@@ -1,0 +1,86 @@
+"""Loss functions: convex, non-decreasing penalties on a shortfall."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.errors import InvalidProblemError
+from solvers.types import EXPONENTIAL, POLYNOMIAL, Array, CompiledLoss
+from solvers.validation import finite_number, positive_number
+
+
+class Loss(ABC):
+    """The type of `Exponential`, `Polynomial` and `CustomLoss`."""
+
+    @abstractmethod
+    def value(self, x: ArrayLike) -> Array: ...
+
+    @abstractmethod
+    def derivative(self, x: ArrayLike) -> Array: ...
+
+    @abstractmethod
+    def second_derivative(self, x: ArrayLike) -> Array: ...
+
+    @abstractmethod
+    def compiled(self, level: float) -> CompiledLoss:
+        """Internal: this loss at a validated level, for the kernels."""
+
+
+@dataclass(frozen=True)
+class Exponential(Loss):
+    """l(x) = exp(beta x), with beta > 0. Its shortfall risk is the entropic risk."""
+
+    beta: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "beta", positive_number("beta", self.beta))
+
+    def value(self, x: ArrayLike) -> Array:
+        return np.exp(self.beta * np.asarray(x, dtype=float))
+
+    def derivative(self, x: ArrayLike) -> Array:
+        return self.beta * self.value(x)
+
+    def second_derivative(self, x: ArrayLike) -> Array:
+        return self.beta**2 * self.value(x)
+
+    def compiled(self, level: float) -> CompiledLoss:
+        return CompiledLoss(EXPONENTIAL, self.beta, positive_number("level", level))
+
+
+@dataclass(frozen=True)
+class Polynomial(Loss):
+    """l(x) = max(x, 0)**eta / eta, with eta > 1."""
+
+    eta: float
+
+    def __post_init__(self) -> None:
+        if finite_number("eta", self.eta) <= 1:
+            raise InvalidProblemError(f"eta must be above 1, not {self.eta!r}")
+        object.__setattr__(self, "eta", float(self.eta))
+
+    def value(self, x: ArrayLike) -> Array:
+        return np.maximum(x, 0.0) ** self.eta / self.eta
+
+    def derivative(self, x: ArrayLike) -> Array:
+        return np.maximum(x, 0.0) ** (self.eta - 1)
+
+    def second_derivative(self, x: ArrayLike) -> Array:
+        """Zero at 0, where it jumps (eta = 2) or is unbounded (eta < 2)."""
+        points = np.asarray(x, dtype=float)
+        powers = np.power(points, self.eta - 2, out=np.zeros_like(points), where=points > 0)
+        return (self.eta - 1) * powers
+
+    def compiled(self, level: float) -> CompiledLoss:
+        return CompiledLoss(POLYNOMIAL, self.eta, positive_number("level", level))
+
+
+def compile_loss(loss: Loss, level: float) -> CompiledLoss:
+    if not isinstance(loss, Loss):
+        raise InvalidProblemError(
+            "loss must be solvers.Exponential(beta), solvers.Polynomial(eta) or a "
+            f"solvers.CustomLoss, not {loss!r}"
+        )
+    return loss.compiled(level)

@@ -1,0 +1,78 @@
+"""Checks of numbers and arrays, with errors that name the argument."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from solvers.errors import InvalidProblemError
+from solvers.types import Array
+
+# Squares of anything smaller stay finite.
+LARGEST_VALUE = 1e100
+
+
+def finite_number(name: str, value: Any) -> float:
+    is_number = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
+    if not is_number or not math.isfinite(value):
+        raise InvalidProblemError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    number = finite_number(name, value)
+    if number <= 0:
+        raise InvalidProblemError(f"{name} must be above 0, not {value!r}")
+    return number
+
+
+def positive_integer(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
+        raise InvalidProblemError(f"{name} must be a whole number of at least 1, not {value!r}")
+    return int(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InvalidProblemError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def float_array(name: str, values: Any) -> Array:
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
+    if np.ma.is_masked(values):
+        raise InvalidProblemError(f"{name} has masked entries; fill or drop them")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"it holds {array.dtype}")
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InvalidProblemError(f"{name} must hold real numbers only: {error}") from None
+
+
+def require_finite(name: str, values: Array) -> None:
+    """Raise for the first entry that is NaN, infinite or too large to square."""
+    usable = np.abs(values) < LARGEST_VALUE
+    if not usable.all():
+        place = tuple(int(index) for index in np.argwhere(~usable)[0])
+        where = f"row {place[0]}, column {place[1]}" if len(place) == 2 else f"entry {place[0]}"
+        raise InvalidProblemError(
+            f"{name} must be finite and below {LARGEST_VALUE:g} in size, "
+            f"but {where} is {values[place]}"
+        )
+
+
+def finite_vector(name: str, values: Any, length: int | None = None) -> Array:
+    """A non-empty vector as kernels take it: contiguous, and typed as writable."""
+    vector = float_array(name, values)
+    if vector.ndim != 1 or vector.size == 0 or (length is not None and vector.size != length):
+        wanted = "a non-empty vector" if length is None else f"a vector of {length} entries"
+        raise InvalidProblemError(f"{name} must be {wanted}, but its shape is {vector.shape}")
+    if not vector.flags.carray:
+        vector = vector.copy()
+    if not np.vdot(vector, vector) < LARGEST_VALUE:  # one quick pass clears ordinary data
+        require_finite(name, vector)
+    return vector
