@@ -1,20 +1,47 @@
 """Utility-based shortfall risk: evaluation, projection and portfolio optimisation, on arrays."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from solvers.constraints import LinearLimit
 from solvers.custom_loss import CustomLoss
 from solvers.errors import InfeasibleError, InvalidProblemError, SolverError, SolverUnavailableError
 from solvers.losses import Exponential, Loss, Polynomial
 from solvers.projection import project
 from solvers.risk import shortfall_risk
+from solvers.solution import Solution
+
+if TYPE_CHECKING:
+    from solvers.minimize import minimize_ubsr
+
+# These import numba, which a run without a shortfall-risk strategy should not wait for.
+_ON_FIRST_USE = {
+    "minimize_ubsr": "solvers.minimize",
+}
 
 __all__ = [
     "CustomLoss",
     "Exponential",
     "InfeasibleError",
     "InvalidProblemError",
+    "LinearLimit",
     "Loss",
     "Polynomial",
+    "Solution",
     "SolverError",
     "SolverUnavailableError",
+    "minimize_ubsr",
     "project",
     "shortfall_risk",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(_ON_FIRST_USE[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

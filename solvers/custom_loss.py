@@ -94,7 +94,9 @@ class CustomLoss(Loss):
             slopes = [self._evaluate(name, _PROBES + side * step) for side in (-1, 0, 1)]
             least, most = np.min(slopes, axis=0), np.max(slopes, axis=0)
             if (least < -1e-12).any():
-                raise InvalidProblemError(f"the loss is {fault} at {_PROBES[least < -1e-12][0]:.3g}")
+                raise InvalidProblemError(
+                    f"the loss is {fault} at {_PROBES[least < -1e-12][0]:.3g}"
+                )
             measured = (right - left) / (2 * step)
             rounding = 1e-14 * (np.abs(left) + np.abs(right) + 1) / step
             allowance = 1e-5 * np.abs(measured) + rounding

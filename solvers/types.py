@@ -17,3 +17,31 @@ class CompiledLoss(NamedTuple):
     kind: int
     parameter: float  # beta, eta, or the key of a custom loss
     level: float
+
+
+class Objective(NamedTuple):
+    """(1 - alpha) SR(Rw) - alpha means'w, in the form that kernels take."""
+
+    table: Array  # R or its transpose, whichever is contiguous, so that R is never copied
+    by_asset: bool  # whether the table has a row an asset
+    means: Array
+    alpha: float
+    loss: CompiledLoss
+
+
+class Region(NamedTuple):
+    """The feasible weights, and the cost of trading to them.
+
+    A point x holds the weights followed by one slack a row, with slacks = rows @ weights. Each
+    entry lies within [box[LOWER], box[UPPER]], both finite, and costs
+    box[PENALTY] * abs(x - box[ANCHOR]). The first row is the budget.
+    """
+
+    rows: Array
+    box: Array
+
+
+LOWER, UPPER, ANCHOR, PENALTY = 0, 1, 2, 3
+
+# The rows of a `scenarios` array: the portfolio's returns, and q and h of `kernels.risk.tail`.
+GAINS, Q, H = 0, 1, 2

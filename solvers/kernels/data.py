@@ -1,0 +1,92 @@
+"""The passes over the whole matrix of returns."""
+
+import math
+
+import numpy as np
+
+from solvers.kernels.compiler import kernel, subroutine
+from solvers.kernels.linear_algebra import add_rows, dot, dot_rows, fill
+from solvers.kernels.region import linear_gap, place, trading_cost
+from solvers.kernels.risk import tail
+from solvers.types import GAINS, Array, H, Objective, Q, Region
+
+
+@kernel
+def column_means(table: Array, by_asset: bool, means: Array) -> tuple[float, float]:
+    """Fill `means`. Return their mean, and the root mean square of all the returns."""
+    fill(means, 0.0)
+    squares = 0.0
+    for i in range(table.shape[0]):
+        if by_asset:
+            total = 0.0
+            for j in range(table.shape[1]):
+                total += table[i, j]
+                squares += table[i, j] * table[i, j]
+            means[i] = total
+        else:
+            for j in range(table.shape[1]):
+                means[j] += table[i, j]
+                squares += table[i, j] * table[i, j]
+    total = 0.0
+    for j in range(means.size):
+        means[j] /= table.size // means.size
+        total += means[j]
+    return total / means.size, math.sqrt(squares / table.size)
+
+
+@kernel
+def write_floor_row(means: Array, floor: float, magnitude: float, row: Array) -> None:
+    """Fill `row` so that, within the budget, row'w >= 0 says means'w >= floor.
+
+    It is scaled to at most 1, but never so far that the means' rounding would count.
+    """
+    scale = 1e-2 * magnitude + 1e-300
+    for j in range(means.size):
+        scale = max(scale, abs(means[j] - floor))
+    for j in range(means.size):
+        row[j] = (means[j] - floor) / scale if abs(means[j] - floor) > 1e-13 * scale else 0.0
+
+
+@kernel
+def assess(
+    objective: Objective, region: Region, weights: Array, scenarios: Array, appeal: Array
+) -> tuple[float, float, float, float]:
+    """Risk, objective, certified gap and constraint violation, from the weights alone.
+
+    Leaves the portfolio's `scenarios` and each weight's `appeal` for the next round.
+    """
+    table, by_asset, means, alpha, loss = objective
+    gains, gradient, x = scenarios[GAINS], np.empty(means.size), np.empty(region.box.shape[1])
+    _portfolio_returns(table, by_asset, weights, gains)
+    risk = tail(loss, gains, scenarios[Q], scenarios[H])
+    if by_asset:
+        dot_rows(table, scenarios[Q], gradient)
+    else:
+        fill(gradient, 0.0)
+        add_rows(table, scenarios[Q], gradient)
+    for j in range(means.size):
+        gradient[j] = -(1.0 - alpha) * gradient[j] - alpha * means[j]
+    violation = place(region, weights, x)
+    value = (1.0 - alpha) * risk - alpha * dot(means, weights) + trading_cost(region, weights)
+    return risk, value, linear_gap(region, x, gradient, appeal), violation
+
+
+@subroutine
+def _portfolio_returns(table: Array, by_asset: bool, weights: Array, out: Array) -> None:
+    if by_asset:
+        fill(out, 0.0)
+        add_rows(table, weights, out)
+        return
+    held, count = np.empty(weights.size, np.uint64), 0
+    for j in range(weights.size):
+        if weights[j] != 0.0:
+            held[count] = j
+            count += 1
+    if 6 * count > weights.size:
+        dot_rows(table, weights, out)
+        return
+    for i in range(out.size):
+        total = 0.0
+        for k in range(count):
+            total += table[i, held[k]] * weights[held[k]]
+        out[i] = total

@@ -1,0 +1,85 @@
+"""Newton's method on a working set: an exact quadratic programme a step, then a line search."""
+
+import numpy as np
+
+from solvers.kernels.active_set import minimize_quadratic
+from solvers.kernels.compiler import subroutine
+from solvers.kernels.linear_algebra import add_rows, assign, centred_gram, dot, fill
+from solvers.kernels.region import linear_gap
+from solvers.kernels.risk import tail
+from solvers.kernels.working_set import WorkingSet, objective_gradient
+from solvers.types import ANCHOR, GAINS, PENALTY, Array, CompiledLoss, H, Q
+
+
+@subroutine
+def newton(
+    working: WorkingSet, alpha: float, loss: CompiledLoss, scenarios: Array, tol: float, limit: int
+) -> int:
+    """Improve `working.x` until its gap is within `tol`. Return the number of steps."""
+    x, region, size = working.x, working.region, working.x.size
+    gradient, target, spare = np.empty(size), np.empty(size), np.empty(size)
+    centres, hessian = np.empty(working.columns.size), np.empty((size, size))
+    risk = tail(loss, scenarios[GAINS], scenarios[Q], scenarios[H])
+    least_gap, idle = np.inf, 0
+    for step in range(limit):
+        objective_gradient(working, alpha, scenarios[Q], centres, gradient)
+        if step > 0:
+            gap = linear_gap(region, x, gradient, spare)
+            if gap <= tol:
+                return step
+            least_gap, idle = (gap, 0) if gap < 0.9 * least_gap else (least_gap, idle)
+        centred_gram(working.returns, centres, scenarios[H], 1.0 - alpha, hessian)
+        assign(target, x)
+        assign(spare, gradient)
+        minimize_quadratic(hessian, spare, region, target)
+        risk, measurable = _line_search(working, alpha, loss, scenarios, risk, gradient, target)
+        idle = 0 if measurable else idle + 1
+        if idle > 3:  # rounding hides any change in the objective, and the gap has stopped falling
+            return step + 1
+    return limit
+
+
+@subroutine
+def _line_search(
+    working: WorkingSet,
+    alpha: float,
+    loss: CompiledLoss,
+    scenarios: Array,
+    risk: float,
+    gradient: Array,
+    target: Array,
+) -> tuple[float, bool]:
+    """Move x toward `target`: the whole way, or to near the lowest point on the way.
+
+    Returns the new risk, and whether the objective fell by more than its rounding.
+    """
+    x, box = working.x, working.region.box
+    gains, q = scenarios[GAINS], scenarios[Q]
+    move, shift, start = np.empty(x.size), np.empty(gains.size), np.empty(gains.size)
+    trade, noise = 0.0, 0.0
+    for j in range(x.size):
+        move[j] = target[j] - x[j]
+        trade += box[PENALTY, j] * (abs(target[j] - box[ANCHOR, j]) - abs(x[j] - box[ANCHOR, j]))
+        noise += 1e-15 * (abs(gradient[j]) + box[PENALTY, j]) * (abs(x[j]) + abs(target[j]))
+    fill(shift, 0.0)
+    add_rows(working.returns, move, shift)
+    assign(start, gains)
+    # The penalty is replaced by its chord, which is above it and exact at both ends.
+    linear = trade - alpha * dot(working.means, move)
+    first_slope = dot(gradient, move) + trade
+    rounding = noise + 1e-14 * (abs(risk) + abs(dot(q, gains)))
+    low, high, length, moved_risk, change = 0.0, 1.0, 1.0, risk, 0.0
+    for attempt in range(60):
+        length = 1.0 if attempt == 0 else (low + high) / 2
+        for i in range(gains.size):
+            gains[i] = start[i] + length * shift[i]
+        moved_risk = tail(loss, gains, q, scenarios[H])
+        change = (1.0 - alpha) * (moved_risk - risk) + length * linear
+        slope = linear - (1.0 - alpha) * dot(q, shift)
+        level_enough = abs(slope) <= 0.3 * abs(first_slope) + noise and change <= rounding
+        if level_enough or (slope <= 0.0 and attempt == 0):
+            break
+        low, high = (low, length) if slope > 0.0 else (length, high)
+    for j in range(x.size):
+        x[j] = target[j] if length == 1.0 else x[j] + length * move[j]
+    return moved_risk, change < -rounding

@@ -1,0 +1,91 @@
+"""Feasibility in a Region, and the bound that certifies a point of it."""
+
+import numpy as np
+
+from solvers.kernels.active_set import minimize_quadratic
+from solvers.kernels.compiler import kernel, subroutine
+from solvers.kernels.linear_algebra import assign, dot, fill
+from solvers.types import ANCHOR, LOWER, PENALTY, UPPER, Array, Region
+
+_ROUNDING = 1e-13
+
+
+@subroutine
+def place(region: Region, weights: Array, x: Array) -> float:
+    """Write the weights and their slacks into `x`, within the box; return the worst violation."""
+    rows, box = region
+    width, violation = rows.shape[1], 0.0
+    for j in range(x.size):
+        value = weights[j] if j < width else dot(rows[j - width], weights)
+        low, high = box[LOWER, j], box[UPPER, j]
+        violation = max(violation, low - value, value - high)
+        margin = 0.0 if j < width else _ROUNDING
+        x[j] = low if value <= low + margin else high if value >= high - margin else value
+    return violation
+
+
+@kernel
+def restore(region: Region, weights: Array) -> float:
+    """Move `weights` into the region. Return the violation that is left, if it is empty."""
+    rows, box = region
+    width, size = rows.shape[1], box.shape[1]
+    x = np.empty(size)
+    if place(region, weights, x) <= _ROUNDING:
+        assign(weights, x[:width])
+        return 0.0
+    # Let each violated row stay out, at a cost of 1 a unit, and minimise that cost.
+    elastic, costs = np.empty((4, size)), np.empty(size)
+    for j in range(size):
+        value = x[j] if j < width else dot(rows[j - width], x)
+        low, high = box[LOWER, j], box[UPPER, j]
+        elastic[LOWER, j], elastic[UPPER, j] = min(low, value), max(high, value)
+        elastic[ANCHOR, j] = low if value < low else high
+        costs[j] = -0.5 if value < low else 0.5 if value > high else 0.0
+        elastic[PENALTY, j] = abs(costs[j])
+        x[j] = value
+    minimize_quadratic(np.empty((0, 0)), costs, Region(rows, elastic), x)
+    assign(weights, x[:width])
+    return place(region, weights, x)
+
+
+@subroutine
+def trading_cost(region: Region, x: Array) -> float:
+    total = 0.0
+    for j in range(region.rows.shape[1]):
+        total += region.box[PENALTY, j] * abs(x[j] - region.box[ANCHOR, j])
+    return total
+
+
+@kernel
+def linear_gap(region: Region, x: Array, gradient: Array, appeal: Array) -> float:
+    """The most that gradient'v plus the penalty can fall, from v = x to anywhere in the region.
+
+    For a convex objective this bounds the distance to the optimum. The simplex method only
+    proposes the rows' multipliers: the bound is then added up entry by entry by weak duality,
+    so it holds whatever the multipliers are.
+
+    `appeal` receives each weight's gain for a unit's move in its better direction.
+    """
+    rows, box = region
+    height, width = rows.shape
+    costs, vertex = np.empty(x.size), np.empty(x.size)
+    fill(costs, 0.0)
+    assign(costs, gradient[:width])
+    assign(vertex, x)
+    reduced = minimize_quadratic(np.empty((0, 0)), costs, region, vertex)
+    for r in range(height):
+        price = costs[width + r] = reduced[width + r]
+        for j in range(width):
+            costs[j] -= price * rows[r, j]
+    gap = 0.0
+    for j in range(x.size):
+        value = x[j] if j < width else dot(rows[j - width], x)
+        low, high, anchor, penalty = box[LOWER, j], box[UPPER, j], box[ANCHOR, j], box[PENALTY, j]
+        best = low if costs[j] > penalty else high if costs[j] < -penalty else anchor
+        best = min(max(best, low), high)
+        gap += costs[j] * (value - best) + penalty * (abs(value - anchor) - abs(best - anchor))
+        if j < width:
+            up = -costs[j] - (penalty if value >= anchor else -penalty) if value < high else -np.inf
+            down = costs[j] + (penalty if value > anchor else -penalty) if value > low else -np.inf
+            appeal[j] = max(up, down)
+    return 0.0 if gap < 0.0 else gap

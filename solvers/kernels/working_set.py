@@ -1,0 +1,97 @@
+"""The problem on a few columns, with the other weights held where they are."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.kernels.compiler import subroutine
+from solvers.kernels.linear_algebra import dot_rows, fill
+from solvers.kernels.region import place
+from solvers.types import ANCHOR, LOWER, PENALTY, UPPER, Array, Indices, Objective, Region
+
+
+class WorkingSet(NamedTuple):
+    columns: Indices
+    returns: Array  # a row a column
+    means: Array
+    region: Region  # its slacks keep the held weights' share, which no step changes
+    x: Array
+
+
+@subroutine
+def select(
+    objective: Objective, region: Region, weights: Array, appeal: Array, extra: int
+) -> WorkingSet:
+    """Take the weights that lie between breakpoints, and the `extra` most appealing others."""
+    columns = _choose(region.box, weights, appeal, extra)
+    height, width, count = region.rows.shape[0], weights.size, columns.size
+    whole = np.empty(width + height)
+    place(region, weights, whole)
+    means, x = np.empty(count), np.empty(count + height)
+    rows, box = np.empty((height, count)), np.empty((4, count + height))
+    for k in range(count + height):
+        j = columns[k] if k < count else width + k - count
+        x[k] = whole[j]
+        for part in range(4):
+            box[part, k] = region.box[part, j]
+        if k < count:
+            means[k] = objective.means[j]
+            for r in range(height):
+                rows[r, k] = region.rows[r, j]
+    returns = _gather(objective.table, objective.by_asset, columns)
+    return WorkingSet(columns, returns, means, Region(rows, box), x)
+
+
+@subroutine
+def write_back(working: WorkingSet, weights: Array) -> None:
+    for k in range(working.columns.size):
+        weights[working.columns[k]] = working.x[k]
+
+
+@subroutine
+def objective_gradient(
+    working: WorkingSet, alpha: float, q: Array, centres: Array, gradient: Array
+) -> None:
+    """Fill centres = R'q, and gradient = -(1 - alpha) R'q - alpha means, with 0 for the slacks."""
+    dot_rows(working.returns, q, centres)
+    fill(gradient, 0.0)
+    for k in range(centres.size):
+        gradient[k] = -(1.0 - alpha) * centres[k] - alpha * working.means[k]
+
+
+@subroutine
+def _choose(box: Array, weights: Array, appeal: Array, extra: int) -> Indices:
+    """The columns, in order. The appeal of each is overwritten with infinity, as its mark."""
+    count = 0
+    for j in range(weights.size):
+        on_kink = box[PENALTY, j] > 0.0 and weights[j] == box[ANCHOR, j]
+        if box[LOWER, j] < weights[j] < box[UPPER, j] and not on_kink:
+            appeal[j] = np.inf
+            count += 1
+    for _ in range(min(extra, weights.size - count)):
+        best, highest = 0, -np.inf
+        for j in range(weights.size):
+            if highest <= appeal[j] < np.inf:
+                best, highest = j, appeal[j]
+        appeal[best] = np.inf
+    columns, count = np.empty(weights.size, np.int64), 0
+    for j in range(weights.size):
+        if appeal[j] == np.inf:
+            columns[count] = j
+            count += 1
+    return columns[:count]
+
+
+@subroutine
+def _gather(table: Array, by_asset: bool, columns: Indices) -> Array:
+    scenarios = table.shape[1] if by_asset else table.shape[0]
+    block = np.empty((columns.size, scenarios))
+    if by_asset:
+        for k in range(columns.size):
+            for i in range(scenarios):
+                block[k, i] = table[columns[k], i]
+    else:
+        for i in range(scenarios):
+            for k in range(columns.size):
+                block[k, i] = table[i, np.uint64(columns[k])]
+    return block

@@ -1,0 +1,106 @@
+"""The shortfall-risk portfolio problem."""
+
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike
+
+from solvers import native
+from solvers.constraints import LinearLimit
+from solvers.errors import InvalidProblemError
+from solvers.losses import Loss
+from solvers.problem import MinReturn, build_problem
+from solvers.solution import Solution
+from solvers.types import Array
+from solvers.validation import finite_vector, one_of, positive_integer, positive_number
+
+METHODS = ("admm", "newton", "cvxpy", "paper")
+DEFAULT_ITERATIONS = 20_000
+
+
+def minimize_ubsr(
+    R: ArrayLike,
+    loss: Loss,
+    level: float = 1.0,
+    alpha: float = 0.3,
+    min_return: MinReturn = "equal-weight",
+    *,
+    min_weight: ArrayLike = 0.0,
+    max_weight: ArrayLike | None = None,
+    limits: Sequence[LinearLimit] = (),
+    holdings: ArrayLike | None = None,
+    trade_penalty_bps: float = 0.0,
+    method: str = "admm",
+    solver: str | None = None,
+    polish: bool = True,
+    tol: float = 1e-9,
+    max_iterations: int | None = None,
+    warm_start: Solution | ArrayLike | None = None,
+) -> Solution:
+    """Find the fully invested portfolio with the best trade-off of shortfall risk and return.
+
+    With `mu` the column means of `R`::
+
+        minimise    (1 - alpha) SR(R w) - alpha mu'w + trade_penalty_bps / 10000 |w - holdings|_1
+        subject to  sum(w) = 1,  min_weight <= w <= max_weight,  limits,  mu'w >= min_return
+
+    Parameters
+    ----------
+    R
+        Returns: a row an equally likely scenario, a column an asset. It is not changed.
+    loss, level
+        SR(x) is the t with mean(loss(-x - t)) = level.
+    min_return
+        A mean return a row, "equal-weight" for the mean of `mu`, or None.
+    min_weight, max_weight
+        A number, or one for each asset. A negative `min_weight` allows short positions.
+    method
+        "admm", followed by Newton steps if `polish`; "newton" alone; "cvxpy", with `solver`
+        "clarabel", "scs" or "mosek"; or "paper", ADMM with the paper's own settings.
+    tol
+        The largest certified gap that counts as "optimal", in the units of `R`.
+    warm_start
+        An earlier solution, or weights, for the same columns. It need not be feasible.
+
+    Raises
+    ------
+    InvalidProblemError
+        For non-finite data or a bad parameter.
+    InfeasibleError
+        When no portfolio meets the constraints.
+    """
+    one_of("method", method, METHODS)
+    tol = positive_number("tol", tol)
+    if solver is not None and method != "cvxpy":
+        raise InvalidProblemError(f"solver={solver!r} needs method='cvxpy'")
+    if max_iterations is not None:
+        max_iterations = positive_integer("max_iterations", max_iterations)
+    problem = build_problem(
+        R,
+        loss,
+        level,
+        alpha,
+        min_return,
+        min_weight,
+        max_weight,
+        limits,
+        holdings,
+        trade_penalty_bps,
+    )
+    if method == "cvxpy":
+        from solvers import conic
+
+        return conic.solve(problem, solver or "clarabel", tol, max_iterations)
+    if method == "paper":
+        from solvers import paper
+
+        return paper.solve(problem, tol, max_iterations)
+    start = starting_weights(warm_start, problem.returns.shape[1])
+    limit = max_iterations or DEFAULT_ITERATIONS
+    return native.solve(problem, method, bool(polish), tol, limit, start)
+
+
+def starting_weights(warm_start: Solution | ArrayLike | None, assets: int) -> Array | None:
+    if warm_start is None:
+        return None
+    weights = warm_start.weights if isinstance(warm_start, Solution) else warm_start
+    return finite_vector("warm_start", weights, assets)
