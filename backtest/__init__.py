@@ -1,0 +1,55 @@
+"""A walk-forward portfolio backtester. Start with `run`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from backtest.errors import BacktestError, RunStopped
+from backtest.shadowing import guard as _guard
+
+if TYPE_CHECKING:
+    from backtest.api import run
+    from backtest.checking import check
+    from backtest.folder import load
+    from backtest.live import next_weights
+    from backtest.result import Result
+    from backtest.sweeps import sweep
+    from strategies import Window, strategy
+
+__all__ = [
+    "BacktestError",
+    "Result",
+    "RunStopped",
+    "Window",
+    "check",
+    "load",
+    "next_weights",
+    "run",
+    "strategy",
+    "sweep",
+]
+
+# Imported on first use, so that `--help` does not wait for pandas.
+_MODULES = {
+    "Result": "backtest.result",
+    "Window": "strategies",
+    "check": "backtest.checking",
+    "load": "backtest.folder",
+    "next_weights": "backtest.live",
+    "run": "backtest.api",
+    "strategy": "strategies",
+    "sweep": "backtest.sweeps",
+}
+
+_guard()
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("backtest.record").own_version()
+    if name not in _MODULES:
+        raise AttributeError(f"module 'backtest' has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

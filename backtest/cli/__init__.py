@@ -1,0 +1,1 @@
+"""The command line: a module a command. Nothing here imports pandas until a command runs."""

@@ -1,0 +1,77 @@
+"""The commands gathered, and the one place where an error becomes a message and an exit code."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from backtest.cli.datasets import datasets
+from backtest.cli.run import report, run
+from backtest.cli.terminal import messages_on_stderr, show, tell
+from backtest.cli.weights import weights
+
+MISTAKE, INTERRUPTED = 2, 130
+_USER_ERRORS = {
+    "backtest.errors": "BacktestError",
+    "data_loaders.errors": "DataError",
+    "reports.errors": "ReportError",
+    "solvers.errors": "SolverError",
+    "strategies.errors": "StrategyError",
+}
+
+# Plain help: Rich takes longer to import than all the rest, and would read [x] as markup.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.command()(run)
+app.command()(weights)
+app.command()(report)
+app.command()(datasets)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from backtest.record import DISTRIBUTION, own_version
+
+        show(f"{DISTRIBUTION} {own_version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _backtest(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Backtest portfolio strategies on rolling windows. To see one at work: backtest run demo"""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit: with 2 on a user's mistake, and with 130 on Ctrl-C."""
+    try:
+        with messages_on_stderr():
+            app(arguments, prog_name="backtest")
+    except SystemExit as ending:
+        if ending.code == INTERRUPTED:
+            tell("Interrupted.")
+        raise
+    except MemoryError:
+        tell("Error: Out of memory. Use fewer assets, fewer dates or a shorter window.")
+        sys.exit(MISTAKE)
+    except Exception as error:
+        if not _is_users_mistake(error):
+            raise
+        tell(f"Error: {error}")
+        sys.exit(MISTAKE)
+
+
+def _is_users_mistake(error: Exception) -> bool:
+    """A package that was never imported raised nothing, and need not be imported to ask."""
+    loaded = [getattr(sys.modules[m], name) for m, name in _USER_ERRORS.items() if m in sys.modules]
+    return isinstance(error, (OSError, *loaded))

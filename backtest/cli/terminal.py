@@ -1,0 +1,47 @@
+"""Tables go to standard output, and all else to standard error, as plain text."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import logging
+import re
+import sys
+from collections.abc import Iterator
+
+from backtest.shadowing import SIBLINGS
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # in a name, these could steer the terminal
+
+
+def show(text: str) -> None:
+    print(_CONTROL.sub("\ufffd", text), flush=True)
+
+
+def tell(text: str) -> None:
+    print(_CONTROL.sub("\ufffd", text.rstrip()), file=sys.stderr, flush=True)
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # sys.stderr is looked up each time: a progress bar swaps it, to print above itself.
+        tell(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+@contextlib.contextmanager
+def messages_on_stderr() -> Iterator[None]:
+    """Show what the packages log. A name that the terminal cannot encode is escaped, not fatal."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    handler = _Messages()
+    loggers = [logging.getLogger(name) for name in ("backtest", *SIBLINGS)]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.removeHandler(handler)
+            logger.setLevel(level)

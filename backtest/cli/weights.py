@@ -1,0 +1,84 @@
+"""The `weights` command."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from backtest.cli.options import with_run_options
+from backtest.cli.terminal import show
+from backtest.config import Config
+from backtest.errors import BacktestError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+log = logging.getLogger("backtest")
+
+
+@with_run_options(without=("out", "overwrite", "report"))
+def weights(
+    config: Config,
+    holdings: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Assets and their current weights. Adds the trades."),
+    ] = None,
+    replay: Annotated[
+        bool, typer.Option(help="Run the backtest first, so that a strategy has its state.")
+    ] = True,
+    csv: Annotated[bool, typer.Option("--csv", help="Print CSV, in full precision.")] = False,
+) -> None:
+    """Show the portfolio to hold next, and the trades that lead to it."""
+    if len(config.strategies) != 1:
+        raise BacktestError(
+            f"`weights` needs one strategy, and got {len(config.strategies)}. "
+            "Name it with -s, as in -s ubsr:beta=20."
+        )
+    from data_loaders.holdings import read_holdings
+
+    from backtest import inputs
+    from backtest.frames import day
+    from backtest.live import next_weights
+    from backtest.tables import mixed_to_csv
+
+    specs = inputs.specs_of(config)
+    dataset = inputs.dataset_of(config, [*specs, *inputs.saved_labels(config)])
+    held = read_holdings(holdings, assets=dataset.returns.columns) if holdings else None
+    options = config.settings.to_dict()
+    if dataset.benchmark is None and options["benchmark"] not in dataset.returns:
+        options["benchmark"] = None  # it is a strategy, which has no bearing on the weights
+    target = next_weights(dataset, specs, holdings=held, replay=replay, progress=True, **options)
+
+    table = target.to_frame("weight")
+    if held is not None:
+        table["held"] = held.reindex(target.index, fill_value=0.0)
+        table["trade"] = table["weight"] - table["held"]
+    lag = config.settings.lag
+    when = f"{lag} row{'s' * (lag > 1)} after that close" if lag else "at that close"
+    heading = f"{target.name}, from the rows up to {day(target.attrs['date'])}, to trade {when}"
+    if csv:
+        log.info("%s", heading)
+        typer.echo(mixed_to_csv(table), nl=False)
+    else:
+        show(f"{heading}\n\n{_as_text(table, config.settings.cost_bps)}")
+
+
+def _as_text(table: "pd.DataFrame", cost_bps: float) -> str:
+    from backtest.describe import aligned_table, plain_signs
+    from reports.formats import percent
+
+    def row(name: object, shares: "pd.Series") -> list[str]:
+        cells = (percent(share, 2, signed=key == "trade") for key, share in shares.items())
+        return [str(name), *map(plain_signs, cells)]
+
+    shown = table[(table != 0).any(axis=1)].sort_values("weight", ascending=False, kind="stable")
+    cash = (table.columns != "trade") - table.sum()
+    rows = [["Asset", *table.columns.str.capitalize()]]
+    rows += [row(asset, shares) for asset, shares in shown.iterrows()]
+    text = aligned_table([*rows, row("(cash)", cash)])
+    if "trade" in table:
+        traded = table["trade"].abs().sum()
+        cost = f", at a cost of {traded * cost_bps:.2f} bps" if cost_bps else ""
+        text += f"\n\nTraded: {traded:.2%} of wealth{cost}."
+    return text

@@ -1,0 +1,172 @@
+"""A result in words: for the report, the terminal and the Python prompt."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import reports
+from backtest.frames import day
+from reports.formats import number, percent, plural, printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from backtest.result import Result
+
+_EVENT_WORDS = {
+    "hold": "failed at {:decision} and kept its holdings",
+    "missing-return": "earned 0 on {:missing return} of assets that it held",
+    "ineligible-sale": "closed {:position} in assets that were no longer eligible",
+    "no-eligible-asset": "went to cash at {:decision} with no eligible asset",
+}
+
+
+def study_of(result: Result) -> reports.Study:
+    record, data = result.record, result.record["data"]
+    title = f"Backtest on {data['name']}"
+    stopped = [f"Partial run. {record['stopped'].splitlines()[0]}"] if result.partial else []
+    return reports.Study(
+        result.returns,
+        gross_returns=result.gross_returns,
+        traded=result.traded,
+        weights=result.weights,
+        diagnostics=result.diagnostics,
+        risk_free=result.risk_free,
+        benchmark=result.benchmark,
+        periods_per_year=record["periods_per_year"],
+        title=f"{title} (partial run)" if result.partial else title,
+        simulated=data["simulated"],
+        data_description=data["description"],
+        cost_bps=record["config"]["cost_bps"],
+        conventions=conventions(record["config"]),
+        provenance=provenance(record),
+        events=result.events,
+        notes=[*stopped, *data["notes"], *record["notes"]],
+    )
+
+
+def conventions(config: dict[str, Any]) -> dict[str, str]:
+    lag, rate, sigmas = config["lag"], config["risk_free"], config["outlier_sigmas"]
+    cash = f"the series {rate!r}" if isinstance(rate, str) else f"{100 * rate:g}% a year"
+    rules = {
+        "Window": _window(config).capitalize(),
+        "Rebalancing": f"{_rebalancing(config).capitalize()}; weights drift in between",
+        "Execution": f"{plural(lag, 'row')} after the last close seen"
+        if lag
+        else "At the last close seen",
+        "Costs": f"{config['cost_bps']:g} bps of each amount traded, the first purchase included",
+        "Cash": f"Earns, and borrowing pays, {cash}",
+        "Eligibility": f"At most {100 * config['max_missing']:g}% of the window missing, and a "
+        f"value in the last {plural(config['max_stale'], 'row')}",
+        "Gaps": "Filled with the window's mean for the strategy; a held asset earns 0",
+    }
+    if sigmas:
+        rules["Outliers"] = f"Hidden from the strategy beyond {sigmas:g} standard deviations"
+    if config["on_error"] == "hold":
+        rules["Failed decisions"] = "The holdings are kept"
+    return rules
+
+
+def provenance(record: dict[str, Any]) -> dict[str, str]:
+    facts = {
+        "Data hash (SHA-256)": record["data"]["sha256"],
+        "Data vintage": record["data"]["vintage"],
+        "Run on": record["created"].replace("T", " ").replace("+00:00", " UTC"),
+        "Seed": str(record["config"]["seed"]),
+        "Versions": ", ".join(f"{name} {version}" for name, version in record["versions"].items()),
+    }
+    return {heading: text for heading, text in facts.items() if text}
+
+
+def summary(result: Result) -> str:
+    """What was run, the main metrics, and the events counted, as plain text."""
+    record, config, dates = result.record, result.record["config"], result.returns.index
+    marks = "PARTIAL RUN. " * result.partial + "SIMULATED DATA. " * record["data"]["simulated"]
+    lag = f", lag {config['lag']}" if config["lag"] else ""
+    rate = config["risk_free"]
+    cash = f", risk-free {rate if isinstance(rate, str) else f'{100 * rate:g}%'}" if rate else ""
+    heading = [
+        f"{marks}{plural(len(dates), 'row')} out of sample, {day(dates[0])} to {day(dates[-1])}, "
+        f"{record['periods_per_year']:g} a year",
+        f"{_window(config).capitalize()}, rebalanced {_rebalancing(config)}, "
+        f"costs {config['cost_bps']:g} bps{lag}{cash}",
+    ]
+    remarks = [*event_counts(result.events), *record["notes"]]
+    parts = [map(printable, heading), [_metrics_text(result)], map(printable, remarks)]
+    return "\n\n".join(filter(None, map("\n".join, parts)))
+
+
+def event_counts(events: pd.DataFrame) -> list[str]:
+    lines = []
+    for (label, kind), group in events.groupby(["strategy", "kind"], sort=False):
+        first = day(group["date"].iloc[0])
+        if kind in _EVENT_WORDS:
+            lines.append(
+                f"{label} {_EVENT_WORDS[kind].format(_Count(len(group)))}, first on {first}."
+            )
+        elif kind == "ruin":
+            lines.append(f"{label} ended on {first}. {group['detail'].iloc[0]}")
+    return lines
+
+
+def aligned_table(rows: Sequence[Sequence[str]]) -> str:
+    """Names on the left and figures on the right. Nothing is cut to fit, so it can be piped."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    lines = []
+    for name, *figures in cells:
+        padded = [" " * (w - _width(f)) + f for f, w in zip(figures, widths[1:], strict=True)]
+        lines.append("  ".join([name + " " * (widths[0] - _width(name)), *padded]).rstrip())
+    return "\n".join(lines)
+
+
+def plain_signs(text: str) -> str:
+    """The report's typographic minus and dash, as the hyphen that every terminal and parser knows."""
+    return text.replace("−", "-").replace("–", "-")
+
+
+class _Count(int):
+    def __format__(self, noun: str) -> str:
+        return plural(int(self), noun)
+
+
+def _metrics_text(result: Result) -> str:
+    columns: list[tuple[str, str, str, Any]] = [
+        ("Total", "return", "total_return", percent),
+        ("", "CAGR", "cagr", percent),
+        ("Annual", "vol.", "annual_volatility", percent),
+        ("Annual", "Sharpe", "annual_sharpe", number),
+        ("Sharpe", "a row", "sharpe", lambda value: number(value, 4)),
+        ("Max", "drawdown", "max_drawdown", percent),
+        ("Traded", "a row", "turnover", percent),
+    ]
+    if result.record["config"]["cost_bps"]:
+        columns.append(("Gross", "Sharpe", "gross_annual_sharpe", number))
+    rows = [["", *(column[0] for column in columns)], ["Strategy", *(c[1] for c in columns)]]
+    for label, metrics in result.metrics.iterrows():
+        rows.append([str(label), *(plain_signs(show(metrics[key])) for *_, key, show in columns)])
+    return aligned_table(rows)
+
+
+def _window(config: dict[str, Any]) -> str:
+    if config["window"] == "expanding":
+        from backtest.settings import DEFAULT_WINDOW
+
+        return f"expanding window from {plural(config['min_window'] or DEFAULT_WINDOW, 'row')}"
+    return f"rolling window of {plural(config['window'], 'row')}"
+
+
+def _rebalancing(config: dict[str, Any]) -> str:
+    rule = config["rebalance"]
+    if rule in ("daily", 1):
+        return "every row"
+    return rule if isinstance(rule, str) else f"every {rule} rows"
+
+
+def _width(text: str) -> int:
+    return sum(
+        0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF")
+        for char in text
+    )

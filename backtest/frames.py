@@ -1,0 +1,135 @@
+"""Check the pandas objects of Python callers as carefully as the loaders check files."""
+
+from __future__ import annotations
+
+import logging
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtest.errors import BacktestError
+
+log = logging.getLogger("backtest")
+
+
+def checked_returns(
+    data: Any, what: str = "The returns", *, simulated: bool = False
+) -> pd.DataFrame:
+    """Floats with text columns and sorted, unique dates. Only simulations may lose over 100%."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame("asset" if data.name is None else data.name)
+    if not isinstance(data, pd.DataFrame):
+        raise BacktestError(
+            f"{what} must be a DataFrame with a row a date and a column an asset, not "
+            f"{type(data).__name__}. data_loaders.load() reads one from a file or a named data set."
+        )
+    if data.empty:
+        raise BacktestError(f"{what} are empty: {len(data)} rows by {data.shape[1]} columns.")
+    dates, assets = _dates(data.index, what), _names(data.columns, what)
+    frame = pd.DataFrame(_numbers(data, dates, what), dates, assets, copy=False)
+    frame = _one_row_a_date(frame, what)
+    _check_values(frame, what, simulated)
+    return frame
+
+
+def day(date: pd.Timestamp) -> str:
+    return str(date).removesuffix(" 00:00:00")
+
+
+def _dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end").normalize()
+    elif index.inferred_type in ("string", "date", "datetime"):
+        try:
+            index = pd.to_datetime(index, format="ISO8601")
+        except ValueError:
+            raise BacktestError(
+                f"{what} are indexed by text that is not all ISO dates (the first is {index[0]!r})."
+                " Convert it with pd.to_datetime(index, format=...)."
+            ) from None
+    if not isinstance(index, pd.DatetimeIndex):
+        raise BacktestError(
+            f"{what} must be indexed by date, but the index starts with {index[0]!r}. Use "
+            "set_index() on the date column, or give them one with pd.bdate_range()."
+        )
+    if index.hasnans:
+        raise BacktestError(f"{what} have no date on row {index.isna().argmax()}. Drop that row.")
+    return pd.DatetimeIndex(index.tz_localize(None), freq=None, name="date")
+
+
+def _names(columns: pd.Index, what: str) -> pd.Index:
+    if columns.nlevels > 1:
+        raise BacktestError(
+            f"{what} have {columns.nlevels} levels of column names. Select one column an asset."
+        )
+    names = pd.Index([str(name) for name in columns])
+    if names.has_duplicates:
+        twice = names[names.duplicated()][0]
+        raise BacktestError(f"{what} have two columns named {twice!r}. Rename or drop one.")
+    return names
+
+
+def _numbers(data: pd.DataFrame, dates: pd.DatetimeIndex, what: str) -> np.ndarray:
+    for position, dtype in enumerate(data.dtypes):
+        if dtype.kind in "fiu":
+            continue
+        for date, value in zip(dates, data.iloc[:, position], strict=True):
+            if not _is_number_or_missing(value):
+                raise BacktestError(
+                    f"{what} hold {value!r} for {data.columns[position]!r} on {day(date)}, which "
+                    "is not a number. Drop the column, or convert it with pd.to_numeric()."
+                )
+    if any(dtype.kind not in "fiu" for dtype in data.dtypes):
+        data = data.astype(object).where(data.notna(), np.nan)
+    return data.to_numpy(dtype=float, na_value=np.nan)
+
+
+def _is_number_or_missing(value: Any) -> bool:
+    if isinstance(value, bool | np.bool_ | complex):
+        return False
+    return value is None or value is pd.NA or pd.api.types.is_number(value)
+
+
+def _one_row_a_date(frame: pd.DataFrame, what: str) -> pd.DataFrame:
+    if not frame.index.is_monotonic_increasing:
+        frame = frame.sort_index(kind="stable")
+    if frame.index.is_unique:
+        return frame
+    repeated = frame.index.duplicated()
+    values = frame.to_numpy()
+    for row in np.flatnonzero(repeated):
+        if not np.array_equal(values[row], values[row - 1], equal_nan=True):
+            raise BacktestError(
+                f"{what} have {day(frame.index[row])} twice, with different values. Keep one row "
+                "a date; pivot() turns a table with a row an asset and date into that."
+            )
+    return frame[~repeated]
+
+
+def _check_values(frame: pd.DataFrame, what: str, simulated: bool) -> None:
+    values = frame.to_numpy()
+    lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    if np.isnan(lowest):
+        raise BacktestError(f"{what} hold nothing but missing values.")
+    if np.isinf(lowest) or np.isinf(highest):
+        raise BacktestError(
+            f"{what} hold {_first(frame, np.isinf(values))}. A price of 0 does that; "
+            "replace it with NaN, which means missing."
+        )
+    if lowest < -1 and not simulated:
+        raise BacktestError(
+            f"{what} hold {_first(frame, values < -1)}, a loss of more than 100%. "
+            "If they are in percent, divide them by 100."
+        )
+    if lowest > 0 and not simulated and np.nanmedian(values) > 0.5:
+        log.warning(
+            "%s are all positive and mostly above +50%% a row. They are taken as decimal returns; "
+            "if they are prices, pass prices.pct_change().",
+            what,
+        )
+
+
+def _first(frame: pd.DataFrame, faulty: np.ndarray) -> str:
+    row, column = np.argwhere(faulty)[0]
+    return f"{frame.iat[row, column]:g} for {frame.columns[column]!r} on {day(frame.index[row])}"

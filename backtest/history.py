@@ -1,0 +1,79 @@
+"""What a decision may see: which assets are eligible, and their past with the gaps filled."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from backtest.settings import Settings
+
+
+class History:
+    """Cuts windows out of a matrix of returns. No window depends on a row at or after its end."""
+
+    def __init__(self, values: np.ndarray, settings: Settings, counts: Counter[str]) -> None:
+        # Unlike a cleared flag, a read-only buffer cannot be made writable again by a strategy.
+        self._values = np.asarray(values.data.toreadonly())
+        self._settings = settings
+        self._length = settings.window if isinstance(settings.window, int) else len(values)
+        self.counts = counts  # of the windows that had gaps, outliers or ineligible assets
+        missing = np.isnan(values)
+        self.complete = not missing.any()
+        self._views_suffice = self.complete and settings.outlier_sigmas is None
+        if not self.complete:
+            # Running counts: the gaps in any span of rows are the difference of two rows.
+            self._gaps_before = np.zeros((len(values) + 1, values.shape[1]), dtype=np.int32)
+            np.cumsum(missing, axis=0, out=self._gaps_before[1:])
+
+    def window(self, stop: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """The window that ends before row ``stop``: its values, and the
+        columns of the eligible assets (None when all are)."""
+        start = stop - self._length if stop > self._length else 0
+        values = self._values[start:stop]
+        if self._views_suffice:
+            return values, None
+
+        columns, has_gaps = (None, False) if self.complete else self._eligible(start, stop)
+        sigmas = self._settings.outlier_sigmas
+        if columns is None and not has_gaps and sigmas is None:
+            return values, None
+        values = values.copy() if columns is None else values.take(columns, axis=1)
+        self.counts["with_ineligible"] += columns is not None
+        self.counts["with_gaps"] += has_gaps
+        outliers = 0 if sigmas is None else blank_outliers(values, sigmas)
+        self.counts["with_outliers"] += outliers > 0
+        if has_gaps or outliers:
+            fill_gaps(values)
+        return values, columns
+
+    def _eligible(self, start: int, stop: int) -> tuple[np.ndarray | None, bool]:
+        before, rows = self._gaps_before, stop - start
+        gaps = before[stop] - before[start]
+        recent = min(self._settings.max_stale, rows)
+        is_live = before[stop] - before[stop - recent] < recent
+        # The margin keeps 29 of 100 rows within 29%, which is 28.999... in floating point.
+        eligible = is_live & (gaps <= self._settings.max_missing * rows + 1e-9)
+        return None if eligible.all() else np.flatnonzero(eligible), bool(gaps[eligible].any())
+
+
+def blank_outliers(values: np.ndarray, sigmas: float) -> int:
+    """Set to NaN what lies over ``sigmas`` standard deviations from its column's mean; count it."""
+    present = ~np.isnan(values)
+    count = present.sum(axis=0)
+    mean = np.add.reduce(values, axis=0, where=present) / count
+    squares = np.square(values - mean)
+    variance = np.add.reduce(squares, axis=0, where=present) / np.maximum(count - 1, 1)
+    outlying = squares > sigmas**2 * variance
+    values[outlying] = np.nan
+    return int(outlying.sum())
+
+
+def fill_gaps(values: np.ndarray) -> None:
+    """Replace each NaN by the mean of the values in its column."""
+    rows, assets = values.shape
+    gaps = np.flatnonzero(np.isnan(values))
+    columns = gaps % assets
+    values.flat[gaps] = 0.0
+    present = rows - np.bincount(columns, minlength=assets)
+    values.flat[gaps] = (values.sum(axis=0) / present)[columns]
