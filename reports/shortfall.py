@@ -14,6 +14,10 @@ class ShortfallMeasure:
     parameter: float
     level: float
 
+    def __str__(self) -> str:
+        kind = "exponential loss, beta" if self.loss == "exp" else "polynomial loss, eta"
+        return f"{kind} {self.parameter:g}, level {self.level:g}"
+
     @property
     def riskless(self) -> float:
         """The risk of a return that is always 0: the constant that the level adds."""

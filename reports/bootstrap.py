@@ -1,0 +1,56 @@
+"""Circular block bootstrap intervals for Sharpe ratios."""
+
+import math
+
+import numpy as np
+
+DRAWS = 2000
+SEED = 0
+FEWEST_ROWS = 20
+UNKNOWN = (math.nan, math.nan, math.nan)
+Estimate = tuple[float, float, float]  # the value, and the ends of its 95% interval
+
+
+def block_length(rows: int) -> int:
+    return max(1, round(rows ** (1 / 3)))
+
+
+def sharpe_interval(excess: np.ndarray) -> Estimate:
+    """The per-period Sharpe ratio of excess returns, with its interval."""
+    return _estimate(_sharpe_draws(excess[~np.isnan(excess)]))
+
+
+def sharpe_difference_interval(excess: np.ndarray, benchmark_excess: np.ndarray) -> Estimate:
+    """One Sharpe ratio less the other, on the rows that both have, resampled in pairs."""
+    both = ~np.isnan(excess + benchmark_excess)
+    return _estimate(_sharpe_draws(excess[both]) - _sharpe_draws(benchmark_excess[both]))
+
+
+def _sharpe_draws(excess: np.ndarray) -> np.ndarray:
+    """The ratio of the rows as they are, then of each draw. Equal lengths draw the same rows."""
+    rows = len(excess)
+    if rows < FEWEST_ROWS or np.ptp(excess) < 1e-14:
+        return np.full(DRAWS + 1, np.nan)
+    length = block_length(rows)
+    starts = np.random.default_rng(SEED).integers(rows, size=(DRAWS, rows // length + 1))
+    centred = excess - excess.mean()
+    total, squares = (_resampled_sums(values, starts, length) for values in (centred, centred**2))
+    variance = (squares - total**2 / rows) / (rows - 1)
+    variance[variance <= 1e-10 * excess.var()] = np.nan  # a draw of flat rows has no ratio
+    draws = (excess.mean() + total / rows) / np.sqrt(variance)
+    return np.append(excess.mean() / excess.std(ddof=1), draws)
+
+
+def _resampled_sums(values: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+    """Each draw's sum, from the sums of its blocks; the last block is cut to fit."""
+    rows = len(values)
+    running = np.cumsum(np.concatenate([[0.0], values, values[:length]]))
+    whole, cut = (running[size : size + rows] - running[:rows] for size in (length, rows % length))
+    return whole[starts[:, :-1]].sum(axis=1) + cut[starts[:, -1]]
+
+
+def _estimate(draws: np.ndarray) -> Estimate:
+    if np.isnan(draws).mean() > 0.01:
+        return UNKNOWN
+    low, high = np.nanquantile(draws[1:], [0.025, 0.975])
+    return float(draws[0]), float(low), float(high)

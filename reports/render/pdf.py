@@ -1,0 +1,26 @@
+"""A Document as a PDF, typeset by Typst.
+
+The content goes in as JSON, so no text is ever read as Typst code. The template imports no
+package, so nothing is fetched.
+"""
+
+import json
+from pathlib import Path
+
+import typst
+
+from reports.content import Document
+from reports.render import fonts
+from reports.render.layout import document_view
+
+TEMPLATE = Path(__file__).with_name("templates") / "report.typ"
+
+
+def pdf(document: Document) -> bytes:
+    view = document_view(document) | {"families": fonts.FAMILIES}
+    faces = (fonts.text_face(), fonts.wide_face(), fonts.east_asian_face())
+    return typst.compile(
+        str(TEMPLATE),
+        font_paths=[str(face.parent) for face in faces],
+        sys_inputs={"report": json.dumps(view, allow_nan=False)},
+    )

@@ -1,0 +1,221 @@
+// One function for each kind of block in reports/render/layout.py.
+#let report = json(bytes(sys.inputs.report))
+#let (ink, muted, rule, faint) = ("ink", "muted", "rule", "grid").map(name => rgb(report.colours.at(name)))
+#let zero-stroke = 0.5pt + rgb("#8b95a1")
+#let plot-height = 46mm
+#let unbroken-rows = 14  // a longer table may run over the end of a page
+
+#let pen(style, width, unit: none) = stroke(
+  paint: rgb(style.colour), thickness: width, join: "round",
+  dash: if style.dash.len() > 0 { style.dash.map(length => length * if unit == none { width } else { unit }) },
+)
+
+#let dot(style, size) = if style.dash.len() > 0 {
+  circle(width: size, stroke: 1.1pt + rgb(style.colour))
+} else {
+  circle(width: size, fill: rgb(style.colour), stroke: 0.4pt + white)
+}
+
+#let centred(x, y, body) = place(dx: x, dy: y, box(width: 0pt, height: 0pt, align(center + horizon, body)))
+
+#let key(style) = box(height: 5.5pt, align(horizon, {
+  if style.shape == "line" { line(length: 12pt, stroke: pen(style, 1.8pt, unit: 1.2pt)) }
+  else if style.shape == "area" { rect(width: 6pt, height: 6pt, radius: 1pt, fill: rgb(style.colour)) }
+  else { dot(style, 5.5pt) }
+}))
+
+#let title(part) = if part.title != "" {
+  block(below: 2.2mm, sticky: true, text(size: 10.5pt, weight: 600, part.title))
+}
+#let note(words, ..spacing) = if words != "" { block(..spacing, text(size: 8pt, fill: muted, words)) }
+#let caption(part) = title(part) + note(part.note, above: 2.2mm, below: 2.2mm, sticky: true)
+
+#let paragraph(part) = {
+  if part.tone == "lead" { text(size: 11.5pt, part.text) }
+  else if part.tone == "note" { note(part.text) }
+  else if part.tone == "warning" {
+    block(width: 100%, fill: rgb("#fdf6e7"), stroke: (left: 2pt + rgb("#c98200")), inset: (x: 8pt, y: 6pt),
+      text(size: 9pt, part.text))
+  } else { part.text }
+}
+
+#let strip(part) = title(part) + block(width: 100%, fill: rgb("#f4f6f8"), inset: (x: 9pt, y: 8pt), layout(size => {
+  let cells = part.pairs.map(((name, words)) => stack(
+    spacing: 5pt, text(size: 7.5pt, fill: muted, name), text(size: 9pt, weight: 600, words),
+  ))
+  let spare = size.width - cells.map(cell => measure(cell).width).sum(default: 0pt)
+  let gap = calc.max(10pt, spare / calc.max(cells.len() - 1, 1) - 0.1pt)
+  grid(columns: cells.len(), column-gutter: gap, ..cells)
+}))
+
+#let facts(part) = title(part) + {
+  set text(size: 8.5pt)
+  table(
+    columns: (36mm, 1fr), inset: (left: 0pt, right: 6pt, y: 4pt),
+    stroke: (_, y) => (top: if y == 0 { 0.5pt + rule } else { 0.4pt + faint }, bottom: 0.4pt + faint),
+    ..part.pairs.map(((name, words)) => (text(fill: muted, name), words)).flatten(),
+  )
+}
+
+#let ruled(part) = {
+  title(part)
+  set text(size: 8.5pt)
+  let count = part.header.len()
+  let under = part.rows.map(cells => cells.first().muted)
+  let is-under(y) = y > 0 and under.at(y - 1, default: false)
+  let shown(cell, x) = {
+    let words = text(weight: if cell.strong { 600 } else { 400 }, fill: if cell.muted { muted } else { ink }, cell.text)
+    if cell.key != none { grid(columns: (17pt, auto), key(cell.key), words) }
+    else if cell.muted and x == 0 { h(17pt) + words }
+    else { words }
+  }
+  if part.rows.len() > 0 {
+    layout(size => {
+      // Numbers get the width that they need, text what it needs of the rest; then all share what is left.
+      let natural(x) = calc.max(
+        ..part.rows.map(cells => measure(shown(cells.at(x), x)).width),
+        ..part.header.at(x).split(" ").map(word => measure(text(size: 8pt, word)).width),
+      ) + 8.1pt
+      let widths = range(count).map(natural)
+      let texts = calc.min(part.text_columns, count)
+      let room = size.width - widths.slice(texts).sum(default: 0pt)
+      for (done, x) in range(texts).sorted(key: x => widths.at(x)).enumerate() {
+        widths.at(x) = calc.min(widths.at(x), calc.max(room / (texts - done), 18mm))
+        room -= widths.at(x)
+      }
+      table(
+        columns: widths.map(width => width + room / count),
+        align: (x, y) => (if x < texts { left } else { right }) + (if y == 0 { bottom } else { top }),
+        inset: (x, y) => (
+          left: if x < texts { 0pt } else { 4pt }, right: if x < texts { 8pt } else { 0pt },
+          top: if is-under(y) { 2.2pt } else { 4.2pt }, bottom: if is-under(y + 1) { 2.2pt } else { 4.2pt },
+        ),
+        stroke: (_, y) => (bottom: if y == 0 { 0.6pt + ink } else if not is-under(y + 1) { 0.4pt + faint }),
+        table.header(..part.header.map(heading => text(size: 8pt, fill: muted, heading))),
+        ..part.rows.map(cells => cells.enumerate().map(((x, cell)) => table.cell(breakable: false, shown(cell, x)))).flatten(),
+      )
+    })
+  }
+  note(part.note, above: 2.4mm)
+}
+
+#let heatmap(part) = caption(part) + {
+  let count = part.header.len()
+  set text(size: if count > 16 { 6.5pt } else { 8pt })
+  let label(words) = text(fill: muted, words)
+  let shown(x, cell) = table.cell(
+    fill: rgb(cell.fill), text(weight: if part.total and x == count - 1 { 600 } else { 400 }, cell.text),
+  )
+  table(
+    columns: (auto,) + (1fr,) * count, stroke: 1.2pt + white,
+    align: (x, _) => horizon + if x == 0 { left } else { center },
+    inset: (x, _) => (left: 0pt, right: if x == 0 { 6pt } else { 0pt }, y: 4.2pt),
+    table.header(
+      ..if part.across != "" { ([], table.cell(colspan: count, label(part.across))) },
+      label(part.down), ..part.header.map(label),
+    ),
+    ..part.rows.map(line => (label(line.label), ..line.cells.enumerate().map(pair => shown(..pair)))).flatten(),
+  )
+}
+
+#let bars(part) = caption(part) + layout(size => {
+  set text(size: 8.5pt)
+  set par(leading: 0.4em)
+  let widest = calc.max(0pt, ..part.bars.map(bar => measure(text(size: 8.5pt, bar.label)).width))
+  let labels = calc.min(widest + 0.1pt, 0.38 * size.width)
+  let drawn(bar) = {
+    let height = measure(block(width: labels, text(size: 8.5pt, bar.label))).height + 8pt
+    let track = box(width: 100%, height: height, {
+      place(line(start: (part.zero * 100%, 0%), end: (part.zero * 100%, 100%), stroke: zero-stroke))
+      if bar.span != none {
+        let (start, end) = bar.span.map(share => (share * 100%, 50%))
+        let stroke = if bar.dot == none { 7pt + rgb(bar.key.colour) } else { pen(bar.key, 1.2pt) }
+        place(line(start: start, end: end, stroke: stroke))
+      }
+      if bar.dot != none { centred(bar.dot * 100%, 50%, dot(bar.key, 5.5pt)) }
+    })
+    (bar.label, track, bar.text)
+  }
+  grid(
+    columns: (labels, 1fr, auto), column-gutter: 7pt, align: (horizon, horizon, right + horizon),
+    ..part.bars.map(drawn).flatten(),
+  )
+})
+
+#let legend(entries) = if entries.len() > 0 {
+  set text(size: 8pt)
+  set par(leading: 0.65em)
+  block(above: 2mm, entries.map(entry => box(key(entry.key) + h(4pt) + entry.label)).join(h(11pt, weak: true)))
+}
+
+#let mark(part) = for run in part.runs {
+  let points = run.map(value => value / report.grid * 100%).chunks(2)
+  if part.key.shape == "dot" {
+    for (x, y) in points { centred(x, y, dot(part.key, part.size * 0.65pt)) }
+  } else {
+    let steps = (curve.move(points.first()), ..points.slice(1).map(curve.line))
+    let paint = rgb(part.key.colour).transparentize(100% - part.opacity * 100%)
+    place(if part.key.shape == "line" { curve(stroke: pen(part.key, 0.85pt), ..steps) } else { curve(fill: paint, ..steps) })
+  }
+}
+
+#let plot(part, height) = pad(left: part.gutter * 4.2pt + 8pt, right: 7pt, top: 2mm, bottom: 5mm, box(width: 100%, height: height, {
+  set text(size: 7.5pt, fill: muted)
+  let level(at, stroke) = place(dy: at * 100%, line(length: 100%, stroke: stroke))
+  for (at, words) in part.y_ticks {
+    level(at, 0.4pt + faint)
+    place(dx: -64pt, dy: at * 100% - 5pt, box(width: 60pt, height: 10pt, align(right + horizon, words)))
+  }
+  level(1, 0.5pt + rule)
+  for (at, words) in part.x_ticks {
+    place(dx: at * 100%, dy: 100%, line(angle: 90deg, length: 2.5pt, stroke: 0.5pt + rule))
+    place(dx: at * 100% - 30pt, dy: 100% + 5.5pt, box(width: 60pt, align(center, words)))
+  }
+  if part.rule != none { level(part.rule, zero-stroke) }
+  for each in part.marks { mark(each) }
+}))
+
+#let chart(part, extra: 0pt) = {
+  caption(part)
+  note(part.y_label, below: 1mm)
+  block(above: 0mm, below: 0mm, plot(part, part.height * plot-height + extra))
+  align(center, note(part.x_label, above: 0.5mm, below: 0mm))
+  legend(part.legend)
+}
+
+#let drawers = (
+  paragraph: paragraph, strip: strip, facts: facts, table: ruled,
+  heatmap: heatmap, bars: bars, intervals: bars, chart: chart,
+)
+
+#let row(part, extra: 0pt) = {
+  let drawn(each) = if each.kind == "chart" { chart(each, extra: extra) } else { drawers.at(each.kind)(each) }
+  block(below: 0mm, grid(columns: (1fr, 1fr), column-gutter: 8mm, ..part.blocks.map(drawn)))
+  legend(part.legend)
+}
+
+// Charts grow into the room that their page has left, so that no page ends in a gap. The first
+// block reserves the least height; the second gets a share of the rest and draws over both.
+#let stretched(draw, part, weight, above) = {
+  let bare(chart) = chart + (marks: ())
+  let empty = if part.kind == "row" { part + (blocks: part.blocks.map(bare)) } else { bare(part) }
+  context {
+    let least = measure(block(width: page.width - 36mm, draw(empty))).height
+    block(height: least, above: above, below: 0mm, breakable: false)
+    block(width: 100%, height: weight * 1fr, above: 0mm, below: 0mm, layout(size => {
+      place(dy: -least, block(width: 100%, height: least + size.height, draw(part, extra: size.height)))
+    }))
+  }
+}
+
+#let any(part, above: 7mm) = {
+  if part.kind == "chart" { return stretched(chart, part, part.height, above) }
+  if part.kind == "row" and part.blocks.all(each => each.kind == "chart") {
+    return stretched(row, part, 0.6 * part.blocks.first().height, above)
+  }
+  let long = part.at("rows", default: part.at("pairs", default: part.at("bars", default: ()))).len() > unbroken-rows
+  block(
+    width: 100%, above: above, below: 0mm, breakable: long, sticky: part.kind == "strip",
+    if part.kind == "row" { row(part) } else { drawers.at(part.kind)(part) },
+  )
+}

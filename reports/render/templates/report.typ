@@ -1,0 +1,48 @@
+// The pages of the PDF. The content arrives as JSON from reports/render/layout.py.
+#import "blocks.typ": any, ink, key, muted, report
+
+#set document(title: report.title)
+#set text(font: report.families, size: 9.5pt, fill: ink, ligatures: false)
+#set par(leading: 0.55em)
+#set page(
+  paper: "a4",
+  margin: (x: 18mm, top: 17mm, bottom: 20mm),
+  footer: context {
+    set text(size: 7.5pt, fill: muted)
+    let letters = report.title.clusters()
+    let title = if letters.len() > 80 { letters.slice(0, 79).join() + "…" } else { report.title }
+    if report.flag != "" { text(weight: 600, fill: rgb("#8a5800"), upper(report.flag)) + h(1em) }
+    title + h(1fr) + counter(page).display("1 / 1", both: true)
+  },
+)
+
+// The font draws Japanese forms of the shared characters unless it is told the language.
+#show regex("\p{Han}+"): set text(lang: "zh")
+// A name without spaces may break anywhere, so that it stays in its column.
+#show regex("[!-~]{25,}"): word => word.text.clusters().map(box).join()
+
+#show heading: it => block(
+  width: 100%, above: 9mm, below: 0mm, inset: (top: 3mm), stroke: (top: 1.1pt + ink), sticky: true,
+  text(size: 14pt, weight: 600, it.body),
+)
+
+#if report.flag != "" {
+  block(fill: rgb("#fbe9c0"), inset: (x: 6pt, y: 4pt), below: 4mm,
+    text(size: 8pt, weight: 600, tracking: 0.5pt, fill: rgb("#6b4400"), upper(report.flag)))
+}
+#block(below: 0mm, text(size: 22pt, weight: 600, report.title))
+#if report.subtitle != "" { block(above: 3.5mm, below: 0mm, text(fill: muted, report.subtitle)) }
+
+#for (place, section) in report.sections.enumerate() {
+  if place > 0 {
+    let mark = if section.key != none { box(baseline: -1.5pt, key(section.key)) + h(7pt) }
+    heading(mark + section.title)
+  }
+  for (order, part) in section.blocks.enumerate() {
+    let close = order == 0 or place == 0 or part.kind == "paragraph"
+    any(part, above: if close { 4.5mm } else { 7mm })
+  }
+}
+
+// On the last page the spare room stays empty; on the others the charts take it up.
+#v(1000fr)

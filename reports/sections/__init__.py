@@ -1,0 +1,1 @@
+"""What the backtest report says, a module a part."""

@@ -1,0 +1,146 @@
+"""Why the figures can be believed: the solver's record, what happened on the way, the rules."""
+
+import math
+import numpy as np
+import pandas as pd
+
+from reports.analysis import Analysis
+from reports.content import Block, Cell, Facts, Paragraph, Section, Table
+from reports.formats import (
+    DASH,
+    count,
+    day,
+    duration,
+    listed,
+    number,
+    percent,
+    scientific,
+    shortened,
+)
+from reports.sections.forecasts import forecast_blocks
+
+MOST_NOTES = 20
+MOST_EVENT_ROWS = 60
+EVENT_NAMES = {
+    "hold": "On hold after a failed decision",
+    "ruin": "Wealth reached zero",
+    "missing-return": "A held asset had no return",
+    "ineligible-sale": "Sold, no longer eligible",
+    "stopped": "Stopped early",
+}
+
+
+def evidence_section(analysis: Analysis) -> Section:
+    study = analysis.study
+    tables = {
+        label: study.diagnostics[label] for label in analysis.drawn if label in study.diagnostics
+    }
+    diagnostics = {label: table for label, table in tables.items() if len(table)}
+    blocks = [
+        *forecast_blocks(analysis, diagnostics),
+        *_solver(analysis, diagnostics),
+        *_events(analysis),
+        *_notes(analysis),
+    ]
+    return Section("Evidence", blocks)
+
+
+def method_section(analysis: Analysis) -> Section:
+    """The conventions used, the data's hash and the versions."""
+    conventions = {**_report_conventions(analysis), **analysis.study.conventions}
+    provenance = {**analysis.study.provenance}
+    if not provenance:
+        provenance = {"Versions": f"numpy {np.__version__}, pandas {pd.__version__}"}
+    blocks = [Facts(conventions, "Conventions"), Facts(provenance, "Data and versions")]
+    return Section("Method", blocks)
+
+
+def _solver(analysis: Analysis, diagnostics: dict[str, pd.DataFrame]) -> list[Block]:
+    rows = []
+    for label, table in diagnostics.items():
+        if not {"status", "gap", "iterations"} & set(table.columns):
+            continue
+        table = table.reindex(columns=["status", "gap", "iterations", "seconds"])
+        gap, iterations, seconds = (
+            pd.to_numeric(table[name], errors="coerce").astype(float).dropna()
+            for name in ("gap", "iterations", "seconds")
+        )
+        statuses = table["status"].dropna().value_counts().items()
+        rows.append(
+            (
+                analysis.name_cell(label),
+                listed([f"{times:,} {shortened(str(status), 30)}" for status, times in statuses], 3)
+                or DASH,
+                scientific(gap.median()),
+                scientific(gap.max()),
+                number(iterations.mean(), 1),
+                duration(seconds.median()),
+                duration(seconds.sum(min_count=1)),
+            )
+        )
+    header = (
+        *("Strategy", "Decisions", "Median gap", "Largest gap"),
+        *("Mean iterations", "Median time", "Total time"),
+    )
+    note = "The gap is a bound on how far a decision's objective lies from the best possible."
+    return [Table("Solver", header, rows, note, text_columns=2)] if rows else []
+
+
+def _events(analysis: Analysis) -> list[Block]:
+    if analysis.study.events is None:
+        return []
+    events, period = analysis.events, analysis.period
+    if events.empty:
+        return [Facts({"On hold": f"0 {period}s", "Other events": "none"}, "Events")]
+    rows = []
+    groups = events.sort_values("date", kind="stable").groupby(["strategy", "kind"], sort=False)
+    place = {label: position for position, label in enumerate(analysis.strategies)}
+    for (label, kind), group in sorted(groups, key=lambda item: place.get(item[0][0], -1)):
+        who = analysis.name_cell(label) if label in place else Cell(label or "All")
+        first, last = group["date"].iloc[[0, -1]]
+        rows.append((who, _event_text(kind, group), count(len(group)), day(first), day(last)))
+    note = "" if (events["kind"] == "hold").any() else f"No {period} was spent on hold."
+    if len(rows) > MOST_EVENT_ROWS:
+        note += f" {len(rows) - MOST_EVENT_ROWS:,} more lines are not shown."
+    header = ("Strategy", "Event", "Times", "First", "Last")
+    return [Table("Events", header, rows[:MOST_EVENT_ROWS], note.strip(), text_columns=2)]
+
+
+def _event_text(kind: str, events: pd.DataFrame) -> str:
+    name = EVENT_NAMES.get(kind, kind.replace("-", " ").capitalize())
+    assets = [shortened(asset, 28) for asset in events["asset"].unique() if asset]
+    detail = listed(assets, 3) or shortened(events["detail"].iloc[0], 160)
+    return f"{name}: {detail}" if detail else name
+
+
+def _notes(analysis: Analysis) -> list[Block]:
+    notes = analysis.study.notes
+    notes = [notes] if isinstance(notes, str) else list(notes)
+    if len(notes) > MOST_NOTES:
+        notes[MOST_NOTES:] = [f"{len(notes) - MOST_NOTES:,} more notes are not shown."]
+    return [Paragraph(f"On the data: {note}") for note in notes]
+
+
+def _report_conventions(analysis: Analysis) -> dict[str, str]:
+    """What the report itself did; a study's own wording under the same heading replaces it."""
+    source = "inferred from the dates" if analysis.study.periods_per_year is None else ""
+    source = "assumed" if analysis.year_assumed else source
+    year = DASH if math.isnan(analysis.year) else f"{round(analysis.year, 2):,g}"
+    return {
+        "Periods a year": f"{year}, {source}" if source else year,
+        "Risk-free rate": _risk_free(analysis),
+        "Annual figures": (
+            "A mean is multiplied by the periods a year; volatility and ratios by its square "
+            "root. CAGR compounds. Volatility is the sample standard deviation."
+        ),
+        "Dashes": "A dash marks what is undefined, such as a Sharpe ratio without any variance.",
+    }
+
+
+def _risk_free(analysis: Analysis) -> str:
+    rates = analysis.rates
+    if not rates.any():
+        return "0"
+    annual = percent(float(np.expm1(np.log1p(rates).mean() * analysis.year)), 2)
+    varying = "a series, on average " if np.ptp(rates) else ""
+    return f"{varying}{annual} a year; Sharpe and Sortino ratios are of the excess over it"

@@ -1,0 +1,97 @@
+"""What a strategy held: over time, and at the end."""
+
+import numpy as np
+import pandas as pd
+
+from reports.analysis import short_names
+from reports.axes import number_axis, positions, time_axis
+from reports.charts import Area, Chart
+from reports.content import Bar, Bars
+from reports.formats import day, percent, plural
+from reports.palette import ASSET_COLOURS, NEUTRAL, OTHER_ASSETS, Style
+
+MOST_STEPS = 260
+MOST_HOLDINGS = 8
+LONGEST_ASSET_NAME = 28
+VISIBLE = 0.005  # a band thinner than this cannot be seen, so it gets no name
+NEGLIGIBLE = 5e-7
+
+
+def weights_chart(name: str, weights: pd.DataFrame, colours: dict[str, str], period: str) -> Chart:
+    """The largest holdings, stacked; short ones hang below zero.
+
+    `colours` remembers each asset's colour from one strategy's chart to the next.
+    """
+    values = np.nan_to_num(weights.to_numpy())
+    sizes = np.abs(values)
+    order = np.argsort(-sizes.mean(axis=0), kind="stable")
+    named = order[sizes.max(axis=0)[order] >= VISIBLE][: len(ASSET_COLOURS)]
+    others = np.setdiff1d(np.flatnonzero(sizes.max(axis=0) > NEGLIGIBLE), named)
+    assets = list(weights.columns[named])
+    labels = list(short_names(assets, LONGEST_ASSET_NAME).values())
+    bands = [
+        (label, style, values[:, [column]])
+        for label, style, column in zip(labels, _styles(assets, colours), named, strict=True)
+    ]
+    if len(others):
+        label = plural(len(others), "other") if assets else f"{len(others):,} small holdings"
+        bands.append((label, OTHER_ASSETS, values[:, others]))
+
+    step = -(-len(values) // MOST_STEPS)
+    areas = _stacked(bands, positions(weights.index), step)
+    extent = np.concatenate([[0, 1], *(edge for area in areas for edge in (area.low, area.high))])
+    note = "Shares of wealth" + (f", averaged over {plural(step, period)}." if step > 1 else ".")
+    if extent.min() < 0:
+        note += " Short positions are below zero."
+    y = number_axis(extent, as_percent=True, margin=0.0)
+    return Chart(name, "Weights over time", time_axis(weights.index), y, areas, note, rule=0.0)
+
+
+def latest_holdings(name: str, weights: pd.DataFrame, style: Style) -> Bars:
+    latest = weights.iloc[-1].fillna(0.0)
+    held = latest[latest.abs() > NEGLIGIBLE].sort_values(key=abs, ascending=False, kind="stable")
+    listed = len(held) if len(held) <= MOST_HOLDINGS + 1 else MOST_HOLDINGS
+    names = short_names(held.index[:listed], LONGEST_ASSET_NAME)
+    bars = [Bar(short, held[asset], percent(held[asset]), style) for asset, short in names.items()]
+    rest = held.iloc[listed:]
+    # The rest get no bar: their sum would dwarf the holdings that the chart is about.
+    for side, part in (("", rest[rest > 0]), (" short", rest[rest < 0])):
+        if len(part):
+            bars.append(Bar(f"{len(part):,} more{side}", np.nan, percent(part.sum()), NEUTRAL))
+    cash = 1 - latest.sum()
+    if abs(cash) >= 5e-4:
+        bars.append(Bar("Cash" if cash > 0 else "Borrowed", cash, percent(cash), NEUTRAL))
+    note = f"{plural(len(held), 'asset')} held through {day(weights.index[-1])}."
+    return Bars(name, "Latest holdings", bars, note)
+
+
+def _stacked(bands: list[tuple[str, Style, np.ndarray]], x: np.ndarray, step: int) -> list[Area]:
+    """Flat steps, each the mean of `step` rows and reaching back to the close before them."""
+    starts = np.arange(0, len(x), step)
+    rows = np.diff(starts, append=len(x))
+    edges = np.append(x[0] - (len(x) == 1), x[starts + rows - 1] + (len(x) == 1))
+    corners = np.repeat(edges, 2)[1:-1]
+    areas, labelled = [], set()
+    for side in (np.maximum, np.minimum):
+        base = np.zeros(len(corners))
+        for place, (label, style, values) in enumerate(bands):
+            height = np.repeat(np.add.reduceat(side(values, 0).sum(axis=1), starts) / rows, 2)
+            if np.abs(height).max() > NEGLIGIBLE:
+                areas.append(
+                    Area("" if place in labelled else label, corners, base, base + height, style)
+                )
+                labelled.add(place)
+                base = base + height
+    return areas
+
+
+def _styles(assets: list[str], remembered: dict[str, str]) -> list[Style]:
+    """Distinct colours, each the one that the asset had before if that is still free."""
+    chosen: dict[str, str] = {}
+    for asset in assets:
+        if asset in remembered and remembered[asset] not in chosen.values():
+            chosen[asset] = remembered[asset]
+    free = [colour for colour in ASSET_COLOURS if colour not in chosen.values()]
+    chosen |= dict(zip([asset for asset in assets if asset not in chosen], free, strict=False))
+    remembered.update(chosen)
+    return [Style(chosen[asset]) for asset in assets]

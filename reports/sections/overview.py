@@ -1,0 +1,140 @@
+"""The first page: what was run, how it came out, and what a reader must know before going on."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from reports.analysis import MOST_DRAWN, Analysis
+from reports.comparison import growth_chart
+from reports.content import Block, Facts, Paragraph, Section
+from reports.drawdowns import in_span
+from reports.formats import day, listed, number, percent, plural
+from reports.sections.luck import verdict
+from reports.sections.tables import known, metric_table
+
+HEADLINE = ("cagr", "annual_volatility", "annual_sharpe", "max_drawdown", "total_return")
+
+
+def overview_section(analysis: Analysis) -> Section:
+    keys = [*HEADLINE, *known(analysis, ["annual_turnover", "cost_drag"])]
+    basis = "Net of costs. " if analysis.has_costs else ""
+    note = f"{basis}CAGR, volatility and Sharpe ratio are annual figures."
+    if len(analysis.drawn) > 1:
+        note += " The best of a column is in bold."
+    cautions = _cautions(analysis)
+    crowded = len(analysis.drawn) + 2 * len(cautions) > 9
+    blocks: list[Block] = [
+        Facts(_setting(analysis), strip=True),
+        Paragraph(" ".join(filter(None, [_outcome(analysis), verdict(analysis)])), "lead"),
+        *([Paragraph(" ".join(cautions), "warning")] if cautions else []),
+        metric_table(analysis, "", keys, analysis.drawn, note, mark_best=True),
+        growth_chart(
+            *analysis.drawn_returns(), note=basis.strip(), height=1.0 if crowded else 1.45
+        ),
+    ]
+    return Section("Summary", blocks)
+
+
+def _setting(analysis: Analysis) -> dict[str, str]:
+    index, study = analysis.returns.index, analysis.study
+    facts = {
+        "Period": f"{day(index[0])} to {day(index[-1])}",
+        "Returns": plural(len(index), analysis.period),
+    }
+    if not math.isnan(analysis.year):
+        facts["Returns"] += f", {round(analysis.year, 2):,g} a year"
+    for key in ("Window", "Rebalancing"):
+        if key in study.conventions:
+            facts[key] = study.conventions[key]
+    if study.cost_bps is not None:
+        facts["Costs"] = f"{study.cost_bps:g} bps of each trade" if study.cost_bps else "none"
+    else:
+        facts["Costs"] = "included" if analysis.has_costs else "not stated"
+    if analysis.benchmark is not None:
+        facts["Benchmark"] = analysis.names[analysis.benchmark]
+    return facts
+
+
+def _outcome(analysis: Analysis) -> str:
+    metrics = analysis.metrics.loc[analysis.strategies]
+    # A ruined strategy can have the highest Sharpe ratio; that is no headline.
+    ranked = metrics.loc[metrics["total_return"] > -1, "annual_sharpe"].dropna()
+    if len(metrics) == 1 or ranked.empty:
+        label = metrics["total_return"].fillna(-np.inf).idxmax()
+        return f"{analysis.names[label]} {_record(analysis, label)}."
+    label = ranked.idxmax()
+    passed_over = (metrics["annual_sharpe"] > ranked[label]).any()
+    field = "those that survived" if passed_over else f"the {len(metrics):,} strategies"
+    return (
+        f"Of {field}, {analysis.names[label]} had the highest Sharpe ratio, "
+        f"{number(ranked[label])}. It {_record(analysis, label)}."
+    )
+
+
+def _record(analysis: Analysis, label: str) -> str:
+    row = analysis.metrics.loc[label]
+    if row["total_return"] <= -1:
+        return "lost all its wealth"
+    # A few months' return, compounded to a year, would be the wrong thing to remember.
+    if row["periods"] >= analysis.year:
+        gain = f"{percent(row['cagr'])} a year"
+    else:
+        gain = f"{percent(row['total_return'])} in {plural(int(row['periods']), analysis.period)}"
+    costs = " after costs" if analysis.has_costs else ""
+    if row["max_drawdown"] == 0:
+        return f"returned {gain}{costs} and never fell"
+    return f"returned {gain}{costs}, and at worst fell {percent(-row['max_drawdown'])} from a peak"
+
+
+def _cautions(analysis: Analysis) -> list[str]:
+    cautions = [*_short_records(analysis), *_holds(analysis)]
+    if analysis.year_assumed:
+        cautions.append("The rows have no dates, so annual figures assume 252 rows a year.")
+    if len(analysis.returns) < 0.95 * analysis.year:
+        cautions.append("The period is under a year, so annual figures are extrapolated.")
+    if len(analysis.drawn) < len(analysis.metrics):
+        cautions.append(
+            f"This page and the charts show the {MOST_DRAWN} highest Sharpe ratios of "
+            f"{len(analysis.strategies):,}, picked in hindsight; the Metrics section lists all."
+        )
+    return cautions
+
+
+def _short_records(analysis: Analysis) -> list[str]:
+    """Who was ruined, and whose figures cover fewer rows than the others'."""
+    ruined, partial = [], []
+    for label, column in analysis.returns.items():
+        name = analysis.names[label]
+        if (column <= -1).any():
+            ruined.append(f"{name} on {day((column <= -1).idxmax())}")
+        elif column.isna().any():
+            partial.append(f"{name} ({_coverage(column, analysis.period)})")
+    cautions = []
+    if ruined:
+        cautions.append(f"Wealth reached zero, which ended {listed(ruined, 3)}.")
+    if partial:
+        cautions.append(f"Figures cover only part of the period for {listed(partial, 3)}.")
+    return cautions
+
+
+def _coverage(returns: pd.Series, period: str) -> str:
+    span = returns[in_span(returns.to_numpy())]
+    if span.empty:
+        return "no returns"
+    parts = []
+    if len(span) < len(returns):
+        parts.append(f"{day(span.index[0])} to {day(span.index[-1])}")
+    if span.hasnans:
+        parts.append(f"{plural(int(span.isna().sum()), period)} missing")
+    return ", ".join(parts)
+
+
+def _holds(analysis: Analysis) -> list[str]:
+    events = analysis.events
+    held = events.loc[events["kind"] == "hold", "strategy"].value_counts()
+    counts = [
+        f"{analysis.names.get(label, label)} ({plural(days, analysis.period)})"
+        for label, days in held.items()
+    ]
+    return [f"Decisions failed and holdings were kept for {listed(counts, 3)}."] if counts else []

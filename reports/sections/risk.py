@@ -1,0 +1,22 @@
+"""The charts of risk."""
+
+from reports import comparison
+from reports.analysis import Analysis
+from reports.content import Block, Paragraph, Row, Section
+
+
+def risk_section(analysis: Analysis) -> Section:
+    returns, styles = analysis.drawn_returns()
+    metrics = analysis.metrics.loc[analysis.drawn].rename(index=analysis.names)
+    rolling = comparison.rolling_charts(
+        returns, styles, analysis.rates, analysis.year, analysis.period
+    )
+    scatter = comparison.risk_return_chart(metrics["annual_volatility"], metrics["cagr"], styles)
+    blocks: list[Block] = [
+        comparison.drawdown_chart(returns, styles),
+        *rolling,
+        Row([scatter, comparison.loss_tail_chart(returns, styles, analysis.period)]),
+    ]
+    if not rolling:
+        blocks.append(Paragraph("There are too few rows for rolling figures.", "note"))
+    return Section("Risk", blocks)

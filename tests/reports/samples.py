@@ -1,0 +1,62 @@
+"""Invented studies of any shape."""
+
+import numpy as np
+import pandas as pd
+
+from reports import Study
+
+HOSTILE = [
+    "<script>alert(1)</script>",
+    "A&B $x_{$",
+    "#let x = 1",
+    "=1+1",
+    "../x",
+    "Zürich",
+    "沪深300指数增强",
+    '_a *b* "c" \\d {{e}}',
+    "A&B <i>",
+]
+
+
+def random_returns(rows, labels, *, frequency="B", seed=0):
+    """Fat-tailed returns with a common factor."""
+    rng = np.random.default_rng(seed)
+    scale = {"B": 1, "ME": 21}[frequency]
+    noise = rng.standard_t(4, (rows, 1)) * 0.006 + rng.standard_t(4, (rows, len(labels))) * 0.003
+    dates = pd.date_range("1974-01-01", periods=rows, freq=frequency)
+    return pd.DataFrame(0.0004 * scale + noise * scale**0.5, dates, list(labels))
+
+
+def random_study(rows, labels, assets, *, frequency="B", **more):
+    """A study with costs, sparse weights and solver diagnostics; the first label is the benchmark."""
+    rng = np.random.default_rng(1)
+    gross = random_returns(rows, labels, frequency=frequency)
+    traded = pd.DataFrame(rng.uniform(0, 0.2, gross.shape), gross.index, gross.columns)
+    weights = {labels[0]: pd.DataFrame(1 / len(assets), gross.index, assets)}
+    diagnostics = {}
+    for place, label in enumerate(labels[1:]):
+        scores = np.exp(rng.normal(size=(rows, len(assets))).cumsum(axis=0) * 6 / rows**0.5)
+        weights[label] = pd.DataFrame(scores / scores.sum(axis=1)[:, None], gross.index, assets)
+        diagnostics[label] = pd.DataFrame(
+            {
+                "status": "optimal",
+                "gap": 10 ** rng.uniform(-14, -10, rows),
+                "iterations": 4 + place,
+                "seconds": 0.0004,
+                "risk": rng.normal(0, 1e-4, rows),
+                "loss": "exp",
+                "loss_parameter": 10.0 + place,
+                "level": 1.0,
+            },
+            gross.index,
+        )
+    settings = {
+        "gross_returns": gross,
+        "traded": traded,
+        "weights": weights,
+        "diagnostics": diagnostics,
+        "benchmark": labels[0],
+        "cost_bps": 10,
+        "simulated": True,
+    }
+    return Study((1 - 0.001 * traded) * (1 + gross) - 1, **settings | more)
