@@ -1,0 +1,7 @@
+"""The paper's experiments, behind `python -m backtest bench`.
+
+Each is a module with `SEEDS` (quick and full), `measure(plan)`, which yields a row a trial,
+`summarise(trials)`, `draw(trials)`, and the `FORMATS` and `NOTE` of its printed table.
+"""
+
+EXPERIMENTS = ("projection", "solvers", "sg", "convergence")

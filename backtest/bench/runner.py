@@ -1,0 +1,130 @@
+"""Run an experiment, print its table and save its files."""
+
+import importlib
+import logging
+import textwrap
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import pandas as pd
+
+from backtest.bench.plan import Plan, Trial
+from backtest.errors import BacktestError, suggest
+from backtest.staging import staged
+from solvers import SolverUnavailableError, conic
+from solvers.types import Array
+
+log = logging.getLogger("backtest")
+
+_QUICK_LIMIT, _PAPERS_LIMIT = 2.0, 1000.0
+_MOST_MISSING = 0.05
+
+
+def make_plan(
+    name: str,
+    full: bool,
+    seeds: int | None,
+    peers: str | None,
+    time_limit: float | None,
+    returns: pd.DataFrame | None,
+) -> Plan:
+    experiment = _experiment(name)
+    quick_seeds, full_seeds = experiment.SEEDS
+    return Plan(
+        full=full,
+        seeds=seeds or (full_seeds if full else quick_seeds),
+        time_limit=time_limit or (_PAPERS_LIMIT if full else _QUICK_LIMIT),
+        peers=_available(getattr(experiment, "PEERS", ())) if peers is None else _named(peers),
+        returns=None if returns is None else _complete(returns),
+        say=lambda progress: log.info("%s: %s", name, progress),
+    )
+
+
+def run(name: str, plan: Plan, folder: Path, show: Callable[[str], None]) -> None:
+    """Whatever ends the experiment early, the trials that finished are saved."""
+    experiment = _experiment(name)
+    finished: list[Trial] = []
+    try:
+        finished.extend(experiment.measure(plan))
+    except BaseException:
+        if finished:
+            with staged(folder) as files:
+                pd.DataFrame(finished).to_csv(files / "trials.csv", index=False)
+            log.warning("Stopped early. The finished trials are in %s", folder / "trials.csv")
+        raise
+    trials = pd.DataFrame(finished)
+    table = experiment.summarise(trials)
+    note = experiment.NOTE + (_peers_note(plan) if plan.peers else "")
+    show(f"{as_text(table, experiment.FORMATS)}\n\n{textwrap.fill(note, 100)}")
+    with staged(folder) as files:
+        table.to_csv(files / "table.csv", index=False)
+        trials.to_csv(files / "trials.csv", index=False)
+        experiment.draw(trials).savefig(files / f"{name}.png")
+    log.info("Saved table.csv, trials.csv and %s.png in %s", name, folder)
+
+
+def as_text(table: pd.DataFrame, formats: Mapping[str, str]) -> str:
+    def cell(value: object, column: str) -> str:
+        if not isinstance(value, float):
+            return str(value)
+        return "-" if np.isnan(value) else format(value, formats.get(column, ".3g"))
+
+    cells = {column: [cell(value, column) for value in table[column].tolist()] for column in table}
+    return pd.DataFrame(cells).to_string(index=False)
+
+
+def _experiment(name: str) -> ModuleType:
+    return importlib.import_module(f"{__package__}.{name}")
+
+
+def _peers_note(plan: Plan) -> str:
+    return (
+        f" A conic solver is stopped after {plan.time_limit:g} s (--time-limit), and is then "
+        "skipped for that loss at that size and above."
+    )
+
+
+def _available(peers: tuple[str, ...]) -> tuple[str, ...]:
+    usable = []
+    for peer in peers:
+        try:
+            conic.require(peer)
+        except SolverUnavailableError:
+            log.info("Leaving out %s, which is not installed or has no licence.", peer)
+        else:
+            usable.append(peer)
+    return tuple(usable)
+
+
+def _named(text: str) -> tuple[str, ...]:
+    peers = tuple(dict.fromkeys(word.strip().lower() for word in text.split(",")))
+    if peers == ("none",):
+        return ()
+    for peer in peers:
+        if peer not in conic.SOLVERS:
+            raise BacktestError(f"--peers has no solver {peer!r}. {suggest(peer, conic.SOLVERS)}")
+        conic.require(peer)
+    return peers
+
+
+def _complete(returns: pd.DataFrame) -> Array:
+    """A matrix without gaps, by the engine's default rule for one window."""
+    missing = returns.isna().mean()
+    kept = returns.loc[:, missing <= _MOST_MISSING]
+    if min(kept.shape) < 2:
+        raise BacktestError(
+            f"The data need two rows, and two assets with at most {_MOST_MISSING:.0%} of their "
+            "returns missing. Choose other dates with --start and --end."
+        )
+    if missing.any():
+        log.warning(
+            "Left out %d of %d assets for missing over %.0f%% of the rows, and filled %d gaps with "
+            "their asset's mean.",
+            returns.shape[1] - kept.shape[1],
+            returns.shape[1],
+            100 * _MOST_MISSING,
+            kept.isna().sum().sum(),
+        )
+    return np.ascontiguousarray(kept.fillna(kept.mean()), dtype=float)

@@ -1,0 +1,139 @@
+"""The portfolio problem by every method, on the paper's synthetic returns or on the user's."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from backtest.bench import plots, published
+from backtest.bench.peers import Peers
+from backtest.bench.plan import (
+    ALPHAS,
+    LOSS_COLUMNS,
+    LossSetting,
+    Plan,
+    Trial,
+    seconds_by_method,
+    standard_errors_apart,
+    timed,
+)
+from data_loaders.synthetic import gaussian_returns
+from solvers import Solution, minimize_ubsr, minimize_ubsr_paper
+from solvers.certificate import certified
+from solvers.conic_model import portfolio_model
+from solvers.feasibility import feasible_weights
+from solvers.problem import build_problem
+from solvers.types import Array
+
+SEEDS = (5, 5)
+PEERS = ("clarabel", "scs", "mosek")
+FORMATS = {"objective": ".4f", "published": ".4f", "z": "+.1f", "gap": ".0e", "spread": ".0e"}
+NOTE = (
+    "objective is the default method's mean over the seeds, and gap its worst certified gap. "
+    "published is the paper's mean, and z the difference in standard errors. The methods' columns "
+    "are mean seconds (paper is ADMM with the paper's settings). spread is the most by which any "
+    "two methods' objectives differ on one problem."
+)
+_SIZES = [(500, 50), published.SIZES[0]]
+_SAMPLED_ROWS = (250, 1_000)
+_FULL_SAMPLED_ROWS = (800, 1_000, 2_000, 3_000)
+
+
+def measure(plan: Plan) -> Iterator[Trial]:
+    peers, data = Peers(plan.time_limit), "synthetic" if plan.returns is None else "real"
+    list(_our_trials(gaussian_returns(20, 3), plan.losses[0], 0.5, "real"))  # compiles
+    for seed, returns in _samples(plan):
+        rows, assets = returns.shape
+        plan.say(f"{rows:,} rows by {assets:,} assets, seed {seed}")
+        for setting, alpha in itertools.product(plan.losses, ALPHAS):
+            trials = list(_our_trials(returns, setting, alpha, data))  # type: ignore[arg-type]
+            if plan.full or seed == 0:
+                trials += [_peer_trial(peers, peer, returns, setting, alpha) for peer in plan.peers]
+            problem = {"data": data, "rows": rows, "assets": assets, **setting._asdict()}
+            for trial in trials:
+                yield problem | {
+                    "alpha": alpha,
+                    "seed": seed,
+                    **trial,
+                    "time_limit": plan.time_limit,
+                }
+
+
+def _samples(plan: Plan) -> Iterator[tuple[int, Array]]:
+    """Synthetic returns or, as the paper does with real ones, rows drawn at random."""
+    if plan.returns is None:
+        for size, seed in itertools.product(
+            published.SIZES if plan.full else _SIZES, range(plan.seeds)
+        ):
+            yield seed, gaussian_returns(*size, seed)
+        return
+    available = len(plan.returns)
+    wanted = (*_FULL_SAMPLED_ROWS, available) if plan.full else _SAMPLED_ROWS
+    for rows in sorted({min(rows, available) for rows in wanted}):
+        for seed in range(plan.seeds if rows < available else 1):
+            chosen = np.random.default_rng(seed).choice(available, rows, replace=False)
+            yield seed, plan.returns[np.sort(chosen)]
+
+
+def _our_trials(
+    returns: Array, setting: LossSetting, alpha: float, preset: Literal["real", "synthetic"]
+) -> Iterator[Trial]:
+    arguments = (returns, setting.built(), setting.level, alpha)
+    for method in ("admm", "newton"):
+        yield _finished(method, *timed(minimize_ubsr, *arguments, method=method))
+    run, seconds = timed(minimize_ubsr_paper, *arguments, preset=preset)
+    yield _finished("paper", run.solution, seconds)
+
+
+def _peer_trial(
+    peers: Peers, peer: str, returns: Array, setting: LossSetting, alpha: float
+) -> Trial:
+    problem = build_problem(returns, setting.built(), setting.level, alpha)
+    outcome, seconds, weights = peers.attempt(
+        peer, setting, returns.shape, portfolio_model, problem
+    )
+    if weights is None:
+        return {"method": peer, "outcome": outcome}
+    return _finished(peer, certified(problem, feasible_weights(problem, weights), 1e-9, 0), seconds)
+
+
+def _finished(method: str, solution: Solution, seconds: float) -> Trial:
+    result = {"seconds": seconds, "objective": solution.objective, "gap": solution.gap}
+    return {"method": method, "outcome": "done", **result}
+
+
+def summarise(trials: pd.DataFrame) -> pd.DataFrame:
+    rows, keys = [], ["rows", "assets", *LOSS_COLUMNS, "alpha"]
+    for key, group in trials.groupby(keys, sort=False):
+        default, by_seed = group[group["method"] == "admm"], group.groupby("seed")["objective"]
+        row = dict(zip(keys, key, strict=True)) | {"objective": default["objective"].mean()}
+        size, setting = key[:2], key[2:]
+        if group["data"].iloc[0] == "synthetic":
+            figures = dict(zip(published.SIZES, published.OBJECTIVES[setting], strict=True))
+            row["published"] = printed = figures.get(size, np.nan)
+            row["z"] = standard_errors_apart(
+                default["objective"], printed, published.OBJECTIVE_SEEDS
+            )
+        accuracy = {"gap": default["gap"].max(), "spread": (by_seed.max() - by_seed.min()).max()}
+        rows.append(row | seconds_by_method(group) | accuracy)
+    return pd.DataFrame(rows)
+
+
+def draw(trials: pd.DataFrame) -> Figure:
+    sizes, shapes = trials.groupby(["rows", "assets"]), trials.groupby(["loss", "parameter"])
+    labels = [f"{rows:,}\n× {assets:,}" for rows, assets in sizes.groups]
+    trials = trials.assign(place=sizes.ngroup())
+    title = f"Time to solve the portfolio problem on {trials['data'].iloc[0]} returns"
+    figure, grid = plots.panels(title, 2, 2, sharex=True, sharey=True)
+    figure.set_figwidth(10)
+    for axes, (shape, group) in zip(grid.flat, shapes, strict=False):
+        plots.draw_times(axes, trials.loc[group.index], "place", list(trials["method"].unique()))
+        axes.set_xticks(range(len(labels)), labels, fontsize=9)
+        axes.set(xlim=(-0.3, len(labels) - 0.7), xlabel="rows × assets", ylabel="seconds")
+        axes.set_title(plots.loss_title(*shape), fontsize=10)
+        axes.label_outer()
+    plots.add_legend(figure, columns=5)
+    return figure

@@ -1,0 +1,118 @@
+"""The paper's problems as conic programs in CVXPY."""
+
+import math
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from solvers.errors import InvalidProblemError
+from solvers.losses import Exponential, Loss, Polynomial
+from solvers.problem import Problem
+from solvers.types import LOWER, UPPER, Array
+
+
+def portfolio_model(problem: Problem) -> tuple[cp.Problem, cp.Variable]:
+    """The whole problem, and its weights."""
+    returns, means, alpha = problem.returns, problem.objective.means, problem.objective.alpha
+    weights = cp.Variable(means.size)
+    # Conic solvers want numbers near 1: measure the objective in standard deviations of a return.
+    unit = float(returns[:1000].std()) or 1.0
+    risk, acceptable = _risk(returns @ weights, problem.loss, problem.objective.loss.level, unit)
+    cost = (1 - alpha) * risk - alpha * (means / unit) @ weights
+    if problem.penalty:
+        cost += problem.penalty / unit * cp.norm1(weights - problem.holdings)
+    return cp.Problem(cp.Minimize(cost), acceptable + _allowed(problem, weights)), weights
+
+
+def projection_model(x: Array, loss: Loss, level: float) -> tuple[cp.Problem, cp.Variable]:
+    """The projection of x on {u: mean(l(u)) <= level}, and its u."""
+    u = cp.Variable(x.size)
+    acceptable = _acceptable(u - _break_even(loss, level), loss, level)
+    return cp.Problem(cp.Minimize(cp.sum_squares(u - x) / 2), acceptable), u
+
+
+class WindowModel:
+    """The long-only problem with the equal-weight floor, compiled once for a shape of window.
+
+    This is how CVXPY is fastest on a walk-forward study, so it is the benchmarks' peer.
+    """
+
+    def __init__(self, periods: int, assets: int, loss: Loss, level: float, alpha: float) -> None:
+        self._returns, self._means = cp.Parameter((periods, assets)), cp.Parameter(assets)
+        self._weights = weights = cp.Variable(assets, nonneg=True)
+        risk, acceptable = _risk(self._returns @ weights, loss, level, unit=1.0)
+        mean = self._means @ weights
+        self._model = cp.Problem(
+            cp.Minimize((1 - alpha) * risk - alpha * mean),
+            [*acceptable, cp.sum(weights) == 1, mean >= cp.sum(self._means) / assets],
+        )
+
+    def solve(self, returns: Array, solver: str = "clarabel", **options: Any) -> Array:
+        """The weights as the solver leaves them, at its default accuracy unless told otherwise."""
+        self._returns.value, self._means.value = returns, returns.mean(axis=0)
+        self._model.solve(solver=solver.upper(), **options)
+        return np.array(self._weights.value, dtype=float)
+
+
+def _risk(
+    gains: cp.Expression, loss: Loss, level: float, unit: float
+) -> tuple[cp.Variable, list[cp.Constraint]]:
+    """A bound on the shortfall risk, in `unit`s, less the risk of a riskless zero return.
+
+    That constant can be a thousand times the part that depends on the weights, and would use up
+    the solver's relative tolerance.
+    """
+    risk = cp.Variable()
+    return risk, _acceptable(-gains - unit * risk, loss, level)
+
+
+def _break_even(loss: Loss, level: float) -> float:
+    """The point at which the loss equals the level."""
+    if isinstance(loss, Exponential):
+        return math.log(level) / loss.beta
+    if isinstance(loss, Polynomial):
+        return (loss.eta * level) ** (1 / loss.eta)
+    raise InvalidProblemError(
+        "method='cvxpy' takes the exponential and polynomial losses only: a custom loss has no "
+        "conic form. Use method='admm' or 'newton'"
+    )
+
+
+def _acceptable(excess: cp.Expression, loss: Loss, level: float) -> list[cp.Constraint]:
+    """mean(l(z) / level) <= 1, for z = excess + the break-even point."""
+    origin, count = _break_even(loss, level), excess.size
+    if isinstance(loss, Exponential):
+        return [cp.sum(cp.exp(loss.beta * excess)) <= count]
+    assert isinstance(loss, Polynomial)
+    ratio = cp.Variable(count)  # bounds z / origin; its least magnitude is the positive part
+    bounded = ratio >= 1 + excess / origin
+    if loss.eta == 2:
+        return [bounded, cp.norm2(ratio) <= math.sqrt(count)]
+    # A power cone is exact for every eta, where cp.power would round it to a fraction.
+    power = cp.Variable(count)
+    cone = cp.PowCone3D(power, np.ones(count), ratio, 1 / loss.eta)
+    return [bounded, cone, cp.sum(power) <= count]
+
+
+def _allowed(problem: Problem, weights: cp.Variable) -> list[cp.Constraint]:
+    """The bounds, the budget, the limits and the floor, less what the others imply."""
+    rows, box = problem.region
+    assets = weights.size
+    least, most = box[LOWER, :assets], box[UPPER, :assets]
+    constraints = [weights >= least]
+    capped = np.flatnonzero(most < 1 - least.sum() + least)
+    if capped.size:
+        constraints.append(weights[capped] <= most[capped])
+    reach = 1 - 2 * np.minimum(least, 0).sum()  # no row has a coefficient above 1
+    for row, low, high in zip(rows, box[LOWER, assets:], box[UPPER, assets:], strict=True):
+        if not row.any():
+            continue
+        if low == high:
+            constraints.append(row @ weights == low)
+            continue
+        if low > -reach:
+            constraints.append(row @ weights >= low)
+        if high < reach:
+            constraints.append(row @ weights <= high)
+    return constraints
