@@ -88,11 +88,12 @@ def risk_return_chart(volatility: pd.Series, cagr: pd.Series, styles: Styles) ->
         Points(label, np.array([volatility[label]]), np.array([cagr[label]]), style)
         for label, style in styles.items()
     ]
-    x = number_axis([0, *volatility], label="Annual volatility", as_percent=True, margin=0.1)
-    y = number_axis([0, *cagr], as_percent=True, margin=0.1)
-    note = "CAGR by volatility: higher and further left is better."
+    # Room around each dot, so that a trifling difference does not fill the chart.
+    x = number_axis([0.9 * volatility, 1.1 * volatility], label="Annual volatility", as_percent=True)
+    y = number_axis([0, *(1.1 * cagr)], as_percent=True)
+    note = "CAGR against volatility: up and to the left is better."
     if any(style.dash for style in styles.values()):
-        note += " A ring stands for a dashed line."
+        note += " Rings are the dashed lines."
     return Chart("risk_return", "Risk against return", x, y, dots, note, 1.1, rule=0.0)
 
 

@@ -141,7 +141,7 @@ def _relative(returns: np.ndarray, market: np.ndarray | None, year: float) -> Co
         tracking = _deviation(active) * np.sqrt(year)
         information = _ratio(_mean(active) * year, tracking)
     return {
-        "beta": beta,
+        "benchmark_beta": beta,
         "annual_tracking_error": tracking,
         "annual_information_ratio": information,
     }

@@ -154,7 +154,7 @@ def _chart(block: Chart) -> View:
         "y_label": y.label,
         "x_ticks": [[float(x.share(at)), text] for at, text in x.ticks],
         "y_ticks": [[float(1 - y.share(at)), text] for at, text in y.ticks],
-        "gutter": max((len(text) for _, text in y.ticks), default=0),
+        "gutter": max([4, *(len(text) for _, text in y.ticks)]),
         "rule": float(1 - y.share(block.rule)) if has_rule else None,
         "legend": [{"label": mark.label, "key": _mark_key(mark)} for mark in labelled],
         "marks": [_mark(mark, x, y) for mark in block.marks],
@@ -163,15 +163,13 @@ def _chart(block: Chart) -> View:
 
 @view.register
 def _row(block: Row) -> View:
-    """Charts of the same strategies share one legend, below them."""
+    """Charts of the same strategies share one legend while they stand side by side."""
     views = [view(part) for part in block.blocks]
     legends = [part.get("legend", []) for part in views]
     entries = {
         tuple((entry["label"], entry["key"]["colour"]) for entry in each) for each in legends
     }
     shared = legends[-1] if len(entries) == 1 else []
-    if shared:
-        views = [part | {"legend": []} for part in views]
     return {"kind": "row", "blocks": views, "legend": shared}
 
 

@@ -26,6 +26,7 @@ EVENT_NAMES = {
     "ruin": "Wealth reached zero",
     "missing-return": "A held asset had no return",
     "ineligible-sale": "Sold, no longer eligible",
+    "no-eligible-asset": "In cash, with no eligible asset",
     "stopped": "Stopped early",
 }
 

@@ -21,7 +21,7 @@ def luck_section(analysis: Analysis) -> Section:
     )
     shown: Block = sharpe
     if analysis.benchmark is not None and analysis.difference_intervals:
-        heading = f"Difference from {analysis.names[analysis.benchmark]}"
+        heading = "Difference from the benchmark"
         differences = _bars(analysis, "sharpe_differences", heading, analysis.difference_intervals)
         shown = Row([sharpe, differences])
         reading += (
@@ -73,7 +73,9 @@ def _bars(
     analysis: Analysis, name: str, title: str, estimates: Mapping[str, bootstrap.Estimate]
 ) -> Bars:
     bars = []
-    for label, (value, low, high) in estimates.items():
+    for label in analysis.drawn:
+        value, low, high = estimates.get(label, bootstrap.UNKNOWN)
         text = DASH if math.isnan(value) else f"{number(value)} ({number(low)} to {number(high)})"
+        text = text if label in estimates else "the benchmark"
         bars.append(Bar(analysis.names[label], value, text, analysis.styles[label], (low, high)))
     return Bars(name, title, bars, "Annual, with its 95% interval. The upright line is zero.")

@@ -46,7 +46,7 @@ def _setting(analysis: Analysis) -> dict[str, str]:
         facts["Returns"] += f", {round(analysis.year, 2):,g} a year"
     for key in ("Window", "Rebalancing"):
         if key in study.conventions:
-            facts[key] = study.conventions[key]
+            facts[key] = study.conventions[key].partition(";")[0]
     if study.cost_bps is not None:
         facts["Costs"] = f"{study.cost_bps:g} bps of each trade" if study.cost_bps else "none"
     else:

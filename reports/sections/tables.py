@@ -40,7 +40,7 @@ COLUMNS = {
     "cost_drag": Column("Cost drag", fine_percent),
     "effective_assets": Column("Effective assets", partial(number, digits=1)),
     "largest_weight": Column("Largest weight"),
-    "beta": Column("Beta", number),
+    "benchmark_beta": Column("Beta", number),
     "annual_tracking_error": Column("Tracking error"),
     "annual_information_ratio": Column("Information ratio", number),
 }
@@ -53,7 +53,7 @@ RISK = (
     *("var_95", "cvar_95", "shortfall_risk"),
 )
 TRADING = ("turnover", "annual_turnover", "cost_drag", "effective_assets", "largest_weight")
-RELATIVE = ("beta", "annual_tracking_error", "annual_information_ratio")
+RELATIVE = ("benchmark_beta", "annual_tracking_error", "annual_information_ratio")
 
 
 def metrics_section(analysis: Analysis) -> Section:

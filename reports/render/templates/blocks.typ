@@ -25,7 +25,7 @@
 }))
 
 #let title(part) = if part.title != "" {
-  block(below: 2.2mm, sticky: true, text(size: 10.5pt, weight: 600, part.title))
+  block(below: 2.6mm, sticky: true, text(size: 10.5pt, weight: 600, part.title))
 }
 #let note(words, ..spacing) = if words != "" { block(..spacing, text(size: 8pt, fill: muted, words)) }
 #let caption(part) = title(part) + note(part.note, above: 2.2mm, below: 2.2mm, sticky: true)
@@ -39,7 +39,7 @@
   } else { part.text }
 }
 
-#let strip(part) = title(part) + block(width: 100%, fill: rgb("#f4f6f8"), inset: (x: 9pt, y: 8pt), layout(size => {
+#let strip(part) = title(part) + block(width: 100%, fill: rgb("#f4f6f8"), inset: (x: 9pt, y: 9pt), layout(size => {
   let cells = part.pairs.map(((name, words)) => stack(
     spacing: 5pt, text(size: 7.5pt, fill: muted, name), text(size: 9pt, weight: 600, words),
   ))
@@ -59,7 +59,7 @@
 
 #let ruled(part) = {
   title(part)
-  set text(size: 8.5pt)
+  set text(size: 9pt)
   let count = part.header.len()
   let under = part.rows.map(cells => cells.first().muted)
   let is-under(y) = y > 0 and under.at(y - 1, default: false)
@@ -88,7 +88,7 @@
         align: (x, y) => (if x < texts { left } else { right }) + (if y == 0 { bottom } else { top }),
         inset: (x, y) => (
           left: if x < texts { 0pt } else { 4pt }, right: if x < texts { 8pt } else { 0pt },
-          top: if is-under(y) { 2.2pt } else { 4.2pt }, bottom: if is-under(y + 1) { 2.2pt } else { 4.2pt },
+          top: if is-under(y) { 2.2pt } else { 4.8pt }, bottom: if is-under(y + 1) { 2.2pt } else { 4.8pt },
         ),
         stroke: (_, y) => (bottom: if y == 0 { 0.6pt + ink } else if not is-under(y + 1) { 0.4pt + faint }),
         table.header(..part.header.map(heading => text(size: 8pt, fill: muted, heading))),
@@ -109,7 +109,7 @@
   table(
     columns: (auto,) + (1fr,) * count, stroke: 1.2pt + white,
     align: (x, _) => horizon + if x == 0 { left } else { center },
-    inset: (x, _) => (left: 0pt, right: if x == 0 { 6pt } else { 0pt }, y: 4.2pt),
+    inset: (x, _) => (left: 0pt, right: if x == 0 { 6pt } else { 0pt }, y: 5.2pt),
     table.header(
       ..if part.across != "" { ([], table.cell(colspan: count, label(part.across))) },
       label(part.down), ..part.header.map(label),
@@ -124,7 +124,7 @@
   let widest = calc.max(0pt, ..part.bars.map(bar => measure(text(size: 8.5pt, bar.label)).width))
   let labels = calc.min(widest + 0.1pt, 0.38 * size.width)
   let drawn(bar) = {
-    let height = measure(block(width: labels, text(size: 8.5pt, bar.label))).height + 8pt
+    let height = measure(block(width: labels, text(size: 8.5pt, bar.label))).height + 9.5pt
     let track = box(width: 100%, height: height, {
       place(line(start: (part.zero * 100%, 0%), end: (part.zero * 100%, 100%), stroke: zero-stroke))
       if bar.span != none {
@@ -145,7 +145,7 @@
 #let legend(entries) = if entries.len() > 0 {
   set text(size: 8pt)
   set par(leading: 0.65em)
-  block(above: 2mm, entries.map(entry => box(key(entry.key) + h(4pt) + entry.label)).join(h(11pt, weak: true)))
+  block(above: 2.6mm, entries.map(entry => box(key(entry.key) + h(4pt) + entry.label)).join(h(11pt, weak: true)))
 }
 
 #let mark(part) = for run in part.runs {
@@ -189,7 +189,9 @@
 )
 
 #let row(part, extra: 0pt) = {
-  let drawn(each) = if each.kind == "chart" { chart(each, extra: extra) } else { drawers.at(each.kind)(each) }
+  let drawn(each) = if each.kind != "chart" { drawers.at(each.kind)(each) } else {
+    chart(if part.legend.len() > 0 { each + (legend: ()) } else { each }, extra: extra)
+  }
   block(below: 0mm, grid(columns: (1fr, 1fr), column-gutter: 8mm, ..part.blocks.map(drawn)))
   legend(part.legend)
 }

@@ -39,8 +39,8 @@
     heading(mark + section.title)
   }
   for (order, part) in section.blocks.enumerate() {
-    let close = order == 0 or place == 0 or part.kind == "paragraph"
-    any(part, above: if close { 4.5mm } else { 7mm })
+    let close = order == 0 or part.kind == "paragraph"
+    any(part, above: if close { 5.5mm } else if place == 0 { 6.5mm } else { 8mm })
   }
 }
 
