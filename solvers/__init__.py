@@ -12,11 +12,18 @@ from solvers.risk import shortfall_risk
 from solvers.solution import Solution
 
 if TYPE_CHECKING:
+    from solvers.capped import maximize_utility
     from solvers.minimize import minimize_ubsr
+    from solvers.paper import PaperRun, minimize_ubsr_paper
+    from solvers.sg import minimize_ubsr_sg
 
 # These import numba, which a run without a shortfall-risk strategy should not wait for.
 _ON_FIRST_USE = {
+    "PaperRun": "solvers.paper",
+    "maximize_utility": "solvers.capped",
     "minimize_ubsr": "solvers.minimize",
+    "minimize_ubsr_paper": "solvers.paper",
+    "minimize_ubsr_sg": "solvers.sg",
 }
 
 __all__ = [
@@ -26,11 +33,15 @@ __all__ = [
     "InvalidProblemError",
     "LinearLimit",
     "Loss",
+    "PaperRun",
     "Polynomial",
     "Solution",
     "SolverError",
     "SolverUnavailableError",
+    "maximize_utility",
     "minimize_ubsr",
+    "minimize_ubsr_paper",
+    "minimize_ubsr_sg",
     "project",
     "shortfall_risk",
 ]

@@ -11,7 +11,14 @@ from solvers.errors import InvalidProblemError
 from solvers.kernels.data import column_means, write_floor_row
 from solvers.losses import Loss, compile_loss
 from solvers.types import ANCHOR, PENALTY, Array, Objective, Region
-from solvers.validation import finite_number, finite_vector, float_array, require_finite
+from solvers.validation import (
+    finite_number,
+    finite_vector,
+    float_array,
+    non_negative_number,
+    require_finite,
+    risk_return_balance,
+)
 
 MinReturn = float | Literal["equal-weight"] | None
 
@@ -42,9 +49,7 @@ def build_problem(
     trade_penalty_bps: float = 0.0,
 ) -> Problem:
     compiled = compile_loss(loss, level)
-    alpha = finite_number("alpha", alpha)
-    if not 0 <= alpha < 1:
-        raise InvalidProblemError(f"alpha must be at least 0 and below 1, not {alpha!r}")
+    alpha = risk_return_balance(alpha)
     matrix = _matrix(returns)
     assets = matrix.shape[1]
     by_asset = not matrix.flags.c_contiguous
@@ -100,9 +105,7 @@ def _floor(min_return: MinReturn, equal_weight_mean: float) -> float | None:
 
 
 def _penalty(trade_penalty_bps: float, holdings: Array | None) -> float:
-    penalty = finite_number("trade_penalty_bps", trade_penalty_bps) / 1e4
-    if penalty < 0:
-        raise InvalidProblemError(f"trade_penalty_bps must be 0 or more, not {trade_penalty_bps!r}")
+    penalty = non_negative_number("trade_penalty_bps", trade_penalty_bps) / 1e4
     if penalty and holdings is None:
         raise InvalidProblemError("trade_penalty_bps needs holdings, the weights held now")
     return penalty

@@ -28,6 +28,20 @@ def positive_number(name: str, value: Any) -> float:
     return number
 
 
+def non_negative_number(name: str, value: Any) -> float:
+    number = finite_number(name, value)
+    if number < 0:
+        raise InvalidProblemError(f"{name} must be 0 or more, not {value!r}")
+    return number
+
+
+def risk_return_balance(alpha: Any) -> float:
+    number = finite_number("alpha", alpha)
+    if not 0 <= number < 1:
+        raise InvalidProblemError(f"alpha must be at least 0 and below 1, not {alpha!r}")
+    return number
+
+
 def positive_integer(name: str, value: Any) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
         raise InvalidProblemError(f"{name} must be a whole number of at least 1, not {value!r}")

@@ -1,0 +1,84 @@
+"""The paper's second problem: the highest expected utility under a cap on shortfall risk."""
+
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike
+
+from solvers import native
+from solvers.capped.admm import admm
+from solvers.capped.polish import newton_polish
+from solvers.capped.problem import CappedProblem
+from solvers.certificate import status_of
+from solvers.constraints import FEASIBILITY_TOLERANCE, LinearLimit
+from solvers.errors import InfeasibleError, InvalidProblemError
+from solvers.feasibility import feasible_weights
+from solvers.losses import Loss
+from solvers.minimize import DEFAULT_ITERATIONS, starting_weights
+from solvers.problem import build_problem
+from solvers.solution import Solution
+from solvers.utilities import LEAST_WEALTH, chosen_utility
+from solvers.validation import finite_number, positive_integer, positive_number
+
+_ITERATIONS_BEFORE_POLISH = 3
+
+
+def maximize_utility(
+    R: ArrayLike,
+    loss: Loss,
+    level: float = 1.0,
+    *,
+    cap: float,
+    utility: str = "linear",
+    risk_aversion: float | None = None,
+    min_weight: ArrayLike = 0.0,
+    max_weight: ArrayLike | None = None,
+    limits: Sequence[LinearLimit] = (),
+    polish: bool = True,
+    tol: float = 1e-9,
+    max_iterations: int | None = None,
+    warm_start: Solution | ArrayLike | None = None,
+) -> Solution:
+    """Maximise mean(u(R w)) subject to SR(R w) <= cap, by ADMM and a Newton polish.
+
+    `utility` is "linear", u(x) = x; "log", u(x) = log(1 + x), for decimal returns; or
+    "exponential", u(x) = (1 - exp(-a x)) / a with `risk_aversion` a (default 1). The other
+    arguments are those of `minimize_ubsr`. The solution's `objective` is the expected utility,
+    and its `gap` bounds how much higher that could be.
+
+    Raises
+    ------
+    InfeasibleError
+        When no portfolio meets the cap; its `least_risk` is the lowest that can be reached.
+    """
+    cap, tol = finite_number("cap", cap), positive_number("tol", tol)
+    function = chosen_utility(utility, risk_aversion)
+    limit = DEFAULT_ITERATIONS
+    if max_iterations is not None:
+        limit = positive_integer("max_iterations", max_iterations)
+    base = build_problem(R, loss, level, 0.0, None, min_weight, max_weight, limits)
+    start = starting_weights(warm_start, base.returns.shape[1])
+    safest = native.solve(
+        base, "newton", True, FEASIBILITY_TOLERANCE / 10, DEFAULT_ITERATIONS, None
+    )
+    if safest.risk - safest.gap > cap + FEASIBILITY_TOLERANCE / 2:
+        raise InfeasibleError(
+            f"the risk cap {cap:.6g} is infeasible: the least reachable shortfall risk is "
+            f"{safest.risk:.6g}. Raise cap",
+            least_risk=safest.risk,
+        )
+
+    problem = CappedProblem(base, function, cap, safest)
+    weights = safest.weights if start is None else feasible_weights(base, start)
+    admm_limit = min(limit, _ITERATIONS_BEFORE_POLISH) if polish else limit
+    weights, price, iterations = admm(problem, weights, tol, admm_limit)
+    if polish and iterations < limit:
+        weights, steps = newton_polish(problem, weights, price, tol, limit - iterations)
+        iterations += steps
+    found = problem.assess(weights)
+    if utility == "log" and (base.returns @ found.weights).min() < LEAST_WEALTH - 1:
+        raise InvalidProblemError(
+            "the log utility is undefined: the best portfolio loses everything in some row. "
+            "It needs returns in decimals, above -100%"
+        )
+    status = status_of(found.gap, found.violation, tol, iterations >= limit)
+    return Solution(found.weights, found.risk, found.utility, found.gap, status, iterations)

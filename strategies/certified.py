@@ -1,0 +1,62 @@
+"""The loop body of a strategy that holds a certified optimum, warm-started from its last one."""
+
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import solvers
+from solvers.validation import positive_integer, positive_number
+from strategies.errors import StrategyError
+from strategies.limits import Limited
+from strategies.shortfall import ShortfallStrategy
+from strategies.window import Window
+
+
+@dataclass(kw_only=True)
+class CertifiedStrategy(Limited, ShortfallStrategy, ABC):
+    polish: bool = True
+    tol: float = 1e-9
+    max_iterations: int | None = None
+
+    def __post_init__(self) -> None:
+        ShortfallStrategy.__post_init__(self)
+        Limited.__post_init__(self)
+        positive_number("tol", self.tol)
+        if self.max_iterations is not None:
+            positive_integer("max_iterations", self.max_iterations)
+        self._assets: pd.Index | None = None
+        self._options: dict[str, Any] = {}
+        self._last: np.ndarray | None = None
+
+    @abstractmethod
+    def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution: ...
+
+    def weights(self, window: Window) -> np.ndarray:
+        if window.assets is not self._assets:
+            self._change_universe(window)
+        began = time.perf_counter()
+        solution = self._solve(window, self._last)
+        self._record(window, solution, time.perf_counter() - began)
+        if solution.status != "optimal":
+            raise StrategyError(
+                f"The optimum is not certified: the status is {solution.status}, with a gap of "
+                f"{solution.gap:.2g} against tol={self.tol:g}. Raise tol or max_iterations, "
+                "or use the default method with its polish."
+            )
+        self._last = solution.weights
+        return solution.weights
+
+    def _change_universe(self, window: Window) -> None:
+        self._options = self.constraints(window) | {
+            "polish": self.polish,
+            "tol": self.tol,
+            "max_iterations": self.max_iterations,
+        }
+        if self._last is not None:
+            by_name = pd.Series(self._last, self._assets)
+            self._last = by_name.reindex(window.assets, fill_value=0.0).to_numpy(copy=True)
+        self._assets = window.assets

@@ -1,0 +1,85 @@
+"""Group limits and general linear limits, written by asset name."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from solvers import LinearLimit
+from strategies.bounds import Bounded
+from strategies.errors import StrategyError, suggestion
+from strategies.window import Window
+
+Tables = Mapping[str, Mapping[str, Any]] | None
+
+
+@dataclass(kw_only=True)
+class Limited(Bounded):
+    """Bounds, and named tables of two kinds, each with a `min`, a `max` or both.
+
+    A group has `assets`, whose total weight is limited. A limit has `coefficients` by asset.
+    """
+
+    groups: Tables = None
+    limits: Tables = None
+
+    def __post_init__(self) -> None:
+        Bounded.__post_init__(self)
+        self._rows = [
+            (name, _coefficients(f"{kind}.{name}", table, key), table.get("min"), table.get("max"))
+            for kind, tables, key in (
+                ("groups", self.groups, "assets"),
+                ("limits", self.limits, "coefficients"),
+            )
+            for name, table in (tables or {}).items()
+        ]
+
+    def constraints(self, window: Window) -> dict[str, Any]:
+        """The solver's keyword arguments for the window's assets."""
+        lower, upper = self.bounds(window)
+        limits = tuple(
+            LinearLimit(self._by_asset(coefficients, 0.0, window), lower=low, upper=high, name=name)
+            for name, coefficients, low, high in self._rows
+        )
+        return {"min_weight": _uniform(lower), "max_weight": _uniform(upper), "limits": limits}
+
+
+def _uniform(bound: np.ndarray) -> float | np.ndarray:
+    """One number where that says it all: the solver has a faster path for it."""
+    return float(bound[0]) if (bound == bound[0]).all() else bound
+
+
+def _coefficients(place: str, table: Any, key: str) -> Mapping[str, float]:
+    known = [key, "min", "max"]
+    if not isinstance(table, Mapping):
+        raise StrategyError(f"{place} must be a table with {key}, and min or max.")
+    for given in table:
+        if given not in known:
+            raise StrategyError(
+                f"{place} has no key {given!r}.{suggestion(given, known)} "
+                f"It takes: {', '.join(known)}."
+            )
+    ends = [table[end] for end in ("min", "max") if table.get(end) is not None]
+    if not ends or not all(map(_is_number, ends)):
+        raise StrategyError(f"{place} needs a number as its min, its max or both.")
+    if ends[0] > ends[-1]:
+        raise StrategyError(f"{place} is infeasible: its min is above its max.")
+    entries = table.get(key)
+    if key == "assets":
+        if not isinstance(entries, list | tuple | set) or not entries:
+            raise StrategyError(f'{place} needs a list of names, as in assets = ["Oil", "Coal"].')
+        return dict.fromkeys(map(str, entries), 1.0)
+    if (
+        not isinstance(entries, Mapping)
+        or not entries
+        or not all(map(_is_number, entries.values()))
+    ):
+        raise StrategyError(f"{place} needs numbers by asset, as in coefficients = {{Oil = 1.2}}.")
+    return {str(asset): value for asset, value in entries.items()}
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)

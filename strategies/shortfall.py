@@ -1,0 +1,51 @@
+"""What the shortfall-risk strategies share: the choice of loss, and the record of a solve."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import solvers
+from strategies.errors import StrategyError
+from strategies.window import Window
+
+
+@dataclass(kw_only=True)
+class ShortfallStrategy:
+    """The loss keys. Their defaults are the paper's settings for daily decimal returns."""
+
+    loss: Literal["exp", "poly"] | solvers.Loss = "exp"
+    beta: float | None = None
+    eta: float | None = None
+    level: float | None = None
+
+    def __post_init__(self) -> None:
+        for key, value, owner in (("beta", self.beta, "exp"), ("eta", self.eta, "poly")):
+            if value is not None and self.loss != owner:
+                raise StrategyError(f"{key} belongs to loss={owner}: add that, or remove {key}.")
+        self._loss = self._chosen_loss()
+        default_level = 0.01 if isinstance(self._loss, solvers.Polynomial) else 1.0
+        self._level = default_level if self.level is None else self.level
+        self._description: dict[str, object] = {"loss": "custom"}
+        if isinstance(self._loss, solvers.Exponential):
+            self._description = {"loss": "exp", "loss_parameter": self._loss.beta}
+        elif isinstance(self._loss, solvers.Polynomial):
+            self._description = {"loss": "poly", "loss_parameter": self._loss.eta}
+        self._description["level"] = self._loss.compiled(self._level).level
+
+    def _chosen_loss(self) -> solvers.Loss:
+        if isinstance(self.loss, solvers.Loss):
+            return self.loss
+        if self.loss == "exp":
+            return solvers.Exponential(10.0 if self.beta is None else self.beta)
+        if self.loss == "poly":
+            return solvers.Polynomial(10.0 if self.eta is None else self.eta)
+        raise StrategyError(f"loss must be exp, poly or a solvers.Loss, not {self.loss!r}.")
+
+    def _record(self, window: Window, solution: solvers.Solution, seconds: float) -> None:
+        window.report(
+            status=solution.status,
+            gap=solution.gap,
+            iterations=solution.iterations,
+            risk=solution.risk,
+            seconds=seconds,
+            **self._description,
+        )

@@ -1,0 +1,49 @@
+"""The flagship strategy."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+import solvers
+from solvers.validation import non_negative_number, risk_return_balance
+from strategies.certified import CertifiedStrategy
+from strategies.errors import StrategyError
+from strategies.window import Window
+
+
+@dataclass(kw_only=True)
+class UBSR(CertifiedStrategy):
+    """The least utility-based shortfall risk, less alpha times the mean return, certified.
+
+    The keys are those of `solvers.minimize_ubsr`.
+    """
+
+    alpha: float = 0.3
+    min_return: float | Literal["equal-weight"] | None = "equal-weight"
+    trade_penalty_bps: float = 0.0
+    method: Literal["admm", "newton", "cvxpy", "paper"] = "admm"
+    solver: Literal["clarabel", "scs", "mosek"] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        risk_return_balance(self.alpha)
+        non_negative_number("trade_penalty_bps", self.trade_penalty_bps)
+        if self.solver is not None and self.method != "cvxpy":
+            raise StrategyError(f"solver={self.solver} needs method=cvxpy.")
+
+    def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution:
+        penalised = self.trade_penalty_bps > 0
+        return solvers.minimize_ubsr(
+            window.values,
+            self._loss,
+            self._level,
+            self.alpha,
+            self.min_return,
+            holdings=window.held if penalised else None,
+            trade_penalty_bps=self.trade_penalty_bps,
+            method=self.method,
+            solver=self.solver,
+            warm_start=None if penalised else start,  # a penalised optimum is near the holdings
+            **self._options,
+        )
