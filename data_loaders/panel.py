@@ -17,6 +17,7 @@ class Panel:
     kind: Kind
     how: tuple[str, ...]  # phrases for the line that says how the data were read
     notes: tuple[str, ...] = ()
+    from_french: bool = False
     vintage: str | None = None
     dropped: frozenset[str] = frozenset()  # the names given to --drop that this file had
 
@@ -34,3 +35,8 @@ class Source:
 
 def date_index(days: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
+
+
+def agree(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Whether two mentions of a value are the same, but for the last bits."""
+    return np.isclose(one, other, rtol=1e-12, atol=0)

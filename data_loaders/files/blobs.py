@@ -1,0 +1,202 @@
+"""From paths, folders and archives to the bytes of each file, within the size limits."""
+
+import bz2
+import glob
+import gzip
+import hashlib
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from data_loaders import limits
+from data_loaders.catalog import builtin_datasets
+from data_loaders.errors import DataError, listing, suggestion
+
+_TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
+_SUFFIXES = _TABLE_SUFFIXES | {".zip", ".gz", ".bz2", ".xz"}
+_STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+# RuntimeError is how zipfile reports a password or a method that it lacks.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
+_MAX_NESTING = 3
+_CHUNK = 1 << 24
+
+
+@dataclass(frozen=True)
+class Blob:
+    name: str  # as messages show it
+    stem: str  # the asset's name, if the file holds one asset and does not name it
+    data: bytes
+
+
+class Intake:
+    """Reads the files of one load, and keeps count of their size, their hashes and the skipped."""
+
+    def __init__(self) -> None:
+        self._bytes = 0
+        self._files = 0
+        self._digests: list[str] = []
+        self._skipped: list[str] = []
+
+    def read(self, given: str | Path) -> Iterator[Blob]:
+        """Each file that a path, a folder or a wildcard stands for, unpacked."""
+        try:
+            for path in self._paths(Path(given).expanduser()):
+                self._refuse_past_limit(str(path), path.stat().st_size)
+                with path.open("rb") as stream:
+                    data = self._drain(str(path), stream)
+                yield from self.take(Blob(str(path), _stem(path.name), data))
+        except OSError as error:
+            raise DataError(
+                f"{error.filename or given} cannot be read: {error.strerror}."
+            ) from None
+
+    def take(self, blob: Blob) -> Iterator[Blob]:
+        """Each file in bytes that are already at hand."""
+        self._digests.append(hashlib.sha256(blob.data).hexdigest())
+        return self._unpack(blob)
+
+    def _unpack(self, blob: Blob, depth: int = 0) -> Iterator[Blob]:
+        """The files inside `blob`, told by its content and not by its name; else itself."""
+        if depth > _MAX_NESTING:
+            raise DataError(f"{blob.name} is an archive inside archives. Unpack it first.")
+        opener = next((o for magic, o in _STREAMS.items() if blob.data.startswith(magic)), None)
+        try:
+            if opener:
+                data = self._drain(blob.name, opener(io.BytesIO(blob.data)), len(blob.data))
+                yield from self._unpack(Blob(blob.name, blob.stem, data), depth + 1)
+            elif blob.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+                yield from self._unzip(blob, depth)
+            else:
+                yield self._count(blob, len(blob.data))
+        except _DAMAGE as error:
+            raise DataError(
+                f"{blob.name} cannot be unpacked: it is cut off, damaged or locked ({error}). "
+                "Fetch or save it again."
+            ) from None
+
+    @property
+    def sha256(self) -> str:
+        """One file's own hash; of several, the hash of their hashes."""
+        if len(self._digests) == 1:
+            return self._digests[0]
+        return hashlib.sha256("".join(self._digests).encode()).hexdigest()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (f"Not data files, so left out: {listing(self._skipped)}.",) if self._skipped else ()
+
+    def _paths(self, path: Path) -> list[Path]:
+        if path.is_dir():
+            names = self._data_names(str(path), [entry.name for entry in path.iterdir()])
+            return [path / name for name in names]
+        if path.exists():
+            return [path]
+        # Windows shells hand wildcards on as they are.
+        if matches := sorted(glob.glob(str(path))):  # noqa: PTH207
+            return [Path(match) for match in matches]
+        raise DataError(_not_found(path))
+
+    def _data_names(self, container: str, names: list[str]) -> list[str]:
+        visible = sorted(name for name in names if not _is_clutter(name))
+        wanted = [name for name in visible if _is_data(name)]
+        if not wanted:
+            raise DataError(
+                f"{container} holds no CSV, TSV, text, Excel or Parquet file"
+                + (f", only: {listing(visible)}." if visible else ".")
+            )
+        self._skipped += [name for name in visible if not _is_data(name)]
+        return wanted
+
+    def _unzip(self, blob: Blob, depth: int) -> Iterator[Blob]:
+        archive = zipfile.ZipFile(io.BytesIO(blob.data))
+        members = [member for member in archive.infolist() if not member.is_dir()]
+        # zipfile never inflates a member past its declared size, so that size can be trusted.
+        size = sum(member.file_size for member in members)
+        self._refuse_past_limit(blob.name, size, len(blob.data))
+        names = [member.filename for member in members]
+        if "[Content_Types].xml" in names or "mimetype" in names:  # a workbook
+            yield self._count(blob, size)
+            return
+        wanted = set(names if len(names) == 1 else self._data_names(blob.name, names))
+        for member in sorted(members, key=lambda member: member.filename):
+            if member.filename in wanted:
+                name = blob.name if len(names) == 1 else f"{blob.name}/{member.filename}"
+                inner = Blob(name, _stem(member.filename), archive.read(member))
+                yield from self._unpack(inner, depth + 1)
+
+    def _drain(self, name: str, stream: IO[bytes], packed: int | None = None) -> bytes:
+        chunks, size = [], 0
+        while chunk := stream.read(_CHUNK):
+            size += len(chunk)
+            self._refuse_past_limit(name, size, packed)
+            chunks.append(chunk)
+        return b"".join(chunks)
+
+    def _count(self, blob: Blob, size: int) -> Blob:
+        self._bytes += size
+        self._files += 1
+        if self._files > limits.MAX_FILES:
+            raise DataError(
+                f"{blob.name} is past the limit of {limits.MAX_FILES:,} files. "
+                "Join them in one long table."
+            )
+        return blob
+
+    def _refuse_past_limit(self, name: str, size: int, packed: int | None = None) -> None:
+        if self._bytes + size > limits.MAX_BYTES:
+            raise DataError(
+                f"{name} takes the data past the limit of {limits.MAX_BYTES:,} bytes, unpacked. "
+                "Keep only the assets and dates that you need, or save them as Parquet."
+            )
+        if packed and size > max(limits.EXPANSION_ALLOWANCE, limits.MAX_EXPANSION * packed):
+            raise DataError(
+                f"{name} unpacks to over {limits.MAX_EXPANSION} times its size, which is the "
+                "limit. If you trust it, unpack it yourself."
+            )
+
+
+def _is_clutter(name: str) -> bool:
+    """Hidden files, Office's lock files, and what macOS and Windows leave in folders."""
+    parts = PurePosixPath(name).parts
+    junk = (".", "~$", "__MACOSX", "Thumbs.db", "desktop.ini")
+    return any(part.startswith(junk) for part in parts) and not _is_index_code(parts[-1])
+
+
+def _is_index_code(name: str) -> bool:
+    """Refinitiv's codes of indices start with a point, as in .SPX.csv."""
+    stem = _stem(name)
+    return stem != name and stem[1:].isalnum() and stem.isupper()
+
+
+def _is_data(name: str) -> bool:
+    path = PurePosixPath(name.lower())
+    about = path.stem.startswith(("readme", "license", "licence")) or "[des]" in path.stem
+    return path.suffix in _SUFFIXES and not about
+
+
+def _stem(name: str) -> str:
+    """BRK.B.csv.gz is the file of BRK.B."""
+    path = PurePosixPath(name)
+    while path.suffix.lower() in _SUFFIXES:
+        path = path.with_suffix("")
+    return path.name
+
+
+def _not_found(path: Path) -> str:
+    if str(path).lower().startswith(("http:", "https:", "ftp:")):
+        return "Data are not read from web addresses. Download the file, and give its path."
+    beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+    if path.suffix or len(path.parts) > 1:
+        hint = suggestion(path.name, filter(_is_data, beside))
+        return f"There is no file or folder {path}. {hint if 'Did you' in hint else ''}".strip()
+    names = [dataset.name for dataset in builtin_datasets()]
+    return f"{path} is not a file, a folder or a data set. {suggestion(path.name, names)}"

@@ -1,0 +1,115 @@
+"""Sorting a table's columns into dates, numbers, text and blanks, and finding their labels."""
+
+from dataclasses import dataclass
+
+from data_loaders.errors import DataError, listing, suggestion
+from data_loaders.files import vocabulary
+from data_loaders.files.grid import distinct
+from data_loaders.files.numbers import is_missing, is_number, is_whole
+from data_loaders.files.tables import Table, is_date, is_date_name
+from data_loaders.options import ReadOptions
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Positions of columns, by what they hold. Dropped columns and row counters are in none."""
+
+    header_row: int
+    labels: list[str]  # that row of the header
+    dates: list[int]
+    numbers: list[int]
+    texts: list[int]
+    blanks: list[int]
+    dropped: frozenset[str]
+
+    def find(self, label: str, flag: str, source: str) -> int:
+        found = [i for i, own in enumerate(self.labels) if own.casefold() == label.casefold()]
+        if len(found) > 1:
+            raise DataError(
+                f"{source} has {len(found)} columns named {label!r}. Rename all but one."
+            )
+        if not found:
+            raise DataError(
+                f"{source} has no column {label!r} for {flag}. {suggestion(label, self.labels)}"
+            )
+        return found[0]
+
+
+def sort_columns(table: Table, options: ReadOptions) -> Columns:
+    dates = [column for column in range(table.width) if _holds_dates(table, column, options)]
+    if not dates:
+        labels = [label for row in table.header for label in row]
+        if options.date_column:
+            raise DataError(
+                f"{table.origin.name} has no column of dates named {options.date_column!r}. "
+                + suggestion(options.date_column, labels)
+            )
+        raise DataError(
+            f"{table.origin.name} has no column of dates among {listing(filter(None, labels))}. "
+            "Name it with --date-column, and any unusual pattern with --date-format."
+        )
+    header_row = _header_row(table, dates, options)
+    labels = table.header[header_row]
+    kinds: dict[str, list[int]] = {"numbers": [], "texts": [], "blanks": []}
+    dropped = set()
+    for column, label in enumerate(labels):
+        if label in options.drop and column != dates[0]:
+            dropped.add(label)
+        elif column not in dates and not _counts_rows(table, column, label, dates[0]):
+            kinds[_contents(table, column)].append(column)
+    dates = [column for column in dates if column == dates[0] or labels[column] not in dropped]
+    return Columns(header_row, labels, dates, **kinds, dropped=frozenset(dropped))
+
+
+def _holds_dates(table: Table, column: int, options: ReadOptions) -> bool:
+    named = any(is_date_name(row[column], options) for row in table.header)
+    if options.date_column and not named:
+        return False
+    sample = table.sample[column]
+    if not named and column > 0 and is_number(sample[0]) and is_number(sample[-1]):
+        return False
+    cells = [text for text in sample if not is_missing(text)]
+    if not cells:  # a block that the vendor could not fill
+        return any(vocabulary.key(row[column]) in ("date", "dates") for row in table.header)
+    dated = sum(is_date(text, options, named=named, first=column == 0) for text in cells)
+    return 2 * dated >= len(cells)
+
+
+def _header_row(table: Table, dates: list[int], options: ReadOptions) -> int:
+    """The row that names the dates; failing that, the last of the fullest rows."""
+    rows = range(len(table.header))
+
+    def fullness(row: int) -> int:
+        cells = [text for column, text in enumerate(table.header[row]) if column not in dates]
+        return sum(bool(text) and not vocabulary.is_unit(text) for text in cells)
+
+    def is_detail(row: int) -> bool:  # such as "Date, 1 May 2024"
+        labels = list(filter(None, table.header[row]))
+        return len(labels) == 2 and is_date(labels[1], options, named=False, first=False)
+
+    naming = [r for r in rows if any(is_date_name(table.header[r][c], options) for c in dates)]
+    if naming:
+        return max(naming, key=lambda row: (not is_detail(row), sum(map(bool, table.header[row]))))
+    return max(reversed(rows), key=fullness)
+
+
+def _counts_rows(table: Table, column: int, label: str, first_dates: int) -> bool:
+    """A pandas index, a row number, or the year or month of the date beside it."""
+    key = vocabulary.key(label)
+    calendar = key in ("year", "month", "day", "week", "weekday", "quarter") and not label.isupper()
+    counter = not key or key in vocabulary.ROW_COUNTERS
+    sample = table.sample[column]
+    if not (calendar or (counter and column < first_dates)) or not all(map(is_whole, sample)):
+        return False
+    return (
+        calendar or (int(min(sample, key=int)) <= 1 or not key) and len(set(sample)) == len(sample)
+    )
+
+
+def _contents(table: Table, column: int) -> str:
+    cells = table.sample[column]
+    if not any(map(is_number, cells)):
+        cells = distinct(table.cells(column))[0]
+    if any(map(is_number, cells)):
+        return "numbers"
+    return "blanks" if all(map(is_missing, cells)) else "texts"

@@ -1,0 +1,145 @@
+"""From a column of cells to days. The order of day and month is settled for the whole column."""
+
+import datetime as dt
+
+import numpy as np
+import pyarrow as pa
+
+from data_loaders.errors import DataError
+from data_loaders.files.grid import as_text, distinct
+from data_loaders.files.numbers import Place, is_missing
+from data_loaders.files.spellings import (
+    FIRST_YEAR,
+    PERIODS,
+    Spelling,
+    by_pattern,
+    numbered,
+    spelled,
+)
+from data_loaders.options import DATE_ORDERS
+
+_ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
+_EPOCH = dt.date(1970, 1, 1).toordinal()
+# The share of a calendar's slots that dates fill: weekdays fill 0.7 of the days, and the firsts
+# of the months, misread as the first twelve days of each January, 0.06 or less.
+_PLAUSIBLE, _IMPLAUSIBLE = 0.6, 0.25
+
+
+def spelling(text: str, date_format: str | None, *, numbers: bool = True) -> Spelling | None:
+    """What a cell means as a date. Without `numbers`, 45293 and the like mean nothing."""
+    if date_format is None or date_format in DATE_ORDERS:
+        return spelled(text) or (numbered(text) if numbers else None)
+    # A workbook's true dates may stand beside the text that the pattern is for.
+    return by_pattern(text, date_format) or by_pattern(text, "%Y-%m-%d")
+
+
+def parse_dates(
+    cells: pa.Array, place: Place, date_format: str | None
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Each cell's day (NaT where it is empty), and phrases that say how they were read."""
+    if date_format is None and (days := _iso(cells)) is not None:
+        return days, ()
+    texts, which = distinct(cells)
+
+    def example(index: int) -> str:
+        return f"{place(int((which == index).argmax()))}: {texts[index][:60]!r}"
+
+    spellings: dict[int, Spelling] = {}
+    for index, text in enumerate(texts):
+        if not is_missing(text):
+            found = spelling(text, date_format)
+            if found is None or not any(found.days.values()):
+                fits = f"that fits {date_format}" if date_format else "that can be read"
+                raise DataError(
+                    f"{example(index)} is not a date {fits}. Correct or delete the row, or give "
+                    "the pattern with --date-format, such as %d/%m/%Y."
+                )
+            spellings[index] = found
+
+    forms = {found.form for found in spellings.values()}
+    if len(forms) > 1 and PERIODS in forms:
+        odd = next(i for i, s in spellings.items() if s.form != spellings[min(spellings)].form)
+        raise DataError(
+            f"{example(odd)} is not the same kind of date as those above it: days and longer "
+            "periods are mixed. Delete the rows that do not belong."
+        )
+    open_ones = {index: found for index, found in spellings.items() if "" not in found.days}
+    order = ""
+    if open_ones:
+        _refuse_half_converted(spellings, open_ones, example(min(open_ones)))
+        order = _order(open_ones, date_format, example)
+        forms.add(f"{_ORDER_NAMES[order]} dates")
+    table = np.full(len(texts), "NaT", "datetime64[D]")
+    table[list(spellings)] = _as_days([s.days.get("") or s.days[order] for s in spellings.values()])
+    return table[which], tuple(sorted(filter(None, forms)))
+
+
+def _iso(cells: pa.Array) -> np.ndarray | None:
+    try:
+        days = as_text(cells).cast(pa.date32()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    return days if (days >= np.datetime64(str(FIRST_YEAR))).all() else None
+
+
+def _order(spellings: dict[int, Spelling], given: str | None, example: Place) -> str:
+    """The one order under which every date exists, or under which they alone make a calendar."""
+    misfits = {
+        order: [index for index, found in spellings.items() if not found.days.get(order)]
+        for order in ([given] if given else DATE_ORDERS)
+    }
+    readings = {
+        order: _as_days([found.days[order] for found in spellings.values()])
+        for order, wrong in misfits.items()
+        if not wrong
+    }
+    if not readings:
+        order = min(misfits, key=lambda order: len(misfits[order]))
+        raise DataError(
+            f"{example(misfits[order][0])} is not a {_ORDER_NAMES[order]} date, as "
+            f"{'--date-format says' if given else 'the others are'}. Write all dates one way."
+        )
+    first = next(iter(readings))
+    if all(np.array_equal(days, readings[first]) for days in readings.values()):
+        return first
+    # Year first with a short year is rare, so it stays in question only if it sorts the rows.
+    if "ymd" in readings and not _sorted(readings["ymd"]) and any(map(_sorted, readings.values())):
+        del readings["ymd"]
+    fill = {order: _fill(days) for order, days in readings.items()}
+    best, *others = sorted(fill, key=fill.__getitem__, reverse=True)
+    clear = best != "ymd" and fill[best] >= _PLAUSIBLE
+    if not others or (clear and fill[others[0]] < _IMPLAUSIBLE):
+        return best
+    position = int((readings[best] != readings[others[0]]).argmax())
+    choices = " or ".join(f"{readings[o][position]} (--date-format {o})" for o in readings)
+    raise DataError(
+        f"{example(list(spellings)[position])} may be {choices}, and the other dates do not "
+        "settle it. Add one of these flags."
+    )
+
+
+def _refuse_half_converted(
+    spellings: dict[int, Spelling], open_ones: dict[int, Spelling], example: str
+) -> None:
+    """Excel, opening dates of another country, swaps those it can and leaves the rest as text."""
+    converted = [day for found in spellings.values() if (day := found.days.get(""))]
+    left = all(not (s.days["dmy"] and s.days["mdy"]) for s in open_ones.values())
+    if left and len(converted) > 1 and all(day.day <= 12 for day in converted):
+        raise DataError(
+            f"{example} is text, while every date with a day up to 12 was converted. A spreadsheet "
+            "has probably swapped their days and months. Use the file as it was downloaded."
+        )
+
+
+def _as_days(days: list[dt.date | None]) -> np.ndarray:
+    return np.array([day.toordinal() - _EPOCH for day in days if day], "datetime64[D]")
+
+
+def _sorted(days: np.ndarray) -> bool:
+    steps = np.diff(days.astype(np.int64))
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _fill(days: np.ndarray) -> float:
+    steps = np.diff(np.unique(days).astype(np.int64))
+    return float(np.median(steps) / steps.mean()) if len(steps) else 1.0

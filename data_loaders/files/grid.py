@@ -1,0 +1,105 @@
+"""A file's cells as text, in rows of any length, and how to name a place in it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from data_loaders import limits
+
+_CELLS_A_BATCH = 1_000_000
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where cells came from."""
+
+    name: str
+    stem: str
+    form: Literal["text", "workbook", "parquet"]
+    separator: str = ""
+    how: tuple[str, ...] = ()
+
+    def row(self, number: int) -> str:
+        return f"{'line' if self.form == 'text' else 'row'} {number}"
+
+    def column(self, index: int) -> str:
+        if self.form != "workbook":
+            return f"column {index + 1}"
+        from openpyxl.utils import get_column_letter
+
+        return f"column {get_column_letter(index + 1)}"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not empty. Cells lie end to end in one Arrow array, so millions are cheap."""
+
+    origin: Origin
+    cells: pa.Array
+    starts: np.ndarray  # where each row begins in `cells`
+    widths: np.ndarray
+    numbers: np.ndarray  # of the rows, as an editor or a spreadsheet shows them
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def row(self, index: int) -> list[str]:
+        cells = self.cells.slice(self.starts[index], self.widths[index])
+        return [cell.strip() for cell in cells.to_pylist()]
+
+    def column(self, index: int) -> pa.Array:
+        """The trimmed cells of a column; empty where a row is too short."""
+        positions = pa.array(self.starts + index, mask=self.widths <= index)
+        return pc.utf8_trim_whitespace(self.cells.take(positions)).fill_null("")
+
+    def take(self, rows: slice | np.ndarray) -> "Grid":
+        return replace(
+            self, starts=self.starts[rows], widths=self.widths[rows], numbers=self.numbers[rows]
+        )
+
+
+def grid_of(origin: Origin, rows: Iterable[tuple[int, Sequence[str]]]) -> Grid:
+    """A grid from numbered rows, packed in batches so that few Python strings live at once."""
+    batches: list[pa.Array] = []
+    batch: list[Sequence[str]] = []
+    widths, numbers = [], []
+    cells = packed = 0
+    for number, row in rows:
+        cells += len(row)
+        if any(map(str.strip, row)):
+            batch.append(row)
+            widths.append(len(row))
+            numbers.append(number)
+        if cells - packed > _CELLS_A_BATCH:
+            limits.check_cells(origin.name, cells)
+            batches.append(_packed(batch))
+            batch, packed = [], cells
+    limits.check_cells(origin.name, cells)
+    limits.check_shape(origin.name, 1, max(widths, default=0))
+    sizes = np.array(widths, dtype=np.int64)
+    joined = pa.concat_arrays([*batches, _packed(batch)])
+    return Grid(origin, joined, np.cumsum(sizes) - sizes, sizes, np.array(numbers, dtype=np.int64))
+
+
+def _packed(rows: list[Sequence[str]]) -> pa.Array:
+    return pa.array(list(chain.from_iterable(rows)), pa.large_string())
+
+
+def flags(array: pa.Array) -> np.ndarray:
+    """Arrow's booleans as NumPy's."""
+    return array.to_numpy(zero_copy_only=False)
+
+
+def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
+    """The different texts in order of appearance, and which of them each cell holds."""
+    encoded = pc.dictionary_encode(as_text(cells))
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+
+def as_text(cells: pa.Array) -> pa.Array:
+    return cells.cast(pa.large_string()).fill_null("")

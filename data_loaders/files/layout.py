@@ -1,0 +1,241 @@
+"""Which columns hold which asset's dates and values, and what the header says of the values.
+
+There are three layouts. Long: a column names each row's asset. Wide: each column is an asset.
+Fields: each asset has columns such as Open and Close; a header row or the file's name names it.
+In the last two, every block of columns may have its own dates.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from data_loaders.errors import DataError, listing, suggestion
+from data_loaders.files import vocabulary
+from data_loaders.files.columns import Columns
+from data_loaders.files.grid import distinct
+from data_loaders.files.naming import Heading, headings
+from data_loaders.files.numbers import is_number, is_whole
+from data_loaders.files.tables import Table
+from data_loaders.options import Kind, ReadOptions
+
+
+@dataclass(frozen=True)
+class Series:
+    """A column of values to read."""
+
+    asset: str  # empty where the asset column names each row's asset
+    dates: int
+    values: int
+    field: str
+    percent: bool  # whether its header says so
+
+
+@dataclass(frozen=True)
+class Layout:
+    series: list[Series]
+    kind: Kind | None
+    how: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    dropped: frozenset[str] = frozenset()
+    asset_column: int | None = None
+    crsp: bool = False  # whether CRSP's codes for missing values apply
+    french: bool = False
+
+
+def find_layout(table: Table, columns: Columns, options: ReadOptions) -> Layout:
+    if not columns.numbers:
+        raise DataError(
+            f"{table.origin.name} has no column of numbers"
+            + (" after --drop." if columns.dropped else ". Export it again, with its values.")
+        )
+    asset_column = _asset_column(table, columns, options)
+    if asset_column is None:
+        return _by_column(table, columns, options)
+    return _long(table, columns, asset_column, options)
+
+
+def _asset_column(table: Table, columns: Columns, options: ReadOptions) -> int | None:
+    if options.asset_column:
+        return columns.find(options.asset_column, "--asset-column", table.origin.name)
+    keys = {c: vocabulary.key(columns.labels[c]) for c in columns.texts + columns.numbers}
+    named = [
+        column
+        for column, key in keys.items()
+        if key in vocabulary.ASSETS
+        and all(is_whole(text) or not is_number(text) for text in table.sample[column])
+    ]
+    if not named and not columns.texts:
+        return None
+    repeats = len(distinct(table.cells(_main_dates(columns)))[0]) < 0.75 * len(table.row_numbers)
+    if named:
+        best = min(named, key=lambda column: vocabulary.ASSETS[keys[column]])
+        fields = any(vocabulary.is_field(columns.labels[column]) for column in columns.numbers)
+        return best if repeats or fields or options.value_column else None
+    return columns.texts[0] if repeats and len(columns.texts) == 1 else None
+
+
+def _long(table: Table, columns: Columns, asset_column: int, options: ReadOptions) -> Layout:
+    labels, source = columns.labels, table.origin.name
+    dates = _only_dates(table, columns)
+    aside = [column for column in columns.numbers if labels[column] in options.set_aside]
+    candidates = [
+        column
+        for column in columns.numbers
+        if column not in (asset_column, *aside)
+        and vocabulary.key(labels[column]) not in vocabulary.ASSETS
+    ]
+    if options.value_column:
+        chosen = columns.find(options.value_column, "--value-column", source)
+    else:
+        fields = [labels[column] for column in candidates]
+        chosen = candidates[_best_field(fields, _wanted_kind([fields], options), source)]
+
+    field = labels[chosen]
+    keys = set(map(vocabulary.key, labels))
+    crsp = vocabulary.key(field) in vocabulary.CRSP_FIELDS and (
+        field.isupper() or bool(keys & {"permno", "permco"})
+    )
+    series = [
+        Series(asset, dates, column, labels[column], _in_percent(table, columns, column))
+        for asset, column in [("", chosen), *((labels[column], column) for column in aside)]
+    ]
+    notes = []
+    if "dlret" in keys and vocabulary.key(field) != "dlret":
+        notes.append(f"{source}: the delisting returns of DLRET are not included in {field}.")
+    if crsp and vocabulary.kind_of(field) == "prices":
+        notes.append(f"{source}: {field} is not adjusted for splits or dividends; RET is.")
+    how = (f"long table of {field or 'values'} by {labels[asset_column] or 'asset'}",)
+    kind = vocabulary.kind_of(field)
+    return Layout(series, kind, how, tuple(notes), columns.dropped, asset_column, crsp)
+
+
+def _by_column(table: Table, columns: Columns, options: ReadOptions) -> Layout:
+    source = table.origin.name
+    dates_of = _blocks(table, columns)
+    found = headings(table, columns, dates_of, options)
+    dropped = {heading.asset for heading in found} & set(options.drop)
+    found = [heading for heading in found if heading.asset not in dropped]
+    filled = [heading for heading in found if heading.column not in columns.blanks]
+    chosen = _pick_fields(filled, source, options)
+    series = [
+        Series(
+            h.asset, dates_of[h.column], h.column, h.field, _in_percent(table, columns, h.column)
+        )
+        for h in chosen
+    ]
+
+    fields = list(dict.fromkeys(heading.field for heading in chosen if heading.field))
+    kinds = set(map(vocabulary.kind_of, fields))
+    notes = []
+    empty = dict.fromkeys(h.asset for h in found if h.asset and h.column in columns.blanks)
+    if absent := [asset for asset in empty if asset not in {h.asset for h in chosen}]:
+        notes.append(f"{source}: no values, so left out: {listing(absent)}.")
+    if columns.texts and not fields:
+        names = (columns.labels[c] or table.origin.column(c) for c in columns.texts)
+        notes.append(f"{source}: text and no numbers, so left out: {listing(names)}.")
+    how = [f"column {' or '.join(fields)}" if fields else "a column an asset"]
+    if len(set(dates_of.values())) > 1:
+        how.append("dates for each block")
+    crsp = bool(fields) and all(f.isupper() and f.lower() in vocabulary.CRSP_FIELDS for f in fields)
+    kind = kinds.pop() if len(kinds) == 1 else None
+    return Layout(series, kind, tuple(how), tuple(notes), columns.dropped | dropped, crsp=crsp)
+
+
+def _pick_fields(found: list[Heading], source: str, options: ReadOptions) -> list[Heading]:
+    """Of each asset's columns, the one to read; both, if it has that one twice."""
+    by_asset: dict[str, list[Heading]] = {}
+    for heading in found:
+        if heading.field:
+            by_asset.setdefault(heading.asset, []).append(heading)
+    fields = {asset: [heading.field for heading in own] for asset, own in by_asset.items()}
+    kind = _wanted_kind(fields.values(), options)
+    wanted = {}
+    for asset, own in fields.items():
+        where = source if len(fields) == 1 else f"{source}, {asset}"
+        if options.value_column is None:
+            wanted[asset] = own[_best_field(own, kind, where)].casefold()
+        elif options.value_column.casefold() in map(str.casefold, own):
+            wanted[asset] = options.value_column.casefold()
+        else:
+            raise DataError(
+                f"{where} has no values under {options.value_column!r} for --value-column. "
+                + suggestion(options.value_column, own)
+            )
+    return [h for h in found if not h.field or h.field.casefold() == wanted[h.asset]]
+
+
+def _wanted_kind(fields_of_assets: Iterable[list[str]], options: ReadOptions) -> Kind:
+    """Returns, which count dividends, if every asset has them and the user does not say prices."""
+    has_returns = all("returns" in map(vocabulary.kind_of, own) for own in fields_of_assets)
+    return "returns" if has_returns and options.kind != "prices" else "prices"
+
+
+def _best_field(fields: list[str], kind: Kind, where: str) -> int:
+    keys = [vocabulary.key(field) for field in fields]
+    for ranks in (vocabulary.VALUES[kind], vocabulary.NEUTRAL):
+        if known := [key for key in keys if key in ranks]:
+            best = min(known, key=ranks.__getitem__)
+            if len({f.casefold() for f, key in zip(fields, keys, strict=True) if key == best}) == 1:
+                return keys.index(best)
+            break
+    if len(set(fields)) == 1 and keys[0] not in vocabulary.OTHER_FIELDS:
+        return 0
+    raise DataError(
+        f"{where}: it is not clear which column holds the prices or returns. Name it with "
+        f"--value-column; those with numbers are: {listing(dict.fromkeys(fields), 15) or 'none'}."
+    )
+
+
+def _blocks(table: Table, columns: Columns) -> dict[int, int]:
+    """For each column of values, its column of dates."""
+    values = sorted(columns.numbers + columns.blanks)
+    labels = [columns.labels[column] for column in columns.dates]
+    alike = (
+        len({vocabulary.key(re.sub(r"[\d\W_]+$|^Unnamed.*", "", t)) for t in labels} - {""}) <= 1
+    )
+    unlabelled = not any(columns.labels[column] for column in values)
+    if len(columns.dates) > 1 and (alike or unlabelled or all("date" in t.lower() for t in labels)):
+        for side in (-1, 1):  # dates to the left of their values, or to the right
+            owners = {column: _nearest(columns.dates, column, side) for column in values}
+            adjacent = all(
+                date - side in values or columns.labels[date - side] in columns.dropped
+                for date in columns.dates
+                if 0 <= date - side < table.width
+            ) and all(0 <= date - side < table.width for date in columns.dates)
+            if adjacent and all(owners[column] is not None for column in columns.numbers):
+                return {column: owner for column, owner in owners.items() if owner is not None}
+    return dict.fromkeys(values, _only_dates(table, columns))
+
+
+def _nearest(dates: list[int], column: int, side: int) -> int | None:
+    beside = [date for date in dates if (date - column) * side > 0]
+    return min(beside, key=lambda date: abs(date - column), default=None)
+
+
+def _main_dates(columns: Columns) -> int:
+    return min(columns.dates, key=lambda column: _date_rank(columns.labels[column]))
+
+
+def _date_rank(label: str) -> int:
+    return vocabulary.DATES.get(vocabulary.key(label), len(vocabulary.DATES))
+
+
+def _only_dates(table: Table, columns: Columns) -> int:
+    best = _main_dates(columns)
+    rivals = [
+        column
+        for column in columns.dates
+        if _date_rank(columns.labels[column]) == _date_rank(columns.labels[best])
+        and not table.cells(column).equals(table.cells(best))
+    ]
+    if rivals:
+        names = (columns.labels[c] or table.origin.column(c) for c in sorted([best, *rivals]))
+        raise DataError(
+            f"{table.origin.name} has several columns of dates: {listing(names)}. Name the right "
+            "one with --date-column; if each asset has its own, head each with Date."
+        )
+    return best
+
+
+def _in_percent(table: Table, columns: Columns, column: int) -> bool:
+    return any(vocabulary.says_percent(row[column]) for row in table.header[columns.header_row :])

@@ -1,0 +1,188 @@
+"""The asset and the field (Close, Volume) of each column of values, from the header's rows."""
+
+import re
+from dataclasses import dataclass
+
+from data_loaders.errors import DataError, suggestion
+from data_loaders.files import vocabulary
+from data_loaders.files.columns import Columns
+from data_loaders.files.tables import Table
+from data_loaders.options import ReadOptions
+
+_ROWS_IN_REACH = 4  # how far from the fields the assets' names may stand
+
+
+@dataclass(frozen=True)
+class Heading:
+    column: int
+    asset: str
+    field: str  # empty where the header names only the asset
+
+
+def headings(
+    table: Table, columns: Columns, dates_of: dict[int, int], options: ReadOptions
+) -> list[Heading]:
+    # A blank column without a label only parts two blocks.
+    labelled = [c for c in dates_of if c not in columns.blanks or any(r[c] for r in table.header)]
+    fields_row = _fields_row(table, columns, options)
+    if fields_row is None:
+        names = _asset_names(table, columns, labelled, dates_of)
+        found = [Heading(column, names[column], "") for column in labelled]
+        return _split_names(found, columns, options) or _checked_wide(table, found, options)
+
+    fields = table.header[fields_row]
+    aside = [Heading(c, fields[c], "") for c in labelled if fields[c] in options.set_aside]
+    labelled = [column for column in labelled if fields[column] not in options.set_aside]
+    if not all(fields[column] for column in labelled if column in columns.numbers):
+        fields = _spread(fields, labelled, dates_of)
+    labelled = [column for column in labelled if fields[column]]
+    names = _names_beside(table, columns, fields_row, fields, labelled, dates_of)
+    return [Heading(column, names[column], fields[column]) for column in labelled] + aside
+
+
+def _fields_row(table: Table, columns: Columns, options: ReadOptions) -> int | None:
+    """The row whose labels say what the values are, and not whose."""
+    wanted = (options.value_column or "").casefold()
+    for row in _by_distance(table, columns.header_row):
+        labels = [table.header[row][column] for column in columns.numbers]
+        filled = [label for label in labels if label and label not in options.set_aside]
+        if wanted and wanted in map(str.casefold, filled):
+            return row
+        # A lone word over a full header is a title: "Prices" says too little of each column.
+        if row != columns.header_row and len(filled) == 1 < len(labels):
+            continue
+        known = [label for label in filled if vocabulary.is_field(label)]
+        tickers = all(vocabulary.key(label) in vocabulary.OTHER_FIELDS for label in known)
+        if 2 * len(known) > len(filled) and not (tickers and len(known) < 3):
+            return row
+        repeated = len(columns.dates) > 1 and len(filled) > 1 and len(set(filled)) == 1
+        if row == columns.header_row and repeated and not wanted:
+            return row
+    return None
+
+
+def _by_distance(table: Table, row: int) -> list[int]:
+    rows = sorted(range(len(table.header)), key=lambda other: abs(other - row))
+    return [other for other in rows if abs(other - row) <= _ROWS_IN_REACH]
+
+
+def _spread(labels: list[str], values: list[int], dates_of: dict[int, int]) -> list[str]:
+    """Carry each label right, as a merged cell reads, but not out of its block.
+
+    Where blocks have their own dates, a block's name may stand over its dates.
+    """
+    several = len(set(dates_of.values())) > 1
+    spread, last, block = [""] * len(labels), "", None
+    for column in values:
+        if dates_of[column] != block:
+            block = dates_of[column]
+            last = labels[block] if several else ""
+        spread[column] = last = labels[column] or last
+    return spread
+
+
+def _names_beside(
+    table: Table,
+    columns: Columns,
+    fields_row: int,
+    fields: list[str],
+    values: list[int],
+    dates_of: dict[int, int],
+) -> list[str]:
+    """The nearest row of names that tells the columns apart, or else the file's name."""
+    numeric = [column for column in values if column in columns.numbers]
+    alone = len({fields[column] for column in numeric}) == len(numeric)
+    twice = None
+    for row in _by_distance(table, fields_row)[1:]:
+        labels = table.header[row]
+        names = _spread(labels, values, dates_of)
+        own = [names[column] for column in numeric]
+        units = row > columns.header_row and all(map(vocabulary.is_unit, own))
+        if not all(own) or units or all(map(vocabulary.is_field, own)):
+            continue
+        if alone:
+            # One asset's name stands over each of its columns; anything else is a title.
+            if len(set(own)) == 1 and all(labels[column] for column in numeric):
+                return names
+        elif len({(names[column], fields[column]) for column in numeric}) == len(numeric):
+            return names
+        elif len(set(own)) > 1:
+            twice = twice or names
+    if twice or alone:
+        return twice or [table.origin.stem] * table.width
+    raise DataError(
+        f"{table.origin.name} repeats its column names, and no row of the header says which asset "
+        "each belongs to. Add a row of asset names above them."
+    )
+
+
+def _asset_names(
+    table: Table, columns: Columns, values: list[int], dates_of: dict[int, int]
+) -> list[str]:
+    """The header's labels; another row's, if those are absent or only name groups."""
+    numeric = [column for column in values if column in columns.numbers]
+    several = len(set(dates_of.values())) > 1
+    for row in _by_distance(table, columns.header_row):
+        labels = table.header[row]
+        names = _spread(labels, values, dates_of) if several else labels
+        own = [names[column] for column in numeric]
+        if row == columns.header_row:
+            if all(own) and len(set(own)) == len(own):
+                return names
+            unnamed = not any(own)
+        elif all(own) and len(set(own)) == len(own) and not all(map(vocabulary.is_unit, own)):
+            if row > columns.header_row or unnamed:
+                return names
+    for column in numeric:
+        if not columns.labels[column]:
+            raise DataError(
+                f"{table.origin.name}: {table.origin.column(column)} has numbers but no name. "
+                "Name it in the header, or delete it."
+            )
+    return columns.labels
+
+
+def _split_names(found: list[Heading], columns: Columns, options: ReadOptions) -> list[Heading]:
+    """Headings such as AAA.Close or Close_AAA, if all are, and they name several fields."""
+    for field_last in (True, False):
+        split = []
+        for heading in found:
+            parts = _split_name(heading, field_last)
+            if parts is None and heading.column in columns.numbers:
+                break
+            split += [parts] if parts else []
+        else:
+            fields = {heading.field for heading in split}
+            if len({heading.asset for heading in split}) < len(split) and len(fields) > 1:
+                return split
+    return []
+
+
+def _split_name(heading: Heading, field_last: bool) -> Heading | None:
+    name = heading.asset
+    if pair := re.fullmatch(r"\('(.*)', '(.*)'\)", name):  # a flattened MultiIndex
+        name = f"{pair[1]}|{pair[2]}"
+    cuts = [match.start() for match in re.finditer(r"[._ |:]", name)]
+    for cut in cuts if field_last else reversed(cuts):  # the longest field first: Adj Close
+        asset, field = name[:cut], name[cut + 1 :]
+        asset, field = (asset, field) if field_last else (field, asset)
+        if asset and vocabulary.is_field(field):
+            return Heading(heading.column, asset, field)
+    return None
+
+
+def _checked_wide(table: Table, found: list[Heading], options: ReadOptions) -> list[Heading]:
+    names = [heading.asset for heading in found]
+    if options.value_column:
+        raise DataError(
+            f"{table.origin.name} has no column of numbers {options.value_column!r} for "
+            f"--value-column. {suggestion(options.value_column, names)}"
+        )
+    for name in names:
+        if vocabulary.key(name) in vocabulary.NEVER_ASSETS:
+            raise DataError(
+                f"{table.origin.name}: the column {name!r} suggests one asset, but the other "
+                "columns could be assets of their own. Name the column to read with "
+                f"--value-column, or leave this one out with --drop {name!r}."
+            )
+    return found

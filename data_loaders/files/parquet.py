@@ -1,0 +1,80 @@
+"""From Parquet to a table. Floats stay floats, and a pandas index becomes columns again."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from data_loaders import limits
+from data_loaders.errors import DataError
+from data_loaders.files.blobs import Blob
+from data_loaders.files.grid import Origin, as_text
+from data_loaders.files.tables import Table, sample_rows
+
+
+def is_parquet(blob: Blob) -> bool:
+    return blob.data.startswith(b"PAR1")
+
+
+def parquet_table(blob: Blob) -> Table:
+    frame = _frame(blob)
+    index = [] if isinstance(frame.index, pd.RangeIndex) else list(frame.index.names)
+    levels = range(frame.columns.nlevels)
+    header = [
+        [str(name) if level == levels[-1] and name is not None else "" for name in index]
+        + [str(label).strip() for label in frame.columns.get_level_values(level)]
+        for level in levels
+    ]
+
+    @cache
+    def cells(column: int) -> pa.Array:
+        if column < len(index):
+            return _cells(pd.Series(frame.index.get_level_values(column)))
+        return _cells(frame.iloc[:, column - len(index)])
+
+    rows = pa.array(sample_rows(len(frame)))
+    sample = [as_text(cells(column).take(rows)).to_pylist() for column in range(len(header[0]))]
+    origin = Origin(blob.name, blob.stem, "parquet")
+    return Table(origin, header, cells, np.arange(len(frame)) + 1, sample)
+
+
+def _frame(blob: Blob) -> pd.DataFrame:
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(pa.BufferReader(blob.data))
+        about = file.metadata
+        limits.check_shape(blob.name, about.num_rows, about.num_columns)
+        size = sum(about.row_group(g).total_byte_size for g in range(about.num_row_groups))
+        if size > limits.MAX_BYTES:
+            raise DataError(
+                f"{blob.name} unpacks past the limit of {limits.MAX_BYTES:,} bytes. "
+                "Keep only the assets and dates that you need."
+            )
+        if about.num_rows == 0:
+            raise DataError(f"{blob.name} has no rows. Export it again.")
+        return pd.read_parquet(pa.BufferReader(blob.data))
+    except DataError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise DataError(
+            f"{blob.name} cannot be opened as Parquet ({error}). Fetch or save it again."
+        ) from None
+
+
+def _cells(column: pd.Series) -> pa.Array:
+    if pd.api.types.is_float_dtype(column):
+        return pa.array(column.to_numpy(np.float64, na_value=np.nan), from_pandas=True)
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.end_time.dt.normalize()
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        column = column.dt.tz_localize(None)  # the local time
+    codes, different = pd.factorize(column.map(_hashable) if column.dtype == object else column)
+    texts = pa.array([*different.astype(str), ""], pa.large_string())
+    return pc.utf8_trim_whitespace(texts).take(codes % len(texts))  # a gap's code is -1
+
+
+def _hashable(value: object) -> object:
+    return "nested" if isinstance(value, np.ndarray | list | dict) else value

@@ -1,0 +1,131 @@
+"""The ways to write one date. The time of day and its zone are ignored: the local date stays."""
+
+import calendar
+import datetime as dt
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+# English, German, French, Spanish, Italian, Dutch and Portuguese, by their first letters.
+_MONTHS = (
+    "jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mag mei", "jun juin giu",
+    "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
+)  # fmt: skip
+_MONTH_OF = {name: month for month, names in enumerate(_MONTHS, 1) for name in names.split()}
+_TIME = re.compile(
+    r"(?<=[\d日])(?:t|[ ,:_]+)(\d\d?:\d\d.*|\d{6}z?)$|(?<=\d) ?(z|utc|[-+]\d\d:\d\d)$"
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+FIRST_YEAR, _LAST_YEAR = 1600, 2999
+PERIODS = "periods dated at their end"
+_LAST_SHORT_YEAR = 49  # 49 is 2049 and 50 is 1950
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """What a cell can mean: one day, or a day for each order of day, month and year."""
+
+    days: dict[str, dt.date | None]  # None: there is no such day
+    form: str = ""  # for the description, where the reading is not obvious
+
+
+@lru_cache(maxsize=1 << 16)
+def spelled(text: str) -> Spelling | None:
+    """A date in words or with separators, which could be nothing else."""
+    if not 5 < len(text) < 60 or re.fullmatch(r"[-+]?\d*[.,]?\d*(e[-+]?\d+)?%?", text, re.I):
+        return None
+    plain = unicodedata.normalize("NFKD", text.casefold())
+    plain = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", plain))
+    plain = _TIME.sub("", _WEEKDAY.sub("", plain))
+    plain = re.sub("[年月년월] ?", "-", plain).rstrip("日일-.")
+    if match := re.fullmatch(r"(\d{4})([-/.]) ?(\d\d?)\2 ?(\d\d?)", plain):
+        return _one(match[1], match[3], match[4])
+    if match := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d\d|\d{4})", plain):
+        a, b, c = match[1], match[3], match[4]
+        days = {"dmy": _day(c, b, a), "mdy": _day(c, a, b)}
+        return Spelling(days | {"ymd": _day(a, b, c)} if len(a) == len(c) == 2 else days)
+    if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", plain):
+        return _one(*match.groups())
+    return _period(plain) or _with_month_name(plain)
+
+
+@lru_cache(maxsize=1 << 16)
+def numbered(text: str) -> Spelling | None:
+    """A number that stands for a date, if its column is known to hold dates."""
+    match = re.fullmatch(r"([0-9]{4,19})(?:[.,]([0-9]+))?", text)
+    if not match:
+        return None
+    digits, fraction = match[1], (match[2] or "").rstrip("0")
+    if len(digits) == 5:
+        day = dt.date(1899, 12, 30) + dt.timedelta(int(digits))
+        return Spelling({"": day}, "Excel serial dates")
+    if len(digits) in (9, 10, 12, 13, 15, 16, 18, 19):
+        seconds = int(digits[: len(digits) - (len(digits) - 9) // 3 * 3])
+        return Spelling(
+            {"": dt.date(1970, 1, 1) + dt.timedelta(seconds=seconds)}, "Unix time (UTC)"
+        )
+    if fraction or not FIRST_YEAR <= int(digits[:4]) <= _LAST_YEAR:
+        return None
+    if len(digits) in (8, 14):
+        return _one(digits[:4], digits[4:6], digits[6:8])
+    return _one(digits[:4], digits[4:] or 12) if len(digits) in (4, 6) else None
+
+
+def by_pattern(text: str, pattern: str) -> Spelling | None:
+    """A date by the user's `strptime` pattern. One without a day gives the period's last day."""
+    for candidate in (text, _TIME.sub("", text.casefold())):
+        try:
+            day = dt.datetime.strptime(candidate, pattern).date()
+        except (ValueError, re.error):
+            continue
+        if re.search("%[djwuaAcx]", pattern):
+            return Spelling({"": day})
+        return _one(str(day.year), day.month if re.search("%[mbB]", pattern) else 12)
+    return None
+
+
+def _period(plain: str) -> Spelling | None:
+    if match := re.fullmatch(r"(\d{4})(?:[-/m]|-m)(\d\d?)", plain):
+        return _one(match[1], match[2])
+    if match := re.fullmatch(r"(\d\d?)[-/](\d{4})", plain):
+        return _one(match[2], match[1])
+    if match := re.fullmatch(r"(\d{4})[- ]?q([1-4])|q([1-4])[- ](\d{4})", plain):
+        return _one(match[1] or match[4], 3 * int(match[2] or match[3]))
+    if match := re.fullmatch(r"\d{4}-\d\d-\d\d/(\d{4})-(\d\d)-(\d\d)", plain):  # a week of pandas
+        return _one(*match.groups())
+    return None
+
+
+def _with_month_name(plain: str) -> Spelling | None:
+    parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\bde\b", "", plain))
+    words = [part for part in parts if not part.isdecimal()]
+    numbers = [part for part in parts if part.isdecimal()]
+    month = len(words) == 1 and (_MONTH_OF.get(words[0][:4]) or _MONTH_OF.get(words[0][:3]))
+    if not month:
+        return None
+    match [len(number) for number in numbers]:
+        case [4, 1 | 2]:
+            return _one(numbers[0], month, numbers[1])
+        case [1 | 2, 2 | 4]:
+            return _one(numbers[1], month, numbers[0])
+        case [4]:
+            return _one(numbers[0], month)
+        case [2] if parts[0] == words[0]:  # Jan-24, as Excel shows a month
+            return _one(numbers[0], month)
+    return None
+
+
+def _one(year: str, month: str | int, day: str | None = None) -> Spelling:
+    return Spelling({"": _day(year, month, day)}, "" if day else PERIODS)
+
+
+def _day(year: str, month: str | int, day: str | None) -> dt.date | None:
+    number = int(year)
+    if len(year) == 2:
+        number += 2000 if number <= _LAST_SHORT_YEAR else 1900
+    try:
+        last = calendar.monthrange(number, int(month))[1]
+        return dt.date(number, int(month), int(day or last)) if number >= FIRST_YEAR else None
+    except ValueError:
+        return None

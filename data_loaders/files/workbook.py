@@ -1,0 +1,102 @@
+"""From an Excel workbook to a grid a sheet."""
+
+import datetime as dt
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from functools import lru_cache, partial
+from typing import Any
+
+from data_loaders.errors import DataError, suggestion
+from data_loaders.files.blobs import Blob
+from data_loaders.files.grid import Grid, Origin, grid_of
+
+_OLD_FORMAT = b"\xd0\xcf\x11\xe0"
+Rows = Iterator[list[str]]
+Sheets = dict[str, tuple[bool, Callable[[], Rows]]]  # by name: whether it is visible, and its rows
+
+
+def is_workbook(blob: Blob) -> bool:
+    return blob.data.startswith((b"PK\x03\x04", _OLD_FORMAT))
+
+
+def sheet_grids(blob: Blob, sheet: str | None) -> dict[str, Grid]:
+    """The named sheet, or every visible one."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
+            sheets = _old_sheets(blob) if blob.data.startswith(_OLD_FORMAT) else _sheets(blob)
+            if sheet is not None and sheet not in sheets:
+                raise DataError(f"{blob.name} has no sheet {sheet!r}. {suggestion(sheet, sheets)}")
+            grids = {}
+            for name, (visible, rows) in sheets.items():
+                if name == sheet or (visible and sheet is None):
+                    where = blob.name if len(sheets) == 1 else f"{blob.name}, sheet {name!r}"
+                    how = () if len(sheets) == 1 else (f"sheet {name!r}",)
+                    origin = Origin(where, blob.stem, "workbook", how=how)
+                    grids[name] = grid_of(origin, enumerate(rows(), 1))
+            return grids
+    except (DataError, MemoryError):
+        raise
+    except Exception as error:  # the two libraries raise a dozen types for a damaged workbook
+        raise DataError(
+            f"{blob.name} cannot be opened as an Excel workbook ({error}). "
+            "Save it as .xlsx or CSV, without a password."
+        ) from error
+
+
+def _sheets(blob: Blob) -> Sheets:
+    import openpyxl
+
+    def rows(sheet: Any) -> Rows:
+        sheet.reset_dimensions()  # exporters often declare a wrong size
+        for row in sheet.iter_rows():
+            yield ["" if c.value is None else _text(c.value, c.number_format) for c in row]
+
+    book = openpyxl.load_workbook(io.BytesIO(blob.data), read_only=True, data_only=True)
+    return {s.title: (s.sheet_state == "visible", partial(rows, s)) for s in book.worksheets}
+
+
+def _old_sheets(blob: Blob) -> Sheets:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=blob.data, formatting_info=True, logfile=io.StringIO())
+
+    def text(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return _text(xlrd.xldate_as_datetime(cell.value, book.datemode), "")
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return str(bool(cell.value))
+        shown = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        return _text(cell.value, shown.format_str if shown else "")
+
+    def rows(sheet: Any) -> Rows:
+        return ([text(cell) for cell in row] for row in sheet.get_rows())
+
+    return {s.name: (s.visibility == 0, partial(rows, s)) for s in book.sheets()}
+
+
+def _text(value: object, number_format: str | None) -> str:
+    """A cell as the user sees it, but with all its digits."""
+    if isinstance(value, dt.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    shift, suffix, digits = _style(number_format or "")
+    text = format(Decimal(repr(value)).scaleb(shift), "f") if shift else repr(value)
+    text = text.removesuffix(".0").zfill(digits)
+    # With a fourth decimal, a true number can never be taken for text with a thousands point.
+    return text + ("0" if text[-4:-3] == "." and "e" not in text else "") + suffix
+
+
+@lru_cache(maxsize=256)
+def _style(number_format: str) -> tuple[int, str, int]:
+    """How a format shows a number: the power of ten, the percent sign, and a code's length."""
+    scales = "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
+    shows = "%" in re.sub(r"[_*].", "", number_format)
+    digits = len(number_format) if set(number_format) == {"0"} else 0
+    return 2 * scales, "%" * shows, digits

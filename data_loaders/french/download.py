@@ -1,0 +1,109 @@
+"""One file of French's library, through pandas-datareader, within a deadline."""
+
+import threading
+import time
+from concurrent.futures import Future
+from typing import Any
+
+import requests
+from pandas_datareader.famafrench import FamaFrenchReader
+
+from data_loaders import limits
+
+DEADLINE_SECONDS = 15.0
+
+
+class FetchError(Exception):
+    """Why there is no file, as a clause."""
+
+
+class _Session(requests.Session):
+    """Bounds a response in size and time, and tells failures apart, which the reader does not."""
+
+    def __init__(self, deadline: float) -> None:
+        super().__init__()
+        self.deadline = deadline
+        self.body = b""
+
+    def get(self, url: Any, *args: Any, **options: Any) -> requests.Response:
+        if str(url).startswith("https:"):
+            self.adapters.pop("http://", None)  # follow no redirect to plain HTTP
+        try:
+            with super().get(url, *args, **options, stream=True) as response:
+                self.body = self._body(response)
+                return response
+        except requests.RequestException as error:
+            raise FetchError(_cause(error)) from error
+
+    def _body(self, response: requests.Response) -> bytes:
+        if response.status_code == requests.codes.not_found:
+            raise FetchError("the library has no such file (404); check the name's spelling")
+        if response.status_code != requests.codes.ok:
+            raise FetchError(f"the server answered with status {response.status_code}")
+        body = bytearray()
+        for chunk in response.iter_content(1 << 14):
+            body += chunk
+            if len(body) > limits.MAX_DOWNLOAD_BYTES:
+                raise FetchError(f"it is over the limit of {limits.MAX_DOWNLOAD_BYTES:,} bytes")
+            if time.monotonic() > self.deadline:
+                raise FetchError(_too_slow())
+        return bytes(body)
+
+
+class _Reader(FamaFrenchReader):
+    """The reader with our address, giving the archive's bytes so that they can be cached."""
+
+    def __init__(self, name: str, address: str, session: _Session) -> None:
+        super().__init__(name, retry_count=0, pause=0, timeout=DEADLINE_SECONDS, session=session)
+        self.address = address
+
+    @property
+    def url(self) -> str:
+        return self.address
+
+    def _read_one_data(self, url: str, params: object) -> bytes:
+        self._get_response(url)
+        return self.session.body
+
+
+def fetch(name: str, address: str) -> bytes:
+    """The file's bytes.
+
+    A socket's timeout covers neither a name look-up nor a server that sends a byte now and then,
+    so the request runs in a thread that we can walk away from.
+    """
+    outcome: Future[bytes] = Future()
+
+    def work() -> None:
+        try:
+            session = _Session(time.monotonic() + DEADLINE_SECONDS)
+            outcome.set_result(_Reader(name, address, session).read())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=work, daemon=True, name="french-download").start()
+    try:
+        return outcome.result(DEADLINE_SECONDS)
+    except TimeoutError:
+        raise FetchError(_too_slow()) from None
+    except (OSError, ValueError) as error:  # such as a malformed address or proxy
+        raise FetchError(str(error)) from error
+
+
+def _too_slow() -> str:
+    return f"it did not arrive within {DEADLINE_SECONDS:g} s"
+
+
+def _cause(error: requests.RequestException) -> str:
+    causes = requests.exceptions
+    if isinstance(error, causes.SSLError):
+        return "the secure connection failed; behind a company proxy, set REQUESTS_CA_BUNDLE"
+    if isinstance(error, causes.Timeout) or "timed out" in str(error):
+        return _too_slow()
+    if isinstance(error, causes.ChunkedEncodingError):
+        return "the connection broke off part way"
+    if isinstance(error, causes.ConnectionError):
+        return "the server cannot be reached"
+    if isinstance(error, causes.InvalidSchema | causes.MissingSchema):
+        return "the address, or the one it leads to, is not an HTTPS address"
+    return str(error)

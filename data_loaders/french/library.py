@@ -1,0 +1,115 @@
+"""A file of French's library by name: from the cache, or downloaded into it whole or not at all."""
+
+import contextlib
+import logging
+import os
+import re
+import uuid
+from pathlib import Path
+
+import platformdirs
+
+from data_loaders.errors import DataError, DownloadError
+from data_loaders.files.blobs import Blob, Intake
+from data_loaders.files.text import text_grid
+from data_loaders.french.tables import read_french
+from data_loaders.options import ReadOptions
+from data_loaders.panel import Panel
+
+LIBRARY_URL = "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp"
+
+log = logging.getLogger("data_loaders")
+
+
+def cache_folder() -> Path:
+    given = os.environ.get("BACKTEST_DATA_DIR")
+    return (
+        Path(given).expanduser() if given else platformdirs.user_cache_path("ubsr-backtest", False)
+    )
+
+
+def address_of(name: str) -> str:
+    base = os.environ.get("BACKTEST_FRENCH_URL") or LIBRARY_URL
+    return f"{base.rstrip('/')}/{name}_CSV.zip"
+
+
+def read_library(name: str, options: ReadOptions, intake: Intake) -> Panel:
+    name = re.sub(r"(_csv)?\.zip$|_csv$|\.csv$", "", name.strip(), flags=re.I)
+    if not re.fullmatch(r"\w[\w\-+().]{0,150}", name, re.ASCII):
+        raise DataError(
+            f"french:{name} is not a name in French's library. Write one such as "
+            "french:49_Industry_Portfolios; give a file of your own by its path alone."
+        )
+    cached = _cached(name)
+    if cached is None:
+        blobs = intake.take(Blob(f"{name}_CSV.zip", name, _download(name)))
+        return read_french(text_grid(next(blobs), None), options)
+    try:
+        grid = text_grid(next(intake.read(cached)), options.encoding)
+    except DataError as error:
+        raise DataError(f"{error} Once it is deleted, it will be downloaded again.") from None
+    return read_french(grid, options)
+
+
+def _cached(name: str) -> Path | None:
+    """The archive, or the CSV file that a browser unpacked from it, in any letter case."""
+    try:
+        files = {path.name.casefold(): path for path in cache_folder().iterdir() if path.is_file()}
+    except OSError:
+        return None
+    wanted = (f"{name}_CSV.zip".casefold(), f"{name}.csv".casefold())
+    return next((files[file] for file in wanted if file in files), None)
+
+
+def _download(name: str) -> bytes:
+    from data_loaders.french.download import FetchError, fetch
+
+    address, target = address_of(name), cache_folder() / f"{name}_CSV.zip"
+    shown = re.sub(r"//[^/]*@", "//", address)  # without a mirror's password
+    log.info("Downloading %s", shown)
+    try:
+        data = fetch(name, address)
+        if fault := _fault(name, data):
+            raise FetchError(fault)
+    except FetchError as error:
+        raise DownloadError(
+            f"{target.name} is not in the cache and could not be downloaded: {error}. "
+            f"Fetch {shown} by other means and save it as {target}. "
+            "`python -m backtest run demo` needs no network."
+        ) from None
+    _store(target, data)
+    return data
+
+
+def _fault(name: str, data: bytes) -> str | None:
+    """What is wrong with a download. Only a file that reads well may enter the cache."""
+    if not data.startswith(b"PK"):
+        return "the server sent a web page or other text, not a zip file"
+    try:
+        grid = text_grid(next(Intake().take(Blob("the archive", name, data))), None)
+        read_french(grid, ReadOptions())
+    except DataError as error:
+        return str(error).split(". ")[0].rstrip(".")
+    return None
+
+
+def _store(target: Path, data: bytes) -> None:
+    """Each run writes a file of its own and renames it, so no run ever sees part of one."""
+    partial = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    except OSError as error:
+        log.warning(
+            "%s could not be cached (%s), so the next run will download it again. "
+            "BACKTEST_DATA_DIR names another folder.",
+            target,
+            error.strerror,
+        )
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()

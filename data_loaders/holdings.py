@@ -1,0 +1,189 @@
+"""A file of current holdings: a row an asset, with its weight or its market value."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from data_loaders.errors import DataError, listing
+from data_loaders.files import vocabulary
+from data_loaders.files.blobs import Blob, Intake
+from data_loaders.files.grid import Grid, as_text, grid_of
+from data_loaders.files.numbers import is_missing, is_number, parse_numbers
+from data_loaders.files.parquet import is_parquet, parquet_table
+from data_loaders.files.tables import check_widths
+from data_loaders.files.text import text_grid
+from data_loaders.files.workbook import is_workbook, sheet_grids
+
+_WEIGHTS = re.compile(
+    r"(current|portfolio)?(weights?|allocation|holdings?|gewicht|权重)(pct|percent)?|current"
+)
+_VALUES = re.compile(r"(market|mkt|current|position)?value|mv")
+_NAMES = ("asset", "ticker", "symbol", *vocabulary.ASSETS)
+_CASH = re.compile(r"\(?cash\)?", re.I)
+_TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|合计", re.I)
+_MAX_GROSS_WEIGHT = 5
+_FORM = "Give it a column asset, and a column weight or value."
+
+
+def read_holdings(path: str | Path, *, assets: Collection[str] = ()) -> pd.Series:
+    """The weights held, as fractions of wealth, by asset name. What is left over is cash.
+
+    `assets` are the names in the data: a row called Cash or Total is an asset only if among them.
+    """
+    grid = _grid(path)
+    header, body = _split(grid)
+    name_column, amount_column = _columns(header, body, assets)
+    if grid.origin.form == "text":
+        check_widths(body, len(header))
+
+    def place(row: int) -> str:
+        return f"{grid.origin.name}, {grid.origin.row(body.numbers[row])}"
+
+    names = body.column(name_column).to_pylist()
+    cells = body.column(amount_column)
+    try:
+        numbers = parse_numbers(cells, grid.origin, place, None)
+    except DataError as error:  # the remedies that it names are flags for the data
+        cause = re.split(r"\. (?:Correct|Name|Write)", str(error))[0]
+        raise DataError(f"{cause}. Write it as a plain number, such as 0.25 or 1234.50.") from None
+
+    label = header[amount_column]
+    in_percent = numbers.percent | (vocabulary.says_percent(label) or _ends_in_percent(label))
+    amounts = np.where(in_percent, numbers.values / 100, numbers.values)
+    rows: dict[str, int] = {}
+    for row, name in enumerate(names):
+        if name not in assets and (_TOTAL.fullmatch(name) or _is_sum(name, row, amounts)):
+            continue
+        if not name or np.isnan(amounts[row]):
+            raise DataError(f"{place(row)} needs both a name and a number. Write 0 for no holding.")
+        if name in rows:
+            raise DataError(f"{place(row)} names {name} a second time. Add its rows up into one.")
+        if in_percent.any() and not in_percent[row] and amounts[row]:
+            raise DataError(f"{place(row)} has no percent sign, but other rows do. Add it.")
+        rows[name] = row
+
+    held = pd.Series(amounts[list(rows.values())], pd.Index(list(rows), dtype=str), name="weight")
+    weights = _as_weights(held, label, bool(in_percent.any()), grid.origin.name)
+    cash = [name for name in rows if _CASH.fullmatch(name) and name not in assets]
+    if cash and abs(weights.sum() - 1) > 0.005:
+        raise DataError(
+            f"{grid.origin.name}: with cash the weights add up to {weights.sum():.1%}, not 100%. "
+            "Correct them, or delete the row of cash to let the remainder be cash."
+        )
+    return weights.drop(cash).rename_axis("asset")
+
+
+def _grid(path: str | Path) -> Grid:
+    blobs = list(Intake().read(path))
+    if len(blobs) > 1:
+        raise DataError(f"{path} holds {len(blobs)} files. Give the holdings as one file.")
+    blob = blobs[0]
+    if is_parquet(blob):
+        return _parquet_grid(blob)
+    grids = sheet_grids(blob, None) if is_workbook(blob) else {"": text_grid(blob, None)}
+    filled = {name: grid for name, grid in grids.items() if len(grid)}
+    if len(filled) > 1:
+        filled = {name: grid for name, grid in filled.items() if _first_row(grid) is not None}
+    if len(filled) > 1:
+        raise DataError(f"{blob.name} has numbers on several sheets: {listing(filled)}. Keep one.")
+    if not filled:
+        raise DataError(f"{blob.name} is empty. {_FORM}")
+    return next(iter(filled.values()))
+
+
+def _parquet_grid(blob: Blob) -> Grid:
+    table = parquet_table(blob)
+    columns = [as_text(table.cells(column)).to_pylist() for column in range(table.width)]
+    return grid_of(table.origin, enumerate([table.header[-1], *zip(*columns, strict=True)]))
+
+
+def _is_amount(label: str) -> bool:
+    key = vocabulary.key(label)
+    return bool(_WEIGHTS.fullmatch(key) or _VALUES.fullmatch(key))
+
+
+def _first_row(grid: Grid) -> int | None:
+    """The row below the header; without a known header, the first with a name and a number."""
+    rows = [grid.row(index) for index in range(min(len(grid), 50))]
+    for index, row in enumerate(rows):
+        if len(row) > 1 and any(map(_is_amount, row)) and not any(map(is_number, row)):
+            return index + 1
+    has_amount = (sum(map(bool, row)) > 1 and any(map(is_number, row)) for row in rows)
+    return next((index for index, found in enumerate(has_amount) if found), None)
+
+
+def _split(grid: Grid) -> tuple[list[str], Grid]:
+    top, end = _first_row(grid), len(grid)
+    if top is None:
+        raise DataError(f"{grid.origin.name} has no rows of a name and a number. {_FORM}")
+    if top < end and all(not cell or vocabulary.is_unit(cell) for cell in grid.row(top)):
+        units = grid.row(top)
+        header = [
+            f"{a} %" if b == "%" else a for a, b in zip(grid.row(top - 1), units, strict=False)
+        ]
+        top += 1
+    else:
+        header = grid.row(top - 1) if top else []
+    while end > top and grid.widths[end - 1] == 1 and not grid.row(end - 1)[0].isalnum():
+        end -= 1  # a line of prose under the table
+    if top == end:
+        raise DataError(
+            f"{grid.origin.name} lists no holdings. For all cash, leave --holdings out."
+        )
+    body = grid.take(slice(top, end))
+    if sum(map(bool, header)) < 2 and not any(map(_is_amount, header)) and header[:1] != [""]:
+        header = [""] * int(body.widths.min())  # no header, or only a title
+    return header, body
+
+
+def _columns(header: list[str], body: Grid, assets: Collection[str]) -> tuple[int, int]:
+    keys = [vocabulary.key(label) for label in header]
+    cells = [body.column(column).to_pylist() for column in range(len(header))]
+    filled = [column for column, own in enumerate(cells) if any(own)]
+    amounts = [c for c, key in enumerate(keys) if _WEIGHTS.fullmatch(key)]
+    amounts = amounts or [c for c, key in enumerate(keys) if _VALUES.fullmatch(key)]
+    if not amounts and len(filled) == 2 and keys[filled[1]] in ("", "0"):
+        amounts = filled[1:]
+    if len(amounts) != 1 or len(filled) < 2:
+        raise DataError(
+            f"{body.origin.name}: it is not clear which column holds the weights. {_FORM} "
+            "Numbers of shares cannot be used, since the data need not be prices."
+        )
+    others = [column for column in filled if column != amounts[0]]
+    known = set(assets)
+
+    def fitness(column: int) -> tuple[int, int, bool]:
+        rank = _NAMES.index(keys[column]) if keys[column] in _NAMES else len(_NAMES)
+        text = not all(is_number(cell) or is_missing(cell) for cell in cells[column])
+        return len(known.intersection(cells[column])), -rank, text
+
+    return max(others, key=fitness), amounts[0]
+
+
+def _ends_in_percent(label: str) -> bool:
+    return vocabulary.key(label).endswith(("pct", "percent")) or label.startswith("%")
+
+
+def _is_sum(name: str, row: int, amounts: np.ndarray) -> bool:
+    """A last row without a name that adds up the others."""
+    return not name and row == len(amounts) - 1 and np.isclose(amounts[row], amounts[:row].sum())
+
+
+def _as_weights(held: pd.Series, label: str, in_percent: bool, source: str) -> pd.Series:
+    gross = held.abs().sum()
+    if _VALUES.fullmatch(vocabulary.key(label)) and not in_percent:
+        if held.sum() <= 0 or gross <= _MAX_GROSS_WEIGHT:
+            raise DataError(
+                f"{source}: the values add up to {held.sum():g}, which is no portfolio's worth. "
+                "Add a row for cash or, if they are weights, name the column weight."
+            )
+        return held / held.sum()
+    if gross > _MAX_GROSS_WEIGHT and not in_percent:
+        raise DataError(
+            f"{source}: the weights add up to {gross:g} times wealth. If they are percent, head "
+            "the column 'weight %'; if they are amounts of money, head it 'value'."
+        )
+    return held

@@ -1,0 +1,119 @@
+"""What a user should know about returns that could be read: gaps, and signs of a mistake."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pandas as pd
+
+from data_loaders.errors import counted, listing
+from data_loaders.joining import spacing
+
+_SPLIT_FALL, _SPLIT_RISE = -0.45, 0.9  # two for one is -50%, give or take the day's move
+_WILD_FALL, _WILD_RISE = -0.9, 9.0
+_ENOUGH_TO_JUDGE = 20
+
+
+def notes_on(returns: pd.DataFrame, first_prices: Mapping[str, pd.Timestamp]) -> list[str]:
+    """`first_prices` has the date of the first price of each asset that came as prices."""
+    found = (
+        _gaps(returns, first_prices),
+        _partial_histories(returns),
+        _hole_in_calendar(returns.index),
+        _shifted_weekdays(pd.DatetimeIndex(returns.index)),
+        _extreme_moves(returns, first_prices),
+        _odd_scales(returns),
+    )
+    return [note for notes in found for note in notes]
+
+
+def _gaps(returns: pd.DataFrame, first_prices: Mapping[str, pd.Timestamp]) -> list[str]:
+    present = returns.notna().to_numpy()
+    if present.all():
+        return []
+    # A history of prices begins a row before its first return, and a gap may follow at once.
+    opened = pd.DatetimeIndex([first_prices.get(name) for name in returns.columns]).to_numpy()
+    begun = np.maximum.accumulate(present) | (returns.index.to_numpy()[:, None] > opened)
+    to_come = np.maximum.accumulate(present[::-1])[::-1]
+    gaps = begun & to_come & ~present
+    counts = gaps.sum(axis=0)
+    worst = [column for column in np.argsort(-counts, kind="stable") if counts[column]]
+    if not worst:
+        return []
+    names = [
+        f"{returns.columns[c]} ({counts[c]:,}, from {returns.index[gaps[:, c].argmax()]:%Y-%m-%d})"
+        for c in worst
+    ]
+    note = f"Gaps: {counted(counts.sum(), 'missing value')} inside a history: {listing(names, 5)}."
+    if len(returns) >= _ENOUGH_TO_JUDGE and counts[worst[0]] > 0.05 * len(returns):
+        note += " An asset that misses too much of a window is not held; see --max-missing."
+    return [note]
+
+
+def _partial_histories(returns: pd.DataFrame) -> list[str]:
+    late, early = (returns.columns[returns.iloc[row].isna()] for row in (0, -1))
+    notes = [f"No return on the first date: {listing(late, 5)}."] if len(late) else []
+    return notes + ([f"No return on the last date: {listing(early, 5)}."] if len(early) else [])
+
+
+def _hole_in_calendar(dates: pd.Index) -> list[str]:
+    steps = np.diff(dates.to_numpy("datetime64[D]")).astype(int)
+    if not len(steps) or steps.max() <= max(14, 1.9 * spacing(dates)):
+        return []
+    before, after = dates[steps.argmax()], dates[steps.argmax() + 1]
+    return [f"There are no rows between {before:%Y-%m-%d} and {after:%Y-%m-%d}."]
+
+
+def _shifted_weekdays(dates: pd.DatetimeIndex) -> list[str]:
+    if len(dates) < _ENOUGH_TO_JUDGE or set(dates.dayofweek) not in (
+        {6, 0, 1, 2, 3},
+        {1, 2, 3, 4, 5},
+    ):
+        return []
+    week = "Sunday to Thursday" if 6 in dates.dayofweek else "Tuesday to Saturday"
+    return [
+        f"The weeks run from {week}. Unless that is the market's week, the dates are a day off, "
+        "as happens when local midnights are saved in UTC."
+    ]
+
+
+def _extreme_moves(returns: pd.DataFrame, from_prices: Collection[str]) -> list[str]:
+    prices = returns.columns.isin(list(from_prices))
+    values = returns.to_numpy()
+    extreme = values <= np.where(prices, _SPLIT_FALL, _WILD_FALL)
+    extreme |= values >= np.where(prices, _SPLIT_RISE, _WILD_RISE)
+    rows, columns = np.nonzero(extreme)
+    if not len(rows):
+        return []
+    moves = [
+        f"{returns.columns[c]} {values[r, c]:+.0%} on {returns.index[r]:%Y-%m-%d}"
+        for r, c in zip(rows[:3], columns[:3], strict=True)
+    ]
+    cause = "a split that the prices are not adjusted for" if prices[columns].any() else "a code"
+    return [
+        f"{counted(len(rows), 'extreme move')}, used as given: {', '.join(moves)}"
+        f"{' and more' if len(rows) > 3 else ''}. Check for {cause}, or a typing error."
+    ]
+
+
+def _odd_scales(returns: pd.DataFrame) -> list[str]:
+    """Columns that look like cash, or like another unit than the rest."""
+    if len(returns) < _ENOUGH_TO_JUDGE or returns.shape[1] < 2:
+        return []
+    sample = returns.iloc[:: 1 + len(returns) // 500]
+    enough = sample.count() >= _ENOUGH_TO_JUDGE
+    size = sample.abs().mean()
+    usual = size.quantile(0.5, interpolation="lower")
+    cash = enough & (sample.min() >= 0) & (size < 0.2 * size.quantile(0.5, interpolation="higher"))
+    large = enough & (size > 0.1) & (size > 20 * usual)
+    notes = []
+    if cash.any():
+        notes.append(
+            f"Read as an asset, but it barely moves and never falls: {listing(size.index[cash])}. "
+            "If it is a cash rate, use --risk-free or --drop."
+        )
+    if large.any():
+        notes.append(
+            f"Moves over 20 times as large as the other assets': {listing(size.index[large])}. "
+            "If these are prices, percent or not an asset, convert them or use --drop."
+        )
+    return notes
