@@ -40,10 +40,8 @@ class CappedProblem(NamedTuple):
         gains = returns @ weights
         marginal_utility = self.utility(gains)[1] @ returns / gains.size
         marginal_risk = -self.tail(gains)[1] @ returns
-        held = np.abs(weights) > 1e-12
-        among = held if held.sum() > 1 else slice(None)
-        spreads = marginal_utility[among].std(), marginal_risk[among].std()
-        return float(np.clip(spreads[0] / spreads[1], 1e-6, 1e6)) if min(spreads) > 0 else 1.0
+        spreads = marginal_utility.std(), marginal_risk.std()
+        return float(np.clip(spreads[0] / spreads[1], 1e-3, 1e3)) if min(spreads) > 0 else 1.0
 
     def assess(self, weights: Array) -> Assessment:
         """Bring the weights under the cap if need be, and bound the utility that they forgo.
