@@ -129,7 +129,7 @@ class Analysis:
 
     def _drawn(self) -> list[str]:
         """The benchmark and as many strategies as colours can tell apart, by Sharpe ratio."""
-        others = self.metrics["sharpe"].drop(index=self.benchmark, errors="ignore")
+        others = self.metrics["sharpe"].drop(index=[self.benchmark], errors="ignore")
         best = others.sort_values(ascending=False, kind="stable").index[:MOST_DRAWN]
         return [label for label in self.returns.columns if label in best or label == self.benchmark]
 

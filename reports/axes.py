@@ -93,11 +93,13 @@ def _calendar_ticks(low: float, high: float) -> list[Tick]:
         chosen = firsts[(firsts.astype(int) + 1970 * 12) % step == 0]
         if len(chosen) <= MOST_TICKS + (step >= 12):
             break
-    ticks = []
+    ticks: list[Tick] = []
+    has_january = (chosen.astype(int) % 12 == 0).any()
     for first in chosen:
         year, month = divmod(int(first.astype(int)) + 1970 * 12, 12)
         place = float(first.astype("datetime64[D]").astype(int))
-        ticks.append((place, MONTHS[month] if month else str(year)))
+        text = MONTHS[month] if month else str(year)
+        ticks.append((place, text if ticks or has_january else f"{text} {year}"))
     return ticks
 
 

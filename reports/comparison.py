@@ -16,6 +16,7 @@ from reports.palette import Style
 Styles = Mapping[str, Style]
 LOG_SCALE_FROM = 5.0  # the multiple of starting wealth past which a linear scale hides the start
 FEWEST_ROLLING_ROWS = 6
+RUIN_REMARK = " A total loss is left out."
 
 
 def growth_chart(
@@ -84,6 +85,8 @@ def rolling_charts(
 
 
 def risk_return_chart(volatility: pd.Series, cagr: pd.Series, styles: Styles) -> Chart:
+    ruined = cagr <= -1
+    volatility, cagr = volatility.mask(ruined), cagr.mask(ruined)
     dots = [
         Points(label, np.array([volatility[label]]), np.array([cagr[label]]), style)
         for label, style in styles.items()
@@ -94,6 +97,8 @@ def risk_return_chart(volatility: pd.Series, cagr: pd.Series, styles: Styles) ->
     note = "CAGR against volatility: up and to the left is better."
     if any(style.dash for style in styles.values()):
         note += " Rings are the dashed lines."
+    if ruined.any():
+        note += RUIN_REMARK
     return Chart("risk_return", "Risk against return", x, y, dots, note, 1.1, rule=0.0)
 
 
@@ -137,4 +142,4 @@ def _with_start(index: pd.Index) -> pd.Index:
 def _without_ruin(returns: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """A total loss would flatten every other line, so these charts leave it out and say so."""
     ruin = returns <= -1
-    return returns.mask(ruin), " A total loss is left out." if ruin.any(axis=None) else ""
+    return returns.mask(ruin), RUIN_REMARK if ruin.any(axis=None) else ""

@@ -49,7 +49,7 @@ def _days_per_year(days: np.ndarray) -> float:
 
 
 def _daily_calendar(days: np.ndarray, steps: np.ndarray) -> float:
-    counts = np.bincount(pd.DatetimeIndex(days).dayofweek, minlength=7)
+    counts = np.bincount(pd.DatetimeIndex(days).day_of_week, minlength=7)
     regular = counts >= counts.max() / 2
     if regular.all() or (regular[5:].all() and (steps == 1).all()):
         return 365.0

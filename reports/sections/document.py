@@ -14,9 +14,9 @@ def full_report(analysis: Analysis) -> Document:
     return _document(
         analysis,
         overview_section(analysis),
-        risk_section(analysis),
-        luck_section(analysis),
         metrics_section(analysis),
+        luck_section(analysis),
+        risk_section(analysis),
         *profile_sections(analysis),
         evidence_section(analysis),
         method_section(analysis),

@@ -1,6 +1,7 @@
 """Why the figures can be believed: the solver's record, what happened on the way, the rules."""
 
 import math
+
 import numpy as np
 import pandas as pd
 

@@ -15,6 +15,7 @@ MOST_HOLDINGS = 8
 LONGEST_ASSET_NAME = 28
 VISIBLE = 0.005  # a band thinner than this cannot be seen, so it gets no name
 NEGLIGIBLE = 5e-7
+Band = tuple[str, Style, np.ndarray]  # a label, a style, and the weights that it adds up
 
 
 def weights_chart(name: str, weights: pd.DataFrame, colours: dict[str, str], period: str) -> Chart:
@@ -23,26 +24,15 @@ def weights_chart(name: str, weights: pd.DataFrame, colours: dict[str, str], per
     `colours` remembers each asset's colour from one strategy's chart to the next.
     """
     values = np.nan_to_num(weights.to_numpy())
-    sizes = np.abs(values)
-    order = np.argsort(-sizes.mean(axis=0), kind="stable")
-    named = order[sizes.max(axis=0)[order] >= VISIBLE][: len(ASSET_COLOURS)]
-    others = np.setdiff1d(np.flatnonzero(sizes.max(axis=0) > NEGLIGIBLE), named)
-    assets = list(weights.columns[named])
-    labels = list(short_names(assets, LONGEST_ASSET_NAME).values())
-    bands = [
-        (label, style, values[:, [column]])
-        for label, style, column in zip(labels, _styles(assets, colours), named, strict=True)
-    ]
-    if len(others):
-        label = plural(len(others), "other") if assets else f"{len(others):,} small holdings"
-        bands.append((label, OTHER_ASSETS, values[:, others]))
-
+    bands = _named_bands(values, weights.columns, colours) or _ranked_bands(values)
     step = -(-len(values) // MOST_STEPS)
     areas = _stacked(bands, positions(weights.index), step)
     extent = np.concatenate([[0, 1], *(edge for area in areas for edge in (area.low, area.high))])
     note = "Shares of wealth" + (f", averaged over {plural(step, period)}." if step > 1 else ".")
     if extent.min() < 0:
         note += " Short positions are below zero."
+    if np.abs(values.sum(axis=1) - 1).max() > VISIBLE:
+        note += " Cash is not drawn."
     y = number_axis(extent, as_percent=True, margin=0.0)
     return Chart(name, "Weights over time", time_axis(weights.index), y, areas, note, rule=0.0)
 
@@ -65,7 +55,31 @@ def latest_holdings(name: str, weights: pd.DataFrame, style: Style) -> Bars:
     return Bars(name, "Latest holdings", bars, note)
 
 
-def _stacked(bands: list[tuple[str, Style, np.ndarray]], x: np.ndarray, step: int) -> list[Area]:
+def _named_bands(values: np.ndarray, assets: pd.Index, colours: dict[str, str]) -> list[Band]:
+    """A band for each of the largest assets and one for the rest; none if all are too small."""
+    sizes = np.abs(values)
+    order, peaks = np.argsort(-sizes.mean(axis=0), kind="stable"), sizes.max(axis=0)
+    named = order[peaks[order] >= VISIBLE][: len(ASSET_COLOURS)]
+    names = short_names(assets[named], LONGEST_ASSET_NAME)
+    styles = _styles(list(names), colours)
+    bands = list(zip(names.values(), styles, [values[:, [at]] for at in named], strict=True))
+    others = np.setdiff1d(np.flatnonzero(peaks > NEGLIGIBLE), named)
+    if bands and len(others):
+        bands.append((plural(len(others), "other"), OTHER_ASSETS, values[:, others]))
+    return bands
+
+
+def _ranked_bands(values: np.ndarray) -> list[Band]:
+    """Where no asset stands out, how much lay in each date's largest holdings."""
+    ranked = np.take_along_axis(values, np.argsort(-np.abs(values), axis=1), axis=1)
+    return [
+        ("The 10 largest at the time", Style(ASSET_COLOURS[0]), ranked[:, :10]),
+        ("The next 90", Style(ASSET_COLOURS[4]), ranked[:, 10:100]),
+        ("The rest", OTHER_ASSETS, ranked[:, 100:]),
+    ]
+
+
+def _stacked(bands: list[Band], x: np.ndarray, step: int) -> list[Area]:
     """Flat steps, each the mean of `step` rows and reaching back to the close before them."""
     starts = np.arange(0, len(x), step)
     rows = np.diff(starts, append=len(x))

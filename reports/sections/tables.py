@@ -110,7 +110,7 @@ def metric_table(
     columns = [[analysis.name_cell(label) for label in labels]]
     for key in keys:
         values, column = analysis.metrics.loc[list(labels), key], COLUMNS[key]
-        scores = values * column.best
+        scores = (values * column.best).where(analysis.metrics["total_return"] > -1)
         marked = mark_best and column.best != 0 and scores.nunique() > 1
         best = scores == scores.max()
         columns.append(

@@ -3,7 +3,7 @@
 #let (ink, muted, rule, faint) = ("ink", "muted", "rule", "grid").map(name => rgb(report.colours.at(name)))
 #let zero-stroke = 0.5pt + rgb("#8b95a1")
 #let plot-height = 46mm
-#let unbroken-rows = 14  // a longer table may run over the end of a page
+#let unbroken-rows = 13  // a longer table may run over the end of a page
 
 #let pen(style, width, unit: none) = stroke(
   paint: rgb(style.colour), thickness: width, join: "round",
@@ -23,6 +23,11 @@
   else if style.shape == "area" { rect(width: 6pt, height: 6pt, radius: 1pt, fill: rgb(style.colour)) }
   else { dot(style, 5.5pt) }
 }))
+
+// Text whose words may break anywhere if they are wider than their column.
+#let fitted(words, width) = words.split(" ").map(word => {
+  if measure(word).width > width { word.clusters().map(box).join() } else { word }
+}).join(" ")
 
 #let title(part) = if part.title != "" {
   block(below: 2.6mm, sticky: true, text(size: 10.5pt, weight: 600, part.title))
@@ -57,45 +62,55 @@
   )
 }
 
+#let table-cell(cell, x, width: none) = {
+  let indent = if cell.key != none or (cell.muted and x == 0) { 17pt } else { 0pt }
+  let words = text(
+    weight: if cell.strong { 600 } else { 400 }, fill: if cell.muted { muted } else { ink },
+    if width == none { cell.text } else { fitted(cell.text, width - indent) },
+  )
+  if indent == 0pt { words } else { grid(columns: (indent, auto), if cell.key != none { key(cell.key) }, words) }
+}
+
+// Numbers get the width that they need, text what it needs of the rest; all share what is left.
+#let column-widths(part, total) = {
+  let count = part.header.len()
+  let widths = range(count).map(x => 8.1pt + calc.max(
+    ..part.rows.map(cells => measure(table-cell(cells.at(x), x)).width),
+    ..part.header.at(x).split(" ").map(word => measure(text(size: 8pt, word)).width),
+  ))
+  let texts = calc.min(part.text_columns, count)
+  let room = total - widths.slice(texts).sum(default: 0pt)
+  for (done, x) in range(texts).sorted(key: x => widths.at(x)).enumerate() {
+    widths.at(x) = calc.min(widths.at(x), calc.max(room / (texts - done), 18mm))
+    room -= widths.at(x)
+  }
+  widths.map(width => width + room / count)
+}
+
+#let ruled-table(part, widths) = {
+  let is-text(x) = x < part.text_columns
+  // A row that starts with a muted cell belongs to the row above it.
+  let is-under(y) = 0 < y and y <= part.rows.len() and part.rows.at(y - 1).first().muted
+  let shown((x, cell)) = table.cell(
+    breakable: false, table-cell(cell, x, width: if is-text(x) { widths.at(x) - 8pt }),
+  )
+  table(
+    columns: widths,
+    align: (x, y) => (if is-text(x) { left } else { right }) + (if y == 0 { bottom } else { top }),
+    inset: (x, y) => (
+      left: if is-text(x) { 0pt } else { 4pt }, right: if is-text(x) { 8pt } else { 0pt },
+      top: if is-under(y) { 2.2pt } else { 4.8pt }, bottom: if is-under(y + 1) { 2.2pt } else { 4.8pt },
+    ),
+    stroke: (_, y) => (bottom: if y == 0 { 0.6pt + ink } else if not is-under(y + 1) { 0.4pt + faint }),
+    table.header(..part.header.map(heading => text(size: 8pt, fill: muted, heading))),
+    ..part.rows.map(cells => cells.enumerate().map(shown)).flatten(),
+  )
+}
+
 #let ruled(part) = {
   title(part)
   set text(size: 9pt)
-  let count = part.header.len()
-  let under = part.rows.map(cells => cells.first().muted)
-  let is-under(y) = y > 0 and under.at(y - 1, default: false)
-  let shown(cell, x) = {
-    let words = text(weight: if cell.strong { 600 } else { 400 }, fill: if cell.muted { muted } else { ink }, cell.text)
-    if cell.key != none { grid(columns: (17pt, auto), key(cell.key), words) }
-    else if cell.muted and x == 0 { h(17pt) + words }
-    else { words }
-  }
-  if part.rows.len() > 0 {
-    layout(size => {
-      // Numbers get the width that they need, text what it needs of the rest; then all share what is left.
-      let natural(x) = calc.max(
-        ..part.rows.map(cells => measure(shown(cells.at(x), x)).width),
-        ..part.header.at(x).split(" ").map(word => measure(text(size: 8pt, word)).width),
-      ) + 8.1pt
-      let widths = range(count).map(natural)
-      let texts = calc.min(part.text_columns, count)
-      let room = size.width - widths.slice(texts).sum(default: 0pt)
-      for (done, x) in range(texts).sorted(key: x => widths.at(x)).enumerate() {
-        widths.at(x) = calc.min(widths.at(x), calc.max(room / (texts - done), 18mm))
-        room -= widths.at(x)
-      }
-      table(
-        columns: widths.map(width => width + room / count),
-        align: (x, y) => (if x < texts { left } else { right }) + (if y == 0 { bottom } else { top }),
-        inset: (x, y) => (
-          left: if x < texts { 0pt } else { 4pt }, right: if x < texts { 8pt } else { 0pt },
-          top: if is-under(y) { 2.2pt } else { 4.8pt }, bottom: if is-under(y + 1) { 2.2pt } else { 4.8pt },
-        ),
-        stroke: (_, y) => (bottom: if y == 0 { 0.6pt + ink } else if not is-under(y + 1) { 0.4pt + faint }),
-        table.header(..part.header.map(heading => text(size: 8pt, fill: muted, heading))),
-        ..part.rows.map(cells => cells.enumerate().map(((x, cell)) => table.cell(breakable: false, shown(cell, x)))).flatten(),
-      )
-    })
-  }
+  if part.rows.len() > 0 { layout(size => ruled-table(part, column-widths(part, size.width))) }
   note(part.note, above: 2.4mm)
 }
 
@@ -109,7 +124,7 @@
   table(
     columns: (auto,) + (1fr,) * count, stroke: 1.2pt + white,
     align: (x, _) => horizon + if x == 0 { left } else { center },
-    inset: (x, _) => (left: 0pt, right: if x == 0 { 6pt } else { 0pt }, y: 5.2pt),
+    inset: (x, _) => (left: 0pt, right: if x == 0 { 6pt } else { 0pt }, y: if part.rows.len() > unbroken-rows { 3.8pt } else { 5.2pt }),
     table.header(
       ..if part.across != "" { ([], table.cell(colspan: count, label(part.across))) },
       label(part.down), ..part.header.map(label),
@@ -118,13 +133,12 @@
   )
 }
 
-#let bars(part) = caption(part) + layout(size => {
-  set text(size: 8.5pt)
-  set par(leading: 0.4em)
-  let widest = calc.max(0pt, ..part.bars.map(bar => measure(text(size: 8.5pt, bar.label)).width))
+#let bar-grid(part, size) = {
+  let widest = calc.max(0pt, ..part.bars.map(bar => measure(bar.label).width))
   let labels = calc.min(widest + 0.1pt, 0.38 * size.width)
   let drawn(bar) = {
-    let height = measure(block(width: labels, text(size: 8.5pt, bar.label))).height + 9.5pt
+    let label = fitted(bar.label, labels)
+    let height = measure(block(width: labels, label)).height + 9.5pt
     let track = box(width: 100%, height: height, {
       place(line(start: (part.zero * 100%, 0%), end: (part.zero * 100%, 100%), stroke: zero-stroke))
       if bar.span != none {
@@ -134,13 +148,19 @@
       }
       if bar.dot != none { centred(bar.dot * 100%, 50%, dot(bar.key, 5.5pt)) }
     })
-    (bar.label, track, bar.text)
+    (label, track, bar.text)
   }
   grid(
     columns: (labels, 1fr, auto), column-gutter: 7pt, align: (horizon, horizon, right + horizon),
     ..part.bars.map(drawn).flatten(),
   )
-})
+}
+
+#let bars(part) = caption(part) + {
+  set text(size: 8.5pt)
+  set par(leading: 0.4em)
+  layout(size => bar-grid(part, size))
+}
 
 #let legend(entries) = if entries.len() > 0 {
   set text(size: 8pt)
@@ -210,14 +230,14 @@
   }
 }
 
-#let any(part, above: 7mm) = {
+#let any(part, above: 7mm, introduces: false) = {
   if part.kind == "chart" { return stretched(chart, part, part.height, above) }
   if part.kind == "row" and part.blocks.all(each => each.kind == "chart") {
     return stretched(row, part, 0.6 * part.blocks.first().height, above)
   }
   let long = part.at("rows", default: part.at("pairs", default: part.at("bars", default: ()))).len() > unbroken-rows
   block(
-    width: 100%, above: above, below: 0mm, breakable: long, sticky: part.kind == "strip",
+    width: 100%, above: above, below: 0mm, breakable: long, sticky: introduces and part.kind in ("strip", "paragraph"),
     if part.kind == "row" { row(part) } else { drawers.at(part.kind)(part) },
   )
 }

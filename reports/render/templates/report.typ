@@ -2,7 +2,7 @@
 #import "blocks.typ": any, ink, key, muted, report
 
 #set document(title: report.title)
-#set text(font: report.families, size: 9.5pt, fill: ink, ligatures: false)
+#set text(font: report.families, size: 9.5pt, fill: ink, ligatures: false, cjk-latin-spacing: none)
 #set par(leading: 0.55em)
 #set page(
   paper: "a4",
@@ -40,8 +40,11 @@
   }
   for (order, part) in section.blocks.enumerate() {
     let close = order == 0 or part.kind == "paragraph"
-    any(part, above: if close { 5.5mm } else if place == 0 { 6.5mm } else { 8mm })
+    let above = if close { 5.5mm } else if place == 0 { 6.5mm } else { 8mm }
+    any(part, above: above, introduces: order == 0 and section.blocks.len() > 1)
   }
+  // A strategy's lone chart would grow too tall on all of its page's spare room.
+  if section.key != none and section.blocks.any(part => part.kind == "chart") { v(0.5fr) }
 }
 
 // On the last page the spare room stays empty; on the others the charts take it up.
