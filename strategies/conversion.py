@@ -33,6 +33,14 @@ _WORDS = {
 }
 
 
+class Verbatim(str):
+    """A string from Python or a config file, whose type is never guessed from its spelling."""
+
+
+def verbatim(value: Any) -> Any:
+    return Verbatim(value) if type(value) is str else value
+
+
 def convert(value: Any, annotation: Any) -> Any:
     """The value as the annotated type. Raises ValueError or TypeError if it is not one."""
     options = alternatives(annotation)
@@ -105,10 +113,14 @@ def _convert_to(value: Any, option: Any) -> Any:
     if kind in _LISTS:
         return _list(value, kind, members)
     if kind is Any or kind is object or not isinstance(kind, type):
-        return _guess(value) if isinstance(value, str) else value
+        return _plain(value) if type(value) is not str else _guess(value)
     if kind in (_NONE, bool, int, float):
         return _scalar(value, kind)
-    return _instance(unquoted(value) if isinstance(value, str) else value, kind)
+    return _instance(unquoted(value) if type(value) is str else _plain(value), kind)
+
+
+def _plain(value: Any) -> Any:
+    return str(value) if isinstance(value, Verbatim) else value
 
 
 def _scalar(value: Any, kind: type) -> Any:
@@ -137,19 +149,22 @@ def _choice(value: Any, allowed: tuple[Any, ...]) -> Any:
 def _table(value: Any, key_type: Any, value_type: Any) -> dict[Any, Any]:
     if isinstance(value, str) and value.startswith("{") and value.endswith("}"):
         value = split_pairs(value[1:-1])
-    if not isinstance(value, abc.Mapping | pd.Series):
+    elif isinstance(value, abc.Mapping | pd.Series):
+        value = {key: verbatim(entry) for key, entry in value.items()}
+    else:
         raise TypeError(value)
     return {
-        key if key_type is Any else convert(key, key_type): convert(entry, value_type)
-        for key, entry in value.items()
+        convert(verbatim(key), key_type): convert(entry, value_type) for key, entry in value.items()
     }
 
 
 def _list(value: Any, kind: type, members: tuple[Any, ...]) -> Any:
     if isinstance(value, str) and value[:1] + value[-1:] in ("[]", "()"):
         value = split_items(value[1:-1])
-    if isinstance(value, str | abc.Mapping | pd.Series) or not isinstance(value, abc.Collection):
+    elif isinstance(value, str | abc.Mapping | pd.Series) or not isinstance(value, abc.Collection):
         raise TypeError(value)
+    else:
+        value = [verbatim(entry) for entry in value]
     if kind is tuple and members and members[-1] is not ...:
         return tuple(convert(*pair) for pair in zip(value, members, strict=True))
     entries = [convert(entry, members[0] if members else Any) for entry in value]
@@ -178,9 +193,8 @@ def _instance(value: Any, kind: type) -> Any:
 
 def _guess(text: str) -> Any:
     """Without an annotation, text that plainly spells a number, list or table becomes one."""
-    word = text.lower()
-    if word in ("true", "false", "none"):
-        return _TRUTH.get(word)
+    if text in ("true", "True", "false", "False", "none", "None"):  # TRUE is a ticker
+        return _TRUTH.get(text.lower())
     if _NUMBER.fullmatch(text):
         return int(text) if text.lstrip("+-").isdigit() else float(text)
     if text[:1] + text[-1:] == "[]":

@@ -28,6 +28,7 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
     def __init__(self, source: Source, package: str) -> None:
         self.source, self.package, self.texts = source, package, dict(source.files)
+        self.modules: dict[str, ModuleType] = {}
         self.files = {self.module_name(file): file for file in self.texts}
         self.folders = {
             ".".join([package, *folder.parts])
@@ -52,6 +53,16 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             names = vars(builtins) | {"__import__": self.neighbours_first}
             vars(module).update(__file__=path, __builtins__=names)
             exec(compile(text, path, "exec", dont_inherit=True), vars(module))
+        self.modules[module.__name__] = module
+
+    def take_over(self) -> None:
+        """Put this copy's modules in the place of those of any other copy of the same code."""
+        if self not in sys.meta_path:
+            for name in [*self.files, *self.folders]:
+                sys.modules.pop(name, None)
+            sys.modules.update(self.modules)
+            others = [x for x in sys.meta_path if getattr(x, "package", None) != self.package]
+            sys.meta_path[:] = [self, *others]
 
     def neighbours_first(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
@@ -59,22 +70,21 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         """The plug-in's `import` statement."""
         top = f"{self.package}.{name.partition('.')[0]}"
         importer = self.files.get((globals or {}).get("__name__", ""), "")
-        if level or not self.find_spec(top) or is_outside(name, importer):
-            return builtins.__import__(name, globals, locals, fromlist, level)
-        module = builtins.__import__(f"{self.package}.{name}", globals, locals, fromlist)
-        return module if fromlist else sys.modules[top]
+        if not level and (not self.find_spec(top) or is_outside(name, importer)):
+            return builtins.__import__(name, globals, locals, fromlist)
+        with _LOCK:
+            self.take_over()  # a function may import long after its file was run
+            if level:
+                return builtins.__import__(name, globals, locals, fromlist, level)
+            module = builtins.__import__(f"{self.package}.{name}", globals, locals, fromlist)
+            return module if fromlist else sys.modules[top]
 
 
 def execute(source: Source) -> ModuleType:
     """Run the plug-in anew, so that its module-level variables start afresh too."""
-    package = f"backtest_plugin_{source.digest[:16]}"
-    importer = _Importer(source, package)
+    importer = _Importer(source, f"backtest_plugin_{source.digest[:16]}")
     with _LOCK:
-        for name in [*importer.files, *importer.folders]:
-            sys.modules.pop(name, None)
-        # It stays registered: a function may import a neighbour when it is first called.
-        others = (each for each in sys.meta_path if getattr(each, "package", None) != package)
-        sys.meta_path = [importer, *others]
+        importer.take_over()
         try:
             return importlib.import_module(importer.module_name(source.entry))
         except (Exception, SystemExit) as error:

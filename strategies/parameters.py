@@ -59,7 +59,10 @@ def signature_of(target: Any) -> Signature:
     is_class = inspect.isclass(target)
     if not is_class and (hasattr(target, "weights") or not callable(target)):
         return Signature({})
-    declared = list(inspect.signature(target).parameters.values())
+    try:
+        declared = list(inspect.signature(target).parameters.values())
+    except ValueError:  # compiled code need not have one
+        return Signature({}, Any)
     parameters, others = {}, None
     for each in declared if is_class else declared[1:]:
         if each.kind is each.VAR_KEYWORD:
@@ -107,4 +110,6 @@ def _namespace(target: Any) -> dict[str, Any]:
     names: dict[str, Any] = {}
     for base in reversed(target.__mro__):  # inherited fields are annotated in their own modules
         names |= getattr(sys.modules.get(base.__module__), "__dict__", {})
+        # A plug-in file may have been run again since, and have taken its place in sys.modules.
+        names |= getattr(vars(base).get("__init__"), "__globals__", {})
     return names

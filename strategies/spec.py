@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from strategies import files, registry
-from strategies.conversion import alternatives, choices
+from strategies.conversion import alternatives, choices, verbatim
 from strategies.errors import StrategyError, explain
 from strategies.parameters import REQUIRED, Signature, signature_of
 from strategies.plain import as_data, as_short_text, holds_object
@@ -66,7 +66,7 @@ class Spec:
                 raise StrategyError(
                     f"{name}: {key} was a Python object, which is not saved. Pass it from Python."
                 )
-        return cls.parse(name, base=base).with_parameters(**given)
+        return cls.parse(name, base=base).with_values(given)
 
     def to_dict(self) -> dict[str, Any]:
         """JSON data for `from_dict`. A file is named by its absolute path."""
@@ -86,9 +86,13 @@ class Spec:
         self.signature.converted(given, self.name)
         return replace(self, given=given, given_label=None if label is None else str(label))
 
+    def with_values(self, values: Mapping[str, Any]) -> Spec:
+        """`with_parameters`, where a string for a parameter without annotation stays a string."""
+        return self.with_parameters(**{key: verbatim(value) for key, value in values.items()})
+
     @property
     def signature(self) -> Signature:
-        return _signature(self.source, self.name) if self.source else signature_of(self._target())
+        return _signature(self.source, self.name) if self.source else signature_of(self.load())
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -119,9 +123,9 @@ class Spec:
         """The strategy, which remembers this Spec."""
         return Configured(self, self.instantiate())
 
-    def instantiate(self) -> Any:
-        """A new function or object that shares no state with an earlier one."""
-        target = self._target()
+    def instantiate(self, target: Any = None) -> Any:
+        """A new function or object, from code that is loaded anew unless `target` is given."""
+        target = self.load() if target is None else target
         signature = signature_of(target)
         arguments = signature.converted(self.given, self.name)
         for key, parameter in signature.parameters.items():
@@ -132,7 +136,8 @@ class Spec:
         except (Exception, SystemExit) as error:
             raise StrategyError(f"{self.label}: {explain(error)}") from error
 
-    def _target(self) -> Any:
+    def load(self) -> Any:
+        """The function, class or object that the name stands for."""
         if self.source:
             return getattr(files.execute(self.source), self.name)
         return registry.load(registry.find(self.name))
@@ -146,9 +151,13 @@ class Configured:
     instance: Any = field(compare=False)
 
     def weights(self, window: Window) -> Any:
-        return decision_function(self.instance)(window)
+        return self._decide(window)
 
     __call__ = weights
+
+    @functools.cached_property
+    def _decide(self) -> Callable[[Window], Any]:
+        return decision_function(self.instance)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Spec.build, (self.spec,)
@@ -168,7 +177,7 @@ def strategy(spec: str | os.PathLike[str], /, **parameters: Any) -> Configured:
             f"strategy() takes a name or a file, not {spec!r}. "
             "A function or an object is a strategy as it is."
         )
-    return Spec.parse(os.fspath(spec)).with_parameters(**parameters).build()
+    return Spec.parse(os.fspath(spec)).with_values(parameters).build()
 
 
 def spec_of(candidate: Any) -> Spec | None:
@@ -183,15 +192,27 @@ def spec_of(candidate: Any) -> Spec | None:
 def decision_function(candidate: Any) -> Callable[[Window], Any]:
     """An object's ``weights`` method, or the function itself."""
     method = getattr(candidate, "weights", None)
-    if callable(method):
-        return method
-    if callable(candidate):
-        return candidate
+    function = method if callable(method) else candidate
+    if callable(function):
+        _require_window(function)
+        return function
     hint = " Wrap an estimator: strategies.Fitted(estimator)." if hasattr(candidate, "fit") else ""
     raise StrategyError(
         f"An object of type {type(candidate).__name__} is not a strategy, which is a function of "
         f"the window or an object with weights(window).{hint}"
     )
+
+
+def _require_window(function: Callable[..., Any]) -> None:
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except ValueError:  # compiled code need not have one
+        return
+    try:
+        signature.bind_partial(None)
+    except TypeError:
+        name = getattr(function, "__qualname__", type(function).__name__)
+        raise StrategyError(f"{name}() must take the window as its first argument.") from None
 
 
 def bound(target: Any, arguments: dict[str, Any]) -> Any:

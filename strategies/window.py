@@ -107,7 +107,7 @@ class Window:
 
     @property
     def holdings(self) -> pd.Series:
-        """The current weights, after drift, by asset: the strategy's own copy."""
+        """The current weights, after drift, by asset. Changing them trades nothing."""
         if self._holdings is None:
             self._holdings = pd.Series(self._held, self._assets.view(), copy=True)
         return self._holdings

@@ -1,0 +1,83 @@
+"""Minimum variance and minimum 95% CVaR on FF48, beside skfolio's walk-forward.
+
+Needs skfolio (`make peers`) and BACKTEST_TEST_DATA. `--days N` times only the last N days.
+"""
+
+import argparse
+import importlib.util
+import os
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import backtest
+
+WINDOW = 250
+ALL_DAYS = 1000
+SHARPE_TOLERANCE = 2e-4
+# Our spec, skfolio's risk measure, and skfolio's daily Sharpe ratio over all the days.
+CASES = [("min-variance:shrinkage=0", "VARIANCE", 0.04479), ("min-cvar", "CVAR", 0.05282)]
+
+
+def ff48() -> pd.DataFrame:
+    folder = os.environ.get("BACKTEST_TEST_DATA")
+    if not folder:
+        sys.exit("Set BACKTEST_TEST_DATA to the folder that has ff48_percent_with_rf.csv.")
+    table = pd.read_csv(Path(folder) / "ff48_percent_with_rf.csv", index_col="date")
+    table.index = pd.to_datetime(table.index.astype(str))
+    return table.drop(columns="RF").loc["2016-12-14":"2021-12-01"] / 100
+
+
+def ours(returns: pd.DataFrame, spec: str) -> np.ndarray:
+    return backtest.run(returns, {"ours": spec}, window=WINDOW).returns["ours"].to_numpy()
+
+
+def theirs(returns: pd.DataFrame, measure: str) -> np.ndarray:
+    from skfolio import RiskMeasure
+    from skfolio.model_selection import WalkForward, cross_val_predict
+    from skfolio.optimization import MeanRisk
+
+    model = MeanRisk(risk_measure=RiskMeasure[measure])
+    splits = WalkForward(train_size=WINDOW, test_size=1)
+    return np.asarray(cross_val_predict(model, returns, cv=splits).returns)
+
+
+def timed(side, returns: pd.DataFrame, setting: str) -> tuple[float, float]:
+    """The Sharpe ratio and the seconds, after a short run that pays for the imports."""
+    side(returns.head(WINDOW + 3), setting)
+    began = time.perf_counter()
+    daily = side(returns, setting)
+    return daily.mean() / daily.std(ddof=1), time.perf_counter() - began
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, default=ALL_DAYS)
+    days = parser.parse_args().days
+    if importlib.util.find_spec("skfolio") is None:
+        sys.exit("skfolio is not installed here. `make peers` makes an environment that has it.")
+    returns = ff48().tail(WINDOW + days)
+    print(f"FF48, window {WINDOW}, {len(returns) - WINDOW} daily decisions")
+    met = True
+    for spec, measure, reference in CASES:
+        our_sharpe, our_seconds = timed(ours, returns, spec)
+        their_sharpe, their_seconds = timed(theirs, returns, measure)
+        wanted = [their_sharpe, reference] if days >= ALL_DAYS else [their_sharpe]
+        gap = max(abs(our_sharpe - sharpe) for sharpe in wanted)
+        met &= gap <= SHARPE_TOLERANCE and our_seconds < their_seconds
+        print(
+            f"{spec}\n"
+            f"  Sharpe {our_sharpe:.6f}, skfolio {their_sharpe:.6f}: "
+            f"off by {gap:.1e} (target: at most {SHARPE_TOLERANCE:.0e})\n"
+            f"  {our_seconds:.2f} s, skfolio {their_seconds:.1f} s: "
+            f"{their_seconds / our_seconds:.0f} times as fast (target: above 1)"
+        )
+    print("All targets met." if met else "A target was missed.")
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,66 @@
+"""Every named strategy with its parameters, for the `strategies` command."""
+
+import inspect
+from dataclasses import dataclass
+from importlib.metadata import EntryPoint
+from typing import Any
+
+from strategies import registry
+from strategies.conversion import in_words
+from strategies.errors import StrategyError
+from strategies.parameters import REQUIRED, Signature, signature_of
+from strategies.plain import as_text
+from strategies.spec import decision_function
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    origin: str
+    summary: str = ""
+    parameters: tuple[tuple[str, str, str], ...] = ()
+    """Each parameter's name, its default and what it accepts, as text."""
+    problem: str | None = None
+
+
+def catalogue() -> list[Entry]:
+    """The built-in strategies, then the installed ones. A broken one has a `problem`."""
+    return [_entry(point) for point in [*registry.built_in(), *registry.installed()]]
+
+
+def _entry(point: EntryPoint) -> Entry:
+    origin = registry.origin(point)
+    try:
+        if registry.find(point.name).value != point.value:
+            raise StrategyError("A built-in strategy has this name, and is the one that is used.")
+        target = registry.load(point)
+        if inspect.isclass(target) and not (
+            hasattr(target, "weights") or "__call__" in dir(target)
+        ):
+            raise StrategyError(f"{target.__name__} is not a strategy: it has no weights(window).")
+        if not inspect.isclass(target):
+            decision_function(target)
+        return Entry(point.name, origin, _summary(target), _rows(signature_of(target)))
+    except StrategyError as error:
+        return Entry(point.name, origin, problem=str(error))
+
+
+def _summary(target: Any) -> str:
+    text = inspect.cleandoc(target.__doc__ or "")
+    if text.startswith(f"{getattr(target, '__name__', '')}("):  # what @dataclass fills in
+        return ""
+    return " ".join(text.split("\n\n")[0].split())
+
+
+def _rows(signature: Signature) -> tuple[tuple[str, str, str], ...]:
+    rows = [
+        (
+            name,
+            "(required)" if each.default is REQUIRED else as_text(each.default),
+            in_words(each.annotation),
+        )
+        for name, each in signature.parameters.items()
+    ]
+    if signature.others is not None:
+        rows.append(("(other keys)", "", in_words(signature.others)))
+    return tuple(rows)
