@@ -123,7 +123,7 @@ def aligned_table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def plain_signs(text: str) -> str:
-    """The report's typographic minus and dash, as the hyphen that every terminal and parser knows."""
+    """The report's typographic minus and dash, as the hyphen that every terminal knows."""
     return text.replace("−", "-").replace("–", "-")
 
 

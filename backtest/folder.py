@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import logging
 import os
@@ -55,8 +56,9 @@ def write_summary(result: Result, folder: Path) -> None:
         (folder / name).write_bytes(tables.numbers_to_csv(table))
     (folder / "metrics.csv").write_bytes(tables.mixed_to_csv(result.metrics))
     if result.partial:
-        notice = f"This run stopped early, and holds only what came before.\n\n{result.record['stopped']}\n"
-        (folder / PARTIAL).write_text(notice, encoding="utf-8")
+        notice = "This run stopped early, and holds only what came before."
+        text = f"{notice}\n\n{result.record['stopped']}\n"
+        (folder / PARTIAL).write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
 def write_record(result: Result, folder: Path) -> None:
@@ -122,7 +124,7 @@ def _result(files: _Files, record: dict[str, Any]) -> Result:
         benchmark=benchmark,
         record={k: v for k, v in record.items() if k not in ("date_unit", "files", "events")},
         _metrics=files.read("metrics.csv", tables.mixed_from_csv),
-        _data=(lambda: files.numbers(DATA)) if DATA in record["files"] else None,
+        _data=functools.partial(files.numbers, DATA) if DATA in record["files"] else None,
     )
 
 

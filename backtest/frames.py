@@ -63,7 +63,7 @@ def _names(columns: pd.Index, what: str) -> pd.Index:
         raise BacktestError(
             f"{what} have {columns.nlevels} levels of column names. Select one column an asset."
         )
-    names = pd.Index([str(name) for name in columns])
+    names = pd.Index([str(name) for name in columns.tolist()])
     if names.has_duplicates:
         twice = names[names.duplicated()][0]
         raise BacktestError(f"{what} have two columns named {twice!r}. Rename or drop one.")
@@ -71,16 +71,15 @@ def _names(columns: pd.Index, what: str) -> pd.Index:
 
 
 def _numbers(data: pd.DataFrame, dates: pd.DatetimeIndex, what: str) -> np.ndarray:
-    for position, dtype in enumerate(data.dtypes):
-        if dtype.kind in "fiu":
-            continue
+    doubtful = [place for place, dtype in enumerate(data.dtypes) if dtype.kind not in "fiu"]
+    for position in doubtful:
         for date, value in zip(dates, data.iloc[:, position], strict=True):
             if not _is_number_or_missing(value):
                 raise BacktestError(
                     f"{what} hold {value!r} for {data.columns[position]!r} on {day(date)}, which "
                     "is not a number. Drop the column, or convert it with pd.to_numeric()."
                 )
-    if any(dtype.kind not in "fiu" for dtype in data.dtypes):
+    if doubtful:
         data = data.astype(object).where(data.notna(), np.nan)
     return data.to_numpy(dtype=float, na_value=np.nan)
 

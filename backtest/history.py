@@ -41,10 +41,11 @@ class History:
         values = values.copy() if columns is None else values.take(columns, axis=1)
         self.counts["with_ineligible"] += columns is not None
         self.counts["with_gaps"] += has_gaps
-        outliers = 0 if sigmas is None else blank_outliers(values, sigmas)
-        self.counts["with_outliers"] += outliers > 0
-        if has_gaps or outliers:
-            fill_gaps(values)
+        gaps = np.isnan(values)
+        present = _fill(values, gaps)
+        if sigmas is not None and (outliers := _outliers(values, gaps, present, sigmas)).any():
+            self.counts["with_outliers"] += 1
+            _fill(values, gaps | outliers)
         return values, columns
 
     def _eligible(self, start: int, stop: int) -> tuple[np.ndarray | None, bool]:
@@ -57,23 +58,21 @@ class History:
         return None if eligible.all() else np.flatnonzero(eligible), bool(gaps[eligible].any())
 
 
-def blank_outliers(values: np.ndarray, sigmas: float) -> int:
-    """Set to NaN what lies over ``sigmas`` standard deviations from its column's mean; count it."""
-    present = ~np.isnan(values)
-    count = present.sum(axis=0)
-    mean = np.add.reduce(values, axis=0, where=present) / count
-    squares = np.square(values - mean)
-    variance = np.add.reduce(squares, axis=0, where=present) / np.maximum(count - 1, 1)
-    outlying = squares > sigmas**2 * variance
-    values[outlying] = np.nan
-    return int(outlying.sum())
+def _outliers(
+    filled: np.ndarray, gaps: np.ndarray, present: np.ndarray, sigmas: float
+) -> np.ndarray:
+    """What lies over ``sigmas`` sample deviations from its column's mean, gaps aside."""
+    squares = np.square(filled - filled.mean(axis=0))  # a gap holds the mean, and adds nothing
+    variance = squares.sum(axis=0) / np.maximum(present - 1, 1)
+    return (squares > sigmas**2 * variance) & ~gaps
 
 
-def fill_gaps(values: np.ndarray) -> None:
-    """Replace each NaN by the mean of the values in its column."""
+def _fill(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Put the mean of its column's other values in each gap. Returns how many those are."""
     rows, assets = values.shape
-    gaps = np.flatnonzero(np.isnan(values))
-    columns = gaps % assets
-    values.flat[gaps] = 0.0
+    cells, places = values.reshape(-1), np.flatnonzero(gaps)
+    columns = places % assets
     present = rows - np.bincount(columns, minlength=assets)
-    values.flat[gaps] = (values.sum(axis=0) / present)[columns]
+    cells[places] = 0.0
+    cells[places] = (np.ones(rows) @ values / present)[columns]
+    return present

@@ -13,6 +13,7 @@ import pandas as pd
 
 from backtest.errors import BacktestError, suggest
 from backtest.frames import checked_returns, day
+from backtest.schedule import too_few_rows
 from backtest.settings import Settings
 
 log = logging.getLogger("backtest")
@@ -74,6 +75,8 @@ def prepare(
     if benchmark is None and settings.benchmark and settings.benchmark not in labels:
         benchmark = _pop(frame, settings.benchmark, "benchmark", labels)
     frame = _from_first_value(frame)
+    if len(frame) < 2:  # too few even to tell the calendar from
+        raise too_few_rows(frame.index, settings, settings.first_window + settings.lag + 1)
 
     periods_per_year = settings.periods_per_year or _inferred_periods(frame.index)
     if risk_free is None:

@@ -62,6 +62,7 @@ def _lines() -> Listener:
         elif done == total or now - said > QUIET_SECONDS:
             said = now
             line = f"{printable(label)}: {done:,} of {total:,} rows in {now - began:.1f} s"
-            print(line, file=sys.stderr, flush=True)
+            with contextlib.suppress(OSError):  # a closed log is no reason to lose the run
+                print(line, file=sys.stderr, flush=True)
 
     return listener

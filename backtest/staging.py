@@ -14,7 +14,8 @@ from pathlib import Path
 from backtest.errors import BacktestError, FolderTaken
 
 RECORD = "run.json"
-_DISPOSABLE = {RECORD, "report.html", "report.pdf", ".DS_Store", "Thumbs.db", "desktop.ini"}
+_UNLISTED = {RECORD, "report.html", "report.pdf"}  # a run's own, though not in its list of files
+_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 @contextlib.contextmanager
@@ -67,7 +68,8 @@ def _check_existing(folder: Path, shown: object, overwrite: bool) -> None:
         )
     for path in sorted(folder.rglob("*")):
         name = path.relative_to(folder).as_posix()
-        if (path.is_symlink() or not path.is_dir()) and not own & {name, path.name}:
+        is_file = path.is_symlink() or not path.is_dir()
+        if is_file and name not in own and path.name not in _LITTER:
             raise FolderTaken(
                 f"{shown} holds {name}, which is not part of the run there and would be lost. "
                 "Move it away, or name another folder."
@@ -77,7 +79,7 @@ def _check_existing(folder: Path, shown: object, overwrite: bool) -> None:
 def _files_of_run(folder: Path) -> set[str] | None:
     try:
         record = json.loads((folder / RECORD).read_bytes())
-        return {*record["files"], *_DISPOSABLE} if "format" in record else None
+        return {*record["files"], *_UNLISTED} if "format" in record else None
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None
 

@@ -1,4 +1,4 @@
-"""Tables as CSV bytes and back, exactly: every float to the last bit, every name as it was typed."""
+"""Tables as CSV bytes and back, exactly: floats to the last bit, names as they were typed."""
 
 from __future__ import annotations
 

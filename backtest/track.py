@@ -114,6 +114,8 @@ def events_table(tracks: Sequence[Track]) -> pd.DataFrame:
 
 
 def events_frame(dates: pd.DatetimeIndex, texts: Sequence[Sequence[str]]) -> pd.DataFrame:
-    table = pd.DataFrame(list(texts), columns=list(EVENT_COLUMNS[1:]), dtype=str)
-    table.insert(0, "date", dates)
-    return table
+    columns = {
+        name: pd.Index([text[place] for text in texts], dtype=str)
+        for place, name in enumerate(EVENT_COLUMNS[1:])
+    }
+    return pd.DataFrame({"date": dates, **columns}, copy=False)

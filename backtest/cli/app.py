@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
+from backtest.cli.bench import bench
 from backtest.cli.datasets import datasets
+from backtest.cli.plugins import check, list_strategies
 from backtest.cli.run import report, run
 from backtest.cli.terminal import messages_on_stderr, show, tell
 from backtest.cli.weights import weights
@@ -31,7 +33,10 @@ app = typer.Typer(
 app.command()(run)
 app.command()(weights)
 app.command()(report)
+app.command()(check)
+app.command("strategies")(list_strategies)
 app.command()(datasets)
+app.command()(bench)
 
 
 def _show_version(asked: bool) -> None:

@@ -28,7 +28,7 @@ def _texts(metavar: str, meaning: str, *names: str) -> Any:
 _DATA = "ff48, demo, french:NAME, gaussian, a file, several files or a folder."
 
 OPTIONS: dict[str, Any] = {
-    "data": Annotated[list[str] | None, typer.Argument(metavar="DATA...", help=_DATA)],
+    "data": Annotated[list[str] | None, typer.Argument(metavar="DATA", help=_DATA)],
     "strategies": _texts(
         "SPEC", "name:key=value,... or file.py::Name:key=value,... Repeatable.", "--strategy", "-s"
     ),

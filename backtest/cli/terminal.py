@@ -5,9 +5,11 @@ from __future__ import annotations
 import contextlib
 import io
 import logging
+import os
 import re
 import sys
 from collections.abc import Iterator
+from typing import TextIO
 
 from backtest.shadowing import SIBLINGS
 
@@ -15,11 +17,18 @@ _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # in a name, these could
 
 
 def show(text: str) -> None:
-    print(_CONTROL.sub("\ufffd", text), flush=True)
+    _print(text, sys.stdout)
 
 
 def tell(text: str) -> None:
-    print(_CONTROL.sub("\ufffd", text.rstrip()), file=sys.stderr, flush=True)
+    _print(text.rstrip(), sys.stderr)
+
+
+def _print(text: str, stream: TextIO) -> None:
+    try:
+        print(_CONTROL.sub("\ufffd", text), file=stream, flush=True)
+    except BrokenPipeError:  # as after `| head`: the run must still be saved
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 class _Messages(logging.Handler):

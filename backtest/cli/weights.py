@@ -35,12 +35,11 @@ def weights(
             f"`weights` needs one strategy, and got {len(config.strategies)}. "
             "Name it with -s, as in -s ubsr:beta=20."
         )
-    from data_loaders.holdings import read_holdings
-
     from backtest import inputs
     from backtest.frames import day
     from backtest.live import next_weights
     from backtest.tables import mixed_to_csv
+    from data_loaders.holdings import read_holdings
 
     specs = inputs.specs_of(config)
     dataset = inputs.dataset_of(config, [*specs, *inputs.saved_labels(config)])

@@ -1,0 +1,135 @@
+"""What a Python caller passes is checked as carefully as a file."""
+
+import datetime
+import decimal
+import inspect
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import backtest
+from backtest import BacktestError
+from backtest.cli.options import OPTIONS
+from backtest.config_file import KEYS
+from backtest.settings import Settings
+from tests.backtest.markets import random_returns
+
+RETURNS = random_returns(20, 3)
+
+
+def run(returns=RETURNS, **options):
+    return backtest.run(returns, "inverse-volatility", **{"window": 5, **options})
+
+
+def with_cell(value):
+    table = RETURNS.astype(object if isinstance(value, str | bool) else float)
+    table.iloc[7, 1] = value
+    return table
+
+
+SAME = {
+    "newest first": RETURNS[::-1],
+    "a row twice": pd.concat([RETURNS, RETURNS[3:4]]),
+    "a time zone": RETURNS.tz_localize("Asia/Tokyo"),
+    "periods": RETURNS.to_period("D"),
+    "text dates": RETURNS.set_axis(RETURNS.index.strftime("%F")),
+    "date objects": RETURNS.set_axis(RETURNS.index.date),
+    "nullable floats": RETURNS.astype("Float64"),
+    "objects": RETURNS.map(decimal.Decimal),
+    "the empty row of pct_change": RETURNS.reindex([pd.Timestamp("2021-01-01"), *RETURNS.index]),
+}
+REFUSED = [
+    (RETURNS.to_numpy(), "must be a DataFrame"),
+    ("ff48", "data_loaders.load"),
+    (RETURNS[:0], "empty"),
+    (RETURNS[:1], "1 rows .* at least 6"),
+    (RETURNS[:5], "5 rows .* at least 6 .* --window"),
+    (RETURNS.reset_index(), "indexed by date"),
+    (RETURNS.set_axis(RETURNS.index.strftime("%d/%m/%Y")), "not all ISO dates"),
+    (RETURNS.set_axis([pd.NaT, *RETURNS.index[1:]]), "no date on row 0"),
+    (pd.concat([RETURNS, RETURNS[3:4] * 2]), "2021-01-07 twice"),
+    (RETURNS.set_axis([1, "1", 2], axis=1), "two columns named '1'"),
+    (pd.concat({"Close": RETURNS}, axis=1), "2 levels"),
+    (with_cell(np.inf), "inf for 'B' on 2021-01-13"),
+    (with_cell(-1.5), "-1.5 for 'B' on 2021-01-13.*divide them by 100"),
+    (with_cell("0.01"), "'0.01' for 'B' on 2021-01-13"),
+    (with_cell(True), "True for 'B'"),
+    (RETURNS.assign(when=RETURNS.index), "'when' .* not a number"),
+    (RETURNS * np.nan, "nothing but missing"),
+]
+BAD_OPTIONS = [
+    ({"window": 0}, "at least 1"),
+    ({"window": 2.5}, "whole number"),
+    ({"window": True}, "whole number"),
+    ({"window": "expandng"}, "Did you mean 'expanding'"),
+    ({"min_window": 10}, "expanding"),
+    ({"rebalance": "montly"}, "Did you mean 'monthly'"),
+    ({"cost_bps": -1}, "basis points"),
+    ({"cost_bps": np.nan}, "basis points"),
+    ({"lag": -1}, "at least 0"),
+    ({"start": "01/02/2021"}, "2020-03-31"),
+    ({"start": "2022"}, "run from 2021-01-04 to 2021-01-29"),
+    ({"risk_free": 4}, "0.04 or 4%"),
+    ({"risk_free": "b"}, "Did you mean 'B'"),
+    ({"risk_free": RETURNS["A"][:-1]}, "no value on 2021-01-29"),
+    ({"risk_free": RETURNS}, "annual rate"),
+    ({"benchmark": "inverse-vol"}, "Did you mean 'inverse-volatility'"),
+    ({"benchmark": RETURNS["A"][:3]}, "no value from"),
+    ({"max_missing": 5}, "fraction"),
+    ({"outlier_sigmas": 0}, "at least 1"),
+    ({"on_error": "ignore"}, "'stop' or 'hold'"),
+]
+
+
+@pytest.mark.parametrize("form", SAME)
+def test_the_form_of_a_table_makes_no_difference(form):
+    result, expected = run(SAME[form]).returns, run().returns
+    assert result.index.tolist() == expected.index.tolist()
+    np.testing.assert_array_equal(result, expected)
+
+
+@pytest.mark.parametrize(("returns", "message"), REFUSED)
+def test_faulty_tables_are_refused(returns, message):
+    with pytest.raises(BacktestError, match=message):
+        run(returns)
+
+
+@pytest.mark.parametrize(("options", "message"), BAD_OPTIONS)
+def test_faulty_options_are_refused(options, message):
+    with pytest.raises(BacktestError, match=message):
+        run(**options)
+
+
+def test_missing_values_of_every_type_are_gaps():
+    for table in (with_cell(np.nan).astype("Float64"), with_cell("x").replace({"x": None})):
+        assert run(table).returns.equals(run(with_cell(np.nan)).returns)
+
+
+def test_prices_and_annual_yields_draw_a_warning(caplog):
+    run((1 + RETURNS).cumprod(), risk_free=pd.Series(0.04, RETURNS.index))
+    assert "pct_change" in caplog.text
+    assert "annual yields" in caplog.text
+
+
+def test_a_later_change_to_the_table_does_not_reach_the_result(tmp_path):
+    table = RETURNS.copy()
+    result = run(table)
+    table.iloc[:] = 0.0
+    saved = pd.read_csv(result.save(tmp_path / "run") / "data.csv", index_col=0)
+    np.testing.assert_allclose(saved, RETURNS, atol=1e-15)
+
+
+def test_options_may_be_text_or_numpy_or_dates():
+    given = Settings(window="60", lag=np.int64(1), risk_free="4%", start=datetime.date(2020, 1, 2))
+    assert given == Settings(window=60, lag=1, risk_free=0.04, start="2020-01-02")
+    assert Settings(end=pd.Timestamp("2020-01-02", tz="UTC")).end == "2020-01-02"
+    assert Settings(seed=str(2**63 + 1)).seed == 2**63 + 1
+
+
+def test_every_setting_is_an_argument_a_flag_and_a_config_key():
+    arguments = inspect.signature(backtest.run).parameters
+    assert {
+        name: arguments[name].default for name in Settings.__annotations__
+    } == Settings().to_dict()
+    assert set(OPTIONS) - {"config_file"} == set(KEYS)
