@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import logging
 import os
 import time
 from collections.abc import Mapping
@@ -14,8 +13,8 @@ import pandas as pd
 
 from backtest.engine import follow
 from backtest.errors import BacktestError, RunStopped
-from backtest.frames import day
 from backtest.market import Market, prepare
+from backtest.notes import keeping_warnings, warn_of_events, warn_of_units, window_notes
 from backtest.progress import Listener, listening
 from backtest.record import new_record, own_data, versions
 from backtest.result import LazyTables, Result
@@ -27,8 +26,6 @@ from strategies.spec import spec_of
 
 if TYPE_CHECKING:
     from data_loaders import Dataset
-
-log = logging.getLogger("backtest")
 
 
 def run(
@@ -108,16 +105,19 @@ def run_with(
     began = time.perf_counter()
     market = prepare(returns, settings, labels=strategies.keys(), **(series or {}))
     decision_rows(market.dates, settings)
+    warn_of_units(settings)
     # Every strategy is built before the first one runs, so a mistake in the last costs no wait.
     deciders = {label: fresh(strategy) for label, strategy in strategies.items()}
     record = new_record(returns, market, settings, strategies, source)
 
     tracks: list[Track] = []
+    cautions: list[str] = []
     with listening(progress) as listener:
         for label, decider in deciders.items():
             report = functools.partial(listener, label) if listener else None
-            tracks.append(follow(market, decider, settings, label, progress=report))
-            _warn_of(tracks[-1])
+            with keeping_warnings(label, cautions):
+                tracks.append(follow(market, decider, settings, label, progress=report))
+            warn_of_events(tracks[-1])
             if tracks[-1].failure:
                 break
 
@@ -125,7 +125,7 @@ def run_with(
     seconds = {track.label: track.seconds for track in tracks}
     record["timings"] = {"seconds": time.perf_counter() - began, "strategies": seconds}
     record["versions"] = versions()
-    record["notes"] = window_notes(tracks[0])
+    record["notes"] = [*window_notes(tracks[0]), *cautions]
     if failure is None:
         return gather(market, tracks, record, keep_data=source is None)
     record |= {"status": "partial", "stopped": str(failure)}
@@ -197,28 +197,6 @@ def gather(
     )
 
 
-def window_notes(track: Track) -> list[str]:
-    """How often the windows were not the data as they stand. It is the same for every strategy."""
-    words = {
-        "with_ineligible": "Windows that left out an ineligible asset",
-        "with_gaps": "Windows with gaps, filled with the asset's mean",
-        "with_outliers": "Windows with outliers, replaced by the asset's mean",
-    }
-    return [f"{text}: {track.windows[key]:,}." for key, text in words.items() if track.windows[key]]
-
-
 def _parsed(strategy: Any) -> Any:
     text = os.fspath(strategy) if isinstance(strategy, os.PathLike) else strategy
     return spec_of(text) or strategy
-
-
-def _warn_of(track: Track) -> None:
-    for kind, what in (
-        ("hold", "failed, and kept its holdings"),
-        ("no-eligible-asset", "had nothing to choose from"),
-        ("ruin", "ended"),
-    ):
-        if found := [event for event in track.logged if event.kind == kind]:
-            date = day(track.market.dates[found[0].row])
-            when = f"on {date}" if len(found) == 1 else f"{len(found):,} times, first on {date}"
-            log.warning("%s %s %s. %s", track.label, what, when, found[0].detail)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import unicodedata
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import reports
 from backtest.frames import day
+from backtest.settings import DEFAULT_WINDOW
+from backtest.text_table import aligned_table, plain_signs
 from reports.formats import number, percent, plural, printable
+from reports.periods import period_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,28 +39,29 @@ def study_of(result: Result) -> reports.Study:
         periods_per_year=record["periods_per_year"],
         title=f"{title} (partial run)" if result.partial else title,
         simulated=data["simulated"],
-        data_description=data["description"],
+        data_description=data["description"].removeprefix(f"{data['name']}: "),
         cost_bps=record["config"]["cost_bps"],
-        conventions=conventions(record["config"]),
+        conventions=conventions(record["config"], record["periods_per_year"]),
         provenance=provenance(record),
         events=result.events,
         notes=[*stopped, *data["notes"], *record["notes"]],
     )
 
 
-def conventions(config: dict[str, Any]) -> dict[str, str]:
+def conventions(config: dict[str, Any], periods_per_year: float = 0.0) -> dict[str, str]:
+    row = _row_name(periods_per_year)
     lag, rate, sigmas = config["lag"], config["risk_free"], config["outlier_sigmas"]
     cash = f"the series {rate!r}" if isinstance(rate, str) else f"{100 * rate:g}% a year"
     rules = {
-        "Window": _window(config).capitalize(),
-        "Rebalancing": f"{_rebalancing(config).capitalize()}; weights drift in between",
-        "Execution": f"{plural(lag, 'row')} after the last close seen"
+        "Window": _window(config, row).capitalize(),
+        "Rebalancing": f"{_rebalancing(config, row).capitalize()}; weights drift in between",
+        "Execution": f"{plural(lag, row)} after the last close seen"
         if lag
         else "At the last close seen",
         "Costs": f"{config['cost_bps']:g} bps of each amount traded, the first purchase included",
         "Cash": f"Earns, and borrowing pays, {cash}",
         "Eligibility": f"At most {100 * config['max_missing']:g}% of the window missing, and a "
-        f"value in the last {plural(config['max_stale'], 'row')}",
+        f"value in the last {plural(config['max_stale'], row)}",
         "Gaps": "Filled with the window's mean for the strategy; a held asset earns 0",
     }
     if sigmas:
@@ -83,18 +85,19 @@ def provenance(record: dict[str, Any]) -> dict[str, str]:
 def summary(result: Result) -> str:
     """What was run, the main metrics, and the events counted, as plain text."""
     record, config, dates = result.record, result.record["config"], result.returns.index
+    row = _row_name(record["periods_per_year"])
     marks = "PARTIAL RUN. " * result.partial + "SIMULATED DATA. " * record["data"]["simulated"]
     lag = f", lag {config['lag']}" if config["lag"] else ""
     rate = config["risk_free"]
     cash = f", risk-free {rate if isinstance(rate, str) else f'{100 * rate:g}%'}" if rate else ""
     heading = [
-        f"{marks}{plural(len(dates), 'row')} out of sample, {day(dates[0])} to {day(dates[-1])}, "
+        f"{marks}{plural(len(dates), row)} out of sample, {day(dates[0])} to {day(dates[-1])}, "
         f"{record['periods_per_year']:g} a year",
-        f"{_window(config).capitalize()}, rebalanced {_rebalancing(config)}, "
+        f"{_window(config, row).capitalize()}, rebalanced {_rebalancing(config, row)}, "
         f"costs {config['cost_bps']:g} bps{lag}{cash}",
     ]
     remarks = [*event_counts(result.events), *record["notes"]]
-    parts = [map(printable, heading), [_metrics_text(result)], map(printable, remarks)]
+    parts = [map(printable, heading), [_metrics_text(result, row)], map(printable, remarks)]
     return "\n\n".join(filter(None, map("\n".join, parts)))
 
 
@@ -111,36 +114,20 @@ def event_counts(events: pd.DataFrame) -> list[str]:
     return lines
 
 
-def aligned_table(rows: Sequence[Sequence[str]]) -> str:
-    """Names on the left and figures on the right. Nothing is cut to fit, so it can be piped."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
-    lines = []
-    for name, *figures in cells:
-        padded = [" " * (w - _width(f)) + f for f, w in zip(figures, widths[1:], strict=True)]
-        lines.append("  ".join([name + " " * (widths[0] - _width(name)), *padded]).rstrip())
-    return "\n".join(lines)
-
-
-def plain_signs(text: str) -> str:
-    """The report's typographic minus and dash, as the hyphen that every terminal knows."""
-    return text.replace("−", "-").replace("–", "-")
-
-
 class _Count(int):
     def __format__(self, noun: str) -> str:
         return plural(int(self), noun)
 
 
-def _metrics_text(result: Result) -> str:
+def _metrics_text(result: Result, row: str) -> str:
     columns: list[tuple[str, str, str, Any]] = [
         ("Total", "return", "total_return", percent),
         ("", "CAGR", "cagr", percent),
         ("Annual", "vol.", "annual_volatility", percent),
         ("Annual", "Sharpe", "annual_sharpe", number),
-        ("Sharpe", "a row", "sharpe", lambda value: number(value, 4)),
+        ("Sharpe", f"a {row}", "sharpe", lambda value: number(value, 4)),
         ("Max", "drawdown", "max_drawdown", percent),
-        ("Traded", "a row", "turnover", percent),
+        ("Traded", f"a {row}", "turnover", percent),
     ]
     if result.record["config"]["cost_bps"]:
         columns.append(("Gross", "Sharpe", "gross_annual_sharpe", number))
@@ -150,23 +137,19 @@ def _metrics_text(result: Result) -> str:
     return aligned_table(rows)
 
 
-def _window(config: dict[str, Any]) -> str:
+def _row_name(periods_per_year: float) -> str:
+    name = period_name(periods_per_year)
+    return "row" if name == "period" else name
+
+
+def _window(config: dict[str, Any], row: str) -> str:
     if config["window"] == "expanding":
-        from backtest.settings import DEFAULT_WINDOW
-
-        return f"expanding window from {plural(config['min_window'] or DEFAULT_WINDOW, 'row')}"
-    return f"rolling window of {plural(config['window'], 'row')}"
+        return f"expanding window from {plural(config['min_window'] or DEFAULT_WINDOW, row)}"
+    return f"rolling window of {plural(config['window'], row)}"
 
 
-def _rebalancing(config: dict[str, Any]) -> str:
+def _rebalancing(config: dict[str, Any], row: str) -> str:
     rule = config["rebalance"]
     if rule in ("daily", 1):
-        return "every row"
-    return rule if isinstance(rule, str) else f"every {rule} rows"
-
-
-def _width(text: str) -> int:
-    return sum(
-        0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF")
-        for char in text
-    )
+        return f"every {row}"
+    return rule if isinstance(rule, str) else f"every {plural(rule, row)}"

@@ -63,6 +63,7 @@ class Desk:
         try:
             return aligned(self._decider(window), window)
         except (Exception, SystemExit) as error:
+            _pass_on_interrupt(error)
             cause = explain(error).strip()
             if self._settings.on_error == "stop":
                 raise self._failure(row, window, cause) from error
@@ -83,9 +84,17 @@ class Desk:
         held = day(self._dates[row]) if row < len(self._dates) else "the next trade"
         message = (
             f"Strategy {self._track.label!r} failed to give weights for {held}, "
-            f"from the rows up to {day(window.date)}. {cause}"
+            f"from the rows up to {day(window.date)}: {cause}"
         )
         return DecisionFailed(message, row, _headline(cause))
+
+
+def _pass_on_interrupt(error: BaseException | None) -> None:
+    """Compiled code can turn Ctrl-C into another error, which is no failure to hold through."""
+    while error is not None:
+        if isinstance(error, KeyboardInterrupt):
+            raise error
+        error = error.__context__
 
 
 def _headline(cause: str) -> str:

@@ -30,12 +30,14 @@ PARTIAL = "PARTIAL.txt"
 def write(result: Result, folder: Path) -> None:
     """Write every file of a run into an empty folder."""
     write_summary(result, folder)
-    for kind in ("weights", "diagnostics"):
+    names = file_names(result.returns.columns)
+    for kind, to_csv in (("weights", tables.numbers_to_csv), ("diagnostics", tables.mixed_to_csv)):
+        by_label = getattr(result, kind)
+        ready = getattr(by_label, "csv", None)  # a sweep's workers have made the bytes already
         (folder / kind).mkdir(exist_ok=True)
-    for label, name in file_names(result.returns.columns).items():
-        (folder / f"weights/{name}.csv").write_bytes(tables.numbers_to_csv(result.weights[label]))
-        diagnostics = tables.mixed_to_csv(result.diagnostics[label])
-        (folder / f"diagnostics/{name}.csv").write_bytes(diagnostics)
+        for label, name in names.items():
+            data = ready(label) if ready else to_csv(by_label[label])
+            (folder / kind / f"{name}.csv").write_bytes(data)
     write_record(result, folder)
 
 
@@ -71,9 +73,13 @@ def write_record(result: Result, folder: Path) -> None:
         "files": {
             path.relative_to(folder).as_posix(): _checksum(path.read_bytes()) for path in paths
         },
-        "events": events.to_dict("records"),
+        "events": [],
     }
     text = json.dumps(record, indent=2, ensure_ascii=False)
+    if len(events):  # a line each: data with many gaps make tens of thousands
+        encode = json.JSONEncoder(ensure_ascii=False).encode
+        lines = ",\n    ".join(map(encode, events.to_dict("records")))
+        text = text.removesuffix("]\n}") + f"\n    {lines}\n  ]\n}}"
     (folder / RECORD).write_bytes(text.encode(errors="backslashreplace") + b"\n")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,11 @@ import data_loaders
 from backtest.api import labelled
 from backtest.config import Config
 from backtest.config_file import KEYS, is_named_dataset
-from backtest.errors import BacktestError
+from backtest.errors import BacktestError, suggest
 from backtest.folder import DATA, saved_data
 from backtest.record import code_hashes, read_record
 from strategies import StrategyError
+from strategies.registry import BUILT_IN
 from strategies.spec import Spec
 
 log = logging.getLogger("backtest")
@@ -49,16 +51,8 @@ def saved_labels(config: Config) -> list[str]:
 
 def dataset_of(config: Config, labels: Collection[str] = ()) -> data_loaders.Dataset:
     """Load the data, and log how they were read. A benchmark among the labels is no column."""
-    settings = config.settings
     if config.data:
-        dataset = data_loaders.load(
-            config.data[0] if len(config.data) == 1 else config.data,
-            start=settings.start,
-            end=settings.end,
-            risk_free_column=settings.risk_free if isinstance(settings.risk_free, str) else None,
-            benchmark_column=None if settings.benchmark in labels else settings.benchmark,
-            **config.reading,
-        )
+        dataset = _loaded(config, labels)
     elif config.repeats and (config.repeats / DATA).exists():
         dataset = _saved_dataset(config.repeats, config.reading)
     else:
@@ -113,6 +107,28 @@ def _spec(item: str | Mapping[str, Any], base: Path) -> Spec:
             f"{error} If {misplaced[0]} is meant for the whole run, move it above the first "
             "[[strategies]] line."
         ) from None
+
+
+def _loaded(config: Config, labels: Collection[str]) -> data_loaders.Dataset:
+    for source in config.data:
+        is_built_in = source.partition(":")[0] in BUILT_IN and not Path(source).exists()
+        if is_built_in or re.search(r"\.py(:|$)", source):
+            raise BacktestError(f"{source} is a strategy, not data. Put -s before each strategy.")
+    settings = config.settings
+    try:
+        return data_loaders.load(
+            config.data[0] if len(config.data) == 1 else config.data,
+            start=settings.start,
+            end=settings.end,
+            risk_free_column=settings.risk_free if isinstance(settings.risk_free, str) else None,
+            benchmark_column=None if settings.benchmark in labels else settings.benchmark,
+            **config.reading,
+        )
+    except data_loaders.DataError as error:
+        if not labels or "for --benchmark" not in str(error):
+            raise
+        hint = suggest(settings.benchmark, labels, "labels")
+        raise BacktestError(f"{error} Nor is it a strategy's label. {hint}") from None
 
 
 def _saved_dataset(folder: Path, reading: Mapping[str, Any]) -> data_loaders.Dataset:

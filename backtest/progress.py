@@ -14,7 +14,7 @@ QUIET_SECONDS = 15
 
 
 @contextlib.contextmanager
-def listening(progress: bool | Listener) -> Iterator[Listener | None]:
+def listening(progress: bool | Listener, unit: str = "rows") -> Iterator[Listener | None]:
     if callable(progress):
         yield progress
     elif not progress:
@@ -23,7 +23,7 @@ def listening(progress: bool | Listener) -> Iterator[Listener | None]:
         with _bars() as listener:
             yield listener
     else:
-        yield _lines()
+        yield _lines(unit)
 
 
 @contextlib.contextmanager
@@ -51,7 +51,7 @@ def _bars() -> Iterator[Listener]:
         yield listener
 
 
-def _lines() -> Listener:
+def _lines(unit: str) -> Listener:
     began = said = time.monotonic()
 
     def listener(label: str, done: int, total: int) -> None:
@@ -61,7 +61,7 @@ def _lines() -> Listener:
             began = said = now
         elif done == total or now - said > QUIET_SECONDS:
             said = now
-            line = f"{printable(label)}: {done:,} of {total:,} rows in {now - began:.1f} s"
+            line = f"{printable(label)}: {done:,} of {total:,} {unit} in {now - began:.1f} s"
             with contextlib.suppress(OSError):  # a closed log is no reason to lose the run
                 print(line, file=sys.stderr, flush=True)
 

@@ -100,7 +100,8 @@ def _count(least: int, *words: str) -> Callable[[str, Any], int | str]:
             return value.strip().lower()
         number = _as_number(value)
         if not (number.is_integer() and number >= least):
-            wanted = " or ".join([*map(repr, words), f"a whole number of at least {least}"])
+            wanted = f"a whole number of at least {least}"
+            wanted = f"{', '.join(words)} or {wanted}" if words else wanted
             raise _refuse(key, value, wanted, words)
         # A large seed does not survive the trip through a float.
         return int(value) if str(value).isdecimal() else int(number)
@@ -129,7 +130,7 @@ def _risk_free(key: str, value: Any) -> float | str:
     """An annual rate, as 0.04 or '4%'; any other text names a column."""
     text = value.strip() if isinstance(value, str) else ""
     rate = _as_number(text[:-1]) / 100 if text.endswith("%") else _as_number(value)
-    if text and math.isnan(rate):
+    if text and math.isnan(rate) and not re.fullmatch(r"-?\d*,\d+ ?%?", text):
         return value
     if not -1 < rate < 1:
         raise _refuse(key, value, "an annual rate such as 0.04 or 4%, or the name of a column")
@@ -148,11 +149,11 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "rebalance": _count(1, *CALENDARS),
     "start": _date,
     "end": _date,
-    "cost_bps": _number("basis points from 0 to below 10000", lambda x: 0 <= x < 10_000),
+    "cost_bps": _number("a number of basis points, such as 10", lambda x: 0 <= x < 10_000),
     "lag": _count(0),
     "risk_free": _risk_free,
     "benchmark": _name,
-    "periods_per_year": _number("a positive number", lambda x: 0 < x < math.inf),
+    "periods_per_year": _number("from 0.01 to 1e9, such as 252", lambda x: 0.01 <= x <= 1e9),
     "max_missing": _number("a fraction from 0 to 1, such as 0.05", lambda x: 0 <= x <= 1),
     "max_stale": _count(1),
     "outlier_sigmas": _number("a number of at least 1", lambda x: 1 <= x < math.inf),

@@ -44,8 +44,11 @@ def check_target(target: str | os.PathLike[str], *, overwrite: bool = False) -> 
         parent = next(path for path in folder.parents if path.exists())
         if not parent.is_dir():
             raise BacktestError(f"Cannot save in {target}: {parent} is a file. Choose a folder.")
-        if not os.access(parent, os.W_OK | os.X_OK):
-            raise PermissionError(errno.EACCES, f"{parent} is not writable")
+        probe = _hidden_beside(parent / folder.name, "probe")  # os.access misses much
+        try:
+            probe.mkdir()
+        finally:
+            shutil.rmtree(probe, ignore_errors=True)
     except OSError as error:
         raise _unwritable(target, error) from error
 
@@ -54,8 +57,7 @@ def _check_existing(folder: Path, shown: object, overwrite: bool) -> None:
     if not folder.is_dir():
         raise FolderTaken(f"{shown} is a file. Name a new folder for the run.")
     if folder == Path.cwd().resolve() or os.path.ismount(folder):
-        inside = Path(str(shown)) / "run"
-        raise FolderTaken(f"A run needs a folder of its own, not {shown}. Name one like {inside}.")
+        raise FolderTaken(f"A run needs a folder of its own. Name a new one inside {folder}.")
     if not any(folder.iterdir()):
         return
     own = _files_of_run(folder)
@@ -109,8 +111,9 @@ def _hidden_beside(folder: Path, purpose: str) -> Path:
 
 
 def _unwritable(target: object, error: OSError) -> BacktestError:
-    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    remedy = "Free some space, or choose a folder on another disk" if is_full else "Choose another"
+    remedy = "Choose a folder that you can write to"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = "Free some space, or choose a folder on another disk"
     return BacktestError(
         f"Cannot save the run in the folder {target}: {error.strerror or error}. {remedy}."
     )

@@ -31,12 +31,12 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command()(run)
-app.command()(weights)
+app.command(short_help="Show the portfolio to hold next, and the trades.")(weights)
 app.command()(report)
-app.command()(check)
-app.command("strategies")(list_strategies)
+app.command(short_help="Test a strategy for look-ahead and other faults.")(check)
+app.command("strategies", short_help="List the strategies and their parameters.")(list_strategies)
 app.command()(datasets)
-app.command()(bench)
+app.command(short_help="Rerun one of the paper's experiments.")(bench)
 
 
 def _show_version(asked: bool) -> None:

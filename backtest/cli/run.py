@@ -31,8 +31,10 @@ def run(config: Config) -> None:
         result = run_with(dataset, specs, config.settings, source=source, progress=True)
     except RunStopped as stopped:
         raise BacktestError(f"{stopped}\n{_keep(stopped, config)}") from stopped
-    show(repr(result))  # before saving, so that a full disk does not take the figures with it
-    folder = output.save(result, config)
+    try:
+        show(repr(result))  # before saving, so that a full disk does not take the figures with it
+    finally:
+        folder = output.save(result, config)
     output.write_reports(result, folder, output.formats_of(config))
 
 

@@ -11,24 +11,33 @@ import sys
 from collections.abc import Iterator
 from typing import TextIO
 
+from backtest.errors import BacktestError
 from backtest.shadowing import SIBLINGS
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # in a name, these could steer the terminal
 
 
 def show(text: str) -> None:
-    _print(text, sys.stdout)
+    try:
+        _print(text, sys.stdout)
+    except BrokenPipeError:  # as after `| head`, which has seen all that it wants
+        pass
+    except OSError as error:
+        raise BacktestError(f"Cannot write to standard output: {error.strerror}.") from error
 
 
 def tell(text: str) -> None:
-    _print(text.rstrip(), sys.stderr)
+    with contextlib.suppress(OSError):  # a closed or full log is no reason to lose the run
+        _print(text.rstrip(), sys.stderr)
 
 
 def _print(text: str, stream: TextIO) -> None:
     try:
         print(_CONTROL.sub("\ufffd", text), file=stream, flush=True)
-    except BrokenPipeError:  # as after `| head`: the run must still be saved
+    except OSError:
+        # Python flushes the stream again at exit, and would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        raise
 
 
 class _Messages(logging.Handler):

@@ -2,14 +2,14 @@
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from backtest.cli.options import with_run_options
 from backtest.cli.terminal import show
 from backtest.config import Config
-from backtest.errors import BacktestError
+from backtest.errors import BacktestError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,17 +24,18 @@ def weights(
         Path | None,
         typer.Option(metavar="FILE", help="Assets and their current weights. Adds the trades."),
     ] = None,
+    label: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Which of the strategies in --config to ask."),
+    ] = None,
     replay: Annotated[
         bool, typer.Option(help="Run the backtest first, so that a strategy has its state.")
     ] = True,
     csv: Annotated[bool, typer.Option("--csv", help="Print CSV, in full precision.")] = False,
 ) -> None:
     """Show the portfolio to hold next, and the trades that lead to it."""
-    if len(config.strategies) != 1:
-        raise BacktestError(
-            f"`weights` needs one strategy, and got {len(config.strategies)}. "
-            "Name it with -s, as in -s ubsr:beta=20."
-        )
+    if not config.strategies:
+        raise BacktestError("`weights` needs a strategy. Name it with -s, as in -s ubsr:beta=20.")
     from backtest import inputs
     from backtest.frames import day
     from backtest.live import next_weights
@@ -42,12 +43,13 @@ def weights(
     from data_loaders.holdings import read_holdings
 
     specs = inputs.specs_of(config)
+    chosen = _chosen(specs, label)
     dataset = inputs.dataset_of(config, [*specs, *inputs.saved_labels(config)])
     held = read_holdings(holdings, assets=dataset.returns.columns) if holdings else None
     options = config.settings.to_dict()
     if dataset.benchmark is None and options["benchmark"] not in dataset.returns:
         options["benchmark"] = None  # it is a strategy, which has no bearing on the weights
-    target = next_weights(dataset, specs, holdings=held, replay=replay, progress=True, **options)
+    target = next_weights(dataset, chosen, holdings=held, replay=replay, progress=True, **options)
 
     table = target.to_frame("weight")
     if held is not None:
@@ -63,8 +65,19 @@ def weights(
         show(f"{heading}\n\n{_as_text(table, config.settings.cost_bps)}")
 
 
+def _chosen(specs: dict[str, Any], label: str | None) -> dict[str, Any]:
+    if label in specs:
+        return {label: specs[label]}
+    if label is not None:
+        raise BacktestError(f"No strategy is labelled {label!r}. {suggest(label, specs, 'labels')}")
+    if len(specs) > 1:
+        labels = ", ".join(map(repr, specs))
+        raise BacktestError(f"`weights` asks one strategy. Choose with --label among {labels}.")
+    return specs
+
+
 def _as_text(table: "pd.DataFrame", cost_bps: float) -> str:
-    from backtest.describe import aligned_table, plain_signs
+    from backtest.text_table import aligned_table, plain_signs
     from reports.formats import percent
 
     def row(name: object, shares: "pd.Series") -> list[str]:

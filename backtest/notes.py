@@ -1,0 +1,71 @@
+"""What a run tells its user beside the figures: warnings at once, and notes in its record."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import threading
+from collections.abc import Iterator
+
+from backtest.frames import day
+from backtest.settings import Settings
+from backtest.track import Track
+
+log = logging.getLogger("backtest")
+
+MOST_WARNINGS = 10  # that the record keeps for a strategy
+
+
+def warn_of_units(settings: Settings) -> None:
+    """Values that are allowed, but more likely to be in the wrong units than meant."""
+    cost, rate = settings.cost_bps, settings.risk_free
+    if 0 < cost < 0.05:
+        log.warning("The cost is read as %g basis points. For 0.1%% of a trade, give 10.", cost)
+    if not isinstance(rate, str) and abs(rate) >= 0.25:
+        log.warning(
+            "The risk-free rate is read as %g%% a year. For %g%%, give %g.",
+            *(100 * rate, rate, rate / 100),
+        )
+
+
+def warn_of_events(track: Track) -> None:
+    for kind, what in (
+        ("hold", "failed, and kept its holdings"),
+        ("no-eligible-asset", "had nothing to choose from"),
+        ("ruin", "ended"),
+    ):
+        if found := [event for event in track.logged if event.kind == kind]:
+            date = day(track.market.dates[found[0].row])
+            when = f"on {date}" if len(found) == 1 else f"{len(found):,} times, first on {date}"
+            log.warning("%s %s %s: %s", track.label, what, when, found[0].detail)
+
+
+def window_notes(track: Track) -> list[str]:
+    """How often the windows were not the data as they stand. It is the same for every strategy."""
+    words = {
+        "with_ineligible": "Windows that left out an ineligible asset",
+        "with_gaps": "Windows with gaps, filled with the asset's mean",
+        "with_outliers": "Windows with outliers, replaced by the asset's mean",
+    }
+    return [f"{text}: {track.windows[key]:,}." for key, text in words.items() if track.windows[key]]
+
+
+@contextlib.contextmanager
+def keeping_warnings(label: str, notes: list[str]) -> Iterator[None]:
+    """Add a strategy's warnings, such as a bound on an unknown asset, to what the report shows."""
+    thread, found = threading.get_ident(), {}
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING and record.thread == thread:
+            found[f"{label}: {record.getMessage()}"] = None
+        return True
+
+    logger = logging.getLogger("strategies")
+    logger.addFilter(keep)  # a handler would silence Python's default one
+    try:
+        yield
+    finally:
+        logger.removeFilter(keep)
+    notes += list(found)[:MOST_WARNINGS]
+    if len(found) > MOST_WARNINGS:
+        notes.append(f"{label}: {len(found) - MOST_WARNINGS:,} more warnings.")
