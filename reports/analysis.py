@@ -1,7 +1,6 @@
 """A study, checked and measured once for all the sections of its report."""
 
 import math
-from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -11,22 +10,14 @@ import pandas as pd
 from reports import bootstrap, inputs, palette
 from reports.content import Cell
 from reports.errors import ReportError
-from reports.formats import printable, shortened
+from reports.formats import short_names
 from reports.metrics import metrics_table, year_length
+from reports.periods import period_name
 from reports.study import Study
 
 MOST_DRAWN = 12
 LONGEST_NAME = 44
 EVENT_COLUMNS = ["date", "strategy", "kind", "asset", "detail"]
-PERIOD_NAMES = {
-    252: "day",
-    302: "day",
-    365: "day",
-    52: "week",
-    12: "month",
-    4: "quarter",
-    1: "year",
-}
 
 
 class Analysis:
@@ -42,7 +33,7 @@ class Analysis:
         self.year_assumed = not self.dated and study.periods_per_year is None
         given = 252 if self.year_assumed else study.periods_per_year
         self.year = year_length(self.returns.index, given)
-        self.period = "period" if math.isnan(self.year) else _period_name(self.year)
+        self.period = period_name(self.year)
         self.rates = inputs.risk_free_rates(study.risk_free, self.returns.index)
         self.metrics = self._measured(
             self.returns,
@@ -52,7 +43,7 @@ class Analysis:
             benchmark=study.benchmark,
         )
         self.benchmark = self._joined_benchmark()
-        self.names = short_names(self.returns.columns)
+        self.names = short_names(self.returns.columns, LONGEST_NAME)
         self.drawn = self._drawn()
         self.styles = palette.styles(self.drawn, self.benchmark)
 
@@ -98,6 +89,24 @@ class Analysis:
         styles = {self.names[label]: self.styles[label] for label in self.drawn}
         return self.returns[self.drawn].rename(columns=self.names), styles
 
+    def weights(self, label: str) -> pd.DataFrame:
+        """The weights up to the strategy's last return; empty if the study has none."""
+        keys = inputs.by_label(self.study.weights, self.returns.columns, "weights")
+        if label not in keys:
+            return pd.DataFrame()
+        weights = inputs.float_table(self.study.weights[keys[label]], f"weights of {label!r}")
+        if isinstance(weights.index, pd.DatetimeIndex) != self.dated:
+            raise ReportError(f"The weights of {label!r} need the same index as the returns.")
+        return weights.dropna(how="all").loc[: self.returns[label].last_valid_index()]
+
+    def diagnostics(self) -> dict[str, pd.DataFrame]:
+        """Those of the drawn strategies that have any."""
+        keys = inputs.by_label(self.study.diagnostics, self.returns.columns, "diagnostics")
+        tables = {
+            label: self.study.diagnostics[keys[label]] for label in self.drawn if label in keys
+        }
+        return {label: table for label, table in tables.items() if len(table)}
+
     def name_cell(self, label: str) -> Cell:
         return Cell(self.names[label], key=self.styles.get(label))
 
@@ -134,20 +143,3 @@ class Analysis:
         return [label for label in self.returns.columns if label in best or label == self.benchmark]
 
 
-def short_names(labels: Iterable[str], most: int = LONGEST_NAME) -> dict[str, str]:
-    """A name for each label that fits a table or a legend, and is like no other."""
-    names: dict[str, str] = {}
-    taken = set()
-    for label in labels:
-        name = base = shortened(printable(label), most)
-        copy = 1
-        while name in taken:
-            copy += 1
-            name = f"{base} ({copy})"
-        names[label] = name
-        taken.add(name)
-    return names
-
-
-def _period_name(year: float) -> str:
-    return "day" if 240 <= year <= 262 else PERIOD_NAMES.get(round(year), "period")

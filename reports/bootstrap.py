@@ -6,6 +6,7 @@ import numpy as np
 
 DRAWS = 2000
 SEED = 0
+NORMAL_975 = 1.959964
 FEWEST_ROWS = 20
 UNKNOWN = (math.nan, math.nan, math.nan)
 Estimate = tuple[float, float, float]  # the value, and the ends of its 95% interval
@@ -17,13 +18,15 @@ def block_length(rows: int) -> int:
 
 def sharpe_interval(excess: np.ndarray) -> Estimate:
     """The per-period Sharpe ratio of excess returns, with its interval."""
-    return _estimate(_sharpe_draws(excess[~np.isnan(excess)]))
+    known = excess[~np.isnan(excess)]
+    return _estimate(_sharpe_draws(known), len(known))
 
 
 def sharpe_difference_interval(excess: np.ndarray, benchmark_excess: np.ndarray) -> Estimate:
     """One Sharpe ratio less the other, on the rows that both have, resampled in pairs."""
     both = ~np.isnan(excess + benchmark_excess)
-    return _estimate(_sharpe_draws(excess[both]) - _sharpe_draws(benchmark_excess[both]))
+    draws = _sharpe_draws(excess[both]) - _sharpe_draws(benchmark_excess[both])
+    return _estimate(draws, int(both.sum()))
 
 
 def _sharpe_draws(excess: np.ndarray) -> np.ndarray:
@@ -49,8 +52,21 @@ def _resampled_sums(values: np.ndarray, starts: np.ndarray, length: int) -> np.n
     return whole[starts[:, :-1]].sum(axis=1) + cut[starts[:, -1]]
 
 
-def _estimate(draws: np.ndarray) -> Estimate:
+def _estimate(draws: np.ndarray, rows: int) -> Estimate:
     if np.isnan(draws).mean() > 0.01:
         return UNKNOWN
-    low, high = np.nanquantile(draws[1:], [0.025, 0.975])
-    return float(draws[0]), float(low), float(high)
+    value = float(draws[0])
+    low, high = value + _widening(rows) * (np.nanquantile(draws[1:], [0.025, 0.975]) - value)
+    return value, float(low), float(high)
+
+
+def _widening(rows: int) -> float:
+    """Percentiles of draws from few blocks lie too close: 24 rows would cover 89%, not 95%.
+
+    The draws' variance is short by one block in all, and is itself uncertain, which calls for
+    Student's quantile (here by its series) at the degrees of freedom of overlapping blocks.
+    """
+    blocks = rows / block_length(rows)
+    freedom, square = 1.5 * (blocks - 1), NORMAL_975**2
+    student = 1 + (square + 1) / (4 * freedom) + (5 * square**2 + 16 * square + 3) / 96 / freedom**2
+    return student * math.sqrt(blocks / (blocks - 1))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from reports.palette import Style
 Styles = Mapping[str, Style]
 LOG_SCALE_FROM = 5.0  # the multiple of starting wealth past which a linear scale hides the start
 FEWEST_ROLLING_ROWS = 6
+LINE_WIDTH = 0.008  # as a share of a chart's height
 RUIN_REMARK = " A total loss is left out."
 
 
@@ -24,17 +26,16 @@ def growth_chart(
 ) -> Chart:
     """Cumulative return, or wealth on a log scale where it grew many times over."""
     wealth = _from_start(returns, log_wealth(returns.to_numpy()))
+    title, y = "Cumulative return", None
     if wealth.max(axis=None) <= math.log(LOG_SCALE_FROM):
-        gains, title = np.expm1(wealth), "Cumulative return"
-        return time_chart(
-            "cumulative_return", title, gains, styles, as_percent=True, note=note, height=height
-        )
-    powers = wealth / math.log(10)
-    y = log_axis(powers)
-    title = "Cumulative return: the value of 1 invested, on a log scale"
-    ruin_at_floor = powers.clip(lower=y.low)
+        shown = np.expm1(wealth)
+    else:
+        title += ": the value of 1 invested, on a log scale"
+        y = log_axis(wealth / math.log(10))
+        shown = (wealth / math.log(10)).clip(lower=y.low)  # ruin falls to the floor
+    note = f"{note} {_overlaps(shown)}".strip()
     return time_chart(
-        "cumulative_return", title, ruin_at_floor, styles, y=y, note=note, height=height
+        "cumulative_return", title, shown, styles, as_percent=True, y=y, note=note, height=height
     )
 
 
@@ -120,6 +121,20 @@ def loss_tail_chart(returns: pd.DataFrame, styles: Styles, period: str) -> Chart
     y = log_axis(np.concatenate([[-1, -0.3], *(line.y for line in lines)]), text=_share)
     note = f"The share of {period}s that lost at least this much.{remark}"
     return Chart("loss_tail", "Loss tail", x, y, lines, note, 1.1)
+
+
+def _overlaps(lines: pd.DataFrame) -> str:
+    """A reader who cannot find a line is told which one covers it."""
+    values = lines.to_numpy()
+    width = LINE_WIDTH * (np.nanmax(values) - np.nanmin(values))
+    pairs = [
+        (lines.columns[under], lines.columns[over])
+        for under, over in combinations(range(values.shape[1]), 2)
+        if np.mean(np.abs(values[:, under] - values[:, over]) < width) > 0.8
+    ]
+    if len(pairs) > 1:
+        return "Some lines lie on top of one another."
+    return f"The line of {pairs[0][0]} lies mostly under that of {pairs[0][1]}." if pairs else ""
 
 
 def _share(value: float) -> str:

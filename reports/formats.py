@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from datetime import date
+from os.path import commonprefix
 from typing import Any
 
 DASH = "–"
@@ -76,3 +78,34 @@ def shortened(text: str, most: int) -> str:
         return text
     head = most // 2
     return f"{text[:head].rstrip()}…{text[head + 1 - most :].lstrip()}"
+
+
+def short_names(labels: Iterable[str], most: int = 44) -> dict[str, str]:
+    """A name for each label that fits a table or a legend, and is like no other."""
+    texts = {label: printable(label) for label in labels}
+    alike = defaultdict(list)
+    for text in texts.values():
+        alike[shortened(text, most)].append(text)
+    names: dict[str, str] = {}
+    taken = set()
+    for label, text in texts.items():
+        name = base = _told_apart(text, alike[shortened(text, most)], most)
+        copy = 1
+        while name in taken:
+            copy += 1
+            name = f"{base} ({copy})"
+        names[label] = name
+        taken.add(name)
+    return names
+
+
+def _told_apart(text: str, alike: list[str], most: int) -> str:
+    """Texts that differ only in their middle keep that, from a word before the difference."""
+    if len(text) <= most or len(set(alike)) == 1:
+        return shortened(text, most)
+    shared = commonprefix(alike)
+    head = text[: most // 2].rstrip()
+    lead_in = re.search(r"\w{0,8}\W?\w{0,4}$", shared[len(head) :])
+    rest = text[len(shared) - len(lead_in[0] if lead_in else "") :].lstrip()
+    room = most - len(head) - 1
+    return f"{head}…{rest if len(rest) <= room else rest[: room - 1].rstrip() + '…'}"

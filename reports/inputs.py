@@ -1,6 +1,7 @@
 """Checks that turn what a caller passes into aligned tables of floats."""
 
 import math
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from reports.errors import ReportError
 from reports.formats import day
+from reports.periods import infer_periods_per_year
 
 
 def returns_table(data: Any, what: str = "returns") -> pd.DataFrame:
@@ -27,8 +29,10 @@ def returns_table(data: Any, what: str = "returns") -> pd.DataFrame:
     return table
 
 
-def float_table(data: pd.DataFrame, what: str) -> pd.DataFrame:
+def float_table(data: Any, what: str) -> pd.DataFrame:
     """Any table by date as float64, oldest row first, under distinct text labels."""
+    if not isinstance(data, pd.DataFrame):
+        raise ReportError(f"The {what} must be a pandas DataFrame, not {type(data).__name__}.")
     labels = pd.Index([_label(column) for column in data.columns])
     if labels.has_duplicates:
         raise ReportError(
@@ -84,7 +88,9 @@ def like(data: Any, returns: pd.DataFrame, what: str) -> pd.DataFrame:
 def risk_free_rates(risk_free: Any, index: pd.Index) -> np.ndarray:
     """The risk-free return of each row."""
     if isinstance(risk_free, pd.Series):
-        rates = float_table(risk_free.to_frame(), "risk-free rates").iloc[:, 0].reindex(index)
+        given = float_table(risk_free.to_frame(), "risk-free rates").iloc[:, 0]
+        _refuse_other_frequency(given.index, index, "risk-free series")
+        rates = given.reindex(index)
         absent = index[~np.isfinite(rates.to_numpy())]
         if len(absent):
             raise ReportError(
@@ -109,7 +115,9 @@ def benchmark_returns(benchmark: Any, returns: pd.DataFrame) -> pd.Series:
             )
         return returns[benchmark]
     named = benchmark.rename("benchmark") if benchmark.name is None else benchmark
-    series = returns_table(named, "benchmark returns").iloc[:, 0].reindex(returns.index)
+    given = returns_table(named, "benchmark returns").iloc[:, 0]
+    _refuse_other_frequency(given.index, returns.index, "benchmark")
+    series = _compounded_onto(given, returns.index)
     if series.isna().all():
         raise ReportError(
             f"The benchmark has no return from {day(returns.index[0])} to "
@@ -118,10 +126,47 @@ def benchmark_returns(benchmark: Any, returns: pd.DataFrame) -> pd.Series:
     return series
 
 
+def by_label(tables: Any, labels: pd.Index, what: str) -> dict[str, Any]:
+    """The key in `tables` of each label that has a table. None is read, since some are lazy."""
+    if not isinstance(tables, Mapping):
+        raise ReportError(f"`{what}` must be a dict with a DataFrame for each strategy's label.")
+    keys = {_label(key): key for key in tables if _label(key) in labels}
+    if tables and not keys:
+        raise ReportError(
+            f"`{what}` has a table for {next(iter(tables))!r}, which is not a column of the "
+            f"returns. Use labels such as {labels[0]!r}."
+        )
+    return keys
+
+
 def checked_periods_per_year(value: Any) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise ReportError(f"periods_per_year must be a positive number such as 252, not {value!r}.")
     return float(value)
+
+
+def _refuse_other_frequency(given: pd.Index, wanted: pd.Index, what: str) -> None:
+    """Daily figures looked up at month ends would pass for monthly ones."""
+    if given.equals(wanted) or not all(isinstance(i, pd.DatetimeIndex) for i in (given, wanted)):
+        return
+    if min(len(given), len(wanted)) > 1:
+        theirs, ours = infer_periods_per_year(given), infer_periods_per_year(wanted)
+        if not 2 / 3 < theirs / ours < 3 / 2:
+            raise ReportError(
+                f"The {what} has {theirs:.0f} rows a year and the returns have {ours:.0f}. "
+                "Compound the finer of the two to the other's dates."
+            )
+
+
+def _compounded_onto(returns: pd.Series, index: pd.Index) -> pd.Series:
+    """The returns on these rows. One from a date in between counts towards the next row."""
+    aligned = returns.reindex(index)
+    if aligned.isna().all():
+        return aligned
+    between = returns.loc[index[0] : index[-1]].drop(index, errors="ignore").dropna()
+    growth = (1 + between).groupby(index[index.searchsorted(between.index)]).prod()
+    aligned[growth.index] = (1 + aligned[growth.index].fillna(0)) * growth - 1
+    return aligned
 
 
 def _label(column: Any) -> str:

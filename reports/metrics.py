@@ -7,10 +7,12 @@ import pandas as pd
 
 from reports import inputs
 from reports.drawdowns import drawdown, in_span, log_wealth, worst_episodes
+from reports.errors import ReportError
 from reports.periods import infer_periods_per_year
 from reports.shortfall import YARDSTICK
 
 TAIL = 0.05
+HIGHEST_ANNUAL_RATE = 1.0
 Columns = dict[str, np.ndarray]
 
 
@@ -47,6 +49,11 @@ def metrics_table(
     net = inputs.returns_table(returns)
     year = year_length(net.index, periods_per_year)
     rates = inputs.risk_free_rates(risk_free, net.index)[:, None]
+    if not isinstance(risk_free, pd.Series) and risk_free * year > HIGHEST_ANNUAL_RATE:
+        raise ReportError(
+            f"risk_free is the return of one period, and {risk_free:g} would be "
+            f"{risk_free * year:.0%} a year. Divide an annual rate by {year:g}."
+        )
     market = None if benchmark is None else inputs.benchmark_returns(benchmark, net).to_numpy()
     unknown = np.full(net.shape[1], np.nan)
 
@@ -59,13 +66,13 @@ def metrics_table(
         turnover = unknown
         if traded is not None:
             turnover = _mean(inputs.like(traded, net, "traded").to_numpy())
-        concentration = np.array([_concentration(weights, label) for label in net.columns])
+        concentration = _concentrations({} if weights is None else weights, net.columns)
         columns = after | {
             "turnover": turnover,
             "annual_turnover": turnover * year,
-            "cost_drag": before["cagr"] - after["cagr"],
-            "effective_assets": concentration[:, 0],
-            "largest_weight": concentration[:, 1],
+            "cost_drag": np.where(before["cagr"] > -1, before["cagr"] - after["cagr"], np.nan),
+            "effective_assets": concentration[0],
+            "largest_weight": concentration[1],
             "periods": net.count().to_numpy(),
             "periods_per_year": np.full(net.shape[1], year),
         }
@@ -147,11 +154,17 @@ def _relative(returns: np.ndarray, market: np.ndarray | None, year: float) -> Co
     }
 
 
-def _concentration(weights: Mapping[str, pd.DataFrame] | None, label: str) -> tuple[float, float]:
+def _concentrations(weights: Mapping[str, pd.DataFrame], labels: pd.Index) -> np.ndarray:
+    found = np.full((2, len(labels)), np.nan)
+    for label, key in inputs.by_label(weights, labels, "weights").items():
+        table = inputs.float_table(weights[key], f"weights of {label!r}")
+        found[:, labels.get_loc(label)] = _concentration(table.to_numpy())
+    return found
+
+
+def _concentration(weights: np.ndarray) -> tuple[float, float]:
     """The effective number of assets and the largest weight, each a mean over invested rows."""
-    if weights is None or label not in weights:
-        return np.nan, np.nan
-    sizes = np.fmax(np.abs(weights[label].to_numpy(dtype=float)), 0)
+    sizes = np.fmax(np.abs(weights), 0)
     invested = sizes.sum(axis=1)
     rows = invested > 0
     if not rows.any():

@@ -16,6 +16,14 @@ CALENDARS = (
     (175, 190, 2),
     (355, 375, 1),
 )
+PERIOD_NAMES = {52: "week", 12: "month", 4: "quarter", 1: "year"}
+
+
+def period_name(periods_per_year: float) -> str:
+    """What a reader calls one row: "day", "week", "month", "quarter", "year" or "period"."""
+    if 240 <= periods_per_year <= 366:
+        return "day"
+    return PERIOD_NAMES.get(np.round(periods_per_year), "period")
 
 
 def infer_periods_per_year(index: pd.Index) -> float:

@@ -20,6 +20,8 @@ from reports.formats import printable
 
 View = dict[str, Any]
 GRID = 4000  # points are whole numbers from 0 to GRID
+LONG_HEATMAP = 13  # rows, past which they are set closer
+PHONE_CHARACTERS = 52  # about what a table row holds on a phone
 SIMULATED = "Simulated data"
 
 
@@ -62,18 +64,21 @@ def _paragraph(block: Paragraph) -> View:
 @view.register
 def _facts(block: Facts) -> View:
     pairs = [[str(name), str(text)] for name, text in block.items.items()]
-    return {"kind": "strip" if block.strip else "facts", "title": block.title, "pairs": pairs}
+    return {"kind": "strip" if block.strip else "facts", "title": block.title, "rows": pairs}
 
 
 @view.register
 def _table(block: Table) -> View:
+    rows = [[_cell(cell) for cell in row] for row in block.rows]
+    widths = [max(len(cell["text"]) + 2 for cell in column) for column in zip(*rows, strict=True)]
     return {
         "kind": "table",
         "title": block.title,
         "note": block.note,
         "header": list(block.header),
         "text_columns": block.text_columns,
-        "rows": [[_cell(cell) for cell in row] for row in block.rows],
+        "wide": sum(widths) > PHONE_CHARACTERS and 0 < block.text_columns < len(widths),
+        "rows": rows,
     }
 
 
@@ -100,6 +105,7 @@ def _heatmap(block: Heatmap) -> View:
         "across": str(table.columns.name or ""),
         "header": [str(column) for column in table.columns],
         "total": block.total,
+        "long": len(rows) > LONG_HEATMAP,
         "rows": rows,
     }
 
@@ -136,7 +142,7 @@ def _bars(block: Bars) -> View:
         "title": block.title,
         "note": block.note,
         "zero": scale.share(0.0),
-        "bars": bars,
+        "rows": bars,
     }
 
 

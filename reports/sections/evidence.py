@@ -33,11 +33,7 @@ EVENT_NAMES = {
 
 
 def evidence_section(analysis: Analysis) -> Section:
-    study = analysis.study
-    tables = {
-        label: study.diagnostics[label] for label in analysis.drawn if label in study.diagnostics
-    }
-    diagnostics = {label: table for label, table in tables.items() if len(table)}
+    diagnostics = analysis.diagnostics()
     blocks = [
         *forecast_blocks(analysis, diagnostics),
         *_solver(analysis, diagnostics),
@@ -49,7 +45,8 @@ def evidence_section(analysis: Analysis) -> Section:
 
 def method_section(analysis: Analysis) -> Section:
     """The conventions used, the data's hash and the versions."""
-    conventions = {**_report_conventions(analysis), **analysis.study.conventions}
+    own = analysis.study.conventions
+    conventions = {**own, **_report_conventions(analysis), **own}  # the study's first, and they win
     provenance = {**analysis.study.provenance}
     if not provenance:
         provenance = {"Versions": f"numpy {np.__version__}, pandas {pd.__version__}"}
@@ -93,7 +90,7 @@ def _events(analysis: Analysis) -> list[Block]:
         return []
     events, period = analysis.events, analysis.period
     if events.empty:
-        return [Facts({"On hold": f"0 {period}s", "Other events": "none"}, "Events")]
+        return [Facts({"On hold": f"No {period}s", "Gaps and other events": "None"}, "Events")]
     rows = []
     groups = events.sort_values("date", kind="stable").groupby(["strategy", "kind"], sort=False)
     place = {label: position for position, label in enumerate(analysis.strategies)}
@@ -112,7 +109,9 @@ def _event_text(kind: str, events: pd.DataFrame) -> str:
     name = EVENT_NAMES.get(kind, kind.replace("-", " ").capitalize())
     assets = [shortened(asset, 28) for asset in events["asset"].unique() if asset]
     detail = listed(assets, 3) or shortened(events["detail"].iloc[0], 160)
-    return f"{name}: {detail}" if detail else name
+    if kind == "ruin" or not detail:
+        return detail or name
+    return f"{name}: {detail}"
 
 
 def _notes(analysis: Analysis) -> list[Block]:
@@ -120,7 +119,8 @@ def _notes(analysis: Analysis) -> list[Block]:
     notes = [notes] if isinstance(notes, str) else list(notes)
     if len(notes) > MOST_NOTES:
         notes[MOST_NOTES:] = [f"{len(notes) - MOST_NOTES:,} more notes are not shown."]
-    return [Paragraph(f"On the data: {note}") for note in notes]
+    numbered = {f"Note {place}": note for place, note in enumerate(notes, 1)}
+    return [Facts(numbered, "Notes on the data and the run")] if notes else []
 
 
 def _report_conventions(analysis: Analysis) -> dict[str, str]:
@@ -142,7 +142,7 @@ def _report_conventions(analysis: Analysis) -> dict[str, str]:
 def _risk_free(analysis: Analysis) -> str:
     rates = analysis.rates
     if not rates.any():
-        return "0"
+        return "0%"
     annual = percent(float(np.expm1(np.log1p(rates).mean() * analysis.year)), 2)
     varying = "a series, on average " if np.ptp(rates) else ""
     return f"{varying}{annual} a year; Sharpe and Sortino ratios are of the excess over it"

@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from reports.analysis import short_names
 from reports.axes import number_axis, positions, time_axis
 from reports.charts import Area, Chart
 from reports.content import Bar, Bars
-from reports.formats import day, percent, plural
+from reports.formats import day, percent, plural, short_names
 from reports.palette import ASSET_COLOURS, NEUTRAL, OTHER_ASSETS, Style
 
 MOST_STEPS = 260
@@ -29,6 +28,8 @@ def weights_chart(name: str, weights: pd.DataFrame, colours: dict[str, str], per
     areas = _stacked(bands, positions(weights.index), step)
     extent = np.concatenate([[0, 1], *(edge for area in areas for edge in (area.low, area.high))])
     note = "Shares of wealth" + (f", averaged over {plural(step, period)}." if step > 1 else ".")
+    if values.shape[1] > 1 and values.any() and np.ptp(values, axis=1).max() < NEGLIGIBLE:
+        note += f" All {values.shape[1]:,} assets have the same weight."
     if extent.min() < 0:
         note += " Short positions are below zero."
     if np.abs(values.sum(axis=1) - 1).max() > VISIBLE:

@@ -8,6 +8,9 @@ from reports.analysis import Analysis
 from reports.content import Bar, Bars, Block, Paragraph, Row, Section
 from reports.formats import DASH, listed, number, plural
 
+MANY_COMPARISONS = 4
+LONGEST_NAME_IN_A_ROW = 22
+
 
 def luck_section(analysis: Analysis) -> Section:
     title = "Skill or luck"
@@ -19,11 +22,13 @@ def luck_section(analysis: Analysis) -> Section:
         "A backtest is one draw of history. Each line is a 95% interval: the range of true Sharpe "
         "ratios that could plausibly have produced this record."
     )
-    shown: Block = sharpe
+    shown: list[Block] = [sharpe]
     if analysis.benchmark is not None and analysis.difference_intervals:
         heading = "Difference from the benchmark"
         differences = _bars(analysis, "sharpe_differences", heading, analysis.difference_intervals)
-        shown = Row([sharpe, differences])
+        shown.append(differences)
+        if max(len(bar.label) for bar in sharpe.bars) <= LONGEST_NAME_IN_A_ROW:
+            shown = [Row(shown)]
         reading += (
             " Where the interval of a difference crosses zero, luck alone could explain that "
             "difference."
@@ -34,10 +39,10 @@ def luck_section(analysis: Analysis) -> Section:
     method = (
         f"Circular block bootstrap: {bootstrap.DRAWS:,} draws in blocks of up to "
         f"{plural(length, analysis.period)}, seed {bootstrap.SEED}, a strategy and the benchmark "
-        "on the same rows. The intervals do not allow for how many strategies were tried: about "
+        "on the same rows, widened for a short record. The intervals do not allow for how many strategies were tried: about "
         "one in twenty misses by chance."
     )
-    return Section(title, [Paragraph(reading), shown, Paragraph(method, "note")])
+    return Section(title, [Paragraph(reading), *shown, Paragraph(method, "note")])
 
 
 def verdict(analysis: Analysis) -> str:
@@ -55,6 +60,11 @@ def verdict(analysis: Analysis) -> str:
     below = [name for name, (_, high) in ends.items() if high < -1e-9]
     if not ends:
         return ""
+    if len(analysis.strategies) == 1:
+        if above or below:
+            side = "above" if above else "below"
+            return f"At 95% confidence, its Sharpe ratio is {side} {reference}."
+        return f"Its Sharpe ratio differs from {reference} by no more than luck could explain."
     if not above and not below:
         return f"No Sharpe ratio differs from {reference} by more than luck could explain."
     findings = [
@@ -62,7 +72,10 @@ def verdict(analysis: Analysis) -> str:
         for side, names in (("above", above), ("below", below))
         if names
     ]
-    return f"At 95% confidence, the Sharpe ratio is {', and '.join(findings)}."
+    finding = f"At 95% confidence, the Sharpe ratio is {', and '.join(findings)}."
+    if above and len(ends) >= MANY_COMPARISONS:
+        finding += f" Among {len(ends)} comparisons, one can stand out by chance."
+    return finding
 
 
 def _many(strategies: int) -> str:

@@ -14,6 +14,8 @@ from reports.sections.luck import verdict
 from reports.sections.tables import known, metric_table
 
 HEADLINE = ("cagr", "annual_volatility", "annual_sharpe", "max_drawdown", "total_return")
+MODEST_COST_BPS = 10
+NOTABLE_DRAG = 0.01
 
 
 def overview_section(analysis: Analysis) -> Section:
@@ -48,9 +50,9 @@ def _setting(analysis: Analysis) -> dict[str, str]:
         if key in study.conventions:
             facts[key] = study.conventions[key].partition(";")[0]
     if study.cost_bps is not None:
-        facts["Costs"] = f"{study.cost_bps:g} bps of each trade" if study.cost_bps else "none"
+        facts["Costs"] = f"{study.cost_bps:g} bps a trade" if study.cost_bps else "None"
     else:
-        facts["Costs"] = "included" if analysis.has_costs else "not stated"
+        facts["Costs"] = "Included" if analysis.has_costs else "Not stated"
     if analysis.benchmark is not None:
         facts["Benchmark"] = analysis.names[analysis.benchmark]
     return facts
@@ -88,7 +90,12 @@ def _record(analysis: Analysis, label: str) -> str:
 
 
 def _cautions(analysis: Analysis) -> list[str]:
-    cautions = [*_short_records(analysis), *_holds(analysis)]
+    cautions = [
+        *_not_returns(analysis),
+        *_short_records(analysis),
+        *_holds(analysis),
+        *_free_trading(analysis),
+    ]
     if analysis.year_assumed:
         cautions.append("The rows have no dates, so annual figures assume 252 rows a year.")
     if len(analysis.returns) < 0.95 * analysis.year:
@@ -99,6 +106,33 @@ def _cautions(analysis: Analysis) -> list[str]:
             f"{len(analysis.strategies):,}, picked in hindsight; the Metrics section lists all."
         )
     return cautions
+
+
+def _not_returns(analysis: Analysis) -> list[str]:
+    doubtful = [
+        analysis.names[label]
+        for label, column in analysis.returns.items()
+        if column.count() > 2 and column.min() > 0 and column.median() > 0.5
+    ]
+    if not doubtful:
+        return []
+    return [
+        f"Most values of {listed(doubtful, 3)} are gains of over 50% a {analysis.period}, and none "
+        "is a loss. If they are prices, every figure here is wrong: convert them to returns."
+    ]
+
+
+def _free_trading(analysis: Analysis) -> list[str]:
+    """What a modest cost would take from the busiest trader, where none was charged."""
+    drag = analysis.metrics["annual_turnover"].dropna() * MODEST_COST_BPS / 1e4
+    if analysis.study.cost_bps != 0 or not drag.max() >= NOTABLE_DRAG:
+        return []
+    name = analysis.names[drag.idxmax()]
+    who = f"the busiest strategy, {name}," if len(drag) > 1 else name
+    return [
+        f"No trading costs were charged. At {MODEST_COST_BPS} bps, {who} would pay about "
+        f"{percent(drag.max())} of its wealth a year."
+    ]
 
 
 def _short_records(analysis: Analysis) -> list[str]:
@@ -134,7 +168,7 @@ def _holds(analysis: Analysis) -> list[str]:
     events = analysis.events
     held = events.loc[events["kind"] == "hold", "strategy"].value_counts()
     counts = [
-        f"{analysis.names.get(label, label)} ({plural(days, analysis.period)})"
-        for label, days in held.items()
+        f"{analysis.names.get(label, label)} ({plural(times, 'decision')})"
+        for label, times in held.items()
     ]
-    return [f"Decisions failed and holdings were kept for {listed(counts, 3)}."] if counts else []
+    return [f"Holdings were kept after a failure for {listed(counts, 3)}."] if counts else []

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from reports import inputs
 from reports.analysis import Analysis
 from reports.content import Block, Facts, Heatmap, Row, Section, Table
 from reports.drawdowns import worst_episodes
@@ -28,7 +27,7 @@ def profile_sections(analysis: Analysis) -> list[Section]:
         headline = {COLUMNS[key].heading: COLUMNS[key].format(row[key]) for key in HEADLINE}
         blocks: list[Block] = [Facts(headline, strip=True)]
         falls = _worst_drawdowns(returns[label], analysis.period)
-        weights = _weights(analysis, label)
+        weights = analysis.weights(label)
         if weights.empty:
             blocks.append(falls)
         else:
@@ -88,11 +87,3 @@ def _worst_drawdowns(returns: pd.Series, period: str) -> Table:
     note = f"{period.capitalize()}s run from the peak to the recovery, or to the end."
     header = ("Depth", "Peak", "Trough", "Recovered", f"{period.capitalize()}s")
     return Table("Worst drawdowns", header, rows, note if rows else "Wealth never fell.")
-
-
-def _weights(analysis: Analysis, label: str) -> pd.DataFrame:
-    """The weights up to the strategy's last return; empty if the study has none."""
-    if label not in analysis.study.weights:
-        return pd.DataFrame()
-    weights = inputs.float_table(analysis.study.weights[label], f"weights of {label!r}")
-    return weights.dropna(how="all").loc[: analysis.returns[label].last_valid_index()]

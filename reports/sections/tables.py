@@ -111,11 +111,10 @@ def metric_table(
     for key in keys:
         values, column = analysis.metrics.loc[list(labels), key], COLUMNS[key]
         scores = (values * column.best).where(analysis.metrics["total_return"] > -1)
-        marked = mark_best and column.best != 0 and scores.nunique() > 1
-        best = scores == scores.max()
-        columns.append(
-            [Cell(column.format(values[x]), strong=marked and bool(best[x])) for x in labels]
-        )
+        texts = values.map(column.format)
+        # Figures that print alike are equally good.
+        best = set(texts[scores == scores.max()]) if mark_best and column.best else set()
+        columns.append([Cell(text, strong=text in best and texts.nunique() > 1) for text in texts])
     header = [COLUMNS[key].heading.format(period=analysis.period) for key in keys]
     return Table(title, ["Strategy", *header], list(zip(*columns, strict=True)), note)
 

@@ -2,8 +2,7 @@
 #let report = json(bytes(sys.inputs.report))
 #let (ink, muted, rule, faint) = ("ink", "muted", "rule", "grid").map(name => rgb(report.colours.at(name)))
 #let zero-stroke = 0.5pt + rgb("#8b95a1")
-#let plot-height = 46mm
-#let unbroken-rows = 13  // a longer table may run over the end of a page
+#let plot-height = 38mm  // the least; a chart grows to fill its page
 
 #let pen(style, width, unit: none) = stroke(
   paint: rgb(style.colour), thickness: width, join: "round",
@@ -30,10 +29,10 @@
 }).join(" ")
 
 #let title(part) = if part.title != "" {
-  block(below: 2.6mm, sticky: true, text(size: 10.5pt, weight: 600, part.title))
+  block(below: 2.6mm, text(size: 10.5pt, weight: 600, part.title))
 }
 #let note(words, ..spacing) = if words != "" { block(..spacing, text(size: 8pt, fill: muted, words)) }
-#let caption(part) = title(part) + note(part.note, above: 2.2mm, below: 2.2mm, sticky: true)
+#let caption(part) = title(part) + note(part.note, above: 2.2mm, below: 2.2mm)
 
 #let paragraph(part) = {
   if part.tone == "lead" { text(size: 11.5pt, part.text) }
@@ -45,7 +44,7 @@
 }
 
 #let strip(part) = title(part) + block(width: 100%, fill: rgb("#f4f6f8"), inset: (x: 9pt, y: 9pt), layout(size => {
-  let cells = part.pairs.map(((name, words)) => stack(
+  let cells = part.rows.map(((name, words)) => stack(
     spacing: 5pt, text(size: 7.5pt, fill: muted, name), text(size: 9pt, weight: 600, words),
   ))
   let spare = size.width - cells.map(cell => measure(cell).width).sum(default: 0pt)
@@ -58,7 +57,7 @@
   table(
     columns: (36mm, 1fr), inset: (left: 0pt, right: 6pt, y: 4pt),
     stroke: (_, y) => (top: if y == 0 { 0.5pt + rule } else { 0.4pt + faint }, bottom: 0.4pt + faint),
-    ..part.pairs.map(((name, words)) => (text(fill: muted, name), words)).flatten(),
+    ..part.rows.map(((name, words)) => (text(fill: muted, name), words)).flatten(),
   )
 }
 
@@ -110,7 +109,7 @@
 #let ruled(part) = {
   title(part)
   set text(size: 9pt)
-  if part.rows.len() > 0 { layout(size => ruled-table(part, column-widths(part, size.width))) }
+  if part.rows.len() > 0 { layout(size => ruled-table(part, if "widths" in part { part.widths } else { column-widths(part, size.width) })) }
   note(part.note, above: 2.4mm)
 }
 
@@ -124,7 +123,7 @@
   table(
     columns: (auto,) + (1fr,) * count, stroke: 1.2pt + white,
     align: (x, _) => horizon + if x == 0 { left } else { center },
-    inset: (x, _) => (left: 0pt, right: if x == 0 { 6pt } else { 0pt }, y: if part.rows.len() > unbroken-rows { 3.8pt } else { 5.2pt }),
+    inset: (x, _) => (left: 0pt, right: if x == 0 { 6pt } else { 0pt }, y: if part.long { 3.4pt } else { 5.2pt }),
     table.header(
       ..if part.across != "" { ([], table.cell(colspan: count, label(part.across))) },
       label(part.down), ..part.header.map(label),
@@ -134,7 +133,7 @@
 }
 
 #let bar-grid(part, size) = {
-  let widest = calc.max(0pt, ..part.bars.map(bar => measure(bar.label).width))
+  let widest = calc.max(0pt, ..part.rows.map(bar => measure(bar.label).width))
   let labels = calc.min(widest + 0.1pt, 0.38 * size.width)
   let drawn(bar) = {
     let label = fitted(bar.label, labels)
@@ -152,7 +151,7 @@
   }
   grid(
     columns: (labels, 1fr, auto), column-gutter: 7pt, align: (horizon, horizon, right + horizon),
-    ..part.bars.map(drawn).flatten(),
+    ..part.rows.map(drawn).flatten(),
   )
 }
 
@@ -195,8 +194,7 @@
   for each in part.marks { mark(each) }
 }))
 
-#let chart(part, extra: 0pt) = {
-  caption(part)
+#let chart-body(part, extra) = {
   note(part.y_label, below: 1mm)
   block(above: 0mm, below: 0mm, plot(part, part.height * plot-height + extra))
   align(center, note(part.x_label, above: 0.5mm, below: 0mm))
@@ -205,39 +203,25 @@
 
 #let drawers = (
   paragraph: paragraph, strip: strip, facts: facts, table: ruled,
-  heatmap: heatmap, bars: bars, intervals: bars, chart: chart,
+  heatmap: heatmap, bars: bars, intervals: bars,
 )
 
-#let row(part, extra: 0pt) = {
-  let drawn(each) = if each.kind != "chart" { drawers.at(each.kind)(each) } else {
-    chart(if part.legend.len() > 0 { each + (legend: ()) } else { each }, extra: extra)
-  }
-  block(below: 0mm, grid(columns: (1fr, 1fr), column-gutter: 8mm, ..part.blocks.map(drawn)))
+// Any block, with `extra` added to the height of its charts.
+#let drawn(part, extra: 0pt) = {
+  if part.kind == "chart" { return caption(part) + chart-body(part, extra) }
+  if part.kind != "row" { return drawers.at(part.kind)(part) }
+  let halves = part.blocks.map(each => if part.legend.len() > 0 { each + (legend: ()) } else { each })
+  // Two plots start level even if one caption is the longer.
+  let cells = if halves.all(each => each.kind == "chart") {
+    halves.map(caption) + halves.map(each => chart-body(each, extra))
+  } else { halves.map(drawn.with(extra: extra)) }
+  block(below: 0mm, grid(columns: (1fr, 1fr), column-gutter: 8mm, row-gutter: 2.2mm, ..cells))
   legend(part.legend)
 }
 
-// Charts grow into the room that their page has left, so that no page ends in a gap. The first
-// block reserves the least height; the second gets a share of the rest and draws over both.
-#let stretched(draw, part, weight, above) = {
-  let bare(chart) = chart + (marks: ())
-  let empty = if part.kind == "row" { part + (blocks: part.blocks.map(bare)) } else { bare(part) }
-  context {
-    let least = measure(block(width: page.width - 36mm, draw(empty))).height
-    block(height: least, above: above, below: 0mm, breakable: false)
-    block(width: 100%, height: weight * 1fr, above: 0mm, below: 0mm, layout(size => {
-      place(dy: -least, block(width: 100%, height: least + size.height, draw(part, extra: size.height)))
-    }))
-  }
-}
-
-#let any(part, above: 7mm, introduces: false) = {
-  if part.kind == "chart" { return stretched(chart, part, part.height, above) }
-  if part.kind == "row" and part.blocks.all(each => each.kind == "chart") {
-    return stretched(row, part, 0.6 * part.blocks.first().height, above)
-  }
-  let long = part.at("rows", default: part.at("pairs", default: part.at("bars", default: ()))).len() > unbroken-rows
-  block(
-    width: 100%, above: above, below: 0mm, breakable: long, sticky: introduces and part.kind in ("strip", "paragraph"),
-    if part.kind == "row" { row(part) } else { drawers.at(part.kind)(part) },
-  )
+// The extra height that a block can take and still look well.
+#let growth(part) = {
+  if part.kind == "chart" { part.height * 48mm }
+  else if part.kind == "row" { 0.55 * calc.min(..part.blocks.map(growth)) }
+  else { 0pt }
 }

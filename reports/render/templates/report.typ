@@ -1,5 +1,6 @@
 // The pages of the PDF. The content arrives as JSON from reports/render/layout.py.
-#import "blocks.typ": any, ink, key, muted, report
+#import "blocks.typ": ink, muted, report
+#import "pages.typ": pages
 
 #set document(title: report.title)
 #set text(font: report.families, size: 9.5pt, fill: ink, ligatures: false, cjk-latin-spacing: none)
@@ -22,30 +23,15 @@
 #show regex("[!-~]{25,}"): word => word.text.clusters().map(box).join()
 
 #show heading: it => block(
-  width: 100%, above: 9mm, below: 0mm, inset: (top: 3mm), stroke: (top: 1.1pt + ink), sticky: true,
+  width: 100%, inset: (top: 3mm), stroke: (top: 1.1pt + ink),
   text(size: 14pt, weight: 600, it.body),
 )
 
-#if report.flag != "" {
-  block(fill: rgb("#fbe9c0"), inset: (x: 6pt, y: 4pt), below: 4mm,
-    text(size: 8pt, weight: 600, tracking: 0.5pt, fill: rgb("#6b4400"), upper(report.flag)))
-}
-#block(below: 0mm, text(size: 22pt, weight: 600, report.title))
-#if report.subtitle != "" { block(above: 3.5mm, below: 0mm, text(fill: muted, report.subtitle)) }
-
-#for (place, section) in report.sections.enumerate() {
-  if place > 0 {
-    let mark = if section.key != none { box(baseline: -1.5pt, key(section.key)) + h(7pt) }
-    heading(mark + section.title)
+#pages({
+  if report.flag != "" {
+    block(fill: rgb("#fbe9c0"), inset: (x: 6pt, y: 4pt), below: 4mm,
+      text(size: 8pt, weight: 600, tracking: 0.5pt, fill: rgb("#6b4400"), upper(report.flag)))
   }
-  for (order, part) in section.blocks.enumerate() {
-    let close = order == 0 or part.kind == "paragraph"
-    let above = if close { 5.5mm } else if place == 0 { 6.5mm } else { 8mm }
-    any(part, above: above, introduces: order == 0 and section.blocks.len() > 1)
-  }
-  // A strategy's lone chart would grow too tall on all of its page's spare room.
-  if section.key != none and section.blocks.any(part => part.kind == "chart") { v(0.5fr) }
-}
-
-// On the last page the spare room stays empty; on the others the charts take it up.
-#v(1000fr)
+  block(below: 0mm, text(size: 22pt, weight: 600, report.title))
+  if report.subtitle != "" { block(above: 3.5mm, text(fill: muted, report.subtitle)) }
+})
