@@ -1,0 +1,152 @@
+"""Finished cells on disk: a zip file each, named by the hash of all that decided it."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import io
+import json
+import os
+import shutil
+import tempfile
+import uuid
+import weakref
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtest import tables
+from backtest.errors import BacktestError
+from backtest.notes import window_notes
+from backtest.result import LazyTables
+from backtest.track import Track
+from reports.metrics import concentration
+
+MOST_EVENTS = 20  # of each kind in a cell; the rest are only counted
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Summary:
+    """What stays in memory of a cell."""
+
+    net: np.ndarray
+    gross: np.ndarray
+    traded: np.ndarray
+    concentration: list[float]
+    events: list[list[Any]]  # row, kind, asset and detail
+    event_counts: dict[str, int]
+    notes: list[str]
+    warnings: list[str]
+    seconds: float
+
+
+def packed(track: Track, warnings: list[str]) -> bytes:
+    """A cell's file. Workers make it, so that the formatting of its tables is parallel too."""
+    counts: Counter[str] = Counter()
+    events = []
+    for event in track.all_events():
+        counts[event.kind] += 1
+        if counts[event.kind] <= MOST_EVENTS:
+            events.append(event)
+    facts = {
+        "concentration": concentration(track.held),
+        "events": events,
+        "event_counts": counts,
+        "notes": window_notes(track),
+        "warnings": warnings,
+        "seconds": track.seconds,
+    }
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("facts.json", json.dumps(facts))
+        archive.writestr(
+            "series", np.array([track.net, track.gross, track.traded], "<f8").tobytes()
+        )
+        archive.writestr("weights.csv", tables.numbers_to_csv(track.weights()))
+        archive.writestr("diagnostics.csv", tables.mixed_to_csv(track.diagnostics()))
+    return file.getvalue()
+
+
+class Store:
+    """A folder of cells. Without a name it is temporary, and lasts as long as this object."""
+
+    def __init__(self, folder: str | os.PathLike[str] | None) -> None:
+        if folder is None:
+            folder = tempfile.mkdtemp(prefix="backtest-sweep-")
+            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        self.folder = Path(folder).expanduser().absolute()
+
+    def has(self, key: str) -> bool:
+        """Whether the cell is there and whole: a power cut can leave a file that is not."""
+        try:
+            with zipfile.ZipFile(self._path(key)) as archive:
+                return archive.testzip() is None
+        except (OSError, EOFError, zipfile.BadZipFile):
+            return False
+
+    def put(self, key: str, content: bytes) -> None:
+        partial = self.scratch_file(content)
+        partial.replace(self._path(key))
+
+    def scratch_file(self, content: bytes) -> Path:
+        """A new file with this content, which the caller renames or removes."""
+        path = self.folder / f".{uuid.uuid4().hex}.partial"
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        except OSError as error:
+            if path.is_file():
+                path.unlink()
+            raise BacktestError(
+                f"Cannot keep the sweep's cells in {self.folder}: {error.strerror}. "
+                "Make room there, or name another folder with --cache."
+            ) from error
+        return path
+
+    def summary(self, key: str) -> Summary:
+        facts, series = self.read(key, "facts.json", "series")
+        return Summary(*np.frombuffer(series, "<f8").reshape(3, -1), **json.loads(facts))
+
+    def read(self, key: str, *members: str) -> list[bytes]:
+        try:
+            with zipfile.ZipFile(self._path(key)) as archive:
+                return [archive.read(member) for member in members]
+        except (OSError, EOFError, zipfile.BadZipFile) as error:
+            raise BacktestError(
+                f"The cell {self._path(key)} was removed or damaged while in use. Repeat the sweep."
+            ) from error
+
+    def _path(self, key: str) -> Path:
+        return self.folder / f"{key}.cell"
+
+
+class StoredTables(LazyTables):
+    """The weights or the diagnostics of every cell, left on disk until one is asked for."""
+
+    def __init__(
+        self,
+        store: Store,
+        keys: Mapping[str, str],
+        member: str,
+        parse: Callable[[bytes], pd.DataFrame],
+    ) -> None:
+        def csv(label: str) -> bytes:
+            return store.read(keys[label], member)[0]
+
+        super().__init__(keys, lambda label: parse(csv(label)))
+        self.csv = csv
+
+
+def stored_tables(store: Store, keys: Mapping[str, str], date_unit: str) -> dict[str, StoredTables]:
+    parsers = {"weights": tables.numbers_from_csv, "diagnostics": tables.mixed_from_csv}
+    return {
+        kind: StoredTables(
+            store, keys, f"{kind}.csv", functools.partial(parse, date_unit=date_unit)
+        )
+        for kind, parse in parsers.items()
+    }

@@ -1,0 +1,212 @@
+"""The report of a sweep. Its size does not depend on the number of cells."""
+
+import math
+from collections import defaultdict
+
+import pandas as pd
+
+from reports import palette
+from reports.charts import histogram
+from reports.comparison import growth_chart
+from reports.content import Bar, Bars, Block, Cell, Document, Facts, Paragraph, Section, Table
+from reports.formats import day, listed, percent, plural, shortened
+from reports.metrics import metrics_table
+from reports.sections.tables import COLUMNS
+from reports.sweep import wording
+from reports.sweep.maps import LONGEST_VALUE, grid_section
+from reports.sweep.study import SweepStudy, value_text
+
+MOST_LEADERS = 10
+MOST_KEY_COLUMNS = 5
+MOST_HELD = 8
+MOST_FAILURES = 12
+MOST_NOTES = 20
+FEWEST_FOR_HISTOGRAM = 20
+METRICS = ("annual_sharpe", "cagr", "annual_volatility", "max_drawdown", "annual_turnover")
+FORWARD, HINDSIGHT, AVERAGE = "Walk-forward selection", "Best in hindsight", "Average cell"
+STYLES = {
+    FORWARD: palette.Style(palette.COLOURS[0]),
+    HINDSIGHT: palette.Style(palette.COLOURS[1]),
+    AVERAGE: palette.NEUTRAL,
+}
+
+
+def sweep_report(study: SweepStudy) -> Document:
+    sections = [
+        _summary(study),
+        grid_section(study),
+        _luck(study),
+        _selection(study),
+        _failures(study),
+        _method(study),
+    ]
+    run = study.run
+    filled = [section for section in sections if section.blocks]
+    return Document(run.title, run.data_description, filled, run.simulated)
+
+
+def _summary(study: SweepStudy) -> Section:
+    blocks: list[Block] = [
+        Facts(_setting(study), strip=True),
+        Paragraph(wording.verdict(study), "lead"),
+    ]
+    if cautions := wording.cautions(study):
+        blocks.append(Paragraph(" ".join(cautions), "warning"))
+    blocks.append(Facts(_headline(study), strip=True))
+    if len(study.ranked):
+        blocks.append(_leaders(study))
+    if len(study.ranked) >= FEWEST_FOR_HISTOGRAM:
+        sharpe, title = study.ranked["annual_sharpe"].to_numpy(), "All the cells"
+        blocks.append(histogram("cells", title, sharpe, x_label="Sharpe ratio", y_label="Cells"))
+    return Section("Summary", blocks)
+
+
+def _setting(study: SweepStudy) -> dict[str, str]:
+    dates, cost = study.run.returns.index, study.run.cost_bps
+    rules = study.run.conventions
+    return {
+        "Period": f"{day(dates[0])} to {day(dates[-1])}",
+        "Returns": plural(len(dates), study.period),
+        "Cells": f"{len(study.grid):,}",
+        **{name: rules[name].partition(";")[0] for name in ("Window", "Rebalancing")},
+        "Costs": "Vary by cell" if cost is None else f"{cost:g} bps" if cost else "none",
+    }
+
+
+def _headline(study: SweepStudy) -> dict[str, str]:
+    found = study.statistics
+    forward, hindsight = found["walk_forward_sharpe"], found["hindsight_sharpe"]
+    return {
+        "Deflated Sharpe ratio": wording.chance(found["deflated_sharpe"]),
+        "Probability of overfitting": wording.chance(found["overfitting_probability"]),
+        "Sharpe ratio, chosen walk-forward": study.sharpe_text(forward),
+        "In hindsight, on the same dates": study.sharpe_text(hindsight),
+    }
+
+
+def _leaders(study: SweepStudy) -> Table:
+    by_key = 0 < len(study.keys) <= MOST_KEY_COLUMNS
+    rows = []
+    for label, metrics in study.ranked.head(MOST_LEADERS).iterrows():
+        names = map(value_text, study.grid.loc[label, study.keys]) if by_key else [label]
+        most = LONGEST_VALUE if by_key else wording.LONGEST_LABEL
+        texts = [*(shortened(name, most) for name in names), *_figures(study, metrics)]
+        rows.append([Cell(text, strong=not rows) for text in texts])
+    header = [*(study.keys if by_key else ["Cell"]), *(COLUMNS[key].heading for key in METRICS)]
+    note = (
+        f"The {len(rows)} highest Sharpe ratios of {len(study.ranked):,}, picked in hindsight. "
+        "Annual figures, after costs. The run's metrics.csv has every cell."
+    )
+    return Table("The leaders", header, rows, note)
+
+
+def _figures(study: SweepStudy, metrics: pd.Series) -> list[str]:
+    sharpe, *others = METRICS
+    return [study.sharpe_text(metrics[sharpe]), *(COLUMNS[k].format(metrics[k]) for k in others)]
+
+
+def _luck(study: SweepStudy) -> Section:
+    found = study.statistics
+    blocks: list[Block] = [Paragraph(wording.deflation(study))]
+    if found["deflated_sharpe"] is not None:
+        bars = {"The best cell": "best_sharpe", "The best by luck alone": "sharpe_by_luck"}
+        note = (
+            "The bar of luck rises with the number of cells and the spread between them. Cells "
+            "that all hold a rising market can clear it together, with no setting better than "
+            "another."
+        )
+        blocks.append(_bars(study, "deflation", "Sharpe ratio against luck", bars, note))
+    blocks.append(Paragraph(wording.overfitting(study)))
+    if blocks_of_dates := found["blocks"]:
+        bars = {
+            "On the half that chose it": "winner_sharpe_when_chosen",
+            "On the other half": "winner_sharpe_afterwards",
+        }
+        splits = math.comb(blocks_of_dates, blocks_of_dates // 2)
+        note = f"The mean over all {splits:,} ways to halve {blocks_of_dates} blocks of dates."
+        blocks.append(_bars(study, "overfitting", "The winner's Sharpe ratio", bars, note))
+    limit = "Both statistics know only this sweep: whatever was tried before it is not counted."
+    return Section("Skill or luck", [*blocks, Paragraph(limit, "note")])
+
+
+def _bars(study: SweepStudy, name: str, title: str, keys: dict[str, str], note: str) -> Bars:
+    values = {label: study.statistics[key] for label, key in keys.items()}
+    bars = [
+        Bar(label, value, study.sharpe_text(value), style)
+        for (label, value), style in zip(
+            values.items(), (STYLES[HINDSIGHT], palette.NEUTRAL), strict=True
+        )
+    ]
+    return Bars(name, title, bars, note)
+
+
+def _selection(study: SweepStudy) -> Section:
+    title, run, table = "Choosing without hindsight", study.run, study.selection
+    if table.empty:
+        return Section(title, [Paragraph(wording.selection(study))])
+    returns = pd.DataFrame({FORWARD: table["return"], HINDSIGHT: table["hindsight_return"]})
+    returns[AVERAGE] = run.returns.loc[table.index].mean(axis=1)
+    styles = dict(STYLES)
+    if run.benchmark is not None:
+        series = run.returns[run.benchmark] if isinstance(run.benchmark, str) else run.benchmark
+        name = f"Benchmark: {shortened(str(series.name), 30)}"
+        returns[name], styles[name] = series, palette.BENCHMARK
+    returns = returns.dropna(axis=1, how="all")
+    metrics = metrics_table(returns, periods_per_year=run.periods_per_year, risk_free=run.risk_free)
+    rows = [
+        [Cell(str(name), key=styles[str(name)]), *_figures(study, row)[:-1]]
+        for name, row in metrics.iterrows()
+    ]
+    header = ["", *(COLUMNS[key].heading for key in METRICS[:-1])]
+    every = study.select_every
+    note = (
+        f"Chosen {every if isinstance(every, str) else f'every {plural(every, study.period)}'}, by "
+        "the Sharpe ratio of all earlier out-of-sample returns. A switch pays the costs of "
+        "trading from one cell's holdings to the other's. The average cell is the mean of all "
+        "cells' returns."
+    )
+    blocks: list[Block] = [
+        Paragraph(wording.selection(study)),
+        Table("", header, rows, note),
+        growth_chart(returns, styles, note="After costs.", height=1.1),
+        _held(study),
+    ]
+    return Section(title, blocks)
+
+
+def _held(study: SweepStudy) -> Bars:
+    shares = study.selection["cell"].value_counts(normalize=True)
+    bars = [
+        Bar(shortened(label, wording.LONGEST_LABEL), share, percent(share, 0), STYLES[FORWARD])
+        for label, share in shares.head(MOST_HELD).items()
+    ]
+    if len(rest := shares.iloc[MOST_HELD:]):
+        name = plural(len(rest), "other cell")
+        bars.append(Bar(name, rest.sum(), percent(rest.sum(), 0), palette.NEUTRAL))
+    return Bars("held", "What the selection held", bars, "As a share of the dates.")
+
+
+def _failures(study: SweepStudy) -> Section:
+    by_cause = defaultdict(list)
+    for label, failure in study.failures.items():
+        by_cause[failure.partition("\n")[0]].append(shortened(label, 60))
+    rows = [(listed(labels, 2), shortened(cause, 300)) for cause, labels in by_cause.items()]
+    note = "The run's failures.csv has every failed cell, and its whole message."
+    table = Table("", ("Cells", "Cause"), rows[:MOST_FAILURES], note, text_columns=2)
+    return Section("Failed cells", [table] if rows else [])
+
+
+def _method(study: SweepStudy) -> Section:
+    run = study.run
+    values = {
+        str(key): listed([shortened(value_text(each), 60) for each in column.dropna().unique()], 12)
+        for key, column in study.grid.items()
+    }
+    dates = "Every cell starts in cash on the first date that all windows and lags allow"
+    blocks: list[Block] = [
+        Facts(values, "Values tried"),
+        Facts({"Common dates": dates, **run.conventions}, "Conventions"),
+        Facts(run.provenance, "Data and versions"),
+        *(Paragraph(note, "note") for note in run.notes[:MOST_NOTES]),
+    ]
+    return Section("Method", blocks)

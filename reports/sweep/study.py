@@ -1,0 +1,79 @@
+"""Everything that a sweep's report shows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reports.formats import DASH, number
+from reports.periods import period_name
+from reports.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class SweepStudy:
+    """
+    Attributes
+    ----------
+    run
+        The cells that finished, as the strategies of a study.
+    grid
+        A row for each cell and a column for each key; NaN where a strategy lacks that key.
+    metrics, statistics, selection
+        As a sweep's result has them.
+    failures, event_counts
+        By label: why a cell failed, and how many events of each kind it had.
+    assumptions
+        The keys that describe the market, and so are not the user's to choose.
+    """
+
+    run: Study
+    _: KW_ONLY
+    grid: pd.DataFrame
+    metrics: pd.DataFrame
+    statistics: Mapping[str, Any]
+    selection: pd.DataFrame
+    select_every: int | str
+    failures: Mapping[str, str]
+    event_counts: Mapping[str, Mapping[str, int]]
+    assumptions: Sequence[str]
+
+    @cached_property
+    def period(self) -> str:
+        return period_name(self.run.periods_per_year or 0)
+
+    @cached_property
+    def ruined(self) -> pd.Index:
+        return self.metrics.index[self.metrics["total_return"] <= -1]
+
+    @cached_property
+    def ranked(self) -> pd.DataFrame:
+        """The metrics of the cells that kept some wealth and have a Sharpe ratio, best first."""
+        going = self.metrics.drop(index=self.ruined).dropna(subset="annual_sharpe")
+        going = going.sort_values("annual_sharpe", ascending=False, kind="stable")
+        # Among cells that tie but for rounding, the statistics have named one.
+        return going.iloc[np.argsort(going.index != self.statistics["best"], kind="stable")]
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The keys that tell cells apart."""
+        return [key for key, values in self.grid.items() if values.nunique(dropna=False) > 1]
+
+    @cached_property
+    def digits(self) -> int:
+        """Enough to tell the cells' Sharpe ratios apart."""
+        sharpe = self.ranked["annual_sharpe"]
+        return 3 if 0 < sharpe.max() - sharpe.min() < 0.1 else 2
+
+    def sharpe_text(self, value: float | None) -> str:
+        return DASH if value is None else number(value, self.digits)
+
+
+def value_text(value: Any) -> str:
+    """A value of the grid as it was typed."""
+    if pd.isna(value):
+        return DASH
+    return value if isinstance(value, str) else f"{value:.12g}"

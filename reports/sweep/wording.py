@@ -1,0 +1,137 @@
+"""A sweep's statistics in plain words, for the report and the terminal alike."""
+
+from collections import Counter
+
+from reports.formats import day, listed, percent, plural, shortened
+from reports.overfitting import LEAST_BLOCK_ROWS, SIGNIFICANT
+from reports.sweep.study import SweepStudy
+
+# Overfitting probabilities below the first are low, and above the second worse than chance.
+LOW, HIGH = 0.2, 0.65
+LONGEST_LABEL = 90
+_EVENTS = {
+    "hold": "A decision failed and the holdings were kept",
+    "missing-return": "A held asset had no return and earned 0",
+    "ineligible-sale": "An asset was sold as no longer eligible",
+    "no-eligible-asset": "No asset was eligible",
+}
+_NO_SHARPE = "No cell both kept some wealth and had returns that vary, so none is the best."
+
+
+def verdict(study: SweepStudy) -> str:
+    """The outcome in a few sentences."""
+    found = study.statistics
+    if found["best"] is None:
+        return _NO_SHARPE
+    sentences = [
+        f"Of {plural(found['trials'], 'cell')}, {shortened(found['best'], LONGEST_LABEL)} had the "
+        f"highest Sharpe ratio, {study.sharpe_text(found['best_sharpe'])}."
+    ]
+    if found["deflated_sharpe"] is not None:
+        sentences.append(
+            "Even allowing for the search, that is above zero by more than luck explains."
+            if found["significant"]
+            else "Allowing for the search, that could be luck."
+        )
+    if found["overfitting_probability"] is not None:
+        sentences.append(_worth_of_ranking(found["overfitting_probability"]))
+    return " ".join(sentences)
+
+
+def deflation(study: SweepStudy) -> str:
+    found = study.statistics
+    if found["best"] is None:
+        return _NO_SHARPE
+    if found["deflated_sharpe"] is None:
+        return "The record is too short for a deflated Sharpe ratio."
+    return (
+        f"The deflated Sharpe ratio is {chance(found['deflated_sharpe'])}: "
+        f"{'' if found['significant'] else 'not '}significant, which takes "
+        f"{percent(SIGNIFICANT, 0)}. It is the confidence that the best cell, with a Sharpe ratio "
+        f"of {study.sharpe_text(found['best_sharpe'])}, truly beats the "
+        f"{study.sharpe_text(found['sharpe_by_luck'])} that luck would give the best of "
+        f"{plural(found['trials'], 'cell')} without any edge."
+    )
+
+
+def overfitting(study: SweepStudy) -> str:
+    probability = study.statistics["overfitting_probability"]
+    if probability is None:
+        rows = plural(4 * LEAST_BLOCK_ROWS, study.period)
+        return f"The probability of overfitting needs at least 2 cells and {rows}."
+    return (
+        f"The probability of overfitting is {chance(probability)}. It is how often the best cell "
+        "on one half of the dates fell below the median on the other half; a blind pick gives "
+        f"50%. {_worth_of_ranking(probability)}"
+    )
+
+
+def selection(study: SweepStudy) -> str:
+    found, table = study.statistics, study.selection
+    if table.empty:
+        return "The record is too short for walk-forward selection."
+    if (table["return"] <= -1).any():
+        outcome = f"lost all wealth on {day(table['return'].idxmin())}"
+    else:
+        outcome = f"gave a Sharpe ratio of {study.sharpe_text(found['walk_forward_sharpe'])}"
+    switches = plural(found["switches"], "switch", "switches")
+    if cost := table["switching_cost"].sum():
+        switches += f" that cost {percent(cost, 2)} of wealth in all"
+    elif found["switches"]:
+        switches += " at no cost"
+    return (
+        f"Walk-forward selection, which holds the cell with the best record so far, {outcome} "
+        f"from {day(table.index[0])} on, with {switches}. The best cell in hindsight gave "
+        f"{study.sharpe_text(found['hindsight_sharpe'])} on those dates."
+    )
+
+
+def cautions(study: SweepStudy) -> list[str]:
+    """What a reader must know before trusting the figures."""
+    found = []
+    if study.failures:
+        found.append(
+            f"{len(study.failures):,} of {plural(len(study.grid), 'cell')} failed, and no figure "
+            "includes them."
+        )
+    if len(study.ruined):
+        found.append(
+            f"{plural(len(study.ruined), 'cell')} lost all wealth: not ranked, but counted in the "
+            "statistics."
+        )
+    if study.assumptions:
+        found.append(
+            f"The grid varies {listed(study.assumptions)}, which an investor cannot choose. The "
+            "leaders and the statistics treat that as a choice too, and so may flatter."
+        )
+    return [*found, *_events(study)]
+
+
+def chance(probability: float | None) -> str:
+    """A percentage that rounding never takes to certainty, or over the bar of significance."""
+    if probability is None:
+        return percent(float("nan"))
+    if not 0.001 <= probability <= 0.999:
+        return "under 0.1%" if probability < 0.5 else "over 99.9%"
+    near_bar = SIGNIFICANT - 0.001 < probability < SIGNIFICANT
+    return percent(SIGNIFICANT - 0.001 if near_bar else probability)
+
+
+def _worth_of_ranking(probability: float) -> str:
+    if probability < LOW:
+        return "The leaders of one period tend to stay ahead in another."
+    if probability > HIGH:
+        return "The leaders of one period tend to fall behind in another."
+    return "A cell's rank in one period says little about its rank in another."
+
+
+def _events(study: SweepStudy) -> list[str]:
+    times, cells = Counter[str](), Counter[str]()
+    for counts in study.event_counts.values():
+        times.update(counts)
+        cells.update(counts.keys())
+    return [
+        f"{words}: {plural(times[kind], 'time')}, in {plural(cells[kind], 'cell')}."
+        for kind, words in _EVENTS.items()
+        if times[kind]
+    ]
