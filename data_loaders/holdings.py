@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,11 +20,17 @@ from data_loaders.files.workbook import is_workbook, sheet_grids
 
 _WEIGHTS = re.compile(
     r"(current|portfolio)?(weights?|allocation|holdings?|gewicht|权重)(pct|percent)?|current"
+    r"|(pct|percent)?of(portfolio|account|nav|assets)"
 )
 _VALUES = re.compile(r"(market|mkt|current|position)?value|mv")
 _NAMES = ("asset", "ticker", "symbol", *vocabulary.ASSETS)
-_CASH = re.compile(r"\(?cash\)?", re.I)
-_TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|合计", re.I)
+_CASH = re.compile(
+    rf"\(?cash\)?( balance| \(?({vocabulary.CURRENCIES})\)?"
+    r"| (and|&) (cash )?(equivalents|investments))?",
+    re.I,
+)
+_TOTAL = re.compile(r"(grand |account |portfolio )?totals?:?|sum|summe|gesamt|合计", re.I)
+_ROUNDING = 0.005  # by how much rounded parts may miss their total
 _MAX_GROSS_WEIGHT = 5
 _FORM = "Give it a column asset, and a column weight or value."
 
@@ -39,41 +46,35 @@ def read_holdings(path: str | Path, *, assets: Collection[str] = ()) -> pd.Serie
     if grid.origin.form == "text":
         check_widths(body, len(header))
 
-    def place(row: int) -> str:
-        return f"{grid.origin.name}, {grid.origin.row(body.numbers[row])}"
-
-    names = body.column(name_column).to_pylist()
-    cells = body.column(amount_column)
-    try:
-        numbers = parse_numbers(cells, grid.origin, place, None)
-    except DataError as error:  # the remedies that it names are flags for the data
-        cause = re.split(r"\. (?:Correct|Name|Write)", str(error))[0]
-        raise DataError(f"{cause}. Write it as a plain number, such as 0.25 or 1234.50.") from None
-
     label = header[amount_column]
-    in_percent = numbers.percent | (vocabulary.says_percent(label) or _ends_in_percent(label))
-    amounts = np.where(in_percent, numbers.values / 100, numbers.values)
-    rows: dict[str, int] = {}
+    amounts, in_percent = _amounts(body, amount_column, label)
+    names = [
+        name or _caption(body.row(i)) for i, name in enumerate(body.column(name_column).to_pylist())
+    ]
+    totals = [
+        row
+        for row, name in enumerate(names)
+        if name not in assets and (_TOTAL.fullmatch(name) or _is_sum(name, row, amounts))
+    ]
+    held: dict[str, float] = {}
     for row, name in enumerate(names):
-        if name not in assets and (_TOTAL.fullmatch(name) or _is_sum(name, row, amounts)):
+        if row in totals:
             continue
         if not name or np.isnan(amounts[row]):
-            raise DataError(f"{place(row)} needs both a name and a number. Write 0 for no holding.")
-        if name in rows:
-            raise DataError(f"{place(row)} names {name} a second time. Add its rows up into one.")
-        if in_percent.any() and not in_percent[row] and amounts[row]:
-            raise DataError(f"{place(row)} has no percent sign, but other rows do. Add it.")
-        rows[name] = row
+            raise DataError(
+                f"{_place(body, row)} needs both a name and a number. Write 0 for no holding."
+            )
+        if name in held:
+            raise DataError(f"{_place(body, row)} names {name} a second time. Add its rows up.")
+        held[name] = amounts[row]
 
-    held = pd.Series(amounts[list(rows.values())], pd.Index(list(rows), dtype=str), name="weight")
-    weights = _as_weights(held, label, bool(in_percent.any()), grid.origin.name)
-    cash = [name for name in rows if _CASH.fullmatch(name) and name not in assets]
-    if cash and abs(weights.sum() - 1) > 0.005:
-        raise DataError(
-            f"{grid.origin.name}: with cash the weights add up to {weights.sum():.1%}, not 100%. "
-            "Correct them, or delete the row of cash to let the remainder be cash."
-        )
-    return weights.drop(cash).rename_axis("asset")
+    source = grid.origin.name
+    given = pd.Series(held.values(), pd.Index(held, dtype=str, name="asset"), float, name="weight")
+    if _VALUES.fullmatch(vocabulary.key(label)) and not in_percent:
+        weights = _from_values(given, amounts[totals[-1]] if totals else np.nan, source)
+    else:
+        weights = given if in_percent else _plausible_weights(given, source)
+    return _without_cash(weights, assets, source)
 
 
 def _grid(path: str | Path) -> Grid:
@@ -127,7 +128,7 @@ def _split(grid: Grid) -> tuple[list[str], Grid]:
         top += 1
     else:
         header = grid.row(top - 1) if top else []
-    while end > top and grid.widths[end - 1] == 1 and not grid.row(end - 1)[0].isalnum():
+    while end > top and not any(grid.row(end - 1)[1:]) and len(grid.row(end - 1)[0].split()) > 3:
         end -= 1  # a line of prose under the table
     if top == end:
         raise DataError(
@@ -163,8 +164,30 @@ def _columns(header: list[str], body: Grid, assets: Collection[str]) -> tuple[in
     return max(others, key=fitness), amounts[0]
 
 
-def _ends_in_percent(label: str) -> bool:
-    return vocabulary.key(label).endswith(("pct", "percent")) or label.startswith("%")
+def _place(body: Grid, row: int) -> str:
+    return f"{body.origin.name}, {body.origin.row(body.numbers[row])}"
+
+
+def _amounts(body: Grid, column: int, label: str) -> tuple[np.ndarray, bool]:
+    """The column's numbers, with percent converted, and whether they were in percent."""
+    try:
+        numbers = parse_numbers(body.column(column), body.origin, partial(_place, body), None)
+    except DataError as error:  # the remedies that it names are flags for the data
+        cause = re.split(r"\. (?:Correct|Name|Write)", str(error))[0]
+        raise DataError(f"{cause}. Write it as a plain number, such as 0.25 or 1234.50.") from None
+    headed = bool(re.search("%|pct|percent", label, re.I))
+    if not headed and not numbers.percent.any():
+        return numbers.values, False
+    if not headed and (bare := ~numbers.percent & (np.abs(numbers.values) > 0)).any():
+        raise DataError(
+            f"{_place(body, int(bare.argmax()))} has no percent sign, but other rows do. Add it."
+        )
+    return numbers.values / 100, True
+
+
+def _caption(row: list[str]) -> str:
+    """Cash and totals have no ticker, and are often named in another column."""
+    return next((cell for cell in row if _CASH.fullmatch(cell) or _TOTAL.fullmatch(cell)), "")
 
 
 def _is_sum(name: str, row: int, amounts: np.ndarray) -> bool:
@@ -172,18 +195,35 @@ def _is_sum(name: str, row: int, amounts: np.ndarray) -> bool:
     return not name and row == len(amounts) - 1 and np.isclose(amounts[row], amounts[:row].sum())
 
 
-def _as_weights(held: pd.Series, label: str, in_percent: bool, source: str) -> pd.Series:
-    gross = held.abs().sum()
-    if _VALUES.fullmatch(vocabulary.key(label)) and not in_percent:
-        if held.sum() <= 0 or gross <= _MAX_GROSS_WEIGHT:
-            raise DataError(
-                f"{source}: the values add up to {held.sum():g}, which is no portfolio's worth. "
-                "Add a row for cash or, if they are weights, name the column weight."
-            )
-        return held / held.sum()
-    if gross > _MAX_GROSS_WEIGHT and not in_percent:
+def _from_values(values: pd.Series, total: float, source: str) -> pd.Series:
+    worth = values.sum()
+    if worth <= 0 or values.abs().sum() <= _MAX_GROSS_WEIGHT:
+        raise DataError(
+            f"{source}: the values add up to {worth:g}, which is no portfolio's worth. "
+            "Add a row for cash or, if they are weights, name the column weight."
+        )
+    if abs(total / worth - 1) > _ROUNDING:
+        raise DataError(
+            f"{source}: the values add up to {worth:,.2f}, but the total is {total:,.2f}. "
+            "Add a row for cash, or correct them."
+        )
+    return values / worth
+
+
+def _plausible_weights(weights: pd.Series, source: str) -> pd.Series:
+    if (gross := weights.abs().sum()) > _MAX_GROSS_WEIGHT:
         raise DataError(
             f"{source}: the weights add up to {gross:g} times wealth. If they are percent, head "
             "the column 'weight %'; if they are amounts of money, head it 'value'."
         )
-    return held
+    return weights
+
+
+def _without_cash(weights: pd.Series, assets: Collection[str], source: str) -> pd.Series:
+    cash = [name for name in weights.index if _CASH.fullmatch(name) and name not in assets]
+    if cash and abs(weights.sum() - 1) > _ROUNDING:
+        raise DataError(
+            f"{source}: with cash the weights add up to {weights.sum():.1%}, not 100%. "
+            "Correct them, or delete the row of cash to let the remainder be cash."
+        )
+    return weights.drop(cash)

@@ -8,11 +8,7 @@ import pandas as pd
 
 from data_loaders import limits
 from data_loaders.errors import DataError
-from data_loaders.panel import Panel, agree, date_index
-
-_FREQUENCIES = ((4, "daily"), (10, "weekly"), (20, "fortnightly"), (45, "monthly"))
-_LONGER = ((135, "quarterly"), (270, "half-yearly"), (np.inf, "yearly"))
-_MONTH_END_DAYS = 5
+from data_loaders.panel import MONTH_END_DAYS, Panel, agree, date_index, frequency, spacing
 
 
 def joined_returns(panels: list[Panel]) -> pd.DataFrame:
@@ -25,22 +21,11 @@ def joined_returns(panels: list[Panel]) -> pd.DataFrame:
     return _merged(parts)
 
 
-def spacing(dates: pd.Index | np.ndarray) -> float:
-    """The usual number of days from one date to the next."""
-    steps = np.diff(np.asarray(dates, "datetime64[D]")).astype(int)
-    return float(np.median(steps)) if len(steps) else 1.0
-
-
-def frequency(dates: pd.Index | np.ndarray) -> str:
-    days = spacing(dates)
-    return next(name for most, name in _FREQUENCIES + _LONGER if days <= most)
-
-
 def on_common_month_ends(returns: pd.DataFrame) -> pd.DataFrame:
     """One row a month, where monthly series differ only in which day closes it."""
     dates = pd.DatetimeIndex(returns.index)
     months = dates.year * 12 + dates.month
-    if months.is_unique or (dates.days_in_month - dates.day >= _MONTH_END_DAYS).any():
+    if months.is_unique or (dates.days_in_month - dates.day >= MONTH_END_DAYS).any():
         return returns
     if returns.groupby(months).count().to_numpy().max() > 1:
         return returns
@@ -80,16 +65,6 @@ def refuse_mixed_frequencies(returns: pd.DataFrame) -> None:
             )
 
 
-def compounded_onto(series: pd.Series, dates: pd.Index) -> pd.Series:
-    """A series on the assets' dates; a return from a day they lack goes into their next row."""
-    opening = dates[0] - pd.Timedelta(days=spacing(dates))
-    known = series[(series.index > opening) & (series.index <= dates[-1])].dropna()
-    if known.index.isin(dates).all():
-        return known.reindex(dates)
-    growth = (1 + known).groupby(dates[dates.searchsorted(known.index)]).prod()
-    return (growth - 1).reindex(dates)
-
-
 def _from_prices(prices: pd.DataFrame) -> pd.DataFrame:
     """A move across a gap is booked on the row where the price resumes."""
     return prices / prices.ffill().shift() - 1
@@ -112,8 +87,9 @@ def _merged(parts: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
             earlier = next(s for s, p in parts if name in p and pd.notna(p[name].get(day)))
             raise DataError(
                 f"{earlier} and {source} give {name} two values on {day:%Y-%m-%d}: "
-                f"{old[row, column]:.12g} and {new[row, column]:.12g}. Leave one out or rename the "
-                "asset; if each file is one asset, name its column with --value-column."
+                f"{old[row, column]:.12g} and {new[row, column]:.12g}. Leave one file out, or "
+                "rename the asset. If each file is one asset, name its values with --value-column, "
+                "and --drop any column that gives them all one name."
             )
         matrix[block] = np.where(np.isnan(new), old, new)
     return pd.DataFrame(matrix, dates, names, copy=False)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.errors import counted, listing
-from data_loaders.joining import spacing
+from data_loaders.panel import spacing
 
 _SPLIT_FALL, _SPLIT_RISE = -0.45, 0.9  # two for one is -50%, give or take the day's move
 _WILD_FALL, _WILD_RISE = -0.9, 9.0
@@ -64,12 +64,12 @@ def _hole_in_calendar(dates: pd.Index) -> list[str]:
 
 
 def _shifted_weekdays(dates: pd.DatetimeIndex) -> list[str]:
-    if len(dates) < _ENOUGH_TO_JUDGE or set(dates.dayofweek) not in (
+    if len(dates) < _ENOUGH_TO_JUDGE or set(dates.day_of_week) not in (
         {6, 0, 1, 2, 3},
         {1, 2, 3, 4, 5},
     ):
         return []
-    week = "Sunday to Thursday" if 6 in dates.dayofweek else "Tuesday to Saturday"
+    week = "Sunday to Thursday" if 6 in dates.day_of_week else "Tuesday to Saturday"
     return [
         f"The weeks run from {week}. Unless that is the market's week, the dates are a day off, "
         "as happens when local midnights are saved in UTC."

@@ -7,6 +7,17 @@ import pandas as pd
 
 from data_loaders.options import Kind
 
+MONTH_END_DAYS = 5  # a month's last trading day is among its last five
+_FREQUENCIES = {
+    "daily": 4,
+    "weekly": 10,
+    "fortnightly": 20,
+    "monthly": 45,
+    "quarterly": 135,
+    "half-yearly": 270,
+    "yearly": np.inf,
+}
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -35,6 +46,17 @@ class Source:
 
 def date_index(days: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
+
+
+def spacing(dates: pd.Index | np.ndarray) -> float:
+    """The usual number of days from one date to the next."""
+    steps = np.diff(np.asarray(dates, "datetime64[D]")).astype(int)
+    return float(np.median(steps)) if len(steps) else 1.0
+
+
+def frequency(dates: pd.Index | np.ndarray) -> str:
+    days = spacing(dates)
+    return next(name for name, most in _FREQUENCIES.items() if days <= most)
 
 
 def agree(one: np.ndarray, other: np.ndarray) -> np.ndarray:

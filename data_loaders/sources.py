@@ -8,7 +8,7 @@ from data_loaders.catalog import FF48_END, FF48_FILE, FF48_START
 from data_loaders.errors import DataError, listing
 from data_loaders.files.blobs import Intake
 from data_loaders.files.reading import read_blob
-from data_loaders.french.library import read_library
+from data_loaders.french.library import read_bill_rate, read_library
 from data_loaders.options import ReadOptions
 from data_loaders.panel import Panel, Source
 from data_loaders.simulated import GENERATORS, simulate
@@ -38,6 +38,8 @@ def read_sources(given: list[str | Path], options: ReadOptions) -> Source:
     else:
         intake = Intake()
         panels = [panel for item in given for panel in _panels(item, options, intake)]
+        if _lacks_bill_rate(given, panels, options):
+            panels.append(read_bill_rate(panels[0], options, intake))
         name = listing((Path(item).name or item for item in given), 3)
         source = Source(name, panels, intake.sha256, notes=intake.notes)
     if options.table and not any(panel.from_french for panel in source.panels):
@@ -59,6 +61,12 @@ def _panels(item: str | Path, options: ReadOptions, intake: Intake) -> list[Pane
         benchmark_column=options.benchmark_column,
     )
     return [read_library(name, own, intake)]
+
+
+def _lacks_bill_rate(given: list[str | Path], panels: list[Panel], options: ReadOptions) -> bool:
+    """Whether --risk-free RF is asked of library files that do not have it."""
+    wanted = options.risk_free_column == "RF" and all(map(_library_name, given))
+    return wanted and not any("RF" in panel.values for panel in panels)
 
 
 def _is_generator(item: str | Path) -> bool:

@@ -21,7 +21,7 @@ _TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".p
 _SUFFIXES = _TABLE_SUFFIXES | {".zip", ".gz", ".bz2", ".xz"}
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 # RuntimeError is how zipfile reports a password or a method that it lacks.
@@ -92,7 +92,11 @@ class Intake:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (f"Not data files, so left out: {listing(self._skipped)}.",) if self._skipped else ()
+        return (
+            (f"Folders or not data files, so left out: {listing(self._skipped)}.",)
+            if self._skipped
+            else ()
+        )
 
     def _paths(self, path: Path) -> list[Path]:
         if path.is_dir():
@@ -111,7 +115,8 @@ class Intake:
         if not wanted:
             raise DataError(
                 f"{container} holds no CSV, TSV, text, Excel or Parquet file"
-                + (f", only: {listing(visible)}." if visible else ".")
+                + (f", only: {listing(visible)}. " if visible else ". ")
+                + "Name the files themselves; for those in subfolders, write FOLDER/*/*.csv."
             )
         self._skipped += [name for name in visible if not _is_data(name)]
         return wanted

@@ -50,6 +50,8 @@ def sort_columns(table: Table, options: ReadOptions) -> Columns:
         )
     header_row = _header_row(table, dates, options)
     labels = table.header[header_row]
+    # Futures have names such as Mar-24.
+    dates = [c for c in dates if not _names_assets(labels[c], options)] or dates
     kinds: dict[str, list[int]] = {"numbers": [], "texts": [], "blanks": []}
     dropped = set()
     for column, label in enumerate(labels):
@@ -75,12 +77,16 @@ def _holds_dates(table: Table, column: int, options: ReadOptions) -> bool:
     return 2 * dated >= len(cells)
 
 
+def _names_assets(label: str, options: ReadOptions) -> bool:
+    return vocabulary.key(label) in vocabulary.ASSETS or label == options.asset_column
+
+
 def _header_row(table: Table, dates: list[int], options: ReadOptions) -> int:
-    """The row that names the dates; failing that, the last of the fullest rows."""
+    """The row that names the dates; failing that, the last with the most different labels."""
     rows = range(len(table.header))
 
     def fullness(row: int) -> int:
-        cells = [text for column, text in enumerate(table.header[row]) if column not in dates]
+        cells = {text for column, text in enumerate(table.header[row]) if column not in dates}
         return sum(bool(text) and not vocabulary.is_unit(text) for text in cells)
 
     def is_detail(row: int) -> bool:  # such as "Date, 1 May 2024"
@@ -95,15 +101,15 @@ def _header_row(table: Table, dates: list[int], options: ReadOptions) -> int:
 
 def _counts_rows(table: Table, column: int, label: str, first_dates: int) -> bool:
     """A pandas index, a row number, or the year or month of the date beside it."""
-    key = vocabulary.key(label)
-    calendar = key in ("year", "month", "day", "week", "weekday", "quarter") and not label.isupper()
-    counter = not key or key in vocabulary.ROW_COUNTERS
-    sample = table.sample[column]
-    if not (calendar or (counter and column < first_dates)) or not all(map(is_whole, sample)):
+    key, sample = vocabulary.key(label), table.sample[column]
+    if not all(map(is_whole, sample)):
         return False
-    return (
-        calendar or (int(min(sample, key=int)) <= 1 or not key) and len(set(sample)) == len(sample)
-    )
+    if key in ("year", "month", "day", "week", "weekday", "quarter") and not label.isupper():
+        return True
+    if column > first_dates or len(set(sample)) < len(sample):
+        return False
+    from_zero = sample[0] == "0" and sample[-1] == str(len(table.row_numbers) - 1)
+    return not key or from_zero or (key in vocabulary.ROW_COUNTERS and min(map(float, sample)) <= 1)
 
 
 def _contents(table: Table, column: int) -> str:

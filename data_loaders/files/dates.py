@@ -4,9 +4,10 @@ import datetime as dt
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from data_loaders.errors import DataError
-from data_loaders.files.grid import as_text, distinct
+from data_loaders.files.grid import distinct
 from data_loaders.files.numbers import Place, is_missing
 from data_loaders.files.spellings import (
     FIRST_YEAR,
@@ -35,11 +36,12 @@ def spelling(text: str, date_format: str | None, *, numbers: bool = True) -> Spe
 
 def parse_dates(
     cells: pa.Array, place: Place, date_format: str | None
-) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Each cell's day (NaT where it is empty), and phrases that say how they were read."""
-    if date_format is None and (days := _iso(cells)) is not None:
-        return days, ()
+) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+    """The days of the different cells (NaT for an empty one), which of them each cell holds, and
+    phrases that say how they were read."""
     texts, which = distinct(cells)
+    if date_format is None and (days := _iso(texts)) is not None:
+        return days, which, ()
 
     def example(index: int) -> str:
         return f"{place(int((which == index).argmax()))}: {texts[index][:60]!r}"
@@ -71,12 +73,15 @@ def parse_dates(
         forms.add(f"{_ORDER_NAMES[order]} dates")
     table = np.full(len(texts), "NaT", "datetime64[D]")
     table[list(spellings)] = _as_days([s.days.get("") or s.days[order] for s in spellings.values()])
-    return table[which], tuple(sorted(filter(None, forms)))
+    return table, which, tuple(sorted(filter(None, forms)))
 
 
-def _iso(cells: pa.Array) -> np.ndarray | None:
+def _iso(texts: list[str]) -> np.ndarray | None:
+    """The quick way, for 2024-01-31 and 20240131."""
+    cells = pa.array(texts, pa.string())
+    dashed = pc.replace_substring_regex(cells, r"^([12]\d{3})(\d\d)(\d\d)$", r"\1-\2-\3")
     try:
-        days = as_text(cells).cast(pa.date32()).to_numpy(zero_copy_only=False)
+        days = dashed.cast(pa.date32()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
     return days if (days >= np.datetime64(str(FIRST_YEAR))).all() else None

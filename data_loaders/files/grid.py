@@ -37,7 +37,7 @@ class Origin:
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that are not empty. Cells lie end to end in one Arrow array, so millions are cheap."""
+    """The rows that are not empty. Cells lie end to end in one Arrow array: millions are cheap."""
 
     origin: Origin
     cells: pa.Array

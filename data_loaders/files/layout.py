@@ -61,8 +61,7 @@ def _asset_column(table: Table, columns: Columns, options: ReadOptions) -> int |
     named = [
         column
         for column, key in keys.items()
-        if key in vocabulary.ASSETS
-        and all(is_whole(text) or not is_number(text) for text in table.sample[column])
+        if key in vocabulary.ASSETS and _may_be_names(table.sample[column])
     ]
     if not named and not columns.texts:
         return None
@@ -72,6 +71,11 @@ def _asset_column(table: Table, columns: Columns, options: ReadOptions) -> int |
         fields = any(vocabulary.is_field(columns.labels[column]) for column in columns.numbers)
         return best if repeats or fields or options.value_column else None
     return columns.texts[0] if repeats and len(columns.texts) == 1 else None
+
+
+def _may_be_names(cells: list[str]) -> bool:
+    """Codes such as 10001 and 12345E10 read as numbers too, but never as fractions."""
+    return all(is_whole(text) or text.isalnum() for text in cells if is_number(text))
 
 
 def _long(table: Table, columns: Columns, asset_column: int, options: ReadOptions) -> Layout:
@@ -126,19 +130,38 @@ def _by_column(table: Table, columns: Columns, options: ReadOptions) -> Layout:
 
     fields = list(dict.fromkeys(heading.field for heading in chosen if heading.field))
     kinds = set(map(vocabulary.kind_of, fields))
-    notes = []
-    empty = dict.fromkeys(h.asset for h in found if h.asset and h.column in columns.blanks)
-    if absent := [asset for asset in empty if asset not in {h.asset for h in chosen}]:
-        notes.append(f"{source}: no values, so left out: {listing(absent)}.")
-    if columns.texts and not fields:
-        names = (columns.labels[c] or table.origin.column(c) for c in columns.texts)
-        notes.append(f"{source}: text and no numbers, so left out: {listing(names)}.")
+    notes = _left_out(table, columns, found, chosen)
     how = [f"column {' or '.join(fields)}" if fields else "a column an asset"]
     if len(set(dates_of.values())) > 1:
         how.append("dates for each block")
     crsp = bool(fields) and all(f.isupper() and f.lower() in vocabulary.CRSP_FIELDS for f in fields)
     kind = kinds.pop() if len(kinds) == 1 else None
-    return Layout(series, kind, tuple(how), tuple(notes), columns.dropped | dropped, crsp=crsp)
+    return Layout(series, kind, tuple(how), notes, columns.dropped | dropped, crsp=crsp)
+
+
+def _left_out(
+    table: Table, columns: Columns, found: list[Heading], chosen: list[Heading]
+) -> tuple[str, ...]:
+    """Notes on the columns that are not read, though they might be assets."""
+    source, assets = table.origin.name, {heading.asset for heading in chosen}
+    notes = []
+    empty = [heading.asset for heading in found if heading.asset and heading.asset not in assets]
+    if empty:
+        notes.append(f"{source}: no values, so left out: {listing(dict.fromkeys(empty))}.")
+    fields = dict.fromkeys(heading.field for heading in chosen if heading.field)
+    if columns.texts and not fields:
+        names = (columns.labels[c] or table.origin.column(c) for c in columns.texts)
+        notes.append(f"{source}: text and no numbers, so left out: {listing(names)}.")
+    others = [
+        h.field for h in found if h.field not in ("", *fields) and h.column in columns.numbers
+    ]
+    unknown = [field for field in others if not vocabulary.is_field(field)]
+    if unknown and not any(vocabulary.key(h.field) in vocabulary.NEVER_ASSETS for h in found):
+        notes.append(
+            f"Taken for other fields beside {listing(fields)}, not for assets, and left out: "
+            f"{listing(dict.fromkeys(unknown))}."
+        )
+    return tuple(notes)
 
 
 def _pick_fields(found: list[Heading], source: str, options: ReadOptions) -> list[Heading]:
@@ -225,11 +248,12 @@ def _only_dates(table: Table, columns: Columns) -> int:
     rivals = [
         column
         for column in columns.dates
-        if _date_rank(columns.labels[column]) == _date_rank(columns.labels[best])
+        if column != best
+        and _date_rank(columns.labels[column]) == _date_rank(columns.labels[best])
         and not table.cells(column).equals(table.cells(best))
     ]
     if rivals:
-        names = (columns.labels[c] or table.origin.column(c) for c in sorted([best, *rivals]))
+        names = (f"{columns.labels[c]} ({table.origin.column(c)})" for c in sorted([best, *rivals]))
         raise DataError(
             f"{table.origin.name} has several columns of dates: {listing(names)}. Name the right "
             "one with --date-column; if each asset has its own, head each with Date."

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from data_loaders.errors import DataError, counted
+from data_loaders.files import vocabulary
 from data_loaders.files.layout import Layout
 from data_loaders.options import Kind, ReadOptions
-
-Quote = Callable[[int], str]  # the place and the text of a cell, given its position
 
 _CRSP_MISSING = (-55, -66, -77, -88, -99)
 _FRENCH_MISSING = (-99.99, -999)
 # By the days from row to row: a median move above this is not one of a market, in decimals.
 _LARGEST_USUAL_MOVE = ((4, 0.07), (10, 0.12), (45, 0.2), (np.inf, 0.6))
+_SMALLEST_USUAL_MOVE = 3e-4  # a hundredth of a very lively stock's
 _ENOUGH_TO_JUDGE = 20
 
 
@@ -28,94 +28,123 @@ class Meaning:
     notes: tuple[str, ...] = ()
 
 
-def interpret(
-    values: np.ndarray,
-    percent: np.ndarray,
-    layout: Layout,
-    options: ReadOptions,
-    quote: Quote,
-    source: str,
-    spacing: float,
-) -> Meaning:
-    """Turn `values`, a row a series, into prices or decimal returns in place, and say which."""
-    headed = np.array([[series.percent] for series in layout.series])
-    says_returns = options.units or percent.any() or headed.all()
-    kind = options.kind or ("returns" if options.units else layout.kind)
-    if kind is None and not says_returns:
+@dataclass(frozen=True)
+class Reading:
+    """All that bears on the meaning of one file's numbers."""
+
+    source: str
+    layout: Layout
+    options: ReadOptions
+    quote: Callable[[int], str]  # the place and the text of a cell, given its position
+    spacing: float  # the usual days from row to row
+
+    def interpret(self, values: np.ndarray, signed: np.ndarray) -> Meaning:
+        """Turn `values`, a row a series, into prices or decimal returns in place, and say which.
+
+        `signed` marks the cells with a percent sign.
+        """
+        headed = np.array([[series.percent] for series in self.layout.series])
+        kind = self.options.kind or self.layout.kind
+        if kind == "prices":
+            return self._prices(values, signed)
+        if kind or self.options.units or signed.any() or headed.all():
+            return self._returns(values, self._in_percent(values, signed, headed))
         raise DataError(
-            f"{source} does not say whether its values are prices or returns. Add --kind prices "
-            "or --kind returns; for returns in percent, where 1.5 means 1.5%, add --units percent."
-        )
-    if kind == "prices":
-        return _prices(values, percent, layout, quote)
-
-    if layout.crsp and options.units != "percent":
-        values[np.isin(values, _CRSP_MISSING)] = np.nan
-    in_percent = _units(values, percent, headed, options, quote)
-    codes = in_percent & np.isin(values, _FRENCH_MISSING) if in_percent.any() else in_percent
-    values[codes] = np.nan
-    np.divide(values, 100, out=values, where=in_percent)
-    _refuse_below_total_loss(values, in_percent, quote)
-    if options.units is None and not in_percent.any():
-        _refuse_implausible(values, quote, spacing)
-    note = f"{source}: {counted(codes.sum(), 'value')} of -99.99 or -999 read as missing."
-    notes = (note,) if codes.any() and not layout.french else ()
-    return Meaning("returns", f"returns in {'percent' if in_percent.any() else 'decimals'}", notes)
-
-
-def _prices(values: np.ndarray, percent: np.ndarray, layout: Layout, quote: Quote) -> Meaning:
-    if percent.any():
-        raise DataError(
-            f"{quote(int(percent.argmax()))} has a percent sign, so it is not a price. "
-            "Use --kind returns, or leave the column out with --drop."
-        )
-    if layout.crsp:  # a minus marks the middle of bid and ask, and 0 no price at all
-        values[values == 0] = np.nan
-        np.abs(values, out=values)
-    if (wrong := values <= 0).any():
-        raise DataError(
-            f"{quote(int(wrong.argmax()))} is not a positive price. If these are returns, use "
-            "--kind returns. Otherwise correct it, empty the cell, or --drop the asset."
-        )
-    return Meaning("prices", "prices")
-
-
-def _units(
-    values: np.ndarray, signed: np.ndarray, headed: np.ndarray, options: ReadOptions, quote: Quote
-) -> np.ndarray:
-    """Which cells are in percent. A cell's own sign outranks --units, which outranks the header."""
-    if options.units:
-        return signed | (options.units == "percent")
-    in_percent = signed | headed
-    if in_percent.any() and (bare := ~in_percent & (np.abs(values) > 0)).any():
-        raise DataError(
-            f"{quote(int(bare.argmax()))} is not marked as percent, but other values are. Say "
-            "what the unmarked ones are, with --units percent or --units decimal."
-        )
-    return in_percent
-
-
-def _refuse_below_total_loss(values: np.ndarray, in_percent: np.ndarray, quote: Quote) -> None:
-    if (wrong := values < -1).any():
-        position = int(wrong.argmax())
-        remedy = "" if in_percent.flat[position] else "If 1.5 means 1.5%, add --units percent. "
-        raise DataError(
-            f"{quote(position)} is a return below -100%. {remedy}"
-            "If it is a code for a missing value, empty the cell."
+            f"{self.source} does not say whether its values are prices or returns. Add --kind "
+            "prices or --kind returns; for returns in percent, where 1.5 means 1.5%, add --units "
+            "percent."
         )
 
+    def _prices(self, values: np.ndarray, signed: np.ndarray) -> Meaning:
+        if signed.any():
+            raise DataError(
+                f"{self.quote(int(signed.argmax()))} has a percent sign, so it is not a price. "
+                "Use --kind returns, or leave the column out with --drop."
+            )
+        if self.layout.crsp:  # a minus marks the middle of bid and ask, and 0 no price at all
+            values[values == 0] = np.nan
+            np.abs(values, out=values)
+        if (wrong := values <= 0).any():
+            raise DataError(
+                f"{self.quote(int(wrong.argmax()))} is not a positive price. If these are returns, "
+                "use --kind returns. Otherwise correct it, empty the cell, or --drop the asset."
+            )
+        return Meaning("prices", "prices")
 
-def _refuse_implausible(values: np.ndarray, quote: Quote, spacing: float) -> None:
-    """Catch prices, and percent that never falls below -1, before they pass for decimals."""
-    sample = values.ravel()[:: 1 + 2 * (values.size // 400_000)]
-    moves = sample[np.abs(sample) > 0]
-    largest = next(move for days, move in _LARGEST_USUAL_MOVE if spacing <= days)
-    few = len(moves) < _ENOUGH_TO_JUDGE
-    if len(moves) < 2 or (few and moves.min() <= 1) or np.median(np.abs(moves)) <= largest:
-        return
-    usual = np.quantile(np.abs(moves), 0.5, method="lower")
-    raise DataError(
-        f"{quote(int((np.abs(values) == usual).argmax()))} is a typical value here, and as a "
-        f"decimal return it would be a move of {usual:.0%}. If 1.5 means 1.5%, add --units percent; "
-        "if these are prices, use --kind prices; if the moves are real, add --units decimal."
+    def _in_percent(self, values: np.ndarray, signed: np.ndarray, headed: np.ndarray) -> np.ndarray:
+        """A cell's own sign outranks --units, which outranks the header."""
+        if self.options.units:
+            return signed | (self.options.units == "percent")
+        in_percent = signed | headed
+        if in_percent.any() and (bare := ~in_percent & (np.abs(values) > 0)).any():
+            raise DataError(
+                f"{self.quote(int(bare.argmax()))} is not marked as percent, but other values are. "
+                "Say what the unmarked ones are, with --units percent or --units decimal."
+            )
+        return in_percent
+
+    def _returns(self, values: np.ndarray, in_percent: np.ndarray) -> Meaning:
+        percent, notes = bool(in_percent.any()), []
+        if percent:
+            codes = in_percent & np.isin(values, _FRENCH_MISSING)
+            values[codes] = np.nan
+            np.divide(values, 100, out=values, where=in_percent)
+            if codes.any() and not self.layout.french:
+                how_many = counted(codes.sum(), "value")
+                notes.append(f"{self.source}: {how_many} of -99.99 or -999 read as missing.")
+        elif self.layout.crsp:
+            values[np.isin(values, _CRSP_MISSING)] = np.nan
+
+        logs = [vocabulary.says_log(s.field or s.asset) for s in self.layout.series]
+        self._refuse_below_total_loss(values, in_percent, logs)
+        if self.options.units != "decimal" and not self.layout.french:
+            notes += self._judge_size(values, percent)
+        values[logs] = np.expm1(values[logs])
+        how = f"{'log ' * any(logs)}returns in {'percent' if percent else 'decimals'}"
+        return Meaning("returns", how, tuple(notes))
+
+    def _refuse_below_total_loss(
+        self, values: np.ndarray, in_percent: np.ndarray, logs: list[bool]
+    ) -> None:
+        if (wrong := (values < -1) & ~np.array(logs)[:, None]).any():
+            position = int(wrong.argmax())
+            remedy = "" if in_percent.flat[position] else "If 1.5 means 1.5%, add --units percent. "
+            raise DataError(
+                f"{self.quote(position)} is a return below -100%. {remedy}"
+                "If it is a code for a missing value, empty the cell."
+            )
+
+    def _judge_size(self, values: np.ndarray, percent: bool) -> list[str]:
+        """Catch prices, and percent that never falls below -1, before they pass for returns."""
+        sample = values.ravel()[:: 1 + 2 * (values.size // 400_000)]
+        moves = sample[np.abs(sample) > 0]
+        few = len(moves) < _ENOUGH_TO_JUDGE
+        if len(moves) < 2 or (few and moves.min() <= 1):
+            return []
+        usual = np.quantile(np.abs(moves), 0.5, method="lower")
+        largest = next(move for days, move in _LARGEST_USUAL_MOVE if self.spacing <= days)
+        if usual > largest and (not percent or moves.min() > 0):
+            cell = self.quote(int((np.abs(values) == usual).argmax()))
+            raise DataError(
+                f"{cell} is a typical value here, and as a return it would be a move of "
+                f"{usual:.0%}. {_other_readings(usual, percent, falls=moves.min() < 0)}"
+            )
+        if self.options.units and usual < _SMALLEST_USUAL_MOVE and moves.min() < 0:
+            return [
+                f"{self.source}: a typical move is only {usual:.4%}. If 0.015 means 1.5% here, "
+                "use --units decimal."
+            ]
+        return []
+
+
+def _other_readings(usual: float, percent: bool, falls: bool) -> str:
+    if percent:
+        return "If these are prices, use --kind prices without --units."
+    real = "if the moves are real, add --units decimal."
+    if falls:
+        return f"If 1.5 means 1.5%, add --units percent; {real}"
+    gross = "if 1.015 means 1.5%, subtract 1 from each; " if 0.9 < usual < 1.1 else ""
+    return (
+        f"If these are prices, use --kind prices; {gross}if 1.5 means 1.5%, add --units percent; "
+        + real
     )

@@ -28,7 +28,7 @@ def headings(
     if fields_row is None:
         names = _asset_names(table, columns, labelled, dates_of)
         found = [Heading(column, names[column], "") for column in labelled]
-        return _split_names(found, columns, options) or _checked_wide(table, found, options)
+        return _split_names(found, columns) or _checked_wide(table, found, options)
 
     fields = table.header[fields_row]
     aside = [Heading(c, fields[c], "") for c in labelled if fields[c] in options.set_aside]
@@ -51,14 +51,24 @@ def _fields_row(table: Table, columns: Columns, options: ReadOptions) -> int | N
         # A lone word over a full header is a title: "Prices" says too little of each column.
         if row != columns.header_row and len(filled) == 1 < len(labels):
             continue
-        known = [label for label in filled if vocabulary.is_field(label)]
-        tickers = all(vocabulary.key(label) in vocabulary.OTHER_FIELDS for label in known)
-        if 2 * len(known) > len(filled) and not (tickers and len(known) < 3):
+        if _are_fields(filled):
             return row
         repeated = len(columns.dates) > 1 and len(filled) > 1 and len(set(filled)) == 1
         if row == columns.header_row and repeated and not wanted:
             return row
     return None
+
+
+def _are_fields(labels: list[str]) -> bool:
+    """Most labels must be fields. Value, Low and Vol also name assets, so they prove little."""
+    known = [label for label in labels if vocabulary.is_field(label)]
+    keys = [vocabulary.key(label) for label in known]
+    proof = (
+        any(map(vocabulary.kind_of, known))
+        or sum(key in vocabulary.OTHER_FIELDS for key in keys) >= 3
+        or all(key in vocabulary.NEUTRAL for key in keys)
+    )
+    return proof and 2 * len(known) > len(labels)
 
 
 def _by_distance(table: Table, row: int) -> list[int]:
@@ -101,8 +111,11 @@ def _names_beside(
         if not all(own) or units or all(map(vocabulary.is_field, own)):
             continue
         if alone:
-            # One asset's name stands over each of its columns; anything else is a title.
-            if len(set(own)) == 1 and all(labels[column] for column in numeric):
+            # One asset's name stands over each of its columns, and beside nothing but a word such
+            # as Ticker. Anything else is a title, or a detail such as "Currency, USD".
+            caption = vocabulary.key(labels[columns.dates[0]])
+            over_each = len(set(own)) == 1 and all(labels[column] for column in numeric)
+            if over_each and (not caption or caption in vocabulary.ASSETS):
                 return names
         elif len({(names[column], fields[column]) for column in numeric}) == len(numeric):
             return names
@@ -126,13 +139,14 @@ def _asset_names(
         labels = table.header[row]
         names = _spread(labels, values, dates_of) if several else labels
         own = [names[column] for column in numeric]
-        if row == columns.header_row:
-            if all(own) and len(set(own)) == len(own):
-                return names
-            unnamed = not any(own)
-        elif all(own) and len(set(own)) == len(own) and not all(map(vocabulary.is_unit, own)):
-            if row > columns.header_row or unnamed:
-                return names
+        different = all(own) and len(set(own)) == len(own)
+        if row == columns.header_row:  # the nearest, so the first
+            eligible, unnamed = True, not any(own)
+        else:
+            units = all(map(vocabulary.is_unit, own))
+            eligible = not units and (row > columns.header_row or unnamed)
+        if different and eligible:
+            return names
     for column in numeric:
         if not columns.labels[column]:
             raise DataError(
@@ -142,7 +156,7 @@ def _asset_names(
     return columns.labels
 
 
-def _split_names(found: list[Heading], columns: Columns, options: ReadOptions) -> list[Heading]:
+def _split_names(found: list[Heading], columns: Columns) -> list[Heading]:
     """Headings such as AAA.Close or Close_AAA, if all are, and they name several fields."""
     for field_last in (True, False):
         split = []
@@ -153,7 +167,8 @@ def _split_names(found: list[Heading], columns: Columns, options: ReadOptions) -
             split += [parts] if parts else []
         else:
             fields = {heading.field for heading in split}
-            if len({heading.asset for heading in split}) < len(split) and len(fields) > 1:
+            several = len({heading.asset for heading in split}) < len(split) and len(fields) > 1
+            if several and any(map(vocabulary.kind_of, fields)):
                 return split
     return []
 
@@ -183,6 +198,6 @@ def _checked_wide(table: Table, found: list[Heading], options: ReadOptions) -> l
             raise DataError(
                 f"{table.origin.name}: the column {name!r} suggests one asset, but the other "
                 "columns could be assets of their own. Name the column to read with "
-                f"--value-column, or leave this one out with --drop {name!r}."
+                f"--value-column, or else rename this one or leave it out with --drop {name!r}."
             )
     return found

@@ -66,7 +66,8 @@ def is_number(text: str) -> bool:
 
 
 def is_whole(text: str) -> bool:
-    return text.isdecimal()
+    """pandas writes 10001.0 for a code, if its column has a gap."""
+    return text.removesuffix(".0").isdecimal()
 
 
 def parse_numbers(

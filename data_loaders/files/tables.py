@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import zip_longest
 
 import numpy as np
@@ -73,7 +74,7 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
     if grid.origin.form == "text" and len(date_columns) == 1:
         header = _with_row_names(header, body, date_columns[0], options)
         check_widths(body, max(map(len, header)))
-    return replace(table_of(header, body), notes=notes)
+    return replace(_with_whole_dates(table_of(header, body), date_columns), notes=notes)
 
 
 def table_of(header: list[list[str]], body: Grid) -> Table:
@@ -83,7 +84,7 @@ def table_of(header: list[list[str]], body: Grid) -> Table:
     header = [
         [" ".join(cell.splitlines()) for cell in row] + [""] * (width - len(row)) for row in header
     ]
-    return Table(body.origin, header, body.column, body.numbers, sample)
+    return Table(body.origin, header, lru_cache(maxsize=4)(body.column), body.numbers, sample)
 
 
 def check_widths(body: Grid, header_width: int) -> None:
@@ -154,7 +155,7 @@ def _without_repeats(body: Grid, header: list[list[str]]) -> Grid:
     suspects = np.flatnonzero(flags(pc.is_in(first, starts)))
     for index in suspects if len(suspects) < len(body) / 2 else ():
         keep[index] &= body.row(index) not in header
-    return body.take(keep)
+    return body if keep.all() else body.take(keep)
 
 
 def _without_footer(
@@ -191,6 +192,28 @@ def _with_row_names(
     if one_short and last[0] and not is_date_name(last[0], options):
         return [*header[:-1], ["", *last]]
     return header
+
+
+def _with_whole_dates(table: Table, date_columns: list[int]) -> Table:
+    """Join dates that come in parts, as under Year, Month and Day, in the column of the year."""
+    keys = [vocabulary.key(label) for label in table.header[-1]]
+    parts = [keys.index(key) for key in ("year", "month", "day") if key in keys]
+    if not {"year", "month"} <= set(keys) or date_columns != parts[:1]:
+        return table
+    dash = pa.scalar("-", pa.large_string())
+    dates = pc.binary_join_element_wise(*map(table.cells, parts), dash)
+    blank = pa.repeat(pa.scalar("", pa.large_string()), len(dates))
+
+    def cells(column: int) -> pa.Array:
+        return dates if column == parts[0] else blank if column in parts else table.cells(column)
+
+    rows = sample_rows(len(dates))
+    return replace(
+        table,
+        header=[["" if c in parts[1:] else t for c, t in enumerate(row)] for row in table.header],
+        cells=cells,
+        sample=[cells(column).take(rows).to_pylist() for column in range(table.width)],
+    )
 
 
 def _no_table(grid: Grid, options: ReadOptions, named: bool) -> NoTableError:

@@ -3,8 +3,8 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
 import numpy as np
 import pyarrow as pa
@@ -16,15 +16,16 @@ from data_loaders.files.blobs import Blob
 from data_loaders.files.encoding import decode
 from data_loaders.files.grid import Grid, Origin, flags, grid_of
 
-# In order of preference: decimal commas also split a file of semicolons evenly.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "", " ": "spaces"}
+_MARKUP = re.compile(r'\s*(<[!?]|<(html|head|body|table|div|meta|style)\b|[\[{]\s*[\[{"])', re.I)
 _SAMPLE_LINES = 100
+_NEWLINE, _QUOTE, _SPACE = b'\n" '
 _END = "\x03"
 
 
 def text_grid(blob: Blob, encoding: str | None) -> Grid:
     text, encoding = decode(blob, encoding)
-    if re.match(r"\s*(<[!?a-zA-Z][^>]*>\s*<(?!\w+>,)|<!doctype|<html|[\[{]\s*[\[{\"])", text, re.I):
+    if _MARKUP.match(text):
         raise DataError(
             f"{blob.name} is a web page, XML or JSON, not a table. Save it as CSV or Excel."
         )
@@ -32,57 +33,85 @@ def text_grid(blob: Blob, encoding: str | None) -> Grid:
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    limits.check_cells(blob.name, text.count("\n"))
-    lines = text.split("\n")
-    separator = _separator(lines)
-    limits.check_cells(blob.name, 0 if separator == " " else text.count(separator))
+    if declared := re.match(r'"?sep=(.).*', text, re.I):  # a first line meant for Excel
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = _separator(text)
 
     how = (_SEPARATORS.get(separator, ""), "" if encoding == "utf-8" else encoding)
     origin = Origin(blob.name, blob.stem, "text", separator, tuple(filter(None, how)))
     if separator == " ":
-        return grid_of(origin, _records(origin, [" ".join(line.split()) for line in lines]))
-    return grid_of(origin, _records(origin, lines)) if '"' in text else _split(origin, lines)
+        return grid_of(origin, _records(origin, (" ".join(line.split()) for line in _lines(text))))
+    grid = _split(origin, text) if separator.isascii() else None
+    return grid if grid is not None else grid_of(origin, _records(origin, _lines(text)))
 
 
-def _separator(lines: list[str]) -> str:
-    """The one that Excel's first line declares, or that splits the most lines alike."""
-    if declared := re.match(r'"?sep=(.)', lines[0], re.I):
-        lines[0] = ""
-        return declared[1]
-    sample = [
-        re.sub(r'"[^"]*"', "0", line) for line in islice(filter(str.strip, lines), _SAMPLE_LINES)
-    ]
+def _lines(text: str) -> Iterator[str]:
+    return (match[1] for match in re.finditer(r"(.*)\n?", text))
+
+
+def _separator(text: str) -> str:
+    """The one that splits the most lines alike."""
+    lines = islice(filter(str.strip, _lines(text)), _SAMPLE_LINES)
+    sample = [re.sub(r'"[^"]*"', "0", line) for line in lines]
     with_digits = sum(bool(re.search(r"\d", line)) for line in sample)
 
     def lines_alike(separator: str) -> int:
         counts = Counter(line.count(separator) for line in sample if separator in line)
         return max(counts.values(), default=0) if 2 * counts.total() >= with_digits else 0
 
-    best = max("\t;|,", key=lines_alike)
+    best = max("\t;|,", key=lines_alike)  # the comma last: decimal commas also split lines alike
     return best if lines_alike(best) else " "
 
 
-def _split(origin: Origin, lines: list[str]) -> Grid:
-    """The quick way, for text without quotes."""
-    array = pa.array(lines, pa.large_string())
-    filled = flags(pc.match_substring_regex(array, rf"[^\s\xa0\x{{{ord(origin.separator):x}}}]"))
-    rows = pc.split_pattern(array, origin.separator)
-    offsets = rows.offsets.to_numpy().astype(np.int64)
-    widths = np.diff(offsets)
+def _split(origin: Origin, text: str) -> Grid | None:
+    """The quick way; None unless every quotation mark is the first or last character of a cell.
+
+    No cell is copied. Separators and quotation marks become spaces, which a grid trims anyway, and
+    Arrow is told where in the text each cell begins.
+    """
+    buffer = bytearray(text, "utf-8")
+    buffer.append(_NEWLINE)
+    characters = np.frombuffer(buffer, np.uint8)
+    is_end = characters == ord(origin.separator)
+    is_end |= characters == _NEWLINE
+    limits.check_cells(origin.name, int(np.count_nonzero(is_end)))
+    ends = np.flatnonzero(is_end)
+    line_ends = ends[characters[ends] == _NEWLINE]
+    if '"' in text:
+        quotes = np.flatnonzero(characters == _QUOTE)
+        opening, closing = quotes[::2], quotes[1::2]
+        if len(quotes) % 2 or not (is_end[opening - 1].all() and is_end[closing + 1].all()):
+            return None
+        ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
+        characters[quotes] = _SPACE
+
+    cell_starts = np.concatenate([[0], ends + 1])
+    row_starts = np.concatenate([[0], np.flatnonzero(characters[ends] == _NEWLINE) + 1])
+    characters[ends] = _SPACE
+    widths = np.diff(row_starts)
     limits.check_shape(origin.name, 1, widths.max())
-    return Grid(origin, rows.values, offsets[:-1], widths, np.arange(len(lines)) + 1).take(filled)
+    offsets = cell_starts[row_starts]
+    numbers = np.searchsorted(line_ends, offsets[:-1]) + 1
+    grid = Grid(origin, _pieces(buffer, cell_starts), row_starts[:-1], widths, numbers)
+    return grid.take(~flags(pc.utf8_is_space(_pieces(buffer, offsets))))
 
 
-def _records(origin: Origin, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+def _pieces(buffer: bytearray, offsets: np.ndarray) -> pa.Array:
+    bounds = pa.py_buffer(offsets.astype(np.int64, copy=False))
+    return pa.LargeStringArray.from_buffers(len(offsets) - 1, bounds, pa.py_buffer(buffer))
+
+
+def _records(origin: Origin, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
     """Rows by the rules of CSV. A last line of our own shows whether a quote was left open."""
-    ended = (line + "\n" for line in [*lines, _END])
+    ended = (line + "\n" for line in chain(lines, [_END]))
     reader = csv.reader(ended, delimiter=origin.separator, skipinitialspace=True)
     number = 1
     try:
         for row in reader:
-            if reader.line_num > len(lines):
-                if row == [_END]:
-                    return
+            if row == [_END]:
+                return
+            if row and row[-1].endswith(_END + "\n"):
                 break
             yield number, row
             number = reader.line_num + 1

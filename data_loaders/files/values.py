@@ -16,7 +16,7 @@ from data_loaders.files.layout import Layout
 from data_loaders.files.numbers import parse_numbers
 from data_loaders.files.tables import Table
 from data_loaders.options import ReadOptions
-from data_loaders.panel import Panel, agree, date_index
+from data_loaders.panel import Panel, agree, date_index, spacing
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,9 @@ class Cells:
 
     def place(self, position: int) -> str:
         index, row = divmod(position, len(self.table.row_numbers))
-        origin = self.table.origin
+        origin, label = self.table.origin, self.labels[index]
         where = f"{origin.row(self.table.row_numbers[row])}, {origin.column(self.columns[index])}"
-        return f"{origin.name}, {where}" + (
-            f" ({self.labels[index]})" if self.labels[index] else ""
-        )
+        return f"{origin.name}, {where}" + (f" ({label})" if label else "")
 
     def text(self, position: int) -> str:
         index, row = divmod(position, len(self.table.row_numbers))
@@ -49,59 +47,67 @@ class Cells:
         return f"{self.place(position)}: {self.text(position)!r}"
 
 
-def read_values(table: Table, layout: Layout, options: ReadOptions) -> Panel:
-    source, rows = table.origin.name, len(table.row_numbers)
-    if not layout.series:
-        return Panel(
-            source,
-            pd.DataFrame(index=date_index(np.array([]))),
-            "returns",
-            (),
-            dropped=layout.dropped,
-        )
-    date_columns = list(dict.fromkeys(series.dates for series in layout.series))
-    date_cells = Cells(table, date_columns, [""] * len(date_columns))
-    days, date_forms = parse_dates(date_cells.joined(), date_cells.place, options.date_format)
-    calendar, slots = np.unique(days, return_inverse=True)  # NaT sorts last
-    calendar = calendar[~np.isnat(calendar)]
-    slots = slots.reshape(-1, rows)[[date_columns.index(s.dates) for s in layout.series]]
+@dataclass(frozen=True)
+class Targets:
+    """Where each value belongs. Like the values, `day` and `asset` have a row a series."""
 
-    cells = Cells(
-        table, [s.values for s in layout.series], [s.asset or s.field for s in layout.series]
-    )
+    calendar: np.ndarray
+    names: list[str]
+    day: np.ndarray  # a position in `calendar`; past its end where the date is empty
+    asset: np.ndarray  # a position in `names`
+    date_forms: tuple[str, ...]
+
+    def of_assets(self, names: set[str]) -> np.ndarray:
+        return np.array([name in names for name in self.names])[self.asset]
+
+
+def read_values(table: Table, layout: Layout, options: ReadOptions) -> Panel:
+    source = table.origin.name
+    if not layout.series:
+        nothing = pd.DataFrame(index=date_index(np.array([])))
+        return Panel(source, nothing, "returns", (), dropped=layout.dropped)
+    targets = _targets(table, layout, options)
+    labels = [series.field or series.asset for series in layout.series]
+    if len(set(labels)) < len(labels):
+        labels = [series.asset for series in layout.series]
+    cells = Cells(table, [series.values for series in layout.series], labels)
     numbers = parse_numbers(
         cells.joined(), table.origin, cells.place, options.decimal, letters=layout.crsp
     )
-    names, assets = _assets(table, layout)
-    values = numbers.values.reshape(-1, rows)
-    dropped = set(names) & set(options.drop)
-    if dropped:
-        values[
-            np.isin(assets, [names.index(name) for name in dropped]) | np.zeros(values.shape, bool)
-        ] = np.nan
-    nameless = assets == names.index("") if "" in names else False
-    if (orphans := ((slots == len(calendar)) | nameless) & ~np.isnan(values)).any():
-        position = int(orphans.argmax())
-        lacks = "date" if slots.flat[position] == len(calendar) else "asset name"
-        raise DataError(f"{cells.quote(position)} has no {lacks}. Fill it in, or delete the row.")
+    values, percent = (a.reshape(targets.day.shape) for a in (numbers.values, numbers.percent))
+    dropped = set(targets.names) & set(options.drop)
+    values[targets.of_assets(dropped)] = np.nan
+    _refuse_orphans(values, targets, cells)
 
-    percent = numbers.percent.reshape(-1, rows)
-    spacing = float(np.median(np.diff(calendar).astype(int))) if len(calendar) > 1 else 1.0
-    read = meaning.interpret(values, percent, layout, options, cells.quote, source, spacing)
-    limits.check_shape(f"{source}, by date and asset,", len(calendar), len(names))
-    matrix, repeats = _placed(
-        values, slots, assets, (len(calendar), len(names)), cells, layout, calendar, names
-    )
-
-    frame = pd.DataFrame(matrix, date_index(calendar), names, copy=False)
-    if unwanted := {"", *dropped} & set(names):
+    reading = meaning.Reading(source, layout, options, cells.quote, spacing(targets.calendar))
+    read = reading.interpret(values, percent)
+    frame = _by_date_and_asset(values, targets, cells, layout)
+    # A long table repeats its benchmark beside every asset, which is worth no note.
+    aside = set(options.set_aside)
+    repeats = np.count_nonzero(~np.isnan(values) & ~targets.of_assets(aside))
+    repeats -= frame.count()[~frame.columns.isin(aside)].sum()
+    if unwanted := {"", *dropped} & set(targets.names):
         frame = frame.drop(columns=list(unwanted))
+
     comma = ("decimal commas",) if numbers.decimal == "," else ()
-    how = (read.how, *layout.how, *table.origin.how, *comma, *date_forms)
+    how = (read.how, *layout.how, *table.origin.how, *comma, *targets.date_forms)
     notes = [*table.notes, *layout.notes, *read.notes]
     if repeats:
         notes.append(f"{source}: {counted(repeats, 'value')} given twice alike, and read once.")
     return Panel(source, frame, read.kind, how, tuple(notes), dropped=layout.dropped | dropped)
+
+
+def _targets(table: Table, layout: Layout, options: ReadOptions) -> Targets:
+    columns = list(dict.fromkeys(series.dates for series in layout.series))
+    cells = Cells(table, columns, [""] * len(columns))
+    days, which, forms = parse_dates(cells.joined(), cells.place, options.date_format)
+    calendar, slots = np.unique(days, return_inverse=True)  # NaT sorts last
+    by_column = slots[which].reshape(len(columns), -1)
+    day = by_column[[columns.index(series.dates) for series in layout.series]]
+    names, asset = _assets(table, layout)
+    return Targets(
+        calendar[~np.isnat(calendar)], names, day, np.broadcast_to(asset, day.shape), forms
+    )
 
 
 def _assets(table: Table, layout: Layout) -> tuple[list[str], np.ndarray]:
@@ -128,47 +134,47 @@ def _unwrapped(name: str) -> str:
     return match[1] if match else name
 
 
-def _placed(
-    values: np.ndarray,
-    slots: np.ndarray,
-    assets: np.ndarray,
-    shape: tuple[int, int],
-    cells: Cells,
-    layout: Layout,
-    calendar: np.ndarray,
-    names: list[str],
-) -> tuple[np.ndarray, int]:
-    """The values by date and asset, and how many were repeats. Repeats must agree."""
+def _refuse_orphans(values: np.ndarray, targets: Targets, cells: Cells) -> None:
+    undated = targets.day == len(targets.calendar)
+    if (orphans := (undated | targets.of_assets({""})) & ~np.isnan(values)).any():
+        position = int(orphans.argmax())
+        lacks = "date" if undated.flat[position] else "asset name"
+        raise DataError(f"{cells.quote(position)} has no {lacks}. Fill it in, or delete the row.")
+
+
+def _by_date_and_asset(
+    values: np.ndarray, targets: Targets, cells: Cells, layout: Layout
+) -> pd.DataFrame:
+    """The values in their places. One that is given twice must be the same both times."""
+    days, assets = len(targets.calendar), len(targets.names)
+    limits.check_shape(f"{cells.table.origin.name}, by date and asset,", days, assets)
     present = ~np.isnan(values)
-    targets, given = (assets * shape[0] + slots)[present], values[present]
-    matrix = np.full(shape[0] * shape[1], np.nan)
-    matrix[targets] = given
-    repeats = len(given) - np.count_nonzero(~np.isnan(matrix))
-    if repeats and (clash := ~agree(matrix[targets], given)).any():
-        target = targets[clash.argmax()]
-        same = targets == target
-        first, second = sorted(np.flatnonzero(present)[[clash.argmax(), (same & ~clash).argmax()]])
-        asset, day = divmod(int(target), shape[0])
-        raise _twice(cells, layout, int(first), int(second), names[asset], calendar[day])
-    return matrix.reshape(shape[::-1]).T, int(repeats)
+    places, given = (targets.asset * days + targets.day)[present], values[present]
+    matrix = np.full(days * assets, np.nan)
+    matrix[places] = given
+    if (
+        len(given) > np.count_nonzero(~np.isnan(matrix))
+        and (clash := ~agree(matrix[places], given)).any()
+    ):
+        kept = (places == places[clash.argmax()]) & ~clash
+        first, second = sorted(np.flatnonzero(present)[[clash.argmax(), kept.argmax()]].tolist())
+        elsewhere = cells.place(second).removeprefix(f"{cells.table.origin.name}, ")
+        raise DataError(
+            f"{cells.place(first)} and {elsewhere} give {targets.names[targets.asset.flat[first]]} "
+            f"two values on {targets.calendar[targets.day.flat[first]]}: {cells.text(first)} and "
+            f"{cells.text(second)}. {_remedy_for_clash(cells.table, layout, first, second)}"
+        )
+    dates = date_index(targets.calendar)
+    return pd.DataFrame(matrix.reshape(assets, days).T, dates, targets.names, copy=False)
 
 
-def _twice(
-    cells: Cells, layout: Layout, first: int, second: int, asset: str, day: np.datetime64
-) -> DataError:
-    table = cells.table
-    (one, row), (other, other_row) = (divmod(p, len(table.row_numbers)) for p in (first, second))
-    stamps = table.cells(layout.series[one].dates)
-    if one != other:
-        remedy = "Give each column its own name, or delete one."
-    elif stamps[row] != stamps[other_row] and ":" in str(stamps[row]) + str(stamps[other_row]):
-        remedy = "Times of day are ignored: give one row a day, with its close or its whole return."
-    elif layout.asset_column is None:
-        remedy = "Delete the wrong row or, if the rows are different assets, add --asset-column."
-    else:
-        remedy = "Delete the wrong row, or name a column that tells them apart with --asset-column."
-    elsewhere = cells.place(second).removeprefix(f"{table.origin.name}, ")
-    return DataError(
-        f"{cells.place(first)} and {elsewhere} give {asset} two values on {day}: "
-        f"{cells.text(first)} and {cells.text(second)}. {remedy}"
-    )
+def _remedy_for_clash(table: Table, layout: Layout, first: int, second: int) -> str:
+    (series, row), (other, other_row) = (divmod(p, len(table.row_numbers)) for p in (first, second))
+    if series != other:
+        return "Give each column its own name, or delete one."
+    stamps = table.cells(layout.series[series].dates)
+    if stamps[row] != stamps[other_row] and ":" in str(stamps[row]) + str(stamps[other_row]):
+        return "Times of day are ignored: give one row a day, with its close or its whole return."
+    if layout.asset_column is None:
+        return "Delete the wrong row or, if the rows are different assets, add --asset-column."
+    return "Delete the wrong row, or name a column that tells them apart with --asset-column."

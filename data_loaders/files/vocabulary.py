@@ -20,21 +20,23 @@ DATES = _ranked(
     yearmonth month monat period time quarter year jahr"""
 )
 ASSETS = _ranked(
-    """permno stkcd gvkey secid securityid assetid asset ticker symbol tscode ric isin sedol cusip
-    figi instrument security stock fund code tic sym 证券代码 股票代码 代码 id permco name"""
+    """permno stkcd gvkey secid securityid assetid asset ticker tickers symbol symbols tscode ric
+    isin sedol cusip figi instrument security stock fund code tic sym 证券代码 股票代码 代码 id
+    permco name"""
 )
 # Total returns come before price returns, and adjusted prices before raw ones.
 VALUES: dict[Kind, dict[str, int]] = {
     "returns": _ranked(
         """totalreturn ret dlyret mthret dretwd wretwd mretwd daytodaytotreturngrossdvds trt1m
         return returns simplereturn dailyreturn weeklyreturn monthlyreturn rendite 收益率 retx
-        dlyretx mthretx dretnd wretnd mretnd"""
+        dlyretx mthretx dretnd wretnd mretnd logreturn logreturns logret lnret"""
     ),
     "prices": _ranked(
         """totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex adjclose adjustedclose
         closeadj adjusted adjprice adjustedprice adjprcwd pxlast lastprice close closelast
         closeprice closingprice pxclose last price prices prc dlyprc mthprc clsprc nav schlusskurs
-        schluss zuletzt kurs cierre último dernier clôture 收盘价 收盘 收盤價 終値 종가 цена"""
+        schluss zuletzt kurs cierre último clôture dernier chiusura ultimo fechamento slotkoers
+        zamkniecie 收盘价 收盘 收盤價 終値 종가 цена"""
     ),
 }
 NEUTRAL = _ranked("value values wert")
@@ -43,11 +45,15 @@ OTHER_FIELDS = _ranked(
     dividends dividendamount divcash stocksplits splitfactor splitcoefficient capitalgains adjopen
     adjhigh adjlow adjvolume openint openinterest vwap turnover amount trades marketcap prevclose
     preclose bid ask pxopen pxhigh pxlow pxvolume pxbid pxask curmktcap eröffnung eröffn erster
-    hoch tief volumen stuecke 开盘 开盘价 最高 最高价 最低 最低价 成交量 成交额 交易量 涨跌幅 涨跌额
+    hoch tief volumen stuecke ouverture ouv plushaut plusbas variation apertura máximo mínimo
+    massimo minimo volumi var abertura máxima mínima otwarcie najwyzszy najnizszy wolumen tickvol
+    开盘 开盘价 最高 最高价 最低 最低价 成交量 成交额 交易量 涨跌幅 涨跌额
     振幅 换手率 始値 高値 安値 出来高"""
 )
 # Fields that no one would use as the name of an asset, unlike OPEN, LOW, RET or NAV.
-NEVER_ASSETS = _ranked("close adjclose adjustedclose pxlast volume pxvolume")
+NEVER_ASSETS = _ranked(
+    "close adjclose adjustedclose closeprice lastprice price pxlast return returns volume pxvolume"
+)
 ROW_COUNTERS = _ranked("index row no nr n id unnamed0 level0")
 CRSP_FIELDS = _ranked("ret retx dlret dlyret dlyretx mthret mthretx prc dlyprc mthprc")
 _PERCENT_FIELDS = _ranked(
@@ -60,8 +66,8 @@ _UNIT = re.compile(rf"[-–%$€£¥]|[(\[].*[)\]]|(in )?({CURRENCIES}|%|percent
 
 @lru_cache(maxsize=4096)
 def key(label: str) -> str:
-    """A label without case, spaces, signs, a remark in brackets or the .1 of a repeated name."""
-    return re.sub(r"[(\[].*[)\]]$|\.\d+$|[\W_]", "", label.casefold())
+    """A label without case, spaces, signs, numbering or a remark in brackets."""
+    return re.sub(r"^\d\. |[(\[].*[)\]]$|\.\d+$|[\W_]", "", label.casefold())
 
 
 def kind_of(label: str) -> Kind | None:
@@ -78,6 +84,11 @@ def is_heading(label: str) -> bool:
 
 def is_unit(label: str) -> bool:
     return bool(_UNIT.fullmatch(label))
+
+
+def says_log(label: str) -> bool:
+    """True of "log_ret" and "AAA log return"."""
+    return bool(re.search(r"(^|[\W_])(log|ln)[\W_]?ret(urns?)?($|[\W_])", label, re.I))
 
 
 def says_percent(label: str) -> bool:

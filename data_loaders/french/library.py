@@ -5,6 +5,7 @@ import logging
 import os
 import re
 import uuid
+from dataclasses import replace
 from pathlib import Path
 
 import platformdirs
@@ -14,7 +15,7 @@ from data_loaders.files.blobs import Blob, Intake
 from data_loaders.files.text import text_grid
 from data_loaders.french.tables import read_french
 from data_loaders.options import ReadOptions
-from data_loaders.panel import Panel
+from data_loaders.panel import Panel, frequency
 
 LIBRARY_URL = "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp"
 
@@ -45,10 +46,21 @@ def read_library(name: str, options: ReadOptions, intake: Intake) -> Panel:
         blobs = intake.take(Blob(f"{name}_CSV.zip", name, _download(name)))
         return read_french(text_grid(next(blobs), None), options)
     try:
-        grid = text_grid(next(intake.read(cached)), options.encoding)
+        grid = text_grid(next(intake.read(cached)), None)
+        if len(grid) == 0:
+            raise DataError(f"{cached} is empty.")
     except DataError as error:
         raise DataError(f"{error} Once it is deleted, it will be downloaded again.") from None
     return read_french(grid, options)
+
+
+def read_bill_rate(beside: Panel, options: ReadOptions, intake: Intake) -> Panel:
+    """The Treasury bill rate, RF, from the factors' file of the same frequency."""
+    often = frequency(beside.values.index)
+    name = "F-F_Research_Data_Factors" + (f"_{often}" if often in ("daily", "weekly") else "")
+    wanted = ReadOptions(start=options.start, end=options.end, risk_free_column="RF")
+    factors = read_library(name, wanted, intake)
+    return replace(factors, values=factors.values[["RF"]], how=(f"RF from {name}",), notes=())
 
 
 def _cached(name: str) -> Path | None:

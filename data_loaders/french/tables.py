@@ -54,7 +54,7 @@ def read_french(grid: Grid, options: ReadOptions) -> Panel:
     series = [
         Series(name, 0, column, "", percent=True)
         for column, name in enumerate(header)
-        if column and name and name not in left_out
+        if column and name and name not in left_out and name not in options.drop
     ]
     notes = []
     if "RF" in header and left_out - set(options.drop):
@@ -62,7 +62,7 @@ def read_french(grid: Grid, options: ReadOptions) -> Panel:
     if "Mkt-RF" in header and "Mkt-RF" not in options.drop:
         notes.append("French's factors are long-short or excess returns, not those of funds.")
     how = (f"French's table {section.title!r}" if section.title else "French's first table",)
-    dropped = frozenset(left_out & set(header))
+    dropped = frozenset(header) & {*left_out, *options.drop}
     layout = Layout(series, "returns", how, tuple(notes), dropped, french=True)
     # Flags that describe the user's other files do not apply; a saved copy may need its own.
     panel = read_values(table_of([header], body), layout, replace(options, kind=None, units=None))
@@ -91,7 +91,10 @@ def _sections(grid: Grid) -> list[Section]:
 def _choose(sections: list[Section], wanted: str | None, source: str) -> Section:
     usable = [section for section in sections if section.holds_returns]
     if not usable:
-        raise DataError(f"{source} holds no table of returns. Choose another of French's files.")
+        raise DataError(
+            f"{source} holds no table of returns with its dates in the first column. Choose "
+            "another of French's files, or fetch this one again."
+        )
     if wanted is None:
         return usable[0]
     words = _words(wanted)

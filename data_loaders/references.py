@@ -1,0 +1,98 @@
+"""The risk-free rate and the benchmark: series that are read with the assets, but are not held."""
+
+import numpy as np
+import pandas as pd
+
+from data_loaders.errors import DataError, counted
+from data_loaders.panel import MONTH_END_DAYS, frequency, spacing
+
+_HIGH_RATE, _IMPOSSIBLE_RATE = 0.15, 1.0  # a year
+_IMPOSSIBLE_DAILY_MOVE = 0.03
+
+
+def on_dates(series: pd.Series, dates: pd.Index, calendar: pd.Index) -> pd.Series:
+    """Returns over the periods that end on `dates`, which are some of the assets' `calendar`."""
+    own = series.dropna()
+    enough = len(own) > 2 and len(dates) > 2
+    if enough and frequency(own.index) == frequency(dates) != "daily":
+        aligned = _matched(own, dates)
+    elif enough and spacing(own.index) > 3 * spacing(dates):
+        raise DataError(
+            f"{own.name} is {frequency(own.index)}, but the assets are {frequency(dates)}. "
+            "Give it as often as the assets."
+        )
+    else:
+        earlier = calendar[calendar < dates[0]]
+        aligned = _compounded(own, dates, earlier[-1] if len(earlier) else _opening(dates))
+    if aligned.isna().all():
+        raise DataError(
+            f"{own.name} has no value from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. "
+            "Give it the dates of the assets."
+        )
+    return aligned.rename(series.name)
+
+
+def gaps_in(series: pd.Series) -> list[str]:
+    missing = series.index[series.isna()]
+    if missing.empty:
+        return []
+    rows = counted(len(missing), "row")
+    return [f"{series.name} has no value on {rows}, from {missing[0]:%Y-%m-%d}."]
+
+
+def annual_rate(returns: pd.Series) -> float:
+    days = spacing(returns.index)
+    return float(returns.mean() * (252 if days < 4 else 365.25 / days))
+
+
+def checked_cash(risk_free: pd.Series, from_prices: bool) -> list[str]:
+    """A yield a year, given in place of each row's return, is the usual mistake."""
+    moves = risk_free.abs()
+    a_year = annual_rate(moves)
+    jumps = from_prices and moves.max() > _IMPOSSIBLE_DAILY_MOVE * np.sqrt(spacing(moves.index))
+    if not jumps and a_year <= _HIGH_RATE and (a_year > 0 or not from_prices):
+        return []
+    size = f"{moves.max():.0%} in one row" if jumps else f"{a_year:.0%} a year"
+    reading = "the price of a cash fund" if from_prices else "each row's return"
+    message = (
+        f"The risk-free series {risk_free.name}, read as {reading} like the rest of its file, "
+        f"moves by {size}. If it is an annual yield, convert it, or give one annual rate, as in "
+        "--risk-free 0.04."
+    )
+    if jumps or a_year > _IMPOSSIBLE_RATE:
+        raise DataError(message)
+    return [message]
+
+
+def _matched(own: pd.Series, dates: pd.Index) -> pd.Series:
+    """Two sources may close the same week or month on slightly different days."""
+    tolerance = pd.Timedelta(days=min(MONTH_END_DAYS, spacing(dates) // 3))
+    matched = own.reindex(dates, method="nearest", tolerance=tolerance)
+    shared = matched[own.index[0] : own.index[-1]]
+    if 2 * shared.count() < len(shared):
+        day = shared.isna().idxmax()
+        raise DataError(
+            f"{own.name} is {frequency(dates)} like the assets, but its periods end on other days: "
+            f"it has no value near {day:%Y-%m-%d}. Give it the dates of the assets."
+        )
+    return matched
+
+
+def _compounded(own: pd.Series, dates: pd.Index, opening: pd.Timestamp) -> pd.Series:
+    """A return from a day that the assets lack goes into their next row."""
+    known = own[(own.index > opening) & (own.index <= dates[-1])]
+    if known.index.isin(dates).all():
+        return known.reindex(dates)
+    growth = (1 + known).groupby(dates[dates.searchsorted(known.index)]).prod()
+    return (growth - 1).reindex(dates)
+
+
+def _opening(dates: pd.Index) -> pd.Timestamp:
+    """The day on which the period before the first ended."""
+    first, days = dates[0], spacing(dates)
+    if days < 28:
+        return first - pd.Timedelta(days=days)
+    months = round(days / 30.4)
+    if first.days_in_month - first.day < MONTH_END_DAYS:
+        return first - pd.offsets.MonthEnd(months)
+    return first - pd.DateOffset(months=months)

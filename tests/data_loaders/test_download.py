@@ -1,0 +1,186 @@
+"""The download and its cache, against a server on the loopback interface."""
+
+import errno
+import os
+import socket
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import pytest
+
+from data_loaders import DataError, DownloadError, limits, load
+from data_loaders.french import download, library
+from tests.data_loaders.samples import RETURNS, assert_expected, french_text, zipped
+
+SOURCE, FILE = "french:3_Things_daily", "3_Things_daily_CSV.zip"
+ARCHIVE = zipped(**{"3_Things_daily.csv": french_text()})
+
+
+def send(body, status=200, length=None):
+    def answer(request):
+        request.send_response(status)
+        request.send_header("Content-Length", length or len(body))
+        request.end_headers()
+        request.wfile.write(body)
+
+    return answer
+
+
+def hang(request):
+    request.server.closing.wait()
+
+
+def drip(request):
+    send(b"PK", length=10**6)(request)
+    while not request.server.closing.wait(0.02):
+        request.wfile.write(b"0")
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.paths.append(self.path)
+        self.server.answer(self)
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("BACKTEST_DATA_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("no_proxy", "*")
+    return tmp_path / "cache"
+
+
+@pytest.fixture
+def server(cache, monkeypatch):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.paths, server.answer, server.closing = [], send(ARCHIVE), threading.Event()
+        monkeypatch.setenv("BACKTEST_FRENCH_URL", f"http://127.0.0.1:{server.server_port}/ftp/")
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield server
+        server.closing.set()
+        server.shutdown()
+
+
+def test_a_file_is_downloaded_once_and_cached_as_it_came(server, cache):
+    first, second = load(SOURCE), load(SOURCE)
+    assert_expected(first.returns)
+    assert second.returns.equals(first.returns)
+    assert second.sha256 == first.sha256
+    assert server.paths == [f"/ftp/{FILE}"]
+    assert {path.name: path.read_bytes() for path in cache.iterdir()} == {FILE: ARCHIVE}
+
+
+def test_ff48_cuts_the_papers_period_out_of_a_longer_file(server):
+    days = ["2016-12-13", "2016-12-14", "2021-12-01", "2021-12-02"]
+    frame = RETURNS[:4].set_axis(type(RETURNS.index)(days))
+    server.answer = send(zipped(a=french_text(frame)))
+    assert list(load("ff48").returns.index.strftime("%F")) == days[1:3]
+    assert list(load("ff48", start="2000", end="2030").returns.index.strftime("%F")) == days
+    assert server.paths == ["/ftp/48_Industry_Portfolios_daily_CSV.zip"]
+
+
+FAILURES = {
+    "no such file": send(b"Not found", 404),
+    "status 503": send(b"Busy", 503),
+    "a web page": send(b"<html>Please sign in</html>"),
+    "cut off": send(ARCHIVE[:-100]),
+    "broke off": send(ARCHIVE[:-100], length=len(ARCHIVE)),
+    "no table of returns": send(zipped(a="Closed, for repairs")),
+    "did not arrive": hang,
+    "did not arrive within": drip,
+}
+
+
+@pytest.mark.parametrize("cause", FAILURES)
+def test_a_failed_download_names_its_cause_and_caches_nothing(cause, server, cache, monkeypatch):
+    server.answer = FAILURES[cause]
+    if server.answer in (hang, drip):
+        monkeypatch.setattr(download, "DEADLINE_SECONDS", 0.3)
+    with pytest.raises(DownloadError, match=cause):
+        load(SOURCE)
+    assert not list(cache.glob("*"))
+
+
+def test_a_download_has_a_size_limit(server, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_DOWNLOAD_BYTES", 100)
+    with pytest.raises(DownloadError, match="over the limit"):
+        load(SOURCE)
+
+
+def test_offline_the_message_has_the_file_its_place_and_the_demo(cache, monkeypatch):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        host = f"127.0.0.1:{deaf.getsockname()[1]}"
+        monkeypatch.setenv("BACKTEST_FRENCH_URL", f"http://me:secret@{host}")
+        with pytest.raises(DownloadError, match="cannot be reached") as failure:
+            load("ff48")
+    file, message = "48_Industry_Portfolios_daily_CSV.zip", str(failure.value)
+    assert f"Fetch http://{host}/{file} by other means and save it as {cache / file}" in message
+    assert "run demo` needs no network" in message
+    assert "secret" not in message
+
+
+def test_the_default_address_is_https(monkeypatch):
+    monkeypatch.delenv("BACKTEST_FRENCH_URL")
+    assert library.address_of("X").startswith("https://mba.tuck.dartmouth.edu/")
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [(FILE, ARCHIVE), ("3_Things_Daily.CSV", french_text())],
+    ids=["zip", "csv"],
+)
+def test_a_file_placed_in_the_cache_is_used(name, content, server, write):
+    write(content, f"cache/{name}")
+    assert_expected(load(SOURCE).returns)
+    assert server.paths == []
+
+
+@pytest.mark.parametrize("content", [ARCHIVE[:-100], b"<html>", b""], ids=["cut", "page", "empty"])
+def test_a_damaged_file_in_the_cache_is_named_and_kept(content, server, write):
+    path = write(content, f"cache/{FILE}")
+    with pytest.raises(DataError, match=f"{FILE}.*deleted"):
+        load(SOURCE)
+    assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize(
+    ("owner", "step", "code"), [(Path, "mkdir", errno.EROFS), (os, "fsync", errno.ENOSPC)]
+)
+def test_a_read_only_or_full_cache_only_warns(
+    owner, step, code, server, cache, monkeypatch, caplog
+):
+    def fail(*arguments, **options):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(owner, step, fail)
+    assert_expected(load(SOURCE).returns)
+    assert f"could not be cached ({os.strerror(code)})" in caplog.text
+    assert not list(cache.glob("*"))
+
+
+def test_two_processes_download_into_one_cache_at_once(server, cache):
+    both_asked = threading.Barrier(2, timeout=download.DEADLINE_SECONDS)
+
+    def answer_together(request):
+        both_asked.wait()
+        send(ARCHIVE)(request)
+
+    server.answer = answer_together
+    program = (
+        "import data_loaders.sources, data_loaders.french.download; print(flush=True); input();"
+        f"print(data_loaders.load({SOURCE!r}).returns.shape)"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    runs = [subprocess.Popen([sys.executable, "-c", program], **pipes) for _ in range(2)]
+    for run in runs:
+        run.stdout.readline()  # both have done their imports before either asks
+    for run in runs:
+        print(file=run.stdin, flush=True)
+    assert [run.communicate()[0].strip() for run in runs] == ["(40, 3)"] * 2
+    assert {path.name: path.read_bytes() for path in cache.iterdir()} == {FILE: ARCHIVE}

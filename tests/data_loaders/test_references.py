@@ -1,0 +1,87 @@
+"""The risk-free rate and the benchmark."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from data_loaders import DataError, load
+from tests.data_loaders.samples import INPUTS, PRICES, RETURNS, assert_expected, long_lines
+
+DAYS = pd.bdate_range("2020-01-01", "2020-12-31", name="Date")
+DAILY = pd.Series(np.linspace(1e-4, 2e-4, len(DAYS)), DAYS, name="RF")
+MONTHLY = (1 + DAILY).resample("ME").prod() - 1
+FUND = pd.Series(0.01, MONTHLY.index, name="Fund")
+
+
+def test_columns_are_set_aside_and_the_line_shows_the_rate(read):
+    text = RETURNS.assign(RF=1e-4, SPX=RETURNS["AAA"] / 2).to_csv()
+    data = read(text, kind="returns", risk_free_column="RF", benchmark_column="SPX")
+    assert_expected(data.returns)
+    assert (data.risk_free == 1e-4).all()
+    assert data.benchmark.tolist() == (RETURNS["AAA"] / 2).tolist()
+    assert data.description.endswith("; risk-free rate RF (2.52% a year); benchmark SPX")
+
+
+def test_a_file_or_an_asset_of_a_long_table_can_be_the_benchmark():
+    for source, name in [("prices_one_file_each", "BBB"), ("returns_crsp_long.csv", "90002")]:
+        data = load(INPUTS / source, benchmark_column=name)
+        np.testing.assert_allclose(data.benchmark, RETURNS["BBB"], atol=1e-9)
+        assert data.returns.shape[1] == 2
+
+
+def test_a_long_table_may_repeat_the_benchmark_beside_each_asset(read):
+    text = "date,ticker,ret,vwretd\n" + long_lines("{d:%F},{n},{v},0.0{d:%d}", RETURNS)
+    data = read(text, benchmark_column="vwretd")
+    assert_expected(data.returns)
+    np.testing.assert_allclose(data.benchmark, RETURNS.index.day / 1000)
+    assert data.notes == ()
+
+
+@pytest.mark.parametrize("start", [None, "2020-04"])
+def test_a_daily_rate_is_compounded_into_months(start, write):
+    paths = [write(FUND["2020-02":].to_csv()), write(DAILY.to_csv(), "rate.csv")]
+    data = load(paths, kind="returns", risk_free_column="RF", start=start)
+    assert list(data.returns.index) == list(FUND[start or "2020-02" :].index)
+    np.testing.assert_allclose(data.risk_free, MONTHLY[start or "2020-02" :], rtol=1e-12)
+    assert data.notes == ()
+
+
+def test_a_month_closed_on_its_last_trading_day_gets_that_months_rate(write):
+    fund = FUND.set_axis(pd.date_range("2020", periods=12, freq="BME", name="Date"))
+    paths = [write(fund.to_csv()), write(MONTHLY.to_csv(), "rate.csv")]
+    assert load(paths, kind="returns", risk_free_column="RF").risk_free.tolist() == MONTHLY.tolist()
+
+
+def test_a_benchmarks_move_on_a_holiday_of_the_assets_goes_into_their_next_row(write):
+    paths = [
+        write(PRICES["AAA"].drop(PRICES.index[5]).to_csv()),
+        write(PRICES["BBB"].to_csv(), "b"),
+    ]
+    data = load(paths, kind="prices", benchmark_column="BBB")
+    expected = PRICES["BBB"].drop(PRICES.index[5]).pct_change()[1:]
+    np.testing.assert_allclose(data.benchmark, expected, atol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("assets", "rate", "message"),
+    [
+        (DAILY.rename("Fund"), MONTHLY, "RF is monthly, but the assets are daily"),
+        (FUND.shift(-1, "MS").shift(14, "D"), MONTHLY, "periods end on other days"),
+        (RETURNS, DAILY, "RF has no value from 2024-01-03"),
+        (DAILY.rename("Fund"), DAILY * 252, "annual yield"),
+    ],
+)
+def test_a_rate_that_does_not_fit_is_refused(assets, rate, message, write):
+    paths = [write(assets.to_csv()), write(rate.to_csv(), "rate.csv")]
+    with pytest.raises(DataError, match=message):
+        load(paths, kind="returns", risk_free_column="RF")
+
+
+def test_a_yield_beside_prices_does_not_pass_for_the_price_of_cash(read):
+    options = {"kind": "prices", "risk_free_column": "Bill"}
+    with pytest.raises(DataError, match="5% in one row. If it is an annual yield"):
+        read(PRICES.assign(Bill=[5.0] * 20 + [5.25] * 21).to_csv(), **options)
+    assert "annual yield" in read(PRICES.assign(Bill=5.0).to_csv(), **options).notes[0]
+    fund = read(PRICES.assign(Bill=1.0001 ** np.arange(41)).to_csv(), **options)
+    np.testing.assert_allclose(fund.risk_free, 1e-4)
+    assert fund.notes == ()
