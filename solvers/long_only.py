@@ -10,9 +10,8 @@ from solvers.types import Array
 
 def require_reachable_floor(problem: Problem) -> None:
     if problem.floor is not None and problem.floor > problem.objective.means.max():
-        feasible_weights(
-            problem
-        )  # raises with the best reachable mean, unless rounding explains it
+        # This raises, with the best reachable mean, unless rounding explains the excess.
+        feasible_weights(problem)
 
 
 def onto_floor(problem: Problem, weights: Array) -> Array:

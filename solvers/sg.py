@@ -38,9 +38,9 @@ def minimize_ubsr_sg(
     """A baseline for `minimize_ubsr`: 200 projected stochastic gradient steps, long only.
 
     The rows are shuffled and dealt into 200 batches. Step k estimates the risk on one half of its
-    batch and the gradient on the other, moves by 10 / k times that gradient, and projects on the
-    simplex with the floor as the batch sees it. Under 400 rows, whole shuffled passes are
-    repeated until 2,000 rows are dealt.
+    batch (which takes an odd row) and the gradient on the other, moves by 10 / k times that
+    gradient, and projects on the simplex with the floor as the batch sees it. Under 400 rows,
+    whole shuffled passes are repeated until 2,000 rows are dealt.
 
     The weights are feasible and the gap is certified, but it is seldom within `tol`: expect the
     status "iteration-limit".

@@ -36,8 +36,10 @@ def descend(
         batch = rows[start : start + sizes[k]]
         start += batch.size
         _observe(returns, batch, w, gains, means)
-        half = batch.size // 2
-        risk = tail(loss, gains[:half], q[:half], h[:half])
+        half = (batch.size + 1) // 2
+        risk = 0.0  # it cancels from the exponential loss's gradient
+        if loss.kind != EXPONENTIAL:
+            risk = tail(loss, gains[:half], q[:half], h[:half])
         _gradient_weights(loss, risk, gains[half : batch.size], q)
         # w - step * g, with g = -(1 - alpha) R'q - alpha mu
         step = _FIRST_STEP / (k + 1)

@@ -12,19 +12,22 @@ def onto_simplex(v: Array) -> None:
     top = v[0]
     for j in range(v.size):
         top = max(top, v[j])
-    # Michelot's method. Thresholds are measured from the top, so a huge v loses no accuracy.
+    # Measured from the top, a huge v loses no accuracy. Within the loop below, the compiler would
+    # be free to reorder the subtraction away.
+    for j in range(v.size):
+        v[j] -= top
     threshold, kept = -1.0, v.size + 1.0
-    while True:
+    while True:  # Michelot's method
         total, count = 0.0, 0.0
         for j in range(v.size):
-            above = v[j] - top > threshold
-            total += v[j] - top if above else 0.0
+            above = v[j] > threshold
+            total += v[j] if above else 0.0
             count += 1.0 if above else 0.0
         if count >= kept:
             break
         threshold, kept = (total - 1.0) / count, count
     for j in range(v.size):
-        v[j] = max(v[j] - top - threshold, 0.0)
+        v[j] = max(v[j] - threshold, 0.0)
 
 
 @kernel
