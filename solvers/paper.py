@@ -1,4 +1,4 @@
-"""ADMM exactly as the paper sets it up (Algorithm 1 with appendix B.1), with its history.
+"""ADMM as the paper sets it up (Algorithm 1 with appendix B.1), with its history.
 
     minimise (1 - alpha) t - alpha mu'w   subject to   Rw + t + z = 0,   mu'w - s = floor,
 
@@ -6,8 +6,10 @@ over w in the simplex, z in the acceptable set and s >= 0. The default method di
 its start, its sigma, its w-step and its stopping rule, and is far faster.
 """
 
+import itertools
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -25,8 +27,24 @@ from solvers.solution import Solution
 from solvers.types import LOWER, UPPER, Array
 from solvers.validation import one_of, positive_integer, positive_number
 
-# The first sigma, and the factor by which it follows the larger residual.
-PRESETS = {"real": (1e-5, 2.7), "synthetic": (1e-6, 1.7)}
+
+class _SigmaRule(NamedTuple):
+    first: float
+    factor: float
+    period: int  # iterations between adjustments
+
+    def following(self, sigma: float, iteration: int, residuals: "_Residuals") -> float:
+        """Sigma after an iteration (counted from 0): it moves to shrink the far larger residual."""
+        if iteration % self.period == 0:
+            if residuals.primal_residual > _IMBALANCE * residuals.dual_residual:
+                return sigma * self.factor
+            if residuals.dual_residual > _IMBALANCE * residuals.primal_residual:
+                return sigma / self.factor
+        return sigma
+
+
+# The paper states no period. Its iteration counts, all for synthetic data, are those of 3.
+_PRESETS = {"real": _SigmaRule(1e-5, 2.7, 1), "synthetic": _SigmaRule(1e-6, 1.7, 3)}
 _IMBALANCE = 10.0
 _ITERATIONS = 1000
 _RESIDUAL_TOL = 1e-6
@@ -68,20 +86,41 @@ def minimize_ubsr_paper(
     ----------
     preset
         The paper's constants for "real" data (sigma starts at 1e-5 and moves by a factor of 2.7)
-        or for "synthetic" data (1e-6 and 1.7).
+        or for "synthetic" data (1e-6 and 1.7, every third iteration).
     residual_tol
         The absolute and relative tolerance of the stopping rule, which looks at residuals only.
     tol
         The largest certified gap that counts as "optimal". It does not affect the iterations.
     """
-    one_of("preset", preset, PRESETS)
+    one_of("preset", preset, _PRESETS)
     residual_tol, tol = positive_number("residual_tol", residual_tol), positive_number("tol", tol)
     limit = positive_integer("max_iterations", max_iterations)
-    return _run(build_problem(R, loss, level, alpha, min_return), preset, residual_tol, limit, tol)
+    problem = build_problem(R, loss, level, alpha, min_return)
+    rows = []
+    for step in itertools.islice(_iterations(problem, _PRESETS[preset], residual_tol), limit):
+        rows.append(step.record)
+        if step.meets_rule:
+            break
+    solution = _solution(problem, step.weights, tol, len(rows), hit_limit=not step.meets_rule)
+    return PaperRun(solution, {name: np.array([row[name] for row in rows]) for name in rows[0]})
 
 
 def solve(problem: Problem, tol: float, max_iterations: int | None = None) -> Solution:
-    """`minimize_ubsr(method="paper")`: the constants for real data."""
+    """`minimize_ubsr(method="paper")`: the constants for real data.
+
+    The paper's stopping rule leaves gaps of about 1e-7, so this goes on until `tol` is met too.
+    """
+    _require_long_only(problem)
+    limit = max_iterations or _ITERATIONS
+    for count, step in enumerate(_iterations(problem, _PRESETS["real"], _RESIDUAL_TOL), start=1):
+        if step.meets_rule or count == limit:
+            solution = _solution(problem, step.weights, tol, count, hit_limit=True)
+            if solution.status == "optimal" or count == limit:
+                break
+    return solution
+
+
+def _require_long_only(problem: Problem) -> None:
     box = problem.constraints.region.box[:, : problem.returns.shape[1]]
     extras = {
         "min_weight": box[LOWER].any(),
@@ -94,41 +133,44 @@ def solve(problem: Problem, tol: float, max_iterations: int | None = None) -> So
             "method='paper' solves the long-only problem with a return floor and nothing else. "
             f"Leave out {' and '.join(used)}, or use method='admm'"
         )
-    return _run(problem, "real", _RESIDUAL_TOL, max_iterations or _ITERATIONS, tol).solution
 
 
-def _run(problem: Problem, preset: str, residual_tol: float, limit: int, tol: float) -> PaperRun:
+def _solution(
+    problem: Problem, weights: Array, tol: float, iterations: int, hit_limit: bool
+) -> Solution:
+    feasible = onto_floor(problem, weights)  # ADMM meets the floor only in the limit
+    return certified(problem, feasible, tol, iterations, hit_limit)
+
+
+class _Step(NamedTuple):
+    weights: Array  # overwritten by the next step
+    meets_rule: bool
+    record: dict[str, float]
+
+
+def _iterations(problem: Problem, rule: _SigmaRule, residual_tol: float) -> Iterator[_Step]:
+    """Algorithm 1, without end."""
     require_reachable_floor(problem)
     start = time.perf_counter()
-    sigma, factor = PRESETS[preset]
-    state, rows = _Iterate(problem), []
-    for _ in range(limit):
+    state, sigma = _Iterate(problem), rule.first
+    for iteration in itertools.count():
         before = time.perf_counter()
         fista_steps = state.update_w_and_t(sigma)
         between = time.perf_counter()
         state.update_z_and_s(sigma)
         after = time.perf_counter()
         residuals = state.update_multipliers(sigma, residual_tol)
-        rows.append(
-            {
-                "objective": state.objective(),
-                **residuals._asdict(),
-                "sigma": sigma,
-                "fista_steps": fista_steps,
-                "w_seconds": between - before,
-                "z_seconds": after - between,
-                "seconds": time.perf_counter() - start,
-            }
-        )
-        if residuals.small_enough():
-            break
-        if residuals.primal_residual > _IMBALANCE * residuals.dual_residual:
-            sigma *= factor
-        elif residuals.dual_residual > _IMBALANCE * residuals.primal_residual:
-            sigma /= factor
-    weights = onto_floor(problem, state.w)  # ADMM meets the floor only in the limit
-    solution = certified(problem, weights, tol, len(rows), hit_limit=not residuals.small_enough())
-    return PaperRun(solution, {name: np.array([row[name] for row in rows]) for name in rows[0]})
+        record = {
+            "objective": state.objective(),
+            **residuals._asdict(),
+            "sigma": sigma,
+            "fista_steps": fista_steps,
+            "w_seconds": between - before,
+            "z_seconds": after - between,
+            "seconds": time.perf_counter() - start,
+        }
+        yield _Step(state.w, residuals.small_enough(), record)
+        sigma = rule.following(sigma, iteration, residuals)
 
 
 class _Residuals(NamedTuple):
