@@ -4,22 +4,25 @@ import contextlib
 import importlib.util
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cvxpy as cp
 import numpy as np
 
-from solvers.certificate import certified
-from solvers.conic_model import portfolio_model
+from solvers.certificate import certified, status_of
+from solvers.conic_model import Model, capped_model, portfolio_model
 from solvers.errors import SolverError, SolverUnavailableError
 from solvers.feasibility import feasible_weights
 from solvers.problem import Problem
 from solvers.solution import Solution
 from solvers.types import Array
 from solvers.validation import one_of
+
+if TYPE_CHECKING:
+    from solvers.capped.problem import CappedProblem
 
 SOLVERS = ("clarabel", "scs", "mosek")
 
@@ -31,19 +34,50 @@ _MOSEK_LICENCE_CODES = range(1000, 1030)
 
 
 def solve(problem: Problem, solver: str, tol: float, max_iterations: int | None = None) -> Solution:
-    """The best certified answer of `solver`, which tries other settings if it misses `tol`."""
+    """`minimize_ubsr(method="cvxpy")`."""
     require(solver)
     feasible_weights(problem)  # says why an infeasible problem is so, which a conic solver cannot
-    model, weights = portfolio_model(problem)
+
+    def certify(raw: Array, iterations: int, hit_limit: bool) -> Solution:
+        return certified(problem, feasible_weights(problem, raw), tol, iterations, hit_limit)
+
+    return _best_answer(portfolio_model(problem), certify, solver, tol, max_iterations)
+
+
+def solve_capped(
+    problem: "CappedProblem",
+    utility: str,
+    risk_aversion: float | None,
+    solver: str,
+    tol: float,
+    max_iterations: int | None = None,
+) -> Solution:
+    """`maximize_utility(method="cvxpy")`, for a cap that is known to be reachable."""
+    require(solver)
+
+    def certify(raw: Array, iterations: int, hit_limit: bool) -> Solution:
+        found = problem.assess(feasible_weights(problem.base, raw))
+        status = status_of(found.gap, found.violation, tol, hit_limit)
+        return Solution(found.weights, found.risk, found.utility, found.gap, status, iterations)
+
+    model = capped_model(problem.base, problem.cap, utility, risk_aversion or 1.0)
+    return _best_answer(model, certify, solver, tol, max_iterations)
+
+
+def _best_answer(
+    model: Model,
+    certify: Callable[[Array, int, bool], Solution],
+    solver: str,
+    tol: float,
+    max_iterations: int | None,
+) -> Solution:
+    """Try the solver's settings in turn until an answer is certified, and keep the best."""
     found: list[Solution] = []
-    iterations = 0
     for options in _attempts(solver, tol, max_iterations):
-        if (raw := run(model, weights, solver, options)) is None:
+        if (raw := run(model, solver, options)) is None:
             continue
-        count = int(model.solver_stats.num_iters or 0)
-        iterations += count
-        hit_limit = max_iterations is not None and count >= max_iterations
-        found.append(certified(problem, feasible_weights(problem, raw), tol, count, hit_limit))
+        count = int(model.program.solver_stats.num_iters or 0)
+        found.append(certify(raw, count, max_iterations is not None and count >= max_iterations))
         if found[-1].status != "inaccurate":
             break
     if not found:
@@ -51,18 +85,18 @@ def solve(problem: Problem, solver: str, tol: float, max_iterations: int | None 
             f"{solver} returned no weights for this feasible problem. "
             "Use method='admm' or another solver"
         )
-    return replace(min(found, key=lambda solution: solution.gap), iterations=iterations)
+    best = min(found, key=lambda solution: (solution.status != "optimal", solution.gap))
+    return replace(best, iterations=sum(solution.iterations for solution in found))
 
 
-def run(
-    model: cp.Problem, variable: cp.Variable, solver: str, options: dict[str, Any]
-) -> Array | None:
+def run(model: Model, solver: str, options: dict[str, Any]) -> Array | None:
     """The variable's value as the solver leaves it, or None if it leaves none."""
+    program, variable = model
     variable.value = None
     with _licence_errors_explained(), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the certificate tells
         with contextlib.suppress(cp.SolverError):
-            model.solve(solver=solver.upper(), warm_start=False, **options)
+            program.solve(solver=solver.upper(), warm_start=False, **options)
     value = variable.value
     return np.array(value, dtype=float) if value is not None and np.isfinite(value).all() else None
 

@@ -1,7 +1,7 @@
 """The paper's problems as conic programs in CVXPY."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -12,24 +12,43 @@ from solvers.problem import Problem
 from solvers.types import LOWER, UPPER, Array
 
 
-def portfolio_model(problem: Problem) -> tuple[cp.Problem, cp.Variable]:
-    """The whole problem, and its weights."""
+class Model(NamedTuple):
+    program: cp.Problem
+    variable: cp.Variable  # the one whose value is wanted
+
+
+def portfolio_model(problem: Problem) -> Model:
+    """The problem of `minimize_ubsr`."""
     returns, means, alpha = problem.returns, problem.objective.means, problem.objective.alpha
-    weights = cp.Variable(means.size)
-    # Conic solvers want numbers near 1: measure the objective in standard deviations of a return.
-    unit = float(returns[:1000].std()) or 1.0
+    weights, unit = cp.Variable(means.size), _unit(returns)
     risk, acceptable = _risk(returns @ weights, problem.loss, problem.objective.loss.level, unit)
     cost = (1 - alpha) * risk - alpha * (means / unit) @ weights
     if problem.penalty:
         cost += problem.penalty / unit * cp.norm1(weights - problem.holdings)
-    return cp.Problem(cp.Minimize(cost), acceptable + _allowed(problem, weights)), weights
+    return Model(cp.Problem(cp.Minimize(cost), acceptable + _allowed(problem, weights)), weights)
 
 
-def projection_model(x: Array, loss: Loss, level: float) -> tuple[cp.Problem, cp.Variable]:
-    """The projection of x on {u: mean(l(u)) <= level}, and its u."""
+def capped_model(problem: Problem, cap: float, utility: str, risk_aversion: float) -> Model:
+    """The problem of `maximize_utility`, but for the constants of its objective."""
+    loss, level = problem.loss, problem.objective.loss.level
+    weights = cp.Variable(problem.returns.shape[1])
+    gains = problem.returns @ weights
+    if utility == "linear":
+        expected = problem.objective.means @ weights
+    elif utility == "log":
+        expected = cp.mean(cp.log1p(gains))
+    else:
+        expected = -cp.mean(cp.exp(-risk_aversion * gains)) / risk_aversion
+    acceptable = _acceptable(-gains - (cap + _break_even(loss, level)), loss, level)
+    objective = cp.Maximize(expected / _unit(problem.returns))
+    return Model(cp.Problem(objective, acceptable + _allowed(problem, weights)), weights)
+
+
+def projection_model(x: Array, loss: Loss, level: float) -> Model:
+    """The projection of x on {u: mean(l(u)) <= level}."""
     u = cp.Variable(x.size)
     acceptable = _acceptable(u - _break_even(loss, level), loss, level)
-    return cp.Problem(cp.Minimize(cp.sum_squares(u - x) / 2), acceptable), u
+    return Model(cp.Problem(cp.Minimize(cp.sum_squares(u - x) / 2), acceptable), u)
 
 
 class WindowModel:
@@ -53,6 +72,11 @@ class WindowModel:
         self._returns.value, self._means.value = returns, returns.mean(axis=0)
         self._model.solve(solver=solver.upper(), **options)
         return np.array(self._weights.value, dtype=float)
+
+
+def _unit(returns: Array) -> float:
+    """Conic solvers want numbers near 1, so objectives are in standard deviations of a return."""
+    return float(returns[:1000].std()) or 1.0
 
 
 def _risk(

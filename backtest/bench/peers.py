@@ -87,7 +87,7 @@ def _solve(
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     options = _OPTIONS.get(solver, {})
     try:  # a tiny solve loads the solver, off the clock, and finds a bad licence
-        run(*projection_model(np.ones(2), Exponential(1), 1.0), solver, options)
+        run(projection_model(np.ones(2), Exponential(1), 1.0), solver, options)
     except SolverError as error:
         parent.send(error)
         return
@@ -96,7 +96,7 @@ def _solve(
     parent.send("started")
     start = time.perf_counter()
     try:
-        value = run(*build(*arguments), solver, options)
+        value = run(build(*arguments), solver, options)
     except (SolverError, MemoryError):
         value = None
     seconds = time.perf_counter() - start
