@@ -34,6 +34,11 @@ class Constraints(NamedTuple):
     names: tuple[str, ...]  # of the limits
 
 
+def with_slacks(region: Region, weights: Array) -> Array:
+    """The region's point x for feasible weights."""
+    return np.concatenate([weights, region.rows @ weights]).clip(*region.box[[LOWER, UPPER]])
+
+
 def build_constraints(
     assets: int,
     min_weight: ArrayLike,

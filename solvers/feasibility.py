@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from solvers.constraints import FEASIBILITY_TOLERANCE
+from solvers.constraints import FEASIBILITY_TOLERANCE, with_slacks
 from solvers.errors import InfeasibleError
 from solvers.kernels.active_set import minimize_quadratic
 from solvers.kernels.region import restore
 from solvers.problem import Problem
-from solvers.types import LOWER, UPPER, Array, Region
+from solvers.types import Array, Region
 
 
 def feasible_weights(problem: Problem, guess: Array | None = None) -> Array:
@@ -29,7 +29,7 @@ def _explain(problem: Problem, weights: Array) -> InfeasibleError:
             f"bounds meets {clashing}"
         )
     means = problem.objective.means
-    x = np.concatenate([weights, region.rows @ weights]).clip(region.box[LOWER], region.box[UPPER])
+    x = with_slacks(region, weights)
     costs = np.concatenate([-means, np.zeros(len(region.rows))])
     minimize_quadratic(np.empty((0, 0)), costs, region, x)
     best = float(means @ x[: means.size])

@@ -8,7 +8,7 @@ from solvers import native
 from solvers.constraints import LinearLimit
 from solvers.errors import InvalidProblemError
 from solvers.losses import Loss
-from solvers.problem import MinReturn, build_problem
+from solvers.problem import MinReturn, Problem, build_problem
 from solvers.solution import Solution
 from solvers.types import Array
 from solvers.validation import finite_vector, one_of, positive_integer, positive_number
@@ -54,8 +54,10 @@ def minimize_ubsr(
     min_weight, max_weight
         A number, or one for each asset. A negative `min_weight` allows short positions.
     method
-        "admm", followed by Newton steps if `polish`; "newton" alone; "cvxpy", with `solver`
-        "clarabel", "scs" or "mosek"; or "paper", ADMM with the paper's own settings.
+        "admm"; "newton"; "cvxpy", with `solver` "clarabel", "scs" or "mosek"; or "paper", ADMM
+        with the paper's own settings.
+    polish
+        Whether Newton steps follow either ADMM.
     tol
         The largest certified gap that counts as "optimal", in the units of `R`.
     warm_start
@@ -90,13 +92,20 @@ def minimize_ubsr(
         from solvers import conic
 
         return conic.solve(problem, solver or "clarabel", tol, max_iterations)
+    limit = max_iterations or DEFAULT_ITERATIONS
     if method == "paper":
         from solvers import paper
 
-        return paper.solve(problem, tol, max_iterations)
+        rough = paper.solve(problem, tol, max_iterations)
+        return _polished(problem, rough, tol, limit) if polish else rough
     start = starting_weights(warm_start, problem.returns.shape[1])
-    limit = max_iterations or DEFAULT_ITERATIONS
     return native.solve(problem, method, bool(polish), tol, limit, start)
+
+
+def _polished(problem: Problem, rough: Solution, tol: float, limit: int) -> Solution:
+    solution = native.solve(problem, "newton", True, tol, limit - rough.iterations, rough.weights)
+    solution.iterations += rough.iterations
+    return solution
 
 
 def starting_weights(warm_start: Solution | ArrayLike | None, assets: int) -> Array | None:

@@ -20,7 +20,8 @@ def solve(
     weights = feasible_weights(problem, start)
     state = (problem.objective, problem.region, weights, np.empty((3, periods)), np.empty(assets))
     risk, value, gap, violation = assess(*state)
-    extra = 4 + assets // (100 if start is not None else 25)
+    # The columns to add grow from round to round like Fibonacci's numbers.
+    extra, growth = 4 + assets // (100 if start is not None else 25), 0
     iterations = idle = 0
     while gap > tol and iterations < limit and idle < _IDLE_ROUNDS:
         if method == "newton":
@@ -29,6 +30,6 @@ def solve(
             iterations += admm_round(*state, extra, tol / 2, limit - iterations, polish)
         risk, value, gap, violation = assess(*state)
         idle += extra >= assets
-        extra *= 2
+        extra, growth = extra + growth, extra
     status = status_of(gap, violation, tol, iterations >= limit)
     return Solution(weights, risk, value, gap, status, iterations)

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.capped.smooth import with_slacks
-from solvers.constraints import FEASIBILITY_TOLERANCE
+from solvers.constraints import FEASIBILITY_TOLERANCE, with_slacks
 from solvers.kernels.region import linear_gap
 from solvers.kernels.risk import tail
 from solvers.problem import Problem

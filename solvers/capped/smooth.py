@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.constraints import with_slacks
 from solvers.kernels.active_set import minimize_quadratic
 from solvers.kernels.region import linear_gap
 from solvers.types import LOWER, UPPER, Array, Region
@@ -21,10 +22,6 @@ class Expansion(NamedTuple):
 def weighted_gram(block: Array, weights: Array) -> Array:
     scaled = block * np.sqrt(weights)[:, None]
     return scaled.T @ scaled
-
-
-def with_slacks(region: Region, weights: Array) -> Array:
-    return np.concatenate([weights, region.rows @ weights]).clip(*region.box[[LOWER, UPPER]])
 
 
 def minimize_smooth(

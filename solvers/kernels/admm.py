@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from solvers.kernels.active_set import minimize_quadratic
-from solvers.kernels.compiler import subroutine
+from solvers.kernels.compiler import phase, subroutine
 from solvers.kernels.linear_algebra import add_rows, assign, centred_gram, dot_rows, fill, mean
 from solvers.kernels.projection import project
 from solvers.kernels.region import linear_gap
@@ -21,7 +21,7 @@ from solvers.types import GAINS, Array, CompiledLoss, H, Q
 _RELAXATION = 1.7
 
 
-@subroutine
+@phase
 def admm(
     working: WorkingSet, alpha: float, loss: CompiledLoss, scenarios: Array, tol: float, limit: int
 ) -> int:
@@ -54,7 +54,7 @@ def admm(
     return limit
 
 
-@subroutine
+@phase
 def _start(alpha: float, loss: CompiledLoss, scenarios: Array, z: Array, u: Array) -> float:
     """Build z and u as if the current weights were optimal; return the sigma that suits them."""
     gains, q, h = scenarios[GAINS], scenarios[Q], scenarios[H]
@@ -67,7 +67,7 @@ def _start(alpha: float, loss: CompiledLoss, scenarios: Array, z: Array, u: Arra
     return (1.0 - alpha) * curvature
 
 
-@subroutine
+@phase
 def _w_step_hessian(working: WorkingSet, sigma: float, ones: Array) -> Array:
     hessian = np.empty((working.x.size, working.x.size))
     fill(ones, 1.0)
@@ -75,7 +75,7 @@ def _w_step_hessian(working: WorkingSet, sigma: float, ones: Array) -> Array:
     return hessian
 
 
-@subroutine
+@phase
 def _w_step(
     working: WorkingSet,
     alpha: float,
@@ -107,7 +107,7 @@ def _w_step(
     return -mean(gains) - offset - (1.0 - alpha) / (sigma * gains.size)
 
 
-@subroutine
+@phase
 def _gap(working: WorkingSet, alpha: float, loss: CompiledLoss, scenarios: Array) -> float:
     gradient, spare = np.empty(working.x.size), np.empty(working.columns.size)
     tail(loss, scenarios[GAINS], scenarios[Q], scenarios[H])

@@ -1,4 +1,4 @@
-"""exp and log as plain arithmetic, which the compiler vectorises where it cannot a libm call."""
+"""exp, log and powers as plain arithmetic, which the compiler vectorises where it cannot a libm call."""
 
 import numpy as np
 
@@ -47,3 +47,19 @@ def log(x: float) -> float:
     series = 1 / 11 + s * (1 / 13 + s * (1 / 15 + s * (1 / 17 + s * (1 / 19))))
     series = 1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * series)))
     return n * _LN2_HIGH + (2.0 * r + (2.0 * r * s * series + n * _LN2_LOW))
+
+
+@formula
+def is_small_integer(exponent: float) -> bool:
+    return 0.0 <= exponent < 32.0 and exponent == int(exponent)
+
+
+@formula
+def integer_power(x: float, exponent: int) -> float:
+    """x**exponent by squaring, for an exponent that `is_small_integer`."""
+    x2 = x * x
+    x4 = x2 * x2
+    x8 = x4 * x4
+    low = (x if exponent & 1 else 1.0) * (x2 if exponent & 2 else 1.0)
+    high = (x4 if exponent & 4 else 1.0) * (x8 if exponent & 8 else 1.0)
+    return low * high * (x8 * x8 if exponent & 16 else 1.0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.kernels.active_set import minimize_quadratic
-from solvers.kernels.compiler import subroutine
+from solvers.kernels.compiler import phase
 from solvers.kernels.linear_algebra import add_rows, assign, centred_gram, dot, fill
 from solvers.kernels.region import linear_gap
 from solvers.kernels.risk import tail
@@ -11,7 +11,7 @@ from solvers.kernels.working_set import WorkingSet, objective_gradient
 from solvers.types import ANCHOR, GAINS, PENALTY, Array, CompiledLoss, H, Q
 
 
-@subroutine
+@phase
 def newton(
     working: WorkingSet, alpha: float, loss: CompiledLoss, scenarios: Array, tol: float, limit: int
 ) -> int:
@@ -39,7 +39,7 @@ def newton(
     return limit
 
 
-@subroutine
+@phase
 def _line_search(
     working: WorkingSet,
     alpha: float,

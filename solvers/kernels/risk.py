@@ -6,7 +6,7 @@ from numba import objmode
 
 from solvers.custom_loss import custom_tail
 from solvers.kernels.compiler import kernel, subroutine
-from solvers.kernels.elementary import exp, log
+from solvers.kernels.elementary import exp, integer_power, is_small_integer, log
 from solvers.kernels.linear_algebra import mean
 from solvers.types import EXPONENTIAL, POLYNOMIAL, Array, CompiledLoss
 
@@ -54,11 +54,12 @@ def _polynomial_tail(
     for _ in range(100):
         slopes, values, inverse = 0.0, 0.0, 1.0 / peak
         for i in range(count):
-            ratio = 1.0 + (worst - gains[i]) * inverse
-            power = exp((eta - 2.0) * log(ratio)) if ratio > 1e-100 else 0.0
-            h[i], q[i] = power, power * ratio
-            slopes += power * ratio
-            values += power * ratio * ratio
+            q[i] = 1.0 + (worst - gains[i]) * inverse
+        _positive_powers(q, eta - 2.0, h)
+        for i in range(count):
+            values += h[i] * q[i] * q[i]
+            q[i] *= h[i]
+            slopes += q[i]
         norm = peak * (values / count) ** (1.0 / eta)
         step = (1.0 - target / norm) * peak * values / slopes
         if step <= 1e-15 * peak:
@@ -67,6 +68,17 @@ def _polynomial_tail(
     _normalise(q, q, 1.0 / slopes)
     _normalise(h, h, (eta - 1.0) / (peak * slopes))
     return -worst - peak
+
+
+@subroutine
+def _positive_powers(x: Array, exponent: float, out: Array) -> None:
+    """out = x ** exponent where x is positive, and 0 elsewhere."""
+    if is_small_integer(exponent):
+        for i in range(x.size):
+            out[i] = integer_power(x[i], int(exponent)) if x[i] > 0.0 else 0.0
+    else:
+        for i in range(x.size):
+            out[i] = exp(exponent * log(x[i])) if x[i] > 0.0 else 0.0
 
 
 @subroutine

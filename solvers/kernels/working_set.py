@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.kernels.compiler import subroutine
-from solvers.kernels.linear_algebra import dot_rows, fill
+from solvers.kernels.linear_algebra import dot, dot_rows, fill
 from solvers.kernels.region import place
 from solvers.types import ANCHOR, LOWER, PENALTY, UPPER, Array, Indices, Objective, Region
 
@@ -14,7 +14,7 @@ class WorkingSet(NamedTuple):
     columns: Indices
     returns: Array  # a row a column
     means: Array
-    region: Region  # its slacks keep the held weights' share, which no step changes
+    region: Region  # the bounds of its rows are net of the held weights' share
     x: Array
 
 
@@ -38,6 +38,13 @@ def select(
             means[k] = objective.means[j]
             for r in range(height):
                 rows[r, k] = region.rows[r, j]
+        else:
+            held = x[k] - dot(rows[k - count], x)
+            x[k], box[LOWER, k], box[UPPER, k] = (
+                x[k] - held,
+                box[LOWER, k] - held,
+                box[UPPER, k] - held,
+            )
     returns = _gather(objective.table, objective.by_asset, columns)
     return WorkingSet(columns, returns, means, Region(rows, box), x)
 
