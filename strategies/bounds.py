@@ -1,8 +1,9 @@
-"""Limits on each asset's weight, shared by the baselines that optimise."""
+"""Limits on each asset's weight, shared by the strategies that optimise."""
 
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
@@ -11,23 +12,28 @@ from strategies.window import Window
 
 Bound = float | Mapping[str, float] | None
 
+OTHERS = "*"
+
 log = logging.getLogger("strategies")
 
 
 @dataclass(kw_only=True)
 class Bounded:
-    """One bound for every asset, or a table by asset. The default is long only, with no cap."""
+    """One bound for every asset, or a table by asset in which "*" stands for the others.
 
-    min_weight: Bound = None
-    max_weight: Bound = None
+    The default is long only, with no cap.
+    """
+
+    min_weight: Annotated[Bound, "a number, or {Oil=0.1,*=0}; 0 if not given"] = None
+    max_weight: Annotated[Bound, "a number, or {Oil=0.3,*=0.1}"] = None
 
     def __post_init__(self) -> None:
-        self._absent: set[str] = set()
+        self._absent: set[tuple[str, str]] = set()
 
     def bounds(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper bounds in column order, which some fully invested portfolio meets."""
-        lower = self._by_asset(self.min_weight, 0.0, window)
-        upper = self._by_asset(self.max_weight, np.inf, window)
+        lower = self._by_asset("min_weight", self.min_weight, 0.0, window)
+        upper = self._by_asset("max_weight", self.max_weight, np.inf, window)
         if not (lower <= upper).all():
             asset = window.assets[(lower <= upper).argmin()]
             raise StrategyError(f"min_weight is above max_weight for {asset!r}.")
@@ -39,17 +45,22 @@ class Bounded:
             )
         return lower, upper
 
-    def _by_asset(self, bound: Bound, default: float, window: Window) -> np.ndarray:
-        assets = window.assets
-        if not isinstance(bound, Mapping):
-            return np.full(len(assets), default if bound is None else bound, dtype=float)
-        for name in bound:
-            if name not in assets and name not in self._absent:
-                self._absent.add(name)
-                log.warning(
-                    "A bound names %r, which is not an eligible asset on %s.%s",
-                    name,
-                    window.date.date(),
-                    suggestion(name, assets),
-                )
-        return np.array([bound.get(asset, default) for asset in assets.tolist()], dtype=float)
+    def _by_asset(self, key: str, given: Bound, default: float, window: Window) -> np.ndarray:
+        if not isinstance(given, Mapping):
+            return np.full(len(window.assets), default if given is None else given, dtype=float)
+        assets = list(map(str, window.assets.tolist()))
+        self._warn_of(key, given.keys() - {OTHERS, *assets}, window)
+        others = given.get(OTHERS, default)
+        return np.array([given.get(asset, others) for asset in assets], dtype=float)
+
+    def _warn_of(self, key: str, absent: set[str], window: Window) -> None:
+        """A misspelt name cannot be told from an asset that has yet to list, so it is no error."""
+        if new := sorted(name for name in absent if (key, name) not in self._absent):
+            self._absent.update((key, name) for name in new)
+            log.warning(
+                "%s names %s, not among the eligible assets on %s.%s",
+                key,
+                ", ".join(map(repr, new[:5])) + f" and {len(new) - 5} more" * (len(new) > 5),
+                window.date.date(),
+                suggestion(new[0], window.assets),
+            )

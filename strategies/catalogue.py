@@ -7,10 +7,10 @@ from typing import Any
 
 from strategies import registry
 from strategies.conversion import in_words
-from strategies.errors import StrategyError
+from strategies.errors import StrategyError, explain
+from strategies.forms import decision_function, has_decision, not_a_strategy
 from strategies.parameters import REQUIRED, Signature, signature_of
 from strategies.plain import as_text
-from strategies.spec import decision_function
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Entry:
     origin: str
     summary: str = ""
     parameters: tuple[tuple[str, str, str], ...] = ()
-    """Each parameter's name, its default and what it accepts, as text."""
+    """Each parameter's name, its default and its meaning, as text."""
     problem: str | None = None
 
 
@@ -34,15 +34,13 @@ def _entry(point: EntryPoint) -> Entry:
         if registry.find(point.name).value != point.value:
             raise StrategyError("A built-in strategy has this name, and is the one that is used.")
         target = registry.load(point)
-        if inspect.isclass(target) and not (
-            hasattr(target, "weights") or "__call__" in dir(target)
-        ):
-            raise StrategyError(f"{target.__name__} is not a strategy: it has no weights(window).")
-        if not inspect.isclass(target):
+        if inspect.isclass(target) and not has_decision(target):
+            raise StrategyError(not_a_strategy(target))
+        if not callable(target):
             decision_function(target)
         return Entry(point.name, origin, _summary(target), _rows(signature_of(target)))
-    except StrategyError as error:
-        return Entry(point.name, origin, problem=str(error))
+    except Exception as error:  # reading a signature runs the plug-in's default factories
+        return Entry(point.name, origin, problem=explain(error))
 
 
 def _summary(target: Any) -> str:
@@ -54,11 +52,7 @@ def _summary(target: Any) -> str:
 
 def _rows(signature: Signature) -> tuple[tuple[str, str, str], ...]:
     rows = [
-        (
-            name,
-            "(required)" if each.default is REQUIRED else as_text(each.default),
-            in_words(each.annotation),
-        )
+        (name, "(required)" if each.default is REQUIRED else as_text(each.default), each.meaning)
         for name, each in signature.parameters.items()
     ]
     if signature.others is not None:

@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from strategies.window import Window
 @dataclass(kw_only=True)
 class CertifiedStrategy(Limited, ShortfallStrategy, ABC):
     polish: bool = True
-    tol: float = 1e-9
+    tol: Annotated[float, "the largest gap that counts as optimal"] = 1e-9
     max_iterations: int | None = None
 
     def __post_init__(self) -> None:
@@ -42,13 +42,19 @@ class CertifiedStrategy(Limited, ShortfallStrategy, ABC):
         solution = self._solve(window, self._last)
         self._record(window, solution, time.perf_counter() - began)
         if solution.status != "optimal":
-            raise StrategyError(
-                f"The optimum is not certified: the status is {solution.status}, with a gap of "
-                f"{solution.gap:.2g} against tol={self.tol:g}. Raise tol or max_iterations, "
-                "or use the default method with its polish."
-            )
+            raise StrategyError(self._not_certified(solution))
         self._last = solution.weights
         return solution.weights
+
+    def _not_certified(self, solution: solvers.Solution) -> str:
+        if solution.status == "iteration-limit":
+            remedy = "Raise max_iterations."
+        else:
+            remedy = "Use the default method with its polish, or accept less with a larger tol."
+        return (
+            f"The optimum is not certified: the status is {solution.status}, with a gap of "
+            f"{solution.gap:.2g} against tol={self.tol:g}. {remedy}"
+        )
 
     def _change_universe(self, window: Window) -> None:
         self._options = self.constraints(window) | {

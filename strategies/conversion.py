@@ -150,7 +150,11 @@ def _table(value: Any, key_type: Any, value_type: Any) -> dict[Any, Any]:
     if isinstance(value, str) and value.startswith("{") and value.endswith("}"):
         value = split_pairs(value[1:-1])
     elif isinstance(value, abc.Mapping | pd.Series):
-        value = {key: verbatim(entry) for key, entry in value.items()}
+        name = str if key_type is str else lambda key: key  # assets may be numbered
+        entries = {name(key): verbatim(entry) for key, entry in value.items()}
+        if len(entries) < len(value):
+            raise ValueError(value)
+        value = entries
     else:
         raise TypeError(value)
     return {

@@ -1,6 +1,7 @@
 """The package's exception, and the wording of failures in users' code."""
 
 import difflib
+import re
 import sysconfig
 import traceback
 from collections.abc import Iterable
@@ -25,11 +26,35 @@ def suggestion(word: object, known: Iterable[object]) -> str:
 def explain(error: BaseException) -> str:
     """The cause of an error, followed by the frames of the user's own code that led to it."""
     if isinstance(error, SyntaxError):
-        return "\n" + "".join(traceback.format_exception_only(error)).rstrip()
-    ours = type(error).__module__.partition(".")[0] in OWN_PACKAGES
-    cause = str(error) if ours else f"{type(error).__name__}: {error}".removesuffix(": ")
+        *place, cause = traceback.format_exception_only(error)
+        return "".join([cause, *place]).rstrip()
     frames = traceback.StackSummary.extract(_user_frames(error)[-MOST_FRAMES:])
-    return "\n".join([cause, *(line.rstrip() for line in frames.format())])
+    return "\n".join([_cause(error), *(line.rstrip() for line in frames.format())])
+
+
+def is_refused_write(error: BaseException) -> bool:
+    return isinstance(error, ValueError) and bool(re.search("is read-only|WRITEABLE", str(error)))
+
+
+def _cause(error: BaseException) -> str:
+    if type(error).__module__.partition(".")[0] in OWN_PACKAGES:
+        return str(error)
+    cause, advice = f"{type(error).__name__}: {error}".removesuffix(": "), _advice(error)
+    return f"{cause.rstrip('.')}. {advice}" if advice else cause
+
+
+def _advice(error: BaseException) -> str:
+    """The remedy for the usual slips."""
+    if isinstance(error, SystemExit):
+        return "A plug-in may not end the program: raise an error instead."
+    if is_refused_write(error):
+        return "Work on a .copy() of the window's data."
+    if isinstance(error, AttributeError | TypeError) and "'Window'" in str(error):
+        return (
+            "A window has .returns (a DataFrame), .values (an array), .assets, .date, .holdings, "
+            ".rng and .report()."
+        )
+    return ""
 
 
 def _user_frames(error: BaseException) -> list[tuple[FrameType, int]]:

@@ -1,4 +1,4 @@
-"""Running a plug-in file, and finding the strategy in it.
+"""Running a plug-in file.
 
 The file and its neighbours become modules of a private package, and ``sys.path`` is left alone. So
 a file may have any name, ``strategies.py`` included, and two plug-ins may each have a
@@ -6,21 +6,24 @@ a file may have any name, ``strategies.py`` included, and two plug-ins may each 
 """
 
 import builtins
+import functools
 import importlib
 import importlib.abc
-import inspect
 import linecache
 import sys
 import threading
+import weakref
 from importlib.machinery import ModuleSpec
 from pathlib import Path, PurePosixPath
 from types import ModuleType
 from typing import Any
 
-from strategies.errors import OWN_PACKAGES, StrategyError, explain, suggestion
+from strategies.errors import OWN_PACKAGES, StrategyError, explain
 from strategies.sources import Source, is_outside
 
 _LOCK = threading.RLock()
+_loading: set[Source] = set()
+_used: weakref.WeakSet[ModuleType] = weakref.WeakSet()
 
 
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -80,16 +83,38 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             return module if fromlist else sys.modules[top]
 
 
-def execute(source: Source) -> ModuleType:
-    """Run the plug-in anew, so that its module-level variables start afresh too."""
+@functools.lru_cache(maxsize=32)
+def inspected(source: Source) -> ModuleType:
+    """A copy of the plug-in whose names and signatures may be read."""
+    return _execute(source)
+
+
+def unused_copy(source: Source) -> ModuleType:
+    """A copy that nothing has run yet, so that its module-level variables start afresh too."""
+    with _LOCK:
+        first = inspected(source)
+        if first in _used:
+            return _execute(source)
+        _used.add(first)
+        return first
+
+
+def _execute(source: Source) -> ModuleType:
     importer = _Importer(source, f"backtest_plugin_{source.digest[:16]}")
     with _LOCK:
+        if source in _loading:
+            raise StrategyError(
+                'It loads itself. Put its own backtest under `if __name__ == "__main__":`.'
+            )
         importer.take_over()
+        _loading.add(source)
         try:
             return importlib.import_module(importer.module_name(source.entry))
         except (Exception, SystemExit) as error:
             message = f"Cannot load {source.path}: {explain(error)}{_clash(error, source)}"
             raise StrategyError(message) from error
+        finally:
+            _loading.remove(source)
 
 
 def _clash(error: BaseException, source: Source) -> str:
@@ -97,43 +122,3 @@ def _clash(error: BaseException, source: Source) -> str:
     if name not in OWN_PACKAGES or source.entry == f"{name}.py":
         return ""
     return f"\n{name!r} is the backtester's. For your own, write: from .{name} import ..."
-
-
-def member_name(module: ModuleType, member: str | None, file: str) -> str:
-    """The given name if the plug-in has it or, with none given, that of its only strategy."""
-    found = strategies_in(module)
-    listed = f" It defines: {', '.join(found)}." if found else ""
-    if member:
-        if not hasattr(module, member):
-            raise StrategyError(f"{file} has no {member!r}.{suggestion(member, found)}{listed}")
-        return member
-    if len(found) == 1:
-        return found[0]
-    if found:
-        raise StrategyError(f"Say which strategy to use, as in {file}::{found[0]}.{listed}")
-    raise StrategyError(
-        f"No strategy was found in {file}. Define a function whose first parameter is `window` or "
-        f"a class with weights(window), or name one, as in {file}::my_function."
-    )
-
-
-def strategies_in(module: ModuleType) -> list[str]:
-    """The public strategies that a module defines."""
-    public = {name: value for name, value in vars(module).items() if not name.startswith("_")}
-    own = {
-        name: value
-        for name, value in public.items()
-        if not (inspect.isclass(value) or inspect.isroutine(value) or inspect.ismodule(value))
-        or getattr(value, "__module__", None) == module.__name__
-    }
-    found = [name for name, value in own.items() if _decides(value)]
-    functions = [name for name, value in own.items() if inspect.isfunction(value)]
-    return found or (functions if len(functions) == 1 else [])
-
-
-def _decides(value: Any) -> bool:
-    if inspect.isfunction(value):
-        first = next(iter(inspect.signature(value).parameters.values()), None)
-        return first is not None and (first.name == "window" or "Window" in str(first.annotation))
-    kind = value if inspect.isclass(value) else type(value)
-    return callable(getattr(kind, "weights", None)) and not inspect.isabstract(kind)

@@ -1,12 +1,13 @@
 """Group limits and general linear limits, written by asset name."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 
 from solvers import LinearLimit
 from strategies.bounds import Bounded
@@ -23,13 +24,13 @@ class Limited(Bounded):
     A group has `assets`, whose total weight is limited. A limit has `coefficients` by asset.
     """
 
-    groups: Tables = None
-    limits: Tables = None
+    groups: Annotated[Tables, "as in {fuel={assets=[Oil,Coal],min=0,max=0.2}}"] = None
+    limits: Annotated[Tables, "as in {beta={coefficients={Oil=1.2,*=1},max=1.1}}"] = None
 
     def __post_init__(self) -> None:
         Bounded.__post_init__(self)
         self._rows = [
-            (name, _coefficients(f"{kind}.{name}", table, key), table.get("min"), table.get("max"))
+            _row(f"{kind}.{name}", table, key)
             for kind, tables, key in (
                 ("groups", self.groups, "assets"),
                 ("limits", self.limits, "coefficients"),
@@ -41,8 +42,8 @@ class Limited(Bounded):
         """The solver's keyword arguments for the window's assets."""
         lower, upper = self.bounds(window)
         limits = tuple(
-            LinearLimit(self._by_asset(coefficients, 0.0, window), lower=low, upper=high, name=name)
-            for name, coefficients, low, high in self._rows
+            LinearLimit(self._by_asset(place, row, 0.0, window), lower=low, upper=high, name=place)
+            for place, row, low, high in self._rows
         )
         return {"min_weight": _uniform(lower), "max_weight": _uniform(upper), "limits": limits}
 
@@ -52,7 +53,8 @@ def _uniform(bound: np.ndarray) -> float | np.ndarray:
     return float(bound[0]) if (bound == bound[0]).all() else bound
 
 
-def _coefficients(place: str, table: Any, key: str) -> Mapping[str, float]:
+def _row(place: str, table: Any, key: str) -> tuple[str, dict[str, float], Any, Any]:
+    """The place in the parameters, the coefficients by asset, and the two ends."""
     known = [key, "min", "max"]
     if not isinstance(table, Mapping):
         raise StrategyError(f"{place} must be a table with {key}, and min or max.")
@@ -67,18 +69,21 @@ def _coefficients(place: str, table: Any, key: str) -> Mapping[str, float]:
         raise StrategyError(f"{place} needs a number as its min, its max or both.")
     if ends[0] > ends[-1]:
         raise StrategyError(f"{place} is infeasible: its min is above its max.")
-    entries = table.get(key)
-    if key == "assets":
-        if not isinstance(entries, list | tuple | set) or not entries:
-            raise StrategyError(f'{place} needs a list of names, as in assets = ["Oil", "Coal"].')
-        return dict.fromkeys(map(str, entries), 1.0)
-    if (
-        not isinstance(entries, Mapping)
-        or not entries
-        or not all(map(_is_number, entries.values()))
-    ):
+    read = _members if key == "assets" else _coefficients
+    return place, read(place, table.get(key)), table.get("min"), table.get("max")
+
+
+def _members(place: str, names: Any) -> dict[str, float]:
+    if not isinstance(names, list | tuple | Set | pd.Index | np.ndarray) or not len(names):
+        raise StrategyError(f'{place} needs a list of names, as in assets = ["Oil", "Coal"].')
+    return dict.fromkeys(map(str, names), 1.0)
+
+
+def _coefficients(place: str, table: Any) -> dict[str, float]:
+    entries = list(table.items()) if isinstance(table, Mapping | pd.Series) else []
+    if not entries or not all(_is_number(value) for _, value in entries):
         raise StrategyError(f"{place} needs numbers by asset, as in coefficients = {{Oil = 1.2}}.")
-    return {str(asset): value for asset, value in entries.items()}
+    return {str(asset): value for asset, value in entries}
 
 
 def _is_number(value: Any) -> bool:

@@ -1,7 +1,7 @@
 """The fully invested portfolio of least variance."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class MinimumVariance(Bounded):
     Ledoit and Wolf's estimate of the best share in each window.
     """
 
-    shrinkage: float | Literal["ledoit-wolf"] = "ledoit-wolf"
+    shrinkage: Annotated[float | Literal["ledoit-wolf"], "0 to 1, or 'ledoit-wolf'"] = "ledoit-wolf"
 
     def __post_init__(self) -> None:
         super().__post_init__()

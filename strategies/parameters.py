@@ -2,13 +2,14 @@
 
 import dataclasses
 import inspect
+import re
 import sys
 import typing
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from strategies.conversion import choices, convert, in_words
+from strategies.conversion import alternatives, choices, convert, in_words
 from strategies.errors import StrategyError, suggestion
 
 REQUIRED = inspect.Parameter.empty
@@ -19,6 +20,12 @@ class Parameter:
     name: str
     annotation: Any = Any
     default: Any = REQUIRED
+
+    @property
+    def meaning(self) -> str:
+        """The text of ``Annotated[float, "text"]``, or else what the annotation accepts."""
+        notes = [x for x in getattr(self.annotation, "__metadata__", ()) if isinstance(x, str)]
+        return notes[0] if notes else in_words(self.annotation)
 
 
 @dataclass(frozen=True)
@@ -48,9 +55,11 @@ class Signature:
         try:
             return convert(value, annotation)
         except (ValueError, TypeError, OverflowError):
+            wanted, hint = in_words(annotation), suggestion(value, choices(annotation))
+            if "{" in wanted and isinstance(value, str) and re.match("[^{]*=", value):
+                hint = " Quote the whole spec, or the shell takes its braces."
             raise StrategyError(
-                f"{strategy}: {key} must be {in_words(annotation)}, not {value!r}."
-                + suggestion(value, choices(annotation))
+                f"{strategy}: {key} must be {wanted}, not {value!r}.{hint}"
             ) from None
 
 
@@ -87,14 +96,16 @@ def _annotation(parameter: inspect.Parameter, target: Any) -> Any:
     if annotation is not parameter.empty:
         holder = type("Holder", (), {"__annotations__": {"value": annotation}})
         try:
-            annotation = typing.get_type_hints(holder, {}, _namespace(target))["value"]
+            annotation = typing.get_type_hints(holder, {}, _namespace(target), True)["value"]
         except (NameError, AttributeError, TypeError, SyntaxError):
             annotation = parameter.empty
     if annotation is parameter.empty:
         return _like(parameter.default)
     if isinstance(annotation, dataclasses.InitVar):
         annotation = annotation.type
-    return typing.Optional[annotation] if parameter.default is None else annotation  # noqa: UP045
+    if parameter.default is None and type(None) not in alternatives(annotation):
+        return typing.Optional[annotation]  # noqa: UP045
+    return annotation
 
 
 def _like(default: Any) -> Any:

@@ -1,7 +1,7 @@
 """What the shortfall-risk strategies share: the choice of loss, and the record of a solve."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import solvers
 from strategies.errors import StrategyError
@@ -13,9 +13,9 @@ class ShortfallStrategy:
     """The loss keys. Their defaults are the paper's settings for daily decimal returns."""
 
     loss: Literal["exp", "poly"] | solvers.Loss = "exp"
-    beta: float | None = None
-    eta: float | None = None
-    level: float | None = None
+    beta: Annotated[float | None, "risk aversion of loss=exp; 10 if not given"] = None
+    eta: Annotated[float | None, "power of loss=poly; 10 if not given"] = None
+    level: Annotated[float | None, "the mean loss accepted; 1, or 0.01 for loss=poly"] = None
 
     def __post_init__(self) -> None:
         for key, value, owner in (("beta", self.beta, "exp"), ("eta", self.eta, "poly")):

@@ -5,9 +5,9 @@ from __future__ import annotations
 import copy
 import functools
 import hashlib
-import inspect
 import os
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,8 @@ from typing import TYPE_CHECKING, Any
 from strategies import files, registry
 from strategies.conversion import alternatives, choices, verbatim
 from strategies.errors import StrategyError, explain
+from strategies.forms import Decide, bound, decision_function, window_has
+from strategies.members import member_name
 from strategies.parameters import REQUIRED, Signature, signature_of
 from strategies.plain import as_data, as_short_text, holds_object
 from strategies.sources import Source, read_source
@@ -47,7 +49,7 @@ class Spec:
             return cls(name).with_parameters(**given)
         path, member = file
         source = read_source(Path(base) / Path(path).expanduser())
-        member = files.member_name(_inspected(source), member, path)
+        member = member_name(files.inspected(source), member, path)
         return cls(member, source=source).with_parameters(**given)
 
     @classmethod
@@ -92,7 +94,7 @@ class Spec:
 
     @property
     def signature(self) -> Signature:
-        return _signature(self.source, self.name) if self.source else signature_of(self.load())
+        return _signature(self.name, self.source, tuple(sys.path))
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -126,11 +128,14 @@ class Spec:
     def instantiate(self, target: Any = None) -> Any:
         """A new function or object, from code that is loaded anew unless `target` is given."""
         target = self.load() if target is None else target
-        signature = signature_of(target)
+        # Each copy of a file has its own classes, to which the values must belong.
+        signature = signature_of(target) if self.source else self.signature
         arguments = signature.converted(self.given, self.name)
         for key, parameter in signature.parameters.items():
             if parameter.default is REQUIRED and key not in arguments:
-                raise StrategyError(f"{self.name} needs a value for {key}: add {key}=...")
+                raise StrategyError(
+                    f"{self.name} needs a value for {key}: add {key}=VALUE.{window_has(key)}"
+                )
         try:
             return bound(target, copy.deepcopy(arguments))
         except (Exception, SystemExit) as error:
@@ -139,7 +144,7 @@ class Spec:
     def load(self) -> Any:
         """The function, class or object that the name stands for."""
         if self.source:
-            return getattr(files.execute(self.source), self.name)
+            return getattr(files.unused_copy(self.source), self.name)
         return registry.load(registry.find(self.name))
 
 
@@ -156,7 +161,7 @@ class Configured:
     __call__ = weights
 
     @functools.cached_property
-    def _decide(self) -> Callable[[Window], Any]:
+    def _decide(self) -> Decide:
         return decision_function(self.instance)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -182,60 +187,20 @@ def strategy(spec: str | os.PathLike[str], /, **parameters: Any) -> Configured:
 
 def spec_of(candidate: Any) -> Spec | None:
     """The Spec of spec text, a Spec or a result of `strategy`; None for other Python objects."""
-    if isinstance(candidate, str):
-        return Spec.parse(candidate)
+    if isinstance(candidate, str | os.PathLike):
+        return Spec.parse(os.fspath(candidate))
     if isinstance(candidate, Configured):
         return candidate.spec
     return candidate if isinstance(candidate, Spec) else None
 
 
-def decision_function(candidate: Any) -> Callable[[Window], Any]:
-    """An object's ``weights`` method, or the function itself."""
-    method = getattr(candidate, "weights", None)
-    function = method if callable(method) else candidate
-    if callable(function):
-        _require_window(function)
-        return function
-    hint = " Wrap an estimator: strategies.Fitted(estimator)." if hasattr(candidate, "fit") else ""
-    raise StrategyError(
-        f"An object of type {type(candidate).__name__} is not a strategy, which is a function of "
-        f"the window or an object with weights(window).{hint}"
+@functools.lru_cache(maxsize=64)
+def _signature(name: str, source: Source | None, search_path: tuple[str, ...]) -> Signature:
+    """Finding and reading it takes milliseconds, and each label and cell of a sweep needs it."""
+    target = (
+        getattr(files.inspected(source), name) if source else registry.load(registry.find(name))
     )
-
-
-def _require_window(function: Callable[..., Any]) -> None:
-    try:
-        signature = inspect.signature(function, follow_wrapped=False)
-    except ValueError:  # compiled code need not have one
-        return
-    try:
-        signature.bind_partial(None)
-    except TypeError:
-        name = getattr(function, "__qualname__", type(function).__name__)
-        raise StrategyError(f"{name}() must take the window as its first argument.") from None
-
-
-def bound(target: Any, arguments: dict[str, Any]) -> Any:
-    """An instance of a class, or a copy of a function or object, with these arguments."""
-    if inspect.isclass(target):
-        instance = target(**arguments)
-    elif arguments:
-        instance = functools.partial(copy.deepcopy(target), **arguments)
-    else:
-        instance = copy.deepcopy(target)
-    decision_function(instance)
-    return instance
-
-
-@functools.lru_cache(maxsize=32)
-def _inspected(source: Source) -> Any:
-    """A copy of the plug-in that is looked at but never asked to decide."""
-    return files.execute(source)
-
-
-@functools.lru_cache(maxsize=32)
-def _signature(source: Source, name: str) -> Signature:
-    return signature_of(getattr(_inspected(source), name))
+    return signature_of(target)
 
 
 def _speaks_for_itself(key: str, value: Any, signature: Signature) -> bool:

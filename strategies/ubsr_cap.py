@@ -1,7 +1,7 @@
 """The paper's second problem as a strategy."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -16,25 +16,31 @@ from strategies.window import Window
 class CappedUBSR(CertifiedStrategy):
     """The highest expected utility among portfolios whose shortfall risk is at most `cap`.
 
-    The keys are those of `solvers.maximize_utility`. With the default loss, `cap` is a
+    The keys are those of `solvers.maximize_utility`. By default the cap is the risk of equal
+    weights in each window. A number is in the units of the returns: with the default loss it is a
     risk-adjusted loss a row, so 0.001 is 10 bps.
     """
 
-    cap: float
+    cap: float | Literal["equal-weight"] = "equal-weight"
     utility: Literal["linear", "log", "exponential"] = "linear"
-    risk_aversion: float | None = None
+    risk_aversion: Annotated[float | None, "of utility=exponential; 1 if not given"] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        finite_number("cap", self.cap)
+        if self.cap != "equal-weight":
+            finite_number("cap", self.cap)
         chosen_utility(self.utility, self.risk_aversion)
 
     def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution:
+        cap = self.cap
+        if isinstance(cap, str):
+            cap = solvers.shortfall_risk(window.values.mean(axis=1), self._loss, self._level)
+        window.report(cap=cap)
         return solvers.maximize_utility(
             window.values,
             self._loss,
             self._level,
-            cap=self.cap,
+            cap=cap,
             utility=self.utility,
             risk_aversion=self.risk_aversion,
             warm_start=start,

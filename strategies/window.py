@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
+from strategies.alignment import aligned
 from strategies.errors import StrategyError
+
+_SCALARS = frozenset({bool, int, float, str, type(None), np.float64, np.int64, np.bool_})
 
 
 class Window:
@@ -46,8 +50,6 @@ class Window:
         assets = returns.columns
         self._fill(values, assets, returns.index, len(values), np.zeros(len(assets)), seed)
         if holdings is not None:
-            from strategies.calling import aligned
-
             self._held = aligned(holdings, self)
 
     def _fill(
@@ -122,10 +124,19 @@ class Window:
         return self._rng
 
     def report(self, /, **diagnostics: Any) -> None:
-        """Record numbers or short texts about this decision; each key becomes a column."""
+        """Record numbers or short texts about this decision; each key becomes a column.
+
+        A Series or dict becomes a column for each of its entries, named ``key.entry``.
+        """
         if "date" in diagnostics:
             raise StrategyError("'date' is the index of the diagnostics: use another name.")
+        if not _SCALARS.issuperset(map(type, diagnostics.values())):
+            diagnostics = dict(_flattened(diagnostics))
         self.diagnostics.update(diagnostics)
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        # NumPy would otherwise wrap the window in an array, and fail far from the cause.
+        raise TypeError("a 'Window' is not an array")
 
     def __repr__(self) -> str:
         rows, assets = self._values.shape
@@ -150,6 +161,19 @@ def window_of(
     window = Window.__new__(Window)
     window._fill(values, assets, calendar, stop, held, seed)
     return window
+
+
+def _flattened(table: Mapping[Any, Any] | pd.Series, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The values as they are now: the strategy may go on to change what it has reported."""
+    for key, value in table.items():
+        if isinstance(value, Mapping | pd.Series):
+            yield from _flattened(value, f"{prefix}{key}.")
+            continue
+        if isinstance(value, np.ndarray | np.number | pd.Index):
+            value = value.tolist()
+        if isinstance(value, pd.Timestamp) and value == value.normalize():
+            value = value.date()
+        yield f"{prefix}{key}", value if isinstance(value, Real | np.bool_ | None) else str(value)
 
 
 def _checked_values(returns: pd.DataFrame) -> np.ndarray:

@@ -1,0 +1,156 @@
+"""What a strategy returned, as checked weights in the window's column order."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from strategies.errors import StrategyError, suggestion
+
+if TYPE_CHECKING:
+    from strategies.window import Window
+
+_FLOAT = np.dtype(np.float64)
+_ACCEPTED = "Return a Series or dict by asset, or an array in column order."
+
+# The latest universe, and the column of each name in it. One is enough: it seldom changes.
+_latest: tuple[pd.Index | None, dict[Any, int]] = (None, {})
+
+
+def aligned(raw: Any, window: Window) -> np.ndarray:
+    """A new float64 array. Assets that a Series or dict leaves out get no weight.
+
+    The caller adds the strategy's label and the date to the message of a StrategyError.
+    """
+    assets = window.values.shape[1]
+    if type(raw) is np.ndarray and raw.dtype is _FLOAT and raw.shape == (assets,):
+        weights = raw.copy()
+    elif isinstance(raw, pd.Series):
+        weights = _numbers(raw.to_numpy())
+        if not raw.index.is_(window.assets):
+            weights = _by_name(raw.index.tolist(), weights, window)
+    elif isinstance(raw, Mapping):
+        weights = _by_name(list(raw), _numbers(list(raw.values())), window)
+    else:
+        weights = _by_position(raw, assets)
+    # One dot product is the cheapest test that every entry is finite, and vdot never warns.
+    if not math.isfinite(np.vdot(weights, weights)):
+        raise StrategyError(_not_finite(weights, window))
+    return weights
+
+
+def _by_position(raw: Any, assets: int) -> np.ndarray:
+    is_sequence = isinstance(raw, list | tuple) or hasattr(raw, "__array__")
+    if not is_sequence or isinstance(raw, pd.DataFrame | Real):
+        raise StrategyError(_not_weights(raw))
+    if isinstance(raw, tuple) and len(raw) == 2 and isinstance(raw[1], Mapping):
+        raise StrategyError("It returned a pair. Return the weights, and window.report() the rest.")
+    weights = _numbers(raw)
+    if weights.ndim != 1:
+        raise StrategyError(
+            f"It returned an array of shape {weights.shape}, not ({assets},). {_ACCEPTED}"
+        )
+    if len(weights) != assets:
+        raise StrategyError(
+            f"It returned {len(weights)} weights for {assets} assets. "
+            "Give one for each of window.assets, which can change, or name them in a dict."
+        )
+    return weights
+
+
+def _by_name(names: list[Any], numbers: np.ndarray, window: Window) -> np.ndarray:
+    if numbers.ndim != 1:
+        raise StrategyError("It returned several numbers for an asset. Give one weight each.")
+    columns = _columns(window.assets)
+    try:
+        places = [columns[name] for name in names]
+    except KeyError:
+        places = _places_as_text(names, columns)
+    if len(set(places)) < len(places):
+        twice = window.assets[np.bincount(places).argmax()]
+        raise StrategyError(
+            f"It returned two weights for {twice!r}. To add them up, use .groupby(level=0).sum()."
+        )
+    weights = np.zeros(len(columns))
+    weights[places] = numbers
+    return weights
+
+
+def _columns(assets: pd.Index) -> dict[Any, int]:
+    global _latest
+    universe, columns = _latest
+    if universe is not assets:
+        columns = {name: place for place, name in enumerate(assets.tolist())}
+        _latest = assets, columns
+    return columns
+
+
+def _places_as_text(names: list[Any], columns: dict[Any, int]) -> list[int]:
+    """The engine spells numbered assets as text, and a strategy may still use the numbers."""
+    unknown = [name for name in names if name not in columns and str(name) not in columns]
+    if not unknown:
+        return [columns[name if name in columns else str(name)] for name in names]
+    first, hint = unknown[0], suggestion(unknown[0], columns)
+    if isinstance(first, pd.Timestamp):
+        hint = " Its Series runs over dates, and should run over assets: check the axis."
+    elif isinstance(first, Integral) and first == 0:
+        hint = " A Series is matched by its index: give it index=window.assets."
+    raise StrategyError(
+        f"It returned a weight for {first!r}{_and_more(len(unknown))}, which is unknown or not "
+        f"eligible on this date.{hint} Only window.assets can be held."
+    )
+
+
+def _numbers(values: Any) -> np.ndarray:
+    """A float64 copy. Text, truth values and complex numbers would convert, but are mistakes."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise StrategyError(f"It returned a nested sequence. {_ACCEPTED}") from None
+    if array.dtype.kind not in "fiu":
+        for value in np.asarray(values, dtype=object).ravel().tolist():
+            if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+                raise StrategyError(_not_a_number(value))
+    return array.astype(np.float64)
+
+
+def _not_weights(raw: Any) -> str:
+    if raw is None:
+        return f"It returned None. {_ACCEPTED} To make no trade, return window.holdings."
+    remedy = _ACCEPTED
+    if isinstance(raw, pd.DataFrame):
+        remedy = "Return one row or column of it, as with .iloc[-1]."
+    elif inspect.isfunction(raw) or callable(getattr(raw, "weights", None)):
+        remedy = "If it makes strategies, call it yourself and use the result: mine = make()."
+    return f"It returned a {type(raw).__name__}, not weights. {remedy}"
+
+
+def _not_a_number(value: Any) -> str:
+    remedy = "Weights are real numbers."
+    if isinstance(value, bool):
+        remedy = "For equal weights in the chosen assets, return chosen / chosen.sum()."
+    elif isinstance(value, str):
+        remedy = "Give each name a number, as in pd.Series(1 / len(names), index=names)."
+    return f"It returned {value!r} as a weight. {remedy}"
+
+
+def _not_finite(weights: np.ndarray, window: Window) -> str:
+    bad = np.flatnonzero(~(np.abs(weights) < 1e150))
+    value = "NaN" if np.isnan(weights[bad[0]]) else weights[bad[0]]
+    return (
+        f"It returned {value} as the weight of {window.assets[bad[0]]!r}{_and_more(len(bad))}. "
+        "Weights must be finite: look for a division by zero, and give 0 to an asset not held."
+    )
+
+
+def _and_more(count: int) -> str:
+    return f" (and {count - 1} more)" if count > 1 else ""
