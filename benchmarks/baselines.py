@@ -14,10 +14,12 @@ import numpy as np
 import pandas as pd
 
 import backtest
+from strategies import Fitted
 
 WINDOW = 250
 ALL_DAYS = 1000
 SHARPE_TOLERANCE = 2e-4
+ADAPTER_DAYS, ADAPTER_TOLERANCE = 50, 1e-12
 # Our spec, skfolio's risk measure, and skfolio's daily Sharpe ratio over all the days.
 CASES = [("min-variance:shrinkage=0", "VARIANCE", 0.04479), ("min-cvar", "CVAR", 0.05282)]
 
@@ -31,18 +33,22 @@ def ff48() -> pd.DataFrame:
     return table.drop(columns="RF").loc["2016-12-14":"2021-12-01"] / 100
 
 
-def ours(returns: pd.DataFrame, spec: str) -> np.ndarray:
+def ours(returns: pd.DataFrame, spec: str | Fitted) -> np.ndarray:
     return backtest.run(returns, {"ours": spec}, window=WINDOW).returns["ours"].to_numpy()
 
 
-def theirs(returns: pd.DataFrame, measure: str) -> np.ndarray:
+def estimator(measure: str):
     from skfolio import RiskMeasure
-    from skfolio.model_selection import WalkForward, cross_val_predict
     from skfolio.optimization import MeanRisk
 
-    model = MeanRisk(risk_measure=RiskMeasure[measure])
+    return MeanRisk(risk_measure=RiskMeasure[measure])
+
+
+def theirs(returns: pd.DataFrame, measure: str) -> np.ndarray:
+    from skfolio.model_selection import WalkForward, cross_val_predict
+
     splits = WalkForward(train_size=WINDOW, test_size=1)
-    return np.asarray(cross_val_predict(model, returns, cv=splits).returns)
+    return np.asarray(cross_val_predict(estimator(measure), returns, cv=splits).returns)
 
 
 def timed(side, returns: pd.DataFrame, setting: str) -> tuple[float, float]:
@@ -75,6 +81,13 @@ def main() -> int:
             f"  {our_seconds:.2f} s, skfolio {their_seconds:.1f} s: "
             f"{their_seconds / our_seconds:.0f} times as fast (target: above 1)"
         )
+    recent = returns.tail(WINDOW + ADAPTER_DAYS)
+    gap = np.abs(ours(recent, Fitted(estimator("CVAR"))) - theirs(recent, "CVAR")).max()
+    met &= gap <= ADAPTER_TOLERANCE
+    print(
+        f"skfolio's estimator through Fitted, {len(recent) - WINDOW} days\n"
+        f"  returns off by {gap:.1e} (target: at most {ADAPTER_TOLERANCE:.0e})"
+    )
     print("All targets met." if met else "A target was missed.")
     return 0 if met else 1
 

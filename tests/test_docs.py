@@ -11,6 +11,9 @@ import pandas as pd
 import pytest
 
 import backtest
+from backtest.cli.app import main
+from strategies.catalogue import catalogue
+from strategies.registry import BUILT_IN
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -27,13 +30,6 @@ def script(markdown):
     return code
 
 
-def run_python(folder, *arguments):
-    done = subprocess.run(
-        [sys.executable, *arguments], cwd=folder, capture_output=True, text=True, check=False
-    )
-    assert done.returncode == 0, done.stderr
-
-
 def test_blocks_keep_their_line_numbers():
     page = "Text\n```python\na = 1\n```\n```sh\nls\n```\n- Item\n  ```python\n  b = a\n  ```\n"
     assert script(page) == "\n\na = 1\n" + "\n" * 6 + "b = a\n"
@@ -45,7 +41,16 @@ def test_blocks_keep_their_line_numbers():
 def test_a_page_runs_from_an_empty_folder(page, tmp_path):
     program = tmp_path / f"{page.stem}_md.py"
     program.write_text(script(page.read_text("utf-8")), "utf-8")
-    run_python(tmp_path, program.name)
+    done = subprocess.run([sys.executable, program], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_guide_lists_every_built_in_strategy_and_key():
+    tables = (ROOT / "docs" / "plugins.md").read_text("utf-8").partition("## Built-in")[2]
+    for entry in catalogue():
+        if entry.name in BUILT_IN:
+            for word in [entry.name, *(name for name, _, _ in entry.parameters)]:
+                assert f"`{word}`" in tables
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
@@ -55,10 +60,12 @@ def test_an_example_passes_the_check(example):
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
-def test_an_example_s_command_runs(example, tmp_path):
-    command = re.search(r"^python (.*)$", example.read_text("utf-8"), re.MULTILINE)[1]
+def test_an_example_s_command_runs(example, tmp_path, monkeypatch):
+    command = re.search(r"^python -m backtest (.*)$", example.read_text("utf-8"), re.MULTILINE)[1]
     out = tmp_path / "run"
-    run_python(ROOT, *shlex.split(command), "--out", out, "--report", "none")
+    monkeypatch.chdir(ROOT)
+    with pytest.raises(SystemExit, match="^0$"):
+        main([*shlex.split(command), "--out", str(out), "--report", "none"])
     returns = pd.read_csv(out / "returns.csv", index_col="date")
     assert returns.notna().all(axis=None)
     assert (returns.std() > 0).all()

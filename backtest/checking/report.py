@@ -16,10 +16,10 @@ BLIND_SPOTS = (
 
 @dataclass(frozen=True)
 class Finding:
-    """The outcome of one test. A test is skipped where it could not have been judged."""
+    """The outcome of one test. A note may be a fault or intended; a skip could not be judged."""
 
     name: str
-    status: Literal["pass", "fail", "skip"]
+    status: Literal["pass", "note", "fail", "skip"]
     detail: str
 
 
@@ -44,7 +44,9 @@ class CheckReport:
             lines.append(_hanging(f"{status}  {finding.name:<11}", summary))
             lines += [" " * 17 + line for line in frames]
         lines += ["", "This check cannot detect:", *(_hanging("  - ", x) for x in BLIND_SPOTS), ""]
-        lines.append(f"Failed: {', '.join(self.failed)}." if self.failed else "No test failed.")
+        notes = [finding.name for finding in self.findings if finding.status == "note"]
+        verdict = f"Failed: {', '.join(self.failed)}." if self.failed else "No test failed."
+        lines.append(verdict + f" Read the note on {' and '.join(notes)}." * bool(notes))
         return "\n".join(lines)
 
 

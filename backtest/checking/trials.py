@@ -1,25 +1,32 @@
-"""Short backtests in which every decision of a strategy is watched, for `check`."""
+"""Short backtests in which every decision of a strategy is watched."""
 
 from __future__ import annotations
 
 import contextlib
 import dataclasses
+import io
+import logging
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from backtest.engine import follow
 from backtest.errors import BacktestError
 from backtest.frames import day
 from backtest.market import Market
+from backtest.schedule import decision_rows
 from backtest.settings import Settings
-from strategies.calling import aligned, fresh
-from strategies.errors import explain
-from strategies.spec import decision_function, spec_of
+from strategies.alignment import aligned
+from strategies.calling import private_copy
+from strategies.errors import explain, is_refused_write
+from strategies.forms import Decide, decision_function
+from strategies.spec import spec_of
 from strategies.window import Window, window_of
+
+PATIENCE = 5.0  # seconds for the decisions of one trial; a check makes about eight
 
 Universes = Sequence[list[str]]
 """For each decision, the assets that the strategy may see, in the order in which it sees them."""
@@ -34,6 +41,8 @@ class Trial:
     error: str | None = None
     tampering: str | None = None
     write_refused: bool = False  # the error is the tampering
+    cut_short: bool = False
+    ruined: bool = False
 
 
 class Bench:
@@ -41,82 +50,94 @@ class Bench:
 
     def __init__(self, strategy: Any, market: Market, settings: Settings) -> None:
         self.market, self.settings = market, settings
+        self.rows = decision_rows(market.dates, settings)
         self._strategy, self._spec = strategy, spec_of(strategy)
         # A file is loaded once, as a package would be, so that state kept in the module shows.
         self._target = self._spec.load() if self._spec else None
 
+    def first_run(self, at_least: int) -> Trial:
+        """Every decision, unless the strategy is slow. Its first one may compile, and is free."""
+
+        def enough(trial: Trial) -> bool:
+            is_slow = sum(trial.seconds[1:]) > PATIENCE
+            return is_slow and at_least <= len(trial.weights) < len(self.rows)
+
+        return self._follow(self.market, enough, None)
+
     def run(
-        self,
-        *,
-        market: Market | None = None,
-        decisions: int | None = None,
-        universes: Universes | None = None,
+        self, decisions: int, *, market: Market | None = None, universes: Universes | None = None
     ) -> Trial:
-        if self._spec:
-            decide = decision_function(self._spec.instantiate(self._target))
-        else:
-            decide = fresh(self._strategy)
-        probe = _Probe(decide, decisions, universes, self.settings.seed)
-        track = follow(market or self.market, probe.weights, self.settings, "check")
-        if track.failure and not probe.stopped:
+        """A further run, in which the strategy does not say again what it said in the first."""
+        with _silence():
+            return self._follow(
+                market or self.market, lambda trial: len(trial.weights) == decisions, universes
+            )
+
+    def _follow(
+        self, market: Market, enough: Callable[[Trial], bool], universes: Universes | None
+    ) -> Trial:
+        spec = self._spec
+        instance = spec.instantiate(self._target) if spec else private_copy(self._strategy)
+        probe = _Probe(decision_function(instance), enough, universes, self.settings.seed)
+        track = follow(market, probe.weights, self.settings, "check")
+        trial = probe.trial
+        if track.failure and not (trial.error or trial.cut_short):
             raise BacktestError(f"These data cannot be used for a check: {track.failure.cause}")
-        return probe.trial
+        if not (trial.weights or trial.error):
+            raise BacktestError("These data cannot be used for a check: no asset is ever eligible.")
+        trial.ruined = track.ruined
+        return trial
 
 
 class _Stop(Exception):
     """Ends the engine's run once the trial has what it needs."""
 
 
+@dataclasses.dataclass
 class _Probe:
     """Stands between the engine and the strategy."""
 
-    def __init__(
-        self,
-        decide: Callable[[Window], Any],
-        decisions: int | None,
-        universes: Universes | None,
-        seed: int,
-    ) -> None:
-        self.trial, self.stopped = Trial(), False
-        self._decide, self._decisions, self._universes = decide, decisions, universes
-        self._assets, self._seed = pd.Index([]), seed
+    decide: Decide
+    enough: Callable[[Trial], bool]
+    universes: Universes | None
+    seed: int
+    trial: Trial = dataclasses.field(default_factory=Trial)
+    assets: pd.Index = dataclasses.field(default_factory=lambda: pd.Index([]))
 
     def weights(self, window: Window) -> pd.Series:
-        if self._universes:
-            window = self._narrowed(window, self._universes[len(self.trial.weights)])
+        if self.universes:
+            window = self._narrowed(window, self.universes[len(self.trial.weights)])
         weights = self._watched(window)
-        if weights is not None:
-            self.trial.weights.append(weights)
-        if weights is None or len(self.trial.weights) == self._decisions:
-            self.stopped = True
+        self.trial.weights.append(weights)
+        if self.enough(self.trial):
+            self.trial.cut_short = True
             raise _Stop
         return weights
 
-    def _watched(self, window: Window) -> pd.Series | None:
+    def _watched(self, window: Window) -> pd.Series:
         date, before = day(window.date), _contents(window)
         try:
             began = time.perf_counter()
-            raw = self._decide(window)
+            raw = self.decide(window)
             self.trial.seconds.append(time.perf_counter() - began)
             weights = pd.Series(aligned(raw, window), window.assets, name=date)
         except (Exception, SystemExit) as error:
-            if isinstance(error, ValueError) and _is_refused_write(error):
-                self.trial.tampering = f"On {date} it wrote to its input: {explain(error)}"
-                self.trial.write_refused = True
             self.trial.error = f"On {date}: {explain(error)}"
-            return None
+            if is_refused_write(error):
+                self.trial.tampering, self.trial.write_refused = self.trial.error, True
+            raise _Stop from None
         for name, content in _contents(window).items():
             if not content.equals(before[name]) and not self.trial.tampering:
-                self.trial.tampering = f"On {date} it changed window.{name}."
+                self.trial.tampering = f"On {date} it changed window.{name}. Work on a .copy()."
         return weights
 
     def _narrowed(self, window: Window, universe: list[str]) -> Window:
         names = [name for name in universe if name in window.assets] or window.assets.tolist()
-        if names != self._assets.tolist():
-            self._assets = pd.Index(names)
-        columns = window.assets.get_indexer(self._assets)
+        if names != self.assets.tolist():
+            self.assets = pd.Index(names)
+        columns = window.assets.get_indexer(self.assets)
         values, held = window.values.take(columns, axis=1), window.held[columns]
-        return window_of(values, self._assets, window.dates, len(values), held, self._seed)
+        return window_of(values, self.assets, window.dates, len(values), held, self.seed)
 
 
 def _contents(window: Window) -> dict[str, pd.DataFrame | pd.Series]:
@@ -127,43 +148,12 @@ def _contents(window: Window) -> dict[str, pd.DataFrame | pd.Series]:
     }
 
 
-def _is_refused_write(error: ValueError) -> bool:
-    return "read-only" in str(error) or "WRITEABLE" in str(error)
-
-
 @contextlib.contextmanager
-def another_future(market: Market, row: int, source: object) -> Iterator[Market]:
-    """The market with other returns from `row` on.
-
-    A strategy in Python may hold on to the caller's own frame, `source`. That is changed as well,
-    for as long as the trial lasts.
-    """
-    values = market.values.copy()
-    values[row:] = _unlike(values[row:], seed=row)
-    with _changed_from(source, market.dates[row]):
-        yield dataclasses.replace(market, values=values)
-
-
-@contextlib.contextmanager
-def _changed_from(frame: object, date: pd.Timestamp) -> Iterator[None]:
-    if not (isinstance(frame, pd.DataFrame) and isinstance(frame.index, pd.DatetimeIndex)):
-        yield
-        return
-    original, later = frame.copy(deep=False), frame.index.tz_localize(None) >= date
-    values = frame.apply(pd.to_numeric).to_numpy(dtype=float, na_value=np.nan, copy=True)
-    values[later] = _unlike(values[later], seed=0)
+def _silence() -> Iterator[None]:
+    level = logging.root.manager.disable
+    logging.disable(logging.WARNING)
     try:
-        # This swaps the columns for others, and never writes to the caller's memory.
-        for place, column in enumerate(values.T):
-            frame.isetitem(place, column)
-        yield
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+            yield
     finally:
-        for place in range(frame.shape[1]):
-            frame.isetitem(place, original.iloc[:, place])
-
-
-def _unlike(values: np.ndarray, seed: int) -> np.ndarray:
-    """Returns with the opposite signs, and other sizes and correlations."""
-    rng = np.random.default_rng(seed)
-    sizes = rng.uniform(0.3, 3, values.shape[1]) * rng.uniform(0.5, 2, values.shape)
-    return np.maximum(-sizes * np.nan_to_num(values, nan=0.01), -0.9)
+        logging.disable(level)

@@ -1,42 +1,47 @@
 """The `check` and `strategies` commands."""
 
+import contextlib
+import dataclasses
+import sys
 from typing import Annotated
 
 import typer
 
-from backtest.settings import DEFAULT_WINDOW
+from backtest.cli.options import OPTIONS, with_run_options
+from backtest.cli.terminal import show
+from backtest.config import Config
+from backtest.config_file import READ_KEYS
+
+_SHARED = {*READ_KEYS, "window", "min_window", "start", "end", "risk_free", "seed", "config_file"}
 
 
+@with_run_options(without=OPTIONS.keys() - _SHARED)
 def check(
+    config: Config,
     spec: Annotated[
         str, typer.Argument(metavar="SPEC", help="A name, mine.py, or mine.py::Name:key=value.")
     ],
-    data: Annotated[
+    sources: Annotated[
         list[str] | None,
-        typer.Option(help="Data to check it on, as for run.", show_default="demo"),
+        typer.Option("--data", metavar="DATA", help="As for run. Repeatable. Default: demo."),
     ] = None,
-    kind: Annotated[str | None, typer.Option(help="What --data holds: returns or prices.")] = None,
-    units: Annotated[str | None, typer.Option(help="Of its returns: decimal or percent.")] = None,
-    window: Annotated[int, typer.Option(help="Rows that each decision sees.")] = DEFAULT_WINDOW,
-    decisions: Annotated[int, typer.Option(help="Decisions in each trial run, at most.")] = 40,
-    max_seconds: Annotated[float, typer.Option(help="Time allowed for a decision.")] = 1.0,
+    decisions: Annotated[int, typer.Option(metavar="N", help="Decisions in a trial run.")] = 40,
+    max_seconds: Annotated[float, typer.Option(metavar="X", help="Allowed for a decision.")] = 1.0,
 ) -> None:
     """Test a strategy for invalid weights, look-ahead and other faults; exit 1 if it has one."""
-    from backtest import checking
-    from backtest.checking.report import CheckFailed
-    from data_loaders import load
-    from strategies import strategy
+    from backtest.checking import examine
+    from backtest.inputs import dataset_of
+    from strategies.spec import Spec
 
-    candidate = strategy(spec)
-    returns = load(data or "demo", kind=kind, units=units)
-    try:
-        report = checking.check(
-            candidate, returns, window=window, decisions=decisions, max_seconds=max_seconds
-        )
-    except CheckFailed as failure:
-        typer.echo(failure.report)
-        raise typer.Exit(1) from None
-    typer.echo(report)
+    settings = dataclasses.replace(config.settings, benchmark=None)
+    data = tuple(sources or config.data or ["demo"])
+    with contextlib.redirect_stdout(sys.stderr):  # what the strategy prints is not the report
+        strategy = Spec.parse(spec)
+        dataset = dataset_of(dataclasses.replace(config, data=data, settings=settings))
+        report = examine(strategy, dataset, settings, decisions, max_seconds)
+    show(repr(report))
+    if report.failed:
+        raise typer.Exit(1)
 
 
 def list_strategies() -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from backtest.cli.app import main
 from strategies import Window
 
 
@@ -35,6 +36,18 @@ def write(tmp_path, monkeypatch):
         return path
 
     return write
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command line in this process. Gives the exit code, the output and the messages."""
+
+    def command(*arguments):
+        with pytest.raises(SystemExit) as ending:
+            main(list(map(str, arguments)))
+        return ending.value.code, *capsys.readouterr()
+
+    return command
 
 
 @pytest.fixture

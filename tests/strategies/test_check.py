@@ -1,3 +1,4 @@
+import itertools
 import re
 import time
 
@@ -6,6 +7,7 @@ import pandas as pd
 import pytest
 
 import backtest
+from backtest.checking import trials
 from strategies import StrategyError
 from strategies.registry import BUILT_IN
 
@@ -26,8 +28,7 @@ def failures(strategy, returns, **options):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_built_in_passes(name):
-    report = backtest.check(name + {"ubsr-cap": ":cap=0.01"}.get(name, ""))
-    assert [finding.status for finding in report.findings] == ["pass"] * 6
+    assert [finding.status for finding in backtest.check(name).findings] == ["pass"] * 7
 
 
 def late_nan(window):
@@ -58,6 +59,12 @@ class SharedState:
         return equal(window) / len(self.calls)
 
 
+def alternating():
+    """Its counter is back at the start after each run of an even length."""
+    calls = itertools.count()
+    return lambda window: equal(window) / (1 + next(calls) % 2)
+
+
 class FixedSize:
     average = 0
 
@@ -86,12 +93,14 @@ class ByPosition:
         (lambda window: {"Z": 1}, "weights", "'Z'"),
         (lambda window: equal(window)[1:], "weights", "5 weights for 6"),
         (lambda window: 100 * equal(window), "weights", "100 times its wealth"),
+        (lambda window: best(window.values.std(axis=0)) * 45, "weights", "Wealth reached 0"),
         (lambda window: window.prices, "weights", "AttributeError[\\s\\S]*test_check.py"),
         (writes_values, "input", r"window.values\[0\] = 0"),
         (demeans_in_place, "input", "window.returns"),
         (edits_holdings, "input", "window.holdings"),
         (lambda window: equal(window) * np.random.default_rng().random(), "repeat", "window.rng"),
         (SharedState(), "repeat", "keep state on self"),
+        (alternating(), "repeat", "closure"),
         (lambda window: np.full(6, 1 / 6), "universe", "6 weights for 4"),
         (lambda window: {"C": 1.0}, "universe", "'C'"),
         (FixedSize(), "universe", "broadcast"),
@@ -154,7 +163,46 @@ def test_reaching_behind_the_window_is_look_ahead(returns):
 def test_sound_strategies_pass_on_data_with_gaps(returns, strategy, assets):
     returns.iloc[:15, 0] = returns.iloc[50, 1] = returns.iloc[65:, 2] = np.nan
     report = backtest.check(strategy, returns.iloc[:, :assets], window=40, decisions=12)
+    assert {finding.status for finding in report.findings} <= {"pass", "note"}
+
+
+@pytest.mark.parametrize(
+    ("strategy", "test", "evidence"),
+    [
+        (lambda window: np.sort(window.values.std(axis=0)), "order", "wrong assets"),
+        (lambda window: 2 * equal(window), "weights", "borrowed"),
+        (lambda window: {}, "weights", "never holds"),
+    ],
+)
+def test_what_may_be_a_slip_gets_a_note(returns, strategy, test, evidence):
+    report = backtest.check(strategy, returns, window=40, decisions=8)
+    notes = {f.name: f.detail for f in report.findings if f.status != "pass"}
+    assert list(notes) == [test]
+    assert evidence in notes[test]
+    assert f"Read the note on {test}" in str(report)
+
+
+def test_a_slow_strategy_gets_fewer_decisions(returns, monkeypatch):
+    monkeypatch.setattr(trials, "PATIENCE", 0)
+    report = backtest.check(equal, returns, window=40)
+    assert report.setting.startswith("the first 4 of 40 decisions")
     assert {finding.status for finding in report.findings} == {"pass"}
+
+
+def test_a_strategy_says_its_piece_once(returns, capsys, caplog):
+    bounded = backtest.strategy("min-variance", max_weight={"Z": 0.1})
+
+    class Talker:
+        def __init__(self):
+            self.inner = bounded
+
+        def weights(self, window):
+            print(window.date)
+            return self.inner(window)
+
+    backtest.check(Talker(), returns, window=40, decisions=5)
+    assert len(capsys.readouterr().out.splitlines()) == 5
+    assert len(caplog.messages) == 1
 
 
 def test_past_rows_of_the_whole_frame_are_fair(returns):
@@ -177,18 +225,19 @@ def test_misuse_is_not_a_finding(returns):
             backtest.check(equal, returns, **{"window": 40} | options)
 
 
-def test_the_command_s_exit_codes(write, python, returns):
-    write("mine.py", "def good(window): return {}\ndef bad(window): return window.values[99999]")
-    returns.rename_axis("date").to_csv("mine.csv")
-    data = ["--data", "mine.csv", "--kind", "returns", "--window", "40"]
-    good = python("-m", "backtest", "check", "mine.py::good", *data)
-    assert good.returncode == 0, good.stderr
-    assert "6 assets" in good.stdout
-    assert "cannot detect" in good.stdout
-    bad = python("-m", "backtest", "check", "mine.py::bad")
-    assert bad.returncode == 1
-    assert 'mine.py", line 2, in bad' in bad.stdout
-    typo = python("-m", "backtest", "check", "mine.py::god")
-    assert typo.returncode == 2
-    assert "Did you mean 'good'" in typo.stderr
-    assert "Traceback" not in bad.stderr + typo.stderr
+def test_the_command_s_exit_codes(write, command, returns):
+    write(
+        "mine.py", "def good(window): print('hi'); return {}\ndef bad(window): window.values[999]"
+    )
+    returns.rename_axis("day").to_csv("mine.csv", date_format="%d/%m/%Y")
+    data = ["--data", "mine.csv", "--kind", "returns", "--date-format", "dmy", "--drop", "F"]
+    code, out, err = command("check", "mine.py::good", *data, "--window", "40")
+    assert code == 0, err
+    assert out.startswith("good: 40 decisions, window 40, 5 assets")
+    assert "cannot detect" in out
+    code, out, _ = command("check", "mine.py::bad")
+    assert code == 1
+    assert 'mine.py", line 2, in bad' in out
+    code, _, err = command("check", "mine.py::god")
+    assert code == 2
+    assert "Did you mean 'good'" in err

@@ -40,6 +40,12 @@ def test_a_file_called_strategies_py_runs_from_the_working_folder(write, python,
     assert set(pd.read_csv(tmp_path / "out/diagnostics/mine.csv")["lookback"]) == {60}
 
 
+def test_one_run_runs_the_file_once(write, command):
+    write("mine.py", "print('slow set-up')\ndef f(window, size=1): return {}")
+    code, *texts = command("run", "demo", "-s", "mine.py:size=2", "--report", "none")
+    assert (code, "".join(texts).count("slow set-up")) == (0, 1)
+
+
 def test_neighbours_of_one_name_do_not_mix(write, window):
     path_before = list(sys.path)
     for folder in "ab":
@@ -106,6 +112,9 @@ def test_module_state_starts_afresh_in_each_run(write, window, start):
     ("code", "name"),
     [
         ("def only(w): ...", "only"),
+        ("def helper(x): ...\nclass C:\n def __call__(self, window): ...", "C"),
+        ("import functools\ndef _f(k, window): ...\nmine = functools.partial(_f, 3)", "mine"),
+        ("from scipy.stats import norm\nfrom numpy import log\ndef f(w): ...", "f"),
         ("def helper(x): ...\ndef _hidden(window): ...\ndef main(window): ...", "main"),
         ("from strategies.simple import equal_weight\ndef own(window): ...", "own"),
         ("def zscore(x): ...\nclass C:\n def weights(self, window): ...", "C"),
@@ -122,13 +131,21 @@ def test_the_only_strategy_of_a_file_is_found(write, code, name):
 @pytest.mark.parametrize(
     ("code", "spec", "message"),
     [
-        ("def a(window): ...\ndef b(window): ...", "", "as in mine.py::a. It defines: a, b"),
+        ("def a(window): ...\ndef b(window): ...", "", "as in mine.py::b. It defines: a, b"),
         ("x = 1", "", "No strategy was found"),
+        ("def vol(r): ...\ndef mine(w): ...", "", "as in mine.py::mine"),
+        ("class E:\n def fit(self, X): ...", "", r"Fitted\(E\(\)\)"),
+        ("def f(window, holdings): ...", "", "use window.holdings"),
+        ("class C:\n def weights(self, window, date): ...", "", "use window.date"),
+        ("class C:\n def weights(window): ...", "", "the window after self"),
+        ("class C:\n def __init__(s): s.weights = []\n def weights(s, w): ...", "", "hides"),
+        ("async def f(window): ...", "", "without `async`"),
+        ("import backtest\ndef f(window): ...\nbacktest.strategy('mine.py')", "", "__main__"),
         ("x = 1", "::x", "int is not a strategy"),
         ("class C: ...", "::C", "C is not a strategy"),
         ("def f(): ...", "::f", "must take the window"),
         ("class C:\n def weights(self): ...", "", "must take the window"),
-        ("def f(window:", "", r'mine.py", line 1[\s\S]*SyntaxError'),
+        ("def f(window:", "", r'SyntaxError[\s\S]*mine.py", line 1'),
         ("\nimport no_such_module", "", r"No module named 'no_such_module'\n.*mine.py\", line 2"),
         ("import sys\nsys.exit(3)", "", "SystemExit: 3"),
         ("from reports import mine", "", r"from \.reports import"),

@@ -1,4 +1,5 @@
 import contextlib
+import sys
 import threading
 from types import SimpleNamespace
 
@@ -8,7 +9,8 @@ import pytest
 
 import backtest
 from strategies import Fitted, StrategyError, Window
-from strategies.calling import aligned, fresh
+from strategies.alignment import aligned
+from strategies.calling import fresh
 
 
 class Counter:
@@ -85,6 +87,7 @@ def test_a_careless_strategy_harms_no_other(returns, gaps):
         (lambda: {"Z": 1}, "'Z'"),
         (lambda: [1], "for 6 assets"),
         (lambda: 1 / 0, "lambda: 1 / 0"),
+        (lambda: sys.exit(0), "may not end the program"),
     ],
 )
 def test_a_failure_names_the_strategy_and_the_date(returns, answer, cause):
@@ -97,6 +100,25 @@ def test_a_failure_names_the_strategy_and_the_date(returns, answer, cause):
     assert "my label" in message
     assert cause in message
     assert any(f"{date:%Y-%m-%d}" in message for date in returns.index[74:76])
+
+
+@pytest.mark.parametrize(
+    ("slip", "advice"),
+    [
+        (lambda window: window.std(), "A window has .returns"),
+        (lambda window: window[-5:], "A window has .returns"),
+        (lambda window: np.std(window, axis=0), "A window has .returns"),
+        (lambda window: window.values.sort(), "Work on a .copy"),
+    ],
+)
+def test_a_misused_window_gets_advice(returns, slip, advice):
+    with pytest.raises(backtest.RunStopped, match=advice):
+        backtest.run(returns, slip, window=70)
+
+
+def test_a_missing_argument_is_found_before_the_run(returns):
+    with pytest.raises(StrategyError, match="needs lookback too"):
+        backtest.run(returns, lambda window, lookback: {}, window=70, on_error="hold")
 
 
 class Steadiest:
@@ -154,3 +176,23 @@ def test_what_is_no_estimator_is_refused(window):
         Fitted(SimpleNamespace(fit=len)).weights(window)
     with pytest.raises(StrategyError, match="Fitted"):
         fresh(Steadiest())
+
+
+def test_skfolio_s_estimators_give_its_own_walk_forward(returns):
+    pytest.importorskip("skfolio")
+    from skfolio.model_selection import WalkForward, cross_val_predict
+    from skfolio.optimization import HierarchicalRiskParity, MeanRisk
+    from skfolio.pre_selection import SelectKExtremes
+    from sklearn.pipeline import Pipeline
+
+    selected = Pipeline([("select", SelectKExtremes(k=3)), ("optimise", MeanRisk())])
+    selected["select"].set_output(transform="pandas")
+    for model in (
+        HierarchicalRiskParity(),
+        MeanRisk(transaction_costs=1e-5, min_weights=-0.2),
+        selected,
+    ):
+        theirs = cross_val_predict(model, returns, cv=WalkForward(train_size=75, test_size=1))
+        ours = backtest.run(returns, {"s": Fitted(model)}, window=75).weights["s"]
+        expected = pd.DataFrame([each.weights_dict for each in theirs], columns=returns.columns)
+        np.testing.assert_allclose(ours, expected.fillna(0), atol=1e-4)

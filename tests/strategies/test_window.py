@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from strategies import StrategyError, Window
-from strategies.calling import aligned
+from strategies.alignment import aligned
 
 
 def test_a_window_shows_its_frame(returns):
@@ -46,6 +46,21 @@ def test_reports_add_up(window):
         window.report(date=1)
 
 
+def test_what_is_reported_is_kept_as_it_was(window):
+    log, scores = [1], pd.Series({"A": 0.5, "B": 2.0})
+    window.report(log=log, score=scores, day=window.date, size=np.array(3), few=np.arange(2))
+    log.append(2)
+    scores["A"] = 9
+    assert window.diagnostics == {
+        "log": "[1]",
+        "score.A": 0.5,
+        "score.B": 2.0,
+        "day": "2020-04-21",
+        "size": 3,
+        "few": "[0, 1]",
+    }
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
@@ -85,6 +100,18 @@ def test_weights_are_aligned_by_name_and_copied(window, raw):
     assert aligned(raw, window).tolist() == [1, 0, -2]
 
 
+def test_names_follow_the_universe(returns):
+    for names, expected in (("ABC", [1, 0, 0]), ("CBA", [0, 0, 1]), ("BA", [0, 1])):
+        assert aligned({"A": 1}, Window(returns[list(names)])).tolist() == expected
+
+
+def test_numbers_name_assets_that_are_spelt_as_numbers(returns):
+    window = Window(returns[["A", "B"]].set_axis(["7203", "10"], axis=1))
+    assert aligned(pd.Series({10: 0.25, 7203: 0.75}), window).tolist() == [0.75, 0.25]
+    with pytest.raises(StrategyError, match="two weights for '10'"):
+        aligned({10: 0.5, "10": 0.5}, window)
+
+
 @pytest.mark.parametrize("raw", [{}, pd.Series(dtype=float), pd.Series()])
 def test_no_weights_are_all_cash(window, raw):
     assert aligned(raw, window).tolist() == [0, 0, 0]
@@ -107,6 +134,11 @@ def test_no_weights_are_all_cash(window, raw):
         (np.ones((3, 1)), r"shape \(3, 1\)"),
         ([1, [2, 3], 4], "nested"),
         ({"A": [1, 2]}, "several numbers"),
+        (pd.Series([1.0], pd.to_datetime(["2020"])), "check the axis"),
+        (({"A": 1}, {"note": 2}), "window.report"),
+        (pd.Index(["A", "B"]), "Give each name a number"),
+        (pd.Series([True, False], ["A", "B"]), "chosen / chosen.sum"),
+        (lambda window: {}, "call it yourself"),
         (None, "returned None"),
         (0.5, "float"),
         ({"A", "B", "C"}, "set"),
