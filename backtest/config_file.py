@@ -60,6 +60,8 @@ def _parsed(path: Path) -> dict[str, Any]:
         remedy = 'Write key = value, with text in straight quotes: rebalance = "monthly".'
         if "\\" in line:
             remedy = "Write a Windows path in single quotes, or with forward slashes."
+        elif "\xa0" in line:
+            remedy = "The line has a non-breaking space: type it again."
         elif "overwrite a value" in str(error) or "twice" in str(error):
             remedy = "Give each key once, and start each strategy with [[strategies]]."
         shown = f" in {line[:80]!r}" if line else ""
@@ -109,6 +111,11 @@ def _unknown(key: str, value: Any, known: list[str]) -> str:
         return f"Options go at the top of the file, not under [{key}]. Remove that line."
     if key in ("grid", "jobs", "scheduler"):
         return f"{key!r} is a key of the sweep command. Use that, or remove the key."
+    if key in ("groups", "limits", "min_weight", "max_weight"):
+        return (
+            f"{key!r} belongs to a strategy. Put it below that strategy's [[strategies]] line; "
+            f"as a table, it is headed [strategies.{key}]."
+        )
     hint = suggest(key, known)
     return f"Unknown key {key!r}. " + (
         hint if hint.startswith("Did") else f"The keys are {', '.join(known)}."

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import reports
 from backtest.frames import day
+from backtest.record import UNNAMED
 from backtest.settings import DEFAULT_WINDOW
 from backtest.text_table import aligned_table, plain_signs
 from reports.formats import number, percent, plural, printable
@@ -26,7 +27,7 @@ _EVENT_WORDS = {
 
 def study_of(result: Result) -> reports.Study:
     record, data = result.record, result.record["data"]
-    title = f"Backtest on {data['name']}"
+    title = "Backtest report" if data["name"] == UNNAMED else f"Backtest on {data['name']}"
     stopped = [f"Partial run. {record['stopped'].splitlines()[0]}"] if result.partial else []
     return reports.Study(
         result.returns,

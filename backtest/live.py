@@ -16,6 +16,7 @@ from backtest.desk import DecisionFailed, Desk
 from backtest.engine import walk
 from backtest.errors import BacktestError, suggest
 from backtest.market import prepare
+from backtest.notes import warn_of_units
 from backtest.progress import Listener, listening
 from backtest.schedule import decision_rows, too_few_rows
 from backtest.settings import Settings
@@ -61,6 +62,7 @@ def next_weights(
         raise BacktestError(f"Give one strategy, not {len(by_label)}: {', '.join(by_label)}.")
     [(label, strategy)] = by_label.items()
     market = prepare(returns, settings, labels=by_label.keys(), **series)
+    warn_of_units(settings)
     rows = len(market.dates)
     if rows < settings.first_window:
         raise too_few_rows(

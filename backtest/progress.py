@@ -17,7 +17,7 @@ QUIET_SECONDS = 15
 def listening(progress: bool | Listener, unit: str = "rows") -> Iterator[Listener | None]:
     if callable(progress):
         yield progress
-    elif not progress:
+    elif not progress or sys.stderr is None:
         yield None
     elif sys.stderr.isatty() or "ipykernel" in sys.modules:
         with _bars() as listener:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 DISTRIBUTION = "ubsr-backtest"
+UNNAMED = "DataFrame"  # the name of data that came as one
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "cvxpy")
 
 
@@ -165,7 +166,7 @@ def _data_facts(returns: Any, market: Market) -> dict[str, Any]:
         digest.update(market.dates.as_unit("us").asi8.tobytes())
         digest.update(json.dumps(market.assets.tolist()).encode())
         facts = {
-            "name": "a DataFrame",
+            "name": UNNAMED,
             "description": f"Returns of {assets:,} assets on {rows:,} rows, {first} to {last}",
             "simulated": False,
             "sha256": digest.hexdigest(),

@@ -113,10 +113,10 @@ class Result:
             write(self, staging)
         return Path(folder).expanduser()
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
+    def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
         """Write the report; the suffix, .html or .pdf, chooses the format."""
-        file = Path(path).expanduser()
-        reports.write_report(self._study(), file)
+        file, study = Path(path).expanduser(), self._study()
+        reports.write_report(dataclasses.replace(study, title=title or study.title), file)
         return file
 
     def figures(self) -> dict[str, Figure]:

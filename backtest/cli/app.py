@@ -8,12 +8,14 @@ import typer
 
 from backtest.cli.bench import bench
 from backtest.cli.datasets import datasets
+from backtest.cli.interrupts import INTERRUPTED, ending_on_ctrl_c
 from backtest.cli.plugins import check, list_strategies
 from backtest.cli.run import report, run
+from backtest.cli.sweep import sweep
 from backtest.cli.terminal import messages_on_stderr, show, tell
 from backtest.cli.weights import weights
 
-MISTAKE, INTERRUPTED = 2, 130
+MISTAKE = 2
 _USER_ERRORS = {
     "backtest.errors": "BacktestError",
     "data_loaders.errors": "DataError",
@@ -31,6 +33,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command()(run)
+app.command(short_help="Try a grid of settings, and test the best for luck.")(sweep)
 app.command(short_help="Show the portfolio to hold next, and the trades.")(weights)
 app.command()(report)
 app.command(short_help="Test a strategy for look-ahead and other faults.")(check)
@@ -60,7 +63,7 @@ def _backtest(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 2 on a user's mistake, and with 130 on Ctrl-C."""
     try:
-        with messages_on_stderr():
+        with ending_on_ctrl_c(), messages_on_stderr():
             app(arguments, prog_name="backtest")
     except SystemExit as ending:
         if ending.code == INTERRUPTED:

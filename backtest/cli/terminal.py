@@ -31,7 +31,9 @@ def tell(text: str) -> None:
         _print(text.rstrip(), sys.stderr)
 
 
-def _print(text: str, stream: TextIO) -> None:
+def _print(text: str, stream: TextIO | None) -> None:
+    if stream is None:  # closed by whoever started the program
+        return
     try:
         print(_CONTROL.sub("\ufffd", text), file=stream, flush=True)
     except OSError:

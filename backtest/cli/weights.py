@@ -60,7 +60,7 @@ def weights(
     heading = f"{target.name}, from the rows up to {day(target.attrs['date'])}, to trade {when}"
     if csv:
         log.info("%s", heading)
-        typer.echo(mixed_to_csv(table), nl=False)
+        show(mixed_to_csv(table).decode().removesuffix("\n"))
     else:
         show(f"{heading}\n\n{_as_text(table, config.settings.cost_bps)}")
 

@@ -54,9 +54,14 @@ def test_hold_makes_no_trade_and_counts_the_days(caplog):
     assert "no luck" in caplog.text
 
 
-def test_ctrl_c_is_not_a_failure_to_hold_through():
+@pytest.mark.parametrize("disguised", [False, True])
+def test_ctrl_c_is_not_a_failure_to_hold_through(disguised):
     def interrupted(window):
-        raise KeyboardInterrupt
+        try:
+            raise KeyboardInterrupt
+        finally:
+            if disguised:
+                raise SystemError("returned a result with an exception set")
 
     with pytest.raises(KeyboardInterrupt):
         backtest.run(RETURNS, interrupted, window=10, on_error="hold")

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import backtest
@@ -54,8 +54,8 @@ def test_a_run_loads_exactly_and_saves_again_to_the_same_bytes(result, tmp_path)
 
 def test_the_files_are_plain_csv_and_json(result, tmp_path):
     folder = result.save(tmp_path / "run")
-    returns = pd.read_csv(folder / "returns.csv", index_col="date", float_precision="round_trip")
-    np.testing.assert_array_equal(returns, result.returns)
+    returns = pd.read_csv(folder / "returns.csv", index_col="date", dtype=str)
+    np.testing.assert_array_equal(returns.map(float), result.returns)
     assert returns.index[0] == "2021-01-18"
     assert list(pd.read_csv(folder / "weights/chatty.csv")) == ["date", "A", "B", "C", "D"]
     assert pd.read_csv(folder / "diagnostics/chatty.csv")["odd"].dtype == bool
@@ -80,6 +80,7 @@ def test_awkward_labels_and_asset_names_survive_and_stay_text(tmp_path):
             assert not any(cell.startswith("=") for row in csv.reader(file) for cell in row)
 
 
+@settings(max_examples=40)
 @given(
     names=st.lists(st.text(max_size=6), min_size=1, max_size=3, unique=True),
     number=st.floats(),

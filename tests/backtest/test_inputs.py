@@ -112,6 +112,14 @@ def test_prices_and_annual_yields_draw_a_warning(caplog):
     assert "annual yields" in caplog.text
 
 
+def test_a_cost_or_rate_that_looks_like_other_units_draws_a_warning(caplog):
+    run(cost_bps=0.5, risk_free=0.05)
+    assert not caplog.text
+    run(cost_bps=0.001, risk_free=0.5)
+    assert "read as 0.001 basis points" in caplog.text
+    assert "read as 50% a year. For 0.5%, give 0.005" in caplog.text
+
+
 def test_a_later_change_to_the_table_does_not_reach_the_result(tmp_path):
     table = RETURNS.copy()
     result = run(table)
