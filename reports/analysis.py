@@ -16,7 +16,6 @@ from reports.periods import period_name
 from reports.study import Study
 
 MOST_DRAWN = 12
-LONGEST_NAME = 44
 EVENT_COLUMNS = ["date", "strategy", "kind", "asset", "detail"]
 
 
@@ -43,7 +42,7 @@ class Analysis:
             benchmark=study.benchmark,
         )
         self.benchmark = self._joined_benchmark()
-        self.names = short_names(self.returns.columns, LONGEST_NAME)
+        self.names = short_names(self.returns.columns)
         self.drawn = self._drawn()
         self.styles = palette.styles(self.drawn, self.benchmark)
 
@@ -108,7 +107,7 @@ class Analysis:
         return {label: table for label, table in tables.items() if len(table)}
 
     def name_cell(self, label: str) -> Cell:
-        return Cell(self.names[label], key=self.styles.get(label))
+        return Cell(self.names[label], key=self.styles.get(label, palette.BLANK))
 
     def _excess(self, label: str) -> np.ndarray:
         return self.returns[label].to_numpy() - self.rates
@@ -141,5 +140,3 @@ class Analysis:
         others = self.metrics["sharpe"].drop(index=[self.benchmark], errors="ignore")
         best = others.sort_values(ascending=False, kind="stable").index[:MOST_DRAWN]
         return [label for label in self.returns.columns if label in best or label == self.benchmark]
-
-

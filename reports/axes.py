@@ -1,5 +1,6 @@
 """Axes with their ticks worked out, few and short enough to stay legible on a phone."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -37,7 +38,8 @@ def number_axis(
     room = margin * (most - least)
     low, high = least - room * (least != 0), most + room * (most != 0)
     step = _round_step(high - low)
-    digits = max(0, -math.floor(math.log10(step * (100 if as_percent else 1)) + 1e-9))
+    shown = step * (100 if as_percent else 1)
+    digits = next(n for n in itertools.count() if math.isclose(round(shown, n), shown))
     text = percent if as_percent else number
     return Axis(low, high, [(at, text(at, digits)) for at in _multiples(step, low, high)], label)
 
@@ -117,7 +119,8 @@ def _extent(values: Any) -> tuple[float, float]:
 
 def _round_step(span: float) -> float:
     unit = 10.0 ** math.floor(math.log10(span / MOST_TICKS))
-    return next(unit * factor for factor in (1, 2, 5, 10) if span / (unit * factor) <= MOST_TICKS)
+    steps = (unit * factor for factor in (1, 2, 2.5, 5, 10) if factor != 2.5 or unit != 1)
+    return next(step for step in steps if span / step <= MOST_TICKS)
 
 
 def _multiples(step: float, low: float, high: float) -> list[float]:

@@ -22,7 +22,7 @@ RUIN_REMARK = " A total loss is left out."
 
 
 def growth_chart(
-    returns: pd.DataFrame, styles: Styles, *, note: str = "", height: float = 1.45
+    returns: pd.DataFrame, styles: Styles, *, note: str = "", height: float = 1.4
 ) -> Chart:
     """Cumulative return, or wealth on a log scale where it grew many times over."""
     wealth = _from_start(returns, log_wealth(returns.to_numpy()))
@@ -93,7 +93,9 @@ def risk_return_chart(volatility: pd.Series, cagr: pd.Series, styles: Styles) ->
         for label, style in styles.items()
     ]
     # Room around each dot, so that a trifling difference does not fill the chart.
-    x = number_axis([0.9 * volatility, 1.1 * volatility], label="Annual volatility", as_percent=True)
+    x = number_axis(
+        [0.9 * volatility, 1.1 * volatility], label="Annual volatility", as_percent=True
+    )
     y = number_axis([0, *(1.1 * cagr)], as_percent=True)
     note = "CAGR against volatility: up and to the left is better."
     if any(style.dash for style in styles.values()):

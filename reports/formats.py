@@ -5,11 +5,12 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
-from os.path import commonprefix
+from itertools import takewhile
 from typing import Any
 
 DASH = "–"
 MINUS = "−"
+LONGEST_NAME = 44
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 # Control characters, lone surrogates, and the overrides that reverse the text after them.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -80,7 +81,7 @@ def shortened(text: str, most: int) -> str:
     return f"{text[:head].rstrip()}…{text[head + 1 - most :].lstrip()}"
 
 
-def short_names(labels: Iterable[str], most: int = 44) -> dict[str, str]:
+def short_names(labels: Iterable[str], most: int = LONGEST_NAME) -> dict[str, str]:
     """A name for each label that fits a table or a legend, and is like no other."""
     texts = {label: printable(label) for label in labels}
     alike = defaultdict(list)
@@ -103,9 +104,12 @@ def _told_apart(text: str, alike: list[str], most: int) -> str:
     """Texts that differ only in their middle keep that, from a word before the difference."""
     if len(text) <= most or len(set(alike)) == 1:
         return shortened(text, most)
-    shared = commonprefix(alike)
+    columns = zip(*alike, strict=False)
+    shared = text[: sum(1 for _ in takewhile(lambda letters: len(set(letters)) == 1, columns))]
     head = text[: most // 2].rstrip()
     lead_in = re.search(r"\w{0,8}\W?\w{0,4}$", shared[len(head) :])
     rest = text[len(shared) - len(lead_in[0] if lead_in else "") :].lstrip()
     room = most - len(head) - 1
-    return f"{head}…{rest if len(rest) <= room else rest[: room - 1].rstrip() + '…'}"
+    if len(rest) > room:  # at a space, since half a number would mislead
+        rest = (rest[:room].rpartition(" ")[0] or rest[: room - 1]) + "…"
+    return f"{head}…{rest}"

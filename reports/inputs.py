@@ -47,7 +47,9 @@ def row_index(index: pd.Index, what: str) -> pd.Index:
     """Distinct naive dates, or distinct row numbers where the rows have no dates."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end").normalize()
-    elif not isinstance(index, pd.DatetimeIndex) and not pd.api.types.is_integer_dtype(index):
+    elif pd.api.types.is_integer_dtype(index):
+        index = _dates_if_digits(index)
+    elif not isinstance(index, pd.DatetimeIndex):
         try:
             index = pd.DatetimeIndex(pd.to_datetime(index.map(str), format="ISO8601"))
         except (TypeError, ValueError):
@@ -143,6 +145,16 @@ def checked_periods_per_year(value: Any) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise ReportError(f"periods_per_year must be a positive number such as 252, not {value!r}.")
     return float(value)
+
+
+def _dates_if_digits(index: pd.Index) -> pd.Index:
+    """Numbers that all read as dates, like 20240131 or 202401, are dates and not row numbers."""
+    for layout, year in (("%Y%m%d", 10_000), ("%Y%m", 100)):
+        if len(index) and 1700 * year < index.min() and index.max() < 2200 * year:
+            dates = pd.to_datetime(index.astype(str), format=layout, errors="coerce")
+            if not dates.hasnans:
+                return dates if "d" in layout else dates + pd.offsets.MonthEnd(0)
+    return index
 
 
 def _refuse_other_frequency(given: pd.Index, wanted: pd.Index, what: str) -> None:

@@ -158,11 +158,11 @@ def _concentrations(weights: Mapping[str, pd.DataFrame], labels: pd.Index) -> np
     found = np.full((2, len(labels)), np.nan)
     for label, key in inputs.by_label(weights, labels, "weights").items():
         table = inputs.float_table(weights[key], f"weights of {label!r}")
-        found[:, labels.get_loc(label)] = _concentration(table.to_numpy())
+        found[:, labels.get_loc(label)] = concentration(table.to_numpy())
     return found
 
 
-def _concentration(weights: np.ndarray) -> tuple[float, float]:
+def concentration(weights: np.ndarray) -> tuple[float, float]:
     """The effective number of assets and the largest weight, each a mean over invested rows."""
     sizes = np.fmax(np.abs(weights), 0)
     invested = sizes.sum(axis=1)

@@ -30,6 +30,7 @@ class Style:
 
 NEUTRAL = Style("#8b95a1")
 BENCHMARK = Style("#39424d")
+BLANK = Style("#ffffff")  # keeps the name of a strategy with no line in step with the others
 OTHER_ASSETS = Style("#d5dae0")
 
 

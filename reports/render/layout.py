@@ -6,6 +6,7 @@ around a plot of any size, which keeps charts legible on a phone.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import singledispatch
 from typing import Any
@@ -16,19 +17,22 @@ from reports import palette
 from reports.axes import Axis
 from reports.charts import Area, Chart, Line, Mark, Points
 from reports.content import Bars, Cell, Document, Facts, Heatmap, Paragraph, Row, Table
-from reports.formats import printable
+from reports.formats import printable, short_names
 
 View = dict[str, Any]
 GRID = 4000  # points are whole numbers from 0 to GRID
 LONG_HEATMAP = 13  # rows, past which they are set closer
-PHONE_CHARACTERS = 52  # about what a table row holds on a phone
+PHONE_CHARACTERS = 56  # about what a table row holds on a phone
+KEYED_NAME = 20  # the least room, in characters, that report.css gives a name with its key
 SIMULATED = "Simulated data"
 
 
 def document_view(document: Document) -> View:
+    links = short_names(section.title for section in document.sections)
     sections = [
         {
             "title": section.title,
+            "link": links[section.title],
             "key": _key(section.key),
             "blocks": [view(block) for block in section.blocks],
         }
@@ -70,16 +74,25 @@ def _facts(block: Facts) -> View:
 @view.register
 def _table(block: Table) -> View:
     rows = [[_cell(cell) for cell in row] for row in block.rows]
-    widths = [max(len(cell["text"]) + 2 for cell in column) for column in zip(*rows, strict=True)]
     return {
         "kind": "table",
         "title": block.title,
         "note": block.note,
         "header": list(block.header),
         "text_columns": block.text_columns,
-        "wide": sum(widths) > PHONE_CHARACTERS and 0 < block.text_columns < len(widths),
+        "wide": _too_wide_for_a_phone(block.header, rows)
+        and block.text_columns < len(block.header),
         "rows": rows,
     }
+
+
+def _too_wide_for_a_phone(header: Sequence[str], rows: list[list[View]]) -> bool:
+    widths = [max(map(len, heading.split()), default=0) for heading in header]
+    for row in rows:
+        for place, cell in enumerate(row[: len(widths)]):
+            needed = max(len(cell["text"]) + 4, KEYED_NAME) if cell["key"] else len(cell["text"])
+            widths[place] = max(widths[place], needed)
+    return sum(widths) + 2 * len(widths) > PHONE_CHARACTERS
 
 
 @view.register

@@ -15,12 +15,13 @@ from matplotlib import font_manager, style
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import NullLocator
 
 from reports.axes import Axis
 from reports.charts import Area, Chart, Line, Mark
 from reports.content import Bars, Block, Document, Heatmap, Row
-from reports.formats import printable, shortened
+from reports.formats import printable, short_names, shortened
 from reports.palette import GRID, INK, MUTED, NEUTRAL, RULE, Style
 from reports.render import fonts
 from reports.render.layout import SIMULATED, shades
@@ -32,9 +33,10 @@ Drawable = Chart | Bars | Heatmap
 
 def all_figures(document: Document) -> dict[str, Figure]:
     drawn = {}
+    names = short_names(section.title for section in document.sections)
     with style.context("default"):
         for section in document.sections:
-            about = f": {shortened(section.title, 44)}" if section.key else ""
+            about = f": {names[section.title]}" if section.key else ""
             for block in _drawable(section.blocks):
                 drawn[block.name] = _figure(block, block.title + about, document.simulated)
     return drawn
@@ -49,7 +51,7 @@ def _drawable(blocks: Sequence[Block]) -> Iterator[Drawable]:
 
 
 def _figure(block: Drawable, title: str, simulated: bool) -> Figure:
-    figure = Figure(layout="constrained")
+    figure = Figure(layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.15))
     axes = figure.add_subplot()
     for side in ("top", "right", "left"):
         axes.spines[side].set_visible(False)
@@ -63,9 +65,9 @@ def _figure(block: Drawable, title: str, simulated: bool) -> Figure:
         height = _heatmap(axes, block)
     note = f"{SIMULATED}. {block.note}" if simulated else block.note
     lines = textwrap.wrap(printable(note), 125)
-    figure.suptitle(printable(title), x=0.01, ha="left", **_text(14, INK))
-    figure.supxlabel("\n".join(lines), x=0.01, ha="left", **_text(10))
-    figure.set_size_inches(WIDTH, height + 0.6 + LINE_HEIGHT * len(lines))
+    figure.suptitle(printable(title), x=0.017, ha="left", **_text(14, INK))
+    figure.supxlabel("\n".join(lines), x=0.017, ha="left", **_text(10))
+    figure.set_size_inches(WIDTH, height + 0.8 + LINE_HEIGHT * len(lines))
     return figure
 
 

@@ -39,7 +39,11 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters["share"] = lambda share: f"{100 * share:.2f}%"
-    environment.filters["path"] = lambda runs: "".join(
-        "M" + " ".join(map(str, run)) for run in runs
-    )
+    environment.filters["path"] = lambda runs: "".join(map(_path, runs))
     return environment
+
+
+def _path(run: list[int]) -> str:
+    """A start and then steps, which are shorter to write than places."""
+    steps = " ".join(str(after - before) for before, after in zip(run, run[2:], strict=False))
+    return f"M{run[0]} {run[1]}l{steps}"

@@ -1,12 +1,13 @@
 """Why the figures can be believed: the solver's record, what happened on the way, the rules."""
 
+import hashlib
 import math
 
 import numpy as np
 import pandas as pd
 
 from reports.analysis import Analysis
-from reports.content import Block, Cell, Facts, Paragraph, Section, Table
+from reports.content import Block, Cell, Facts, Section, Table
 from reports.formats import (
     DASH,
     count,
@@ -47,11 +48,16 @@ def method_section(analysis: Analysis) -> Section:
     """The conventions used, the data's hash and the versions."""
     own = analysis.study.conventions
     conventions = {**own, **_report_conventions(analysis), **own}  # the study's first, and they win
-    provenance = {**analysis.study.provenance}
-    if not provenance:
-        provenance = {"Versions": f"numpy {np.__version__}, pandas {pd.__version__}"}
+    provenance = analysis.study.provenance or _own_provenance(analysis.returns)
     blocks = [Facts(conventions, "Conventions"), Facts(provenance, "Data and versions")]
     return Section("Method", blocks)
+
+
+def _own_provenance(returns: pd.DataFrame) -> dict[str, str]:
+    return {
+        "Hash of the returns (SHA-256)": hashlib.sha256(returns.to_numpy().tobytes()).hexdigest(),
+        "Versions": f"numpy {np.__version__}, pandas {pd.__version__}",
+    }
 
 
 def _solver(analysis: Analysis, diagnostics: dict[str, pd.DataFrame]) -> list[Block]:

@@ -107,7 +107,7 @@ def _chart(analysis: Analysis, record: Record) -> Chart | None:
         f"forecast/{record.label}",
         f"Shortfall risk of {analysis.names[record.label]}",
         table,
-        {"Forecast": FORECAST, "Realised": analysis.styles[record.label]},
+        {"Forecast": FORECAST, "Realised": Style(analysis.styles[record.label].colour)},
         as_percent=True,
         note=f"Over the last {plural(width, analysis.period)}.",
         height=0.7,

@@ -13,6 +13,7 @@ MOST_STEPS = 260
 MOST_HOLDINGS = 8
 LONGEST_ASSET_NAME = 28
 VISIBLE = 0.005  # a band thinner than this cannot be seen, so it gets no name
+LEAST_NAMED_SHARE = 0.099  # ten of up to 100 assets always hold this much
 NEGLIGIBLE = 5e-7
 Band = tuple[str, Style, np.ndarray]  # a label, a style, and the weights that it adds up
 
@@ -57,10 +58,12 @@ def latest_holdings(name: str, weights: pd.DataFrame, style: Style) -> Bars:
 
 
 def _named_bands(values: np.ndarray, assets: pd.Index, colours: dict[str, str]) -> list[Band]:
-    """A band for each of the largest assets and one for the rest; none if all are too small."""
+    """A band for each of the largest assets and one for the rest; none if they are too small."""
     sizes = np.abs(values)
     order, peaks = np.argsort(-sizes.mean(axis=0), kind="stable"), sizes.max(axis=0)
     named = order[peaks[order] >= VISIBLE][: len(ASSET_COLOURS)]
+    if sizes[:, named].sum() < LEAST_NAMED_SHARE * sizes.sum():
+        return []
     names = short_names(assets[named], LONGEST_ASSET_NAME)
     styles = _styles(list(names), colours)
     bands = list(zip(names.values(), styles, [values[:, [at]] for at in named], strict=True))

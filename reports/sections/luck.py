@@ -39,8 +39,8 @@ def luck_section(analysis: Analysis) -> Section:
     method = (
         f"Circular block bootstrap: {bootstrap.DRAWS:,} draws in blocks of up to "
         f"{plural(length, analysis.period)}, seed {bootstrap.SEED}, a strategy and the benchmark "
-        "on the same rows, widened for a short record. The intervals do not allow for how many strategies were tried: about "
-        "one in twenty misses by chance."
+        "on the rows that both have, widened for a short record. The intervals do not allow for "
+        "how many strategies were tried: about one in twenty misses by chance."
     )
     return Section(title, [Paragraph(reading), *shown, Paragraph(method, "note")])
 

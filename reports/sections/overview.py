@@ -25,15 +25,12 @@ def overview_section(analysis: Analysis) -> Section:
     if len(analysis.drawn) > 1:
         note += " The best of a column is in bold."
     cautions = _cautions(analysis)
-    crowded = len(analysis.drawn) + 2 * len(cautions) > 9
     blocks: list[Block] = [
         Facts(_setting(analysis), strip=True),
         Paragraph(" ".join(filter(None, [_outcome(analysis), verdict(analysis)])), "lead"),
         *([Paragraph(" ".join(cautions), "warning")] if cautions else []),
         metric_table(analysis, "", keys, analysis.drawn, note, mark_best=True),
-        growth_chart(
-            *analysis.drawn_returns(), note=basis.strip(), height=1.0 if crowded else 1.45
-        ),
+        growth_chart(*analysis.drawn_returns(), note=basis.strip()),
     ]
     return Section("Summary", blocks)
 

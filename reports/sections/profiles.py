@@ -6,7 +6,7 @@ import pandas as pd
 from reports.analysis import Analysis
 from reports.content import Block, Facts, Heatmap, Row, Section, Table
 from reports.drawdowns import worst_episodes
-from reports.formats import MONTHS, count, day, number, percent, shortened
+from reports.formats import MONTHS, count, day, number, percent, scientific, shortened
 from reports.sections.holdings import latest_holdings, weights_chart
 from reports.sections.overview import HEADLINE
 from reports.sections.tables import COLUMNS
@@ -50,12 +50,12 @@ def monthly_returns(returns: pd.Series) -> pd.DataFrame:
 
 
 def _monthly_heatmaps(returns: pd.DataFrame, year: float) -> dict[str, Heatmap]:
-    """One colour scale for all, which a few extreme months do not wash out."""
+    """One colour scale, which neither a few extreme months nor one wild strategy wash out."""
     tables = {label: monthly_returns(column) for label, column in returns.items() if column.count()}
     if not tables:
         return {}
-    sizes = np.concatenate([table.iloc[:, :12].abs().to_numpy() for table in tables.values()])
-    reach = float(np.nanquantile(sizes, 0.97))
+    sizes = [table.iloc[:, :12].abs().to_numpy() for table in tables.values()]
+    reach = float(np.median([np.nanquantile(each, 0.97) for each in sizes]))
     title, note = "Monthly returns", "In percent. The first and last month and year may be partial."
     if year < 12:
         tables = {label: table.dropna(axis=1, how="all") for label, table in tables.items()}
@@ -69,6 +69,8 @@ def _monthly_heatmaps(returns: pd.DataFrame, year: float) -> dict[str, Heatmap]:
 
 
 def _in_percent(value: float) -> str:
+    if abs(value) >= 100:
+        return scientific(100 * float(value))
     return number(100 * float(value), 1 if abs(value) < 1 else 0)
 
 

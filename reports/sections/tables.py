@@ -10,6 +10,7 @@ from reports.formats import count, number, percent
 from reports.shortfall import YARDSTICK
 
 fine_percent = partial(percent, digits=2)
+GROSS_NOTE = "Grey figures are gross: before costs."
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def metrics_section(analysis: Analysis) -> Section:
             "Risk of loss",
             RISK,
             labels,
-            "The deepest drawdown's length runs from its peak to its recovery, or to the end. "
+            "The length is that of the deepest drawdown, from its peak to its recovery or the end. "
             f"One {period} in 20 did worse than the VaR, and the CVaR is the mean of those. "
             f"Shortfall risk (UBSR) is the return that each {period} lacked to be acceptable, "
             f"by one yardstick for all ({YARDSTICK}); lower is better.",
@@ -134,4 +135,4 @@ def _net_and_gross(
                 COLUMNS[key].format(analysis.metrics.at[label, f"gross_{key}"]) for key in keys
             ]
             rows.append([Cell(text, muted=True) for text in ("gross", *gross)])
-    return Table(f"{title}, net and gross of costs", net.header, rows, note)
+    return Table(f"{title}, net and gross of costs", net.header, rows, f"{GROSS_NOTE} {note}")

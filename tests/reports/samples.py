@@ -28,7 +28,7 @@ def random_returns(rows, labels, *, frequency="B", seed=0):
 
 
 def random_study(rows, labels, assets, *, frequency="B", **more):
-    """A study with costs, sparse weights and solver diagnostics; the first label is the benchmark."""
+    """A study with costs, weights and diagnostics; the first label is the benchmark."""
     rng = np.random.default_rng(1)
     gross = random_returns(rows, labels, frequency=frequency)
     traded = pd.DataFrame(rng.uniform(0, 0.2, gross.shape), gross.index, gross.columns)
@@ -60,3 +60,14 @@ def random_study(rows, labels, assets, *, frequency="B", **more):
         "simulated": True,
     }
     return Study((1 - 0.001 * traded) * (1 + gross) - 1, **settings | more)
+
+
+def crowded_study():
+    """Twelve strategies with long names, on 500 assets."""
+    labels = [f"Minimum shortfall risk, exponential loss, beta {n}, capped" for n in range(3)]
+    return random_study(63, [*labels, *HOSTILE], [f"Asset number {n}" for n in range(500)])
+
+
+def long_study():
+    """Fifty years of months."""
+    return random_study(600, ["market", "ours"], list("xyz"), frequency="ME")

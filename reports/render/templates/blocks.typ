@@ -44,10 +44,13 @@
 }
 
 #let strip(part) = title(part) + block(width: 100%, fill: rgb("#f4f6f8"), inset: (x: 9pt, y: 9pt), layout(size => {
-  let cells = part.rows.map(((name, words)) => stack(
-    spacing: 5pt, text(size: 7.5pt, fill: muted, name), text(size: 9pt, weight: 600, words),
+  let cells-at(scale) = part.rows.map(((name, words)) => stack(
+    spacing: 5pt, text(size: 7.5pt, fill: muted, name), text(size: scale * 9pt, weight: 600, words),
   ))
-  let spare = size.width - cells.map(cell => measure(cell).width).sum(default: 0pt)
+  let width-of(cells) = cells.map(cell => measure(cell).width).sum(default: 0pt)
+  let room = size.width - 12pt * part.rows.len()
+  let cells = cells-at(calc.clamp(room / calc.max(width-of(cells-at(1)), 1pt), 0.85, 1))  // shrink, then wrap
+  let spare = size.width - width-of(cells)
   let gap = calc.max(10pt, spare / calc.max(cells.len() - 1, 1) - 0.1pt)
   grid(columns: cells.len(), column-gutter: gap, ..cells)
 }))

@@ -9,7 +9,7 @@
 
 // The price of a break before an item. Leaving a quarter of a page empty costs about 19.
 #let price = (
-  after-summary: -15, between-sections: 0, in-section: 3, in-table: 7, in-profile: 10, glued: 500,
+  after-summary: -15, between-sections: 0, in-section: 3, in-profile: 10, in-table: 13, glued: 500,
 )
 
 #let height-of(body) = measure(block(width: page-width, body)).height

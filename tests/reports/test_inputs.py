@@ -1,0 +1,88 @@
+"""What a caller may pass, and what is refused with a remedy."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from reports import ReportError, Study, metrics_table, save_figures, summary_html, write_report
+from tests.reports.samples import random_returns
+
+DAILY = random_returns(300, ["a", "b"])
+MONTHLY = (1 + DAILY).resample("BME").prod() - 1
+
+
+@pytest.mark.parametrize(
+    "respelt",
+    [
+        DAILY.iloc[::-1],
+        DAILY.tz_localize("Asia/Tokyo"),
+        DAILY.to_period("D"),
+        DAILY.set_axis(DAILY.index.strftime("%Y-%m-%d")),
+        DAILY.set_axis(DAILY.index.strftime("%Y%m%d").astype(int)),
+        DAILY.set_axis(DAILY.index.date),
+        DAILY.astype("Float64"),
+        DAILY.astype(object),
+    ],
+)
+def test_spelling_makes_no_difference(respelt):
+    pd.testing.assert_frame_equal(metrics_table(respelt), metrics_table(DAILY))
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (DAILY.to_numpy(), "must be a pandas DataFrame"),
+        (DAILY.iloc[:0], "empty"),
+        (DAILY * np.nan, "Every return is missing"),
+        (DAILY * 100, "divide them by 100"),
+        (DAILY.reset_index(), "make it the index"),
+        (DAILY.assign(b=np.inf), "infinite for 'b' on 1974-01-01"),
+        (DAILY[["a", "a"]], "two columns named 'a'"),
+        (DAILY.iloc[[0, 1, 1]], "two rows for 1974-01-02"),
+        (DAILY.set_axis(DAILY.index.strftime("%d/%m/%Y")), "to_datetime"),
+        (Study(DAILY, benchmark="c"), "one of the strategies: 'a', 'b'"),
+        (Study(DAILY, benchmark=DAILY["a"].shift(900, "B")), "has no return from"),
+        (Study(MONTHLY, benchmark=DAILY["a"]), "252 rows a year and the returns have 12"),
+        (Study(DAILY, benchmark=MONTHLY["a"]), "12 rows a year and the returns have 252"),
+        (Study(MONTHLY, risk_free=DAILY["a"]), "252 rows a year"),
+        (Study(DAILY, risk_free=0.04), "Divide an annual rate by 252"),
+        (Study(DAILY, risk_free=DAILY["a"].iloc[1:]), "no rate for 1974-01-01"),
+        (Study(DAILY, periods_per_year=0), "positive number"),
+        (Study(DAILY, gross_returns=DAILY[["a"]]), "no column 'b'"),
+        (Study(DAILY, traded=DAILY.iloc[1:]), "no value for 'a' on 1974-01-01"),
+        (Study(DAILY, weights=DAILY), "must be a dict"),
+        (Study(DAILY, weights={"A": DAILY}), "not a column of the returns"),
+        (Study(DAILY, weights={"a": [0.5, 0.5]}), "must be a pandas DataFrame"),
+    ],
+)
+def test_a_mistake_is_named(source, message):
+    with pytest.raises(ReportError, match=message):
+        summary_html(source)
+
+
+def test_a_benchmark_s_move_on_our_holiday_counts_towards_the_next_row():
+    market = DAILY["b"]
+    ours = (1 + market).cumprod().drop(market.index[[5, 6, 90]]).pct_change().dropna()
+    row = metrics_table(ours, benchmark=market).iloc[0]
+    assert row["annual_tracking_error"] == pytest.approx(0, abs=1e-12)
+
+
+def test_weights_are_found_under_labels_that_are_not_text():
+    returns = DAILY.set_axis([0, 1], axis=1)
+    table = metrics_table(returns, weights={1: pd.DataFrame(0.25, DAILY.index, list("wxyz"))})
+    assert table.loc["1", "effective_assets"] == 4
+
+
+def test_unknown_formats_are_refused(tmp_path):
+    with pytest.raises(ReportError, match="End it in .html or .pdf"):
+        write_report(DAILY, tmp_path / "report.docx")
+    with pytest.raises(ReportError, match="Choose png, svg or pdf"):
+        save_figures(DAILY, tmp_path, format="gif")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_failed_write_leaves_nothing_behind(tmp_path):
+    (tmp_path / "report.html").mkdir()
+    with pytest.raises(ReportError, match="Cannot write"):
+        write_report(DAILY, tmp_path / "report.html")
+    assert [path.name for path in tmp_path.iterdir()] == ["report.html"]

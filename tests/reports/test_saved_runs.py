@@ -1,0 +1,28 @@
+"""`backtest report DIR`, and the size of the FF48 report."""
+
+import subprocess
+import sys
+
+import backtest
+from tests.reports.reading import pdf_texts
+from tests.reports.samples import random_returns
+
+
+def test_a_saved_run_is_reported_without_its_strategies(tmp_path):
+    strategies = {"mine": lambda window: [0.7, 0.3], "equal-weight": "equal-weight"}
+    result = backtest.run(random_returns(120, "xy"), strategies, window=20, cost_bps=10)
+    folder = result.save(tmp_path / "run")
+    command = [sys.executable, "-m", "backtest", "report", folder, "--report", "html,pdf"]
+    subprocess.run(command, check=True, capture_output=True)
+    direct = result.report(tmp_path / "direct.html")
+    assert (folder / "report.html").read_bytes() == direct.read_bytes()
+    assert "10 bps a trade" in pdf_texts(folder / "report.pdf")[0]
+
+
+def test_six_strategies_on_ff48_stay_under_3_mb(ff48, tmp_path):
+    def busy(window):
+        """Every weight changes every day, which is the most that a chart has to draw."""
+        return abs(window.values[-1]) / abs(window.values[-1]).sum()
+
+    result = backtest.run(ff48, dict.fromkeys("abcdef", busy), window=250)
+    assert result.report(tmp_path / "report.html").stat().st_size < 3e6
