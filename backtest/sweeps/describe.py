@@ -94,7 +94,7 @@ def _varied_conventions(varied: dict[str, list[Any]]) -> dict[str, str]:
     for name, values in varied.items():
         if name in _HEADINGS:
             texts.setdefault(_HEADINGS[name], []).append(
-                f"{name} is {listed([as_text(value) for value in values], 8)}"
+                f"{name} is {listed([as_text(value) for value in values], 12)}"
             )
     return {heading: "; ".join(["Varies by cell", *parts]) for heading, parts in texts.items()}
 

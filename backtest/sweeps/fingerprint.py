@@ -24,6 +24,7 @@ _COMPUTING = (
     *("solvers/**/*.py", "strategies/*.py"),
 )
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "cvxpy", "clarabel", "scs", "highspy")
+_LOGS = ("", ".log", ".txt")  # files that a strategy more likely writes than reads
 _ROOT = Path(__file__).resolve().parents[2]
 # What Python keeps in a class or module for itself: none of it decides a result.
 _BOOKKEEPING = frozenset(
@@ -61,7 +62,7 @@ def file_stamps(values: Iterable[Any]) -> list[tuple[int, int]]:
     """The size and time of each file that one of the values names, as a strategy may read it."""
     stamps = []
     for value in values:
-        if isinstance(value, str | Path):
+        if isinstance(value, str | Path) and Path(value).suffix not in _LOGS:
             with contextlib.suppress(OSError, ValueError):
                 found = Path(value).stat()
                 if stat.S_ISREG(found.st_mode):

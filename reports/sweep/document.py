@@ -21,13 +21,14 @@ MOST_KEY_COLUMNS = 5
 MOST_HELD = 8
 MOST_FAILURES = 12
 MOST_NOTES = 20
-FEWEST_FOR_HISTOGRAM = 20
+MOST_VALUES = 20
+FEWEST_FOR_HISTOGRAM = 50
 METRICS = ("annual_sharpe", "cagr", "annual_volatility", "max_drawdown", "annual_turnover")
-FORWARD, HINDSIGHT, AVERAGE = "Walk-forward selection", "Best in hindsight", "Average cell"
+FORWARD, HINDSIGHT, BLEND = "Walk-forward selection", "Best in hindsight", "Blend of all cells"
 STYLES = {
     FORWARD: palette.Style(palette.COLOURS[0]),
     HINDSIGHT: palette.Style(palette.COLOURS[1]),
-    AVERAGE: palette.NEUTRAL,
+    BLEND: palette.NEUTRAL,
 }
 
 
@@ -79,8 +80,8 @@ def _headline(study: SweepStudy) -> dict[str, str]:
     return {
         "Deflated Sharpe ratio": wording.chance(found["deflated_sharpe"]),
         "Probability of overfitting": wording.chance(found["overfitting_probability"]),
-        "Sharpe ratio, chosen walk-forward": study.sharpe_text(forward),
-        "In hindsight, on the same dates": study.sharpe_text(hindsight),
+        "Walk-forward Sharpe": study.sharpe_text(forward),
+        "Hindsight, same dates": study.sharpe_text(hindsight),
     }
 
 
@@ -145,7 +146,7 @@ def _selection(study: SweepStudy) -> Section:
     if table.empty:
         return Section(title, [Paragraph(wording.selection(study))])
     returns = pd.DataFrame({FORWARD: table["return"], HINDSIGHT: table["hindsight_return"]})
-    returns[AVERAGE] = run.returns.loc[table.index].mean(axis=1)
+    returns[BLEND] = run.returns.loc[table.index].mean(axis=1)
     styles = dict(STYLES)
     if run.benchmark is not None:
         series = run.returns[run.benchmark] if isinstance(run.benchmark, str) else run.benchmark
@@ -162,7 +163,7 @@ def _selection(study: SweepStudy) -> Section:
     note = (
         f"Chosen {every if isinstance(every, str) else f'every {plural(every, study.period)}'}, by "
         "the Sharpe ratio of all earlier out-of-sample returns. A switch pays the costs of "
-        "trading from one cell's holdings to the other's. The average cell is the mean of all "
+        "trading from one cell's holdings to the other's. The blend earns the mean of the "
         "cells' returns."
     )
     blocks: list[Block] = [
@@ -198,10 +199,7 @@ def _failures(study: SweepStudy) -> Section:
 
 def _method(study: SweepStudy) -> Section:
     run = study.run
-    values = {
-        str(key): listed([shortened(value_text(each), 60) for each in column.dropna().unique()], 12)
-        for key, column in study.grid.items()
-    }
+    values = {str(key): _values_tried(column) for key, column in study.grid.items()}
     dates = "Every cell starts in cash on the first date that all windows and lags allow"
     blocks: list[Block] = [
         Facts(values, "Values tried"),
@@ -210,3 +208,10 @@ def _method(study: SweepStudy) -> Section:
         *(Paragraph(note, "note") for note in run.notes[:MOST_NOTES]),
     ]
     return Section("Method", blocks)
+
+
+def _values_tried(column: pd.Series) -> str:
+    texts = [shortened(value_text(value), 60) for value in column.dropna().unique()]
+    if len(texts) <= MOST_VALUES:
+        return ", ".join(texts)
+    return f"{', '.join([*texts[:4], '…', *texts[-2:]])} ({len(texts):,} values)"

@@ -1,5 +1,6 @@
 """The Sharpe ratio over the grid, in a few small pictures however many cells there are."""
 
+import math
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -9,7 +10,7 @@ import pandas as pd
 from reports.axes import number_axis
 from reports.charts import Chart, Line, thinned
 from reports.content import Block, Heatmap, Paragraph, Row, Section, Table
-from reports.formats import DASH, listed, percent, plural, shortened
+from reports.formats import listed, percent, plural, shortened
 from reports.palette import COLOURS, Style
 from reports.sweep.study import SweepStudy, value_text
 
@@ -40,7 +41,9 @@ def grid_section(study: SweepStudy) -> Section:
     if len(families) > MOST_FAMILIES:
         more = plural(len(families) - MOST_FAMILIES, "more strategy", "more strategies")
         blocks.append(Paragraph(f"The maps of {more} are not shown.", "note"))
-    return Section("The grid", [*blocks, _influence_table(study, sharpe)])
+    if len(study.keys) > 1:
+        blocks.append(_influence_table(study, sharpe))
+    return Section("The grid", blocks)
 
 
 def _families(study: SweepStudy) -> dict[str, pd.DataFrame]:
@@ -90,14 +93,15 @@ class _Painter:
     def _map(self, grid: pd.DataFrame, down: str | None, across: str | None, title: str) -> Heatmap:
         rows = _bands(grid[down], MOST_ROWS) if down else _single(grid, "Sharpe")
         columns = _bands(grid[across], MOST_COLUMNS) if across else _single(grid, "Sharpe ratio")
-        squares = self.sharpe[grid.index].groupby([rows, columns], observed=False)
+        cells = pd.DataFrame({"row": rows, "column": columns, "sharpe": self.sharpe[grid.index]})
+        squares = cells.groupby(["row", "column"], observed=False)["sharpe"]
         table = squares.mean().unstack().rename_axis(index=down, columns=across)
         others = [k for k in grid.columns if k not in (down, across) and grid[k].nunique() > 1]
         notes = []
         if squares.size().max() > 1:
             over = f", over all values of {listed(others)}" if others else ""
             notes.append(f"A square is the mean of its cells{over}.")
-        if self.sharpe[grid.index].hasnans:
+        if cells["sharpe"].hasnans:
             notes.append("Cells that failed, lost all or never varied are left out.")
         centre = float(self.sharpe.median())
         reach = max(float((self.sharpe - centre).abs().quantile(0.95)), LEAST_REACH)
@@ -108,11 +112,12 @@ class _Painter:
 def _bands(values: pd.Series, most: int) -> pd.Categorical:
     """Each cell's row or column: its value or, where there are too many, a run of values."""
     distinct = np.sort(values.unique()) if _is_numeric(values) else np.array(values.unique())
-    size = -(-len(distinct) // most)
+    # A run has a longer name than a value, so fewer fit.
+    size = 1 if len(distinct) <= most else math.ceil(len(distinct) / (0.7 * most))
     names: list[str] = []
     for start in range(0, len(distinct), size):
         ends = dict.fromkeys(map(value_text, distinct[start : start + size][[0, -1]]))
-        name = f"{DASH}\u200b".join(shortened(end, LONGEST_VALUE) for end in ends)
+        name = " to ".join(shortened(end, LONGEST_VALUE) for end in ends)
         names.append(f"{name} ({len(names) + 1})" if name in names else name)
     return pd.Categorical.from_codes(pd.Index(distinct).get_indexer(values) // size, names)
 

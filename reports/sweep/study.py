@@ -15,7 +15,8 @@ from reports.study import Study
 
 @dataclass(frozen=True, eq=False)
 class SweepStudy:
-    """
+    """The cells of a sweep, and the verdict on them.
+
     Attributes
     ----------
     run
@@ -76,4 +77,4 @@ def value_text(value: Any) -> str:
     """A value of the grid as it was typed."""
     if pd.isna(value):
         return DASH
-    return value if isinstance(value, str) else f"{value:.12g}"
+    return value if isinstance(value, str) else f"{value:.15g}"

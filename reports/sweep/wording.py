@@ -46,8 +46,8 @@ def deflation(study: SweepStudy) -> str:
         return "The record is too short for a deflated Sharpe ratio."
     return (
         f"The deflated Sharpe ratio is {chance(found['deflated_sharpe'])}: "
-        f"{'' if found['significant'] else 'not '}significant, which takes "
-        f"{percent(SIGNIFICANT, 0)}. It is the confidence that the best cell, with a Sharpe ratio "
+        f"{'' if found['significant'] else 'not '}significant (the bar is "
+        f"{percent(SIGNIFICANT, 0)}). It is the confidence that the best cell, with a Sharpe ratio "
         f"of {study.sharpe_text(found['best_sharpe'])}, truly beats the "
         f"{study.sharpe_text(found['sharpe_by_luck'])} that luck would give the best of "
         f"{plural(found['trials'], 'cell')} without any edge."
@@ -74,7 +74,7 @@ def selection(study: SweepStudy) -> str:
         outcome = f"lost all wealth on {day(table['return'].idxmin())}"
     else:
         outcome = f"gave a Sharpe ratio of {study.sharpe_text(found['walk_forward_sharpe'])}"
-    switches = plural(found["switches"], "switch", "switches")
+    switches = plural(found["switches"], "switch", "switches") if found["switches"] else "no switch"
     if cost := table["switching_cost"].sum():
         switches += f" that cost {percent(cost, 2)} of wealth in all"
     elif found["switches"]:
