@@ -13,7 +13,7 @@ from backtest.frames import day
 from backtest.history import History
 from backtest.settings import Settings
 from backtest.track import Track
-from strategies.calling import aligned
+from strategies.alignment import aligned
 from strategies.errors import explain
 from strategies.window import Window, window_of
 

@@ -53,7 +53,8 @@ def window_notes(track: Track) -> list[str]:
 @contextlib.contextmanager
 def keeping_warnings(label: str, notes: list[str]) -> Iterator[None]:
     """Add a strategy's warnings, such as a bound on an unknown asset, to what the report shows."""
-    thread, found = threading.get_ident(), {}
+    thread = threading.get_ident()
+    found: dict[str, None] = {}
 
     def keep(record: logging.LogRecord) -> bool:
         if record.levelno >= logging.WARNING and record.thread == thread:

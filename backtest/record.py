@@ -41,7 +41,7 @@ def new_record(
     """
     config = {**(source or {}), **settings.to_dict()}
     if source is None:
-        config |= _reference_columns(market, strategies)
+        config |= _reference_columns(market, settings, strategies)
     config["strategies"] = [_strategy_config(*item) for item in strategies.items()]
     return {
         "format": FORMAT,
@@ -130,9 +130,14 @@ def _benchmark_name(market: Market, settings: Settings, strategies: list[dict[st
     return next((spec["label"] for spec in strategies if spec.get("name") == "equal-weight"), None)
 
 
-def _reference_columns(market: Market, labels: Mapping[str, Any]) -> dict[str, str]:
+def _reference_columns(
+    market: Market, settings: Settings, labels: Mapping[str, Any]
+) -> dict[str, str]:
     """Names under which the series that are not assets can join them in `own_data`."""
-    wanted = {"risk_free": "risk-free"} if market.has_risk_free_series else {}
+    wanted = {}
+    if market.has_risk_free_series:
+        is_named = isinstance(settings.risk_free, str)
+        wanted["risk_free"] = str(settings.risk_free) if is_named else "risk-free"
     if market.benchmark is not None:
         wanted["benchmark"] = str(market.benchmark.name)
     taken = {*labels, *market.assets} if wanted else set()

@@ -1,15 +1,18 @@
 """The `run` and `report` commands."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from backtest.cli import output
 from backtest.cli.options import with_run_options
-from backtest.cli.terminal import show
+from backtest.cli.terminal import prints_on_stderr, show
 from backtest.config import Config, report_formats
 from backtest.errors import BacktestError, RunStopped
+
+if TYPE_CHECKING:
+    from backtest.result import Result
 
 
 @with_run_options()
@@ -20,15 +23,9 @@ def run(config: Config) -> None:
     volatility and equal weight. `backtest run demo` needs no file and no network.
     """
     output.check_out(config)
-    from backtest import inputs
-    from backtest.api import run_with
-
-    specs = inputs.specs_of(config)
-    dataset = inputs.dataset_of(config, specs)
-    inputs.warn_of_changes(config, dataset, specs)
-    source = inputs.source_of(config)
     try:
-        result = run_with(dataset, specs, config.settings, source=source, progress=True)
+        with prints_on_stderr():
+            result = _backtest(config)
     except RunStopped as stopped:
         raise BacktestError(f"{stopped}\n{_keep(stopped, config)}") from stopped
     try:
@@ -51,6 +48,17 @@ def report(
     result = load(folder)
     show(repr(result))
     output.write_reports(result, folder.parent if folder.is_file() else folder, chosen)
+
+
+def _backtest(config: Config) -> "Result":
+    from backtest import inputs
+    from backtest.api import run_with
+
+    specs = inputs.specs_of(config)
+    dataset = inputs.dataset_of(config, specs)
+    inputs.warn_of_changes(config, dataset, specs)
+    source = inputs.source_of(config)
+    return run_with(dataset, specs, config.settings, source=source, progress=True)
 
 
 def _keep(stopped: RunStopped, config: Config) -> str:

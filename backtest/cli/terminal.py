@@ -31,6 +31,11 @@ def tell(text: str) -> None:
         _print(text.rstrip(), sys.stderr)
 
 
+def prints_on_stderr() -> contextlib.AbstractContextManager[object]:
+    """Keep what a user's strategy prints out of the tables, which a program may be reading."""
+    return contextlib.redirect_stdout(sys.stderr)
+
+
 def _print(text: str, stream: TextIO | None) -> None:
     if stream is None:  # closed by whoever started the program
         return

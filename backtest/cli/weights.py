@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from backtest.cli.options import with_run_options
-from backtest.cli.terminal import show
+from backtest.cli.terminal import prints_on_stderr, show
 from backtest.config import Config
 from backtest.errors import BacktestError, suggest
 
@@ -36,21 +36,11 @@ def weights(
     """Show the portfolio to hold next, and the trades that lead to it."""
     if not config.strategies:
         raise BacktestError("`weights` needs a strategy. Name it with -s, as in -s ubsr:beta=20.")
-    from backtest import inputs
     from backtest.frames import day
-    from backtest.live import next_weights
     from backtest.tables import mixed_to_csv
-    from data_loaders.holdings import read_holdings
 
-    specs = inputs.specs_of(config)
-    chosen = _chosen(specs, label)
-    dataset = inputs.dataset_of(config, [*specs, *inputs.saved_labels(config)])
-    held = read_holdings(holdings, assets=dataset.returns.columns) if holdings else None
-    options = config.settings.to_dict()
-    if dataset.benchmark is None and options["benchmark"] not in dataset.returns:
-        options["benchmark"] = None  # it is a strategy, which has no bearing on the weights
-    target = next_weights(dataset, chosen, holdings=held, replay=replay, progress=True, **options)
-
+    with prints_on_stderr():
+        target, held = _target_and_held(config, label, holdings, replay)
     table = target.to_frame("weight")
     if held is not None:
         table["held"] = held.reindex(target.index, fill_value=0.0)
@@ -63,6 +53,24 @@ def weights(
         show(mixed_to_csv(table).decode().removesuffix("\n"))
     else:
         show(f"{heading}\n\n{_as_text(table, config.settings.cost_bps)}")
+
+
+def _target_and_held(
+    config: Config, label: str | None, holdings: Path | None, replay: bool
+) -> "tuple[pd.Series, pd.Series | None]":
+    from backtest import inputs
+    from backtest.live import next_weights
+    from data_loaders.holdings import read_holdings
+
+    specs = inputs.specs_of(config)
+    chosen = _chosen(specs, label)
+    dataset = inputs.dataset_of(config, [*specs, *inputs.saved_labels(config)])
+    held = read_holdings(holdings, assets=dataset.returns.columns) if holdings else None
+    options = config.settings.to_dict()
+    if dataset.benchmark is None and options["benchmark"] not in dataset.returns:
+        options["benchmark"] = None  # it is a strategy, which has no bearing on the weights
+    target = next_weights(dataset, chosen, holdings=held, replay=replay, progress=True, **options)
+    return target, held
 
 
 def _chosen(specs: dict[str, Any], label: str | None) -> dict[str, Any]:

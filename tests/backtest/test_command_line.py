@@ -245,6 +245,12 @@ def test_weights_are_the_last_row_of_a_backtest_with_one_more_day(cli):
     assert table["weight"].map(float).to_dict() == held.iloc[-1].to_dict()
 
 
+@pytest.mark.parametrize("command", [QUICK, ("weights", *FILE, "--csv")])
+def test_what_a_strategy_prints_stays_out_of_the_tables(cli, command):
+    outcome = cli(*command, *plug_in("print('thinking')"))
+    assert (outcome.code, "thinking" in outcome.out, "thinking" in outcome.err) == (0, False, True)
+
+
 def test_holdings_give_the_trades_and_their_cost(cli):
     Path("held.csv").write_text("asset,weight\nA,0.6\nB,0.3\n")
     outcome = cli(

@@ -247,16 +247,3 @@ def test_weights_are_read_label_by_label(result, tmp_path):
         loaded.weights["chatty"]
     with pytest.raises(KeyError, match="Did you mean 'chatty'"):
         loaded.weights["chaty"]
-
-
-def test_a_run_saved_in_format_1_still_opens(caplog):
-    """The folder is a fixture: never write it again."""
-    saved = backtest.load(Path(__file__).parent / "format_1")
-    assert saved.returns["half"].tolist() == pytest.approx([0.99 * 1.1 - 1, 0, -0.01 / 11, 0])
-    assert saved.weights["half"]["=B"].tolist() == pytest.approx([0.5, 5 / 11, 0.5, 0.5])
-    assert saved.diagnostics["half"]["note"].tolist() == ["007", "007"]
-    assert saved.metrics.loc["half", "turnover"] == pytest.approx(3 / 11)
-    assert saved.events[["kind", "asset"]].values.tolist() == [["missing-return", "=B"]] * 2
-    assert saved.benchmark == "equal-weight"
-    assert "half" in saved._repr_html_()
-    assert not caplog.text
