@@ -45,9 +45,9 @@ def build_constraints(
     max_weight: ArrayLike | None,
     limits: Sequence[LinearLimit],
 ) -> Constraints:
-    if type(min_weight) is float and (max_weight is None or type(max_weight) is float):
-        if type(limits) is tuple and not limits:
-            return _uniform_constraints(assets, min_weight, max_weight)
+    uniform = type(min_weight) is float and (max_weight is None or type(max_weight) is float)
+    if uniform and type(limits) is tuple and not limits:
+        return _uniform_constraints(assets, min_weight, max_weight)
     return _constraints(assets, min_weight, max_weight, limits)
 
 

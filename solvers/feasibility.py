@@ -35,7 +35,8 @@ def _explain(problem: Problem, weights: Array) -> InfeasibleError:
     best = float(means @ x[: means.size])
     return InfeasibleError(
         f"the return floor min_return={problem.floor:.6g} is infeasible: the best reachable mean "
-        f"return is {best:.6g} a period. Lower min_return, or set it to none",
+        f"return is {best:.6g} a period. Lower min_return (by default, the mean return of equal "
+        "weights), or set it to none",
         best_mean=best,
     )
 

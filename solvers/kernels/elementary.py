@@ -1,4 +1,4 @@
-"""exp, log and powers as plain arithmetic, which the compiler vectorises where it cannot a libm call."""
+"""exp, log and powers as plain arithmetic, which vectorises where a call to libm does not."""
 
 import numpy as np
 

@@ -194,4 +194,4 @@ def _unscale(x: Array, v: Array, eta: float, scale: float, shift: float, step: f
 def _custom_projection(key: float, level: float, x: Array, u: Array) -> float:
     with objmode(s="float64"):
         s = custom_projection(key, level, x, u)
-    return s
+    return s  # noqa: RET504 (an objmode block cannot return)

@@ -93,4 +93,4 @@ def _normalise(out: Array, source: Array, factor: float) -> None:
 def _custom_tail(key: float, level: float, gains: Array, q: Array, h: Array) -> float:
     with objmode(risk="float64"):
         risk = custom_tail(key, level, gains, q, h)
-    return risk
+    return risk  # noqa: RET504 (an objmode block cannot return)
