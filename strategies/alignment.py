@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from strategies.errors import StrategyError, suggestion
+from strategies.errors import StrategyError, asset_suggestion
 
 if TYPE_CHECKING:
     from strategies.window import Window
@@ -97,7 +97,7 @@ def _places_as_text(names: list[Any], columns: dict[Any, int]) -> list[int]:
     unknown = [name for name in names if name not in columns and str(name) not in columns]
     if not unknown:
         return [columns[name if name in columns else str(name)] for name in names]
-    first, hint = unknown[0], suggestion(unknown[0], columns)
+    first, hint = unknown[0], asset_suggestion(unknown[0], columns)
     if isinstance(first, pd.Timestamp):
         hint = " Its Series runs over dates, and should run over assets: check the axis."
     elif isinstance(first, Integral) and first == 0:
@@ -111,7 +111,7 @@ def _places_as_text(names: list[Any], columns: dict[Any, int]) -> list[int]:
 def _numbers(values: Any) -> np.ndarray:
     """A float64 copy. Text, truth values and complex numbers would convert, but are mistakes."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from strategies.errors import StrategyError, suggestion
+from strategies.errors import StrategyError, asset_suggestion
 from strategies.window import Window
 
 Bound = float | Mapping[str, float] | None
@@ -62,5 +62,5 @@ class Bounded:
                 key,
                 ", ".join(map(repr, new[:5])) + f" and {len(new) - 5} more" * (len(new) > 5),
                 window.date.date(),
-                suggestion(new[0], window.assets),
+                asset_suggestion(new[0], window.assets),
             )

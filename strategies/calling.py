@@ -4,7 +4,6 @@ import copy
 import inspect
 from typing import Any
 
-from strategies.alignment import aligned as aligned
 from strategies.errors import StrategyError, explain
 from strategies.forms import Decide, decision_function
 from strategies.leaks import watched

@@ -1,7 +1,7 @@
 """Every named strategy with its parameters, for the `strategies` command."""
 
 import inspect
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass
 from importlib.metadata import EntryPoint
 from typing import Any
 
@@ -9,7 +9,7 @@ from strategies import registry
 from strategies.conversion import in_words
 from strategies.errors import StrategyError, explain
 from strategies.forms import decision_function, has_decision, not_a_strategy
-from strategies.parameters import REQUIRED, Signature, signature_of
+from strategies.parameters import REQUIRED, Parameter, signature_of
 from strategies.plain import as_text
 
 
@@ -38,8 +38,8 @@ def _entry(point: EntryPoint) -> Entry:
             raise StrategyError(not_a_strategy(target))
         if not callable(target):
             decision_function(target)
-        return Entry(point.name, origin, _summary(target), _rows(signature_of(target)))
-    except Exception as error:  # reading a signature runs the plug-in's default factories
+        return Entry(point.name, origin, _summary(target), _rows(target))
+    except Exception as error:  # a default factory is the plug-in's own code
         return Entry(point.name, origin, problem=explain(error))
 
 
@@ -50,11 +50,18 @@ def _summary(target: Any) -> str:
     return " ".join(text.split("\n\n")[0].split())
 
 
-def _rows(signature: Signature) -> tuple[tuple[str, str, str], ...]:
+def _rows(target: Any) -> tuple[tuple[str, str, str], ...]:
+    signature = signature_of(target)
     rows = [
-        (name, "(required)" if each.default is REQUIRED else as_text(each.default), each.meaning)
-        for name, each in signature.parameters.items()
+        (key, _default(each, target), each.meaning) for key, each in signature.parameters.items()
     ]
     if signature.others is not None:
         rows.append(("(other keys)", "", in_words(signature.others)))
     return tuple(rows)
+
+
+def _default(parameter: Parameter, target: Any) -> str:
+    field = getattr(target, "__dataclass_fields__", {}).get(parameter.name)
+    if field and field.default_factory is not MISSING:
+        return as_text(field.default_factory())
+    return "(required)" if parameter.default is REQUIRED else as_text(parameter.default)

@@ -21,6 +21,7 @@ _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 _NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?")  # 000001 is a name
 _LISTS = (list, tuple, set, frozenset, abc.Sequence, abc.Collection, abc.Iterable, abc.Set)
+_CONTAINERS: dict[type, type] = {tuple: tuple, set: set, abc.Set: set, frozenset: frozenset}
 _TABLES = (dict, abc.Mapping, abc.MutableMapping)
 _NONE = type(None)
 _WORDS = {
@@ -131,7 +132,7 @@ def _scalar(value: Any, kind: type) -> Any:
         return _TRUTH[word] if word else bool(value)
     if kind in (int, float) and isinstance(value, str | Real) and not isinstance(value, bool):
         if kind is int and (isinstance(value, Integral) or (word and word.isdigit())):
-            return int(value)  # exactly, however long
+            return int(typing.cast(int, value))  # exactly, however long
         number = float(value)
         if not math.isnan(number) and (kind is float or number.is_integer()):
             return kind(number)
@@ -172,10 +173,10 @@ def _list(value: Any, kind: type, members: tuple[Any, ...]) -> Any:
     if kind is tuple and members and members[-1] is not ...:
         return tuple(convert(*pair) for pair in zip(value, members, strict=True))
     entries = [convert(entry, members[0] if members else Any) for entry in value]
-    return {tuple: tuple, set: set, abc.Set: set, frozenset: frozenset}.get(kind, list)(entries)
+    return _CONTAINERS.get(kind, list)(entries)
 
 
-def _instance(value: Any, kind: type) -> Any:
+def _instance(value: Any, kind: Any) -> Any:
     if getattr(kind, "_is_protocol", False) and not isinstance(value, str):
         return value
     if isinstance(value, kind):

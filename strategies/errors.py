@@ -23,6 +23,12 @@ def suggestion(word: object, known: Iterable[object]) -> str:
     return f" Did you mean {by_spelling[near[0]]!r}?" if near else ""
 
 
+def asset_suggestion(name: object, assets: Iterable[object]) -> str:
+    """`suggestion`, except that a name with other digits is another asset and no misspelling."""
+    digits = re.findall(r"\d", str(name))
+    return suggestion(name, (asset for asset in assets if re.findall(r"\d", str(asset)) == digits))
+
+
 def explain(error: BaseException) -> str:
     """The cause of an error, followed by the frames of the user's own code that led to it."""
     if isinstance(error, SyntaxError):

@@ -46,8 +46,9 @@ def _solve(
 
     rows, assets = returns.shape
     lp = highspy.Highs()
-    for option, value in {"output_flag": False, "presolve": "off", "solver": "simplex"}.items():
-        lp.setOptionValue(option, value)
+    lp.setOptionValue("output_flag", False)
+    lp.setOptionValue("presolve", "off")
+    lp.setOptionValue("solver", "simplex")
     sides = np.append(np.zeros(assets), 1.0)
     lp.addRows(assets + 1, sides, sides, 0, [], [], [])
 

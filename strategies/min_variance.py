@@ -82,4 +82,24 @@ def _within_bounds(covariance: np.ndarray, lower: np.ndarray, upper: np.ndarray)
         raise StrategyError(
             f"Clarabel stopped with the status {solution.status}. Try more shrinkage."
         )
-    return np.clip(solution.x, lower, upper)
+    binds = np.greater(solution.z, solution.s)[1:]  # a bound's multiplier outweighs its slack
+    at_lower, at_upper = np.zeros((2, len(lower)), dtype=bool)
+    at_lower[floored], at_upper[capped] = np.split(binds, [floored.sum()])
+    interior = np.clip(solution.x, lower, upper)
+    exact = _on_bounds(covariance, np.select([at_lower, at_upper], [lower, upper], np.nan))
+    is_feasible = ((lower <= exact) & (exact <= upper)).all() and abs(exact.sum() - 1) < 1e-12
+    is_as_good = exact @ covariance @ exact <= interior @ covariance @ interior + 1e-10
+    return exact if is_feasible and is_as_good else interior
+
+
+def _on_bounds(covariance: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+    """The least variance with only the NaN weights free, and the others as given.
+
+    An interior-point method stops just short of the bounds, and would hold a speck of everything.
+    """
+    free, weights = np.isnan(fixed), np.nan_to_num(fixed)
+    system = np.pad(covariance[np.ix_(free, free)], (0, 1), constant_values=1.0)
+    system[-1, -1] = 0.0
+    sides = np.append(-covariance[free] @ weights, 1 - weights.sum())
+    weights[free] = np.linalg.lstsq(system, sides)[0][:-1]
+    return weights

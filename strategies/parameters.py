@@ -34,6 +34,7 @@ class Signature:
 
     parameters: dict[str, Parameter]
     others: Any = None
+    attributes: frozenset[str] = frozenset()  # of a class, which may be mistaken for parameters
 
     def annotation(self, key: str) -> Any:
         return self.parameters[key].annotation if key in self.parameters else self.others
@@ -48,9 +49,11 @@ class Signature:
         annotation = self.annotation(key)
         if annotation is None:
             known = [*self.parameters, "label"]
+            hint = suggestion(key, known)
+            if key in self.attributes:
+                hint = " Make it an argument of __init__, or give a dataclass's field a type."
             raise StrategyError(
-                f"{strategy} has no parameter {key!r}.{suggestion(key, known)} "
-                f"It takes: {', '.join(known)}."
+                f"{strategy} has no parameter {key!r}.{hint} It takes: {', '.join(known)}."
             )
         try:
             return convert(value, annotation)
@@ -77,17 +80,8 @@ def signature_of(target: Any) -> Signature:
         if each.kind is each.VAR_KEYWORD:
             others = _annotation(each, target)
         elif each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY):
-            parameters[each.name] = Parameter(
-                each.name, _annotation(each, target), _default(each, target)
-            )
-    return Signature(parameters, others)
-
-
-def _default(parameter: inspect.Parameter, target: Any) -> Any:
-    field = getattr(target, "__dataclass_fields__", {}).get(parameter.name)
-    if field and field.default_factory is not dataclasses.MISSING:
-        return field.default_factory()
-    return parameter.default
+            parameters[each.name] = Parameter(each.name, _annotation(each, target), each.default)
+    return Signature(parameters, others, frozenset(vars(target) if is_class else ()))
 
 
 def _annotation(parameter: inspect.Parameter, target: Any) -> Any:

@@ -56,8 +56,10 @@ def find(name: str) -> metadata.EntryPoint:
         raise StrategyError(f"{packages} both declare the strategy {name!r}. Uninstall one.")
     if not matches:
         known = list(dict.fromkeys([*BUILT_IN, *(point.name for point in points)]))
+        has_file = name.isidentifier() and Path(f"{name}.py").is_file()
+        hint = f" Did you mean '{name}.py'?" if has_file else suggestion(name, known)
         raise StrategyError(
-            f"There is no strategy {name!r}.{suggestion(name, known)} "
+            f"There is no strategy {name!r}.{hint} "
             f"Choose from {', '.join(known)}, or name a file, as in mine.py::Name."
         )
     return matches[0]

@@ -15,10 +15,16 @@ def split_spec(text: str) -> tuple[str, dict[str, str]]:
     file = None if _NAME_AND_KEY.match(text) else _FILE.fullmatch(text)
     if file:
         name = file["path"] + (f"::{file['member'].strip()}" if file["member"] else "")
+        if not file["member"] and (member := (file["rest"] or "").partition(":")[0]).isidentifier():
+            raise StrategyError(f"Two colons go before a name, as in {name}::{member}.")
         return name, split_pairs(file["rest"] or "")
     name, _, rest = text.partition(":")
     if rest.startswith(":"):
         raise StrategyError(f"In {text!r}, '::' must follow a file whose name ends in .py.")
+    if "=" in name:
+        raise StrategyError(
+            f"In {text!r}, a colon must follow the name, as in ubsr:beta=20,alpha=0."
+        )
     return name.strip(), split_pairs(rest)
 
 

@@ -79,7 +79,7 @@ def _spread(market: Market, settings: Settings, decisions: int) -> Settings:
             f"A check needs {FEWEST_DECISIONS} rows after the first window, and these data have "
             f"{rows}. Give a shorter window, or more dates."
         )
-    step = min(math.ceil(rows / decisions), rows // FEWEST_DECISIONS)
+    step = min(math.ceil(rows / decisions), (rows - 1) // (FEWEST_DECISIONS - 1))
     return dataclasses.replace(daily, rebalance=step)
 
 

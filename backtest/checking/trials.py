@@ -62,23 +62,22 @@ class Bench:
             is_slow = sum(trial.seconds[1:]) > PATIENCE
             return is_slow and at_least <= len(trial.weights) < len(self.rows)
 
-        return self._follow(self.market, enough, None)
+        return self._follow(self.market, self._probe(enough, guards_input=True))
 
     def run(
         self, decisions: int, *, market: Market | None = None, universes: Universes | None = None
     ) -> Trial:
         """A further run, in which the strategy does not say again what it said in the first."""
         with _silence():
-            return self._follow(
-                market or self.market, lambda trial: len(trial.weights) == decisions, universes
-            )
+            probe = self._probe(lambda trial: len(trial.weights) == decisions, universes=universes)
+            return self._follow(market or self.market, probe)
 
-    def _follow(
-        self, market: Market, enough: Callable[[Trial], bool], universes: Universes | None
-    ) -> Trial:
+    def _probe(self, enough: Callable[[Trial], bool], **options: Any) -> _Probe:
         spec = self._spec
         instance = spec.instantiate(self._target) if spec else private_copy(self._strategy)
-        probe = _Probe(decision_function(instance), enough, universes, self.settings.seed)
+        return _Probe(decision_function(instance), self.settings.seed, enough, **options)
+
+    def _follow(self, market: Market, probe: _Probe) -> Trial:
         track = follow(market, probe.weights, self.settings, "check")
         trial = probe.trial
         if track.failure and not (trial.error or trial.cut_short):
@@ -98,9 +97,10 @@ class _Probe:
     """Stands between the engine and the strategy."""
 
     decide: Decide
-    enough: Callable[[Trial], bool]
-    universes: Universes | None
     seed: int
+    enough: Callable[[Trial], bool]
+    universes: Universes | None = None
+    guards_input: bool = False
     trial: Trial = dataclasses.field(default_factory=Trial)
     assets: pd.Index = dataclasses.field(default_factory=lambda: pd.Index([]))
 
@@ -115,7 +115,7 @@ class _Probe:
         return weights
 
     def _watched(self, window: Window) -> pd.Series:
-        date, before = day(window.date), _contents(window)
+        date, before = day(window.date), _contents(window) if self.guards_input else {}
         try:
             began = time.perf_counter()
             raw = self.decide(window)
@@ -126,16 +126,17 @@ class _Probe:
             if is_refused_write(error):
                 self.trial.tampering, self.trial.write_refused = self.trial.error, True
             raise _Stop from None
-        for name, content in _contents(window).items():
+        for name, content in _contents(window).items() if before else ():
             if not content.equals(before[name]) and not self.trial.tampering:
                 self.trial.tampering = f"On {date} it changed window.{name}. Work on a .copy()."
         return weights
 
     def _narrowed(self, window: Window, universe: list[str]) -> Window:
-        names = [name for name in universe if name in window.assets] or window.assets.tolist()
+        places = {name: place for place, name in enumerate(window.assets.tolist())}
+        names = [name for name in universe if name in places] or list(places)
         if names != self.assets.tolist():
             self.assets = pd.Index(names)
-        columns = window.assets.get_indexer(self.assets)
+        columns = [places[name] for name in names]
         values, held = window.values.take(columns, axis=1), window.held[columns]
         return window_of(values, self.assets, window.dates, len(values), held, self.seed)
 

@@ -74,6 +74,12 @@ def test_free_minimum_variance_has_its_closed_form(returns):
     np.testing.assert_allclose(weights, expected / expected.sum(), atol=1e-7)
 
 
+def test_minimum_variance_under_bounds_holds_no_specks(returns):
+    weights = strategy("min-variance:shrinkage=0,max_weight=0.4")(Window(returns))
+    assert {0.0, 0.4} < set(weights)
+    assert weights[weights > 0].min() > 1e-3
+
+
 def test_shrinkage_is_ledoit_and_wolf_s(returns):
     x = (returns - returns.mean()).to_numpy()
     sample = returns.cov(ddof=0).to_numpy()

@@ -28,6 +28,14 @@ STATEFUL = """
             return {window.assets[0]: reports_helper.SHARE}
 """
 
+BROKEN_DEFAULT = """
+    from dataclasses import dataclass, field
+    @dataclass
+    class C:
+        share: float = field(default_factory=lambda: 1 / 0)
+        def weights(self, window): ...
+"""
+
 
 def test_a_file_called_strategies_py_runs_from_the_working_folder(write, python, tmp_path):
     write("strategies.py", STATEFUL)
@@ -139,6 +147,8 @@ def test_the_only_strategy_of_a_file_is_found(write, code, name):
         ("class C:\n def weights(self, window, date): ...", "", "use window.date"),
         ("class C:\n def weights(window): ...", "", "the window after self"),
         ("class C:\n def __init__(s): s.weights = []\n def weights(s, w): ...", "", "hides"),
+        ("class C:\n k = 1\n def weights(s, w): ...", ":k=2", "argument of __init__"),
+        (BROKEN_DEFAULT, "", "ZeroDivisionError"),
         ("async def f(window): ...", "", "without `async`"),
         ("import backtest\ndef f(window): ...\nbacktest.strategy('mine.py')", "", "__main__"),
         ("x = 1", "::x", "int is not a strategy"),

@@ -111,7 +111,9 @@ def test_an_enum_is_the_running_module_s_own(write, window):
     ("text", "message"),
     [
         ("equal-wieght", "Did you mean 'equal-weight'"),
-        ("typed", "name a file"),
+        ("typed", "Did you mean 'typed.py'.*name a file"),
+        ("typed.py:typed:count=2", "as in typed.py::typed"),
+        ("ubsr,beta=3", "a colon must follow the name"),
         ("typed::typed", "ends in .py"),
         ("tpyed.py", "no strategy file.*Did you mean 'typed.py'"),
         ("typed.py::Typed", "Did you mean 'typed'"),

@@ -108,6 +108,8 @@ def test_names_follow_the_universe(returns):
 def test_numbers_name_assets_that_are_spelt_as_numbers(returns):
     window = Window(returns[["A", "B"]].set_axis(["7203", "10"], axis=1))
     assert aligned(pd.Series({10: 0.25, 7203: 0.75}), window).tolist() == [0.75, 0.25]
+    with pytest.raises(StrategyError, match="on this date. Only"):  # 7204 is no misspelling
+        aligned({"7204": 1}, window)
     with pytest.raises(StrategyError, match="two weights for '10'"):
         aligned({10: 0.5, "10": 0.5}, window)
 
