@@ -40,7 +40,7 @@ def study_of(result: SweepResult) -> SweepStudy:
     varied = {name: values for name, values in options.items() if len(values) > 1}
     run = dataclasses.replace(
         run,
-        title=f"Sweep on {record['data']['name']}",
+        title=run.title.replace("Backtest", "Sweep", 1),
         cost_bps=None if "cost_bps" in varied else run.cost_bps,
         conventions={**run.conventions, **_varied_conventions(varied)},
         provenance={k: v for k, v in run.provenance.items() if k.lower() not in varied},

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import logging
 import os
 import signal
 import threading
-import time
 import warnings
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -16,7 +14,8 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from backtest.sweeps.job import CRASH, Job, Outcome, received, shipped
+from backtest.sweeps import worker
+from backtest.sweeps.job import CRASH, Job, Outcome, shipped
 from backtest.sweeps.store import Store
 
 log = logging.getLogger("backtest")
@@ -81,13 +80,15 @@ def _pool(file: Path, positions: list[int], jobs: int) -> Iterator[Iterator[Outc
             backend="loky",
             inner_max_num_threads=1,
             idle_worker_timeout=IDLE_SECONDS,
-            initializer=_start_worker,
+            initializer=worker.start,
             initargs=(os.getpid(), file),
         ),
         _deaf_to_interrupts(),
     ):
         parallel = joblib.Parallel(jobs, batch_size=1, return_as="generator_unordered")
-        outcomes = parallel(joblib.delayed(_compute)(file, position) for position in positions)
+        outcomes = parallel(
+            joblib.delayed(worker.compute)(file, position) for position in positions
+        )
     try:
         yield outcomes
     finally:
@@ -107,23 +108,3 @@ def _deaf_to_interrupts() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, handler)
-
-
-def _start_worker(parent: int, file: Path) -> None:
-    def end_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        file.unlink(missing_ok=True)
-        os._exit(1)
-
-    if os.name == "posix":  # elsewhere an orphan keeps its parent's number
-        threading.Thread(target=end_with_parent, daemon=True).start()
-
-
-def _compute(file: Path, position: int) -> Outcome:
-    return _job(file).compute(position)
-
-
-@functools.lru_cache(maxsize=1)
-def _job(file: Path) -> Job:
-    return received(file.read_bytes())

@@ -70,11 +70,12 @@ class SweepResult(Result):
             run_folder.write(self, staging)
         return Path(folder).expanduser()
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
+    def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
         """Write the sweep's report; the suffix, .html or .pdf, chooses the format."""
         from reports.output import write_document
 
-        return write_document(self._document(), path)
+        document = self._document()
+        return write_document(dataclasses.replace(document, title=title or document.title), path)
 
     def figures(self) -> dict[str, Figure]:
         """The report's figures by name, as matplotlib objects."""

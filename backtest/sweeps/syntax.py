@@ -36,7 +36,7 @@ def written_grid(table: Any, flags: Sequence[str]) -> dict[str, Any]:
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    grid = {}
+    grid: dict[str, Any] = {}
     for name, values in table.items():
         key = prefix + _spelt(name)
         if key in ("engine", "strategy") and isinstance(values, Mapping):  # TOML's dotted keys

@@ -10,9 +10,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from strategies.calling import name_of
+from strategies.forms import bound
 from strategies.parameters import Signature, signature_of
 from strategies.registry import BUILT_IN
-from strategies.spec import Spec, bound, spec_of
+from strategies.spec import Spec, spec_of
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

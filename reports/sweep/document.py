@@ -87,7 +87,7 @@ def _headline(study: SweepStudy) -> dict[str, str]:
 
 def _leaders(study: SweepStudy) -> Table:
     by_key = 0 < len(study.keys) <= MOST_KEY_COLUMNS
-    rows = []
+    rows: list[list[Cell]] = []
     for label, metrics in study.ranked.head(MOST_LEADERS).iterrows():
         names = map(value_text, study.grid.loc[label, study.keys]) if by_key else [label]
         most = LONGEST_VALUE if by_key else wording.LONGEST_LABEL
@@ -154,7 +154,7 @@ def _selection(study: SweepStudy) -> Section:
         returns[name], styles[name] = series, palette.BENCHMARK
     returns = returns.dropna(axis=1, how="all")
     metrics = metrics_table(returns, periods_per_year=run.periods_per_year, risk_free=run.risk_free)
-    rows = [
+    rows: list[list[str | Cell]] = [
         [Cell(str(name), key=styles[str(name)]), *_figures(study, row)[:-1]]
         for name, row in metrics.iterrows()
     ]
