@@ -12,30 +12,18 @@ import time
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import psutil
-from threadpoolctl import threadpool_limits
+from common import WINDOW, clarabel_walk, ff48, verdict
 
 import backtest
 import solvers
-from solvers.conic_model import WindowModel
 
-WINDOW, LEVEL = 250, 1.0
 GRID = ("beta=2:40:2", "alpha=0:0.45:0.05")
 FEW_CELLS = ("beta=2:4:2", GRID[1])
-PEER_CELL, PEER_BETA, PEER_ALPHA = "beta=10 alpha=0.3", 10.0, 0.3
+PEER_CELL, PEER_BETA, PEER_ALPHA = "ubsr beta=10 alpha=0.3", 10.0, 0.3
 LEAST_SPEED_UP = 1.6
 # Of the extra cells' weights. Their returns, and the statistics of those, must stay in memory.
 MOST_MEMORY_SHARE = 0.5
-
-
-def ff48() -> pd.DataFrame:
-    folder = os.environ.get("BACKTEST_TEST_DATA")
-    if not folder:
-        sys.exit("Set BACKTEST_TEST_DATA to the folder that has ff48_percent_with_rf.csv.")
-    table = pd.read_csv(Path(folder) / "ff48_percent_with_rf.csv", index_col="date")
-    table.index = pd.to_datetime(table.index.astype(str))
-    return table.drop(columns="RF").loc["2016-12-14":"2021-12-01"] / 100
 
 
 def sweep(out: Path, method: str, jobs: int, grid: tuple[str, ...] = GRID) -> tuple[float, float]:
@@ -56,28 +44,8 @@ def sweep(out: Path, method: str, jobs: int, grid: tuple[str, ...] = GRID) -> tu
     return seconds, peak / 1e6
 
 
-def clarabel(returns: np.ndarray) -> tuple[float, np.ndarray]:
-    """The seconds and the returns of one cell, with the model compiled once and not timed."""
-    loss = solvers.Exponential(PEER_BETA)
-    model = WindowModel(WINDOW, returns.shape[1], loss, LEVEL, PEER_ALPHA)
-    with threadpool_limits(1, "blas"):
-        model.solve(returns[:WINDOW], solver="clarabel")
-        began = time.perf_counter()
-        earned = [
-            model.solve(returns[row - WINDOW : row], solver="clarabel") @ returns[row]
-            for row in range(WINDOW, len(returns))
-        ]
-    return time.perf_counter() - began, np.array(earned)
-
-
-def check(text: str, met: bool) -> bool:
-    print(f"{text}{'' if met else '  MISSED'}", flush=True)
-    return met
-
-
 def main() -> int:
     returns = ff48()
-    days, assets = len(returns) - WINDOW, returns.shape[1]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         returns.to_parquet(folder / "ff48.parquet")
@@ -91,37 +59,37 @@ def main() -> int:
         few, serial, parallel, newton = (
             backtest.load(folder / each).returns for each in ("few", "one", "two", "newton-two")
         )
-    peer, peer_returns = clarabel(returns.to_numpy())
+    weights, peer = clarabel_walk(returns, solvers.Exponential(PEER_BETA), 1.0, PEER_ALPHA)
+    peer_returns = (weights * returns.to_numpy()[WINDOW:]).sum(axis=1)
 
     difference = float((serial - parallel).abs().max(axis=None))
-    correlation = np.corrcoef(newton[f"ubsr {PEER_CELL}"], peer_returns)[0, 1]
-    weights = (serial.shape[1] - few.shape[1]) * days * assets * 8 / 1e6
-    print(f"FF48, {serial.shape[1]} cells of {days:,} daily decisions, {os.cpu_count()} cores")
+    correlation = np.corrcoef(newton[PEER_CELL], peer_returns)[0, 1]
+    added = (serial.shape[1] - few.shape[1]) * weights.nbytes / 1e6
+    print(f"FF48, {serial.shape[1]} cells of {len(serial):,} decisions, {os.cpu_count()} cores")
     met = [
-        check(
-            f"ADMM: one job {one:.1f} s, two jobs {two:.1f} s: {one / two:.2f} times as fast "
-            f"(target: at least {LEAST_SPEED_UP})",
+        verdict(
+            f"ADMM takes {one:.1f} s on one job and {two:.1f} s on two, {one / two:.2f} times as "
+            f"fast (target: at least {LEAST_SPEED_UP})",
             one / two >= LEAST_SPEED_UP,
         ),
-        check(f"  their returns differ by {difference:.0e} (target: 1e-12)", difference <= 1e-12),
-        check(
-            f"Newton: all cells on two jobs {newton_two:.1f} s, one cell by Clarabel {peer:.1f} s: "
-            f"{peer / newton_two:.2f} times as fast (target: above 1)\n"
-            f"  on one job {newton_one:.1f} s: {peer / newton_one:.2f} times as fast",
+        verdict(f"their returns differ by {difference:.0e} (target: 1e-12)", difference <= 1e-12),
+        verdict(
+            f"Newton takes {newton_two:.1f} s on two jobs, and Clarabel {peer:.1f} s for one cell, "
+            f"{peer / newton_two:.2f} times as long (target: above 1); on one job "
+            f"{newton_one:.1f} s, a ratio of {peer / newton_one:.2f}",
             newton_two < peer,
         ),
-        check(
-            f"  that cell's returns correlate by {correlation:.6f} (target: above 0.999)",
+        verdict(
+            f"that cell's returns correlate by {correlation:.6f} (target: above 0.999)",
             correlation > 0.999,
         ),
-        check(
-            f"Memory: {few_memory:.0f} MB at {few.shape[1]} cells and {memory:.0f} MB at "
-            f"{serial.shape[1]}, whose weights take {weights:.0f} MB more "
-            f"(target: under {MOST_MEMORY_SHARE:.0%} of that)",
-            memory - few_memory < MOST_MEMORY_SHARE * weights,
+        verdict(
+            f"memory peaks at {few_memory:.0f} MB with {few.shape[1]} cells and {memory:.0f} MB "
+            f"with {serial.shape[1]}, whose weights take {added:.0f} MB more "
+            f"(target: a rise under {MOST_MEMORY_SHARE:.0%} of that)",
+            memory - few_memory < MOST_MEMORY_SHARE * added,
         ),
     ]
-    print("All targets met." if all(met) else "A target was missed.")
     return 0 if all(met) else 1
 
 

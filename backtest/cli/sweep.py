@@ -14,7 +14,7 @@ import typer
 
 from backtest.cli import output
 from backtest.cli.options import with_run_options
-from backtest.cli.terminal import show
+from backtest.cli.terminal import prints_on_stderr, show
 from backtest.config import Config
 from backtest.errors import BacktestError
 from backtest.record import read_record
@@ -77,7 +77,8 @@ def sweep(
     if jobs is not None or scheduler is not None:  # either flag replaces both keys of a file
         options |= {"jobs": 1 if jobs is None else jobs, "scheduler": scheduler}
     workers = Workers.of(options.get("jobs", 1), options.get("scheduler"))
-    plan = _plan(config, grid or [], options)
+    with prints_on_stderr():
+        plan = _plan(config, grid or [], options)
 
     if config.out and not config.overwrite and earlier.get("identity") == plan.identity:
         if not any("failure" in cell for cell in earlier["cells"]):
@@ -117,9 +118,12 @@ def _carry_out(plan: Plan, workers: Workers, config: Config, cache: Any) -> None
 
     cells = _named_cache(cache, config) if cache is not None else _own_cache(config, plan)
     try:
-        result = carry_out(plan, workers, cells, progress=True)
-        show(repr(result))
-        folder = output.save(result, config)
+        with prints_on_stderr():
+            result = carry_out(plan, workers, cells, progress=True)
+        try:
+            show(repr(result))
+        finally:
+            folder = output.save(result, config)
         output.write_reports(result, folder, output.formats_of(config))
     except BaseException:
         if any(cells.glob("*.cell")):

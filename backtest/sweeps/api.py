@@ -17,6 +17,7 @@ from backtest.errors import BacktestError
 from backtest.progress import Listener, listening
 from backtest.record import versions
 from backtest.sweeps import cluster, local
+from backtest.sweeps.fingerprint import library_versions
 from backtest.sweeps.gathering import gather
 from backtest.sweeps.job import Job, Outcome
 from backtest.sweeps.plan import Design, Plan, make_plan
@@ -136,8 +137,8 @@ def carry_out(
         raise BacktestError(f"Every cell failed. The first, {cells[0].label}: {failures[0]}")
 
     result = gather(plan, store, keys, failures)
-    result.record["sweep"] |= {"identity": None if cache is None else plan.identity}
-    result.record["versions"] = versions()
+    result.record["sweep"]["identity"] = None if cache is None else plan.identity
+    result.record["versions"] = versions() | library_versions()  # some only workers load
     result.record["timings"] |= {"seconds": time.perf_counter() - began, "reused_cells": reused}
     return result
 

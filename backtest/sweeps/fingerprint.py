@@ -45,9 +45,9 @@ def product_hash() -> str:
 
 
 @functools.cache
-def library_versions() -> tuple[str, ...]:
+def library_versions() -> dict[str, str]:
     """The versions of the libraries that do the arithmetic."""
-    return tuple(_installed_version(name) for name in _LIBRARIES)
+    return {name: version for name in _LIBRARIES if (version := _installed_version(name))}
 
 
 def fingerprint(value: Any) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import logging
 from collections import Counter
@@ -11,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import reports
 from backtest.market import Market
 from backtest.notes import MOST_WARNINGS
 from backtest.record import own_data
@@ -118,14 +118,7 @@ def _events(summaries: Mapping[str, Summary], market: Market) -> pd.DataFrame:
 
 def _metrics(result: SweepResult, summaries: Mapping[str, Summary]) -> pd.DataFrame:
     """The grid's values, then the usual metrics. The workers have measured the weights."""
-    metrics = reports.metrics_table(
-        result.returns,
-        periods_per_year=result.record["periods_per_year"],
-        risk_free=result.risk_free,
-        gross_returns=result.gross_returns,
-        traded=result.traded,
-        benchmark=result.benchmark,
-    )
+    metrics = dataclasses.replace(result, weights={}).metrics
     measured = np.array([summary.concentration for summary in summaries.values()])
     metrics["effective_assets"], metrics["largest_weight"] = measured.T
     cells = [cell for cell in result.record["sweep"]["cells"] if "failure" not in cell]

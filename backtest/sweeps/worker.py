@@ -6,6 +6,7 @@ import atexit
 import functools
 import gc
 import os
+import sys
 import threading
 import time
 from pathlib import Path
@@ -19,6 +20,7 @@ def start(parent: int, job_file: Path) -> None:
     # Searching the libraries' objects for garbage takes most of a second, at import and at exit.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    sys.stdout = sys.stderr  # what a strategy prints stays out of the tables
     if os.name == "posix":  # elsewhere an orphan keeps its parent's number
         threading.Thread(target=_end_with, args=(parent, job_file), daemon=True).start()
 

@@ -8,6 +8,7 @@ from reports.sweep.study import SweepStudy
 
 # Overfitting probabilities below the first are low, and above the second worse than chance.
 LOW, HIGH = 0.2, 0.65
+TRIFLING = 0.001  # a difference of annual Sharpe ratios
 LONGEST_LABEL = 90
 _EVENTS = {
     "hold": "A decision failed and the holdings were kept",
@@ -99,6 +100,9 @@ def cautions(study: SweepStudy) -> list[str]:
             f"{plural(len(study.ruined), 'cell')} lost all wealth: not ranked, but counted in the "
             "statistics."
         )
+    sharpe = study.ranked["annual_sharpe"]
+    if len(sharpe) > 1 and sharpe.max() - sharpe.min() < TRIFLING:
+        found.append("The cells hardly differ, so their order may be no more than rounding.")
     if study.assumptions:
         found.append(
             f"The grid varies {listed(study.assumptions)}, which an investor cannot choose. The "

@@ -100,12 +100,13 @@ def test_names_stay_text_in_every_format(tmp_path):
     ("returns", "columns", "words"),
     [
         (RETURNS, [0], "needs at least 2 cells"),
+        (RETURNS.assign(B=RETURNS["A"] + 1e-9), [0, 1], "hardly differ"),
         (RETURNS.iloc[:2], [0, 1], "too short for walk-forward"),
         (RETURNS.iloc[:4], [0, 1], "needs at least 2 cells and 20 days"),
         (dated(np.zeros((40, 2))), [0, 1], "none is the best"),
         (dated(np.where(np.arange(40)[:, None] == 9, -1, RETURNS[:40])), [0, 1], "lost all wealth"),
     ],
-    ids=["one cell", "one row", "three rows", "flat", "all ruined"],
+    ids=["one cell", "twins", "one row", "three rows", "flat", "all ruined"],
 )
 def test_degenerate_sweeps_say_what_cannot_be_told(returns, columns, words, tmp_path):
     result = backtest.sweep(returns, one_asset, {"column": columns}, window=1)
