@@ -45,8 +45,8 @@ def build_constraints(
     max_weight: ArrayLike | None,
     limits: Sequence[LinearLimit],
 ) -> Constraints:
-    uniform = type(min_weight) is float and (max_weight is None or type(max_weight) is float)
-    if uniform and type(limits) is tuple and not limits:
+    plain = type(limits) is tuple and not limits
+    if plain and type(min_weight) is float and (max_weight is None or type(max_weight) is float):
         return _uniform_constraints(assets, min_weight, max_weight)
     return _constraints(assets, min_weight, max_weight, limits)
 

@@ -66,7 +66,7 @@ class CustomLoss(Loss):
             excess = self.value(points) - level
             if not (excess < 0).any() or not (excess > 0).any():
                 raise InvalidProblemError(
-                    f"level {level:g} must lie strictly between the loss's least and greatest values"
+                    f"level {level:g} must lie strictly between the loss's least and greatest value"
                 )
             root = increasing_root(
                 lambda x: (self.value(x) - level, self.derivative(x)),

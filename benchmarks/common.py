@@ -1,0 +1,80 @@
+"""What the benchmarks share: the data, the clock, and the verdict on a target."""
+
+import importlib.util
+import os
+import statistics
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import solvers
+from solvers.conic_model import WindowModel
+
+WINDOW = 250
+
+
+def data_folder() -> Path:
+    folder = os.environ.get("BACKTEST_TEST_DATA")
+    if not folder:
+        sys.exit("Set BACKTEST_TEST_DATA to the folder of real data: see docs/benchmarks.md.")
+    return Path(folder).resolve()
+
+
+def ff48() -> pd.DataFrame:
+    return _read("ff48_percent_with_rf.csv", "RF").loc["2016-12-14":"2021-12-01"] / 100
+
+
+def stocks() -> pd.DataFrame:
+    return _read("sp500_returns_2007_2016.csv.gz", "USDOLLAR")
+
+
+def _read(name: str, not_an_asset: str) -> pd.DataFrame:
+    table = pd.read_csv(data_folder() / name, index_col=0).drop(columns=not_an_asset)
+    return table.set_axis(pd.to_datetime(table.index.astype(str)))
+
+
+def require_peer(name: str) -> None:
+    if importlib.util.find_spec(name) is None:
+        sys.exit(f"{name} is not installed here. `make peers` makes an environment that has it.")
+
+
+def timed(job: Callable[[], object]) -> tuple[object, float]:
+    began = time.perf_counter()
+    return job(), time.perf_counter() - began
+
+
+def seconds(job: Callable[[], object], repeats: int) -> float:
+    """The median wall time, after a call that pays for imports and compilation."""
+    job()
+    return statistics.median(timed(job)[1] for _ in range(repeats))
+
+
+def peak_bytes(job: Callable[[], object]) -> int:
+    """The most that the job allocates at once, through Python, NumPy or numba."""
+    tracemalloc.start()
+    try:
+        job()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def clarabel_walk(
+    returns: pd.DataFrame, loss: solvers.Loss, level: float, alpha: float = 0.3
+) -> tuple[np.ndarray, float]:
+    """Every window's weights by CVXPY with parameters, and the time, its compilation aside."""
+    values = returns.to_numpy()
+    windows = [values[row - WINDOW : row] for row in range(WINDOW, len(values))]
+    model = WindowModel(WINDOW, values.shape[1], loss, level, alpha)
+    model.solve(windows[0])
+    return timed(lambda: np.array([model.solve(window) for window in windows]))
+
+
+def verdict(text: str, met: bool) -> bool:
+    print(f"  {text}: {'met' if met else 'MISSED'}", flush=True)
+    return bool(met)
