@@ -1,7 +1,5 @@
 """The loop body of a strategy that holds a certified optimum, warm-started from its last one."""
 
-import time
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -17,7 +15,7 @@ from strategies.window import Window
 
 
 @dataclass(kw_only=True)
-class CertifiedStrategy(Limited, ShortfallStrategy, ABC):
+class CertifiedStrategy(Limited, ShortfallStrategy):
     polish: bool = True
     tol: Annotated[float, "the largest gap that counts as optimal"] = 1e-9
     max_iterations: int | None = None
@@ -32,15 +30,10 @@ class CertifiedStrategy(Limited, ShortfallStrategy, ABC):
         self._options: dict[str, Any] = {}
         self._last: np.ndarray | None = None
 
-    @abstractmethod
-    def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution: ...
-
     def weights(self, window: Window) -> np.ndarray:
         if window.assets is not self._assets:
             self._change_universe(window)
-        began = time.perf_counter()
-        solution = self._solve(window, self._last)
-        self._record(window, solution, time.perf_counter() - began)
+        solution = self._recorded_solve(window, self._last)
         if solution.status != "optimal":
             raise StrategyError(self._not_certified(solution))
         self._last = solution.weights

@@ -1,6 +1,5 @@
 """The stochastic-gradient baseline."""
 
-import time
 from dataclasses import dataclass
 from typing import Literal
 
@@ -33,16 +32,15 @@ class StochasticGradient(ShortfallStrategy):
             raise StrategyError(f"seed must be 0 or more, not {self.seed}.")
 
     def weights(self, window: Window) -> np.ndarray:
-        seed = int(window.rng.integers(2**62)) + self.seed
-        began = time.perf_counter()
-        solution = solvers.minimize_ubsr_sg(
+        return self._recorded_solve(window, None).weights
+
+    def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution:
+        return solvers.minimize_ubsr_sg(
             window.values,
             self._loss,
             self._level,
             self.alpha,
             self.min_return,
             batch=self.batch,
-            seed=seed,
+            seed=int(window.rng.integers(2**62)) + self.seed,
         )
-        self._record(window, solution, time.perf_counter() - began)
-        return solution.weights

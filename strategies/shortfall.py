@@ -1,15 +1,22 @@
 """What the shortfall-risk strategies share: the choice of loss, and the record of a solve."""
 
+import contextlib
+import time
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Annotated, Literal
+
+import numpy as np
 
 import solvers
 from strategies.errors import StrategyError
 from strategies.window import Window
 
+REHEARSAL_ROWS = 30
+
 
 @dataclass(kw_only=True)
-class ShortfallStrategy:
+class ShortfallStrategy(ABC):
     """The loss keys. Their defaults are the paper's settings for daily decimal returns."""
 
     loss: Literal["exp", "poly"] | solvers.Loss = "exp"
@@ -21,6 +28,7 @@ class ShortfallStrategy:
         for key, value, owner in (("beta", self.beta, "exp"), ("eta", self.eta, "poly")):
             if value is not None and self.loss != owner:
                 raise StrategyError(f"{key} belongs to loss={owner}: add that, or remove {key}.")
+        self._rehearsed = False
         self._loss = self._chosen_loss()
         default_level = 0.01 if isinstance(self._loss, solvers.Polynomial) else 1.0
         self._level = default_level if self.level is None else self.level
@@ -40,7 +48,15 @@ class ShortfallStrategy:
             return solvers.Polynomial(10.0 if self.eta is None else self.eta)
         raise StrategyError(f"loss must be exp, poly or a solvers.Loss, not {self.loss!r}.")
 
-    def _record(self, window: Window, solution: solvers.Solution, seconds: float) -> None:
+    @abstractmethod
+    def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution: ...
+
+    def _recorded_solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution:
+        if not self._rehearsed:
+            self._rehearse(window)
+        began = time.perf_counter()
+        solution = self._solve(window, start)
+        seconds = time.perf_counter() - began
         window.report(
             status=solution.status,
             gap=solution.gap,
@@ -49,3 +65,11 @@ class ShortfallStrategy:
             seconds=seconds,
             **self._description,
         )
+        return solution
+
+    def _rehearse(self, window: Window) -> None:
+        """Solve on a few rows first, so that `seconds` leaves out loading and compiling."""
+        self._rehearsed = True
+        small = Window(window.returns.tail(REHEARSAL_ROWS), holdings=window.holdings)
+        with contextlib.suppress(solvers.SolverError):  # a floor may be out of these rows' reach
+            self._solve(small, None)

@@ -10,6 +10,7 @@ from scipy.special import expit
 import backtest
 import solvers
 from strategies import StrategyError, strategy
+from strategies.shortfall import REHEARSAL_ROWS
 
 WINDOW = 40
 CLOSE = 2e-7  # Clarabel's accuracy in the objective, on returns of a few percent
@@ -264,6 +265,13 @@ def test_without_a_choice_there_is_still_a_portfolio(steady, name, columns):
     frame = steady.assign(twin=steady["A"])[columns]
     earned = backtest.run(frame, name, window=WINDOW, rebalance=10).returns[name]
     np.testing.assert_allclose(earned, steady["A"].iloc[WINDOW:], atol=1e-12)
+
+
+def test_a_floor_that_only_the_whole_window_reaches_is_met(steady):
+    frame = steady.head(WINDOW + 1) - 0.01
+    frame.iloc[:10] += 0.1
+    [(past, _, weights, _)] = decisions(frame, "ubsr", {"min_return": 0.005})
+    assert past.tail(REHEARSAL_ROWS).mean().max() < 0.005 <= past.mean() @ weights + 1e-12
 
 
 def test_text_and_pandas_say_the_same_as_dicts(steady):
