@@ -45,6 +45,12 @@ def test_a_page_runs_from_an_empty_folder(page, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_links_only_to_files_that_exist(page):
+    targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]*)?\)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
 def test_the_guide_lists_every_built_in_strategy_and_key():
     tables = (ROOT / "docs" / "plugins.md").read_text("utf-8").partition("## Built-in")[2]
     for entry in catalogue():
