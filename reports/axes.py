@@ -54,7 +54,7 @@ def log_axis(powers: Any, *, label: str = "", text: Callable[[float], str] | Non
     else:
         decades = np.arange(math.floor(low), math.ceil(high) + 1)[:, None]
         for factors in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
-            ticks = [at for at in (decades + np.log10(factors)).ravel() if low <= at <= high]
+            ticks = [float(at) for at in (decades + np.log10(factors)).flat if low <= at <= high]
             if len(ticks) <= MOST_TICKS + 1:
                 break
     labels = [text(10.0**at) if text else _power_of_ten(at) for at in ticks]

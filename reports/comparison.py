@@ -136,7 +136,7 @@ def _overlaps(lines: pd.DataFrame) -> str:
     ]
     if len(pairs) > 1:
         return "Some lines lie on top of one another."
-    return f"The line of {pairs[0][0]} lies mostly under that of {pairs[0][1]}." if pairs else ""
+    return "The line of {} is mostly hidden by that of {}.".format(*pairs[0]) if pairs else ""
 
 
 def _share(value: float) -> str:

@@ -4,7 +4,7 @@ import os
 import secrets
 from io import BytesIO
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
@@ -18,7 +18,7 @@ from reports.study import Study
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Source = Study | pd.DataFrame | pd.Series
+Source: TypeAlias = Study | pd.DataFrame | pd.Series
 IMAGE_FORMATS = ("png", "svg", "pdf")
 
 

@@ -159,7 +159,7 @@ def _heatmap(axes: Axes, block: Heatmap) -> float:
     colours = np.array([[to_rgb(fill) for fill in row] for row in shades(block)])
     across, down = np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5
     axes.pcolormesh(across, down, colours, edgecolors="white", linewidth=1)
-    font = _text(min(10.0, 150 / columns), INK)
+    font, muted = (_text(min(10.0, 150 / columns), colour) for colour in (INK, MUTED))
     for (row, column), value in np.ndenumerate(table.to_numpy(float)):
         if not math.isnan(value):
             axes.text(
@@ -167,13 +167,13 @@ def _heatmap(axes: Axes, block: Heatmap) -> float:
             )
     for side, index in ((axes.xaxis, table.columns), (axes.yaxis, table.index)):
         labels = [shortened(printable(str(label)), 24) for label in index]
-        side.set_ticks(range(len(index)), labels, **font | {"color": MUTED})
+        side.set_ticks(range(len(index)), labels, **muted)
         side.set_label_text(printable(str(index.name or "")), **_text(10))
     axes.invert_yaxis()
     axes.xaxis.set_label_position("top")
     axes.tick_params(bottom=False, labelbottom=False, labeltop=True)
     for label in axes.get_xticklabels():
-        label.set(**font | {"color": MUTED})
+        label.set(**muted)
     axes.spines["bottom"].set_visible(False)
     return 0.5 + 0.27 * rows
 

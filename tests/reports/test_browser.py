@@ -57,7 +57,7 @@ def test_the_page_is_silent_self_contained_and_tidy_at_every_width(page, study, 
     page.on("request", lambda request: requests.append(request.url))
     page.goto(address)
     assert page.evaluate("document.fonts.ready.then(fonts => [...fonts][0].status)") == "loaded"
-    for width in (1280, 910, 375):
+    for width in (1280, 910, 750, 375):
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate(LAYOUT_FAULTS) == [], f"at {width} pixels"
     assert complaints == []

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reports import Study, summary_html, write_report
+from reports import Study, figures, summary_html, write_report
 from reports.analysis import Analysis
 from reports.axes import number_axis
 from reports.charts import thinned
@@ -88,7 +88,7 @@ HOLDS = pd.DataFrame({"date": RETURNS.index[:3], "strategy": "b", "kind": "hold"
         (Study(RETURNS, events=HOLDS), "after a failure for b (3 decisions)"),
         (Study(RETURNS, traded=RETURNS * 0 + 0.5, cost_bps=0), "would pay about 12.6%"),
         (random_returns(300, range(20), seed=1), "12 highest Sharpe ratios of 20"),
-        (RETURNS.assign(b=RETURNS["a"]), "The line of a lies mostly under that of b"),
+        (RETURNS.assign(b=RETURNS["a"]), "The line of a is mostly hidden by that of b"),
     ],
 )
 def test_the_first_page_warns(source, caution):
@@ -124,6 +124,12 @@ def test_a_strategy_keeps_its_colour_and_no_other_has_it():
     risk = next(section for section in document.sections if section.title == "Risk")
     for chart in [document.sections[0].blocks[-1], *risk.blocks[:3], *risk.blocks[3].blocks]:
         assert {mark.label: mark.style for mark in chart.marks} == keys
+
+
+def test_every_figure_of_simulated_data_says_so():
+    drawn = figures(random_study(30, ["market", "ours"], list("xyz")))
+    assert {"sharpe_differences", "weights/ours", "forecast/ours", "loss_tail"} <= set(drawn)
+    assert all(figure.get_supxlabel().startswith("Simulated data") for figure in drawn.values())
 
 
 def test_months_and_years_compound():

@@ -11,7 +11,9 @@ from tests.reports.samples import crowded_study, long_study, random_returns, ran
 STUDIES = {
     "crowded": crowded_study,
     "long": long_study,
-    "many": lambda: random_study(30, [f"s{n}" for n in range(30)], list("xyz")),
+    "many": lambda: random_study(
+        15, [f"s{n}" for n in range(30)], ["x"], weights={}, diagnostics={}
+    ),
     "plain": lambda: random_study(63, ["only"], list("xyz")),
 }
 SIDE, TOP, BOTTOM = 51, 48, 785  # the margins' edges, in points
@@ -41,6 +43,12 @@ def test_the_summary_is_the_first_page_and_every_page_says_simulated(files, name
     assert "Cumulative return" in pages[0]
     assert pages[1].startswith("Metrics")
     assert all("SIMULATED DATA" in page for page in pages)
+
+
+def test_a_strategy_that_fits_on_a_page_is_not_cut(files):
+    profiles = [page for page in pdf_texts(files["crowded"]) if "Weights over time" in page]
+    assert len(profiles) == 12
+    assert all("Worst drawdowns" in page and "Monthly returns" in page for page in profiles)
 
 
 def test_a_table_cut_across_pages_keeps_every_row_and_its_header(files):

@@ -225,6 +225,6 @@
 // The extra height that a block can take and still look well.
 #let growth(part) = {
   if part.kind == "chart" { part.height * 48mm }
-  else if part.kind == "row" { 0.55 * calc.min(..part.blocks.map(growth)) }
+  else if part.kind == "row" { 0.7 * calc.min(..part.blocks.map(growth)) }
   else { 0pt }
 }

@@ -7,9 +7,10 @@
 #let ideal-growth = 0.35
 #let unbroken-rows = 13  // a longer table may be cut, between pieces of about four rows
 
-// The price of a break before an item. Leaving a quarter of a page empty costs about 19.
+// The price of a break before an item; cutting a table costs extra.
+// Leaving a quarter of a page empty costs about 19.
 #let price = (
-  after-summary: -15, between-sections: 0, in-section: 3, in-profile: 10, in-table: 13, glued: 500,
+  after-summary: -15, between-sections: 0, in-section: 3, in-table: 10, in-profile: 25, glued: 500,
 )
 
 #let height-of(body) = measure(block(width: page-width, body)).height
@@ -30,7 +31,7 @@
   ))
 }
 
-#let pieces(part, above, cost) = {
+#let pieces(part, above, cost, cut-cost) = {
   let count = part.rows.len()
   let is-under(y) = part.kind == "table" and part.rows.at(y).first().muted
   let cuts = (0, ..range(4, count - 3, step: 4).map(y => y + int(is-under(y))), count)
@@ -40,7 +41,7 @@
   cuts.windows(2).zip(heights).map((((from, to), height)) => {
     let piece = (part: part, from: from, to: to)
     if from == 0 { item(none, height, above, cost, piece: piece) }
-    else { item(none, height - header, 0pt, price.in-table, header: header, piece: piece) }
+    else { item(none, height - header, 0pt, cut-cost, header: header, piece: piece) }
   })
 }
 
@@ -48,8 +49,8 @@
   if part.kind == "row" { part + (blocks: part.blocks.map(without-marks)) } else { part + (marks: ()) }
 }
 
-#let block-items(part, above, cost) = {
-  if part.at("rows", default: ()).len() > unbroken-rows { return pieces(part, above, cost) }
+#let block-items(part, above, cost, cut-cost) = {
+  if part.at("rows", default: ()).len() > unbroken-rows { return pieces(part, above, cost, cut-cost) }
   let height = height-of(drawn(without-marks(part)))
   (item(extra => drawn(part, extra: extra), height, above, cost, growth: growth(part)),)
 }
@@ -60,7 +61,7 @@
   for (order, part) in section.blocks.enumerate() {
     let is-text = part.kind == "paragraph"
     let cost = if glued or (is-text and part.tone == "note") { price.glued } else { within }
-    items += block-items(part, if order == 0 or is-text { 5mm } else { 6.5mm }, cost)
+    items += block-items(part, if order == 0 or is-text { 5mm } else { 6.5mm }, cost, within + price.in-table)
     glued = order == 0 and part.kind in ("paragraph", "strip")  // it introduces what follows
   }
   items.enumerate().map(((order, each)) => each + (continues: if order > 0 { section.title }))
