@@ -41,6 +41,8 @@ class History:
         values = values.copy() if columns is None else values.take(columns, axis=1)
         self.counts["with_ineligible"] += columns is not None
         self.counts["with_gaps"] += has_gaps
+        if not has_gaps and sigmas is None:
+            return values, columns
         gaps = np.isnan(values)
         present = _fill(values, gaps)
         if sigmas is not None and (outliers := _outliers(values, gaps, present, sigmas)).any():
