@@ -1,14 +1,12 @@
 """The `check` and `strategies` commands."""
 
-import contextlib
 import dataclasses
-import sys
 from typing import Annotated
 
 import typer
 
 from backtest.cli.options import OPTIONS, with_run_options
-from backtest.cli.terminal import show
+from backtest.cli.terminal import prints_on_stderr, show
 from backtest.config import Config
 from backtest.config_file import READ_KEYS
 
@@ -35,7 +33,7 @@ def check(
 
     settings = dataclasses.replace(config.settings, benchmark=None)
     data = tuple(sources or config.data or ["demo"])
-    with contextlib.redirect_stdout(sys.stderr):  # what the strategy prints is not the report
+    with prints_on_stderr():
         strategy = Spec.parse(spec)
         dataset = dataset_of(dataclasses.replace(config, data=data, settings=settings))
         report = examine(strategy, dataset, settings, decisions, max_seconds)
