@@ -7,12 +7,13 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from solvers.certificate import certified, status_of
+from solvers.capped.problem import CappedProblem
+from solvers.certificate import certified
 from solvers.conic_model import Model, capped_model, portfolio_model
 from solvers.errors import SolverError, SolverUnavailableError
 from solvers.feasibility import feasible_weights
@@ -21,16 +22,16 @@ from solvers.solution import Solution
 from solvers.types import Array
 from solvers.validation import one_of
 
-if TYPE_CHECKING:
-    from solvers.capped.problem import CappedProblem
-
 SOLVERS = ("clarabel", "scs", "mosek")
 
+_HOME_LICENCE = "~/mosek/mosek.lic"
 _LICENCE_REMEDY = (
     "Save a licence as mosek/mosek.lic in your home folder or name it in MOSEKLM_LICENSE_FILE, "
     "or use solver='clarabel'"
 )
 _MOSEK_LICENCE_CODES = range(1000, 1030)
+_SCS_ITERATIONS = 20_000  # its own limit can take minutes on a small window
+_SCS_INTERRUPTED = -5
 
 
 def solve(problem: Problem, solver: str, tol: float, max_iterations: int | None = None) -> Solution:
@@ -41,11 +42,13 @@ def solve(problem: Problem, solver: str, tol: float, max_iterations: int | None 
     def certify(raw: Array, iterations: int, hit_limit: bool) -> Solution:
         return certified(problem, feasible_weights(problem, raw), tol, iterations, hit_limit)
 
-    return _best_answer(portfolio_model(problem), certify, solver, tol, max_iterations)
+    # On a second-order cone Clarabel stalls near a gap of 1e-9; on power cones it goes further.
+    model = portfolio_model(problem, power_cones=solver == "clarabel")
+    return _best_answer(model, certify, solver, tol, max_iterations)
 
 
 def solve_capped(
-    problem: "CappedProblem",
+    problem: CappedProblem,
     utility: str,
     risk_aversion: float | None,
     solver: str,
@@ -56,9 +59,7 @@ def solve_capped(
     require(solver)
 
     def certify(raw: Array, iterations: int, hit_limit: bool) -> Solution:
-        found = problem.assess(feasible_weights(problem.base, raw))
-        status = status_of(found.gap, found.violation, tol, hit_limit)
-        return Solution(found.weights, found.risk, found.utility, found.gap, status, iterations)
+        return problem.certified(feasible_weights(problem.base, raw), tol, iterations, hit_limit)
 
     model = capped_model(problem.base, problem.cap, utility, risk_aversion or 1.0)
     return _best_answer(model, certify, solver, tol, max_iterations)
@@ -72,6 +73,8 @@ def _best_answer(
     max_iterations: int | None,
 ) -> Solution:
     """Try the solver's settings in turn until an answer is certified, and keep the best."""
+    if solver == "scs":
+        max_iterations = max_iterations or _SCS_ITERATIONS
     found: list[Solution] = []
     for options in _attempts(solver, tol, max_iterations):
         if (raw := run(model, solver, options)) is None:
@@ -96,7 +99,12 @@ def run(model: Model, solver: str, options: dict[str, Any]) -> Array | None:
     with _licence_errors_explained(), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the certificate tells
         with contextlib.suppress(cp.SolverError):
-            program.solve(solver=solver.upper(), warm_start=False, **options)
+            data, chain, inverse = program.get_problem_data(solver.upper(), solver_opts=options)
+            answer = chain.solve_via_data(program, data, solver_opts=dict(options))
+            # SCS catches Ctrl-C itself, and CVXPY would report that as any other failure.
+            if solver == "scs" and answer["info"]["status_val"] == _SCS_INTERRUPTED:
+                raise KeyboardInterrupt
+            program.unpack_results(answer, chain, inverse)
     value = variable.value
     return np.array(value, dtype=float) if value is not None and np.isfinite(value).all() else None
 
@@ -119,7 +127,7 @@ def _mosek_licence_is_set_up() -> bool:
     setting = os.environ.get("MOSEKLM_LICENSE_FILE", "")
     if "@" in setting or "START_LICENSE" in setting:  # the user's own server, or the licence's text
         return True
-    files = [*filter(None, setting.split(os.pathsep)), "~/mosek/mosek.lic"]
+    files = [*filter(None, setting.split(os.pathsep)), _HOME_LICENCE]
     return any(Path(file).expanduser().exists() for file in files)
 
 
@@ -147,8 +155,8 @@ def _attempts(solver: str, tol: float, limit: int | None) -> list[dict[str, Any]
     """
     accuracy = min(max(tol / 1e3, 1e-13), 1e-8)
     if solver == "scs":
-        cap = {"max_iters": limit} if limit else {}
-        return [{"eps_abs": eps, "eps_rel": eps, **cap} for eps in (10 * accuracy, accuracy / 10)]
+        tolerances = (10 * accuracy, accuracy / 10)
+        return [{"eps_abs": eps, "eps_rel": eps, "max_iters": limit} for eps in tolerances]
     if solver == "mosek":
         names = [f"MSK_DPAR_INTPNT_CO_TOL_{name}" for name in ("REL_GAP", "PFEAS", "DFEAS")]
         cap = {"MSK_IPAR_INTPNT_MAX_ITERATIONS": limit} if limit else {}

@@ -17,11 +17,12 @@ class Model(NamedTuple):
     variable: cp.Variable  # the one whose value is wanted
 
 
-def portfolio_model(problem: Problem) -> Model:
-    """The problem of `minimize_ubsr`."""
+def portfolio_model(problem: Problem, power_cones: bool = False) -> Model:
+    """The problem of `minimize_ubsr`. `power_cones` uses them even for eta = 2."""
     returns, means, alpha = problem.returns, problem.objective.means, problem.objective.alpha
     weights, unit = cp.Variable(means.size), _unit(returns)
-    risk, acceptable = _risk(returns @ weights, problem.loss, problem.objective.loss.level, unit)
+    acceptable_set = _AcceptableSet(problem.loss, problem.objective.loss.level, power_cones)
+    risk, acceptable = acceptable_set.risk_of(returns @ weights, unit)
     cost = (1 - alpha) * risk - alpha * (means / unit) @ weights
     if problem.penalty:
         cost += problem.penalty / unit * cp.norm1(weights - problem.holdings)
@@ -30,7 +31,6 @@ def portfolio_model(problem: Problem) -> Model:
 
 def capped_model(problem: Problem, cap: float, utility: str, risk_aversion: float) -> Model:
     """The problem of `maximize_utility`, but for the constants of its objective."""
-    loss, level = problem.loss, problem.objective.loss.level
     weights = cp.Variable(problem.returns.shape[1])
     gains = problem.returns @ weights
     if utility == "linear":
@@ -39,7 +39,7 @@ def capped_model(problem: Problem, cap: float, utility: str, risk_aversion: floa
         expected = cp.mean(cp.log1p(gains))
     else:
         expected = -cp.mean(cp.exp(-risk_aversion * gains)) / risk_aversion
-    acceptable = _acceptable(-gains - (cap + _break_even(loss, level)), loss, level)
+    acceptable = _AcceptableSet(problem.loss, problem.objective.loss.level).holds(-gains - cap)
     objective = cp.Maximize(expected / _unit(problem.returns))
     return Model(cp.Problem(objective, acceptable + _allowed(problem, weights)), weights)
 
@@ -47,7 +47,7 @@ def capped_model(problem: Problem, cap: float, utility: str, risk_aversion: floa
 def projection_model(x: Array, loss: Loss, level: float) -> Model:
     """The projection of x on {u: mean(l(u)) <= level}."""
     u = cp.Variable(x.size)
-    acceptable = _acceptable(u - _break_even(loss, level), loss, level)
+    acceptable = _AcceptableSet(loss, level).holds(u)
     return Model(cp.Problem(cp.Minimize(cp.sum_squares(u - x) / 2), acceptable), u)
 
 
@@ -60,7 +60,7 @@ class WindowModel:
     def __init__(self, periods: int, assets: int, loss: Loss, level: float, alpha: float) -> None:
         self._returns, self._means = cp.Parameter((periods, assets)), cp.Parameter(assets)
         self._weights = weights = cp.Variable(assets, nonneg=True)
-        risk, acceptable = _risk(self._returns @ weights, loss, level, unit=1.0)
+        risk, acceptable = _AcceptableSet(loss, level).risk_of(self._returns @ weights, unit=1.0)
         mean = self._means @ weights
         self._model = cp.Problem(
             cp.Minimize((1 - alpha) * risk - alpha * mean),
@@ -79,44 +79,47 @@ def _unit(returns: Array) -> float:
     return float(returns[:1000].std()) or 1.0
 
 
-def _risk(
-    gains: cp.Expression, loss: Loss, level: float, unit: float
-) -> tuple[cp.Variable, list[cp.Constraint]]:
-    """A bound on the shortfall risk, in `unit`s, less the risk of a riskless zero return.
+class _AcceptableSet:
+    """{z: mean(l(z)) <= level} as cones, measured from the point where l equals the level."""
 
-    That constant can be a thousand times the part that depends on the weights, and would use up
-    the solver's relative tolerance.
-    """
-    risk = cp.Variable()
-    return risk, _acceptable(-gains - unit * risk, loss, level)
+    def __init__(self, loss: Loss, level: float, power_cones: bool = False) -> None:
+        if isinstance(loss, Exponential):
+            self._origin = math.log(level) / loss.beta
+        elif isinstance(loss, Polynomial):
+            self._origin = (loss.eta * level) ** (1 / loss.eta)
+        else:
+            raise InvalidProblemError(
+                "method='cvxpy' takes the exponential and polynomial losses only: a custom loss "
+                "has no conic form. Use method='admm'"
+            )
+        self._loss: Exponential | Polynomial = loss
+        self._power_cones = power_cones
 
+    def holds(self, z: cp.Expression) -> list[cp.Constraint]:
+        return self._holds_excess(z - self._origin)
 
-def _break_even(loss: Loss, level: float) -> float:
-    """The point at which the loss equals the level."""
-    if isinstance(loss, Exponential):
-        return math.log(level) / loss.beta
-    if isinstance(loss, Polynomial):
-        return (loss.eta * level) ** (1 / loss.eta)
-    raise InvalidProblemError(
-        "method='cvxpy' takes the exponential and polynomial losses only: a custom loss has no "
-        "conic form. Use method='admm' or 'newton'"
-    )
+    def risk_of(self, gains: cp.Expression, unit: float) -> tuple[cp.Variable, list[cp.Constraint]]:
+        """A bound on the shortfall risk, in `unit`s, less the risk of a riskless zero return.
 
+        That constant can be a thousand times the part that depends on the weights, and would use
+        up the solver's relative tolerance.
+        """
+        risk = cp.Variable()
+        return risk, self._holds_excess(-gains - unit * risk)
 
-def _acceptable(excess: cp.Expression, loss: Loss, level: float) -> list[cp.Constraint]:
-    """mean(l(z) / level) <= 1, for z = excess + the break-even point."""
-    origin, count = _break_even(loss, level), excess.size
-    if isinstance(loss, Exponential):
-        return [cp.sum(cp.exp(loss.beta * excess)) <= count]
-    assert isinstance(loss, Polynomial)
-    ratio = cp.Variable(count)  # bounds z / origin; its least magnitude is the positive part
-    bounded = ratio >= 1 + excess / origin
-    if loss.eta == 2:
-        return [bounded, cp.norm2(ratio) <= math.sqrt(count)]
-    # A power cone is exact for every eta, where cp.power would round it to a fraction.
-    power = cp.Variable(count)
-    cone = cp.PowCone3D(power, np.ones(count), ratio, 1 / loss.eta)
-    return [bounded, cone, cp.sum(power) <= count]
+    def _holds_excess(self, excess: cp.Expression) -> list[cp.Constraint]:
+        """mean(l(origin + excess) / level) <= 1."""
+        loss, count = self._loss, excess.size
+        if isinstance(loss, Exponential):
+            return [cp.sum(cp.exp(loss.beta * excess)) <= count]
+        ratio = cp.Variable(count)  # bounds z / origin; its least magnitude is the positive part
+        bounded = ratio >= 1 + excess / self._origin
+        if loss.eta == 2 and not self._power_cones:
+            return [bounded, cp.norm2(ratio) <= math.sqrt(count)]
+        # A power cone is exact for every eta, where cp.power would round it to a fraction.
+        power = cp.Variable(count)
+        cone = cp.PowCone3D(power, np.ones(count), ratio, 1 / loss.eta)
+        return [bounded, cone, cp.sum(power) <= count]
 
 
 def _allowed(problem: Problem, weights: cp.Variable) -> list[cp.Constraint]:

@@ -8,7 +8,6 @@ from solvers import native
 from solvers.capped.admm import admm
 from solvers.capped.polish import newton_polish
 from solvers.capped.problem import CappedProblem
-from solvers.certificate import status_of
 from solvers.constraints import FEASIBILITY_TOLERANCE, LinearLimit
 from solvers.errors import InfeasibleError, InvalidProblemError
 from solvers.feasibility import feasible_weights
@@ -16,8 +15,9 @@ from solvers.losses import Loss
 from solvers.minimize import DEFAULT_ITERATIONS, starting_weights
 from solvers.problem import build_problem
 from solvers.solution import Solution
+from solvers.types import Array
 from solvers.utilities import LEAST_WEALTH, chosen_utility
-from solvers.validation import finite_number, positive_integer, positive_number
+from solvers.validation import finite_number, one_of, positive_integer, positive_number
 
 _ITERATIONS_BEFORE_POLISH = 3
 
@@ -33,6 +33,8 @@ def maximize_utility(
     min_weight: ArrayLike = 0.0,
     max_weight: ArrayLike | None = None,
     limits: Sequence[LinearLimit] = (),
+    method: str = "admm",
+    solver: str | None = None,
     polish: bool = True,
     tol: float = 1e-9,
     max_iterations: int | None = None,
@@ -41,9 +43,9 @@ def maximize_utility(
     """Maximise mean(u(R w)) subject to SR(R w) <= cap, by ADMM and a Newton polish.
 
     `utility` is "linear", u(x) = x; "log", u(x) = log(1 + x), for decimal returns; or
-    "exponential", u(x) = (1 - exp(-a x)) / a with `risk_aversion` a (default 1). The other
-    arguments are those of `minimize_ubsr`. The solution's `objective` is the expected utility,
-    and its `gap` bounds how much higher that could be.
+    "exponential", u(x) = (1 - exp(-a x)) / a with `risk_aversion` a (default 1). `method` is
+    "admm" or "cvxpy", and the other arguments are those of `minimize_ubsr`. The solution's
+    `objective` is the expected utility, and its `gap` bounds how much higher that could be.
 
     Raises
     ------
@@ -52,9 +54,11 @@ def maximize_utility(
     """
     cap, tol = finite_number("cap", cap), positive_number("tol", tol)
     function = chosen_utility(utility, risk_aversion)
-    limit = DEFAULT_ITERATIONS
+    one_of("method", method, ("admm", "cvxpy"))
+    if solver is not None and method != "cvxpy":
+        raise InvalidProblemError(f"solver={solver!r} needs method='cvxpy'")
     if max_iterations is not None:
-        limit = positive_integer("max_iterations", max_iterations)
+        max_iterations = positive_integer("max_iterations", max_iterations)
     base = build_problem(R, loss, level, 0.0, None, min_weight, max_weight, limits)
     start = starting_weights(warm_start, base.returns.shape[1])
     safest = native.solve(
@@ -68,17 +72,29 @@ def maximize_utility(
         )
 
     problem = CappedProblem(base, function, cap, safest)
-    weights = safest.weights if start is None else feasible_weights(base, start)
+    if method == "cvxpy":
+        from solvers import conic
+
+        solution = conic.solve_capped(
+            problem, utility, risk_aversion, solver or "clarabel", tol, max_iterations
+        )
+    else:
+        solution = _by_admm(problem, start, polish, tol, max_iterations or DEFAULT_ITERATIONS)
+    if utility == "log" and (base.returns @ solution.weights).min() < LEAST_WEALTH - 1:
+        raise InvalidProblemError(
+            "the log utility is undefined: the best portfolio loses everything in some row. "
+            "It needs returns in decimals, above -100%"
+        )
+    return solution
+
+
+def _by_admm(
+    problem: CappedProblem, start: Array | None, polish: bool, tol: float, limit: int
+) -> Solution:
+    weights = problem.safest.weights if start is None else feasible_weights(problem.base, start)
     admm_limit = min(limit, _ITERATIONS_BEFORE_POLISH) if polish else limit
     weights, price, iterations = admm(problem, weights, tol, admm_limit)
     if polish and iterations < limit:
         weights, steps = newton_polish(problem, weights, price, tol, limit - iterations)
         iterations += steps
-    found = problem.assess(weights)
-    if utility == "log" and (base.returns @ found.weights).min() < LEAST_WEALTH - 1:
-        raise InvalidProblemError(
-            "the log utility is undefined: the best portfolio loses everything in some row. "
-            "It needs returns in decimals, above -100%"
-        )
-    status = status_of(found.gap, found.violation, tol, iterations >= limit)
-    return Solution(found.weights, found.risk, found.utility, found.gap, status, iterations)
+    return problem.certified(weights, tol, iterations, hit_limit=iterations >= limit)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.certificate import status_of
 from solvers.constraints import FEASIBILITY_TOLERANCE, with_slacks
 from solvers.kernels.region import linear_gap
 from solvers.kernels.risk import tail
@@ -41,6 +42,11 @@ class CappedProblem(NamedTuple):
         marginal_risk = -self.tail(gains)[1] @ returns
         spreads = marginal_utility.std(), marginal_risk.std()
         return float(np.clip(spreads[0] / spreads[1], 1e-3, 1e3)) if min(spreads) > 0 else 1.0
+
+    def certified(self, weights: Array, tol: float, iterations: int, hit_limit: bool) -> Solution:
+        found = self.assess(weights)
+        status = status_of(found.gap, found.violation, tol, hit_limit)
+        return Solution(found.weights, found.risk, found.utility, found.gap, status, iterations)
 
     def assess(self, weights: Array) -> Assessment:
         """Bring the weights under the cap if need be, and bound the utility that they forgo.
