@@ -6,10 +6,8 @@ over w in the simplex, z in the acceptable set and s >= 0. The default method di
 its start, its sigma, its w-step and its stopping rule, and is far faster.
 """
 
-import itertools
 import math
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -96,28 +94,14 @@ def minimize_ubsr_paper(
     residual_tol, tol = positive_number("residual_tol", residual_tol), positive_number("tol", tol)
     limit = positive_integer("max_iterations", max_iterations)
     problem = build_problem(R, loss, level, alpha, min_return)
-    rows = []
-    for step in itertools.islice(_iterations(problem, _PRESETS[preset], residual_tol), limit):
-        rows.append(step.record)
-        if step.meets_rule:
-            break
-    solution = _solution(problem, step.weights, tol, len(rows), hit_limit=not step.meets_rule)
-    return PaperRun(solution, {name: np.array([row[name] for row in rows]) for name in rows[0]})
+    return _run(problem, _PRESETS[preset], residual_tol, limit, tol)
 
 
 def solve(problem: Problem, tol: float, max_iterations: int | None = None) -> Solution:
-    """`minimize_ubsr(method="paper")`: the constants for real data.
-
-    The paper's stopping rule leaves gaps of about 1e-7, so this goes on until `tol` is met too.
-    """
+    """`minimize_ubsr(method="paper")`: the constants for real data."""
     _require_long_only(problem)
     limit = max_iterations or _ITERATIONS
-    for count, step in enumerate(_iterations(problem, _PRESETS["real"], _RESIDUAL_TOL), start=1):
-        if step.meets_rule or count == limit:
-            solution = _solution(problem, step.weights, tol, count, hit_limit=True)
-            if solution.status == "optimal" or count == limit:
-                break
-    return solution
+    return _run(problem, _PRESETS["real"], _RESIDUAL_TOL, limit, tol).solution
 
 
 def _require_long_only(problem: Problem) -> None:
@@ -135,25 +119,13 @@ def _require_long_only(problem: Problem) -> None:
         )
 
 
-def _solution(
-    problem: Problem, weights: Array, tol: float, iterations: int, hit_limit: bool
-) -> Solution:
-    feasible = onto_floor(problem, weights)  # ADMM meets the floor only in the limit
-    return certified(problem, feasible, tol, iterations, hit_limit)
-
-
-class _Step(NamedTuple):
-    weights: Array  # overwritten by the next step
-    meets_rule: bool
-    record: dict[str, float]
-
-
-def _iterations(problem: Problem, rule: _SigmaRule, residual_tol: float) -> Iterator[_Step]:
-    """Algorithm 1, without end."""
+def _run(
+    problem: Problem, rule: _SigmaRule, residual_tol: float, limit: int, tol: float
+) -> PaperRun:
     require_reachable_floor(problem)
     start = time.perf_counter()
-    state, sigma = _Iterate(problem), rule.first
-    for iteration in itertools.count():
+    state, sigma, rows = _Iterate(problem), rule.first, []
+    for iteration in range(limit):
         before = time.perf_counter()
         fista_steps = state.update_w_and_t(sigma)
         between = time.perf_counter()
@@ -169,8 +141,13 @@ def _iterations(problem: Problem, rule: _SigmaRule, residual_tol: float) -> Iter
             "z_seconds": after - between,
             "seconds": time.perf_counter() - start,
         }
-        yield _Step(state.w, residuals.small_enough(), record)
+        rows.append(record)
+        if residuals.small_enough():
+            break
         sigma = rule.following(sigma, iteration, residuals)
+    weights = onto_floor(problem, state.w)  # ADMM meets the floor only in the limit
+    solution = certified(problem, weights, tol, len(rows), hit_limit=not residuals.small_enough())
+    return PaperRun(solution, {name: np.array([row[name] for row in rows]) for name in rows[0]})
 
 
 class _Residuals(NamedTuple):
