@@ -2,6 +2,7 @@
 
 Each is a module with `SEEDS` (quick and full), `measure(plan)`, which yields a row a trial,
 `summarise(trials)`, `draw(trials)`, and the `FORMATS` and `NOTE` of its printed table.
+One that compares times also has its `METHODS`, and the `PEERS` that it runs unasked.
 """
 
 EXPERIMENTS = ("projection", "solvers", "sg", "convergence")

@@ -14,7 +14,6 @@ from solvers import minimize_ubsr, minimize_ubsr_paper
 SEEDS = (1, 5)
 FORMATS = {
     **dict.fromkeys(["iterations", "published_iterations"], ".1f"),
-    **dict.fromkeys(["w_share", "published_w_share"], ".0%"),
     **dict.fromkeys(["primal", "dual", "gap"], ".1e"),
 }
 NOTE = (
@@ -28,9 +27,9 @@ _KEYS = [*LOSS_COLUMNS, "alpha"]
 
 def measure(plan: Plan) -> Iterator[Trial]:
     """A row an iteration."""
-    minimize_ubsr_paper(gaussian_returns(20, 3), plan.losses[0].built())  # compiles
+    minimize_ubsr_paper(gaussian_returns(20, 3), plan.losses[0].built())  # compiles, off the clock
     for seed in range(plan.seeds):
-        plan.say(f"seed {seed}")
+        plan.say(f"{_SIZE[0]:,} rows by {_SIZE[1]:,} assets, seed {seed}")
         returns = gaussian_returns(*_SIZE, seed)
         for setting, alpha in itertools.product(plan.losses, ALPHAS):
             problem = (returns, setting.built(), setting.level, alpha)
@@ -53,10 +52,7 @@ def summarise(trials: pd.DataFrame) -> pd.DataFrame:
         gap=("final_gap", "last"),
     )
     table = runs.groupby(_KEYS, sort=False).mean()
-    iterations, shares = zip(*(published.CONVERGENCE[key] for key in table.index), strict=True)
-    table.insert(1, "published_iterations", iterations)
-    table.insert(5, "w_share", table["w_seconds"] / table["seconds"])
-    table.insert(6, "published_w_share", shares)
+    table.insert(1, "published_iterations", [published.ITERATIONS[key] for key in table.index])
     return table.reset_index()
 
 

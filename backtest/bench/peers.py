@@ -1,57 +1,85 @@
-"""Conic solvers, each solve in a child process that is killed at the time limit.
+"""Conic solvers, each solve in a child process with a limit on its time and memory.
 
 A solver's own time limit is checked between iterations only, and does not cover CVXPY's
-compilation or the first factorisation, which can take minutes.
+compilation or the first factorisation, which can take minutes and tens of gigabytes.
 """
 
+import contextlib
 import multiprocessing
+import os
 import signal
-import time
+import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from backtest.bench.plan import timed
 from solvers import Exponential, SolverError
+from solvers.conic import run
+from solvers.conic_model import projection_model
 from solvers.types import Array
 
 # As in the paper: defaults, but for SCS, whose default accuracy is far below the others'.
 _OPTIONS = {"scs": {"eps_abs": 1e-9, "eps_rel": 1e-9}}
 _STARTUP_SECONDS = 120
+_OUT_OF_MEMORY_EXITS = (-6, -9)  # Clarabel aborts, or the system kills it
 
 
 class Attempt(NamedTuple):
-    outcome: str  # "done", "timed out", "skipped" or "failed"
+    outcome: str  # "done", "timed out", "no memory", "skipped" or "failed"
     seconds: float = np.nan
     value: Array | None = None
 
 
-@dataclass
+def _half_the_memory() -> int | None:
+    if not hasattr(os, "sysconf"):  # Windows
+        return None
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
+
+
 class Peers:
-    time_limit: float
-    _too_large: list[tuple[object, tuple[int, ...]]] = field(default_factory=list)
+    def __init__(self, time_limit: float, memory_limit: int | None = None) -> None:
+        self._limits = _Limits(time_limit, memory_limit or _half_the_memory())
+        self._too_large: list[tuple[object, tuple[int, ...]]] = []
 
     def attempt(
         self, solver: str, kind: object, size: tuple[int, ...], build: Callable, *arguments: Any
     ) -> Attempt:
-        """Solve `build(*arguments)`, unless a problem of this kind and no larger has timed out."""
-        for timed_out, smaller in self._too_large:
-            if timed_out == (solver, kind) and np.less_equal(smaller, size).all():
+        """Solve `build(*arguments)`, unless a problem of this kind and no larger was stopped."""
+        for stopped, smaller in self._too_large:
+            if stopped == (solver, kind) and np.less_equal(smaller, size).all():
                 return Attempt("skipped")
-        result = solve_in_child(solver, self.time_limit, build, *arguments)
-        if result.outcome == "timed out":
+        result = _solve_in_child(solver, self._limits, build, arguments)
+        if result.outcome in ("timed out", "no memory"):
             self._too_large.append(((solver, kind), size))
         return result
 
 
-def solve_in_child(solver: str, time_limit: float, build: Callable, *arguments: Any) -> Attempt:
+class _Limits(NamedTuple):
+    seconds: float
+    memory: int | None  # bytes
+
+    def impose(self) -> None:
+        """On the calling process. The alarm ends it even if its parent has been killed."""
+        if sys.platform == "win32":
+            return
+        import resource
+
+        signal.alarm(int(self.seconds) + 10)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        if self.memory is not None:
+            with contextlib.suppress(ValueError):  # the system's own limit is lower
+                resource.setrlimit(resource.RLIMIT_DATA, (self.memory, self.memory))
+
+
+def _solve_in_child(solver: str, limits: _Limits, build: Callable, arguments: tuple) -> Attempt:
     """The time covers building the model and solving it, but not starting the process."""
     context = _context()
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(
-        target=_solve, args=(sender, solver, time_limit, build, arguments), daemon=True
+        target=_solve, args=(sender, solver, limits, build, arguments), daemon=True
     )
     try:
         with sender:
@@ -60,8 +88,11 @@ def solve_in_child(solver: str, time_limit: float, build: Callable, *arguments: 
             return Attempt("failed")
         if isinstance(refusal := receiver.recv(), SolverError):
             raise refusal
-        return receiver.recv() if receiver.poll(time_limit) else Attempt("timed out")
-    except (EOFError, BrokenPipeError):  # it crashed, most likely for want of memory
+        return receiver.recv() if receiver.poll(limits.seconds) else Attempt("timed out")
+    except EOFError:
+        child.join()
+        return Attempt("no memory" if child.exitcode in _OUT_OF_MEMORY_EXITS else "failed")
+    except BrokenPipeError:
         return Attempt("failed")
     finally:
         receiver.close()
@@ -79,25 +110,23 @@ def _context() -> Any:
 
 
 def _solve(
-    parent: Connection, solver: str, time_limit: float, build: Callable, arguments: tuple
+    parent: Connection, solver: str, limits: _Limits, build: Callable, arguments: tuple
 ) -> None:
-    from solvers.conic import run
-    from solvers.conic_model import projection_model
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    if sys.platform != "win32":
+        os.setpgrp()  # out of reach of Ctrl-C, which the parent answers
     options = _OPTIONS.get(solver, {})
     try:  # a tiny solve loads the solver, off the clock, and finds a bad licence
         run(projection_model(np.ones(2), Exponential(1), 1.0), solver, options)
     except SolverError as error:
         parent.send(error)
         return
-    if hasattr(signal, "alarm"):  # ends this process even if the parent is killed
-        signal.alarm(int(time_limit) + 10)
+    limits.impose()
     parent.send("started")
-    start = time.perf_counter()
     try:
-        value = run(build(*arguments), solver, options)
-    except (SolverError, MemoryError):
-        value = None
-    seconds = time.perf_counter() - start
-    parent.send(Attempt("failed") if value is None else Attempt("done", seconds, value))
+        value, seconds = timed(lambda: run(build(*arguments), solver, options))
+    except MemoryError:
+        parent.send(Attempt("no memory"))
+    except (SolverError, ValueError):  # SCS raises the latter when it cannot set itself up
+        parent.send(Attempt("failed"))
+    else:
+        parent.send(Attempt("failed") if value is None else Attempt("done", seconds, value))

@@ -32,7 +32,8 @@ class Plan:
     full: bool  # the paper's sizes and settings
     seeds: int
     time_limit: float  # seconds for one solve by a peer
-    peers: tuple[str, ...] = ()
+    methods: tuple[str, ...] = ()  # our own
+    peers: tuple[str, ...] = ()  # conic solvers
     returns: Array | None = None  # the user's, in place of the synthetic ones
     say: Callable[[str], None] = lambda progress: None
 

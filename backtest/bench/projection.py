@@ -19,9 +19,9 @@ SEEDS = (1, 5)
 PEERS = ("clarabel", "mosek")
 FORMATS = {"kkt_error": ".0e", "peer_difference": ".0e"}
 NOTE = (
-    "Mean seconds to project a standard normal vector. kkt_error is the worst residual of the "
-    "four methods' optimality conditions, and peer_difference the furthest that an entry of a "
-    "conic solver's answer is from newton's."
+    "Mean time to project a standard normal vector. kkt_error is the worst residual of our "
+    "methods' optimality conditions, and peer_difference the furthest that an entry of a conic "
+    "solver's answer is from newton's."
 )
 _SIZES = (100, 1_000, 10_000, 100_000)
 _FULL_SIZES = (*_SIZES, 1_000_000)
@@ -29,25 +29,27 @@ _FULL_SIZES = (*_SIZES, 1_000_000)
 
 def measure(plan: Plan) -> Iterator[Trial]:
     peers = Peers(plan.time_limit)
-    for method in METHODS:  # compiles and imports, off the clock
+    for method in plan.methods:  # compiles and imports, off the clock
         project(np.ones(2), plan.losses[0].built(), 0.1, method)
     for size, seed in itertools.product(_FULL_SIZES if plan.full else _SIZES, range(plan.seeds)):
         plan.say(f"{size:,} entries, seed {seed}")
         x = np.random.default_rng(seed).standard_normal(size)
         for setting in plan.losses:
             attempts, arguments = {}, (x, setting.built(), setting.level)
-            for method in METHODS:
+            for method in plan.methods:
                 u, seconds = timed(project, *arguments, method)
                 attempts[method] = Attempt("done", seconds, u)
             for peer in plan.peers:
                 attempts[peer] = peers.attempt(peer, setting, (size,), projection_model, *arguments)
+            exact = project(*arguments)
             for method, (outcome, seconds, value) in attempts.items():
                 trial = {**setting._asdict(), "size": size, "seed": seed, "method": method}
                 trial |= {"outcome": outcome, "seconds": seconds, "time_limit": plan.time_limit}
-                if value is not None:
-                    trial["kkt_error"] = kkt_error(x, value, setting)
-                    trial["difference"] = np.abs(value - attempts["newton"].value).max()
-                yield trial
+                if value is None:
+                    yield trial | {"kkt_error": np.nan, "difference": np.nan}
+                else:
+                    error, difference = kkt_error(x, value, setting), np.abs(value - exact).max()
+                    yield trial | {"kkt_error": error, "difference": difference}
 
 
 def kkt_error(x: Array, u: Array, setting: LossSetting) -> float:

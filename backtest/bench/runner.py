@@ -20,23 +20,30 @@ log = logging.getLogger("backtest")
 
 _QUICK_LIMIT, _PAPERS_LIMIT = 2.0, 1000.0
 _MOST_MISSING = 0.05
+_SETTING_FORMATS = dict.fromkeys(["parameter", "level", "alpha", "beta"], "g")
 
 
 def make_plan(
     name: str,
     full: bool,
     seeds: int | None,
-    peers: str | None,
+    methods: str | None,
     time_limit: float | None,
     returns: pd.DataFrame | None,
 ) -> Plan:
     experiment = _experiment(name)
     quick_seeds, full_seeds = experiment.SEEDS
+    own = getattr(experiment, "METHODS", ())
+    if methods is None:
+        chosen = (*own, *_available(getattr(experiment, "PEERS", ())))
+    else:
+        chosen = _named(methods, own)
     return Plan(
         full=full,
         seeds=seeds or (full_seeds if full else quick_seeds),
         time_limit=time_limit or (_PAPERS_LIMIT if full else _QUICK_LIMIT),
-        peers=_available(getattr(experiment, "PEERS", ())) if peers is None else _named(peers),
+        methods=tuple(method for method in chosen if method in own),
+        peers=tuple(method for method in chosen if method not in own),
         returns=None if returns is None else _complete(returns),
         say=lambda progress: log.info("%s: %s", name, progress),
     )
@@ -66,13 +73,24 @@ def run(name: str, plan: Plan, folder: Path, show: Callable[[str], None]) -> Non
 
 
 def as_text(table: pd.DataFrame, formats: Mapping[str, str]) -> str:
+    """A column of floats that has no format holds seconds."""
+
     def cell(value: object, column: str) -> str:
         if not isinstance(value, float):
             return str(value)
-        return "-" if np.isnan(value) else format(value, formats.get(column, ".3g"))
+        if np.isnan(value):
+            return "-"
+        spec = (_SETTING_FORMATS | dict(formats)).get(column)
+        return _duration(value) if spec is None else format(value, spec)
 
     cells = {column: [cell(value, column) for value in table[column].tolist()] for column in table}
     return pd.DataFrame(cells).to_string(index=False)
+
+
+def _duration(seconds: float) -> str:
+    value, unit = (seconds, "s") if seconds >= 0.9995 else (1000 * seconds, "ms")
+    digits = np.format_float_positional(value, precision=3, fractional=False, trim="-")
+    return f"{digits} {unit}"
 
 
 def _experiment(name: str) -> ModuleType:
@@ -81,8 +99,8 @@ def _experiment(name: str) -> ModuleType:
 
 def _peers_note(plan: Plan) -> str:
     return (
-        f" A conic solver is stopped after {plan.time_limit:g} s (--time-limit), and is then "
-        "skipped for that loss at that size and above."
+        f" A conic solver is stopped after {plan.time_limit:g} s (--time-limit) or at half of "
+        "the memory, and is then skipped for that loss at that size and above."
     )
 
 
@@ -98,15 +116,15 @@ def _available(peers: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(usable)
 
 
-def _named(text: str) -> tuple[str, ...]:
-    peers = tuple(dict.fromkeys(word.strip().lower() for word in text.split(",")))
-    if peers == ("none",):
-        return ()
-    for peer in peers:
-        if peer not in conic.SOLVERS:
-            raise BacktestError(f"--peers has no solver {peer!r}. {suggest(peer, conic.SOLVERS)}")
-        conic.require(peer)
-    return peers
+def _named(text: str, own: tuple[str, ...]) -> tuple[str, ...]:
+    known = (*own, *conic.SOLVERS)
+    names = tuple(dict.fromkeys(word.strip().lower() for word in text.split(",")))
+    for name in names:
+        if name not in known:
+            raise BacktestError(f"--methods has no {name!r}. {suggest(name, known)}")
+        if name not in own:
+            conic.require(name)
+    return names
 
 
 def _complete(returns: pd.DataFrame) -> Array:

@@ -27,9 +27,9 @@ FORMATS = {
 NOTE = (
     "Means over the seeds, on 1,000 assets. error is the true objective's excess over its minimum, "
     "and distance is from the true optimal weights. Each z is the difference from the paper's mean "
-    "in standard errors."
+    "in standard errors. The settings of one size share their samples, so their z move together."
 )
-METHODS = ("sg fixed", "sg increasing", "admm")
+_METHODS = ("sg fixed", "sg increasing", "admm")
 _ASSETS, _LEVEL = 1_000, 0.1
 _ROWS = (5_000, 20_000, 50_000)
 _SETTINGS = list(itertools.product((0.5, 1.0), (0.0, 0.5)))
@@ -57,12 +57,12 @@ class Truth:
 
 def measure(plan: Plan) -> Iterator[Trial]:
     truths = {setting: Truth(_ASSETS, *setting) for setting in _SETTINGS}
-    for method in METHODS:  # compiles
+    for method in _METHODS:  # compiles
         _solve(method, gaussian_returns(20, 3), 1.0, 0.0, 0)
     for rows, seed in itertools.product(_ROWS if plan.full else _ROWS[:1], range(plan.seeds)):
         plan.say(f"{rows:,} rows, seed {seed}")
         returns = gaussian_returns(rows, _ASSETS, seed)
-        for (beta, alpha), method in itertools.product(_SETTINGS, METHODS):
+        for (beta, alpha), method in itertools.product(_SETTINGS, _METHODS):
             solution, seconds = timed(_solve, method, returns, beta, alpha, seed)
             trial = {"rows": rows, "beta": beta, "alpha": alpha, "method": method, "seed": seed}
             yield trial | {"seconds": seconds} | truths[beta, alpha].errors(solution.weights)
@@ -72,16 +72,16 @@ def _solve(method: str, returns: Array, beta: float, alpha: float, seed: int) ->
     problem = (returns, Exponential(beta), _LEVEL, alpha)
     if method == "admm":
         return minimize_ubsr(*problem)
-    return minimize_ubsr_sg(
-        *problem, batch="fixed" if "fixed" in method else "increasing", seed=seed
-    )
+    if method == "sg fixed":
+        return minimize_ubsr_sg(*problem, batch="fixed", seed=seed)
+    return minimize_ubsr_sg(*problem, batch="increasing", seed=seed)
 
 
 def summarise(trials: pd.DataFrame) -> pd.DataFrame:
     rows, keys = [], ["rows", "beta", "alpha", "method"]
     for key, group in trials.groupby(keys, sort=False):
         row = dict(zip(keys, key, strict=True)) | {"seconds": group["seconds"].mean()}
-        figures = published.SG_ERRORS[key[:3]][METHODS.index(key[3])]
+        figures = published.SG_ERRORS[key[:3]][_METHODS.index(key[3])]
         for name, printed in zip(("error", "distance"), figures, strict=True):
             z = standard_errors_apart(group[name], printed, published.SG_SEEDS)
             row |= {name: group[name].mean(), f"published_{name}": printed, f"z_{name}": z}
@@ -97,7 +97,7 @@ def draw(trials: pd.DataFrame) -> Figure:
     for (rows, beta, alpha, method), group in trials.groupby(
         ["rows", "beta", "alpha", "method"], sort=False
     ):
-        place = METHODS.index(method)
+        place = _METHODS.index(method)
         x, style = sizes.index(rows) + 0.27 * (place - 1), plots.look(place)
         column = grid[:, _SETTINGS.index((beta, alpha))]
         figures = published.SG_ERRORS[rows, beta, alpha][place]

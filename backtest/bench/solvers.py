@@ -29,37 +29,40 @@ from solvers.problem import build_problem
 from solvers.types import Array
 
 SEEDS = (5, 5)
+METHODS = ("admm", "newton", "paper")
 PEERS = ("clarabel", "scs", "mosek")
 FORMATS = {"objective": ".4f", "published": ".4f", "z": "+.1f", "gap": ".0e", "spread": ".0e"}
 NOTE = (
-    "objective is the default method's mean over the seeds, and gap its worst certified gap. "
-    "published is the paper's mean, and z the difference in standard errors. The methods' columns "
-    "are mean seconds (paper is ADMM with the paper's settings). spread is the most by which any "
-    "two methods' objectives differ on one problem."
+    "Each method's column is its mean time (paper is ADMM with the paper's settings). objective is "
+    "the mean over the seeds of the best certified answer, and gap the largest of those answers' "
+    "gaps. spread is the most by which two methods' objectives differ on one problem. On synthetic "
+    "returns, published is the paper's objective, and z the difference in standard errors, which "
+    "few seeds estimate poorly."
 )
-_SIZES = [(500, 50), published.SIZES[0]]
+_SIZES = [(250, 25), (1_000, 100), published.SIZES[0]]
 _SAMPLED_ROWS = (250, 1_000)
 _FULL_SAMPLED_ROWS = (800, 1_000, 2_000, 3_000)
+_UNSOLVED = dict.fromkeys(["seconds", "objective", "gap"], np.nan)
+
+Data = Literal["real", "synthetic"]
 
 
 def measure(plan: Plan) -> Iterator[Trial]:
-    peers, data = Peers(plan.time_limit), "synthetic" if plan.returns is None else "real"
-    list(_our_trials(gaussian_returns(20, 3), plan.losses[0], 0.5, "real"))  # compiles
+    peers = Peers(plan.time_limit)
+    data: Data = "synthetic" if plan.returns is None else "real"
+    for method in plan.methods:  # compiles, off the clock
+        _own_trial(method, gaussian_returns(20, 3), plan.losses[0], 0.5, data)
     for seed, returns in _samples(plan):
         rows, assets = returns.shape
         plan.say(f"{rows:,} rows by {assets:,} assets, seed {seed}")
+        sample = {"data": data, "rows": rows, "assets": assets, "seed": seed}
+        rivals = plan.peers if plan.full or seed == 0 or not plan.methods else ()
         for setting, alpha in itertools.product(plan.losses, ALPHAS):
-            trials = list(_our_trials(returns, setting, alpha, data))  # type: ignore[arg-type]
-            if plan.full or seed == 0:
-                trials += [_peer_trial(peers, peer, returns, setting, alpha) for peer in plan.peers]
-            problem = {"data": data, "rows": rows, "assets": assets, **setting._asdict()}
-            for trial in trials:
-                yield problem | {
-                    "alpha": alpha,
-                    "seed": seed,
-                    **trial,
-                    "time_limit": plan.time_limit,
-                }
+            problem = sample | setting._asdict() | {"alpha": alpha, "time_limit": plan.time_limit}
+            for method in plan.methods:
+                yield problem | _own_trial(method, returns, setting, alpha, data)
+            for peer in rivals:
+                yield problem | _peer_trial(peers, peer, returns, setting, alpha)
 
 
 def _samples(plan: Plan) -> Iterator[tuple[int, Array]]:
@@ -78,14 +81,14 @@ def _samples(plan: Plan) -> Iterator[tuple[int, Array]]:
             yield seed, plan.returns[np.sort(chosen)]
 
 
-def _our_trials(
-    returns: Array, setting: LossSetting, alpha: float, preset: Literal["real", "synthetic"]
-) -> Iterator[Trial]:
+def _own_trial(
+    method: str, returns: Array, setting: LossSetting, alpha: float, data: Data
+) -> Trial:
     arguments = (returns, setting.built(), setting.level, alpha)
-    for method in ("admm", "newton"):
-        yield _finished(method, *timed(minimize_ubsr, *arguments, method=method))
-    run, seconds = timed(minimize_ubsr_paper, *arguments, preset=preset)
-    yield _finished("paper", run.solution, seconds)
+    if method == "paper":
+        run, seconds = timed(minimize_ubsr_paper, *arguments, preset=data)
+        return _finished(method, run.solution, seconds)
+    return _finished(method, *timed(minimize_ubsr, *arguments, method=method))
 
 
 def _peer_trial(
@@ -96,7 +99,7 @@ def _peer_trial(
         peer, setting, returns.shape, portfolio_model, problem
     )
     if weights is None:
-        return {"method": peer, "outcome": outcome}
+        return {"method": peer, "outcome": outcome, **_UNSOLVED}
     return _finished(peer, certified(problem, feasible_weights(problem, weights), 1e-9, 0), seconds)
 
 
@@ -108,16 +111,16 @@ def _finished(method: str, solution: Solution, seconds: float) -> Trial:
 def summarise(trials: pd.DataFrame) -> pd.DataFrame:
     rows, keys = [], ["rows", "assets", *LOSS_COLUMNS, "alpha"]
     for key, group in trials.groupby(keys, sort=False):
-        default, by_seed = group[group["method"] == "admm"], group.groupby("seed")["objective"]
-        row = dict(zip(keys, key, strict=True)) | {"objective": default["objective"].mean()}
+        best = group.dropna(subset="gap").sort_values("gap").drop_duplicates("seed")
+        row = dict(zip(keys, key, strict=True)) | {"objective": best["objective"].mean()}
         size, setting = key[:2], key[2:]
         if group["data"].iloc[0] == "synthetic":
             figures = dict(zip(published.SIZES, published.OBJECTIVES[setting], strict=True))
             row["published"] = printed = figures.get(size, np.nan)
-            row["z"] = standard_errors_apart(
-                default["objective"], printed, published.OBJECTIVE_SEEDS
-            )
-        accuracy = {"gap": default["gap"].max(), "spread": (by_seed.max() - by_seed.min()).max()}
+            row["z"] = standard_errors_apart(best["objective"], printed, published.OBJECTIVE_SEEDS)
+        by_seed = group.groupby("seed")["objective"]
+        spread = (by_seed.max() - by_seed.min()).where(by_seed.count() > 1).max()
+        accuracy = {"gap": best["gap"].max(), "spread": spread}
         rows.append(row | seconds_by_method(group) | accuracy)
     return pd.DataFrame(rows)
 

@@ -16,10 +16,12 @@ from backtest.errors import BacktestError, suggest
 from backtest.staging import check_target
 
 _NAME = typer.Argument(metavar="NAME", help="projection, solvers, sg or convergence.")
-_DATA = typer.Argument(metavar="[DATA]...", help="For solvers: your data, read as `run` does.")
-_FULL = typer.Option("--full", help="The paper's sizes and settings. With peers, this takes hours.")
+_DATA = typer.Argument(metavar="DATA", help="For solvers: your data, read as `run` does.")
+_FULL = typer.Option(
+    "--full", help="The paper's sizes and settings. Conic solvers then take hours."
+)
 _SEEDS = typer.Option(metavar="N", min=1, help="Random samples for each size.")
-_PEERS = typer.Option(metavar="NAMES|none", help="Conic solvers among clarabel,scs,mosek.")
+_METHODS = typer.Option(metavar="A,B,...", help="The methods to time. Default: all that can run.")
 _LIMIT = typer.Option(metavar="SECONDS", help="Stops a conic solve. Default: 2; with --full, 1000.")
 
 
@@ -28,25 +30,31 @@ def bench(
     data: Annotated[list[str] | None, _DATA] = None,
     full: Annotated[bool, _FULL] = False,
     seeds: Annotated[int | None, _SEEDS] = None,
-    peers: Annotated[str | None, _PEERS] = None,
+    methods: Annotated[str | None, _METHODS] = None,
     time_limit: Annotated[float | None, _LIMIT] = None,
     **flags: Any,
 ) -> None:
     """Rerun one of the paper's experiments: print its table, and save it with a plot.
 
-    projection times the four projections and the conic solvers against size. solvers times every
-    method on synthetic returns, or on DATA. sg compares stochastic gradients with the sample
-    optimum. convergence shows ADMM's residuals and the time of each block.
+    \b
+    projection   The time of a projection against its size.
+                 Methods: newton, bisection, direct-newton, interior-point, clarabel, scs, mosek.
+    solvers      The portfolio problem, on synthetic returns or on DATA.
+                 Methods: admm, newton, paper, clarabel, scs, mosek.
+    sg           Stochastic gradients against the sample optimum.
+    convergence  ADMM's residuals, and the time of each block.
     """
     if name not in EXPERIMENTS:
         raise BacktestError(f"There is no experiment {name!r}. {suggest(name, EXPERIMENTS)}")
     reading = [key for key, value in flags.items() if value and key != "out"]
     if data and name != "solvers":
-        raise BacktestError(f"bench {name} makes its own data. Only bench solvers takes a file.")
+        raise BacktestError(f"bench {name} makes its own data. Only bench solvers takes DATA.")
     if reading and not data:
-        raise BacktestError(f"--{reading[0].replace('_', '-')} applies to a file: name one.")
-    if name in ("sg", "convergence") and (peers is not None or time_limit is not None):
-        raise BacktestError(f"bench {name} runs no conic solver: omit --peers and --time-limit.")
+        raise BacktestError(
+            f"--{reading[0].replace('_', '-')} applies to the DATA of bench solvers."
+        )
+    if name in ("sg", "convergence") and (methods is not None or time_limit is not None):
+        raise BacktestError(f"bench {name} takes neither --methods nor --time-limit.")
     if time_limit is not None and not 0 < time_limit <= 1e6:
         raise BacktestError(f"--time-limit is above 0 and at most 1e6 seconds, not {time_limit}.")
     config = make_config({"data": data, **flags})
@@ -57,7 +65,7 @@ def bench(
     from backtest.bench import runner
 
     returns = inputs.dataset_of(config).returns if data else None
-    plan = runner.make_plan(name, full, seeds, peers, time_limit, returns)
+    plan = runner.make_plan(name, full, seeds, methods, time_limit, returns)
     runner.run(name, plan, folder, show)
 
 
