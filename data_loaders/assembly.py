@@ -16,7 +16,7 @@ _MAX_FILE_NOTES = 20
 
 
 def assemble(source: Source, options: ReadOptions) -> Dataset:
-    _check_names(source, options)
+    options = _with_checked_names(source, options)
     notes = _file_notes(source)
     not_assets = {*options.drop, *options.set_aside}
     panels = _only(source.panels, lambda name: name not in not_assets)
@@ -60,26 +60,33 @@ def assemble(source: Source, options: ReadOptions) -> Dataset:
     )
 
 
-def _check_names(source: Source, options: ReadOptions) -> None:
-    """Every name that a flag gives must be in the data."""
+def _with_checked_names(source: Source, options: ReadOptions) -> ReadOptions:
+    """Every name that a flag gives must be in the data, in that letter case or in one other."""
     names = list(dict.fromkeys(name for panel in source.panels for name in panel.values.columns))
     dropped = frozenset().union(*(panel.dropped for panel in source.panels))
-    for flag, name in (
-        *(("--drop", name) for name in options.drop if name not in dropped),
-        ("--risk-free", options.risk_free_column),
-        ("--benchmark", options.benchmark_column),
-    ):
+
+    def spelled(name: str, flag: str) -> str:
         if flag != "--drop" and name in options.drop:
             raise DataError(f"{flag} needs {name!r}, which --drop leaves out. Do not drop it.")
-        if name and name not in names:
+        found = [name] if name in names else [n for n in names if n.casefold() == name.casefold()]
+        if len(found) != 1:
             raise DataError(f"{source.name} has no {name!r} for {flag}. {_hint(name, names)}")
+        return found[0]
+
+    cash, benchmark = options.risk_free_column, options.benchmark_column
+    return replace(
+        options,
+        drop=[spelled(name, "--drop") for name in options.drop if name not in dropped],
+        risk_free_column=cash and spelled(cash, "--risk-free"),
+        benchmark_column=benchmark and spelled(benchmark, "--benchmark"),
+    )
 
 
 def _hint(name: str, names: list[str]) -> str:
-    if name == "RF" and "rf" not in map(str.casefold, names):
+    if name == "RF":
         return (
-            "For French's Treasury bill rate, add french:F-F_Research_Data_Factors_daily to the "
-            "data, with --drop Mkt-RF --drop SMB --drop HML."
+            "Give an annual rate, or another column; for French's Treasury bill rate, add "
+            "french:F-F_Research_Data_Factors_daily --drop Mkt-RF --drop SMB --drop HML."
         )
     return suggestion(name, names)
 
@@ -105,9 +112,10 @@ def _first_prices(panels: list[Panel]) -> dict[str, pd.Timestamp]:
     first: dict[str, pd.Timestamp] = {}
     for panel in panels:
         if panel.kind == "prices":
-            present = panel.values.notna()
-            for name, day in present.idxmax()[present.any()].items():
-                first[name] = min(day, first.get(name, day))
+            for name, present in zip(panel.values, panel.values.notna().to_numpy().T, strict=True):
+                if present.any():
+                    day = panel.values.index[present.argmax()]
+                    first[name] = min(day, first.get(name, day))
     return first
 
 

@@ -128,8 +128,8 @@ def _split(grid: Grid) -> tuple[list[str], Grid]:
         top += 1
     else:
         header = grid.row(top - 1) if top else []
-    while end > top and not any(grid.row(end - 1)[1:]) and len(grid.row(end - 1)[0].split()) > 3:
-        end -= 1  # a line of prose under the table
+    while end > top and _is_footer(grid.row(end - 1)):
+        end -= 1
     if top == end:
         raise DataError(
             f"{grid.origin.name} lists no holdings. For all cash, leave --holdings out."
@@ -138,6 +138,11 @@ def _split(grid: Grid) -> tuple[list[str], Grid]:
     if sum(map(bool, header)) < 2 and not any(map(_is_amount, header)) and header[:1] != [""]:
         header = [""] * int(body.widths.min())  # no header, or only a title
     return header, body
+
+
+def _is_footer(row: list[str]) -> bool:
+    """A sentence or a rule under the table, as against a name whose number is missing."""
+    return not any(row[1:]) and (len(row[0].split()) > 3 or not any(map(str.isalnum, row[0])))
 
 
 def _columns(header: list[str], body: Grid, assets: Collection[str]) -> tuple[int, int]:

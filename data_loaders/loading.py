@@ -1,7 +1,7 @@
 """The way in: from a name or paths to a `Dataset`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -31,16 +31,16 @@ def load(source: str | Path | Sequence[str | Path], **options: Any) -> Dataset:
     from data_loaders.sources import read_sources, with_default_dates
 
     known = [field.name for field in fields(ReadOptions)]
-    for key in options.keys() - known:
-        raise DataError(f"load has no option {key!r}. {suggestion(key, known)}")
+    if unknown := [key for key in options if key not in known]:
+        raise DataError(f"load has no option {unknown[0]!r}. {suggestion(unknown[0], known)}")
     given = _listed(source)
     chosen = with_default_dates(given, ReadOptions(**options))
     return assemble(read_sources(given, chosen), chosen)
 
 
-def _listed(source: object) -> list[str | Path]:
-    single = isinstance(source, str | os.PathLike) or hasattr(source, "columns")
-    items = [source] if single or not hasattr(source, "__iter__") else list(source)  # type: ignore[call-overload]
+def _listed(source: Any) -> list[str | Path]:
+    several = isinstance(source, Iterable) and not hasattr(source, "columns")
+    items: list[Any] = list(source) if several and not isinstance(source, str) else [source]
     for item in items:
         if not isinstance(item, str | os.PathLike):
             raise DataError(f"load takes names and paths, not a {type(item).__name__}.")

@@ -18,6 +18,7 @@ def notes_on(returns: pd.DataFrame, first_prices: Mapping[str, pd.Timestamp]) ->
     found = (
         _gaps(returns, first_prices),
         _partial_histories(returns),
+        _padded_histories(returns),
         _hole_in_calendar(returns.index),
         _shifted_weekdays(pd.DatetimeIndex(returns.index)),
         _extreme_moves(returns, first_prices),
@@ -53,6 +54,19 @@ def _partial_histories(returns: pd.DataFrame) -> list[str]:
     late, early = (returns.columns[returns.iloc[row].isna()] for row in (0, -1))
     notes = [f"No return on the first date: {listing(late, 5)}."] if len(late) else []
     return notes + ([f"No return on the last date: {listing(early, 5)}."] if len(early) else [])
+
+
+def _padded_histories(returns: pd.DataFrame) -> list[str]:
+    """Some vendors repeat a dead asset's last price, which looks riskless to an optimiser."""
+    if len(returns) < _ENOUGH_TO_JUDGE:
+        return []
+    first, last = returns[:_ENOUGH_TO_JUDGE], returns[-_ENOUGH_TO_JUDGE:]
+    flat = returns.columns[((first == 0).all() | (last == 0).all()) & (returns.abs().max() > 0)]
+    note = (
+        f"No change over the first or last {_ENOUGH_TO_JUDGE} rows: {listing(flat, 5)}. If the "
+        "asset did not trade then, empty those cells, or it passes for a riskless one."
+    )
+    return [note] if len(flat) else []
 
 
 def _hole_in_calendar(dates: pd.Index) -> list[str]:

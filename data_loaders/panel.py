@@ -29,6 +29,7 @@ class Panel:
     how: tuple[str, ...]  # phrases for the line that says how the data were read
     notes: tuple[str, ...] = ()
     from_french: bool = False
+    from_workbook: bool = False
     vintage: str | None = None
     dropped: frozenset[str] = frozenset()  # the names given to --drop that this file had
 

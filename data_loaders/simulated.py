@@ -14,7 +14,7 @@ GENERATORS = {
     "demo": (demo_returns, {"assets": 20, "periods": 1500, "seed": 0}, "market"),
     "gaussian": (gaussian_returns, {"assets": 50, "periods": 2000, "seed": 0}, "normal returns"),
 }
-_FIRST_DAY = "2015-01-02"
+_FIRST_DAY = np.datetime64("2015-01-02")
 _MAX_PERIODS = 2_000_000  # weekdays that fit before the year 10000
 
 

@@ -44,6 +44,8 @@ def read_sources(given: list[str | Path], options: ReadOptions) -> Source:
         source = Source(name, panels, intake.sha256, notes=intake.notes)
     if options.table and not any(panel.from_french for panel in source.panels):
         raise DataError(f"--table is for French's files, and {source.name} is not one.")
+    if options.sheet and not any(panel.from_workbook for panel in source.panels):
+        raise DataError(f"--sheet is for Excel workbooks, and {source.name} is not one.")
     return source
 
 

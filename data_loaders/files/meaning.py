@@ -18,6 +18,7 @@ _FRENCH_MISSING = (-99.99, -999)
 # By the days from row to row: a median move above this is not one of a market, in decimals.
 _LARGEST_USUAL_MOVE = ((4, 0.07), (10, 0.12), (45, 0.2), (np.inf, 0.6))
 _SMALLEST_USUAL_MOVE = 3e-4  # a hundredth of a very lively stock's
+_LARGEST_LOG = 10  # a factor of 22,000
 _ENOUGH_TO_JUDGE = 20
 
 
@@ -96,21 +97,22 @@ class Reading:
             values[np.isin(values, _CRSP_MISSING)] = np.nan
 
         logs = [vocabulary.says_log(s.field or s.asset) for s in self.layout.series]
-        self._refuse_below_total_loss(values, in_percent, logs)
+        self._refuse_impossible(values, in_percent, np.array(logs)[:, None])
         if self.options.units != "decimal" and not self.layout.french:
             notes += self._judge_size(values, percent)
         values[logs] = np.expm1(values[logs])
         how = f"{'log ' * any(logs)}returns in {'percent' if percent else 'decimals'}"
         return Meaning("returns", how, tuple(notes))
 
-    def _refuse_below_total_loss(
-        self, values: np.ndarray, in_percent: np.ndarray, logs: list[bool]
+    def _refuse_impossible(
+        self, values: np.ndarray, in_percent: np.ndarray, logs: np.ndarray
     ) -> None:
-        if (wrong := (values < -1) & ~np.array(logs)[:, None]).any():
+        if (wrong := np.where(logs, np.abs(values) > _LARGEST_LOG, values < -1)).any():
             position = int(wrong.argmax())
+            what = "no log return" if logs[position // values.shape[1]] else "a return below -100%"
             remedy = "" if in_percent.flat[position] else "If 1.5 means 1.5%, add --units percent. "
             raise DataError(
-                f"{self.quote(position)} is a return below -100%. {remedy}"
+                f"{self.quote(position)} is {what}. {remedy}"
                 "If it is a code for a missing value, empty the cell."
             )
 

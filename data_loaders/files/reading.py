@@ -1,5 +1,7 @@
 """One file's bytes through all the stages."""
 
+from dataclasses import replace
+
 from data_loaders.errors import DataError, listing
 from data_loaders.files.blobs import Blob
 from data_loaders.files.columns import sort_columns
@@ -18,7 +20,12 @@ from data_loaders.panel import Panel
 def read_blob(blob: Blob, options: ReadOptions) -> Panel:
     if is_parquet(blob):
         return _read_table(parquet_table(blob), options)
-    grid = _data_sheet(blob, options) if is_workbook(blob) else text_grid(blob, options.encoding)
+    if is_workbook(blob):
+        return replace(_read_grid(_data_sheet(blob, options), options), from_workbook=True)
+    return _read_grid(text_grid(blob, options.encoding), options)
+
+
+def _read_grid(grid: Grid, options: ReadOptions) -> Panel:
     if is_french(grid):
         return read_french(grid, options)
     return _read_table(find_table(grid, options), options)

@@ -152,7 +152,7 @@ def _without_repeats(body: Grid, header: list[list[str]]) -> Grid:
     first = body.column(0)
     starts = pa.array([row[0] for row in header], first.type)
     keep = ~flags(pc.match_substring_regex(first, "^#( |#|$)"))
-    suspects = np.flatnonzero(flags(pc.is_in(first, starts)))
+    suspects = np.flatnonzero(flags(pc.is_in(first, starts))).tolist()
     for index in suspects if len(suspects) < len(body) / 2 else ():
         keep[index] &= body.row(index) not in header
     return body if keep.all() else body.take(keep)

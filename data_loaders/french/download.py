@@ -1,8 +1,8 @@
-"""One file of French's library, through pandas-datareader, within a deadline."""
+"""One file of French's library, through pandas-datareader, giving up soon on a dead server."""
 
 import threading
 import time
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import Any
 
 import requests
@@ -10,7 +10,8 @@ from pandas_datareader.famafrench import FamaFrenchReader
 
 from data_loaders import limits
 
-DEADLINE_SECONDS = 15.0
+PATIENCE_SECONDS = 10.0  # for each piece of the file, so that a slow line still gets all of it
+_PIECE_BYTES = 1 << 15
 
 
 class FetchError(Exception):
@@ -20,9 +21,9 @@ class FetchError(Exception):
 class _Session(requests.Session):
     """Bounds a response in size and time, and tells failures apart, which the reader does not."""
 
-    def __init__(self, deadline: float) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.deadline = deadline
+        self.deadline = time.monotonic() + PATIENCE_SECONDS
         self.body = b""
 
     def get(self, url: Any, *args: Any, **options: Any) -> requests.Response:
@@ -41,12 +42,13 @@ class _Session(requests.Session):
         if response.status_code != requests.codes.ok:
             raise FetchError(f"the server answered with status {response.status_code}")
         body = bytearray()
-        for chunk in response.iter_content(1 << 14):
+        for chunk in response.iter_content(_PIECE_BYTES):
             body += chunk
             if len(body) > limits.MAX_DOWNLOAD_BYTES:
                 raise FetchError(f"it is over the limit of {limits.MAX_DOWNLOAD_BYTES:,} bytes")
             if time.monotonic() > self.deadline:
                 raise FetchError(_too_slow())
+            self.deadline = time.monotonic() + PATIENCE_SECONDS
         return bytes(body)
 
 
@@ -54,7 +56,7 @@ class _Reader(FamaFrenchReader):
     """The reader with our address, giving the archive's bytes so that they can be cached."""
 
     def __init__(self, name: str, address: str, session: _Session) -> None:
-        super().__init__(name, retry_count=0, pause=0, timeout=DEADLINE_SECONDS, session=session)
+        super().__init__(name, retry_count=0, pause=0, timeout=PATIENCE_SECONDS, session=session)
         self.address = address
 
     @property
@@ -73,17 +75,19 @@ def fetch(name: str, address: str) -> bytes:
     so the request runs in a thread that we can walk away from.
     """
     outcome: Future[bytes] = Future()
+    session = _Session()
 
     def work() -> None:
         try:
-            session = _Session(time.monotonic() + DEADLINE_SECONDS)
             outcome.set_result(_Reader(name, address, session).read())
         except Exception as error:
             outcome.set_exception(error)
 
     threading.Thread(target=work, daemon=True, name="french-download").start()
+    while not outcome.done() and (left := session.deadline - time.monotonic()) > 0:
+        wait([outcome], left)
     try:
-        return outcome.result(DEADLINE_SECONDS)
+        return outcome.result(0)
     except TimeoutError:
         raise FetchError(_too_slow()) from None
     except (OSError, ValueError) as error:  # such as a malformed address or proxy
@@ -91,7 +95,7 @@ def fetch(name: str, address: str) -> bytes:
 
 
 def _too_slow() -> str:
-    return f"it did not arrive within {DEADLINE_SECONDS:g} s"
+    return f"the server sent next to nothing for {PATIENCE_SECONDS:g} s"
 
 
 def _cause(error: requests.RequestException) -> str:

@@ -74,7 +74,7 @@ def _sections(grid: Grid) -> list[Section]:
     first = grid.column(0)
     dated = flags(pc.match_substring_regex(first, r"^\d{4}(\d\d){0,2}$|^\d+[-/.]\d+[-/.]\d+$"))
     unnamed = flags(pc.match_substring_regex(first, r"(?i)^(dates?)?$"))
-    headers = np.flatnonzero(unnamed[:-1] & dated[1:])
+    headers = np.flatnonzero(unnamed[:-1] & dated[1:]).tolist()
     sections, previous_end = [], 0
     for header, limit in zip(headers, [*headers[1:], len(grid)], strict=False):
         top = header
@@ -84,7 +84,7 @@ def _sections(grid: Grid) -> list[Section]:
         lines = [_line(grid, row) for row in range(top, header)]
         title = "" if any(map(_SIGNATURE.match, lines)) else " ".join(lines)
         previous_end = header + int(np.flatnonzero(dated[header:limit])[-1]) + 1
-        sections.append(Section(title, int(header), previous_end))
+        sections.append(Section(title, header, previous_end))
     return sections
 
 

@@ -1,6 +1,7 @@
 """The download and its cache, against a server on the loopback interface."""
 
 import errno
+import itertools
 import os
 import socket
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -91,8 +93,8 @@ FAILURES = {
     "cut off": send(ARCHIVE[:-100]),
     "broke off": send(ARCHIVE[:-100], length=len(ARCHIVE)),
     "no table of returns": send(zipped(a="Closed, for repairs")),
-    "did not arrive": hang,
-    "did not arrive within": drip,
+    "next to nothing": hang,
+    "next to nothing for": drip,
 }
 
 
@@ -100,10 +102,19 @@ FAILURES = {
 def test_a_failed_download_names_its_cause_and_caches_nothing(cause, server, cache, monkeypatch):
     server.answer = FAILURES[cause]
     if server.answer in (hang, drip):
-        monkeypatch.setattr(download, "DEADLINE_SECONDS", 0.3)
+        monkeypatch.setattr(download, "PATIENCE_SECONDS", 0.3)
     with pytest.raises(DownloadError, match=cause):
         load(SOURCE)
     assert not list(cache.glob("*"))
+
+
+def test_each_piece_that_arrives_renews_the_patience(server, monkeypatch):
+    seconds = itertools.count(step=download.PATIENCE_SECONDS / 4)
+    clock = SimpleNamespace(monotonic=lambda: next(seconds))
+    monkeypatch.setattr(download, "time", clock)
+    monkeypatch.setattr(download, "_PIECE_BYTES", 100)
+    assert_expected(load(SOURCE).returns)
+    assert clock.monotonic() > 5 * download.PATIENCE_SECONDS
 
 
 def test_a_download_has_a_size_limit(server, monkeypatch):
@@ -165,7 +176,7 @@ def test_a_read_only_or_full_cache_only_warns(
 
 
 def test_two_processes_download_into_one_cache_at_once(server, cache):
-    both_asked = threading.Barrier(2, timeout=download.DEADLINE_SECONDS)
+    both_asked = threading.Barrier(2, timeout=download.PATIENCE_SECONDS)
 
     def answer_together(request):
         both_asked.wait()

@@ -18,7 +18,7 @@ FILES = {
     "values": 'Name,Symbol,Shares,Market Value\nN,NA,7,"$2,500.00"\nP,000001,9,"$6,000.00"\n'
     'Cash,Cash,,"$1,500.00"\nTotal,,,"$10,000.00"\n',
     "cash named in another column": "Name,Symbol,Value\nN,NA,250\nP,000001,600\nCash,,150\n",
-    "footer": "asset,weight\nNA,0.25\n000001,0.6\nAs of 1 May 2024.\n",
+    "footer": "asset,weight\nNA,0.25\n000001,0.6\n---\nAs of 1 May 2024.\n",
     "UTF-16": "asset\tweight\r\nNA\t0.25\r\n000001\t0.6\r\n".encode("utf-16"),
     "Parquet": pd.Series(HELD, name="weight").rename_axis("asset").to_frame().to_parquet(),
 }

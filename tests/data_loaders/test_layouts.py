@@ -1,6 +1,7 @@
 """The same three assets, as vendors and programs export them."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -206,9 +207,11 @@ def test_the_only_sheet_with_data_is_read_and_two_need_a_choice(tmp_path):
     assert_expected(load(two, kind="prices", sheet="New").returns)
 
 
-def test_excel_formats_say_percent_and_keep_leading_zeros(tmp_path):
-    import openpyxl
+def test_the_old_excel_format():
+    assert_expected(load(INPUTS / "returns_old_excel.xls").returns)
 
+
+def test_excel_formats_say_percent_and_keep_leading_zeros(tmp_path):
     path = write_workbook(tmp_path / "book.xlsx", S=[["Date", 1, 2, 3], *RETURNS.itertuples()])
     book = openpyxl.load_workbook(path)
     for row in book.active.iter_rows(min_col=2):

@@ -7,13 +7,14 @@ from tests.data_loaders.samples import PRICES, RETURNS
 
 EARLY = PRICES.index < "2024-02"
 NOTES = {
-    "BBB -49% on 2024-02-01. Check for a split": PRICES.assign(BBB=np.where(EARLY, 100, 51)),
+    "on 2024-02-01. Check for a split": PRICES.assign(BBB=PRICES["BBB"] * np.where(EARLY, 1, 0.5)),
     "No return on the first date: BBB": PRICES.assign(BBB=PRICES["BBB"][~EARLY]),
     "No return on the last date: BBB": PRICES.assign(BBB=PRICES["BBB"][EARLY]),
     "no values, so left out: BBB": PRICES.assign(BBB=np.nan),
     "text and no numbers, so left out: Remark": PRICES.assign(Remark="checked"),
     "days without trading: 2024-01-04": PRICES.drop(PRICES.index[2]).reindex(PRICES.index),
     "no rows between 2024-01-03 and 2024-01-30": PRICES.drop(PRICES.index[2:20]),
+    "first or last 20 rows: BBB": PRICES.assign(BBB=PRICES["BBB"][:15]).ffill(),
     "Sunday to Thursday": PRICES.tz_localize("Europe/Berlin").tz_convert("UTC"),
     "never falls: Cash": PRICES.assign(Cash=1.0001 ** np.arange(len(PRICES))),
     "beside NAV, not for assets, and left out: X": PRICES.set_axis(["NAV", "Low", "X"], axis=1),

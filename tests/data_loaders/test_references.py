@@ -22,6 +22,11 @@ def test_columns_are_set_aside_and_the_line_shows_the_rate(read):
     assert data.description.endswith("; risk-free rate RF (2.52% a year); benchmark SPX")
 
 
+def test_a_name_may_be_given_in_another_letter_case(read):
+    text = RETURNS.assign(rf=1e-4, Junk=0.5).to_csv()
+    assert_expected(read(text, kind="returns", risk_free_column="RF", drop="junk").returns)
+
+
 def test_a_file_or_an_asset_of_a_long_table_can_be_the_benchmark():
     for source, name in [("prices_one_file_each", "BBB"), ("returns_crsp_long.csv", "90002")]:
         data = load(INPUTS / source, benchmark_column=name)

@@ -67,6 +67,8 @@ FAULTS = {
     "misspelt dates": (TEXT, {**AS_PRICES, "date_column": "Dat"}, "'Dat'. Did you mean 'Date'"),
     "all dropped": (TEXT, {**AS_PRICES, "drop": list(PRICES)}, "--drop"),
     "dates outside": (TEXT, {**AS_PRICES, "start": "2030"}, "run from 2024-01-03.*--start"),
+    "sheet": (TEXT, {**AS_PRICES, "sheet": "Data"}, "--sheet is for Excel"),
+    "price as log return": ("Date,log_ret\n2024-01-02,950\n", {}, "line 2.*is no log return"),
     "table": (TEXT, {**AS_PRICES, "table": "equal"}, "French"),
 }
 
