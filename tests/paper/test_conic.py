@@ -59,13 +59,14 @@ def test_scs_agrees_with_the_default_method(loss):
 )
 def test_the_capped_problem(returns, loss, solver, utility):
     limits = [solvers.LinearLimit(np.array([1.0, 1, 0, 0, 0, 0]), lower=0.2)]
-    case = {"R": returns, "loss": loss, "level": 0.01, "min_weight": -0.2, "limits": limits}
-    cap = minimize_ubsr(**case, alpha=0, min_return=None).risk + 5e-5
+    case = {"R": returns, "loss": loss, "level": 1e-4, "min_weight": -0.2, "limits": limits}
+    safest = minimize_ubsr(**case, alpha=0, min_return=None)
+    cap = (safest.risk + solvers.maximize_utility(**case, cap=1.0, **utility).risk) / 2
     case |= {"cap": cap, **utility}
     found = solvers.maximize_utility(**case, method="cvxpy", solver=solver)
     assert found.status == "optimal"
     assert oracles.violation(case, found.weights) < 1e-9
-    assert oracles.risk(returns @ found.weights, loss, 0.01) == pytest.approx(cap, abs=1e-9)
+    assert oracles.risk(returns @ found.weights, loss, 1e-4) == pytest.approx(cap, abs=1e-9)
     assert found.objective == pytest.approx(solvers.maximize_utility(**case).objective, abs=2e-9)
 
 
