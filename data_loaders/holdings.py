@@ -1,7 +1,8 @@
 """A file of current holdings: a row an asset, with its weight or its market value."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -77,6 +78,17 @@ def read_holdings(path: str | Path, *, assets: Collection[str] = ()) -> pd.Serie
     return _without_cash(weights, assets, source)
 
 
+@contextmanager
+def _remedy(remedy: str) -> Iterator[None]:
+    """Replace a last sentence that names a flag: those apply to the data, not to the holdings."""
+    try:
+        yield
+    except DataError as error:
+        if match := re.fullmatch(r"(.*)\. [A-Z].* --[a-z].*", str(error), re.S):
+            raise DataError(f"{match[1]}. {remedy}") from None
+        raise
+
+
 def _grid(path: str | Path) -> Grid:
     blobs = list(Intake().read(path))
     if len(blobs) > 1:
@@ -84,7 +96,8 @@ def _grid(path: str | Path) -> Grid:
     blob = blobs[0]
     if is_parquet(blob):
         return _parquet_grid(blob)
-    grids = sheet_grids(blob, None) if is_workbook(blob) else {"": text_grid(blob, None)}
+    with _remedy("Save it as UTF-8."):
+        grids = sheet_grids(blob, None) if is_workbook(blob) else {"": text_grid(blob, None)}
     filled = {name: grid for name, grid in grids.items() if len(grid)}
     if len(filled) > 1:
         filled = {name: grid for name, grid in filled.items() if _first_row(grid) is not None}
@@ -175,11 +188,8 @@ def _place(body: Grid, row: int) -> str:
 
 def _amounts(body: Grid, column: int, label: str) -> tuple[np.ndarray, bool]:
     """The column's numbers, with percent converted, and whether they were in percent."""
-    try:
+    with _remedy("Write it as a plain number, such as 0.25 or 1234.50."):
         numbers = parse_numbers(body.column(column), body.origin, partial(_place, body), None)
-    except DataError as error:  # the remedies that it names are flags for the data
-        cause = re.split(r"\. (?:Correct|Name|Write)", str(error))[0]
-        raise DataError(f"{cause}. Write it as a plain number, such as 0.25 or 1234.50.") from None
     headed = bool(re.search("%|pct|percent", label, re.I))
     if not headed and not numbers.percent.any():
         return numbers.values, False

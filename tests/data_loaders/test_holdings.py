@@ -54,6 +54,8 @@ def test_short_positions_and_an_asset_called_cash(write):
         ("asset,weight\nA,0.4\nCash,0.4\n", "add up to 80.0%"),
         ("asset,value\nA,400\nB,500\nTotal,1000\n", "the total is 1,000.00"),
         ("asset,weight\n", "no holdings"),
+        ("asset;value\nA;1.234\nB;2.500\n", "settles it. Write it as a plain number"),
+        ("asset,weight\nГазпром,1\n".encode("cp1251"), "what it is. Save it as UTF-8"),
         ("", "is empty"),
     ],
 )
