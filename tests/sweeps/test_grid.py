@@ -116,7 +116,7 @@ class Record:
         return tilt(window, self.power, self.cash)
 
 
-@pytest.mark.parametrize("strategy", [tilt, Record, Record(power=9)], ids=repr)
+@pytest.mark.parametrize("strategy", [tilt, Record, Record(power=9)])
 def test_functions_classes_and_dataclass_objects_can_be_varied(strategy):
     returns = random_returns(40, 3)
     result = backtest.sweep(returns, {"mine": strategy}, {"power": np.arange(2)}, window=20)
