@@ -1,7 +1,7 @@
 """The flagship strategy."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -19,9 +19,9 @@ class UBSR(CertifiedStrategy):
     The keys are those of `solvers.minimize_ubsr`.
     """
 
-    alpha: float = 0.3
+    alpha: Annotated[float, "the weight of the mean return, from 0 to below 1"] = 0.3
     min_return: float | Literal["equal-weight"] | None = "equal-weight"
-    trade_penalty_bps: float = 0.0
+    trade_penalty_bps: Annotated[float, "a charge on trades, inside the optimiser"] = 0.0
     method: Literal["admm", "newton", "cvxpy", "paper"] = "admm"
     solver: Literal["clarabel", "scs", "mosek"] | None = None
 

@@ -15,6 +15,7 @@ from numba.core import caching, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_config: Any = numba.config  # its settings are made at run time
 _logger = logging.getLogger("solvers")
 
 # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
@@ -68,19 +69,20 @@ event.register("numba:compile", _CompilationNotice())
 
 
 def _compiled(function: Function, **options: Any) -> Any:
-    return numba.njit(function, error_model="numpy", no_cfunc_wrapper=True, **options)
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    return numba.njit(function, **options)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it with everything that it calls."""
     dispatcher = _compiled(function, fastmath=_VECTORISED_SUMS)
-    if not numba.config.DISABLE_JIT:
-        configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
+    if not _config.DISABLE_JIT:
+        configured, _config.CACHE_DIR = _config.CACHE_DIR, _CACHE_FOLDER
         try:
             with contextlib.suppress(RuntimeError):  # no folder is writable
                 dispatcher._cache = _OptionalCache(function)
         finally:
-            numba.config.CACHE_DIR = configured
+            _config.CACHE_DIR = configured
     return cast(Function, dispatcher)
 
 

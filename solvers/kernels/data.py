@@ -10,23 +10,25 @@ from solvers.kernels.region import linear_gap, place, trading_cost
 from solvers.kernels.risk import tail
 from solvers.types import GAINS, Array, H, Objective, Q, Region
 
+_ROWS_AT_A_TIME = 32  # few enough to be read a second time from the cache
+
 
 @kernel
 def column_means(table: Array, by_asset: bool, means: Array) -> tuple[float, float]:
     """Fill `means`. Return their mean, and the root mean square of all the returns."""
     fill(means, 0.0)
-    squares = 0.0
-    for i in range(table.shape[0]):
+    squares, step = 0.0, 1 if by_asset else _ROWS_AT_A_TIME
+    ones = np.empty(table.shape[1] if by_asset else step)
+    fill(ones, 1.0)
+    for first in range(0, table.shape[0], step):
+        block = table[first : first + step]
         if by_asset:
-            total = 0.0
-            for j in range(table.shape[1]):
-                total += table[i, j]
-                squares += table[i, j] * table[i, j]
-            means[i] = total
+            dot_rows(block, ones, means[first:])
         else:
-            for j in range(table.shape[1]):
-                means[j] += table[i, j]
-                squares += table[i, j] * table[i, j]
+            add_rows(block, ones, means)
+        entries = block.reshape(block.size)
+        for i in range(entries.size):
+            squares += entries[i] * entries[i]
     total = 0.0
     for j in range(means.size):
         means[j] /= table.size // means.size

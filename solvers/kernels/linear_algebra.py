@@ -6,6 +6,7 @@ from solvers.kernels.compiler import subroutine
 from solvers.types import Array
 
 _GRAM_CHUNK = 512  # scenarios at a time, so that the scaled copy stays in the cache
+_FEW_ROWS = 16  # up to here, calling BLAS costs more than it saves
 
 
 @subroutine
@@ -50,11 +51,19 @@ def dot_rows(table: Array, vector: Array, out: Array) -> None:
 @subroutine
 def add_rows(table: Array, amounts: Array, out: Array) -> None:
     """out += amounts @ table, without reading the rows whose amount is 0."""
-    for i in range(table.shape[0]):
-        amount = amounts[i]
-        if amount != 0.0:
+    i, rows = 0, table.shape[0]
+    while i < rows:
+        a = amounts[i]
+        if i + 3 < rows and a * amounts[i + 1] * amounts[i + 2] * amounts[i + 3] != 0.0:
+            b, c, d = amounts[i + 1], amounts[i + 2], amounts[i + 3]  # four rows for each store
             for j in range(table.shape[1]):
-                out[j] += amount * table[i, j]
+                first = a * table[i, j] + b * table[i + 1, j]
+                out[j] += first + c * table[i + 2, j] + d * table[i + 3, j]
+            i += 3
+        elif a != 0.0:
+            for j in range(table.shape[1]):
+                out[j] += a * table[i, j]
+        i += 1
 
 
 @subroutine
@@ -73,7 +82,21 @@ def centred_gram(block: Array, centres: Array, weights: Array, factor: float, ou
             centre, row = centres[j], block[j, first : first + width]
             for i in range(width):
                 scaled[j, i] = roots[i] * (row[i] - centre)
-        product = np.dot(scaled, scaled.T)
-        for j in range(assets):
-            for k in range(assets):
+        _add_gram(scaled, out)
+
+
+@subroutine
+def _add_gram(rows: Array, out: Array) -> None:
+    count = rows.shape[0]
+    if count > _FEW_ROWS:
+        product = np.dot(rows, rows.T)
+        for j in range(count):
+            for k in range(count):
                 out[j, k] += product[j, k]
+        return
+    for j in range(count):
+        for k in range(j + 1):
+            total = out[j, k]
+            for i in range(rows.shape[1]):
+                total += rows[j, i] * rows[k, i]
+            out[j, k] = out[k, j] = total
