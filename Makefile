@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
+PEERS ?= .venv-peers
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint peers
+.PHONY: demo test lint peers benchmarks
 
 demo: $(VENV)/.product
 	$(BIN)/python -m backtest run demo --report html,pdf
@@ -28,7 +29,16 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	@touch $@ $(VENV)/.product
 
+peers: $(PEERS)/.installed
+
 # skfolio installs cvxpy-base over cvxpy's files, so the peers get an environment of their own.
-peers:
-	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/python -m pip install --quiet --editable . skfolio quantstats
+$(PEERS)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --editable . skfolio quantstats
+	@touch $@
+
+benchmarks: $(VENV)/.dev peers
+	@missed=0; \
+	for name in walk_forward solver waiting sweep; do $(BIN)/python benchmarks/$$name.py || missed=1; done; \
+	for name in engine baselines report; do $(PEERS)/bin/python benchmarks/$$name.py || missed=1; done; \
+	exit $$missed

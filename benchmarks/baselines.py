@@ -4,33 +4,21 @@ Needs skfolio (`make peers`) and BACKTEST_TEST_DATA. `--days N` times only the l
 """
 
 import argparse
-import importlib.util
-import os
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import WINDOW, ff48, require_peer
 
 import backtest
 from strategies import Fitted
 
-WINDOW = 250
 ALL_DAYS = 1000
 SHARPE_TOLERANCE = 2e-4
 ADAPTER_DAYS, ADAPTER_TOLERANCE = 50, 1e-12
 # Our spec, skfolio's risk measure, and skfolio's daily Sharpe ratio over all the days.
 CASES = [("min-variance:shrinkage=0", "VARIANCE", 0.04479), ("min-cvar", "CVAR", 0.05282)]
-
-
-def ff48() -> pd.DataFrame:
-    folder = os.environ.get("BACKTEST_TEST_DATA")
-    if not folder:
-        sys.exit("Set BACKTEST_TEST_DATA to the folder that has ff48_percent_with_rf.csv.")
-    table = pd.read_csv(Path(folder) / "ff48_percent_with_rf.csv", index_col="date")
-    table.index = pd.to_datetime(table.index.astype(str))
-    return table.drop(columns="RF").loc["2016-12-14":"2021-12-01"] / 100
 
 
 def ours(returns: pd.DataFrame, spec: str | Fitted) -> np.ndarray:
@@ -63,8 +51,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=ALL_DAYS)
     days = parser.parse_args().days
-    if importlib.util.find_spec("skfolio") is None:
-        sys.exit("skfolio is not installed here. `make peers` makes an environment that has it.")
+    require_peer("skfolio")
     returns = ff48().tail(WINDOW + days)
     print(f"FF48, window {WINDOW}, {len(returns) - WINDOW} daily decisions")
     met = True

@@ -3,66 +3,28 @@
 Needs skfolio (`make peers`) and BACKTEST_TEST_DATA. Exits 1 if a target is missed.
 """
 
-import importlib.util
-import os
 import sys
 import time
-import tracemalloc
-from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import WINDOW, ff48, peak_bytes, require_peer, seconds, stocks, verdict
 
 import backtest
 import solvers
 
-WINDOW = 250
 SAMPLED_WINDOWS = 15
 LINEAR = 12  # the most that ten times the rows may cost
 
 
-def read(name: str, not_an_asset: str) -> pd.DataFrame:
-    folder = os.environ.get("BACKTEST_TEST_DATA")
-    if not folder:
-        sys.exit(f"Set BACKTEST_TEST_DATA to the folder that has {name}.")
-    table = pd.read_csv(Path(folder) / name, index_col=0).drop(columns=not_an_asset)
-    return table.set_axis(pd.to_datetime(table.index.astype(str)))
-
-
-def seconds(job: Callable[[], object], repeats: int) -> float:
-    """The median CPU time, after a call that pays for imports and compilation."""
-    job()
-    times = []
-    for _ in range(repeats):
-        began = time.process_time()
-        job()
-        times.append(time.process_time() - began)
-    return float(np.median(times))
-
-
-def peak_bytes(job: Callable[[], object]) -> int:
-    tracemalloc.start()
-    try:
-        job()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
-def verdict(text: str, met: bool) -> bool:
-    print(f"  {text}: {'met' if met else 'MISSED'}")
-    return met
-
-
-def against_skfolio(ff48: pd.DataFrame) -> list[bool]:
+def against_skfolio(returns: pd.DataFrame) -> list[bool]:
     from skfolio.model_selection import WalkForward, cross_val_predict
     from skfolio.optimization import EqualWeighted
 
-    ours = partial(backtest.run, ff48, "equal-weight", window=WINDOW)
+    ours = partial(backtest.run, returns, "equal-weight", window=WINDOW)
     splits = WalkForward(train_size=WINDOW, test_size=1)
-    theirs = partial(cross_val_predict, EqualWeighted(), ff48, cv=splits)
+    theirs = partial(cross_val_predict, EqualWeighted(), returns, cv=splits)
     apart = np.abs(ours().returns["equal-weight"].to_numpy() - theirs().returns).max()
     our_time, their_time = seconds(ours, 15), seconds(theirs, 3)
     ratio = their_time / our_time
@@ -85,28 +47,29 @@ class Idle:
         return self.last
 
 
-def overhead(ff48: pd.DataFrame) -> None:
-    each = seconds(partial(backtest.run, ff48, Idle(), window=WINDOW), 15) / (len(ff48) - WINDOW)
+def overhead(returns: pd.DataFrame) -> None:
+    run = partial(backtest.run, returns, Idle(), window=WINDOW)
+    each = seconds(run, 15) / (len(returns) - WINDOW)
     print(f"The engine around a strategy that reports diagnostics: {1e6 * each:.1f} us a row")
 
 
-def against_clarabel(stocks: pd.DataFrame) -> list[bool]:
+def against_clarabel(returns: pd.DataFrame) -> list[bool]:
     from solvers.conic_model import WindowModel
 
-    ours = partial(backtest.run, stocks, "ubsr", window=WINDOW)
+    ours = partial(backtest.run, returns, "ubsr", window=WINDOW)
     result = ours()
     weights, gap = result.weights["ubsr"].to_numpy(), result.diagnostics["ubsr"]["gap"].max()
     our_time = seconds(ours, 3)
 
-    loss, alpha, values = solvers.Exponential(beta=10), 0.3, stocks.to_numpy()
-    model = WindowModel(WINDOW, stocks.shape[1], loss, 1.0, alpha)
+    loss, alpha, values = solvers.Exponential(beta=10), 0.3, returns.to_numpy()
+    model = WindowModel(WINDOW, returns.shape[1], loss, 1.0, alpha)
     model.solve(values[:WINDOW], solver="clarabel")  # CVXPY compiles the model once
     times, excess = [], []
     for start in np.linspace(0, len(weights) - 1, SAMPLED_WINDOWS).astype(int):
         window = values[start : start + WINDOW]
-        began = time.process_time()
+        began = time.perf_counter()
         peer = model.solve(window, solver="clarabel").clip(0)
-        times.append(time.process_time() - began)
+        times.append(time.perf_counter() - began)
         mine, theirs = (
             (1 - alpha) * solvers.shortfall_risk(gains, loss, 1.0) - alpha * gains.mean()
             for gains in (window @ weights[start], window @ peer / peer.sum())
@@ -116,7 +79,7 @@ def against_clarabel(stocks: pd.DataFrame) -> list[bool]:
     their_time = np.mean(times) * len(weights)
     ratio = their_time / our_time
     print(
-        f"Daily UBSR on {stocks.shape[1]} stocks, {len(weights):,} windows: {our_time:.2f} s; "
+        f"Daily UBSR on {returns.shape[1]} stocks, {len(weights):,} windows: {our_time:.2f} s; "
         f"Clarabel {their_time:.0f} s, from {1e3 * np.mean(times):.0f} ms on {len(times)} of them"
     )
     return [
@@ -149,12 +112,10 @@ def growth(name: str, spec: str, missing: float) -> list[bool]:
 
 
 def main() -> int:
-    if importlib.util.find_spec("skfolio") is None:
-        sys.exit("skfolio is not installed here. `make peers` makes an environment that has it.")
-    ff48 = read("ff48_percent_with_rf.csv", "RF") / 100
-    met = against_skfolio(ff48)
-    overhead(ff48)
-    met += against_clarabel(read("sp500_returns_2007_2016.csv.gz", "USDOLLAR"))
+    require_peer("skfolio")
+    met = against_skfolio(ff48())
+    overhead(ff48())
+    met += against_clarabel(stocks())
     met += growth("Equal weight", "equal-weight", 0)
     met += growth("Equal weight with 2% of returns missing", "equal-weight", 0.02)
     met += growth("UBSR", "ubsr", 0)

@@ -3,7 +3,6 @@
 Needs quantstats (`make peers`) and BACKTEST_TEST_DATA.
 """
 
-import importlib.util
 import logging
 import os
 import sys
@@ -14,7 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from unittest import mock
 
-import pandas as pd
+from common import WINDOW, ff48, require_peer
 
 import backtest
 
@@ -28,12 +27,6 @@ SPECS = [
     "sg",
     "equal-weight",
 ]
-
-
-def study(folder: str) -> backtest.Result:
-    table = pd.read_csv(Path(folder) / "ff48_percent_with_rf.csv", index_col="date")
-    table.index = pd.to_datetime(table.index.astype(str))
-    return backtest.run(table.drop(columns="RF") / 100, SPECS, window=250)
 
 
 def tear_sheet(result: backtest.Result, path: Path) -> None:
@@ -58,14 +51,11 @@ def measured(name: str, write: Callable[[Path], object], path: Path) -> tuple[fl
 
 
 def main() -> int:
-    if importlib.util.find_spec("quantstats") is None:
-        sys.exit("quantstats is not installed here. `make peers` makes an environment that has it.")
-    if not (data := os.environ.get("BACKTEST_TEST_DATA")):
-        sys.exit("Set BACKTEST_TEST_DATA to the folder that has ff48_percent_with_rf.csv.")
+    require_peer("quantstats")
     os.environ["MPLBACKEND"] = "agg"
     logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # quantstats wants Arial
     warnings.simplefilter("ignore")
-    result = study(data)
+    result = backtest.run(ff48(), SPECS, window=WINDOW)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         ours, size = measured("HTML, six strategies", result.report, folder / "ours.html")
