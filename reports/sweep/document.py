@@ -13,11 +13,10 @@ from reports.formats import day, listed, percent, plural, shortened
 from reports.metrics import metrics_table
 from reports.sections.tables import COLUMNS
 from reports.sweep import wording
-from reports.sweep.maps import LONGEST_VALUE, grid_section
+from reports.sweep.maps import grid_section
 from reports.sweep.study import SweepStudy, value_text
 
 MOST_LEADERS = 10
-MOST_KEY_COLUMNS = 5
 MOST_HELD = 8
 MOST_FAILURES = 12
 MOST_NOTES = 20
@@ -86,14 +85,14 @@ def _headline(study: SweepStudy) -> dict[str, str]:
 
 
 def _leaders(study: SweepStudy) -> Table:
-    by_key = 0 < len(study.keys) <= MOST_KEY_COLUMNS
-    rows: list[list[Cell]] = []
-    for label, metrics in study.ranked.head(MOST_LEADERS).iterrows():
-        names = map(value_text, study.grid.loc[label, study.keys]) if by_key else [label]
-        most = LONGEST_VALUE if by_key else wording.LONGEST_LABEL
-        texts = [*(shortened(name, most) for name in names), *_figures(study, metrics)]
-        rows.append([Cell(text, strong=not rows) for text in texts])
-    header = [*(study.keys if by_key else ["Cell"]), *(COLUMNS[key].heading for key in METRICS)]
+    rows = [
+        [
+            Cell(text, strong=label == study.statistics["best"])
+            for text in (study.name(label), *_figures(study, metrics))
+        ]
+        for label, metrics in study.ranked.head(MOST_LEADERS).iterrows()
+    ]
+    header = ["", *(COLUMNS[key].heading for key in METRICS)]
     note = (
         f"The {len(rows)} highest Sharpe ratios of {len(study.ranked):,}, picked in hindsight. "
         "Annual figures, after costs. The run's metrics.csv has every cell."
@@ -178,7 +177,7 @@ def _selection(study: SweepStudy) -> Section:
 def _held(study: SweepStudy) -> Bars:
     shares = study.selection["cell"].value_counts(normalize=True)
     bars = [
-        Bar(shortened(label, wording.LONGEST_LABEL), share, percent(share, 0), STYLES[FORWARD])
+        Bar(study.name(label), share, percent(share, 0), STYLES[FORWARD])
         for label, share in shares.head(MOST_HELD).items()
     ]
     if len(rest := shares.iloc[MOST_HELD:]):

@@ -131,7 +131,8 @@ def _is_numeric(values: pd.Series) -> bool:
 
 
 def _side_by_side(pictures: list[Heatmap | Chart]) -> list[Block]:
-    if not all(isinstance(each, Heatmap) and each.values.shape[1] <= NARROW for each in pictures):
+    narrow = [isinstance(each, Heatmap) and each.values.shape[1] <= NARROW for each in pictures]
+    if len(pictures) < 2 or not all(narrow):
         return list(pictures)
     return [Row(pictures[at : at + 2]) for at in range(0, len(pictures), 2)]
 

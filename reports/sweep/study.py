@@ -12,6 +12,8 @@ from reports.formats import DASH, number
 from reports.periods import period_name
 from reports.study import Study
 
+LONGEST_NAME = 90
+
 
 @dataclass(frozen=True, eq=False)
 class SweepStudy:
@@ -68,6 +70,10 @@ class SweepStudy:
         """Enough to tell the cells' Sharpe ratios apart."""
         sharpe = self.ranked["annual_sharpe"]
         return 3 if 0 < sharpe.max() - sharpe.min() < 0.1 else 2
+
+    def name(self, label: str) -> str:
+        """A cell's label, short enough for a table. What tells cells apart is at its end."""
+        return label if len(label) <= LONGEST_NAME else f"…{label[1 - LONGEST_NAME :]}"
 
     def sharpe_text(self, value: float | None) -> str:
         return DASH if value is None else number(value, self.digits)

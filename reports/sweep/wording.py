@@ -2,14 +2,13 @@
 
 from collections import Counter
 
-from reports.formats import day, listed, percent, plural, shortened
+from reports.formats import day, listed, percent, plural
 from reports.overfitting import LEAST_BLOCK_ROWS, SIGNIFICANT
 from reports.sweep.study import SweepStudy
 
 # Overfitting probabilities below the first are low, and above the second worse than chance.
 LOW, HIGH = 0.2, 0.65
 TRIFLING = 0.001  # a difference of annual Sharpe ratios
-LONGEST_LABEL = 90
 _EVENTS = {
     "hold": "A decision failed and the holdings were kept",
     "missing-return": "A held asset had no return and earned 0",
@@ -25,7 +24,7 @@ def verdict(study: SweepStudy) -> str:
     if found["best"] is None:
         return _NO_SHARPE
     sentences = [
-        f"Of {plural(found['trials'], 'cell')}, {shortened(found['best'], LONGEST_LABEL)} had the "
+        f"Of {plural(found['trials'], 'cell')}, {study.name(found['best'])} had the "
         f"highest Sharpe ratio, {study.sharpe_text(found['best_sharpe'])}."
     ]
     if found["deflated_sharpe"] is not None:

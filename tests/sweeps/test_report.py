@@ -53,7 +53,7 @@ def test_the_map_and_the_leaders_show_the_metrics(small):
     assert heatmap.values.loc["9", "20"] == sharpe["tilt power=9 window=20"]
     assert heatmap.values.loc["-1"].isna().all()
     tables = blocks(study_of(small), Table)
-    shown = [float(row[2].text.replace("−", "-")) for row in tables["The leaders"].rows]
+    shown = [float(row[1].text.replace("−", "-")) for row in tables["The leaders"].rows]
     assert shown == pytest.approx(sorted(sharpe, reverse=True), abs=0.005)
 
 
