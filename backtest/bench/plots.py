@@ -1,13 +1,17 @@
 """The look that the experiments' figures share."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from reports.palette import COLOURS, GRID, RULE
 
 _MARKERS = "osD^vP"
+_CROSSES = {"clarabel": "x", "scs": "+", "mosek": "1"}
 _PEER_COLOURS = {"clarabel": "#39424d", "scs": "#8b95a1", "mosek": COLOURS[5]}
 
 
@@ -23,7 +27,7 @@ def panels(title: str, rows: int, columns: int, **sharing: bool | str) -> tuple[
     return figure, grid
 
 
-def look(place: int, method: str = "") -> dict[str, object]:
+def look(place: int, method: str = "") -> dict[str, Any]:
     """Our methods in colour, the peers in grey, and each with a marker of its own."""
     colour = _PEER_COLOURS.get(method, COLOURS[place % len(COLOURS)])
     return {"color": colour, "marker": _MARKERS[place % len(_MARKERS)], "markersize": 5}
@@ -31,12 +35,12 @@ def look(place: int, method: str = "") -> dict[str, object]:
 
 def add_legend(figure: Figure, columns: int = 7) -> None:
     """One legend under all the panels."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+        entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False
     )
 
 
@@ -48,11 +52,15 @@ def draw_times(axes: Axes, trials: pd.DataFrame, across: str, methods: list[str]
     """Mean seconds against a column, with a cross where a peer was stopped."""
     for place, method in enumerate(methods):
         own, style = trials[trials["method"] == method], look(place, method)
-        finished = own.groupby(across)["seconds"].mean(skipna=False)
-        axes.plot(finished.index, finished, label=method, **style)  # type: ignore[arg-type]
+        finished = own.groupby(across)["seconds"].agg(lambda times: times.mean(skipna=False))
+        axes.plot(finished.index, finished, label=method, **style)
         stopped = own[own["outcome"] == "timed out"]
         if len(stopped):
-            cross = {"marker": "x+1"[place % 3], "markersize": 9, "markeredgewidth": 1.8}
+            cross: dict[str, Any] = {
+                "marker": _CROSSES[method],
+                "markersize": 9,
+                "markeredgewidth": 1.8,
+            }
             label = f"{method} stopped"
-            axes.plot(stopped[across], stopped["time_limit"], ls="", label=label, **style | cross)  # type: ignore[arg-type]
+            axes.plot(stopped[across], stopped["time_limit"], ls="", label=label, **style | cross)
     axes.set_yscale("log")

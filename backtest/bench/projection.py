@@ -19,9 +19,9 @@ SEEDS = (1, 5)
 PEERS = ("clarabel", "mosek")
 FORMATS = {"kkt_error": ".0e", "peer_difference": ".0e"}
 NOTE = (
-    "Mean time to project a standard normal vector. kkt_error is the worst residual of our "
-    "methods' optimality conditions, and peer_difference the furthest that an entry of a conic "
-    "solver's answer is from newton's."
+    "Mean time to project a standard normal vector; newton is compiled, and its three alternatives "
+    "run in NumPy. kkt_error is the worst residual of their optimality conditions, and "
+    "peer_difference the furthest that an entry of a conic solver's answer is from newton's."
 )
 _SIZES = (100, 1_000, 10_000, 100_000)
 _FULL_SIZES = (*_SIZES, 1_000_000)
@@ -56,7 +56,7 @@ def kkt_error(x: Array, u: Array, setting: LossSetting) -> float:
     """The largest residual of the conditions, at the non-negative multiplier that fits best."""
     loss = setting.built()
     slope, excess = loss.derivative(u), loss.value(u).mean() - setting.level
-    multiplier = max((x - u) @ slope / (slope @ slope), 0.0) if slope.any() else 0.0
+    multiplier = max(float((x - u) @ slope / (slope @ slope)), 0.0) if slope.any() else 0.0
     boundary = abs(excess) if multiplier > 0 else excess
     return max(np.abs(u - x + multiplier * slope).max(), boundary)
 

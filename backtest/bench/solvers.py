@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -44,12 +43,10 @@ _SAMPLED_ROWS = (250, 1_000)
 _FULL_SAMPLED_ROWS = (800, 1_000, 2_000, 3_000)
 _UNSOLVED = dict.fromkeys(["seconds", "objective", "gap"], np.nan)
 
-Data = Literal["real", "synthetic"]
-
 
 def measure(plan: Plan) -> Iterator[Trial]:
     peers = Peers(plan.time_limit)
-    data: Data = "synthetic" if plan.returns is None else "real"
+    data = "synthetic" if plan.returns is None else "given"
     for method in plan.methods:  # compiles, off the clock
         _own_trial(method, gaussian_returns(20, 3), plan.losses[0], 0.5, data)
     for seed, returns in _samples(plan):
@@ -63,6 +60,7 @@ def measure(plan: Plan) -> Iterator[Trial]:
                 yield problem | _own_trial(method, returns, setting, alpha, data)
             for peer in rivals:
                 yield problem | _peer_trial(peers, peer, returns, setting, alpha)
+        del returns  # before the next is drawn: one can take 0.8 GB
 
 
 def _samples(plan: Plan) -> Iterator[tuple[int, Array]]:
@@ -81,12 +79,11 @@ def _samples(plan: Plan) -> Iterator[tuple[int, Array]]:
             yield seed, plan.returns[np.sort(chosen)]
 
 
-def _own_trial(
-    method: str, returns: Array, setting: LossSetting, alpha: float, data: Data
-) -> Trial:
+def _own_trial(method: str, returns: Array, setting: LossSetting, alpha: float, data: str) -> Trial:
     arguments = (returns, setting.built(), setting.level, alpha)
     if method == "paper":
-        run, seconds = timed(minimize_ubsr_paper, *arguments, preset=data)
+        preset = "synthetic" if data == "synthetic" else "real"
+        run, seconds = timed(minimize_ubsr_paper, *arguments, preset=preset)
         return _finished(method, run.solution, seconds)
     return _finished(method, *timed(minimize_ubsr, *arguments, method=method))
 
@@ -129,7 +126,7 @@ def draw(trials: pd.DataFrame) -> Figure:
     sizes, shapes = trials.groupby(["rows", "assets"]), trials.groupby(["loss", "parameter"])
     labels = [f"{rows:,}\n× {assets:,}" for rows, assets in sizes.groups]
     trials = trials.assign(place=sizes.ngroup())
-    title = f"Time to solve the portfolio problem on {trials['data'].iloc[0]} returns"
+    title = f"Time to solve the portfolio problem on the {trials['data'].iloc[0]} returns"
     figure, grid = plots.panels(title, 2, 2, sharex=True, sharey=True)
     figure.set_figwidth(10)
     for axes, (shape, group) in zip(grid.flat, shapes, strict=False):

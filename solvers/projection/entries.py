@@ -37,8 +37,9 @@ def solve_entries(x: Array, loss: Loss, multiplier: float, guess: Array) -> Arra
         if unsettled.size == 0:
             break
         if unsettled.size < u.size:
-            pending, x, u, step, low, high, last_move = (
-                array[unsettled] for array in (pending, x, u, step, low, high, last_move)
+            pending = pending[unsettled]
+            x, u, step, low, high, last_move = (
+                array[unsettled] for array in (x, u, step, low, high, last_move)
             )
         target = u - step
         sound = (low <= target) & (target <= high) & (step != 0) & (np.abs(step) < last_move / 2)
