@@ -38,7 +38,13 @@ def _exponential_tail(
         total += q[i]
     _normalise(q, q, 1.0 / total)
     _normalise(h, q, beta)
-    return (math.log(total / gains.size) - math.log(level)) / beta - worst
+    log_mean = math.log(total / gains.size)
+    if log_mean > -1e-3:  # the terms are so near 1 that their sum has lost its digits
+        shortfall = 0.0
+        for i in range(gains.size):
+            shortfall += math.expm1(beta * (worst - gains[i]))
+        log_mean = math.log1p(shortfall / gains.size)
+    return (log_mean - math.log(level)) / beta - worst
 
 
 @subroutine

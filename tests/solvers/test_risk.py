@@ -30,6 +30,13 @@ def test_a_sure_gain_in_closed_form():
     assert solvers.shortfall_risk([0.03], solvers.Polynomial(2), 2.0) == pytest.approx(-2.03)
 
 
+@pytest.mark.parametrize("beta", [1e-6, 1e-9, 1e-14])
+def test_a_tiny_beta_leaves_the_mean_and_a_little_variance(beta):
+    gains = 0.01 * np.random.default_rng(0).normal(size=250)
+    risk = solvers.shortfall_risk(gains, solvers.Exponential(beta))
+    assert risk == pytest.approx(-gains.mean() + beta / 2 * gains.var(), rel=0, abs=1e-16)
+
+
 @given(cases.generators, losses, st.floats(-5, 5))
 def test_cash_lowers_the_risk_one_for_one(rng, loss, cash):
     gains = rng.normal(size=50)
