@@ -36,6 +36,7 @@ _HEADINGS = {
 def study_of(result: SweepResult) -> SweepStudy:
     record, options = result.record, result.record["sweep"]["options"]
     config = record["config"] | {name: values[0] for name, values in options.items()}
+    config["strategies"] = []  # they are what the cells were made from, and not the cells
     run = describe.study_of(dataclasses.replace(result, record=record | {"config": config}))
     varied = {name: values for name, values in options.items() if len(values) > 1}
     run = dataclasses.replace(
