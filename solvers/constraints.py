@@ -3,12 +3,13 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.errors import InfeasibleError, InvalidProblemError
+from solvers.labels import in_column_order
 from solvers.types import LOWER, UPPER, Array, Region
 from solvers.validation import finite_number, finite_vector, float_array
 
@@ -44,20 +45,27 @@ def build_constraints(
     min_weight: ArrayLike,
     max_weight: ArrayLike | None,
     limits: Sequence[LinearLimit],
+    columns: Any,
 ) -> Constraints:
     plain = type(limits) is tuple and not limits
     if plain and type(min_weight) is float and (max_weight is None or type(max_weight) is float):
         return _uniform_constraints(assets, min_weight, max_weight)
-    return _constraints(assets, min_weight, max_weight, limits)
+    min_weight = in_column_order("min_weight", min_weight, columns)
+    max_weight = in_column_order("max_weight", max_weight, columns)
+    return _constraints(assets, min_weight, max_weight, limits, columns)
 
 
 @functools.lru_cache(maxsize=32)
 def _uniform_constraints(assets: int, min_weight: float, max_weight: float | None) -> Constraints:
-    return _constraints(assets, min_weight, max_weight, ())
+    return _constraints(assets, min_weight, max_weight, (), None)
 
 
 def _constraints(
-    assets: int, min_weight: ArrayLike, max_weight: ArrayLike | None, limits: Sequence[LinearLimit]
+    assets: int,
+    min_weight: ArrayLike,
+    max_weight: ArrayLike | None,
+    limits: Sequence[LinearLimit],
+    columns: Any,
 ) -> Constraints:
     lower, upper = _bounds(assets, min_weight, max_weight)
     if not isinstance(limits, Sequence) or not all(isinstance(x, LinearLimit) for x in limits):
@@ -70,7 +78,7 @@ def _constraints(
     rows[0], box[:2, assets], box[:2, -1] = 1.0, 1.0, (0.0, reach)
     names = tuple(f"limit {limit.name or index!r}" for index, limit in enumerate(limits))
     for index, (name, limit) in enumerate(zip(names, limits, strict=True), start=1):
-        rows[index], low, high = _scaled_row(name, limit, assets)
+        rows[index], low, high = _scaled_row(name, limit, assets, columns)
         box[:2, assets + index] = max(low, min(-reach, high)), min(high, max(reach, low))
     return Constraints(Region(rows, box), names)
 
@@ -115,12 +123,17 @@ def _per_asset(name: str, bound: ArrayLike, assets: int) -> Array:
     return np.broadcast_to(values, (assets,))
 
 
-def _scaled_row(name: str, limit: LinearLimit, assets: int) -> tuple[Array, float, float]:
-    row = finite_vector(f"the coefficients of {name}", limit.coefficients, assets)
+def _scaled_row(
+    name: str, limit: LinearLimit, assets: int, columns: Any
+) -> tuple[Array, float, float]:
+    coefficients = in_column_order(name, limit.coefficients, columns)
+    row = finite_vector(f"the coefficients of {name}", coefficients, assets)
     if limit.lower is None and limit.upper is None:
         raise InvalidProblemError(f"{name} needs a lower bound, an upper bound or both")
     low, high = (
-        absent if bound in (None, absent) else finite_number(f"a bound of {name}", bound)
+        absent
+        if bound is None or np.array_equal(bound, absent)
+        else finite_number(f"a bound of {name}", bound)
         for bound, absent in ((limit.lower, -np.inf), (limit.upper, np.inf))
     )
     if low > high:

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers import native
 from solvers.constraints import LinearLimit
-from solvers.errors import InvalidProblemError
+from solvers.labels import column_names, in_column_order
 from solvers.losses import Loss
 from solvers.problem import MinReturn, Problem, build_problem
 from solvers.solution import Solution
 from solvers.types import Array
-from solvers.validation import finite_vector, one_of, positive_integer, positive_number
+from solvers.validation import check_method, finite_vector
 
 METHODS = ("admm", "newton", "cvxpy", "paper")
 DEFAULT_ITERATIONS = 20_000
@@ -47,6 +48,7 @@ def minimize_ubsr(
     ----------
     R
         Returns: a row an equally likely scenario, a column an asset. It is not changed.
+        If it is a DataFrame, any value for each asset may be a Series or dict, matched by name.
     loss, level
         SR(x) is the t with mean(loss(-x - t)) = level.
     min_return
@@ -62,6 +64,7 @@ def minimize_ubsr(
         The largest certified gap that counts as "optimal", in the units of `R`.
     warm_start
         An earlier solution, or weights, for the same columns. It need not be feasible.
+        "cvxpy" and "paper" make their own start.
 
     Raises
     ------
@@ -70,12 +73,7 @@ def minimize_ubsr(
     InfeasibleError
         When no portfolio meets the constraints.
     """
-    one_of("method", method, METHODS)
-    tol = positive_number("tol", tol)
-    if solver is not None and method != "cvxpy":
-        raise InvalidProblemError(f"solver={solver!r} needs method='cvxpy'")
-    if max_iterations is not None:
-        max_iterations = positive_integer("max_iterations", max_iterations)
+    tol, max_iterations = check_method(method, METHODS, solver, polish, tol, max_iterations)
     problem = build_problem(
         R,
         loss,
@@ -98,7 +96,7 @@ def minimize_ubsr(
 
         rough = paper.solve(problem, tol, max_iterations)
         return _polished(problem, rough, tol, limit) if polish else rough
-    start = starting_weights(warm_start, problem.returns.shape[1])
+    start = starting_weights(warm_start, R, problem.returns.shape[1])
     return native.solve(problem, method, bool(polish), tol, limit, start)
 
 
@@ -108,8 +106,12 @@ def _polished(problem: Problem, rough: Solution, tol: float, limit: int) -> Solu
     return solution
 
 
-def starting_weights(warm_start: Solution | ArrayLike | None, assets: int) -> Array | None:
+def starting_weights(
+    warm_start: Solution | ArrayLike | None, returns: ArrayLike, assets: int
+) -> Array | None:
     if warm_start is None:
         return None
     weights = warm_start.weights if isinstance(warm_start, Solution) else warm_start
+    if type(weights) is not np.ndarray:
+        weights = in_column_order("warm_start", weights, column_names(returns))
     return finite_vector("warm_start", weights, assets)

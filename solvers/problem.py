@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from solvers.constraints import Constraints, LinearLimit, build_constraints
 from solvers.errors import InvalidProblemError
 from solvers.kernels.data import column_means, write_floor_row
+from solvers.labels import column_names, in_column_order
 from solvers.losses import Loss, compile_loss
 from solvers.types import ANCHOR, PENALTY, Array, Objective, Region
 from solvers.validation import (
@@ -51,20 +52,22 @@ def build_problem(
     compiled = compile_loss(loss, level)
     alpha = risk_return_balance(alpha)
     matrix = _matrix(returns)
-    assets = matrix.shape[1]
+    assets, columns = matrix.shape[1], column_names(returns)
     by_asset = not matrix.flags.c_contiguous
     table, means = matrix.T if by_asset else matrix, np.empty(assets)
     equal_weight_mean, magnitude = column_means(table, by_asset, means)
     if not magnitude < 1e50:
         require_finite("the returns", matrix)
 
-    constraints = build_constraints(assets, min_weight, max_weight, limits)
+    constraints = build_constraints(assets, min_weight, max_weight, limits, columns)
     rows, box = constraints.region
     floor = _floor(min_return, equal_weight_mean)
     if floor is not None:
         rows = rows.copy()
         write_floor_row(means, floor, magnitude, rows[-1])
-    held = None if holdings is None else finite_vector("holdings", holdings, assets)
+    held = None
+    if holdings is not None:
+        held = finite_vector("holdings", in_column_order("holdings", holdings, columns), assets)
     penalty = _penalty(trade_penalty_bps, held)
     if penalty:
         box = box.copy()

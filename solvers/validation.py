@@ -53,6 +53,20 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> None:
         raise InvalidProblemError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
+def check_method(
+    method: Any, methods: Collection[str], solver: Any, polish: Any, tol: Any, max_iterations: Any
+) -> tuple[float, int | None]:
+    """Check the arguments that say how to solve. Returns `tol` and `max_iterations`."""
+    one_of("method", method, methods)
+    if solver is not None and method != "cvxpy":
+        raise InvalidProblemError(f"solver={solver!r} needs method='cvxpy'")
+    if polish not in (True, False):
+        raise InvalidProblemError(f"polish must be True or False, not {polish!r}")
+    if max_iterations is not None:
+        max_iterations = positive_integer("max_iterations", max_iterations)
+    return positive_number("tol", tol), max_iterations
+
+
 def float_array(name: str, values: Any) -> Array:
     if type(values) is np.ndarray and values.dtype == np.float64:
         return values

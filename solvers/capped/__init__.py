@@ -17,8 +17,9 @@ from solvers.problem import build_problem
 from solvers.solution import Solution
 from solvers.types import Array
 from solvers.utilities import LEAST_WEALTH, chosen_utility
-from solvers.validation import finite_number, one_of, positive_integer, positive_number
+from solvers.validation import check_method, finite_number
 
+METHODS = ("admm", "cvxpy")
 _ITERATIONS_BEFORE_POLISH = 3
 
 
@@ -52,15 +53,11 @@ def maximize_utility(
     InfeasibleError
         When no portfolio meets the cap; its `least_risk` is the lowest that can be reached.
     """
-    cap, tol = finite_number("cap", cap), positive_number("tol", tol)
+    cap = finite_number("cap", cap)
     function = chosen_utility(utility, risk_aversion)
-    one_of("method", method, ("admm", "cvxpy"))
-    if solver is not None and method != "cvxpy":
-        raise InvalidProblemError(f"solver={solver!r} needs method='cvxpy'")
-    if max_iterations is not None:
-        max_iterations = positive_integer("max_iterations", max_iterations)
+    tol, max_iterations = check_method(method, METHODS, solver, polish, tol, max_iterations)
     base = build_problem(R, loss, level, 0.0, None, min_weight, max_weight, limits)
-    start = starting_weights(warm_start, base.returns.shape[1])
+    start = starting_weights(warm_start, R, base.returns.shape[1])
     safest = native.solve(
         base, "newton", True, FEASIBILITY_TOLERANCE / 10, DEFAULT_ITERATIONS, None
     )

@@ -37,6 +37,8 @@ def test_a_non_finite_return_is_located(value, order):
         ("alpha", 1, "alpha must be at least 0 and below 1"),
         ("alpha", -0.1, "alpha"),
         ("alpha", True, "alpha"),
+        ("polish", "no", "True or False"),
+        ("limits", [LinearLimit(np.ones(4), upper=np.ones(2))], "a bound of limit 0"),
         ("min_return", "mean", "min_return must be"),
         ("min_return", np.nan, "min_return"),
         ("min_weight", -np.inf, "limit on short positions"),
