@@ -28,7 +28,7 @@ class Bounded:
     max_weight: Annotated[Bound, "a number, or {Oil=0.3,*=0.1}"] = None
 
     def __post_init__(self) -> None:
-        self._absent: set[tuple[str, str]] = set()
+        self._warned: set[tuple[str, str]] = set()
 
     def bounds(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper bounds in column order, which some fully invested portfolio meets."""
@@ -43,7 +43,21 @@ class Bounded:
                 f"The weights cannot sum to 1: {key}_weight comes to {total:g} over the "
                 f"{len(lower)} eligible assets. Loosen it."
             )
+        if self.max_weight is not None:
+            self._warn_of_percent("max_weight", upper[upper < np.inf].max(initial=0.0), lower)
         return lower, upper
+
+    def _warn_of_percent(self, key: str, cap: float, lower: np.ndarray) -> None:
+        """A cap above all of the wealth and all that short sales can add to it never binds."""
+        if cap > 1 and cap > 1 - lower.clip(max=0).sum() and (key, "") not in self._warned:
+            self._warned.add((key, ""))
+            log.warning(
+                "%s is %g times wealth, so it never binds. For %g%%, give %g.",
+                key,
+                cap,
+                cap,
+                cap / 100,
+            )
 
     def _by_asset(self, key: str, given: Bound, default: float, window: Window) -> np.ndarray:
         if not isinstance(given, Mapping):
@@ -55,8 +69,8 @@ class Bounded:
 
     def _warn_of(self, key: str, absent: set[str], window: Window) -> None:
         """A misspelt name cannot be told from an asset that has yet to list, so it is no error."""
-        if new := sorted(name for name in absent if (key, name) not in self._absent):
-            self._absent.update((key, name) for name in new)
+        if new := sorted(name for name in absent if (key, name) not in self._warned):
+            self._warned.update((key, name) for name in new)
             log.warning(
                 "%s names %s, not among the eligible assets on %s.%s",
                 key,

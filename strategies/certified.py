@@ -1,7 +1,7 @@
 """The loop body of a strategy that holds a certified optimum, warm-started from its last one."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from strategies.window import Window
 
 @dataclass(kw_only=True)
 class CertifiedStrategy(Limited, ShortfallStrategy):
+    solver: Literal["clarabel", "scs", "mosek"] | None = None
     polish: bool = True
     tol: Annotated[float, "the largest gap that counts as optimal"] = 1e-9
     max_iterations: int | None = None
@@ -37,7 +38,16 @@ class CertifiedStrategy(Limited, ShortfallStrategy):
         if solution.status != "optimal":
             raise StrategyError(self._not_certified(solution))
         self._last = solution.weights
-        return solution.weights
+        return solution.weights.copy()  # a strategy that wraps this one may edit them
+
+    def _check_solver(self, method: str) -> None:
+        if self.solver is None:
+            return
+        if method != "cvxpy":
+            raise StrategyError(f"solver={self.solver} needs method=cvxpy.")
+        from solvers import conic
+
+        conic.require(self.solver)
 
     def _not_certified(self, solution: solvers.Solution) -> str:
         if solution.status == "iteration-limit":
@@ -51,6 +61,7 @@ class CertifiedStrategy(Limited, ShortfallStrategy):
 
     def _change_universe(self, window: Window) -> None:
         self._options = self.constraints(window) | {
+            "solver": self.solver,
             "polish": self.polish,
             "tol": self.tol,
             "max_iterations": self.max_iterations,

@@ -6,6 +6,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
+
 from strategies.errors import StrategyError
 from strategies.window import Window
 
@@ -44,6 +46,12 @@ def not_a_strategy(kind: type) -> str:
     if callable(getattr(kind, "weights", None)):
         return f"In {name}, self.weights hides the method weights(window). Rename the attribute."
     hint = f" Wrap an estimator: strategies.Fitted({name}())." if hasattr(kind, "fit") else ""
+    if issubclass(kind, float | pd.Series):
+        hint = " To hold fixed weights, return them: lambda window: weights."
+    elif issubclass(kind, pd.DataFrame):
+        hint = (
+            " To follow a table of weights, return its row: lambda window: table.loc[window.date]."
+        )
     return (
         f"An object of type {name} is not a strategy, which is a function of the window or an "
         f"object with weights(window).{hint}"

@@ -41,6 +41,8 @@ class Limited(Bounded):
     def constraints(self, window: Window) -> dict[str, Any]:
         """The solver's keyword arguments for the window's assets."""
         lower, upper = self.bounds(window)
+        for name, group in (self.groups or {}).items():
+            self._warn_of_percent(f"The max of groups.{name}", group.get("max") or 0.0, lower)
         limits = tuple(
             LinearLimit(self._by_asset(place, row, 0.0, window), lower=low, upper=high, name=place)
             for place, row, low, high in self._rows
@@ -65,8 +67,13 @@ def _row(place: str, table: Any, key: str) -> tuple[str, dict[str, float], Any, 
                 f"It takes: {', '.join(known)}."
             )
     ends = [table[end] for end in ("min", "max") if table.get(end) is not None]
-    if not ends or not all(map(_is_number, ends)):
+    if not ends:
         raise StrategyError(f"{place} needs a number as its min, its max or both.")
+    if wrong := [end for end in ends if not _is_number(end)]:
+        raise StrategyError(
+            f"{place} needs a number as its min or max, such as 0.3 without quotes, "
+            f"not {wrong[0]!r}."
+        )
     if ends[0] > ends[-1]:
         raise StrategyError(f"{place} is infeasible: its min is above its max.")
     read = _members if key == "assets" else _coefficients
@@ -76,6 +83,8 @@ def _row(place: str, table: Any, key: str) -> tuple[str, dict[str, float], Any, 
 def _members(place: str, names: Any) -> dict[str, float]:
     if not isinstance(names, list | tuple | Set | pd.Index | np.ndarray) or not len(names):
         raise StrategyError(f'{place} needs a list of names, as in assets = ["Oil", "Coal"].')
+    if any(isinstance(name, bool | np.bool_) for name in names):
+        raise StrategyError(f"{place} needs names, not a mask. Give returns.columns[mask].")
     return dict.fromkeys(map(str, names), 1.0)
 
 

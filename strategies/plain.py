@@ -1,5 +1,6 @@
 """Parameter values as JSON data, and as short text for labels and listings."""
 
+import copy
 import datetime
 import enum
 import hashlib
@@ -35,6 +36,15 @@ def as_data(value: Any) -> Any:
     if isinstance(value, PurePath | datetime.date):
         return str(value)
     return {OBJECT: getattr(value, "__name__", type(value).__name__)}
+
+
+def snapshot(value: Any) -> Any:
+    """Tables and lists as they are now, since the caller may reuse them for the next strategy."""
+    if type(value) is dict:
+        return {key: snapshot(entry) for key, entry in value.items()}
+    if type(value) in (list, tuple, set):
+        return type(value)(map(snapshot, value))
+    return copy.copy(value) if isinstance(value, Mapping | pd.Series | np.ndarray) else value
 
 
 def holds_object(data: Any) -> bool:

@@ -18,7 +18,7 @@ from strategies.errors import StrategyError, explain
 from strategies.forms import Decide, bound, decision_function, window_has
 from strategies.members import member_name
 from strategies.parameters import REQUIRED, Signature, signature_of
-from strategies.plain import as_data, as_short_text, holds_object
+from strategies.plain import as_data, as_short_text, holds_object, snapshot
 from strategies.sources import Source, read_source
 from strategies.syntax import split_file, split_spec, unquoted
 
@@ -90,7 +90,9 @@ class Spec:
 
     def with_values(self, values: Mapping[str, Any]) -> Spec:
         """`with_parameters`, where a string for a parameter without annotation stays a string."""
-        return self.with_parameters(**{key: verbatim(value) for key, value in values.items()})
+        return self.with_parameters(
+            **{key: verbatim(snapshot(value)) for key, value in values.items()}
+        )
 
     @property
     def signature(self) -> Signature:

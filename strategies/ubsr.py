@@ -8,7 +8,6 @@ import numpy as np
 import solvers
 from solvers.validation import non_negative_number, risk_return_balance
 from strategies.certified import CertifiedStrategy
-from strategies.errors import StrategyError
 from strategies.window import Window
 
 
@@ -23,14 +22,12 @@ class UBSR(CertifiedStrategy):
     min_return: float | Literal["equal-weight"] | None = "equal-weight"
     trade_penalty_bps: Annotated[float, "a charge on trades, inside the optimiser"] = 0.0
     method: Literal["admm", "newton", "cvxpy", "paper"] = "admm"
-    solver: Literal["clarabel", "scs", "mosek"] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         risk_return_balance(self.alpha)
         non_negative_number("trade_penalty_bps", self.trade_penalty_bps)
-        if self.solver is not None and self.method != "cvxpy":
-            raise StrategyError(f"solver={self.solver} needs method=cvxpy.")
+        self._check_solver(self.method)
 
     def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution:
         penalised = self.trade_penalty_bps > 0
@@ -43,7 +40,6 @@ class UBSR(CertifiedStrategy):
             holdings=window.held if penalised else None,
             trade_penalty_bps=self.trade_penalty_bps,
             method=self.method,
-            solver=self.solver,
             warm_start=None if penalised else start,  # a penalised optimum is near the holdings
             **self._options,
         )

@@ -9,7 +9,6 @@ import solvers
 from solvers.utilities import chosen_utility
 from solvers.validation import finite_number
 from strategies.certified import CertifiedStrategy
-from strategies.errors import StrategyError
 from strategies.window import Window
 
 
@@ -26,15 +25,13 @@ class CappedUBSR(CertifiedStrategy):
     utility: Literal["linear", "log", "exponential"] = "linear"
     risk_aversion: Annotated[float | None, "of utility=exponential; 1 if not given"] = None
     method: Literal["admm", "cvxpy"] = "admm"
-    solver: Literal["clarabel", "scs", "mosek"] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.cap != "equal-weight":
             finite_number("cap", self.cap)
         chosen_utility(self.utility, self.risk_aversion)
-        if self.solver is not None and self.method != "cvxpy":
-            raise StrategyError(f"solver={self.solver} needs method=cvxpy.")
+        self._check_solver(self.method)
 
     def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution:
         cap = self.cap
@@ -49,7 +46,6 @@ class CappedUBSR(CertifiedStrategy):
             utility=self.utility,
             risk_aversion=self.risk_aversion,
             method=self.method,
-            solver=self.solver,
             warm_start=start,
             **self._options,
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NoReturn
 
 import numpy as np
@@ -47,10 +47,16 @@ class Window:
         seed: int = 0,
     ) -> None:
         values = _checked_values(returns)
+        if not isinstance(seed, Integral) or seed < 0:
+            raise StrategyError(f"A Window's seed is a whole number of at least 0, not {seed!r}.")
         assets = returns.columns
         self._fill(values, assets, returns.index, len(values), np.zeros(len(assets)), seed)
         if holdings is not None:
-            self._held = aligned(holdings, self)
+            try:
+                self._held = aligned(holdings, self)
+            except StrategyError as error:
+                fault = str(error).replace("It returned", "The Window was given", 1)
+                raise StrategyError(f"Faulty holdings. {fault}") from None
 
     def _fill(
         self,
@@ -171,6 +177,8 @@ def _flattened(table: Mapping[Any, Any] | pd.Series, prefix: str = "") -> Iterat
             continue
         if isinstance(value, np.ndarray | np.number | pd.Index):
             value = value.tolist()
+        if value is pd.NA or value is pd.NaT:
+            value = None
         if isinstance(value, pd.Timestamp) and value == value.normalize():
             value = value.date()
         yield f"{prefix}{key}", value if isinstance(value, Real | np.bool_ | None) else str(value)

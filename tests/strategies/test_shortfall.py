@@ -358,3 +358,57 @@ def test_a_bad_key_is_refused_before_the_run(spec, message):
 def test_what_cannot_be_certified_is_not_held(steady, spec, message):
     with pytest.raises(backtest.RunStopped, match=f"2020-0.*{message}"):
         backtest.run(steady, spec, window=WINDOW)
+
+
+@pytest.mark.parametrize("table", [dict, pd.Series])
+def test_a_table_that_is_reused_for_the_next_strategy_leaves_the_first_alone(returns, table):
+    floors, members = table({"A": 0.6}), ["B"]
+    groups = {"g": {"assets": members, "min": 0.4}}
+    made = strategy("ubsr", min_weight=floors, groups=groups, min_return=None, label="first")
+    floors["A"], members[0] = 0.0, "C"
+    weights = backtest.run(returns, made, window=WINDOW, rebalance=20).weights["first"]
+    np.testing.assert_allclose(weights.iloc[0][["A", "B"]], [0.6, 0.4])
+
+
+def test_editing_the_weights_does_not_reach_the_next_decision(returns):
+    ubsr, window = strategy("ubsr"), backtest.Window(returns)
+    first = ubsr(window)
+    expected, first[:] = first.copy(), np.nan
+    np.testing.assert_allclose(ubsr(window), expected)
+
+
+@pytest.mark.parametrize(
+    ("group", "message"),
+    [
+        ({"assets": np.array([True, False]), "max": 0.1}, "not a mask"),
+        ({"assets": ["A"], "max": "0.3"}, "without quotes, not '0.3'"),
+    ],
+)
+def test_a_slip_in_a_group_is_named(group, message):
+    with pytest.raises(StrategyError, match=message):
+        strategy("ubsr", groups={"g": group})
+
+
+@pytest.mark.parametrize(
+    ("keys", "warnings"),
+    [
+        ({"max_weight": 25}, 1),
+        ({"max_weight": {"A": 25}}, 1),
+        ({"groups": {"g": {"assets": ["A"], "max": 25}}}, 1),
+        ({"max_weight": 1}, 0),
+        ({"max_weight": 2, "min_weight": -0.5}, 0),
+    ],
+)
+def test_a_cap_in_percent_draws_one_warning(returns, caplog, keys, warnings):
+    backtest.run(returns, strategy("ubsr", **keys), window=WINDOW, rebalance=10)
+    assert caplog.text.count("never binds") == caplog.text.count("For 25%, give 0.25") == warnings
+
+
+@pytest.mark.parametrize("name", ["ubsr", "ubsr-cap"])
+def test_a_missing_conic_solver_is_found_before_the_run(name, monkeypatch):
+    def require(solver):
+        raise solvers.SolverUnavailableError(f"no {solver}")
+
+    monkeypatch.setattr("solvers.conic.require", require)
+    with pytest.raises(StrategyError, match="no scs"):
+        strategy(name, method="cvxpy", solver="scs")

@@ -154,3 +154,16 @@ def test_no_weights_are_all_cash(window, raw):
 def test_bad_weights_name_their_fault(window, raw, message):
     with pytest.raises(StrategyError, match=message):
         aligned(raw, window)
+
+
+def test_pandas_missing_values_are_reported_as_missing(returns):
+    window = Window(returns)
+    window.report(score=pd.NA, since=pd.NaT)
+    assert window.diagnostics == {"score": None, "since": None}
+
+
+def test_faulty_holdings_and_seeds_are_not_blamed_on_a_strategy(returns):
+    with pytest.raises(StrategyError, match="The Window was given a weight for 'nope'"):
+        Window(returns, holdings={"nope": 1.0})
+    with pytest.raises(StrategyError, match="seed"):
+        Window(returns, seed=-1)
