@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, ValuesView
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -136,11 +136,16 @@ def run_with(
 
 def split_options(options: Mapping[str, Any]) -> tuple[Settings, dict[str, pd.Series]]:
     """The settings, and the risk-free and benchmark Series, which are data for `prepare`."""
-    series = {
-        name: options[name]
-        for name in ("risk_free", "benchmark")
-        if isinstance(options.get(name), pd.Series)
-    }
+    series = {}
+    for name in ("risk_free", "benchmark"):
+        value = options.get(name)
+        if isinstance(value, pd.Series):
+            series[name] = value
+        elif isinstance(value, pd.DataFrame | np.ndarray | list):
+            raise BacktestError(
+                f"{name} takes returns as a Series by date, not as {type(value).__name__}. "
+                "Select one column, or give them dates with pd.Series(values, returns.index)."
+            )
     return Settings.from_dict({k: v for k, v in options.items() if k not in series}), series
 
 
@@ -149,7 +154,11 @@ def labelled(strategies: Any) -> dict[str, Any]:
     if isinstance(strategies, Mapping):
         pairs = [(str(label), _parsed(strategy)) for label, strategy in strategies.items()]
     else:
-        several = strategies if isinstance(strategies, list | tuple) else [strategies]
+        several = (
+            strategies
+            if isinstance(strategies, list | tuple | Iterator | ValuesView)
+            else [strategies]
+        )
         pairs = [(name_of(strategy), strategy) for strategy in map(_parsed, several)]
     if not pairs:
         raise BacktestError("No strategy was given. Name at least one, such as 'equal-weight'.")

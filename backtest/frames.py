@@ -12,13 +12,15 @@ from backtest.errors import BacktestError
 
 log = logging.getLogger("backtest")
 
+_ENOUGH_TO_TELL = 10  # values, before a column is taken for prices
+
 
 def checked_returns(
     data: Any, what: str = "The returns", *, simulated: bool = False
 ) -> pd.DataFrame:
     """Floats with text columns and sorted, unique dates. Only simulations may lose over 100%."""
     if isinstance(data, pd.Series):
-        data = data.to_frame("asset" if data.name is None else data.name)
+        data = data.to_frame("asset" if data.name is None else str(data.name))
     if not isinstance(data, pd.DataFrame):
         raise BacktestError(
             f"{what} must be a DataFrame with a row a date and a column an asset, not "
@@ -38,8 +40,11 @@ def day(date: pd.Timestamp) -> str:
 
 
 def _dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
+    if isinstance(index, pd.CategoricalIndex) or isinstance(index.dtype, pd.ArrowDtype):
+        index = pd.Index(index.tolist())
     if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp(how="end").normalize()
+        first, last = index.to_timestamp(how="start"), index.to_timestamp(how="end")
+        index = first if (last - first).max() < pd.Timedelta(hours=23) else last.normalize()
     elif index.inferred_type in ("string", "date", "datetime"):
         try:
             index = pd.to_datetime(index, format="ISO8601")
@@ -48,6 +53,11 @@ def _dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
                 f"{what} are indexed by text that is not all ISO dates (the first is {index[0]!r})."
                 " Convert it with pd.to_datetime(index, format=...)."
             ) from None
+    if index.nlevels > 1:
+        raise BacktestError(
+            f"{what} have {index.nlevels} levels in their index, and need the date alone. "
+            "unstack() turns a level of assets into columns."
+        )
     if not isinstance(index, pd.DatetimeIndex):
         raise BacktestError(
             f"{what} must be indexed by date, but the index starts with {index[0]!r}. Use "
@@ -55,7 +65,13 @@ def _dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
         )
     if index.hasnans:
         raise BacktestError(f"{what} have no date on row {index.isna().argmax()}. Drop that row.")
-    return pd.DatetimeIndex(index.tz_localize(None), freq=None, name="date")
+    local = pd.DatetimeIndex(index.tz_localize(None), freq=None, name="date")
+    if index.tz is not None and index.is_unique and local.has_duplicates:
+        raise BacktestError(
+            f"{what} have the local time {local[local.duplicated()][0]} twice, as the clocks went "
+            "back. Use tz_convert('UTC')."
+        )
+    return local
 
 
 def _names(columns: pd.Index, what: str) -> pd.Index:
@@ -63,10 +79,19 @@ def _names(columns: pd.Index, what: str) -> pd.Index:
         raise BacktestError(
             f"{what} have {columns.nlevels} levels of column names. Select one column an asset."
         )
-    names = pd.Index([str(name) for name in columns.tolist()])
+    given = columns.tolist()
+    names = pd.Index([str(name) for name in given])
     if names.has_duplicates:
         twice = names[names.duplicated()][0]
         raise BacktestError(f"{what} have two columns named {twice!r}. Rename or drop one.")
+    if changed := [name for name in given if not isinstance(name, str)]:
+        # pandas would match nothing between the result and the caller's table, without a word.
+        log.warning(
+            "Assets are named by text, so the column %r is %r in windows and results. To match "
+            "your own tables to them, use .rename(columns=str).",
+            changed[0],
+            str(changed[0]),
+        )
     return names
 
 
@@ -74,7 +99,7 @@ def _numbers(data: pd.DataFrame, dates: pd.DatetimeIndex, what: str) -> np.ndarr
     doubtful = [place for place, dtype in enumerate(data.dtypes) if dtype.kind not in "fiu"]
     for position in doubtful:
         for date, value in zip(dates, data.iloc[:, position], strict=True):
-            if not _is_number_or_missing(value):
+            if not (value is None or value is pd.NA or is_number(value)):
                 raise BacktestError(
                     f"{what} hold {value!r} for {data.columns[position]!r} on {day(date)}, which "
                     "is not a number. Drop the column, or convert it with pd.to_numeric()."
@@ -84,10 +109,8 @@ def _numbers(data: pd.DataFrame, dates: pd.DatetimeIndex, what: str) -> np.ndarr
     return data.to_numpy(dtype=float, na_value=np.nan)
 
 
-def _is_number_or_missing(value: Any) -> bool:
-    if isinstance(value, bool | np.bool_ | complex):
-        return False
-    return value is None or value is pd.NA or pd.api.types.is_number(value)
+def is_number(value: Any) -> bool:
+    return pd.api.types.is_number(value) and not isinstance(value, bool | np.bool_ | complex)
 
 
 def _one_row_a_date(frame: pd.DataFrame, what: str) -> pd.DataFrame:
@@ -121,12 +144,22 @@ def _check_values(frame: pd.DataFrame, what: str, simulated: bool) -> None:
             f"{what} hold {_first(frame, values < -1)}, a loss of more than 100%. "
             "If they are in percent, divide them by 100."
         )
-    if lowest > 0 and not simulated and np.nanmedian(values) > 0.5:
-        log.warning(
-            "%s are all positive and mostly above +50%% a row. They are taken as decimal returns; "
-            "if they are prices, pass prices.pct_change().",
-            what,
-        )
+    if highest > 0.5 and not simulated:
+        _refuse_prices(frame, what)
+
+
+def _refuse_prices(frame: pd.DataFrame, what: str) -> None:
+    """No asset gains on every row, and over 50% on most."""
+    values = frame.to_numpy()
+    for column in np.flatnonzero(np.fmin.reduce(values) > 0):
+        present = values[~np.isnan(values[:, column]), column]
+        if len(present) >= _ENOUGH_TO_TELL and np.median(present) > 0.5:
+            raise BacktestError(
+                f"{what} of {frame.columns[column]!r} are all positive and typically "
+                f"{np.median(present):+,.0%} a row, so they are not decimal returns. For prices, "
+                "use prices.pct_change(), or --kind prices for a file; for 1 + r, subtract 1; "
+                "for a yield in percent, give the return of each row."
+            )
 
 
 def _first(frame: pd.DataFrame, faulty: np.ndarray) -> str:

@@ -15,6 +15,7 @@ from backtest.api import labelled, split_options
 from backtest.desk import DecisionFailed, Desk
 from backtest.engine import walk
 from backtest.errors import BacktestError, suggest
+from backtest.frames import is_number
 from backtest.market import prepare
 from backtest.notes import warn_of_units
 from backtest.progress import Listener, listening
@@ -112,7 +113,7 @@ def _in_column_order(holdings: Any, assets: pd.Index) -> np.ndarray:
         if name in seen:
             raise BacktestError(f"The holdings have {name!r} twice. Add the two up.")
         seen.add(name)
-        if not (pd.api.types.is_number(weight) and np.isfinite(float(weight))):
+        if not (is_number(weight) and np.isfinite(float(weight))):
             raise BacktestError(f"The holding of {name!r} is {weight!r}. Give a weight, like 0.25.")
         if name in assets:
             held[assets.get_loc(name)] = weight

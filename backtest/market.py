@@ -151,7 +151,20 @@ def _inferred_periods(dates: pd.DatetimeIndex) -> float:
 
 
 def _on_dates(series: pd.Series, dates: pd.Index, what: str, simulated: bool = False) -> pd.Series:
-    return checked_returns(series, what, simulated=simulated).iloc[:, 0].reindex(dates)
+    """The series' value on each date, which must be the return over the same span as the row."""
+    own = checked_returns(series, what, simulated=simulated).iloc[:, 0].dropna()
+    first, last = max(own.index[0], dates[0]), min(own.index[-1], dates[-1])
+    inside, rows = own.loc[first:last], dates[(dates >= first) & (dates <= last)]
+    fewer, more = sorted([len(inside), len(rows)])
+    if fewer > 1 and more > 2 * fewer:
+        raise BacktestError(
+            f"{what} have {len(inside):,} values from {day(first)} to {day(last)}, where the "
+            f"assets have {len(rows):,} rows. Give both over the same periods; "
+            "(1 + daily).resample('ME').prod() - 1 compounds days to months."
+        )
+    if skipped := np.count_nonzero(inside[~inside.index.isin(rows)]):
+        log.warning("%s on %d dates are left out: the assets have no row there.", what, skipped)
+    return own.reindex(dates)
 
 
 def _cash_returns(
@@ -162,7 +175,8 @@ def _cash_returns(
     if used.hasnans:
         raise BacktestError(
             f"The risk-free series has no value on {day(used.index[used.isna().argmax()])} "
-            f"({used.isna().sum()} rows in all). Fill them in, or give a fixed rate."
+            f"({used.isna().sum()} rows in all). Fill them in, give a fixed rate, or leave "
+            "those dates out with --start or --end."
         )
     if used.mean() * periods_per_year > 0.3:
         log.warning(

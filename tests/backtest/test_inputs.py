@@ -13,9 +13,11 @@ from backtest import BacktestError
 from backtest.cli.options import OPTIONS
 from backtest.config_file import KEYS
 from backtest.settings import Settings
+from strategies import StrategyError
 from tests.backtest.markets import random_returns
 
 RETURNS = random_returns(20, 3)
+CLOCKS_GO_BACK = pd.date_range("2020-11-01", periods=20, freq="h", tz="America/New_York")
 
 
 def run(returns=RETURNS, **options):
@@ -34,6 +36,8 @@ SAME = {
     "a time zone": RETURNS.tz_localize("Asia/Tokyo"),
     "periods": RETURNS.to_period("D"),
     "text dates": RETURNS.set_axis(RETURNS.index.strftime("%F")),
+    "Arrow dates": RETURNS.set_axis(RETURNS.index.astype("timestamp[us][pyarrow]")),
+    "dates as categories": RETURNS.set_axis(pd.CategoricalIndex(RETURNS.index)),
     "date objects": RETURNS.set_axis(RETURNS.index.date),
     "nullable floats": RETURNS.astype("Float64"),
     "objects": RETURNS.map(decimal.Decimal),
@@ -56,6 +60,10 @@ REFUSED = [
     (with_cell("0.01"), "'0.01' for 'B' on 2021-01-13"),
     (with_cell(True), "True for 'B'"),
     (RETURNS.assign(when=RETURNS.index), "'when' .* not a number"),
+    (RETURNS.stack(), "2 levels in their index.*unstack"),
+    (RETURNS.set_axis(CLOCKS_GO_BACK), "01:00:00 twice.*tz_convert"),
+    ((1 + RETURNS).cumprod(), "'A' are all positive.*pct_change"),
+    (RETURNS.assign(B=100 * (1 + RETURNS["B"]).cumprod()), "'B' are all positive"),
     (RETURNS * np.nan, "nothing but missing"),
 ]
 BAD_OPTIONS = [
@@ -73,7 +81,10 @@ BAD_OPTIONS = [
     ({"risk_free": 4}, "0.04 or 4%"),
     ({"risk_free": "b"}, "Did you mean 'B'"),
     ({"risk_free": RETURNS["A"][:-1]}, "no value on 2021-01-29"),
-    ({"risk_free": RETURNS}, "annual rate"),
+    ({"risk_free": RETURNS}, "a Series by date, not as DataFrame"),
+    ({"benchmark": RETURNS["A"].to_numpy()}, "a Series by date, not as ndarray"),
+    ({"benchmark": (1 + RETURNS["A"]).cumprod()}, "benchmark's returns of 'A' are all positive"),
+    ({"benchmark": RETURNS["A"][::5]}, "4 values .* 16 rows"),
     ({"benchmark": "inverse-vol"}, "Did you mean 'inverse-volatility'"),
     ({"benchmark": RETURNS["A"][:3]}, "no value from"),
     ({"max_missing": 5}, "fraction"),
@@ -106,10 +117,51 @@ def test_missing_values_of_every_type_are_gaps():
         assert run(table).returns.equals(run(with_cell(np.nan)).returns)
 
 
-def test_prices_and_annual_yields_draw_a_warning(caplog):
-    run((1 + RETURNS).cumprod(), risk_free=pd.Series(0.04, RETURNS.index))
-    assert "pct_change" in caplog.text
+def test_annual_yields_draw_a_warning(caplog):
+    run(risk_free=pd.Series(0.04, RETURNS.index))
     assert "annual yields" in caplog.text
+
+
+@pytest.mark.parametrize("option", ["risk_free", "benchmark"])
+def test_a_daily_series_is_not_taken_for_monthly_returns(option):
+    monthly = RETURNS.set_axis(pd.date_range("2021-01", periods=20, freq="BME"))
+    with pytest.raises(BacktestError, match="20 rows. Give both over the same periods"):
+        run(monthly, **{option: pd.Series(1e-4, pd.bdate_range("2020", "2023"))})
+
+
+def test_a_benchmark_return_between_rows_is_not_dropped_unseen(caplog):
+    benchmark = RETURNS["A"].rename(("Close", "A"))
+    assert run(benchmark=benchmark).benchmark.name == "('Close', 'A')"
+    assert not caplog.text
+    run(RETURNS.drop(RETURNS.index[[8, 12]]), benchmark=benchmark)
+    assert "on 2 dates are left out" in caplog.text
+
+
+def test_hourly_periods_keep_their_hours():
+    hours = pd.period_range("2021-01-04", periods=20, freq="h")
+    assert run(RETURNS.set_axis(hours)).returns.index.hour.tolist() == list(range(5, 20))
+
+
+def test_numbered_columns_become_text_with_a_warning(caplog):
+    result = run(RETURNS.set_axis([7, 8, 9], axis=1))
+    assert result.weights["inverse-volatility"].columns.tolist() == ["7", "8", "9"]
+    assert "the column 7 is '7'" in caplog.text
+
+
+def test_strategies_may_come_from_a_generator():
+    names = ["equal-weight", "inverse-volatility"]
+    assert list(backtest.run(RETURNS, (name for name in names), window=5).returns) == names
+
+
+@pytest.mark.parametrize("weights", [{"A": 1.0}, RETURNS.mean(), RETURNS])
+def test_weights_in_place_of_a_strategy_get_a_hint(weights):
+    with pytest.raises(StrategyError, match="lambda window"):
+        backtest.run(RETURNS, weights, window=5)
+
+
+def test_a_holding_is_not_a_truth_value():
+    with pytest.raises(BacktestError, match="holding of 'A' is True"):
+        backtest.next_weights(RETURNS, "equal-weight", window=5, holdings={"A": True})
 
 
 def test_a_cost_or_rate_that_looks_like_other_units_draws_a_warning(caplog):
