@@ -3,10 +3,8 @@
 Importing the package is quick: pandas is imported by the first call of `load`.
 """
 
-from data_loaders.catalog import builtin_datasets
 from data_loaders.dataset import Dataset
 from data_loaders.errors import DataError, DownloadError
 from data_loaders.loading import load
-from data_loaders.options import ReadOptions
 
-__all__ = ["DataError", "Dataset", "DownloadError", "ReadOptions", "builtin_datasets", "load"]
+__all__ = ["DataError", "Dataset", "DownloadError", "load"]

@@ -33,19 +33,15 @@ def assemble(source: Source, options: ReadOptions) -> Dataset:
     if not source.simulated:
         notes += notes_on(returns, first_prices)
 
-    def reference(name: str | None, cash: bool) -> pd.Series | None:
-        if not name:
-            return None
-        own = _only(source.panels, lambda other: other == name)
+    risk_free = benchmark = None
+    if options.set_aside:
         calendar = everything.dropna(how="all").index.union(list(first_prices.values()))
-        series = references.on_dates(joining.joined_returns(own)[name], returns.index, calendar)
-        notes.extend(references.gaps_in(series))
-        if cash and not source.simulated:
-            notes.extend(references.checked_cash(series, own[0].kind == "prices"))
-        return series
-
-    risk_free = reference(options.risk_free_column, cash=True)
-    benchmark = reference(options.benchmark_column, cash=False)
+    if name := options.risk_free_column:
+        risk_free, from_prices = _reference(name, source, returns.index, calendar, notes)
+        notes += [] if source.simulated else references.checked_cash(risk_free, from_prices)
+    if name := options.benchmark_column:
+        benchmark, _ = _reference(name, source, returns.index, calendar, notes)
+        notes += references.out_of_step(benchmark, returns)
     vintages = dict.fromkeys(panel.vintage for panel in source.panels if panel.vintage)
     return Dataset(
         returns=returns,
@@ -58,6 +54,23 @@ def assemble(source: Source, options: ReadOptions) -> Dataset:
         risk_free=risk_free,
         benchmark=benchmark,
     )
+
+
+def _reference(
+    name: str, source: Source, dates: pd.Index, calendar: pd.Index, notes: list[str]
+) -> tuple[pd.Series, bool]:
+    """The risk-free or benchmark returns on the assets' dates, and whether they were prices."""
+    panels = _only(source.panels, lambda other: other == name)
+    own, from_prices = joining.joined_returns(panels)[name], panels[0].kind == "prices"
+    series = references.on_dates(own, dates, calendar)
+    closed = references.holidays(series, own, from_prices)
+    if len(closed):
+        series = series.mask(dates.isin(closed), 0.0)
+        notes.append(
+            f"{name} has no value on {counted(len(closed), 'day')} of the assets, first on "
+            f"{closed[0]:%Y-%m-%d}. It earns 0 there, as on a holiday."
+        )
+    return series, from_prices
 
 
 def _with_checked_names(source: Source, options: ReadOptions) -> ReadOptions:
@@ -88,6 +101,8 @@ def _hint(name: str, names: list[str]) -> str:
             "Give an annual rate, or another column; for French's Treasury bill rate, add "
             "french:F-F_Research_Data_Factors_daily --drop Mkt-RF --drop SMB --drop HML."
         )
+    if "," in name and all(part.strip() in names for part in name.split(",")):
+        return "Give one name; --drop can be repeated."
     return suggestion(name, names)
 
 

@@ -20,7 +20,8 @@ def load(source: str | Path | Sequence[str | Path], **options: Any) -> Dataset:
         ``ff48``, ``french:<library name>``, ``demo``, ``gaussian:assets=50,periods=2000,seed=0``,
         a file, a folder, or a list of files and French's names. A `Path` is always a path.
     **options
-        The fields of `ReadOptions`.
+        The flags that docs/data.md lists, with ``_`` for ``-``, and ``risk_free_column`` and
+        ``benchmark_column``, which take a series out of the assets.
 
     Raises
     ------

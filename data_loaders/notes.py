@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.errors import counted, listing
-from data_loaders.panel import spacing
+from data_loaders.panel import frequency, spacing
 
 _SPLIT_FALL, _SPLIT_RISE = -0.45, 0.9  # two for one is -50%, give or take the day's move
 _WILD_FALL, _WILD_RISE = -0.9, 9.0
@@ -51,9 +51,13 @@ def _gaps(returns: pd.DataFrame, first_prices: Mapping[str, pd.Timestamp]) -> li
 
 
 def _partial_histories(returns: pd.DataFrame) -> list[str]:
-    late, early = (returns.columns[returns.iloc[row].isna()] for row in (0, -1))
-    notes = [f"No return on the first date: {listing(late, 5)}."] if len(late) else []
-    return notes + ([f"No return on the last date: {listing(early, 5)}."] if len(early) else [])
+    notes = []
+    for heading, rows in (("start late", returns), ("end early", returns[::-1])):
+        if len(names := rows.columns[rows.iloc[0].isna()]):
+            days = rows[names].notna().idxmax()
+            shown = listing([f"{name} ({day:%Y-%m-%d})" for name, day in days.items()], 5)
+            notes.append(f"Returns that {heading}: {shown}.")
+    return notes
 
 
 def _padded_histories(returns: pd.DataFrame) -> list[str]:
@@ -71,10 +75,18 @@ def _padded_histories(returns: pd.DataFrame) -> list[str]:
 
 def _hole_in_calendar(dates: pd.Index) -> list[str]:
     steps = np.diff(dates.to_numpy("datetime64[D]")).astype(int)
-    if not len(steps) or steps.max() <= max(14, 1.9 * spacing(dates)):
+    holes = np.flatnonzero(steps > max(14, 1.9 * spacing(dates)))
+    if not len(holes):
         return []
     before, after = dates[steps.argmax()], dates[steps.argmax() + 1]
-    return [f"There are no rows between {before:%Y-%m-%d} and {after:%Y-%m-%d}."]
+    note = f"There are no rows between {before:%Y-%m-%d} and {after:%Y-%m-%d}."
+    if len(holes) > 1:
+        note += (
+            f" The calendar has {len(holes):,} such holes, from {dates[holes[0]]:%Y-%m-%d} to "
+            f"{dates[holes[-1] + 1]:%Y-%m-%d}, yet every row counts as {frequency(dates)}. If the "
+            "frequency changes, keep to one with --start or --end."
+        )
+    return [note]
 
 
 def _shifted_weekdays(dates: pd.DatetimeIndex) -> list[str]:

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from data_loaders.errors import DataError, counted
+from data_loaders.errors import DataError
 from data_loaders.panel import MONTH_END_DAYS, frequency, spacing
 
 _HIGH_RATE, _IMPOSSIBLE_RATE = 0.15, 1.0  # a year
 _IMPOSSIBLE_DAILY_MOVE = 0.03
+_HIGH_VOLATILITY = 0.01  # a year; funds of Treasury bills have a quarter of that
+_LONGEST_CLOSURE = pd.Timedelta(days=11)  # from close to close around a week of holidays
 
 
 def on_dates(series: pd.Series, dates: pd.Index, calendar: pd.Index) -> pd.Series:
@@ -32,17 +34,43 @@ def on_dates(series: pd.Series, dates: pd.Index, calendar: pd.Index) -> pd.Serie
     return aligned.rename(series.name)
 
 
-def gaps_in(series: pd.Series) -> list[str]:
-    missing = series.index[series.isna()]
-    if missing.empty:
+def holidays(aligned: pd.Series, own: pd.Series, from_prices: bool) -> pd.Index:
+    """The days without a value on which the series stood still, since its next return spans them.
+
+    A blank among returns is not such a day: that return is unknown.
+    """
+    missing = aligned.index[aligned.isna()]
+    if missing.empty or frequency(aligned.index) != "daily":
+        return missing[:0]
+    known = own.dropna().index
+    missing = missing[(missing > known[0]) & (missing < known[-1])]
+    following = known.searchsorted(missing)
+    missing = missing[known[following] - known[following - 1] <= _LONGEST_CLOSURE]
+    return missing if from_prices else missing.difference(own.index)
+
+
+def out_of_step(benchmark: pd.Series, returns: pd.DataFrame) -> list[str]:
+    """Vendors date a week or a month by its first day or by its last, and do not say which."""
+    market = returns.mean(axis=1)
+    rows = benchmark.count()
+    if rows < 20 or not (benchmark.std() > 0 and market.std() > 0):
         return []
-    rows = counted(len(missing), "row")
-    return [f"{series.name} has no value on {rows}, from {missing[0]:%Y-%m-%d}."]
+    with np.errstate(all="ignore"):
+        same, later, earlier = (
+            market.corr(benchmark.shift(step), min_periods=10) for step in (0, -1, 1)
+        )
+    best, side = max((later, "next"), (earlier, "previous"))
+    if not best > max(0.5, 3.5 / np.sqrt(rows), same + 0.2):
+        return []
+    return [
+        f"The benchmark {benchmark.name} looks a row out of step: the assets' mean return has a "
+        f"correlation of {same:.2f} with it, but {best:.2f} with its {side} row. Beta and tracking "
+        "error are wrong unless both date each row by the day of its close."
+    ]
 
 
 def annual_rate(returns: pd.Series) -> float:
-    days = spacing(returns.index)
-    return float(returns.mean() * (252 if days < 4 else 365.25 / days))
+    return float(returns.mean() * _rows_a_year(returns.index))
 
 
 def checked_cash(risk_free: pd.Series, from_prices: bool) -> list[str]:
@@ -51,7 +79,7 @@ def checked_cash(risk_free: pd.Series, from_prices: bool) -> list[str]:
     a_year = annual_rate(moves)
     jumps = from_prices and moves.max() > _IMPOSSIBLE_DAILY_MOVE * np.sqrt(spacing(moves.index))
     if not jumps and a_year <= _HIGH_RATE and (a_year > 0 or not from_prices):
-        return []
+        return _unsteady_price(risk_free) if from_prices else []
     size = f"{moves.max():.0%} in one row" if jumps else f"{a_year:.0%} a year"
     reading = "the price of a cash fund" if from_prices else "each row's return"
     message = (
@@ -62,6 +90,23 @@ def checked_cash(risk_free: pd.Series, from_prices: bool) -> list[str]:
     if jumps or a_year > _IMPOSSIBLE_RATE:
         raise DataError(message)
     return [message]
+
+
+def _unsteady_price(risk_free: pd.Series) -> list[str]:
+    year = _rows_a_year(risk_free.index)
+    volatility = risk_free.std() * np.sqrt(year)
+    if year < 11 or not volatility > _HIGH_VOLATILITY:  # over longer rows, rates do vary so much
+        return []
+    return [
+        f"The risk-free series {risk_free.name}, read as the price of a cash fund, has a "
+        f"volatility of {volatility:.1%} a year. If it is an annual yield, or a price that leaves "
+        "out the interest paid, give one annual rate instead, as in --risk-free 0.04."
+    ]
+
+
+def _rows_a_year(dates: pd.Index) -> float:
+    days = spacing(dates)
+    return 252 if days < 4 else 365.25 / days
 
 
 def _matched(own: pd.Series, dates: pd.Index) -> pd.Series:

@@ -7,7 +7,7 @@ from backtest.cli.terminal import show
 
 def datasets() -> None:
     """List the data sets that have a name."""
-    from data_loaders import builtin_datasets
+    from data_loaders.catalog import builtin_datasets
 
     for dataset in builtin_datasets():
         first = f"{dataset.name:<14}"

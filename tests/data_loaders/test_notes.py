@@ -1,6 +1,7 @@
 """What can be read but may be a mistake is read as given, with a note."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.data_loaders.samples import PRICES, RETURNS
@@ -8,8 +9,8 @@ from tests.data_loaders.samples import PRICES, RETURNS
 EARLY = PRICES.index < "2024-02"
 NOTES = {
     "on 2024-02-01. Check for a split": PRICES.assign(BBB=PRICES["BBB"] * np.where(EARLY, 1, 0.5)),
-    "No return on the first date: BBB": PRICES.assign(BBB=PRICES["BBB"][~EARLY]),
-    "No return on the last date: BBB": PRICES.assign(BBB=PRICES["BBB"][EARLY]),
+    "start late: BBB (2024-02-02)": PRICES.assign(BBB=PRICES["BBB"][~EARLY]),
+    "end early: BBB (2024-01-31)": PRICES.assign(BBB=PRICES["BBB"][EARLY]),
     "no values, so left out: BBB": PRICES.assign(BBB=np.nan),
     "text and no numbers, so left out: Remark": PRICES.assign(Remark="checked"),
     "days without trading: 2024-01-04": PRICES.drop(PRICES.index[2]).reindex(PRICES.index),
@@ -40,3 +41,10 @@ def test_decimals_read_as_percent(read):
 def test_prices_among_returns(read):
     notes = read(RETURNS.assign(Level=PRICES["CCC"]).to_csv(), kind="returns").notes
     assert "20 times as large as the other assets': Level" in notes[0]
+
+
+def test_a_history_that_is_monthly_at_first(read):
+    months = pd.date_range("2023-01-31", periods=12, freq="ME")
+    dates = months.append(RETURNS.index[:-12]).rename("Date")
+    (note,) = read(RETURNS.set_axis(dates).to_csv(), kind="returns").notes
+    assert "11 such holes, from 2023-01-31 to 2023-12-31, yet every row counts as daily" in note

@@ -90,3 +90,40 @@ def test_a_yield_beside_prices_does_not_pass_for_the_price_of_cash(read):
     fund = read(PRICES.assign(Bill=1.0001 ** np.arange(41)).to_csv(), **options)
     np.testing.assert_allclose(fund.risk_free, 1e-4)
     assert fund.notes == ()
+
+
+def test_a_yield_that_moves_in_small_steps_is_still_doubted(read):
+    steps = 5 + 0.01 * (np.arange(41) // 5 % 2)
+    data = read(PRICES.assign(Bill=steps).to_csv(), kind="prices", risk_free_column="Bill")
+    assert "volatility of 1.4% a year. If it is an annual yield" in data.notes[0]
+
+
+def test_a_price_stands_still_on_its_own_holidays(read):
+    prices = PRICES.assign(Bill=1.0001 ** np.arange(41))
+    prices.loc[prices.index[[5, 20]], ["Bill", "BBB"]] = np.nan
+    data = read(prices.to_csv(), kind="prices", risk_free_column="Bill", benchmark_column="BBB")
+    for series in (data.risk_free, data.benchmark):
+        np.testing.assert_allclose(series, prices[series.name].ffill().pct_change()[1:], atol=1e-15)
+    assert "Bill has no value on 2 days of the assets, first on 2024-01-09" in data.notes[0]
+
+
+def test_only_a_short_absence_from_its_own_calendar_is_a_holiday_of_a_rate(write):
+    rate = DAILY.drop([DAYS[5], *DAYS[50:70], DAYS[-1]])
+    rate[DAYS[100]] = np.nan
+    paths = [write(DAILY.rename("Fund").to_csv()), write(rate.to_csv(), "rate.csv")]
+    read = load(paths, kind="returns", risk_free_column="RF").risk_free
+    assert list(read.index[read == 0]) == [DAYS[5]]
+    assert list(read.index[read.isna()]) == [*DAYS[50:70], DAYS[100], DAYS[-1]]
+
+
+@pytest.mark.parametrize(("dated_by", "warned"), [("MS", True), ("ME", False)])
+def test_months_dated_by_their_first_day_are_out_of_step_with_a_daily_benchmark(
+    dated_by, warned, write
+):
+    days = pd.bdate_range("2018", "2022-12-31", name="Date")
+    moves = np.random.default_rng(0).normal(0, 0.01, len(days))
+    index = pd.Series(np.cumprod(1 + moves), days, name="Index")
+    fund = index.resample(dated_by).last().rename("Fund")
+    paths = [write(fund.to_csv()), write(index.to_csv(), "index.csv")]
+    notes = " ".join(load(paths, kind="prices", benchmark_column="Index").notes)
+    assert ("a row out of step" in notes and "with its next row" in notes) == warned

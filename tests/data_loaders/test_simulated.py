@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from data_loaders import DataError, builtin_datasets, load
+from data_loaders import DataError, load
+from data_loaders.catalog import builtin_datasets
 
 
 def test_gaussian_has_the_papers_moments():
