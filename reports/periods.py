@@ -16,6 +16,7 @@ CALENDARS = (
     (175, 190, 2),
     (355, 375, 1),
 )
+CALENDAR_TOLERANCE = 0.025  # 261 weekdays and 244 Asian trading days are further from 252
 PERIOD_NAMES = {52: "week", 12: "month", 4: "quarter", 1: "year"}
 
 
@@ -44,6 +45,25 @@ def infer_periods_per_year(index: pd.Index) -> float:
         )
     days, rows_a_day = np.unique(stamps.astype("datetime64[D]"), return_counts=True)
     return _days_per_year(days) * float(np.median(rows_a_day))
+
+
+def doubts_on_annual_figures(
+    index: pd.Index, year: float, simulated: bool, remedy: str = ""
+) -> list[str]:
+    """Why figures annualised at `year` rows may differ from those by the calendar."""
+    if len(index) < 0.95 * year:
+        return ["The period is under a year, so annual figures are extrapolated."]
+    if simulated or not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
+        return []
+    years = (index[-1] - index[0]) / pd.Timedelta(days=DAYS_A_YEAR)
+    observed = (len(index) - 1) / years
+    if not abs(observed / year - 1) > CALENDAR_TOLERANCE:
+        return []
+    return [
+        f"Annual figures assume {round(year, 2):,g} rows a year, but the dates have "
+        f"{observed:,.{0 if observed > 20 else 1}f}, so the CAGR is not that of calendar years."
+        + remedy
+    ]
 
 
 def _days_per_year(days: np.ndarray) -> float:

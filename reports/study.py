@@ -41,8 +41,10 @@ class Study:
         Headings with a line of text each: the rules of the run; hashes and versions.
     events
         Columns date, strategy, kind, asset and detail. The report counts them by kind.
-    notes
-        Remarks on the data, such as gaps.
+    descriptions
+        For each label, a line on what the strategy is.
+    notes, cautions
+        Remarks on the data, such as gaps; and those that belong on the first page.
     """
 
     returns: pd.DataFrame
@@ -61,7 +63,9 @@ class Study:
     conventions: Mapping[str, str] = field(default_factory=dict)
     provenance: Mapping[str, str] = field(default_factory=dict)
     events: pd.DataFrame | None = None
+    descriptions: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    cautions: Sequence[str] = ()
 
     def _repr_html_(self) -> str:
         from reports.output import summary_html

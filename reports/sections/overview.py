@@ -10,6 +10,7 @@ from reports.comparison import growth_chart
 from reports.content import Block, Facts, Paragraph, Section
 from reports.drawdowns import in_span
 from reports.formats import day, listed, number, percent, plural
+from reports.periods import doubts_on_annual_figures
 from reports.sections.luck import verdict
 from reports.sections.tables import known, metric_table
 
@@ -87,7 +88,9 @@ def _record(analysis: Analysis, label: str) -> str:
 
 
 def _cautions(analysis: Analysis) -> list[str]:
+    study = analysis.study
     cautions = [
+        *([study.cautions] if isinstance(study.cautions, str) else study.cautions),
         *_not_returns(analysis),
         *_short_records(analysis),
         *_holds(analysis),
@@ -95,8 +98,7 @@ def _cautions(analysis: Analysis) -> list[str]:
     ]
     if analysis.year_assumed:
         cautions.append("The rows have no dates, so annual figures assume 252 rows a year.")
-    if len(analysis.returns) < 0.95 * analysis.year:
-        cautions.append("The period is under a year, so annual figures are extrapolated.")
+    cautions += doubts_on_annual_figures(analysis.returns.index, analysis.year, study.simulated)
     if len(analysis.drawn) < len(analysis.metrics):
         cautions.append(
             f"This page and the charts show the {MOST_DRAWN} highest Sharpe ratios of "

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from reports.analysis import Analysis
-from reports.content import Block, Facts, Heatmap, Row, Section, Table
+from reports.content import Block, Facts, Heatmap, Paragraph, Row, Section, Table
 from reports.drawdowns import worst_episodes
 from reports.formats import MONTHS, count, day, number, percent, scientific, shortened
 from reports.sections.holdings import latest_holdings, weights_chart
@@ -12,6 +12,7 @@ from reports.sections.overview import HEADLINE
 from reports.sections.tables import COLUMNS
 
 LONGEST_HEADING = 240
+LONGEST_DESCRIPTION = 600
 
 
 def profile_sections(analysis: Analysis) -> list[Section]:
@@ -26,6 +27,8 @@ def profile_sections(analysis: Analysis) -> list[Section]:
         row, style = analysis.metrics.loc[label], analysis.styles[label]
         headline = {COLUMNS[key].heading: COLUMNS[key].format(row[key]) for key in HEADLINE}
         blocks: list[Block] = [Facts(headline, strip=True)]
+        if description := analysis.study.descriptions.get(label):
+            blocks.insert(0, Paragraph(shortened(description, LONGEST_DESCRIPTION), "note"))
         falls = _worst_drawdowns(returns[label], analysis.period)
         weights = analysis.weights(label)
         if weights.empty:
@@ -57,6 +60,8 @@ def _monthly_heatmaps(returns: pd.DataFrame, year: float) -> dict[str, Heatmap]:
     sizes = [table.iloc[:, :12].abs().to_numpy() for table in tables.values()]
     reach = float(np.median([np.nanquantile(each, 0.97) for each in sizes]))
     title, note = "Monthly returns", "In percent. The first and last month and year may be partial."
+    if 12 < year < 200:
+        note += " A row that spans two months counts in the month of its date."
     if year < 12:
         tables = {label: table.dropna(axis=1, how="all") for label, table in tables.items()}
         title, note = "Returns by period", "In percent, under the month of each row's date."

@@ -78,7 +78,8 @@ def metrics_section(analysis: Analysis) -> Section:
         note = (
             "Turnover is purchases plus sales as a share of wealth. Cost drag is the CAGR lost to "
             "costs. Effective assets is the number of equal holdings that would be as "
-            f"concentrated; it and the largest weight are means over all {period}s."
+            f"concentrated; it and the largest weight are means over the {period}s "
+            "with any holding."
         )
         title = "Trading and concentration"
         blocks.append(metric_table(analysis, title, trading, analysis.strategies, note))
@@ -109,9 +110,14 @@ def metric_table(
     mark_best: bool = False,
 ) -> Table:
     columns = [[analysis.name_cell(label) for label in labels]]
+    metrics = analysis.metrics
+    # A record that ends in ruin, or covers another period, cannot be the best.
+    comparable = (metrics["total_return"] > -1) & (
+        metrics["periods"] >= 0.95 * len(analysis.returns)
+    )
     for key in keys:
-        values, column = analysis.metrics.loc[list(labels), key], COLUMNS[key]
-        scores = (values * column.best).where(analysis.metrics["total_return"] > -1)
+        values, column = metrics.loc[list(labels), key], COLUMNS[key]
+        scores = (values * column.best).where(comparable)
         texts = values.map(column.format)
         # Figures that print alike are equally good.
         best = set(texts[scores == scores.max()]) if mark_best and column.best else set()

@@ -83,7 +83,7 @@ HOLDS = pd.DataFrame({"date": RETURNS.index[:3], "strategy": "b", "kind": "hold"
         (RETURNS.assign(a=[0.01, -1.2] + [np.nan] * 598), "which ended a on 1974-01-02"),
         (RETURNS.assign(b=RETURNS["b"].iloc[100:]), "only part of the period for b (1974-05-21"),
         (RETURNS.iloc[:63], "annual figures are extrapolated"),
-        (RETURNS.reset_index(drop=True), "assume 252 rows a year"),
+        (RETURNS.reset_index(drop=True), "no dates, so annual figures assume 252"),
         (100 * (1 + RETURNS).cumprod(), "If they are prices"),
         (Study(RETURNS, events=HOLDS), "after a failure for b (3 decisions)"),
         (Study(RETURNS, traded=RETURNS * 0 + 0.5, cost_bps=0), "would pay about 12.6%"),
@@ -192,3 +192,15 @@ def test_a_tick_s_label_is_its_place(low, span, as_percent):
 def test_the_same_study_gives_the_same_file(suffix, tmp_path):
     first, second = (write_report(RETURNS, tmp_path / f"{name}.{suffix}") for name in "ab")
     assert first.read_bytes() == second.read_bytes()
+
+
+def test_a_record_of_another_period_is_not_marked_as_the_best():
+    returns = RETURNS.assign(late=0.01 + RETURNS["a"][-200:] / 2)
+    (table,) = [b for b in full_report(Analysis(returns)).sections[0].blocks if hasattr(b, "rows")]
+    marked = {row[0].text for row in table.rows if any(cell.strong for cell in row)}
+    assert marked and "late" not in marked
+
+
+def test_weeks_are_said_to_count_in_the_month_of_their_date():
+    weeks = RETURNS[:60].set_axis(pd.date_range("2020-01-03", periods=60, freq="W-FRI"))
+    assert "counts in the month of its date" in whole(weeks).text
