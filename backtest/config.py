@@ -7,9 +7,10 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from backtest.config_file import READ_KEYS, read_config
+from backtest.config_file import READ_KEYS, is_named_dataset, read_config
 from backtest.errors import BacktestError, suggest
 from backtest.settings import Settings
+from backtest.staging import RECORD
 
 REPORT_FORMATS = ("html", "pdf")
 
@@ -33,6 +34,7 @@ def make_config(
 ) -> Config:
     """A flag that was given replaces the file's value; one that was not is None or empty."""
     given = {key: value for key, value in flags.items() if value not in (None, [], ())}
+    _refuse_configs_as_data(given.get("data", ()))
     saved, base, repeats = read_config(file, extra_keys) if file else ({}, Path(), None)
     if "window" in given and str(given["window"]).lower() != "expanding":
         saved.pop("min_window", None)
@@ -51,6 +53,14 @@ def make_config(
         extra={key: values[key] for key in extra_keys if key in values},
         repeats=repeats,
     )
+
+
+def _refuse_configs_as_data(sources: Collection[str]) -> None:
+    for source in sources:
+        is_run = not is_named_dataset(source) and Path(source, RECORD).is_file()
+        if is_run or source.endswith(".toml"):
+            what = "a saved run" if is_run else "a config file"
+            raise BacktestError(f"{source} is {what}, not data. Put --config before it.")
 
 
 def report_formats(value: str | list[str]) -> tuple[str, ...]:

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import logging
 import threading
 from collections.abc import Iterator
 
+import numpy as np
+
 from backtest.frames import day
 from backtest.settings import Settings
 from backtest.track import Track
+from reports.formats import listed, plural
 
 log = logging.getLogger("backtest")
 
+NEVER_ELIGIBLE = "Never eligible, so never held"
 MOST_WARNINGS = 10  # that the record keeps for a strategy
 
 
@@ -41,13 +46,25 @@ def warn_of_events(track: Track) -> None:
 
 
 def window_notes(track: Track) -> list[str]:
-    """How often the windows were not the data as they stand. It is the same for every strategy."""
-    words = {
-        "with_ineligible": "Windows that left out an ineligible asset",
-        "with_gaps": "Windows with gaps, filled with the asset's mean",
-        "with_outliers": "Windows with outliers, replaced by the asset's mean",
-    }
-    return [f"{text}: {track.windows[key]:,}." for key, text in words.items() if track.windows[key]]
+    """How often the windows were not the data as they stand. Strategies that last see the same."""
+    tally, assets = track.windows, track.market.assets
+    windows = functools.partial(plural, noun="window")
+    notes = []
+    if tally.with_ineligible:
+        most_first = np.argsort(-tally.left_out, kind="stable")[: np.count_nonzero(tally.left_out)]
+        names = listed([f"{assets[at]} ({tally.left_out[at]:,})" for at in most_first])
+        notes.append(f"{windows(tally.with_ineligible)} left out an ineligible asset: {names}.")
+        never = assets[tally.left_out == tally.screened]
+        if len(never) and not (track.ruined or track.failure):  # else it may have been, later on
+            notes.append(
+                f"{NEVER_ELIGIBLE}: {listed(list(never))}. Too much of every window was missing; "
+                "see --max-missing."
+            )
+    if tally.with_gaps:
+        notes.append(f"{windows(tally.with_gaps)} had gaps, filled with the asset's mean.")
+    if tally.with_outliers:
+        notes.append(f"{windows(tally.with_outliers)} had outliers, replaced by the asset's mean.")
+    return notes
 
 
 @contextlib.contextmanager

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import collections
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from backtest.history import Tally
 from backtest.market import Market
 from backtest.tables import plain_table
 
@@ -36,7 +36,7 @@ class Track:
         self.reports: dict[int, dict[str, Any]] = {}  # by the first row that is held through
         self.eligible: dict[int, np.ndarray] = {}  # likewise, where some assets were left out
         self.logged: list[Event] = []
-        self.windows: collections.Counter[str] = collections.Counter()
+        self.windows = Tally(np.zeros(len(market.assets), dtype=int))
         self.failure: DecisionFailed | None = None
         self.ruined = False
         self.seconds = 0.0

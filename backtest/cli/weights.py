@@ -10,9 +10,12 @@ from backtest.cli.options import with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
 from backtest.config import Config
 from backtest.errors import BacktestError, suggest
+from reports.formats import listed
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from data_loaders import Dataset
 
 log = logging.getLogger("backtest")
 
@@ -43,7 +46,8 @@ def weights(
         target, held = _target_and_held(config, label, holdings, replay)
     table = target.to_frame("weight")
     if held is not None:
-        table["held"] = held.reindex(target.index, fill_value=0.0)
+        table = table.reindex(target.index.union(held.index, sort=False), fill_value=0.0)
+        table["held"] = held.reindex(table.index, fill_value=0.0)
         table["trade"] = table["weight"] - table["held"]
     lag = config.settings.lag
     when = f"{lag} row{'s' * (lag > 1)} after that close" if lag else "at that close"
@@ -65,12 +69,39 @@ def _target_and_held(
     specs = inputs.specs_of(config)
     chosen = _chosen(specs, label)
     dataset = inputs.dataset_of(config, [*specs, *inputs.saved_labels(config)])
-    held = read_holdings(holdings, assets=dataset.returns.columns) if holdings else None
+    held = offered = None
+    if holdings:
+        held = read_holdings(holdings, assets=dataset.returns.columns).loc[lambda held: held != 0]
+        offered = held.drop(_not_on_offer(dataset, config), errors="ignore")
+        if to_sell := list(held.index.difference(offered.index)):
+            log.warning("Held, but not among the assets, so sold: %s.", listed(to_sell))
     options = config.settings.to_dict()
     if dataset.benchmark is None and options["benchmark"] not in dataset.returns:
         options["benchmark"] = None  # it is a strategy, which has no bearing on the weights
-    target = next_weights(dataset, chosen, holdings=held, replay=replay, progress=True, **options)
+    target = next_weights(
+        dataset, chosen, holdings=offered, replay=replay, progress=True, **options
+    )
+    _warn_of_stale(target, dataset.returns)
     return target, held
+
+
+def _not_on_offer(dataset: "Dataset", config: Config) -> list[str]:
+    """The names that flags took out of the assets. Any other unknown name may be a typing error."""
+    dropped = config.reading.get("drop", [])
+    series = (dataset.risk_free, dataset.benchmark)
+    names = [dropped] if isinstance(dropped, str) else list(dropped)
+    names += [str(each.name) for each in series if each is not None]
+    return [name for name in dict.fromkeys(names) if name not in dataset.returns]
+
+
+def _warn_of_stale(target: "pd.Series", returns: "pd.DataFrame") -> None:
+    last = returns.loc[target.attrs["date"]].reindex(target.index)
+    if stale := list(target.index[(target != 0) & last.isna()]):
+        log.warning(
+            "Given weight without a value on the last row: %s. Check that each still trades, or "
+            "leave such assets out with --max-stale 1.",
+            listed(stale),
+        )
 
 
 def _chosen(specs: dict[str, Any], label: str | None) -> dict[str, Any]:

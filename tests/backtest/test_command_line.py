@@ -44,6 +44,8 @@ TYPOS = {
     "--asset-column ticker": "--asset-column",
     "--value-column close": "--value-column",
     "--drop Z": "--drop",
+    "--drop A,B": "--drop can be repeated",
+    "run.toml": "Put --config before it",
     "--date-format ddmm": "dmy",
     "--decimal comma": "--decimal",
     "--encoding utf9": "--encoding",
@@ -222,9 +224,9 @@ def test_a_narrow_terminal_gets_every_figure_within_its_width_and_a_pipe_whole_l
     cli, monkeypatch
 ):
     monkeypatch.setenv("COLUMNS", "40")
-    piped = cli(*EQUAL).out.splitlines()[3:]
+    piped = cli(*EQUAL).out.splitlines()[3:-2]
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    narrow = cli(*EQUAL).out.splitlines()[3:]
+    narrow = cli(*EQUAL).out.splitlines()[3:-2]
     assert max(map(len, narrow)) <= 40 < len(piped[-1])
     figures = [cell for line in narrow if "equal-weight" in line for cell in line.split()[1:]]
     assert figures == piped[-1].split()[1:]
