@@ -15,7 +15,7 @@ from backtest.settings import Settings
 from backtest.track import Track
 from strategies.alignment import aligned
 from strategies.errors import explain
-from strategies.window import Window, window_of
+from strategies.window import Window, is_no_trade, window_of
 
 Decider = Callable[[Window], Any]
 
@@ -38,7 +38,10 @@ class Desk:
         self._universe = (b"", self._assets[:0])
 
     def decide(self, stop: int, holdings: np.ndarray) -> np.ndarray | None:
-        """The target weight of every asset, from the rows before ``stop``; None is no trade."""
+        """The target weight of every asset, from the rows before ``stop``.
+
+        It is ``holdings`` itself where the strategy asks for no trade, and None where it failed.
+        """
         row = stop + self._settings.lag
         values, columns = self._history.window(stop)
         if columns is None:
@@ -46,10 +49,13 @@ class Desk:
 
         target = np.zeros_like(holdings)
         if len(columns):
-            chosen = self._ask(values, self._names(columns), stop, holdings[columns])
+            offered = holdings[columns]
+            chosen = self._ask(values, self._names(columns), stop, offered)
             if chosen is None:
                 return None
             target[columns] = chosen
+            if chosen is offered and np.array_equal(target, holdings):  # nothing must be sold
+                target = holdings
         else:
             self._track.log(row, "no-eligible-asset", "No asset is eligible, so all is in cash.")
         self._track.eligible[row] = columns
@@ -61,7 +67,9 @@ class Desk:
         window = window_of(values, assets, self._dates, stop, holdings, self._settings.seed)
         row = stop + self._settings.lag
         try:
-            return aligned(self._decider(window), window)
+            answer = self._decider(window)
+            weights = aligned(answer, window)
+            return holdings if is_no_trade(answer, window) else weights
         except (Exception, SystemExit) as error:
             _pass_on_interrupt(error)
             cause = explain(error).strip()

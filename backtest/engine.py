@@ -77,8 +77,9 @@ def walk(
     for row in _reported(range(decisions[0], len(earned)), progress):
         if row in is_decision:
             # Only what is known by now: the latest pending order, or else the drifted holdings.
-            order = desk.decide(row, orders[max(orders)] if orders else drifted)
-            if order is not None:
+            known = orders[max(orders)] if orders else drifted
+            order = desk.decide(row, known)
+            if order is not None and order is not known:
                 orders[row + lag] = order
         if row < track.first_row:
             continue

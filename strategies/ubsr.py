@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
+import pandas as pd
 
 import solvers
 from solvers.validation import non_negative_number, risk_return_balance
@@ -28,6 +29,12 @@ class UBSR(CertifiedStrategy):
         risk_return_balance(self.alpha)
         non_negative_number("trade_penalty_bps", self.trade_penalty_bps)
         self._check_solver(self.method)
+
+    def weights(self, window: Window) -> np.ndarray | pd.Series:
+        weights = super().weights(window)
+        # As a target, the same weights would trade back whatever drifts during a lag.
+        stays = self.trade_penalty_bps and abs(weights - window.held).max() < 1e-12
+        return window.holdings if stays else weights
 
     def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution:
         penalised = self.trade_penalty_bps > 0

@@ -32,10 +32,12 @@ class Window:
         "_rng",
         "_seed",
         "_stop",
+        "_untouched_holdings",
         "_values",
         "diagnostics",
     )
 
+    _held: np.ndarray
     diagnostics: dict[str, Any]
     """What the strategy has reported at this decision."""
 
@@ -75,6 +77,7 @@ class Window:
         self._seed = seed
         self._returns: pd.DataFrame | None = None
         self._holdings: pd.Series | None = None
+        self._untouched_holdings: pd.Series | None = None
         self._rng: np.random.Generator | None = None
         self.diagnostics = {}
 
@@ -115,9 +118,10 @@ class Window:
 
     @property
     def holdings(self) -> pd.Series:
-        """The current weights, after drift, by asset. Changing them trades nothing."""
+        """The current weights, after drift, by asset. Return them as they are to make no trade."""
         if self._holdings is None:
-            self._holdings = pd.Series(self._held, self._assets.view(), copy=True)
+            self._untouched_holdings = pd.Series(self._held, self._assets.view(), copy=True)
+            self._holdings = self._untouched_holdings.copy(deep=False)
         return self._holdings
 
     @property
@@ -167,6 +171,22 @@ def window_of(
     window = Window.__new__(Window)
     window._fill(values, assets, calendar, stop, held, seed)
     return window
+
+
+def is_no_trade(answer: Any, window: Window) -> bool:
+    """Whether a strategy handed back ``window.holdings`` itself, untouched.
+
+    Equal numbers are not enough: under a lag, a fixed mix equals its own pending order.
+    """
+    holdings, untouched = window._holdings, window._untouched_holdings
+    if answer is not holdings or holdings is None or untouched is None:
+        return False
+    values = holdings.to_numpy()
+    return (
+        np.may_share_memory(values, untouched.to_numpy())  # pandas 3 copies on any write
+        and np.array_equal(values, window._held)
+        and holdings.index.is_(window.assets)
+    )
 
 
 def _flattened(table: Mapping[Any, Any] | pd.Series, prefix: str = "") -> Iterator[tuple[str, Any]]:
