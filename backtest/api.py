@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import logging
 import os
 import time
 from collections.abc import Iterator, Mapping, ValuesView
@@ -26,6 +27,8 @@ from strategies.spec import spec_of
 
 if TYPE_CHECKING:
     from data_loaders import Dataset
+
+LIKELY_EXPOSURE = 10  # times wealth, long and short together; more suggests other units
 
 
 def run(
@@ -117,6 +120,7 @@ def run_with(
             report = functools.partial(listener, label) if listener else None
             with keeping_warnings(label, cautions):
                 tracks.append(follow(market, decider, settings, label, progress=report))
+                _warn_of_exposure(tracks[-1])
             warn_of_events(tracks[-1])
             if tracks[-1].failure:
                 break
@@ -125,7 +129,7 @@ def run_with(
     seconds = {track.label: track.seconds for track in tracks}
     record["timings"] = {"seconds": time.perf_counter() - began, "strategies": seconds}
     record["versions"] = versions()
-    record["notes"] = [*window_notes(tracks[0]), *cautions]
+    record["notes"] = [*window_notes(_longest(tracks)), *cautions]
     if failure is None:
         return gather(market, tracks, record, keep_data=source is None)
     record |= {"status": "partial", "stopped": str(failure)}
@@ -180,7 +184,7 @@ def gather(
 ) -> Result:
     """Line up tracks that start on the same row. One without a row leaves only its events."""
     booked = {track.label: track for track in tracks if track.net}
-    longest = max(tracks, key=lambda track: len(track.net))
+    longest = _longest(tracks)
     dates, rows = longest.dates, slice(longest.first_row, longest.first_row + len(longest.net))
 
     def table(name: str) -> pd.DataFrame:
@@ -204,6 +208,21 @@ def gather(
         record=record,
         _data=functools.partial(own_data, market, record["config"]) if keep_data else None,
     )
+
+
+def _longest(tracks: list[Track]) -> Track:
+    return max(tracks, key=lambda track: len(track.net))
+
+
+def _warn_of_exposure(track: Track) -> None:
+    """It goes through the strategies' logger, whose warnings the record keeps."""
+    exposure = np.abs(track.held[:1]).sum()  # later rows may be high from losses alone
+    if exposure > LIKELY_EXPOSURE:
+        logging.getLogger("strategies").warning(
+            "The first weights come to %.4g times wealth. They are fractions, and are not "
+            "rescaled: if they are scores or percentages, divide them by their sum.",
+            exposure,
+        )
 
 
 def _parsed(strategy: Any) -> Any:

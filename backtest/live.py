@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from backtest.api import labelled, split_options
+from backtest.api import LIKELY_EXPOSURE, labelled, split_options
 from backtest.desk import DecisionFailed, Desk
 from backtest.engine import walk
 from backtest.errors import BacktestError, suggest
@@ -122,7 +122,7 @@ def _in_column_order(holdings: Any, assets: pd.Index) -> np.ndarray:
                 f"The holdings have {name!r}, which is not an asset of the data. "
                 f"{suggest(name, assets, 'assets')} Cash is what the weights leave, and has no row."
             )
-    if np.abs(held).sum() > 10:
+    if np.abs(held).sum() > LIKELY_EXPOSURE:
         raise BacktestError(
             f"The holdings add up to {np.abs(held).sum():,.4g} times wealth. Give each as a share "
             "of wealth, like 0.25, not in percent, shares or money."

@@ -129,6 +129,8 @@ def _not_weights(raw: Any) -> str:
     remedy = _ACCEPTED
     if isinstance(raw, pd.DataFrame):
         remedy = "Return one row or column of it, as with .iloc[-1]."
+    elif isinstance(getattr(raw, "weights", None), np.ndarray):
+        remedy = "Return its .weights."
     elif inspect.isfunction(raw) or callable(getattr(raw, "weights", None)):
         remedy = "If it makes strategies, call it yourself and use the result: mine = make()."
     return f"It returned a {type(raw).__name__}, not weights. {remedy}"

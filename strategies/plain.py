@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import solvers
+
 OBJECT = "python-object"
 LONGEST_VALUE = 24
 
@@ -35,6 +37,8 @@ def as_data(value: Any) -> Any:
         return sorted(map(as_data, value), key=str)
     if isinstance(value, PurePath | datetime.date):
         return str(value)
+    if isinstance(value, solvers.Exponential | solvers.Polynomial):
+        return {OBJECT: repr(value)}
     return {OBJECT: getattr(value, "__name__", type(value).__name__)}
 
 

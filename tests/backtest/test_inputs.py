@@ -14,7 +14,7 @@ from backtest.cli.options import OPTIONS
 from backtest.config_file import KEYS
 from backtest.settings import Settings
 from strategies import StrategyError
-from tests.backtest.markets import random_returns
+from tests.backtest.markets import fixed, random_returns
 
 RETURNS = random_returns(20, 3)
 CLOCKS_GO_BACK = pd.date_range("2020-11-01", periods=20, freq="h", tz="America/New_York")
@@ -193,3 +193,19 @@ def test_every_setting_is_an_argument_a_flag_and_a_config_key():
         name: arguments[name].default for name in Settings.__annotations__
     } == Settings().to_dict()
     assert set(OPTIONS) - {"config_file"} == set(KEYS)
+
+
+def test_weights_in_percent_draw_a_warning_that_the_record_keeps():
+    result = backtest.run(
+        RETURNS / 100, {"pct": fixed(50, 30, 20), "ok": fixed(2, -1, 0)}, window=5
+    )
+    [note] = result.record["notes"]
+    assert note.startswith("pct: The first weights come to 100 times wealth")
+
+
+def test_notes_cover_the_whole_run_when_the_first_strategy_is_ruined():
+    returns = random_returns(60, 4, ragged=True)
+    returns.iloc[11, 0] = -1.0
+    strategies = {"ruined": lambda window: {"A": 1.0}, "equal": "equal-weight"}
+    notes = backtest.run(returns, strategies, window=10).record["notes"]
+    assert notes == backtest.run(returns, "equal-weight", window=10).record["notes"] != []

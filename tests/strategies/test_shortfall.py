@@ -412,3 +412,18 @@ def test_a_missing_conic_solver_is_found_before_the_run(name, monkeypatch):
     monkeypatch.setattr("solvers.conic.require", require)
     with pytest.raises(StrategyError, match="no scs"):
         strategy(name, method="cvxpy", solver="scs")
+
+
+def test_a_loss_object_shows_its_parameter_in_the_label_and_the_record(returns):
+    several = [strategy("ubsr", loss=solvers.Polynomial(eta)) for eta in (2, 3)]
+    result = backtest.run(returns, several, window=WINDOW, rebalance=20)
+    assert list(result.returns) == [f"ubsr loss=Polynomial(eta={eta})" for eta in (2.0, 3.0)]
+    assert "eta=3.0" in str(result.record["config"]["strategies"][1]["loss"])
+
+
+def test_a_solution_returned_whole_gets_a_hint(returns):
+    def mine(window):
+        return solvers.minimize_ubsr(window.returns, solvers.Exponential(10))
+
+    with pytest.raises(backtest.RunStopped, match=r"Return its \.weights"):
+        backtest.run(returns, mine, window=WINDOW)

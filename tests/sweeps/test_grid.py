@@ -65,7 +65,8 @@ def test_min_window_is_for_the_expanding_cells_alone():
 
 def test_objects_of_one_type_are_told_apart():
     found = cells("ubsr", {"loss": [solvers.Exponential(5), solvers.Exponential(9)]})
-    assert [cell.label for cell in found] == ["ubsr loss=Exponential#1", "ubsr loss=Exponential#2"]
+    labels = ["ubsr loss=Exponential(beta=5.0)#1", "ubsr loss=Exponential(beta=9.0)#2"]
+    assert [cell.label for cell in found] == labels
 
 
 def test_a_key_of_both_strategy_and_engine_must_say_which():
