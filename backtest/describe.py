@@ -51,7 +51,7 @@ def study_of(result: Result) -> reports.Study:
         events=result.events,
         descriptions={spec["label"]: _described(spec) for spec in specs if "label" in spec},
         notes=[*data["notes"], *record["notes"]],
-        cautions=[*_why_stopped(result), *never_held],
+        cautions=[*_why_stopped(result), *never_held, *_doubts_on_data(data["notes"])],
     )
 
 
@@ -59,6 +59,12 @@ def _why_stopped(result: Result) -> list[str]:
     if not result.partial:
         return []
     return [f"Partial run. {result.record['stopped'].splitlines()[0].rstrip('.')}."]
+
+
+def _doubts_on_data(notes: list[str]) -> list[str]:
+    if not notes:
+        return []
+    return [f"Reading the data gave {plural(len(notes), 'warning')}: see the Evidence section."]
 
 
 def _described(spec: dict[str, Any]) -> str:

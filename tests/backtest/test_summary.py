@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import backtest
+import data_loaders
 from tests.backtest.markets import FILE, QUICK, random_returns
 
 EQUAL = (*QUICK, "-s", "equal-weight")
@@ -57,6 +58,15 @@ def test_the_assets_that_were_left_out_are_named():
     assert "50 windows left out an ineligible asset: B (50) and C (15)." in repr(result)
     for text in (repr(result), result._repr_html_()):
         assert "Never eligible, so never held: B." in text
+
+
+def test_the_first_page_points_to_warnings_on_the_data(tmp_path):
+    prices, file = (1 + RETURNS).cumprod(), tmp_path / "prices.csv"
+    for split, warned in ((1, False), (2, True)):
+        prices.iloc[30:, 0] /= split
+        prices.to_csv(file)
+        result = backtest.run(data_loaders.load(file, kind="prices"), "equal-weight", window=10)
+        assert ("Reading the data gave 1 warning" in result._repr_html_()) == warned
 
 
 def test_a_partial_run_says_why_wherever_it_is_shown():
