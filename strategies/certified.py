@@ -31,7 +31,7 @@ class CertifiedStrategy(Limited, ShortfallStrategy):
         self._options: dict[str, Any] = {}
         self._last: np.ndarray | None = None
 
-    def weights(self, window: Window) -> np.ndarray | pd.Series:
+    def weights(self, window: Window) -> np.ndarray:
         if window.assets is not self._assets:
             self._change_universe(window)
         solution = self._recorded_solve(window, self._last)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
-import pandas as pd
 
 import solvers
 from solvers.validation import non_negative_number, risk_return_balance
@@ -30,11 +29,11 @@ class UBSR(CertifiedStrategy):
         non_negative_number("trade_penalty_bps", self.trade_penalty_bps)
         self._check_solver(self.method)
 
-    def weights(self, window: Window) -> np.ndarray | pd.Series:
+    def weights(self, window: Window) -> np.ndarray:
         weights = super().weights(window)
         # As a target, the same weights would trade back whatever drifts during a lag.
         stays = self.trade_penalty_bps and abs(weights - window.held).max() < 1e-12
-        return window.holdings if stays else weights
+        return window.held if stays else weights
 
     def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution:
         penalised = self.trade_penalty_bps > 0

@@ -27,6 +27,7 @@ class Window:
         "_assets",
         "_calendar",
         "_held",
+        "_held_view",
         "_holdings",
         "_returns",
         "_rng",
@@ -76,6 +77,7 @@ class Window:
         self._held = held
         self._seed = seed
         self._returns: pd.DataFrame | None = None
+        self._held_view: np.ndarray | None = None
         self._holdings: pd.Series | None = None
         self._untouched_holdings: pd.Series | None = None
         self._rng: np.random.Generator | None = None
@@ -112,9 +114,10 @@ class Window:
     @property
     def held(self) -> np.ndarray:
         """The current weights, after drift, as a read-only array in column order."""
-        view = self._held.view()
-        view.setflags(write=False)
-        return view
+        if self._held_view is None:
+            self._held_view = self._held.view()
+            self._held_view.setflags(write=False)
+        return self._held_view
 
     @property
     def holdings(self) -> pd.Series:
@@ -174,10 +177,12 @@ def window_of(
 
 
 def is_no_trade(answer: Any, window: Window) -> bool:
-    """Whether a strategy handed back ``window.holdings`` itself, untouched.
+    """Whether a strategy handed back ``window.held`` or ``window.holdings``, untouched.
 
     Equal numbers are not enough: under a lag, a fixed mix equals its own pending order.
     """
+    if type(answer) is np.ndarray:
+        return answer is window._held_view
     holdings, untouched = window._holdings, window._untouched_holdings
     if answer is not holdings or holdings is None or untouched is None:
         return False
