@@ -170,6 +170,10 @@ def labelled(strategies: Any) -> dict[str, Any]:
     for label, strategy in pairs:
         if not label.strip():
             raise BacktestError("A strategy's label is empty. Give it a name.")
+        if any(
+            "\ud800" <= char <= "\udfff" for char in label
+        ):  # bytes that Python could not decode
+            raise BacktestError(f"The label {label!r} is not valid text. Type it in UTF-8.")
         if label in by_label:
             raise BacktestError(
                 f"Two strategies are labelled {label!r}. Add label=NAME to the spec of one, "

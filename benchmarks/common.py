@@ -6,9 +6,11 @@ import statistics
 import sys
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
+import cvxpy
 import numpy as np
 import pandas as pd
 
@@ -67,12 +69,23 @@ def peak_bytes(job: Callable[[], object]) -> int:
 def clarabel_walk(
     returns: pd.DataFrame, loss: solvers.Loss, level: float, alpha: float = 0.3
 ) -> tuple[np.ndarray, float]:
-    """Every window's weights by CVXPY with parameters, and the time, its compilation aside."""
+    """Every window's weights by CVXPY with parameters, and the time, its compilation aside.
+
+    Where Clarabel gives up, the weights are NaN and the attempt's time counts.
+    """
     values = returns.to_numpy()
     windows = [values[row - WINDOW : row] for row in range(WINDOW, len(values))]
     model = WindowModel(WINDOW, values.shape[1], loss, level, alpha)
-    model.solve(windows[0])
-    return timed(lambda: np.array([model.solve(window) for window in windows]))
+
+    def attempt(window: np.ndarray) -> np.ndarray:
+        try:
+            return model.solve(window)
+        except cvxpy.SolverError:
+            return np.full(window.shape[1], np.nan)
+
+    with warnings.catch_warnings(action="ignore"):  # of inaccurate solutions
+        attempt(windows[0])
+        return timed(lambda: np.array([attempt(window) for window in windows]))
 
 
 def verdict(text: str, met: bool) -> bool:

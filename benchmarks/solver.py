@@ -11,6 +11,10 @@ from common import peak_bytes, seconds, stocks, timed, verdict
 
 import solvers
 from data_loaders.synthetic import gaussian_returns
+from solvers import certificate, conic
+from solvers.conic_model import portfolio_model
+from solvers.feasibility import feasible_weights
+from solvers.problem import Problem, build_problem
 
 PAPER_LOSSES = [*map(solvers.Exponential, (0.5, 1)), *map(solvers.Polynomial, (2, 3))]
 PAPER_SETTINGS = [
@@ -48,11 +52,18 @@ def large() -> list[bool]:
     ]
 
 
+def clarabel(problem: Problem) -> np.ndarray:
+    """One solve at Clarabel's default accuracy, which is below ours."""
+    return conic.run(portfolio_model(problem), "clarabel", {})
+
+
 def against_clarabel(name: str, returns: np.ndarray, target: int, **settings: object) -> list[bool]:
     ours = partial(certified, returns, **settings)
     our_time = seconds(ours, 9)
-    solvers.minimize_ubsr(returns[:20], **settings, method="cvxpy")
-    theirs, their_time = timed(partial(solvers.minimize_ubsr, returns, **settings, method="cvxpy"))
+    clarabel(build_problem(returns[:20], **settings))
+    problem = build_problem(returns, **settings)
+    weights, their_time = timed(partial(clarabel, problem))
+    theirs = certificate.certified(problem, feasible_weights(problem, weights), 1e-9, 0)
     ratio, excess = their_time / our_time, ours().objective - theirs.objective
     print(f"{name}, {settings}: {1e3 * our_time:.1f} ms; Clarabel {their_time:.1f} s")
     return [

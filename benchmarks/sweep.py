@@ -22,6 +22,7 @@ GRID = ("beta=2:40:2", "alpha=0:0.45:0.05")
 FEW_CELLS = ("beta=2:4:2", GRID[1])
 PEER_CELL, PEER_BETA, PEER_ALPHA = "ubsr beta=10 alpha=0.3", 10.0, 0.3
 LEAST_SPEED_UP = 1.6
+PAIRS = range(5)  # of runs on one job and on two, in turn, as a machine's speed drifts
 # Of the extra cells' weights. Their returns, and the statistics of those, must stay in memory.
 MOST_MEMORY_SHARE = 0.5
 
@@ -37,7 +38,7 @@ def sweep(out: Path, method: str, jobs: int, grid: tuple[str, ...] = GRID) -> tu
         process = psutil.Popen(command, cwd=out.parent, stdout=file, stderr=subprocess.STDOUT)
         while process.poll() is None:
             peak = max(peak, process.memory_info().rss)
-            time.sleep(0.02)
+            time.sleep(0.05)
     seconds = time.perf_counter() - began
     if process.returncode or backtest.load(out).failures:
         sys.exit(log.read_text())
@@ -52,12 +53,13 @@ def main() -> int:
         for method in ("admm", "newton"):  # compiles the kernels, if that is yet to be done
             sweep(folder / f"warm-{method}", method, 1, ("beta=10",))
         _, few_memory = sweep(folder / "few", "admm", 1, FEW_CELLS)
-        one, memory = sweep(folder / "one", "admm", 1)
-        two, _ = sweep(folder / "two", "admm", 2)
+        pairs = [[sweep(folder / f"{n}-on-{jobs}", "admm", jobs) for jobs in (1, 2)] for n in PAIRS]
+        (one, memory), (two, _) = np.median(pairs, axis=0)
         newton_one, _ = sweep(folder / "newton-one", "newton", 1)
         newton_two, _ = sweep(folder / "newton-two", "newton", 2)
         few, serial, parallel, newton = (
-            backtest.load(folder / each).returns for each in ("few", "one", "two", "newton-two")
+            backtest.load(folder / each).returns
+            for each in ("few", "0-on-1", "0-on-2", "newton-two")
         )
     weights, peer = clarabel_walk(returns, solvers.Exponential(PEER_BETA), 1.0, PEER_ALPHA)
     peer_returns = (weights * returns.to_numpy()[WINDOW:]).sum(axis=1)
@@ -66,6 +68,7 @@ def main() -> int:
     correlation = np.corrcoef(newton[PEER_CELL], peer_returns)[0, 1]
     added = (serial.shape[1] - few.shape[1]) * weights.nbytes / 1e6
     print(f"FF48, {serial.shape[1]} cells of {len(serial):,} decisions, {os.cpu_count()} cores")
+    print("Speed-up of each pair:", *(f"{first[0] / second[0]:.2f}" for first, second in pairs))
     met = [
         verdict(
             f"ADMM takes {one:.1f} s on one job and {two:.1f} s on two, {one / two:.2f} times as "

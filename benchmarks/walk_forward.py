@@ -17,13 +17,15 @@ def main() -> int:
     returns, met = ff48(), []
     for loss, level in LOSSES:
         their_weights, their_time = clarabel_walk(returns, loss, level)
-        print(f"{loss}: Clarabel {their_time:.1f} s")
+        failures = np.isnan(their_weights).any(axis=1).sum()
+        print(f"{loss}: Clarabel {their_time:.1f} s, giving up on {failures} windows")
         for method, target in TARGETS.items():
             strategy = backtest.strategy("ubsr", loss=loss, level=level, method=method)
             ours = partial(backtest.run, returns, {"ours": strategy}, window=WINDOW)
             our_time, result = seconds(ours, 15), ours()
             ratio, gap = their_time / our_time, result.diagnostics["ours"]["gap"].max()
-            apart = np.median(np.abs(result.weights["ours"].to_numpy() - their_weights).max(axis=1))
+            differences = np.abs(result.weights["ours"].to_numpy() - their_weights)
+            apart = np.nanmedian(differences.max(axis=1))
             met += [
                 verdict(
                     f"{method} {1e3 * our_time:.0f} ms, {ratio:.0f} times faster (target {target})",

@@ -31,7 +31,7 @@ def minimize_ubsr_sg(
     alpha: float = 0.3,
     min_return: MinReturn = "equal-weight",
     *,
-    batch: Literal["fixed", "increasing"] = "fixed",
+    batch: Literal["fixed", "increasing"] = "increasing",
     seed: int | np.random.Generator = 0,
     tol: float = 1e-9,
 ) -> Solution:

@@ -209,3 +209,8 @@ def test_notes_cover_the_whole_run_when_the_first_strategy_is_ruined():
     strategies = {"ruined": lambda window: {"A": 1.0}, "equal": "equal-weight"}
     notes = backtest.run(returns, strategies, window=10).record["notes"]
     assert notes == backtest.run(returns, "equal-weight", window=10).record["notes"] != []
+
+
+def test_a_label_of_undecodable_bytes_is_refused():
+    with pytest.raises(backtest.BacktestError, match="not valid text"):
+        backtest.run(random_returns(20, 2), {"caf\udce9": "equal-weight"}, window=10)

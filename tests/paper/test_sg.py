@@ -38,7 +38,7 @@ def test_a_short_window_is_passed_over_until_2000_rows_are_dealt():
     R, rng = cases.market(np.random.default_rng(1), 250, 5), np.random.default_rng(3)
     order = np.concatenate([rng.permutation(250) for _ in range(8)])
     expected = references.stochastic_gradient(R, order, [10] * 200, Exponential(10), 1, 0.3, False)
-    found = minimize_ubsr_sg(R, Exponential(10), min_return=None, seed=3)
+    found = minimize_ubsr_sg(R, Exponential(10), min_return=None, batch="fixed", seed=3)
     np.testing.assert_allclose(found.weights, expected, atol=1e-9)
 
 
