@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from common import WINDOW, clarabel_walk, ff48, verdict
+from common import WINDOW, clarabel_walk, ff48, stocks, verdict
 
 import backtest
 import solvers
@@ -23,13 +23,15 @@ FEW_CELLS = ("beta=2:4:2", GRID[1])
 PEER_CELL, PEER_BETA, PEER_ALPHA = "ubsr beta=10 alpha=0.3", 10.0, 0.3
 LEAST_SPEED_UP = 1.6
 PAIRS = range(5)  # of runs on one job and on two, in turn, as a machine's speed drifts
-# Of the extra cells' weights. Their returns, and the statistics of those, must stay in memory.
-MOST_MEMORY_SHARE = 0.5
+# Of the extra cells' weights, on data so wide that these dwarf the returns, which stay in memory.
+MOST_MEMORY_SHARE = 0.1
 
 
-def sweep(out: Path, method: str, jobs: int, grid: tuple[str, ...] = GRID) -> tuple[float, float]:
+def sweep(
+    out: Path, method: str, jobs: int, grid: tuple[str, ...] = GRID, data: str = "ff48"
+) -> tuple[float, float]:
     """The seconds of the command, and the most megabytes that its own process held."""
-    command = [sys.executable, "-m", "backtest", "sweep", "ff48.parquet", "--kind", "returns"]
+    command = [sys.executable, "-m", "backtest", "sweep", f"{data}.parquet", "--kind", "returns"]
     command += ["-s", f"ubsr:method={method},label=ubsr", "--jobs", str(jobs), "--out", out.name]
     command += [word for key in grid for word in ("--grid", key)]
     log, peak = out.with_suffix(".log"), 0
@@ -45,6 +47,22 @@ def sweep(out: Path, method: str, jobs: int, grid: tuple[str, ...] = GRID) -> tu
     return seconds, peak / 1e6
 
 
+def memory() -> bool:
+    returns = stocks().tail(WINDOW + 1_000)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        returns.to_parquet(folder / "stocks.parquet")
+        _, few = sweep(folder / "few", "newton", 1, FEW_CELLS, "stocks")
+        _, many = sweep(folder / "many", "newton", 1, GRID, "stocks")
+    added = (200 - 20) * returns[WINDOW:].to_numpy().nbytes / 1e6
+    return verdict(
+        f"on {returns.shape[1]} stocks, memory peaks at {few:.0f} MB with 20 cells and "
+        f"{many:.0f} MB with 200, whose weights take {added:.0f} MB more "
+        f"(target: a rise under {MOST_MEMORY_SHARE:.0%} of that)",
+        many - few < MOST_MEMORY_SHARE * added,
+    )
+
+
 def main() -> int:
     returns = ff48()
     with tempfile.TemporaryDirectory() as name:
@@ -52,23 +70,20 @@ def main() -> int:
         returns.to_parquet(folder / "ff48.parquet")
         for method in ("admm", "newton"):  # compiles the kernels, if that is yet to be done
             sweep(folder / f"warm-{method}", method, 1, ("beta=10",))
-        _, few_memory = sweep(folder / "few", "admm", 1, FEW_CELLS)
-        pairs = [[sweep(folder / f"{n}-on-{jobs}", "admm", jobs) for jobs in (1, 2)] for n in PAIRS]
-        (one, memory), (two, _) = np.median(pairs, axis=0)
+        pairs = [[sweep(folder / f"{n}-on-{j}", "admm", j)[0] for j in (1, 2)] for n in PAIRS]
+        one, two = np.median(pairs, axis=0)
         newton_one, _ = sweep(folder / "newton-one", "newton", 1)
         newton_two, _ = sweep(folder / "newton-two", "newton", 2)
-        few, serial, parallel, newton = (
-            backtest.load(folder / each).returns
-            for each in ("few", "0-on-1", "0-on-2", "newton-two")
+        serial, parallel, newton = (
+            backtest.load(folder / each).returns for each in ("0-on-1", "0-on-2", "newton-two")
         )
     weights, peer = clarabel_walk(returns, solvers.Exponential(PEER_BETA), 1.0, PEER_ALPHA)
     peer_returns = (weights * returns.to_numpy()[WINDOW:]).sum(axis=1)
 
     difference = float((serial - parallel).abs().max(axis=None))
     correlation = np.corrcoef(newton[PEER_CELL], peer_returns)[0, 1]
-    added = (serial.shape[1] - few.shape[1]) * weights.nbytes / 1e6
     print(f"FF48, {serial.shape[1]} cells of {len(serial):,} decisions, {os.cpu_count()} cores")
-    print("Speed-up of each pair:", *(f"{first[0] / second[0]:.2f}" for first, second in pairs))
+    print("Speed-up of each pair:", *(f"{first / second:.2f}" for first, second in pairs))
     met = [
         verdict(
             f"ADMM takes {one:.1f} s on one job and {two:.1f} s on two, {one / two:.2f} times as "
@@ -86,12 +101,7 @@ def main() -> int:
             f"that cell's returns correlate by {correlation:.6f} (target: above 0.999)",
             correlation > 0.999,
         ),
-        verdict(
-            f"memory peaks at {few_memory:.0f} MB with {few.shape[1]} cells and {memory:.0f} MB "
-            f"with {serial.shape[1]}, whose weights take {added:.0f} MB more "
-            f"(target: a rise under {MOST_MEMORY_SHARE:.0%} of that)",
-            memory - few_memory < MOST_MEMORY_SHARE * added,
-        ),
+        memory(),
     ]
     return 0 if all(met) else 1
 
