@@ -171,4 +171,4 @@ class _Files:
 
 def _checksum(data: bytes) -> str:
     # Git may change the line ends, which changes no value.
-    return format(zlib.crc32(data.replace(b"\r\n", b"\n")), "08x")
+    return format(zlib.crc32(data.replace(b"\r\n", b"\n") if b"\r" in data else data), "08x")

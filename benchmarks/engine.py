@@ -95,6 +95,7 @@ def growth(name: str, spec: str, missing: float) -> list[bool]:
     values = 0.0004 + 0.01 * rng.standard_normal((WINDOW + 20_000, 48))
     values[rng.random(values.shape) < missing] = np.nan
     returns = pd.DataFrame(values, pd.bdate_range("1940-01-01", periods=len(values)))
+    returns = returns.rename(columns=str)
     short, long = (
         partial(backtest.run, returns.head(WINDOW + rows), spec, window=WINDOW, cost_bps=10)
         for rows in (2_000, 20_000)

@@ -71,7 +71,6 @@ def main() -> int:
         for method in ("admm", "newton"):  # compiles the kernels, if that is yet to be done
             sweep(folder / f"warm-{method}", method, 1, ("beta=10",))
         pairs = [[sweep(folder / f"{n}-on-{j}", "admm", j)[0] for j in (1, 2)] for n in PAIRS]
-        one, two = np.median(pairs, axis=0)
         newton_one, _ = sweep(folder / "newton-one", "newton", 1)
         newton_two, _ = sweep(folder / "newton-two", "newton", 2)
         serial, parallel, newton = (
@@ -83,12 +82,13 @@ def main() -> int:
     difference = float((serial - parallel).abs().max(axis=None))
     correlation = np.corrcoef(newton[PEER_CELL], peer_returns)[0, 1]
     print(f"FF48, {serial.shape[1]} cells of {len(serial):,} decisions, {os.cpu_count()} cores")
-    print("Speed-up of each pair:", *(f"{first / second:.2f}" for first, second in pairs))
+    (one, two), ratios = np.median(pairs, axis=0), [first / second for first, second in pairs]
+    print("Speed-up of each pair:", *(f"{ratio:.2f}" for ratio in ratios))
     met = [
         verdict(
-            f"ADMM takes {one:.1f} s on one job and {two:.1f} s on two, {one / two:.2f} times as "
-            f"fast (target: at least {LEAST_SPEED_UP})",
-            one / two >= LEAST_SPEED_UP,
+            f"ADMM takes {one:.1f} s on one job and {two:.1f} s on two, a median speed-up of "
+            f"{np.median(ratios):.2f} (target: at least {LEAST_SPEED_UP})",
+            np.median(ratios) >= LEAST_SPEED_UP,
         ),
         verdict(f"their returns differ by {difference:.0e} (target: 1e-12)", difference <= 1e-12),
         verdict(

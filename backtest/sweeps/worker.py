@@ -26,7 +26,15 @@ def start(parent: int, job_file: Path) -> None:
 
 
 def compute(job_file: Path, position: int) -> Outcome:
-    return _job(job_file).compute(position)
+    outcome = _job(job_file).compute(position)
+    _settle()
+    return outcome
+
+
+@functools.cache
+def _settle() -> None:
+    """Once the first cell has loaded the libraries, spare them loky's collection every second."""
+    gc.freeze()
 
 
 @functools.lru_cache(maxsize=1)
