@@ -170,9 +170,7 @@ def labelled(strategies: Any) -> dict[str, Any]:
     for label, strategy in pairs:
         if not label.strip():
             raise BacktestError("A strategy's label is empty. Give it a name.")
-        if any(
-            "\ud800" <= char <= "\udfff" for char in label
-        ):  # bytes that Python could not decode
+        if any("\ud800" <= char <= "\udfff" for char in label):  # undecodable bytes
             raise BacktestError(f"The label {label!r} is not valid text. Type it in UTF-8.")
         if label in by_label:
             raise BacktestError(

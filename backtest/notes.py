@@ -68,22 +68,30 @@ def window_notes(track: Track) -> list[str]:
 
 
 @contextlib.contextmanager
-def keeping_warnings(label: str, notes: list[str]) -> Iterator[None]:
-    """Add a strategy's warnings, such as a bound on an unknown asset, to what the report shows."""
+def strategy_warnings(*, shown: bool) -> Iterator[dict[str, None]]:
+    """Collect the distinct warnings that strategies give in this thread, in order."""
     thread = threading.get_ident()
     found: dict[str, None] = {}
 
-    def keep(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING and record.thread == thread:
-            found[f"{label}: {record.getMessage()}"] = None
-        return True
+    def passes(record: logging.LogRecord) -> bool:
+        if record.levelno < logging.WARNING or record.thread != thread:
+            return True
+        found[record.getMessage()] = None
+        return shown
 
     logger = logging.getLogger("strategies")
-    logger.addFilter(keep)  # a handler would silence Python's default one
+    logger.addFilter(passes)  # a handler would silence Python's default one
     try:
-        yield
+        yield found
     finally:
-        logger.removeFilter(keep)
-    notes += list(found)[:MOST_WARNINGS]
+        logger.removeFilter(passes)
+
+
+@contextlib.contextmanager
+def keeping_warnings(label: str, notes: list[str]) -> Iterator[None]:
+    """Add a strategy's warnings, such as a bound on an unknown asset, to what the report shows."""
+    with strategy_warnings(shown=True) as found:
+        yield
+    notes += [f"{label}: {text}" for text in list(found)[:MOST_WARNINGS]]
     if len(found) > MOST_WARNINGS:
         notes.append(f"{label}: {len(found) - MOST_WARNINGS:,} more warnings.")

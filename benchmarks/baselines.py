@@ -5,11 +5,10 @@ Needs skfolio (`make peers`) and BACKTEST_TEST_DATA. `--days N` times only the l
 
 import argparse
 import sys
-import time
 
 import numpy as np
 import pandas as pd
-from common import WINDOW, ff48, require_peer
+from common import WINDOW, ff48, require_peer, timed
 
 import backtest
 from strategies import Fitted
@@ -39,12 +38,11 @@ def theirs(returns: pd.DataFrame, measure: str) -> np.ndarray:
     return np.asarray(cross_val_predict(estimator(measure), returns, cv=splits).returns)
 
 
-def timed(side, returns: pd.DataFrame, setting: str) -> tuple[float, float]:
+def measured(side, returns: pd.DataFrame, setting: str) -> tuple[float, float]:
     """The Sharpe ratio and the seconds, after a short run that pays for the imports."""
     side(returns.head(WINDOW + 3), setting)
-    began = time.perf_counter()
-    daily = side(returns, setting)
-    return daily.mean() / daily.std(ddof=1), time.perf_counter() - began
+    daily, seconds = timed(lambda: side(returns, setting))
+    return daily.mean() / daily.std(ddof=1), seconds
 
 
 def main() -> int:
@@ -56,8 +54,8 @@ def main() -> int:
     print(f"FF48, window {WINDOW}, {len(returns) - WINDOW} daily decisions")
     met = True
     for spec, measure, reference in CASES:
-        our_sharpe, our_seconds = timed(ours, returns, spec)
-        their_sharpe, their_seconds = timed(theirs, returns, measure)
+        our_sharpe, our_seconds = measured(ours, returns, spec)
+        their_sharpe, their_seconds = measured(theirs, returns, measure)
         wanted = [their_sharpe, reference] if days >= ALL_DAYS else [their_sharpe]
         gap = max(abs(our_sharpe - sharpe) for sharpe in wanted)
         met &= gap <= SHARPE_TOLERANCE and our_seconds < their_seconds

@@ -7,13 +7,12 @@ import logging
 import os
 import sys
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 from unittest import mock
 
-from common import WINDOW, ff48, require_peer
+from common import WINDOW, ff48, require_peer, timed
 
 import backtest
 
@@ -40,11 +39,7 @@ def tear_sheet(result: backtest.Result, path: Path) -> None:
 
 def measured(name: str, write: Callable[[Path], object], path: Path) -> tuple[float, float]:
     """The least seconds and the megabytes. The first call also pays for the imports."""
-    seconds = []
-    for _ in range(REPEATS):
-        began = time.perf_counter()
-        write(path)
-        seconds.append(time.perf_counter() - began)
+    seconds = [timed(lambda: write(path))[1] for _ in range(REPEATS)]
     size = path.stat().st_size / 1e6
     print(f"{name:<32}{min(seconds):6.2f} s  (first call {seconds[0]:.2f} s)  {size:.2f} MB")
     return min(seconds), size

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import logging
 import pickle
-import threading
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from backtest.engine import simulate
 from backtest.errors import BacktestError
 from backtest.market import Market
-from backtest.notes import MOST_WARNINGS
+from backtest.notes import MOST_WARNINGS, strategy_warnings
 from backtest.sweeps.fingerprint import own_modules, product_hash
 from backtest.sweeps.grid import Cell
 from backtest.sweeps.store import packed
@@ -44,7 +41,7 @@ class Job:
         cell = self.cells[position]
         name = cell.label
         try:
-            with _withheld_warnings() as warnings:
+            with strategy_warnings(shown=False) as warnings:  # the sweep says each only once
                 strategy = self.templates[cell.template].variant(cell.parameters)
                 name = name_of(strategy)
                 track = simulate(
@@ -97,25 +94,6 @@ def received(payload: bytes) -> Job:
             "Install the same one everywhere, and restart Python and the workers."
         )
     return job
-
-
-@contextlib.contextmanager
-def _withheld_warnings() -> Iterator[dict[str, None]]:
-    """Collect what strategies warn of, for the sweep to say once and not once a cell."""
-    thread, found = threading.get_ident(), dict[str, None]()
-
-    def passes(record: logging.LogRecord) -> bool:
-        if record.levelno < logging.WARNING or record.thread != thread:
-            return True
-        found[record.getMessage()] = None
-        return False
-
-    logger = logging.getLogger("strategies")
-    logger.addFilter(passes)
-    try:
-        yield found
-    finally:
-        logger.removeFilter(passes)
 
 
 def _modules_of(job: Job) -> list[Any]:
