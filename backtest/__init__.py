@@ -7,11 +7,11 @@ from backtest.errors import BacktestError, RunStopped
 from backtest.shadowing import guard as _guard
 
 if TYPE_CHECKING:
-    from backtest.api import run
+    from backtest.api.next_weights import next_weights
+    from backtest.api.run import run
     from backtest.checking import check
-    from backtest.folder import load
-    from backtest.live import next_weights
-    from backtest.result import Result
+    from backtest.results.folder import load
+    from backtest.results.result import Result
     from backtest.sweeps import sweep
     from strategies import Window, strategy
 
@@ -30,12 +30,12 @@ __all__ = [
 
 # Imported on first use, so that `--help` does not wait for pandas.
 _MODULES = {
-    "Result": "backtest.result",
+    "Result": "backtest.results.result",
     "Window": "strategies",
     "check": "backtest.checking",
-    "load": "backtest.folder",
-    "next_weights": "backtest.live",
-    "run": "backtest.api",
+    "load": "backtest.results.folder",
+    "next_weights": "backtest.api.next_weights",
+    "run": "backtest.api.run",
     "strategy": "strategies",
     "sweep": "backtest.sweeps",
 }
@@ -45,7 +45,7 @@ _guard()
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
-        return import_module("backtest.record").own_version()
+        return import_module("backtest.results.record").own_version()
     if name not in _MODULES:
         raise AttributeError(f"module 'backtest' has no attribute {name!r}")
     return getattr(import_module(_MODULES[name]), name)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from backtest.result import Result
+    from backtest.results.result import Result
 
 
 class BacktestError(Exception):

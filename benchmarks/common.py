@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import solvers
-from solvers.conic_model import WindowModel
+from solvers.methods.conic_model import WindowModel
 
 WINDOW = 250
 

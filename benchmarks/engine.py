@@ -54,7 +54,7 @@ def overhead(returns: pd.DataFrame) -> None:
 
 
 def against_clarabel(returns: pd.DataFrame) -> list[bool]:
-    from solvers.conic_model import WindowModel
+    from solvers.methods.conic_model import WindowModel
 
     ours = partial(backtest.run, returns, "ubsr", window=WINDOW)
     result = ours()

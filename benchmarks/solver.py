@@ -10,11 +10,12 @@ import numpy as np
 from common import peak_bytes, seconds, stocks, timed, verdict
 
 import solvers
-from data_loaders.synthetic import gaussian_returns
-from solvers import certificate, conic
-from solvers.conic_model import portfolio_model
-from solvers.feasibility import feasible_weights
-from solvers.problem import Problem, build_problem
+from data_loaders.sources.synthetic import gaussian_returns
+from solvers.methods import conic
+from solvers.methods.conic_model import portfolio_model
+from solvers.problem import certificate
+from solvers.problem.definition import Problem, build_problem
+from solvers.problem.feasibility import feasible_weights
 
 PAPER_LOSSES = [*map(solvers.Exponential, (0.5, 1)), *map(solvers.Polynomial, (2, 3))]
 PAPER_SETTINGS = [

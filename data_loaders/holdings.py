@@ -11,12 +11,12 @@ import pandas as pd
 
 from data_loaders.errors import DataError, listing
 from data_loaders.files import vocabulary
-from data_loaders.files.blobs import Blob, Intake
 from data_loaders.files.grid import Grid, as_text, grid_of
 from data_loaders.files.numbers import is_missing, is_number, parse_numbers
 from data_loaders.files.parquet import is_parquet, parquet_table
 from data_loaders.files.tables import check_widths
 from data_loaders.files.text import text_grid
+from data_loaders.files.unpack import Blob, Intake
 from data_loaders.files.workbook import is_workbook, sheet_grids
 
 _WEIGHTS = re.compile(

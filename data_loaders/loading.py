@@ -28,8 +28,8 @@ def load(source: str | Path | Sequence[str | Path], **options: Any) -> Dataset:
     DataError
         If the data are faulty or ambiguous. The message names the file, the place and the remedy.
     """
-    from data_loaders.assembly import assemble
-    from data_loaders.sources import read_sources, with_default_dates
+    from data_loaders.assembly.build import assemble
+    from data_loaders.sources.dispatch import read_sources, with_default_dates
 
     known = [field.name for field in fields(ReadOptions)]
     if unknown := [key for key in options if key not in known]:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from reports.errors import ReportError
 
 if TYPE_CHECKING:
-    from reports.metrics import metrics_table
-    from reports.output import figures, save_figures, summary_html, write_report
-    from reports.periods import infer_periods_per_year
+    from reports.api import figures, save_figures, summary_html, write_report
+    from reports.measures.metrics import metrics_table
+    from reports.measures.periods import infer_periods_per_year
     from reports.study import Study
 
 __all__ = [
@@ -25,12 +25,12 @@ __all__ = [
 # Loaded on first use, so that catching ReportError does not cost the import of pandas.
 _MODULES = {
     "Study": "study",
-    "figures": "output",
-    "infer_periods_per_year": "periods",
-    "metrics_table": "metrics",
-    "save_figures": "output",
-    "summary_html": "output",
-    "write_report": "output",
+    "figures": "api",
+    "infer_periods_per_year": "measures.periods",
+    "metrics_table": "measures.metrics",
+    "save_figures": "api",
+    "summary_html": "api",
+    "write_report": "api",
 }
 
 

@@ -68,6 +68,6 @@ class Study:
     cautions: Sequence[str] = ()
 
     def _repr_html_(self) -> str:
-        from reports.output import summary_html
+        from reports.api import summary_html
 
         return summary_html(self)

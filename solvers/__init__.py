@@ -3,27 +3,27 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from solvers.constraints import LinearLimit
-from solvers.custom_loss import CustomLoss
 from solvers.errors import InfeasibleError, InvalidProblemError, SolverError, SolverUnavailableError
-from solvers.losses import Exponential, Loss, Polynomial
+from solvers.problem.constraints import LinearLimit
+from solvers.problem.custom_loss import CustomLoss
+from solvers.problem.losses import Exponential, Loss, Polynomial
+from solvers.problem.risk import shortfall_risk
 from solvers.projection import project
-from solvers.risk import shortfall_risk
 from solvers.solution import Solution
 
 if TYPE_CHECKING:
-    from solvers.capped import maximize_utility
+    from solvers.maximize import maximize_utility
     from solvers.minimize import minimize_ubsr
-    from solvers.paper import PaperRun, minimize_ubsr_paper
-    from solvers.sg import minimize_ubsr_sg
+    from solvers.paper.admm import PaperRun, minimize_ubsr_paper
+    from solvers.paper.sg import minimize_ubsr_sg
 
 # These import numba, which a run without a shortfall-risk strategy should not wait for.
 _ON_FIRST_USE = {
-    "PaperRun": "solvers.paper",
-    "maximize_utility": "solvers.capped",
+    "PaperRun": "solvers.paper.admm",
+    "maximize_utility": "solvers.maximize",
     "minimize_ubsr": "solvers.minimize",
-    "minimize_ubsr_paper": "solvers.paper",
-    "minimize_ubsr_sg": "solvers.sg",
+    "minimize_ubsr_paper": "solvers.paper.admm",
+    "minimize_ubsr_sg": "solvers.paper.sg",
 }
 
 __all__ = [

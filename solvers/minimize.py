@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers import native
-from solvers.constraints import LinearLimit
 from solvers.labels import column_names, in_column_order
-from solvers.losses import Loss
-from solvers.problem import MinReturn, Problem, build_problem
+from solvers.methods import working_set as native
+from solvers.problem.constraints import LinearLimit
+from solvers.problem.definition import MinReturn, Problem, build_problem
+from solvers.problem.losses import Loss
 from solvers.solution import Solution
 from solvers.types import Array
 from solvers.validation import check_method, finite_vector
@@ -87,12 +87,12 @@ def minimize_ubsr(
         trade_penalty_bps,
     )
     if method == "cvxpy":
-        from solvers import conic
+        from solvers.methods import conic
 
         return conic.solve(problem, solver or "clarabel", tol, max_iterations)
     limit = max_iterations or DEFAULT_ITERATIONS
     if method == "paper":
-        from solvers import paper
+        from solvers.paper import admm as paper
 
         rough = paper.solve(problem, tol, max_iterations)
         return _polished(problem, rough, tol, limit) if polish else rough

@@ -7,13 +7,13 @@ from strategies.errors import StrategyError
 
 if TYPE_CHECKING:
     from strategies.fitted import Fitted
-    from strategies.spec import strategy
+    from strategies.plugins.spec import strategy
     from strategies.window import Window
 
 __all__ = ["Fitted", "StrategyError", "Window", "strategy"]
 
 # Imported on first use: the command line needs StrategyError without waiting for pandas.
-_MODULES = {"Fitted": "fitted", "Window": "window", "strategy": "spec"}
+_MODULES = {"Fitted": "fitted", "Window": "window", "strategy": "plugins.spec"}
 
 
 def __getattr__(name: str) -> Any:

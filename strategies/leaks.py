@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from strategies.errors import OWN_PACKAGES
-from strategies.forms import Decide
+from strategies.plugins.callables import Decide
 from strategies.window import Window
 
 log = logging.getLogger("strategies")

@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from strategies.alignment import aligned
 from strategies.errors import StrategyError
+from strategies.weights import aligned
 
 _SCALARS = frozenset({bool, int, float, str, type(None), np.float64, np.int64, np.bool_})
 

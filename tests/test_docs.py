@@ -12,8 +12,8 @@ import pytest
 
 import backtest
 from backtest.cli.app import main
-from strategies.catalogue import catalogue
-from strategies.registry import BUILT_IN
+from strategies.plugins.catalogue import catalogue
+from strategies.plugins.registry import BUILT_IN
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

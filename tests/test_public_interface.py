@@ -11,8 +11,8 @@ from pathlib import Path
 import typer
 
 from backtest.cli.app import app
-from strategies.catalogue import catalogue
-from strategies.registry import BUILT_IN
+from strategies.plugins.catalogue import catalogue
+from strategies.plugins.registry import BUILT_IN
 
 PACKAGES = ["backtest", "strategies", "solvers", "data_loaders", "reports"]
 NOT_MADE_BY_USERS = {"Result", "Solution", "PaperRun", "Loss", "RunStopped"}

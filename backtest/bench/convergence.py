@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from backtest.bench import plots, published
-from backtest.bench.plan import ALPHAS, LOSS_COLUMNS, Plan, Trial
-from data_loaders.synthetic import gaussian_returns
+from backtest.bench.common import ALPHAS, LOSS_COLUMNS, Plan, Trial
+from data_loaders.sources.synthetic import gaussian_returns
 from solvers import minimize_ubsr, minimize_ubsr_paper
 
 SEEDS = (1, 5)

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from backtest.bench.plan import timed
+from backtest.bench.common import timed
 from solvers import Exponential, SolverError
-from solvers.conic import run
-from solvers.conic_model import projection_model
+from solvers.methods.conic import run
+from solvers.methods.conic_model import projection_model
 from solvers.types import Array
 
 # As in the paper: defaults, but for SCS, whose default accuracy is far below the others'.

@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from reports.palette import COLOURS, GRID, RULE
+from reports.document.palette import COLOURS, GRID, RULE
 
 _MARKERS = "osD^vP"
 _CROSSES = {"clarabel": "x", "scs": "+", "mosek": "1"}

@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from backtest.bench import plots
+from backtest.bench.common import LOSS_COLUMNS, LossSetting, Plan, Trial, seconds_by_method, timed
 from backtest.bench.peers import Attempt, Peers
-from backtest.bench.plan import LOSS_COLUMNS, LossSetting, Plan, Trial, seconds_by_method, timed
 from solvers import project
-from solvers.conic_model import projection_model
+from solvers.methods.conic_model import projection_model
 from solvers.projection import METHODS
 from solvers.types import Array
 

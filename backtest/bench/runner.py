@@ -10,10 +10,11 @@ from types import ModuleType
 import numpy as np
 import pandas as pd
 
-from backtest.bench.plan import Plan, Trial
+from backtest.bench.common import Plan, Trial
 from backtest.errors import BacktestError, suggest
-from backtest.staging import staged
-from solvers import SolverUnavailableError, conic
+from backtest.results.atomic import staged
+from solvers import SolverUnavailableError
+from solvers.methods import conic
 from solvers.types import Array
 
 log = logging.getLogger("backtest")
@@ -94,7 +95,8 @@ def _duration(seconds: float) -> str:
 
 
 def _experiment(name: str) -> ModuleType:
-    return importlib.import_module(f"{__package__}.{name}")
+    module = "portfolio" if name == "solvers" else name
+    return importlib.import_module(f"{__package__}.{module}")
 
 
 def _peers_note(plan: Plan) -> str:

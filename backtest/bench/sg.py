@@ -13,8 +13,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from backtest.bench import plots, published
-from backtest.bench.plan import Plan, Trial, standard_errors_apart, timed
-from data_loaders.synthetic import gaussian_moments, gaussian_returns
+from backtest.bench.common import Plan, Trial, standard_errors_apart, timed
+from data_loaders.sources.synthetic import gaussian_moments, gaussian_returns
 from solvers import Exponential, Solution, minimize_ubsr, minimize_ubsr_sg
 from solvers.types import Array
 

@@ -8,14 +8,14 @@ from numbers import Integral, Real
 from typing import Any
 
 from backtest.checking import comparisons, first_run
-from backtest.checking.report import CheckFailed, CheckReport
+from backtest.checking.findings import CheckFailed, CheckReport
 from backtest.checking.trials import Bench, Trial
+from backtest.engine.market import Market, prepare
+from backtest.engine.schedule import decision_rows
+from backtest.engine.validation import day
 from backtest.errors import BacktestError
-from backtest.frames import day
-from backtest.market import Market, prepare
-from backtest.schedule import decision_rows
 from backtest.settings import DEFAULT_WINDOW, Settings
-from strategies.calling import name_of
+from strategies.plugins.instances import name_of
 
 __all__ = ["CheckFailed", "CheckReport", "check"]
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from backtest.checking.futures import another_future
-from backtest.checking.report import Finding
+from backtest.checking.altered_data import another_future
+from backtest.checking.findings import Finding
 from backtest.checking.trials import Bench, Trial, Universes
-from backtest.frames import day
+from backtest.engine.validation import day
 
 SPELLS = 4  # of a changing universe
 SAME = 1e-9  # weights this close are equal: threaded sums may round differently

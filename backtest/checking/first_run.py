@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from backtest.checking.report import Finding
+from backtest.checking.findings import Finding
 from backtest.checking.trials import Trial
 
 MOST_EXPOSURE = 50  # beyond this, weights are percentages or scores

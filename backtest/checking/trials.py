@@ -13,17 +13,17 @@ from typing import Any
 
 import pandas as pd
 
-from backtest.engine import follow
+from backtest.engine.loop import follow
+from backtest.engine.market import Market
+from backtest.engine.schedule import decision_rows
+from backtest.engine.validation import day
 from backtest.errors import BacktestError
-from backtest.frames import day
-from backtest.market import Market
-from backtest.schedule import decision_rows
 from backtest.settings import Settings
-from strategies.alignment import aligned
-from strategies.calling import private_copy
 from strategies.errors import explain, is_refused_write
-from strategies.forms import Decide, decision_function
-from strategies.spec import spec_of
+from strategies.plugins.callables import Decide, decision_function
+from strategies.plugins.instances import private_copy
+from strategies.plugins.spec import spec_of
+from strategies.weights import aligned
 from strategies.window import Window, window_of
 
 PATIENCE = 5.0  # seconds for the decisions of one trial; a check makes about eight

@@ -6,14 +6,14 @@ from typing import Annotated
 
 import typer
 
-from backtest.cli.bench import bench
-from backtest.cli.datasets import datasets
+from backtest.cli.commands.bench import bench
+from backtest.cli.commands.check import check, list_strategies
+from backtest.cli.commands.listings import datasets
+from backtest.cli.commands.run import report, run
+from backtest.cli.commands.sweep import sweep
+from backtest.cli.commands.weights import weights
 from backtest.cli.interrupts import INTERRUPTED, ending_on_ctrl_c
-from backtest.cli.plugins import check, list_strategies
-from backtest.cli.run import report, run
-from backtest.cli.sweep import sweep
 from backtest.cli.terminal import messages_on_stderr, show, tell
-from backtest.cli.weights import weights
 
 MISTAKE = 2
 _USER_ERRORS = {
@@ -44,7 +44,7 @@ app.command(short_help="Rerun one of the paper's experiments.")(bench)
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from backtest.record import DISTRIBUTION, own_version
+        from backtest.results.record import DISTRIBUTION, own_version
 
         show(f"{DISTRIBUTION} {own_version()}")
         raise typer.Exit

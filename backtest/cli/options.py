@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from backtest.config import make_config
+from backtest.cli.config import make_config
 
 Command = Callable[..., None]
 

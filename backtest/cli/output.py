@@ -11,12 +11,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from backtest.config import Config
+from backtest.cli.config import Config
 from backtest.errors import BacktestError, FolderTaken
-from backtest.staging import check_target
+from backtest.results.atomic import check_target
 
 if TYPE_CHECKING:
-    from backtest.result import Result
+    from backtest.results.result import Result
 
 log = logging.getLogger("backtest")
 

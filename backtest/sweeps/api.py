@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from backtest.api import labelled, split_options
+from backtest.api.run import labelled, split_options
 from backtest.errors import BacktestError
 from backtest.progress import Listener, listening
-from backtest.record import versions
-from backtest.sweeps import cluster, local
-from backtest.sweeps.fingerprint import library_versions
-from backtest.sweeps.gathering import gather
-from backtest.sweeps.job import Job, Outcome
+from backtest.results.record import versions
+from backtest.sweeps.assemble import gather
+from backtest.sweeps.cache_keys import library_versions
 from backtest.sweeps.plan import Design, Plan, make_plan
 from backtest.sweeps.result import SweepResult
 from backtest.sweeps.selection import Steps
 from backtest.sweeps.store import Store
+from backtest.sweeps.workers import cluster, local
+from backtest.sweeps.workers.job import Job, Outcome
 from reports.formats import plural
 
 if TYPE_CHECKING:

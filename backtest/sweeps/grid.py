@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from backtest.errors import BacktestError, suggest
 from backtest.settings import Settings
-from backtest.sweeps.variants import Template
-from strategies.conversion import verbatim
-from strategies.plain import as_data, as_short_text, holds_object
+from backtest.sweeps.templates import Template
+from strategies.parameters.conversion import verbatim
+from strategies.parameters.serialise import as_data, as_short_text, holds_object
 
 # The other options decide the data or the yardstick, which all cells must share to be compared.
 ENGINE_KEYS = (

@@ -10,17 +10,17 @@ from typing import Any
 
 import pandas as pd
 
+from backtest.engine.market import prepare
+from backtest.engine.schedule import decision_rows
+from backtest.engine.warnings import warn_of_units
 from backtest.errors import BacktestError
-from backtest.market import prepare
-from backtest.notes import warn_of_units
-from backtest.record import new_record
-from backtest.schedule import decision_rows
+from backtest.results.record import new_record
 from backtest.settings import Settings
-from backtest.sweeps.fingerprint import file_stamps, fingerprint, library_versions, product_hash
+from backtest.sweeps.cache_keys import file_stamps, fingerprint, library_versions, product_hash
 from backtest.sweeps.grid import Cell, as_config, expand, listed_grid
-from backtest.sweeps.job import Job
 from backtest.sweeps.selection import Steps
-from backtest.sweeps.variants import Template
+from backtest.sweeps.templates import Template
+from backtest.sweeps.workers.job import Job
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from backtest import csv_tables as tables
 from backtest import folder as run_folder
-from backtest import tables
-from backtest.record import read_record
-from backtest.result import Result
-from backtest.staging import staged
-from strategies.plain import as_text
+from backtest.results.atomic import staged
+from backtest.results.record import read_record
+from backtest.results.result import Result
+from strategies.parameters.serialise import as_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from reports.content import Document
+    from reports.document.blocks import Document
 
 SELECTION = "selection.csv"
 FAILURES = "failures.csv"
@@ -72,31 +72,31 @@ class SweepResult(Result):
 
     def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
         """Write the sweep's report; the suffix, .html or .pdf, chooses the format."""
-        from reports.output import write_document
+        from reports.api import write_document
 
         document = self._document()
         return write_document(dataclasses.replace(document, title=title or document.title), path)
 
     def figures(self) -> dict[str, Figure]:
         """The report's figures by name, as matplotlib objects."""
-        from reports.output import document_figures
+        from reports.api import document_figures
 
         return document_figures(self._document())
 
     def _document(self) -> Document:
-        from backtest.sweeps.describe import study_of
+        from backtest.sweeps.summary import study_of
         from reports.sweep.document import sweep_report
 
         return sweep_report(study_of(self))
 
     def _repr_html_(self) -> str:
-        from reports.output import document_fragment
+        from reports.api import document_fragment
 
         document = self._document()
         return document_fragment(dataclasses.replace(document, sections=document.sections[:1]))
 
     def __repr__(self) -> str:
-        from backtest.sweeps.describe import summary
+        from backtest.sweeps.summary import summary
 
         return summary(self)
 

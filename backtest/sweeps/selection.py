@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtest.csv_tables import plain_table
+from backtest.engine.market import Market
+from backtest.engine.schedule import decision_rows
 from backtest.errors import BacktestError
-from backtest.market import Market
-from backtest.result import Result
-from backtest.schedule import decision_rows
+from backtest.results.result import Result
 from backtest.settings import CALENDARS, Settings
-from backtest.tables import plain_table
-from reports import overfitting
+from reports.measures import overfitting
 
 FEWEST_ROWS = 2  # that a Sharpe ratio needs
 

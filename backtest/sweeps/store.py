@@ -20,12 +20,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest import tables
+from backtest import csv_tables as tables
+from backtest.engine.ledger import Track
+from backtest.engine.warnings import window_notes
 from backtest.errors import BacktestError
-from backtest.notes import window_notes
-from backtest.result import LazyTables
-from backtest.track import Track
-from reports.metrics import concentration
+from backtest.results.result import LazyTables
+from reports.measures.metrics import concentration
 
 MOST_EVENTS = 20  # of each kind in a cell; the rest are only counted
 

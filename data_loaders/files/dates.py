@@ -7,9 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from data_loaders.errors import DataError
-from data_loaders.files.grid import distinct
-from data_loaders.files.numbers import Place, is_missing
-from data_loaders.files.spellings import (
+from data_loaders.files.date_spellings import (
     FIRST_YEAR,
     PERIODS,
     Spelling,
@@ -17,6 +15,8 @@ from data_loaders.files.spellings import (
     numbered,
     spelled,
 )
+from data_loaders.files.grid import distinct
+from data_loaders.files.numbers import Place, is_missing
 from data_loaders.options import DATE_ORDERS
 
 _ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}

@@ -5,7 +5,7 @@ import re
 
 from data_loaders.errors import DataError
 from data_loaders.files import vocabulary
-from data_loaders.files.blobs import Blob
+from data_loaders.files.unpack import Blob
 
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),

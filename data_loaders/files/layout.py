@@ -13,7 +13,7 @@ from data_loaders.errors import DataError, listing, suggestion
 from data_loaders.files import vocabulary
 from data_loaders.files.columns import Columns
 from data_loaders.files.grid import distinct
-from data_loaders.files.naming import Heading, headings
+from data_loaders.files.headings import Heading, headings
 from data_loaders.files.numbers import is_number, is_whole
 from data_loaders.files.tables import Table
 from data_loaders.options import Kind, ReadOptions

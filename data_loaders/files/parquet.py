@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from data_loaders import limits
 from data_loaders.errors import DataError
-from data_loaders.files.blobs import Blob
 from data_loaders.files.grid import Origin, as_text
 from data_loaders.files.tables import Table, sample_rows
+from data_loaders.files.unpack import Blob
 
 
 def is_parquet(blob: Blob) -> bool:

@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 
 from data_loaders import limits
 from data_loaders.errors import DataError
-from data_loaders.files.blobs import Blob
 from data_loaders.files.encoding import decode
 from data_loaders.files.grid import Grid, Origin, flags, grid_of
+from data_loaders.files.unpack import Blob
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "", " ": "spaces"}
 _MARKUP = re.compile(r'\s*(<[!?]|<(html|head|body|table|div|meta|style)\b|[\[{]\s*[\[{"])', re.I)

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from data_loaders import limits
 from data_loaders.errors import DataError, counted
-from data_loaders.files import meaning
+from data_loaders.files import units as meaning
 from data_loaders.files.dates import parse_dates
 from data_loaders.files.grid import as_text, distinct
 from data_loaders.files.layout import Layout

@@ -10,8 +10,8 @@ from functools import lru_cache, partial
 from typing import Any
 
 from data_loaders.errors import DataError, suggestion
-from data_loaders.files.blobs import Blob
 from data_loaders.files.grid import Grid, Origin, grid_of
+from data_loaders.files.unpack import Blob
 
 _OLD_FORMAT = b"\xd0\xcf\x11\xe0"
 Rows = Iterator[list[str]]

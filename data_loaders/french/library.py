@@ -11,8 +11,8 @@ from pathlib import Path
 import platformdirs
 
 from data_loaders.errors import DataError, DownloadError
-from data_loaders.files.blobs import Blob, Intake
 from data_loaders.files.text import text_grid
+from data_loaders.files.unpack import Blob, Intake
 from data_loaders.french.tables import read_french
 from data_loaders.options import ReadOptions
 from data_loaders.panel import Panel, frequency

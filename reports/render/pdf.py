@@ -9,9 +9,9 @@ from pathlib import Path
 
 import typst
 
-from reports.content import Document
+from reports.document.blocks import Document
 from reports.render import fonts
-from reports.render.layout import document_view
+from reports.render.view import document_view
 
 TEMPLATE = Path(__file__).with_name("templates") / "report.typ"
 

@@ -6,8 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from reports.analysis import Analysis
-from reports.content import Block, Cell, Facts, Section, Table
+from reports.document.blocks import Block, Cell, Facts, Section, Table
 from reports.formats import (
     DASH,
     count,
@@ -19,6 +18,7 @@ from reports.formats import (
     scientific,
     shortened,
 )
+from reports.sections.analysis import Analysis
 from reports.sections.forecasts import forecast_blocks
 
 MOST_NOTES = 20

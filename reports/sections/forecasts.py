@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from reports import inputs
-from reports.analysis import Analysis
-from reports.charts import Chart, time_chart
-from reports.comparison import rolling_rows
-from reports.content import Block, Paragraph, Row, Table
+from reports.document.blocks import Block, Paragraph, Row, Table
+from reports.document.charts import Chart, time_chart
+from reports.document.palette import NEUTRAL, Style
 from reports.formats import listed, percent, plural
-from reports.palette import NEUTRAL, Style
-from reports.shortfall import ShortfallMeasure
+from reports.measures import validation as inputs
+from reports.measures.shortfall import ShortfallMeasure
+from reports.sections.analysis import Analysis
+from reports.sections.comparison_charts import rolling_rows
 
 MEASURE_COLUMNS = ["loss", "loss_parameter", "level"]
 MOST_POINTS = 120

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from reports.axes import number_axis, positions, time_axis
-from reports.charts import Area, Chart
-from reports.content import Bar, Bars
+from reports.document.axes import number_axis, positions, time_axis
+from reports.document.blocks import Bar, Bars
+from reports.document.charts import Area, Chart
+from reports.document.palette import ASSET_COLOURS, NEUTRAL, OTHER_ASSETS, Style
 from reports.formats import day, percent, plural, short_names
-from reports.palette import ASSET_COLOURS, NEUTRAL, OTHER_ASSETS, Style
 
 MOST_STEPS = 260
 MOST_HOLDINGS = 8

@@ -5,14 +5,14 @@ import math
 import numpy as np
 import pandas as pd
 
-from reports.analysis import MOST_DRAWN, Analysis
-from reports.comparison import growth_chart
-from reports.content import Block, Facts, Paragraph, Section
-from reports.drawdowns import in_span
+from reports.document.blocks import Block, Facts, Paragraph, Section
 from reports.formats import day, listed, number, percent, plural
-from reports.periods import doubts_on_annual_figures
-from reports.sections.luck import verdict
-from reports.sections.tables import known, metric_table
+from reports.measures.drawdowns import in_span
+from reports.measures.periods import doubts_on_annual_figures
+from reports.sections.analysis import MOST_DRAWN, Analysis
+from reports.sections.comparison_charts import growth_chart
+from reports.sections.metric_tables import known, metric_table
+from reports.sections.significance import verdict
 
 HEADLINE = ("cagr", "annual_volatility", "annual_sharpe", "max_drawdown", "total_return")
 MODEST_COST_BPS = 10

@@ -1,8 +1,8 @@
 """The charts of risk."""
 
-from reports import comparison
-from reports.analysis import Analysis
-from reports.content import Block, Paragraph, Row, Section
+from reports.document.blocks import Block, Paragraph, Row, Section
+from reports.sections import comparison_charts as comparison
+from reports.sections.analysis import Analysis
 
 
 def risk_section(analysis: Analysis) -> Section:

@@ -5,15 +5,25 @@ from collections import defaultdict
 
 import pandas as pd
 
-from reports import palette
-from reports.charts import histogram
-from reports.comparison import growth_chart
-from reports.content import Bar, Bars, Block, Cell, Document, Facts, Paragraph, Section, Table
+from reports.document import palette
+from reports.document.blocks import (
+    Bar,
+    Bars,
+    Block,
+    Cell,
+    Document,
+    Facts,
+    Paragraph,
+    Section,
+    Table,
+)
+from reports.document.charts import histogram
 from reports.formats import day, listed, percent, plural, shortened
-from reports.metrics import metrics_table
-from reports.sections.tables import COLUMNS
+from reports.measures.metrics import metrics_table
+from reports.sections.comparison_charts import growth_chart
+from reports.sections.metric_tables import COLUMNS
 from reports.sweep import wording
-from reports.sweep.maps import grid_section
+from reports.sweep.heatmaps import grid_section
 from reports.sweep.study import SweepStudy, value_text
 
 MOST_LEADERS = 10

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from reports.formats import DASH, number
-from reports.periods import period_name
+from reports.measures.periods import period_name
 from reports.study import Study
 
 LONGEST_NAME = 90

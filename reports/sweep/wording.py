@@ -3,7 +3,7 @@
 from collections import Counter
 
 from reports.formats import day, listed, percent, plural
-from reports.overfitting import LEAST_BLOCK_ROWS, SIGNIFICANT
+from reports.measures.overfitting import LEAST_BLOCK_ROWS, SIGNIFICANT
 from reports.sweep.study import SweepStudy
 
 # Overfitting probabilities below the first are low, and above the second worse than chance.

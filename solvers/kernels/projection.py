@@ -14,10 +14,10 @@ import math
 import numpy as np
 from numba import objmode
 
-from solvers.custom_loss import custom_projection
 from solvers.kernels.compiler import kernel, subroutine
 from solvers.kernels.elementary import exp, log
 from solvers.kernels.linear_algebra import assign
+from solvers.problem.custom_loss import custom_projection
 from solvers.types import CUSTOM, EXPONENTIAL, Array, CompiledLoss
 
 _SETTLED = 1e-4  # Halley's step has order three: after one this small, 1e-13 of error is left

@@ -4,10 +4,10 @@ import math
 
 from numba import objmode
 
-from solvers.custom_loss import custom_tail
 from solvers.kernels.compiler import kernel, subroutine
 from solvers.kernels.elementary import exp, integer_power, is_small_integer, log
 from solvers.kernels.linear_algebra import mean
+from solvers.problem.custom_loss import custom_tail
 from solvers.types import EXPONENTIAL, POLYNOMIAL, Array, CompiledLoss
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 from numba import objmode
 
-from solvers.custom_loss import registered
 from solvers.kernels.compiler import kernel, subroutine
 from solvers.kernels.elementary import exp, log
 from solvers.kernels.linear_algebra import fill, mean
 from solvers.kernels.risk import tail
 from solvers.kernels.simplex import onto_floored_simplex
+from solvers.problem.custom_loss import registered
 from solvers.types import EXPONENTIAL, POLYNOMIAL, Array, CompiledLoss, Indices
 
 _FIRST_STEP = 10.0

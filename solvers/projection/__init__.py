@@ -5,7 +5,7 @@ import importlib
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.losses import Loss, compile_loss
+from solvers.problem.losses import Loss, compile_loss
 from solvers.types import Array
 from solvers.validation import finite_vector, one_of
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.losses import Loss
+from solvers.problem.losses import Loss
 from solvers.projection.kkt import Point, starting_point
 from solvers.types import Array
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.losses import Loss
+from solvers.problem.losses import Loss
 from solvers.types import Array
 
 _PRECISION = 4e-15

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.errors import InvalidProblemError, SolverError
-from solvers.losses import Loss
+from solvers.problem.losses import Loss
 from solvers.projection.entries import solve_entries
 from solvers.types import Array
 

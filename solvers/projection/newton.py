@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.errors import SolverError
 from solvers.kernels import projection
-from solvers.losses import Loss
+from solvers.problem.losses import Loss
 from solvers.types import Array
 
 _SAMPLE_SIZE = 20_000

@@ -14,7 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import backtest
-from backtest import BacktestError, tables
+from backtest import BacktestError
+from backtest import csv_tables as tables
 from tests.backtest.markets import assert_same_result, random_returns
 
 NAMES = [

@@ -10,8 +10,8 @@ import pytest
 
 import backtest
 from backtest import BacktestError
+from backtest.cli.config_file import KEYS
 from backtest.cli.options import OPTIONS
-from backtest.config_file import KEYS
 from backtest.settings import Settings
 from strategies import StrategyError
 from tests.backtest.markets import fixed, random_returns

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import backtest
-from strategies.registry import BUILT_IN
+from strategies.plugins.registry import BUILT_IN
 from tests.backtest.markets import random_returns
 
 ROWS, WINDOW = 44, 24

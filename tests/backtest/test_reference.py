@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import backtest
-from backtest.inputs import PAPER_STUDY
+from backtest.cli.inputs import PAPER_STUDY
 
 COLUMNS = ["mean", "volatility", "sharpe", "max_drawdown", "total_return"]
 ROWS = {

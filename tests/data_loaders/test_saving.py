@@ -14,8 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from data_loaders import DataError, load
-from data_loaders.files.blobs import Blob
 from data_loaders.files.text import text_grid
+from data_loaders.files.unpack import Blob
 from tests.data_loaders.samples import (
     NAMES,
     PRICES,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from reports import bootstrap
+from reports.measures import bootstrap
 
 HISTORIES = 500  # a true 95% then shows as 92.5% to 97.5%, 99 times in 100
 

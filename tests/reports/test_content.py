@@ -10,15 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reports import Study, figures, summary_html, write_report
-from reports.analysis import Analysis
-from reports.axes import number_axis
-from reports.charts import thinned
+from reports.api import document_fragment
+from reports.document.axes import number_axis
+from reports.document.charts import thinned
 from reports.formats import DASH, MINUS
-from reports.output import document_fragment
-from reports.sections.document import full_report
+from reports.sections.analysis import Analysis
 from reports.sections.forecasts import forecast_record
 from reports.sections.holdings import latest_holdings, weights_chart
-from reports.sections.profiles import monthly_returns
+from reports.sections.order import full_report
+from reports.sections.per_strategy import monthly_returns
 from tests.reports.reading import Page
 from tests.reports.samples import random_returns, random_study
 

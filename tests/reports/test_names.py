@@ -13,7 +13,7 @@ from matplotlib.text import Text
 
 import backtest
 import reports
-from reports import names
+from reports import escaping as names
 from reports.formats import short_names
 from tests.reports.reading import Page, pdf_texts
 from tests.reports.samples import HOSTILE, random_returns

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import backtest
 from strategies import StrategyError, Window, strategy
-from strategies.covariance import shrunk_covariance
+from strategies.builtin.covariance import shrunk_covariance
 
 
 @st.composite

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from strategies import StrategyError, strategy
-from strategies.calling import fresh
 from strategies.errors import explain
-from strategies.spec import Spec
+from strategies.plugins.instances import new_instance
+from strategies.plugins.spec import Spec
 
 STATEFUL = """
     from __future__ import annotations
@@ -112,7 +112,7 @@ def test_module_state_starts_afresh_in_each_run(write, window, start):
     write("tally.py", "calls = []")
     write("mine.py", start + "\n calls.append(1)\n return len(calls)")
     made = strategy("mine.py")
-    one, other = fresh(made), fresh(made)
+    one, other = new_instance(made), new_instance(made)
     assert [one(window), one(window), other(window), one(window)] == [1, 2, 1, 3]
 
 
@@ -124,7 +124,7 @@ def test_module_state_starts_afresh_in_each_run(write, window, start):
         ("import functools\ndef _f(k, window): ...\nmine = functools.partial(_f, 3)", "mine"),
         ("from scipy.stats import norm\nfrom numpy import log\ndef f(w): ...", "f"),
         ("def helper(x): ...\ndef _hidden(window): ...\ndef main(window): ...", "main"),
-        ("from strategies.simple import equal_weight\ndef own(window): ...", "own"),
+        ("from strategies.builtin.simple import equal_weight\ndef own(window): ...", "own"),
         ("def zscore(x): ...\nclass C:\n def weights(self, window): ...", "C"),
         ("import strategies\nready = strategies.strategy('min-cvar')", "ready"),
         ("\ufeffdef é(window): ...\r\nif __name__ == '__main__': raise SystemExit", "é"),

@@ -9,8 +9,8 @@ import pytest
 
 import backtest
 from strategies import Fitted, StrategyError, Window
-from strategies.alignment import aligned
-from strategies.calling import fresh
+from strategies.plugins.instances import new_instance
+from strategies.weights import aligned
 
 
 class Counter:
@@ -37,7 +37,7 @@ def test_what_cannot_be_copied_says_so():
     counter = Counter()
     counter.lock = threading.Lock()
     with pytest.raises(StrategyError, match="own copy of Counter.*__deepcopy__"):
-        fresh(counter)
+        new_instance(counter)
 
 
 def test_the_seed_decides_the_result(returns):
@@ -175,7 +175,7 @@ def test_what_is_no_estimator_is_refused(window):
     with pytest.raises(StrategyError, match="did not set weights_"):
         Fitted(SimpleNamespace(fit=len)).weights(window)
     with pytest.raises(StrategyError, match="Fitted"):
-        fresh(Steadiest())
+        new_instance(Steadiest())
 
 
 def test_skfolio_s_estimators_give_its_own_walk_forward(returns):

@@ -2,10 +2,10 @@ import sys
 
 import pytest
 
-from backtest.cli.plugins import list_strategies
+from backtest.cli.commands.check import list_strategies
 from strategies import StrategyError, strategy
-from strategies.catalogue import catalogue
-from strategies.registry import BUILT_IN
+from strategies.plugins.catalogue import catalogue
+from strategies.plugins.registry import BUILT_IN
 
 
 @pytest.fixture

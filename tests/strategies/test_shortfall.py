@@ -10,7 +10,7 @@ from scipy.special import expit
 import backtest
 import solvers
 from strategies import StrategyError, strategy
-from strategies.shortfall import REHEARSAL_ROWS
+from strategies.builtin.ubsr_base import REHEARSAL_ROWS
 
 WINDOW = 40
 CLOSE = 2e-7  # Clarabel's accuracy in the objective, on returns of a few percent
@@ -409,7 +409,7 @@ def test_a_missing_conic_solver_is_found_before_the_run(name, monkeypatch):
     def require(solver):
         raise solvers.SolverUnavailableError(f"no {solver}")
 
-    monkeypatch.setattr("solvers.conic.require", require)
+    monkeypatch.setattr("solvers.methods.conic.require", require)
     with pytest.raises(StrategyError, match="no scs"):
         strategy(name, method="cvxpy", solver="scs")
 

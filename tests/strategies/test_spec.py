@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from strategies import StrategyError, strategy
-from strategies.spec import Spec
-from strategies.syntax import split_spec
+from strategies.parameters.syntax import split_spec
+from strategies.plugins.spec import Spec
 
 TYPED = """
     from __future__ import annotations

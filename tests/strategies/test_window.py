@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from strategies import StrategyError, Window
-from strategies.alignment import aligned
+from strategies.weights import aligned
 
 
 def test_a_window_shows_its_frame(returns):

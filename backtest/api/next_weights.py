@@ -1,0 +1,137 @@
+"""The portfolio to hold next: one more decision of the backtest."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import logging
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from backtest.api.run import LIKELY_EXPOSURE, labelled, split_options
+from backtest.engine.decisions import DecisionFailed, Desk
+from backtest.engine.ledger import Track
+from backtest.engine.loop import walk
+from backtest.engine.market import prepare
+from backtest.engine.schedule import decision_rows, too_few_rows
+from backtest.engine.threads import blas_threads_for
+from backtest.engine.validation import is_number
+from backtest.engine.warnings import warn_of_units
+from backtest.errors import BacktestError, suggest
+from backtest.progress import Listener, listening
+from backtest.settings import Settings
+from strategies.plugins.instances import new_instance
+
+if TYPE_CHECKING:
+    from data_loaders import Dataset
+
+log = logging.getLogger("backtest")
+
+_SKIP_REPLAY = "To decide from the last window alone, use --no-replay (replay=False in Python)."
+
+
+def next_weights(
+    returns: pd.DataFrame | Dataset,
+    strategy: Any,
+    *,
+    holdings: pd.Series | Mapping[str, float] | None = None,
+    replay: bool = True,
+    progress: bool | Listener = False,
+    **options: Any,
+) -> pd.Series:
+    """The weights that the backtest would choose if it rebalanced after the last row.
+
+    Parameters
+    ----------
+    holdings
+        The current weights by asset, which the strategy sees as ``window.holdings``. By default
+        they are those that the replay ends with.
+    replay
+        Run the backtest first, so that a strategy with state, or one that looks at its holdings,
+        decides as it would there. Without it, a new copy sees only the last window.
+    options
+        Those of `run`.
+
+    The Series is named by the strategy's label. Its ``attrs["date"]`` is the last row seen.
+    """
+    settings, series = split_options(options)
+    by_label = labelled(strategy)
+    if len(by_label) > 1:
+        raise BacktestError(f"Give one strategy, not {len(by_label)}: {', '.join(by_label)}.")
+    [(label, strategy)] = by_label.items()
+    market = prepare(returns, settings, labels=by_label.keys(), **series)
+    warn_of_units(settings)
+    rows = len(market.dates)
+    if rows < settings.first_window:
+        raise too_few_rows(
+            market.dates, dataclasses.replace(settings, lag=0), settings.first_window
+        )
+    held = None if holdings is None else _in_column_order(holdings, market.assets)
+
+    decider = new_instance(strategy)
+    track = Track(label, market, settings.first_window + settings.lag)
+    with blas_threads_for(market, settings):
+        replayed = np.zeros(len(market.assets))
+        if replay and rows > settings.first_window:
+            replayed = _replay(Desk(decider, settings, track), track, settings, progress)
+        # A failure now is never a reason to hold: the user is waiting for an answer.
+        desk = Desk(decider, dataclasses.replace(settings, on_error="stop"), track)
+        target = desk.decide(rows, replayed if held is None else held)
+
+    _warn_of_ineligible(track, rows + settings.lag)
+    weights = pd.Series(target, market.assets.rename("asset"), name=label)
+    weights.attrs["date"] = market.dates[-1]
+    return weights
+
+
+def _replay(desk: Desk, track: Track, settings: Settings, progress: bool | Listener) -> np.ndarray:
+    decisions = decision_rows(track.market.dates, settings, live=True)
+    try:
+        with listening(progress) as listener:
+            report = functools.partial(listener, track.label) if listener else None
+            holdings = walk(desk, track, settings, decisions, report)
+    except DecisionFailed as failure:
+        raise BacktestError(f"{failure}\n{_SKIP_REPLAY}") from failure.__cause__
+    if track.ruined:
+        raise BacktestError(
+            f"Strategy {track.label!r} lost everything on {track.dates[-1]:%Y-%m-%d}, so its "
+            f"backtest has no next decision. {_SKIP_REPLAY}"
+        )
+    return holdings
+
+
+def _in_column_order(holdings: Any, assets: pd.Index) -> np.ndarray:
+    if not isinstance(holdings, pd.Series | Mapping):
+        raise BacktestError("The holdings must be a Series or a dict of weights by asset.")
+    held = np.zeros(len(assets))
+    seen: set[str] = set()
+    for key, weight in holdings.items():
+        name = str(key)
+        if name in seen:
+            raise BacktestError(f"The holdings have {name!r} twice. Add the two up.")
+        seen.add(name)
+        if not (is_number(weight) and np.isfinite(float(weight))):
+            raise BacktestError(f"The holding of {name!r} is {weight!r}. Give a weight, like 0.25.")
+        if name in assets:
+            held[assets.get_loc(name)] = weight
+        elif weight:
+            raise BacktestError(
+                f"The holdings have {name!r}, which is not an asset of the data. "
+                f"{suggest(name, assets, 'assets')} Cash is what the weights leave, and has no row."
+            )
+    if np.abs(held).sum() > LIKELY_EXPOSURE:
+        raise BacktestError(
+            f"The holdings add up to {np.abs(held).sum():,.4g} times wealth. Give each as a share "
+            "of wealth, like 0.25, not in percent, shares or money."
+        )
+    return held
+
+
+def _warn_of_ineligible(track: Track, row: int) -> None:
+    if row in track.eligible:
+        left_out = track.market.assets.delete(track.eligible[row])
+        more = f" and {len(left_out) - 10:,} more" if len(left_out) > 10 else ""
+        log.warning("Not eligible, so given no weight: %s%s.", ", ".join(left_out[:10]), more)

@@ -1,0 +1,90 @@
+"""The `bench` command."""
+
+import inspect
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from backtest.bench import EXPERIMENTS
+from backtest.cli import output
+from backtest.cli.config import make_config
+from backtest.cli.config_file import READ_KEYS
+from backtest.cli.options import OPTIONS
+from backtest.cli.terminal import show
+from backtest.errors import BacktestError, suggest
+from backtest.results.atomic import check_target
+
+_NAME = typer.Argument(metavar="NAME", help="projection, solvers, sg or convergence.")
+_DATA = typer.Argument(metavar="DATA", help="For solvers: your data, read as `run` does.")
+_FULL = typer.Option(
+    "--full", help="The paper's sizes and settings. Conic solvers then take hours."
+)
+_SEEDS = typer.Option(metavar="N", min=1, help="Random samples for each size.")
+_METHODS = typer.Option(metavar="A,B,...", help="The methods to time. Default: all that can run.")
+_LIMIT = typer.Option(metavar="SECONDS", help="Stops a conic solve. Default: 2; with --full, 1000.")
+
+
+def bench(
+    name: Annotated[str, _NAME],
+    data: Annotated[list[str] | None, _DATA] = None,
+    full: Annotated[bool, _FULL] = False,
+    seeds: Annotated[int | None, _SEEDS] = None,
+    methods: Annotated[str | None, _METHODS] = None,
+    time_limit: Annotated[float | None, _LIMIT] = None,
+    **flags: Any,
+) -> None:
+    """Rerun one of the paper's experiments: print its table, and save it with a plot.
+
+    \b
+    projection   The time of a projection against its size.
+                 Methods: newton, bisection, direct-newton, interior-point, clarabel, scs, mosek.
+    solvers      The portfolio problem, on synthetic returns or on DATA.
+                 Methods: admm, newton, paper, clarabel, scs, mosek.
+    sg           Stochastic gradients against the sample optimum.
+    convergence  ADMM's residuals, and the time of each block.
+    """
+    if name not in EXPERIMENTS:
+        raise BacktestError(f"There is no experiment {name!r}. {suggest(name, EXPERIMENTS)}")
+    reading = [key for key, value in flags.items() if value and key != "out"]
+    if data and name != "solvers":
+        raise BacktestError(f"bench {name} makes its own data. Only bench solvers takes DATA.")
+    if reading and not data:
+        raise BacktestError(
+            f"--{reading[0].replace('_', '-')} applies to the DATA of bench solvers."
+        )
+    if name in ("sg", "convergence") and (methods is not None or time_limit is not None):
+        raise BacktestError(f"bench {name} takes neither --methods nor --time-limit.")
+    if time_limit is not None and not 0 < time_limit <= 1e6:
+        raise BacktestError(f"--time-limit is above 0 and at most 1e6 seconds, not {time_limit}.")
+    config = make_config({"data": data, **flags})
+    folder = config.out or output.new_folder(f"bench-{name}")
+    _check_folder(folder)
+
+    from backtest.bench import runner
+    from backtest.cli import inputs
+
+    returns = inputs.dataset_of(config).returns if data else None
+    plan = runner.make_plan(name, full, seeds, methods, time_limit, returns)
+    runner.run(name, plan, folder, show)
+
+
+def _check_folder(folder: Path) -> None:
+    if folder.is_dir() and any(folder.iterdir()):
+        raise BacktestError(f"{folder} is not empty. Name a new folder with --out.")
+    check_target(folder)
+
+
+def _add_shared_options() -> None:
+    """Typer sees `**flags` as the options that `run` has for its folder and for reading data."""
+    *own, _ = inspect.signature(bench).parameters.values()
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    shared = [
+        inspect.Parameter(key, keyword, default=None, annotation=OPTIONS[key])
+        for key in ("out", "start", "end", *READ_KEYS)
+    ]
+    bench.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+    bench.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *shared]}
+
+
+_add_shared_options()

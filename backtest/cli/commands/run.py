@@ -1,0 +1,73 @@
+"""The `run` and `report` commands."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from backtest.cli import output
+from backtest.cli.config import Config, report_formats
+from backtest.cli.options import with_run_options
+from backtest.cli.terminal import prints_on_stderr, show
+from backtest.errors import BacktestError, RunStopped
+
+if TYPE_CHECKING:
+    from backtest.results.result import Result
+
+
+@with_run_options()
+def run(config: Config) -> None:
+    """Backtest strategies, save the run and write its report.
+
+    With no -s, ff48 gets the paper's study, and other data get two UBSR settings, inverse
+    volatility and equal weight. `backtest run demo` needs no file and no network.
+    """
+    output.check_out(config)
+    try:
+        with prints_on_stderr():
+            result = _backtest(config)
+    except RunStopped as stopped:
+        raise BacktestError(f"{stopped}\n{_keep(stopped, config)}") from stopped
+    try:
+        show(repr(result))  # before saving, so that a full disk does not take the figures with it
+    finally:
+        folder = output.save(result, config)
+    output.write_reports(result, folder, output.formats_of(config))
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a saved run.")],
+    formats: Annotated[
+        str, typer.Option("--report", metavar="html,pdf", help="The reports to write.")
+    ] = "html",
+) -> None:
+    """Write the report of a saved run, without solving again."""
+    chosen = report_formats(formats)
+    from backtest.results.folder import load
+
+    result = load(folder)
+    show(repr(result))
+    output.write_reports(result, folder.parent if folder.is_file() else folder, chosen)
+
+
+def _backtest(config: Config) -> "Result":
+    from backtest.api.run import run_with
+    from backtest.cli import inputs
+
+    specs = inputs.specs_of(config)
+    dataset = inputs.dataset_of(config, specs)
+    inputs.warn_of_changes(config, dataset, specs)
+    source = inputs.source_of(config)
+    return run_with(dataset, specs, config.settings, source=source, progress=True)
+
+
+def _keep(stopped: RunStopped, config: Config) -> str:
+    """Save what a stopped run computed, and say what to do next."""
+    remedy = "Fix the strategy, or keep the holdings on such dates with --on-error hold."
+    if stopped.result is None:
+        return remedy
+    try:
+        folder = output.save(stopped.result, config)
+    except BacktestError as error:
+        return f"{remedy} {error}"
+    return f"{remedy} What was computed until then is in {folder}, marked as partial."

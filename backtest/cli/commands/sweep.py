@@ -1,0 +1,179 @@
+"""The `sweep` command."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import logging
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from backtest.cli import output
+from backtest.cli.config import Config
+from backtest.cli.options import with_run_options
+from backtest.cli.terminal import prints_on_stderr, show
+from backtest.errors import BacktestError
+from backtest.results.record import read_record
+
+if TYPE_CHECKING:
+    from backtest.sweeps.api import Workers
+    from backtest.sweeps.plan import Plan
+
+log = logging.getLogger("backtest")
+
+KEYS = ("grid", "jobs", "scheduler", "cache", "select_every", "select_after")
+EXAMPLE = "backtest sweep demo -s ubsr --grid beta=5,10,20 --grid window=125,250"
+
+
+def _option(metavar: str, meaning: str) -> Any:
+    return typer.Option(metavar=metavar, help=meaning)
+
+
+@with_run_options(extra_keys=KEYS)
+def sweep(
+    config: Config,
+    grid: Annotated[
+        list[str] | None,
+        _option(
+            "KEY=V1,V2",
+            "Values of a strategy's key, or of window, rebalance, cost_bps or lag. "
+            "FIRST:LAST:STEP is a range. Repeatable.",
+        ),
+    ] = None,
+    jobs: Annotated[
+        str | None, _option("N", "Processes on this machine; -1 is all cores. Default: 1.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, _option("ADDRESS", "A Dask scheduler, such as tcp://127.0.0.1:8786.")
+    ] = None,
+    cache: Annotated[
+        str | None, _option("DIR", "Keep finished cells here, for later sweeps to reuse.")
+    ] = None,
+    select_every: Annotated[
+        str | None, _option("WHEN", "How often walk-forward selection chooses. Default: monthly.")
+    ] = None,
+    select_after: Annotated[
+        str | None, _option("N", "The rows that its first choice sees. Default: a year.")
+    ] = None,
+) -> None:
+    """Backtest a grid of settings, and test whether the best is luck.
+
+    Each finished cell is saved at once: after Ctrl-C or a kill, the same command carries on.
+
+    \b
+    backtest sweep demo -s ubsr --grid beta=5,10,20 --grid window=125,250
+    """
+    earlier = _sweep_in(config.out)
+    if not earlier:
+        output.check_out(config)
+    from backtest.sweeps.api import Workers
+
+    flags = {"cache": cache, "select_every": select_every, "select_after": select_after}
+    options = {**config.extra, **{key: flag for key, flag in flags.items() if flag is not None}}
+    if jobs is not None or scheduler is not None:  # either flag replaces both keys of a file
+        options |= {"jobs": 1 if jobs is None else jobs, "scheduler": scheduler}
+    workers = Workers.of(options.get("jobs", 1), options.get("scheduler"))
+    with prints_on_stderr():
+        plan = _plan(config, grid or [], options)
+
+    if config.out and not config.overwrite and earlier.get("identity") == plan.identity:
+        if not any("failure" in cell for cell in earlier["cells"]):
+            _show_again(config, config.out, options.get("cache"))
+            return
+        config = dataclasses.replace(config, overwrite=True)  # to try its failed cells again
+    output.check_out(config)
+    _carry_out(plan, workers, config, options.get("cache"))
+
+
+def _plan(config: Config, flags: list[str], options: Mapping[str, Any]) -> Plan:
+    from backtest.cli import inputs
+    from backtest.cli.config_file import is_named_dataset
+    from backtest.sweeps.grid_syntax import ASSIGNMENT, written_grid
+    from backtest.sweeps.plan import Design, make_plan
+    from backtest.sweeps.selection import Steps
+
+    for source in config.data:
+        if (
+            ASSIGNMENT.fullmatch(source)
+            and not is_named_dataset(source)
+            and not Path(source).exists()
+        ):
+            raise BacktestError(f"There is no file {source}. For a key, write --grid {source}")
+    if not config.strategies:
+        raise BacktestError(f"Name the strategy to sweep with -s, as in: {EXAMPLE}")
+    steps = Steps.of(options.get("select_every"), options.get("select_after"))
+    specs = inputs.specs_of(config)
+    design = Design.of(specs, written_grid(options.get("grid", {}), flags), config.settings)
+    dataset = inputs.dataset_of(config, design.labels)
+    inputs.warn_of_changes(config, dataset, specs)
+    return make_plan(dataset, design, steps, source=inputs.source_of(config))
+
+
+def _carry_out(plan: Plan, workers: Workers, config: Config, cache: Any) -> None:
+    from backtest.sweeps.api import carry_out
+
+    cells = _named_cache(cache, config) if cache is not None else _own_cache(config, plan)
+    try:
+        with prints_on_stderr():
+            result = carry_out(plan, workers, cells, progress=True)
+        try:
+            show(repr(result))
+        finally:
+            folder = output.save(result, config)
+        output.write_reports(result, folder, output.formats_of(config))
+    except BaseException:
+        if any(cells.glob("*.cell")):
+            log.info("Finished cells are kept in %s. The same command carries on.", cells)
+        raise
+    if result.failures:
+        log.info("Finished cells are kept in %s. The same command retries the others.", cells)
+    elif cache is None:
+        shutil.rmtree(cells, ignore_errors=True)
+
+
+def _show_again(config: Config, folder: Path, cache: Any) -> None:
+    from backtest.results.folder import load
+
+    log.info("%s holds this very sweep, finished. To compute it again, add --overwrite.", folder)
+    result = load(folder)
+    show(repr(result))
+    lacking = [
+        each for each in output.formats_of(config) if not (folder / f"report.{each}").exists()
+    ]
+    output.write_reports(result, folder, lacking)
+    if cache is None:
+        shutil.rmtree(_beside(folder), ignore_errors=True)
+
+
+def _sweep_in(folder: Path | None) -> dict[str, Any]:
+    """What the folder's record says of its sweep, if it holds one."""
+    try:
+        return read_record(folder.expanduser()).get("sweep", {}) if folder else {}
+    except BacktestError:
+        return {}
+
+
+def _named_cache(cache: Any, config: Config) -> Path:
+    if not isinstance(cache, str) or not cache.strip():
+        raise BacktestError(f"cache (--cache) must name a folder, not {cache!r}.")
+    folder = Path(cache).expanduser()
+    if config.out and folder.resolve().is_relative_to(config.out.expanduser().resolve()):
+        raise BacktestError("--cache cannot be inside --out. Name a folder beside it.")
+    return folder
+
+
+def _own_cache(config: Config, plan: Plan) -> Path:
+    """A hidden folder that the same command finds again, and that goes once the sweep is saved."""
+    from backtest.sweeps.cache_keys import fingerprint
+
+    command = fingerprint(json.dumps(plan.record["config"]))[:12]
+    return _beside(config.out or output.RUNS / f"sweep-{command}")
+
+
+def _beside(folder: Path) -> Path:
+    folder = folder.expanduser()
+    return folder.parent / f".{folder.name}.cells"

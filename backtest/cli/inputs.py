@@ -1,0 +1,144 @@
+"""The data and the strategies that a config names."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import data_loaders
+from backtest.api.run import labelled
+from backtest.cli.config import Config
+from backtest.cli.config_file import KEYS, is_named_dataset
+from backtest.errors import BacktestError, suggest
+from backtest.results.folder import DATA, saved_data
+from backtest.results.record import code_hashes, read_record
+from strategies import StrategyError
+from strategies.plugins.registry import BUILT_IN
+from strategies.plugins.spec import Spec
+
+log = logging.getLogger("backtest")
+
+PAPER_STUDY = (
+    "ubsr:loss=exp,beta=10,level=1,label=ubsr exp beta=10",
+    "ubsr:loss=exp,beta=20,level=1,label=ubsr exp beta=20",
+    "ubsr:loss=poly,eta=10,level=0.01,label=ubsr poly eta=10",
+    "ubsr:loss=poly,eta=20,level=0.01,label=ubsr poly eta=20",
+    "equal-weight",
+    "sg:batch=increasing,loss=exp,beta=10,level=1,label=sg exp beta=10",
+)
+USUAL_STUDY = (
+    "ubsr:loss=exp,beta=10",
+    "ubsr:loss=poly,eta=10",
+    "inverse-volatility",
+    "equal-weight",
+)
+
+
+def specs_of(config: Config) -> dict[str, Spec]:
+    """The strategies by label: those given, or else the default study for the data."""
+    default = PAPER_STUDY if config.data == ("ff48",) else USUAL_STUDY
+    return labelled([_spec(item, config.strategies_base) for item in config.strategies or default])
+
+
+def saved_labels(config: Config) -> list[str]:
+    """The labels of the run that is being repeated, if one is."""
+    saved = read_record(config.repeats)["config"]["strategies"] if config.repeats else []
+    return [strategy["label"] for strategy in saved if "label" in strategy]
+
+
+def dataset_of(config: Config, labels: Collection[str] = ()) -> data_loaders.Dataset:
+    """Load the data, and log how they were read. A benchmark among the labels is no column."""
+    if config.data:
+        dataset = _loaded(config, labels)
+    elif config.repeats and (config.repeats / DATA).exists():
+        dataset = _saved_dataset(config.repeats, config.reading)
+    else:
+        raise BacktestError(
+            "No data were named. Give a file, a folder or a data set, as in `backtest run demo`; "
+            "`backtest datasets` lists those."
+        )
+    log.info("%s", dataset.description)
+    for note in dataset.notes:
+        log.warning("%s", note)
+    return dataset
+
+
+def source_of(config: Config) -> dict[str, Any] | None:
+    """The config keys that load the data again from any folder; None if a saved run held them."""
+    if not config.data:
+        return None
+    data = [s if is_named_dataset(s) else str(Path(s).expanduser().absolute()) for s in config.data]
+    return {"data": data, **config.reading}
+
+
+def warn_of_changes(
+    config: Config, dataset: data_loaders.Dataset, specs: Mapping[str, Spec]
+) -> None:
+    """When a saved run is repeated, say what is no longer as it was."""
+    if config.repeats is None:
+        return
+    record = read_record(config.repeats)
+    if dataset.sha256 != record["data"]["sha256"]:
+        log.warning("The data are not those of the run in %s: the hash differs.", config.repeats)
+    before = record["code_hashes"]
+    changed = [label for label, now in code_hashes(specs).items() if before.get(label, now) != now]
+    if changed:
+        log.warning("Code has changed since the run in %s: %s.", config.repeats, ", ".join(changed))
+
+
+def _spec(item: str | Mapping[str, Any], base: Path) -> Spec:
+    if isinstance(item, str):
+        return Spec.parse(item, base=base)
+    if "python_object" in item:
+        raise BacktestError(
+            f"The strategy {item.get('label')!r} was a Python object ({item['python_object']}), "
+            "and a run does not store code. Name the strategies with -s, as in -s mine.py::Name."
+        )
+    try:
+        return Spec.from_dict(item, base=base)
+    except StrategyError as error:
+        misplaced = [key for key in item if key in KEYS and key in str(error)]
+        if not misplaced or "seed" in misplaced:
+            raise
+        raise BacktestError(
+            f"{error} If {misplaced[0]} is meant for the whole run, move it above the first "
+            "[[strategies]] line."
+        ) from None
+
+
+def _loaded(config: Config, labels: Collection[str]) -> data_loaders.Dataset:
+    for source in config.data:
+        is_built_in = source.partition(":")[0] in BUILT_IN and not Path(source).exists()
+        if is_built_in or re.search(r"\.py(:|$)", source):
+            raise BacktestError(f"{source} is a strategy, not data. Put -s before each strategy.")
+    settings = config.settings
+    try:
+        return data_loaders.load(
+            config.data[0] if len(config.data) == 1 else config.data,
+            start=settings.start,
+            end=settings.end,
+            risk_free_column=settings.risk_free if isinstance(settings.risk_free, str) else None,
+            benchmark_column=None if settings.benchmark in labels else settings.benchmark,
+            **config.reading,
+        )
+    except data_loaders.DataError as error:
+        if not labels or "for --benchmark" not in str(error):
+            raise
+        hint = suggest(settings.benchmark, labels, "labels")
+        raise BacktestError(f"{error} Nor is it a strategy's label. {hint}") from None
+
+
+def _saved_dataset(folder: Path, reading: Mapping[str, Any]) -> data_loaders.Dataset:
+    if reading:
+        raise BacktestError(
+            f"--{next(iter(reading)).replace('_', '-')} does not apply to the data that {folder} "
+            "keeps. Leave it out, or name a data file."
+        )
+    facts = read_record(folder)["data"]
+    keys = ("name", "description", "simulated", "sha256", "vintage")
+    return data_loaders.Dataset(
+        returns=saved_data(folder), notes=tuple(facts["notes"]), **{key: facts[key] for key in keys}
+    )

@@ -1,0 +1,48 @@
+"""On which rows a strategy decides."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from backtest.engine.validation import day
+from backtest.errors import BacktestError
+from backtest.settings import Settings
+
+_PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
+
+
+def decision_rows(
+    dates: pd.DatetimeIndex, settings: Settings, first_row: int | None = None, *, live: bool = False
+) -> list[int]:
+    """The rows at whose start a decision is made, from the rows before them.
+
+    Each decision is held through the row ``lag`` later. A ``live`` schedule also has the decisions
+    that are still pending when the data end, as far as their rows can be known.
+    """
+    earliest = settings.first_window + settings.lag
+    first = earliest if first_row is None else first_row
+    if first < earliest:
+        raise BacktestError(f"The window and the lag allow no purchase before row {earliest}.")
+    stop = len(dates) + settings.lag if live else len(dates)
+    if first >= stop:
+        raise too_few_rows(dates, settings, first + 1)
+
+    every = 1 if settings.rebalance == "daily" else settings.rebalance
+    if isinstance(every, int):
+        held = np.arange(first, stop, every)
+    else:
+        # The first row of a period is known by the row before it. The last would need the next.
+        periods = dates.to_period(_PERIODS[every]).asi8[first:]
+        held = np.append(first, first + 1 + np.flatnonzero(np.diff(periods)))
+    return (held - settings.lag).tolist()
+
+
+def too_few_rows(dates: pd.DatetimeIndex, settings: Settings, needed: int) -> BacktestError:
+    flag = "--min-window" if settings.window == "expanding" else "--window"
+    lag = f" and a lag of {settings.lag}" if settings.lag else ""
+    return BacktestError(
+        f"The data have {len(dates):,} rows ({day(dates[0])} to {day(dates[-1])}), but with a "
+        f"window of {settings.first_window:,}{lag} at least {needed:,} are needed. "
+        f"Give a shorter {flag}, or more dates."
+    )

@@ -1,0 +1,181 @@
+"""What run.json says about a run: enough to tell what was done, and to do it again."""
+
+from __future__ import annotations
+
+import datetime
+import functools
+import hashlib
+import json
+import platform
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from backtest.errors import BacktestError
+from backtest.results.atomic import RECORD
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from backtest.engine.market import Market
+    from backtest.settings import Settings
+
+FORMAT = 1
+DISTRIBUTION = "ubsr-backtest"
+UNNAMED = "DataFrame"  # the name of data that came as one
+_LIBRARIES = ("numpy", "pandas", "scipy", "numba", "cvxpy")
+
+
+def new_record(
+    returns: Any,
+    market: Market,
+    settings: Settings,
+    strategies: Mapping[str, Any],
+    source: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """The record of a run that is complete so far.
+
+    ``returns`` is the DataFrame or Dataset that the market came from. ``source`` has the config
+    keys that load it again; without them the run keeps `own_data` in its folder.
+    """
+    config = {**(source or {}), **settings.to_dict()}
+    if source is None:
+        config |= _reference_columns(market, settings, strategies)
+    config["strategies"] = [_strategy_config(*item) for item in strategies.items()]
+    return {
+        "format": FORMAT,
+        "status": "complete",
+        "stopped": None,
+        "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "config": config,
+        "data": _data_facts(returns, market),
+        "periods_per_year": market.periods_per_year,
+        "benchmark": _benchmark_name(market, settings, config["strategies"]),
+        "code_hashes": code_hashes(strategies),
+        "versions": versions(),
+        "timings": {},
+        "notes": [],
+    }
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    path = folder / RECORD
+    try:
+        record = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise BacktestError(_not_a_run(folder)) from None
+    except (OSError, ValueError) as error:
+        raise BacktestError(
+            f"Cannot read {path}: {error}. Restore it, or repeat the run."
+        ) from None
+    found = record.get("format") if isinstance(record, dict) else None
+    if not isinstance(found, int):
+        raise BacktestError(f"{path} was not written by backtest. Name the folder of a saved run.")
+    if found != FORMAT:
+        raise BacktestError(
+            f"{path} has format {found}, and this version reads format {FORMAT}. "
+            f"Upgrade {DISTRIBUTION}."
+        )
+    return record
+
+
+def own_data(market: Market, config: Mapping[str, Any]) -> pd.DataFrame:
+    """The market as one table, which gives the same run again under this config."""
+    frame = market.frame()
+    if isinstance(config["risk_free"], str):
+        frame[config["risk_free"]] = market.risk_free
+    if market.benchmark is not None:
+        frame[config["benchmark"]] = market.benchmark
+    return frame
+
+
+def code_hashes(strategies: Mapping[str, Any]) -> dict[str, str]:
+    from strategies.plugins.spec import spec_of
+
+    specs = {label: spec_of(strategy) for label, strategy in strategies.items()}
+    return {label: spec.code_hash() for label, spec in specs.items() if spec}
+
+
+def versions() -> dict[str, str]:
+    """Of this product, of Python, and of the numerical libraries that are loaded."""
+    loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+    return {DISTRIBUTION: own_version(), "python": platform.python_version(), **loaded}
+
+
+@functools.cache
+def own_version() -> str:
+    from importlib import metadata
+
+    try:
+        return metadata.version(DISTRIBUTION)
+    except metadata.PackageNotFoundError:
+        return "unknown (not installed)"
+
+
+def _not_a_run(folder: Path) -> str:
+    if not folder.exists():
+        return f"There is no folder {folder}. Name the folder of a saved run."
+    inside = sorted(folder.glob(f"[!.]*/{RECORD}")) if folder.is_dir() else []
+    example = f", such as {inside[-1].parent}" if inside else ""
+    return f"{folder} has no {RECORD}. Name the folder of a saved run{example}."
+
+
+def _benchmark_name(market: Market, settings: Settings, strategies: list[dict[str, Any]]) -> Any:
+    """By default, equal weight where the run has it and something to compare with it."""
+    if market.benchmark is not None:
+        return market.benchmark.name
+    if settings.benchmark or len(strategies) < 2:
+        return settings.benchmark
+    return next((spec["label"] for spec in strategies if spec.get("name") == "equal-weight"), None)
+
+
+def _reference_columns(
+    market: Market, settings: Settings, labels: Mapping[str, Any]
+) -> dict[str, str]:
+    """Names under which the series that are not assets can join them in `own_data`."""
+    wanted = {}
+    if market.has_risk_free_series:
+        is_named = isinstance(settings.risk_free, str)
+        wanted["risk_free"] = str(settings.risk_free) if is_named else "risk-free"
+    if market.benchmark is not None:
+        wanted["benchmark"] = str(market.benchmark.name)
+    taken = {*labels, *market.assets} if wanted else set()
+    for key, name in wanted.items():
+        while name in taken:
+            name += f" ({key})"
+        wanted[key] = name
+        taken.add(name)
+    return wanted
+
+
+def _strategy_config(label: str, strategy: Any) -> dict[str, Any]:
+    from strategies.plugins.instances import name_of
+    from strategies.plugins.spec import spec_of
+
+    spec = spec_of(strategy)
+    return {**(spec.to_dict() if spec else {"python_object": name_of(strategy)}), "label": label}
+
+
+def _data_facts(returns: Any, market: Market) -> dict[str, Any]:
+    from backtest.engine.market import is_dataset
+    from backtest.engine.validation import day
+
+    rows, assets = market.values.shape
+    first, last = day(market.dates[0]), day(market.dates[-1])
+    if is_dataset(returns):
+        keys = ("name", "description", "simulated", "sha256", "vintage")
+        facts = {key: getattr(returns, key) for key in keys} | {"notes": list(returns.notes)}
+    else:
+        digest = hashlib.sha256(market.values.data)
+        digest.update(market.dates.as_unit("us").asi8.tobytes())
+        digest.update(json.dumps(market.assets.tolist()).encode())
+        facts = {
+            "name": UNNAMED,
+            "description": f"Returns of {assets:,} assets on {rows:,} rows, {first} to {last}",
+            "simulated": False,
+            "sha256": digest.hexdigest(),
+            "vintage": None,
+            "notes": [],
+        }
+    return facts | {"rows": rows, "assets": assets, "first": first, "last": last}

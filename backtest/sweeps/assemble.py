@@ -1,0 +1,128 @@
+"""From the cells in a store to one result."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import logging
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtest.engine.ledger import events_frame
+from backtest.engine.market import Market
+from backtest.engine.warnings import MOST_WARNINGS
+from backtest.results.record import own_data
+from backtest.sweeps.grid import ENGINE_KEYS, Cell
+from backtest.sweeps.plan import Plan
+from backtest.sweeps.result import SweepResult, grid_table
+from backtest.sweeps.selection import walk_forward
+from backtest.sweeps.store import Store, Summary, stored_tables
+from reports.formats import plural
+from reports.measures.sweep_statistics import statistics_of
+
+log = logging.getLogger("backtest")
+
+
+def gather(
+    plan: Plan, store: Store, keys: Sequence[str], failures: Mapping[int, str]
+) -> SweepResult:
+    market, cells, first = plan.job.market, plan.job.cells, plan.job.first_row
+    finished = [position for position in range(len(cells)) if position not in failures]
+    key_of = {cells[position].label: keys[position] for position in finished}
+    summaries = {label: store.summary(key) for label, key in key_of.items()}
+    dates = market.dates[first:]
+    record = _record(plan, summaries, failures)
+    benchmark = record["benchmark"] if market.benchmark is None else market.benchmark.iloc[first:]
+    if benchmark.isna().all() if isinstance(benchmark, pd.Series) else benchmark not in summaries:
+        benchmark = record["benchmark"] = None
+
+    tables = stored_tables(store, key_of, dates.unit)
+    result = SweepResult(
+        returns=_table(summaries, "net", dates),
+        gross_returns=_table(summaries, "gross", dates),
+        traded=_table(summaries, "traded", dates),
+        weights=tables["weights"],
+        diagnostics=tables["diagnostics"],
+        events=_events(summaries, market),
+        risk_free=pd.Series(market.risk_free[first:], dates, name="risk_free"),
+        benchmark=benchmark,
+        record=record,
+        _data=functools.partial(own_data, market, record["config"]) if plan.keep_data else None,
+        selection=pd.DataFrame(),
+    )
+    result._metrics = _metrics(result, summaries)
+    settings = [cells[position].settings for position in finished]
+    result.selection = walk_forward(result, market, settings, plan.steps)
+    record["sweep"]["statistics"] = statistics_of(
+        result.returns, result.selection, result.risk_free, market.periods_per_year
+    )
+    return result
+
+
+def _record(
+    plan: Plan, summaries: Mapping[str, Summary], failures: Mapping[int, str]
+) -> dict[str, Any]:
+    cells = plan.job.cells
+    entries = [{"label": cell.label, "values": cell.values} for cell in cells]
+    for position, entry in enumerate(entries):
+        if position in failures:
+            entry["failure"] = failures[position]
+        elif counts := summaries[cells[position].label].event_counts:
+            entry["events"] = counts
+    return plan.record | {
+        "timings": {"strategies": {label: each.seconds for label, each in summaries.items()}},
+        "notes": [*_warnings(summaries), *_window_notes(summaries)],
+        "sweep": {"options": _options(cells), "cells": entries},
+    }
+
+
+def _warnings(summaries: Mapping[str, Summary]) -> list[str]:
+    """What the strategies warned of, most frequent first. Each is logged here, once."""
+    counts = Counter(text for summary in summaries.values() for text in summary.warnings)
+    notes = [f"In {plural(n, 'cell')}: {text}" for text, n in counts.most_common(MOST_WARNINGS)]
+    for note in notes:
+        log.warning("%s", note)
+    return notes
+
+
+def _window_notes(summaries: Mapping[str, Summary]) -> list[str]:
+    first, *others = {tuple(summary.notes) for summary in summaries.values()}
+    differing = "Windows had gaps, outliers or ineligible assets; how many depends on the cell."
+    return [differing] if others else list(first)
+
+
+def _options(cells: Sequence[Cell]) -> dict[str, list[Any]]:
+    """The values that each option of the engine takes."""
+    return {
+        name: list(dict.fromkeys(getattr(cell.settings, name) for cell in cells))
+        for name in ENGINE_KEYS
+    }
+
+
+def _table(summaries: Mapping[str, Summary], name: str, dates: pd.Index) -> pd.DataFrame:
+    values = np.full((len(dates), len(summaries)), np.nan)
+    for column, summary in enumerate(summaries.values()):
+        values[: len(summary.net), column] = getattr(summary, name)
+    return pd.DataFrame(values, dates, list(summaries), copy=False)
+
+
+def _events(summaries: Mapping[str, Summary], market: Market) -> pd.DataFrame:
+    events = [(label, *event) for label, each in summaries.items() for event in each.events]
+    dates = market.dates[[event[1] for event in events]]
+    return events_frame(dates, [(label, *texts) for label, _, *texts in events])
+
+
+def _metrics(result: SweepResult, summaries: Mapping[str, Summary]) -> pd.DataFrame:
+    """The grid's values, then the usual metrics. The workers have measured the weights."""
+    metrics = dataclasses.replace(result, weights={}).metrics
+    measured = np.array([summary.concentration for summary in summaries.values()])
+    metrics["effective_assets"], metrics["largest_weight"] = measured.T
+    cells = [cell for cell in result.record["sweep"]["cells"] if "failure" not in cell]
+    grid = grid_table(cells)
+    taken = {*metrics.columns, metrics.index.name}
+    grid = grid.rename(columns=lambda key: f"grid.{key}" if key in taken else key)
+    return pd.concat([grid, metrics], axis=1)

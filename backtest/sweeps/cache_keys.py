@@ -1,0 +1,207 @@
+"""Hashes that change whenever something that could change a cell's result does."""
+
+from __future__ import annotations
+
+import contextlib
+import dis
+import functools
+import hashlib
+import importlib.util
+import pickle
+import site
+import stat
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator
+from importlib import metadata
+from pathlib import Path
+from types import CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
+from typing import Any
+
+_PACKAGES = ("backtest", "data_loaders", "reports", "solvers", "strategies")
+_COMPUTING = tuple(f"{package}/**/*.py" for package in _PACKAGES)
+_LIBRARIES = ("numpy", "pandas", "scipy", "numba", "cvxpy", "clarabel", "scs", "highspy")
+_LOGS = ("", ".log", ".txt")  # files that a strategy more likely writes than reads
+_ROOT = Path(__file__).resolve().parents[2]
+# What Python keeps in a class or module for itself: none of it decides a result.
+_BOOKKEEPING = frozenset(
+    "__annotations__ __annotate_func__ __builtins__ __cached__ __dataclass_fields__ "  # noqa: SIM905
+    "__dataclass_params__ __dict__ __doc__ __file__ __firstlineno__ __loader__ __module__ "
+    "__path__ __slotnames__ __spec__ __warningregistry__ __weakref__ _abc_impl".split()
+)
+
+
+@functools.cache
+def product_hash() -> str:
+    """The hash of the source that computes a cell, the same wherever it is installed."""
+    digest = hashlib.sha256()
+    for pattern in _COMPUTING:
+        for file in sorted(_ROOT.glob(pattern), key=Path.as_posix):
+            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+@functools.cache
+def library_versions() -> dict[str, str]:
+    """The versions of the libraries that do the arithmetic."""
+    return {name: version for name in _LIBRARIES if (version := _installed_version(name))}
+
+
+def fingerprint(value: Any) -> str:
+    """A hash of `value` and of all the user's own code and data that it refers to.
+
+    Raises whatever pickling raises where a part, such as an open connection, cannot be read.
+    """
+    return _Hasher(value).digest.hexdigest()
+
+
+def file_stamps(values: Iterable[Any]) -> list[tuple[int, int]]:
+    """The size and time of each file that one of the values names, as a strategy may read it."""
+    stamps = []
+    for value in values:
+        if isinstance(value, str | Path) and Path(value).suffix not in _LOGS:
+            with contextlib.suppress(OSError, ValueError):
+                found = Path(value).stat()
+                if stat.S_ISREG(found.st_mode):
+                    stamps.append((found.st_size, found.st_mtime_ns))
+    return stamps
+
+
+def own_modules(value: Any) -> list[ModuleType]:
+    """The user's modules that `value` needs, which another machine cannot be expected to have."""
+    return [sys.modules[name] for name in sorted(_Hasher(value).modules) if name in sys.modules]
+
+
+class _Hasher(pickle.Pickler):
+    """Walks a value as pickle does, but reads code where pickle would only write down its name."""
+
+    def __init__(self, value: Any) -> None:
+        self.digest = hashlib.sha256()
+        self.modules: set[str] = set()
+        super().__init__(SimpleNamespace(write=self.digest.update), protocol=5)
+        self.dump(value)
+
+    def persistent_id(self, value: Any) -> Any:
+        if type(value) in (set, frozenset):  # their order differs from process to process
+            return sorted(fingerprint(item) for item in value)
+        if type(value) is str:  # pickle would tell equal strings apart by their identity
+            return value.encode(errors="surrogatepass")
+        return None
+
+    def reducer_override(self, value: Any) -> Any:
+        parts = self._parts(value)
+        # Given as state, the parts may refer back to the value, as a recursive function does.
+        return NotImplemented if parts is None else (list, (), parts)
+
+    def _parts(self, value: Any) -> Any:
+        if isinstance(value, FunctionType):
+            return self._function(value)
+        if isinstance(value, type):
+            return None if value is list else self._class(value)
+        if isinstance(value, ModuleType):
+            return self._module(value)
+        if isinstance(value, CodeType):
+            return _instructions(value)
+        if isinstance(value, property):
+            return value.fget, value.fset
+        if isinstance(value, functools.cached_property):
+            return (value.func,)
+        if isinstance(value, MappingProxyType):
+            return (dict(value),)
+        if hasattr(type(value), "__get__") and hasattr(value, "__wrapped__"):
+            own = _is_own(_file_of(type(value).__module__))
+            return None if own else (type(value), value.__wrapped__)  # cached or compiled
+        return None
+
+    def _function(self, function: FunctionType) -> tuple[Any, ...]:
+        code = function.__code__
+        closure = [_contents(cell) for cell in function.__closure__ or ()]
+        if not _is_own(code.co_filename):
+            return _library(function.__module__), code, closure
+        self.modules.add(function.__module__)
+        used, imported = {}, []
+        for operation, name in _names_used(code):
+            if operation == "IMPORT_NAME":
+                imported.append(_imported_source(name))
+            elif name in function.__globals__:
+                used[name] = function.__globals__[name]
+        defaults = function.__defaults__, function.__kwdefaults__
+        return code, closure, defaults, used, imported, vars(function)
+
+    def _class(self, kind: type) -> tuple[Any, ...]:
+        if not _is_own(_file_of(kind.__module__)):
+            return _library(kind.__module__), kind.__qualname__
+        self.modules.add(kind.__module__)
+        return kind.__qualname__, kind.__bases__, _members(kind)
+
+    def _module(self, module: ModuleType) -> tuple[Any, ...]:
+        if not _is_own(_file_of(module.__name__)):
+            return (_library(module.__name__),)
+        self.modules.add(module.__name__)
+        return (_members(module),)
+
+
+def _members(owner: type | ModuleType) -> dict[str, Any]:
+    return {name: value for name, value in vars(owner).items() if name not in _BOOKKEEPING}
+
+
+def _contents(cell: Any) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:  # a variable that has not been assigned yet
+        return None
+
+
+def _instructions(code: CodeType) -> tuple[Any, ...]:
+    """What a piece of code does, without its file name and line numbers."""
+    return code.co_code, code.co_consts, code.co_names, code.co_varnames, code.co_exceptiontable
+
+
+def _names_used(code: CodeType) -> Iterator[tuple[str, str]]:
+    for instruction in dis.get_instructions(code):
+        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME", "IMPORT_NAME"):
+            yield instruction.opname, instruction.argval
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names_used(constant)
+
+
+def _imported_source(name: str) -> list[bytes]:
+    """The source of a user's module or package that a function imports in its own body."""
+    found = importlib.util.find_spec(name.partition(".")[0]) if name else None
+    if found is None or not found.has_location or not _is_own(found.origin):
+        return []
+    file = Path(str(found.origin))
+    files = sorted(file.parent.rglob("*.py")) if found.submodule_search_locations else [file]
+    return [each.read_bytes() for each in files]
+
+
+def _file_of(module: str | None) -> str | None:
+    if (module or "").partition(".")[0] in sys.stdlib_module_names:
+        return None
+    # A notebook and a plug-in loaded from its source have no file, and are the user's own.
+    return getattr(sys.modules.get(module or ""), "__file__", None) or "<source>"
+
+
+@functools.cache
+def _is_own(file: str | None) -> bool:
+    """Whether code is the user's, and not from Python, an installed library or this product."""
+    if file is None or file.startswith("<frozen"):
+        return False
+    installed = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    folders = [Path(each).resolve() for each in installed] + [_ROOT / each for each in _PACKAGES]
+    return not any(Path(file).resolve().is_relative_to(folder) for folder in folders)
+
+
+def _library(module: str | None) -> str:
+    package = sys.modules.get((module or "").partition(".")[0])
+    file = Path(_file_of(module) or "")
+    source = file.read_bytes() if file.suffix == ".py" and file.is_file() else b""
+    return f"{module} {getattr(package, '__version__', '')} {hashlib.sha256(source).hexdigest()}"
+
+
+def _installed_version(name: str) -> str:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return ""

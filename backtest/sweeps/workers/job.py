@@ -1,0 +1,103 @@
+"""What a worker needs to compute any cell of a sweep, and how that gets to it."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import pickle
+from typing import Any, NamedTuple
+
+from backtest.engine.loop import simulate
+from backtest.engine.market import Market
+from backtest.engine.warnings import MOST_WARNINGS, strategy_warnings
+from backtest.errors import BacktestError
+from backtest.sweeps.cache_keys import own_modules, product_hash
+from backtest.sweeps.grid import Cell
+from backtest.sweeps.store import packed
+from backtest.sweeps.templates import Template
+from strategies.errors import StrategyError, explain
+from strategies.plugins.instances import name_of
+
+CRASH = "Its process died. The strategy may have run out of memory, or crashed in compiled code."
+
+
+class Outcome(NamedTuple):
+    """A cell's file, or why it has none."""
+
+    position: int
+    content: bytes = b""
+    failure: str = ""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Job:
+    market: Market
+    templates: list[Template]
+    cells: list[Cell]
+    first_row: int  # every cell makes its first purchase here
+
+    def compute(self, position: int) -> Outcome:
+        """A failure is worded without the cell's name, so that equal causes can be grouped."""
+        cell = self.cells[position]
+        name = cell.label
+        try:
+            with strategy_warnings(shown=False) as warnings:  # the sweep says each only once
+                strategy = self.templates[cell.template].variant(cell.parameters)
+                name = name_of(strategy)
+                track = simulate(
+                    self.market, strategy, cell.settings, label=name, first_row=self.first_row
+                )
+            if track.failure:
+                cause = str(track.failure).replace(f"Strategy {name!r}", "It", 1)
+                return Outcome(position, failure=cause)
+            return Outcome(position, packed(track, list(warnings)[:MOST_WARNINGS]))
+        except (Exception, SystemExit) as error:
+            return Outcome(position, failure=explain(error).removeprefix(f"{name}: ").strip())
+
+    def installed_code(self) -> list[str]:
+        """Hashes of the code that a worker runs from its own disk."""
+        return [product_hash(), *(template.installed_code() for template in self.templates)]
+
+
+def shipped(job: Job) -> bytes:
+    """The job as bytes, with the user's own code inside."""
+    import cloudpickle
+
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [module for module in _modules_of(job) if module.__name__ not in registered]
+    try:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        return cloudpickle.dumps((job, job.installed_code()))
+    except Exception as error:
+        raise BacktestError(
+            f"The strategy cannot be sent to other processes: {error}. Open files and "
+            "connections in weights(), give the strategy as a file, or sweep with one job."
+        ) from error
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def received(payload: bytes) -> Job:
+    """The job, unless this worker's code would give other results than the sender's."""
+    try:
+        job, expected = pickle.loads(payload)
+        found = job.installed_code()
+    except (ImportError, AttributeError, TypeError, StrategyError) as error:
+        raise BacktestError(
+            f"A worker cannot load the sweep: {error}. Install the same packages on every worker."
+        ) from None
+    if found != expected:
+        raise BacktestError(
+            "A worker has another version of the backtester or of an installed strategy. "
+            "Install the same one everywhere, and restart Python and the workers."
+        )
+    return job
+
+
+def _modules_of(job: Job) -> list[Any]:
+    # Code that cannot be walked may still pickle by name, and if not, `shipped` says so.
+    with contextlib.suppress(Exception):
+        return own_modules((job.templates, [cell.parameters for cell in job.cells]))
+    return []

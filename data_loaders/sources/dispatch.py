@@ -1,0 +1,89 @@
+"""Telling names of data sets from paths, and reading each."""
+
+import datetime as dt
+from dataclasses import replace
+from pathlib import Path
+
+from data_loaders.catalog import FF48_END, FF48_FILE, FF48_START
+from data_loaders.errors import DataError, listing
+from data_loaders.files.unpack import Intake
+from data_loaders.french.library import read_bill_rate, read_library
+from data_loaders.options import ReadOptions
+from data_loaders.panel import Panel, Source
+from data_loaders.sources.simulated import GENERATORS, simulate
+from data_loaders.sources.user_files import read_blob
+
+_FILE_OPTIONS = ("date_column", "asset_column", "value_column", "date_format", "decimal", "sheet")
+
+
+def with_default_dates(given: list[str | Path], options: ReadOptions) -> ReadOptions:
+    """`ff48` has the paper's first and last date, unless the other bound rules one out."""
+    if "ff48" not in given:
+        return options
+    start, end = options.first_day, options.last_day
+    if start is None and (end or dt.date.max) >= FF48_START:
+        start = FF48_START
+    if end is None and (start or dt.date.min) <= FF48_END:
+        end = FF48_END
+    return replace(options, start=start, end=end)
+
+
+def read_sources(given: list[str | Path], options: ReadOptions) -> Source:
+    if all(_library_name(item) is not None or _is_generator(item) for item in given):
+        _refuse_file_options(str(given[0]), options)
+    if generators := [str(item) for item in given if _is_generator(item)]:
+        if len(given) > 1:
+            raise DataError(f"{generators[0]} is simulated, and cannot be joined with other data.")
+        source = simulate(generators[0])
+    else:
+        intake = Intake()
+        panels = [panel for item in given for panel in _panels(item, options, intake)]
+        if _lacks_bill_rate(given, panels, options):
+            panels.append(read_bill_rate(panels[0], options, intake))
+        name = listing((Path(item).name or item for item in given), 3)
+        source = Source(name, panels, intake.sha256, notes=intake.notes)
+    if options.table and not any(panel.from_french for panel in source.panels):
+        raise DataError(f"--table is for French's files, and {source.name} is not one.")
+    if options.sheet and not any(panel.from_workbook for panel in source.panels):
+        raise DataError(f"--sheet is for Excel workbooks, and {source.name} is not one.")
+    return source
+
+
+def _panels(item: str | Path, options: ReadOptions, intake: Intake) -> list[Panel]:
+    name = _library_name(item)
+    if name is None:
+        return [read_blob(blob, options) for blob in intake.read(item)]
+    # The library's own files need none of the flags that describe the user's.
+    own = ReadOptions(
+        start=options.start,
+        end=options.end,
+        drop=options.drop,
+        table=options.table,
+        risk_free_column=options.risk_free_column,
+        benchmark_column=options.benchmark_column,
+    )
+    return [read_library(name, own, intake)]
+
+
+def _lacks_bill_rate(given: list[str | Path], panels: list[Panel], options: ReadOptions) -> bool:
+    """Whether --risk-free RF is asked of library files that do not have it."""
+    wanted = options.risk_free_column == "RF" and all(map(_library_name, given))
+    return wanted and not any("RF" in panel.values for panel in panels)
+
+
+def _is_generator(item: str | Path) -> bool:
+    return isinstance(item, str) and item.partition(":")[0] in GENERATORS
+
+
+def _library_name(item: str | Path) -> str | None:
+    if isinstance(item, str) and item.startswith("french:"):
+        return item.removeprefix("french:")
+    return FF48_FILE if item == "ff48" else None
+
+
+def _refuse_file_options(name: str, options: ReadOptions) -> None:
+    flags = [f"--{key.replace('_', '-')}" for key in _FILE_OPTIONS if getattr(options, key)]
+    flags += ["--kind prices"] * (options.kind == "prices")
+    flags += ["--units"] * bool(options.units)
+    if flags:
+        raise DataError(f"{flags[0]} describes a file of your own. Leave it out for {name}.")

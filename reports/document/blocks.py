@@ -1,0 +1,118 @@
+"""What a report says, apart from how it is drawn. HTML and PDF are both made from a Document.
+
+Every string is plain text: the renderers escape it, and none of it is ever read as markup.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from reports.document.charts import Chart
+from reports.document.palette import Style
+from reports.formats import number
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+    tone: Literal["body", "lead", "note", "warning"] = "body"
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Headings with a text each: as a list, or as a `strip` of up to six short ones in a row."""
+
+    items: Mapping[str, str]
+    title: str = ""
+    strip: bool = False
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A table cell that is more than text: `key` puts a strategy's line in front of it."""
+
+    text: str
+    key: Style | None = None
+    strong: bool = False
+    muted: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under a header. The first `text_columns` are left-aligned and wrap; numbers do not."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | Cell]]
+    note: str = ""
+    text_columns: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Heatmap:
+    """A table of numbers, shaded red below `centre` and blue above it. NaN is left blank.
+
+    The names of the index and columns label the axes. `reach` is the distance from the centre
+    with the deepest shade (default: the largest), and a `total` last column is set apart.
+    """
+
+    name: str
+    title: str
+    values: pd.DataFrame
+    format: Callable[[float], str] = number
+    note: str = ""
+    centre: float = 0.0
+    reach: float | None = None
+    total: bool = False
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A labelled bar from 0 to `value`, or a dot at `value` on an `interval`."""
+
+    label: str
+    value: float
+    text: str
+    style: Style
+    interval: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Bars:
+    """Horizontal bars or intervals on one scale, each with its label and its value in words."""
+
+    name: str
+    title: str
+    bars: Sequence[Bar]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Row:
+    """Two blocks side by side, or one above the other on a narrow screen."""
+
+    blocks: Sequence["Block"]
+
+
+Block = Paragraph | Facts | Table | Heatmap | Bars | Chart | Row
+
+
+@dataclass(frozen=True)
+class Section:
+    """Blocks under a heading. A section with a `key` is about that one strategy."""
+
+    title: str
+    blocks: Sequence[Block]
+    key: Style | None = None
+
+
+@dataclass(frozen=True)
+class Document:
+    """The first section opens the report under the title, without a heading of its own."""
+
+    title: str
+    subtitle: str
+    sections: Sequence[Section]
+    simulated: bool = False

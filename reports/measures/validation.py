@@ -1,0 +1,221 @@
+"""Checks that turn what a caller passes into aligned tables of floats."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reports.errors import ReportError
+from reports.formats import day
+from reports.measures.periods import infer_periods_per_year
+
+
+def returns_table(data: Any, what: str = "returns") -> pd.DataFrame:
+    """Decimal returns as float64, oldest row first, under distinct text labels."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame("strategy" if data.name is None else data.name)
+    if not isinstance(data, pd.DataFrame):
+        raise ReportError(
+            f"The {what} must be a pandas DataFrame with a column for each strategy, "
+            f"not {type(data).__name__}."
+        )
+    if data.empty:
+        raise ReportError(f"The {what} are empty. Give at least one row and one column.")
+    table = float_table(data, what)
+    _refuse_impossible_returns(table, what)
+    return table
+
+
+def float_table(data: Any, what: str) -> pd.DataFrame:
+    """Any table by date as float64, oldest row first, under distinct text labels."""
+    if not isinstance(data, pd.DataFrame):
+        raise ReportError(f"The {what} must be a pandas DataFrame, not {type(data).__name__}.")
+    labels = pd.Index([_label(column) for column in data.columns])
+    if labels.has_duplicates:
+        raise ReportError(
+            f"The {what} have two columns named {labels[labels.duplicated()][0]!r}. Rename one."
+        )
+    index = row_index(data.index, what)
+    table = pd.DataFrame(_floats(data, what), index=index, columns=labels, copy=False)
+    return table if index.is_monotonic_increasing else table.sort_index()
+
+
+def row_index(index: pd.Index, what: str) -> pd.Index:
+    """Distinct naive dates, or distinct row numbers where the rows have no dates."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end").normalize()
+    elif pd.api.types.is_integer_dtype(index):
+        index = _dates_if_digits(index)
+    elif not isinstance(index, pd.DatetimeIndex):
+        try:
+            index = pd.DatetimeIndex(pd.to_datetime(index.map(str), format="ISO8601"))
+        except (TypeError, ValueError):
+            raise ReportError(
+                f"The rows of the {what} are labelled like {index[0]!r}, which is not a date "
+                "written year first. Convert the index with pandas.to_datetime."
+            ) from None
+    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+        index = index.tz_localize(None)
+    if index.hasnans:
+        raise ReportError(f"A row of the {what} has no date. Drop it or give it one.")
+    if index.has_duplicates:
+        twice = day(index[index.duplicated()][0])
+        raise ReportError(f"The {what} have two rows for {twice}. Keep one.")
+    return index
+
+
+def like(data: Any, returns: pd.DataFrame, what: str) -> pd.DataFrame:
+    """A table that goes with the returns, on their rows and columns."""
+    if isinstance(data, pd.Series) and returns.shape[1] == 1:
+        data = data.to_frame(returns.columns[0])
+    if not isinstance(data, pd.DataFrame):
+        raise ReportError(f"`{what}` must be a DataFrame with the columns of the returns.")
+    table = float_table(data, f"`{what}` values")
+    unknown = returns.columns.difference(table.columns)
+    if len(unknown):
+        raise ReportError(f"`{what}` has no column {unknown[0]!r}. Give one for each strategy.")
+    table = table.reindex(index=returns.index, columns=returns.columns)
+    known = returns.notna().to_numpy()
+    absent = np.argwhere(table.isna().to_numpy() & known)
+    if len(absent):
+        raise ReportError(
+            f"`{what}` has no value for {_place(returns, *absent[0])}. Give one for every return."
+        )
+    return table.where(known)
+
+
+def risk_free_rates(risk_free: Any, index: pd.Index) -> np.ndarray:
+    """The risk-free return of each row."""
+    if isinstance(risk_free, pd.Series):
+        given = float_table(risk_free.to_frame(), "risk-free rates").iloc[:, 0]
+        _refuse_other_frequency(given.index, index, "risk-free series")
+        rates = given.reindex(index)
+        absent = index[~np.isfinite(rates.to_numpy())]
+        if len(absent):
+            raise ReportError(
+                f"The risk-free series has no rate for {day(absent[0])}. Give one for every row."
+            )
+        return rates.to_numpy()
+    if not isinstance(risk_free, Real) or not math.isfinite(risk_free):
+        raise ReportError(
+            f"risk_free must be the return of one period, as a number or Series, not {risk_free!r}."
+        )
+    return np.full(len(index), float(risk_free))
+
+
+def benchmark_returns(benchmark: Any, returns: pd.DataFrame) -> pd.Series:
+    """The benchmark on the rows of the returns, from a Series or from a strategy's label."""
+    if not isinstance(benchmark, pd.Series):
+        if not isinstance(benchmark, str) or benchmark not in returns.columns:
+            given = repr(benchmark) if isinstance(benchmark, str) else type(benchmark).__name__
+            raise ReportError(
+                f"The benchmark ({given}) must be a Series of returns or one of the strategies: "
+                f"{', '.join(map(repr, returns.columns[:12]))}."
+            )
+        return returns[benchmark]
+    named = benchmark.rename("benchmark") if benchmark.name is None else benchmark
+    given = returns_table(named, "benchmark returns").iloc[:, 0]
+    _refuse_other_frequency(given.index, returns.index, "benchmark")
+    series = _compounded_onto(given, returns.index)
+    if series.isna().all():
+        raise ReportError(
+            f"The benchmark has no return from {day(returns.index[0])} to "
+            f"{day(returns.index[-1])}. Give it the dates of the strategies."
+        )
+    return series
+
+
+def by_label(tables: Any, labels: pd.Index, what: str) -> dict[str, Any]:
+    """The key in `tables` of each label that has a table. None is read, since some are lazy."""
+    if not isinstance(tables, Mapping):
+        raise ReportError(f"`{what}` must be a dict with a DataFrame for each strategy's label.")
+    keys = {_label(key): key for key in tables if _label(key) in labels}
+    if tables and not keys:
+        raise ReportError(
+            f"`{what}` has a table for {next(iter(tables))!r}, which is not a column of the "
+            f"returns. Use labels such as {labels[0]!r}."
+        )
+    return keys
+
+
+def checked_periods_per_year(value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise ReportError(f"periods_per_year must be a positive number such as 252, not {value!r}.")
+    return float(value)
+
+
+def _dates_if_digits(index: pd.Index) -> pd.Index:
+    """Numbers that all read as dates, like 20240131 or 202401, are dates and not row numbers."""
+    for layout, year in (("%Y%m%d", 10_000), ("%Y%m", 100)):
+        if len(index) and 1700 * year < index.min() and index.max() < 2200 * year:
+            dates = pd.to_datetime(index.astype(str), format=layout, errors="coerce")
+            if not dates.hasnans:
+                return dates if "d" in layout else dates + pd.offsets.MonthEnd(0)
+    return index
+
+
+def _refuse_other_frequency(given: pd.Index, wanted: pd.Index, what: str) -> None:
+    """Daily figures looked up at month ends would pass for monthly ones."""
+    if given.equals(wanted) or not all(isinstance(i, pd.DatetimeIndex) for i in (given, wanted)):
+        return
+    if min(len(given), len(wanted)) > 1:
+        theirs, ours = infer_periods_per_year(given), infer_periods_per_year(wanted)
+        if not 2 / 3 < theirs / ours < 3 / 2:
+            raise ReportError(
+                f"The {what} has {theirs:.0f} rows a year and the returns have {ours:.0f}. "
+                "Compound the finer of the two to the other's dates."
+            )
+
+
+def _compounded_onto(returns: pd.Series, index: pd.Index) -> pd.Series:
+    """The returns on these rows. One from a date in between counts towards the next row."""
+    aligned = returns.reindex(index)
+    if aligned.isna().all():
+        return aligned
+    between = returns.loc[index[0] : index[-1]].drop(index, errors="ignore").dropna()
+    growth = (1 + between).groupby(index[index.searchsorted(between.index)]).prod()
+    aligned[growth.index] = (1 + aligned[growth.index].fillna(0)) * growth - 1
+    return aligned
+
+
+def _label(column: Any) -> str:
+    return " ".join(map(str, column)) if isinstance(column, tuple) else str(column)
+
+
+def _floats(data: pd.DataFrame, what: str) -> np.ndarray:
+    for position, dtype in enumerate(data.dtypes):
+        if dtype.kind not in "fiu" and not _holds_numbers(data.iloc[:, position]):
+            raise ReportError(
+                f"Column {data.columns[position]!r} of the {what} does not hold numbers. "
+                "Drop it, or make it the index if it holds the dates."
+            )
+    return data.astype(float).to_numpy()
+
+
+def _holds_numbers(column: pd.Series) -> bool:
+    kinds = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
+    return pd.api.types.infer_dtype(column) in kinds
+
+
+def _refuse_impossible_returns(table: pd.DataFrame, what: str) -> None:
+    values = table.to_numpy()
+    infinite = np.argwhere(np.isinf(values))
+    if len(infinite):
+        raise ReportError(
+            f"The {what} are infinite for {_place(table, *infinite[0])}. "
+            "Look for a price of zero just before."
+        )
+    # A leveraged strategy can lose more than all it has, but only in its last row.
+    for row, column in np.argwhere(values < -1):
+        if np.nan_to_num(values[row + 1 :, column]).any():
+            raise ReportError(
+                f"The {what} go on after a loss of {-values[row, column]:.0%} for "
+                f"{_place(table, row, column)}. If they are in percent, divide them by 100."
+            )
+
+
+def _place(table: pd.DataFrame, row: int, column: int) -> str:
+    return f"{table.columns[column]!r} on {day(table.index[row])}"

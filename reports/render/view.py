@@ -1,0 +1,247 @@
+"""A Document as plain lists and dictionaries with all its geometry worked out.
+
+The HTML and the PDF template both draw from this, so they cannot disagree. Places are shares of
+a plot's width and height, from its top left corner; the templates set the text at a fixed size
+around a plot of any size, which keeps charts legible on a phone.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+
+from reports.document import palette
+from reports.document.axes import Axis
+from reports.document.blocks import Bars, Cell, Document, Facts, Heatmap, Paragraph, Row, Table
+from reports.document.charts import Area, Chart, Line, Mark, Points
+from reports.formats import printable, short_names
+
+View = dict[str, Any]
+GRID = 4000  # points are whole numbers from 0 to GRID
+LONG_HEATMAP = 13  # rows, past which they are set closer
+PHONE_CHARACTERS = 56  # about what a table row holds on a phone
+KEYED_NAME = 20  # the least room, in characters, that report.css gives a name with its key
+SIMULATED = "Simulated data"
+
+
+def document_view(document: Document) -> View:
+    links = short_names(section.title for section in document.sections)
+    sections = [
+        {
+            "title": section.title,
+            "link": links[section.title],
+            "key": _key(section.key),
+            "blocks": [view(block) for block in section.blocks],
+        }
+        for section in document.sections
+    ]
+    return _printable(
+        {
+            "title": document.title,
+            "subtitle": document.subtitle,
+            "flag": SIMULATED if document.simulated else "",
+            "grid": GRID,
+            "colours": {
+                "ink": palette.INK,
+                "muted": palette.MUTED,
+                "rule": palette.RULE,
+                "grid": palette.GRID,
+            },
+            "sections": sections,
+        }
+    )
+
+
+@singledispatch
+def view(block: object) -> View:
+    raise TypeError(f"A report cannot hold a {type(block).__name__}")
+
+
+@view.register
+def _paragraph(block: Paragraph) -> View:
+    return {"kind": "paragraph", "text": block.text, "tone": block.tone}
+
+
+@view.register
+def _facts(block: Facts) -> View:
+    pairs = [[str(name), str(text)] for name, text in block.items.items()]
+    return {"kind": "strip" if block.strip else "facts", "title": block.title, "rows": pairs}
+
+
+@view.register
+def _table(block: Table) -> View:
+    rows = [[_cell(cell) for cell in row] for row in block.rows]
+    return {
+        "kind": "table",
+        "title": block.title,
+        "note": block.note,
+        "header": list(block.header),
+        "text_columns": block.text_columns,
+        "wide": _too_wide_for_a_phone(block.header, rows)
+        and block.text_columns < len(block.header),
+        "rows": rows,
+    }
+
+
+def _too_wide_for_a_phone(header: Sequence[str], rows: list[list[View]]) -> bool:
+    widths = [max(map(len, heading.split()), default=0) for heading in header]
+    for row in rows:
+        for place, cell in enumerate(row[: len(widths)]):
+            needed = max(len(cell["text"]) + 4, KEYED_NAME) if cell["key"] else len(cell["text"])
+            widths[place] = max(widths[place], needed)
+    return sum(widths) + 2 * len(widths) > PHONE_CHARACTERS
+
+
+@view.register
+def _heatmap(block: Heatmap) -> View:
+    table = block.values
+    rows = [
+        {
+            "label": str(label),
+            "cells": [
+                {"text": "" if math.isnan(value) else block.format(value), "fill": fill}
+                for value, fill in zip(values.tolist(), fills, strict=True)
+            ],
+        }
+        for label, values, fills in zip(
+            table.index, table.to_numpy(float), shades(block), strict=True
+        )
+    ]
+    return {
+        "kind": "heatmap",
+        "title": block.title,
+        "note": block.note,
+        "down": str(table.index.name or ""),
+        "across": str(table.columns.name or ""),
+        "header": [str(column) for column in table.columns],
+        "total": block.total,
+        "long": len(rows) > LONG_HEATMAP,
+        "rows": rows,
+    }
+
+
+def shades(block: Heatmap) -> list[list[str]]:
+    """The colour of each cell of a heat map."""
+    distances = np.nan_to_num(
+        block.values.to_numpy(float) - block.centre, posinf=1e300, neginf=-1e300
+    )
+    if block.total and distances.shape[1] > 1:
+        distances[:, -1] /= math.sqrt(distances.shape[1] - 1)  # a sum of n spreads by root n
+    reach = block.reach or np.abs(distances).max(initial=0) or 1.0
+    strengths = np.clip(distances, -reach, reach) / reach
+    return [[palette.shade(strength) for strength in row] for row in strengths.tolist()]
+
+
+@view.register
+def _bars(block: Bars) -> View:
+    spans = [bar.interval or (min(bar.value, 0), max(bar.value, 0)) for bar in block.bars]
+    ends = [0.0, *(end for span in spans for end in span if math.isfinite(end))]
+    scale = Axis(min(ends), max(ends) if max(ends) > min(ends) else 1.0, ())
+    bars = [
+        {
+            "label": bar.label,
+            "text": bar.text,
+            "key": _key(bar.style),
+            "span": [scale.share(end) for end in span] if math.isfinite(bar.value) else None,
+            "dot": scale.share(bar.value) if bar.interval and math.isfinite(bar.value) else None,
+        }
+        for bar, span in zip(block.bars, spans, strict=True)
+    ]
+    return {
+        "kind": "intervals" if any(bar.interval for bar in block.bars) else "bars",
+        "title": block.title,
+        "note": block.note,
+        "zero": scale.share(0.0),
+        "rows": bars,
+    }
+
+
+@view.register
+def _chart(block: Chart) -> View:
+    x, y = block.x, block.y
+    labelled = [mark for mark in block.marks if mark.label and block.legend]
+    has_rule = block.rule is not None and y.low <= block.rule <= y.high
+    return {
+        "kind": "chart",
+        "title": block.title,
+        "note": block.note,
+        "height": block.height,
+        "x_label": x.label,
+        "y_label": y.label,
+        "x_ticks": [[float(x.share(at)), text] for at, text in x.ticks],
+        "y_ticks": [[float(1 - y.share(at)), text] for at, text in y.ticks],
+        "gutter": max([4, *(len(text) for _, text in y.ticks)]),
+        "rule": float(1 - y.share(block.rule)) if has_rule else None,
+        "legend": [{"label": mark.label, "key": _mark_key(mark)} for mark in labelled],
+        "marks": [_mark(mark, x, y) for mark in block.marks],
+    }
+
+
+@view.register
+def _row(block: Row) -> View:
+    """Charts of the same strategies share one legend while they stand side by side."""
+    views = [view(part) for part in block.blocks]
+    legends = [part.get("legend", []) for part in views]
+    entries = {
+        tuple((entry["label"], entry["key"]["colour"]) for entry in each) for each in legends
+    }
+    shared = legends[-1] if len(entries) == 1 else []
+    return {"kind": "row", "blocks": views, "legend": shared}
+
+
+def _mark(mark: Mark, x: Axis, y: Axis) -> View:
+    """A mark as runs of x, y, x, y, ...; a value that is not finite ends a run."""
+    if isinstance(mark, Area):
+        across, up = np.append(mark.x, mark.x[::-1]), np.append(mark.high, mark.low[::-1])
+    else:
+        across, up = np.asarray(mark.x, float), np.asarray(mark.y, float)
+    places = np.column_stack([x.share(across), 1 - y.share(up)])
+    finite = np.isfinite(places).all(axis=1)
+    points = np.rint(GRID * np.clip(np.nan_to_num(places), 0, 1)).astype(int)
+    edges = np.flatnonzero(np.diff(finite, prepend=False, append=False)).reshape(-1, 2)
+    runs = [points[start:stop] for start, stop in edges]
+    if not isinstance(mark, Points):
+        runs = [_without_straight_stretches(run) for run in runs]
+    return {
+        "label": mark.label,
+        "key": _mark_key(mark),
+        "opacity": mark.opacity if isinstance(mark, Area) else 1.0,
+        "size": mark.size if isinstance(mark, Points) else 0.0,
+        "runs": [run.ravel().tolist() for run in runs],
+    }
+
+
+def _without_straight_stretches(points: np.ndarray) -> np.ndarray:
+    """Drop the points inside a level stretch: most of a weight's history is one."""
+    if len(points) < 3:
+        return points[[0, -1]]
+    level = np.diff(points[:, 1]) == 0
+    onward = np.diff(points[:, 0])
+    inside = level[:-1] & level[1:] & (np.sign(onward[:-1]) * np.sign(onward[1:]) >= 0)
+    inside &= (points[1:-1, 0] > points[:, 0].min()) & (points[1:-1, 0] < points[:, 0].max())
+    return points[~np.pad(inside, 1)]
+
+
+def _cell(cell: str | Cell) -> View:
+    cell = cell if isinstance(cell, Cell) else Cell(str(cell))
+    return {"text": cell.text, "key": _key(cell.key), "strong": cell.strong, "muted": cell.muted}
+
+
+def _mark_key(mark: Mark) -> View | None:
+    shape = "line" if isinstance(mark, Line) else "area" if isinstance(mark, Area) else "dot"
+    return _key(mark.style, shape)
+
+
+def _key(style: palette.Style | None, shape: str = "line") -> View | None:
+    return None if style is None else asdict(style) | {"shape": shape}
+
+
+def _printable(part: Any) -> Any:
+    if isinstance(part, str):
+        return printable(part)
+    if isinstance(part, dict):
+        return {name: each if name == "runs" else _printable(each) for name, each in part.items()}
+    return [_printable(each) for each in part] if isinstance(part, list) else part

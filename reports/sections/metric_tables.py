@@ -1,0 +1,144 @@
+"""The tables of metrics."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from reports.document.blocks import Block, Cell, Section, Table
+from reports.formats import count, number, percent
+from reports.measures.shortfall import YARDSTICK
+from reports.sections.analysis import Analysis
+
+fine_percent = partial(percent, digits=2)
+GROSS_NOTE = "Grey figures are gross: before costs."
+
+
+@dataclass(frozen=True)
+class Column:
+    """`best` is 1 where the highest value is the best, and -1 where the lowest is."""
+
+    heading: str
+    format: Callable[[float], str] = percent
+    best: int = 0
+
+
+COLUMNS = {
+    "total_return": Column("Total return", best=1),
+    "cagr": Column("CAGR", best=1),
+    "annual_mean": Column("Mean return"),
+    "annual_volatility": Column("Volatility", best=-1),
+    "annual_sharpe": Column("Sharpe", number, best=1),
+    "annual_sortino": Column("Sortino", number),
+    "calmar": Column("Calmar", number),
+    "max_drawdown": Column("Max drawdown", best=1),
+    "max_drawdown_periods": Column("Length in {period}s", count),
+    "annual_downside_deviation": Column("Downside deviation"),
+    "var_95": Column("VaR 95%", fine_percent),
+    "cvar_95": Column("CVaR 95%", fine_percent),
+    "shortfall_risk": Column("Shortfall risk", partial(percent, digits=3)),
+    "turnover": Column("Turnover a {period}", fine_percent),
+    "annual_turnover": Column("Turnover a year", partial(percent, digits=0)),
+    "cost_drag": Column("Cost drag", fine_percent),
+    "effective_assets": Column("Effective assets", partial(number, digits=1)),
+    "largest_weight": Column("Largest weight"),
+    "benchmark_beta": Column("Beta", number),
+    "annual_tracking_error": Column("Tracking error"),
+    "annual_information_ratio": Column("Information ratio", number),
+}
+RETURN = (
+    *("total_return", "cagr", "annual_mean", "annual_volatility"),
+    *("annual_sharpe", "annual_sortino", "calmar"),
+)
+RISK = (
+    *("max_drawdown", "max_drawdown_periods", "annual_downside_deviation"),
+    *("var_95", "cvar_95", "shortfall_risk"),
+)
+TRADING = ("turnover", "annual_turnover", "cost_drag", "effective_assets", "largest_weight")
+RELATIVE = ("benchmark_beta", "annual_tracking_error", "annual_information_ratio")
+
+
+def metrics_section(analysis: Analysis) -> Section:
+    labels, period = list(analysis.metrics.index), analysis.period
+    blocks: list[Block] = [
+        _net_and_gross(
+            analysis, "Return", RETURN, labels, "All but the total return are annual figures."
+        ),
+        _net_and_gross(
+            analysis,
+            "Risk of loss",
+            RISK,
+            labels,
+            "The length is that of the deepest drawdown, from its peak to its recovery or the end. "
+            f"One {period} in 20 did worse than the VaR, and the CVaR is the mean of those. "
+            f"Shortfall risk (UBSR) is the return that each {period} lacked to be acceptable, "
+            f"by one yardstick for all ({YARDSTICK}); lower is better.",
+        ),
+    ]
+    if trading := known(analysis, TRADING):
+        note = (
+            "Turnover is purchases plus sales as a share of wealth. Cost drag is the CAGR lost to "
+            "costs. Effective assets is the number of equal holdings that would be as "
+            f"concentrated; it and the largest weight are means over the {period}s "
+            "with any holding."
+        )
+        title = "Trading and concentration"
+        blocks.append(metric_table(analysis, title, trading, analysis.strategies, note))
+    others = [label for label in labels if label != analysis.benchmark]
+    if analysis.benchmark is not None and others:
+        title = f"Against the benchmark, {analysis.names[analysis.benchmark]}"
+        note = "Tracking error and information ratio are annual figures."
+        blocks.append(_net_and_gross(analysis, title, RELATIVE, others, note))
+    return Section("Metrics", blocks)
+
+
+def known(analysis: Analysis, keys: Sequence[str]) -> list[str]:
+    """The metrics whose inputs the study has; cost drag only where something was charged."""
+    return [
+        key
+        for key in keys
+        if analysis.metrics[key].notna().any() and (key != "cost_drag" or analysis.has_costs)
+    ]
+
+
+def metric_table(
+    analysis: Analysis,
+    title: str,
+    keys: Sequence[str],
+    labels: Sequence[str],
+    note: str,
+    *,
+    mark_best: bool = False,
+) -> Table:
+    columns = [[analysis.name_cell(label) for label in labels]]
+    metrics = analysis.metrics
+    # A record that ends in ruin, or covers another period, cannot be the best.
+    comparable = (metrics["total_return"] > -1) & (
+        metrics["periods"] >= 0.95 * len(analysis.returns)
+    )
+    for key in keys:
+        values, column = metrics.loc[list(labels), key], COLUMNS[key]
+        scores = (values * column.best).where(comparable)
+        texts = values.map(column.format)
+        # Figures that print alike are equally good.
+        best = set(texts[scores == scores.max()]) if mark_best and column.best else set()
+        columns.append([Cell(text, strong=text in best and texts.nunique() > 1) for text in texts])
+    header = [COLUMNS[key].heading.format(period=analysis.period) for key in keys]
+    return Table(title, ["Strategy", *header], list(zip(*columns, strict=True)), note)
+
+
+def _net_and_gross(
+    analysis: Analysis, title: str, keys: Sequence[str], labels: Sequence[str], note: str
+) -> Table:
+    """Where there are costs, each strategy's figures before them go under its net ones."""
+    net = metric_table(analysis, title, keys, labels, note)
+    if not analysis.has_costs:
+        return net
+    rows = []
+    for label, row in zip(labels, net.rows, strict=True):
+        rows.append(row)
+        if label in analysis.strategies:
+            gross = [
+                COLUMNS[key].format(analysis.metrics.at[label, f"gross_{key}"]) for key in keys
+            ]
+            rows.append([Cell(text, muted=True) for text in ("gross", *gross)])
+    return Table(f"{title}, net and gross of costs", net.header, rows, f"{GROSS_NOTE} {note}")

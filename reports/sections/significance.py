@@ -1,0 +1,94 @@
+"""Whether the differences between strategies could be luck."""
+
+import math
+from collections.abc import Mapping
+
+from reports.document.blocks import Bar, Bars, Block, Paragraph, Row, Section
+from reports.formats import DASH, listed, number, plural
+from reports.measures import bootstrap
+from reports.sections.analysis import Analysis
+
+MANY_COMPARISONS = 4
+LONGEST_NAME_IN_A_ROW = 22
+
+
+def luck_section(analysis: Analysis) -> Section:
+    title = "Skill or luck"
+    if all(math.isnan(value) for value, _, _ in analysis.sharpe_intervals.values()):
+        why = f"Intervals need at least {bootstrap.FEWEST_ROWS} returns that vary."
+        return Section(title, [Paragraph(why)])
+    sharpe = _bars(analysis, "sharpe_intervals", "Sharpe ratio", analysis.sharpe_intervals)
+    reading = (
+        "A backtest is one draw of history. Each line is a 95% interval: the range of true Sharpe "
+        "ratios that could plausibly have produced this record."
+    )
+    shown: list[Block] = [sharpe]
+    if analysis.benchmark is not None and analysis.difference_intervals:
+        heading = "Difference from the benchmark"
+        differences = _bars(analysis, "sharpe_differences", heading, analysis.difference_intervals)
+        shown.append(differences)
+        if max(len(bar.label) for bar in sharpe.bars) <= LONGEST_NAME_IN_A_ROW:
+            shown = [Row(shown)]
+        reading += (
+            " Where the interval of a difference crosses zero, luck alone could explain that "
+            "difference."
+        )
+    else:
+        reading += " Where an interval crosses zero, luck alone could explain the excess return."
+    length = bootstrap.block_length(len(analysis.returns))
+    method = (
+        f"Circular block bootstrap: {bootstrap.DRAWS:,} draws in blocks of up to "
+        f"{plural(length, analysis.period)}, seed {bootstrap.SEED}, a strategy and the benchmark "
+        "on the rows that both have, widened for a short record. The intervals do not allow for "
+        "how many strategies were tried: about one in twenty misses by chance."
+    )
+    return Section(title, [Paragraph(reading), *shown, Paragraph(method, "note")])
+
+
+def verdict(analysis: Analysis) -> str:
+    """The intervals in a sentence or two, for the first page."""
+    if analysis.benchmark is not None and analysis.difference_intervals:
+        intervals, reference = analysis.difference_intervals, "the benchmark's"
+    else:
+        intervals, reference = analysis.sharpe_intervals, "zero"
+    ends = {
+        analysis.names[label]: (low, high)
+        for label, (value, low, high) in intervals.items()
+        if not math.isnan(value)
+    }
+    above = [name for name, (low, _) in ends.items() if low > 1e-9]
+    below = [name for name, (_, high) in ends.items() if high < -1e-9]
+    if not ends:
+        return ""
+    if len(analysis.strategies) == 1:
+        if above or below:
+            side = "above" if above else "below"
+            return f"At 95% confidence, its Sharpe ratio is {side} {reference}."
+        return f"Its Sharpe ratio differs from {reference} by no more than luck could explain."
+    if not above and not below:
+        return f"No Sharpe ratio differs from {reference} by more than luck could explain."
+    findings = [
+        f"{side} {reference} for {listed(names, 2) if len(names) < 3 else _many(len(names))}"
+        for side, names in (("above", above), ("below", below))
+        if names
+    ]
+    finding = f"At 95% confidence, the Sharpe ratio is {', and '.join(findings)}."
+    if above and len(ends) >= MANY_COMPARISONS:
+        finding += f" Among {len(ends)} comparisons, one can stand out by chance."
+    return finding
+
+
+def _many(strategies: int) -> str:
+    return plural(strategies, "strategy", "strategies")
+
+
+def _bars(
+    analysis: Analysis, name: str, title: str, estimates: Mapping[str, bootstrap.Estimate]
+) -> Bars:
+    bars = []
+    for label in analysis.drawn:
+        value, low, high = estimates.get(label, bootstrap.UNKNOWN)
+        text = DASH if math.isnan(value) else f"{number(value)} ({number(low)} to {number(high)})"
+        text = text if label in estimates else "the benchmark"
+        bars.append(Bar(analysis.names[label], value, text, analysis.styles[label], (low, high)))
+    return Bars(name, title, bars, "Annual, with its 95% interval. The upright line is zero.")

@@ -1,0 +1,28 @@
+"""Turn any method's weights into a Solution with a certified gap and an honest status."""
+
+import numpy as np
+
+from solvers.kernels.full_matrix import assess
+from solvers.problem.constraints import FEASIBILITY_TOLERANCE
+from solvers.problem.definition import Problem
+from solvers.solution import Solution, Status
+from solvers.types import Array
+
+
+def status_of(gap: float, violation: float, tol: float, hit_limit: bool) -> Status:
+    if gap <= tol and violation <= FEASIBILITY_TOLERANCE:
+        return "optimal"
+    return "iteration-limit" if hit_limit else "inaccurate"
+
+
+def certified(
+    problem: Problem, weights: Array, tol: float, iterations: int, hit_limit: bool = False
+) -> Solution:
+    """`weights` should be feasible: `solvers.feasibility.feasible_weights` repairs them."""
+    periods, assets = problem.returns.shape
+    weights = np.array(weights, dtype=float)
+    risk, objective, gap, violation = assess(
+        problem.objective, problem.region, weights, np.empty((3, periods)), np.empty(assets)
+    )
+    status = status_of(gap, violation, tol, hit_limit)
+    return Solution(weights, risk, objective, gap, status, iterations)

@@ -1,0 +1,16 @@
+"""Utility-based shortfall risk of a sample."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.problem.losses import Loss, compile_loss
+from solvers.validation import finite_vector
+
+
+def shortfall_risk(x: ArrayLike, loss: Loss, level: float = 1.0) -> float:
+    """The cash t to add to equally likely returns `x` so that mean(loss(-x - t)) = level."""
+    from solvers.kernels.risk import tail
+
+    compiled = compile_loss(loss, level)
+    gains = finite_vector("x", x)
+    return tail(compiled, gains, np.empty_like(gains), np.empty_like(gains))

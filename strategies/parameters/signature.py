@@ -1,0 +1,120 @@
+"""The parameters of a strategy's function or class, read from its signature."""
+
+import dataclasses
+import inspect
+import re
+import sys
+import typing
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from strategies.errors import StrategyError, suggestion
+from strategies.parameters.conversion import alternatives, choices, convert, in_words
+
+REQUIRED = inspect.Parameter.empty
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    annotation: Any = Any
+    default: Any = REQUIRED
+
+    @property
+    def meaning(self) -> str:
+        """The text of ``Annotated[float, "text"]``, or else what the annotation accepts."""
+        notes = [x for x in getattr(self.annotation, "__metadata__", ()) if isinstance(x, str)]
+        return notes[0] if notes else in_words(self.annotation)
+
+
+@dataclass(frozen=True)
+class Signature:
+    """The keys that a strategy takes; ``others`` is the type of its ``**keywords``, if any."""
+
+    parameters: dict[str, Parameter]
+    others: Any = None
+    attributes: frozenset[str] = frozenset()  # of a class, which may be mistaken for parameters
+
+    def annotation(self, key: str) -> Any:
+        return self.parameters[key].annotation if key in self.parameters else self.others
+
+    def converted(self, given: Mapping[str, Any], strategy: str) -> dict[str, Any]:
+        """The given values in their annotated types, in the order of the signature."""
+        keys = [key for key in self.parameters if key in given]
+        keys += [key for key in given if key not in self.parameters]
+        return {key: self._converted(key, given[key], strategy) for key in keys}
+
+    def _converted(self, key: str, value: Any, strategy: str) -> Any:
+        annotation = self.annotation(key)
+        if annotation is None:
+            known = [*self.parameters, "label"]
+            hint = suggestion(key, known)
+            if key in self.attributes:
+                hint = " Make it an argument of __init__, or give a dataclass's field a type."
+            raise StrategyError(
+                f"{strategy} has no parameter {key!r}.{hint} It takes: {', '.join(known)}."
+            )
+        try:
+            return convert(value, annotation)
+        except (ValueError, TypeError, OverflowError):
+            wanted, hint = in_words(annotation), suggestion(value, choices(annotation))
+            if "{" in wanted and isinstance(value, str) and re.match("[^{]*=", value):
+                hint = " Quote the whole spec, or the shell takes its braces."
+            raise StrategyError(
+                f"{strategy}: {key} must be {wanted}, not {value!r}.{hint}"
+            ) from None
+
+
+def signature_of(target: Any) -> Signature:
+    """A class takes its constructor's parameters, and a function those after the window."""
+    is_class = inspect.isclass(target)
+    if not is_class and (hasattr(target, "weights") or not callable(target)):
+        return Signature({})
+    try:
+        declared = list(inspect.signature(target).parameters.values())
+    except ValueError:  # compiled code need not have one
+        return Signature({}, Any)
+    parameters, others = {}, None
+    for each in declared if is_class else declared[1:]:
+        if each.kind is each.VAR_KEYWORD:
+            others = _annotation(each, target)
+        elif each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY):
+            parameters[each.name] = Parameter(each.name, _annotation(each, target), each.default)
+    return Signature(parameters, others, frozenset(vars(target) if is_class else ()))
+
+
+def _annotation(parameter: inspect.Parameter, target: Any) -> Any:
+    """Resolve one annotation at a time, so that a name known only to type checkers spoils one."""
+    annotation = parameter.annotation
+    if annotation is not parameter.empty:
+        holder = type("Holder", (), {"__annotations__": {"value": annotation}})
+        try:
+            annotation = typing.get_type_hints(holder, {}, _namespace(target), True)["value"]
+        except (NameError, AttributeError, TypeError, SyntaxError):
+            annotation = parameter.empty
+    if annotation is parameter.empty:
+        return _like(parameter.default)
+    if isinstance(annotation, dataclasses.InitVar):
+        annotation = annotation.type
+    if parameter.default is None and type(None) not in alternatives(annotation):
+        return typing.Optional[annotation]  # noqa: UP045
+    return annotation
+
+
+def _like(default: Any) -> Any:
+    """The type that a default suggests. `scale=1` often stands for any number."""
+    kinds = {bool: bool, int: int | float | None, float: float | None, str: str}
+    return kinds.get(type(default), Any)
+
+
+def _namespace(target: Any) -> dict[str, Any]:
+    if not inspect.isclass(target):
+        function = inspect.unwrap(getattr(target, "func", target))
+        return getattr(function, "__globals__", {})
+    names: dict[str, Any] = {}
+    for base in reversed(target.__mro__):  # inherited fields are annotated in their own modules
+        names |= getattr(sys.modules.get(base.__module__), "__dict__", {})
+        # A plug-in file may have been run again since, and have taken its place in sys.modules.
+        names |= getattr(vars(base).get("__init__"), "__globals__", {})
+    return names

@@ -1,0 +1,216 @@
+"""A strategy described as data: its name or file, its parameters and its label."""
+
+from __future__ import annotations
+
+import copy
+import functools
+import hashlib
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from strategies.errors import StrategyError, explain
+from strategies.parameters.conversion import alternatives, choices, verbatim
+from strategies.parameters.serialise import as_data, as_short_text, holds_object, snapshot
+from strategies.parameters.signature import REQUIRED, Signature, signature_of
+from strategies.parameters.syntax import split_file, split_spec, unquoted
+from strategies.plugins import importer as files
+from strategies.plugins import registry
+from strategies.plugins.callables import Decide, bound, decision_function, window_has
+from strategies.plugins.discovery import member_name
+from strategies.plugins.snapshot import Source, read_source
+
+if TYPE_CHECKING:
+    from strategies.window import Window
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What is needed to make a strategy again. It pickles, with a file plug-in's code inside.
+
+    Names, keys and types are checked when a Spec is made, and values when it is built.
+    """
+
+    name: str
+    """A registered name or, if there is a source, the member of that file."""
+    given: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    given_label: str | None = None
+    source: Source | None = None
+
+    @classmethod
+    def parse(cls, text: str, *, base: str | Path = ".") -> Spec:
+        """Read ``name:key=value,...`` or ``file.py::Name:...``; a file is relative to `base`."""
+        name, given = split_spec(text)
+        if "label" in given:
+            given["label"] = unquoted(given["label"])
+        if (file := split_file(name)) is None:
+            return cls(name).with_parameters(**given)
+        path, member = file
+        source = read_source(Path(base) / Path(path).expanduser())
+        member = member_name(files.inspected(source), member, path)
+        return cls(member, source=source).with_parameters(**given)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], *, base: str | Path = ".") -> Spec:
+        """Read a table of ``name`` (any spec text), an optional ``label`` and the parameters."""
+        given = dict(data)
+        name = given.pop("name", None)
+        if not isinstance(name, str):
+            raise StrategyError(
+                f'A strategy needs a name, as in name = "ubsr". This one has: {", ".join(data)}.'
+            )
+        if isinstance(given.get("parameters"), Mapping):
+            given.update(given.pop("parameters"))
+        for key, value in given.items():
+            if holds_object(value):
+                raise StrategyError(
+                    f"{name}: {key} was a Python object, which is not saved. Pass it from Python."
+                )
+        return cls.parse(name, base=base).with_values(given)
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON data for `from_dict`. A file is named by its absolute path."""
+        data = {"name": f"{self.source.path}::{self.name}" if self.source else self.name}
+        if self.given_label is not None:
+            data["label"] = self.given_label
+        parameters = as_data(self.parameters)
+        clashes = parameters.keys() & {"name", "parameters"}
+        return data | ({"parameters": parameters} if clashes else parameters)
+
+    def with_parameters(self, /, **changes: Any) -> Spec:
+        """A copy with these parameters (or ``label``) set, as values or as text."""
+        label = changes.pop("label", self.given_label)
+        if label is not None and not str(label).strip():
+            raise StrategyError(f"{self.name}: the label is empty. Give one or leave it out.")
+        given = {**self.given, **changes}
+        self.signature.converted(given, self.name)
+        return replace(self, given=given, given_label=None if label is None else str(label))
+
+    def with_values(self, values: Mapping[str, Any]) -> Spec:
+        """`with_parameters`, where a string for a parameter without annotation stays a string."""
+        return self.with_parameters(
+            **{key: verbatim(snapshot(value)) for key, value in values.items()}
+        )
+
+    @property
+    def signature(self) -> Signature:
+        return _signature(self.name, self.source, tuple(sys.path))
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The given parameters in their annotated types, without the defaults."""
+        return self.signature.converted(self.given, self.name)
+
+    @property
+    def label(self) -> str:
+        """The given label, or the name and the given parameters: ``ubsr exp beta=10``."""
+        if self.given_label is not None:
+            return self.given_label
+        signature, words = self.signature, [self.name]
+        for key, value in self.parameters.items():
+            text = as_short_text(value)
+            words.append(text if _speaks_for_itself(key, value, signature) else f"{key}={text}")
+        return " ".join(words)
+
+    def code_hash(self) -> str:
+        """A hash that changes with the strategy's code, whatever its parameters and location."""
+        code = ""
+        if self.source:
+            code = self.source.digest
+        elif self.name not in registry.BUILT_IN:
+            code = registry.package_digest(registry.find(self.name))
+        return hashlib.sha256(f"{self.name} {code} {registry.own_digest()}".encode()).hexdigest()
+
+    def build(self) -> Configured:
+        """The strategy, which remembers this Spec."""
+        return Configured(self, self.instantiate())
+
+    def instantiate(self, target: Any = None) -> Any:
+        """A new function or object, from code that is loaded anew unless `target` is given."""
+        target = self.load() if target is None else target
+        # Each copy of a file has its own classes, to which the values must belong.
+        signature = signature_of(target) if self.source else self.signature
+        arguments = signature.converted(self.given, self.name)
+        for key, parameter in signature.parameters.items():
+            if parameter.default is REQUIRED and key not in arguments:
+                raise StrategyError(
+                    f"{self.name} needs a value for {key}: add {key}=VALUE.{window_has(key)}"
+                )
+        try:
+            return bound(target, copy.deepcopy(arguments))
+        except (Exception, SystemExit) as error:
+            raise StrategyError(f"{self.label}: {explain(error)}") from error
+
+    def load(self) -> Any:
+        """The function, class or object that the name stands for."""
+        if self.source:
+            return getattr(files.unused_copy(self.source), self.name)
+        return registry.load(registry.find(self.name))
+
+
+@dataclass(frozen=True, repr=False)
+class Configured:
+    """What `strategy` returns. A run makes its own copy from the Spec."""
+
+    spec: Spec
+    instance: Any = field(compare=False)
+
+    def weights(self, window: Window) -> Any:
+        return self._decide(window)
+
+    __call__ = weights
+
+    @functools.cached_property
+    def _decide(self) -> Decide:
+        return decision_function(self.instance)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Spec.build, (self.spec,)
+
+    def __repr__(self) -> str:
+        return f"<strategy {self.spec.label}>"
+
+
+def strategy(spec: str | os.PathLike[str], /, **parameters: Any) -> Configured:
+    """A built-in, installed or file strategy.
+
+    ``strategy("ubsr", beta=20)``, ``strategy("ubsr:beta=20")`` and
+    ``strategy("mine.py::Momentum", lookback=60)`` all work. Any of them takes ``label``.
+    """
+    if not isinstance(spec, str | os.PathLike):
+        raise StrategyError(
+            f"strategy() takes a name or a file, not {spec!r}. "
+            "A function or an object is a strategy as it is."
+        )
+    return Spec.parse(os.fspath(spec)).with_values(parameters).build()
+
+
+def spec_of(candidate: Any) -> Spec | None:
+    """The Spec of spec text, a Spec or a result of `strategy`; None for other Python objects."""
+    if isinstance(candidate, str | os.PathLike):
+        return Spec.parse(os.fspath(candidate))
+    if isinstance(candidate, Configured):
+        return candidate.spec
+    return candidate if isinstance(candidate, Spec) else None
+
+
+@functools.lru_cache(maxsize=64)
+def _signature(name: str, source: Source | None, search_path: tuple[str, ...]) -> Signature:
+    """Finding and reading it takes milliseconds, and each label and cell of a sweep needs it."""
+    target = (
+        getattr(files.inspected(source), name) if source else registry.load(registry.find(name))
+    )
+    return signature_of(target)
+
+
+def _speaks_for_itself(key: str, value: Any, signature: Signature) -> bool:
+    """Whether a value is a word from a list that no other parameter shares, such as ``exp``."""
+    offered = [
+        name
+        for name in signature.parameters
+        if isinstance(value, str) and value in choices(signature.annotation(name))
+    ]
+    return offered == [key] and not {int, float} & set(alternatives(signature.annotation(key)))
