@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from backtest.results.result import Result
     from backtest.sweeps import sweep
     from strategies import Window, strategy
+    from strategies.window import NO_TRADE
 
 __all__ = [
+    "NO_TRADE",
     "BacktestError",
     "Result",
     "RunStopped",
@@ -30,6 +32,7 @@ __all__ = [
 
 # Imported on first use, so that `--help` does not wait for pandas.
 _MODULES = {
+    "NO_TRADE": "strategies.window",
     "Result": "backtest.results.result",
     "Window": "strategies",
     "check": "backtest.checking",

@@ -7,15 +7,12 @@ import math
 from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from strategies.errors import StrategyError, asset_suggestion
-
-if TYPE_CHECKING:
-    from strategies.window import Window
 
 _FLOAT = np.dtype(np.float64)
 _ACCEPTED = "Return a Series or dict by asset, or an array in column order."
@@ -24,25 +21,24 @@ _ACCEPTED = "Return a Series or dict by asset, or an array in column order."
 _latest: tuple[pd.Index | None, dict[Any, int]] = (None, {})
 
 
-def aligned(raw: Any, window: Window) -> np.ndarray:
+def aligned(raw: Any, assets: pd.Index) -> np.ndarray:
     """A new float64 array. Assets that a Series or dict leaves out get no weight.
 
     The caller adds the strategy's label and the date to the message of a StrategyError.
     """
-    assets = window.values.shape[1]
-    if type(raw) is np.ndarray and raw.dtype is _FLOAT and raw.shape == (assets,):
+    if type(raw) is np.ndarray and raw.dtype is _FLOAT and raw.shape == assets.shape:
         weights = raw.copy()
     elif isinstance(raw, pd.Series):
         weights = _numbers(raw.to_numpy())
-        if not raw.index.is_(window.assets):
-            weights = _by_name(raw.index.tolist(), weights, window)
+        if not raw.index.is_(assets):
+            weights = _by_name(raw.index.tolist(), weights, assets)
     elif isinstance(raw, Mapping):
-        weights = _by_name(list(raw), _numbers(list(raw.values())), window)
+        weights = _by_name(list(raw), _numbers(list(raw.values())), assets)
     else:
-        weights = _by_position(raw, assets)
+        weights = _by_position(raw, len(assets))
     # One dot product is the cheapest test that every entry is finite, and vdot never warns.
     if not math.isfinite(np.vdot(weights, weights)):
-        raise StrategyError(_not_finite(weights, window))
+        raise StrategyError(_not_finite(weights, assets))
     return weights
 
 
@@ -65,16 +61,16 @@ def _by_position(raw: Any, assets: int) -> np.ndarray:
     return weights
 
 
-def _by_name(names: list[Any], numbers: np.ndarray, window: Window) -> np.ndarray:
+def _by_name(names: list[Any], numbers: np.ndarray, assets: pd.Index) -> np.ndarray:
     if numbers.ndim != 1:
         raise StrategyError("It returned several numbers for an asset. Give one weight each.")
-    columns = _columns(window.assets)
+    columns = _columns(assets)
     try:
         places = [columns[name] for name in names]
     except KeyError:
         places = _places_as_text(names, columns)
     if len(set(places)) < len(places):
-        twice = window.assets[np.bincount(places).argmax()]
+        twice = assets[np.bincount(places).argmax()]
         raise StrategyError(
             f"It returned two weights for {twice!r}. To add them up, use .groupby(level=0).sum()."
         )
@@ -125,7 +121,7 @@ def _numbers(values: Any) -> np.ndarray:
 
 def _not_weights(raw: Any) -> str:
     if raw is None:
-        return f"It returned None. {_ACCEPTED} To make no trade, return window.holdings."
+        return f"It returned None. {_ACCEPTED} To make no trade, return backtest.NO_TRADE."
     remedy = _ACCEPTED
     if isinstance(raw, pd.DataFrame):
         remedy = "Return one row or column of it, as with .iloc[-1]."
@@ -145,11 +141,11 @@ def _not_a_number(value: Any) -> str:
     return f"It returned {value!r} as a weight. {remedy}"
 
 
-def _not_finite(weights: np.ndarray, window: Window) -> str:
+def _not_finite(weights: np.ndarray, assets: pd.Index) -> str:
     bad = np.flatnonzero(~(np.abs(weights) < 1e150))
     value = "NaN" if np.isnan(weights[bad[0]]) else weights[bad[0]]
     return (
-        f"It returned {value} as the weight of {window.assets[bad[0]]!r}{_and_more(len(bad))}. "
+        f"It returned {value} as the weight of {assets[bad[0]]!r}{_and_more(len(bad))}. "
         "Weights must be finite: look for a division by zero, and give 0 to an asset not held."
     )
 

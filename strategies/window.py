@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from enum import Enum
 from numbers import Integral, Real
 from typing import Any, NoReturn
 
@@ -13,6 +14,18 @@ from strategies.errors import StrategyError
 from strategies.weights import aligned
 
 _SCALARS = frozenset({bool, int, float, str, type(None), np.float64, np.int64, np.bool_})
+
+
+class _NoTrade(Enum):
+    """What a strategy returns to place no order. An enum keeps its identity when it is copied."""
+
+    NO_TRADE = "NO_TRADE"
+
+    def __repr__(self) -> str:
+        return "backtest.NO_TRADE"
+
+
+NO_TRADE = _NoTrade.NO_TRADE
 
 
 class Window:
@@ -56,7 +69,7 @@ class Window:
         self._fill(values, assets, returns.index, len(values), np.zeros(len(assets)), seed)
         if holdings is not None:
             try:
-                self._held = aligned(holdings, self)
+                self._held = aligned(holdings, assets)
             except StrategyError as error:
                 fault = str(error).replace("It returned", "The Window was given", 1)
                 raise StrategyError(f"Faulty holdings. {fault}") from None
@@ -181,6 +194,8 @@ def is_no_trade(answer: Any, window: Window) -> bool:
 
     Equal numbers are not enough: under a lag, a fixed mix equals its own pending order.
     """
+    if answer is NO_TRADE:
+        return True
     if type(answer) is np.ndarray:
         return answer is window._held_view
     holdings, untouched = window._holdings, window._untouched_holdings

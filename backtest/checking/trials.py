@@ -120,7 +120,7 @@ class _Probe:
             began = time.perf_counter()
             raw = self.decide(window)
             self.trial.seconds.append(time.perf_counter() - began)
-            weights = pd.Series(aligned(raw, window), window.assets, name=date)
+            weights = pd.Series(aligned(raw, window.assets), window.assets, name=date)
         except (Exception, SystemExit) as error:
             self.trial.error = f"On {date}: {explain(error)}"
             if is_refused_write(error):

@@ -68,8 +68,7 @@ class Desk:
         row = stop + self._settings.lag
         try:
             answer = self._decider(window)
-            weights = aligned(answer, window)
-            return holdings if is_no_trade(answer, window) else weights
+            return holdings if is_no_trade(answer, window) else aligned(answer, assets)
         except (Exception, SystemExit) as error:
             _pass_on_interrupt(error)
             cause = explain(error).strip()
