@@ -45,3 +45,9 @@ def builtin_datasets() -> tuple[BuiltinDataset, ...]:
             simulated=True,
         ),
     )
+
+
+def is_named_dataset(source: str) -> bool:
+    """Whether a source is a name such as ``demo:seed=1`` or ``french:NAME``, and not a path."""
+    names = (dataset.name.partition(":")[0] for dataset in builtin_datasets())
+    return source.partition(":")[0] in names

@@ -12,6 +12,10 @@ class DownloadError(DataError):
     """A file of French's library is not in the cache and could not be fetched."""
 
 
+class UnknownBenchmarkError(DataError):
+    """The data have no series with the benchmark's name."""
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     """The first few names, for a message."""
     shown = [str(name) for name in names]

@@ -1,83 +1,105 @@
-"""What a user can say about how to read data. Importing this module does not import pandas."""
+"""The options of `load`, each declared once, as a field of `ReadOptions`.
+
+The command line builds its data flags and config keys from `FLAGS`, so this module must not import
+pandas.
+"""
 
 import calendar
 import datetime as dt
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
 
 from data_loaders.errors import DataError, suggestion
 
 Kind = Literal["returns", "prices"]
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
-_CHOICES = {"kind": ("returns", "prices"), "units": ("decimal", "percent"), "decimal": (".", ",")}
 _BOUND = re.compile(r"(\d{4})(?:[-/.](\d\d?)(?:[-/.](\d\d?)(?:[T ]\d\d:.*)?)?|(\d\d)(\d\d)?)?")
+
+
+@dataclass(frozen=True)
+class Flag:
+    """How an option is shown on the command line, and how its value is checked."""
+
+    metavar: str  # words between bars, as in returns|prices, are the only values allowed
+    help: str
+    check: Callable[[str], None] | None = None
+    repeatable: bool = False
+    user_files_only: bool = False  # refused for named data sets
+
+
+def _flag(metavar: str, text: str, **details: Any) -> Any:
+    flag = Flag(metavar, text, **details)
+    return field(default=() if flag.repeatable else None, metadata={"flag": flag})
+
+
+def _check_date_format(value: str) -> None:
+    if "%" not in value and value not in DATE_ORDERS:
+        raise DataError(
+            f"--date-format is dmy, mdy, ymd or a pattern such as %d/%m/%Y, not {value!r}."
+        )
+
+
+def _check_encoding(name: str) -> None:
+    try:
+        "a".encode(name)
+    except LookupError:
+        usual = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "gbk", "big5", "shift_jis")
+        raise DataError(f"--encoding {name!r} is unknown. {suggestion(name, usual)}") from None
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The keyword options of `load`. None leaves the matter to the file's layout.
+    """The checked keyword options of `load`, which documents them.
 
-    Attributes
-    ----------
-    start, end
-        The first and last date kept. A year or a month stands for all of it.
-    kind
-        Whether the values are prices or simple returns.
-    units
-        Whether a return of 1.5% is written 0.015 or 1.5. Implies ``kind="returns"``.
-    date_column, asset_column, value_column
-        The columns that hold the dates, a long table's asset names, and the values.
-    drop
-        Assets or columns to leave out.
-    date_format
-        ``dmy``, ``mdy``, ``ymd``, or a `strptime` pattern.
-    decimal
-        The decimal mark.
-    encoding
-        The encoding of text that has no byte-order mark.
-    sheet
-        The name of a workbook's sheet.
-    table
-        Words from the title of a table in one of French's files.
-    risk_free_column, benchmark_column
-        Series to take out of the assets and return on their own.
+    A field without `_flag` is set on the command line by one of the engine's options.
     """
 
     start: str | dt.date | None = None
     end: str | dt.date | None = None
-    kind: Kind | None = None
-    units: Literal["decimal", "percent"] | None = None
-    date_column: str | None = None
-    asset_column: str | None = None
-    value_column: str | None = None
-    drop: Sequence[str] = ()
-    date_format: str | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    table: str | None = None
+    kind: Kind | None = _flag("returns|prices", "What a file holds, where its layout does not say.")
+    units: Literal["decimal", "percent"] | None = _flag(
+        "decimal|percent", "Whether a return of 1.5% is written 0.015 or 1.5.", user_files_only=True
+    )
+    date_column: str | None = _flag("NAME", "The column of dates.", user_files_only=True)
+    asset_column: str | None = _flag(
+        "NAME", "The column of asset names in a long table.", user_files_only=True
+    )
+    value_column: str | None = _flag(
+        "NAME", "The column of prices or returns.", user_files_only=True
+    )
+    drop: Sequence[str] = _flag(
+        "NAME", "Leave out this column or asset. Repeatable.", repeatable=True
+    )
+    date_format: str | None = _flag(
+        "FORMAT",
+        "dmy, mdy, ymd, or a pattern such as %d/%m/%Y.",
+        check=_check_date_format,
+        user_files_only=True,
+    )
+    decimal: Literal[".", ","] | None = _flag(".|,", "The decimal mark.", user_files_only=True)
+    encoding: str | None = _flag(
+        "NAME", "The encoding of a text file, such as cp1252.", check=_check_encoding
+    )
+    sheet: str | None = _flag("NAME", "The sheet of a workbook.", user_files_only=True)
+    table: str | None = _flag("TITLE", "Words from the title of a table in one of French's files.")
     risk_free_column: str | None = None
     benchmark_column: str | None = None
 
     def __post_init__(self) -> None:
         drop = [self.drop] if isinstance(self.drop, str | int) else self.drop
         object.__setattr__(self, "drop", () if drop is None else tuple(map(str, drop)))
-        for name, choices in _CHOICES.items():
-            value = getattr(self, name)
-            if value is not None and value not in choices:
-                raise DataError(f"--{name} is {choices[0]!r} or {choices[1]!r}, not {value!r}.")
+        for name, flag in FLAGS.items():
+            value, choices = getattr(self, name), flag.metavar.split("|")
+            if len(choices) > 1 and value is not None and value not in choices:
+                allowed = " or ".join(map(repr, choices))
+                raise DataError(f"{flag_name(name)} is {allowed}, not {value!r}.")
+            if flag.check and value:
+                flag.check(value)
         if self.kind == "prices" and self.units == "percent":
             raise DataError("--units percent describes returns. Leave it out with --kind prices.")
-        if self.date_format and "%" not in self.date_format and self.date_format not in DATE_ORDERS:
-            raise DataError(
-                f"--date-format is dmy, mdy, ymd or a pattern such as %d/%m/%Y, "
-                f"not {self.date_format!r}."
-            )
-        if self.encoding:
-            _check_encoding(self.encoding)
         first, last = self.first_day, self.last_day
         if first and last and first > last:
             raise DataError(f"--start {first} is after --end {last}. Swap them.")
@@ -96,6 +118,13 @@ class ReadOptions:
         return tuple(name for name in (self.risk_free_column, self.benchmark_column) if name)
 
 
+FLAGS: dict[str, Flag] = {f.name: f.metadata["flag"] for f in fields(ReadOptions) if f.metadata}
+
+
+def flag_name(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
 def _days_of(bound: object, flag: str) -> tuple[dt.date, dt.date]:
     """The first and last day of a year, a month or a day."""
     if match := _BOUND.fullmatch(str(bound).strip()):
@@ -108,11 +137,3 @@ def _days_of(bound: object, flag: str) -> tuple[dt.date, dt.date]:
         except ValueError:
             pass
     raise DataError(f"{flag} {str(bound)!r} is not a date. Write 2020-03-31, 2020-03 or 2020.")
-
-
-def _check_encoding(name: str) -> None:
-    try:
-        "a".encode(name)
-    except LookupError:
-        usual = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "gbk", "big5", "shift_jis")
-        raise DataError(f"--encoding {name!r} is unknown. {suggestion(name, usual)}") from None

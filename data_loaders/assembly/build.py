@@ -9,7 +9,7 @@ from data_loaders.assembly import joining
 from data_loaders.assembly import reference_series as references
 from data_loaders.assembly.quality import notes_on
 from data_loaders.dataset import Dataset
-from data_loaders.errors import DataError, counted, listing, suggestion
+from data_loaders.errors import DataError, UnknownBenchmarkError, counted, listing, suggestion
 from data_loaders.options import ReadOptions
 from data_loaders.panel import Panel, Source, frequency
 
@@ -84,7 +84,8 @@ def _with_checked_names(source: Source, options: ReadOptions) -> ReadOptions:
             raise DataError(f"{flag} needs {name!r}, which --drop leaves out. Do not drop it.")
         found = [name] if name in names else [n for n in names if n.casefold() == name.casefold()]
         if len(found) != 1:
-            raise DataError(f"{source.name} has no {name!r} for {flag}. {_hint(name, names)}")
+            error = UnknownBenchmarkError if flag == "--benchmark" else DataError
+            raise error(f"{source.name} has no {name!r} for {flag}. {_hint(name, names)}")
         return found[0]
 
     cash, benchmark = options.risk_free_column, options.benchmark_column

@@ -8,12 +8,10 @@ from data_loaders.catalog import FF48_END, FF48_FILE, FF48_START
 from data_loaders.errors import DataError, listing
 from data_loaders.files.unpack import Intake
 from data_loaders.french.library import read_bill_rate, read_library
-from data_loaders.options import ReadOptions
+from data_loaders.options import FLAGS, ReadOptions, flag_name
 from data_loaders.panel import Panel, Source
 from data_loaders.sources.simulated import GENERATORS, simulate
 from data_loaders.sources.user_files import read_blob
-
-_FILE_OPTIONS = ("date_column", "asset_column", "value_column", "date_format", "decimal", "sheet")
 
 
 def with_default_dates(given: list[str | Path], options: ReadOptions) -> ReadOptions:
@@ -82,8 +80,10 @@ def _library_name(item: str | Path) -> str | None:
 
 
 def _refuse_file_options(name: str, options: ReadOptions) -> None:
-    flags = [f"--{key.replace('_', '-')}" for key in _FILE_OPTIONS if getattr(options, key)]
-    flags += ["--kind prices"] * (options.kind == "prices")
-    flags += ["--units"] * bool(options.units)
+    flags = [
+        flag_name(k) for k, flag in FLAGS.items() if flag.user_files_only and getattr(options, k)
+    ]
+    if options.kind == "prices":
+        flags.append("--kind prices")
     if flags:
         raise DataError(f"{flags[0]} describes a file of your own. Leave it out for {name}.")
