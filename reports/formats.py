@@ -68,6 +68,11 @@ def listed(names: Sequence[str], most: int = 5) -> str:
     return " and ".join([", ".join(shown[:-1]), shown[-1]] if len(shown) > 1 else shown)
 
 
+def first_clause(text: str) -> str:
+    """A convention up to its first semicolon, which is as much as a first page shows of it."""
+    return text.partition(";")[0]
+
+
 def printable(text: str) -> str:
     """The text on one line, without the characters that no font draws."""
     return _UNPRINTABLE.sub(lambda found: " " if found[0].isspace() else "\ufffd", text)

@@ -1,19 +1,113 @@
-"""The metrics table. docs/reports.md defines each column."""
+"""Every metric, declared once, and the table of them. docs/reports.md defines each column."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from reports.errors import ReportError
-from reports.measures import validation as inputs
-from reports.measures.drawdowns import drawdown, in_span, log_wealth, worst_episodes
+from reports.formats import count, number, percent
+from reports.measures import formulas, validation
+from reports.measures.formulas import Sample, deviation, mean, ratio
 from reports.measures.periods import infer_periods_per_year
 from reports.measures.shortfall import YARDSTICK
 
-TAIL = 0.05
 HIGHEST_ANNUAL_RATE = 1.0
-Columns = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Metric:
+    """How one column of the metrics table is measured, and how every table shows it.
+
+    Attributes
+    ----------
+    heading : str
+        The heading in a report. ``{period}`` stands for a row's name, such as "day".
+    formula : callable
+        From a `Sample` to one value for each strategy. It may read the metrics declared above it.
+    format : callable
+        From a value to the text that a reader sees.
+    best : {0, 1, -1}
+        1 if the highest value is the best, -1 if the lowest is, and 0 if neither.
+    terminal : str
+        The heading in a terminal, where that differs.
+    """
+
+    heading: str
+    formula: Callable[[Sample], np.ndarray]
+    format: Callable[[float], str] = percent
+    best: int = 0
+    terminal: str = ""
+
+    def terminal_heading(self, period: str) -> tuple[str, str]:
+        """The heading in two lines, broken after its first word. One word takes the lower line."""
+        first, _, rest = (self.terminal or self.heading).format(period=period).partition(" ")
+        return (first, rest) if rest else ("", first)
+
+
+_percent_2, _percent_3 = partial(percent, digits=2), partial(percent, digits=3)
+
+# The metrics of the returns alone. Each is measured again before costs, as gross_<key>.
+_OF_RETURNS = {
+    "mean": Metric("Mean a {period}", lambda s: mean(s.returns), _percent_3),
+    "volatility": Metric("Volatility a {period}", lambda s: deviation(s.returns), _percent_2),
+    "sharpe": Metric(
+        "Sharpe a {period}",
+        lambda s: ratio(mean(s.excess), deviation(s.excess)),
+        partial(number, digits=4),
+    ),
+    "annual_mean": Metric("Mean return", lambda s: s["mean"] * s.year),
+    "annual_volatility": Metric(
+        "Volatility", lambda s: s["volatility"] * np.sqrt(s.year), best=-1, terminal="Annual vol."
+    ),
+    "annual_sharpe": Metric(
+        "Sharpe", lambda s: s["sharpe"] * np.sqrt(s.year), number, best=1, terminal="Annual Sharpe"
+    ),
+    "annual_downside_deviation": Metric("Downside deviation", formulas.downside_deviation),
+    "annual_sortino": Metric("Sortino", formulas.sortino, number),
+    "cagr": Metric("CAGR", lambda s: np.expm1(s.log_growth * s.year / s.span), best=1),
+    "total_return": Metric("Total return", lambda s: np.expm1(s.log_growth), best=1),
+    "max_drawdown": Metric("Max drawdown", formulas.max_drawdown, best=1),
+    "max_drawdown_periods": Metric("Length in {period}s", formulas.drawdown_length, count),
+    "calmar": Metric("Calmar", lambda s: ratio(s["cagr"], -s["max_drawdown"]), number),
+    "var_95": Metric("VaR 95%", lambda s: s.tail[0], _percent_2),
+    "cvar_95": Metric("CVaR 95%", lambda s: s.tail[1], _percent_2),
+    "shortfall_risk": Metric("Shortfall risk", lambda s: YARDSTICK.risk(s.returns), _percent_3),
+    "benchmark_beta": Metric("Beta", formulas.beta, number),
+    "annual_tracking_error": Metric(
+        "Tracking error", lambda s: deviation(s.active) * np.sqrt(s.year)
+    ),
+    "annual_information_ratio": Metric(
+        "Information ratio",
+        lambda s: ratio(mean(s.active) * s.year, s["annual_tracking_error"]),
+        number,
+    ),
+}
+_OF_THE_RUN = {
+    "turnover": Metric(
+        "Turnover a {period}", lambda s: mean(s.traded), _percent_2, terminal="Traded a {period}"
+    ),
+    "annual_turnover": Metric(
+        "Turnover a year",
+        lambda s: s["turnover"] * s.year,
+        partial(percent, digits=0),
+        terminal="Traded a year",
+    ),
+    "cost_drag": Metric("Cost drag", formulas.cost_drag, _percent_2),
+    "effective_assets": Metric(
+        "Effective assets", lambda s: s.concentration[0], partial(number, digits=1)
+    ),
+    "largest_weight": Metric("Largest weight", lambda s: s.concentration[1]),
+    "periods": Metric("Returns", lambda s: formulas.count(s.returns), count),
+    "periods_per_year": Metric("Rows a year", lambda s: np.full(len(s["mean"]), s.year), count),
+}
+METRICS = _OF_RETURNS | _OF_THE_RUN
+METRICS |= {
+    f"gross_{key}": replace(metric, heading=f"Gross {metric.heading}", terminal="")
+    for key, metric in _OF_RETURNS.items()
+}
 
 
 def metrics_table(
@@ -33,131 +127,85 @@ def metrics_table(
 
     Parameters
     ----------
-    returns
+    returns : DataFrame or Series, shape (rows, strategies)
         Decimal returns after costs. NaN marks the rows where a strategy has none.
-    periods_per_year
+    periods_per_year : float, optional
         Inferred from the dates by default.
-    risk_free
+    risk_free : float or Series, default 0
         The risk-free return of one period (not of a year), constant or by date.
-    gross_returns, traded
-        Returns before costs, and the share of wealth traded, shaped like `returns`.
-    weights
-        For each label, the weights held: a row a date, a column an asset.
-    benchmark
-        A series of returns, or the label of one of the strategies.
+    gross_returns, traded : DataFrame, shape (rows, strategies), optional
+        Decimal returns before costs, and the share of wealth traded.
+    weights : mapping of str to DataFrame, optional
+        For each label, the shares of wealth held: a row a date, a column an asset.
+    benchmark : Series or str, optional
+        Decimal returns, or the label of one of the strategies.
+
+    Returns
+    -------
+    DataFrame, shape (strategies, metrics)
+        Indexed by label. Returns and risks are decimals; docs/reports.md defines each column.
+
+    Raises
+    ------
+    ReportError
+        If an input is not numeric, cannot be returns, or does not match the dates and labels of
+        `returns`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import reports
+    >>> returns = pd.DataFrame({"fund": [0.10, -0.20, 0.25]})
+    >>> table = reports.metrics_table(returns, periods_per_year=1)
+    >>> table.loc["fund", ["total_return", "max_drawdown"]].round(4).to_dict()
+    {'total_return': 0.1, 'max_drawdown': -0.2}
     """
-    net = inputs.returns_table(returns)
+    net = validation.returns_table(returns)
     year = year_length(net.index, periods_per_year)
-    rates = inputs.risk_free_rates(risk_free, net.index)[:, None]
+    rates = validation.risk_free_rates(risk_free, net.index)[:, None]
     if not isinstance(risk_free, pd.Series) and risk_free * year > HIGHEST_ANNUAL_RATE:
         raise ReportError(
             f"risk_free is the return of one period, and {risk_free:g} would be "
             f"{risk_free * year:.0%} a year. Divide an annual rate by {year:g}."
         )
-    market = None if benchmark is None else inputs.benchmark_returns(benchmark, net).to_numpy()
-    unknown = np.full(net.shape[1], np.nan)
+    market = gross = turnover = np.full((1, net.shape[1]), np.nan)
+    if benchmark is not None:
+        market = validation.benchmark_returns(benchmark, net).to_numpy()[:, None]
+    if gross_returns is not None:
+        gross = validation.like(gross_returns, net, "gross_returns").to_numpy()
+    if traded is not None:
+        turnover = validation.like(traded, net, "traded").to_numpy()
 
     with np.errstate(all="ignore"):
-        after = before = _performance(net.to_numpy(), rates, market, year)
+        held = _concentrations({} if weights is None else weights, net.columns)
+        sample = Sample(net.to_numpy(), rates, market, year, turnover, held)
+        columns = before_costs = _measure(sample, _OF_RETURNS)
         if gross_returns is None:
-            before = dict.fromkeys(after, unknown)
-        elif not (gross := inputs.like(gross_returns, net, "gross_returns")).equals(net):
-            before = _performance(gross.to_numpy(), rates, market, year)
-        turnover = unknown
-        if traded is not None:
-            turnover = _mean(inputs.like(traded, net, "traded").to_numpy())
-        concentration = _concentrations({} if weights is None else weights, net.columns)
-        columns = after | {
-            "turnover": turnover,
-            "annual_turnover": turnover * year,
-            "cost_drag": np.where(before["cagr"] > -1, before["cagr"] - after["cagr"], np.nan),
-            "effective_assets": concentration[0],
-            "largest_weight": concentration[1],
-            "periods": net.count().to_numpy(),
-            "periods_per_year": np.full(net.shape[1], year),
-        }
-    columns |= {f"gross_{name}": values for name, values in before.items()}
-    return pd.DataFrame(columns, index=net.columns.rename("strategy"))
+            before_costs = dict.fromkeys(_OF_RETURNS, gross[0])
+        elif not np.array_equal(gross, sample.returns, equal_nan=True):
+            before_costs = _measure(replace(sample, returns=gross, measured={}), _OF_RETURNS)
+        columns |= {f"gross_{key}": before_costs[key] for key in _OF_RETURNS}
+        _measure(sample, _OF_THE_RUN)
+    return pd.DataFrame({key: columns[key] for key in METRICS}, net.columns.rename("strategy"))
 
 
 def year_length(index: pd.Index, given: float | None) -> float:
     """Periods a year as given or inferred; NaN for one row, which has no annual figures."""
     if given is not None:
-        return inputs.checked_periods_per_year(given)
+        return validation.checked_periods_per_year(given)
     return infer_periods_per_year(index) if len(index) > 1 else np.nan
 
 
-def _performance(
-    returns: np.ndarray, rates: np.ndarray, market: np.ndarray | None, year: float
-) -> Columns:
-    excess = returns - rates
-    mean, volatility = _mean(returns), _deviation(returns)
-    sharpe = _ratio(_mean(excess), _deviation(excess))
-    downside = np.sqrt(_mean(np.minimum(excess, 0) ** 2) * year)
-    sortino = np.where(np.isnan(volatility), np.nan, _ratio(_mean(excess) * year, downside))
-    return {
-        "mean": mean,
-        "volatility": volatility,
-        "sharpe": sharpe,
-        "annual_mean": mean * year,
-        "annual_volatility": volatility * np.sqrt(year),
-        "annual_sharpe": sharpe * np.sqrt(year),
-        "annual_downside_deviation": downside,
-        "annual_sortino": sortino,
-        **_growth(returns, year),
-        **_tail(returns),
-        **_relative(returns, market, year),
-    }
-
-
-def _growth(returns: np.ndarray, year: float) -> Columns:
-    span = in_span(returns).sum(axis=0)
-    growth = np.where(span > 0, log_wealth(returns)[-1], np.nan)
-    cagr = np.expm1(growth * year / span)
-    deepest = np.where(span > 0, drawdown(returns).min(axis=0), np.nan)
-    lengths = [sum(fall.length for fall in worst_episodes(column, 1)) for column in returns.T]
-    return {
-        "cagr": cagr,
-        "total_return": np.expm1(growth),
-        "max_drawdown": deepest,
-        "max_drawdown_periods": np.where(span > 0, lengths, np.nan),
-        "calmar": _ratio(cagr, -deepest),
-    }
-
-
-def _tail(returns: np.ndarray) -> Columns:
-    ordered = np.sort(returns, axis=0)  # NaN sorts last
-    last = np.maximum(_count(returns) - 1, 0)
-    below, fraction = np.divmod(last * TAIL, 1)
-    below, each = below.astype(int), np.arange(returns.shape[1])
-    lower, upper = ordered[below, each], ordered[np.minimum(below + 1, last), each]
-    return {
-        "var_95": lower + fraction * (upper - lower),
-        "cvar_95": np.cumsum(ordered[: below.max() + 1], axis=0)[below, each] / (below + 1),
-        "shortfall_risk": YARDSTICK.risk(returns),
-    }
-
-
-def _relative(returns: np.ndarray, market: np.ndarray | None, year: float) -> Columns:
-    beta = tracking = information = np.full(returns.shape[1], np.nan)
-    if market is not None:
-        active = returns - market[:, None]
-        paired = np.where(np.isnan(active), np.nan, market[:, None])
-        covariance = np.nansum((paired - _mean(paired)) * returns, axis=0) / (_count(paired) - 1)
-        beta = _ratio(covariance, _deviation(paired) ** 2)
-        tracking = _deviation(active) * np.sqrt(year)
-        information = _ratio(_mean(active) * year, tracking)
-    return {
-        "benchmark_beta": beta,
-        "annual_tracking_error": tracking,
-        "annual_information_ratio": information,
-    }
+def _measure(sample: Sample, metrics: Mapping[str, Metric]) -> dict[str, np.ndarray]:
+    for key, metric in metrics.items():
+        sample.measured[key] = metric.formula(sample)
+    return sample.measured
 
 
 def _concentrations(weights: Mapping[str, pd.DataFrame], labels: pd.Index) -> np.ndarray:
     found = np.full((2, len(labels)), np.nan)
-    for label, key in inputs.by_label(weights, labels, "weights").items():
-        table = inputs.float_table(weights[key], f"weights of {label!r}")
+    for label, key in validation.by_label(weights, labels, "weights").items():
+        table = validation.float_table(weights[key], f"weights of {label!r}")
         found[:, labels.get_loc(label)] = concentration(table.to_numpy())
     return found
 
@@ -171,23 +219,3 @@ def concentration(weights: np.ndarray) -> tuple[float, float]:
         return np.nan, np.nan
     effective = invested[rows] ** 2 / np.einsum("ij,ij->i", sizes, sizes)[rows]
     return effective.mean(), sizes.max(axis=1)[rows].mean()
-
-
-def _count(values: np.ndarray) -> np.ndarray:
-    return np.sum(~np.isnan(values), axis=0)
-
-
-def _mean(values: np.ndarray) -> np.ndarray:
-    return np.nansum(values, axis=0) / _count(values)
-
-
-def _deviation(values: np.ndarray) -> np.ndarray:
-    """The sample standard deviation, and exactly 0 where the values differ by rounding alone."""
-    mean, rows = _mean(values), _count(values)
-    deviation = np.sqrt(np.nansum((values - mean) ** 2, axis=0) / (rows - 1))
-    deviation[deviation <= 1e-15 + 1e-12 * np.abs(mean)] = 0
-    return np.where(rows > 1, deviation, np.nan)
-
-
-def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    return np.where(bottom > 1e-30, top / bottom, np.nan)

@@ -1,50 +1,13 @@
 """The tables of metrics."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
 
 from reports.document.blocks import Block, Cell, Section, Table
-from reports.formats import count, number, percent
+from reports.measures.metrics import METRICS
 from reports.measures.shortfall import YARDSTICK
 from reports.sections.analysis import Analysis
 
-fine_percent = partial(percent, digits=2)
 GROSS_NOTE = "Grey figures are gross: before costs."
-
-
-@dataclass(frozen=True)
-class Column:
-    """`best` is 1 where the highest value is the best, and -1 where the lowest is."""
-
-    heading: str
-    format: Callable[[float], str] = percent
-    best: int = 0
-
-
-COLUMNS = {
-    "total_return": Column("Total return", best=1),
-    "cagr": Column("CAGR", best=1),
-    "annual_mean": Column("Mean return"),
-    "annual_volatility": Column("Volatility", best=-1),
-    "annual_sharpe": Column("Sharpe", number, best=1),
-    "annual_sortino": Column("Sortino", number),
-    "calmar": Column("Calmar", number),
-    "max_drawdown": Column("Max drawdown", best=1),
-    "max_drawdown_periods": Column("Length in {period}s", count),
-    "annual_downside_deviation": Column("Downside deviation"),
-    "var_95": Column("VaR 95%", fine_percent),
-    "cvar_95": Column("CVaR 95%", fine_percent),
-    "shortfall_risk": Column("Shortfall risk", partial(percent, digits=3)),
-    "turnover": Column("Turnover a {period}", fine_percent),
-    "annual_turnover": Column("Turnover a year", partial(percent, digits=0)),
-    "cost_drag": Column("Cost drag", fine_percent),
-    "effective_assets": Column("Effective assets", partial(number, digits=1)),
-    "largest_weight": Column("Largest weight"),
-    "benchmark_beta": Column("Beta", number),
-    "annual_tracking_error": Column("Tracking error"),
-    "annual_information_ratio": Column("Information ratio", number),
-}
 RETURN = (
     *("total_return", "cagr", "annual_mean", "annual_volatility"),
     *("annual_sharpe", "annual_sortino", "calmar"),
@@ -116,13 +79,13 @@ def metric_table(
         metrics["periods"] >= 0.95 * len(analysis.returns)
     )
     for key in keys:
-        values, column = metrics.loc[list(labels), key], COLUMNS[key]
-        scores = (values * column.best).where(comparable)
-        texts = values.map(column.format)
+        values, metric = metrics.loc[list(labels), key], METRICS[key]
+        scores = (values * metric.best).where(comparable)
+        texts = values.map(metric.format)
         # Figures that print alike are equally good.
-        best = set(texts[scores == scores.max()]) if mark_best and column.best else set()
+        best = set(texts[scores == scores.max()]) if mark_best and metric.best else set()
         columns.append([Cell(text, strong=text in best and texts.nunique() > 1) for text in texts])
-    header = [COLUMNS[key].heading.format(period=analysis.period) for key in keys]
+    header = [METRICS[key].heading.format(period=analysis.period) for key in keys]
     return Table(title, ["Strategy", *header], list(zip(*columns, strict=True)), note)
 
 
@@ -138,7 +101,7 @@ def _net_and_gross(
         rows.append(row)
         if label in analysis.strategies:
             gross = [
-                COLUMNS[key].format(analysis.metrics.at[label, f"gross_{key}"]) for key in keys
+                METRICS[key].format(analysis.metrics.at[label, f"gross_{key}"]) for key in keys
             ]
             rows.append([Cell(text, muted=True) for text in ("gross", *gross)])
     return Table(f"{title}, net and gross of costs", net.header, rows, f"{GROSS_NOTE} {note}")

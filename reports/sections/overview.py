@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reports.document.blocks import Block, Facts, Paragraph, Section
-from reports.formats import day, listed, number, percent, plural
+from reports.formats import day, first_clause, listed, number, percent, plural
 from reports.measures.drawdowns import in_span
 from reports.measures.periods import doubts_on_annual_figures
 from reports.sections.analysis import MOST_DRAWN, Analysis
@@ -46,7 +46,7 @@ def _setting(analysis: Analysis) -> dict[str, str]:
         facts["Returns"] += f", {round(analysis.year, 2):,g} a year"
     for key in ("Window", "Rebalancing"):
         if key in study.conventions:
-            facts[key] = study.conventions[key].partition(";")[0]
+            facts[key] = first_clause(study.conventions[key])
     if study.cost_bps is not None:
         facts["Costs"] = f"{study.cost_bps:g} bps a trade" if study.cost_bps else "None"
     else:

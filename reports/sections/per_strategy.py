@@ -6,9 +6,9 @@ import pandas as pd
 from reports.document.blocks import Block, Facts, Heatmap, Paragraph, Row, Section, Table
 from reports.formats import MONTHS, count, day, number, percent, scientific, shortened
 from reports.measures.drawdowns import worst_episodes
+from reports.measures.metrics import METRICS
 from reports.sections.analysis import Analysis
 from reports.sections.holdings import latest_holdings, weights_chart
-from reports.sections.metric_tables import COLUMNS
 from reports.sections.overview import HEADLINE
 
 LONGEST_HEADING = 240
@@ -25,7 +25,7 @@ def profile_sections(analysis: Analysis) -> list[Section]:
         if not returns[label].count():
             continue
         row, style = analysis.metrics.loc[label], analysis.styles[label]
-        headline = {COLUMNS[key].heading: COLUMNS[key].format(row[key]) for key in HEADLINE}
+        headline = {METRICS[key].heading: METRICS[key].format(row[key]) for key in HEADLINE}
         blocks: list[Block] = [Facts(headline, strip=True)]
         if description := analysis.study.descriptions.get(label):
             blocks.insert(0, Paragraph(shortened(description, LONGEST_DESCRIPTION), "note"))

@@ -18,13 +18,12 @@ from reports.document.blocks import (
     Table,
 )
 from reports.document.charts import histogram
-from reports.formats import day, listed, percent, plural, shortened
-from reports.measures.metrics import metrics_table
+from reports.formats import day, first_clause, listed, percent, plural, shortened
+from reports.measures.metrics import METRICS, metrics_table
 from reports.sections.comparison_charts import growth_chart
-from reports.sections.metric_tables import COLUMNS
 from reports.sweep import wording
 from reports.sweep.heatmaps import grid_section
-from reports.sweep.study import SweepStudy, value_text
+from reports.sweep.study import LEADER_METRICS, SweepStudy, value_text
 
 MOST_LEADERS = 10
 MOST_HELD = 8
@@ -32,7 +31,6 @@ MOST_FAILURES = 12
 MOST_NOTES = 20
 MOST_VALUES = 20
 FEWEST_FOR_HISTOGRAM = 50
-METRICS = ("annual_sharpe", "cagr", "annual_volatility", "max_drawdown", "annual_turnover")
 FORWARD, HINDSIGHT, BLEND = "Walk-forward selection", "Best in hindsight", "Blend of all cells"
 STYLES = {
     FORWARD: palette.Style(palette.COLOURS[0]),
@@ -78,7 +76,7 @@ def _setting(study: SweepStudy) -> dict[str, str]:
         "Period": f"{day(dates[0])} to {day(dates[-1])}",
         "Returns": plural(len(dates), study.period),
         "Cells": f"{len(study.grid):,}",
-        **{name: rules[name].partition(";")[0] for name in ("Window", "Rebalancing")},
+        **{name: first_clause(rules[name]) for name in ("Window", "Rebalancing")},
         "Costs": "Vary by cell" if cost is None else f"{cost:g} bps" if cost else "none",
     }
 
@@ -98,21 +96,16 @@ def _leaders(study: SweepStudy) -> Table:
     rows = [
         [
             Cell(text, strong=label == study.statistics["best"])
-            for text in (study.name(label), *_figures(study, metrics))
+            for text in (study.name(label), *study.metric_texts(metrics))
         ]
         for label, metrics in study.ranked.head(MOST_LEADERS).iterrows()
     ]
-    header = ["", *(COLUMNS[key].heading for key in METRICS)]
+    header = ["", *(METRICS[key].heading for key in LEADER_METRICS)]
     note = (
         f"The {len(rows)} highest Sharpe ratios of {len(study.ranked):,}, picked in hindsight. "
         "Annual figures, after costs. The run's metrics.csv has every cell."
     )
     return Table("The leaders", header, rows, note)
-
-
-def _figures(study: SweepStudy, metrics: pd.Series) -> list[str]:
-    sharpe, *others = METRICS
-    return [study.sharpe_text(metrics[sharpe]), *(COLUMNS[k].format(metrics[k]) for k in others)]
 
 
 def _luck(study: SweepStudy) -> Section:
@@ -164,10 +157,10 @@ def _selection(study: SweepStudy) -> Section:
     returns = returns.dropna(axis=1, how="all")
     metrics = metrics_table(returns, periods_per_year=run.periods_per_year, risk_free=run.risk_free)
     rows: list[list[str | Cell]] = [
-        [Cell(str(name), key=styles[str(name)]), *_figures(study, row)[:-1]]
+        [Cell(str(name), key=styles[str(name)]), *study.metric_texts(row)[:-1]]
         for name, row in metrics.iterrows()
     ]
-    header = ["", *(COLUMNS[key].heading for key in METRICS[:-1])]
+    header = ["", *(METRICS[key].heading for key in LEADER_METRICS[:-1])]
     every = study.select_every
     note = (
         f"Chosen {every if isinstance(every, str) else f'every {plural(every, study.period)}'}, by "

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from reports.formats import DASH, number
+from reports.measures.metrics import METRICS
 from reports.measures.periods import period_name
 from reports.study import Study
 
 LONGEST_NAME = 90
+LEADER_METRICS = ("annual_sharpe", "cagr", "annual_volatility", "max_drawdown", "annual_turnover")
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,13 @@ class SweepStudy:
         return label if len(label) <= LONGEST_NAME else f"…{label[1 - LONGEST_NAME :]}"
 
     def sharpe_text(self, value: float | None) -> str:
+        """An annual Sharpe ratio, with the digits that tell the cells apart."""
         return DASH if value is None else number(value, self.digits)
+
+    def metric_texts(self, metrics: pd.Series) -> list[str]:
+        """The `LEADER_METRICS` of one row of a metrics table, as a reader sees them."""
+        sharpe, *rest = LEADER_METRICS
+        return [self.sharpe_text(metrics[sharpe]), *(METRICS[k].format(metrics[k]) for k in rest)]
 
 
 def value_text(value: Any) -> str:
