@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 from reports.errors import ReportError
 
 if TYPE_CHECKING:
-    from reports.api import figures, save_figures, summary_html, write_report
+    from reports.api import Study, figures, save_figures, summary_html, write_report
     from reports.measures.metrics import metrics_table
     from reports.measures.periods import infer_periods_per_year
-    from reports.study import Study
 
 __all__ = [
     "ReportError",
@@ -24,7 +23,7 @@ __all__ = [
 
 # Loaded on first use, so that catching ReportError does not cost the import of pandas.
 _MODULES = {
-    "Study": "study",
+    "Study": "api",
     "figures": "api",
     "infer_periods_per_year": "measures.periods",
     "metrics_table": "measures.metrics",

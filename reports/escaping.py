@@ -1,11 +1,10 @@
-"""Users' text as file names and spreadsheet cells, safely and reversibly."""
+"""Users' text as harmless file names and spreadsheet cells."""
 
 import hashlib
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from urllib.parse import unquote
 
 LONGEST_NAME = 200  # bytes; file systems allow 255, suffix included
 _DEVICE = re.compile(r"(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³]) *(\.|$)", re.IGNORECASE)
@@ -25,11 +24,6 @@ def file_name(text: str) -> str:
     if text[-1] in " .":
         parts[-1] = _encoded(text[-1])
     return "".join(parts)
-
-
-def from_file_name(name: str) -> str:
-    """The text that `file_name` was given."""
-    return "" if name == "%" else unquote(name, errors="surrogatepass")
 
 
 def file_names(texts: Iterable[str]) -> dict[str, str]:

@@ -11,11 +11,10 @@ from reports.document import palette
 from reports.document.blocks import Cell
 from reports.errors import ReportError
 from reports.formats import short_names
-from reports.measures import bootstrap
-from reports.measures import validation as inputs
+from reports.measures import bootstrap, validation
 from reports.measures.metrics import metrics_table, year_length
 from reports.measures.periods import period_name
-from reports.study import Study
+from reports.study import StudyData
 
 MOST_DRAWN = 12
 EVENT_COLUMNS = ["date", "strategy", "kind", "asset", "detail"]
@@ -24,9 +23,9 @@ EVENT_COLUMNS = ["date", "strategy", "kind", "asset", "detail"]
 class Analysis:
     """`returns` and `metrics` hold the strategies, and then a benchmark that is not one of them."""
 
-    def __init__(self, source: Study | pd.DataFrame | pd.Series) -> None:
-        self.study = study = source if isinstance(source, Study) else Study(source)
-        self.returns = inputs.returns_table(study.returns)
+    def __init__(self, source: StudyData | pd.DataFrame | pd.Series) -> None:
+        self.study = study = source if isinstance(source, StudyData) else StudyData(source)
+        self.returns = validation.returns_table(study.returns)
         if self.returns.isna().all(axis=None):
             raise ReportError("Every return is missing, so there is nothing to report.")
         self.strategies = list(self.returns.columns)
@@ -35,7 +34,7 @@ class Analysis:
         given = 252 if self.year_assumed else study.periods_per_year
         self.year = year_length(self.returns.index, given)
         self.period = period_name(self.year)
-        self.rates = inputs.risk_free_rates(study.risk_free, self.returns.index)
+        self.rates = validation.risk_free_rates(study.risk_free, self.returns.index)
         self.metrics = self._measured(
             self.returns,
             gross_returns=study.gross_returns,
@@ -92,17 +91,17 @@ class Analysis:
 
     def weights(self, label: str) -> pd.DataFrame:
         """The weights up to the strategy's last return; empty if the study has none."""
-        keys = inputs.by_label(self.study.weights, self.returns.columns, "weights")
+        keys = validation.by_label(self.study.weights, self.returns.columns, "weights")
         if label not in keys:
             return pd.DataFrame()
-        weights = inputs.float_table(self.study.weights[keys[label]], f"weights of {label!r}")
+        weights = validation.float_table(self.study.weights[keys[label]], f"weights of {label!r}")
         if isinstance(weights.index, pd.DatetimeIndex) != self.dated:
             raise ReportError(f"The weights of {label!r} need the same index as the returns.")
         return weights.dropna(how="all").loc[: self.returns[label].last_valid_index()]
 
     def diagnostics(self) -> dict[str, pd.DataFrame]:
         """Those of the drawn strategies that have any."""
-        keys = inputs.by_label(self.study.diagnostics, self.returns.columns, "diagnostics")
+        keys = validation.by_label(self.study.diagnostics, self.returns.columns, "diagnostics")
         tables = {
             label: self.study.diagnostics[keys[label]] for label in self.drawn if label in keys
         }
@@ -126,7 +125,7 @@ class Analysis:
         """The benchmark's label, after adding it to the returns and metrics if it is new."""
         if self.study.benchmark is None:
             return None
-        series = inputs.benchmark_returns(self.study.benchmark, self.returns)
+        series = validation.benchmark_returns(self.study.benchmark, self.returns)
         label = str(series.name)
         if label in self.returns.columns and series.equals(self.returns[label]):
             return label

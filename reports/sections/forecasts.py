@@ -10,7 +10,7 @@ from reports.document.blocks import Block, Paragraph, Row, Table
 from reports.document.charts import Chart, time_chart
 from reports.document.palette import NEUTRAL, Style
 from reports.formats import listed, percent, plural
-from reports.measures import validation as inputs
+from reports.measures import validation
 from reports.measures.shortfall import ShortfallMeasure
 from reports.sections.analysis import Analysis
 from reports.sections.comparison_charts import rolling_rows
@@ -40,7 +40,7 @@ class Record:
 def forecast_blocks(analysis: Analysis, diagnostics: dict[str, pd.DataFrame]) -> list[Block]:
     gross = analysis.returns
     if analysis.study.gross_returns is not None:
-        gross = inputs.like(
+        gross = validation.like(
             analysis.study.gross_returns, gross[analysis.strategies], "gross_returns"
         )
     found = {
@@ -70,7 +70,7 @@ def forecast_record(label: str, diagnostics: pd.DataFrame, returns: pd.Series) -
     loss, parameter, level = measures.iloc[0]
     parameter, level = pd.to_numeric([parameter, level], errors="coerce")
     risks = pd.to_numeric(diagnostics["risk"], errors="coerce").to_frame()
-    risks = inputs.float_table(risks, f"diagnostics of {label!r}")["risk"].dropna()
+    risks = validation.float_table(risks, f"diagnostics of {label!r}")["risk"].dropna()
     forecasts = risks.reindex(returns.index, method="ffill")
     both = np.isfinite(forecasts) & returns.notna()
     if not (both.any() and parameter > 0 and level > 0):

@@ -11,7 +11,7 @@ import pandas as pd
 from reports.formats import DASH, number
 from reports.measures.metrics import METRICS
 from reports.measures.periods import period_name
-from reports.study import Study
+from reports.study import StudyData
 
 LONGEST_NAME = 90
 LEADER_METRICS = ("annual_sharpe", "cagr", "annual_volatility", "max_drawdown", "annual_turnover")
@@ -35,7 +35,7 @@ class SweepStudy:
         The keys that describe the market, and so are not the user's to choose.
     """
 
-    run: Study
+    run: StudyData
     _: KW_ONLY
     grid: pd.DataFrame
     metrics: pd.DataFrame

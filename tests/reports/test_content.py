@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reports import Study, figures, summary_html, write_report
-from reports.api import document_fragment
 from reports.document.axes import number_axis
 from reports.document.charts import thinned
 from reports.formats import DASH, MINUS
+from reports.render.files import document_fragment
 from reports.sections.analysis import Analysis
 from reports.sections.forecasts import forecast_record
 from reports.sections.holdings import latest_holdings, weights_chart

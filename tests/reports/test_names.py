@@ -2,6 +2,7 @@
 
 import csv
 from io import BytesIO
+from urllib.parse import unquote
 from xml.etree import ElementTree
 
 import matplotlib
@@ -105,7 +106,7 @@ def test_saved_figures_stay_in_their_folder(tmp_path):
 @given(AWKWARD)
 def test_file_names_are_harmless_and_reversible(text):
     name = names.file_name(text)
-    assert names.from_file_name(name) == text
+    assert unquote(name, errors="surrogatepass") == (text or "%")
     assert not set(name) & set('/\\:*?"<>|\0')
     assert name.strip(". ") == name != ""
 

@@ -1,4 +1,4 @@
-// One function for each kind of block in reports/render/layout.py.
+// One function for each kind of block in reports/render/view.py.
 #let report = json(bytes(sys.inputs.report))
 #let (ink, muted, rule, faint) = ("ink", "muted", "rule", "grid").map(name => rgb(report.colours.at(name)))
 #let zero-stroke = 0.5pt + rgb("#8b95a1")

@@ -1,4 +1,4 @@
-// The pages of the PDF. The content arrives as JSON from reports/render/layout.py.
+// The pages of the PDF. The content arrives as JSON from reports/render/view.py.
 #import "blocks.typ": ink, muted, report
 #import "pages.typ": pages
 
