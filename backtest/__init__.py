@@ -3,15 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from backtest.errors import BacktestError, RunStopped
+from backtest.errors import BacktestError
 from backtest.shadowing import guard as _guard
 
 if TYPE_CHECKING:
+    from backtest.api.load import load
     from backtest.api.next_weights import next_weights
     from backtest.api.run import run
     from backtest.checking import check
-    from backtest.results.folder import load
-    from backtest.results.result import Result
+    from backtest.results.result import Result, RunStopped
     from backtest.sweeps import sweep
     from strategies import Window, strategy
     from strategies.window import NO_TRADE
@@ -34,9 +34,10 @@ __all__ = [
 _MODULES = {
     "NO_TRADE": "strategies.window",
     "Result": "backtest.results.result",
+    "RunStopped": "backtest.results.result",
     "Window": "strategies",
     "check": "backtest.checking",
-    "load": "backtest.results.folder",
+    "load": "backtest.api.load",
     "next_weights": "backtest.api.next_weights",
     "run": "backtest.api.run",
     "strategy": "strategies",

@@ -4,10 +4,6 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from backtest.results.result import Result
 
 
 class BacktestError(Exception):
@@ -18,20 +14,26 @@ class FolderTaken(BacktestError):
     """Saving would overwrite something."""
 
 
-class RunStopped(BacktestError):
-    """A strategy failed. ``result`` holds what was computed until then, or None if nothing was."""
+class DecisionFailed(BacktestError):
+    """A strategy raised, or gave weights that cannot be held through ``row``.
 
-    def __init__(self, message: str, result: Result | None = None) -> None:
+    ``cause`` is the reason in one line, and ``what`` the message without the strategy's name.
+    """
+
+    def __init__(self, message: str, row: int = 0, cause: str = "", what: str = "") -> None:
         super().__init__(message)
-        self.result = result
+        self.row, self.cause, self.what = row, cause, what
+
+
+def did_you_mean(word: object, choices: Iterable[str]) -> str:
+    """A question that offers the choice nearest to a misspelt word; empty if none is near."""
+    folded = {name.casefold(): name for name in choices}
+    nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1)
+    return f"Did you mean {folded[nearest[0]]!r}?" if nearest else ""
 
 
 def suggest(word: object, choices: Iterable[str], noun: str = "choices") -> str:
     """A sentence that offers the choice nearest to a misspelt word, or lists the choices."""
     names = list(choices)
-    folded = {name.casefold(): name for name in names}
-    nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1)
-    if nearest:
-        return f"Did you mean {folded[nearest[0]]!r}?"
     more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-    return f"The {noun} are {', '.join(names[:12])}{more}."
+    return did_you_mean(word, names) or f"The {noun} are {', '.join(names[:12])}{more}."

@@ -1,7 +1,8 @@
-"""Tables as plain text, for a terminal or a pipe."""
+"""Dates and tables as plain text, for a terminal or a pipe."""
 
 from __future__ import annotations
 
+import datetime
 import math
 import shutil
 import sys
@@ -9,6 +10,11 @@ import unicodedata
 from collections.abc import Sequence
 
 from reports.formats import printable
+
+
+def day(date: datetime.datetime) -> str:
+    """An ISO date, with the time only if it is not midnight."""
+    return str(date).removesuffix(" 00:00:00")
 
 
 def aligned_table(rows: Sequence[Sequence[str]]) -> str:

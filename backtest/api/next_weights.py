@@ -11,19 +11,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from backtest.api.run import LIKELY_EXPOSURE, labelled, split_options
-from backtest.engine.decisions import DecisionFailed, Desk
-from backtest.engine.ledger import Track
-from backtest.engine.loop import walk
-from backtest.engine.market import prepare
-from backtest.engine.schedule import decision_rows, too_few_rows
-from backtest.engine.threads import blas_threads_for
+from backtest.engine.accounting import LIKELY_EXPOSURE
+from backtest.engine.decisions import Decider, DecisionMaker
+from backtest.engine.labels import labelled
+from backtest.engine.ledger import Ledger
+from backtest.engine.loop import blas_threads_for, run_strategy
+from backtest.engine.market import Market, prepare, split_options
+from backtest.engine.schedule import too_few_rows
 from backtest.engine.validation import is_number
 from backtest.engine.warnings import warn_of_units
 from backtest.errors import BacktestError, suggest
 from backtest.progress import Listener, listening
 from backtest.settings import Settings
 from strategies.plugins.instances import new_instance
+from strategies.window import NO_TRADE
 
 if TYPE_CHECKING:
     from data_loaders import Dataset
@@ -72,35 +73,37 @@ def next_weights(
     held = None if holdings is None else _in_column_order(holdings, market.assets)
 
     decider = new_instance(strategy)
-    track = Track(label, market, settings.first_window + settings.lag)
+    if replay and rows > settings.first_window:
+        ledger = _replay(market, decider, settings, label, progress)
+    else:
+        ledger = Ledger(label, market, settings.first_window + settings.lag)
+    held = ledger.next_holdings if held is None else held
+    # A failure now is never a reason to hold: the user is waiting for an answer.
+    maker = DecisionMaker(decider, dataclasses.replace(settings, on_error="stop"), ledger)
     with blas_threads_for(market, settings):
-        replayed = np.zeros(len(market.assets))
-        if replay and rows > settings.first_window:
-            replayed = _replay(Desk(decider, settings, track), track, settings, progress)
-        # A failure now is never a reason to hold: the user is waiting for an answer.
-        desk = Desk(decider, dataclasses.replace(settings, on_error="stop"), track)
-        target = desk.decide(rows, replayed if held is None else held)
+        order = maker.decide(rows, held)
 
-    _warn_of_ineligible(track, rows + settings.lag)
+    _warn_of_ineligible(ledger, rows + settings.lag)
+    target = held if order is NO_TRADE else order
     weights = pd.Series(target, market.assets.rename("asset"), name=label)
     weights.attrs["date"] = market.dates[-1]
     return weights
 
 
-def _replay(desk: Desk, track: Track, settings: Settings, progress: bool | Listener) -> np.ndarray:
-    decisions = decision_rows(track.market.dates, settings, live=True)
-    try:
-        with listening(progress) as listener:
-            report = functools.partial(listener, track.label) if listener else None
-            holdings = walk(desk, track, settings, decisions, report)
-    except DecisionFailed as failure:
-        raise BacktestError(f"{failure}\n{_SKIP_REPLAY}") from failure.__cause__
-    if track.ruined:
+def _replay(
+    market: Market, decider: Decider, settings: Settings, label: str, progress: bool | Listener
+) -> Ledger:
+    with listening(progress) as listener:
+        report = functools.partial(listener, label) if listener else None
+        ledger = run_strategy(market, decider, settings, label, live=True, progress=report)
+    if ledger.failure:
+        raise BacktestError(f"{ledger.failure}\n{_SKIP_REPLAY}") from ledger.failure.__cause__
+    if ledger.ruined:
         raise BacktestError(
-            f"Strategy {track.label!r} lost everything on {track.dates[-1]:%Y-%m-%d}, so its "
+            f"Strategy {ledger.label!r} lost everything on {ledger.dates[-1]:%Y-%m-%d}, so its "
             f"backtest has no next decision. {_SKIP_REPLAY}"
         )
-    return holdings
+    return ledger
 
 
 def _in_column_order(holdings: Any, assets: pd.Index) -> np.ndarray:
@@ -130,8 +133,8 @@ def _in_column_order(holdings: Any, assets: pd.Index) -> np.ndarray:
     return held
 
 
-def _warn_of_ineligible(track: Track, row: int) -> None:
-    if row in track.eligible:
-        left_out = track.market.assets.delete(track.eligible[row])
+def _warn_of_ineligible(ledger: Ledger, row: int) -> None:
+    if row in ledger.eligible:
+        left_out = ledger.market.assets.delete(ledger.eligible[row])
         more = f" and {len(left_out) - 10:,} more" if len(left_out) > 10 else ""
         log.warning("Not eligible, so given no weight: %s%s.", ", ".join(left_out[:10]), more)

@@ -4,31 +4,36 @@ from __future__ import annotations
 
 import functools
 import logging
-import os
 import time
-from collections.abc import Iterator, Mapping, ValuesView
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from backtest.engine.ledger import Track, events_table
-from backtest.engine.loop import follow
-from backtest.engine.market import Market, prepare
+from backtest.engine.accounting import LIKELY_EXPOSURE
+from backtest.engine.events import events_table
+from backtest.engine.labels import labelled
+from backtest.engine.ledger import Ledger
+from backtest.engine.loop import run_strategy
+from backtest.engine.market import prepare, split_options
 from backtest.engine.schedule import decision_rows
-from backtest.engine.warnings import keeping_warnings, warn_of_events, warn_of_units, window_notes
-from backtest.errors import BacktestError, RunStopped
+from backtest.engine.warnings import (
+    keeping_warnings,
+    warn_of_events,
+    warn_of_units,
+    window_cautions,
+    window_notes,
+)
 from backtest.progress import Listener, listening
-from backtest.results.record import new_record, own_data, versions
-from backtest.results.result import LazyTables, Result
+from backtest.results.data import LazyTables, from_series
+from backtest.results.record import new_record, versions
+from backtest.results.result import Result, RunStopped
 from backtest.settings import Settings
-from strategies.plugins.instances import name_of, new_instance
-from strategies.plugins.spec import spec_of
+from strategies.plugins.instances import new_instance
 
 if TYPE_CHECKING:
     from data_loaders import Dataset
-
-LIKELY_EXPOSURE = 10  # times wealth, long and short together; more suggests other units
 
 
 def run(
@@ -113,120 +118,56 @@ def run_with(
     deciders = {label: new_instance(strategy) for label, strategy in strategies.items()}
     record = new_record(returns, market, settings, strategies, source)
 
-    tracks: list[Track] = []
-    cautions: list[str] = []
+    ledgers: list[Ledger] = []
+    warnings: list[str] = []
     with listening(progress) as listener:
         for label, decider in deciders.items():
             report = functools.partial(listener, label) if listener else None
-            with keeping_warnings(label, cautions):
-                tracks.append(follow(market, decider, settings, label, progress=report))
-                _warn_of_exposure(tracks[-1])
-            warn_of_events(tracks[-1])
-            if tracks[-1].failure:
+            with keeping_warnings(label, warnings):
+                ledgers.append(run_strategy(market, decider, settings, label, progress=report))
+                _warn_of_exposure(ledgers[-1])
+            warn_of_events(ledgers[-1])
+            if ledgers[-1].failure:
                 break
 
-    failure = tracks[-1].failure
-    seconds = {track.label: track.seconds for track in tracks}
+    longest = max(ledgers, key=lambda ledger: len(ledger.net))
+    seconds = {ledger.label: ledger.seconds for ledger in ledgers}
     record["timings"] = {"seconds": time.perf_counter() - began, "strategies": seconds}
     record["versions"] = versions()
-    record["notes"] = [*window_notes(_longest(tracks)), *cautions]
+    record["notes"] = [*window_notes(longest), *warnings]
+    record["cautions"] = window_cautions(longest)
+    rows = slice(longest.first_row, longest.first_row + len(longest.net))
+    failure = ledgers[-1].failure
     if failure is None:
-        return gather(market, tracks, record, keep_data=source is None)
+        return _result(ledgers, rows, record, keep_data=source is None)
     record |= {"status": "partial", "stopped": str(failure)}
-    computed = any(track.net for track in tracks)
-    result = gather(market, tracks, record, keep_data=source is None) if computed else None
+    result = _result(ledgers, rows, record, keep_data=source is None) if longest.net else None
     raise RunStopped(str(failure), result) from failure.__cause__
 
 
-def split_options(options: Mapping[str, Any]) -> tuple[Settings, dict[str, pd.Series]]:
-    """The settings, and the risk-free and benchmark Series, which are data for `prepare`."""
-    series = {}
-    for name in ("risk_free", "benchmark"):
-        value = options.get(name)
-        if isinstance(value, pd.Series):
-            series[name] = value
-        elif isinstance(value, pd.DataFrame | np.ndarray | list):
-            raise BacktestError(
-                f"{name} takes returns as a Series by date, not as {type(value).__name__}. "
-                "Select one column, or give them dates with pd.Series(values, returns.index)."
-            )
-    return Settings.from_dict({k: v for k, v in options.items() if k not in series}), series
-
-
-def labelled(strategies: Any) -> dict[str, Any]:
-    """Strategies by label, from a mapping, a sequence or a single one. Spec text is parsed."""
-    if isinstance(strategies, Mapping):
-        pairs = [(str(label), _parsed(strategy)) for label, strategy in strategies.items()]
-    else:
-        several = (
-            strategies
-            if isinstance(strategies, list | tuple | Iterator | ValuesView)
-            else [strategies]
-        )
-        pairs = [(name_of(strategy), strategy) for strategy in map(_parsed, several)]
-    if not pairs:
-        raise BacktestError("No strategy was given. Name at least one, such as 'equal-weight'.")
-    by_label: dict[str, Any] = {}
-    for label, strategy in pairs:
-        if not label.strip():
-            raise BacktestError("A strategy's label is empty. Give it a name.")
-        if any("\ud800" <= char <= "\udfff" for char in label):  # undecodable bytes
-            raise BacktestError(f"The label {label!r} is not valid text. Type it in UTF-8.")
-        if label in by_label:
-            raise BacktestError(
-                f"Two strategies are labelled {label!r}. Add label=NAME to the spec of one, "
-                "or pass a dict by label."
-            )
-        by_label[label] = strategy
-    return by_label
-
-
-def gather(
-    market: Market, tracks: list[Track], record: dict[str, Any], *, keep_data: bool = False
-) -> Result:
-    """Line up tracks that start on the same row. One without a row leaves only its events."""
-    booked = {track.label: track for track in tracks if track.net}
-    longest = _longest(tracks)
-    dates, rows = longest.dates, slice(longest.first_row, longest.first_row + len(longest.net))
-
-    def table(name: str) -> pd.DataFrame:
-        values = np.full((len(dates), len(booked)), np.nan)
-        for column, track in enumerate(booked.values()):
-            values[: len(track.net), column] = getattr(track, name)
-        return pd.DataFrame(values, dates, list(booked))
-
-    benchmark = record["benchmark"] if market.benchmark is None else market.benchmark.iloc[rows]
-    if benchmark.isna().all() if isinstance(benchmark, pd.Series) else benchmark not in booked:
-        benchmark = record["benchmark"] = None  # the run ended before it got that far
-    return Result(
-        returns=table("net"),
-        gross_returns=table("gross"),
-        traded=table("traded"),
-        weights={label: track.weights() for label, track in booked.items()},
+def _result(ledgers: list[Ledger], rows: slice, record: dict[str, Any], keep_data: bool) -> Result:
+    """A strategy that failed before its first row leaves only its events."""
+    market = ledgers[0].market
+    booked = {ledger.label: ledger for ledger in ledgers if ledger.net}
+    return from_series(
+        Result,
+        market,
+        rows,
+        booked,
+        record,
+        keep_data=keep_data,
+        weights={label: ledger.weights() for label, ledger in booked.items()},
         diagnostics=LazyTables(booked, lambda label: booked[label].diagnostics()),
-        events=events_table(tracks),
-        risk_free=pd.Series(market.risk_free[rows], dates, name="risk_free"),
-        benchmark=benchmark,
-        record=record,
-        _data=functools.partial(own_data, market, record["config"]) if keep_data else None,
+        events=events_table(market.dates, {each.label: each.all_events() for each in ledgers}),
     )
 
 
-def _longest(tracks: list[Track]) -> Track:
-    return max(tracks, key=lambda track: len(track.net))
-
-
-def _warn_of_exposure(track: Track) -> None:
-    """It goes through the strategies' logger, whose warnings the record keeps."""
-    exposure = np.abs(track.held[:1]).sum()  # later rows may be high from losses alone
+def _warn_of_exposure(ledger: Ledger) -> None:
+    """Warn through the strategies' logger, so that the record keeps the warning."""
+    exposure = np.abs(ledger.held[:1]).sum()  # later rows may be high from losses alone
     if exposure > LIKELY_EXPOSURE:
         logging.getLogger("strategies").warning(
             "The first weights come to %.4g times wealth. They are fractions, and are not "
             "rescaled: if they are scores or percentages, divide them by their sum.",
             exposure,
         )
-
-
-def _parsed(strategy: Any) -> Any:
-    text = os.fspath(strategy) if isinstance(strategy, os.PathLike) else strategy
-    return spec_of(text) or strategy

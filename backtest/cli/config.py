@@ -9,7 +9,7 @@ from typing import Any
 
 from backtest.cli.config_file import READ_KEYS, is_named_dataset, read_config
 from backtest.errors import BacktestError, suggest
-from backtest.results.atomic import RECORD
+from backtest.results.record import RECORD
 from backtest.settings import Settings
 
 REPORT_FORMATS = ("html", "pdf")

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from backtest.errors import BacktestError, suggest
-from backtest.results.atomic import RECORD
-from backtest.results.record import read_record
+from backtest.results.record import RECORD, read_record
 from backtest.settings import Settings
 
 READ_KEYS = (

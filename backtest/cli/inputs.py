@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import data_loaders
-from backtest.api.run import labelled
 from backtest.cli.config import Config
 from backtest.cli.config_file import KEYS, is_named_dataset
+from backtest.engine.labels import labelled
 from backtest.errors import BacktestError, suggest
 from backtest.results.folder import DATA, saved_data
 from backtest.results.record import code_hashes, read_record

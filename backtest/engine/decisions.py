@@ -8,77 +8,72 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.engine.ledger import Track
-from backtest.engine.validation import day
+from backtest.engine.events import HOLD, NO_ELIGIBLE_ASSET
+from backtest.engine.ledger import Ledger
 from backtest.engine.windows import History
-from backtest.errors import BacktestError
+from backtest.errors import DecisionFailed
 from backtest.settings import Settings
+from backtest.text import day
 from strategies.errors import explain
 from strategies.weights import aligned
-from strategies.window import Window, is_no_trade, window_of
+from strategies.window import NO_TRADE, Window, _NoTrade, is_no_trade, window_of
 
 Decider = Callable[[Window], Any]
+Order = np.ndarray | _NoTrade
 
 
-class DecisionFailed(BacktestError):
-    """A strategy raised, or gave weights that cannot be held through ``row``."""
+class DecisionMaker:
+    """Shows a strategy its window, checks the answer, and logs what happened in the ledger."""
 
-    def __init__(self, message: str, row: int = 0, cause: str = "") -> None:
-        super().__init__(message)
-        self.row, self.cause = row, cause
-
-
-class Desk:
-    """Shows a strategy its window, checks the answer, and logs what happened on the track."""
-
-    def __init__(self, decider: Decider, settings: Settings, track: Track) -> None:
-        self._decider, self._settings, self._track = decider, settings, track
-        self._dates, self._assets = track.market.dates.view(), track.market.assets.view()
-        self._history = History(track.market.values, settings, track.windows)
+    def __init__(self, decider: Decider, settings: Settings, ledger: Ledger) -> None:
+        self._decider, self._settings, self._ledger = decider, settings, ledger
+        self._dates, self._assets = ledger.market.dates.view(), ledger.market.assets.view()
+        self._history = History(ledger.market.values, settings, ledger.windows)
         self._universe = (b"", self._assets[:0])
 
-    def decide(self, stop: int, holdings: np.ndarray) -> np.ndarray | None:
-        """The target weight of every asset, from the rows before ``stop``.
+    def decide(self, stop: int, holdings: np.ndarray) -> Order:
+        """The target weight of every asset, from the rows before ``stop``, or `NO_TRADE`.
 
-        It is ``holdings`` itself where the strategy asks for no trade, and None where it failed.
+        A strategy that asks for no trade still sells what is no longer eligible. One that fails,
+        under ``on_error="hold"``, does not.
         """
-        row = stop + self._settings.lag
         values, columns = self._history.window(stop)
         if columns is None:
-            return self._ask(values, self._assets, stop, holdings)
+            answer = self._ask(values, self._assets, stop, holdings)
+            return NO_TRADE if answer is None else answer
 
+        row = stop + self._settings.lag
         target = np.zeros_like(holdings)
-        if len(columns):
-            offered = holdings[columns]
-            chosen = self._ask(values, self._names(columns), stop, offered)
-            if chosen is None:
-                return None
-            target[columns] = chosen
-            if chosen is offered and np.array_equal(target, holdings):  # nothing must be sold
-                target = holdings
-        else:
-            self._track.log(row, "no-eligible-asset", "No asset is eligible, so all is in cash.")
-        self._track.eligible[row] = columns
-        return target
+        if not len(columns):
+            self._ledger.eligible[row] = columns
+            self._ledger.log(row, NO_ELIGIBLE_ASSET, "No asset is eligible, so all is in cash.")
+            return target
+        answer = self._ask(values, self._names(columns), stop, holdings[columns])
+        if answer is None:
+            return NO_TRADE
+        self._ledger.eligible[row] = columns
+        target[columns] = holdings[columns] if answer is NO_TRADE else answer
+        return NO_TRADE if answer is NO_TRADE and np.array_equal(target, holdings) else target
 
     def _ask(
         self, values: np.ndarray, assets: pd.Index, stop: int, holdings: np.ndarray
-    ) -> np.ndarray | None:
+    ) -> Order | None:
+        """The strategy's answer for these assets, or None if it failed and the run goes on."""
         window = window_of(values, assets, self._dates, stop, holdings, self._settings.seed)
         row = stop + self._settings.lag
         try:
             answer = self._decider(window)
-            return holdings if is_no_trade(answer, window) else aligned(answer, assets)
+            return NO_TRADE if is_no_trade(answer, window) else aligned(answer, assets)
         except (Exception, SystemExit) as error:
             _pass_on_interrupt(error)
             cause = explain(error).strip()
             if self._settings.on_error == "stop":
                 raise self._failure(row, window, cause) from error
-            self._track.log(row, "hold", _headline(cause))
+            self._ledger.log(row, HOLD, _headline(cause))
             return None
         finally:
             if window.diagnostics:
-                self._track.reports[row] = window.diagnostics
+                self._ledger.reports[row] = window.diagnostics
 
     def _names(self, columns: np.ndarray) -> pd.Index:
         """One object for as long as the universe stays the same, which strategies can test for."""
@@ -89,15 +84,13 @@ class Desk:
 
     def _failure(self, row: int, window: Window, cause: str) -> DecisionFailed:
         held = day(self._dates[row]) if row < len(self._dates) else "the next trade"
-        message = (
-            f"Strategy {self._track.label!r} failed to give weights for {held}, "
-            f"from the rows up to {day(window.date)}: {cause}"
-        )
-        return DecisionFailed(message, row, _headline(cause))
+        what = f"failed to give weights for {held}, from the rows up to {day(window.date)}: {cause}"
+        message = f"Strategy {self._ledger.label!r} {what}"
+        return DecisionFailed(message, row, _headline(cause), what)
 
 
 def _pass_on_interrupt(error: BaseException | None) -> None:
-    """Compiled code can turn Ctrl-C into another error, which is no failure to hold through."""
+    """Compiled code can turn Ctrl-C into another error, which must still end the run."""
     while error is not None:
         if isinstance(error, KeyboardInterrupt):
             raise error
@@ -105,5 +98,5 @@ def _pass_on_interrupt(error: BaseException | None) -> None:
 
 
 def _headline(cause: str) -> str:
-    """The cause without the frames that follow it."""
+    """The cause in one line, without its traceback."""
     return " ".join(cause.split("\n  File ")[0].split())

@@ -2,42 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from backtest.csv_tables import plain_table
+from backtest.engine.events import INELIGIBLE_SALE, MISSING_RETURN, RUIN, STOPPED, Event
 from backtest.engine.market import Market
-from backtest.engine.windows import Tally
-
-if TYPE_CHECKING:
-    from backtest.engine.decisions import DecisionFailed
-
-EVENT_COLUMNS = ("date", "strategy", "kind", "asset", "detail")
+from backtest.engine.windows import WindowCounts
+from backtest.errors import DecisionFailed
 
 
-class Event(NamedTuple):
-    row: int
-    kind: str
-    asset: str
-    detail: str
-
-
-class Track:
-    """``net``, ``gross`` and ``traded`` have an entry for each row from ``first_row`` on."""
+class Ledger:
+    """One strategy's run. ``net``, ``gross`` and ``traded`` go row by row from ``first_row``."""
 
     def __init__(self, label: str, market: Market, first_row: int) -> None:
         self.label, self.market, self.first_row = label, market, first_row
         self.net: list[float] = []
         self.gross: list[float] = []
         self.traded: list[float] = []
-        self.reports: dict[int, dict[str, Any]] = {}  # by the first row that is held through
-        self.eligible: dict[int, np.ndarray] = {}  # likewise, where some assets were left out
+        self.reports: dict[int, dict[str, Any]] = {}  # diagnostics, by the first row held
+        self.eligible: dict[int, np.ndarray] = {}  # the columns on offer, where not all were
         self.logged: list[Event] = []
-        self.windows = Tally(np.zeros(len(market.assets), dtype=int))
+        self.windows = WindowCounts(np.zeros(len(market.assets), dtype=int))
         self.failure: DecisionFailed | None = None
+        self.next_holdings = np.zeros(len(market.assets))  # what one more decision starts from
         self.ruined = False
         self.seconds = 0.0
         self._held = np.empty((max(len(market.dates) - first_row, 0), len(market.assets)))
@@ -50,13 +40,13 @@ class Track:
 
     def ruin(self, weights: np.ndarray, traded: float, gross: float) -> None:
         cause = "costs took all" if gross > -1 else f"the portfolio returned {gross:.1%}"
-        self.log(self.first_row + len(self.net), "ruin", f"Wealth reached 0: {cause}.")
+        self.log(self.first_row + len(self.net), RUIN, f"Wealth reached 0: {cause}.")
         self.book(weights, traded, max(-1.0, gross), -1.0)
         self.ruined = True
 
     def stop(self, failure: DecisionFailed) -> None:
         self.failure = failure
-        self.log(failure.row, "stopped", failure.cause)
+        self.log(failure.row, STOPPED, failure.cause)
 
     def log(self, row: int, kind: str, detail: str, asset: str = "") -> None:
         self.logged.append(Event(row, kind, asset, detail))
@@ -79,9 +69,6 @@ class Track:
         columns = {key: [report.get(key) for report in reports] for key in keys}
         return plain_table(columns, self.market.dates[list(self.reports)])
 
-    def events(self) -> pd.DataFrame:
-        return events_table([self])
-
     def all_events(self) -> list[Event]:
         return sorted([*self.logged, *self._forced_sales(), *self._missing_returns()])
 
@@ -93,7 +80,7 @@ class Track:
                 was_held[columns] = False
                 for column in np.flatnonzero(was_held):
                     detail = "No longer eligible, and closed at its last value."
-                    sales.append(Event(row, "ineligible-sale", self.market.assets[column], detail))
+                    sales.append(Event(row, INELIGIBLE_SALE, self.market.assets[column], detail))
         return sales
 
     def _missing_returns(self) -> list[Event]:
@@ -102,20 +89,10 @@ class Track:
         missing = np.isnan(self.market.values[self.first_row :][: len(self.net)])
         assets = self.market.assets.tolist()
         return [
-            Event(self.first_row + row, "missing-return", assets[column], "Held, and earned 0.")
+            Event(self.first_row + row, MISSING_RETURN, assets[column], "Held, and earned 0.")
             for row, column in np.argwhere(missing & (self.held != 0)).tolist()
         ]
 
 
-def events_table(tracks: Sequence[Track]) -> pd.DataFrame:
-    """The events of tracks over one market, by strategy and then by date."""
-    rows = [(e.row, track.label, *e[1:]) for track in tracks for e in track.all_events()]
-    return events_frame(tracks[0].market.dates[[row[0] for row in rows]], [row[1:] for row in rows])
-
-
-def events_frame(dates: pd.DatetimeIndex, texts: Sequence[Sequence[str]]) -> pd.DataFrame:
-    columns = {
-        name: pd.Index([text[place] for text in texts], dtype=str)
-        for place, name in enumerate(EVENT_COLUMNS[1:])
-    }
-    return pd.DataFrame({"date": dates, **columns}, copy=False)
+Track = Ledger  # OLD NAME
+from backtest.engine.events import events_frame  # noqa: E402, F401  OLD NAME

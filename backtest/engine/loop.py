@@ -2,112 +2,127 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
+import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
-from backtest.engine.decisions import Decider, DecisionFailed, Desk
-from backtest.engine.ledger import Track
+from backtest.engine.accounting import Accounts
+from backtest.engine.decisions import Decider, DecisionMaker
+from backtest.engine.ledger import Ledger
 from backtest.engine.market import Market
 from backtest.engine.schedule import decision_rows
-from backtest.engine.threads import blas_threads_for
+from backtest.errors import DecisionFailed
 from backtest.settings import Settings
-from strategies.plugins.instances import new_instance
+from strategies.window import NO_TRADE
 
 Progress = Callable[[int, int], None]  # rows done, rows in all
+LARGE_WINDOW = 1_000_000  # cells
 
 
-def simulate(
-    market: Market,
-    strategy: Any,
-    settings: Settings,
-    *,
-    label: str = "strategy",
-    first_row: int | None = None,
-    progress: Progress | None = None,
-) -> Track:
-    """Run a private copy of the strategy over the market, starting from cash.
-
-    The first purchase is held through ``first_row``, by default the first row that the window and
-    the lag allow. A failure of the strategy is not raised: it ends the track, which then has it
-    as ``failure``.
-    """
-    return follow(market, new_instance(strategy), settings, label, first_row, progress)
-
-
-def follow(
+def run_strategy(
     market: Market,
     decider: Decider,
     settings: Settings,
-    label: str,
+    label: str = "strategy",
+    *,
     first_row: int | None = None,
+    live: bool = False,
     progress: Progress | None = None,
-) -> Track:
-    """`simulate`, for a private copy that has been made already."""
-    decisions = decision_rows(market.dates, settings, first_row)
-    track = Track(label, market, decisions[0] + settings.lag)
-    desk = Desk(decider, settings, track)
+) -> Ledger:
+    """Walk one strategy through the market, starting from cash.
+
+    Parameters
+    ----------
+    decider
+        A private copy of the strategy, as `strategies.plugins.instances.new_instance` makes it.
+    first_row
+        The first row held; by default the first that the window and the lag allow.
+    live
+        Also make the decisions whose orders are still pending when the data end.
+
+    Returns
+    -------
+    Ledger
+        A failure of the strategy is not raised: it ends the ledger, which has it as ``failure``.
+    """
+    decisions = decision_rows(market.dates, settings, first_row, live=live)
+    ledger = Ledger(label, market, decisions[0] + settings.lag)
     began = time.perf_counter()
     try:
         with blas_threads_for(market, settings):
-            walk(desk, track, settings, decisions, progress)
+            _walk(decider, ledger, settings, decisions, progress)
     except DecisionFailed as failure:
-        track.stop(failure)
-    track.seconds = time.perf_counter() - began
-    return track
+        ledger.stop(failure)
+    ledger.seconds = time.perf_counter() - began
+    return ledger
 
 
-def walk(
-    desk: Desk,
-    track: Track,
+def _walk(
+    decider: Decider,
+    ledger: Ledger,
     settings: Settings,
     decisions: list[int],
-    progress: Progress | None = None,
-) -> np.ndarray:
-    """Fill the track. Returns the holdings that one more decision would start from."""
-    market = track.market
-    earned, risk_free = market.earned, market.risk_free.tolist()  # a missing return earns 0
-    cost, lag, is_decision = settings.cost_bps / 10_000, settings.lag, set(decisions)
-    ones = np.ones(len(market.assets))  # a dot product sums a short vector faster than sum()
-    drifted = np.zeros_like(ones)
+    progress: Progress | None,
+) -> None:
+    decide = DecisionMaker(decider, settings, ledger).decide
+    settle = Accounts(ledger.market, settings).settle
+    lag, is_decision = settings.lag, set(decisions)
+    rows = range(decisions[0], len(ledger.market.dates))
+    holdings = ledger.next_holdings
     orders: dict[int, np.ndarray] = {}  # targets not yet traded, by the row they are held through
 
-    for row in _reported(range(decisions[0], len(earned)), progress):
+    for row in _reported(rows, progress) if progress else rows:
         if row in is_decision:
-            # Only what is known by now: the latest pending order, or else the drifted holdings.
-            known = orders[max(orders)] if orders else drifted
-            order = desk.decide(row, known)
-            if order is not None and order is not known:
+            # A strategy decides from its latest pending order, or else from what it holds.
+            order = decide(row, orders[max(orders)] if orders else holdings)
+            if order is not NO_TRADE:
                 orders[row + lag] = order
-        if row < track.first_row:
+        if row < ledger.first_row:
             continue
-
-        weights = orders.pop(row, drifted)
-        traded = 0.0 if weights is drifted else float(abs(weights - drifted).dot(ones))
-        gains = weights * earned[row]
-        gross = float(gains.dot(ones))
-        if risk_free[row]:
-            gross += (1 - float(weights.dot(ones))) * risk_free[row]
-        net = gross - cost * traded * (1 + gross)  # = (1 - cost * traded) * (1 + gross) - 1
-
-        if not (gross > -1 and net > -1):
-            track.ruin(weights, traded, gross)
+        target = orders.pop(row, None)
+        weights = holdings if target is None else target
+        traded, _, gross, net, holdings = settle(row, holdings, target)
+        if net == -1.0:
+            ledger.ruin(weights, traded, gross)
             break
-        track.book(weights, traded, gross, net)
-        drifted = (weights + gains) / (1 + gross)
-    return orders[max(orders)] if orders else drifted
+        ledger.book(weights, traded, gross, net)
+    ledger.next_holdings = orders[max(orders)] if orders else holdings
 
 
-def _reported(rows: range, progress: Progress | None) -> Iterable[int]:
-    def reporting(report: Progress) -> Iterator[int]:
-        due = 0.0
-        for done, row in enumerate(rows):
-            if time.monotonic() >= due:
-                report(done, len(rows))
-                due = time.monotonic() + 0.05
-            yield row
-        report(len(rows), len(rows))
+def _reported(rows: range, report: Progress) -> Iterator[int]:
+    due = 0.0
+    for done, row in enumerate(rows):
+        if time.monotonic() >= due:
+            report(done, len(rows))
+            due = time.monotonic() + 0.05
+        yield row
+    report(len(rows), len(rows))
 
-    return rows if progress is None else reporting(progress)
+
+def blas_threads_for(market: Market, settings: Settings) -> contextlib.AbstractContextManager[Any]:
+    """Limit BLAS to one thread unless the window is large: on small ones, threads lose time."""
+    rows = settings.window if isinstance(settings.window, int) else len(market.dates)
+    if rows * len(market.assets) >= LARGE_WINDOW:
+        return contextlib.nullcontext()
+    return _controller(len(sys.modules)).limit(limits=1, user_api="blas")
+
+
+@functools.lru_cache(maxsize=1)
+def _controller(modules_loaded: int) -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, so look again only after a new import."""
+    return ThreadpoolController()
+
+
+follow = run_strategy  # OLD NAME
+
+
+def simulate(market: Market, strategy: Any, settings: Settings, **more: Any) -> Ledger:  # OLD NAME
+    from strategies.plugins.instances import new_instance
+
+    return run_strategy(market, new_instance(strategy), settings, **more)

@@ -5,16 +5,17 @@ from __future__ import annotations
 import dataclasses
 import functools
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from backtest.engine.schedule import too_few_rows
-from backtest.engine.validation import checked_returns, day
+from backtest.engine.validation import checked_returns
 from backtest.errors import BacktestError, suggest
 from backtest.settings import Settings
+from backtest.text import day
 
 log = logging.getLogger("backtest")
 
@@ -41,6 +42,21 @@ class Market:
 
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.values, self.dates, self.assets, copy=False)
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[Settings, dict[str, pd.Series]]:
+    """The settings, and the risk-free and benchmark Series, which are data for `prepare`."""
+    series = {}
+    for name in ("risk_free", "benchmark"):
+        value = options.get(name)
+        if isinstance(value, pd.Series):
+            series[name] = value
+        elif isinstance(value, pd.DataFrame | np.ndarray | list):
+            raise BacktestError(
+                f"{name} takes returns as a Series by date, not as {type(value).__name__}. "
+                "Select one column, or give them dates with pd.Series(values, returns.index)."
+            )
+    return Settings.from_dict({k: v for k, v in options.items() if k not in series}), series
 
 
 def prepare(

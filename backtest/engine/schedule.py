@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from backtest.engine.validation import day
 from backtest.errors import BacktestError
 from backtest.settings import Settings
+from backtest.text import day
 
 _PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 

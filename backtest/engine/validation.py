@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.errors import BacktestError
+from backtest.text import day
 
 log = logging.getLogger("backtest")
 
@@ -33,10 +34,6 @@ def checked_returns(
     frame = _one_row_a_date(frame, what)
     _check_values(frame, what, simulated)
     return frame
-
-
-def day(date: pd.Timestamp) -> str:
-    return str(date).removesuffix(" 00:00:00")
 
 
 def _dates(index: pd.Index, what: str) -> pd.DatetimeIndex:

@@ -10,14 +10,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from backtest.engine.ledger import Track
-from backtest.engine.validation import day
+from backtest.engine.events import HOLD, NO_ELIGIBLE_ASSET, RUIN
+from backtest.engine.ledger import Ledger
 from backtest.settings import Settings
+from backtest.text import day
 from reports.formats import listed, plural
 
 log = logging.getLogger("backtest")
 
-NEVER_ELIGIBLE = "Never eligible, so never held"
 MOST_WARNINGS = 10  # that the record keeps for a strategy
 
 
@@ -33,38 +33,49 @@ def warn_of_units(settings: Settings) -> None:
         )
 
 
-def warn_of_events(track: Track) -> None:
+def warn_of_events(ledger: Ledger) -> None:
+    """Log the first event of each kind that changed what a strategy held."""
     for kind, what in (
-        ("hold", "failed, and kept its holdings"),
-        ("no-eligible-asset", "had nothing to choose from"),
-        ("ruin", "ended"),
+        (HOLD, "failed, and kept its holdings"),
+        (NO_ELIGIBLE_ASSET, "had nothing to choose from"),
+        (RUIN, "ended"),
     ):
-        if found := [event for event in track.logged if event.kind == kind]:
-            date = day(track.market.dates[found[0].row])
+        if found := [event for event in ledger.logged if event.kind == kind]:
+            date = day(ledger.market.dates[found[0].row])
             when = f"on {date}" if len(found) == 1 else f"{len(found):,} times, first on {date}"
-            log.warning("%s %s %s: %s", track.label, what, when, found[0].detail)
+            log.warning("%s %s %s: %s", ledger.label, what, when, found[0].detail)
 
 
-def window_notes(track: Track) -> list[str]:
-    """How often the windows were not the data as they stand. Strategies that last see the same."""
-    tally, assets = track.windows, track.market.assets
+def window_notes(ledger: Ledger) -> list[str]:
+    """How often a window left out an asset, or had a gap or an outlier replaced."""
+    counts, assets = ledger.windows, ledger.market.assets
     windows = functools.partial(plural, noun="window")
     notes = []
-    if tally.with_ineligible:
-        most_first = np.argsort(-tally.left_out, kind="stable")[: np.count_nonzero(tally.left_out)]
-        names = listed([f"{assets[at]} ({tally.left_out[at]:,})" for at in most_first])
-        notes.append(f"{windows(tally.with_ineligible)} left out an ineligible asset: {names}.")
-        never = assets[tally.left_out == tally.screened]
-        if len(never) and not (track.ruined or track.failure):  # else it may have been, later on
-            notes.append(
-                f"{NEVER_ELIGIBLE}: {listed(list(never))}. Too much of every window was missing; "
-                "see --max-missing."
-            )
-    if tally.with_gaps:
-        notes.append(f"{windows(tally.with_gaps)} had gaps, filled with the asset's mean.")
-    if tally.with_outliers:
-        notes.append(f"{windows(tally.with_outliers)} had outliers, replaced by the asset's mean.")
+    if counts.with_ineligible:
+        most_first = np.argsort(-counts.left_out, kind="stable")[
+            : np.count_nonzero(counts.left_out)
+        ]
+        names = listed([f"{assets[at]} ({counts.left_out[at]:,})" for at in most_first])
+        notes.append(f"{windows(counts.with_ineligible)} left out an ineligible asset: {names}.")
+        notes += window_cautions(ledger)
+    if counts.with_gaps:
+        notes.append(f"{windows(counts.with_gaps)} had gaps, filled with the asset's mean.")
+    if counts.with_outliers:
+        notes.append(f"{windows(counts.with_outliers)} had outliers, replaced by the asset's mean.")
     return notes
+
+
+def window_cautions(ledger: Ledger) -> list[str]:
+    """Those of the `window_notes` that belong on the report's first page."""
+    counts = ledger.windows
+    never = list(ledger.market.assets[counts.left_out == counts.screened])
+    # A run that ended early cannot tell whether an asset would have become eligible.
+    if not (counts.screened and never) or ledger.ruined or ledger.failure:
+        return []
+    return [
+        f"Never eligible, so never held: {listed(never)}. Too much of every window was missing; "
+        "see --max-missing."
+    ]
 
 
 @contextlib.contextmanager

@@ -10,11 +10,11 @@ from backtest.settings import Settings
 
 
 @dataclasses.dataclass
-class Tally:
+class WindowCounts:
     """How many windows were not the data as they stand."""
 
     left_out: np.ndarray  # for each asset, the windows in which it was not eligible
-    screened: int = 0  # for eligibility, which complete data never are
+    screened: int = 0  # windows tested for eligibility; with complete data, none
     with_ineligible: int = 0
     with_gaps: int = 0
     with_outliers: int = 0
@@ -23,12 +23,12 @@ class Tally:
 class History:
     """Cuts windows out of a matrix of returns. No window depends on a row at or after its end."""
 
-    def __init__(self, values: np.ndarray, settings: Settings, tally: Tally) -> None:
+    def __init__(self, values: np.ndarray, settings: Settings, counts: WindowCounts) -> None:
         # Unlike a cleared flag, a read-only buffer cannot be made writable again by a strategy.
         self._values = np.asarray(values.data.toreadonly())
         self._settings = settings
         self._length = settings.window if isinstance(settings.window, int) else len(values)
-        self._tally = tally
+        self._counts = counts
         missing = np.isnan(values)
         self.complete = not missing.any()
         self._views_suffice = self.complete and settings.outlier_sigmas is None
@@ -50,13 +50,13 @@ class History:
         if columns is None and not has_gaps and sigmas is None:
             return values, None
         values = values.copy() if columns is None else values.take(columns, axis=1)
-        self._tally.with_gaps += has_gaps
+        self._counts.with_gaps += has_gaps
         if not has_gaps and sigmas is None:
             return values, columns
         gaps = np.isnan(values)
         present = _fill(values, gaps)
         if sigmas is not None and (outliers := _outliers(values, gaps, present, sigmas)).any():
-            self._tally.with_outliers += 1
+            self._counts.with_outliers += 1
             _fill(values, gaps | outliers)
         return values, columns
 
@@ -67,11 +67,11 @@ class History:
         is_live = before[stop] - before[stop - recent] < recent
         # The margin keeps 29 of 100 rows within 29%, which is 28.999... in floating point.
         eligible = is_live & (gaps <= self._settings.max_missing * rows + 1e-9)
-        self._tally.screened += 1
+        self._counts.screened += 1
         if eligible.all():
             return None, bool(gaps.any())
-        self._tally.with_ineligible += 1
-        self._tally.left_out += ~eligible
+        self._counts.with_ineligible += 1
+        self._counts.left_out += ~eligible
         return np.flatnonzero(eligible), bool(gaps[eligible].any())
 
 

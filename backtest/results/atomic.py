@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from backtest.errors import BacktestError, FolderTaken
+from backtest.results.record import RECORD
 
-RECORD = "run.json"
 _UNLISTED = {RECORD, "report.html", "report.pdf"}  # a run's own, though not in its list of files
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 

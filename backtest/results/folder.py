@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import json
 import logging
-import os
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -14,11 +13,10 @@ from typing import Any
 import pandas as pd
 
 from backtest import csv_tables as tables
-from backtest.engine.ledger import EVENT_COLUMNS, events_frame
+from backtest.engine.events import EVENT_COLUMNS, events_frame
 from backtest.errors import BacktestError
-from backtest.results.atomic import RECORD
-from backtest.results.record import FORMAT, read_record
-from backtest.results.result import LazyTables, Result
+from backtest.results.data import LazyTables, RunData
+from backtest.results.record import FORMAT, RECORD, read_record
 from reports.escaping import file_names
 
 log = logging.getLogger("backtest")
@@ -27,7 +25,7 @@ DATA = "data.csv"
 PARTIAL = "PARTIAL.txt"
 
 
-def write(result: Result, folder: Path) -> None:
+def write(result: RunData, folder: Path) -> None:
     """Write every file of a run into an empty folder."""
     write_summary(result, folder)
     names = file_names(result.returns.columns)
@@ -41,7 +39,7 @@ def write(result: Result, folder: Path) -> None:
     write_record(result, folder)
 
 
-def write_summary(result: Result, folder: Path) -> None:
+def write_summary(result: RunData, folder: Path) -> None:
     """The tables that cover all strategies."""
     reference = result.risk_free.to_frame("risk_free")
     if isinstance(result.benchmark, pd.Series):
@@ -63,7 +61,7 @@ def write_summary(result: Result, folder: Path) -> None:
         (folder / PARTIAL).write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
-def write_record(result: Result, folder: Path) -> None:
+def write_record(result: RunData, folder: Path) -> None:
     """Write run.json, last: it has the checksum of every other file in the folder."""
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
     events = result.events.assign(date=result.events["date"].astype(str))
@@ -73,36 +71,25 @@ def write_record(result: Result, folder: Path) -> None:
         "files": {
             path.relative_to(folder).as_posix(): _checksum(path.read_bytes()) for path in paths
         },
-        "events": [],
+        "events": [dict(zip(EVENT_COLUMNS, row, strict=True)) for row in events.to_numpy()],
     }
     text = json.dumps(record, indent=2, ensure_ascii=False)
-    if len(events):  # a line each: data with many gaps make tens of thousands
-        encode = json.JSONEncoder(ensure_ascii=False).encode
-        lines = ",\n    ".join(map(encode, events.to_dict("records")))
-        text = text.removesuffix("]\n}") + f"\n    {lines}\n  ]\n}}"
     (folder / RECORD).write_bytes(text.encode(errors="backslashreplace") + b"\n")
 
 
-def load(folder: str | os.PathLike[str]) -> Result:
-    """Open a saved run. Weights and diagnostics are read when they are asked for."""
-    path = Path(folder).expanduser()
-    path = path.parent if path.name == RECORD and path.is_file() else path
+def read(path: Path) -> RunData:
+    """The run in a folder. Weights and diagnostics are read when they are asked for."""
     record = read_record(path)
     try:
-        result = _result(_Files(path, record), record)
+        return _run_data(RunFiles(path, record), record)
     except (KeyError, TypeError, ValueError) as error:
         raise BacktestError(
             f"{path / RECORD} is not a whole record of format {FORMAT} ({error!r}). "
             "Restore it, or repeat the run."
         ) from error
-    if "sweep" in record:
-        from backtest.sweeps.result import load_sweep
-
-        return load_sweep(path, result)
-    return result
 
 
-def _result(files: _Files, record: dict[str, Any]) -> Result:
+def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
     returns = files.numbers("returns.csv")
     gross, traded = files.numbers("gross_returns.csv"), files.numbers("traded.csv")
     if not all(returns.axes[axis].equals(traded.axes[axis]) for axis in (0, 1)):
@@ -116,7 +103,7 @@ def _result(files: _Files, record: dict[str, Any]) -> Result:
         benchmark = reference["benchmark"].rename(benchmark)
     events = record["events"]
     names = file_names(returns.columns)
-    return Result(
+    return RunData(
         returns=returns,
         gross_returns=gross,
         traded=traded,
@@ -136,10 +123,10 @@ def _result(files: _Files, record: dict[str, Any]) -> Result:
 
 def saved_data(folder: Path) -> pd.DataFrame:
     """The returns that a run made in Python keeps with it."""
-    return _Files(folder, read_record(folder)).numbers(DATA)
+    return RunFiles(folder, read_record(folder)).numbers(DATA)
 
 
-class _Files:
+class RunFiles:
     """Reads the tables of one saved run, and notices when they are no longer what it wrote."""
 
     def __init__(self, folder: Path, record: dict[str, Any]) -> None:
@@ -172,3 +159,6 @@ class _Files:
 def _checksum(data: bytes) -> str:
     # Git may change the line ends, which changes no value.
     return format(zlib.crc32(data.replace(b"\r\n", b"\n") if b"\r" in data else data), "08x")
+
+
+_Files = RunFiles  # OLD NAME

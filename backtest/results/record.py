@@ -13,15 +13,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from backtest.errors import BacktestError
-from backtest.results.atomic import RECORD
+from backtest.settings import Settings
+from backtest.text import day
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from backtest.engine.market import Market
-    from backtest.settings import Settings
 
 FORMAT = 1
+RECORD = "run.json"
 DISTRIBUTION = "ubsr-backtest"
 UNNAMED = "DataFrame"  # the name of data that came as one
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "cvxpy")
@@ -56,6 +57,7 @@ def new_record(
         "versions": versions(),
         "timings": {},
         "notes": [],
+        "cautions": [],  # those of the notes that go on the report's first page
     }
 
 
@@ -77,6 +79,16 @@ def read_record(folder: Path) -> dict[str, Any]:
             f"{path} has format {found}, and this version reads format {FORMAT}. "
             f"Upgrade {DISTRIBUTION}."
         )
+    return _with_later_keys(record)
+
+
+def _with_later_keys(record: dict[str, Any]) -> dict[str, Any]:
+    """Add the keys that did not exist when the run was saved, with the values that it ran with."""
+    if isinstance(record.get("config"), dict):
+        record["config"] = Settings().to_dict() | record["config"]
+    if "cautions" not in record:  # release 1.0 had one caution, marked only by these words
+        notes = record.get("notes") or []
+        record["cautions"] = [note for note in notes if str(note).startswith("Never eligible")]
     return record
 
 
@@ -159,7 +171,6 @@ def _strategy_config(label: str, strategy: Any) -> dict[str, Any]:
 
 def _data_facts(returns: Any, market: Market) -> dict[str, Any]:
     from backtest.engine.market import is_dataset
-    from backtest.engine.validation import day
 
     rows, assets = market.values.shape
     first, last = day(market.dates[0]), day(market.dates[-1])

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 import reports
-from backtest.engine.validation import day
-from backtest.engine.warnings import NEVER_ELIGIBLE
+from backtest.results.data import RunData
 from backtest.results.record import UNNAMED
 from backtest.settings import DEFAULT_WINDOW
-from backtest.text import aligned_table, plain_signs
+from backtest.text import aligned_table, day, plain_signs
 from reports.formats import number, percent, plural, printable
 from reports.measures.periods import doubts_on_annual_figures, period_name
-
-if TYPE_CHECKING:
-    from backtest.results.result import Result
 
 _EVENT_WORDS = {
     "hold": "failed at {:decision} and kept its holdings",
@@ -28,11 +24,10 @@ _EVENT_WORDS = {
 _TIMES_A_YEAR = {"weekly": 52, "monthly": 12, "quarterly": 4, "yearly": 1}
 
 
-def study_of(result: Result) -> reports.Study:
+def study_of(result: RunData) -> reports.Study:
     record, data = result.record, result.record["data"]
     title = "Backtest report" if data["name"] == UNNAMED else f"Backtest on {data['name']}"
     specs = record["config"]["strategies"]
-    never_held = [note for note in record["notes"] if note.startswith(NEVER_ELIGIBLE)]
     return reports.Study(
         result.returns,
         gross_returns=result.gross_returns,
@@ -51,11 +46,11 @@ def study_of(result: Result) -> reports.Study:
         events=result.events,
         descriptions={spec["label"]: _described(spec) for spec in specs if "label" in spec},
         notes=[*data["notes"], *record["notes"]],
-        cautions=[*_why_stopped(result), *never_held, *_doubts_on_data(data["notes"])],
+        cautions=[*_why_stopped(result), *record["cautions"], *_doubts_on_data(data["notes"])],
     )
 
 
-def _why_stopped(result: Result) -> list[str]:
+def _why_stopped(result: RunData) -> list[str]:
     if not result.partial:
         return []
     return [f"Partial run. {result.record['stopped'].splitlines()[0].rstrip('.')}."]
@@ -120,7 +115,7 @@ def provenance(record: dict[str, Any]) -> dict[str, str]:
     return {heading: text for heading, text in facts.items() if text}
 
 
-def summary(result: Result) -> str:
+def summary(result: RunData) -> str:
     """What was run, the main metrics, and the events counted, as plain text."""
     record, config, dates = result.record, result.record["config"], result.returns.index
     year, simulated = record["periods_per_year"], record["data"]["simulated"]
@@ -163,7 +158,7 @@ class _Count(int):
         return plural(int(self), noun)
 
 
-def _metrics_text(result: Result, row: str) -> str:
+def _metrics_text(result: RunData, row: str) -> str:
     columns: list[tuple[str, str, str, Any]] = [
         ("Total", "return", "total_return", percent),
         ("", "CAGR", "cagr", percent),
@@ -181,7 +176,7 @@ def _metrics_text(result: Result, row: str) -> str:
     return aligned_table(rows)
 
 
-def _benchmark_metrics(result: Result) -> list[tuple[str, pd.Series]]:
+def _benchmark_metrics(result: RunData) -> list[tuple[str, pd.Series]]:
     """The row of a benchmark that is not one of the strategies."""
     if not isinstance(benchmark := result.benchmark, pd.Series):
         return []

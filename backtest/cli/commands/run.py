@@ -9,10 +9,10 @@ from backtest.cli import output
 from backtest.cli.config import Config, report_formats
 from backtest.cli.options import with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
-from backtest.errors import BacktestError, RunStopped
+from backtest.errors import BacktestError
 
 if TYPE_CHECKING:
-    from backtest.results.result import Result
+    from backtest.results.result import Result, RunStopped
 
 
 @with_run_options()
@@ -23,6 +23,8 @@ def run(config: Config) -> None:
     volatility and equal weight. `backtest run demo` needs no file and no network.
     """
     output.check_out(config)
+    from backtest.results.result import RunStopped
+
     try:
         with prints_on_stderr():
             result = _backtest(config)
@@ -43,7 +45,7 @@ def report(
 ) -> None:
     """Write the report of a saved run, without solving again."""
     chosen = report_formats(formats)
-    from backtest.results.folder import load
+    from backtest.api.load import load
 
     result = load(folder)
     show(repr(result))
@@ -61,7 +63,7 @@ def _backtest(config: Config) -> "Result":
     return run_with(dataset, specs, config.settings, source=source, progress=True)
 
 
-def _keep(stopped: RunStopped, config: Config) -> str:
+def _keep(stopped: "RunStopped", config: Config) -> str:
     """Save what a stopped run computed, and say what to do next."""
     remedy = "Fix the strategy, or keep the holdings on such dates with --on-error hold."
     if stopped.result is None:

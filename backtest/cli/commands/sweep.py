@@ -136,7 +136,7 @@ def _carry_out(plan: Plan, workers: Workers, config: Config, cache: Any) -> None
 
 
 def _show_again(config: Config, folder: Path, cache: Any) -> None:
-    from backtest.results.folder import load
+    from backtest.api.load import load
 
     log.info("%s holds this very sweep, finished. To compute it again, add --overwrite.", folder)
     result = load(folder)

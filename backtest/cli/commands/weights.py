@@ -40,7 +40,7 @@ def weights(
     if not config.strategies:
         raise BacktestError("`weights` needs a strategy. Name it with -s, as in -s ubsr:beta=20.")
     from backtest.csv_tables import mixed_to_csv
-    from backtest.engine.validation import day
+    from backtest.text import day
 
     with prints_on_stderr():
         target, held = _target_and_held(config, label, holdings, replay)

@@ -1,0 +1,135 @@
+"""The tables and the record of a run: what saving and wording work from."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+import reports
+from backtest.engine.market import Market
+from backtest.errors import suggest
+from backtest.results.record import own_data
+
+
+class LazyTables(Mapping[str, pd.DataFrame]):
+    """A table for each label, made on demand. Only the latest few stay in memory."""
+
+    def __init__(self, labels: Iterable[str], make: Callable[[str], pd.DataFrame]) -> None:
+        self._labels = dict.fromkeys(labels)
+        self._make = functools.lru_cache(maxsize=16)(make)
+
+    def __getitem__(self, label: str) -> pd.DataFrame:
+        if label not in self._labels:
+            raise KeyError(f"No strategy is labelled {label!r}. {suggest(label, self, 'labels')}")
+        return self._make(label)
+
+    def __contains__(self, label: object) -> bool:
+        return label in self._labels
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._labels)
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+    def __repr__(self) -> str:
+        return f"<tables for {', '.join(map(repr, self))}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
+@dataclasses.dataclass(kw_only=True, eq=False, repr=False)
+class RunData:
+    """The fields of a `Result`, which describes them."""
+
+    returns: pd.DataFrame
+    gross_returns: pd.DataFrame
+    traded: pd.DataFrame
+    weights: Mapping[str, pd.DataFrame]
+    diagnostics: Mapping[str, pd.DataFrame]
+    events: pd.DataFrame
+    risk_free: pd.Series
+    benchmark: pd.Series | str | None
+    record: dict[str, Any]
+    _metrics: pd.DataFrame | None = None
+    _data: Callable[[], pd.DataFrame] | None = None  # the input, where no file can give it again
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        """A row of metrics for each strategy."""
+        if self._metrics is None:
+            self._metrics = reports.metrics_table(
+                self.returns,
+                periods_per_year=self.record["periods_per_year"],
+                risk_free=self.risk_free,
+                gross_returns=self.gross_returns,
+                traded=self.traded,
+                weights=self.weights,
+                benchmark=self.benchmark,
+            )
+        return self._metrics
+
+    @property
+    def partial(self) -> bool:
+        """Whether a strategy's failure stopped the run."""
+        return self.record["status"] == "partial"
+
+
+Data = TypeVar("Data", bound=RunData)
+
+
+def from_series(
+    kind: type[Data],
+    market: Market,
+    rows: slice,
+    series: Mapping[str, Any],
+    record: dict[str, Any],
+    *,
+    keep_data: bool,
+    **fields: Any,
+) -> Data:
+    """Line up the strategies' series on the market's dates.
+
+    Parameters
+    ----------
+    kind
+        `RunData` or a subclass.
+    rows
+        The rows of the market that were held.
+    series
+        By label, objects with ``net``, ``gross`` and ``traded``. These start at the first of the
+        rows, and may end early.
+    record
+        Its benchmark is cleared if the run has no returns for it.
+    keep_data
+        Whether a saved run must hold the input, as no file can give it again.
+    **fields
+        ``weights``, ``diagnostics``, ``events``, and those that the subclass adds.
+    """
+    dates = market.dates[rows]
+
+    def table(name: str) -> pd.DataFrame:
+        values = np.full((len(dates), len(series)), np.nan)
+        for column, booked in enumerate(series.values()):
+            values[: len(booked.net), column] = getattr(booked, name)
+        return pd.DataFrame(values, dates, list(series), copy=False)
+
+    benchmark = record["benchmark"] if market.benchmark is None else market.benchmark.iloc[rows]
+    if benchmark.isna().all() if isinstance(benchmark, pd.Series) else benchmark not in series:
+        benchmark = record["benchmark"] = None
+    return kind(
+        returns=table("net"),
+        gross_returns=table("gross"),
+        traded=table("traded"),
+        risk_free=pd.Series(market.risk_free[rows], dates, name="risk_free"),
+        benchmark=benchmark,
+        record=record,
+        _data=functools.partial(own_data, market, record["config"]) if keep_data else None,
+        **fields,
+    )
