@@ -5,21 +5,18 @@ import inspect
 from typing import Any
 
 from strategies.errors import StrategyError, explain
-from strategies.leaks import watched
 from strategies.plugins.callables import Decide, decision_function
 from strategies.plugins.spec import spec_of
 
 
 def new_instance(strategy: Any) -> Decide:
-    """The decision function of a private copy, with a warning if state reaches it all the same."""
+    """The decision function of a copy of the strategy that belongs to one run."""
     spec = spec_of(strategy)
-    decide = decision_function(spec.instantiate() if spec else private_copy(strategy))
-    if spec and spec.source:  # a file is run anew, so it shares nothing
-        return decide
-    return watched(decide, spec.name if spec else name_of(strategy))
+    return decision_function(spec.instantiate() if spec else private_copy(strategy))
 
 
 def private_copy(strategy: Any) -> Any:
+    """A new instance of a class, or a deep copy of anything else."""
     try:
         return strategy() if inspect.isclass(strategy) else copy.deepcopy(strategy)
     except (Exception, SystemExit) as error:

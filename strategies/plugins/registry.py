@@ -1,14 +1,13 @@
 """Strategies by name: the built-in ones, and those that installed packages declare."""
 
-import hashlib
 import logging
 import sys
-from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from strategies.errors import StrategyError, explain, suggestion
+from strategies.plugins.digests import source_digest
 
 GROUP = "backtest.strategies"
 BUILT_IN = {
@@ -80,18 +79,4 @@ def package_digest(point: metadata.EntryPoint) -> str:
     load(point)
     top = sys.modules[point.module.partition(".")[0]]
     places = getattr(top, "__path__", None) or [str(top.__file__)]
-    return origin(point) + "".join(_digest(Path(place)) for place in places)
-
-
-@cache
-def own_digest() -> str:
-    """A hash of the built-in strategies and the solvers, on which any plug-in may rely."""
-    here = Path(__file__).parents[1]
-    return _digest(here) + _digest(here.with_name("solvers"))
-
-
-def _digest(place: Path) -> str:
-    digest = hashlib.sha256()
-    for file in [place] if place.is_file() else sorted(place.rglob("*.py")):
-        digest.update(file.relative_to(place).as_posix().encode() + b"\0" + file.read_bytes())
-    return digest.hexdigest()
+    return origin(point) + "".join(source_digest(Path(place)) for place in places)

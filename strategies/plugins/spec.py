@@ -20,6 +20,7 @@ from strategies.parameters.syntax import split_file, split_spec, unquoted
 from strategies.plugins import importer as files
 from strategies.plugins import registry
 from strategies.plugins.callables import Decide, bound, decision_function, window_has
+from strategies.plugins.digests import product_digest
 from strategies.plugins.discovery import member_name
 from strategies.plugins.snapshot import Source, read_source
 
@@ -122,7 +123,8 @@ class Spec:
             code = self.source.digest
         elif self.name not in registry.BUILT_IN:
             code = registry.package_digest(registry.find(self.name))
-        return hashlib.sha256(f"{self.name} {code} {registry.own_digest()}".encode()).hexdigest()
+        own = product_digest("solvers", "strategies")  # any plug-in may call these
+        return hashlib.sha256(f"{self.name} {code} {own}".encode()).hexdigest()
 
     def build(self) -> Configured:
         """The strategy, which remembers this Spec."""

@@ -164,7 +164,7 @@ def test_a_pipeline_s_weights_go_to_the_columns_that_it_kept(window):
         def fit(self, X):
             self.steps[-1][1].fit(X[["C", "B"]].copy())
 
-    assert aligned(Fitted(Pipeline()).weights(window), window).tolist() == [0, 1, 0]
+    assert aligned(Fitted(Pipeline()).weights(window), window.assets).tolist() == [0, 1, 0]
 
 
 def test_what_is_no_estimator_is_refused(window):
