@@ -13,7 +13,10 @@ MOST_FRAMES = 12
 
 
 class StrategyError(ValueError):
-    """A strategy cannot be found or configured, or gave weights that cannot be held."""
+    """A strategy cannot be found or configured, or gave weights that cannot be held.
+
+    It is a ``ValueError``. The message names the cause and, where there is one, the remedy.
+    """
 
 
 def suggestion(word: object, known: Iterable[object]) -> str:
@@ -24,7 +27,7 @@ def suggestion(word: object, known: Iterable[object]) -> str:
 
 
 def asset_suggestion(name: object, assets: Iterable[object]) -> str:
-    """`suggestion`, except that a name with other digits is another asset and no misspelling."""
+    """`suggestion` among the assets with the same digits: 7204 is no misspelling of 7203."""
     digits = re.findall(r"\d", str(name))
     return suggestion(name, (asset for asset in assets if re.findall(r"\d", str(asset)) == digits))
 
@@ -35,14 +38,16 @@ def explain(error: BaseException) -> str:
         *place, cause = traceback.format_exception_only(error)
         return "".join([cause, *place]).rstrip()
     frames = traceback.StackSummary.extract(_user_frames(error)[-MOST_FRAMES:])
-    return "\n".join([_cause(error), *(line.rstrip() for line in frames.format())])
+    return "\n".join([cause_of(error), *(line.rstrip() for line in frames.format())])
 
 
 def is_refused_write(error: BaseException) -> bool:
+    """Whether code wrote to a read-only array, for which NumPy has no exception of its own."""
     return isinstance(error, ValueError) and bool(re.search("is read-only|WRITEABLE", str(error)))
 
 
-def _cause(error: BaseException) -> str:
+def cause_of(error: BaseException) -> str:
+    """The message of an error, without frames. A foreign one also gets its type and advice."""
     if type(error).__module__.partition(".")[0] in OWN_PACKAGES:
         return str(error)
     cause, advice = f"{type(error).__name__}: {error}".removesuffix(": "), _advice(error)
@@ -50,7 +55,7 @@ def _cause(error: BaseException) -> str:
 
 
 def _advice(error: BaseException) -> str:
-    """The remedy for the usual slips."""
+    """The remedy for a common mistake in a plug-in, or nothing."""
     if isinstance(error, SystemExit):
         return "A plug-in may not end the program: raise an error instead."
     if is_refused_write(error):
@@ -64,7 +69,7 @@ def _advice(error: BaseException) -> str:
 
 
 def _user_frames(error: BaseException) -> list[tuple[FrameType, int]]:
-    """Leave out this product and the libraries, except the one that the strategy lives in."""
+    """The frames in the user's files, and in the installed package that has the strategy."""
     walked = list(traceback.walk_tb(error.__traceback__))
     foreign = [
         (frame, line)
@@ -72,14 +77,16 @@ def _user_frames(error: BaseException) -> list[tuple[FrameType, int]]:
         if _package(frame) not in OWN_PACKAGES | {"importlib"}
     ]
     home = _package(foreign[0][0]) if foreign else None
-    return [(frame, line) for frame, line in foreign if _package(frame) == home or _local(frame)]
+    return [
+        (frame, line) for frame, line in foreign if _package(frame) == home or _is_users_file(frame)
+    ]
 
 
 def _package(frame: FrameType) -> str:
     return str(frame.f_globals.get("__name__", "")).partition(".")[0]
 
 
-def _local(frame: FrameType) -> bool:
+def _is_users_file(frame: FrameType) -> bool:
     file = Path(frame.f_code.co_filename)
     return (
         file.suffix == ".py"

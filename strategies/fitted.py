@@ -4,7 +4,7 @@ import copy
 from typing import Any
 
 from strategies.errors import StrategyError
-from strategies.window import Window
+from strategies.window import NO_TRADE, Window
 
 
 class Fitted:
@@ -14,6 +14,30 @@ class Fitted:
     ``previous_weights`` attribute that is None, the copy gets the current holdings there, so that
     its turnover limits and trading costs refer to the real portfolio. A pipeline's weights are
     those of its last step, matched to the assets by its ``feature_names_in_``.
+
+    Parameters
+    ----------
+    estimator : object
+        An instance, which is never changed. ``fit`` gets a DataFrame of decimal returns, of shape
+        (rows, assets). It sets ``weights_`` to anything that a strategy may return, including
+        ``backtest.NO_TRADE``.
+
+    Raises
+    ------
+    StrategyError
+        If `estimator` is a class, or has no ``fit``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from strategies import Fitted, Window
+    >>> class Calmest:
+    ...     def fit(self, X):
+    ...         self.weights_ = {X.std().idxmin(): 1.0}
+    >>> dates = pd.to_datetime(["2024-01-02", "2024-01-03"])
+    >>> returns = pd.DataFrame({"A": [0.01, -0.02], "B": [0.0, 0.01]}, dates)
+    >>> Fitted(Calmest()).weights(Window(returns))
+    {'B': 1.0}
     """
 
     def __init__(self, estimator: Any) -> None:
@@ -25,6 +49,23 @@ class Fitted:
         self.__name__ = type(_last_step(estimator)).__name__
 
     def weights(self, window: Window) -> Any:
+        """Fit a copy of the estimator, and give its weights.
+
+        Parameters
+        ----------
+        window : Window
+            The returns to fit on, and the holdings.
+
+        Returns
+        -------
+        object
+            The copy's ``weights_``: as a dict by asset if it names its features, else unchanged.
+
+        Raises
+        ------
+        StrategyError
+            If ``fit`` does not set ``weights_``.
+        """
         estimator = copy.deepcopy(self.estimator)
         last = _last_step(estimator)
         if getattr(last, "previous_weights", False) is None:
@@ -37,9 +78,9 @@ class Fitted:
         if weights is None:
             raise StrategyError(f"{type(last).__name__}.fit(X) did not set weights_.")
         names = getattr(last, "feature_names_in_", None)
-        if names is None or hasattr(weights, "keys") or len(names) != len(weights):
+        if weights is NO_TRADE or names is None or hasattr(weights, "keys"):
             return weights
-        return dict(zip(names, weights, strict=True))
+        return dict(zip(names, weights, strict=True)) if len(names) == len(weights) else weights
 
 
 def _last_step(estimator: Any) -> Any:

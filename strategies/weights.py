@@ -17,45 +17,51 @@ from strategies.errors import StrategyError, asset_suggestion
 _FLOAT = np.dtype(np.float64)
 _ACCEPTED = "Return a Series or dict by asset, or an array in column order."
 
-# The latest universe, and the column of each name in it. One is enough: it seldom changes.
+# A cache of the latest assets, with the column of each name. They seldom change within a run.
 _latest: tuple[pd.Index | None, dict[Any, int]] = (None, {})
 
 
-def aligned(raw: Any, assets: pd.Index) -> np.ndarray:
-    """A new float64 array. Assets that a Series or dict leaves out get no weight.
+class _Fault(Exception):
+    """What was given in place of valid weights, worded to follow "It returned"."""
 
-    The caller adds the strategy's label and the date to the message of a StrategyError.
+
+def aligned(raw: Any, assets: pd.Index, opening: str = "It returned") -> np.ndarray:
+    """A new float64 array of weights. Assets that a Series or dict leaves out get 0.
+
+    Raises a StrategyError whose message starts with `opening`. The caller adds the strategy's
+    label and the date.
     """
-    if type(raw) is np.ndarray and raw.dtype is _FLOAT and raw.shape == assets.shape:
-        weights = raw.copy()
-    elif isinstance(raw, pd.Series):
-        weights = _numbers(raw.to_numpy())
-        if not raw.index.is_(assets):
-            weights = _by_name(raw.index.tolist(), weights, assets)
-    elif isinstance(raw, Mapping):
-        weights = _by_name(list(raw), _numbers(list(raw.values())), assets)
-    else:
-        weights = _by_position(raw, len(assets))
-    # One dot product is the cheapest test that every entry is finite, and vdot never warns.
-    if not math.isfinite(np.vdot(weights, weights)):
-        raise StrategyError(_not_finite(weights, assets))
+    try:
+        if type(raw) is np.ndarray and raw.dtype is _FLOAT and raw.shape == assets.shape:
+            weights = raw.copy()
+        elif isinstance(raw, pd.Series):
+            weights = _numbers(raw.to_numpy())
+            if not raw.index.is_(assets):
+                weights = _by_name(raw.index.tolist(), weights, assets)
+        elif isinstance(raw, Mapping):
+            weights = _by_name(list(raw), _numbers(list(raw.values())), assets)
+        else:
+            weights = _by_position(raw, len(assets))
+        # A dot product is the cheapest test that every entry is finite, and vdot never warns.
+        if not math.isfinite(np.vdot(weights, weights)):
+            raise _Fault(_not_finite(weights, assets))
+    except _Fault as fault:
+        raise StrategyError(f"{opening} {fault}") from None
     return weights
 
 
 def _by_position(raw: Any, assets: int) -> np.ndarray:
     is_sequence = isinstance(raw, list | tuple) or hasattr(raw, "__array__")
     if not is_sequence or isinstance(raw, pd.DataFrame | Real):
-        raise StrategyError(_not_weights(raw))
+        raise _Fault(_not_weights(raw))
     if isinstance(raw, tuple) and len(raw) == 2 and isinstance(raw[1], Mapping):
-        raise StrategyError("It returned a pair. Return the weights, and window.report() the rest.")
+        raise _Fault("a pair. Return the weights, and window.report() the rest.")
     weights = _numbers(raw)
     if weights.ndim != 1:
-        raise StrategyError(
-            f"It returned an array of shape {weights.shape}, not ({assets},). {_ACCEPTED}"
-        )
+        raise _Fault(f"an array of shape {weights.shape}, not ({assets},). {_ACCEPTED}")
     if len(weights) != assets:
-        raise StrategyError(
-            f"It returned {len(weights)} weights for {assets} assets. "
+        raise _Fault(
+            f"{len(weights)} weights for {assets} assets. "
             "Give one for each of window.assets, which can change, or name them in a dict."
         )
     return weights
@@ -63,17 +69,15 @@ def _by_position(raw: Any, assets: int) -> np.ndarray:
 
 def _by_name(names: list[Any], numbers: np.ndarray, assets: pd.Index) -> np.ndarray:
     if numbers.ndim != 1:
-        raise StrategyError("It returned several numbers for an asset. Give one weight each.")
+        raise _Fault("several numbers for an asset. Give one weight each.")
     columns = _columns(assets)
     try:
         places = [columns[name] for name in names]
     except KeyError:
-        places = _places_as_text(names, columns)
+        places = _columns_by_text(names, columns)
     if len(set(places)) < len(places):
         twice = assets[np.bincount(places).argmax()]
-        raise StrategyError(
-            f"It returned two weights for {twice!r}. To add them up, use .groupby(level=0).sum()."
-        )
+        raise _Fault(f"two weights for {twice!r}. To add them up, use .groupby(level=0).sum().")
     weights = np.zeros(len(columns))
     weights[places] = numbers
     return weights
@@ -88,7 +92,7 @@ def _columns(assets: pd.Index) -> dict[Any, int]:
     return columns
 
 
-def _places_as_text(names: list[Any], columns: dict[Any, int]) -> list[int]:
+def _columns_by_text(names: list[Any], columns: dict[Any, int]) -> list[int]:
     """The engine spells numbered assets as text, and a strategy may still use the numbers."""
     unknown = [name for name in names if name not in columns and str(name) not in columns]
     if not unknown:
@@ -98,8 +102,8 @@ def _places_as_text(names: list[Any], columns: dict[Any, int]) -> list[int]:
         hint = " Its Series runs over dates, and should run over assets: check the axis."
     elif isinstance(first, Integral) and first == 0:
         hint = " A Series is matched by its index: give it index=window.assets."
-    raise StrategyError(
-        f"It returned a weight for {first!r}{_and_more(len(unknown))}, which is unknown or not "
+    raise _Fault(
+        f"a weight for {first!r}{_and_more(len(unknown))}, which is unknown or not "
         f"eligible on this date.{hint} Only window.assets can be held."
     )
 
@@ -111,17 +115,17 @@ def _numbers(values: Any) -> np.ndarray:
     try:
         array = np.asarray(values)
     except ValueError:
-        raise StrategyError(f"It returned a nested sequence. {_ACCEPTED}") from None
+        raise _Fault(f"a nested sequence. {_ACCEPTED}") from None
     if array.dtype.kind not in "fiu":
         for value in np.asarray(values, dtype=object).ravel().tolist():
             if isinstance(value, bool) or not isinstance(value, Real | Decimal):
-                raise StrategyError(_not_a_number(value))
+                raise _Fault(_not_a_number(value))
     return array.astype(np.float64)
 
 
 def _not_weights(raw: Any) -> str:
     if raw is None:
-        return f"It returned None. {_ACCEPTED} To make no trade, return backtest.NO_TRADE."
+        return f"None. {_ACCEPTED} To make no trade, return backtest.NO_TRADE."
     remedy = _ACCEPTED
     if isinstance(raw, pd.DataFrame):
         remedy = "Return one row or column of it, as with .iloc[-1]."
@@ -129,7 +133,7 @@ def _not_weights(raw: Any) -> str:
         remedy = "Return its .weights."
     elif inspect.isfunction(raw) or callable(getattr(raw, "weights", None)):
         remedy = "If it makes strategies, call it yourself and use the result: mine = make()."
-    return f"It returned a {type(raw).__name__}, not weights. {remedy}"
+    return f"a {type(raw).__name__}, not weights. {remedy}"
 
 
 def _not_a_number(value: Any) -> str:
@@ -138,14 +142,14 @@ def _not_a_number(value: Any) -> str:
         remedy = "For equal weights in the chosen assets, return chosen / chosen.sum()."
     elif isinstance(value, str):
         remedy = "Give each name a number, as in pd.Series(1 / len(names), index=names)."
-    return f"It returned {value!r} as a weight. {remedy}"
+    return f"{value!r} as a weight. {remedy}"
 
 
 def _not_finite(weights: np.ndarray, assets: pd.Index) -> str:
     bad = np.flatnonzero(~(np.abs(weights) < 1e150))
     value = "NaN" if np.isnan(weights[bad[0]]) else weights[bad[0]]
     return (
-        f"It returned {value} as the weight of {assets[bad[0]]!r}{_and_more(len(bad))}. "
+        f"{value} as the weight of {assets[bad[0]]!r}{_and_more(len(bad))}. "
         "Weights must be finite: look for a division by zero, and give 0 to an asset not held."
     )
 

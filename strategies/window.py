@@ -26,14 +26,40 @@ class _NoTrade(Enum):
 
 
 NO_TRADE = _NoTrade.NO_TRADE
+"""Return this from a strategy to place no order. An asset that is no longer eligible is sold."""
 
 
 class Window:
     """The past returns of the eligible assets, and the holdings, at one decision.
 
-    The engine makes one for each decision. Make your own to test a strategy:
-    ``Window(returns, holdings={"A": 1.0}, seed=0)``, where ``returns`` has dates as its index and
-    a column of decimal returns for each asset.
+    The engine makes one for each decision. Make your own to test a strategy.
+
+    Parameters
+    ----------
+    returns : pandas.DataFrame, shape (rows, assets)
+        Decimal returns with no missing values. The index has distinct dates, oldest first.
+    holdings : pandas.Series or mapping, optional
+        The current weights by asset, as fractions of wealth. An asset that is left out has 0, and
+        by default all is in cash.
+    seed : int, default 0
+        With the last date, it decides the numbers that `rng` draws. At least 0.
+
+    Raises
+    ------
+    StrategyError
+        If `returns`, `holdings` or `seed` is not as described.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from strategies import Window
+    >>> dates = pd.to_datetime(["2024-01-02", "2024-01-03"])
+    >>> returns = pd.DataFrame({"A": [0.01, -0.02], "B": [0.0, 0.01]}, dates)
+    >>> window = Window(returns, holdings={"A": 0.6})
+    >>> window
+    <Window of 2 rows and 2 assets, to 2024-01-03>
+    >>> window.holdings.to_dict()
+    {'A': 0.6, 'B': 0.0}
     """
 
     __slots__ = (
@@ -42,11 +68,11 @@ class Window:
         "_held",
         "_held_view",
         "_holdings",
+        "_original_holdings",
         "_returns",
         "_rng",
         "_seed",
         "_stop",
-        "_untouched_holdings",
         "_values",
         "diagnostics",
     )
@@ -68,11 +94,7 @@ class Window:
         assets = returns.columns
         self._fill(values, assets, returns.index, len(values), np.zeros(len(assets)), seed)
         if holdings is not None:
-            try:
-                self._held = aligned(holdings, assets)
-            except StrategyError as error:
-                fault = str(error).replace("It returned", "The Window was given", 1)
-                raise StrategyError(f"Faulty holdings. {fault}") from None
+            self._held = aligned(holdings, assets, "Faulty holdings. The Window was given")
 
     def _fill(
         self,
@@ -92,13 +114,13 @@ class Window:
         self._returns: pd.DataFrame | None = None
         self._held_view: np.ndarray | None = None
         self._holdings: pd.Series | None = None
-        self._untouched_holdings: pd.Series | None = None
+        self._original_holdings: pd.Series | None = None
         self._rng: np.random.Generator | None = None
         self.diagnostics = {}
 
     @property
     def values(self) -> np.ndarray:
-        """Decimal returns as a read-only array, oldest row first, with no gaps."""
+        """Decimal returns as a read-only (rows, assets) array, oldest row first, with no gaps."""
         return self._values
 
     @property
@@ -134,10 +156,10 @@ class Window:
 
     @property
     def holdings(self) -> pd.Series:
-        """The current weights, after drift, by asset. Return them as they are to make no trade."""
+        """The current weights, after drift, by asset. Returned untouched, they mean NO_TRADE."""
         if self._holdings is None:
-            self._untouched_holdings = pd.Series(self._held, self._assets.view(), copy=True)
-            self._holdings = self._untouched_holdings.copy(deep=False)
+            self._original_holdings = pd.Series(self._held, self._assets.view(), copy=True)
+            self._holdings = self._original_holdings.copy(deep=False)
         return self._holdings
 
     @property
@@ -152,7 +174,16 @@ class Window:
     def report(self, /, **diagnostics: Any) -> None:
         """Record numbers or short texts about this decision; each key becomes a column.
 
-        A Series or dict becomes a column for each of its entries, named ``key.entry``.
+        Parameters
+        ----------
+        **diagnostics
+            The values by column name. A Series or dict becomes a column for each of its entries,
+            named ``key.entry``. A name that is reported again takes the later value.
+
+        Raises
+        ------
+        StrategyError
+            If a key is ``date``, which names the index of the diagnostics.
         """
         if "date" in diagnostics:
             raise StrategyError("'date' is the index of the diagnostics: use another name.")
@@ -190,7 +221,7 @@ def window_of(
 
 
 def is_no_trade(answer: Any, window: Window) -> bool:
-    """Whether a strategy handed back ``window.held`` or ``window.holdings``, untouched.
+    """Whether a strategy returned NO_TRADE, or ``window.held`` or ``window.holdings`` untouched.
 
     Equal numbers are not enough: under a lag, a fixed mix equals its own pending order.
     """
@@ -198,19 +229,21 @@ def is_no_trade(answer: Any, window: Window) -> bool:
         return True
     if type(answer) is np.ndarray:
         return answer is window._held_view
-    holdings, untouched = window._holdings, window._untouched_holdings
-    if answer is not holdings or holdings is None or untouched is None:
+    holdings, original = window._holdings, window._original_holdings
+    if answer is not holdings or holdings is None or original is None:
         return False
     values = holdings.to_numpy()
+    # The first two tests find every edit that changes a name or a number. The third finds a write
+    # of the same numbers, but only with copy-on-write, which pandas 2 has off by default.
     return (
-        np.may_share_memory(values, untouched.to_numpy())  # pandas 3 copies on any write
+        holdings.index.is_(window.assets)
         and np.array_equal(values, window._held)
-        and holdings.index.is_(window.assets)
+        and np.may_share_memory(values, original.to_numpy())
     )
 
 
 def _flattened(table: Mapping[Any, Any] | pd.Series, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """The values as they are now: the strategy may go on to change what it has reported."""
+    """Each column's name and a scalar, so that later edits by the strategy change no record."""
     for key, value in table.items():
         if isinstance(value, Mapping | pd.Series):
             yield from _flattened(value, f"{prefix}{key}.")

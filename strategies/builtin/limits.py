@@ -1,5 +1,6 @@
-"""Group limits and general linear limits, written by asset name."""
+"""The keys that limit a portfolio: bounds, groups and linear limits, written by asset name."""
 
+import logging
 import math
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
@@ -10,15 +11,80 @@ import numpy as np
 import pandas as pd
 
 from solvers import LinearLimit
-from strategies.builtin.bounds import Bounded
-from strategies.errors import StrategyError, suggestion
+from strategies.builtin.keys import Keys
+from strategies.errors import StrategyError, asset_suggestion, suggestion
 from strategies.window import Window
 
+Bound = float | Mapping[str, float] | None
 Tables = Mapping[str, Mapping[str, Any]] | None
+
+OTHERS = "*"
+
+log = logging.getLogger("strategies")
 
 
 @dataclass(kw_only=True)
-class Limited(Bounded):
+class BoundKeys(Keys):
+    """One bound for every asset, or a table by asset in which "*" stands for the others.
+
+    The default is long only, with no cap.
+    """
+
+    min_weight: Annotated[Bound, "a number, or {Oil=0.1,*=0}; 0 if not given"] = None
+    max_weight: Annotated[Bound, "a number, or {Oil=0.3,*=0.1}"] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._warned: set[tuple[str, str]] = set()
+
+    def bounds(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper bounds in column order. Raises if they cannot sum to 1."""
+        lower = self._by_asset("min_weight", self.min_weight, 0.0, window)
+        upper = self._by_asset("max_weight", self.max_weight, np.inf, window)
+        if not (lower <= upper).all():
+            asset = window.assets[(lower <= upper).argmin()]
+            raise StrategyError(f"min_weight is above max_weight for {asset!r}.")
+        if lower.sum() > 1 + 1e-12 or upper.sum() < 1 - 1e-12:
+            key, total = ("min", lower.sum()) if lower.sum() > 1 else ("max", upper.sum())
+            raise StrategyError(
+                f"The weights cannot sum to 1: {key}_weight comes to {total:g} over the "
+                f"{len(lower)} eligible assets. Loosen it."
+            )
+        if self.max_weight is not None:
+            self._warn_of_percent("max_weight", upper[upper < np.inf].max(initial=0.0), lower)
+        return lower, upper
+
+    def _warn_of_percent(self, key: str, cap: float, lower: np.ndarray) -> None:
+        """Warn once of a cap above wealth plus all short sales: it was probably meant in %."""
+        if cap > 1 and cap > 1 - lower.clip(max=0).sum() and (key, "") not in self._warned:
+            self._warned.add((key, ""))
+            message = "%s is %g times wealth, so it never binds. For %g%%, give %g."
+            log.warning(message, key, cap, cap, cap / 100)
+
+    def _by_asset(self, key: str, given: Bound, default: float, window: Window) -> np.ndarray:
+        if not isinstance(given, Mapping):
+            return np.full(len(window.assets), default if given is None else given, dtype=float)
+        assets = list(map(str, window.assets.tolist()))
+        self._warn_of_absent(key, given.keys() - {OTHERS, *assets}, window)
+        others = given.get(OTHERS, default)
+        return np.array([given.get(asset, others) for asset in assets], dtype=float)
+
+    def _warn_of_absent(self, key: str, absent: set[str], window: Window) -> None:
+        """Warn once of each absent name. It is no error, since the asset may list later."""
+        if new := sorted(name for name in absent if (key, name) not in self._warned):
+            self._warned.update((key, name) for name in new)
+            more = f" and {len(new) - 5} more" if len(new) > 5 else ""
+            log.warning(
+                "%s names %s, not among the eligible assets on %s.%s",
+                key,
+                ", ".join(map(repr, new[:5])) + more,
+                window.date.date(),
+                asset_suggestion(new[0], window.assets),
+            )
+
+
+@dataclass(kw_only=True)
+class LimitKeys(BoundKeys):
     """Bounds, and named tables of two kinds, each with a `min`, a `max` or both.
 
     A group has `assets`, whose total weight is limited. A limit has `coefficients` by asset.
@@ -28,7 +94,7 @@ class Limited(Bounded):
     limits: Annotated[Tables, "as in {beta={coefficients={Oil=1.2,*=1},max=1.1}}"] = None
 
     def __post_init__(self) -> None:
-        Bounded.__post_init__(self)
+        super().__post_init__()
         self._rows = [
             _row(f"{kind}.{name}", table, key)
             for kind, tables, key in (
@@ -51,12 +117,12 @@ class Limited(Bounded):
 
 
 def _uniform(bound: np.ndarray) -> float | np.ndarray:
-    """One number where that says it all: the solver has a faster path for it."""
+    """One number if all the bounds are equal, since the solver has a faster path for that."""
     return float(bound[0]) if (bound == bound[0]).all() else bound
 
 
 def _row(place: str, table: Any, key: str) -> tuple[str, dict[str, float], Any, Any]:
-    """The place in the parameters, the coefficients by asset, and the two ends."""
+    """A checked group or limit: its name in messages, coefficients by asset, min and max."""
     known = [key, "min", "max"]
     if not isinstance(table, Mapping):
         raise StrategyError(f"{place} must be a table with {key}, and min or max.")

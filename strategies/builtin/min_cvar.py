@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.builtin.bounds import Bounded
+from strategies.builtin.optimiser import Optimiser
 from strategies.errors import StrategyError
 from strategies.window import Window
 
 
 @dataclass(kw_only=True)
-class MinimumCVaR(Bounded):
+class MinimumCVaR(Optimiser):
     """Least mean loss over the worst 1 - confidence of the window's rows."""
 
     confidence: float = 0.95
@@ -23,6 +23,7 @@ class MinimumCVaR(Bounded):
             )
 
     def weights(self, window: Window) -> np.ndarray:
+        """The optimal weights, in column order."""
         returns = window.values
         scale = np.abs(returns).mean() or 1.0  # the solver's tolerances suit numbers near 1
         weights, cvar = _solve(returns / scale, self.confidence, *self.bounds(window))

@@ -5,14 +5,13 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from strategies.builtin.bounds import Bounded
-from strategies.builtin.covariance import shrunk_covariance
+from strategies.builtin.optimiser import Optimiser
 from strategies.errors import StrategyError
 from strategies.window import Window
 
 
 @dataclass(kw_only=True)
-class MinimumVariance(Bounded):
+class MinimumVariance(Optimiser):
     """Least variance, on a covariance shrunk toward a multiple of the identity.
 
     ``shrinkage`` is the target's share, from 0 (the sample covariance) to 1 (equal weight), or
@@ -29,12 +28,13 @@ class MinimumVariance(Bounded):
             )
 
     def weights(self, window: Window) -> np.ndarray:
+        """The optimal weights, in column order."""
         if len(window.values) < 2:
             raise StrategyError("A covariance needs at least 2 rows. Use a longer window.")
         fixed = None if self.shrinkage == "ledoit-wolf" else self.shrinkage
         covariance, shrinkage = shrunk_covariance(window.values, fixed)
         lower, upper = self.bounds(window)
-        scaled = covariance / (covariance.diagonal().mean() or 1.0)  # solvers' tolerances suit 1
+        scaled = covariance / (covariance.diagonal().mean() or 1.0)  # near 1, for the tolerances
         weights = _long_only(scaled) if (lower >= 0).all() else None
         if weights is None or (weights < lower).any() or (weights > upper).any():
             weights = _within_bounds(scaled, lower, upper)
@@ -43,8 +43,32 @@ class MinimumVariance(Bounded):
         return weights
 
 
+def shrunk_covariance(returns: np.ndarray, shrinkage: float | None) -> tuple[np.ndarray, float]:
+    """``(1 - s) S + s mean(diag S) I`` and ``s``, which is estimated if `shrinkage` is None.
+
+    ``S`` is the sample covariance with the number of rows as its divisor.
+    """
+    centred = returns - returns.mean(axis=0)
+    sample = centred.T @ centred / len(centred)
+    target = np.eye(len(sample)) * sample.diagonal().mean()
+    if shrinkage is None:
+        shrinkage = _ledoit_wolf(centred, sample, target)
+    return (1 - shrinkage) * sample + shrinkage * target, shrinkage
+
+
+def _ledoit_wolf(centred: np.ndarray, sample: np.ndarray, target: np.ndarray) -> float:
+    """The sampling error of ``S`` over its distance from the target, both squared, at most 1.
+
+    The error is ``mean |x x' - S|^2 / m`` over the m rows x, and ``|x x'|^2 = |x|^4``.
+    """
+    distance = np.square(sample - target).sum()
+    fourth_moment = np.square(np.square(centred).sum(axis=1)).mean()
+    error = (fourth_moment - np.square(sample).sum()) / len(centred)
+    return float(np.clip(error / distance, 0, 1)) if distance > 0 else 0.0
+
+
 def _long_only(covariance: np.ndarray) -> np.ndarray:
-    """Exactly, by non-negative least squares.
+    """The long-only weights of least variance, found exactly by non-negative least squares.
 
     For ``v = t w`` with ``w`` on the simplex, ``v'Sv + (sum(v) - 1)^2`` is least at the ``w`` of
     least variance, whatever ``t`` is.
@@ -54,7 +78,7 @@ def _long_only(covariance: np.ndarray) -> np.ndarray:
     assets = len(covariance)
     try:
         root = np.linalg.cholesky(covariance).T
-    except np.linalg.LinAlgError:  # more assets than rows, or twin columns
+    except np.linalg.LinAlgError:  # more assets than rows, or identical columns
         variances, directions = np.linalg.eigh(covariance)
         root = (directions * np.sqrt(variances.clip(0))).T
     system, target = np.vstack([root, np.ones(assets)]), np.append(np.zeros(assets), 1.0)
@@ -63,6 +87,7 @@ def _long_only(covariance: np.ndarray) -> np.ndarray:
 
 
 def _within_bounds(covariance: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """The least variance within bounds, by Clarabel, then solved exactly on those that bind."""
     import clarabel
     from scipy import sparse
 
@@ -95,7 +120,7 @@ def _within_bounds(covariance: np.ndarray, lower: np.ndarray, upper: np.ndarray)
 def _on_bounds(covariance: np.ndarray, fixed: np.ndarray) -> np.ndarray:
     """The least variance with only the NaN weights free, and the others as given.
 
-    An interior-point method stops just short of the bounds, and would hold a speck of everything.
+    An interior-point method stops just short of the bounds, and would leave tiny positions.
     """
     free, weights = np.isnan(fixed), np.nan_to_num(fixed)
     system = np.pad(covariance[np.ix_(free, free)], (0, 1), constant_values=1.0)

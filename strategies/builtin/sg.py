@@ -6,32 +6,30 @@ from typing import Literal
 import numpy as np
 
 import solvers
-from solvers.validation import risk_return_balance
+from strategies.builtin.keys import ReturnKeys
 from strategies.builtin.ubsr_base import ShortfallStrategy
 from strategies.errors import StrategyError
 from strategies.window import Window
 
 
 @dataclass(kw_only=True)
-class StochasticGradient(ShortfallStrategy):
+class StochasticGradient(ReturnKeys, ShortfallStrategy):
     """The problem of `ubsr`, approached by 200 stochastic-gradient steps: the paper's baseline.
 
     It does not reach the optimum; each decision's `gap` says how far it may be. The rows are
     shuffled by the run's seed, the date and `seed` together.
     """
 
-    alpha: float = 0.3
-    min_return: float | Literal["equal-weight"] | None = "equal-weight"
     batch: Literal["fixed", "increasing"] = "increasing"
     seed: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        risk_return_balance(self.alpha)
         if self.seed < 0:
             raise StrategyError(f"seed must be 0 or more, not {self.seed}.")
 
     def weights(self, window: Window) -> np.ndarray:
+        """The approximate optimum, in column order."""
         return self._recorded_solve(window, None).weights
 
     def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution:

@@ -1,59 +1,36 @@
-"""What the shortfall-risk strategies share: the choice of loss, and the record of a solve."""
+"""What the shortfall-risk strategies do at each decision: solve, report and certify."""
 
 import contextlib
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import solvers
+from strategies.builtin.keys import LossKeys, SolverKeys
+from strategies.builtin.limits import LimitKeys
+from strategies.builtin.optimiser import Optimiser
 from strategies.errors import StrategyError
 from strategies.window import Window
 
-REHEARSAL_ROWS = 30
+PRELOAD_ROWS = 30
 
 
 @dataclass(kw_only=True)
-class ShortfallStrategy(ABC):
-    """The loss keys. Their defaults are the paper's settings for daily decimal returns."""
+class ShortfallStrategy(LossKeys, ABC):
+    """A strategy that solves one shortfall-risk problem at each decision, and reports on it."""
 
-    loss: Literal["exp", "poly"] | solvers.Loss = "exp"
-    beta: Annotated[float | None, "risk aversion of loss=exp; 10 if not given"] = None
-    eta: Annotated[float | None, "power of loss=poly; 10 if not given"] = None
-    level: Annotated[float | None, "the mean loss accepted; 1, or 0.01 for loss=poly"] = None
-
-    def __post_init__(self) -> None:
-        for key, value, owner in (("beta", self.beta, "exp"), ("eta", self.eta, "poly")):
-            if value is not None and self.loss != owner:
-                raise StrategyError(f"{key} belongs to loss={owner}: add that, or remove {key}.")
-        self._rehearsed = False
-        self._loss = self._chosen_loss()
-        default_level = 0.01 if isinstance(self._loss, solvers.Polynomial) else 1.0
-        self._level = default_level if self.level is None else self.level
-        self._description: dict[str, object] = {"loss": "custom"}
-        if isinstance(self._loss, solvers.Exponential):
-            self._description = {"loss": "exp", "loss_parameter": self._loss.beta}
-        elif isinstance(self._loss, solvers.Polynomial):
-            self._description = {"loss": "poly", "loss_parameter": self._loss.eta}
-        self._description["level"] = self._loss.compiled(self._level).level
-
-    def _chosen_loss(self) -> solvers.Loss:
-        if isinstance(self.loss, solvers.Loss):
-            return self.loss
-        if self.loss == "exp":
-            return solvers.Exponential(10.0 if self.beta is None else self.beta)
-        if self.loss == "poly":
-            return solvers.Polynomial(10.0 if self.eta is None else self.eta)
-        raise StrategyError(f"loss must be exp, poly or a solvers.Loss, not {self.loss!r}.")
+    _is_preloaded = False
 
     @abstractmethod
     def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution: ...
 
     def _recorded_solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution:
-        if not self._rehearsed:
-            self._rehearse(window)
+        if not self._is_preloaded:
+            self._preload_solver(window)
         began = time.perf_counter()
         solution = self._solve(window, start)
         seconds = time.perf_counter() - began
@@ -63,13 +40,52 @@ class ShortfallStrategy(ABC):
             iterations=solution.iterations,
             risk=solution.risk,
             seconds=seconds,
-            **self._description,
+            **self._loss_diagnostics,
         )
         return solution
 
-    def _rehearse(self, window: Window) -> None:
+    def _preload_solver(self, window: Window) -> None:
         """Solve on a few rows first, so that `seconds` leaves out loading and compiling."""
-        self._rehearsed = True
-        small = Window(window.returns.tail(REHEARSAL_ROWS), holdings=window.holdings)
-        with contextlib.suppress(solvers.SolverError):  # a floor may be out of these rows' reach
+        self._is_preloaded = True
+        small = Window(window.returns.tail(PRELOAD_ROWS), holdings=window.holdings)
+        with contextlib.suppress(solvers.SolverError):  # these rows may not reach min_return
             self._solve(small, None)
+
+
+@dataclass(kw_only=True)
+class CertifiedStrategy(SolverKeys, LimitKeys, Optimiser, ShortfallStrategy):
+    """A strategy that holds only certified optima, each warm-started from the one before."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._assets: pd.Index | None = None
+        self._options: dict[str, Any] = {}
+        self._last: np.ndarray | None = None
+
+    def weights(self, window: Window) -> np.ndarray:
+        """The optimal weights, in column order."""
+        if window.assets is not self._assets:
+            self._change_universe(window)
+        solution = self._recorded_solve(window, self._last)
+        if solution.status != "optimal":
+            raise StrategyError(self._not_certified(solution))
+        self._last = solution.weights
+        return solution.weights.copy()  # a strategy that wraps this one may edit them
+
+    def _not_certified(self, solution: solvers.Solution) -> str:
+        if solution.status == "iteration-limit":
+            remedy = "Raise max_iterations."
+        else:
+            remedy = "Use the default method with its polish, or accept less with a larger tol."
+        return (
+            f"The optimum is not certified: the status is {solution.status}, with a gap of "
+            f"{solution.gap:.2g} against tol={self.tol:g}. {remedy}"
+        )
+
+    def _change_universe(self, window: Window) -> None:
+        """Restate the limits and the warm start for the window's assets."""
+        self._options = self.constraints(window) | self.solver_settings()
+        if self._last is not None:
+            by_name = pd.Series(self._last, self._assets)
+            self._last = by_name.reindex(window.assets, fill_value=0.0).to_numpy(copy=True)
+        self._assets = window.assets

@@ -39,6 +39,7 @@ class Verbatim(str):
 
 
 def verbatim(value: Any) -> Any:
+    """Mark a string as `Verbatim`, and leave any other value as it is."""
     return Verbatim(value) if type(value) is str else value
 
 
@@ -77,17 +78,30 @@ def choices(annotation: Any) -> list[Any]:
     return found
 
 
+def takes_table(annotation: Any) -> bool:
+    """Whether an annotation accepts a table, or a list of them."""
+    return any(
+        _is_table(typing.get_origin(option) or option)
+        or (typing.get_origin(option) in _LISTS and any(map(takes_table, typing.get_args(option))))
+        for option in alternatives(annotation)
+    )
+
+
 def in_words(annotation: Any) -> str:
     """What an annotation accepts, for messages and listings."""
     words = [word for option in alternatives(annotation) for word in _words(option)]
     return " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
+def _is_table(kind: Any) -> bool:
+    return kind in _TABLES or typing.is_typeddict(kind)
+
+
 def _words(option: Any) -> list[str]:
     kind, members = typing.get_origin(option) or option, typing.get_args(option)
     if allowed := choices(option):
         return [repr(choice) for choice in allowed]
-    if kind in _TABLES or typing.is_typeddict(kind):
+    if _is_table(kind):
         return [f"a table {{name={in_words(members[1]) if members else 'value'}, ...}}"]
     if kind is tuple and members and members[-1] is not ...:
         return [f"a list [{', '.join(map(in_words, members))}]"]
@@ -97,7 +111,7 @@ def _words(option: Any) -> list[str]:
 
 
 def _rank(option: Any, value: Any) -> int:
-    """In a union the value's own type goes first. Text fits anything, so it goes last."""
+    """The order in which to try a union's members: the value's own type first, text last."""
     if option is type(value) and option is not str:
         return 0
     return {int: 2, float: 3, bool: 4, str: 5, Any: 6}.get(option, 1)
@@ -109,18 +123,18 @@ def _convert_to(value: Any, option: Any) -> Any:
         value = value.item()
     if kind is Literal:
         return _choice(value, members)
-    if kind in _TABLES or typing.is_typeddict(kind):
+    if _is_table(kind):
         return _table(value, *(members or (Any, Any)))
     if kind in _LISTS:
         return _list(value, kind, members)
     if kind is Any or kind is object or not isinstance(kind, type):
-        return _plain(value) if type(value) is not str else _guess(value)
+        return _unmarked(value) if type(value) is not str else _guess(value)
     if kind in (_NONE, bool, int, float):
         return _scalar(value, kind)
-    return _instance(unquoted(value) if type(value) is str else _plain(value), kind)
+    return _instance(unquoted(value) if type(value) is str else _unmarked(value), kind)
 
 
-def _plain(value: Any) -> Any:
+def _unmarked(value: Any) -> Any:
     return str(value) if isinstance(value, Verbatim) else value
 
 

@@ -42,12 +42,12 @@ def as_data(value: Any) -> Any:
     return {OBJECT: getattr(value, "__name__", type(value).__name__)}
 
 
-def snapshot(value: Any) -> Any:
-    """Tables and lists as they are now, since the caller may reuse them for the next strategy."""
+def copied(value: Any) -> Any:
+    """A copy of tables and lists, which the caller may edit later. Other objects are shared."""
     if type(value) is dict:
-        return {key: snapshot(entry) for key, entry in value.items()}
+        return {key: copied(entry) for key, entry in value.items()}
     if type(value) in (list, tuple, set):
-        return type(value)(map(snapshot, value))
+        return type(value)(map(copied, value))
     return copy.copy(value) if isinstance(value, Mapping | pd.Series | np.ndarray) else value
 
 

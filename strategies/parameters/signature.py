@@ -10,13 +10,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from strategies.errors import StrategyError, suggestion
-from strategies.parameters.conversion import alternatives, choices, convert, in_words
+from strategies.parameters.conversion import alternatives, choices, convert, in_words, takes_table
 
 REQUIRED = inspect.Parameter.empty
 
 
 @dataclass(frozen=True)
 class Parameter:
+    """One key of a strategy, with its resolved annotation and its default."""
+
     name: str
     annotation: Any = Any
     default: Any = REQUIRED
@@ -37,6 +39,7 @@ class Signature:
     attributes: frozenset[str] = frozenset()  # of a class, which may be mistaken for parameters
 
     def annotation(self, key: str) -> Any:
+        """The type of a key, or None if the strategy does not take it."""
         return self.parameters[key].annotation if key in self.parameters else self.others
 
     def converted(self, given: Mapping[str, Any], strategy: str) -> dict[str, Any]:
@@ -59,7 +62,7 @@ class Signature:
             return convert(value, annotation)
         except (ValueError, TypeError, OverflowError):
             wanted, hint = in_words(annotation), suggestion(value, choices(annotation))
-            if "{" in wanted and isinstance(value, str) and re.match("[^{]*=", value):
+            if takes_table(annotation) and isinstance(value, str) and re.match("[^{]*=", value):
                 hint = " Quote the whole spec, or the shell takes its braces."
             raise StrategyError(
                 f"{strategy}: {key} must be {wanted}, not {value!r}.{hint}"
@@ -85,7 +88,7 @@ def signature_of(target: Any) -> Signature:
 
 
 def _annotation(parameter: inspect.Parameter, target: Any) -> Any:
-    """Resolve one annotation at a time, so that a name known only to type checkers spoils one."""
+    """A parameter's type. Each is resolved alone, so that one unknown name affects no other."""
     annotation = parameter.annotation
     if annotation is not parameter.empty:
         holder = type("Holder", (), {"__annotations__": {"value": annotation}})
@@ -94,7 +97,7 @@ def _annotation(parameter: inspect.Parameter, target: Any) -> Any:
         except (NameError, AttributeError, TypeError, SyntaxError):
             annotation = parameter.empty
     if annotation is parameter.empty:
-        return _like(parameter.default)
+        return _type_of_default(parameter.default)
     if isinstance(annotation, dataclasses.InitVar):
         annotation = annotation.type
     if parameter.default is None and type(None) not in alternatives(annotation):
@@ -102,7 +105,7 @@ def _annotation(parameter: inspect.Parameter, target: Any) -> Any:
     return annotation
 
 
-def _like(default: Any) -> Any:
+def _type_of_default(default: Any) -> Any:
     """The type that a default suggests. `scale=1` often stands for any number."""
     kinds = {bool: bool, int: int | float | None, float: float | None, str: str}
     return kinds.get(type(default), Any)

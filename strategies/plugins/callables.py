@@ -42,6 +42,7 @@ def has_decision(kind: type) -> bool:
 
 
 def not_a_strategy(kind: type) -> str:
+    """The message for an object of this type that was given as a strategy."""
     name = kind.__name__
     if callable(getattr(kind, "weights", None)):
         return f"In {name}, self.weights hides the method weights(window). Rename the attribute."

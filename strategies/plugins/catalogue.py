@@ -15,6 +15,8 @@ from strategies.plugins.callables import decision_function, has_decision, not_a_
 
 @dataclass(frozen=True)
 class Entry:
+    """One strategy in the listing. `problem` says why it cannot be used, if it cannot."""
+
     name: str
     origin: str
     summary: str = ""

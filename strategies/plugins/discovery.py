@@ -11,8 +11,8 @@ from strategies.plugins.callables import has_decision, not_a_strategy
 def member_name(module: ModuleType, member: str | None, file: str) -> str:
     """The given name if the plug-in has it or, with none given, that of its only strategy."""
     own = _own(module)
-    found = [name for name, value in own.items() if _decides(value)]
-    found = found or [name for name, value in own.items() if _might_decide(value)]
+    found = [name for name, value in own.items() if _takes_window(value)]
+    found = found or [name for name, value in own.items() if _could_be_strategy(value)]
     listed = f" It defines: {', '.join(found)}." if found else ""
     if member:
         if not hasattr(module, member):
@@ -20,7 +20,7 @@ def member_name(module: ModuleType, member: str | None, file: str) -> str:
         return member
     if len(found) == 1:
         return found[0]
-    if found:  # helpers and base classes come first
+    if found:  # suggest the last, since helpers and base classes usually come before it
         raise StrategyError(f"Say which strategy to use, as in {file}::{found[-1]}.{listed}")
     kinds = [value if inspect.isclass(value) else type(value) for value in own.values()]
     kinds = [kind for kind in kinds if kind.__module__ == module.__name__ or hasattr(kind, "fit")]
@@ -44,7 +44,7 @@ def _own(module: ModuleType) -> dict[str, Any]:
     }
 
 
-def _decides(value: Any) -> bool:
+def _takes_window(value: Any) -> bool:
     """Whether it has a method `weights`, or is called with something named as a window."""
     kind = value if inspect.isclass(value) else type(value)
     if inspect.isabstract(kind):
@@ -61,5 +61,5 @@ def _decides(value: Any) -> bool:
     return first is not None and (first.name == "window" or "Window" in str(first.annotation))
 
 
-def _might_decide(value: Any) -> bool:
+def _could_be_strategy(value: Any) -> bool:
     return inspect.isfunction(value) or (inspect.isclass(value) and has_decision(value))

@@ -19,17 +19,17 @@ from types import ModuleType
 from typing import Any
 
 from strategies.errors import OWN_PACKAGES, StrategyError, explain
-from strategies.plugins.snapshot import Source, is_outside
+from strategies.plugins.snapshot import Snapshot, is_outside
 
 _LOCK = threading.RLock()
-_loading: set[Source] = set()
+_loading: set[Snapshot] = set()
 _used: weakref.WeakSet[ModuleType] = weakref.WeakSet()
 
 
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     """Serves the modules of one snapshot to Python's import system."""
 
-    def __init__(self, source: Source, package: str) -> None:
+    def __init__(self, source: Snapshot, package: str) -> None:
         self.source, self.package, self.texts = source, package, dict(source.files)
         self.modules: dict[str, ModuleType] = {}
         self.files = {self.module_name(file): file for file in self.texts}
@@ -53,13 +53,13 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             path, text = str(Path(self.source.path).parent / file), self.texts[file]
             # Tracebacks quote the snapshot, even where the file is absent or has since changed.
             linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
-            names = vars(builtins) | {"__import__": self.neighbours_first}
+            names = vars(builtins) | {"__import__": self.import_statement}
             vars(module).update(__file__=path, __builtins__=names)
             exec(compile(text, path, "exec", dont_inherit=True), vars(module))
         self.modules[module.__name__] = module
 
-    def take_over(self) -> None:
-        """Put this copy's modules in the place of those of any other copy of the same code."""
+    def install(self) -> None:
+        """Register this copy's modules with Python, replacing any other copy of the same code."""
         if self not in sys.meta_path:
             for name in [*self.files, *self.folders]:
                 sys.modules.pop(name, None)
@@ -67,16 +67,16 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             others = [x for x in sys.meta_path if getattr(x, "package", None) != self.package]
             sys.meta_path[:] = [self, *others]
 
-    def neighbours_first(
+    def import_statement(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
     ) -> ModuleType:
-        """The plug-in's `import` statement."""
+        """The plug-in's ``__import__``, which looks in the snapshot before the installed code."""
         top = f"{self.package}.{name.partition('.')[0]}"
         importer = self.files.get((globals or {}).get("__name__", ""), "")
         if not level and (not self.find_spec(top) or is_outside(name, importer)):
             return builtins.__import__(name, globals, locals, fromlist)
         with _LOCK:
-            self.take_over()  # a function may import long after its file was run
+            self.install()  # a function may import long after its file was run
             if level:
                 return builtins.__import__(name, globals, locals, fromlist, level)
             module = builtins.__import__(f"{self.package}.{name}", globals, locals, fromlist)
@@ -84,13 +84,13 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 @functools.lru_cache(maxsize=32)
-def inspected(source: Source) -> ModuleType:
-    """A copy of the plug-in whose names and signatures may be read."""
+def inspected(source: Snapshot) -> ModuleType:
+    """A cached copy of the plug-in, for reading its names and signatures."""
     return _execute(source)
 
 
-def unused_copy(source: Source) -> ModuleType:
-    """A copy that nothing has run yet, so that its module-level variables start afresh too."""
+def unused_copy(source: Snapshot) -> ModuleType:
+    """A copy that has made no decision yet, so that its globals have their initial values."""
     with _LOCK:
         first = inspected(source)
         if first in _used:
@@ -99,25 +99,28 @@ def unused_copy(source: Source) -> ModuleType:
         return first
 
 
-def _execute(source: Source) -> ModuleType:
+def _execute(source: Snapshot) -> ModuleType:
+    """Run the snapshot as a new set of modules, and give that of its main file."""
     importer = _Importer(source, f"backtest_plugin_{source.digest[:16]}")
     with _LOCK:
         if source in _loading:
             raise StrategyError(
                 'It loads itself. Put its own backtest under `if __name__ == "__main__":`.'
             )
-        importer.take_over()
+        importer.install()
         _loading.add(source)
         try:
             return importlib.import_module(importer.module_name(source.entry))
         except (Exception, SystemExit) as error:
-            message = f"Cannot load {source.path}: {explain(error)}{_clash(error, source)}"
+            message = (
+                f"Cannot load {source.path}: {explain(error)}{_clash_hint(error, source)}"
+            )
             raise StrategyError(message) from error
         finally:
             _loading.remove(source)
 
 
-def _clash(error: BaseException, source: Source) -> str:
+def _clash_hint(error: BaseException, source: Snapshot) -> str:
     name = (error.name or "").partition(".")[0] if isinstance(error, ImportError) else ""
     if name not in OWN_PACKAGES or source.entry == f"{name}.py":
         return ""

@@ -16,7 +16,7 @@ BUILT_IN = {
     "min-variance": "strategies.builtin.min_variance:MinimumVariance",
     "min-cvar": "strategies.builtin.min_cvar:MinimumCVaR",
     "ubsr": "strategies.builtin.ubsr:UBSR",
-    "ubsr-cap": "strategies.builtin.ubsr_cap:CappedUBSR",
+    "ubsr-cap": "strategies.builtin.ubsr:CappedUBSR",
     "sg": "strategies.builtin.sg:StochasticGradient",
 }
 
@@ -37,10 +37,12 @@ def installed() -> list[metadata.EntryPoint]:
 
 
 def built_in() -> list[metadata.EntryPoint]:
+    """The built-in strategies as entry points, so that they load as plug-ins do."""
     return [metadata.EntryPoint(name, value, GROUP) for name, value in BUILT_IN.items()]
 
 
 def origin(point: metadata.EntryPoint) -> str:
+    """Where a strategy comes from: its package and version, or "built in"."""
     return f"{point.dist.name} {point.dist.version}" if point.dist else "built in"
 
 

@@ -13,7 +13,7 @@ from strategies.errors import OWN_PACKAGES, StrategyError, explain, suggestion
 
 
 @dataclass(frozen=True)
-class Source:
+class Snapshot:
     """Code as it was when read. It pickles, so it runs on machines that lack the files."""
 
     path: str
@@ -26,7 +26,7 @@ class Source:
         return hashlib.sha256(repr((self.entry, self.files)).encode()).hexdigest()
 
 
-def read_source(path: Path) -> Source:
+def read_snapshot(path: Path) -> Snapshot:
     """Read a file and, transitively, each module in its folder that an import statement names."""
     path = path.expanduser().resolve()
     if not path.is_file():
@@ -40,11 +40,11 @@ def read_source(path: Path) -> Source:
             files[name], tree = _read(path.parent / name)
             for module in _imported(tree, PurePosixPath(name)):
                 waiting += _files_of(module, path.parent)
-    return Source(str(path), path.name, tuple(sorted(files.items())))
+    return Snapshot(str(path), path.name, tuple(sorted(files.items())))
 
 
 def is_outside(module: str, importer: str) -> bool:
-    """Whether `import module`, in the file `importer`, passes over a neighbour of that name."""
+    """Whether `import module`, in the file `importer`, never means a file of the plug-in."""
     top = module.partition(".")[0]
     return top in OWN_PACKAGES or top in sys.builtin_module_names or importer == f"{top}.py"
 

@@ -10,22 +10,19 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from strategies.errors import StrategyError, explain
 from strategies.parameters.conversion import alternatives, choices, verbatim
-from strategies.parameters.serialise import as_data, as_short_text, holds_object, snapshot
+from strategies.parameters.serialise import as_data, as_short_text, copied, holds_object
 from strategies.parameters.signature import REQUIRED, Signature, signature_of
 from strategies.parameters.syntax import split_file, split_spec, unquoted
-from strategies.plugins import importer as files
-from strategies.plugins import registry
+from strategies.plugins import importer, registry
 from strategies.plugins.callables import Decide, bound, decision_function, window_has
 from strategies.plugins.digests import product_digest
 from strategies.plugins.discovery import member_name
-from strategies.plugins.snapshot import Source, read_source
-
-if TYPE_CHECKING:
-    from strategies.window import Window
+from strategies.plugins.snapshot import Snapshot, read_snapshot
+from strategies.window import Window
 
 
 @dataclass(frozen=True)
@@ -39,7 +36,7 @@ class Spec:
     """A registered name or, if there is a source, the member of that file."""
     given: Mapping[str, Any] = field(default_factory=dict, hash=False)
     given_label: str | None = None
-    source: Source | None = None
+    source: Snapshot | None = None
 
     @classmethod
     def parse(cls, text: str, *, base: str | Path = ".") -> Spec:
@@ -50,8 +47,8 @@ class Spec:
         if (file := split_file(name)) is None:
             return cls(name).with_parameters(**given)
         path, member = file
-        source = read_source(Path(base) / Path(path).expanduser())
-        member = member_name(files.inspected(source), member, path)
+        source = read_snapshot(Path(base) / Path(path).expanduser())
+        member = member_name(importer.inspected(source), member, path)
         return cls(member, source=source).with_parameters(**given)
 
     @classmethod
@@ -93,11 +90,12 @@ class Spec:
     def with_values(self, values: Mapping[str, Any]) -> Spec:
         """`with_parameters`, where a string for a parameter without annotation stays a string."""
         return self.with_parameters(
-            **{key: verbatim(snapshot(value)) for key, value in values.items()}
+            **{key: verbatim(copied(value)) for key, value in values.items()}
         )
 
     @property
     def signature(self) -> Signature:
+        """The keys that the strategy takes."""
         return _signature(self.name, self.source, tuple(sys.path))
 
     @property
@@ -113,7 +111,7 @@ class Spec:
         signature, words = self.signature, [self.name]
         for key, value in self.parameters.items():
             text = as_short_text(value)
-            words.append(text if _speaks_for_itself(key, value, signature) else f"{key}={text}")
+            words.append(text if _is_unambiguous_choice(key, value, signature) else f"{key}={text}")
         return " ".join(words)
 
     def code_hash(self) -> str:
@@ -149,7 +147,7 @@ class Spec:
     def load(self) -> Any:
         """The function, class or object that the name stands for."""
         if self.source:
-            return getattr(files.unused_copy(self.source), self.name)
+            return getattr(importer.unused_copy(self.source), self.name)
         return registry.load(registry.find(self.name))
 
 
@@ -161,6 +159,7 @@ class Configured:
     instance: Any = field(compare=False)
 
     def weights(self, window: Window) -> Any:
+        """What the strategy returns for this window, unchanged, so possibly NO_TRADE."""
         return self._decide(window)
 
     __call__ = weights
@@ -177,10 +176,37 @@ class Configured:
 
 
 def strategy(spec: str | os.PathLike[str], /, **parameters: Any) -> Configured:
-    """A built-in, installed or file strategy.
+    """Make a built-in, installed or file strategy, with parameters.
 
-    ``strategy("ubsr", beta=20)``, ``strategy("ubsr:beta=20")`` and
-    ``strategy("mine.py::Momentum", lookback=60)`` all work. Any of them takes ``label``.
+    Parameters
+    ----------
+    spec : str or path
+        A name such as ``"ubsr"``, or a file such as ``"mine.py"`` or ``"mine.py::Momentum"``.
+        Parameters may follow as text: ``"ubsr:beta=20,alpha=0"``.
+    **parameters
+        The strategy's parameters, which override those in `spec`. Every strategy also takes
+        ``label``, its name in results.
+
+    Returns
+    -------
+    callable
+        The strategy, for `backtest.run` or `backtest.sweep`. Call it, or its ``weights`` method,
+        with a `Window` to get one decision.
+
+    Raises
+    ------
+    StrategyError
+        If the strategy cannot be found or loaded, or a parameter is unknown, missing or invalid.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from strategies import Window, strategy
+    >>> strategy("min-variance:shrinkage=0", max_weight=0.7)
+    <strategy min-variance max_weight=0.7 shrinkage=0>
+    >>> returns = pd.DataFrame({"A": [0.01], "B": [-0.02]}, pd.to_datetime(["2024-01-02"]))
+    >>> strategy("equal-weight")(Window(returns)).tolist()
+    [0.5, 0.5]
     """
     if not isinstance(spec, str | os.PathLike):
         raise StrategyError(
@@ -200,16 +226,16 @@ def spec_of(candidate: Any) -> Spec | None:
 
 
 @functools.lru_cache(maxsize=64)
-def _signature(name: str, source: Source | None, search_path: tuple[str, ...]) -> Signature:
-    """Finding and reading it takes milliseconds, and each label and cell of a sweep needs it."""
+def _signature(name: str, source: Snapshot | None, search_path: tuple[str, ...]) -> Signature:
+    """Cached, since every label needs it. A new `search_path` may hold other plug-ins."""
     target = (
-        getattr(files.inspected(source), name) if source else registry.load(registry.find(name))
+        getattr(importer.inspected(source), name) if source else registry.load(registry.find(name))
     )
     return signature_of(target)
 
 
-def _speaks_for_itself(key: str, value: Any, signature: Signature) -> bool:
-    """Whether a value is a word from a list that no other parameter shares, such as ``exp``."""
+def _is_unambiguous_choice(key: str, value: Any, signature: Signature) -> bool:
+    """Whether a label can omit the key: the value is a word, like ``exp``, that only it takes."""
     offered = [
         name
         for name in signature.parameters

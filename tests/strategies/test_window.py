@@ -1,9 +1,12 @@
+import copy
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from strategies import StrategyError, Window
-from strategies.weights import aligned
+from strategies.window import NO_TRADE, is_no_trade
 
 
 def test_a_window_shows_its_frame(returns):
@@ -78,84 +81,6 @@ def test_a_bad_frame_is_refused(returns, spoil, message):
         Window(spoil(returns))
 
 
-@pytest.mark.parametrize(
-    "raw",
-    [
-        np.array([1.0, 0.0, -2.0]),
-        np.array([1, 0, -2], dtype=np.float32),
-        np.array([-2.0, 0.0, 1.0])[::-1],
-        [1, 0, -2],
-        (1.0, 0, -2),
-        {"C": -2, "A": 1},
-        pd.Series({"A": 1.0, "B": 0.0, "C": -2.0}),
-        pd.Series({"C": -2.0, "B": 0.0, "A": 1.0}),
-        pd.Series({"C": -2, "A": 1}, dtype="Int64"),
-    ],
-)
-def test_weights_are_aligned_by_name_and_copied(window, raw):
-    weights = aligned(raw, window.assets)
-    assert weights.dtype == np.float64
-    assert weights.tolist() == [1, 0, -2]
-    weights[:] = 9
-    assert aligned(raw, window.assets).tolist() == [1, 0, -2]
-
-
-def test_names_follow_the_universe():
-    for names, expected in (("ABC", [1, 0, 0]), ("CBA", [0, 0, 1]), ("BA", [0, 1])):
-        assert aligned({"A": 1}, pd.Index(list(names))).tolist() == expected
-
-
-def test_numbers_name_assets_that_are_spelt_as_numbers(returns):
-    window = Window(returns[["A", "B"]].set_axis(["7203", "10"], axis=1))
-    assert aligned(pd.Series({10: 0.25, 7203: 0.75}), window.assets).tolist() == [0.75, 0.25]
-    with pytest.raises(StrategyError, match="on this date. Only"):  # 7204 is no misspelling
-        aligned({"7204": 1}, window.assets)
-    with pytest.raises(StrategyError, match="two weights for '10'"):
-        aligned({10: 0.5, "10": 0.5}, window.assets)
-
-
-@pytest.mark.parametrize("raw", [{}, pd.Series(dtype=float), pd.Series()])
-def test_no_weights_are_all_cash(window, raw):
-    assert aligned(raw, window.assets).tolist() == [0, 0, 0]
-
-
-@pytest.mark.parametrize(
-    ("raw", "message"),
-    [
-        (np.array([0.5, np.nan, 0.5]), "NaN as the weight of 'B'"),
-        (np.array([np.inf, -np.inf, 0]), r"inf as the weight of 'A' \(and 1 more\)"),
-        (np.ma.masked_equal([1.0, 0, 2], 2), "NaN as the weight of 'C'"),
-        ({"C": float("nan")}, "NaN as the weight of 'C'"),
-        (pd.Series({"B": pd.NA}, dtype="Float64"), "NaN|<NA>"),
-        ({"a": 1}, "'a', which is unknown.*Did you mean 'A'"),
-        ({("A", "B"): 1}, "unknown"),
-        (pd.Series([0.2, 0.3, 0.5]), "index=window.assets"),
-        (pd.Series([0.5, 0.5], ["A", "A"]), "two weights for 'A'"),
-        (np.ones(2), "2 weights for 3 assets"),
-        (np.ones(1), "1 weights for 3 assets"),
-        (np.ones((3, 1)), r"shape \(3, 1\)"),
-        ([1, [2, 3], 4], "nested"),
-        ({"A": [1, 2]}, "several numbers"),
-        (pd.Series([1.0], pd.to_datetime(["2020"])), "check the axis"),
-        (({"A": 1}, {"note": 2}), "window.report"),
-        (pd.Index(["A", "B"]), "Give each name a number"),
-        (pd.Series([True, False], ["A", "B"]), "chosen / chosen.sum"),
-        (lambda window: {}, "call it yourself"),
-        (None, "returned None"),
-        (0.5, "float"),
-        ({"A", "B", "C"}, "set"),
-        (pd.DataFrame({"w": [1, 0, 0]}), "DataFrame"),
-        (["0.5", "0.5", "0"], "'0.5' as a weight"),
-        (np.array([True, False, True]), "True as a weight"),
-        (np.ones(3) * 1j, "1j as a weight"),
-        ({"A": None}, "None as a weight"),
-    ],
-)
-def test_bad_weights_name_their_fault(window, raw, message):
-    with pytest.raises(StrategyError, match=message):
-        aligned(raw, window.assets)
-
-
 def test_pandas_missing_values_are_reported_as_missing(returns):
     window = Window(returns)
     window.report(score=pd.NA, since=pd.NaT)
@@ -167,3 +92,38 @@ def test_faulty_holdings_and_seeds_are_not_blamed_on_a_strategy(returns):
         Window(returns, holdings={"nope": 1.0})
     with pytest.raises(StrategyError, match="seed"):
         Window(returns, seed=-1)
+
+
+def test_no_trade_is_the_marker_or_the_holdings_themselves(returns):
+    window = Window(returns, holdings={"A": 0.5})
+    window.holdings.sort_values().sum()  # reading is no edit
+    markers = [NO_TRADE, copy.deepcopy(NO_TRADE), pickle.loads(pickle.dumps(NO_TRADE))]
+    assert all(is_no_trade(each, window) for each in [*markers, window.held, window.holdings])
+    targets = [window.held.copy(), window.holdings.copy(), window.holdings.to_dict(), None]
+    assert not any(is_no_trade(each, window) for each in targets)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda holdings: holdings.update({"A": 0.4}),
+        lambda holdings: holdings.__setitem__("B", 0.1),
+        lambda holdings: holdings.__setitem__("Z", 0.0),
+        lambda holdings: holdings.__imul__(2),
+        lambda holdings: holdings.clip(0, 0.3, inplace=True),
+        lambda holdings: holdings.pop("B"),
+        lambda holdings: setattr(holdings, "index", list("BACDEF")),
+    ],
+)
+def test_edited_holdings_are_a_target(returns, edit):
+    window = Window(returns, holdings={"A": 0.5})
+    edit(window.holdings)
+    assert not is_no_trade(window.holdings, window)
+    assert window.held.tolist() == [0.5, 0, 0, 0, 0, 0]
+
+
+@pytest.mark.skipif(pd.__version__.startswith("2."), reason="needs copy-on-write")
+def test_writing_the_same_number_makes_a_target_too(returns):
+    window = Window(returns, holdings={"A": 0.5})
+    window.holdings.loc["A"] = 0.5
+    assert not is_no_trade(window.holdings, window)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import backtest
 from strategies import StrategyError, Window, strategy
-from strategies.builtin.covariance import shrunk_covariance
+from strategies.builtin.min_variance import shrunk_covariance
 
 
 @st.composite
@@ -74,7 +74,7 @@ def test_free_minimum_variance_has_its_closed_form(returns):
     np.testing.assert_allclose(weights, expected / expected.sum(), atol=1e-7)
 
 
-def test_minimum_variance_under_bounds_holds_no_specks(returns):
+def test_minimum_variance_under_bounds_holds_no_tiny_positions(returns):
     weights = strategy("min-variance:shrinkage=0,max_weight=0.4")(Window(returns))
     assert {0.0, 0.4} < set(weights)
     assert weights[weights > 0].min() > 1e-3

@@ -6,7 +6,7 @@ import pandas as pd
 
 import data_loaders
 
-PACKAGE = Path(__file__).parents[2] / "examples" / "plugin_package"
+PACKAGE = Path(__file__).parents[3] / "examples" / "plugin_package"
 
 
 def test_installed_with_pip_it_is_found_by_name(python, tmp_path, monkeypatch):

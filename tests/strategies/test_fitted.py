@@ -1,0 +1,95 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import backtest
+from strategies import Fitted, StrategyError, Window
+from strategies.plugins.instances import new_instance
+from strategies.weights import aligned
+
+
+class Steadiest:
+    """An estimator that writes to its input and remembers its fits, as some do."""
+
+    previous_weights = None
+    fits = 0
+
+    def fit(self, X):
+        self.fits += 1
+        assert self.fits == 1
+        X.iloc[:] -= X.mean().to_numpy()
+        self.feature_names_in_ = X.columns.to_numpy()
+        self.weights_ = np.eye(X.shape[1])[X.std().argmin()]
+
+
+def test_an_estimator_is_fitted_anew_on_each_window(returns):
+    estimator = Steadiest()
+    weights = backtest.run(returns, Fitted(estimator), window=5).weights["Steadiest"]
+    expected = returns.rolling(5).std().shift().dropna().idxmin(axis=1)
+    assert weights.idxmax(axis=1).tolist() == expected.tolist()
+    assert estimator.fits == 0
+
+
+def test_an_estimator_is_told_the_holdings_unless_it_has_its_own(returns):
+    class Stay:
+        previous_weights = None
+
+        def fit(self, X):
+            self.weights_ = self.previous_weights
+
+    window, own = Window(returns[["A", "B"]], holdings={"B": 0.5}), Stay()
+    own.previous_weights = [1, 0]
+    assert list(Fitted(Stay()).weights(window)) == [0, 0.5]
+    assert Fitted(own).weights(window) == [1, 0]
+
+
+def test_a_pipeline_s_weights_go_to_the_columns_that_it_kept(window):
+    class Pipeline:
+        def __init__(self):
+            self.steps = [("drop", None), ("optimise", Steadiest())]
+
+        def fit(self, X):
+            self.steps[-1][1].fit(X[["C", "B"]].copy())
+
+    assert aligned(Fitted(Pipeline()).weights(window), window.assets).tolist() == [0, 1, 0]
+
+
+def test_what_is_no_estimator_is_refused(window):
+    with pytest.raises(StrategyError, match="takes an instance"):
+        Fitted(Steadiest)
+    with pytest.raises(StrategyError, match="no fit"):
+        Fitted(object())
+    with pytest.raises(StrategyError, match="did not set weights_"):
+        Fitted(SimpleNamespace(fit=len)).weights(window)
+    with pytest.raises(StrategyError, match="Fitted"):
+        new_instance(Steadiest())
+
+
+def test_skfolio_s_estimators_give_its_own_walk_forward(returns):
+    pytest.importorskip("skfolio")
+    from skfolio.model_selection import WalkForward, cross_val_predict
+    from skfolio.optimization import HierarchicalRiskParity, MeanRisk
+    from skfolio.pre_selection import SelectKExtremes
+    from sklearn.pipeline import Pipeline
+
+    selected = Pipeline([("select", SelectKExtremes(k=3)), ("optimise", MeanRisk())])
+    selected["select"].set_output(transform="pandas")
+    for model in (
+        HierarchicalRiskParity(),
+        MeanRisk(transaction_costs=1e-5, min_weights=-0.2),
+        selected,
+    ):
+        theirs = cross_val_predict(model, returns, cv=WalkForward(train_size=75, test_size=1))
+        ours = backtest.run(returns, {"s": Fitted(model)}, window=75).weights["s"]
+        expected = pd.DataFrame([each.weights_dict for each in theirs], columns=returns.columns)
+        np.testing.assert_allclose(ours, expected.fillna(0), atol=1e-4)
+
+
+def test_an_estimator_may_ask_for_no_trade(window):
+    class Idle:
+        def fit(self, X):
+            self.feature_names_in_, self.weights_ = X.columns, backtest.NO_TRADE
+
+    assert Fitted(Idle()).weights(window) is backtest.NO_TRADE
