@@ -6,14 +6,18 @@ class SolverError(Exception):
 
 
 class InvalidProblemError(SolverError, ValueError):
-    """The data or a parameter cannot describe a problem."""
+    """The data or a parameter cannot describe a problem. The message names which."""
 
 
 class InfeasibleError(SolverError):
     """No portfolio meets the constraints.
 
-    `best_mean` is the highest reachable mean return when the return floor is the cause, and
-    `least_risk` the lowest reachable shortfall risk when the risk cap is.
+    Attributes
+    ----------
+    best_mean : float or None
+        The highest reachable mean return a row, when the return floor is the cause.
+    least_risk : float or None
+        The lowest reachable shortfall risk, when the risk cap is the cause.
     """
 
     def __init__(

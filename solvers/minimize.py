@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.labels import column_names, in_column_order
 from solvers.methods import working_set as native
 from solvers.problem.constraints import LinearLimit
 from solvers.problem.definition import MinReturn, Problem, build_problem
 from solvers.problem.losses import Loss
 from solvers.solution import Solution
 from solvers.types import Array
-from solvers.validation import check_method, finite_vector
+from solvers.validation import check_method, column_names, finite_vector, in_column_order
 
 METHODS = ("admm", "newton", "cvxpy", "paper")
 DEFAULT_ITERATIONS = 20_000

@@ -2,7 +2,7 @@
 
 This is a reduced-gradient active-set method. Each entry of x is one of:
 
-    basic     one a row; it moves so that the rows stay satisfied
+    basic     one for each row of the region; it moves so that the rows stay satisfied
     free      between two breakpoints; the free entries take a Newton step together
     resting   on a breakpoint (a bound, or the penalty's kink), until leaving it pays
 
@@ -18,10 +18,11 @@ import numpy as np
 from solvers.kernels import cholesky
 from solvers.kernels.compiler import kernel, subroutine
 from solvers.kernels.linear_algebra import assign, dot, fill
-from solvers.types import ANCHOR, LOWER, PENALTY, UPPER, Array, Indices, Region
+from solvers.kernels.structures import ANCHOR, LOWER, PENALTY, UPPER, Region
+from solvers.types import Array, Indices
 
 _NEGLIGIBLE_MOVE = 1e-11  # of the largest move; smaller ones are rounding, and never block
-_STALLS_BEFORE_BLAND = 25
+_STALLS_BEFORE_BLAND = 25  # steps of length 0, after which Bland's rule prevents cycling
 
 
 class Partition(NamedTuple):
@@ -45,6 +46,7 @@ def minimize_quadratic(hessian: Array, gradient: Array, region: Region, x: Array
     noise = 0.0
     for j in range(size):
         noise = max(noise, 4e-15 * (abs(gradient[j]) + box[PENALTY, j]))
+    # A literal 0 for `factored` would make numba compile its callees a second time.
     factored, full_steps, stalls = count - count, 0, 0
     for _ in range(100 + 30 * size):
         residual = _reduce(part, count, box, gradient, reduced)
@@ -155,7 +157,10 @@ def _rest(part: Partition, count: int, entry: int) -> tuple[int, bool]:
 
 @subroutine
 def _reduce(part: Partition, count: int, box: Array, gradient: Array, reduced: Array) -> float:
-    """Fill each entry's cost with the basic ones following it; return the free ones' largest."""
+    """Fill in the reduced costs: each entry's slope when the basic entries move to make up for it.
+
+    Returns the largest slope of a free entry, which is 0 at their optimum.
+    """
     assign(reduced, gradient)
     for r in range(part.basic.size):
         entry = part.basic[r]
@@ -270,5 +275,5 @@ def _advance(
     for j in range(x.size):
         if move[j] != 0.0:
             end, moved = _breakpoint(box, j, part.side[j], move[j]), x[j] + length * move[j]
-            # An entry that arrives within rounding lands exactly, so that no dust is held.
+            # An entry that arrives within rounding lands exactly, so no weight of 1e-17 is left.
             x[j] = end if j == blocker or (end - moved) * np.sign(move[j]) < 1e-16 else moved

@@ -10,33 +10,34 @@ import math
 import numpy as np
 
 from solvers.kernels.active_set import minimize_quadratic
-from solvers.kernels.compiler import phase, subroutine
+from solvers.kernels.compiler import inlined, subroutine
 from solvers.kernels.linear_algebra import add_rows, assign, centred_gram, dot_rows, fill, mean
 from solvers.kernels.projection import project
 from solvers.kernels.region import linear_gap
-from solvers.kernels.risk import tail
+from solvers.kernels.risk import risk_and_slopes
+from solvers.kernels.structures import GAINS, CompiledLoss, H, Q
 from solvers.kernels.working_set import WorkingSet, objective_gradient
-from solvers.types import GAINS, Array, CompiledLoss, H, Q
+from solvers.types import Array
 
 _RELAXATION = 1.7
 
 
-@phase
+@inlined
 def admm(
-    working: WorkingSet, alpha: float, loss: CompiledLoss, scenarios: Array, tol: float, limit: int
+    working: WorkingSet, alpha: float, loss: CompiledLoss, outcomes: Array, tol: float, limit: int
 ) -> int:
     """Improve `working.x` until its gap is within `tol`. Return the number of iterations.
 
     A `tol` of 0 spends no time on the gap, and runs to the limit.
     """
-    gains, count = scenarios[GAINS], scenarios.shape[1]
+    gains, count = outcomes[GAINS], outcomes.shape[1]
     z, u, point, previous = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    sigma = _start(alpha, loss, scenarios, z, u)
+    sigma = _start(alpha, loss, outcomes, z, u)
     hessian = _w_step_hessian(working, sigma, point)
     multiplier, adapt_at = np.nan, 5
     for iteration in range(1, limit + 1):
         t = _w_step(working, alpha, sigma, hessian, gains, z, u, point)
-        if iteration == limit or (tol > 0.0 and _gap(working, alpha, loss, scenarios) <= tol):
+        if iteration == limit or (tol > 0.0 and _gap(working, alpha, loss, outcomes) <= tol):
             return iteration
         assign(previous, z)
         for i in range(count):
@@ -46,7 +47,7 @@ def admm(
             return iteration
         for i in range(count):
             u[i] = z[i] - point[i]
-        if iteration == adapt_at:  # ever more rarely, so that ADMM's convergence is kept
+        if iteration == adapt_at:  # at growing intervals: ADMM converges once sigma settles
             factor = _balance(gains, t, z, previous)
             _rescale(factor, hessian, u)
             sigma, multiplier = sigma * factor, multiplier - math.log(factor)
@@ -54,11 +55,11 @@ def admm(
     return limit
 
 
-@phase
-def _start(alpha: float, loss: CompiledLoss, scenarios: Array, z: Array, u: Array) -> float:
+@inlined
+def _start(alpha: float, loss: CompiledLoss, outcomes: Array, z: Array, u: Array) -> float:
     """Build z and u as if the current weights were optimal; return the sigma that suits them."""
-    gains, q, h = scenarios[GAINS], scenarios[Q], scenarios[H]
-    t = tail(loss, gains, q, h)
+    gains, q, h = outcomes[GAINS], outcomes[Q], outcomes[H]
+    t = risk_and_slopes(loss, gains, q, h)
     curvature = mean(h)
     if curvature == 0.0:  # a custom loss can be straight over the whole sample
         curvature = 1.0 / gains.size
@@ -67,7 +68,7 @@ def _start(alpha: float, loss: CompiledLoss, scenarios: Array, z: Array, u: Arra
     return (1.0 - alpha) * curvature
 
 
-@phase
+@inlined
 def _w_step_hessian(working: WorkingSet, sigma: float, ones: Array) -> Array:
     hessian = np.empty((working.x.size, working.x.size))
     fill(ones, 1.0)
@@ -75,7 +76,7 @@ def _w_step_hessian(working: WorkingSet, sigma: float, ones: Array) -> Array:
     return hessian
 
 
-@phase
+@inlined
 def _w_step(
     working: WorkingSet,
     alpha: float,
@@ -107,11 +108,11 @@ def _w_step(
     return -mean(gains) - offset - (1.0 - alpha) / (sigma * gains.size)
 
 
-@phase
-def _gap(working: WorkingSet, alpha: float, loss: CompiledLoss, scenarios: Array) -> float:
+@inlined
+def _gap(working: WorkingSet, alpha: float, loss: CompiledLoss, outcomes: Array) -> float:
     gradient, spare = np.empty(working.x.size), np.empty(working.columns.size)
-    tail(loss, scenarios[GAINS], scenarios[Q], scenarios[H])
-    objective_gradient(working, alpha, scenarios[Q], spare, gradient)
+    risk_and_slopes(loss, outcomes[GAINS], outcomes[Q], outcomes[H])
+    objective_gradient(working, alpha, outcomes[Q], spare, gradient)
     return linear_gap(working.region, working.x, gradient, spare)
 
 

@@ -28,10 +28,8 @@ def delete_row(factor: Array, size: int, position: int) -> None:
         cosine, sine = factor[k, k] / length, factor[k, k + 1] / length
         for i in range(k, size - 1):
             left, right = factor[i, k], factor[i, k + 1]
-            factor[i, k], factor[i, k + 1] = (
-                cosine * left + sine * right,
-                cosine * right - sine * left,
-            )
+            factor[i, k] = cosine * left + sine * right
+            factor[i, k + 1] = cosine * right - sine * left
 
 
 @subroutine

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.kernels.compiler import formula
+from solvers.kernels.compiler import ordered
 
 _LN2_HIGH = 0.693145751953125  # few bits, so that its product with an exponent is exact
 _LN2_LOW = 1.42860682030941723212e-06
@@ -12,7 +12,7 @@ _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _SQRT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
 
 
-@formula
+@ordered
 def exp(x: float) -> float:
     """e**x to about 2 units in the last place, with x clamped to [-600, 700].
 
@@ -34,7 +34,7 @@ def exp(x: float) -> float:
 _F11, _F12 = 1 / 39916800, 1 / 479001600
 
 
-@formula
+@ordered
 def log(x: float) -> float:
     """The logarithm of a positive, normal number."""
     bits = np.float64(x).view(np.int64)
@@ -49,12 +49,12 @@ def log(x: float) -> float:
     return n * _LN2_HIGH + (2.0 * r + (2.0 * r * s * series + n * _LN2_LOW))
 
 
-@formula
+@ordered
 def is_small_integer(exponent: float) -> bool:
     return 0.0 <= exponent < 32.0 and exponent == int(exponent)
 
 
-@formula
+@ordered
 def integer_power(x: float, exponent: int) -> float:
     """x**exponent by squaring, for an exponent that `is_small_integer`."""
     x2 = x * x

@@ -7,10 +7,11 @@ import numpy as np
 from solvers.kernels.compiler import kernel, subroutine
 from solvers.kernels.linear_algebra import add_rows, dot, dot_rows, fill
 from solvers.kernels.region import linear_gap, place, trading_cost
-from solvers.kernels.risk import tail
-from solvers.types import GAINS, Array, H, Objective, Q, Region
+from solvers.kernels.risk import risk_and_slopes
+from solvers.kernels.structures import GAINS, H, Objective, Q, Region
+from solvers.types import Array
 
-_ROWS_AT_A_TIME = 32  # few enough to be read a second time from the cache
+_ROWS_AT_A_TIME = 32  # few enough to stay in the processor's cache for the second pass
 
 
 @kernel
@@ -40,7 +41,8 @@ def column_means(table: Array, by_asset: bool, means: Array) -> tuple[float, flo
 def write_floor_row(means: Array, floor: float, magnitude: float, row: Array) -> None:
     """Fill `row` so that, within the budget, row'w >= 0 says means'w >= floor.
 
-    It is scaled to at most 1, but never so far that the means' rounding would count.
+    Its largest entry is scaled to 1, unless the means are so close to the floor, beside the
+    returns' `magnitude`, that this would magnify their rounding errors.
     """
     scale = 1e-2 * magnitude + 1e-300
     for j in range(means.size):
@@ -51,26 +53,26 @@ def write_floor_row(means: Array, floor: float, magnitude: float, row: Array) ->
 
 @kernel
 def assess(
-    objective: Objective, region: Region, weights: Array, scenarios: Array, appeal: Array
+    objective: Objective, region: Region, weights: Array, outcomes: Array, scores: Array
 ) -> tuple[float, float, float, float]:
     """Risk, objective, certified gap and constraint violation, from the weights alone.
 
-    Leaves the portfolio's `scenarios` and each weight's `appeal` for the next round.
+    It also fills `outcomes`, and the `scores` of `linear_gap`, which the next round reads.
     """
     table, by_asset, means, alpha, loss = objective
-    gains, gradient, x = scenarios[GAINS], np.empty(means.size), np.empty(region.box.shape[1])
+    gains, gradient, x = outcomes[GAINS], np.empty(means.size), np.empty(region.box.shape[1])
     _portfolio_returns(table, by_asset, weights, gains)
-    risk = tail(loss, gains, scenarios[Q], scenarios[H])
+    risk = risk_and_slopes(loss, gains, outcomes[Q], outcomes[H])
     if by_asset:
-        dot_rows(table, scenarios[Q], gradient)
+        dot_rows(table, outcomes[Q], gradient)
     else:
         fill(gradient, 0.0)
-        add_rows(table, scenarios[Q], gradient)
+        add_rows(table, outcomes[Q], gradient)
     for j in range(means.size):
         gradient[j] = -(1.0 - alpha) * gradient[j] - alpha * means[j]
     violation = place(region, weights, x)
     value = (1.0 - alpha) * risk - alpha * dot(means, weights) + trading_cost(region, weights)
-    return risk, value, linear_gap(region, x, gradient, appeal), violation
+    return risk, value, linear_gap(region, x, gradient, scores), violation
 
 
 @subroutine

@@ -14,14 +14,16 @@ import math
 import numpy as np
 from numba import objmode
 
+from solvers.kernels.callbacks import custom_projection
 from solvers.kernels.compiler import kernel, subroutine
 from solvers.kernels.elementary import exp, log
 from solvers.kernels.linear_algebra import assign
-from solvers.problem.custom_loss import custom_projection
-from solvers.types import CUSTOM, EXPONENTIAL, Array, CompiledLoss
+from solvers.kernels.structures import CUSTOM, EXPONENTIAL, CompiledLoss
+from solvers.types import Array
 
 _SETTLED = 1e-4  # Halley's step has order three: after one this small, 1e-13 of error is left
-_POSITIVE = 1e-100
+_POSITIVE = 1e-100  # smaller entries count as 0, which has no logarithm
+_NO_ETA = 0.0  # passed as eta, it selects the exponential loss
 
 
 @kernel
@@ -33,11 +35,11 @@ def project(loss: CompiledLoss, x: Array, u: Array, guess: float) -> float:
     if loss.kind == CUSTOM:
         return _custom_projection(loss.parameter, loss.level, x, u)
     if loss.kind == EXPONENTIAL:
-        eta, scale, shift = 0.0, loss.parameter, -math.log(loss.level)
+        eta, scale, shift = _NO_ETA, loss.parameter, -math.log(loss.level)
     else:
         eta = loss.parameter
         scale, shift = (eta * loss.level) ** (-1.0 / eta), 0.0
-    mean_loss, mean_excess = _survey(x, eta, scale, shift)
+    mean_loss, mean_excess = _mean_loss_and_excess(x, eta, scale, shift)
     if mean_loss <= 1.0 + 1e-15:
         assign(u, x)
         return -np.inf
@@ -51,10 +53,10 @@ def project(loss: CompiledLoss, x: Array, u: Array, guess: float) -> float:
 
 
 @subroutine
-def _survey(x: Array, eta: float, scale: float, shift: float) -> tuple[float, float]:
+def _mean_loss_and_excess(x: Array, eta: float, scale: float, shift: float) -> tuple[float, float]:
     """The mean loss at x, and the mean of y+, which is near the multiplier when that is large."""
     losses, excess = 0.0, 0.0
-    if eta == 0.0:
+    if eta == _NO_ETA:
         for i in range(x.size):
             y = scale * x[i] + shift
             losses += exp(y)
@@ -75,11 +77,11 @@ def _survey(x: Array, eta: float, scale: float, shift: float) -> tuple[float, fl
 @subroutine
 def _find_multiplier(x: Array, v: Array, eta: float, scale: float, shift: float, s: float) -> float:
     """Algorithm 3, bracketed. Its Newton step is taken on L ** -power, nearly linear in c."""
-    power = 1.0 if eta == 0.0 else 1.0 - 1.0 / eta
+    power = 1.0 if eta == _NO_ETA else 1.0 - 1.0 / eta
     low, high, step = -np.inf, np.inf, np.inf
     for _ in range(200):
         # Each sum is of c l(u), up to a constant; `decline` weights it by -d log l(u) / ds.
-        if eta == 0.0:
+        if eta == _NO_ETA:
             total, decline = _exponential_roots(x, v, scale, shift, s, abs(step) > 0.5)
         elif eta == 3.0:
             total, decline = _cubic_roots(x, v, scale, s)
@@ -178,7 +180,7 @@ def _cubic_roots(x: Array, roots: Array, scale: float, s: float) -> tuple[float,
 def _unscale(x: Array, v: Array, eta: float, scale: float, shift: float, step: float) -> None:
     """Turn v into u in place, applying the last step in s to first order."""
     inverse = 1.0 / scale
-    if eta == 0.0:
+    if eta == _NO_ETA:
         for i in range(x.size):
             pull = abs(scale * x[i] + shift - v[i])
             v[i] = (v[i] - step * pull / (1.0 + pull) - shift) * inverse

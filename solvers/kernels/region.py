@@ -5,7 +5,8 @@ import numpy as np
 from solvers.kernels.active_set import minimize_quadratic
 from solvers.kernels.compiler import kernel, subroutine
 from solvers.kernels.linear_algebra import assign, dot, fill
-from solvers.types import ANCHOR, LOWER, PENALTY, UPPER, Array, Region
+from solvers.kernels.structures import ANCHOR, BOX_ROWS, LOWER, PENALTY, UPPER, Region
+from solvers.types import Array
 
 _ROUNDING = 1e-13
 
@@ -26,15 +27,16 @@ def place(region: Region, weights: Array, x: Array) -> float:
 
 @kernel
 def restore(region: Region, weights: Array) -> float:
-    """Move `weights` into the region. Return the violation that is left, if it is empty."""
+    """Move `weights` into the region. Return the violation left: about 0 unless it is empty."""
     rows, box = region
     width, size = rows.shape[1], box.shape[1]
     x = np.empty(size)
     if place(region, weights, x) <= _ROUNDING:
         assign(weights, x[:width])
         return 0.0
-    # Let each violated row stay out, at a cost of 1 a unit, and minimise that cost.
-    elastic, costs = np.empty((4, size)), np.empty(size)
+    # Widen the bounds of each violated row, and minimise the total violation. A slope and a
+    # penalty of 1/2 each add up to a cost of 1 a unit outside the true bound, and 0 inside it.
+    elastic, costs = np.empty((BOX_ROWS, size)), np.empty(size)
     for j in range(size):
         value = x[j] if j < width else dot(rows[j - width], x)
         low, high = box[LOWER, j], box[UPPER, j]
@@ -57,14 +59,15 @@ def trading_cost(region: Region, x: Array) -> float:
 
 
 @kernel
-def linear_gap(region: Region, x: Array, gradient: Array, appeal: Array) -> float:
+def linear_gap(region: Region, x: Array, gradient: Array, scores: Array) -> float:
     """The most that gradient'v plus the penalty can fall, from v = x to anywhere in the region.
 
     For a convex objective this bounds the distance to the optimum. The simplex method only
     proposes the rows' multipliers: the bound is then added up entry by entry by weak duality,
     so it holds whatever the multipliers are.
 
-    `appeal` receives each weight's gain for a unit's move in its better direction.
+    `scores` receives, for each weight, how fast the objective falls as it moves in its better
+    direction. The working set takes the columns that score highest.
     """
     rows, box = region
     height, width = rows.shape
@@ -87,5 +90,5 @@ def linear_gap(region: Region, x: Array, gradient: Array, appeal: Array) -> floa
         if j < width:
             up = -costs[j] - (penalty if value >= anchor else -penalty) if value < high else -np.inf
             down = costs[j] + (penalty if value > anchor else -penalty) if value > low else -np.inf
-            appeal[j] = max(up, down)
+            scores[j] = max(up, down)
     return 0.0 if gap < 0.0 else gap

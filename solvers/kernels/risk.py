@@ -4,15 +4,16 @@ import math
 
 from numba import objmode
 
+from solvers.kernels.callbacks import custom_risk
 from solvers.kernels.compiler import kernel, subroutine
 from solvers.kernels.elementary import exp, integer_power, is_small_integer, log
 from solvers.kernels.linear_algebra import mean
-from solvers.problem.custom_loss import custom_tail
-from solvers.types import EXPONENTIAL, POLYNOMIAL, Array, CompiledLoss
+from solvers.kernels.structures import EXPONENTIAL, POLYNOMIAL, CompiledLoss
+from solvers.types import Array
 
 
 @kernel
-def tail(loss: CompiledLoss, gains: Array, q: Array, h: Array) -> float:
+def risk_and_slopes(loss: CompiledLoss, gains: Array, q: Array, h: Array) -> float:
     """Return the t with mean(l(z)) = level, for z = -gains - t.
 
     Fills q = l'(z) / sum(l'(z)) and h = l''(z) / sum(l'(z)).
@@ -21,14 +22,14 @@ def tail(loss: CompiledLoss, gains: Array, q: Array, h: Array) -> float:
     for i in range(gains.size):
         worst = min(worst, gains[i])
     if loss.kind == EXPONENTIAL:
-        return _exponential_tail(loss.parameter, loss.level, gains, worst, q, h)
+        return _exponential_risk(loss.parameter, loss.level, gains, worst, q, h)
     if loss.kind == POLYNOMIAL:
-        return _polynomial_tail(loss.parameter, loss.level, gains, worst, q, h)
-    return _custom_tail(loss.parameter, loss.level, gains, q, h)
+        return _polynomial_risk(loss.parameter, loss.level, gains, worst, q, h)
+    return _custom_risk(loss.parameter, loss.level, gains, q, h)
 
 
 @subroutine
-def _exponential_tail(
+def _exponential_risk(
     beta: float, level: float, gains: Array, worst: float, q: Array, h: Array
 ) -> float:
     # Measured from the worst scenario, no exponent is above 0.
@@ -48,7 +49,7 @@ def _exponential_tail(
 
 
 @subroutine
-def _polynomial_tail(
+def _polynomial_risk(
     eta: float, level: float, gains: Array, worst: float, q: Array, h: Array
 ) -> float:
     # The unknown is peak = max(z); powers are taken of z / peak, which is at most 1. The norm
@@ -96,7 +97,7 @@ def _normalise(out: Array, source: Array, factor: float) -> None:
 
 
 @subroutine
-def _custom_tail(key: float, level: float, gains: Array, q: Array, h: Array) -> float:
+def _custom_risk(key: float, level: float, gains: Array, q: Array, h: Array) -> float:
     with objmode(risk="float64"):
-        risk = custom_tail(key, level, gains, q, h)
+        risk = custom_risk(key, level, gains, q, h)
     return risk  # noqa: RET504 (an objmode block cannot return)

@@ -3,13 +3,14 @@
 import numpy as np
 from numba import objmode
 
+from solvers.kernels.callbacks import custom_slopes
 from solvers.kernels.compiler import kernel, subroutine
 from solvers.kernels.elementary import exp, log
 from solvers.kernels.linear_algebra import fill, mean
-from solvers.kernels.risk import tail
+from solvers.kernels.risk import risk_and_slopes
 from solvers.kernels.simplex import onto_floored_simplex
-from solvers.problem.custom_loss import registered
-from solvers.types import EXPONENTIAL, POLYNOMIAL, Array, CompiledLoss, Indices
+from solvers.kernels.structures import EXPONENTIAL, POLYNOMIAL, CompiledLoss
+from solvers.types import Array, Indices
 
 _FIRST_STEP = 10.0
 
@@ -39,7 +40,7 @@ def descend(
         half = (batch.size + 1) // 2
         risk = 0.0  # it cancels from the exponential loss's gradient
         if loss.kind != EXPONENTIAL:
-            risk = tail(loss, gains[:half], q[:half], h[:half])
+            risk = risk_and_slopes(loss, gains[:half], q[:half], h[:half])
         _gradient_weights(loss, risk, gains[half : batch.size], q)
         # w - step * g, with g = -(1 - alpha) R'q - alpha mu
         step = _FIRST_STEP / (k + 1)
@@ -80,7 +81,7 @@ def _gradient_weights(loss: CompiledLoss, risk: float, gains: Array, q: Array) -
             z = -gains[i] - risk
             q[i] = exp((loss.parameter - 1.0) * log(z / peak)) if z > 1e-100 else 0.0
     else:
-        _call_custom_slopes(loss.parameter, risk, gains, q)
+        _custom_slopes(loss.parameter, risk, gains, q)
     total = 0.0
     for i in range(gains.size):
         total += q[i]
@@ -90,10 +91,6 @@ def _gradient_weights(loss: CompiledLoss, risk: float, gains: Array, q: Array) -
 
 
 @subroutine
-def _call_custom_slopes(key: float, risk: float, gains: Array, q: Array) -> None:
-    with objmode():
-        _custom_slopes(key, risk, gains, q)
-
-
 def _custom_slopes(key: float, risk: float, gains: Array, q: Array) -> None:
-    q[: gains.size] = registered(key).derivative(-gains - risk)
+    with objmode():
+        custom_slopes(key, risk, gains, q)

@@ -7,12 +7,13 @@ import numpy as np
 from solvers.kernels.compiler import subroutine
 from solvers.kernels.linear_algebra import dot, dot_rows, fill
 from solvers.kernels.region import place
-from solvers.types import ANCHOR, LOWER, PENALTY, UPPER, Array, Indices, Objective, Region
+from solvers.kernels.structures import ANCHOR, BOX_ROWS, LOWER, PENALTY, UPPER, Objective, Region
+from solvers.types import Array, Indices
 
 
 class WorkingSet(NamedTuple):
     columns: Indices
-    returns: Array  # a row a column
+    returns: Array  # transposed: one row for each chosen column
     means: Array
     region: Region  # the bounds of its rows are net of the held weights' share
     x: Array
@@ -20,19 +21,19 @@ class WorkingSet(NamedTuple):
 
 @subroutine
 def select(
-    objective: Objective, region: Region, weights: Array, appeal: Array, extra: int
+    objective: Objective, region: Region, weights: Array, scores: Array, extra: int
 ) -> WorkingSet:
-    """Take the weights that lie between breakpoints, and the `extra` most appealing others."""
-    columns = _choose(region.box, weights, appeal, extra)
+    """Take the weights that lie between breakpoints, and the `extra` others that score highest."""
+    columns = _choose(region.box, weights, scores, extra)
     height, width, count = region.rows.shape[0], weights.size, columns.size
     whole = np.empty(width + height)
     place(region, weights, whole)
     means, x = np.empty(count), np.empty(count + height)
-    rows, box = np.empty((height, count)), np.empty((4, count + height))
+    rows, box = np.empty((height, count)), np.empty((BOX_ROWS, count + height))
     for k in range(count + height):
         j = columns[k] if k < count else width + k - count
         x[k] = whole[j]
-        for part in range(4):
+        for part in range(BOX_ROWS):
             box[part, k] = region.box[part, j]
         if k < count:
             means[k] = objective.means[j]
@@ -40,12 +41,10 @@ def select(
                 rows[r, k] = region.rows[r, j]
         else:
             held = x[k] - dot(rows[k - count], x)
-            x[k], box[LOWER, k], box[UPPER, k] = (
-                x[k] - held,
-                box[LOWER, k] - held,
-                box[UPPER, k] - held,
-            )
-    returns = _gather(objective.table, objective.by_asset, columns)
+            x[k] -= held
+            box[LOWER, k] -= held
+            box[UPPER, k] -= held
+    returns = _copy_columns(objective.table, objective.by_asset, columns)
     return WorkingSet(columns, returns, means, Region(rows, box), x)
 
 
@@ -67,30 +66,30 @@ def objective_gradient(
 
 
 @subroutine
-def _choose(box: Array, weights: Array, appeal: Array, extra: int) -> Indices:
-    """The columns, in order. The appeal of each is overwritten with infinity, as its mark."""
+def _choose(box: Array, weights: Array, scores: Array, extra: int) -> Indices:
+    """The chosen columns, in order. Each one's score is set to infinity, to mark it as taken."""
     count = 0
     for j in range(weights.size):
         on_kink = box[PENALTY, j] > 0.0 and weights[j] == box[ANCHOR, j]
         if box[LOWER, j] < weights[j] < box[UPPER, j] and not on_kink:
-            appeal[j] = np.inf
+            scores[j] = np.inf
             count += 1
     for _ in range(min(extra, weights.size - count)):
         best, highest = 0, -np.inf
         for j in range(weights.size):
-            if highest <= appeal[j] < np.inf:
-                best, highest = j, appeal[j]
-        appeal[best] = np.inf
+            if highest <= scores[j] < np.inf:
+                best, highest = j, scores[j]
+        scores[best] = np.inf
     columns, count = np.empty(weights.size, np.int64), 0
     for j in range(weights.size):
-        if appeal[j] == np.inf:
+        if scores[j] == np.inf:
             columns[count] = j
             count += 1
     return columns[:count]
 
 
 @subroutine
-def _gather(table: Array, by_asset: bool, columns: Indices) -> Array:
+def _copy_columns(table: Array, by_asset: bool, columns: Indices) -> Array:
     scenarios = table.shape[1] if by_asset else table.shape[0]
     block = np.empty((columns.size, scenarios))
     if by_asset:

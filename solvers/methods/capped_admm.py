@@ -12,9 +12,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from solvers.kernels.projection import project
+from solvers.kernels.structures import CompiledLoss
 from solvers.methods.smooth import Expansion, minimize_smooth, weighted_gram
 from solvers.problem.capped import CappedProblem
-from solvers.types import Array, CompiledLoss
+from solvers.types import Array
 
 _RELAXATION = 1.6
 
@@ -25,7 +26,7 @@ def admm(
     """Return the weights, the cap's multiplier, and the number of iterations."""
     returns, region, loss = problem.base.returns, problem.base.region, problem.base.objective.loss
     gains = returns @ weights
-    risk, q, h = problem.tail(gains)
+    risk, q, h = problem.risk_and_slopes(gains)
     curvature = h.mean() or 1 / gains.size
     # This softness tilts the cap's normal, q, to halfway between the mean and the rest.
     softness = float(np.clip(q.var() * q.size**2, 1e-6, 1.0))

@@ -21,7 +21,7 @@ def newton_polish(
         function = functools.partial(_augmented_cap, problem, price, stiffness)
         weights, steps = minimize_smooth(function, returns, region, weights, tol / 100)
         iterations += max(steps, 1)
-        excess = problem.tail(returns @ weights)[0] - problem.cap
+        excess = problem.risk_and_slopes(returns @ weights)[0] - problem.cap
         change = abs(max(excess, -price / stiffness))
         price = max(price + stiffness * excess, 0.0)
         # Ending under the cap spares the weights the dust of a mix with the safest portfolio.
@@ -37,7 +37,7 @@ def _augmented_cap(
 ) -> Expansion:
     """-mean(utility) + max(price + stiffness (SR - cap), 0)^2 / (2 stiffness)."""
     values, slopes, bends = problem.utility(gains)
-    risk, q, h = problem.tail(gains)
+    risk, q, h = problem.risk_and_slopes(gains)
     pull = max(price + stiffness * (risk - problem.cap), 0.0)
 
     def hessian(block: Array) -> Array:

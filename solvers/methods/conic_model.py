@@ -7,9 +7,10 @@ import cvxpy as cp
 import numpy as np
 
 from solvers.errors import InvalidProblemError
+from solvers.kernels.structures import LOWER, UPPER
 from solvers.problem.definition import Problem
 from solvers.problem.losses import Exponential, Loss, Polynomial
-from solvers.types import LOWER, UPPER, Array
+from solvers.types import Array
 
 
 class Model(NamedTuple):

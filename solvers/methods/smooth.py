@@ -7,8 +7,9 @@ import numpy as np
 
 from solvers.kernels.active_set import minimize_quadratic
 from solvers.kernels.region import linear_gap
+from solvers.kernels.structures import LOWER, UPPER, Region
 from solvers.problem.constraints import with_slacks
-from solvers.types import LOWER, UPPER, Array, Region
+from solvers.types import Array
 
 
 class Expansion(NamedTuple):
@@ -29,16 +30,16 @@ def minimize_smooth(
 ) -> tuple[Array, int]:
     """Return weights whose gap is within `tol`, or as near as rounding allows, and the steps."""
     assets = start.size
-    x, appeal = with_slacks(region, start), np.empty(assets)
+    x, scores = with_slacks(region, start), np.empty(assets)
     gains = returns @ start
     here, least_gap, idle = function(gains), np.inf, 0
     for step in range(500):
         gradient = here.slopes @ returns
-        gap = linear_gap(region, x, gradient, appeal)
+        gap = linear_gap(region, x, gradient, scores)
         least_gap, idle = (gap, 0) if gap < 0.9 * least_gap else (least_gap, idle)
         if gap <= tol or idle > 3:
             break
-        move = _newton_move(here, gradient, returns, region, x, appeal, extra=10 * (step + 1))
+        move = _newton_move(here, gradient, returns, region, x, scores, extra=10 * (step + 1))
         shift = returns @ move[:assets]
         noise = 1e-15 * float(np.abs(gradient) @ (np.abs(x[:assets]) + np.abs(move[:assets])))
         length, there = _line_search(function, here, gains, shift, noise)
@@ -54,14 +55,14 @@ def _newton_move(
     returns: Array,
     region: Region,
     x: Array,
-    appeal: Array,
+    scores: Array,
     extra: int,
 ) -> Array:
     """The quadratic model's step in the weights off their bounds and the `extra` best others."""
     rows, box = region
-    assets = appeal.size
+    assets = scores.size
     inside = ((box[LOWER] < x) & (x < box[UPPER]))[:assets]
-    ranked = np.argsort(np.where(inside, -np.inf, -appeal), kind="stable")
+    ranked = np.argsort(np.where(inside, -np.inf, -scores), kind="stable")
     columns = np.sort(ranked[: inside.sum() + extra])
     entries = np.concatenate([columns, np.arange(assets, x.size)])
     hessian, costs = np.zeros((entries.size, entries.size)), np.zeros(entries.size)

@@ -4,6 +4,7 @@ import numpy as np
 
 from solvers.kernels.full_matrix import assess
 from solvers.kernels.rounds import admm_round, newton_round
+from solvers.kernels.structures import OUTCOME_ROWS
 from solvers.problem.certificate import status_of
 from solvers.problem.definition import Problem
 from solvers.problem.feasibility import feasible_weights
@@ -18,7 +19,13 @@ def solve(
 ) -> Solution:
     periods, assets = problem.returns.shape
     weights = feasible_weights(problem, start)
-    state = (problem.objective, problem.region, weights, np.empty((3, periods)), np.empty(assets))
+    state = (
+        problem.objective,
+        problem.region,
+        weights,
+        np.empty((OUTCOME_ROWS, periods)),
+        np.empty(assets),
+    )
     risk, value, gap, violation = assess(*state)
     # The columns to add grow from round to round like Fibonacci's numbers.
     extra, growth = 4 + assets // (100 if start is not None else 25), 0

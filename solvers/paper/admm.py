@@ -16,13 +16,14 @@ from numpy.typing import ArrayLike
 
 from solvers.errors import InvalidProblemError
 from solvers.kernels.fista import greedy_fista
+from solvers.kernels.structures import LOWER, UPPER
 from solvers.paper.long_only import onto_floor, require_reachable_floor
 from solvers.problem.certificate import certified
 from solvers.problem.definition import MinReturn, Problem, build_problem
 from solvers.problem.losses import Loss
 from solvers.projection import project
 from solvers.solution import Solution
-from solvers.types import LOWER, UPPER, Array
+from solvers.types import Array
 from solvers.validation import one_of, positive_integer, positive_number
 
 

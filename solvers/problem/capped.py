@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.kernels.region import linear_gap
-from solvers.kernels.risk import tail
+from solvers.kernels.risk import risk_and_slopes
+from solvers.kernels.structures import LOWER, UPPER, Region
 from solvers.problem.certificate import status_of
 from solvers.problem.constraints import FEASIBILITY_TOLERANCE, with_slacks
 from solvers.problem.definition import Problem
 from solvers.problem.utilities import Utility
 from solvers.solution import Solution
-from solvers.types import LOWER, UPPER, Array, Region
+from solvers.types import Array
 
 
 class Assessment(NamedTuple):
@@ -30,16 +31,16 @@ class CappedProblem(NamedTuple):
     cap: float
     safest: Solution  # the portfolio of least risk
 
-    def tail(self, gains: Array) -> tuple[float, Array, Array]:
+    def risk_and_slopes(self, gains: Array) -> tuple[float, Array, Array]:
         q, h = np.empty_like(gains), np.empty_like(gains)
-        return tail(self.base.objective.loss, gains, q, h), q, h
+        return risk_and_slopes(self.base.objective.loss, gains, q, h), q, h
 
     def first_price(self, weights: Array) -> float:
         """A guess at the cap's multiplier: the utility gained for a unit of risk."""
         returns = self.base.returns
         gains = returns @ weights
         marginal_utility = self.utility(gains)[1] @ returns / gains.size
-        marginal_risk = -self.tail(gains)[1] @ returns
+        marginal_risk = -self.risk_and_slopes(gains)[1] @ returns
         spreads = marginal_utility.std(), marginal_risk.std()
         return float(np.clip(spreads[0] / spreads[1], 1e-3, 1e3)) if min(spreads) > 0 else 1.0
 
@@ -56,12 +57,12 @@ class CappedProblem(NamedTuple):
         """
         returns, (rows, box) = self.base.returns, self.base.region
         gains = returns @ weights
-        risk, q, _ = self.tail(gains)
+        risk, q, _ = self.risk_and_slopes(gains)
         if risk > max(self.cap, self.safest.risk) + FEASIBILITY_TOLERANCE / 100:
             share = min((risk - self.cap) / (risk - self.safest.risk), 1.0)  # enough, by convexity
             weights = weights + share * (self.safest.weights - weights)
             gains = returns @ weights
-            risk, q, _ = self.tail(gains)
+            risk, q, _ = self.risk_and_slopes(gains)
         values, slopes, _ = self.utility(gains)
 
         tangent = -q @ returns

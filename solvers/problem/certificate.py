@@ -3,6 +3,7 @@
 import numpy as np
 
 from solvers.kernels.full_matrix import assess
+from solvers.kernels.structures import OUTCOME_ROWS
 from solvers.problem.constraints import FEASIBILITY_TOLERANCE
 from solvers.problem.definition import Problem
 from solvers.solution import Solution, Status
@@ -22,7 +23,11 @@ def certified(
     periods, assets = problem.returns.shape
     weights = np.array(weights, dtype=float)
     risk, objective, gap, violation = assess(
-        problem.objective, problem.region, weights, np.empty((3, periods)), np.empty(assets)
+        problem.objective,
+        problem.region,
+        weights,
+        np.empty((OUTCOME_ROWS, periods)),
+        np.empty(assets),
     )
     status = status_of(gap, violation, tol, hit_limit)
     return Solution(weights, risk, objective, gap, status, iterations)

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.errors import InfeasibleError, InvalidProblemError
-from solvers.labels import in_column_order
-from solvers.types import LOWER, UPPER, Array, Region
-from solvers.validation import finite_number, finite_vector, float_array
+from solvers.kernels.structures import BOX_ROWS, LOWER, UPPER, Region
+from solvers.types import Array
+from solvers.validation import finite_number, finite_vector, float_array, in_column_order
 
 # The most by which returned weights may miss a constraint whose largest coefficient is 1.
 FEASIBILITY_TOLERANCE = 1e-10
@@ -72,7 +72,7 @@ def _constraints(
         raise InvalidProblemError("limits must be a list of solvers.LinearLimit")
     # The certificate needs finite bounds. These lie beyond what the budget allows anyway.
     reach = 2.0 - 2.0 * np.minimum(lower, 0.0).sum()
-    rows, box = np.zeros((len(limits) + 2, assets)), np.zeros((4, assets + len(limits) + 2))
+    rows, box = np.zeros((len(limits) + 2, assets)), np.zeros((BOX_ROWS, assets + len(limits) + 2))
     box[LOWER, :assets] = lower
     box[UPPER, :assets] = np.minimum(upper, lower + max(2.0 - lower.sum(), 1.0))
     rows[0], box[:2, assets], box[:2, -1] = 1.0, 1.0, (0.0, reach)

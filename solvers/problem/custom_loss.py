@@ -1,21 +1,18 @@
-"""A user's own loss. The kernels call back into these NumPy routines for it."""
+"""A user's own loss."""
 
-import weakref
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.errors import InvalidProblemError
+from solvers.kernels.callbacks import custom_losses, increasing_root
+from solvers.kernels.structures import CUSTOM, CompiledLoss
 from solvers.problem.losses import Loss
-from solvers.roots import increasing_root
-from solvers.types import CUSTOM, Array, CompiledLoss
+from solvers.types import Array
 from solvers.validation import finite_number
 
 Elementwise = Callable[[Array], ArrayLike]
-
-# Kernels cannot hold a Python object, so they carry its key.
-_in_use: weakref.WeakValueDictionary[float, "CustomLoss"] = weakref.WeakValueDictionary()
 
 _PROBES = np.concatenate([-np.geomspace(7.3, 1.1e-3, 24), np.geomspace(1.3e-3, 7.9, 24)])
 
@@ -55,7 +52,7 @@ class CustomLoss(Loss):
         level = finite_number("level", level)
         self.break_even(level)
         key = float(id(self))
-        _in_use[key] = self
+        custom_losses[key] = self
         return CompiledLoss(CUSTOM, key, level)
 
     def break_even(self, level: float) -> float:
@@ -107,61 +104,3 @@ class CustomLoss(Loss):
                     f"the loss's {name} gives {slopes[1][at]:.6g} at {_PROBES[at]:.3g}, "
                     f"but the slope of its {primitive} there is {measured[at]:.6g}"
                 )
-
-
-def registered(key: float) -> CustomLoss:
-    return _in_use[key]
-
-
-def custom_tail(key: float, level: float, gains: Array, q: Array, h: Array) -> float:
-    """`solvers.kernels.risk.tail` for a custom loss."""
-    loss = registered(key)
-
-    def spare_level(risk: Array) -> tuple[Array, Array]:
-        z = -gains - risk
-        return level - loss.value(z).mean(keepdims=True), loss.derivative(z).mean(keepdims=True)
-
-    # By Jensen's inequality the risk lies between those of the mean and of the worst outcome.
-    bounds = -np.array([[gains.mean()], [gains.min()]]) - loss.break_even(level)
-    risk = float(increasing_root(spare_level, low=bounds[0], high=bounds[1])[0])
-    slopes, curvatures = loss.derivative(-gains - risk), loss.second_derivative(-gains - risk)
-    total = slopes.sum()
-    if not (0 < total < np.inf and np.isfinite(curvatures).all()):
-        raise InvalidProblemError(
-            "the loss's derivatives must be finite, and the first not all zero, between "
-            f"{-gains.max() - risk:.6g} and {-gains.min() - risk:.6g}"
-        )
-    q[:], h[:] = slopes / total, curvatures / total
-    return risk
-
-
-def custom_projection(key: float, level: float, x: Array, u: Array) -> float:
-    """`solvers.kernels.projection.project` for a custom loss: Algorithms 2 and 3, bracketed."""
-    loss = registered(key)
-    u[:] = x
-    if loss.value(x).mean() <= level:
-        return -np.inf
-    pivot = np.minimum(x, loss.break_even(level))
-
-    def spare_level(log_c: Array) -> tuple[Array, Array]:
-        c = np.exp(log_c)
-        # G(u) = u - x + c l'(u) is at most 0 at `low` and at least 0 at x.
-        low = np.minimum(pivot, x - c * loss.derivative(pivot))
-        u[:] = increasing_root(
-            lambda v: (v - x + c * loss.derivative(v), 1 + c * loss.second_derivative(v)),
-            low=low,
-            high=x,
-            start=np.maximum(u, low),
-        )
-        slopes = loss.derivative(u)
-        decline = c * slopes**2 / (1 + c * loss.second_derivative(u))
-        return level - loss.value(u).mean(keepdims=True), decline.mean(keepdims=True)
-
-    u[:] = pivot
-    guess = np.log((x - pivot).sum(keepdims=True) / loss.derivative(pivot).sum())
-    low, high = guess - 40, guess.copy()
-    while spare_level(high)[0] < 0 and high < guess + 100:
-        low, high = high, high + 2
-    log_c = increasing_root(spare_level, low=low, high=high)
-    spare_level(log_c)
-    return float(log_c[0])

@@ -8,14 +8,16 @@ from numpy.typing import ArrayLike
 
 from solvers.errors import InvalidProblemError
 from solvers.kernels.full_matrix import column_means, write_floor_row
-from solvers.labels import column_names, in_column_order
+from solvers.kernels.structures import ANCHOR, PENALTY, Objective, Region
 from solvers.problem.constraints import Constraints, LinearLimit, build_constraints
 from solvers.problem.losses import Loss, compile_loss
-from solvers.types import ANCHOR, PENALTY, Array, Objective, Region
+from solvers.types import Array
 from solvers.validation import (
+    column_names,
     finite_number,
     finite_vector,
     float_array,
+    in_column_order,
     non_negative_number,
     require_finite,
     risk_return_balance,

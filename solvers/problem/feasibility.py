@@ -5,9 +5,10 @@ import numpy as np
 from solvers.errors import InfeasibleError
 from solvers.kernels.active_set import minimize_quadratic
 from solvers.kernels.region import restore
+from solvers.kernels.structures import Region
 from solvers.problem.constraints import FEASIBILITY_TOLERANCE, with_slacks
 from solvers.problem.definition import Problem
-from solvers.types import Array, Region
+from solvers.types import Array
 
 
 def feasible_weights(problem: Problem, guess: Array | None = None) -> Array:

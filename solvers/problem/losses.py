@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.errors import InvalidProblemError
-from solvers.types import EXPONENTIAL, POLYNOMIAL, Array, CompiledLoss
+from solvers.kernels.structures import EXPONENTIAL, POLYNOMIAL, CompiledLoss
+from solvers.types import Array
 from solvers.validation import finite_number, positive_number
 
 

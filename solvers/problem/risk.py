@@ -9,8 +9,8 @@ from solvers.validation import finite_vector
 
 def shortfall_risk(x: ArrayLike, loss: Loss, level: float = 1.0) -> float:
     """The cash t to add to equally likely returns `x` so that mean(loss(-x - t)) = level."""
-    from solvers.kernels.risk import tail
+    from solvers.kernels.risk import risk_and_slopes
 
     compiled = compile_loss(loss, level)
     gains = finite_vector("x", x)
-    return tail(compiled, gains, np.empty_like(gains), np.empty_like(gains))
+    return risk_and_slopes(compiled, gains, np.empty_like(gains), np.empty_like(gains))

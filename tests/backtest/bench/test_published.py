@@ -9,7 +9,7 @@ from backtest.bench.common import LossSetting, standard_errors_apart
 from backtest.bench.sg import Truth
 from data_loaders.sources.synthetic import gaussian_moments, gaussian_returns
 from solvers import Exponential, minimize_ubsr, minimize_ubsr_paper, minimize_ubsr_sg
-from tests.solvers.paper.references import quadratic_on_simplex
+from tests.solvers.references import quadratic_on_simplex
 
 
 def test_standard_errors_apart():

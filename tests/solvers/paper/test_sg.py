@@ -7,8 +7,7 @@ import solvers
 from solvers import Exponential, Polynomial, minimize_ubsr, minimize_ubsr_sg
 from solvers.paper.sg import batch_sizes
 from tests.backtest.markets import random_returns
-from tests.solvers import cases, oracles
-from tests.solvers.paper import references
+from tests.solvers import cases, oracles, references
 
 
 @pytest.mark.parametrize("rows", [400, 401, 1_999, 5_000, 50_000])

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import solvers
-from solvers.kernels.risk import tail
+from solvers.kernels.risk import risk_and_slopes
 from tests.solvers import cases, oracles
 
 losses = st.one_of(
@@ -53,7 +53,7 @@ def test_gradient_and_hessian_match_finite_differences(loss):
 
     def derivatives(w):
         q, h = np.empty(60), np.empty(60)
-        tail(loss.compiled(0.5), returns @ w, q, h)
+        risk_and_slopes(loss.compiled(0.5), returns @ w, q, h)
         centred = returns - q @ returns
         return -q @ returns, centred.T @ (h[:, None] * centred)
 

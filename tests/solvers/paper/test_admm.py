@@ -5,7 +5,7 @@ import pytest
 import solvers
 from solvers import Exponential, Polynomial, minimize_ubsr, minimize_ubsr_paper
 from tests.solvers import cases, oracles
-from tests.solvers.paper.references import admm_history
+from tests.solvers.references import admm_history
 
 COMPARED = [
     "objective",

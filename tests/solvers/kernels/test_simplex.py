@@ -5,7 +5,7 @@ from hypothesis import given
 from solvers.kernels.fista import greedy_fista
 from solvers.kernels.simplex import onto_floored_simplex
 from tests.solvers.cases import generators
-from tests.solvers.paper.references import quadratic_on_simplex, simplex_projection
+from tests.solvers.references import quadratic_on_simplex, simplex_projection
 
 
 def projected(v, means, floor):

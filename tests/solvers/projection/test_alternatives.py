@@ -6,7 +6,7 @@ import solvers
 from solvers import Exponential, Polynomial, project
 from solvers.projection import METHODS
 from tests.solvers.cases import generators
-from tests.solvers.paper.references import exponential_projection
+from tests.solvers.references import exponential_projection
 
 ALTERNATIVES = ["bisection", "direct-newton", "interior-point"]
 PAPERS_LOSSES = [Exponential(0.5), Exponential(1), Polynomial(2), Polynomial(3)]

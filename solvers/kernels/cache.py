@@ -1,0 +1,64 @@
+"""The kernels' cache on disk. It rests on numba's private classes, so any failure only skips it."""
+
+import contextlib
+import importlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+
+from solvers.kernels import KEY_AT_IMPORT, source_key
+
+_ROOT = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("ubsr-backtest")
+_FOLDER = Path(_ROOT, "kernels", f"{KEY_AT_IMPORT}-{numba.__version__}").absolute()
+
+
+class _Locator:
+    """Tells numba where the cache is. Its own locators go by the source's path and one file."""
+
+    @classmethod
+    def from_function(cls, *_: Any) -> "_Locator":
+        return cls()
+
+    def get_cache_path(self) -> str:
+        return str(_FOLDER)
+
+    def get_source_stamp(self) -> str:
+        return KEY_AT_IMPORT
+
+    get_disambiguator = get_source_stamp
+
+    def ensure_cache_path(self) -> None:
+        """numba calls this before it saves."""
+        if source_key() != KEY_AT_IMPORT:
+            raise OSError("the sources have changed, so this kernel may not match the key")
+        _FOLDER.mkdir(parents=True, exist_ok=True)
+
+
+class _OptionalCache:
+    """Passes each call on to numba's cache. One that fails counts as a miss."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache, self.cache_path = cache, cache.cache_path
+
+    def __getattr__(self, method: str) -> Callable[..., Any]:
+        def attempt(*arguments: Any, **options: Any) -> Any:
+            with contextlib.suppress(Exception):
+                return getattr(self._cache, method)(*arguments, **options)
+            if method == "load_overload":  # a damaged index would stop every later save too
+                self.flush()
+            return None
+
+        return attempt
+
+
+def enable_cache(dispatcher: Any) -> None:
+    with contextlib.suppress(Exception):
+        base = importlib.import_module("numba.core.caching").FunctionCache
+        storage = type("Storage", (base._impl_class,), {"_locator_classes": [_Locator]})
+        cache = type("KernelCache", (base,), {"_impl_class": storage})(dispatcher.py_func)
+        if cache.cache_path == str(_FOLDER):  # anywhere else, it could go stale
+            dispatcher._cache = _OptionalCache(cache)
