@@ -1,20 +1,19 @@
 """The data sets that have a name."""
 
 import datetime as dt
-from dataclasses import dataclass
+from typing import NamedTuple
 
 FF48_FILE = "48_Industry_Portfolios_daily"
 FF48_START = dt.date(2016, 12, 14)
 FF48_END = dt.date(2021, 12, 1)
 
 
-@dataclass(frozen=True)
-class BuiltinDataset:
+class BuiltinDataset(NamedTuple):
     """A name that `load` accepts in place of a file."""
 
     name: str
     description: str
-    simulated: bool
+    simulated: bool = False
 
 
 def builtin_datasets() -> tuple[BuiltinDataset, ...]:
@@ -30,13 +29,11 @@ def builtin_datasets() -> tuple[BuiltinDataset, ...]:
             "ff48",
             f"French's 48 value-weighted industries, daily, {FF48_START} to {FF48_END} unless "
             "--start or --end say otherwise. Downloaded once",
-            simulated=False,
         ),
         BuiltinDataset(
             "french:NAME",
             "A file of Kenneth French's data library, such as french:49_Industry_Portfolios or "
             "french:F-F_Research_Data_Factors_daily. Downloaded once",
-            simulated=False,
         ),
         BuiltinDataset(
             "gaussian",
@@ -49,5 +46,4 @@ def builtin_datasets() -> tuple[BuiltinDataset, ...]:
 
 def is_named_dataset(source: str) -> bool:
     """Whether a source is a name such as ``demo:seed=1`` or ``french:NAME``, and not a path."""
-    names = (dataset.name.partition(":")[0] for dataset in builtin_datasets())
-    return source.partition(":")[0] in names
+    return source.partition(":")[0] in (d.name.partition(":")[0] for d in builtin_datasets())

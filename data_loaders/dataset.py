@@ -1,4 +1,4 @@
-"""What loading gives."""
+"""The result of `load`."""
 
 from __future__ import annotations
 
@@ -15,23 +15,23 @@ class Dataset:
 
     Attributes
     ----------
-    returns
-        Simple returns in decimals, a column an asset, NaN where missing. The index, ``date``, is
-        sorted, unique and has no time zone.
-    name
+    returns : DataFrame of shape (dates, assets)
+        Simple returns in decimals (0.01 is 1%), NaN where missing. The index, ``date``, is sorted,
+        unique and has no time zone.
+    name : str
         A short name of the source.
-    description
+    description : str
         One line that says how the data were read.
-    simulated
+    simulated : bool
         Whether a generator made the data.
-    sha256
+    sha256 : str
         The hash of the source's bytes.
-    vintage
+    vintage : str or None
         The line in which one of French's files names the database behind it.
-    notes
+    notes : tuple of str
         What the user should know: gaps, columns left out, suspicious moves.
-    risk_free, benchmark
-        Returns on the same dates, where `risk_free_column` or `benchmark_column` named them.
+    risk_free, benchmark : Series of shape (dates,) or None
+        Each row's return in decimals, if `risk_free_column` or `benchmark_column` named one.
     """
 
     returns: pd.DataFrame = field(repr=False)

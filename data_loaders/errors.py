@@ -5,15 +5,29 @@ from difflib import get_close_matches
 
 
 class DataError(ValueError):
-    """The data cannot be read as asked. The message names the cause and the remedy."""
+    """The data cannot be read as asked.
+
+    The message names the file and the place in it, the cause and the remedy.
+    """
 
 
 class DownloadError(DataError):
-    """A file of French's library is not in the cache and could not be fetched."""
+    """A file of French's library is not in the cache and could not be fetched.
+
+    The message gives the address to fetch it from by other means, and the path to save it at.
+    """
 
 
 class UnknownBenchmarkError(DataError):
     """The data have no series with the benchmark's name."""
+
+
+class NeedsFlagError(DataError):
+    """The remedy is a flag. A caller that has no such flag adds its own remedy to `problem`."""
+
+    def __init__(self, problem: str, remedy: str = "") -> None:
+        super().__init__(f"{problem} {remedy}".rstrip())
+        self.problem = problem
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:
@@ -23,14 +37,14 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(shown[:most]) + rest
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the choice nearest to a misspelt word, or lists the choices."""
+def suggestion(word: str, choices: Iterable[str], *, or_list: bool = True) -> str:
+    """A sentence that offers the choice nearest to a misspelt word, or else lists the choices."""
     by_folded = {choice.casefold(): choice for choice in choices if choice}
-    close = get_close_matches(word.casefold(), by_folded, n=1)
-    if close:
+    if close := get_close_matches(word.casefold(), by_folded, n=1):
         return f"Did you mean {by_folded[close[0]]!r}?"
-    return f"Choose from: {listing(by_folded.values(), 15)}."
+    return f"Choose from: {listing(by_folded.values(), 15)}." if or_list else ""
 
 
 def counted(number: int, noun: str) -> str:
+    """A number and its noun, as in "1 day" and "1,200 days"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -3,20 +3,19 @@
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from data_loaders.errors import DataError, listing
+from data_loaders.errors import DataError, NeedsFlagError, listing
 from data_loaders.files import vocabulary
-from data_loaders.files.grid import Grid, as_text, grid_of
+from data_loaders.files.cell_grid import CellGrid, as_text, grid_of
+from data_loaders.files.dated_table import check_widths
 from data_loaders.files.numbers import is_missing, is_number, parse_numbers
 from data_loaders.files.parquet import is_parquet, parquet_table
-from data_loaders.files.tables import check_widths
 from data_loaders.files.text import text_grid
-from data_loaders.files.unpack import Blob, Intake
+from data_loaders.files.unpack import FileBytes, FileReader
 from data_loaders.files.workbook import is_workbook, sheet_grids
 
 _WEIGHTS = re.compile(
@@ -37,9 +36,24 @@ _FORM = "Give it a column asset, and a column weight or value."
 
 
 def read_holdings(path: str | Path, *, assets: Collection[str] = ()) -> pd.Series:
-    """The weights held, as fractions of wealth, by asset name. What is left over is cash.
+    """Read the weights held from a file with one row for each asset.
 
-    `assets` are the names in the data: a row called Cash or Total is an asset only if among them.
+    Parameters
+    ----------
+    path : str or Path
+        A file with a column of names, and one of weights or market values.
+    assets : collection of str
+        The names in the data. A row called Cash or Total is an asset only if it is among them.
+
+    Returns
+    -------
+    Series
+        Fractions of wealth by asset name, negative if short. The remainder is cash.
+
+    Raises
+    ------
+    DataError
+        If the columns are unclear, a row is faulty, or the amounts do not add up.
     """
     grid = _grid(path)
     header, body = _split(grid)
@@ -49,9 +63,8 @@ def read_holdings(path: str | Path, *, assets: Collection[str] = ()) -> pd.Serie
 
     label = header[amount_column]
     amounts, in_percent = _amounts(body, amount_column, label)
-    names = [
-        name or _caption(body.row(i)) for i, name in enumerate(body.column(name_column).to_pylist())
-    ]
+    cells = body.column(name_column).to_pylist()
+    names = [name or _cash_or_total(body.row(row)) for row, name in enumerate(cells)]
     totals = [
         row
         for row, name in enumerate(names)
@@ -63,10 +76,10 @@ def read_holdings(path: str | Path, *, assets: Collection[str] = ()) -> pd.Serie
             continue
         if not name or np.isnan(amounts[row]):
             raise DataError(
-                f"{_place(body, row)} needs both a name and a number. Write 0 for no holding."
+                f"{body.place(row)} needs both a name and a number. Write 0 for no holding."
             )
         if name in held:
-            raise DataError(f"{_place(body, row)} names {name} a second time. Add its rows up.")
+            raise DataError(f"{body.place(row)} names {name} a second time. Add its rows up.")
         held[name] = amounts[row]
 
     source = grid.origin.name
@@ -80,36 +93,34 @@ def read_holdings(path: str | Path, *, assets: Collection[str] = ()) -> pd.Serie
 
 @contextmanager
 def _remedy(remedy: str) -> Iterator[None]:
-    """Replace a last sentence that names a flag: those apply to the data, not to the holdings."""
+    """Replace a remedy that names a flag: flags apply to the data, not to the holdings."""
     try:
         yield
-    except DataError as error:
-        if match := re.fullmatch(r"(.*)\. [A-Z].* --[a-z].*", str(error), re.S):
-            raise DataError(f"{match[1]}. {remedy}") from None
-        raise
+    except NeedsFlagError as error:
+        raise DataError(f"{error.problem} {remedy}") from None
 
 
-def _grid(path: str | Path) -> Grid:
-    blobs = list(Intake().read(path))
-    if len(blobs) > 1:
-        raise DataError(f"{path} holds {len(blobs)} files. Give the holdings as one file.")
-    blob = blobs[0]
-    if is_parquet(blob):
-        return _parquet_grid(blob)
+def _grid(path: str | Path) -> CellGrid:
+    files = list(FileReader().read(path))
+    if len(files) > 1:
+        raise DataError(f"{path} holds {len(files)} files. Give the holdings as one file.")
+    file = files[0]
+    if is_parquet(file):
+        return _parquet_grid(file)
     with _remedy("Save it as UTF-8."):
-        grids = sheet_grids(blob, None) if is_workbook(blob) else {"": text_grid(blob, None)}
+        grids = sheet_grids(file, None) if is_workbook(file) else {"": text_grid(file, None)}
     filled = {name: grid for name, grid in grids.items() if len(grid)}
     if len(filled) > 1:
         filled = {name: grid for name, grid in filled.items() if _first_row(grid) is not None}
     if len(filled) > 1:
-        raise DataError(f"{blob.name} has numbers on several sheets: {listing(filled)}. Keep one.")
+        raise DataError(f"{file.name} has numbers on several sheets: {listing(filled)}. Keep one.")
     if not filled:
-        raise DataError(f"{blob.name} is empty. {_FORM}")
+        raise DataError(f"{file.name} is empty. {_FORM}")
     return next(iter(filled.values()))
 
 
-def _parquet_grid(blob: Blob) -> Grid:
-    table = parquet_table(blob)
+def _parquet_grid(file: FileBytes) -> CellGrid:
+    table = parquet_table(file)
     columns = [as_text(table.cells(column)).to_pylist() for column in range(table.width)]
     return grid_of(table.origin, enumerate([table.header[-1], *zip(*columns, strict=True)]))
 
@@ -119,7 +130,7 @@ def _is_amount(label: str) -> bool:
     return bool(_WEIGHTS.fullmatch(key) or _VALUES.fullmatch(key))
 
 
-def _first_row(grid: Grid) -> int | None:
+def _first_row(grid: CellGrid) -> int | None:
     """The row below the header; without a known header, the first with a name and a number."""
     rows = [grid.row(index) for index in range(min(len(grid), 50))]
     for index, row in enumerate(rows):
@@ -129,15 +140,13 @@ def _first_row(grid: Grid) -> int | None:
     return next((index for index, found in enumerate(has_amount) if found), None)
 
 
-def _split(grid: Grid) -> tuple[list[str], Grid]:
+def _split(grid: CellGrid) -> tuple[list[str], CellGrid]:
     top, end = _first_row(grid), len(grid)
     if top is None:
         raise DataError(f"{grid.origin.name} has no rows of a name and a number. {_FORM}")
     if top < end and all(not cell or vocabulary.is_unit(cell) for cell in grid.row(top)):
-        units = grid.row(top)
-        header = [
-            f"{a} %" if b == "%" else a for a, b in zip(grid.row(top - 1), units, strict=False)
-        ]
+        pairs = zip(grid.row(top - 1), grid.row(top), strict=False)
+        header = [f"{label} %" if unit == "%" else label for label, unit in pairs]
         top += 1
     else:
         header = grid.row(top - 1) if top else []
@@ -154,11 +163,11 @@ def _split(grid: Grid) -> tuple[list[str], Grid]:
 
 
 def _is_footer(row: list[str]) -> bool:
-    """A sentence or a rule under the table, as against a name whose number is missing."""
+    """Whether a row is a sentence or a line of dashes, and not a name without its number."""
     return not any(row[1:]) and (len(row[0].split()) > 3 or not any(map(str.isalnum, row[0])))
 
 
-def _columns(header: list[str], body: Grid, assets: Collection[str]) -> tuple[int, int]:
+def _columns(header: list[str], body: CellGrid, assets: Collection[str]) -> tuple[int, int]:
     keys = [vocabulary.key(label) for label in header]
     cells = [body.column(column).to_pylist() for column in range(len(header))]
     filled = [column for column, own in enumerate(cells) if any(own)]
@@ -174,33 +183,29 @@ def _columns(header: list[str], body: Grid, assets: Collection[str]) -> tuple[in
     others = [column for column in filled if column != amounts[0]]
     known = set(assets)
 
-    def fitness(column: int) -> tuple[int, int, bool]:
+    def score(column: int) -> tuple[int, int, bool]:
         rank = _NAMES.index(keys[column]) if keys[column] in _NAMES else len(_NAMES)
         text = not all(is_number(cell) or is_missing(cell) for cell in cells[column])
         return len(known.intersection(cells[column])), -rank, text
 
-    return max(others, key=fitness), amounts[0]
+    return max(others, key=score), amounts[0]
 
 
-def _place(body: Grid, row: int) -> str:
-    return f"{body.origin.name}, {body.origin.row(body.numbers[row])}"
-
-
-def _amounts(body: Grid, column: int, label: str) -> tuple[np.ndarray, bool]:
+def _amounts(body: CellGrid, column: int, label: str) -> tuple[np.ndarray, bool]:
     """The column's numbers, with percent converted, and whether they were in percent."""
     with _remedy("Write it as a plain number, such as 0.25 or 1234.50."):
-        numbers = parse_numbers(body.column(column), body.origin, partial(_place, body), None)
+        numbers = parse_numbers(body.column(column), body.origin, body.place, None)
     headed = bool(re.search("%|pct|percent", label, re.I))
     if not headed and not numbers.percent.any():
         return numbers.values, False
     if not headed and (bare := ~numbers.percent & (np.abs(numbers.values) > 0)).any():
         raise DataError(
-            f"{_place(body, int(bare.argmax()))} has no percent sign, but other rows do. Add it."
+            f"{body.place(int(bare.argmax()))} has no percent sign, but other rows do. Add it."
         )
     return numbers.values / 100, True
 
 
-def _caption(row: list[str]) -> str:
+def _cash_or_total(row: list[str]) -> str:
     """Cash and totals have no ticker, and are often named in another column."""
     return next((cell for cell in row if _CASH.fullmatch(cell) or _TOTAL.fullmatch(cell)), "")
 

@@ -12,6 +12,7 @@ MAX_DOWNLOAD_BYTES = 200_000_000
 
 
 def check_shape(source: str, rows: int, columns: int) -> None:
+    """Refuse a table with too many columns or cells. `source` names it in the message."""
     if columns > MAX_COLUMNS:
         raise DataError(
             f"{source} has {columns:,} columns, over the limit of {MAX_COLUMNS:,}. "
@@ -21,6 +22,7 @@ def check_shape(source: str, rows: int, columns: int) -> None:
 
 
 def check_cells(source: str, cells: int) -> None:
+    """Refuse a table with too many cells. `source` names it in the message."""
     if cells > MAX_CELLS:
         raise DataError(
             f"{source} has {cells:,} cells or more, over the limit of {MAX_CELLS:,}. "

@@ -4,12 +4,15 @@ The command line builds its data flags and config keys from `FLAGS`, so this mod
 pandas.
 """
 
+# ruff: noqa: RUF009 (`_flag` returns a dataclass field)
+
 import calendar
 import datetime as dt
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 from data_loaders.errors import DataError, suggestion
 
@@ -19,8 +22,7 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 _BOUND = re.compile(r"(\d{4})(?:[-/.](\d\d?)(?:[-/.](\d\d?)(?:[T ]\d\d:.*)?)?|(\d\d)(\d\d)?)?")
 
 
-@dataclass(frozen=True)
-class Flag:
+class Flag(NamedTuple):
     """How an option is shown on the command line, and how its value is checked."""
 
     metavar: str  # words between bars, as in returns|prices, are the only values allowed
@@ -30,9 +32,11 @@ class Flag:
     user_files_only: bool = False  # refused for named data sets
 
 
-def _flag(metavar: str, text: str, **details: Any) -> Any:
-    flag = Flag(metavar, text, **details)
-    return field(default=() if flag.repeatable else None, metadata={"flag": flag})
+def _flag(*args: Any, **details: Any) -> Any:
+    return field(default=None, metadata={"flag": Flag(*args, **details)})
+
+
+_file_flag = partial(_flag, user_files_only=True)
 
 
 def _check_date_format(value: str) -> None:
@@ -54,36 +58,29 @@ def _check_encoding(name: str) -> None:
 class ReadOptions:
     """The checked keyword options of `load`, which documents them.
 
-    A field without `_flag` is set on the command line by one of the engine's options.
+    A field without a `Flag` is set on the command line by one of the engine's options.
     """
 
     start: str | dt.date | None = None
     end: str | dt.date | None = None
     kind: Kind | None = _flag("returns|prices", "What a file holds, where its layout does not say.")
-    units: Literal["decimal", "percent"] | None = _flag(
-        "decimal|percent", "Whether a return of 1.5% is written 0.015 or 1.5.", user_files_only=True
+    units: str | None = _file_flag(
+        "decimal|percent", "Whether a return of 1.5% is written 0.015 or 1.5."
     )
-    date_column: str | None = _flag("NAME", "The column of dates.", user_files_only=True)
-    asset_column: str | None = _flag(
-        "NAME", "The column of asset names in a long table.", user_files_only=True
-    )
-    value_column: str | None = _flag(
-        "NAME", "The column of prices or returns.", user_files_only=True
-    )
+    date_column: str | None = _file_flag("NAME", "The column of dates.")
+    asset_column: str | None = _file_flag("NAME", "The column of asset names in a long table.")
+    value_column: str | None = _file_flag("NAME", "The column of prices or returns.")
     drop: Sequence[str] = _flag(
         "NAME", "Leave out this column or asset. Repeatable.", repeatable=True
     )
-    date_format: str | None = _flag(
-        "FORMAT",
-        "dmy, mdy, ymd, or a pattern such as %d/%m/%Y.",
-        check=_check_date_format,
-        user_files_only=True,
+    date_format: str | None = _file_flag(
+        "FORMAT", "dmy, mdy, ymd, or a pattern such as %d/%m/%Y.", _check_date_format
     )
-    decimal: Literal[".", ","] | None = _flag(".|,", "The decimal mark.", user_files_only=True)
+    decimal: str | None = _file_flag(".|,", "The decimal mark.")
     encoding: str | None = _flag(
-        "NAME", "The encoding of a text file, such as cp1252.", check=_check_encoding
+        "NAME", "The encoding of a text file, such as cp1252.", _check_encoding
     )
-    sheet: str | None = _flag("NAME", "The sheet of a workbook.", user_files_only=True)
+    sheet: str | None = _file_flag("NAME", "The sheet of a workbook.")
     table: str | None = _flag("TITLE", "Words from the title of a table in one of French's files.")
     risk_free_column: str | None = None
     benchmark_column: str | None = None
@@ -113,8 +110,8 @@ class ReadOptions:
         return None if self.end is None else _days_of(self.end, "--end")[1]
 
     @property
-    def set_aside(self) -> tuple[str, ...]:
-        """The series that are read but are not assets."""
+    def reference_columns(self) -> tuple[str, ...]:
+        """The names of the risk-free rate and the benchmark, which are read but are not assets."""
         return tuple(name for name in (self.risk_free_column, self.benchmark_column) if name)
 
 
@@ -122,6 +119,7 @@ FLAGS: dict[str, Flag] = {f.name: f.metadata["flag"] for f in fields(ReadOptions
 
 
 def flag_name(option: str) -> str:
+    """An option as the command line spells it: date_column is --date-column."""
     return "--" + option.replace("_", "-")
 
 

@@ -1,4 +1,8 @@
-"""What the readers hand on: values by date and asset, not yet joined or turned into returns."""
+"""The boundary between reading and preparing: `files` and `sources` make panels for `assembly`.
+
+A panel knows nothing of cells or formats. It is not yet joined with others, cut to the dates asked
+for, or turned from prices into returns.
+"""
 
 from dataclasses import dataclass
 
@@ -21,10 +25,10 @@ _FREQUENCIES = {
 
 @dataclass(frozen=True)
 class Panel:
-    """One file's prices or decimal returns, on sorted, unique dates."""
+    """One file's prices or simple returns in decimals."""
 
-    source: str
-    values: pd.DataFrame
+    source: str  # the file's name, as messages show it
+    values: pd.DataFrame  # floats by date (sorted, unique) and series (unique); NaN where missing
     kind: Kind
     how: tuple[str, ...]  # phrases for the line that says how the data were read
     notes: tuple[str, ...] = ()
@@ -35,8 +39,8 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Source:
-    """All that one call of `load` read."""
+class RawData:
+    """The panels of one call of `load`, and the facts about them as a whole."""
 
     name: str
     panels: list[Panel]
@@ -46,6 +50,7 @@ class Source:
 
 
 def date_index(days: np.ndarray) -> pd.DatetimeIndex:
+    """The index that every panel has, from an array of days."""
     return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
 
 
@@ -56,10 +61,11 @@ def spacing(dates: pd.Index | np.ndarray) -> float:
 
 
 def frequency(dates: pd.Index | np.ndarray) -> str:
+    """The word for the usual spacing of the dates, from "daily" to "yearly"."""
     days = spacing(dates)
     return next(name for name, most in _FREQUENCIES.items() if days <= most)
 
 
 def agree(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Whether two mentions of a value are the same, but for the last bits."""
+    """Whether two copies of a value are equal, up to rounding."""
     return np.isclose(one, other, rtol=1e-12, atol=0)

@@ -5,51 +5,52 @@ from dataclasses import replace
 
 import pandas as pd
 
-from data_loaders.assembly import joining
-from data_loaders.assembly import reference_series as references
+from data_loaders.assembly import joining, reference_series
 from data_loaders.assembly.quality import notes_on
 from data_loaders.dataset import Dataset
 from data_loaders.errors import DataError, UnknownBenchmarkError, counted, listing, suggestion
 from data_loaders.options import ReadOptions
-from data_loaders.panel import Panel, Source, frequency
+from data_loaders.panel import Panel, RawData, frequency
 
 _MAX_FILE_NOTES = 20
 
 
-def assemble(source: Source, options: ReadOptions) -> Dataset:
-    options = _with_checked_names(source, options)
-    notes = _file_notes(source)
-    not_assets = {*options.drop, *options.set_aside}
-    panels = _only(source.panels, lambda name: name not in not_assets)
+def assemble(raw: RawData, options: ReadOptions) -> Dataset:
+    """Join the panels into returns, cut them to the dates asked for, and check them."""
+    options = _with_checked_names(raw, options)
+    notes = _file_notes(raw)
+    not_assets = {*options.drop, *options.reference_columns}
+    panels = _select(raw.panels, lambda name: name not in not_assets)
     if not panels:
-        raise DataError(f"{source.name} has no asset left after --drop, --risk-free, --benchmark.")
+        raise DataError(f"{raw.name} has no asset left after --drop, --risk-free, --benchmark.")
 
     joined = joining.joined_returns(panels)
-    everything = joining.on_common_month_ends(joined)
-    if len(everything) < len(joined):
+    all_dates = joining.on_common_month_ends(joined)
+    if len(all_dates) < len(joined):
         notes.append("Months close on different days; each row has the latest of them.")
     first_prices = _first_prices(panels)
-    returns = _without_blanks(_in_range(everything, source.name, options, first_prices), notes)
+    returns = _drop_empty(_in_range(all_dates, raw.name, options, first_prices), notes)
     joining.refuse_mixed_frequencies(returns)
-    if not source.simulated:
+    if not raw.simulated:
         notes += notes_on(returns, first_prices)
 
     risk_free = benchmark = None
-    if options.set_aside:
-        calendar = everything.dropna(how="all").index.union(list(first_prices.values()))
+    if options.reference_columns:
+        calendar = all_dates.dropna(how="all").index.union(list(first_prices.values()))
     if name := options.risk_free_column:
-        risk_free, from_prices = _reference(name, source, returns.index, calendar, notes)
-        notes += [] if source.simulated else references.checked_cash(risk_free, from_prices)
+        risk_free, from_prices = _reference_returns(name, raw, returns.index, calendar, notes)
+        if not raw.simulated:
+            notes += reference_series.check_risk_free(risk_free, from_prices)
     if name := options.benchmark_column:
-        benchmark, _ = _reference(name, source, returns.index, calendar, notes)
-        notes += references.out_of_step(benchmark, returns)
-    vintages = dict.fromkeys(panel.vintage for panel in source.panels if panel.vintage)
+        benchmark, _ = _reference_returns(name, raw, returns.index, calendar, notes)
+        notes += reference_series.check_benchmark_dates(benchmark, returns)
+    vintages = dict.fromkeys(panel.vintage for panel in raw.panels if panel.vintage)
     return Dataset(
         returns=returns,
-        name=source.name,
-        description=_description(source, returns, risk_free, benchmark),
-        simulated=source.simulated,
-        sha256=source.sha256,
+        name=raw.name,
+        description=_description(raw, returns, risk_free, benchmark),
+        simulated=raw.simulated,
+        sha256=raw.sha256,
         vintage=" ".join(vintages) or None,
         notes=tuple(notes),
         risk_free=risk_free,
@@ -57,14 +58,14 @@ def assemble(source: Source, options: ReadOptions) -> Dataset:
     )
 
 
-def _reference(
-    name: str, source: Source, dates: pd.Index, calendar: pd.Index, notes: list[str]
+def _reference_returns(
+    name: str, raw: RawData, dates: pd.Index, calendar: pd.Index, notes: list[str]
 ) -> tuple[pd.Series, bool]:
     """The risk-free or benchmark returns on the assets' dates, and whether they were prices."""
-    panels = _only(source.panels, lambda other: other == name)
+    panels = _select(raw.panels, lambda other: other == name)
     own, from_prices = joining.joined_returns(panels)[name], panels[0].kind == "prices"
-    series = references.on_dates(own, dates, calendar)
-    closed = references.holidays(series, own, from_prices)
+    series = reference_series.on_dates(own, dates, calendar)
+    closed = reference_series.holidays(series, own, from_prices)
     if len(closed):
         series = series.mask(dates.isin(closed), 0.0)
         notes.append(
@@ -74,26 +75,26 @@ def _reference(
     return series, from_prices
 
 
-def _with_checked_names(source: Source, options: ReadOptions) -> ReadOptions:
-    """Every name that a flag gives must be in the data, in that letter case or in one other."""
-    names = list(dict.fromkeys(name for panel in source.panels for name in panel.values.columns))
-    dropped = frozenset().union(*(panel.dropped for panel in source.panels))
+def _with_checked_names(raw: RawData, options: ReadOptions) -> ReadOptions:
+    """The options with each name in the letter case of the data. An unknown name is refused."""
+    names = list(dict.fromkeys(name for panel in raw.panels for name in panel.values.columns))
+    dropped = frozenset().union(*(panel.dropped for panel in raw.panels))
 
-    def spelled(name: str, flag: str) -> str:
+    def as_in_data(name: str, flag: str) -> str:
         if flag != "--drop" and name in options.drop:
             raise DataError(f"{flag} needs {name!r}, which --drop leaves out. Do not drop it.")
         found = [name] if name in names else [n for n in names if n.casefold() == name.casefold()]
         if len(found) != 1:
             error = UnknownBenchmarkError if flag == "--benchmark" else DataError
-            raise error(f"{source.name} has no {name!r} for {flag}. {_hint(name, names)}")
+            raise error(f"{raw.name} has no {name!r} for {flag}. {_hint(name, names)}")
         return found[0]
 
     cash, benchmark = options.risk_free_column, options.benchmark_column
     return replace(
         options,
-        drop=[spelled(name, "--drop") for name in options.drop if name not in dropped],
-        risk_free_column=cash and spelled(cash, "--risk-free"),
-        benchmark_column=benchmark and spelled(benchmark, "--benchmark"),
+        drop=[as_in_data(name, "--drop") for name in options.drop if name not in dropped],
+        risk_free_column=cash and as_in_data(cash, "--risk-free"),
+        benchmark_column=benchmark and as_in_data(benchmark, "--benchmark"),
     )
 
 
@@ -108,21 +109,20 @@ def _hint(name: str, names: list[str]) -> str:
     return suggestion(name, names)
 
 
-def _only(panels: list[Panel], wanted: Callable[[str], bool]) -> list[Panel]:
+def _select(panels: list[Panel], wanted: Callable[[str], bool]) -> list[Panel]:
     """The panels that have any of the wanted series, without the other series."""
-    masks = ([wanted(name) for name in panel.values.columns] for panel in panels)
-    return [
-        panel if all(mask) else replace(panel, values=panel.values.loc[:, mask])
-        for panel, mask in zip(panels, masks, strict=True)
-        if any(mask)
-    ]
+    kept = []
+    for panel in panels:
+        if any(mask := [wanted(name) for name in panel.values.columns]):
+            kept.append(panel if all(mask) else replace(panel, values=panel.values.loc[:, mask]))
+    return kept
 
 
-def _file_notes(source: Source) -> list[str]:
-    notes = list(dict.fromkeys(note for panel in source.panels for note in panel.notes))
+def _file_notes(raw: RawData) -> list[str]:
+    notes = list(dict.fromkeys(note for panel in raw.panels for note in panel.notes))
     if len(notes) > _MAX_FILE_NOTES:
         notes[_MAX_FILE_NOTES:] = [f"And {len(notes) - _MAX_FILE_NOTES:,} more notes on files."]
-    return [*source.notes, *notes]
+    return [*raw.notes, *notes]
 
 
 def _first_prices(panels: list[Panel]) -> dict[str, pd.Timestamp]:
@@ -147,26 +147,27 @@ def _in_range(
     start, end = options.first_day or filled[0], options.last_day or filled[-1]
     inside = filled[(filled >= pd.Timestamp(start)) & (filled <= pd.Timestamp(end))]
     if inside.empty:
-        bounds = [f"from {options.first_day}"] * bool(options.first_day)
-        bounds += [f"up to {options.last_day}"] * bool(options.last_day)
+        bounds = {"from": options.first_day, "up to": options.last_day}
+        asked = " ".join(f"{word} {day}" for word, day in bounds.items() if day)
         raise DataError(
-            f"{name} has no returns {' '.join(bounds)}: they run from {filled[0]:%Y-%m-%d} to "
+            f"{name} has no returns {asked}: they run from {filled[0]:%Y-%m-%d} to "
             f"{filled[-1]:%Y-%m-%d}. Change --start or --end."
         )
     first = inside[0]
-    if first_prices and first == filled[0]:  # a gap right after the first price is still a row
+    if first_prices and first == filled[0]:
+        # Keep the rows of a gap right after the first price, though they have no return.
         second = returns.index[returns.index > min(first_prices.values())].min()
         first = min(first, max(second, pd.Timestamp(options.first_day or second)))
     return returns.loc[first : inside[-1]]
 
 
-def _without_blanks(returns: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _drop_empty(returns: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     present = returns.notna()
     assets, days = present.any(), present.any(axis=1)
     if not assets.all():
         notes.append(f"No returns on these dates, so left out: {listing(assets.index[~assets])}.")
         returns = returns.loc[:, assets]
-    # A lone asset's blank is a gap. With several, a row of blanks is a day the market was shut.
+    # With one asset a blank row is a gap. With several, it is a day when the market was closed.
     if assets.sum() > 1 and not days.all():
         blank = days.index[~days].strftime("%Y-%m-%d")
         notes.append(f"Gaps in every asset, left out as days without trading: {listing(blank, 3)}.")
@@ -175,19 +176,20 @@ def _without_blanks(returns: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 
 def _description(
-    source: Source, returns: pd.DataFrame, risk_free: pd.Series | None, benchmark: pd.Series | None
+    raw: RawData, returns: pd.DataFrame, risk_free: pd.Series | None, benchmark: pd.Series | None
 ) -> str:
     dates = returns.index
-    phrases = dict.fromkeys(phrase for panel in source.panels for phrase in panel.how)
-    how = listing(phrases, 12) if source.simulated else f"read as {listing(phrases, 12)}"
-    if len(source.panels) > 1:
-        how = f"{len(source.panels):,} files {how}"
+    phrases = dict.fromkeys(phrase for panel in raw.panels for phrase in panel.how)
+    how = listing(phrases, 12) if raw.simulated else f"read as {listing(phrases, 12)}"
+    if len(raw.panels) > 1:
+        how = f"{len(raw.panels):,} files {how}"
     if risk_free is not None:
-        how += f"; risk-free rate {risk_free.name} ({references.annual_rate(risk_free):.2%} a year)"
+        rate = reference_series.annual_rate(risk_free)
+        how += f"; risk-free rate {risk_free.name} ({rate:.2%} a year)"
     if benchmark is not None:
         how += f"; benchmark {benchmark.name}"
     rows = counted(len(dates), f"{frequency(dates)} return" if len(dates) > 1 else "return")
     return (
-        f"{source.name}: {counted(returns.shape[1], 'asset')}, {rows} from {dates[0]:%Y-%m-%d} "
+        f"{raw.name}: {counted(returns.shape[1], 'asset')}, {rows} from {dates[0]:%Y-%m-%d} "
         f"to {dates[-1]:%Y-%m-%d}; {how}"
     )

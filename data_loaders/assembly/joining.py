@@ -12,7 +12,7 @@ from data_loaders.panel import MONTH_END_DAYS, Panel, agree, date_index, frequen
 
 
 def joined_returns(panels: list[Panel]) -> pd.DataFrame:
-    """Prices are joined first, so that a move from one file into the next is not lost."""
+    """The returns of all panels. Prices are joined first, to keep a move between two files."""
     parts = []
     for kind in dict.fromkeys(panel.kind for panel in panels):
         own = [panel for panel in panels if panel.kind == kind]
@@ -33,20 +33,17 @@ def on_common_month_ends(returns: pd.DataFrame) -> pd.DataFrame:
 
 
 def refuse_mixed_frequencies(returns: pd.DataFrame) -> None:
-    """Rows must be periods that the assets share, or every count of periods would be wrong."""
+    """Refuse assets with different periods, since windows and annual figures count rows."""
     dates, present = returns.index.to_numpy("datetime64[D]"), returns.notna().to_numpy()
     if present.all():
         return
-    own = {
-        name: dates[present[:, column]]
-        for column, name in enumerate(returns.columns)
-        if present[:, column].sum() >= 6
-    }
-    rhythm = {name: frequency(days) for name, days in own.items()}
-    counts = Counter(rhythm.values())
+    columns = zip(returns.columns, present.T, strict=True)
+    own = {name: dates[has_value] for name, has_value in columns if has_value.sum() >= 6}
+    frequencies = {name: frequency(days) for name, days in own.items()}
+    counts = Counter(frequencies.values())
     # A few thinly traded assets among many are gaps, not another frequency.
-    common = [name for name, count in counts.most_common() if count >= 0.1 * len(rhythm)]
-    examples = {often: name for name, often in reversed(rhythm.items())}
+    common = [name for name, count in counts.most_common() if count >= 0.1 * len(frequencies)]
+    examples = {label: name for name, label in reversed(frequencies.items())}
     if len(common) > 1:
         one, other = common[:2]
         raise DataError(

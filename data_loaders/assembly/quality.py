@@ -9,22 +9,15 @@ from data_loaders.errors import counted, listing
 from data_loaders.panel import frequency, spacing
 
 _SPLIT_FALL, _SPLIT_RISE = -0.45, 0.9  # two for one is -50%, give or take the day's move
-_WILD_FALL, _WILD_RISE = -0.9, 9.0
-_ENOUGH_TO_JUDGE = 20
+_EXTREME_FALL, _EXTREME_RISE = -0.9, 9.0
+_MIN_ROWS = 20  # fewer rows are too few to judge by
 
 
 def notes_on(returns: pd.DataFrame, first_prices: Mapping[str, pd.Timestamp]) -> list[str]:
-    """`first_prices` has the date of the first price of each asset that came as prices."""
-    found = (
-        _gaps(returns, first_prices),
-        _partial_histories(returns),
-        _padded_histories(returns),
-        _hole_in_calendar(returns.index),
-        _shifted_weekdays(pd.DatetimeIndex(returns.index)),
-        _extreme_moves(returns, first_prices),
-        _odd_scales(returns),
-    )
-    return [note for notes in found for note in notes]
+    """All notes. `first_prices` has the first date of each asset that was given as prices."""
+    notes = _gaps(returns, first_prices) + _partial_histories(returns) + _padded_histories(returns)
+    notes += _hole_in_calendar(returns.index) + _shifted_weekdays(pd.DatetimeIndex(returns.index))
+    return notes + _extreme_moves(returns, first_prices) + _odd_scales(returns)
 
 
 def _gaps(returns: pd.DataFrame, first_prices: Mapping[str, pd.Timestamp]) -> list[str]:
@@ -45,7 +38,7 @@ def _gaps(returns: pd.DataFrame, first_prices: Mapping[str, pd.Timestamp]) -> li
         for c in worst
     ]
     note = f"Gaps: {counted(counts.sum(), 'missing value')} inside a history: {listing(names, 5)}."
-    if len(returns) >= _ENOUGH_TO_JUDGE and counts[worst[0]] > 0.05 * len(returns):
+    if len(returns) >= _MIN_ROWS and counts[worst[0]] > 0.05 * len(returns):
         note += " An asset that misses too much of a window is not held; see --max-missing."
     return [note]
 
@@ -62,12 +55,12 @@ def _partial_histories(returns: pd.DataFrame) -> list[str]:
 
 def _padded_histories(returns: pd.DataFrame) -> list[str]:
     """Some vendors repeat a dead asset's last price, which looks riskless to an optimiser."""
-    if len(returns) < _ENOUGH_TO_JUDGE:
+    if len(returns) < _MIN_ROWS:
         return []
-    first, last = returns[:_ENOUGH_TO_JUDGE], returns[-_ENOUGH_TO_JUDGE:]
+    first, last = returns[:_MIN_ROWS], returns[-_MIN_ROWS:]
     flat = returns.columns[((first == 0).all() | (last == 0).all()) & (returns.abs().max() > 0)]
     note = (
-        f"No change over the first or last {_ENOUGH_TO_JUDGE} rows: {listing(flat, 5)}. If the "
+        f"No change over the first or last {_MIN_ROWS} rows: {listing(flat, 5)}. If the "
         "asset did not trade then, empty those cells, or it passes for a riskless one."
     )
     return [note] if len(flat) else []
@@ -90,12 +83,10 @@ def _hole_in_calendar(dates: pd.Index) -> list[str]:
 
 
 def _shifted_weekdays(dates: pd.DatetimeIndex) -> list[str]:
-    if len(dates) < _ENOUGH_TO_JUDGE or set(dates.day_of_week) not in (
-        {6, 0, 1, 2, 3},
-        {1, 2, 3, 4, 5},
-    ):
+    weeks = {(0, 1, 2, 3, 6): "Sunday to Thursday", (1, 2, 3, 4, 5): "Tuesday to Saturday"}
+    week = weeks.get(tuple(sorted(set(dates.day_of_week))))
+    if len(dates) < _MIN_ROWS or not week:
         return []
-    week = "Sunday to Thursday" if 6 in dates.day_of_week else "Tuesday to Saturday"
     return [
         f"The weeks run from {week}. Unless that is the market's week, the dates are a day off, "
         "as happens when local midnights are saved in UTC."
@@ -105,8 +96,8 @@ def _shifted_weekdays(dates: pd.DatetimeIndex) -> list[str]:
 def _extreme_moves(returns: pd.DataFrame, from_prices: Collection[str]) -> list[str]:
     prices = returns.columns.isin(list(from_prices))
     values = returns.to_numpy()
-    extreme = values <= np.where(prices, _SPLIT_FALL, _WILD_FALL)
-    extreme |= values >= np.where(prices, _SPLIT_RISE, _WILD_RISE)
+    extreme = values <= np.where(prices, _SPLIT_FALL, _EXTREME_FALL)
+    extreme |= values >= np.where(prices, _SPLIT_RISE, _EXTREME_RISE)
     rows, columns = np.nonzero(extreme)
     if not len(rows):
         return []
@@ -123,10 +114,10 @@ def _extreme_moves(returns: pd.DataFrame, from_prices: Collection[str]) -> list[
 
 def _odd_scales(returns: pd.DataFrame) -> list[str]:
     """Columns that look like cash, or like another unit than the rest."""
-    if len(returns) < _ENOUGH_TO_JUDGE or returns.shape[1] < 2:
+    if len(returns) < _MIN_ROWS or returns.shape[1] < 2:
         return []
     sample = returns.iloc[:: 1 + len(returns) // 500]
-    enough = sample.count() >= _ENOUGH_TO_JUDGE
+    enough = sample.count() >= _MIN_ROWS
     size = sample.abs().mean()
     usual = size.quantile(0.5, interpolation="lower")
     cash = enough & (sample.min() >= 0) & (size < 0.2 * size.quantile(0.5, interpolation="higher"))

@@ -25,7 +25,7 @@ def on_dates(series: pd.Series, dates: pd.Index, calendar: pd.Index) -> pd.Serie
         )
     else:
         earlier = calendar[calendar < dates[0]]
-        aligned = _compounded(own, dates, earlier[-1] if len(earlier) else _opening(dates))
+        aligned = _compounded(own, dates, earlier[-1] if len(earlier) else _previous_end(dates))
     if aligned.isna().all():
         raise DataError(
             f"{own.name} has no value from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. "
@@ -35,9 +35,10 @@ def on_dates(series: pd.Series, dates: pd.Index, calendar: pd.Index) -> pd.Serie
 
 
 def holidays(aligned: pd.Series, own: pd.Series, from_prices: bool) -> pd.Index:
-    """The days without a value on which the series stood still, since its next return spans them.
+    """The assets' dates on which the series' own market was closed, so that it earns 0.
 
-    A blank among returns is not such a day: that return is unknown.
+    Its next return covers these days. A blank cell in a file of returns is not a holiday: that
+    return is unknown.
     """
     missing = aligned.index[aligned.isna()]
     if missing.empty or frequency(aligned.index) != "daily":
@@ -49,8 +50,11 @@ def holidays(aligned: pd.Series, own: pd.Series, from_prices: bool) -> pd.Index:
     return missing if from_prices else missing.difference(own.index)
 
 
-def out_of_step(benchmark: pd.Series, returns: pd.DataFrame) -> list[str]:
-    """Vendors date a week or a month by its first day or by its last, and do not say which."""
+def check_benchmark_dates(benchmark: pd.Series, returns: pd.DataFrame) -> list[str]:
+    """A note if the benchmark follows the assets better when it is shifted by one row.
+
+    Vendors date a week or a month by its first day or by its last, and do not say which.
+    """
     market = returns.mean(axis=1)
     rows = benchmark.count()
     if rows < 20 or not (benchmark.std() > 0 and market.std() > 0):
@@ -70,16 +74,17 @@ def out_of_step(benchmark: pd.Series, returns: pd.DataFrame) -> list[str]:
 
 
 def annual_rate(returns: pd.Series) -> float:
+    """The mean return times the number of rows in a year."""
     return float(returns.mean() * _rows_a_year(returns.index))
 
 
-def checked_cash(risk_free: pd.Series, from_prices: bool) -> list[str]:
-    """A yield a year, given in place of each row's return, is the usual mistake."""
+def check_risk_free(risk_free: pd.Series, from_prices: bool) -> list[str]:
+    """Note or refuse a series that looks like an annual yield, not like each row's return."""
     moves = risk_free.abs()
     a_year = annual_rate(moves)
     jumps = from_prices and moves.max() > _IMPOSSIBLE_DAILY_MOVE * np.sqrt(spacing(moves.index))
     if not jumps and a_year <= _HIGH_RATE and (a_year > 0 or not from_prices):
-        return _unsteady_price(risk_free) if from_prices else []
+        return _check_volatility(risk_free) if from_prices else []
     size = f"{moves.max():.0%} in one row" if jumps else f"{a_year:.0%} a year"
     reading = "the price of a cash fund" if from_prices else "each row's return"
     message = (
@@ -92,10 +97,10 @@ def checked_cash(risk_free: pd.Series, from_prices: bool) -> list[str]:
     return [message]
 
 
-def _unsteady_price(risk_free: pd.Series) -> list[str]:
+def _check_volatility(risk_free: pd.Series) -> list[str]:
     year = _rows_a_year(risk_free.index)
     volatility = risk_free.std() * np.sqrt(year)
-    if year < 11 or not volatility > _HIGH_VOLATILITY:  # over longer rows, rates do vary so much
+    if year < 11 or not volatility > _HIGH_VOLATILITY:  # quarterly rates can vary this much
         return []
     return [
         f"The risk-free series {risk_free.name}, read as the price of a cash fund, has a "
@@ -110,7 +115,7 @@ def _rows_a_year(dates: pd.Index) -> float:
 
 
 def _matched(own: pd.Series, dates: pd.Index) -> pd.Series:
-    """Two sources may close the same week or month on slightly different days."""
+    """The nearest value to each date: sources may close a week or month on different days."""
     tolerance = pd.Timedelta(days=min(MONTH_END_DAYS, spacing(dates) // 3))
     matched = own.reindex(dates, method="nearest", tolerance=tolerance)
     shared = matched[own.index[0] : own.index[-1]]
@@ -123,16 +128,16 @@ def _matched(own: pd.Series, dates: pd.Index) -> pd.Series:
     return matched
 
 
-def _compounded(own: pd.Series, dates: pd.Index, opening: pd.Timestamp) -> pd.Series:
-    """A return from a day that the assets lack goes into their next row."""
-    known = own[(own.index > opening) & (own.index <= dates[-1])]
+def _compounded(own: pd.Series, dates: pd.Index, after: pd.Timestamp) -> pd.Series:
+    """Compound a return from a day that the assets lack into their next row."""
+    known = own[(own.index > after) & (own.index <= dates[-1])]
     if known.index.isin(dates).all():
         return known.reindex(dates)
     growth = (1 + known).groupby(dates[dates.searchsorted(known.index)]).prod()
     return (growth - 1).reindex(dates)
 
 
-def _opening(dates: pd.Index) -> pd.Timestamp:
+def _previous_end(dates: pd.Index) -> pd.Timestamp:
     """The day on which the period before the first ended."""
     first, days = dates[0], spacing(dates)
     if days < 28:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from data_loaders.errors import DataError, listing, suggestion
 from data_loaders.files import vocabulary
-from data_loaders.files.grid import distinct
+from data_loaders.files.cell_grid import distinct
+from data_loaders.files.dated_table import DatedTable, is_date, is_date_name
 from data_loaders.files.numbers import is_missing, is_number, is_whole
-from data_loaders.files.tables import Table, is_date, is_date_name
 from data_loaders.options import ReadOptions
 
 
@@ -29,13 +29,13 @@ class Columns:
                 f"{source} has {len(found)} columns named {label!r}. Rename all but one."
             )
         if not found:
-            raise DataError(
-                f"{source} has no column {label!r} for {flag}. {suggestion(label, self.labels)}"
-            )
+            hint = suggestion(label, self.labels)
+            raise DataError(f"{source} has no column {label!r} for {flag}. {hint}")
         return found[0]
 
 
-def sort_columns(table: Table, options: ReadOptions) -> Columns:
+def sort_columns(table: DatedTable, options: ReadOptions) -> Columns:
+    """Find the header row, and what each column holds, mostly from the table's sample."""
     dates = [column for column in range(table.width) if _holds_dates(table, column, options)]
     if not dates:
         labels = [label for row in table.header for label in row]
@@ -50,8 +50,9 @@ def sort_columns(table: Table, options: ReadOptions) -> Columns:
         )
     header_row = _header_row(table, dates, options)
     labels = table.header[header_row]
-    # Futures have names such as Mar-24.
-    dates = [c for c in dates if not _names_assets(labels[c], options)] or dates
+    # A column of asset names may look like dates: futures have names such as Mar-24.
+    others = [c for c in dates if vocabulary.key(labels[c]) not in vocabulary.ASSETS]
+    dates = [c for c in others if labels[c] != options.asset_column] or dates
     kinds: dict[str, list[int]] = {"numbers": [], "texts": [], "blanks": []}
     dropped = set()
     for column, label in enumerate(labels):
@@ -63,7 +64,7 @@ def sort_columns(table: Table, options: ReadOptions) -> Columns:
     return Columns(header_row, labels, dates, **kinds, dropped=frozenset(dropped))
 
 
-def _holds_dates(table: Table, column: int, options: ReadOptions) -> bool:
+def _holds_dates(table: DatedTable, column: int, options: ReadOptions) -> bool:
     named = any(is_date_name(row[column], options) for row in table.header)
     if options.date_column and not named:
         return False
@@ -77,11 +78,7 @@ def _holds_dates(table: Table, column: int, options: ReadOptions) -> bool:
     return 2 * dated >= len(cells)
 
 
-def _names_assets(label: str, options: ReadOptions) -> bool:
-    return vocabulary.key(label) in vocabulary.ASSETS or label == options.asset_column
-
-
-def _header_row(table: Table, dates: list[int], options: ReadOptions) -> int:
+def _header_row(table: DatedTable, dates: list[int], options: ReadOptions) -> int:
     """The row that names the dates; failing that, the last with the most different labels."""
     rows = range(len(table.header))
 
@@ -99,7 +96,7 @@ def _header_row(table: Table, dates: list[int], options: ReadOptions) -> int:
     return max(reversed(rows), key=fullness)
 
 
-def _counts_rows(table: Table, column: int, label: str, first_dates: int) -> bool:
+def _counts_rows(table: DatedTable, column: int, label: str, first_dates: int) -> bool:
     """A pandas index, a row number, or the year or month of the date beside it."""
     key, sample = vocabulary.key(label), table.sample[column]
     if not all(map(is_whole, sample)):
@@ -112,7 +109,7 @@ def _counts_rows(table: Table, column: int, label: str, first_dates: int) -> boo
     return not key or from_zero or (key in vocabulary.ROW_COUNTERS and min(map(float, sample)) <= 1)
 
 
-def _contents(table: Table, column: int) -> str:
+def _contents(table: DatedTable, column: int) -> str:
     cells = table.sample[column]
     if not any(map(is_number, cells)):
         cells = distinct(table.cells(column))[0]

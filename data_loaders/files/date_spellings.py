@@ -7,6 +7,8 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
+from data_loaders.options import DATE_ORDERS
+
 # English, German, French, Spanish, Italian, Dutch and Portuguese, by their first letters.
 _MONTHS = (
     "jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mag mei", "jun juin giu",
@@ -26,12 +28,20 @@ _LAST_SHORT_YEAR = 49  # 49 is 2049 and 50 is 1950
 class Spelling:
     """What a cell can mean: one day, or a day for each order of day, month and year."""
 
-    days: dict[str, dt.date | None]  # None: there is no such day
+    days: dict[str, dt.date | None]  # by order, or under "" if only one; None if no such day
     form: str = ""  # for the description, where the reading is not obvious
 
 
+def spelling(text: str, date_format: str | None, *, numbers: bool = True) -> Spelling | None:
+    """What a cell means as a date, if anything. With `numbers`, a number such as 45293 counts."""
+    if date_format is None or date_format in DATE_ORDERS:
+        return _from_text(text) or (_from_number(text) if numbers else None)
+    # A workbook's true dates may stand beside the text that the pattern is for.
+    return _from_pattern(text, date_format) or _from_pattern(text, "%Y-%m-%d")
+
+
 @lru_cache(maxsize=1 << 16)
-def spelled(text: str) -> Spelling | None:
+def _from_text(text: str) -> Spelling | None:
     """A date in words or with separators, which could be nothing else."""
     if not 5 < len(text) < 60 or re.fullmatch(r"[-+]?\d*[.,]?\d*(e[-+]?\d+)?%?", text, re.I):
         return None
@@ -51,7 +61,7 @@ def spelled(text: str) -> Spelling | None:
 
 
 @lru_cache(maxsize=1 << 16)
-def numbered(text: str) -> Spelling | None:
+def _from_number(text: str) -> Spelling | None:
     """A number that stands for a date, if its column is known to hold dates."""
     match = re.fullmatch(r"([0-9]{4,19})(?:[.,]([0-9]+))?", text)
     if not match:
@@ -60,11 +70,10 @@ def numbered(text: str) -> Spelling | None:
     if len(digits) == 5:
         day = dt.date(1899, 12, 30) + dt.timedelta(int(digits))
         return Spelling({"": day}, "Excel serial dates")
-    if len(digits) in (9, 10, 12, 13, 15, 16, 18, 19):
+    if len(digits) in (9, 10, 12, 13, 15, 16, 18, 19):  # in seconds, down to nanoseconds
         seconds = int(digits[: len(digits) - (len(digits) - 9) // 3 * 3])
-        return Spelling(
-            {"": dt.date(1970, 1, 1) + dt.timedelta(seconds=seconds)}, "Unix time (UTC)"
-        )
+        day = dt.date(1970, 1, 1) + dt.timedelta(seconds=seconds)
+        return Spelling({"": day}, "Unix time (UTC)")
     if fraction or not FIRST_YEAR <= int(digits[:4]) <= _LAST_YEAR:
         return None
     if len(digits) in (8, 14):
@@ -72,7 +81,7 @@ def numbered(text: str) -> Spelling | None:
     return _one(digits[:4], digits[4:] or 12) if len(digits) in (4, 6) else None
 
 
-def by_pattern(text: str, pattern: str) -> Spelling | None:
+def _from_pattern(text: str, pattern: str) -> Spelling | None:
     """A date by the user's `strptime` pattern. One without a day gives the period's last day."""
     for candidate in (text, _TIME.sub("", text.casefold())):
         try:

@@ -7,38 +7,26 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from data_loaders.errors import DataError
-from data_loaders.files.date_spellings import (
-    FIRST_YEAR,
-    PERIODS,
-    Spelling,
-    by_pattern,
-    numbered,
-    spelled,
-)
-from data_loaders.files.grid import distinct
+from data_loaders.files.cell_grid import distinct
+from data_loaders.files.date_spellings import FIRST_YEAR, PERIODS, Spelling, spelling
 from data_loaders.files.numbers import Place, is_missing
 from data_loaders.options import DATE_ORDERS
 
 _ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
 _EPOCH = dt.date(1970, 1, 1).toordinal()
-# The share of a calendar's slots that dates fill: weekdays fill 0.7 of the days, and the firsts
-# of the months, misread as the first twelve days of each January, 0.06 or less.
+# Thresholds for `_regularity`. Weekdays score 0.7. The firsts of the months, misread as the first
+# twelve days of each January, score 0.06 or less.
 _PLAUSIBLE, _IMPLAUSIBLE = 0.6, 0.25
-
-
-def spelling(text: str, date_format: str | None, *, numbers: bool = True) -> Spelling | None:
-    """What a cell means as a date. Without `numbers`, 45293 and the like mean nothing."""
-    if date_format is None or date_format in DATE_ORDERS:
-        return spelled(text) or (numbered(text) if numbers else None)
-    # A workbook's true dates may stand beside the text that the pattern is for.
-    return by_pattern(text, date_format) or by_pattern(text, "%Y-%m-%d")
 
 
 def parse_dates(
     cells: pa.Array, place: Place, date_format: str | None
 ) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
-    """The days of the different cells (NaT for an empty one), which of them each cell holds, and
-    phrases that say how they were read."""
+    """Read a column of dates, parsing each distinct text once.
+
+    Returns the day of each distinct text (NaT for an empty one), each cell's index into those
+    days, and phrases that say how they were read.
+    """
     texts, which = distinct(cells)
     if date_format is None and (days := _iso(texts)) is not None:
         return days, which, ()
@@ -65,11 +53,11 @@ def parse_dates(
             f"{example(odd)} is not the same kind of date as those above it: days and longer "
             "periods are mixed. Delete the rows that do not belong."
         )
-    open_ones = {index: found for index, found in spellings.items() if "" not in found.days}
+    ambiguous = {index: found for index, found in spellings.items() if "" not in found.days}
     order = ""
-    if open_ones:
-        _refuse_half_converted(spellings, open_ones, example(min(open_ones)))
-        order = _order(open_ones, date_format, example)
+    if ambiguous:
+        _refuse_half_converted(spellings, ambiguous, example(min(ambiguous)))
+        order = _order(ambiguous, date_format, example)
         forms.add(f"{_ORDER_NAMES[order]} dates")
     table = np.full(len(texts), "NaT", "datetime64[D]")
     table[list(spellings)] = _as_days([s.days.get("") or s.days[order] for s in spellings.values()])
@@ -77,7 +65,7 @@ def parse_dates(
 
 
 def _iso(texts: list[str]) -> np.ndarray | None:
-    """The quick way, for 2024-01-31 and 20240131."""
+    """The fast path, for 2024-01-31 and 20240131."""
     cells = pa.array(texts, pa.string())
     dashed = pc.replace_substring_regex(cells, r"^([12]\d{3})(\d\d)(\d\d)$", r"\1-\2-\3")
     try:
@@ -88,7 +76,7 @@ def _iso(texts: list[str]) -> np.ndarray | None:
 
 
 def _order(spellings: dict[int, Spelling], given: str | None, example: Place) -> str:
-    """The one order under which every date exists, or under which they alone make a calendar."""
+    """The only order of day, month and year that gives valid dates, or else regular ones."""
     misfits = {
         order: [index for index, found in spellings.items() if not found.days.get(order)]
         for order in ([given] if given else DATE_ORDERS)
@@ -107,13 +95,13 @@ def _order(spellings: dict[int, Spelling], given: str | None, example: Place) ->
     first = next(iter(readings))
     if all(np.array_equal(days, readings[first]) for days in readings.values()):
         return first
-    # Year first with a short year is rare, so it stays in question only if it sorts the rows.
+    # Year first with a short year is rare, so drop it if only another order sorts the rows.
     if "ymd" in readings and not _sorted(readings["ymd"]) and any(map(_sorted, readings.values())):
         del readings["ymd"]
-    fill = {order: _fill(days) for order, days in readings.items()}
-    best, *others = sorted(fill, key=fill.__getitem__, reverse=True)
-    clear = best != "ymd" and fill[best] >= _PLAUSIBLE
-    if not others or (clear and fill[others[0]] < _IMPLAUSIBLE):
+    regularity = {order: _regularity(days) for order, days in readings.items()}
+    best, *others = sorted(regularity, key=regularity.__getitem__, reverse=True)
+    clear = best != "ymd" and regularity[best] >= _PLAUSIBLE
+    if not others or (clear and regularity[others[0]] < _IMPLAUSIBLE):
         return best
     position = int((readings[best] != readings[others[0]]).argmax())
     choices = " or ".join(f"{readings[o][position]} (--date-format {o})" for o in readings)
@@ -124,11 +112,11 @@ def _order(spellings: dict[int, Spelling], given: str | None, example: Place) ->
 
 
 def _refuse_half_converted(
-    spellings: dict[int, Spelling], open_ones: dict[int, Spelling], example: str
+    spellings: dict[int, Spelling], ambiguous: dict[int, Spelling], example: str
 ) -> None:
     """Excel, opening dates of another country, swaps those it can and leaves the rest as text."""
     converted = [day for found in spellings.values() if (day := found.days.get(""))]
-    left = all(not (s.days["dmy"] and s.days["mdy"]) for s in open_ones.values())
+    left = all(not (s.days["dmy"] and s.days["mdy"]) for s in ambiguous.values())
     if left and len(converted) > 1 and all(day.day <= 12 for day in converted):
         raise DataError(
             f"{example} is text, while every date with a day up to 12 was converted. A spreadsheet "
@@ -145,6 +133,7 @@ def _sorted(days: np.ndarray) -> bool:
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
-def _fill(days: np.ndarray) -> float:
+def _regularity(days: np.ndarray) -> float:
+    """The median step between dates over the mean step: 1 if they are evenly spaced."""
     steps = np.diff(np.unique(days).astype(np.int64))
     return float(np.median(steps) / steps.mean()) if len(steps) else 1.0

@@ -3,9 +3,9 @@
 import codecs
 import re
 
-from data_loaders.errors import DataError
+from data_loaders.errors import DataError, NeedsFlagError
 from data_loaders.files import vocabulary
-from data_loaders.files.unpack import Blob
+from data_loaders.files.unpack import FileBytes
 
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -19,29 +19,25 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def decode(blob: Blob, encoding: str | None) -> tuple[str, str]:
+def decode(file: FileBytes, encoding: str | None) -> tuple[str, str]:
     """The text and the name of its encoding. A byte-order mark outranks `encoding`."""
-    marked = next((name for marks, name in _MARKS if blob.data.startswith(marks)), None)
-    name = marked or encoding or _unmarked_utf16(blob.data) or "utf-8"
+    marked = next((name for marks, name in _MARKS if file.data.startswith(marks)), None)
+    name = marked or encoding or _unmarked_utf16(file.data) or "utf-8"
     try:
-        text = blob.data.decode(name)
+        text = file.data.decode(name)
     except UnicodeError as error:
         if name != "utf-8" or encoding:
-            raise DataError(
-                f"{blob.name} is not valid {name} text ({error}). Name its encoding with "
-                "--encoding, or save it again as UTF-8."
+            raise NeedsFlagError(
+                f"{file.name} is not valid {name} text ({error}).",
+                "Name its encoding with --encoding, or save it again as UTF-8.",
             ) from None
-        _refuse_binary(blob, "\0" in blob.data.decode("latin-1"))
-        text, name = _in_code_page(blob)
-    _refuse_binary(blob, "\0" in text)
-    return text, name.removesuffix("-sig")
-
-
-def _refuse_binary(blob: Blob, binary: bool) -> None:
-    if binary:
+        # A file with a zero byte is in no code page, and is refused below.
+        text, name = ("\0", name) if b"\0" in file.data else _in_code_page(file)
+    if "\0" in text:
         raise DataError(
-            f"{blob.name} is not text, Excel or Parquet, or it is damaged. Save it as one of these."
+            f"{file.name} is not text, Excel or Parquet, or it is damaged. Save it as one of these."
         )
+    return text, name.removesuffix("-sig")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -51,25 +47,22 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
 
 
-def _in_code_page(blob: Blob) -> tuple[str, str]:
+def _in_code_page(file: FileBytes) -> tuple[str, str]:
     """Take a code page only on evidence: it spells a known column name, or reads as Western."""
     for name in _CODE_PAGES:
-        words = re.split(r'[,;|"\s]+', blob.data[:4000].decode(name, "replace"))
-        if any(not word.isascii() and _is_foreign_heading(word) for word in words):
+        words = re.split(r'[,;|"\s]+', file.data[:4000].decode(name, "replace"))
+        if any(not vocabulary.key(w).isascii() and vocabulary.is_heading(w) for w in words):
             try:
-                return blob.data.decode(name), name
+                return file.data.decode(name), name
             except UnicodeError:
                 continue
-    text = blob.data.decode("cp1252", "replace")
+    text = file.data.decode("cp1252", "replace")
     if strange := _NOT_WESTERN.search(text):
         line = text.count("\n", 0, strange.start()) + 1
-        raise DataError(
-            f"{blob.name}, line {line}: the text is not UTF-8, and the file does not say what it "
-            "is. Name its code page with --encoding (such as cp1252, cp1250, cp1251, gbk, big5 or "
-            "shift_jis), or save it as UTF-8."
+        place = f"{file.name}, line {line}"
+        raise NeedsFlagError(
+            f"{place}: the text is not UTF-8, and the file does not say what it is.",
+            "Name its code page with --encoding (such as cp1252, cp1250, cp1251, gbk, big5 or "
+            "shift_jis), or save it as UTF-8.",
         )
     return text, "cp1252"
-
-
-def _is_foreign_heading(word: str) -> bool:
-    return not vocabulary.key(word).isascii() and vocabulary.is_heading(word)

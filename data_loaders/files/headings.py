@@ -1,28 +1,30 @@
 """The asset and the field (Close, Volume) of each column of values, from the header's rows."""
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from data_loaders.errors import DataError, suggestion
 from data_loaders.files import vocabulary
 from data_loaders.files.columns import Columns
-from data_loaders.files.tables import Table
+from data_loaders.files.dated_table import DatedTable
 from data_loaders.options import ReadOptions
 
 _ROWS_IN_REACH = 4  # how far from the fields the assets' names may stand
 
 
-@dataclass(frozen=True)
-class Heading:
+class Heading(NamedTuple):
+    """What the header says about one column of values."""
+
     column: int
     asset: str
     field: str  # empty where the header names only the asset
 
 
 def headings(
-    table: Table, columns: Columns, dates_of: dict[int, int], options: ReadOptions
+    table: DatedTable, columns: Columns, dates_of: dict[int, int], options: ReadOptions
 ) -> list[Heading]:
-    # A blank column without a label only parts two blocks.
+    """The heading of each column in `dates_of`, which maps values to their column of dates."""
+    # A blank column without a label is only a spacer between two blocks.
     labelled = [c for c in dates_of if c not in columns.blanks or any(r[c] for r in table.header)]
     fields_row = _fields_row(table, columns, options)
     if fields_row is None:
@@ -31,24 +33,26 @@ def headings(
         return _split_names(found, columns) or _checked_wide(table, found, options)
 
     fields = table.header[fields_row]
-    aside = [Heading(c, fields[c], "") for c in labelled if fields[c] in options.set_aside]
-    labelled = [column for column in labelled if fields[column] not in options.set_aside]
+    references = [
+        Heading(c, fields[c], "") for c in labelled if fields[c] in options.reference_columns
+    ]
+    labelled = [column for column in labelled if fields[column] not in options.reference_columns]
     if not all(fields[column] for column in labelled if column in columns.numbers):
-        fields = _spread(fields, labelled, dates_of)
+        fields = _fill_right(fields, labelled, dates_of)
     labelled = [column for column in labelled if fields[column]]
     names = _names_beside(table, columns, fields_row, fields, labelled, dates_of)
-    return [Heading(column, names[column], fields[column]) for column in labelled] + aside
+    return [Heading(column, names[column], fields[column]) for column in labelled] + references
 
 
-def _fields_row(table: Table, columns: Columns, options: ReadOptions) -> int | None:
-    """The row whose labels say what the values are, and not whose."""
+def _fields_row(table: DatedTable, columns: Columns, options: ReadOptions) -> int | None:
+    """The header row of fields such as Open and Close, if there is one."""
     wanted = (options.value_column or "").casefold()
     for row in _by_distance(table, columns.header_row):
         labels = [table.header[row][column] for column in columns.numbers]
-        filled = [label for label in labels if label and label not in options.set_aside]
+        filled = [label for label in labels if label and label not in options.reference_columns]
         if wanted and wanted in map(str.casefold, filled):
             return row
-        # A lone word over a full header is a title: "Prices" says too little of each column.
+        # A single word such as "Prices" above a full header is a title, not a field.
         if row != columns.header_row and len(filled) == 1 < len(labels):
             continue
         if _are_fields(filled):
@@ -71,28 +75,28 @@ def _are_fields(labels: list[str]) -> bool:
     return proof and 2 * len(known) > len(labels)
 
 
-def _by_distance(table: Table, row: int) -> list[int]:
+def _by_distance(table: DatedTable, row: int) -> list[int]:
     rows = sorted(range(len(table.header)), key=lambda other: abs(other - row))
     return [other for other in rows if abs(other - row) <= _ROWS_IN_REACH]
 
 
-def _spread(labels: list[str], values: list[int], dates_of: dict[int, int]) -> list[str]:
-    """Carry each label right, as a merged cell reads, but not out of its block.
+def _fill_right(labels: list[str], values: list[int], dates_of: dict[int, int]) -> list[str]:
+    """Copy each label into the empty cells to its right, within its block, as for merged cells.
 
     Where blocks have their own dates, a block's name may stand over its dates.
     """
     several = len(set(dates_of.values())) > 1
-    spread, last, block = [""] * len(labels), "", None
+    filled, last, block = [""] * len(labels), "", None
     for column in values:
         if dates_of[column] != block:
             block = dates_of[column]
             last = labels[block] if several else ""
-        spread[column] = last = labels[column] or last
-    return spread
+        filled[column] = last = labels[column] or last
+    return filled
 
 
 def _names_beside(
-    table: Table,
+    table: DatedTable,
     columns: Columns,
     fields_row: int,
     fields: list[str],
@@ -101,16 +105,16 @@ def _names_beside(
 ) -> list[str]:
     """The nearest row of names that tells the columns apart, or else the file's name."""
     numeric = [column for column in values if column in columns.numbers]
-    alone = len({fields[column] for column in numeric}) == len(numeric)
-    twice = None
+    one_asset = len({fields[column] for column in numeric}) == len(numeric)
+    repeated = None
     for row in _by_distance(table, fields_row)[1:]:
         labels = table.header[row]
-        names = _spread(labels, values, dates_of)
+        names = _fill_right(labels, values, dates_of)
         own = [names[column] for column in numeric]
         units = row > columns.header_row and all(map(vocabulary.is_unit, own))
         if not all(own) or units or all(map(vocabulary.is_field, own)):
             continue
-        if alone:
+        if one_asset:
             # One asset's name stands over each of its columns, and beside nothing but a word such
             # as Ticker. Anything else is a title, or a detail such as "Currency, USD".
             caption = vocabulary.key(labels[columns.dates[0]])
@@ -120,9 +124,9 @@ def _names_beside(
         elif len({(names[column], fields[column]) for column in numeric}) == len(numeric):
             return names
         elif len(set(own)) > 1:
-            twice = twice or names
-    if twice or alone:
-        return twice or [table.origin.stem] * table.width
+            repeated = repeated or names
+    if repeated or one_asset:
+        return repeated or [table.origin.stem] * table.width
     raise DataError(
         f"{table.origin.name} repeats its column names, and no row of the header says which asset "
         "each belongs to. Add a row of asset names above them."
@@ -130,17 +134,17 @@ def _names_beside(
 
 
 def _asset_names(
-    table: Table, columns: Columns, values: list[int], dates_of: dict[int, int]
+    table: DatedTable, columns: Columns, values: list[int], dates_of: dict[int, int]
 ) -> list[str]:
-    """The header's labels; another row's, if those are absent or only name groups."""
+    """The asset names: the header's labels or, if they are missing or repeated, another row's."""
     numeric = [column for column in values if column in columns.numbers]
     several = len(set(dates_of.values())) > 1
     for row in _by_distance(table, columns.header_row):
         labels = table.header[row]
-        names = _spread(labels, values, dates_of) if several else labels
+        names = _fill_right(labels, values, dates_of) if several else labels
         own = [names[column] for column in numeric]
         different = all(own) and len(set(own)) == len(own)
-        if row == columns.header_row:  # the nearest, so the first
+        if row == columns.header_row:  # always the first row tried
             eligible, unnamed = True, not any(own)
         else:
             units = all(map(vocabulary.is_unit, own))
@@ -157,7 +161,7 @@ def _asset_names(
 
 
 def _split_names(found: list[Heading], columns: Columns) -> list[Heading]:
-    """Headings such as AAA.Close or Close_AAA, if all are, and they name several fields."""
+    """Split labels such as AAA.Close or Close_AAA. Empty unless all split, into several fields."""
     for field_last in (True, False):
         split = []
         for heading in found:
@@ -186,7 +190,7 @@ def _split_name(heading: Heading, field_last: bool) -> Heading | None:
     return None
 
 
-def _checked_wide(table: Table, found: list[Heading], options: ReadOptions) -> list[Heading]:
+def _checked_wide(table: DatedTable, found: list[Heading], options: ReadOptions) -> list[Heading]:
     names = [heading.asset for heading in found]
     if options.value_column:
         raise DataError(

@@ -11,28 +11,30 @@ from dataclasses import dataclass
 
 from data_loaders.errors import DataError, listing, suggestion
 from data_loaders.files import vocabulary
+from data_loaders.files.cell_grid import distinct
 from data_loaders.files.columns import Columns
-from data_loaders.files.grid import distinct
+from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.headings import Heading, headings
 from data_loaders.files.numbers import is_number, is_whole
-from data_loaders.files.tables import Table
 from data_loaders.options import Kind, ReadOptions
 
 
 @dataclass(frozen=True)
-class Series:
+class ValueColumn:
     """A column of values to read."""
 
     asset: str  # empty where the asset column names each row's asset
-    dates: int
-    values: int
-    field: str
+    dates: int  # the position of its column of dates
+    values: int  # its own position
+    field: str  # such as Close; empty where the header names only the asset
     percent: bool  # whether its header says so
 
 
 @dataclass(frozen=True)
 class Layout:
-    series: list[Series]
+    """The columns to read, and what the header says about their values."""
+
+    series: list[ValueColumn]
     kind: Kind | None
     how: tuple[str, ...]
     notes: tuple[str, ...] = ()
@@ -42,7 +44,8 @@ class Layout:
     french: bool = False
 
 
-def find_layout(table: Table, columns: Columns, options: ReadOptions) -> Layout:
+def find_layout(table: DatedTable, columns: Columns, options: ReadOptions) -> Layout:
+    """Decide between the three layouts, and choose the columns to read."""
     if not columns.numbers:
         raise DataError(
             f"{table.origin.name} has no column of numbers"
@@ -54,7 +57,7 @@ def find_layout(table: Table, columns: Columns, options: ReadOptions) -> Layout:
     return _long(table, columns, asset_column, options)
 
 
-def _asset_column(table: Table, columns: Columns, options: ReadOptions) -> int | None:
+def _asset_column(table: DatedTable, columns: Columns, options: ReadOptions) -> int | None:
     if options.asset_column:
         return columns.find(options.asset_column, "--asset-column", table.origin.name)
     keys = {c: vocabulary.key(columns.labels[c]) for c in columns.texts + columns.numbers}
@@ -74,18 +77,20 @@ def _asset_column(table: Table, columns: Columns, options: ReadOptions) -> int |
 
 
 def _may_be_names(cells: list[str]) -> bool:
-    """Codes such as 10001 and 12345E10 read as numbers too, but never as fractions."""
+    """Whether cells may be asset codes: 10001 and 12345E10 may, a fraction may not."""
     return all(is_whole(text) or text.isalnum() for text in cells if is_number(text))
 
 
-def _long(table: Table, columns: Columns, asset_column: int, options: ReadOptions) -> Layout:
+def _long(table: DatedTable, columns: Columns, asset_column: int, options: ReadOptions) -> Layout:
     labels, source = columns.labels, table.origin.name
     dates = _only_dates(table, columns)
-    aside = [column for column in columns.numbers if labels[column] in options.set_aside]
+    references = [
+        column for column in columns.numbers if labels[column] in options.reference_columns
+    ]
     candidates = [
         column
         for column in columns.numbers
-        if column not in (asset_column, *aside)
+        if column not in (asset_column, *references)
         and vocabulary.key(labels[column]) not in vocabulary.ASSETS
     ]
     if options.value_column:
@@ -100,8 +105,8 @@ def _long(table: Table, columns: Columns, asset_column: int, options: ReadOption
         field.isupper() or bool(keys & {"permno", "permco"})
     )
     series = [
-        Series(asset, dates, column, labels[column], _in_percent(table, columns, column))
-        for asset, column in [("", chosen), *((labels[column], column) for column in aside)]
+        ValueColumn(asset, dates, column, labels[column], _in_percent(table, columns, column))
+        for asset, column in [("", chosen), *((labels[column], column) for column in references)]
     ]
     notes = []
     if "dlret" in keys and vocabulary.key(field) != "dlret":
@@ -113,7 +118,7 @@ def _long(table: Table, columns: Columns, asset_column: int, options: ReadOption
     return Layout(series, kind, how, tuple(notes), columns.dropped, asset_column, crsp)
 
 
-def _by_column(table: Table, columns: Columns, options: ReadOptions) -> Layout:
+def _by_column(table: DatedTable, columns: Columns, options: ReadOptions) -> Layout:
     source = table.origin.name
     dates_of = _blocks(table, columns)
     found = headings(table, columns, dates_of, options)
@@ -122,10 +127,8 @@ def _by_column(table: Table, columns: Columns, options: ReadOptions) -> Layout:
     filled = [heading for heading in found if heading.column not in columns.blanks]
     chosen = _pick_fields(filled, source, options)
     series = [
-        Series(
-            h.asset, dates_of[h.column], h.column, h.field, _in_percent(table, columns, h.column)
-        )
-        for h in chosen
+        ValueColumn(asset, dates_of[column], column, field, _in_percent(table, columns, column))
+        for column, asset, field in chosen
     ]
 
     fields = list(dict.fromkeys(heading.field for heading in chosen if heading.field))
@@ -140,7 +143,7 @@ def _by_column(table: Table, columns: Columns, options: ReadOptions) -> Layout:
 
 
 def _left_out(
-    table: Table, columns: Columns, found: list[Heading], chosen: list[Heading]
+    table: DatedTable, columns: Columns, found: list[Heading], chosen: list[Heading]
 ) -> tuple[str, ...]:
     """Notes on the columns that are not read, though they might be assets."""
     source, assets = table.origin.name, {heading.asset for heading in chosen}
@@ -165,7 +168,7 @@ def _left_out(
 
 
 def _pick_fields(found: list[Heading], source: str, options: ReadOptions) -> list[Heading]:
-    """Of each asset's columns, the one to read; both, if it has that one twice."""
+    """The column to read for each asset. If its label is repeated, all that have the label."""
     by_asset: dict[str, list[Heading]] = {}
     for heading in found:
         if heading.field:
@@ -209,22 +212,20 @@ def _best_field(fields: list[str], kind: Kind, where: str) -> int:
     )
 
 
-def _blocks(table: Table, columns: Columns) -> dict[int, int]:
+def _blocks(table: DatedTable, columns: Columns) -> dict[int, int]:
     """For each column of values, its column of dates."""
     values = sorted(columns.numbers + columns.blanks)
     labels = [columns.labels[column] for column in columns.dates]
-    alike = (
-        len({vocabulary.key(re.sub(r"[\d\W_]+$|^Unnamed.*", "", t)) for t in labels} - {""}) <= 1
-    )
+    stems = {vocabulary.key(re.sub(r"[\d\W_]+$|^Unnamed.*", "", label)) for label in labels}
+    alike = len(stems - {""}) <= 1 or all("date" in label.lower() for label in labels)
     unlabelled = not any(columns.labels[column] for column in values)
-    if len(columns.dates) > 1 and (alike or unlabelled or all("date" in t.lower() for t in labels)):
+    if len(columns.dates) > 1 and (alike or unlabelled):
         for side in (-1, 1):  # dates to the left of their values, or to the right
             owners = {column: _nearest(columns.dates, column, side) for column in values}
             adjacent = all(
-                date - side in values or columns.labels[date - side] in columns.dropped
-                for date in columns.dates
-                if 0 <= date - side < table.width
-            ) and all(0 <= date - side < table.width for date in columns.dates)
+                0 <= c < table.width and (c in values or columns.labels[c] in columns.dropped)
+                for c in (date - side for date in columns.dates)
+            )
             if adjacent and all(owners[column] is not None for column in columns.numbers):
                 return {column: owner for column, owner in owners.items() if owner is not None}
     return dict.fromkeys(values, _only_dates(table, columns))
@@ -243,7 +244,7 @@ def _date_rank(label: str) -> int:
     return vocabulary.DATES.get(vocabulary.key(label), len(vocabulary.DATES))
 
 
-def _only_dates(table: Table, columns: Columns) -> int:
+def _only_dates(table: DatedTable, columns: Columns) -> int:
     best = _main_dates(columns)
     rivals = [
         column
@@ -261,5 +262,5 @@ def _only_dates(table: Table, columns: Columns) -> int:
     return best
 
 
-def _in_percent(table: Table, columns: Columns, column: int) -> bool:
+def _in_percent(table: DatedTable, columns: Columns, column: int) -> bool:
     return any(vocabulary.says_percent(row[column]) for row in table.header[columns.header_row :])

@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_loaders.errors import DataError
-from data_loaders.files.grid import Origin, as_text, distinct
+from data_loaders.errors import DataError, NeedsFlagError
+from data_loaders.files.cell_grid import Origin, as_text, distinct
 from data_loaders.files.vocabulary import CURRENCIES
 
 Place = Callable[[int], str]  # names the place of a cell, given its position
@@ -43,6 +43,8 @@ _SHAPE_OF_BYTE = np.frombuffer(bytes.maketrans(b"12345678", b"99999999"), np.uin
 
 @dataclass(frozen=True)
 class Shape:
+    """How a number is written, apart from its digits."""
+
     marks: str  # the decimal marks under which it is a number
     unclear: bool  # whether its value depends on which: 1,234
     negative: bool
@@ -52,21 +54,25 @@ class Shape:
 
 @dataclass(frozen=True)
 class Numbers:
+    """Converted cells, and the decimal mark that they were read with."""
+
     values: np.ndarray  # as written, so 1.5 for 1.5%; NaN where missing
     percent: np.ndarray  # whether each cell has a percent sign
     decimal: str = "."
 
 
 def is_missing(text: str) -> bool:
+    """Whether a cell is empty or has a word for no value, such as NA or #N/A."""
     return bool(_MISSING.fullmatch(text))
 
 
 def is_number(text: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
     return _shape(text) is not None
 
 
 def is_whole(text: str) -> bool:
-    """pandas writes 10001.0 for a code, if its column has a gap."""
+    """Whether a cell is a whole number. pandas writes 10001 as 10001.0 in a column with a gap."""
     return text.removesuffix(".0").isdecimal()
 
 
@@ -81,7 +87,7 @@ def parse_numbers(
 
 
 def _plain(cells: pa.Array, origin: Origin, decimal: str | None) -> Numbers | None:
-    """The quick way, where every cell is empty or a number as programs write them."""
+    """The fast path, where every cell is empty or a number as programs write them."""
     if not pa.types.is_floating(cells.type):
         if decimal == "," or (decimal is None and not _points_are_decimal(cells, origin)):
             return None
@@ -114,14 +120,16 @@ def _by_shape(
     if any(wrong := [not (shape or absent) for shape, absent in zip(shapes, missing, strict=True)]):
         raise _not_a_number(cells, place, int(where(wrong).argmax()))
 
-    # A workbook's true numbers have a point, whatever the habit of the text cells around them.
-    true = [
+    # A workbook's numeric cells have a decimal point, whichever mark its text cells use.
+    native = [
         origin.form == "workbook" and bool(s and s.marks == ".") and "," not in text
         for s, text in zip(shapes, texts, strict=True)
     ]
-    typed = [None if is_true else shape for shape, is_true in zip(shapes, true, strict=True)]
-    mark = decimal or _decimal_mark(typed, texts, origin, example)
-    if any(clash := [bool(shape and mark not in shape.marks) for shape in typed]):
+    as_typed = [
+        None if is_native else shape for shape, is_native in zip(shapes, native, strict=True)
+    ]
+    mark = decimal or _decimal_mark(as_typed, texts, origin, example)
+    if any(clash := [bool(shape and mark not in shape.marks) for shape in as_typed]):
         raise DataError(
             f"{example(clash)} does not fit the decimal mark {mark!r} of "
             f"{'--decimal' if decimal else 'the other values'}. Write all values one way."
@@ -134,7 +142,7 @@ def _by_shape(
         digits = pc.replace_substring(digits, spacer, "")
     if mark == ",":
         digits = pc.replace_substring(digits, ",", ".")
-        digits = pc.if_else(pa.array(where(true)), pc.replace_substring(bare, " ", ""), digits)
+        digits = pc.if_else(pa.array(where(native)), pc.replace_substring(bare, " ", ""), digits)
     values = digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
     negative = where([bool(shape and shape.negative) for shape in shapes])
     percent = where([bool(shape and shape.percent) for shape in shapes])
@@ -157,14 +165,15 @@ def _decimal_mark(
     whole = any(shape and not shape.unclear and set(shape.marks) == {".", ","} for shape in shapes)
     if not commas and (origin.separator == "," or (origin.separator != ";" and not whole)):
         return "."
-    raise DataError(
+    raise NeedsFlagError(
         f"{example(unclear)} may have a decimal mark or a thousands mark, and no other value "
-        "settles it. Name the decimal mark: --decimal . or --decimal ,"
+        "settles it.",
+        "Name the decimal mark: --decimal . or --decimal ,",
     )
 
 
 def _masked(cells: pa.Array) -> pa.Array:
-    """The cells with the digits 1 to 8 turned into 9. Zeros stay: 0,123 is never 123."""
+    """The cells with the digits 1 to 8 turned into 9. Zeros stay: 0,123 must be a decimal."""
     text = as_text(cells)
     validity, offsets, data = text.buffers()
     shaped = pa.py_buffer(_SHAPE_OF_BYTE[np.frombuffer(data, np.uint8)])
@@ -187,7 +196,7 @@ def _shape(text: str) -> Shape | None:
 
 def _not_a_number(cells: pa.Array, place: Place, position: int) -> DataError:
     text = str(cells[position].as_py())[:60]
-    return DataError(
-        f"{place(position)}: {text!r} is not a finite number. Correct it, empty the cell if the "
-        "value is missing, or leave the column out with --drop."
+    return NeedsFlagError(
+        f"{place(position)}: {text!r} is not a finite number.",
+        "Correct it, empty the cell if the value is missing, or leave the column out with --drop.",
     )

@@ -9,17 +9,23 @@ import pyarrow.compute as pc
 
 from data_loaders import limits
 from data_loaders.errors import DataError
-from data_loaders.files.grid import Origin, as_text
-from data_loaders.files.tables import Table, sample_rows
-from data_loaders.files.unpack import Blob
+from data_loaders.files.cell_grid import Origin, as_text
+from data_loaders.files.dated_table import DatedTable, sample_rows
+from data_loaders.files.unpack import FileBytes
 
 
-def is_parquet(blob: Blob) -> bool:
-    return blob.data.startswith(b"PAR1")
+def is_parquet(file: FileBytes) -> bool:
+    """Whether a file starts as Parquet does."""
+    return file.data.startswith(b"PAR1")
 
 
-def parquet_table(blob: Blob) -> Table:
-    frame = _frame(blob)
+def parquet_table(file: FileBytes) -> DatedTable:
+    """The table in a Parquet file."""
+    return frame_table(_frame(file), Origin(file.name, file.stem, "parquet"))
+
+
+def frame_table(frame: pd.DataFrame, origin: Origin) -> DatedTable:
+    """A DataFrame as a table, with one header row for each level of its columns."""
     index = [] if isinstance(frame.index, pd.RangeIndex) else list(frame.index.names)
     levels = range(frame.columns.nlevels)
     header = [
@@ -36,31 +42,29 @@ def parquet_table(blob: Blob) -> Table:
 
     rows = pa.array(sample_rows(len(frame)))
     sample = [as_text(cells(column).take(rows)).to_pylist() for column in range(len(header[0]))]
-    origin = Origin(blob.name, blob.stem, "parquet")
-    return Table(origin, header, cells, np.arange(len(frame)) + 1, sample)
+    return DatedTable(origin, header, cells, np.arange(len(frame)) + 1, sample)
 
 
-def _frame(blob: Blob) -> pd.DataFrame:
+def _frame(file: FileBytes) -> pd.DataFrame:
     import pyarrow.parquet as pq
 
     try:
-        file = pq.ParquetFile(pa.BufferReader(blob.data))
-        about = file.metadata
-        limits.check_shape(blob.name, about.num_rows, about.num_columns)
+        about = pq.read_metadata(pa.BufferReader(file.data))
+        limits.check_shape(file.name, about.num_rows, about.num_columns)
         size = sum(about.row_group(g).total_byte_size for g in range(about.num_row_groups))
         if size > limits.MAX_BYTES:
             raise DataError(
-                f"{blob.name} unpacks past the limit of {limits.MAX_BYTES:,} bytes. "
+                f"{file.name} unpacks past the limit of {limits.MAX_BYTES:,} bytes. "
                 "Keep only the assets and dates that you need."
             )
         if about.num_rows == 0:
-            raise DataError(f"{blob.name} has no rows. Export it again.")
-        return pd.read_parquet(pa.BufferReader(blob.data))
+            raise DataError(f"{file.name} has no rows. Export it again.")
+        return pd.read_parquet(pa.BufferReader(file.data))
     except DataError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise DataError(
-            f"{blob.name} cannot be opened as Parquet ({error}). Fetch or save it again."
+            f"{file.name} cannot be opened as Parquet ({error}). Fetch or save it again."
         ) from None
 
 

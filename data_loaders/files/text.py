@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 
 from data_loaders import limits
 from data_loaders.errors import DataError
+from data_loaders.files.cell_grid import CellGrid, Origin, grid_of
 from data_loaders.files.encoding import decode
-from data_loaders.files.grid import Grid, Origin, flags, grid_of
-from data_loaders.files.unpack import Blob
+from data_loaders.files.unpack import FileBytes
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "", " ": "spaces"}
 _MARKUP = re.compile(r'\s*(<[!?]|<(html|head|body|table|div|meta|style)\b|[\[{]\s*[\[{"])', re.I)
@@ -23,11 +23,12 @@ _NEWLINE, _QUOTE, _SPACE = b'\n" '
 _END = "\x03"
 
 
-def text_grid(blob: Blob, encoding: str | None) -> Grid:
-    text, encoding = decode(blob, encoding)
+def text_grid(file: FileBytes, encoding: str | None) -> CellGrid:
+    """Decode a text file, find its separator, and split it into cells."""
+    text, encoding = decode(file, encoding)
     if _MARKUP.match(text):
         raise DataError(
-            f"{blob.name} is a web page, XML or JSON, not a table. Save it as CSV or Excel."
+            f"{file.name} is a web page, XML or JSON, not a table. Save it as CSV or Excel."
         )
     # Joined files carry a byte-order mark in the middle, and DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
@@ -39,7 +40,7 @@ def text_grid(blob: Blob, encoding: str | None) -> Grid:
         separator = _separator(text)
 
     how = (_SEPARATORS.get(separator, ""), "" if encoding == "utf-8" else encoding)
-    origin = Origin(blob.name, blob.stem, "text", separator, tuple(filter(None, how)))
+    origin = Origin(file.name, file.stem, "text", separator, tuple(filter(None, how)))
     if separator == " ":
         return grid_of(origin, _records(origin, (" ".join(line.split()) for line in _lines(text))))
     grid = _split(origin, text) if separator.isascii() else None
@@ -51,7 +52,7 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _separator(text: str) -> str:
-    """The one that splits the most lines alike."""
+    """The separator that splits the most lines into the same number of cells."""
     lines = islice(filter(str.strip, _lines(text)), _SAMPLE_LINES)
     sample = [re.sub(r'"[^"]*"', "0", line) for line in lines]
     with_digits = sum(bool(re.search(r"\d", line)) for line in sample)
@@ -60,12 +61,12 @@ def _separator(text: str) -> str:
         counts = Counter(line.count(separator) for line in sample if separator in line)
         return max(counts.values(), default=0) if 2 * counts.total() >= with_digits else 0
 
-    best = max("\t;|,", key=lines_alike)  # the comma last: decimal commas also split lines alike
+    best = max("\t;|,", key=lines_alike)  # the comma loses a tie: it may be a decimal mark
     return best if lines_alike(best) else " "
 
 
-def _split(origin: Origin, text: str) -> Grid | None:
-    """The quick way; None unless every quotation mark is the first or last character of a cell.
+def _split(origin: Origin, text: str) -> CellGrid | None:
+    """The fast path. None unless every quotation mark is the first or last character of a cell.
 
     No cell is copied. Separators and quotation marks become spaces, which a grid trims anyway, and
     Arrow is told where in the text each cell begins.
@@ -93,8 +94,8 @@ def _split(origin: Origin, text: str) -> Grid | None:
     limits.check_shape(origin.name, 1, widths.max())
     offsets = cell_starts[row_starts]
     numbers = np.searchsorted(line_ends, offsets[:-1]) + 1
-    grid = Grid(origin, _pieces(buffer, cell_starts), row_starts[:-1], widths, numbers)
-    return grid.take(~flags(pc.utf8_is_space(_pieces(buffer, offsets))))
+    grid = CellGrid(origin, _pieces(buffer, cell_starts), row_starts[:-1], widths, numbers)
+    return grid.take(~np.asarray(pc.utf8_is_space(_pieces(buffer, offsets))))
 
 
 def _pieces(buffer: bytearray, offsets: np.ndarray) -> pa.Array:
@@ -103,7 +104,7 @@ def _pieces(buffer: bytearray, offsets: np.ndarray) -> pa.Array:
 
 
 def _records(origin: Origin, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
-    """Rows by the rules of CSV. A last line of our own shows whether a quote was left open."""
+    """Rows by the rules of CSV. An added end marker shows whether a quote was left open."""
     ended = (line + "\n" for line in chain(lines, [_END]))
     reader = csv.reader(ended, delimiter=origin.separator, skipinitialspace=True)
     number = 1

@@ -1,6 +1,6 @@
 """Whether numbers are prices or returns, and in which units.
 
-The layout or the user says which. The values never choose a reading; they can only veto one.
+The layout or the user says which. The values never decide; they can only rule a reading out.
 """
 
 from collections.abc import Callable
@@ -15,51 +15,46 @@ from data_loaders.options import Kind, ReadOptions
 
 _CRSP_MISSING = (-55, -66, -77, -88, -99)
 _FRENCH_MISSING = (-99.99, -999)
-# By the days from row to row: a median move above this is not one of a market, in decimals.
+# Pairs of the days between rows and the largest plausible median return, in decimals.
 _LARGEST_USUAL_MOVE = ((4, 0.07), (10, 0.12), (45, 0.2), (np.inf, 0.6))
-_SMALLEST_USUAL_MOVE = 3e-4  # a hundredth of a very lively stock's
+_SMALLEST_USUAL_MOVE = 3e-4  # a volatile stock's 3%, wrongly divided by 100
 _LARGEST_LOG = 10  # a factor of 22,000
-_ENOUGH_TO_JUDGE = 20
+_MIN_MOVES = 20
 
 
 @dataclass(frozen=True)
-class Meaning:
-    kind: Kind
-    how: str
-    notes: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Reading:
-    """All that bears on the meaning of one file's numbers."""
+class UnitConverter:
+    """Turns one file's numbers into prices or decimal returns."""
 
     source: str
     layout: Layout
     options: ReadOptions
     quote: Callable[[int], str]  # the place and the text of a cell, given its position
     spacing: float  # the usual days from row to row
+    notes: list[str]  # the file's notes, which conversion adds to
 
-    def interpret(self, values: np.ndarray, signed: np.ndarray) -> Meaning:
-        """Turn `values`, a row a series, into prices or decimal returns in place, and say which.
+    def convert(self, values: np.ndarray, has_sign: np.ndarray) -> tuple[Kind, str]:
+        """Turn `values`, of shape (series, rows), into prices or decimal returns in place.
 
-        `signed` marks the cells with a percent sign.
+        `has_sign` marks the cells with a percent sign. Returns which of the two the values are,
+        and a phrase that says how they were read.
         """
-        headed = np.array([[series.percent] for series in self.layout.series])
+        in_header = np.array([[series.percent] for series in self.layout.series])
         kind = self.options.kind or self.layout.kind
         if kind == "prices":
-            return self._prices(values, signed)
-        if kind or self.options.units or signed.any() or headed.all():
-            return self._returns(values, self._in_percent(values, signed, headed))
+            return self._prices(values, has_sign)
+        if kind or self.options.units or has_sign.any() or in_header.all():
+            return self._returns(values, self._in_percent(values, has_sign, in_header))
         raise DataError(
             f"{self.source} does not say whether its values are prices or returns. Add --kind "
             "prices or --kind returns; for returns in percent, where 1.5 means 1.5%, add --units "
             "percent."
         )
 
-    def _prices(self, values: np.ndarray, signed: np.ndarray) -> Meaning:
-        if signed.any():
+    def _prices(self, values: np.ndarray, has_sign: np.ndarray) -> tuple[Kind, str]:
+        if has_sign.any():
             raise DataError(
-                f"{self.quote(int(signed.argmax()))} has a percent sign, so it is not a price. "
+                f"{self.quote(int(has_sign.argmax()))} has a percent sign, so it is not a price. "
                 "Use --kind returns, or leave the column out with --drop."
             )
         if self.layout.crsp:  # a minus marks the middle of bid and ask, and 0 no price at all
@@ -70,13 +65,15 @@ class Reading:
                 f"{self.quote(int(wrong.argmax()))} is not a positive price. If these are returns, "
                 "use --kind returns. Otherwise correct it, empty the cell, or --drop the asset."
             )
-        return Meaning("prices", "prices")
+        return "prices", "prices"
 
-    def _in_percent(self, values: np.ndarray, signed: np.ndarray, headed: np.ndarray) -> np.ndarray:
+    def _in_percent(
+        self, values: np.ndarray, has_sign: np.ndarray, in_header: np.ndarray
+    ) -> np.ndarray:
         """A cell's own sign outranks --units, which outranks the header."""
         if self.options.units:
-            return signed | (self.options.units == "percent")
-        in_percent = signed | headed
+            return has_sign | (self.options.units == "percent")
+        in_percent = has_sign | in_header
         if in_percent.any() and (bare := ~in_percent & (np.abs(values) > 0)).any():
             raise DataError(
                 f"{self.quote(int(bare.argmax()))} is not marked as percent, but other values are. "
@@ -84,25 +81,25 @@ class Reading:
             )
         return in_percent
 
-    def _returns(self, values: np.ndarray, in_percent: np.ndarray) -> Meaning:
-        percent, notes = bool(in_percent.any()), []
+    def _returns(self, values: np.ndarray, in_percent: np.ndarray) -> tuple[Kind, str]:
+        percent = bool(in_percent.any())
         if percent:
             codes = in_percent & np.isin(values, _FRENCH_MISSING)
             values[codes] = np.nan
             np.divide(values, 100, out=values, where=in_percent)
             if codes.any() and not self.layout.french:
                 how_many = counted(codes.sum(), "value")
-                notes.append(f"{self.source}: {how_many} of -99.99 or -999 read as missing.")
+                self.notes.append(f"{self.source}: {how_many} of -99.99 or -999 read as missing.")
         elif self.layout.crsp:
             values[np.isin(values, _CRSP_MISSING)] = np.nan
 
         logs = [vocabulary.says_log(s.field or s.asset) for s in self.layout.series]
         self._refuse_impossible(values, in_percent, np.array(logs)[:, None])
         if self.options.units != "decimal" and not self.layout.french:
-            notes += self._judge_size(values, percent)
+            self._check_size(values, percent)
         values[logs] = np.expm1(values[logs])
-        how = f"{'log ' * any(logs)}returns in {'percent' if percent else 'decimals'}"
-        return Meaning("returns", how, tuple(notes))
+        name = "log returns" if any(logs) else "returns"
+        return "returns", f"{name} in {'percent' if percent else 'decimals'}"
 
     def _refuse_impossible(
         self, values: np.ndarray, in_percent: np.ndarray, logs: np.ndarray
@@ -116,13 +113,13 @@ class Reading:
                 "If it is a code for a missing value, empty the cell."
             )
 
-    def _judge_size(self, values: np.ndarray, percent: bool) -> list[str]:
-        """Catch prices, and percent that never falls below -1, before they pass for returns."""
+    def _check_size(self, values: np.ndarray, percent: bool) -> None:
+        """Refuse returns whose typical size suggests prices or percent. Note very small ones."""
         sample = values.ravel()[:: 1 + 2 * (values.size // 400_000)]
         moves = sample[np.abs(sample) > 0]
-        few = len(moves) < _ENOUGH_TO_JUDGE
+        few = len(moves) < _MIN_MOVES
         if len(moves) < 2 or (few and moves.min() <= 1):
-            return []
+            return
         usual = np.quantile(np.abs(moves), 0.5, method="lower")
         largest = next(move for days, move in _LARGEST_USUAL_MOVE if self.spacing <= days)
         if usual > largest and (not percent or moves.min() > 0):
@@ -132,11 +129,10 @@ class Reading:
                 f"{usual:.0%}. {_other_readings(usual, percent, falls=moves.min() < 0)}"
             )
         if self.options.units and usual < _SMALLEST_USUAL_MOVE and moves.min() < 0:
-            return [
+            self.notes.append(
                 f"{self.source}: a typical move is only {usual:.4%}. If 0.015 means 1.5% here, "
                 "use --units decimal."
-            ]
-        return []
+            )
 
 
 def _other_readings(usual: float, percent: bool, falls: bool) -> str:

@@ -31,14 +31,16 @@ _CHUNK = 1 << 24
 
 
 @dataclass(frozen=True)
-class Blob:
+class FileBytes:
+    """The content of one file, with its names."""
+
     name: str  # as messages show it
     stem: str  # the asset's name, if the file holds one asset and does not name it
     data: bytes
 
 
-class Intake:
-    """Reads the files of one load, and keeps count of their size, their hashes and the skipped."""
+class FileReader:
+    """Reads the files of one load, and records their size, their hashes and any left out."""
 
     def __init__(self) -> None:
         self._bytes = 0
@@ -46,40 +48,41 @@ class Intake:
         self._digests: list[str] = []
         self._skipped: list[str] = []
 
-    def read(self, given: str | Path) -> Iterator[Blob]:
+    def read(self, given: str | Path) -> Iterator[FileBytes]:
         """Each file that a path, a folder or a wildcard stands for, unpacked."""
         try:
             for path in self._paths(Path(given).expanduser()):
                 self._refuse_past_limit(str(path), path.stat().st_size)
                 with path.open("rb") as stream:
-                    data = self._drain(str(path), stream)
-                yield from self.take(Blob(str(path), _stem(path.name), data))
+                    data = self._read_within_limit(str(path), stream)
+                yield from self.unpack(FileBytes(str(path), _stem(path.name), data))
         except OSError as error:
-            raise DataError(
-                f"{error.filename or given} cannot be read: {error.strerror}."
-            ) from None
+            name = error.filename or given
+            raise DataError(f"{name} cannot be read: {error.strerror}.") from None
 
-    def take(self, blob: Blob) -> Iterator[Blob]:
-        """Each file in bytes that are already at hand."""
-        self._digests.append(hashlib.sha256(blob.data).hexdigest())
-        return self._unpack(blob)
+    def unpack(self, file: FileBytes) -> Iterator[FileBytes]:
+        """Each file inside bytes that are already in memory, such as a download."""
+        self._digests.append(hashlib.sha256(file.data).hexdigest())
+        return self._members(file)
 
-    def _unpack(self, blob: Blob, depth: int = 0) -> Iterator[Blob]:
-        """The files inside `blob`, told by its content and not by its name; else itself."""
+    def _members(self, file: FileBytes, depth: int = 0) -> Iterator[FileBytes]:
+        """The files in an archive, or else the file itself. Its content decides, not its name."""
         if depth > _MAX_NESTING:
-            raise DataError(f"{blob.name} is an archive inside archives. Unpack it first.")
-        opener = next((o for magic, o in _STREAMS.items() if blob.data.startswith(magic)), None)
+            raise DataError(f"{file.name} is an archive inside archives. Unpack it first.")
+        opener = next((o for magic, o in _STREAMS.items() if file.data.startswith(magic)), None)
         try:
             if opener:
-                data = self._drain(blob.name, opener(io.BytesIO(blob.data)), len(blob.data))
-                yield from self._unpack(Blob(blob.name, blob.stem, data), depth + 1)
-            elif blob.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-                yield from self._unzip(blob, depth)
+                data = self._read_within_limit(
+                    file.name, opener(io.BytesIO(file.data)), len(file.data)
+                )
+                yield from self._members(FileBytes(file.name, file.stem, data), depth + 1)
+            elif file.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+                yield from self._unzip(file, depth)
             else:
-                yield self._count(blob, len(blob.data))
+                yield self._count(file, len(file.data))
         except _DAMAGE as error:
             raise DataError(
-                f"{blob.name} cannot be unpacked: it is cut off, damaged or locked ({error}). "
+                f"{file.name} cannot be unpacked: it is cut off, damaged or locked ({error}). "
                 "Fetch or save it again."
             ) from None
 
@@ -90,13 +93,10 @@ class Intake:
             return self._digests[0]
         return hashlib.sha256("".join(self._digests).encode()).hexdigest()
 
-    @property
     def notes(self) -> tuple[str, ...]:
-        return (
-            (f"Folders or not data files, so left out: {listing(self._skipped)}.",)
-            if self._skipped
-            else ()
-        )
+        """A note on the entries of folders and archives that were not read, if there are any."""
+        note = f"Folders or not data files, so left out: {listing(self._skipped)}."
+        return (note,) if self._skipped else ()
 
     def _paths(self, path: Path) -> list[Path]:
         if path.is_dir():
@@ -110,7 +110,7 @@ class Intake:
         raise DataError(_not_found(path))
 
     def _data_names(self, container: str, names: list[str]) -> list[str]:
-        visible = sorted(name for name in names if not _is_clutter(name))
+        visible = sorted(name for name in names if not _is_system_file(name))
         wanted = [name for name in visible if _is_data(name)]
         if not wanted:
             raise DataError(
@@ -121,24 +121,24 @@ class Intake:
         self._skipped += [name for name in visible if not _is_data(name)]
         return wanted
 
-    def _unzip(self, blob: Blob, depth: int) -> Iterator[Blob]:
-        archive = zipfile.ZipFile(io.BytesIO(blob.data))
+    def _unzip(self, file: FileBytes, depth: int) -> Iterator[FileBytes]:
+        archive = zipfile.ZipFile(io.BytesIO(file.data))
         members = [member for member in archive.infolist() if not member.is_dir()]
         # zipfile never inflates a member past its declared size, so that size can be trusted.
         size = sum(member.file_size for member in members)
-        self._refuse_past_limit(blob.name, size, len(blob.data))
+        self._refuse_past_limit(file.name, size, len(file.data))
         names = [member.filename for member in members]
         if "[Content_Types].xml" in names or "mimetype" in names:  # a workbook
-            yield self._count(blob, size)
+            yield self._count(file, size)
             return
-        wanted = set(names if len(names) == 1 else self._data_names(blob.name, names))
+        wanted = set(names if len(names) == 1 else self._data_names(file.name, names))
         for member in sorted(members, key=lambda member: member.filename):
             if member.filename in wanted:
-                name = blob.name if len(names) == 1 else f"{blob.name}/{member.filename}"
-                inner = Blob(name, _stem(member.filename), archive.read(member))
-                yield from self._unpack(inner, depth + 1)
+                name = file.name if len(names) == 1 else f"{file.name}/{member.filename}"
+                inner = FileBytes(name, _stem(member.filename), archive.read(member))
+                yield from self._members(inner, depth + 1)
 
-    def _drain(self, name: str, stream: IO[bytes], packed: int | None = None) -> bytes:
+    def _read_within_limit(self, name: str, stream: IO[bytes], packed: int | None = None) -> bytes:
         chunks, size = [], 0
         while chunk := stream.read(_CHUNK):
             size += len(chunk)
@@ -146,15 +146,15 @@ class Intake:
             chunks.append(chunk)
         return b"".join(chunks)
 
-    def _count(self, blob: Blob, size: int) -> Blob:
+    def _count(self, file: FileBytes, size: int) -> FileBytes:
         self._bytes += size
         self._files += 1
         if self._files > limits.MAX_FILES:
             raise DataError(
-                f"{blob.name} is past the limit of {limits.MAX_FILES:,} files. "
+                f"{file.name} is past the limit of {limits.MAX_FILES:,} files. "
                 "Join them in one long table."
             )
-        return blob
+        return file
 
     def _refuse_past_limit(self, name: str, size: int, packed: int | None = None) -> None:
         if self._bytes + size > limits.MAX_BYTES:
@@ -169,7 +169,7 @@ class Intake:
             )
 
 
-def _is_clutter(name: str) -> bool:
+def _is_system_file(name: str) -> bool:
     """Hidden files, Office's lock files, and what macOS and Windows leave in folders."""
     parts = PurePosixPath(name).parts
     junk = (".", "~$", "__MACOSX", "Thumbs.db", "desktop.ini")
@@ -201,7 +201,7 @@ def _not_found(path: Path) -> str:
         return "Data are not read from web addresses. Download the file, and give its path."
     beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
     if path.suffix or len(path.parts) > 1:
-        hint = suggestion(path.name, filter(_is_data, beside))
-        return f"There is no file or folder {path}. {hint if 'Did you' in hint else ''}".strip()
+        hint = suggestion(path.name, filter(_is_data, beside), or_list=False)
+        return f"There is no file or folder {path}. {hint}".strip()
     names = [dataset.name for dataset in builtin_datasets()]
     return f"{path} is not a file, a folder or a data set. {suggestion(path.name, names)}"

@@ -71,18 +71,22 @@ def key(label: str) -> str:
 
 
 def kind_of(label: str) -> Kind | None:
+    """Whether a label says prices or returns; None if it says neither."""
     return next((kind for kind, words in VALUES.items() if key(label) in words), None)
 
 
 def is_field(label: str) -> bool:
+    """Whether a label names a quantity, such as Close or Volume."""
     return bool(kind_of(label)) or key(label) in NEUTRAL or key(label) in OTHER_FIELDS
 
 
 def is_heading(label: str) -> bool:
+    """Whether a label is a known word for dates, asset names or a field."""
     return key(label) in DATES or key(label) in ASSETS or is_field(label)
 
 
 def is_unit(label: str) -> bool:
+    """Whether a label is only a unit, such as USD or %."""
     return bool(_UNIT.fullmatch(label))
 
 

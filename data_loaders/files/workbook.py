@@ -10,44 +10,45 @@ from functools import lru_cache, partial
 from typing import Any
 
 from data_loaders.errors import DataError, suggestion
-from data_loaders.files.grid import Grid, Origin, grid_of
-from data_loaders.files.unpack import Blob
+from data_loaders.files.cell_grid import CellGrid, Origin, grid_of
+from data_loaders.files.unpack import FileBytes
 
 _OLD_FORMAT = b"\xd0\xcf\x11\xe0"
 Rows = Iterator[list[str]]
 Sheets = dict[str, tuple[bool, Callable[[], Rows]]]  # by name: whether it is visible, and its rows
 
 
-def is_workbook(blob: Blob) -> bool:
-    return blob.data.startswith((b"PK\x03\x04", _OLD_FORMAT))
+def is_workbook(file: FileBytes) -> bool:
+    """Whether an unpacked file starts as an .xlsx or .xls workbook does."""
+    return file.data.startswith((b"PK\x03\x04", _OLD_FORMAT))
 
 
-def sheet_grids(blob: Blob, sheet: str | None) -> dict[str, Grid]:
+def sheet_grids(file: FileBytes, sheet: str | None) -> dict[str, CellGrid]:
     """The named sheet, or every visible one."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
-            sheets = _old_sheets(blob) if blob.data.startswith(_OLD_FORMAT) else _sheets(blob)
+            sheets = _old_sheets(file) if file.data.startswith(_OLD_FORMAT) else _sheets(file)
             if sheet is not None and sheet not in sheets:
-                raise DataError(f"{blob.name} has no sheet {sheet!r}. {suggestion(sheet, sheets)}")
+                raise DataError(f"{file.name} has no sheet {sheet!r}. {suggestion(sheet, sheets)}")
             grids = {}
             for name, (visible, rows) in sheets.items():
                 if name == sheet or (visible and sheet is None):
-                    where = blob.name if len(sheets) == 1 else f"{blob.name}, sheet {name!r}"
+                    where = file.name if len(sheets) == 1 else f"{file.name}, sheet {name!r}"
                     how = () if len(sheets) == 1 else (f"sheet {name!r}",)
-                    origin = Origin(where, blob.stem, "workbook", how=how)
+                    origin = Origin(where, file.stem, "workbook", how=how)
                     grids[name] = grid_of(origin, enumerate(rows(), 1))
             return grids
     except (DataError, MemoryError):
         raise
     except Exception as error:  # the two libraries raise a dozen types for a damaged workbook
         raise DataError(
-            f"{blob.name} cannot be opened as an Excel workbook ({error}). "
+            f"{file.name} cannot be opened as an Excel workbook ({error}). "
             "Save it as .xlsx or CSV, without a password."
         ) from error
 
 
-def _sheets(blob: Blob) -> Sheets:
+def _sheets(file: FileBytes) -> Sheets:
     import openpyxl
 
     def rows(sheet: Any) -> Rows:
@@ -55,14 +56,14 @@ def _sheets(blob: Blob) -> Sheets:
         for row in sheet.iter_rows():
             yield ["" if c.value is None else _text(c.value, c.number_format) for c in row]
 
-    book = openpyxl.load_workbook(io.BytesIO(blob.data), read_only=True, data_only=True)
+    book = openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=True)
     return {s.title: (s.sheet_state == "visible", partial(rows, s)) for s in book.worksheets}
 
 
-def _old_sheets(blob: Blob) -> Sheets:
+def _old_sheets(file: FileBytes) -> Sheets:
     import xlrd
 
-    book = xlrd.open_workbook(file_contents=blob.data, formatting_info=True, logfile=io.StringIO())
+    book = xlrd.open_workbook(file_contents=file.data, formatting_info=True, logfile=io.StringIO())
 
     def text(cell: Any) -> str:
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -89,7 +90,7 @@ def _text(value: object, number_format: str | None) -> str:
     shift, suffix, digits = _style(number_format or "")
     text = format(Decimal(repr(value)).scaleb(shift), "f") if shift else repr(value)
     text = text.removesuffix(".0").zfill(digits)
-    # With a fourth decimal, a true number can never be taken for text with a thousands point.
+    # Write 1.234 as 1.2340, so that its point cannot be taken for a thousands mark.
     return text + ("0" if text[-4:-3] == "." and "e" not in text else "") + suffix
 
 
@@ -99,4 +100,4 @@ def _style(number_format: str) -> tuple[int, str, int]:
     scales = "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
     shows = "%" in re.sub(r"[_*].", "", number_format)
     digits = len(number_format) if set(number_format) == {"0"} else 0
-    return 2 * scales, "%" * shows, digits
+    return (2 if scales else 0), ("%" if shows else ""), digits

@@ -10,20 +10,20 @@ from pandas_datareader.famafrench import FamaFrenchReader
 
 from data_loaders import limits
 
-PATIENCE_SECONDS = 10.0  # for each piece of the file, so that a slow line still gets all of it
+TIMEOUT_SECONDS = 10.0  # for each piece of the file, so that a slow line still gets all of it
 _PIECE_BYTES = 1 << 15
 
 
 class FetchError(Exception):
-    """Why there is no file, as a clause."""
+    """The download failed. The message is a clause, for use inside a longer sentence."""
 
 
 class _Session(requests.Session):
-    """Bounds a response in size and time, and tells failures apart, which the reader does not."""
+    """Adds what pandas-datareader lacks: limits on size and time, and the cause of a failure."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.deadline = time.monotonic() + PATIENCE_SECONDS
+        self.deadline = time.monotonic() + TIMEOUT_SECONDS
         self.body = b""
 
     def get(self, url: Any, *args: Any, **options: Any) -> requests.Response:
@@ -34,7 +34,8 @@ class _Session(requests.Session):
                 self.body = self._body(response)
                 return response
         except requests.RequestException as error:
-            raise FetchError(_cause(error)) from error
+            late = time.monotonic() >= self.deadline
+            raise FetchError(_too_slow() if late else _cause(error)) from error
 
     def _body(self, response: requests.Response) -> bytes:
         if response.status_code == requests.codes.not_found:
@@ -48,7 +49,7 @@ class _Session(requests.Session):
                 raise FetchError(f"it is over the limit of {limits.MAX_DOWNLOAD_BYTES:,} bytes")
             if time.monotonic() > self.deadline:
                 raise FetchError(_too_slow())
-            self.deadline = time.monotonic() + PATIENCE_SECONDS
+            self.deadline = time.monotonic() + TIMEOUT_SECONDS
         return bytes(body)
 
 
@@ -56,7 +57,7 @@ class _Reader(FamaFrenchReader):
     """The reader with our address, giving the archive's bytes so that they can be cached."""
 
     def __init__(self, name: str, address: str, session: _Session) -> None:
-        super().__init__(name, retry_count=0, pause=0, timeout=PATIENCE_SECONDS, session=session)
+        super().__init__(name, retry_count=0, pause=0, timeout=TIMEOUT_SECONDS, session=session)
         self.address = address
 
     @property
@@ -72,7 +73,7 @@ def fetch(name: str, address: str) -> bytes:
     """The file's bytes.
 
     A socket's timeout covers neither a name look-up nor a server that sends a byte now and then,
-    so the request runs in a thread that we can walk away from.
+    so the request runs in a daemon thread, which is abandoned at the deadline.
     """
     outcome: Future[bytes] = Future()
     session = _Session()
@@ -95,15 +96,13 @@ def fetch(name: str, address: str) -> bytes:
 
 
 def _too_slow() -> str:
-    return f"the server sent next to nothing for {PATIENCE_SECONDS:g} s"
+    return f"the server sent next to nothing for {TIMEOUT_SECONDS:g} s"
 
 
 def _cause(error: requests.RequestException) -> str:
     causes = requests.exceptions
     if isinstance(error, causes.SSLError):
         return "the secure connection failed; behind a company proxy, set REQUESTS_CA_BUNDLE"
-    if isinstance(error, causes.Timeout) or "timed out" in str(error):
-        return _too_slow()
     if isinstance(error, causes.ChunkedEncodingError):
         return "the connection broke off part way"
     if isinstance(error, causes.ConnectionError):

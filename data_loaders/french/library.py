@@ -11,9 +11,9 @@ from pathlib import Path
 import platformdirs
 
 from data_loaders.errors import DataError, DownloadError
+from data_loaders.files.french_tables import read_french
 from data_loaders.files.text import text_grid
-from data_loaders.files.unpack import Blob, Intake
-from data_loaders.french.tables import read_french
+from data_loaders.files.unpack import FileBytes, FileReader
 from data_loaders.options import ReadOptions
 from data_loaders.panel import Panel, frequency
 
@@ -23,18 +23,20 @@ log = logging.getLogger("data_loaders")
 
 
 def cache_folder() -> Path:
-    given = os.environ.get("BACKTEST_DATA_DIR")
-    return (
-        Path(given).expanduser() if given else platformdirs.user_cache_path("ubsr-backtest", False)
-    )
+    """The folder of downloaded files: BACKTEST_DATA_DIR, or one in the user's cache."""
+    if given := os.environ.get("BACKTEST_DATA_DIR"):
+        return Path(given).expanduser()
+    return platformdirs.user_cache_path("ubsr-backtest", False)
 
 
 def address_of(name: str) -> str:
+    """The URL of a file, in the library or in the mirror that BACKTEST_FRENCH_URL names."""
     base = os.environ.get("BACKTEST_FRENCH_URL") or LIBRARY_URL
     return f"{base.rstrip('/')}/{name}_CSV.zip"
 
 
-def read_library(name: str, options: ReadOptions, intake: Intake) -> Panel:
+def read_library(name: str, options: ReadOptions, reader: FileReader) -> Panel:
+    """The returns in a file of the library, which is downloaded unless it is in the cache."""
     name = re.sub(r"(_csv)?\.zip$|_csv$|\.csv$", "", name.strip(), flags=re.I)
     if not re.fullmatch(r"\w[\w\-+().]{0,150}", name, re.ASCII):
         raise DataError(
@@ -43,10 +45,10 @@ def read_library(name: str, options: ReadOptions, intake: Intake) -> Panel:
         )
     cached = _cached(name)
     if cached is None:
-        blobs = intake.take(Blob(f"{name}_CSV.zip", name, _download(name)))
-        return read_french(text_grid(next(blobs), None), options)
+        files = reader.unpack(FileBytes(f"{name}_CSV.zip", name, _download(name)))
+        return read_french(text_grid(next(files), None), options)
     try:
-        grid = text_grid(next(intake.read(cached)), None)
+        grid = text_grid(next(reader.read(cached)), None)
         if len(grid) == 0:
             raise DataError(f"{cached} is empty.")
     except DataError as error:
@@ -54,12 +56,12 @@ def read_library(name: str, options: ReadOptions, intake: Intake) -> Panel:
     return read_french(grid, options)
 
 
-def read_bill_rate(beside: Panel, options: ReadOptions, intake: Intake) -> Panel:
+def read_bill_rate(beside: Panel, options: ReadOptions, reader: FileReader) -> Panel:
     """The Treasury bill rate, RF, from the factors' file of the same frequency."""
-    often = frequency(beside.values.index)
-    name = "F-F_Research_Data_Factors" + (f"_{often}" if often in ("daily", "weekly") else "")
+    period = frequency(beside.values.index)
+    name = "F-F_Research_Data_Factors" + (f"_{period}" if period in ("daily", "weekly") else "")
     wanted = ReadOptions(start=options.start, end=options.end, risk_free_column="RF")
-    factors = read_library(name, wanted, intake)
+    factors = read_library(name, wanted, reader)
     return replace(factors, values=factors.values[["RF"]], how=(f"RF from {name}",), notes=())
 
 
@@ -94,14 +96,16 @@ def _download(name: str) -> bytes:
 
 
 def _fault(name: str, data: bytes) -> str | None:
-    """What is wrong with a download. Only a file that reads well may enter the cache."""
+    """What is wrong with a download. Only a file that can be read may enter the cache."""
     if not data.startswith(b"PK"):
         return "the server sent a web page or other text, not a zip file"
+    fault = "the archive cannot be unpacked: it is cut off, damaged or locked"
     try:
-        grid = text_grid(next(Intake().take(Blob("the archive", name, data))), None)
-        read_french(grid, ReadOptions())
-    except DataError as error:
-        return str(error).split(". ")[0].rstrip(".")
+        file = next(FileReader().unpack(FileBytes(name, name, data)))
+        fault = "the archive holds no table of returns that can be read"
+        read_french(text_grid(file, None), ReadOptions())
+    except DataError:
+        return fault
     return None
 
 

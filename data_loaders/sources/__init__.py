@@ -1,0 +1,1 @@
+"""From the names and paths given to `load` to panels."""

@@ -3,19 +3,22 @@
 import datetime as dt
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from data_loaders.catalog import FF48_END, FF48_FILE, FF48_START
 from data_loaders.errors import DataError, listing
-from data_loaders.files.unpack import Intake
+from data_loaders.files.reading import read_file
+from data_loaders.files.unpack import FileReader
 from data_loaders.french.library import read_bill_rate, read_library
 from data_loaders.options import FLAGS, ReadOptions, flag_name
-from data_loaders.panel import Panel, Source
+from data_loaders.panel import Panel, RawData
 from data_loaders.sources.simulated import GENERATORS, simulate
-from data_loaders.sources.user_files import read_blob
+
+_USER_FILE_FLAGS = [name for name, flag in FLAGS.items() if flag.user_files_only]
 
 
 def with_default_dates(given: list[str | Path], options: ReadOptions) -> ReadOptions:
-    """`ff48` has the paper's first and last date, unless the other bound rules one out."""
+    """Give `ff48` the paper's start and end, except one that crosses the user's other bound."""
     if "ff48" not in given:
         return options
     start, end = options.first_day, options.last_day
@@ -26,41 +29,35 @@ def with_default_dates(given: list[str | Path], options: ReadOptions) -> ReadOpt
     return replace(options, start=start, end=end)
 
 
-def read_sources(given: list[str | Path], options: ReadOptions) -> Source:
+def read_sources(given: list[str | Path], options: ReadOptions) -> RawData:
+    """Read each name and path into panels, and refuse flags that apply to none of them."""
     if all(_library_name(item) is not None or _is_generator(item) for item in given):
         _refuse_file_options(str(given[0]), options)
     if generators := [str(item) for item in given if _is_generator(item)]:
         if len(given) > 1:
             raise DataError(f"{generators[0]} is simulated, and cannot be joined with other data.")
-        source = simulate(generators[0])
+        raw = simulate(generators[0])
     else:
-        intake = Intake()
-        panels = [panel for item in given for panel in _panels(item, options, intake)]
+        reader = FileReader()
+        panels = [panel for item in given for panel in _panels(item, options, reader)]
         if _lacks_bill_rate(given, panels, options):
-            panels.append(read_bill_rate(panels[0], options, intake))
+            panels.append(read_bill_rate(panels[0], options, reader))
         name = listing((Path(item).name or item for item in given), 3)
-        source = Source(name, panels, intake.sha256, notes=intake.notes)
-    if options.table and not any(panel.from_french for panel in source.panels):
-        raise DataError(f"--table is for French's files, and {source.name} is not one.")
-    if options.sheet and not any(panel.from_workbook for panel in source.panels):
-        raise DataError(f"--sheet is for Excel workbooks, and {source.name} is not one.")
-    return source
+        raw = RawData(name, panels, reader.sha256, notes=reader.notes())
+    if options.table and not any(panel.from_french for panel in raw.panels):
+        raise DataError(f"--table is for French's files, and {raw.name} is not one.")
+    if options.sheet and not any(panel.from_workbook for panel in raw.panels):
+        raise DataError(f"--sheet is for Excel workbooks, and {raw.name} is not one.")
+    return raw
 
 
-def _panels(item: str | Path, options: ReadOptions, intake: Intake) -> list[Panel]:
+def _panels(item: str | Path, options: ReadOptions, reader: FileReader) -> list[Panel]:
     name = _library_name(item)
     if name is None:
-        return [read_blob(blob, options) for blob in intake.read(item)]
-    # The library's own files need none of the flags that describe the user's.
-    own = ReadOptions(
-        start=options.start,
-        end=options.end,
-        drop=options.drop,
-        table=options.table,
-        risk_free_column=options.risk_free_column,
-        benchmark_column=options.benchmark_column,
-    )
-    return [read_library(name, own, intake)]
+        return [read_file(file, options) for file in reader.read(item)]
+    # Flags that describe the user's files do not apply to the library's.
+    unset: dict[str, Any] = dict.fromkeys(_USER_FILE_FLAGS)
+    return [read_library(name, replace(options, **unset), reader)]
 
 
 def _lacks_bill_rate(given: list[str | Path], panels: list[Panel], options: ReadOptions) -> bool:
@@ -80,9 +77,7 @@ def _library_name(item: str | Path) -> str | None:
 
 
 def _refuse_file_options(name: str, options: ReadOptions) -> None:
-    flags = [
-        flag_name(k) for k, flag in FLAGS.items() if flag.user_files_only and getattr(options, k)
-    ]
+    flags = [flag_name(key) for key in _USER_FILE_FLAGS if getattr(options, key)]
     if options.kind == "prices":
         flags.append("--kind prices")
     if flags:

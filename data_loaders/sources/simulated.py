@@ -7,7 +7,7 @@ import pandas as pd
 
 from data_loaders import limits
 from data_loaders.errors import DataError, suggestion
-from data_loaders.panel import Panel, Source, date_index
+from data_loaders.panel import Panel, RawData, date_index
 from data_loaders.sources.synthetic import demo_returns, gaussian_returns
 
 GENERATORS = {
@@ -18,7 +18,8 @@ _FIRST_DAY = np.datetime64("2015-01-02")
 _MAX_PERIODS = 2_000_000  # weekdays that fit before the year 10000
 
 
-def simulate(spec: str) -> Source:
+def simulate(spec: str) -> RawData:
+    """Generate the data that a text such as ``demo:assets=5,seed=1`` names."""
     name, _, arguments = spec.partition(":")
     generate, defaults, what = GENERATORS[name]
     settings = defaults | _settings(name, arguments, list(defaults))
@@ -33,7 +34,7 @@ def simulate(spec: str) -> Source:
     frame = pd.DataFrame(values, dates, names, copy=False)
     how = f"simulated {what} (seed {settings['seed']}), not real data"
     digest = hashlib.sha256(values.data).hexdigest()
-    return Source(spec, [Panel(spec, frame, "returns", (how,))], digest, simulated=True)
+    return RawData(spec, [Panel(spec, frame, "returns", (how,))], digest, simulated=True)
 
 
 def _settings(name: str, arguments: str, keys: list[str]) -> dict[str, int]:
@@ -42,8 +43,8 @@ def _settings(name: str, arguments: str, keys: list[str]) -> dict[str, int]:
         key, _, value = (part.strip() for part in argument.partition("="))
         if key not in keys:
             raise DataError(f"{name} has no setting {key!r}. {suggestion(key, keys)}")
-        least = 0 if key == "seed" else 1
-        if not value.replace("_", "").isdecimal() or int(value.replace("_", "")) < least:
+        digits, least = value.replace("_", ""), 0 if key == "seed" else 1
+        if not digits.isdecimal() or int(digits) < least:
             raise DataError(f"{name}: {key} is a whole number from {least} up, not {value!r}.")
-        settings[key] = int(value.replace("_", ""))
+        settings[key] = int(digits)
     return settings

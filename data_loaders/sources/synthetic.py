@@ -1,26 +1,35 @@
 """Seeded generators of returns."""
 
 import numpy as np
-from numpy.typing import NDArray
-
-Array = NDArray[np.float64]
 
 _DAYS_A_YEAR = 252
 # The market's daily moves in the crash: a fall of about a third, with the usual sharp rallies.
 _CRASH = np.array([-3, -4, 2, -7, 4, -5, -9, 6, -11, 5, -5, -4, -3, 7, 1, 4]) / 100
 
 
-def gaussian_moments(assets: int) -> tuple[Array, Array, float]:
+def gaussian_moments(assets: int) -> tuple[np.ndarray, np.ndarray, float]:
     """The means, the standard deviations and the common correlation of `gaussian_returns`."""
     mean = np.linspace(0.05, 0.5, assets)
     return mean, mean + 0.05, 0.35
 
 
-def gaussian_returns(periods: int, assets: int, seed: int = 0) -> Array:
-    """The paper's synthetic returns: a C-ordered array with a row a period.
+def gaussian_returns(periods: int, assets: int, seed: int = 0) -> np.ndarray:
+    """The paper's synthetic normal returns, with the moments of `gaussian_moments`.
 
     One common factor gives every pair the same correlation, so no covariance matrix is
     factorised, and the result is the only large array.
+
+    Parameters
+    ----------
+    periods, assets : int
+        The numbers of rows and columns.
+    seed : int
+        The same seed gives the same returns.
+
+    Returns
+    -------
+    ndarray of shape (periods, assets)
+        Simple returns in decimals, in C order.
     """
     mean, deviation, correlation = gaussian_moments(assets)
     own, common = np.random.default_rng(seed).spawn(2)
@@ -32,29 +41,42 @@ def gaussian_returns(periods: int, assets: int, seed: int = 0) -> Array:
     return returns
 
 
-def demo_returns(periods: int, assets: int, seed: int = 0) -> Array:
-    """Daily returns of a market with one factor, fat tails, volatility clusters and a crash."""
+def demo_returns(periods: int, assets: int, seed: int = 0) -> np.ndarray:
+    """Daily returns of a market with one factor, fat tails, volatility clusters and a crash.
+
+    Parameters
+    ----------
+    periods, assets : int
+        The numbers of rows and columns.
+    seed : int
+        The same seed gives the same returns.
+
+    Returns
+    -------
+    ndarray of shape (periods, assets)
+        Simple returns in decimals, in C order.
+    """
     rng = np.random.default_rng(seed)
     beta = np.linspace(0.4, 1.5, assets)
     own_volatility = rng.uniform(0.10, 0.22, assets) * np.sqrt(beta / _DAYS_A_YEAR)
     crash_start = periods * 3 // 5
-    turbulence = _turbulence(rng, periods, crash_start)
+    scale = _volatility_factor(rng, periods, crash_start)
 
-    market = 0.12 / np.sqrt(_DAYS_A_YEAR) * turbulence * _fat_tailed(rng, periods)
+    market = 0.12 / np.sqrt(_DAYS_A_YEAR) * scale * _fat_tailed(rng, periods)
     market += 0.14 / _DAYS_A_YEAR - market.mean()  # every seed's market rises outside the crash
     crash = market[crash_start : crash_start + len(_CRASH)]
     crash[:] = _CRASH[: len(crash)]
 
-    own = _fat_tailed(rng, (periods, assets)) * own_volatility * np.sqrt(turbulence)[:, None]
+    own = _fat_tailed(rng, (periods, assets)) * own_volatility * np.sqrt(scale)[:, None]
     return np.maximum(np.outer(market, beta) + own, -0.9)
 
 
-def _fat_tailed(rng: np.random.Generator, shape: int | tuple[int, int]) -> Array:
+def _fat_tailed(rng: np.random.Generator, shape: int | tuple[int, int]) -> np.ndarray:
     """Student's t with five degrees of freedom, scaled to variance 1."""
     return rng.standard_t(5, shape) * np.sqrt(3 / 5)
 
 
-def _turbulence(rng: np.random.Generator, periods: int, crash_start: int) -> Array:
+def _volatility_factor(rng: np.random.Generator, periods: int, crash_start: int) -> np.ndarray:
     """A factor on volatility whose logarithm reverts slowly to 0, and jumps at the crash."""
     shocks = 0.06 * rng.standard_normal(periods)
     shocks[crash_start] += 1.2

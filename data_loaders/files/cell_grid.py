@@ -1,7 +1,7 @@
 """A file's cells as text, in rows of any length, and how to name a place in it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 from typing import Literal
 
@@ -16,13 +16,13 @@ _CELLS_A_BATCH = 1_000_000
 
 @dataclass(frozen=True)
 class Origin:
-    """Where cells came from."""
+    """The file or sheet that cells came from, and how it names its rows and columns."""
 
     name: str
-    stem: str
+    stem: str  # as in `FileBytes`
     form: Literal["text", "workbook", "parquet"]
     separator: str = ""
-    how: tuple[str, ...] = ()
+    how: tuple[str, ...] = ()  # as in `Panel`
 
     def row(self, number: int) -> str:
         return f"{'line' if self.form == 'text' else 'row'} {number}"
@@ -36,14 +36,14 @@ class Origin:
 
 
 @dataclass(frozen=True)
-class Grid:
-    """The rows that are not empty. Cells lie end to end in one Arrow array: millions are cheap."""
+class CellGrid:
+    """A file's rows that are not empty. All cells share one Arrow array, which saves memory."""
 
     origin: Origin
     cells: pa.Array
     starts: np.ndarray  # where each row begins in `cells`
     widths: np.ndarray
-    numbers: np.ndarray  # of the rows, as an editor or a spreadsheet shows them
+    row_numbers: np.ndarray  # as an editor or a spreadsheet shows them
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -57,13 +57,18 @@ class Grid:
         positions = pa.array(self.starts + index, mask=self.widths <= index)
         return pc.utf8_trim_whitespace(self.cells.take(positions)).fill_null("")
 
-    def take(self, rows: slice | np.ndarray) -> "Grid":
-        return replace(
-            self, starts=self.starts[rows], widths=self.widths[rows], numbers=self.numbers[rows]
+    def take(self, rows: slice | np.ndarray) -> "CellGrid":
+        """Some of the rows. No cell is copied."""
+        return CellGrid(
+            self.origin, self.cells, self.starts[rows], self.widths[rows], self.row_numbers[rows]
         )
 
+    def place(self, index: int) -> str:
+        """The file and the line or row, for a message."""
+        return f"{self.origin.name}, {self.origin.row(self.row_numbers[index])}"
 
-def grid_of(origin: Origin, rows: Iterable[tuple[int, Sequence[str]]]) -> Grid:
+
+def grid_of(origin: Origin, rows: Iterable[tuple[int, Sequence[str]]]) -> CellGrid:
     """A grid from numbered rows, packed in batches so that few Python strings live at once."""
     batches: list[pa.Array] = []
     batch: list[Sequence[str]] = []
@@ -83,16 +88,13 @@ def grid_of(origin: Origin, rows: Iterable[tuple[int, Sequence[str]]]) -> Grid:
     limits.check_shape(origin.name, 1, max(widths, default=0))
     sizes = np.array(widths, dtype=np.int64)
     joined = pa.concat_arrays([*batches, _packed(batch)])
-    return Grid(origin, joined, np.cumsum(sizes) - sizes, sizes, np.array(numbers, dtype=np.int64))
+    return CellGrid(
+        origin, joined, np.cumsum(sizes) - sizes, sizes, np.array(numbers, dtype=np.int64)
+    )
 
 
 def _packed(rows: list[Sequence[str]]) -> pa.Array:
     return pa.array(list(chain.from_iterable(rows)), pa.large_string())
-
-
-def flags(array: pa.Array) -> np.ndarray:
-    """Arrow's booleans as NumPy's."""
-    return array.to_numpy(zero_copy_only=False)
 
 
 def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
@@ -102,4 +104,5 @@ def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
 
 
 def as_text(cells: pa.Array) -> pa.Array:
+    """The cells as strings, empty where they are null."""
     return cells.cast(pa.large_string()).fill_null("")

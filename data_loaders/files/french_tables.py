@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from data_loaders.errors import DataError, listing
-from data_loaders.files.grid import Grid, flags
-from data_loaders.files.layout import Layout, Series
-from data_loaders.files.tables import check_widths, table_of
+from data_loaders.files.cell_grid import CellGrid
+from data_loaders.files.dated_table import check_widths, table_of
+from data_loaders.files.layout import Layout, ValueColumn
 from data_loaders.files.values import read_values
 from data_loaders.options import ReadOptions
 from data_loaders.panel import Panel
@@ -26,10 +26,12 @@ _NOT_RETURNS = re.compile(r"number of|firm size|market cap|\bBE\b|sum of|average
 
 
 @dataclass(frozen=True)
-class Section:
+class FrenchTable:
+    """Where one table lies in the grid of one of French's files."""
+
     title: str
-    header: int  # the row of the grid
-    end: int
+    header: int  # the header's row in the grid
+    end: int  # the row after its last
 
     @property
     def holds_returns(self) -> bool:
@@ -37,22 +39,24 @@ class Section:
         return bool(says_so) and not _NOT_RETURNS.search(self.title)
 
 
-def is_french(grid: Grid) -> bool:
+def is_french(grid: CellGrid) -> bool:
+    """Whether the first lines or the last are those of a file from French's library."""
     rows = [*range(min(len(grid), 15)), len(grid) - 1] if len(grid) else []
     return any(_SIGNATURE.match(grid.row(row)[0]) for row in rows)
 
 
-def read_french(grid: Grid, options: ReadOptions) -> Panel:
-    section = _choose(_sections(grid), options.table, grid.origin.name)
-    header = grid.row(section.header)
-    body = grid.take(slice(section.header + 1, section.end))
+def read_french(grid: CellGrid, options: ReadOptions) -> Panel:
+    """The table that --table names, or else the first table of returns."""
+    table = _choose(_tables(grid), options.table, grid.origin.name)
+    header = grid.row(table.header)
+    body = grid.take(slice(table.header + 1, table.end))
     check_widths(body, len(header))
     body = _within(body, options)
 
     # RF is the Treasury bill rate that comes with the factors.
-    left_out = {"RF"} - set(options.set_aside)
+    left_out = {"RF"} - set(options.reference_columns)
     series = [
-        Series(name, 0, column, "", percent=True)
+        ValueColumn(name, 0, column, "", percent=True)
         for column, name in enumerate(header)
         if column and name and name not in left_out and name not in options.drop
     ]
@@ -61,35 +65,35 @@ def read_french(grid: Grid, options: ReadOptions) -> Panel:
         notes.append("RF is the risk-free rate and not an asset. To use it, add --risk-free RF.")
     if "Mkt-RF" in header and "Mkt-RF" not in options.drop:
         notes.append("French's factors are long-short or excess returns, not those of funds.")
-    how = (f"French's table {section.title!r}" if section.title else "French's first table",)
+    how = (f"French's table {table.title!r}" if table.title else "French's first table",)
     dropped = frozenset(header) & {*left_out, *options.drop}
     layout = Layout(series, "returns", how, tuple(notes), dropped, french=True)
-    # Flags that describe the user's other files do not apply; a saved copy may need its own.
+    # The values are always returns in percent. A re-saved copy may need the other flags.
     panel = read_values(table_of([header], body), layout, replace(options, kind=None, units=None))
-    return replace(panel, from_french=True, vintage=_vintage(grid, section))
+    return replace(panel, from_french=True, vintage=_vintage(grid, table))
 
 
-def _sections(grid: Grid) -> list[Section]:
+def _tables(grid: CellGrid) -> list[FrenchTable]:
     """A table is a header without a first cell, and the dated rows up to the next header."""
     first = grid.column(0)
-    dated = flags(pc.match_substring_regex(first, r"^\d{4}(\d\d){0,2}$|^\d+[-/.]\d+[-/.]\d+$"))
-    unnamed = flags(pc.match_substring_regex(first, r"(?i)^(dates?)?$"))
+    dated = np.asarray(pc.match_substring_regex(first, r"^\d{4}(\d\d){0,2}$|^\d+[-/.]\d+[-/.]\d+$"))
+    unnamed = np.asarray(pc.match_substring_regex(first, r"(?i)^(dates?)?$"))
     headers = np.flatnonzero(unnamed[:-1] & dated[1:]).tolist()
-    sections, previous_end = [], 0
+    tables, previous_end = [], 0
     for header, limit in zip(headers, [*headers[1:], len(grid)], strict=False):
         top = header
-        while top > previous_end and grid.numbers[top - 1] == grid.numbers[top] - 1:
+        while top > previous_end and grid.row_numbers[top - 1] == grid.row_numbers[top] - 1:
             top -= 1
-        # Lines that touch the top of the file, or its signature, are the preamble.
+        # The lines just above the header are its title, unless they are the file's preamble.
         lines = [_line(grid, row) for row in range(top, header)]
         title = "" if any(map(_SIGNATURE.match, lines)) else " ".join(lines)
         previous_end = header + int(np.flatnonzero(dated[header:limit])[-1]) + 1
-        sections.append(Section(title, header, previous_end))
-    return sections
+        tables.append(FrenchTable(title, header, previous_end))
+    return tables
 
 
-def _choose(sections: list[Section], wanted: str | None, source: str) -> Section:
-    usable = [section for section in sections if section.holds_returns]
+def _choose(tables: list[FrenchTable], wanted: str | None, source: str) -> FrenchTable:
+    usable = [table for table in tables if table.holds_returns]
     if not usable:
         raise DataError(
             f"{source} holds no table of returns with its dates in the first column. Choose "
@@ -98,20 +102,19 @@ def _choose(sections: list[Section], wanted: str | None, source: str) -> Section
     if wanted is None:
         return usable[0]
     words = _words(wanted)
-    found = [s for s in sections if _words(s.title) == words] or [
-        s for s in sections if all(any(w.startswith(x) for w in _words(s.title)) for x in words)
+    found = [t for t in tables if _words(t.title) == words] or [
+        t for t in tables if all(any(w.startswith(x) for w in _words(t.title)) for x in words)
     ]
-    returns = [section for section in found if section.holds_returns]
+    returns = [table for table in found if table.holds_returns]
     if len(returns) == 1:
         return returns[0]
     problem = "fits several tables" if returns else "is not returns" if found else "fits no table"
-    titles = (
-        repr(s.title) if s.title else "the first (leave --table out)" for s in returns or usable
-    )
+    untitled = "the first (leave --table out)"
+    titles = (repr(table.title) if table.title else untitled for table in returns or usable)
     raise DataError(f"{source}: --table {wanted!r} {problem}. Choose from: {listing(titles, 12)}.")
 
 
-def _within(body: Grid, options: ReadOptions) -> Grid:
+def _within(body: CellGrid, options: ReadOptions) -> CellGrid:
     """Only the years asked for, which spares converting a century to get five years."""
     first = body.column(0)
     if not pc.all(pc.ascii_is_decimal(first)).as_py():
@@ -122,13 +125,13 @@ def _within(body: Grid, options: ReadOptions) -> Grid:
     return body.take(wanted) if wanted.any() else body
 
 
-def _vintage(grid: Grid, section: Section) -> str | None:
+def _vintage(grid: CellGrid, table: FrenchTable) -> str | None:
     """The first line, which names the CRSP database behind the file."""
     line = _line(grid, 0)
-    return None if section.header == 0 or line == section.title else line
+    return None if table.header == 0 or line == table.title else line
 
 
-def _line(grid: Grid, row: int) -> str:
+def _line(grid: CellGrid, row: int) -> str:
     return " ".join(", ".join(filter(None, grid.row(row))).split())
 
 

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 
 from data_loaders.errors import DataError, listing
 from data_loaders.files import vocabulary
-from data_loaders.files.dates import spelling
-from data_loaders.files.grid import Grid, Origin, flags
+from data_loaders.files.cell_grid import CellGrid, Origin
+from data_loaders.files.date_spellings import spelling
 from data_loaders.files.numbers import is_missing, is_number, is_whole
 from data_loaders.options import ReadOptions
 
@@ -27,12 +27,14 @@ class NoTableError(DataError):
 
 
 @dataclass(frozen=True)
-class Table:
+class DatedTable:
+    """The dated rows of a file and the header above them. No cell is converted yet."""
+
     origin: Origin
     header: list[list[str]]  # the rows above the data, each as wide as the table
     cells: Callable[[int], pa.Array]  # a column of the data
     row_numbers: np.ndarray
-    sample: list[list[str]]  # of each column, cells from the top and from all through it
+    sample: list[list[str]]  # for each column, its first cells and others spread down it
     notes: tuple[str, ...] = ()
 
     @property
@@ -41,32 +43,38 @@ class Table:
 
 
 def sample_rows(count: int) -> np.ndarray:
+    """The positions of the first rows and of others spread evenly over `count` rows."""
     spread = np.linspace(0, count - 1, _SAMPLE_ROWS).astype(int)
     return np.union1d(np.arange(min(count, _SAMPLE_ROWS)), spread)
 
 
 def is_date_name(label: str, options: ReadOptions) -> bool:
+    """Whether a label is the one given by --date-column or, without that, a word for dates."""
     if options.date_column:
         return label.casefold() == options.date_column.strip().casefold()
     return vocabulary.key(label) in vocabulary.DATES
 
 
 def is_date(text: str, options: ReadOptions, *, named: bool, first: bool) -> bool:
-    """Whether a cell looks like a date. A bare number does only under a date's name, or, if it
-    spells out a day or a month, in the first column."""
+    """Whether a cell looks like a date.
+
+    A bare number counts only if the column is `named` as dates, or if it is the `first` column and
+    the number reads as YYYYMM or YYYYMMDD.
+    """
     compact = first and bool(re.fullmatch(r"(1[89]|2\d)\d\d(0[1-9]|1[0-2])([0-3]\d)?", text))
     own_pattern = options.date_format if named or first else None
     return any(spelling(text, form, numbers=named or compact) for form in {None, own_pattern})
 
 
-def find_table(grid: Grid, options: ReadOptions) -> Table:
+def find_table(grid: CellGrid, options: ReadOptions) -> DatedTable:
+    """The table in a grid. Raises `NoTableError` if no rows have a date and a number."""
     if len(grid) == 0:
         raise NoTableError(f"{grid.origin.name} is empty. Export it again.")
     top, date_columns = _first_data_row(grid, options)
     if top == 0:
         raise DataError(
             f"{grid.origin.name} has no header above its first data, in "
-            f"{grid.origin.row(grid.numbers[0])}. Add one, such as Date,AAA,BBB."
+            f"{grid.origin.row(grid.row_numbers[0])}. Add one, such as Date,AAA,BBB."
         )
     header = [grid.row(index) for index in range(top)]
     body = _without_repeats(grid.take(slice(top, None)), header)
@@ -77,23 +85,24 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
     return replace(_with_whole_dates(table_of(header, body), date_columns), notes=notes)
 
 
-def table_of(header: list[list[str]], body: Grid) -> Table:
+def table_of(header: list[list[str]], body: CellGrid) -> DatedTable:
+    """A table from header rows and the data rows below them, padded to one width."""
     width = max(int(body.widths.max()), *map(len, header))
     rows = [[""] * width, *(body.row(index) for index in sample_rows(len(body)))]
     sample = [list(column[1:]) for column in zip_longest(*rows, fillvalue="")]
-    header = [
-        [" ".join(cell.splitlines()) for cell in row] + [""] * (width - len(row)) for row in header
-    ]
-    return Table(body.origin, header, lru_cache(maxsize=4)(body.column), body.numbers, sample)
+    header = [[" ".join(t.splitlines()) for t in row] + [""] * (width - len(row)) for row in header]
+    return DatedTable(
+        body.origin, header, lru_cache(maxsize=4)(body.column), body.row_numbers, sample
+    )
 
 
-def check_widths(body: Grid, header_width: int) -> None:
+def check_widths(body: CellGrid, header_width: int) -> None:
     """Refuse rows of text whose cells may have slid into other columns."""
     filled = int(body.widths.max())
     while filled > 1 and not pc.any(pc.not_equal(body.column(filled - 1), "")).as_py():
         filled -= 1
     if filled > header_width:
-        row = int(flags(pc.not_equal(body.column(filled - 1), "")).argmax())
+        row = int(np.asarray(pc.not_equal(body.column(filled - 1), "")).argmax())
         remedy = "Put quotes around values that hold the separator, or name every column."
     elif (short := (body.widths < filled) & (body.widths > 1)).any():
         row = int(short.argmax())
@@ -101,12 +110,12 @@ def check_widths(body: Grid, header_width: int) -> None:
     else:
         return
     raise DataError(
-        f"{body.origin.name}, {body.origin.row(body.numbers[row])} has {body.widths[row]} cells, "
+        f"{body.place(row)} has {body.widths[row]} cells, "
         f"but the header has {header_width}. {remedy}"
     )
 
 
-def _first_data_row(grid: Grid, options: ReadOptions) -> tuple[int, list[int]]:
+def _first_data_row(grid: CellGrid, options: ReadOptions) -> tuple[int, list[int]]:
     """Where the rows of dates and numbers begin, and the columns of those dates."""
     named: set[int] = set()  # the columns that a row above has called dates
 
@@ -127,15 +136,16 @@ def _first_data_row(grid: Grid, options: ReadOptions) -> tuple[int, list[int]]:
             top = None
             continue
         top = index if top is None else top
-        # An export's details may hold a date and a number too, but the next row is not like them.
+        # A line such as "Exported, 2024-05-01, 3" also has a date and a number. Data have their
+        # date under a heading for dates, or above another date.
         confirmed = dates & (named | dated(index + 1)) or index + 1 == len(grid)
         if (numbers and confirmed) or index - top >= _SAMPLE_ROWS:
             return _with_undated_rows(grid, top, options), sorted(dates | dated(index + 1))
     raise _no_table(grid, options, bool(named))
 
 
-def _with_undated_rows(grid: Grid, top: int, options: ReadOptions) -> int:
-    """Rows of numbers just above are data with a faulty date, and must not pass for a header."""
+def _with_undated_rows(grid: CellGrid, top: int, options: ReadOptions) -> int:
+    """Move `top` up over rows of numbers: they are data with a faulty date, not a header."""
     above = [grid.row(index) for index in range(top)]
     naming = [i for i, row in enumerate(above) if any(is_date_name(t, options) for t in row)]
     for index in reversed(range(naming[-1] + 1 if naming else 1, top)):
@@ -147,44 +157,42 @@ def _with_undated_rows(grid: Grid, top: int, options: ReadOptions) -> int:
     return top
 
 
-def _without_repeats(body: Grid, header: list[list[str]]) -> Grid:
+def _without_repeats(body: CellGrid, header: list[list[str]]) -> CellGrid:
     """Drop comment lines, and the header where joined files repeat it."""
     first = body.column(0)
     starts = pa.array([row[0] for row in header], first.type)
-    keep = ~flags(pc.match_substring_regex(first, "^#( |#|$)"))
-    suspects = np.flatnonzero(flags(pc.is_in(first, starts))).tolist()
+    keep = ~np.asarray(pc.match_substring_regex(first, "^#( |#|$)"))
+    suspects = np.flatnonzero(np.asarray(pc.is_in(first, starts))).tolist()
     for index in suspects if len(suspects) < len(body) / 2 else ():
         keep[index] &= body.row(index) not in header
     return body if keep.all() else body.take(keep)
 
 
 def _without_footer(
-    body: Grid, date_columns: list[int], options: ReadOptions
-) -> tuple[Grid, tuple[str, ...]]:
+    body: CellGrid, date_columns: list[int], options: ReadOptions
+) -> tuple[CellGrid, tuple[str, ...]]:
     end, with_numbers = len(body), []
     while end > max(1, len(body) - _MAX_FOOTER_ROWS):
         row = body.row(end - 1)
         dates = [row[column] for column in date_columns if column < len(row)]
         has_numbers = any(map(is_number, row))
         # A cell that starts with a digit, beside numbers, is a mistyped date and is refused later.
-        if any(text[:1].isdecimal() for text in dates) and has_numbers:
+        mistyped = has_numbers and any(text[:1].isdecimal() for text in dates)
+        if mistyped or any(is_date(text, options, named=True, first=True) for text in dates):
             break
-        if any(is_date(text, options, named=True, first=True) for text in dates):
-            break
-        if len(date_columns) > 1 and any(
-            is_date(t, options, named=False, first=False) for t in row
-        ):
+        blocks = len(date_columns) > 1
+        if blocks and any(is_date(text, options, named=False, first=False) for text in row):
             break
         end -= 1
         if has_numbers:
             label = next((t for t in row if not is_number(t) and not is_missing(t)), "no date")
-            with_numbers.append(f"{body.origin.row(body.numbers[end])} ({label[:30]})")
+            with_numbers.append(f"{body.origin.row(body.row_numbers[end])} ({label[:30]})")
     note = f"{body.origin.name}: left out below the dates: {listing(reversed(with_numbers))}."
     return body.take(slice(end)), (note,) if with_numbers else ()
 
 
 def _with_row_names(
-    header: list[list[str]], body: Grid, date_column: int, options: ReadOptions
+    header: list[list[str]], body: CellGrid, date_column: int, options: ReadOptions
 ) -> list[list[str]]:
     """R's write.table, and pandas' printed tables, give the dates no cell in the header."""
     last = header[-1]
@@ -194,7 +202,7 @@ def _with_row_names(
     return header
 
 
-def _with_whole_dates(table: Table, date_columns: list[int]) -> Table:
+def _with_whole_dates(table: DatedTable, date_columns: list[int]) -> DatedTable:
     """Join dates that come in parts, as under Year, Month and Day, in the column of the year."""
     keys = [vocabulary.key(label) for label in table.header[-1]]
     parts = [keys.index(key) for key in ("year", "month", "day") if key in keys]
@@ -216,7 +224,7 @@ def _with_whole_dates(table: Table, date_columns: list[int]) -> Table:
     )
 
 
-def _no_table(grid: Grid, options: ReadOptions, named: bool) -> NoTableError:
+def _no_table(grid: CellGrid, options: ReadOptions, named: bool) -> NoTableError:
     rows = [grid.row(index) for index in range(min(len(grid), _SAMPLE_ROWS))]
     where = grid.origin.name
     if any(sum(bool(spelling(text, None, numbers=False)) for text in row) > 2 for row in rows):
@@ -230,15 +238,12 @@ def _no_table(grid: Grid, options: ReadOptions, named: bool) -> NoTableError:
             "workbook's formulas must have been calculated and saved."
         )
     index = numeric[len(numeric) // 2]
-    flag = (
-        "Give their pattern with --date-format, such as %d/%m/%Y."
-        if named
-        else "Name their column with --date-column, and any unusual pattern with --date-format."
-    )
-    absent = (
-        f" has no column {options.date_column!r}, and" if options.date_column and not named else ""
-    )
+    remedy = "Name their column with --date-column, and any unusual pattern with --date-format."
+    if named:
+        remedy = "Give their pattern with --date-format, such as %d/%m/%Y."
+    elif options.date_column:
+        where += f" has no column {options.date_column!r}, and"
     return NoTableError(
-        f"{where}{absent} has no dates that can be read: {grid.origin.row(grid.numbers[index])} "
-        f"begins {listing(rows[index][:3])[:80]}. {flag}"
+        f"{where} has no dates that can be read: {grid.origin.row(grid.row_numbers[index])} "
+        f"begins {listing(rows[index][:3])[:80]}. {remedy}"
     )

@@ -102,19 +102,19 @@ FAILURES = {
 def test_a_failed_download_names_its_cause_and_caches_nothing(cause, server, cache, monkeypatch):
     server.answer = FAILURES[cause]
     if server.answer in (hang, drip):
-        monkeypatch.setattr(download, "PATIENCE_SECONDS", 0.3)
+        monkeypatch.setattr(download, "TIMEOUT_SECONDS", 0.3)
     with pytest.raises(DownloadError, match=cause):
         load(SOURCE)
     assert not list(cache.glob("*"))
 
 
-def test_each_piece_that_arrives_renews_the_patience(server, monkeypatch):
-    seconds = itertools.count(step=download.PATIENCE_SECONDS / 4)
+def test_each_piece_that_arrives_renews_the_timeout(server, monkeypatch):
+    seconds = itertools.count(step=download.TIMEOUT_SECONDS / 4)
     clock = SimpleNamespace(monotonic=lambda: next(seconds))
     monkeypatch.setattr(download, "time", clock)
     monkeypatch.setattr(download, "_PIECE_BYTES", 100)
     assert_expected(load(SOURCE).returns)
-    assert clock.monotonic() > 5 * download.PATIENCE_SECONDS
+    assert clock.monotonic() > 5 * download.TIMEOUT_SECONDS
 
 
 def test_a_download_has_a_size_limit(server, monkeypatch):
@@ -176,7 +176,7 @@ def test_a_read_only_or_full_cache_only_warns(
 
 
 def test_two_processes_download_into_one_cache_at_once(server, cache):
-    both_asked = threading.Barrier(2, timeout=download.PATIENCE_SECONDS)
+    both_asked = threading.Barrier(2, timeout=download.TIMEOUT_SECONDS)
 
     def answer_together(request):
         both_asked.wait()
@@ -184,7 +184,8 @@ def test_two_processes_download_into_one_cache_at_once(server, cache):
 
     server.answer = answer_together
     program = (
-        "import data_loaders.sources, data_loaders.french.download; print(flush=True); input();"
+        "import data_loaders.sources.dispatch, data_loaders.assembly.build;"
+        "import data_loaders.french.download; print(flush=True); input();"
         f"print(data_loaders.load({SOURCE!r}).returns.shape)"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from data_loaders import DataError, load
 from data_loaders.files.text import text_grid
-from data_loaders.files.unpack import Blob
+from data_loaders.files.unpack import FileBytes
 from tests.data_loaders.samples import (
     NAMES,
     PRICES,
@@ -173,5 +173,5 @@ def test_text_is_split_as_the_csv_module_wrote_it(rows, quote_all):
         if "".join(row).strip():
             expected.append((file.getvalue().count("\n") + 1, [cell.strip() for cell in row]))
         csv.writer(file, quoting=quoting, lineterminator="\n").writerow(row)
-    grid = text_grid(Blob("a.csv", "a", file.getvalue().encode()), None)
-    assert [(grid.numbers[index], grid.row(index)) for index in range(len(grid))] == expected
+    grid = text_grid(FileBytes("a.csv", "a", file.getvalue().encode()), None)
+    assert [(grid.row_numbers[index], grid.row(index)) for index in range(len(grid))] == expected
