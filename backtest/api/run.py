@@ -29,7 +29,7 @@ from backtest.progress import Listener, listening
 from backtest.results.data import LazyTables, from_series
 from backtest.results.record import new_record, versions
 from backtest.results.result import Result, RunStopped
-from backtest.settings import Settings
+from backtest.settings import OPTIONS, Settings
 from strategies.plugins.instances import new_instance
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def run(
     progress
         True shows it on standard error; a function is called with the label, rows done and rows.
     """
-    options = {name: value for name, value in locals().items() if name in Settings.__annotations__}
+    options = {name: value for name, value in locals().items() if name in OPTIONS}
     settings, series = split_options(options)
     return run_with(returns, labelled(strategies), settings, series=series, progress=progress)
 

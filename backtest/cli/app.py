@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from backtest.cli.commands.bench import bench
-from backtest.cli.commands.check import check, list_strategies
-from backtest.cli.commands.listings import datasets
+from backtest.cli.commands.check import check
+from backtest.cli.commands.listings import datasets, list_strategies
 from backtest.cli.commands.run import report, run
 from backtest.cli.commands.sweep import sweep
 from backtest.cli.commands.weights import weights

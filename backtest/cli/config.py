@@ -7,16 +7,19 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from backtest.cli.config_file import READ_KEYS, is_named_dataset, read_config
-from backtest.errors import BacktestError, suggest
+from backtest.cli.config_file import READ_KEYS, read_config
+from backtest.errors import BacktestError, did_you_mean
 from backtest.results.record import RECORD
 from backtest.settings import Settings
+from data_loaders.catalog import is_named_dataset
 
 REPORT_FORMATS = ("html", "pdf")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Config:
+    """The checked values of a command's shared flags and config keys."""
+
     data: tuple[str, ...]
     reading: Mapping[str, Any]  # the options of data_loaders.load that the engine has no use for
     strategies: tuple[str | Mapping[str, Any], ...]  # spec texts, or tables of name and parameters
@@ -44,9 +47,7 @@ def make_config(
         reading={key: values[key] for key in READ_KEYS if key in values},
         strategies=tuple(values.get("strategies", ())),
         strategies_base=Path() if "strategies" in given else base,
-        settings=Settings(
-            **{key: values[key] for key in Settings.__annotations__ if key in values}
-        ),
+        settings=Settings.from_config(values),
         out=Path(values["out"]) if "out" in values else None,
         overwrite=values.get("overwrite", False),
         report=report_formats(values["report"]) if "report" in values else None,
@@ -64,15 +65,13 @@ def _refuse_configs_as_data(sources: Collection[str]) -> None:
 
 
 def report_formats(value: str | list[str]) -> tuple[str, ...]:
+    """The suffixes that a value of ``--report`` asks for."""
     words = value.split(",") if isinstance(value, str) else value
     formats = tuple(dict.fromkeys(word.strip().lower() for word in words))
     if formats == ("none",):
         return ()
     for word in formats:
         if word not in REPORT_FORMATS:
-            hint = suggest(word, [*REPORT_FORMATS, "none"]) if word != "none" else ""
-            raise BacktestError(
-                f"--report is html, pdf, html,pdf or none, not {value!r}. "
-                + (hint if hint.startswith("Did") else "")
-            )
+            hint = did_you_mean(word, [*REPORT_FORMATS, "none"]) if word != "none" else ""
+            raise BacktestError(f"--report is html, pdf, html,pdf or none, not {value!r}. {hint}")
     return formats

@@ -9,24 +9,14 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from backtest.errors import BacktestError, suggest
+from backtest.errors import BacktestError, did_you_mean, suggest
 from backtest.results.record import RECORD, read_record
-from backtest.settings import Settings
+from backtest.settings import OPTIONS
+from data_loaders.catalog import is_named_dataset
+from data_loaders.options import FLAGS
 
-READ_KEYS = (
-    "kind",
-    "units",
-    "date_column",
-    "asset_column",
-    "value_column",
-    "drop",
-    "date_format",
-    "decimal",
-    "encoding",
-    "sheet",
-    "table",
-)
-KEYS = ("data", "strategies", *Settings.__annotations__, *READ_KEYS, "out", "overwrite", "report")
+READ_KEYS = tuple(FLAGS)
+KEYS = ("data", "strategies", *OPTIONS, *READ_KEYS, "out", "overwrite", "report")
 LARGEST_FILE = 16 * 2**20  # bytes
 
 
@@ -43,10 +33,6 @@ def read_config(
         values = {key: value for key, value in saved.items() if value is not None}
         return _checked(values, folder / RECORD, extra_keys), folder, folder
     return _checked(_parsed(path), path, extra_keys), path.parent, None
-
-
-def is_named_dataset(source: str) -> bool:
-    return source.partition(":")[0] in ("ff48", "french", "demo", "gaussian")
 
 
 def _parsed(path: Path) -> dict[str, Any]:
@@ -115,23 +101,23 @@ def _unknown(key: str, value: Any, known: list[str]) -> str:
             f"{key!r} belongs to a strategy. Put it below that strategy's [[strategies]] line; "
             f"as a table, it is headed [strategies.{key}]."
         )
-    hint = suggest(key, known)
-    return f"Unknown key {key!r}. " + (
-        hint if hint.startswith("Did") else f"The keys are {', '.join(known)}."
-    )
+    hint = did_you_mean(key, known) or f"The keys are {', '.join(known)}."
+    return f"Unknown key {key!r}. {hint}"
 
 
 def _checked_value(key: str, value: Any, base: Path) -> Any:
-    if key in Settings.__annotations__:
-        Settings.from_dict({"window": "expanding", key: value})
-        return value
+    if option := OPTIONS.get(key):
+        option.checked(key, value)
+        is_path = option.is_path and isinstance(value, str)
+        return str(base / Path(value).expanduser()) if is_path else value
     if key == "strategies":
         return _strategies(value)
     if key == "overwrite":
         if not isinstance(value, bool):
             raise BacktestError(f"overwrite is true or false, without quotes, not {value!r}.")
         return value
-    several = key in ("data", "drop", "report") and isinstance(value, list)
+    repeatable = FLAGS[key].repeatable if key in FLAGS else key in ("data", "report")
+    several = repeatable and isinstance(value, list)
     for item in value if several else [value]:
         if not isinstance(item, str):
             raise BacktestError(f"{key} must be text in quotes, not {item!r}.")

@@ -10,11 +10,13 @@ from typing import Any
 
 import data_loaders
 from backtest.cli.config import Config
-from backtest.cli.config_file import KEYS, is_named_dataset
+from backtest.cli.config_file import KEYS
 from backtest.engine.labels import labelled
 from backtest.errors import BacktestError, suggest
 from backtest.results.folder import DATA, saved_data
 from backtest.results.record import code_hashes, read_record
+from data_loaders.catalog import is_named_dataset
+from data_loaders.errors import UnknownBenchmarkError
 from strategies import StrategyError
 from strategies.plugins.registry import BUILT_IN
 from strategies.plugins.spec import Spec
@@ -100,13 +102,22 @@ def _spec(item: str | Mapping[str, Any], base: Path) -> Spec:
     try:
         return Spec.from_dict(item, base=base)
     except StrategyError as error:
-        misplaced = [key for key in item if key in KEYS and key in str(error)]
-        if not misplaced or "seed" in misplaced:
+        misplaced = [key for key in item if key in KEYS and key != "seed"]
+        rest = {key: value for key, value in item.items() if key not in misplaced}
+        if not (misplaced and _is_spec(rest, base)):
             raise
         raise BacktestError(
             f"{error} If {misplaced[0]} is meant for the whole run, move it above the first "
             "[[strategies]] line."
         ) from None
+
+
+def _is_spec(table: Mapping[str, Any], base: Path) -> bool:
+    try:
+        Spec.from_dict(table, base=base)
+    except StrategyError:
+        return False
+    return True
 
 
 def _loaded(config: Config, labels: Collection[str]) -> data_loaders.Dataset:
@@ -124,8 +135,8 @@ def _loaded(config: Config, labels: Collection[str]) -> data_loaders.Dataset:
             benchmark_column=None if settings.benchmark in labels else settings.benchmark,
             **config.reading,
         )
-    except data_loaders.DataError as error:
-        if not labels or "for --benchmark" not in str(error):
+    except UnknownBenchmarkError as error:
+        if not labels:
             raise
         hint = suggest(settings.benchmark, labels, "labels")
         raise BacktestError(f"{error} Nor is it a strategy's label. {hint}") from None

@@ -1,4 +1,4 @@
-"""The options that `run`, `sweep` and `weights` share, declared once.
+"""The flags that the commands share, made from the engine's and the loaders' tables of options.
 
 All are taken as text and checked by `Settings` and the loaders, so that a flag, a config key and a
 Python argument get the same message.
@@ -13,6 +13,8 @@ from typing import Annotated, Any
 import typer
 
 from backtest.cli.config import make_config
+from backtest.settings import OPTIONS, Option
+from data_loaders.options import FLAGS as READING
 
 Command = Callable[..., None]
 
@@ -25,41 +27,24 @@ def _texts(metavar: str, meaning: str, *names: str) -> Any:
     return Annotated[list[str] | None, typer.Option(*names, metavar=metavar, help=meaning)]
 
 
+def _engine_flag(option: Option) -> Any:
+    default = f"{option.default:g}" if isinstance(option.default, float) else option.default
+    meaning = option.help if default is None else f"{option.help} Default: {default}."
+    return _text(option.metavar, meaning)
+
+
 _DATA = "ff48, demo, french:NAME, gaussian, a file, several files or a folder."
 
-OPTIONS: dict[str, Any] = {
+PARAMETERS: dict[str, Any] = {
     "data": Annotated[list[str] | None, typer.Argument(metavar="DATA", help=_DATA)],
     "strategies": _texts(
         "SPEC", "name:key=value,... or file.py::Name:key=value,... Repeatable.", "--strategy", "-s"
     ),
-    "window": _text("N|expanding", "The rows that a decision sees. Default: 250."),
-    "min_window": _text("N", "The first length of an expanding window. Default: 250."),
-    "rebalance": _text(
-        "WHEN", "daily (default), weekly, monthly, quarterly, yearly, or every N rows."
-    ),
-    "start": _text("DATE", "The first date of the data. Results start a window later."),
-    "end": _text("DATE", "The last date of the data: 2020-03-31, 2020-03 or 2020."),
-    "cost_bps": _text("X", "Cost in basis points of the amount traded. Default: 0."),
-    "lag": _text("N", "Rows between the last close seen and the trade. Default: 0."),
-    "risk_free": _text("RATE|COLUMN", "An annual rate (0.04), or a column of returns. Default: 0."),
-    "benchmark": _text("LABEL|COLUMN", "A strategy or a column. Default: equal-weight, if run."),
-    "periods_per_year": _text("X", "Default: inferred from the dates."),
-    "max_missing": _text("X", "The share of a window that an asset may lack. Default: 0.05."),
-    "max_stale": _text("N", "An asset needs a value in the last N rows. Default: 5."),
-    "outlier_sigmas": _text("X", "Treat returns X deviations from a window's mean as gaps."),
-    "on_error": _text("stop|hold", "When a strategy fails: stop (default), or make no trade."),
-    "seed": _text("N", "Seeds the strategies' random numbers. Default: 0."),
-    "kind": _text("returns|prices", "What a file holds, where its layout does not say."),
-    "units": _text("decimal|percent", "Whether a return of 1.5% is written 0.015 or 1.5."),
-    "date_column": _text("NAME", "The column of dates."),
-    "asset_column": _text("NAME", "The column of asset names in a long table."),
-    "value_column": _text("NAME", "The column of prices or returns."),
-    "drop": _texts("NAME", "Leave out this column or asset. Repeatable."),
-    "date_format": _text("FORMAT", "dmy, mdy, ymd, or a pattern such as %d/%m/%Y."),
-    "decimal": _text(".|,", "The decimal mark."),
-    "encoding": _text("NAME", "The encoding of a text file, such as cp1252."),
-    "sheet": _text("NAME", "The sheet of a workbook."),
-    "table": _text("TITLE", "Words from the title of a table in one of French's files."),
+    **{name: _engine_flag(option) for name, option in OPTIONS.items()},
+    **{
+        name: (_texts if flag.repeatable else _text)(flag.metavar, flag.help)
+        for name, flag in READING.items()
+    },
     "config_file": Annotated[
         Path | None,
         typer.Option(
@@ -87,7 +72,7 @@ def with_run_options(
         keyword = inspect.Parameter.KEYWORD_ONLY
         shared = [
             inspect.Parameter(name, keyword, default=None, annotation=annotation)
-            for name, annotation in OPTIONS.items()
+            for name, annotation in PARAMETERS.items()
             if name not in without
         ]
         _, *own = inspect.signature(command, eval_str=True).parameters.values()

@@ -14,7 +14,7 @@ import pandas as pd
 from backtest.engine.schedule import too_few_rows
 from backtest.engine.validation import checked_returns
 from backtest.errors import BacktestError, suggest
-from backtest.settings import Settings
+from backtest.settings import OPTIONS, Settings
 from backtest.text import day
 
 log = logging.getLogger("backtest")
@@ -22,6 +22,8 @@ log = logging.getLogger("backtest")
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Market:
+    """The returns of the assets, of cash and of the benchmark, on one calendar."""
+
     values: np.ndarray  # a row a date, C-ordered; NaN is missing
     dates: pd.DatetimeIndex
     assets: pd.Index
@@ -44,19 +46,20 @@ class Market:
         return pd.DataFrame(self.values, self.dates, self.assets, copy=False)
 
 
-def split_options(options: Mapping[str, Any]) -> tuple[Settings, dict[str, pd.Series]]:
-    """The settings, and the risk-free and benchmark Series, which are data for `prepare`."""
-    series = {}
-    for name in ("risk_free", "benchmark"):
-        value = options.get(name)
-        if isinstance(value, pd.Series):
-            series[name] = value
-        elif isinstance(value, pd.DataFrame | np.ndarray | list):
+def split_options(options: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]:
+    """The settings, and the options given as pandas tables, which are arguments of `prepare`."""
+    tables = {}
+    for name, value in options.items():
+        kinds = OPTIONS[name].tables if name in OPTIONS else ()
+        if isinstance(value, tuple(getattr(pd, kind) for kind in kinds)):
+            tables[name] = value
+        elif kinds and isinstance(value, pd.DataFrame | np.ndarray | list):
             raise BacktestError(
-                f"{name} takes returns as a Series by date, not as {type(value).__name__}. "
-                "Select one column, or give them dates with pd.Series(values, returns.index)."
+                f"{name} takes returns as a {' or '.join(kinds)} by date, not as "
+                f"{type(value).__name__}. Select one column, or give them dates with "
+                "pd.Series(values, returns.index)."
             )
-    return Settings.from_dict({k: v for k, v in options.items() if k not in series}), series
+    return Settings.from_dict({k: v for k, v in options.items() if k not in tables}), tables
 
 
 def prepare(
@@ -116,6 +119,7 @@ def prepare(
 
 
 def is_dataset(data: Any) -> bool:
+    """Whether it is a `data_loaders.Dataset`. A DataFrame is told without importing the loaders."""
     if isinstance(data, pd.DataFrame | pd.Series):
         return False
     from data_loaders import Dataset

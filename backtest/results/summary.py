@@ -8,25 +8,32 @@ from typing import Any
 import pandas as pd
 
 import reports
+from backtest.engine.events import HOLD, INELIGIBLE_SALE, MISSING_RETURN, NO_ELIGIBLE_ASSET, RUIN
 from backtest.results.data import RunData
 from backtest.results.record import UNNAMED
-from backtest.settings import DEFAULT_WINDOW
+from backtest.settings import OPTIONS, Row, Settings, schedule_in_words, window_in_words
 from backtest.text import aligned_table, day, plain_signs
-from reports.formats import number, percent, plural, printable
+from reports.formats import plural, printable
+from reports.measures.metrics import METRICS
 from reports.measures.periods import doubts_on_annual_figures, period_name
 
+# For each kind of event, the sentence that counts it, and the noun that is counted.
 _EVENT_WORDS = {
-    "hold": "failed at {:decision} and kept its holdings",
-    "missing-return": "earned 0 on {:missing return} of assets that it held",
-    "ineligible-sale": "closed {:position} in assets that were no longer eligible",
-    "no-eligible-asset": "went to cash at {:decision} with no eligible asset",
+    HOLD: ("failed at {} and kept its holdings", "decision"),
+    MISSING_RETURN: ("earned 0 on {} of assets that it held", "missing return"),
+    INELIGIBLE_SALE: ("closed {} in assets that were no longer eligible", "position"),
+    NO_ELIGIBLE_ASSET: ("went to cash at {} with no eligible asset", "decision"),
 }
-_TIMES_A_YEAR = {"weekly": 52, "monthly": 12, "quarterly": 4, "yearly": 1}
+_SHOWN_METRICS = (
+    *("total_return", "cagr", "annual_volatility", "annual_sharpe"),
+    *("sharpe", "max_drawdown", "turnover"),
+)
 
 
-def study_of(result: RunData) -> reports.Study:
+def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
+    """All that the report shows of a run. ``kind`` is the first word of its title."""
     record, data = result.record, result.record["data"]
-    title = "Backtest report" if data["name"] == UNNAMED else f"Backtest on {data['name']}"
+    title = f"{kind} report" if data["name"] == UNNAMED else f"{kind} on {data['name']}"
     specs = record["config"]["strategies"]
     return reports.Study(
         result.returns,
@@ -42,7 +49,7 @@ def study_of(result: RunData) -> reports.Study:
         data_description=data["description"].removeprefix(f"{data['name']}: "),
         cost_bps=record["config"]["cost_bps"],
         conventions=conventions(record["config"], record["periods_per_year"]),
-        provenance=provenance(record),
+        provenance=_provenance(record),
         events=result.events,
         descriptions={spec["label"]: _described(spec) for spec in specs if "label" in spec},
         notes=[*data["notes"], *record["notes"]],
@@ -80,31 +87,23 @@ def _as_typed(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else "none" if value is None else str(value)
 
 
-def conventions(config: dict[str, Any], periods_per_year: float = 0.0) -> dict[str, str]:
-    row = _row_name(periods_per_year)
-    lag, rate, sigmas = config["lag"], config["risk_free"], config["outlier_sigmas"]
-    cash = f"the series {rate!r}" if isinstance(rate, str) else f"{100 * rate:g}% a year"
-    rebalancing = _rebalancing(config, periods_per_year).capitalize()
-    rules = {
-        "Window": _window(config, row).capitalize(),
-        "Rebalancing": f"{rebalancing}; weights drift in between",
-        "Execution": f"{plural(lag, row)} after the last close seen"
-        if lag
-        else "At the last close seen",
-        "Costs": f"{config['cost_bps']:g} bps of each amount traded, the first purchase included",
-        "Cash": f"Earns, and borrowing pays, {cash}",
-        "Eligibility": f"At most {100 * config['max_missing']:g}% of the window missing, and a "
-        f"value in the last {plural(config['max_stale'], row)}",
-        "Gaps": "Filled with the window's mean for the strategy; a held asset earns 0",
-    }
-    if sigmas:
-        rules["Outliers"] = f"Hidden from the strategy beyond {sigmas:g} standard deviations"
-    if config["on_error"] == "hold":
-        rules["Failed decisions"] = "The holdings are kept"
-    return rules
+def conventions(
+    config: dict[str, Any], periods_per_year: float, *, short: bool = False
+) -> dict[str, str]:
+    """The rules of a run in words, by heading. ``short`` gives the three that a terminal shows."""
+    settings, row = Settings.from_config(config), _row(periods_per_year)
+    lines: dict[str, list[str]] = {}
+    for option in OPTIONS.values():
+        if option.line and (line := option.line(settings, row)):
+            lines.setdefault(option.heading, []).append(line)
+    rules = {heading: "; ".join(parts) for heading, parts in lines.items()}
+    if short:
+        schedule = schedule_in_words(settings, row).capitalize()
+        return {"Window": rules["Window"], "Rebalancing": schedule, "Costs": rules["Costs"]}
+    return rules | {"Gaps": "Filled with the window's mean for the strategy; a held asset earns 0"}
 
 
-def provenance(record: dict[str, Any]) -> dict[str, str]:
+def _provenance(record: dict[str, Any]) -> dict[str, str]:
     facts = {
         "Data hash (SHA-256)": record["data"]["sha256"],
         "Data vintage": record["data"]["vintage"],
@@ -117,62 +116,49 @@ def provenance(record: dict[str, Any]) -> dict[str, str]:
 
 def summary(result: RunData) -> str:
     """What was run, the main metrics, and the events counted, as plain text."""
-    record, config, dates = result.record, result.record["config"], result.returns.index
+    record, dates = result.record, result.returns.index
     year, simulated = record["periods_per_year"], record["data"]["simulated"]
-    row = _row_name(year)
-    marks = "PARTIAL RUN. " * result.partial + "SIMULATED DATA. " * simulated
-    lag = f", lag {config['lag']}" if config["lag"] else ""
-    rate = config["risk_free"]
+    settings, row = Settings.from_config(record["config"]), _row(year)
+    marks = ("PARTIAL RUN. " if result.partial else "") + ("SIMULATED DATA. " if simulated else "")
+    lag = f", lag {settings.lag}" if settings.lag else ""
+    rate = settings.risk_free
     cash = f", risk-free {rate if isinstance(rate, str) else f'{100 * rate:g}%'}" if rate else ""
+    window, schedule = window_in_words(settings, row), schedule_in_words(settings, row)
     heading = [
-        f"{marks}{plural(len(dates), row)} out of sample, {day(dates[0])} to {day(dates[-1])}, "
-        f"{year:g} a year",
-        f"{_window(config, row).capitalize()}, rebalanced {_rebalancing(config, year)}, "
-        f"costs {config['cost_bps']:g} bps{lag}{cash}",
+        f"{marks}{plural(len(dates), row.noun)} out of sample, "
+        f"{day(dates[0])} to {day(dates[-1])}, {year:g} a year",
+        f"{window.capitalize()}, rebalanced {schedule}, costs {settings.cost_bps:g} bps{lag}{cash}",
     ]
     remarks = [
         *_why_stopped(result),
         *doubts_on_annual_figures(dates, year, simulated, " See --periods-per-year."),
-        *event_counts(result.events),
+        *_event_counts(result.events),
         *record["notes"],
     ]
-    parts = [map(printable, heading), [_metrics_text(result, row)], map(printable, remarks)]
+    parts = [map(printable, heading), [_metrics_text(result, row.noun)], map(printable, remarks)]
     return "\n\n".join(filter(None, map("\n".join, parts)))
 
 
-def event_counts(events: pd.DataFrame) -> list[str]:
+def _event_counts(events: pd.DataFrame) -> list[str]:
     lines = []
     for (label, kind), group in events.groupby(["strategy", "kind"], sort=False):
         first = day(group["date"].iloc[0])
         if kind in _EVENT_WORDS:
-            lines.append(
-                f"{label} {_EVENT_WORDS[kind].format(_Count(len(group)))}, first on {first}."
-            )
-        elif kind == "ruin":
+            sentence, noun = _EVENT_WORDS[kind]
+            lines.append(f"{label} {sentence.format(plural(len(group), noun))}, first on {first}.")
+        elif kind == RUIN:
             lines.append(f"{label} ended on {first}. {group['detail'].iloc[0]}")
     return lines
 
 
-class _Count(int):
-    def __format__(self, noun: str) -> str:
-        return plural(int(self), noun)
-
-
-def _metrics_text(result: RunData, row: str) -> str:
-    columns: list[tuple[str, str, str, Any]] = [
-        ("Total", "return", "total_return", percent),
-        ("", "CAGR", "cagr", percent),
-        ("Annual", "vol.", "annual_volatility", percent),
-        ("Annual", "Sharpe", "annual_sharpe", number),
-        ("Sharpe", f"a {row}", "sharpe", lambda value: number(value, 4)),
-        ("Max", "drawdown", "max_drawdown", percent),
-        ("Traded", f"a {row}", "turnover", percent),
-    ]
+def _metrics_text(result: RunData, period: str) -> str:
+    keys = list(_SHOWN_METRICS)
     if result.record["config"]["cost_bps"]:
-        columns.append(("Gross", "Sharpe", "gross_annual_sharpe", number))
-    rows = [["", *(column[0] for column in columns)], ["Strategy", *(c[1] for c in columns)]]
+        keys.append("gross_annual_sharpe")
+    upper, lower = zip(*(METRICS[key].terminal_heading(period) for key in keys), strict=True)
+    rows = [["", *upper], ["Strategy", *lower]]
     for label, metrics in [*result.metrics.iterrows(), *_benchmark_metrics(result)]:
-        rows.append([str(label), *(plain_signs(show(metrics[key])) for *_, key, show in columns)])
+        rows.append([str(label), *(plain_signs(METRICS[key].format(metrics[key])) for key in keys)])
     return aligned_table(rows)
 
 
@@ -182,23 +168,10 @@ def _benchmark_metrics(result: RunData) -> list[tuple[str, pd.Series]]:
         return []
     year = result.record["periods_per_year"]
     table = reports.metrics_table(benchmark, periods_per_year=year, risk_free=result.risk_free)
-    rows = f", {plural(benchmark.count(), _row_name(year))}" if benchmark.hasnans else ""
+    rows = f", {plural(benchmark.count(), _row(year).noun)}" if benchmark.hasnans else ""
     return [(f"{benchmark.name} (benchmark{rows})", table.iloc[0])]
 
 
-def _row_name(periods_per_year: float) -> str:
+def _row(periods_per_year: float) -> Row:
     name = period_name(periods_per_year)
-    return "row" if name == "period" else name
-
-
-def _window(config: dict[str, Any], row: str) -> str:
-    if config["window"] == "expanding":
-        return f"expanding window from {plural(config['min_window'] or DEFAULT_WINDOW, row)}"
-    return f"rolling window of {plural(config['window'], row)}"
-
-
-def _rebalancing(config: dict[str, Any], periods_per_year: float) -> str:
-    rule, row = config["rebalance"], _row_name(periods_per_year)
-    if rule in ("daily", 1) or 0 < periods_per_year < _TIMES_A_YEAR.get(rule, 0):
-        return f"every {row}"
-    return rule if isinstance(rule, str) else f"every {plural(rule, row)}"
+    return Row("row" if name == "period" else name, periods_per_year)

@@ -13,7 +13,7 @@ import pytest
 from pytest import approx
 
 import backtest
-from backtest.cli.options import OPTIONS
+from backtest.cli.options import PARAMETERS
 from tests.backtest.markets import FILE, QUICK, random_returns
 
 EQUAL = (*QUICK, "-s", "equal-weight")
@@ -122,7 +122,7 @@ def test_a_mistake_exits_2_with_its_cause_and_leaves_nothing(cli, typed):
 
 def test_every_option_has_its_typo():
     tried = {typed.split()[0].removeprefix("--").replace("-", "_") for typed in TYPOS}
-    assert set(OPTIONS) - tried == {"data", "strategies", "config_file", "overwrite", "sheet"}
+    assert set(PARAMETERS) - tried == {"data", "strategies", "config_file", "overwrite", "sheet"}
 
 
 def test_runs_never_replace_each_other_unasked(cli):

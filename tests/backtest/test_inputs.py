@@ -2,7 +2,6 @@
 
 import datetime
 import decimal
-import inspect
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,6 @@ import pytest
 
 import backtest
 from backtest import BacktestError
-from backtest.cli.config_file import KEYS
-from backtest.cli.options import OPTIONS
 from backtest.settings import Settings
 from strategies import StrategyError
 from tests.backtest.markets import fixed, random_returns
@@ -185,14 +182,6 @@ def test_options_may_be_text_or_numpy_or_dates():
     assert given == Settings(window=60, lag=1, risk_free=0.04, start="2020-01-02")
     assert Settings(end=pd.Timestamp("2020-01-02", tz="UTC")).end == "2020-01-02"
     assert Settings(seed=str(2**63 + 1)).seed == 2**63 + 1
-
-
-def test_every_setting_is_an_argument_a_flag_and_a_config_key():
-    arguments = inspect.signature(backtest.run).parameters
-    assert {
-        name: arguments[name].default for name in Settings.__annotations__
-    } == Settings().to_dict()
-    assert set(OPTIONS) - {"config_file"} == set(KEYS)
 
 
 def test_weights_in_percent_draw_a_warning_that_the_record_keeps():

@@ -10,7 +10,7 @@ from backtest.bench import EXPERIMENTS
 from backtest.cli import output
 from backtest.cli.config import make_config
 from backtest.cli.config_file import READ_KEYS
-from backtest.cli.options import OPTIONS
+from backtest.cli.options import PARAMETERS
 from backtest.cli.terminal import show
 from backtest.errors import BacktestError, suggest
 from backtest.results.atomic import check_target
@@ -80,7 +80,7 @@ def _add_shared_options() -> None:
     *own, _ = inspect.signature(bench).parameters.values()
     keyword = inspect.Parameter.KEYWORD_ONLY
     shared = [
-        inspect.Parameter(key, keyword, default=None, annotation=OPTIONS[key])
+        inspect.Parameter(key, keyword, default=None, annotation=PARAMETERS[key])
         for key in ("out", "start", "end", *READ_KEYS)
     ]
     bench.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]

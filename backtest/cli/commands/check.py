@@ -1,19 +1,21 @@
-"""The `check` and `strategies` commands."""
+"""The `check` command."""
 
 import dataclasses
 from typing import Annotated
 
 import typer
 
+from backtest.cli.commands.listings import list_strategies  # noqa: F401  OLD NAME
 from backtest.cli.config import Config
 from backtest.cli.config_file import READ_KEYS
-from backtest.cli.options import OPTIONS, with_run_options
+from backtest.cli.options import PARAMETERS, with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
+from backtest.settings import OPTIONS
 
-_SHARED = {*READ_KEYS, "window", "min_window", "start", "end", "risk_free", "seed", "config_file"}
+_SHARED = {"config_file", *READ_KEYS, *(name for name in OPTIONS if OPTIONS[name].for_check)}
 
 
-@with_run_options(without=OPTIONS.keys() - _SHARED)
+@with_run_options(without=PARAMETERS.keys() - _SHARED)
 def check(
     config: Config,
     spec: Annotated[
@@ -40,27 +42,3 @@ def check(
     show(repr(report))
     if report.failed:
         raise typer.Exit(1)
-
-
-def list_strategies() -> None:
-    """List the built-in and installed strategies with their parameters."""
-    from rich.console import Console
-    from rich.padding import Padding
-    from rich.table import Table
-    from rich.text import Text
-
-    from strategies.plugins.catalogue import catalogue
-
-    console = Console(markup=False, emoji=False, highlight=False)
-    for entry in catalogue():
-        console.print(Text.assemble((entry.name, "bold"), (f"  ({entry.origin})", "dim")))
-        if about := f"Unavailable. {entry.problem}" if entry.problem else entry.summary:
-            console.print(Padding.indent(Text(about), 2))
-        if entry.parameters:
-            table = Table.grid(padding=(0, 2))
-            for name, default, accepted in entry.parameters:
-                table.add_row(Text(name), Text(default), Text(accepted, "dim"))
-            console.print(Padding.indent(table, 4))
-        console.print()
-    console.print("Use one as -s NAME:key=value,key=value. Each also takes label=.")
-    console.print("Use your own as -s mine.py or -s mine.py::Name:key=value.")

@@ -1,4 +1,4 @@
-"""The `datasets` command."""
+"""The `datasets` and `strategies` commands."""
 
 import textwrap
 
@@ -16,3 +16,27 @@ def datasets() -> None:
         )
         show(first + ("\n" + " " * len(first)).join(text))
     show("\nYour own CSV, text, Excel or Parquet files go in the same place as these names.")
+
+
+def list_strategies() -> None:
+    """List the built-in and installed strategies with their parameters."""
+    from rich.console import Console
+    from rich.padding import Padding
+    from rich.table import Table
+    from rich.text import Text
+
+    from strategies.plugins.catalogue import catalogue
+
+    console = Console(markup=False, emoji=False, highlight=False)
+    for entry in catalogue():
+        console.print(Text.assemble((entry.name, "bold"), (f"  ({entry.origin})", "dim")))
+        if about := f"Unavailable. {entry.problem}" if entry.problem else entry.summary:
+            console.print(Padding.indent(Text(about), 2))
+        if entry.parameters:
+            table = Table.grid(padding=(0, 2))
+            for name, default, accepted in entry.parameters:
+                table.add_row(Text(name), Text(default), Text(accepted, "dim"))
+            console.print(Padding.indent(table, 4))
+        console.print()
+    console.print("Use one as -s NAME:key=value,key=value. Each also takes label=.")
+    console.print("Use your own as -s mine.py or -s mine.py::Name:key=value.")

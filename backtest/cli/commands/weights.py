@@ -10,7 +10,8 @@ from backtest.cli.config import Config
 from backtest.cli.options import with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
 from backtest.errors import BacktestError, suggest
-from reports.formats import listed
+from backtest.settings import Settings
+from reports.formats import listed, plural
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,13 +51,13 @@ def weights(
         table["held"] = held.reindex(table.index, fill_value=0.0)
         table["trade"] = table["weight"] - table["held"]
     lag = config.settings.lag
-    when = f"{lag} row{'s' * (lag > 1)} after that close" if lag else "at that close"
+    when = f"{plural(lag, 'row')} after that close" if lag else "at that close"
     heading = f"{target.name}, from the rows up to {day(target.attrs['date'])}, to trade {when}"
     if csv:
         log.info("%s", heading)
         show(mixed_to_csv(table).decode().removesuffix("\n"))
     else:
-        show(f"{heading}\n\n{_as_text(table, config.settings.cost_bps)}")
+        show(f"{heading}\n\n{_as_text(table, config.settings)}")
 
 
 def _target_and_held(
@@ -115,7 +116,8 @@ def _chosen(specs: dict[str, Any], label: str | None) -> dict[str, Any]:
     return specs
 
 
-def _as_text(table: "pd.DataFrame", cost_bps: float) -> str:
+def _as_text(table: "pd.DataFrame", settings: Settings) -> str:
+    from backtest.engine.accounting import trading_cost
     from backtest.text import aligned_table, plain_signs
     from reports.formats import percent
 
@@ -124,12 +126,15 @@ def _as_text(table: "pd.DataFrame", cost_bps: float) -> str:
         return [str(name), *map(plain_signs, cells)]
 
     shown = table[(table != 0).any(axis=1)].sort_values("weight", ascending=False, kind="stable")
-    cash = (table.columns != "trade") - table.sum()
+    cash = 1 - table.sum()
+    if "trade" in table:
+        cash["trade"] = -table["trade"].sum()
     rows = [["Asset", *table.columns.str.capitalize()]]
     rows += [row(asset, shares) for asset, shares in shown.iterrows()]
     text = aligned_table([*rows, row("(cash)", cash)])
     if "trade" in table:
         traded = table["trade"].abs().sum()
-        cost = f", at a cost of {traded * cost_bps:.2f} bps" if cost_bps else ""
+        bps = 10_000 * trading_cost(traded, settings)
+        cost = f", at a cost of {bps:.2f} bps" if settings.cost_bps else ""
         text += f"\n\nTraded: {traded:.2%} of wealth{cost}."
     return text
