@@ -5,63 +5,78 @@ import pandas as pd
 
 from backtest.checking.altered_data import another_future
 from backtest.checking.findings import Finding
-from backtest.checking.trials import Bench, Trial, Universes
+from backtest.checking.trials import TrialRun, TrialRunner, Universes
 from backtest.engine.validation import day
 
-SPELLS = 4  # of a changing universe
+SPELLS = 4  # the stretches of decisions in the universe test, each with other assets
 SAME = 1e-9  # weights this close are equal: threaded sums may round differently
 SAME_OPTIMUM = 1e-4  # a solver's answers to one problem, with its columns in another order
 OTHER_PORTFOLIO = 1e-3
 
 
-def compare(first: Trial, bench: Bench, source: object) -> list[Finding]:
+def compare(first: TrialRun, runner: TrialRunner, source: object) -> list[Finding]:
     """`source` is the caller's own data, which a strategy may have kept."""
     if first.error or len(first.weights) < SPELLS:
         return _skipped("The first run ended early.", "repeat", "look-ahead", "order", "universe")
-    repeat = _repeat(first, bench)
+    repeat = _repeat(first, runner)
     if repeat.status == "fail":
         unclear = _skipped("Its runs differ even on the same data.", "look-ahead", "order")
-        return [repeat, *unclear, _universe(first, bench, ignores_order=False)]
-    future, order = _look_ahead(first, bench, source), _order(first, bench)
-    return [repeat, future, order, _universe(first, bench, ignores_order=order.status == "pass")]
+        return [repeat, *unclear, _universe(first, runner, ignores_order=False)]
+    future, order = _look_ahead(first, runner, source), _order(first, runner)
+    return [repeat, future, order, _universe(first, runner, ignores_order=order.status == "pass")]
 
 
 def _skipped(reason: str, *names: str) -> list[Finding]:
     return [Finding(name, "skip", reason) for name in names]
 
 
-def _repeat(first: Trial, bench: Bench) -> Finding:
-    # A leaking counter may come round in one run, but not in two runs of different lengths.
-    for decisions in (len(first.weights) - 1, len(first.weights)):
-        if difference := _difference(first, bench.run(decisions), SAME):
-            detail = (
-                "Run again with the same seed, its code staying loaded, it differs. Draw random "
-                "numbers from window.rng, and keep state on self, not in a module, a class or a "
-                f"closure. {difference}"
-            )
-            return Finding("repeat", "fail", detail)
+def _repeat(first: TrialRun, runner: TrialRunner) -> Finding:
+    if difference := _rerun(first, runner) or _on_other_data(runner):
+        detail = (
+            "Run again with the same seed, its code staying loaded, it differs. Draw random "
+            "numbers from window.rng, and keep state on self, not in a module, a class or a "
+            f"closure. {difference}"
+        )
+        return Finding("repeat", "fail", detail)
     return Finding("repeat", "pass", "Further runs give the same weights.")
 
 
-def _look_ahead(first: Trial, bench: Bench, source: object) -> Finding:
+def _rerun(first: TrialRun, runner: TrialRunner) -> str | None:
+    """Two runs of different lengths, since a shared counter may be back at its start after one."""
+    count = len(first.weights)
+    return _difference(first, runner.run(count - 1), SAME) or _difference(
+        first, runner.run(count), SAME
+    )
+
+
+def _on_other_data(runner: TrialRunner) -> str | None:
+    """A memo from an earlier run gives that run's weights again, and shows only on other data."""
+    if (unused := runner.reloaded()) is None:
+        return None
+    with another_future(runner.market, 0, None) as market:
+        expected, trial = (each.run(SPELLS, market=market) for each in (unused, runner))
+    return None if expected.error else _difference(expected, trial, SAME)
+
+
+def _look_ahead(first: TrialRun, runner: TrialRunner, source: object) -> Finding:
     count = len(first.weights)
     cuts = sorted({0, 1, count // 4, count // 2, count - 1})
     for cut in cuts:
-        with another_future(bench.market, bench.rows[cut], source) as market:
-            trial = bench.run(cut + 1, market=market)
+        with another_future(runner.market, runner.rows[cut], source) as market:
+            trial = runner.run(cut + 1, market=market)
         if difference := _difference(first, trial, SAME):
             detail = (
-                f"Changing the returns from {day(bench.market.dates[bench.rows[cut]])} on changed "
+                f"Changing the returns from {day(runner.market.dates[runner.rows[cut]])} on changed "
                 f"an earlier decision. Use only the window. {difference}"
             )
             return Finding("look-ahead", "fail", detail)
     return Finding("look-ahead", "pass", f"{len(cuts)} other futures change no earlier weight.")
 
 
-def _order(first: Trial, bench: Bench) -> Finding:
-    """No failure, since a rule may rightly draw lots or break ties by position."""
-    assets, count = bench.market.assets.tolist(), len(first.weights)
-    trial = bench.run(count, universes=_shuffled([assets] * count, assets))
+def _order(first: TrialRun, runner: TrialRunner) -> Finding:
+    """Dependence on the order is only a note: a rule may draw lots, or break ties by position."""
+    assets, count = runner.market.assets.tolist(), len(first.weights)
+    trial = runner.run(count, universes=_shuffled([assets] * count, assets))
     if difference := _difference(first, trial, SAME_OPTIMUM):
         detail = (
             "Its weights depend on the order of the columns. If it sorts them and then returns an "
@@ -71,18 +86,18 @@ def _order(first: Trial, bench: Bench) -> Finding:
     return Finding("order", "pass", "The order of the columns changes no weight.")
 
 
-def _universe(first: Trial, bench: Bench, ignores_order: bool) -> Finding:
-    assets, count = bench.market.assets.tolist(), len(first.weights)
+def _universe(first: TrialRun, runner: TrialRunner, ignores_order: bool) -> Finding:
+    assets, count = runner.market.assets.tolist(), len(first.weights)
     if len(assets) < 2:
         return Finding("universe", "skip", "The data have one asset.")
     universes = _changing(assets, first)
-    trial = bench.run(count, universes=universes)
+    trial = runner.run(count, universes=universes)
     if trial.error:
         return Finding("universe", "fail", f"It fails as assets come and go. {trial.error}")
     # State kept by position need not crash. It shows when the order of the columns matters only
     # once the universe changes.
     if ignores_order:
-        shuffled = bench.run(count, universes=_shuffled(universes, assets))
+        shuffled = runner.run(count, universes=_shuffled(universes, assets))
         if difference := _difference(trial, shuffled, OTHER_PORTFOLIO):
             detail = (
                 "Once assets come and go, its weights depend on the order of the columns. "
@@ -92,13 +107,13 @@ def _universe(first: Trial, bench: Bench, ignores_order: bool) -> Finding:
     return Finding("universe", "pass", "It copes as assets join, leave and replace each other.")
 
 
-def _changing(assets: list[str], first: Trial) -> Universes:
+def _changing(assets: list[str], first: TrialRun) -> Universes:
     """Four spells: one asset replaces another, then one joins, then one leaves.
 
-    Those that leave are the ones that the strategy likes best.
+    Those that leave are the ones with the largest weights in the first run.
     """
-    liking = pd.concat(first.weights, axis=1).abs().sum(axis=1).reindex(assets, fill_value=0.0)
-    ranked = liking.sort_values(ascending=False, kind="stable").index.tolist()
+    held = pd.concat(first.weights, axis=1).abs().sum(axis=1).reindex(assets, fill_value=0.0)
+    ranked = held.sort_values(ascending=False, kind="stable").index.tolist()
     best, second, *_ = ranked
     if len(assets) >= 4:
         absent = [{ranked[-1], ranked[-2]}, {best, ranked[-2]}, {best}, {best, second}]
@@ -109,13 +124,13 @@ def _changing(assets: list[str], first: Trial) -> Universes:
 
 
 def _shuffled(universes: Universes, assets: list[str]) -> Universes:
-    """One cycle through the columns, so that none keeps its place."""
+    """The universes in a random order of the assets, in which none keeps its place."""
     cycle = np.random.default_rng(0).permutation(len(assets))
     places = {assets[old]: new for old, new in zip(cycle, np.roll(cycle, 1), strict=True)}
     return [sorted(universe, key=places.__getitem__) for universe in universes]
 
 
-def _difference(expected: Trial, trial: Trial, tolerance: float) -> str | None:
+def _difference(expected: TrialRun, trial: TrialRun, tolerance: float) -> str | None:
     """The first decision in which a trial departs from another."""
     for one, other in zip(expected.weights, trial.weights, strict=False):
         gaps = one.sub(other, fill_value=0.0).abs()

@@ -16,7 +16,17 @@ BLIND_SPOTS = (
 
 @dataclass(frozen=True)
 class Finding:
-    """The outcome of one test. A note may be a fault or intended; a skip could not be judged."""
+    """The outcome of one test.
+
+    Attributes
+    ----------
+    name : str
+        The test, such as ``"look-ahead"``.
+    status : {"pass", "note", "fail", "skip"}
+        A note may be a fault or intended; a skipped test could not be judged.
+    detail : str
+        The evidence, and the remedy for a failure.
+    """
 
     name: str
     status: Literal["pass", "note", "fail", "skip"]
@@ -25,7 +35,17 @@ class Finding:
 
 @dataclass(frozen=True, repr=False)
 class CheckReport:
-    """The findings for one strategy. Printing it gives what the command prints."""
+    """The findings for one strategy. Printing it gives what the command prints.
+
+    Attributes
+    ----------
+    label : str
+        The strategy's name.
+    setting : str
+        The decisions, window and data of the check, in words.
+    findings : tuple of Finding
+        One for each test.
+    """
 
     label: str
     setting: str
@@ -46,7 +66,7 @@ class CheckReport:
         lines += ["", "This check cannot detect:", *(_hanging("  - ", x) for x in BLIND_SPOTS), ""]
         notes = [finding.name for finding in self.findings if finding.status == "note"]
         verdict = f"Failed: {', '.join(self.failed)}." if self.failed else "No test failed."
-        lines.append(verdict + f" Read the note on {' and '.join(notes)}." * bool(notes))
+        lines.append(f"{verdict} Read the note on {' and '.join(notes)}." if notes else verdict)
         return "\n".join(lines)
 
 

@@ -1,20 +1,21 @@
-"""What one run shows: the weights, the care for its input, and the time."""
+"""What one run shows: whether the weights are valid, the input untouched and the speed enough."""
 
 import numpy as np
 
 from backtest.checking.findings import Finding
-from backtest.checking.trials import Trial
+from backtest.checking.trials import TrialRun
 
 MOST_EXPOSURE = 50  # beyond this, weights are percentages or scores
 
 
-def valid_weights(first: Trial, simulated: bool) -> Finding:
+def valid_weights(first: TrialRun, simulated: bool) -> Finding:
     if first.write_refused:
         return Finding("weights", "skip", "It stopped at the write to its input.")
     if first.error:
-        named = simulated and ("KeyError" in first.error or "not eligible" in first.error)
-        hint = "\nIf it needs particular assets, check it on your own data (--data)." * named
-        return Finding("weights", "fail", first.error + hint)
+        detail = first.error
+        if simulated and first.unknown_name:
+            detail += "\nIf it needs particular assets, check it on your own data (--data)."
+        return Finding("weights", "fail", detail)
     largest = max(first.weights, key=lambda weights: weights.abs().sum())
     exposure = largest.abs().sum()
     if exposure > MOST_EXPOSURE:
@@ -38,7 +39,7 @@ def valid_weights(first: Trial, simulated: bool) -> Finding:
     return Finding("weights", "pass", detail)
 
 
-def untouched_input(first: Trial) -> Finding:
+def untouched_input(first: TrialRun) -> Finding:
     if first.tampering:
         return Finding("input", "fail", first.tampering)
     if not first.weights:
@@ -46,7 +47,7 @@ def untouched_input(first: Trial) -> Finding:
     return Finding("input", "pass", "It leaves the window as it found it.")
 
 
-def speed(first: Trial, max_seconds: float) -> Finding:
+def speed(first: TrialRun, max_seconds: float) -> Finding:
     if len(first.seconds) < 2:
         return Finding("time", "skip", "It made too few decisions.")
     warm_up, *others = first.seconds  # the first may import or compile

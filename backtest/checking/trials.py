@@ -8,7 +8,7 @@ import io
 import logging
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -24,7 +24,7 @@ from strategies.plugins.callables import Decide, decision_function
 from strategies.plugins.instances import private_copy
 from strategies.plugins.spec import spec_of
 from strategies.weights import aligned
-from strategies.window import Window, window_of
+from strategies.window import Window, is_no_trade, window_of
 
 PATIENCE = 5.0  # seconds for the decisions of one trial; a check makes about eight
 
@@ -33,19 +33,20 @@ Universes = Sequence[list[str]]
 
 
 @dataclasses.dataclass
-class Trial:
+class TrialRun:
     """What a strategy did in one short backtest."""
 
     weights: list[pd.Series] = dataclasses.field(default_factory=list)  # named by their dates
     seconds: list[float] = dataclasses.field(default_factory=list)
     error: str | None = None
     tampering: str | None = None
-    write_refused: bool = False  # the error is the tampering
+    write_refused: bool = False  # the error came from writing to the window
+    unknown_name: bool = False  # the error came from a name that the data lack
     cut_short: bool = False
     ruined: bool = False
 
 
-class Bench:
+class TrialRunner:
     """Runs one strategy, as often as needed, through the engine itself."""
 
     def __init__(self, strategy: Any, market: Market, settings: Settings) -> None:
@@ -55,10 +56,10 @@ class Bench:
         # A file is loaded once, as a package would be, so that state kept in the module shows.
         self._target = self._spec.load() if self._spec else None
 
-    def first_run(self, at_least: int) -> Trial:
-        """Every decision, unless the strategy is slow. Its first one may compile, and is free."""
+    def first_run(self, at_least: int) -> TrialRun:
+        """Every decision, unless the strategy is slow. The first may compile, so it is not timed."""
 
-        def enough(trial: Trial) -> bool:
+        def enough(trial: TrialRun) -> bool:
             is_slow = sum(trial.seconds[1:]) > PATIENCE
             return is_slow and at_least <= len(trial.weights) < len(self.rows)
 
@@ -66,18 +67,23 @@ class Bench:
 
     def run(
         self, decisions: int, *, market: Market | None = None, universes: Universes | None = None
-    ) -> Trial:
-        """A further run, in which the strategy does not say again what it said in the first."""
+    ) -> TrialRun:
+        """A further run, with the strategy's prints and warnings silenced."""
         with _silence():
             probe = self._probe(lambda trial: len(trial.weights) == decisions, universes=universes)
             return self._follow(market or self.market, probe)
 
-    def _probe(self, enough: Callable[[Trial], bool], **options: Any) -> _Probe:
+    def reloaded(self) -> TrialRunner | None:
+        """A runner of a plug-in file whose code has never run. No other code can be loaded anew."""
+        is_file = self._spec is not None and self._spec.source is not None
+        return TrialRunner(self._spec, self.market, self.settings) if is_file else None
+
+    def _probe(self, enough: Callable[[TrialRun], bool], **options: Any) -> _Probe:
         spec = self._spec
         instance = spec.instantiate(self._target) if spec else private_copy(self._strategy)
         return _Probe(decision_function(instance), self.settings.seed, enough, **options)
 
-    def _follow(self, market: Market, probe: _Probe) -> Trial:
+    def _follow(self, market: Market, probe: _Probe) -> TrialRun:
         track = follow(market, probe.weights, self.settings, "check")
         trial = probe.trial
         if track.failure and not (trial.error or trial.cut_short):
@@ -98,10 +104,10 @@ class _Probe:
 
     decide: Decide
     seed: int
-    enough: Callable[[Trial], bool]
+    enough: Callable[[TrialRun], bool]
     universes: Universes | None = None
     guards_input: bool = False
-    trial: Trial = dataclasses.field(default_factory=Trial)
+    trial: TrialRun = dataclasses.field(default_factory=TrialRun)
     assets: pd.Index = dataclasses.field(default_factory=lambda: pd.Index([]))
 
     def weights(self, window: Window) -> pd.Series:
@@ -116,13 +122,17 @@ class _Probe:
 
     def _watched(self, window: Window) -> pd.Series:
         date, before = day(window.date), _contents(window) if self.guards_input else {}
+        answer = None
         try:
             began = time.perf_counter()
-            raw = self.decide(window)
+            answer = self.decide(window)
             self.trial.seconds.append(time.perf_counter() - began)
-            weights = pd.Series(aligned(raw, window.assets), window.assets, name=date)
+            values = window.held if is_no_trade(answer, window) else aligned(answer, window.assets)
+            weights = pd.Series(values, window.assets, name=date)
         except (Exception, SystemExit) as error:
             self.trial.error = f"On {date}: {explain(error)}"
+            names = set(answer.keys() if isinstance(answer, Mapping | pd.Series) else ())
+            self.trial.unknown_name = isinstance(error, KeyError) or not names <= set(window.assets)
             if is_refused_write(error):
                 self.trial.tampering, self.trial.write_refused = self.trial.error, True
             raise _Stop from None

@@ -1,4 +1,4 @@
-"""`sweep`: compute the cells that the store lacks, and gather all into a result."""
+"""`sweep`: compute the cells that the store lacks, and assemble all into a result."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ from backtest.api.run import labelled, split_options
 from backtest.errors import BacktestError
 from backtest.progress import Listener, listening
 from backtest.results.record import versions
-from backtest.sweeps.assemble import gather
+from backtest.sweeps.assemble import assemble
 from backtest.sweeps.cache_keys import library_versions
-from backtest.sweeps.plan import Design, Plan, make_plan
+from backtest.sweeps.plan import CacheKey, Design, SweepPlan, make_plan
 from backtest.sweeps.result import SweepResult
-from backtest.sweeps.selection import Steps
+from backtest.sweeps.selection import SelectionSchedule
 from backtest.sweeps.store import Store
 from backtest.sweeps.workers import cluster, local
 from backtest.sweeps.workers.job import Job, Outcome
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("backtest")
 
-MOST_WARNINGS = 3  # of failed cells
+MOST_FAILURES_LOGGED = 3
 
 
 def sweep(
@@ -51,30 +51,56 @@ def sweep(
 
     Parameters
     ----------
-    returns, strategies
+    returns : DataFrame or Dataset
+        Simple returns in decimals, shape (dates, assets), as for `run`.
+    strategies : strategy, list or dict by label
         As for `run`. To vary an object's parameters, pass its class, unless it is a dataclass.
-    grid
+    grid : dict of str to list
         The values of each key: a parameter of the strategy, or an option such as ``window``,
-        ``rebalance`` or ``cost_bps``.
-    jobs
+        ``rebalance`` or ``cost_bps``. There may be 100,000 combinations at most.
+    jobs : int
         The number of processes on this machine; -1 is one for each core.
-    scheduler
+    scheduler : str, optional
         The address of a Dask scheduler, whose workers then compute the cells.
-    cache
+    cache : path, optional
         A folder that keeps each finished cell, so that no later call computes it again.
-    select_every, select_after
-        How often walk-forward selection chooses a cell, and the rows that its first choice sees:
-        by default a year, or a third of the rows if that is less.
-    progress
+    select_every : int or str
+        How often walk-forward selection chooses a cell; it takes the values of ``rebalance``.
+    select_after : int, optional
+        The rows that its first choice sees: by default a year, or a third of the rows if less.
+    progress : bool or callable
         True shows it on standard error; a function is called with "sweep", cells done and cells.
     **options
         Those of `run`, for all cells.
+
+    Returns
+    -------
+    SweepResult
+        A `Result` with a column for each finished cell, and the statistics on the best one.
+
+    Raises
+    ------
+    BacktestError
+        If the data, the grid or an option cannot be used, or if every cell fails. Otherwise
+        failed cells are listed in the result's ``failures``.
+
+    Examples
+    --------
+    >>> import backtest, data_loaders
+    >>> data = data_loaders.load("demo")
+    >>> result = backtest.sweep(data, "equal-weight", {"cost_bps": [0, 50]}, rebalance="monthly")
+    >>> list(result.returns.columns)
+    ['equal-weight cost_bps=0', 'equal-weight cost_bps=50']
+    >>> result.best
+    'equal-weight cost_bps=0'
     """
     workers = Workers.of(jobs, scheduler)
     settings, series = split_options(options)
     named = isinstance(strategies, Mapping)
     design = Design.of(labelled(strategies), grid, settings, named=named)
-    plan = make_plan(returns, design, Steps.of(select_every, select_after), series=series)
+    plan = make_plan(
+        returns, design, SelectionSchedule.of(select_every, select_after), series=series
+    )
     return carry_out(plan, workers, cache, progress)
 
 
@@ -112,12 +138,15 @@ class Workers:
 
 
 def carry_out(
-    plan: Plan, workers: Workers, cache: str | os.PathLike[str] | None, progress: bool | Listener
+    plan: SweepPlan,
+    workers: Workers,
+    cache: str | os.PathLike[str] | None,
+    progress: bool | Listener,
 ) -> SweepResult:
     began = time.perf_counter()
     store, cells = Store(cache), plan.job.cells
-    keys = list(map(str, range(len(cells)))) if cache is None else plan.keys
-    missing = [position for position, key in enumerate(keys) if not store.has(key)]
+    keys = [CacheKey(str(n), {}) for n in range(len(cells))] if cache is None else plan.keys
+    missing = [position for position, key in enumerate(keys) if not store.has(key.name)]
     if reused := len(cells) - len(missing):
         log.info("Carrying on: %s of %s already done.", f"{reused:,}", plural(len(cells), "cell"))
 
@@ -131,24 +160,20 @@ def carry_out(
                 failures[position] = failure
                 _warn(cells[position].label, failure, len(failures))
             else:
-                store.put(keys[position], content)
+                store.put(keys[position].name, content, keys[position].text_files)
             report("sweep", done, len(cells))
     if len(failures) == len(cells):
         raise BacktestError(f"Every cell failed. The first, {cells[0].label}: {failures[0]}")
 
-    result = gather(plan, store, keys, failures)
-    result.record["sweep"]["identity"] = None if cache is None else plan.identity
-    result.record["versions"] = versions() | library_versions()  # some only workers load
+    result = assemble(plan, store, [key.name for key in keys], failures)
+    result.record["sweep"] |= {"identity": None} if cache is None else plan.to_record()
+    result.record["versions"] = versions() | library_versions()  # some are loaded by workers alone
     result.record["timings"] |= {"seconds": time.perf_counter() - began, "reused_cells": reused}
     return result
 
 
 def _warn(label: str, failure: str, count: int) -> None:
-    if count <= MOST_WARNINGS:
-        log.warning("Failed: %s: %s", label, failure if count == 1 else _first(failure))
-    elif count == MOST_WARNINGS + 1:
+    if count <= MOST_FAILURES_LOGGED:
+        log.warning("Failed: %s: %s", label, failure if count == 1 else failure.splitlines()[0])
+    elif count == MOST_FAILURES_LOGGED + 1:
         log.warning("More cells failed. The result lists them all.")
-
-
-def _first(text: str) -> str:
-    return text.partition("\n")[0]

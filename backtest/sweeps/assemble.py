@@ -16,19 +16,19 @@ from backtest.engine.ledger import events_frame
 from backtest.engine.market import Market
 from backtest.engine.warnings import MOST_WARNINGS
 from backtest.results.record import own_data
-from backtest.sweeps.grid import ENGINE_KEYS, Cell
-from backtest.sweeps.plan import Plan
+from backtest.sweeps.grid import ENGINE_KEYS, GridCell
+from backtest.sweeps.plan import SweepPlan
 from backtest.sweeps.result import SweepResult, grid_table
 from backtest.sweeps.selection import walk_forward
-from backtest.sweeps.store import Store, Summary, stored_tables
+from backtest.sweeps.store import CellSummary, Store, stored_tables
 from reports.formats import plural
 from reports.measures.sweep_statistics import statistics_of
 
 log = logging.getLogger("backtest")
 
 
-def gather(
-    plan: Plan, store: Store, keys: Sequence[str], failures: Mapping[int, str]
+def assemble(
+    plan: SweepPlan, store: Store, keys: Sequence[str], failures: Mapping[int, str]
 ) -> SweepResult:
     market, cells, first = plan.job.market, plan.job.cells, plan.job.first_row
     finished = [position for position in range(len(cells)) if position not in failures]
@@ -56,7 +56,7 @@ def gather(
     )
     result._metrics = _metrics(result, summaries)
     settings = [cells[position].settings for position in finished]
-    result.selection = walk_forward(result, market, settings, plan.steps)
+    result.selection = walk_forward(result, market, settings, plan.schedule)
     record["sweep"]["statistics"] = statistics_of(
         result.returns, result.selection, result.risk_free, market.periods_per_year
     )
@@ -64,7 +64,7 @@ def gather(
 
 
 def _record(
-    plan: Plan, summaries: Mapping[str, Summary], failures: Mapping[int, str]
+    plan: SweepPlan, summaries: Mapping[str, CellSummary], failures: Mapping[int, str]
 ) -> dict[str, Any]:
     cells = plan.job.cells
     entries = [{"label": cell.label, "values": cell.values} for cell in cells]
@@ -80,7 +80,7 @@ def _record(
     }
 
 
-def _warnings(summaries: Mapping[str, Summary]) -> list[str]:
+def _warnings(summaries: Mapping[str, CellSummary]) -> list[str]:
     """What the strategies warned of, most frequent first. Each is logged here, once."""
     counts = Counter(text for summary in summaries.values() for text in summary.warnings)
     notes = [f"In {plural(n, 'cell')}: {text}" for text, n in counts.most_common(MOST_WARNINGS)]
@@ -89,13 +89,13 @@ def _warnings(summaries: Mapping[str, Summary]) -> list[str]:
     return notes
 
 
-def _window_notes(summaries: Mapping[str, Summary]) -> list[str]:
+def _window_notes(summaries: Mapping[str, CellSummary]) -> list[str]:
     first, *others = {tuple(summary.notes) for summary in summaries.values()}
     differing = "Windows had gaps, outliers or ineligible assets; how many depends on the cell."
     return [differing] if others else list(first)
 
 
-def _options(cells: Sequence[Cell]) -> dict[str, list[Any]]:
+def _options(cells: Sequence[GridCell]) -> dict[str, list[Any]]:
     """The values that each option of the engine takes."""
     return {
         name: list(dict.fromkeys(getattr(cell.settings, name) for cell in cells))
@@ -103,20 +103,20 @@ def _options(cells: Sequence[Cell]) -> dict[str, list[Any]]:
     }
 
 
-def _table(summaries: Mapping[str, Summary], name: str, dates: pd.Index) -> pd.DataFrame:
+def _table(summaries: Mapping[str, CellSummary], name: str, dates: pd.Index) -> pd.DataFrame:
     values = np.full((len(dates), len(summaries)), np.nan)
     for column, summary in enumerate(summaries.values()):
         values[: len(summary.net), column] = getattr(summary, name)
     return pd.DataFrame(values, dates, list(summaries), copy=False)
 
 
-def _events(summaries: Mapping[str, Summary], market: Market) -> pd.DataFrame:
+def _events(summaries: Mapping[str, CellSummary], market: Market) -> pd.DataFrame:
     events = [(label, *event) for label, each in summaries.items() for event in each.events]
     dates = market.dates[[event[1] for event in events]]
     return events_frame(dates, [(label, *texts) for label, _, *texts in events])
 
 
-def _metrics(result: SweepResult, summaries: Mapping[str, Summary]) -> pd.DataFrame:
+def _metrics(result: SweepResult, summaries: Mapping[str, CellSummary]) -> pd.DataFrame:
     """The grid's values, then the usual metrics. The workers have measured the weights."""
     metrics = dataclasses.replace(result, weights={}).metrics
     measured = np.array([summary.concentration for summary in summaries.values()])

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-import contextlib
 import dis
 import functools
 import hashlib
 import importlib.util
+import os
 import pickle
+import re
 import site
-import stat
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any
 
-_PACKAGES = ("backtest", "data_loaders", "reports", "solvers", "strategies")
-_COMPUTING = tuple(f"{package}/**/*.py" for package in _PACKAGES)
+from strategies.errors import OWN_PACKAGES
+
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "cvxpy", "clarabel", "scs", "highspy")
-_LOGS = ("", ".log", ".txt")  # files that a strategy more likely writes than reads
 _ROOT = Path(__file__).resolve().parents[2]
 # What Python keeps in a class or module for itself: none of it decides a result.
 _BOOKKEEPING = frozenset(
@@ -29,16 +28,6 @@ _BOOKKEEPING = frozenset(
     "__dataclass_params__ __dict__ __doc__ __file__ __firstlineno__ __loader__ __module__ "
     "__path__ __slotnames__ __spec__ __warningregistry__ __weakref__ _abc_impl".split()
 )
-
-
-@functools.cache
-def product_hash() -> str:
-    """The hash of the source that computes a cell, the same wherever it is installed."""
-    digest = hashlib.sha256()
-    for pattern in _COMPUTING:
-        for file in sorted(_ROOT.glob(pattern), key=Path.as_posix):
-            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()
 
 
 @functools.cache
@@ -55,16 +44,10 @@ def fingerprint(value: Any) -> str:
     return _Hasher(value).digest.hexdigest()
 
 
-def file_stamps(values: Iterable[Any]) -> list[tuple[int, int]]:
-    """The size and time of each file that one of the values names, as a strategy may read it."""
-    stamps = []
-    for value in values:
-        if isinstance(value, str | Path) and Path(value).suffix not in _LOGS:
-            with contextlib.suppress(OSError, ValueError):
-                found = Path(value).stat()
-                if stat.S_ISREG(found.st_mode):
-                    stamps.append((found.st_size, found.st_mtime_ns))
-    return stamps
+def possible_paths(value: Any) -> tuple[set[str], set[Path]]:
+    """Every text and path that `value` refers to, and the folders that they may be relative to."""
+    finder = _PathFinder(value)
+    return finder.texts, finder.folders
 
 
 def own_modules(value: Any) -> list[ModuleType]:
@@ -90,7 +73,8 @@ class _Hasher(pickle.Pickler):
 
     def reducer_override(self, value: Any) -> Any:
         parts = self._parts(value)
-        # Given as state, the parts may refer back to the value, as a recursive function does.
+        # The value is written as an empty list with the parts as its state. Unlike arguments,
+        # a state may refer back to the value, as a recursive function does.
         return NotImplemented if parts is None else (list, (), parts)
 
     def _parts(self, value: Any) -> Any:
@@ -141,6 +125,38 @@ class _Hasher(pickle.Pickler):
         return (_members(module),)
 
 
+class _PathFinder(_Hasher):
+    """The same walk, which keeps the texts that it meets and passes over what it cannot read."""
+
+    def __init__(self, value: Any) -> None:
+        self.texts: set[str] = set()
+        self.folders = {Path.cwd()}
+        super().__init__(value)
+
+    def persistent_id(self, value: Any) -> Any:
+        if not isinstance(value, str | os.PathLike):
+            return None
+        self.texts.add(os.fsdecode(value))
+        return 0
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            if _is_own(value.co_filename) and os.path.isabs(value.co_filename):
+                self.folders.add(Path(value.co_filename).parent)
+            # In code, a bare "." or "/" is a separator and no folder.
+            literals = [x for x in value.co_consts if type(x) is not str or re.search(r"\w", x)]
+            return list, (), literals
+        if (reduced := super().reducer_override(value)) is not NotImplemented or value is list:
+            return reduced
+        try:
+            reduced = value.__reduce_ex__(4)
+        except Exception:
+            return list, (), getattr(value, "__dict__", None)
+        if isinstance(reduced, str):  # a library's object, which pickle knows by name
+            return list, ()
+        return list, (), [list(x) if isinstance(x, Iterator) else x for x in reduced[1:]]
+
+
 def _members(owner: type | ModuleType) -> dict[str, Any]:
     return {name: value for name, value in vars(owner).items() if name not in _BOOKKEEPING}
 
@@ -189,7 +205,7 @@ def _is_own(file: str | None) -> bool:
     if file is None or file.startswith("<frozen"):
         return False
     installed = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    folders = [Path(each).resolve() for each in installed] + [_ROOT / each for each in _PACKAGES]
+    folders = [Path(each).resolve() for each in installed] + [_ROOT / p for p in OWN_PACKAGES]
     return not any(Path(file).resolve().is_relative_to(folder) for folder in folders)
 
 

@@ -29,7 +29,7 @@ class Texts(list[str]):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Cell:
+class GridCell:
     label: str
     template: int  # a position among the sweep's strategies
     parameters: dict[str, Any]  # as given, so possibly as text
@@ -53,7 +53,7 @@ class _Point(NamedTuple):
 
 def expand(
     templates: Sequence[Template], grid: Mapping[str, list[Any]], settings: Settings
-) -> list[Cell]:
+) -> list[GridCell]:
     """A cell for each strategy and each combination of the values of the keys that it takes."""
     axes = [_axis(key, values, templates) for key, values in grid.items()]
     _refuse_repeats([(axis.name, axis.for_engine) for axis in axes], [axis.key for axis in axes])
@@ -140,14 +140,14 @@ def _unknown(key: str, name: str, templates: Sequence[Template]) -> BacktestErro
 
 def _cells(
     templates: Sequence[Template], position: int, axes: list[_Axis], settings: Settings
-) -> Iterator[Cell]:
+) -> Iterator[GridCell]:
     template = templates[position]
     axes = [axis for axis in axes if axis.for_engine or _takes(template, axis.name)]
     stem = template.label([axis.name for axis in axes if not axis.for_engine])
     for points in itertools.product(*(_points(axis, template) for axis in axes)):
         chosen = list(zip(axes, points, strict=True))
         shown = {axis.key: point.shown for axis, point in chosen}
-        yield Cell(
+        yield GridCell(
             " ".join([stem, *(f"{axis.key}={point.text}" for axis, point in chosen)]),
             position,
             {axis.name: point.given for axis, point in chosen if not axis.for_engine},

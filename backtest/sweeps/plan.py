@@ -5,8 +5,8 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -16,11 +16,13 @@ from backtest.engine.warnings import warn_of_units
 from backtest.errors import BacktestError
 from backtest.results.record import new_record
 from backtest.settings import Settings
-from backtest.sweeps.cache_keys import file_stamps, fingerprint, library_versions, product_hash
-from backtest.sweeps.grid import Cell, as_config, expand, listed_grid
-from backtest.sweeps.selection import Steps
+from backtest.sweeps.cache_keys import fingerprint, library_versions, possible_paths
+from backtest.sweeps.grid import GridCell, as_config, expand, listed_grid
+from backtest.sweeps.named_files import Stamps, may_be_log, stamps_of, unchanged
+from backtest.sweeps.selection import SelectionSchedule
 from backtest.sweeps.templates import Template
 from backtest.sweeps.workers.job import Job
+from strategies.plugins.digests import product_digest
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -31,7 +33,7 @@ class Design:
     templates: list[Template]
     grid: Mapping[str, list[Any]]
     settings: Settings
-    cells: list[Cell]
+    cells: list[GridCell]
 
     @classmethod
     def of(
@@ -49,26 +51,33 @@ class Design:
         return [cell.label for cell in self.cells]
 
 
+class CacheKey(NamedTuple):
+    """What a stored cell must match to be reused."""
+
+    name: str  # a hash of the data, the settings, the code and the files that decide the cell
+    # Files that may be logs are not in the hash. Those that the sweep leaves alone are inputs
+    # after all, and their stamps are stored with the cell.
+    text_files: Stamps
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
-class Plan:
+class SweepPlan:
+    """The job for the workers, and what is needed to cache its cells and make the result."""
+
     job: Job
-    steps: Steps
+    schedule: SelectionSchedule
     record: dict[str, Any]
     keep_data: bool
 
     @functools.cached_property
-    def keys(self) -> list[str]:
-        """For each cell, a hash of the data, the settings and the code that decide it."""
+    def keys(self) -> list[CacheKey]:
         job, market = self.job, self.job.market
         dates = market.dates.unit, market.dates.asi8.tobytes()
         data = market.values.tobytes(), market.risk_free.tobytes(), dates, market.assets.tolist()
-        shared = fingerprint((product_hash(), library_versions(), data, job.first_row))
+        shared = fingerprint((product_digest(), library_versions(), data, job.first_row))
         try:
-            codes = [
-                fingerprint((each.identity(), file_stamps(each.own_parameters.values())))
-                for each in job.templates
-            ]
-            return [self._key(cell, shared + codes[cell.template]) for cell in job.cells]
+            makers = [_key_maker(template, shared) for template in job.templates]
+            return [makers[cell.template](cell) for cell in job.cells]
         except Exception as error:
             raise BacktestError(
                 f"Cells cannot be kept, as there is no telling when the strategy changes: {error}. "
@@ -77,30 +86,55 @@ class Plan:
 
     @property
     def identity(self) -> str:
-        """The same for two sweeps only if they give the same result."""
+        """A hash of the cells' keys and of all else that decides the result."""
         labels, benchmark = [cell.label for cell in self.job.cells], self.job.market.benchmark
         series = None if benchmark is None else benchmark.to_numpy().tobytes()
-        return fingerprint((self.keys, labels, series, repr(self.steps)))
+        return fingerprint(([key.name for key in self.keys], labels, series, repr(self.schedule)))
 
-    def _key(self, cell: Cell, code: str) -> str:
-        parameters = self.job.templates[cell.template].typed(cell.parameters)
-        stamps = file_stamps(parameters.values())
-        return fingerprint((code, parameters, stamps, repr(cell.settings)))[:40]
+    def to_record(self) -> dict[str, Any]:
+        """What a finished sweep records, so that `repeats` can know it again."""
+        stamps = {path: stamp for key in self.keys for path, stamp in key.text_files.items()}
+        return {"identity": self.identity, "text_files": unchanged(stamps)}
+
+    def repeats(self, earlier: Mapping[str, Any]) -> bool:
+        """Whether this plan would give the sweep that a record's ``sweep`` entry describes."""
+        stamps = earlier.get("text_files", {})
+        return earlier.get("identity") == self.identity and unchanged(stamps) == stamps
+
+
+def _key_maker(template: Template, shared: str) -> Callable[[GridCell], CacheKey]:
+    """The function that gives the key of each of a strategy's cells. It stamps a file only once."""
+    texts, folders = possible_paths(template.contents())
+    named = functools.cache(lambda text: stamps_of(text, folders))
+
+    def extended(key: CacheKey, values: Any, texts: set[str]) -> CacheKey:
+        stamps = sorted({item for text in texts for item in named(text).items()})
+        logs = {path: stamp for path, stamp in stamps if may_be_log(path)}
+        inputs = [(path, stamp) for path, stamp in stamps if path not in logs]
+        return CacheKey(fingerprint((key.name, values, inputs))[:40], key.text_files | logs)
+
+    def key_of(cell: GridCell) -> CacheKey:
+        parameters = template.typed(cell.parameters)
+        texts, _ = possible_paths(list(parameters.values()))
+        return extended(common, (parameters, repr(cell.settings)), texts)
+
+    common = extended(CacheKey(shared, {}), template.identity(), texts)
+    return key_of
 
 
 def make_plan(
     returns: Any,
     design: Design,
-    steps: Steps,
+    schedule: SelectionSchedule,
     *,
     series: Mapping[str, pd.Series] | None = None,
     source: Mapping[str, Any] | None = None,
-) -> Plan:
-    """`series` and `source` are those of `backtest.api.run_with`."""
+) -> SweepPlan:
+    """Check the sweep against the data. `series` and `source` are those of `run_with`."""
     latest = max((cell.settings for cell in design.cells), key=lambda s: s.first_window + s.lag)
     market = prepare(returns, latest, labels=design.labels, **(series or {}))
     first_row = decision_rows(market.dates, latest)[0] + latest.lag
-    steps.check(len(market.dates) - first_row)
+    schedule.check(len(market.dates) - first_row)
     warn_of_units(
         min((cell.settings for cell in design.cells), key=lambda s: s.cost_bps or math.inf)
     )
@@ -109,6 +143,9 @@ def make_plan(
     for saved, template in zip(record["config"]["strategies"], design.templates, strict=True):
         if template.given_label is None:
             del saved["label"]  # it may name a value that the grid replaces
-    record["config"] |= {"grid": as_config(design.grid), **steps.to_config()}
+    record["config"] |= {"grid": as_config(design.grid), **schedule.to_config()}
     job = Job(market, design.templates, design.cells, first_row)
-    return Plan(job, steps, record, keep_data=source is None)
+    return SweepPlan(job, schedule, record, keep_data=source is None)
+
+
+Plan = SweepPlan

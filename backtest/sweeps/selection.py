@@ -21,14 +21,14 @@ FEWEST_ROWS = 2  # that a Sharpe ratio needs
 
 
 @dataclasses.dataclass(frozen=True)
-class Steps:
+class SelectionSchedule:
     """When a cell is chosen: first `after` some out-of-sample rows, and then `every` so often."""
 
     every: int | str = "monthly"
     after: int | None = None
 
     @classmethod
-    def of(cls, every: Any = None, after: Any = None) -> Steps:
+    def of(cls, every: Any = None, after: Any = None) -> SelectionSchedule:
         try:
             every = Settings(rebalance=cls.every if every is None else every).rebalance
         except BacktestError:
@@ -63,7 +63,7 @@ class Steps:
 
 
 def walk_forward(
-    result: Result, market: Market, settings: Sequence[Settings], steps: Steps
+    result: Result, market: Market, settings: Sequence[Settings], steps: SelectionSchedule
 ) -> pd.DataFrame:
     """A row for each date from the first choice on. `settings` has those of each column."""
     excess = result.returns.sub(result.risk_free, axis=0).to_numpy()
@@ -124,3 +124,6 @@ class _Ledger:
             return 0.0
         grown = self._weights(cell, row - 1) * (1 + self._earned[row - 1])
         return grown / (1 + self._gross[row - 1, cell])
+
+
+Steps = SelectionSchedule

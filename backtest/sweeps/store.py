@@ -25,13 +25,15 @@ from backtest.engine.ledger import Track
 from backtest.engine.warnings import window_notes
 from backtest.errors import BacktestError
 from backtest.results.result import LazyTables
+from backtest.sweeps.named_files import Stamps, unchanged
 from reports.measures.metrics import concentration
 
 MOST_EVENTS = 20  # of each kind in a cell; the rest are only counted
+TEXT_FILES = "text_files.json"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Summary:
+class CellSummary:
     """What stays in memory of a cell."""
 
     net: np.ndarray
@@ -82,16 +84,20 @@ class Store:
         self.folder = Path(folder).expanduser().absolute()
 
     def has(self, key: str) -> bool:
-        """Whether the cell is there and whole: a power cut can leave a file that is not."""
+        """Whether the cell is there, is whole even after a power cut, and is up to date."""
         try:
             with zipfile.ZipFile(self._path(key)) as archive:
-                return archive.testzip() is None
-        except (OSError, EOFError, zipfile.BadZipFile):
+                stamps = json.loads(archive.read(TEXT_FILES))
+                return archive.testzip() is None and unchanged(stamps) == stamps
+        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
             return False
 
-    def put(self, key: str, content: bytes) -> None:
-        partial = self.scratch_file(content)
-        partial.replace(self._path(key))
+    def put(self, key: str, content: bytes, text_files: Stamps) -> None:
+        """Keep a cell. Text files that have changed since they were stamped are taken for logs."""
+        file = io.BytesIO(content)
+        with zipfile.ZipFile(file, "a") as archive:
+            archive.writestr(TEXT_FILES, json.dumps(unchanged(text_files)))
+        self.scratch_file(file.getvalue()).replace(self._path(key))
 
     def scratch_file(self, content: bytes) -> Path:
         """A new file with this content, which the caller renames or removes."""
@@ -108,9 +114,9 @@ class Store:
             ) from error
         return path
 
-    def summary(self, key: str) -> Summary:
+    def summary(self, key: str) -> CellSummary:
         facts, series = self.read(key, "facts.json", "series")
-        return Summary(*np.frombuffer(series, "<f8").reshape(3, -1), **json.loads(facts))
+        return CellSummary(*np.frombuffer(series, "<f8").reshape(3, -1), **json.loads(facts))
 
     def read(self, key: str, *members: str) -> list[bytes]:
         try:

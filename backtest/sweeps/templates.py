@@ -7,6 +7,7 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from strategies.parameters.signature import Signature, signature_of
@@ -32,7 +33,7 @@ class Template:
     def signature(self) -> Signature:
         if isinstance(self.strategy, Spec):
             return self.strategy.signature
-        return signature_of(type(self.strategy) if self._is_record else self.strategy)
+        return signature_of(type(self.strategy) if self._is_dataclass_instance else self.strategy)
 
     @property
     def name(self) -> str:
@@ -52,22 +53,31 @@ class Template:
         if isinstance(self.strategy, Spec):
             return self.strategy.with_parameters(**parameters)
         values = copy.deepcopy(self.typed(parameters))
-        if self._is_record:
+        if self._is_dataclass_instance:
             return dataclasses.replace(self.strategy, **values)
         return bound(self.strategy, values)
 
     def typed(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
         return self.signature.converted(parameters, self.name)
 
-    @property
-    def own_parameters(self) -> Mapping[str, Any]:
-        return self.strategy.parameters if isinstance(self.strategy, Spec) else {}
-
     def identity(self) -> Any:
         """All that decides what the strategy does, for a cell's key."""
-        if isinstance(self.strategy, Spec):
-            return self.strategy.code_hash(), self.own_parameters
-        return self.strategy
+        spec = self.strategy
+        return (spec.code_hash(), spec.parameters) if isinstance(spec, Spec) else spec
+
+    def contents(self) -> list[Any]:
+        """All the code and values in which the strategy could name a file."""
+        spec = self.strategy
+        target = spec.load() if isinstance(spec, Spec) else spec
+        # Of an installed strategy, whose code is not read, these two are still seen.
+        defaults = [each.default for each in self.signature.parameters.values()]
+        kinds = inspect.getmro(target if inspect.isclass(target) else type(target))
+        attributes = [v for kind in kinds for k, v in vars(kind).items() if k[:2] != "__"]
+        contents = [target, self.identity(), defaults, attributes]
+        if isinstance(spec, Spec) and spec.source:  # a file's top level may read data too
+            folder = Path(spec.source.path).parent
+            contents += [compile(text, folder / name, "exec") for name, text in spec.source.files]
+        return contents
 
     def installed_code(self) -> str:
         """The hash of a package's strategy, which unlike a file's is not sent to workers."""
@@ -79,6 +89,6 @@ class Template:
         return Template, (self.strategy, self.given_label)  # a signature may hold a plug-in's types
 
     @property
-    def _is_record(self) -> bool:
-        """An instance of a dataclass tells how it was made, which other objects do not."""
+    def _is_dataclass_instance(self) -> bool:
+        """Such an object can be made again with other parameters, which others cannot."""
         return dataclasses.is_dataclass(self.strategy) and not inspect.isclass(self.strategy)

@@ -11,11 +11,12 @@ from backtest.engine.loop import simulate
 from backtest.engine.market import Market
 from backtest.engine.warnings import MOST_WARNINGS, strategy_warnings
 from backtest.errors import BacktestError
-from backtest.sweeps.cache_keys import own_modules, product_hash
-from backtest.sweeps.grid import Cell
+from backtest.sweeps.cache_keys import own_modules
+from backtest.sweeps.grid import GridCell
 from backtest.sweeps.store import packed
 from backtest.sweeps.templates import Template
 from strategies.errors import StrategyError, explain
+from strategies.plugins.digests import product_digest
 from strategies.plugins.instances import name_of
 
 CRASH = "Its process died. The strategy may have run out of memory, or crashed in compiled code."
@@ -33,7 +34,7 @@ class Outcome(NamedTuple):
 class Job:
     market: Market
     templates: list[Template]
-    cells: list[Cell]
+    cells: list[GridCell]
     first_row: int  # every cell makes its first purchase here
 
     def compute(self, position: int) -> Outcome:
@@ -56,7 +57,7 @@ class Job:
 
     def installed_code(self) -> list[str]:
         """Hashes of the code that a worker runs from its own disk."""
-        return [product_hash(), *(template.installed_code() for template in self.templates)]
+        return [product_digest(), *(template.installed_code() for template in self.templates)]
 
 
 def shipped(job: Job) -> bytes:

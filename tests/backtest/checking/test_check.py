@@ -217,6 +217,39 @@ def test_state_in_a_file_s_module_fails(write, returns):
     assert list(failures("mine.py", returns)) == ["repeat"]
 
 
+def test_a_memo_in_a_file_s_module_fails_though_it_repeats_itself(write, returns):
+    code = "memo = {}\ndef f(w):\n return memo.setdefault(w.date, 1e-3 / w.returns.std())"
+    write("mine.py", code)
+    assert list(failures("mine.py", returns)) == ["repeat"]
+
+
+def test_state_in_a_helper_s_array_fails(returns):
+    level = np.ones(1)
+
+    def decayed():
+        level[0] *= 0.99
+        return level[0]
+
+    assert list(failures(lambda window: equal(window) * decayed(), returns)) == ["repeat"]
+
+
+def test_no_trade_keeps_the_holdings(returns):
+    def buy_and_hold(window):
+        return backtest.NO_TRADE if window.held.any() else equal(window)
+
+    report = backtest.check(buy_and_hold, returns, window=40, decisions=12)
+    assert {finding.status for finding in report.findings} == {"pass"}
+    assert "They sum to 1;" in report.findings[0].detail
+
+
+@pytest.mark.parametrize(
+    ("strategy", "hinted"),
+    [(lambda w: {"Z": 1}, True), (lambda w: w.returns["Z"], True), (lambda w: [1], False)],
+)
+def test_unknown_names_on_the_demo_market_point_to_one_s_own_data(strategy, hinted):
+    assert ("--data" in failures(strategy, None)["weights"]) == hinted
+
+
 def test_misuse_is_not_a_finding(returns):
     with pytest.raises(StrategyError, match="not a strategy"):
         backtest.check(3, returns, window=40)

@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import backtest
+
 # It logs the start of each cell to `desk`. While a file `gate` lies there, cells from power 3 on
 # wait, which lets a test kill a process in the middle of a sweep without any timing.
 PLUGIN = """
@@ -56,6 +58,14 @@ def tilt(window, power: float = 1.0, cash: float = 0.0):
 
 def one_asset(window, column: int = 0):
     return np.eye(len(window.assets))[column]
+
+
+def buy_and_hold(window, power: float = 1.0):
+    return backtest.NO_TRADE if window.held.any() else tilt(window, power)
+
+
+def assert_bought_once(result, label):
+    assert np.flatnonzero(result.traded[label]).tolist() == [0]
 
 
 def starts(desk):

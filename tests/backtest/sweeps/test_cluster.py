@@ -18,7 +18,15 @@ import backtest
 from backtest import BacktestError
 from backtest.sweeps.workers import cluster
 from tests.backtest.markets import random_returns
-from tests.backtest.sweeps.samples import assert_same_returns, running, starts, tilt, wait_until
+from tests.backtest.sweeps.samples import (
+    assert_bought_once,
+    assert_same_returns,
+    buy_and_hold,
+    running,
+    starts,
+    tilt,
+    wait_until,
+)
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="it sends signals")
@@ -82,6 +90,7 @@ def test_a_cluster_gives_the_serial_returns_though_a_worker_is_killed(dask, plug
     strategies = {
         "file": backtest.strategy(plugin, desk=str(tmp_path)),
         "ubsr": "ubsr",
+        "hold": buy_and_hold,
         "object": tilt,  # from a module that the workers have not imported
     }
     plugin.unlink()
@@ -105,6 +114,7 @@ def test_a_cluster_gives_the_serial_returns_though_a_worker_is_killed(dask, plug
         ((loaded, fetched),) = client.run(jobs_loaded_and_fetched).values()
 
     assert not result.failures
+    assert_bought_once(result, "hold power=2")
     assert [power for power, *_ in starts(tmp_path)].count(interrupted) == 2
     assert {threads for *_, threads in starts(tmp_path)} == {1}
     assert (loaded, fetched) in [(1, 0), (1, 1)]

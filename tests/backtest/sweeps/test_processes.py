@@ -9,12 +9,14 @@ import backtest
 from backtest import BacktestError
 from backtest.settings import Settings
 from backtest.sweeps.plan import Design, make_plan
-from backtest.sweeps.selection import Steps
+from backtest.sweeps.selection import SelectionSchedule
 from backtest.sweeps.workers import job
 from tests.backtest.markets import random_returns
 from tests.backtest.sweeps.samples import (
     FILE,
+    assert_bought_once,
     assert_same_returns,
+    buy_and_hold,
     running,
     starts,
     tilt,
@@ -30,6 +32,7 @@ def test_two_jobs_give_the_serial_returns(plugin, tmp_path):
     strategies = {
         "ubsr": "ubsr",
         "file": backtest.strategy(plugin, desk=str(tmp_path)),
+        "hold": buy_and_hold,
         "closure": lambda window, power=1: tilt(window, scale * power),
     }
     grid = {"beta": [5, 20, -1], "power": [1, 2], "window": [20, 30]}
@@ -37,7 +40,8 @@ def test_two_jobs_give_the_serial_returns(plugin, tmp_path):
     assert all(pid != os.getpid() and threads == 1 for _, pid, threads in starts(tmp_path))
     serial = backtest.sweep(RETURNS, strategies, grid, cost_bps=5)
     assert_same_returns(parallel, serial)
-    assert parallel.returns.shape[1] == 12
+    assert parallel.returns.shape[1] == 16
+    assert_bought_once(parallel, "hold power=2 window=20")
     assert parallel.failures == serial.failures
 
 
@@ -50,9 +54,9 @@ def test_a_cell_that_kills_its_process_fails_alone(plugin):
 
 def test_a_worker_with_other_code_refuses_the_job(monkeypatch):
     design = Design.of({"tilt": tilt}, {"power": [1]}, Settings(window=20))
-    payload = job.shipped(make_plan(RETURNS, design, Steps()).job)
+    payload = job.shipped(make_plan(RETURNS, design, SelectionSchedule()).job)
     assert job.received(payload).compute(0).content
-    monkeypatch.setattr(job, "product_hash", lambda: "another")
+    monkeypatch.setattr(job, "product_digest", lambda: "another")
     with pytest.raises(BacktestError, match="another version"):
         job.received(payload)
 

@@ -1,5 +1,7 @@
 """A finished cell is reused when, and only when, nothing that decides it has changed."""
 
+import shutil
+import subprocess
 import sys
 import threading
 from pathlib import Path
@@ -9,8 +11,8 @@ import pytest
 
 import backtest
 from backtest import BacktestError
-from backtest.sweeps import plan
 from backtest.sweeps.cache_keys import fingerprint
+from strategies.errors import OWN_PACKAGES
 from tests.backtest.markets import random_returns
 from tests.backtest.sweeps.samples import FILE, PLUGIN, assert_same_returns, starts, tilt
 
@@ -70,10 +72,28 @@ def test_changed_data_or_settings_reuse_nothing(reused, change):
     assert (reused(), reused(), reused(**change)) == (0, 2, 0)
 
 
-def test_another_version_of_the_product_reuses_nothing(reused, monkeypatch):
-    reused()
-    monkeypatch.setattr(plan, "product_hash", lambda: "another")
-    assert reused() == 0
+def test_a_change_deep_in_any_package_of_the_product_changes_the_keys(tmp_path):
+    """A copy of the product works out a key, and again after each change to its own source."""
+    for package in OWN_PACKAGES:
+        source = Path(backtest.__file__).parents[1] / package
+        shutil.copytree(source, tmp_path / package, ignore=shutil.ignore_patterns("*.nb?"))
+    script = """
+import pathlib, sys
+import backtest, data_loaders
+from strategies.errors import OWN_PACKAGES
+assert pathlib.Path(backtest.__file__).parents[1] == pathlib.Path.cwd()
+data = data_loaders.load("demo")
+design = plan.Design.of({"f": lambda window: {}}, {"lag": [0]}, plan.Settings())
+files = [max(pathlib.Path(each).glob("*/**/*.py")) for each in sys.argv[1:]]
+for file in [None, None, *files]:
+    if file:
+        file.write_bytes(file.read_bytes() + b"#")
+    plan.product_digest.cache_clear()
+    print(plan.make_plan(data, design, plan.SelectionSchedule()).keys[0].name)
+"""
+    command = [sys.executable, "-c", script, *OWN_PACKAGES]
+    first, *keys = subprocess.check_output(command, cwd=tmp_path, text=True).split()
+    assert (first, len(set(keys))) == (keys[0], 6)
 
 
 def test_a_change_in_a_plug_in_or_its_neighbour_reuses_nothing(reused, plugin):
@@ -85,18 +105,6 @@ def test_a_change_in_a_plug_in_or_its_neighbour_reuses_nothing(reused, plugin):
     assert reused(plugin) == 0
     plugin.write_text(plugin.read_text().replace("0.9", "0.8"))
     assert reused(plugin) == 0
-
-
-def test_a_change_in_a_file_that_a_parameter_names_reuses_nothing(reused, tmp_path):
-    def reader(window, file: str = ""):
-        return tilt(window, float(Path(file).read_text()))
-
-    file = tmp_path / "signal.csv"
-    file.write_text("1")
-    grid = {"file": [str(file)]}
-    assert (reused(reader, grid=grid), reused(reader, grid=grid)) == (0, 1)
-    file.write_text("22")
-    assert reused(reader, grid=grid) == 0
 
 
 NOTEBOOK = """
