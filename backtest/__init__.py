@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from backtest.api.load import load
     from backtest.api.next_weights import next_weights
     from backtest.api.run import run
-    from backtest.checking import check
+    from backtest.checking.check import check
     from backtest.results.result import Result, RunStopped
-    from backtest.sweeps import sweep
+    from backtest.sweeps.api import sweep
     from strategies import Window, strategy
     from strategies.window import NO_TRADE
 
@@ -36,12 +36,12 @@ _MODULES = {
     "Result": "backtest.results.result",
     "RunStopped": "backtest.results.result",
     "Window": "strategies",
-    "check": "backtest.checking",
+    "check": "backtest.checking.check",
     "load": "backtest.api.load",
     "next_weights": "backtest.api.next_weights",
     "run": "backtest.api.run",
     "strategy": "strategies",
-    "sweep": "backtest.sweeps",
+    "sweep": "backtest.sweeps.api",
 }
 
 _guard()

@@ -1,1 +1,0 @@
-from backtest.checking.check import check, examine  # noqa: F401

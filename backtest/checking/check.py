@@ -13,9 +13,9 @@ from backtest.checking.first_run import speed, untouched_input, valid_weights
 from backtest.checking.trials import TrialRun, TrialRunner
 from backtest.engine.market import Market, prepare
 from backtest.engine.schedule import decision_rows
-from backtest.engine.validation import day
 from backtest.errors import BacktestError
 from backtest.settings import DEFAULT_WINDOW, Settings
+from backtest.text import day
 from strategies.plugins.instances import name_of
 
 FEWEST_DECISIONS = SPELLS

@@ -6,7 +6,7 @@ import pandas as pd
 from backtest.checking.altered_data import another_future
 from backtest.checking.findings import Finding
 from backtest.checking.trials import TrialRun, TrialRunner, Universes
-from backtest.engine.validation import day
+from backtest.text import day
 
 SPELLS = 4  # the stretches of decisions in the universe test, each with other assets
 SAME = 1e-9  # weights this close are equal: threaded sums may round differently
@@ -65,9 +65,10 @@ def _look_ahead(first: TrialRun, runner: TrialRunner, source: object) -> Finding
         with another_future(runner.market, runner.rows[cut], source) as market:
             trial = runner.run(cut + 1, market=market)
         if difference := _difference(first, trial, SAME):
+            date = day(runner.market.dates[runner.rows[cut]])
             detail = (
-                f"Changing the returns from {day(runner.market.dates[runner.rows[cut]])} on changed "
-                f"an earlier decision. Use only the window. {difference}"
+                f"Changing the returns from {date} on changed an earlier decision. "
+                f"Use only the window. {difference}"
             )
             return Finding("look-ahead", "fail", detail)
     return Finding("look-ahead", "pass", f"{len(cuts)} other futures change no earlier weight.")

@@ -13,12 +13,12 @@ from typing import Any
 
 import pandas as pd
 
-from backtest.engine.loop import follow
+from backtest.engine.loop import run_strategy
 from backtest.engine.market import Market
 from backtest.engine.schedule import decision_rows
-from backtest.engine.validation import day
 from backtest.errors import BacktestError
 from backtest.settings import Settings
+from backtest.text import day
 from strategies.errors import explain, is_refused_write
 from strategies.plugins.callables import Decide, decision_function
 from strategies.plugins.instances import private_copy
@@ -57,7 +57,7 @@ class TrialRunner:
         self._target = self._spec.load() if self._spec else None
 
     def first_run(self, at_least: int) -> TrialRun:
-        """Every decision, unless the strategy is slow. The first may compile, so it is not timed."""
+        """Every decision, unless the strategy is slow. The first, a warm-up, does not count."""
 
         def enough(trial: TrialRun) -> bool:
             is_slow = sum(trial.seconds[1:]) > PATIENCE
@@ -84,13 +84,13 @@ class TrialRunner:
         return _Probe(decision_function(instance), self.settings.seed, enough, **options)
 
     def _follow(self, market: Market, probe: _Probe) -> TrialRun:
-        track = follow(market, probe.weights, self.settings, "check")
+        ledger = run_strategy(market, probe.weights, self.settings, "check")
         trial = probe.trial
-        if track.failure and not (trial.error or trial.cut_short):
-            raise BacktestError(f"These data cannot be used for a check: {track.failure.cause}")
+        if ledger.failure and not (trial.error or trial.cut_short):
+            raise BacktestError(f"These data cannot be used for a check: {ledger.failure.cause}")
         if not (trial.weights or trial.error):
             raise BacktestError("These data cannot be used for a check: no asset is ever eligible.")
-        trial.ruined = track.ruined
+        trial.ruined = ledger.ruined
         return trial
 
 

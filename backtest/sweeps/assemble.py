@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -12,10 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.engine.ledger import events_frame
-from backtest.engine.market import Market
+from backtest.engine.events import events_table
 from backtest.engine.warnings import MOST_WARNINGS
-from backtest.results.record import own_data
+from backtest.results.data import from_series
 from backtest.sweeps.grid import ENGINE_KEYS, GridCell
 from backtest.sweeps.plan import SweepPlan
 from backtest.sweeps.result import SweepResult, grid_table
@@ -26,6 +24,8 @@ from reports.measures.sweep_statistics import statistics_of
 
 log = logging.getLogger("backtest")
 
+NOTES_DIFFER = "Windows had gaps, outliers or ineligible assets; how many depends on the cell."
+
 
 def assemble(
     plan: SweepPlan, store: Store, keys: Sequence[str], failures: Mapping[int, str]
@@ -34,25 +34,19 @@ def assemble(
     finished = [position for position in range(len(cells)) if position not in failures]
     key_of = {cells[position].label: keys[position] for position in finished}
     summaries = {label: store.summary(key) for label, key in key_of.items()}
-    dates = market.dates[first:]
     record = _record(plan, summaries, failures)
-    benchmark = record["benchmark"] if market.benchmark is None else market.benchmark.iloc[first:]
-    if benchmark.isna().all() if isinstance(benchmark, pd.Series) else benchmark not in summaries:
-        benchmark = record["benchmark"] = None
-
-    tables = stored_tables(store, key_of, dates.unit)
-    result = SweepResult(
-        returns=_table(summaries, "net", dates),
-        gross_returns=_table(summaries, "gross", dates),
-        traded=_table(summaries, "traded", dates),
-        weights=tables["weights"],
-        diagnostics=tables["diagnostics"],
-        events=_events(summaries, market),
-        risk_free=pd.Series(market.risk_free[first:], dates, name="risk_free"),
-        benchmark=benchmark,
-        record=record,
-        _data=functools.partial(own_data, market, record["config"]) if plan.keep_data else None,
+    result = from_series(
+        SweepResult,
+        market,
+        slice(first, None),
+        summaries,
+        record,
+        keep_data=plan.keep_data,
+        events=events_table(
+            market.dates, {label: each.events for label, each in summaries.items()}
+        ),
         selection=pd.DataFrame(),
+        **stored_tables(store, key_of, market.dates.unit),
     )
     result._metrics = _metrics(result, summaries)
     settings = [cells[position].settings for position in finished]
@@ -73,9 +67,12 @@ def _record(
             entry["failure"] = failures[position]
         elif counts := summaries[cells[position].label].event_counts:
             entry["events"] = counts
+    first, *others = summaries.values()
+    agree = all(each.notes == first.notes for each in others)
     return plan.record | {
         "timings": {"strategies": {label: each.seconds for label, each in summaries.items()}},
-        "notes": [*_warnings(summaries), *_window_notes(summaries)],
+        "notes": [*_warnings(summaries), *(first.notes if agree else [NOTES_DIFFER])],
+        "cautions": first.cautions if agree else [],
         "sweep": {"options": _options(cells), "cells": entries},
     }
 
@@ -89,31 +86,12 @@ def _warnings(summaries: Mapping[str, CellSummary]) -> list[str]:
     return notes
 
 
-def _window_notes(summaries: Mapping[str, CellSummary]) -> list[str]:
-    first, *others = {tuple(summary.notes) for summary in summaries.values()}
-    differing = "Windows had gaps, outliers or ineligible assets; how many depends on the cell."
-    return [differing] if others else list(first)
-
-
 def _options(cells: Sequence[GridCell]) -> dict[str, list[Any]]:
     """The values that each option of the engine takes."""
     return {
         name: list(dict.fromkeys(getattr(cell.settings, name) for cell in cells))
         for name in ENGINE_KEYS
     }
-
-
-def _table(summaries: Mapping[str, CellSummary], name: str, dates: pd.Index) -> pd.DataFrame:
-    values = np.full((len(dates), len(summaries)), np.nan)
-    for column, summary in enumerate(summaries.values()):
-        values[: len(summary.net), column] = getattr(summary, name)
-    return pd.DataFrame(values, dates, list(summaries), copy=False)
-
-
-def _events(summaries: Mapping[str, CellSummary], market: Market) -> pd.DataFrame:
-    events = [(label, *event) for label, each in summaries.items() for event in each.events]
-    dates = market.dates[[event[1] for event in events]]
-    return events_frame(dates, [(label, *texts) for label, _, *texts in events])
 
 
 def _metrics(result: SweepResult, summaries: Mapping[str, CellSummary]) -> pd.DataFrame:

@@ -141,7 +141,7 @@ class _PathFinder(_Hasher):
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):
-            if _is_own(value.co_filename) and os.path.isabs(value.co_filename):
+            if _is_own(value.co_filename) and Path(value.co_filename).is_absolute():
                 self.folders.add(Path(value.co_filename).parent)
             # In code, a bare "." or "/" is a separator and no folder.
             literals = [x for x in value.co_consts if type(x) is not str or re.search(r"\w", x)]
@@ -154,7 +154,7 @@ class _PathFinder(_Hasher):
             return list, (), getattr(value, "__dict__", None)
         if isinstance(reduced, str):  # a library's object, which pickle knows by name
             return list, ()
-        return list, (), [list(x) if isinstance(x, Iterator) else x for x in reduced[1:]]
+        return list, (), [list(x) if isinstance(x, Iterator) else x for x in reduced]
 
 
 def _members(owner: type | ModuleType) -> dict[str, Any]:

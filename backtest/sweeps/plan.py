@@ -146,6 +146,3 @@ def make_plan(
     record["config"] |= {"grid": as_config(design.grid), **schedule.to_config()}
     job = Job(market, design.templates, design.cells, first_row)
     return SweepPlan(job, schedule, record, keep_data=source is None)
-
-
-Plan = SweepPlan

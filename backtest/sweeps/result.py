@@ -11,10 +11,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from backtest import csv_tables as tables
-from backtest import folder as run_folder
 from backtest.results.atomic import staged
+from backtest.results.folder import RunFiles, write
 from backtest.results.record import read_record
 from backtest.results.result import Result
+from backtest.results.summary import study_of as run_study_of
+from backtest.sweeps.summary import summary
+from reports.formats import listed
+from reports.render.files import document_figures, document_fragment, write_document
+from reports.sweep.study import SweepStudy
 from strategies.parameters.serialise import as_text
 
 if TYPE_CHECKING:
@@ -24,6 +29,17 @@ if TYPE_CHECKING:
 
 SELECTION = "selection.csv"
 FAILURES = "failures.csv"
+# The convention that each option of the engine is part of.
+_HEADINGS = {
+    "window": "Window",
+    "min_window": "Window",
+    "rebalance": "Rebalancing",
+    "cost_bps": "Costs",
+    "lag": "Execution",
+    "max_missing": "Eligibility",
+    "max_stale": "Eligibility",
+    "outlier_sigmas": "Outliers",
+}
 
 
 @dataclasses.dataclass(kw_only=True, eq=False, repr=False)
@@ -32,9 +48,17 @@ class SweepResult(Result):
 
     Attributes
     ----------
-    selection
-        Walk-forward selection by date: the cell held, the net return, the share traded, the cost
-        of a switch, and the return of the best cell in hindsight.
+    selection : DataFrame, shape (dates, 5)
+        Walk-forward selection by date: the ``cell`` held, its net ``return``, the share of wealth
+        ``traded``, the ``switching_cost``, and the ``hindsight_return`` of the best cell.
+    statistics : dict
+        Whether the best cell is luck. docs/sweeps.md lists the keys.
+    best : str or None
+        The label of the cell with the highest Sharpe ratio.
+    grid : DataFrame, shape (cells, keys)
+        The values of each cell.
+    failures : dict of str to str
+        Why each failed cell did so, by label.
     """
 
     selection: pd.DataFrame
@@ -61,44 +85,72 @@ class SweepResult(Result):
         return {cell["label"]: cell["failure"] for cell in cells if "failure" in cell}
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write a run folder, whole or not at all. ``overwrite`` replaces an earlier run only."""
+        """As `Result.save`, with selection.csv and, if any cell failed, failures.csv."""
         with staged(folder, overwrite=overwrite) as staging:
             (staging / SELECTION).write_bytes(tables.mixed_to_csv(self.selection))
             if failures := self.failures:
                 table = self.grid.loc[list(failures)].assign(failure=list(failures.values()))
                 (staging / FAILURES).write_bytes(tables.mixed_to_csv(table))
-            run_folder.write(self, staging)
+            write(self, staging)
         return Path(folder).expanduser()
 
     def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
-        """Write the sweep's report; the suffix, .html or .pdf, chooses the format."""
-        from reports.api import write_document
-
+        """As `Result.report`, with the leaders, heat maps and statistics of the sweep."""
         document = self._document()
         return write_document(dataclasses.replace(document, title=title or document.title), path)
 
     def figures(self) -> dict[str, Figure]:
         """The report's figures by name, as matplotlib objects."""
-        from reports.api import document_figures
-
         return document_figures(self._document())
 
     def _document(self) -> Document:
-        from backtest.sweeps.summary import study_of
         from reports.sweep.document import sweep_report
 
         return sweep_report(study_of(self))
 
     def _repr_html_(self) -> str:
-        from reports.api import document_fragment
-
         document = self._document()
         return document_fragment(dataclasses.replace(document, sections=document.sections[:1]))
 
     def __repr__(self) -> str:
-        from backtest.sweeps.summary import summary
+        return summary(study_of(self), self.record["notes"])
 
-        return summary(self)
+
+def study_of(result: SweepResult) -> SweepStudy:
+    record, options = result.record, result.record["sweep"]["options"]
+    config = record["config"] | {name: values[0] for name, values in options.items()}
+    config["strategies"] = []  # they are what the cells were made from, and not the cells
+    run = run_study_of(dataclasses.replace(result, record=record | {"config": config}))
+    varied = {name: values for name, values in options.items() if len(values) > 1}
+    run = dataclasses.replace(
+        run,
+        title=run.title.replace("Backtest", "Sweep", 1),
+        cost_bps=None if "cost_bps" in varied else run.cost_bps,
+        conventions={**run.conventions, **_varied_conventions(varied)},
+        provenance={k: v for k, v in run.provenance.items() if k.lower() not in varied},
+    )
+    cells = record["sweep"]["cells"]
+    return SweepStudy(
+        run,
+        grid=result.grid,
+        metrics=result.metrics,
+        statistics=result.statistics,
+        selection=result.selection,
+        select_every=config["select_every"],
+        failures=result.failures,
+        event_counts={cell["label"]: cell["events"] for cell in cells if "events" in cell},
+        assumptions=[name for name in ("cost_bps", "lag") if name in varied],
+    )
+
+
+def _varied_conventions(varied: dict[str, list[Any]]) -> dict[str, str]:
+    texts: dict[str, list[str]] = {}
+    for name, values in varied.items():
+        if name in _HEADINGS:
+            texts.setdefault(_HEADINGS[name], []).append(
+                f"{name} is {listed([as_text(value) for value in values], 12)}"
+            )
+    return {heading: "; ".join(["Varies by cell", *parts]) for heading, parts in texts.items()}
 
 
 def grid_table(cells: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
@@ -114,6 +166,5 @@ def grid_table(cells: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
 
 def load_sweep(folder: Path, result: Result) -> SweepResult:
     """The sweep in a folder whose ordinary part has been read."""
-    selection = run_folder._Files(folder, read_record(folder)).mixed(SELECTION)
-    fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-    return SweepResult(**fields, selection=selection)
+    selection = RunFiles(folder, read_record(folder)).mixed(SELECTION)
+    return SweepResult(**vars(result), selection=selection)

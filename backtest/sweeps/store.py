@@ -21,10 +21,10 @@ import numpy as np
 import pandas as pd
 
 from backtest import csv_tables as tables
-from backtest.engine.ledger import Track
-from backtest.engine.warnings import window_notes
+from backtest.engine.ledger import Ledger
+from backtest.engine.warnings import window_cautions, window_notes
 from backtest.errors import BacktestError
-from backtest.results.result import LazyTables
+from backtest.results.data import LazyTables
 from backtest.sweeps.named_files import Stamps, unchanged
 from reports.measures.metrics import concentration
 
@@ -43,34 +43,36 @@ class CellSummary:
     events: list[list[Any]]  # row, kind, asset and detail
     event_counts: dict[str, int]
     notes: list[str]
+    cautions: list[str]
     warnings: list[str]
     seconds: float
 
 
-def packed(track: Track, warnings: list[str]) -> bytes:
+def packed(ledger: Ledger, warnings: list[str]) -> bytes:
     """A cell's file. Workers make it, so that the formatting of its tables is parallel too."""
     counts: Counter[str] = Counter()
     events = []
-    for event in track.all_events():
+    for event in ledger.all_events():
         counts[event.kind] += 1
         if counts[event.kind] <= MOST_EVENTS:
             events.append(event)
     facts = {
-        "concentration": concentration(track.held),
+        "concentration": concentration(ledger.held),
         "events": events,
         "event_counts": counts,
-        "notes": window_notes(track),
+        "notes": window_notes(ledger),
+        "cautions": window_cautions(ledger),
         "warnings": warnings,
-        "seconds": track.seconds,
+        "seconds": ledger.seconds,
     }
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr("facts.json", json.dumps(facts))
         archive.writestr(
-            "series", np.array([track.net, track.gross, track.traded], "<f8").tobytes()
+            "series", np.array([ledger.net, ledger.gross, ledger.traded], "<f8").tobytes()
         )
-        archive.writestr("weights.csv", tables.numbers_to_csv(track.weights()))
-        archive.writestr("diagnostics.csv", tables.mixed_to_csv(track.diagnostics()))
+        archive.writestr("weights.csv", tables.numbers_to_csv(ledger.weights()))
+        archive.writestr("diagnostics.csv", tables.mixed_to_csv(ledger.diagnostics()))
     return file.getvalue()
 
 

@@ -29,7 +29,7 @@ def check(
     max_seconds: Annotated[float, typer.Option(metavar="X", help="Allowed for a decision.")] = 1.0,
 ) -> None:
     """Test a strategy for invalid weights, look-ahead and other faults; exit 1 if it has one."""
-    from backtest.checking import examine
+    from backtest.checking.check import examine
     from backtest.cli.inputs import dataset_of
     from strategies.plugins.spec import Spec
 

@@ -21,7 +21,7 @@ from backtest.results.record import read_record
 
 if TYPE_CHECKING:
     from backtest.sweeps.api import Workers
-    from backtest.sweeps.plan import Plan
+    from backtest.sweeps.plan import SweepPlan
 
 log = logging.getLogger("backtest")
 
@@ -80,7 +80,7 @@ def sweep(
     with prints_on_stderr():
         plan = _plan(config, grid or [], options)
 
-    if config.out and not config.overwrite and earlier.get("identity") == plan.identity:
+    if config.out and not config.overwrite and plan.repeats(earlier):
         if not any("failure" in cell for cell in earlier["cells"]):
             _show_again(config, config.out, options.get("cache"))
             return
@@ -89,12 +89,12 @@ def sweep(
     _carry_out(plan, workers, config, options.get("cache"))
 
 
-def _plan(config: Config, flags: list[str], options: Mapping[str, Any]) -> Plan:
+def _plan(config: Config, flags: list[str], options: Mapping[str, Any]) -> SweepPlan:
     from backtest.cli import inputs
     from backtest.cli.config_file import is_named_dataset
     from backtest.sweeps.grid_syntax import ASSIGNMENT, written_grid
     from backtest.sweeps.plan import Design, make_plan
-    from backtest.sweeps.selection import Steps
+    from backtest.sweeps.selection import SelectionSchedule
 
     for source in config.data:
         if (
@@ -105,15 +105,15 @@ def _plan(config: Config, flags: list[str], options: Mapping[str, Any]) -> Plan:
             raise BacktestError(f"There is no file {source}. For a key, write --grid {source}")
     if not config.strategies:
         raise BacktestError(f"Name the strategy to sweep with -s, as in: {EXAMPLE}")
-    steps = Steps.of(options.get("select_every"), options.get("select_after"))
+    schedule = SelectionSchedule.of(options.get("select_every"), options.get("select_after"))
     specs = inputs.specs_of(config)
     design = Design.of(specs, written_grid(options.get("grid", {}), flags), config.settings)
     dataset = inputs.dataset_of(config, design.labels)
     inputs.warn_of_changes(config, dataset, specs)
-    return make_plan(dataset, design, steps, source=inputs.source_of(config))
+    return make_plan(dataset, design, schedule, source=inputs.source_of(config))
 
 
-def _carry_out(plan: Plan, workers: Workers, config: Config, cache: Any) -> None:
+def _carry_out(plan: SweepPlan, workers: Workers, config: Config, cache: Any) -> None:
     from backtest.sweeps.api import carry_out
 
     cells = _named_cache(cache, config) if cache is not None else _own_cache(config, plan)
@@ -166,7 +166,7 @@ def _named_cache(cache: Any, config: Config) -> Path:
     return folder
 
 
-def _own_cache(config: Config, plan: Plan) -> Path:
+def _own_cache(config: Config, plan: SweepPlan) -> Path:
     """A hidden folder that the same command finds again, and that goes once the sweep is saved."""
     from backtest.sweeps.cache_keys import fingerprint
 

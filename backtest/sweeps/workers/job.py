@@ -7,7 +7,7 @@ import dataclasses
 import pickle
 from typing import Any, NamedTuple
 
-from backtest.engine.loop import simulate
+from backtest.engine.loop import run_strategy
 from backtest.engine.market import Market
 from backtest.engine.warnings import MOST_WARNINGS, strategy_warnings
 from backtest.errors import BacktestError
@@ -17,7 +17,8 @@ from backtest.sweeps.store import packed
 from backtest.sweeps.templates import Template
 from strategies.errors import StrategyError, explain
 from strategies.plugins.digests import product_digest
-from strategies.plugins.instances import name_of
+from strategies.plugins.instances import new_instance
+from strategies.plugins.spec import Spec
 
 CRASH = "Its process died. The strategy may have run out of memory, or crashed in compiled code."
 
@@ -40,20 +41,19 @@ class Job:
     def compute(self, position: int) -> Outcome:
         """A failure is worded without the cell's name, so that equal causes can be grouped."""
         cell = self.cells[position]
-        name = cell.label
+        template = self.templates[cell.template]
         try:
             with strategy_warnings(shown=False) as warnings:  # the sweep says each only once
-                strategy = self.templates[cell.template].variant(cell.parameters)
-                name = name_of(strategy)
-                track = simulate(
-                    self.market, strategy, cell.settings, label=name, first_row=self.first_row
-                )
-            if track.failure:
-                cause = str(track.failure).replace(f"Strategy {name!r}", "It", 1)
-                return Outcome(position, failure=cause)
-            return Outcome(position, packed(track, list(warnings)[:MOST_WARNINGS]))
+                decider = new_instance(template.variant(cell.parameters))
+                ledger = run_strategy(self.market, decider, cell.settings, first_row=self.first_row)
+            if ledger.failure:
+                return Outcome(position, failure=f"It {ledger.failure.what}")
+            return Outcome(position, packed(ledger, list(warnings)[:MOST_WARNINGS]))
         except (Exception, SystemExit) as error:
-            return Outcome(position, failure=explain(error).removeprefix(f"{name}: ").strip())
+            # A spec wraps its constructor's error in one that adds the label.
+            is_wrapped = isinstance(template.strategy, Spec) and isinstance(error, StrategyError)
+            cause = (error.__cause__ or error) if is_wrapped else error
+            return Outcome(position, failure=explain(cause).strip())
 
     def installed_code(self) -> list[str]:
         """Hashes of the code that a worker runs from its own disk."""

@@ -11,7 +11,8 @@ from tests.backtest.markets import random_returns
 
 RETURNS = random_returns(24, 2)
 HEAD = """
-import dataclasses, functools, glob, types
+import functools, glob, types
+from dataclasses import dataclass
 from pathlib import Path
 import numpy as np
 
@@ -28,9 +29,9 @@ CARRIERS = {
     "global": "F = Path(PATH).absolute()\ndef mine(w): return read(F)",
     "closure": "mine = (lambda file: lambda w: read(file))(PATH)",
     "partial": "mine = functools.partial(lambda w, file: read(file), file=PATH)",
-    "field": f"@dataclasses.dataclass\nclass A:\n file: str{METHOD}mine = A(PATH)",
-    "slot": f"@dataclasses.dataclass(slots=True)\nclass A:\n file: Path{METHOD}mine = A(Path(PATH))",
-    "field default": f"@dataclasses.dataclass\nclass mine:\n file: str = PATH{METHOD}",
+    "field": f"@dataclass\nclass A:\n file: str{METHOD}mine = A(PATH)",
+    "slot": f"@dataclass(slots=True)\nclass A:\n file: Path{METHOD}mine = A(Path(PATH))",
+    "field default": f"@dataclass\nclass mine:\n file: str = PATH{METHOD}",
     "inherited": f"class A:\n file = PATH\nclass mine(A):{METHOD}",
     "nested": "N = {'a': [types.SimpleNamespace(b={PATH})]}\n"
     "def mine(w): return read(min(N['a'][0].b))",

@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 import backtest
-from backtest.sweeps.summary import study_of
+from backtest.sweeps.result import study_of
 from reports import Study, metrics_table
-from reports.api import write_document
 from reports.document.blocks import Heatmap, Row, Table
 from reports.measures.sweep_statistics import statistics_of
+from reports.render.files import write_document
 from reports.sweep import wording
 from reports.sweep.document import sweep_report
 from tests.backtest.markets import dated, random_returns

@@ -80,7 +80,7 @@ def test_a_change_deep_in_any_package_of_the_product_changes_the_keys(tmp_path):
     script = """
 import pathlib, sys
 import backtest, data_loaders
-from strategies.errors import OWN_PACKAGES
+from backtest.sweeps import plan
 assert pathlib.Path(backtest.__file__).parents[1] == pathlib.Path.cwd()
 data = data_loaders.load("demo")
 design = plan.Design.of({"f": lambda window: {}}, {"lag": [0]}, plan.Settings())

@@ -1,0 +1,1 @@
+from tests.strategies.conftest import command, returns, write  # noqa: F401
