@@ -22,21 +22,13 @@ __all__ = [
 ]
 
 # Loaded on first use, so that catching ReportError does not cost the import of pandas.
-_MODULES = {
-    "Study": "api",
-    "figures": "api",
-    "infer_periods_per_year": "measures.periods",
-    "metrics_table": "measures.metrics",
-    "save_figures": "api",
-    "summary_html": "api",
-    "write_report": "api",
-}
+_MEASURES = {"infer_periods_per_year": "measures.periods", "metrics_table": "measures.metrics"}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
+    if name not in __all__:
         raise AttributeError(f"module 'reports' has no attribute {name!r}")
-    return getattr(import_module(f"reports.{_MODULES[name]}"), name)
+    return getattr(import_module(f"reports.{_MEASURES.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:

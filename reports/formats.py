@@ -17,6 +17,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 
 
 def number(value: float, digits: int = 2, *, signed: bool = False) -> str:
+    """The value with thousands separated. From 10,000 it has no decimals, from 1e7 an exponent."""
     if math.isnan(value):
         return DASH
     if math.isinf(value):
@@ -31,14 +32,17 @@ def number(value: float, digits: int = 2, *, signed: bool = False) -> str:
 
 
 def percent(value: float, digits: int = 1, *, signed: bool = False) -> str:
+    """A decimal as a percentage: 0.125 is ``12.5%``."""
     return DASH if math.isnan(value) else number(100 * float(value), digits, signed=signed) + "%"
 
 
 def count(value: float) -> str:
+    """The value as a whole number."""
     return number(value, 0)
 
 
 def scientific(value: float) -> str:
+    """Two digits and an exponent, like ``1.5e9``."""
     if not math.isfinite(value) or value == 0:
         return number(value, 0)
     mantissa, exponent = f"{value:.1e}".split("e")
@@ -46,6 +50,7 @@ def scientific(value: float) -> str:
 
 
 def duration(seconds: float) -> str:
+    """Seconds, or milliseconds for less than a second."""
     if math.isnan(seconds):
         return DASH
     if seconds >= 1:
@@ -59,6 +64,7 @@ def day(moment: Any) -> str:
 
 
 def plural(amount: int, noun: str, many: str = "") -> str:
+    """The amount with its noun, like ``3 days``. `many` is a plural that is not the noun plus s."""
     return f"{amount:,} {noun if amount == 1 else many or noun + 's'}"
 
 

@@ -36,7 +36,7 @@ def number_axis(
     """An axis around the finite values, with round ticks. Values that end at 0 end it there."""
     least, most = _extent(values)
     room = margin * (most - least)
-    low, high = least - room * (least != 0), most + room * (most != 0)
+    low, high = least - room if least else 0.0, most + room if most else 0.0
     step = _round_step(high - low)
     shown = step * (100 if as_percent else 1)
     digits = next(n for n in itertools.count() if math.isclose(round(shown, n), shown))
@@ -44,7 +44,7 @@ def number_axis(
     return Axis(low, high, [(at, text(at, digits)) for at in _multiples(step, low, high)], label)
 
 
-def log_axis(powers: Any, *, label: str = "", text: Callable[[float], str] | None = None) -> Axis:
+def log_axis(powers: Any, *, text: Callable[[float], str] | None = None) -> Axis:
     """An axis around values given as powers of ten; `text` words a value."""
     least, most = _extent(powers)
     room = 0.04 * max(most - least, 0.5)
@@ -58,7 +58,7 @@ def log_axis(powers: Any, *, label: str = "", text: Callable[[float], str] | Non
             if len(ticks) <= MOST_TICKS + 1:
                 break
     labels = [text(10.0**at) if text else _power_of_ten(at) for at in ticks]
-    return Axis(low, high, list(zip(ticks, labels, strict=True)), label, "log")
+    return Axis(low, high, list(zip(ticks, labels, strict=True)), kind="log")
 
 
 def positions(index: pd.Index) -> np.ndarray:
@@ -93,7 +93,7 @@ def _calendar_ticks(low: float, high: float) -> list[Tick]:
     firsts = np.unique(months[months.astype("datetime64[D]").astype(int) >= low])
     for step in (1, 2, 3, 6, 12, 24, 60, 120, 240, 600, 1200, 6000, 24000):
         chosen = firsts[(firsts.astype(int) + 1970 * 12) % step == 0]
-        if len(chosen) <= MOST_TICKS + (step >= 12):
+        if len(chosen) <= (MOST_TICKS if step < 12 else MOST_TICKS + 1):  # years have short labels
             break
     ticks: list[Tick] = []
     has_january = (chosen.astype(int) % 12 == 0).any()

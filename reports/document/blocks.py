@@ -16,6 +16,8 @@ from reports.formats import number
 
 @dataclass(frozen=True)
 class Paragraph:
+    """Running text. The tone sets its size and colour."""
+
     text: str
     tone: Literal["body", "lead", "note", "warning"] = "body"
 
@@ -30,7 +32,7 @@ class Facts:
 
 
 @dataclass(frozen=True)
-class Cell:
+class TableCell:
     """A table cell that is more than text: `key` puts a strategy's line in front of it."""
 
     text: str
@@ -45,7 +47,7 @@ class Table:
 
     title: str
     header: Sequence[str]
-    rows: Sequence[Sequence[str | Cell]]
+    rows: Sequence[Sequence[str | TableCell]]
     note: str = ""
     text_columns: int = 1
 
@@ -90,13 +92,14 @@ class Bars:
 
 
 @dataclass(frozen=True)
-class Row:
+class Pair:
     """Two blocks side by side, or one above the other on a narrow screen."""
 
     blocks: Sequence["Block"]
 
 
-Block = Paragraph | Facts | Table | Heatmap | Bars | Chart | Row
+Row = Pair
+Block = Paragraph | Facts | Table | Heatmap | Bars | Chart | Pair
 
 
 @dataclass(frozen=True)

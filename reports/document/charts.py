@@ -1,5 +1,6 @@
 """Charts as data: marks on two axes. Each renderer draws the same Chart in its own way."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -24,23 +25,23 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Area:
+    """A filled band between `low` and `high`."""
+
     label: str
     x: np.ndarray
     low: np.ndarray
     high: np.ndarray
     style: Style
-    opacity: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Dots, hollow if their style has a dash. `size` is the diameter in pixels."""
+    """Dots, hollow if their style has a dash."""
 
     label: str
     x: np.ndarray
     y: np.ndarray
     style: Style
-    size: float = 10.0
 
 
 Mark = Line | Area | Points
@@ -50,7 +51,7 @@ Mark = Line | Area | Points
 class Chart:
     """`name` is its key among the figures; `height` is relative to an ordinary chart's.
 
-    `rule` draws a level line at that y. Without `legend`, a neighbour's legend serves on a page.
+    `rule` draws a level line at that y.
     """
 
     name: str
@@ -61,7 +62,6 @@ class Chart:
     note: str = ""
     height: float = 1.0
     rule: float | None = None
-    legend: bool = True
 
 
 def time_chart(
@@ -74,35 +74,32 @@ def time_chart(
     y: Axis | None = None,
     note: str = "",
     height: float = 1.0,
-    rule: float | None = 0.0,
 ) -> Chart:
-    """A line for each column of a table by date."""
+    """A line for each column of a table by date, with a level line at 0."""
     x, values = positions(table.index), table.to_numpy(dtype=float)
     lines = [
         Line(label, *thinned(x, column), styles[label])
         for label, column in zip(table.columns, values.T, strict=True)
     ]
-    y = y or number_axis(np.append(values, [] if rule is None else rule), as_percent=as_percent)
-    return Chart(name, title, time_axis(table.index), y, lines, note, height, rule)
+    y = y or number_axis(np.append(values, 0), as_percent=as_percent)
+    return Chart(name, title, time_axis(table.index), y, lines, note, height, rule=0.0)
 
 
-def histogram(
-    name: str, title: str, values: np.ndarray, *, x_label: str, y_label: str, note: str = ""
-) -> Chart:
+def histogram(name: str, title: str, values: np.ndarray, *, x_label: str, y_label: str) -> Chart:
     """How many of the finite values fall in each of up to 30 equal bins."""
     finite = values[np.isfinite(values)]
     counts, edges = np.histogram(finite, bins=int(np.clip(np.sqrt(len(finite)), 5, 30)))
     heights = np.repeat(counts, 2).astype(float)
     bars = Area("", np.repeat(edges, 2)[1:-1], np.zeros(len(heights)), heights, NEUTRAL)
     y = number_axis([0, max(counts.max(), 4)], label=y_label)
-    return Chart(name, title, number_axis(edges, label=x_label), y, [bars], note)
+    return Chart(name, title, number_axis(edges, label=x_label), y, [bars])
 
 
 def thinned(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Fewer points that draw the same line: the ends, and each stretch's highest and lowest."""
     if len(y) <= MOST_POINTS:
         return x, y
-    width = -(-2 * len(y) // MOST_POINTS)
+    width = math.ceil(2 * len(y) / MOST_POINTS)
     stretches = np.pad(y, (0, -len(y) % width), constant_values=np.nan).reshape(-1, width)
     missing = np.isnan(stretches)
     starts = width * np.arange(len(stretches))

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import cycle
 
 INK = "#1c2733"
 MUTED = "#5d6977"
 RULE = "#c5ccd4"
-GRID = "#e8ebef"
+GRIDLINE = GRID = "#e8ebef"
 GAIN = "#2a7ab9"
 LOSS = "#d1602b"
 
@@ -30,21 +31,14 @@ class Style:
 
 NEUTRAL = Style("#8b95a1")
 BENCHMARK = Style("#39424d")
-BLANK = Style("#ffffff")  # keeps the name of a strategy with no line in step with the others
+BLANK = Style("#ffffff")  # an invisible key, so that names without a line stay aligned
 OTHER_ASSETS = Style("#d5dae0")
 
 
 def styles(labels: Iterable[str], benchmark: str | None = None) -> dict[str, Style]:
     """A style for each label. Past six, colours return with a dash; the benchmark is dark grey."""
-    chosen, taken = {}, 0
-    for label in labels:
-        if label == benchmark:
-            chosen[label] = BENCHMARK
-            continue
-        turn, place = divmod(taken, len(COLOURS))
-        chosen[label] = Style(COLOURS[place], DASHES[turn % len(DASHES)])
-        taken += 1
-    return chosen
+    unused = cycle(Style(colour, dash) for dash in DASHES for colour in COLOURS)
+    return {label: BENCHMARK if label == benchmark else next(unused) for label in labels}
 
 
 def shade(strength: float) -> str:

@@ -13,6 +13,7 @@ Estimate = tuple[float, float, float]  # the value, and the ends of its 95% inte
 
 
 def block_length(rows: int) -> int:
+    """The rows in a block: the cube root of the record's length."""
     return max(1, round(rows ** (1 / 3)))
 
 
@@ -61,10 +62,11 @@ def _estimate(draws: np.ndarray, rows: int) -> Estimate:
 
 
 def _widening(rows: int) -> float:
-    """Percentiles of draws from few blocks lie too close: 24 rows would cover 89%, not 95%.
+    """The factor that widens an interval. Without it, 24 rows would cover 89% and not 95%.
 
-    The draws' variance is short by one block in all, and is itself uncertain, which calls for
-    Student's quantile (here by its series) at the degrees of freedom of overlapping blocks.
+    With b blocks, the draws have only (b - 1) / b of the true variance. That variance is also an
+    estimate, so Student's quantile (from its series) replaces the normal one, at the degrees of
+    freedom of overlapping blocks.
     """
     blocks = rows / block_length(rows)
     freedom, square = 1.5 * (blocks - 1), NORMAL_975**2

@@ -19,6 +19,7 @@ class Episode:
 
     @property
     def length(self) -> int:
+        """The rows from the peak to the end."""
         return self.end - self.peak
 
 

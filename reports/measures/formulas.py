@@ -16,7 +16,7 @@ TAIL = 0.05
 
 @dataclass(eq=False)
 class Sample:
-    """What a metric's formula reads. An input that was not given is NaN.
+    """What a metric's formula reads. An input that was not given is one row of NaN.
 
     Attributes
     ----------
@@ -38,7 +38,7 @@ class Sample:
     year: float
     traded: np.ndarray
     concentration: np.ndarray
-    measured: dict[str, np.ndarray] = field(default_factory=dict)
+    measured: dict[str, np.ndarray] = field(default_factory=dict, init=False)
 
     def __getitem__(self, key: str) -> np.ndarray:
         return self.measured[key]
@@ -50,8 +50,8 @@ class Sample:
 
     @cached_property
     def active(self) -> np.ndarray:
-        """The returns less the benchmark's."""
-        return self.returns - self.market
+        """The returns less the benchmark's. Without one, a single row of NaN saves work."""
+        return self.market if np.isnan(self.market).all() else self.returns - self.market
 
     @cached_property
     def span(self) -> np.ndarray:
@@ -121,7 +121,8 @@ def mean(values: np.ndarray) -> np.ndarray:
 
 def deviation(values: np.ndarray) -> np.ndarray:
     """The sample standard deviation, and exactly 0 where the values differ by rounding alone."""
-    centre, rows = mean(values), count(values)
+    rows = count(values)
+    centre = np.nansum(values, axis=0) / rows
     spread = np.sqrt(np.nansum((values - centre) ** 2, axis=0) / (rows - 1))
     spread[spread <= 1e-15 + 1e-12 * np.abs(centre)] = 0
     return np.where(rows > 1, spread, np.nan)

@@ -168,25 +168,24 @@ def metrics_table(
             f"risk_free is the return of one period, and {risk_free:g} would be "
             f"{risk_free * year:.0%} a year. Divide an annual rate by {year:g}."
         )
-    market = gross = turnover = np.full((1, net.shape[1]), np.nan)
+    market = turnover = unknown = np.full((1, net.shape[1]), np.nan)
     if benchmark is not None:
         market = validation.benchmark_returns(benchmark, net).to_numpy()[:, None]
-    if gross_returns is not None:
-        gross = validation.like(gross_returns, net, "gross_returns").to_numpy()
+    gross = None if gross_returns is None else validation.like(gross_returns, net, "gross_returns")
     if traded is not None:
         turnover = validation.like(traded, net, "traded").to_numpy()
 
     with np.errstate(all="ignore"):
         held = _concentrations({} if weights is None else weights, net.columns)
         sample = Sample(net.to_numpy(), rates, market, year, turnover, held)
-        columns = before_costs = _measure(sample, _OF_RETURNS)
-        if gross_returns is None:
-            before_costs = dict.fromkeys(_OF_RETURNS, gross[0])
-        elif not np.array_equal(gross, sample.returns, equal_nan=True):
-            before_costs = _measure(replace(sample, returns=gross, measured={}), _OF_RETURNS)
-        columns |= {f"gross_{key}": before_costs[key] for key in _OF_RETURNS}
+        before_costs = _measure(sample, _OF_RETURNS)
+        if gross is None:
+            before_costs = dict.fromkeys(_OF_RETURNS, unknown[0])
+        elif not gross.equals(net):
+            before_costs = _measure(replace(sample, returns=gross.to_numpy()), _OF_RETURNS)
+        sample.measured |= {f"gross_{key}": before_costs[key] for key in _OF_RETURNS}
         _measure(sample, _OF_THE_RUN)
-    return pd.DataFrame({key: columns[key] for key in METRICS}, net.columns.rename("strategy"))
+    return pd.DataFrame({key: sample[key] for key in METRICS}, net.columns.rename("strategy"))
 
 
 def year_length(index: pd.Index, given: float | None) -> float:

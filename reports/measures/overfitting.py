@@ -5,8 +5,6 @@ column a trial. A trial that lost all its wealth has NaN from then on: it earns 
 still counts, since leaving it out would flatter the rest.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from itertools import combinations
@@ -18,7 +16,7 @@ SIGNIFICANT = 0.95  # the deflated Sharpe ratio from which the best trial is cal
 MOST_BLOCKS = 16  # 12,870 splits
 LEAST_BLOCK_ROWS = 5
 _TIE = 1e-9  # Sharpe ratios closer than this differ by rounding alone
-_FLAT = 1e-14  # likewise a deviation below this
+_FLAT = 1e-14  # a deviation below this is rounding
 _CHUNK_ENTRIES = 100_000  # splits times trials at once: small enough for the processor's cache
 _NORMAL = NormalDist()
 
@@ -133,10 +131,10 @@ def choose_forward(excess: np.ndarray, steps: np.ndarray, *, lag: int = 0) -> np
     ended = np.zeros(excess.shape[1], dtype=bool)
     chosen, seen = [], 0
     for known in steps - lag:
-        fresh = excess[seen:known]
-        sums += np.nansum(fresh, axis=0)
-        squares += np.nansum(np.square(fresh), axis=0)
-        ended |= _ruined(fresh)
+        new_rows = excess[seen:known]
+        sums += np.nansum(new_rows, axis=0)
+        squares += np.nansum(np.square(new_rows), axis=0)
+        ended |= _ruined(new_rows)
         scores = np.where(ended, -np.inf, _scores(known, sums, squares))
         chosen.append(_first_best(scores))
         seen = known

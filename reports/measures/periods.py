@@ -16,7 +16,7 @@ CALENDARS = (
     (175, 190, 2),
     (355, 375, 1),
 )
-CALENDAR_TOLERANCE = 0.025  # 261 weekdays and 244 Asian trading days are further from 252
+CALENDAR_TOLERANCE = 0.025  # small enough to notice 261 weekdays, or 244 Asian trading days
 PERIOD_NAMES = {52: "week", 12: "month", 4: "quarter", 1: "year"}
 
 
@@ -33,6 +33,28 @@ def infer_periods_per_year(index: pd.Index) -> float:
     Trading days give 252 (302 in a six-day week), rows on all seven days 365, weeks 52, months 12
     and quarters 4. Rows within a day multiply the daily figure. Any other spacing gives the
     observed number of rows a year.
+
+    Parameters
+    ----------
+    index : DatetimeIndex or PeriodIndex
+        The dates of the rows, in any order. Holidays and other gaps are allowed.
+
+    Returns
+    -------
+    float
+        The number of rows by which figures of one row become annual ones.
+
+    Raises
+    ------
+    ReportError
+        If the index holds fewer than two dates.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import reports
+    >>> reports.infer_periods_per_year(pd.bdate_range("2024-01-01", periods=100))
+    252.0
     """
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()

@@ -129,7 +129,7 @@ def benchmark_returns(benchmark: Any, returns: pd.DataFrame) -> pd.Series:
 
 
 def by_label(tables: Any, labels: pd.Index, what: str) -> dict[str, Any]:
-    """The key in `tables` of each label that has a table. None is read, since some are lazy."""
+    """The key in `tables` of each label that has a table. Tables may be lazy, so none is read."""
     if not isinstance(tables, Mapping):
         raise ReportError(f"`{what}` must be a dict with a DataFrame for each strategy's label.")
     keys = {_label(key): key for key in tables if _label(key) in labels}
@@ -142,6 +142,7 @@ def by_label(tables: Any, labels: pd.Index, what: str) -> dict[str, Any]:
 
 
 def checked_periods_per_year(value: Any) -> float:
+    """The value as a float, if it is a positive and finite number."""
     if not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise ReportError(f"periods_per_year must be a positive number such as 252, not {value!r}.")
     return float(value)
@@ -149,16 +150,16 @@ def checked_periods_per_year(value: Any) -> float:
 
 def _dates_if_digits(index: pd.Index) -> pd.Index:
     """Numbers that all read as dates, like 20240131 or 202401, are dates and not row numbers."""
-    for layout, year in (("%Y%m%d", 10_000), ("%Y%m", 100)):
+    for pattern, year in (("%Y%m%d", 10_000), ("%Y%m", 100)):
         if len(index) and 1700 * year < index.min() and index.max() < 2200 * year:
-            dates = pd.to_datetime(index.astype(str), format=layout, errors="coerce")
+            dates = pd.to_datetime(index.astype(str), format=pattern, errors="coerce")
             if not dates.hasnans:
-                return dates if "d" in layout else dates + pd.offsets.MonthEnd(0)
+                return dates + pd.offsets.MonthEnd(0) if pattern == "%Y%m" else dates
     return index
 
 
 def _refuse_other_frequency(given: pd.Index, wanted: pd.Index, what: str) -> None:
-    """Daily figures looked up at month ends would pass for monthly ones."""
+    """Without this check, daily figures looked up at month ends would pass for monthly ones."""
     if given.equals(wanted) or not all(isinstance(i, pd.DatetimeIndex) for i in (given, wanted)):
         return
     if min(len(given), len(wanted)) > 1:

@@ -19,9 +19,9 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import NullLocator
 
 from reports.document.axes import Axis
-from reports.document.blocks import Bars, Block, Document, Heatmap, Row
+from reports.document.blocks import Bars, Block, Document, Heatmap, Pair
 from reports.document.charts import Area, Chart, Line, Mark
-from reports.document.palette import GRID, INK, MUTED, NEUTRAL, RULE, Style
+from reports.document.palette import GRIDLINE, INK, MUTED, NEUTRAL, RULE, Style
 from reports.formats import printable, short_names, shortened
 from reports.render import fonts
 from reports.render.view import SIMULATED, shades
@@ -32,6 +32,7 @@ Drawable = Chart | Bars | Heatmap
 
 
 def all_figures(document: Document) -> dict[str, Figure]:
+    """A figure for each chart, set of bars and heat map, by name."""
     drawn = {}
     names = short_names(section.title for section in document.sections)
     with style.context("default"):
@@ -44,7 +45,7 @@ def all_figures(document: Document) -> dict[str, Figure]:
 
 def _drawable(blocks: Sequence[Block]) -> Iterator[Drawable]:
     for block in blocks:
-        if isinstance(block, Row):
+        if isinstance(block, Pair):
             yield from _drawable(block.blocks)
         elif isinstance(block, Drawable):
             yield block
@@ -89,7 +90,7 @@ def _chart(axes: Axes, chart: Chart) -> float:
         side.set_ticks(places, [printable(text) for _, text in axis.ticks], **_text(10))
         side.set_label_text(printable(axis.label), **_text(10))
         limit(_values(axis, axis.low), _values(axis, axis.high))
-    axes.grid(axis="y", color=GRID)
+    axes.grid(axis="y", color=GRIDLINE)
     axes.set_axisbelow(True)
     entries = [(h, printable(mark.label)) for h, mark in zip(handles, chart.marks, strict=True)]
     rows = _legend(axes, [entry for entry in entries if entry[1]])
@@ -100,11 +101,11 @@ def _mark(axes: Axes, mark: Mark, chart: Chart) -> Any:
     x, colour = _values(chart.x, mark.x), mark.style.colour
     if isinstance(mark, Area):
         low, high = _values(chart.y, mark.low), _values(chart.y, mark.high)
-        return axes.fill_between(x, low, high, color=colour, alpha=mark.opacity, linewidth=0)
+        return axes.fill_between(x, low, high, color=colour, linewidth=0)
     y = _values(chart.y, mark.y)
     if isinstance(mark, Line):
         return axes.plot(x, y, linewidth=1.3, label=mark.label, **_line(mark.style))[0]
-    return axes.plot(x, y, label=mark.label, **_dot(mark.style, 0.8 * mark.size))[0]
+    return axes.plot(x, y, label=mark.label, **_dot(mark.style, 8))[0]
 
 
 def _legend(axes: Axes, entries: list[tuple[Any, str]]) -> int:
@@ -112,6 +113,7 @@ def _legend(axes: Axes, entries: list[tuple[Any, str]]) -> int:
     if not entries:
         return 0
     handles, labels = zip(*entries, strict=True)
+    # An East Asian character is as wide as two others.
     longest = max(len(label) + sum(char > "\u2e80" for char in label) for label in labels)
     columns = int(np.clip(115 // (longest + 9), 1, len(labels)))
     # Labels are set afterwards, since matplotlib hides those that start with an underscore.
@@ -130,26 +132,19 @@ def _legend(axes: Axes, entries: list[tuple[Any, str]]) -> int:
 
 
 def _bars(axes: Axes, block: Bars) -> float:
+    beside = axes.get_yaxis_transform()  # x is a share of the plot's width, and y a bar's place
     for place, bar in enumerate(block.bars):
         if bar.interval:
             axes.plot(bar.interval, [place, place], linewidth=1.8, **_line(bar.style))
             axes.plot([bar.value], [place], **_dot(bar.style, 7))
         elif math.isfinite(bar.value):
             axes.barh(place, bar.value, height=0.6, color=bar.style.colour)
+        axes.text(1.02, place, bar.text, transform=beside, va="center", **_text(10, INK))
     places = range(len(block.bars))
     axes.axvline(0, color=NEUTRAL.colour, linewidth=0.8, zorder=1)
     axes.set_yticks(places, [printable(bar.label) for bar in block.bars], **_text(10, INK))
     axes.set(ylim=(max(len(places), 1) - 0.5, -0.5), xticks=[])
     axes.spines["bottom"].set_visible(False)
-    for place, bar in enumerate(block.bars):
-        axes.text(
-            1.02,
-            place,
-            bar.text,
-            transform=axes.get_yaxis_transform(),
-            va="center",
-            **_text(10, INK),
-        )
     return 0.2 + 0.3 * len(places)
 
 
@@ -193,14 +188,7 @@ def _line(look: Style) -> dict[str, Any]:
 
 def _dot(look: Style, size: float) -> dict[str, Any]:
     fill = "none" if look.dash else look.colour
-    return {
-        "color": look.colour,
-        "linestyle": "",
-        "marker": "o",
-        "ms": size,
-        "mfc": fill,
-        "mew": 1.4,
-    }
+    return {"color": look.colour, "ls": "", "marker": "o", "ms": size, "mfc": fill, "mew": 1.4}
 
 
 def _text(size: float, colour: str = MUTED) -> dict[str, Any]:

@@ -15,14 +15,17 @@ _EAST_ASIAN = re.compile(
 
 
 def text_face(weight: str = "Regular", suffix: str = "otf") -> Path:
+    """The file of the typeface for ordinary text."""
     return _folder("font_source_sans_pro") / "files" / f"SourceSansPro-{weight}.{suffix}"
 
 
 def wide_face() -> Path:
+    """The file of the typeface for alphabets and symbols that the text face lacks."""
     return _folder("matplotlib") / "mpl-data" / "fonts" / "ttf" / "DejaVuSans.ttf"
 
 
 def east_asian_face() -> Path:
+    """The file of the typeface for Chinese, Japanese and Korean."""
     return _folder("noto_cjk_sans_jp_regular") / "NotoSansCJKjp-Regular.otf"
 
 

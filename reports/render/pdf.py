@@ -17,6 +17,7 @@ TEMPLATE = Path(__file__).with_name("templates") / "report.typ"
 
 
 def pdf(document: Document) -> bytes:
+    """The bytes of an A4 PDF."""
     view = document_view(document) | {"families": fonts.FAMILIES}
     faces = (fonts.text_face(), fonts.wide_face(), fonts.east_asian_face())
     return typst.compile(

@@ -6,78 +6,67 @@ around a plot of any size, which keeps charts legible on a phone.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from functools import singledispatch
 from typing import Any
 
 import numpy as np
 
-from reports.document import palette
+from reports.document import blocks
 from reports.document.axes import Axis
-from reports.document.blocks import Bars, Cell, Document, Facts, Heatmap, Paragraph, Row, Table
 from reports.document.charts import Area, Chart, Line, Mark, Points
+from reports.document.palette import GRIDLINE, INK, MUTED, RULE, Style, shade
 from reports.formats import printable, short_names
 
 View = dict[str, Any]
-GRID = 4000  # points are whole numbers from 0 to GRID
+RESOLUTION = 4000  # the coordinates of a point are whole numbers from 0 to this
 LONG_HEATMAP = 13  # rows, past which they are set closer
 PHONE_CHARACTERS = 56  # about what a table row holds on a phone
 KEYED_NAME = 20  # the least room, in characters, that report.css gives a name with its key
 SIMULATED = "Simulated data"
 
 
-def document_view(document: Document) -> View:
+def document_view(document: blocks.Document) -> View:
+    """All that the templates read, as data that JSON can hold."""
     links = short_names(section.title for section in document.sections)
     sections = [
         {
             "title": section.title,
             "link": links[section.title],
             "key": _key(section.key),
-            "blocks": [view(block) for block in section.blocks],
+            "blocks": [_block(block) for block in section.blocks],
         }
         for section in document.sections
     ]
-    return _printable(
-        {
-            "title": document.title,
-            "subtitle": document.subtitle,
-            "flag": SIMULATED if document.simulated else "",
-            "grid": GRID,
-            "colours": {
-                "ink": palette.INK,
-                "muted": palette.MUTED,
-                "rule": palette.RULE,
-                "grid": palette.GRID,
-            },
-            "sections": sections,
-        }
-    )
+    whole = {
+        "title": document.title,
+        "subtitle": document.subtitle,
+        "flag": SIMULATED if document.simulated else "",
+        "resolution": RESOLUTION,
+        "colours": {"ink": INK, "muted": MUTED, "rule": RULE, "grid": GRIDLINE},
+        "sections": sections,
+    }
+    return _printable(whole)
 
 
-@singledispatch
-def view(block: object) -> View:
-    raise TypeError(f"A report cannot hold a {type(block).__name__}")
+def _block(block: blocks.Block) -> View:
+    caption = {"title": getattr(block, "title", ""), "note": getattr(block, "note", "")}
+    return caption | _VIEWS[type(block)](block)
 
 
-@view.register
-def _paragraph(block: Paragraph) -> View:
+def _paragraph(block: blocks.Paragraph) -> View:
     return {"kind": "paragraph", "text": block.text, "tone": block.tone}
 
 
-@view.register
-def _facts(block: Facts) -> View:
+def _facts(block: blocks.Facts) -> View:
     pairs = [[str(name), str(text)] for name, text in block.items.items()]
-    return {"kind": "strip" if block.strip else "facts", "title": block.title, "rows": pairs}
+    return {"kind": "strip" if block.strip else "facts", "rows": pairs}
 
 
-@view.register
-def _table(block: Table) -> View:
+def _table(block: blocks.Table) -> View:
     rows = [[_cell(cell) for cell in row] for row in block.rows]
     return {
         "kind": "table",
-        "title": block.title,
-        "note": block.note,
         "header": list(block.header),
         "text_columns": block.text_columns,
         "wide": _too_wide_for_a_phone(block.header, rows)
@@ -95,25 +84,15 @@ def _too_wide_for_a_phone(header: Sequence[str], rows: list[list[View]]) -> bool
     return sum(widths) + 2 * len(widths) > PHONE_CHARACTERS
 
 
-@view.register
-def _heatmap(block: Heatmap) -> View:
+def _heatmap(block: blocks.Heatmap) -> View:
     table = block.values
-    rows = [
-        {
-            "label": str(label),
-            "cells": [
-                {"text": "" if math.isnan(value) else block.format(value), "fill": fill}
-                for value, fill in zip(values.tolist(), fills, strict=True)
-            ],
-        }
-        for label, values, fills in zip(
-            table.index, table.to_numpy(float), shades(block), strict=True
-        )
-    ]
+    rows = []
+    for label, values, fills in zip(table.index, table.to_numpy(float), shades(block), strict=True):
+        texts = ["" if math.isnan(value) else block.format(value) for value in values.tolist()]
+        cells = [{"text": text, "fill": fill} for text, fill in zip(texts, fills, strict=True)]
+        rows.append({"label": str(label), "cells": cells})
     return {
         "kind": "heatmap",
-        "title": block.title,
-        "note": block.note,
         "down": str(table.index.name or ""),
         "across": str(table.columns.name or ""),
         "header": [str(column) for column in table.columns],
@@ -123,20 +102,19 @@ def _heatmap(block: Heatmap) -> View:
     }
 
 
-def shades(block: Heatmap) -> list[list[str]]:
+def shades(block: blocks.Heatmap) -> list[list[str]]:
     """The colour of each cell of a heat map."""
     distances = np.nan_to_num(
         block.values.to_numpy(float) - block.centre, posinf=1e300, neginf=-1e300
     )
     if block.total and distances.shape[1] > 1:
-        distances[:, -1] /= math.sqrt(distances.shape[1] - 1)  # a sum of n spreads by root n
+        distances[:, -1] /= math.sqrt(distances.shape[1] - 1)  # a total of n varies √n times more
     reach = block.reach or np.abs(distances).max(initial=0) or 1.0
     strengths = np.clip(distances, -reach, reach) / reach
-    return [[palette.shade(strength) for strength in row] for row in strengths.tolist()]
+    return [[shade(strength) for strength in row] for row in strengths.tolist()]
 
 
-@view.register
-def _bars(block: Bars) -> View:
+def _bars(block: blocks.Bars) -> View:
     spans = [bar.interval or (min(bar.value, 0), max(bar.value, 0)) for bar in block.bars]
     ends = [0.0, *(end for span in spans for end in span if math.isfinite(end))]
     scale = Axis(min(ends), max(ends) if max(ends) > min(ends) else 1.0, ())
@@ -152,22 +130,17 @@ def _bars(block: Bars) -> View:
     ]
     return {
         "kind": "intervals" if any(bar.interval for bar in block.bars) else "bars",
-        "title": block.title,
-        "note": block.note,
         "zero": scale.share(0.0),
         "rows": bars,
     }
 
 
-@view.register
 def _chart(block: Chart) -> View:
     x, y = block.x, block.y
-    labelled = [mark for mark in block.marks if mark.label and block.legend]
+    labelled = [mark for mark in block.marks if mark.label]
     has_rule = block.rule is not None and y.low <= block.rule <= y.high
     return {
         "kind": "chart",
-        "title": block.title,
-        "note": block.note,
         "height": block.height,
         "x_label": x.label,
         "y_label": y.label,
@@ -180,10 +153,9 @@ def _chart(block: Chart) -> View:
     }
 
 
-@view.register
-def _row(block: Row) -> View:
+def _pair(block: blocks.Pair) -> View:
     """Charts of the same strategies share one legend while they stand side by side."""
-    views = [view(part) for part in block.blocks]
+    views = [_block(part) for part in block.blocks]
     legends = [part.get("legend", []) for part in views]
     entries = {
         tuple((entry["label"], entry["key"]["colour"]) for entry in each) for each in legends
@@ -200,7 +172,7 @@ def _mark(mark: Mark, x: Axis, y: Axis) -> View:
         across, up = np.asarray(mark.x, float), np.asarray(mark.y, float)
     places = np.column_stack([x.share(across), 1 - y.share(up)])
     finite = np.isfinite(places).all(axis=1)
-    points = np.rint(GRID * np.clip(np.nan_to_num(places), 0, 1)).astype(int)
+    points = np.rint(RESOLUTION * np.clip(np.nan_to_num(places), 0, 1)).astype(int)
     edges = np.flatnonzero(np.diff(finite, prepend=False, append=False)).reshape(-1, 2)
     runs = [points[start:stop] for start, stop in edges]
     if not isinstance(mark, Points):
@@ -208,8 +180,6 @@ def _mark(mark: Mark, x: Axis, y: Axis) -> View:
     return {
         "label": mark.label,
         "key": _mark_key(mark),
-        "opacity": mark.opacity if isinstance(mark, Area) else 1.0,
-        "size": mark.size if isinstance(mark, Points) else 0.0,
         "runs": [run.ravel().tolist() for run in runs],
     }
 
@@ -225,9 +195,9 @@ def _without_straight_stretches(points: np.ndarray) -> np.ndarray:
     return points[~np.pad(inside, 1)]
 
 
-def _cell(cell: str | Cell) -> View:
-    cell = cell if isinstance(cell, Cell) else Cell(str(cell))
-    return {"text": cell.text, "key": _key(cell.key), "strong": cell.strong, "muted": cell.muted}
+def _cell(cell: str | blocks.TableCell) -> View:
+    cell = cell if isinstance(cell, blocks.TableCell) else blocks.TableCell(str(cell))
+    return vars(cell) | {"key": _key(cell.key)}
 
 
 def _mark_key(mark: Mark) -> View | None:
@@ -235,13 +205,25 @@ def _mark_key(mark: Mark) -> View | None:
     return _key(mark.style, shape)
 
 
-def _key(style: palette.Style | None, shape: str = "line") -> View | None:
+def _key(style: Style | None, shape: str = "line") -> View | None:
     return None if style is None else asdict(style) | {"shape": shape}
 
 
 def _printable(part: Any) -> Any:
+    """The view with all its text made printable. Runs of points hold none, and are skipped."""
     if isinstance(part, str):
         return printable(part)
     if isinstance(part, dict):
         return {name: each if name == "runs" else _printable(each) for name, each in part.items()}
     return [_printable(each) for each in part] if isinstance(part, list) else part
+
+
+_VIEWS: dict[type, Callable[[Any], View]] = {
+    blocks.Paragraph: _paragraph,
+    blocks.Facts: _facts,
+    blocks.Table: _table,
+    blocks.Heatmap: _heatmap,
+    blocks.Bars: _bars,
+    blocks.Pair: _pair,
+    Chart: _chart,
+}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reports.document import palette
-from reports.document.blocks import Cell
+from reports.document.blocks import TableCell
 from reports.errors import ReportError
 from reports.formats import short_names
 from reports.measures import bootstrap, validation
@@ -49,11 +49,13 @@ class Analysis:
 
     @property
     def has_costs(self) -> bool:
+        """Whether any strategy's net returns differ from its gross ones."""
         metrics = self.metrics
         return bool(((metrics["gross_mean"] - metrics["mean"]).abs() > 1e-15).any())
 
     @cached_property
     def events(self) -> pd.DataFrame:
+        """The study's events, with every one of `EVENT_COLUMNS` and text in all but the date."""
         events = pd.DataFrame() if self.study.events is None else self.study.events
         absent = [name for name in ("date", "strategy", "kind") if name not in events.columns]
         if len(events) and absent:
@@ -67,6 +69,7 @@ class Analysis:
 
     @cached_property
     def sharpe_intervals(self) -> dict[str, bootstrap.Estimate]:
+        """The annual Sharpe ratio of each drawn strategy, with its 95% interval."""
         return {
             label: self._annual(bootstrap.sharpe_interval(self._excess(label)))
             for label in self.drawn
@@ -107,8 +110,9 @@ class Analysis:
         }
         return {label: table for label, table in tables.items() if len(table)}
 
-    def name_cell(self, label: str) -> Cell:
-        return Cell(self.names[label], key=self.styles.get(label, palette.BLANK))
+    def name_cell(self, label: str) -> TableCell:
+        """A strategy's short name, with the key of its line in the charts."""
+        return TableCell(self.names[label], key=self.styles.get(label, palette.BLANK))
 
     def _excess(self, label: str) -> np.ndarray:
         return self.returns[label].to_numpy() - self.rates

@@ -40,6 +40,7 @@ def growth_chart(
 
 
 def drawdown_chart(returns: pd.DataFrame, styles: Styles) -> Chart:
+    """How far each strategy's wealth stood below its peak."""
     falls = _from_start(returns, drawdown(returns.to_numpy()))
     y = number_axis(np.append(falls.to_numpy(), [-0.001, 0]), as_percent=True)
     note = "How far wealth stood below its highest value so far."
@@ -71,21 +72,15 @@ def rolling_charts(
     note = f"Annualised, over the last {plural(rows, period)}.{remark}"
     volatility, sharpe = volatility.iloc[rows - 1 :], sharpe.iloc[rows - 1 :]
     charts = [
-        time_chart(
-            "rolling_volatility",
-            "Rolling volatility",
-            volatility,
-            styles,
-            as_percent=True,
-            note=note,
-        ),
-        time_chart("rolling_sharpe", "Rolling Sharpe ratio", sharpe, styles, note=note),
+        time_chart("rolling_volatility", "Rolling volatility", volatility, styles, as_percent=True),
+        time_chart("rolling_sharpe", "Rolling Sharpe ratio", sharpe, styles),
     ]
     whole_span = time_axis(_with_start(returns.index))  # so that dates line up down a page
-    return [replace(chart, x=whole_span) for chart in charts]
+    return [replace(chart, x=whole_span, note=note) for chart in charts]
 
 
 def risk_return_chart(volatility: pd.Series, cagr: pd.Series, styles: Styles) -> Chart:
+    """A dot for each strategy that kept some wealth, from annual figures by name."""
     ruined = cagr <= -1
     volatility, cagr = volatility.mask(ruined), cagr.mask(ruined)
     dots = [
@@ -126,7 +121,7 @@ def loss_tail_chart(returns: pd.DataFrame, styles: Styles, period: str) -> Chart
 
 
 def _overlaps(lines: pd.DataFrame) -> str:
-    """A reader who cannot find a line is told which one covers it."""
+    """A sentence on the lines that others hide, if there are any."""
     values = lines.to_numpy()
     width = LINE_WIDTH * (np.nanmax(values) - np.nanmin(values))
     pairs = [

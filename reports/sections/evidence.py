@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from reports.document.blocks import Block, Cell, Facts, Section, Table
+from reports.document.blocks import Block, Facts, Section, Table, TableCell
 from reports.formats import (
     DASH,
     count,
@@ -34,6 +34,7 @@ EVENT_NAMES = {
 
 
 def evidence_section(analysis: Analysis) -> Section:
+    """Forecasts against outcomes, the solver's record, the events and the notes."""
     diagnostics = analysis.diagnostics()
     blocks = [
         *forecast_blocks(analysis, diagnostics),
@@ -46,8 +47,8 @@ def evidence_section(analysis: Analysis) -> Section:
 
 def method_section(analysis: Analysis) -> Section:
     """The conventions used, the data's hash and the versions."""
-    own = analysis.study.conventions
-    conventions = {**own, **_report_conventions(analysis), **own}  # the study's first, and they win
+    own, defaults = analysis.study.conventions, _report_conventions(analysis)
+    conventions = {**own} | {name: text for name, text in defaults.items() if name not in own}
     provenance = analysis.study.provenance or _own_provenance(analysis.returns)
     blocks = [Facts(conventions, "Conventions"), Facts(provenance, "Data and versions")]
     return Section("Method", blocks)
@@ -71,18 +72,11 @@ def _solver(analysis: Analysis, diagnostics: dict[str, pd.DataFrame]) -> list[Bl
             for name in ("gap", "iterations", "seconds")
         )
         statuses = table["status"].dropna().value_counts().items()
-        rows.append(
-            (
-                analysis.name_cell(label),
-                listed([f"{times:,} {shortened(str(status), 30)}" for status, times in statuses], 3)
-                or DASH,
-                scientific(gap.median()),
-                scientific(gap.max()),
-                number(iterations.mean(), 1),
-                duration(seconds.median()),
-                duration(seconds.sum(min_count=1)),
-            )
-        )
+        decisions = listed([f"{times:,} {shortened(str(name), 30)}" for name, times in statuses], 3)
+        gaps = scientific(gap.median()), scientific(gap.max())
+        steps = number(iterations.mean(), 1)
+        durations = duration(seconds.median()), duration(seconds.sum(min_count=1))
+        rows.append((analysis.name_cell(label), decisions or DASH, *gaps, steps, *durations))
     header = (
         *("Strategy", "Decisions", "Median gap", "Largest gap"),
         *("Mean iterations", "Median time", "Total time"),
@@ -101,7 +95,7 @@ def _events(analysis: Analysis) -> list[Block]:
     groups = events.sort_values("date", kind="stable").groupby(["strategy", "kind"], sort=False)
     place = {label: position for position, label in enumerate(analysis.strategies)}
     for (label, kind), group in sorted(groups, key=lambda item: place.get(item[0][0], -1)):
-        who = analysis.name_cell(label) if label in place else Cell(label or "All")
+        who = analysis.name_cell(label) if label in place else TableCell(label or "All")
         first, last = group["date"].iloc[[0, -1]]
         rows.append((who, _event_text(kind, group), count(len(group)), day(first), day(last)))
     note = "" if (events["kind"] == "hold").any() else f"No {period} was spent on hold."
@@ -115,9 +109,9 @@ def _event_text(kind: str, events: pd.DataFrame) -> str:
     name = EVENT_NAMES.get(kind, kind.replace("-", " ").capitalize())
     assets = [shortened(asset, 28) for asset in events["asset"].unique() if asset]
     detail = listed(assets, 3) or shortened(events["detail"].iloc[0], 160)
-    if kind == "ruin" or not detail:
-        return detail or name
-    return f"{name}: {detail}"
+    if not detail:
+        return name
+    return detail if kind == "ruin" else f"{name}: {detail}"
 
 
 def _notes(analysis: Analysis) -> list[Block]:

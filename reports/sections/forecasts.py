@@ -1,12 +1,11 @@
 """The shortfall risk that each strategy expected, against what then happened."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from reports.document.blocks import Block, Paragraph, Row, Table
+from reports.document.blocks import Block, Pair, Paragraph, Table
 from reports.document.charts import Chart, time_chart
 from reports.document.palette import NEUTRAL, Style
 from reports.formats import listed, percent, plural
@@ -16,13 +15,12 @@ from reports.sections.analysis import Analysis
 from reports.sections.comparison_charts import rolling_rows
 
 MEASURE_COLUMNS = ["loss", "loss_parameter", "level"]
-MOST_POINTS = 120
+MOST_WINDOWS = 120
 FORECAST = Style(NEUTRAL.colour, (3.0, 1.5))
-fine = partial(percent, digits=3)
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class ForecastRecord:
     """For each row, the forecast in force and the return before costs."""
 
     label: str
@@ -31,13 +29,14 @@ class Record:
     returns: pd.Series
 
     def compared(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Mean forecast and realised risk over each column of row numbers, less the constant."""
+        """Mean forecast and realised risk over each column of row numbers, less that of cash."""
         forecast = self.forecasts.to_numpy()[rows].mean(axis=0)
         realised = self.measure.risk(self.returns.to_numpy()[rows])
         return forecast - self.measure.riskless, realised - self.measure.riskless
 
 
 def forecast_blocks(analysis: Analysis, diagnostics: dict[str, pd.DataFrame]) -> list[Block]:
+    """A table and charts for the strategies whose diagnostics give their shortfall risk."""
     gross = analysis.returns
     if analysis.study.gross_returns is not None:
         gross = validation.like(
@@ -58,11 +57,13 @@ def forecast_blocks(analysis: Analysis, diagnostics: dict[str, pd.DataFrame]) ->
     charts = [chart for record in records if (chart := _chart(analysis, record))]
     for start in range(0, len(charts), 2):
         pair = charts[start : start + 2]
-        blocks.append(Row(pair) if len(pair) == 2 else pair[0])
+        blocks.append(Pair(pair) if len(pair) == 2 else pair[0])
     return blocks
 
 
-def forecast_record(label: str, diagnostics: pd.DataFrame, returns: pd.Series) -> Record | None:
+def forecast_record(
+    label: str, diagnostics: pd.DataFrame, returns: pd.Series
+) -> ForecastRecord | None:
     """None unless the diagnostics name one known loss throughout."""
     measures = diagnostics[MEASURE_COLUMNS].dropna().drop_duplicates()
     if len(measures) != 1 or measures["loss"].iloc[0] not in ("exp", "poly"):
@@ -76,14 +77,18 @@ def forecast_record(label: str, diagnostics: pd.DataFrame, returns: pd.Series) -
     if not (both.any() and parameter > 0 and level > 0):
         return None
     measure = ShortfallMeasure(loss, float(parameter), float(level))
-    return Record(label, measure, forecasts[both], returns[both])
+    return ForecastRecord(label, measure, forecasts[both], returns[both])
 
 
-def _table(analysis: Analysis, records: list[Record]) -> Table:
+def _table(analysis: Analysis, records: list[ForecastRecord]) -> Table:
     rows = []
     for record in records:
         (forecast,), (realised,) = record.compared(np.arange(len(record.returns))[:, None])
-        figures = (fine(forecast), fine(realised), fine(realised - forecast, signed=True))
+        figures = (
+            percent(forecast, 3),
+            percent(realised, 3),
+            percent(realised - forecast, 3, signed=True),
+        )
         rows.append((analysis.name_cell(record.label), str(record.measure), *figures))
     note = (
         f"Each strategy's own measure, for one {analysis.period} and before costs, less the "
@@ -95,12 +100,12 @@ def _table(analysis: Analysis, records: list[Record]) -> Table:
     return Table("Forecast against realised shortfall risk", header, rows, note, text_columns=2)
 
 
-def _chart(analysis: Analysis, record: Record) -> Chart | None:
+def _chart(analysis: Analysis, record: ForecastRecord) -> Chart | None:
     length = len(record.returns)
     width = rolling_rows(length, analysis.year)
     if not width:
         return None
-    ends = np.unique(np.linspace(width - 1, length - 1, MOST_POINTS).round().astype(int))
+    ends = np.unique(np.linspace(width - 1, length - 1, MOST_WINDOWS).round().astype(int))
     forecast, realised = record.compared(ends - np.arange(width)[:, None])
     table = pd.DataFrame({"Forecast": forecast, "Realised": realised}, record.returns.index[ends])
     return time_chart(

@@ -1,5 +1,7 @@
 """What a strategy held: over time, and at the end."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -13,7 +15,7 @@ MOST_STEPS = 260
 MOST_HOLDINGS = 8
 LONGEST_ASSET_NAME = 28
 VISIBLE = 0.005  # a band thinner than this cannot be seen, so it gets no name
-LEAST_NAMED_SHARE = 0.099  # ten of up to 100 assets always hold this much
+LEAST_NAMED_SHARE = 0.099  # just under a tenth, so that ten of 100 equal assets are named
 NEGLIGIBLE = 5e-7
 Band = tuple[str, Style, np.ndarray]  # a label, a style, and the weights that it adds up
 
@@ -25,7 +27,7 @@ def weights_chart(name: str, weights: pd.DataFrame, colours: dict[str, str], per
     """
     values = np.nan_to_num(weights.to_numpy())
     bands = _named_bands(values, weights.columns, colours) or _ranked_bands(values)
-    step = -(-len(values) // MOST_STEPS)
+    step = math.ceil(len(values) / MOST_STEPS)
     areas = _stacked(bands, positions(weights.index), step)
     extent = np.concatenate([[0, 1], *(edge for area in areas for edge in (area.low, area.high))])
     note = "Shares of wealth" + (f", averaged over {plural(step, period)}." if step > 1 else ".")
@@ -40,6 +42,7 @@ def weights_chart(name: str, weights: pd.DataFrame, colours: dict[str, str], per
 
 
 def latest_holdings(name: str, weights: pd.DataFrame, style: Style) -> Bars:
+    """The largest holdings of the last row, then the rest and cash."""
     latest = weights.iloc[-1].fillna(0.0)
     held = latest[latest.abs() > NEGLIGIBLE].sort_values(key=abs, ascending=False, kind="stable")
     listed = len(held) if len(held) <= MOST_HOLDINGS + 1 else MOST_HOLDINGS
@@ -87,7 +90,7 @@ def _stacked(bands: list[Band], x: np.ndarray, step: int) -> list[Area]:
     """Flat steps, each the mean of `step` rows and reaching back to the close before them."""
     starts = np.arange(0, len(x), step)
     rows = np.diff(starts, append=len(x))
-    edges = np.append(x[0] - (len(x) == 1), x[starts + rows - 1] + (len(x) == 1))
+    edges = np.append(x[0], x[starts + rows - 1]) if len(x) > 1 else x[0] + np.array([-1, 1])
     corners = np.repeat(edges, 2)[1:-1]
     areas, labelled = [], set()
     for side in (np.maximum, np.minimum):

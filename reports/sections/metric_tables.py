@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
-from reports.document.blocks import Block, Cell, Section, Table
+from reports.document.blocks import Block, Section, Table, TableCell
 from reports.measures.metrics import METRICS
 from reports.measures.shortfall import YARDSTICK
 from reports.sections.analysis import Analysis
 
+RETURN_NOTE = "All but the total return are annual figures."
 GROSS_NOTE = "Grey figures are gross: before costs."
 RETURN = (
     *("total_return", "cagr", "annual_mean", "annual_volatility"),
@@ -21,21 +22,17 @@ RELATIVE = ("benchmark_beta", "annual_tracking_error", "annual_information_ratio
 
 
 def metrics_section(analysis: Analysis) -> Section:
+    """The tables of return, risk, trading and comparison with the benchmark, for every strategy."""
     labels, period = list(analysis.metrics.index), analysis.period
+    risk_note = (
+        "The length is that of the deepest drawdown, from its peak to its recovery or the end. "
+        f"One {period} in 20 did worse than the VaR, and the CVaR is the mean of those. "
+        f"Shortfall risk (UBSR) is the return that each {period} lacked to be acceptable, "
+        f"by one yardstick for all ({YARDSTICK}); lower is better."
+    )
     blocks: list[Block] = [
-        _net_and_gross(
-            analysis, "Return", RETURN, labels, "All but the total return are annual figures."
-        ),
-        _net_and_gross(
-            analysis,
-            "Risk of loss",
-            RISK,
-            labels,
-            "The length is that of the deepest drawdown, from its peak to its recovery or the end. "
-            f"One {period} in 20 did worse than the VaR, and the CVaR is the mean of those. "
-            f"Shortfall risk (UBSR) is the return that each {period} lacked to be acceptable, "
-            f"by one yardstick for all ({YARDSTICK}); lower is better.",
-        ),
+        _net_and_gross(analysis, "Return", RETURN, labels, RETURN_NOTE),
+        _net_and_gross(analysis, "Risk of loss", RISK, labels, risk_note),
     ]
     if trading := known(analysis, TRADING):
         note = (
@@ -72,6 +69,7 @@ def metric_table(
     *,
     mark_best: bool = False,
 ) -> Table:
+    """A row for each label and a column for each key of `METRICS`; `mark_best` bolds the best."""
     columns = [[analysis.name_cell(label) for label in labels]]
     metrics = analysis.metrics
     # A record that ends in ruin, or covers another period, cannot be the best.
@@ -84,7 +82,9 @@ def metric_table(
         texts = values.map(metric.format)
         # Figures that print alike are equally good.
         best = set(texts[scores == scores.max()]) if mark_best and metric.best else set()
-        columns.append([Cell(text, strong=text in best and texts.nunique() > 1) for text in texts])
+        columns.append(
+            [TableCell(text, strong=text in best and texts.nunique() > 1) for text in texts]
+        )
     header = [METRICS[key].heading.format(period=analysis.period) for key in keys]
     return Table(title, ["Strategy", *header], list(zip(*columns, strict=True)), note)
 
@@ -103,5 +103,5 @@ def _net_and_gross(
             gross = [
                 METRICS[key].format(analysis.metrics.at[label, f"gross_{key}"]) for key in keys
             ]
-            rows.append([Cell(text, muted=True) for text in ("gross", *gross)])
+            rows.append([TableCell(text, muted=True) for text in ("gross", *gross)])
     return Table(f"{title}, net and gross of costs", net.header, rows, f"{GROSS_NOTE} {note}")

@@ -8,25 +8,23 @@ from reports.sections.overview import overview_section
 from reports.sections.per_strategy import profile_sections
 from reports.sections.risk import risk_section
 from reports.sections.significance import luck_section
+from reports.study import StudyData
 
 
 def full_report(analysis: Analysis) -> Document:
-    return _document(
-        analysis,
-        overview_section(analysis),
-        metrics_section(analysis),
-        luck_section(analysis),
-        risk_section(analysis),
-        *profile_sections(analysis),
-        evidence_section(analysis),
-        method_section(analysis),
-    )
+    """Every section, in the order in which it is read."""
+    opening = [overview_section, metrics_section, luck_section, risk_section]
+    sections = [section(analysis) for section in opening] + profile_sections(analysis)
+    sections += [evidence_section(analysis), method_section(analysis)]
+    return document_of(analysis.study, sections)
 
 
 def first_page(analysis: Analysis) -> Document:
-    return _document(analysis, overview_section(analysis))
+    """The summary alone."""
+    return document_of(analysis.study, [overview_section(analysis)])
 
 
-def _document(analysis: Analysis, *sections: Section) -> Document:
-    study, filled = analysis.study, [section for section in sections if section.blocks]
+def document_of(study: StudyData, sections: list[Section]) -> Document:
+    """The sections that have something to show, under the study's title."""
+    filled = [section for section in sections if section.blocks]
     return Document(study.title, study.data_description, filled, study.simulated)

@@ -20,6 +20,7 @@ NOTABLE_DRAG = 0.01
 
 
 def overview_section(analysis: Analysis) -> Section:
+    """The setting, the outcome, the cautions, the main metrics and cumulative return."""
     keys = [*HEADLINE, *known(analysis, ["annual_turnover", "cost_drag"])]
     basis = "Net of costs. " if analysis.has_costs else ""
     note = f"{basis}CAGR, volatility and Sharpe ratio are annual figures."
@@ -58,7 +59,7 @@ def _setting(analysis: Analysis) -> dict[str, str]:
 
 def _outcome(analysis: Analysis) -> str:
     metrics = analysis.metrics.loc[analysis.strategies]
-    # A ruined strategy can have the highest Sharpe ratio; that is no headline.
+    # A ruined strategy can have the highest Sharpe ratio, but must not be named as the best.
     ranked = metrics.loc[metrics["total_return"] > -1, "annual_sharpe"].dropna()
     if len(metrics) == 1 or ranked.empty:
         label = metrics["total_return"].fillna(-np.inf).idxmax()
@@ -76,7 +77,7 @@ def _record(analysis: Analysis, label: str) -> str:
     row = analysis.metrics.loc[label]
     if row["total_return"] <= -1:
         return "lost all its wealth"
-    # A few months' return, compounded to a year, would be the wrong thing to remember.
+    # A record of under a year is given as it is, since compounding it to a year would mislead.
     if row["periods"] >= analysis.year:
         gain = f"{percent(row['cagr'])} a year"
     else:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from reports.document.blocks import Block, Facts, Heatmap, Paragraph, Row, Section, Table
+from reports.document.blocks import Block, Facts, Heatmap, Pair, Paragraph, Section, Table
 from reports.formats import MONTHS, count, day, number, percent, scientific, shortened
 from reports.measures.drawdowns import worst_episodes
 from reports.measures.metrics import METRICS
@@ -16,6 +16,7 @@ LONGEST_DESCRIPTION = 600
 
 
 def profile_sections(analysis: Analysis) -> list[Section]:
+    """A section for each drawn strategy that has any return."""
     labels = [label for label in analysis.drawn if label in analysis.strategies]
     returns = analysis.returns[labels]
     heatmaps = _monthly_heatmaps(returns, analysis.year) if analysis.dated else {}
@@ -35,7 +36,7 @@ def profile_sections(analysis: Analysis) -> list[Section]:
             blocks.append(falls)
         else:
             blocks.append(weights_chart(f"weights/{label}", weights, colours, analysis.period))
-            blocks.append(Row([latest_holdings(f"holdings/{label}", weights, style), falls]))
+            blocks.append(Pair([latest_holdings(f"holdings/{label}", weights, style), falls]))
         if label in heatmaps:
             blocks.append(heatmaps[label])
         sections.append(Section(shortened(label, LONGEST_HEADING), blocks, key=style))
@@ -53,7 +54,7 @@ def monthly_returns(returns: pd.Series) -> pd.DataFrame:
 
 
 def _monthly_heatmaps(returns: pd.DataFrame, year: float) -> dict[str, Heatmap]:
-    """One colour scale, which neither a few extreme months nor one wild strategy wash out."""
+    """A map for each strategy, on one colour scale that ignores the most extreme months."""
     tables = {label: monthly_returns(column) for label, column in returns.items() if column.count()}
     if not tables:
         return {}

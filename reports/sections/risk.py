@@ -1,11 +1,12 @@
 """The charts of risk."""
 
-from reports.document.blocks import Block, Paragraph, Row, Section
+from reports.document.blocks import Block, Pair, Paragraph, Section
 from reports.sections import comparison_charts as comparison
 from reports.sections.analysis import Analysis
 
 
 def risk_section(analysis: Analysis) -> Section:
+    """Drawdown, rolling figures, risk against return and the loss tail."""
     returns, styles = analysis.drawn_returns()
     metrics = analysis.metrics.loc[analysis.drawn].rename(index=analysis.names)
     rolling = comparison.rolling_charts(
@@ -15,7 +16,7 @@ def risk_section(analysis: Analysis) -> Section:
     blocks: list[Block] = [
         comparison.drawdown_chart(returns, styles),
         *rolling,
-        Row([scatter, comparison.loss_tail_chart(returns, styles, analysis.period)]),
+        Pair([scatter, comparison.loss_tail_chart(returns, styles, analysis.period)]),
     ]
     if not rolling:
         blocks.append(Paragraph("There are too few rows for rolling figures.", "note"))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from reports.document.blocks import Bar, Bars, Block, Paragraph, Row, Section
+from reports.document.blocks import Bar, Bars, Block, Pair, Paragraph, Section
 from reports.formats import DASH, listed, number, plural
 from reports.measures import bootstrap
 from reports.sections.analysis import Analysis
@@ -13,6 +13,7 @@ LONGEST_NAME_IN_A_ROW = 22
 
 
 def luck_section(analysis: Analysis) -> Section:
+    """Intervals for each Sharpe ratio, and for its difference from the benchmark's."""
     title = "Skill or luck"
     if all(math.isnan(value) for value, _, _ in analysis.sharpe_intervals.values()):
         why = f"Intervals need at least {bootstrap.FEWEST_ROWS} returns that vary."
@@ -28,7 +29,7 @@ def luck_section(analysis: Analysis) -> Section:
         differences = _bars(analysis, "sharpe_differences", heading, analysis.difference_intervals)
         shown.append(differences)
         if max(len(bar.label) for bar in sharpe.bars) <= LONGEST_NAME_IN_A_ROW:
-            shown = [Row(shown)]
+            shown = [Pair(shown)]
         reading += (
             " Where the interval of a difference crosses zero, luck alone could explain that "
             "difference."
@@ -68,7 +69,7 @@ def verdict(analysis: Analysis) -> str:
     if not above and not below:
         return f"No Sharpe ratio differs from {reference} by more than luck could explain."
     findings = [
-        f"{side} {reference} for {listed(names, 2) if len(names) < 3 else _many(len(names))}"
+        f"{side} {reference} for {_named_or_counted(names)}"
         for side, names in (("above", above), ("below", below))
         if names
     ]
@@ -78,8 +79,8 @@ def verdict(analysis: Analysis) -> str:
     return finding
 
 
-def _many(strategies: int) -> str:
-    return plural(strategies, "strategy", "strategies")
+def _named_or_counted(names: list[str]) -> str:
+    return listed(names) if len(names) < 3 else f"{len(names):,} strategies"
 
 
 def _bars(

@@ -10,17 +10,18 @@ from reports.document.blocks import (
     Bar,
     Bars,
     Block,
-    Cell,
     Document,
     Facts,
     Paragraph,
     Section,
     Table,
+    TableCell,
 )
 from reports.document.charts import histogram
 from reports.formats import day, first_clause, listed, percent, plural, shortened
 from reports.measures.metrics import METRICS, metrics_table
 from reports.sections.comparison_charts import growth_chart
+from reports.sections.order import document_of
 from reports.sweep import wording
 from reports.sweep.heatmaps import grid_section
 from reports.sweep.study import LEADER_METRICS, SweepStudy, value_text
@@ -40,17 +41,9 @@ STYLES = {
 
 
 def sweep_report(study: SweepStudy) -> Document:
-    sections = [
-        _summary(study),
-        grid_section(study),
-        _luck(study),
-        _selection(study),
-        _failures(study),
-        _method(study),
-    ]
-    run = study.run
-    filled = [section for section in sections if section.blocks]
-    return Document(run.title, run.data_description, filled, run.simulated)
+    """Every section of a sweep's report, in the order in which it is read."""
+    sections = (_summary, grid_section, _luck, _selection, _failures, _method)
+    return document_of(study.run, [section(study) for section in sections])
 
 
 def _summary(study: SweepStudy) -> Section:
@@ -93,13 +86,10 @@ def _headline(study: SweepStudy) -> dict[str, str]:
 
 
 def _leaders(study: SweepStudy) -> Table:
-    rows = [
-        [
-            Cell(text, strong=label == study.statistics["best"])
-            for text in (study.name(label), *study.metric_texts(metrics))
-        ]
-        for label, metrics in study.ranked.head(MOST_LEADERS).iterrows()
-    ]
+    rows = []
+    for label, metrics in study.ranked.head(MOST_LEADERS).iterrows():
+        texts = (study.name(label), *study.metric_texts(metrics))
+        rows.append([TableCell(text, strong=label == study.statistics["best"]) for text in texts])
     header = ["", *(METRICS[key].heading for key in LEADER_METRICS)]
     note = (
         f"The {len(rows)} highest Sharpe ratios of {len(study.ranked):,}, picked in hindsight. "
@@ -133,12 +123,11 @@ def _luck(study: SweepStudy) -> Section:
 
 
 def _bars(study: SweepStudy, name: str, title: str, keys: dict[str, str], note: str) -> Bars:
-    values = {label: study.statistics[key] for label, key in keys.items()}
+    """Two of the statistics as bars, the first in colour. `keys` gives each label's statistic."""
+    found, styles = study.statistics, (STYLES[HINDSIGHT], palette.NEUTRAL)
     bars = [
-        Bar(label, value, study.sharpe_text(value), style)
-        for (label, value), style in zip(
-            values.items(), (STYLES[HINDSIGHT], palette.NEUTRAL), strict=True
-        )
+        Bar(label, found[key], study.sharpe_text(found[key]), style)
+        for (label, key), style in zip(keys.items(), styles, strict=True)
     ]
     return Bars(name, title, bars, note)
 
@@ -156,8 +145,8 @@ def _selection(study: SweepStudy) -> Section:
         returns[name], styles[name] = series, palette.BENCHMARK
     returns = returns.dropna(axis=1, how="all")
     metrics = metrics_table(returns, periods_per_year=run.periods_per_year, risk_free=run.risk_free)
-    rows: list[list[str | Cell]] = [
-        [Cell(str(name), key=styles[str(name)]), *study.metric_texts(row)[:-1]]
+    rows: list[list[str | TableCell]] = [
+        [TableCell(str(name), key=styles[str(name)]), *study.metric_texts(row)[:-1]]
         for name, row in metrics.iterrows()
     ]
     header = ["", *(METRICS[key].heading for key in LEADER_METRICS[:-1])]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reports.document.axes import number_axis
-from reports.document.blocks import Block, Heatmap, Paragraph, Row, Section, Table
+from reports.document.blocks import Block, Heatmap, Pair, Paragraph, Section, Table
 from reports.document.charts import Chart, Line, thinned
 from reports.document.palette import COLOURS, Style
 from reports.formats import listed, percent, plural, shortened
@@ -16,7 +16,7 @@ from reports.sweep.study import SweepStudy, value_text
 
 MOST_COLUMNS, MOST_ROWS = 10, 20  # of a map; past them, neighbouring values share a square
 MOST_SLICES = 4  # a third key with no more values than this gets a map for each
-MOST_KEYS = 3  # whose pairs are mapped
+MOST_KEYS = 3  # only the most influential keys are mapped, in pairs
 MOST_FAMILIES = 6
 NARROW = 5  # columns of a map that fits half a page
 LEAST_REACH = 0.05  # so that trifling differences stay pale
@@ -24,10 +24,10 @@ LONGEST_VALUE = 26
 
 
 def grid_section(study: SweepStudy) -> Section:
+    """Maps of the Sharpe ratio, and which keys matter. Empty with fewer than two ranked cells."""
     sharpe = study.ranked["annual_sharpe"].reindex(study.grid.index)
     if not study.keys or sharpe.count() < 2:
         return Section("The grid", [])
-    painter = _Painter(study, sharpe)
     families = _families(study)
     blocks: list[Block] = [
         Paragraph(
@@ -37,7 +37,9 @@ def grid_section(study: SweepStudy) -> Section:
         )
     ]
     for name, grid in list(families.items())[:MOST_FAMILIES]:
-        blocks += _side_by_side(painter.pictures(grid, f"{name}: " if name else ""))
+        blocks += _side_by_side(
+            _GridPictures(study, sharpe).pictures(grid, f"{name}: " if name else "")
+        )
     if len(families) > MOST_FAMILIES:
         more = plural(len(families) - MOST_FAMILIES, "more strategy", "more strategies")
         blocks.append(Paragraph(f"The maps of {more} are not shown.", "note"))
@@ -57,11 +59,12 @@ def _families(study: SweepStudy) -> dict[str, pd.DataFrame]:
 
 
 @dataclass(frozen=True)
-class _Painter:
+class _GridPictures:
     study: SweepStudy
     sharpe: pd.Series  # by label; NaN for a cell that failed or was ruined
 
     def pictures(self, grid: pd.DataFrame, prefix: str) -> list[Heatmap | Chart]:
+        """The maps of one grid, with `prefix` before each title."""
         keys = sorted(grid.columns, key=lambda key: -grid[key].nunique())
         if len(keys) == 1:
             return self._one_key(grid, prefix)
@@ -134,7 +137,7 @@ def _side_by_side(pictures: list[Heatmap | Chart]) -> list[Block]:
     narrow = [isinstance(each, Heatmap) and each.values.shape[1] <= NARROW for each in pictures]
     if len(pictures) < 2 or not all(narrow):
         return list(pictures)
-    return [Row(pictures[at : at + 2]) for at in range(0, len(pictures), 2)]
+    return [Pair(pictures[at : at + 2]) for at in range(0, len(pictures), 2)]
 
 
 def _share(sharpe: pd.Series, values: pd.Series) -> float:

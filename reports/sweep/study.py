@@ -48,10 +48,12 @@ class SweepStudy:
 
     @cached_property
     def period(self) -> str:
+        """What a reader calls one row, such as "day"."""
         return period_name(self.run.periods_per_year or 0)
 
     @cached_property
     def ruined(self) -> pd.Index:
+        """The labels of the cells that lost all their wealth."""
         return self.metrics.index[self.metrics["total_return"] <= -1]
 
     @cached_property
@@ -59,7 +61,7 @@ class SweepStudy:
         """The metrics of the cells that kept some wealth and have a Sharpe ratio, best first."""
         going = self.metrics.drop(index=self.ruined).dropna(subset="annual_sharpe")
         going = going.sort_values("annual_sharpe", ascending=False, kind="stable")
-        # Among cells that tie but for rounding, the statistics have named one.
+        # Where cells tie up to rounding, the one that the statistics call best goes first.
         return going.iloc[np.argsort(going.index != self.statistics["best"], kind="stable")]
 
     @cached_property

@@ -39,6 +39,7 @@ def verdict(study: SweepStudy) -> str:
 
 
 def deflation(study: SweepStudy) -> str:
+    """The deflated Sharpe ratio, and what it means."""
     found = study.statistics
     if found["best"] is None:
         return _NO_SHARPE
@@ -55,6 +56,7 @@ def deflation(study: SweepStudy) -> str:
 
 
 def overfitting(study: SweepStudy) -> str:
+    """The probability of overfitting, and what it means."""
     probability = study.statistics["overfitting_probability"]
     if probability is None:
         rows = plural(4 * LEAST_BLOCK_ROWS, study.period)
@@ -67,6 +69,7 @@ def overfitting(study: SweepStudy) -> str:
 
 
 def selection(study: SweepStudy) -> str:
+    """How walk-forward selection did, beside the best cell in hindsight."""
     found, table = study.statistics, study.selection
     if table.empty:
         return "The record is too short for walk-forward selection."

@@ -171,12 +171,12 @@
 }
 
 #let mark(part) = for run in part.runs {
-  let points = run.map(value => value / report.grid * 100%).chunks(2)
+  let points = run.map(value => value / report.resolution * 100%).chunks(2)
   if part.key.shape == "dot" {
-    for (x, y) in points { centred(x, y, dot(part.key, part.size * 0.65pt)) }
+    for (x, y) in points { centred(x, y, dot(part.key, 6.5pt)) }
   } else {
     let steps = (curve.move(points.first()), ..points.slice(1).map(curve.line))
-    let paint = rgb(part.key.colour).transparentize(100% - part.opacity * 100%)
+    let paint = rgb(part.key.colour)
     place(if part.key.shape == "line" { curve(stroke: pen(part.key, 0.85pt), ..steps) } else { curve(fill: paint, ..steps) })
   }
 }

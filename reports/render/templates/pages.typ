@@ -1,5 +1,5 @@
 // Page breaking. Everything is measured first, and the breaks are chosen for the whole report at
-// once, as a paragraph's lines are: charts and gaps then grow to fill each page.
+// once, to leave the least room empty. Charts and gaps then grow to fill each page.
 #import "blocks.typ": column-widths, drawn, growth, key, muted, report
 
 #let (page-width, page-height) = (174mm, 259mm)  // inside the margins, less a little for rounding
