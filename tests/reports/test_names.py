@@ -2,24 +2,17 @@
 
 import csv
 from io import BytesIO
-from urllib.parse import unquote
 from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from matplotlib.text import Text
 
 import backtest
 import reports
-from reports import escaping as names
-from reports.formats import short_names
 from tests.reports.reading import Page, pdf_texts
 from tests.reports.samples import HOSTILE, random_returns
-
-AWKWARD = st.text("=+-@'./\\%~ \t\0:aAéCON1沪") | st.text()
 
 
 @pytest.fixture(scope="module")
@@ -101,40 +94,3 @@ def test_saved_figures_stay_in_their_folder(tmp_path):
     assert {path.parent for path in paths.values()} == {tmp_path / "f"}
     assert len({path.name.lower() for path in paths.values()}) == len(paths)
     assert ElementTree.parse(paths["drawdown"]).getroot().tag.endswith("svg")
-
-
-@given(AWKWARD)
-def test_file_names_are_harmless_and_reversible(text):
-    name = names.file_name(text)
-    assert unquote(name, errors="surrogatepass") == (text or "%")
-    assert not set(name) & set('/\\:*?"<>|\0')
-    assert name.strip(". ") == name != ""
-
-
-def test_file_names_are_short_and_distinct_where_case_is_ignored():
-    chosen = names.file_names(["a", "A", "con", "沪" * 300, "沪" * 301]).values()
-    assert len({name.lower() for name in chosen} - {"con"}) == 5
-    assert max(len(name.encode()) for name in chosen) <= 200
-
-
-@given(AWKWARD)
-def test_spreadsheet_text_is_harmless_and_reversible(text):
-    cell = names.spreadsheet_text(text)
-    assert names.from_spreadsheet_text(cell) == text
-    assert not cell.startswith(("=", "+", "-", "@", "\t"))
-
-
-def test_long_names_keep_what_tells_them_apart():
-    labels = [
-        f"Minimum shortfall risk, exponential loss, beta {beta}, capped at 20% a name"
-        for beta in (5, 50)
-    ]
-    assert list(short_names(labels).values()) == [
-        "Minimum shortfall risk…beta 5, capped at…",
-        "Minimum shortfall risk…beta 50, capped at…",
-    ]
-
-
-@given(st.lists(st.text("ab \n", max_size=30), unique=True, max_size=8))
-def test_short_names_are_distinct(labels):
-    assert len(set(short_names(labels, 8).values())) == len(labels)

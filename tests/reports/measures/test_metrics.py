@@ -1,5 +1,8 @@
 """The metrics, against empyrical and against figures worked out by hand."""
 
+import re
+from pathlib import Path
+
 import empyrical
 import numpy as np
 import pandas as pd
@@ -10,6 +13,7 @@ from scipy.optimize import brentq
 
 from reports import infer_periods_per_year, metrics_table
 from reports.measures.drawdowns import worst_episodes
+from reports.measures.metrics import METRICS
 from reports.measures.shortfall import ShortfallMeasure
 from tests.reports.samples import random_returns
 
@@ -153,3 +157,24 @@ def test_shortfall_risk_solves_its_equation(measure, loss):
 def test_the_year_is_inferred_despite_holidays(frequency, year):
     dates = pd.date_range("1990-01-01", periods=100, freq=frequency).delete([7, 30, 31])
     assert infer_periods_per_year(dates) == year
+
+
+def test_the_manual_defines_every_metric_and_no_other():
+    manual = (Path(__file__).parents[3] / "docs" / "reports.md").read_text("utf-8")
+    table = manual.partition("| Column | Definition |")[2].partition("\n\n")[0]
+    defined = {
+        key for row in table.splitlines()[2:] for key in re.findall(r"`(\w+)`", row.split("|")[1])
+    }
+    assert defined == {key for key in METRICS if not key.startswith("gross_")}
+
+
+@pytest.mark.parametrize(
+    ("key", "lines"),
+    [
+        ("cagr", ("", "CAGR")),
+        ("turnover", ("Traded", "a week")),
+        ("gross_annual_sharpe", ("Gross", "Sharpe")),
+    ],
+)
+def test_a_terminal_heading_has_two_lines(key, lines):
+    assert METRICS[key].terminal_heading("week") == lines

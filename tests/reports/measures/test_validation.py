@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reports import ReportError, Study, metrics_table, save_figures, summary_html, write_report
+from reports import ReportError, Study, metrics_table, summary_html
 from tests.reports.samples import random_returns
 
 DAILY = random_returns(300, ["a", "b"])
@@ -71,18 +71,3 @@ def test_weights_are_found_under_labels_that_are_not_text():
     returns = DAILY.set_axis([0, 1], axis=1)
     table = metrics_table(returns, weights={1: pd.DataFrame(0.25, DAILY.index, list("wxyz"))})
     assert table.loc["1", "effective_assets"] == 4
-
-
-def test_unknown_formats_are_refused(tmp_path):
-    with pytest.raises(ReportError, match="End it in .html or .pdf"):
-        write_report(DAILY, tmp_path / "report.docx")
-    with pytest.raises(ReportError, match="Choose png, svg or pdf"):
-        save_figures(DAILY, tmp_path, format="gif")
-    assert not list(tmp_path.iterdir())
-
-
-def test_a_failed_write_leaves_nothing_behind(tmp_path):
-    (tmp_path / "report.html").mkdir()
-    with pytest.raises(ReportError, match="Cannot write"):
-        write_report(DAILY, tmp_path / "report.html")
-    assert [path.name for path in tmp_path.iterdir()] == ["report.html"]

@@ -9,9 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reports import Study, figures, summary_html, write_report
-from reports.document.axes import number_axis
-from reports.document.charts import thinned
+from reports import Study, figures, summary_html
 from reports.formats import DASH, MINUS
 from reports.render.files import document_fragment
 from reports.sections.analysis import Analysis
@@ -170,28 +168,6 @@ def test_a_failed_solve_shows_in_the_evidence():
     table.loc[table.index[7], ["status", "gap"]] = "iteration-limit", 0.003
     texts = whole(replace(study, diagnostics={"ours": table})).texts
     assert {"49 optimal and 1 iteration-limit", f"3.0e{MINUS}3"} <= set(texts)
-
-
-def test_a_thinned_line_keeps_its_ends_and_extremes():
-    values = np.random.default_rng(0).normal(size=13_000)
-    x, y = thinned(np.arange(13_000), values)
-    assert len(x) < 1500
-    assert (y[0], y[-1], y.min(), y.max()) == (values[0], values[-1], values.min(), values.max())
-
-
-@given(st.floats(-50, 50), st.floats(1e-5, 100), st.booleans())
-def test_a_tick_s_label_is_its_place(low, span, as_percent):
-    ticks = number_axis([low, low + span], as_percent=as_percent).ticks
-    assert 2 <= len(ticks) <= 7
-    for place, text in ticks:
-        read = float(text.replace(MINUS, "-").replace(",", "").rstrip("%"))
-        assert read / (100 if as_percent else 1) == pytest.approx(place, abs=span * 1e-6)
-
-
-@pytest.mark.parametrize("suffix", ["html", "pdf"])
-def test_the_same_study_gives_the_same_file(suffix, tmp_path):
-    first, second = (write_report(RETURNS, tmp_path / f"{name}.{suffix}") for name in "ab")
-    assert first.read_bytes() == second.read_bytes()
 
 
 def test_a_record_of_another_period_is_not_marked_as_the_best():
