@@ -31,8 +31,9 @@ def decode(file: FileBytes, encoding: str | None) -> tuple[str, str]:
                 f"{file.name} is not valid {name} text ({error}).",
                 "Name its encoding with --encoding, or save it again as UTF-8.",
             ) from None
-        # A file with a zero byte is in no code page, and is refused below.
-        text, name = ("\0", name) if b"\0" in file.data else _in_code_page(file)
+        text = file.data.decode("latin-1")  # never fails, and shows whether the file is binary
+        if "\0" not in text:
+            return _in_code_page(file)
     if "\0" in text:
         raise DataError(
             f"{file.name} is not text, Excel or Parquet, or it is damaged. Save it as one of these."
