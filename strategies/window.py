@@ -16,7 +16,7 @@ from strategies.weights import aligned
 _SCALARS = frozenset({bool, int, float, str, type(None), np.float64, np.int64, np.bool_})
 
 
-class _NoTrade(Enum):
+class NoTrade(Enum):
     """What a strategy returns to place no order. An enum keeps its identity when it is copied."""
 
     NO_TRADE = "NO_TRADE"
@@ -25,7 +25,7 @@ class _NoTrade(Enum):
         return "backtest.NO_TRADE"
 
 
-NO_TRADE = _NoTrade.NO_TRADE
+NO_TRADE = NoTrade.NO_TRADE
 """Return this from a strategy to place no order. An asset that is no longer eligible is sold."""
 
 

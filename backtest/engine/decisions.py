@@ -16,10 +16,10 @@ from backtest.settings import Settings
 from backtest.text import day
 from strategies.errors import explain
 from strategies.weights import aligned
-from strategies.window import NO_TRADE, Window, _NoTrade, is_no_trade, window_of
+from strategies.window import NO_TRADE, NoTrade, Window, is_no_trade, window_of
 
 Decider = Callable[[Window], Any]
-Order = np.ndarray | _NoTrade
+Order = np.ndarray | NoTrade
 
 
 class DecisionMaker:

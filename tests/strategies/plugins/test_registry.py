@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from backtest.cli.commands.check import list_strategies
+from backtest.cli.commands.listings import list_strategies
 from strategies import StrategyError, strategy
 from strategies.plugins.catalogue import catalogue
 from strategies.plugins.registry import BUILT_IN
