@@ -44,17 +44,7 @@ def gaussian_returns(periods: int, assets: int, seed: int = 0) -> np.ndarray:
 def demo_returns(periods: int, assets: int, seed: int = 0) -> np.ndarray:
     """Daily returns of a market with one factor, fat tails, volatility clusters and a crash.
 
-    Parameters
-    ----------
-    periods, assets : int
-        The numbers of rows and columns.
-    seed : int
-        The same seed gives the same returns.
-
-    Returns
-    -------
-    ndarray of shape (periods, assets)
-        Simple returns in decimals, in C order.
+    The parameters, and the shape and units of the result, are those of `gaussian_returns`.
     """
     rng = np.random.default_rng(seed)
     beta = np.linspace(0.4, 1.5, assets)
