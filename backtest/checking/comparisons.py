@@ -1,5 +1,7 @@
 """What further runs show, when one thing is changed in each and the weights are compared."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -31,7 +33,7 @@ def _skipped(reason: str, *names: str) -> list[Finding]:
 
 
 def _repeat(first: TrialRun, runner: TrialRunner) -> Finding:
-    if difference := _rerun(first, runner) or _on_other_data(runner):
+    if difference := next(filter(None, _reruns(first, runner)), None):
         detail = (
             "Run again with the same seed, its code staying loaded, it differs. Draw random "
             "numbers from window.rng, and keep state on self, not in a module, a class or a "
@@ -41,21 +43,17 @@ def _repeat(first: TrialRun, runner: TrialRunner) -> Finding:
     return Finding("repeat", "pass", "Further runs give the same weights.")
 
 
-def _rerun(first: TrialRun, runner: TrialRunner) -> str | None:
-    """Two runs of different lengths, since a shared counter may be back at its start after one."""
-    count = len(first.weights)
-    return _difference(first, runner.run(count - 1), SAME) or _difference(
-        first, runner.run(count), SAME
-    )
-
-
-def _on_other_data(runner: TrialRunner) -> str | None:
-    """A memo from an earlier run gives that run's weights again, and shows only on other data."""
-    if (unused := runner.reloaded()) is None:
-        return None
-    with another_future(runner.market, 0, None) as market:
-        expected, trial = (each.run(SPELLS, market=market) for each in (unused, runner))
-    return None if expected.error else _difference(expected, trial, SAME)
+def _reruns(first: TrialRun, runner: TrialRunner) -> Iterator[str | None]:
+    """How each of several further runs departs from one that followed no other."""
+    # Two lengths, since a shared counter may be back at its start after a run of one of them.
+    for decisions in (len(first.weights) - 1, len(first.weights)):
+        yield _difference(first, runner.run(decisions), SAME)
+    # A memo from the first run gives that run's weights again, and shows only on other data.
+    if runner.spec and runner.spec.source:  # only a file can be loaded anew
+        unused = TrialRunner(runner.spec, runner.market, runner.settings)
+        with another_future(runner.market, 0, None) as market:
+            expected, trial = (each.run(SPELLS, market=market) for each in (unused, runner))
+        yield None if expected.error else _difference(expected, trial, SAME)
 
 
 def _look_ahead(first: TrialRun, runner: TrialRunner, source: object) -> Finding:

@@ -33,9 +33,7 @@ def valid_weights(first: TrialRun, simulated: bool) -> Finding:
     if max(sums) > 1.001:
         return Finding("weights", "note", f"{detail} What is above 1 is borrowed.")
     if not exposure:
-        return Finding(
-            "weights", "note", "It never holds anything, so the other tests show little."
-        )
+        return Finding("weights", "note", "It never holds anything, so other tests show little.")
     return Finding("weights", "pass", detail)
 
 

@@ -52,9 +52,9 @@ class TrialRunner:
     def __init__(self, strategy: Any, market: Market, settings: Settings) -> None:
         self.market, self.settings = market, settings
         self.rows = decision_rows(market.dates, settings)
-        self._strategy, self._spec = strategy, spec_of(strategy)
+        self._strategy, self.spec = strategy, spec_of(strategy)
         # A file is loaded once, as a package would be, so that state kept in the module shows.
-        self._target = self._spec.load() if self._spec else None
+        self._target = self.spec.load() if self.spec else None
 
     def first_run(self, at_least: int) -> TrialRun:
         """Every decision, unless the strategy is slow. The first, a warm-up, does not count."""
@@ -63,27 +63,20 @@ class TrialRunner:
             is_slow = sum(trial.seconds[1:]) > PATIENCE
             return is_slow and at_least <= len(trial.weights) < len(self.rows)
 
-        return self._follow(self.market, self._probe(enough, guards_input=True))
+        return self._follow(self.market, enough, guards_input=True)
 
     def run(
         self, decisions: int, *, market: Market | None = None, universes: Universes | None = None
     ) -> TrialRun:
         """A further run, with the strategy's prints and warnings silenced."""
         with _silence():
-            probe = self._probe(lambda trial: len(trial.weights) == decisions, universes=universes)
-            return self._follow(market or self.market, probe)
+            market = market or self.market
+            return self._follow(market, lambda t: len(t.weights) == decisions, universes=universes)
 
-    def reloaded(self) -> TrialRunner | None:
-        """A runner of a plug-in file whose code has never run. No other code can be loaded anew."""
-        is_file = self._spec is not None and self._spec.source is not None
-        return TrialRunner(self._spec, self.market, self.settings) if is_file else None
-
-    def _probe(self, enough: Callable[[TrialRun], bool], **options: Any) -> _Probe:
-        spec = self._spec
+    def _follow(self, market: Market, enough: Callable[[TrialRun], bool], **how: Any) -> TrialRun:
+        spec = self.spec
         instance = spec.instantiate(self._target) if spec else private_copy(self._strategy)
-        return _Probe(decision_function(instance), self.settings.seed, enough, **options)
-
-    def _follow(self, market: Market, probe: _Probe) -> TrialRun:
+        probe = _Probe(decision_function(instance), self.settings.seed, enough, **how)
         ledger = run_strategy(market, probe.weights, self.settings, "check")
         trial = probe.trial
         if ledger.failure and not (trial.error or trial.cut_short):

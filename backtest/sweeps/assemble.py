@@ -14,11 +14,11 @@ import pandas as pd
 from backtest.engine.events import events_table
 from backtest.engine.warnings import MOST_WARNINGS
 from backtest.results.data import from_series
-from backtest.sweeps.grid import ENGINE_KEYS, GridCell
+from backtest.sweeps.grid import ENGINE_KEYS
 from backtest.sweeps.plan import SweepPlan
 from backtest.sweeps.result import SweepResult, grid_table
 from backtest.sweeps.selection import walk_forward
-from backtest.sweeps.store import CellSummary, Store, stored_tables
+from backtest.sweeps.store import CellSummary, Store, StoredTables
 from reports.formats import plural
 from reports.measures.sweep_statistics import statistics_of
 
@@ -42,11 +42,10 @@ def assemble(
         summaries,
         record,
         keep_data=plan.keep_data,
-        events=events_table(
-            market.dates, {label: each.events for label, each in summaries.items()}
-        ),
+        weights=StoredTables(store, key_of, "weights", market.dates.unit),
+        diagnostics=StoredTables(store, key_of, "diagnostics", market.dates.unit),
+        events=events_table(market.dates, {label: s.events for label, s in summaries.items()}),
         selection=pd.DataFrame(),
-        **stored_tables(store, key_of, market.dates.unit),
     )
     result._metrics = _metrics(result, summaries)
     settings = [cells[position].settings for position in finished]
@@ -67,13 +66,17 @@ def _record(
             entry["failure"] = failures[position]
         elif counts := summaries[cells[position].label].event_counts:
             entry["events"] = counts
+    options = {
+        name: list(dict.fromkeys(getattr(cell.settings, name) for cell in cells))
+        for name in ENGINE_KEYS
+    }
     first, *others = summaries.values()
     agree = all(each.notes == first.notes for each in others)
     return plan.record | {
         "timings": {"strategies": {label: each.seconds for label, each in summaries.items()}},
         "notes": [*_warnings(summaries), *(first.notes if agree else [NOTES_DIFFER])],
         "cautions": first.cautions if agree else [],
-        "sweep": {"options": _options(cells), "cells": entries},
+        "sweep": {"options": options, "cells": entries},
     }
 
 
@@ -84,14 +87,6 @@ def _warnings(summaries: Mapping[str, CellSummary]) -> list[str]:
     for note in notes:
         log.warning("%s", note)
     return notes
-
-
-def _options(cells: Sequence[GridCell]) -> dict[str, list[Any]]:
-    """The values that each option of the engine takes."""
-    return {
-        name: list(dict.fromkeys(getattr(cell.settings, name) for cell in cells))
-        for name in ENGINE_KEYS
-    }
 
 
 def _metrics(result: SweepResult, summaries: Mapping[str, CellSummary]) -> pd.DataFrame:

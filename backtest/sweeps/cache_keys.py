@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dis
 import functools
 import hashlib
@@ -14,6 +15,7 @@ import sys
 import sysconfig
 from collections.abc import Iterator
 from importlib import metadata
+from operator import attrgetter
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any
@@ -21,6 +23,8 @@ from typing import Any
 from strategies.errors import OWN_PACKAGES
 
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "cvxpy", "clarabel", "scs", "highspy")
+# What a piece of code does, without its file name and line numbers.
+_INSTRUCTIONS = attrgetter("co_code", "co_consts", "co_names", "co_varnames", "co_exceptiontable")
 _ROOT = Path(__file__).resolve().parents[2]
 # What Python keeps in a class or module for itself: none of it decides a result.
 _BOOKKEEPING = frozenset(
@@ -33,7 +37,11 @@ _BOOKKEEPING = frozenset(
 @functools.cache
 def library_versions() -> dict[str, str]:
     """The versions of the libraries that do the arithmetic."""
-    return {name: version for name in _LIBRARIES if (version := _installed_version(name))}
+    versions = {}
+    for name in _LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
 
 
 def fingerprint(value: Any) -> str:
@@ -46,13 +54,13 @@ def fingerprint(value: Any) -> str:
 
 def possible_paths(value: Any) -> tuple[set[str], set[Path]]:
     """Every text and path that `value` refers to, and the folders that they may be relative to."""
-    finder = _PathFinder(value)
+    finder = _Finder(value)
     return finder.texts, finder.folders
 
 
 def own_modules(value: Any) -> list[ModuleType]:
     """The user's modules that `value` needs, which another machine cannot be expected to have."""
-    return [sys.modules[name] for name in sorted(_Hasher(value).modules) if name in sys.modules]
+    return [sys.modules[name] for name in sorted(_Finder(value).modules) if name in sys.modules]
 
 
 class _Hasher(pickle.Pickler):
@@ -85,7 +93,7 @@ class _Hasher(pickle.Pickler):
         if isinstance(value, ModuleType):
             return self._module(value)
         if isinstance(value, CodeType):
-            return _instructions(value)
+            return _INSTRUCTIONS(value)
         if isinstance(value, property):
             return value.fget, value.fset
         if isinstance(value, functools.cached_property):
@@ -94,7 +102,9 @@ class _Hasher(pickle.Pickler):
             return (dict(value),)
         if hasattr(type(value), "__get__") and hasattr(value, "__wrapped__"):
             own = _is_own(_file_of(type(value).__module__))
-            return None if own else (type(value), value.__wrapped__)  # cached or compiled
+            return (
+                None if own else (type(value), value.__wrapped__)
+            )  # as functools.cache or numba makes
         return None
 
     def _function(self, function: FunctionType) -> tuple[Any, ...]:
@@ -125,8 +135,8 @@ class _Hasher(pickle.Pickler):
         return (_members(module),)
 
 
-class _PathFinder(_Hasher):
-    """The same walk, which keeps the texts that it meets and passes over what it cannot read."""
+class _Finder(_Hasher):
+    """The same walk for the texts and modules that it meets. It skips what it cannot read."""
 
     def __init__(self, value: Any) -> None:
         self.texts: set[str] = set()
@@ -162,15 +172,8 @@ def _members(owner: type | ModuleType) -> dict[str, Any]:
 
 
 def _contents(cell: Any) -> Any:
-    try:
+    with contextlib.suppress(ValueError):  # a variable that has not been assigned yet
         return cell.cell_contents
-    except ValueError:  # a variable that has not been assigned yet
-        return None
-
-
-def _instructions(code: CodeType) -> tuple[Any, ...]:
-    """What a piece of code does, without its file name and line numbers."""
-    return code.co_code, code.co_consts, code.co_names, code.co_varnames, code.co_exceptiontable
 
 
 def _names_used(code: CodeType) -> Iterator[tuple[str, str]]:
@@ -182,14 +185,20 @@ def _names_used(code: CodeType) -> Iterator[tuple[str, str]]:
             yield from _names_used(constant)
 
 
-def _imported_source(name: str) -> list[bytes]:
-    """The source of a user's module or package that a function imports in its own body."""
+def _imported_source(name: str) -> list[Any]:
+    """The code of a user's module or package that a function imports in its own body."""
     found = importlib.util.find_spec(name.partition(".")[0]) if name else None
     if found is None or not found.has_location or not _is_own(found.origin):
         return []
     file = Path(str(found.origin))
     files = sorted(file.parent.rglob("*.py")) if found.submodule_search_locations else [file]
-    return [each.read_bytes() for each in files]
+    return list(map(_compiled, files))
+
+
+def _compiled(file: Path) -> CodeType | bytes:
+    with contextlib.suppress(SyntaxError, ValueError):
+        return compile(file.read_bytes(), file, "exec")
+    return file.read_bytes()
 
 
 def _file_of(module: str | None) -> str | None:
@@ -214,10 +223,3 @@ def _library(module: str | None) -> str:
     file = Path(_file_of(module) or "")
     source = file.read_bytes() if file.suffix == ".py" and file.is_file() else b""
     return f"{module} {getattr(package, '__version__', '')} {hashlib.sha256(source).hexdigest()}"
-
-
-def _installed_version(name: str) -> str:
-    try:
-        return metadata.version(name)
-    except metadata.PackageNotFoundError:
-        return ""

@@ -10,16 +10,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 from backtest.errors import BacktestError, suggest
-from backtest.settings import Settings
+from backtest.settings import OPTIONS, Settings
 from backtest.sweeps.templates import Template
 from strategies.parameters.conversion import verbatim
 from strategies.parameters.serialise import as_data, as_short_text, holds_object
 
-# The other options decide the data or the yardstick, which all cells must share to be compared.
-ENGINE_KEYS = (
-    *("window", "min_window", "rebalance", "cost_bps", "lag"),
-    *("max_missing", "max_stale", "outlier_sigmas", "seed"),
-)
+ENGINE_KEYS = [name for name, option in OPTIONS.items() if option.sweep]
 SPEC = "spec"  # the column that tells several strategies apart
 MOST_CELLS = 100_000
 
@@ -56,7 +52,7 @@ def expand(
 ) -> list[GridCell]:
     """A cell for each strategy and each combination of the values of the keys that it takes."""
     axes = [_axis(key, values, templates) for key, values in grid.items()]
-    _refuse_repeats([(axis.name, axis.for_engine) for axis in axes], [axis.key for axis in axes])
+    _refuse_repeats(((axis.name, axis.for_engine), axis.key) for axis in axes)
     size = len(templates) * math.prod(len(axis.values) for axis in axes)
     if size > MOST_CELLS:
         raise BacktestError(
@@ -123,7 +119,7 @@ def _takes(template: Template, name: str) -> bool:
 
 
 def _unknown(key: str, name: str, templates: Sequence[Template]) -> BacktestError:
-    if name in Settings().to_dict() and name not in ENGINE_KEYS:
+    if name in OPTIONS and not OPTIONS[name].sweep:
         return BacktestError(
             f"The grid cannot vary {name!r}: all cells share it, so that they can be compared. "
             "Run a sweep for each value."
@@ -165,29 +161,28 @@ def _points(axis: _Axis, template: Template) -> list[_Point]:
             value = template.typed({axis.name: given})[axis.name]
         data, text = as_data(value), as_short_text(value)
         if (holds_object(data) and not hasattr(value, "__name__")) or text == "<lambda>":
-            text = f"{text}#{number}"  # the text is only its type
+            text = f"{text}#{number}"  # its own text would not tell it from the others
         is_number = type(data) in (int, float)
         points.append(_Point(given, text, data if is_number else text))
-    texts = [point.text for point in points]
-    _refuse_repeats(texts, [f"{axis.key}={text}" for text in texts])
+    _refuse_repeats((point.text, f"{axis.key}={point.text}") for point in points)
     return points
 
 
 def _option(name: str, value: Any) -> Any:
-    if isinstance(value, str):
-        value = None if value.lower() == "none" else str(value)
-    return getattr(Settings.from_dict({"window": "expanding", name: value}), name)
+    if value is None or (isinstance(value, str) and value.lower() == "none"):
+        return OPTIONS[name].default
+    return OPTIONS[name].checked(name, str(value) if isinstance(value, str) else value)
 
 
 def _settings(shared: Settings, options: dict[str, Any]) -> Settings:
     if options.get("window", "expanding") != "expanding" and "min_window" not in options:
-        options = {**options, "min_window": None}  # it is meant for the grid's expanding cells
+        options = {**options, "min_window": None}  # only expanding windows have one
     return dataclasses.replace(shared, **options)
 
 
-def _refuse_repeats(items: list[Any], names: list[str]) -> None:
+def _refuse_repeats(named: Iterable[tuple[Any, str]]) -> None:
     seen = set()
-    for item, name in zip(items, names, strict=True):
+    for item, name in named:
         if item in seen:
             raise BacktestError(f"The grid has {name} twice. Give it once.")
         seen.add(item)

@@ -16,7 +16,9 @@ from backtest.results.folder import RunFiles, write
 from backtest.results.record import read_record
 from backtest.results.result import Result
 from backtest.results.summary import study_of as run_study_of
+from backtest.settings import OPTIONS
 from backtest.sweeps.summary import summary
+from reports.document.blocks import Document
 from reports.formats import listed
 from reports.render.files import document_figures, document_fragment, write_document
 from reports.sweep.study import SweepStudy
@@ -25,21 +27,8 @@ from strategies.parameters.serialise import as_text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from reports.document.blocks import Document
-
 SELECTION = "selection.csv"
 FAILURES = "failures.csv"
-# The convention that each option of the engine is part of.
-_HEADINGS = {
-    "window": "Window",
-    "min_window": "Window",
-    "rebalance": "Rebalancing",
-    "cost_bps": "Costs",
-    "lag": "Execution",
-    "max_missing": "Eligibility",
-    "max_stale": "Eligibility",
-    "outlier_sigmas": "Outliers",
-}
 
 
 @dataclasses.dataclass(kw_only=True, eq=False, repr=False)
@@ -117,14 +106,14 @@ class SweepResult(Result):
 
 
 def study_of(result: SweepResult) -> SweepStudy:
+    """All that the report and the summary show of a sweep."""
     record, options = result.record, result.record["sweep"]["options"]
     config = record["config"] | {name: values[0] for name, values in options.items()}
     config["strategies"] = []  # they are what the cells were made from, and not the cells
-    run = run_study_of(dataclasses.replace(result, record=record | {"config": config}))
+    run = run_study_of(dataclasses.replace(result, record=record | {"config": config}), "Sweep")
     varied = {name: values for name, values in options.items() if len(values) > 1}
     run = dataclasses.replace(
         run,
-        title=run.title.replace("Backtest", "Sweep", 1),
         cost_bps=None if "cost_bps" in varied else run.cost_bps,
         conventions={**run.conventions, **_varied_conventions(varied)},
         provenance={k: v for k, v in run.provenance.items() if k.lower() not in varied},
@@ -139,17 +128,16 @@ def study_of(result: SweepResult) -> SweepStudy:
         select_every=config["select_every"],
         failures=result.failures,
         event_counts={cell["label"]: cell["events"] for cell in cells if "events" in cell},
-        assumptions=[name for name in ("cost_bps", "lag") if name in varied],
+        assumptions=[name for name in varied if OPTIONS[name].assumption],
     )
 
 
 def _varied_conventions(varied: dict[str, list[Any]]) -> dict[str, str]:
     texts: dict[str, list[str]] = {}
     for name, values in varied.items():
-        if name in _HEADINGS:
-            texts.setdefault(_HEADINGS[name], []).append(
-                f"{name} is {listed([as_text(value) for value in values], 12)}"
-            )
+        if heading := OPTIONS[name].heading:
+            shown = listed([as_text(value) for value in values], 12)
+            texts.setdefault(heading, []).append(f"{name} is {shown}")
     return {heading: "; ".join(["Varies by cell", *parts]) for heading, parts in texts.items()}
 
 

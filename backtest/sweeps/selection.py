@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtest import option_checks as checks
 from backtest.csv_tables import plain_table
 from backtest.engine.accounting import Accounts
 from backtest.engine.market import Market
 from backtest.engine.schedule import decision_rows
 from backtest.errors import BacktestError
 from backtest.results.data import RunData
-from backtest.settings import CALENDARS, Settings
+from backtest.settings import OPTIONS, Settings
 from reports.measures import overfitting
 
 FEWEST_ROWS = 2  # that a Sharpe ratio needs
@@ -31,19 +32,9 @@ class SelectionSchedule:
 
     @classmethod
     def of(cls, every: Any = None, after: Any = None) -> SelectionSchedule:
-        try:
-            every = Settings(rebalance=cls.every if every is None else every).rebalance
-        except BacktestError:
-            raise BacktestError(
-                f"select_every (--select-every) must be {', '.join(CALENDARS)} or a number of "
-                f"rows, not {every!r}."
-            ) from None
-        if after is not None and not (str(after).isdecimal() and int(after) >= FEWEST_ROWS):
-            raise BacktestError(
-                f"select_after (--select-after) must be a whole number of at least {FEWEST_ROWS}, "
-                f"not {after!r}."
-            )
-        return cls(every, None if after is None else int(after))
+        every = OPTIONS["rebalance"].checked("select_every", cls.every if every is None else every)
+        after = None if after is None else checks.count(FEWEST_ROWS)("select_after", after)
+        return cls(every, after)
 
     def to_config(self) -> dict[str, Any]:
         return {"select_every": self.every, "select_after": self.after}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import io
 import json
 import os
@@ -13,12 +12,11 @@ import uuid
 import weakref
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from backtest import csv_tables as tables
 from backtest.engine.ledger import Ledger
@@ -65,12 +63,10 @@ def packed(ledger: Ledger, warnings: list[str]) -> bytes:
         "warnings": warnings,
         "seconds": ledger.seconds,
     }
-    file = io.BytesIO()
+    file, series = io.BytesIO(), np.array([ledger.net, ledger.gross, ledger.traded], "<f8")
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr("facts.json", json.dumps(facts))
-        archive.writestr(
-            "series", np.array([ledger.net, ledger.gross, ledger.traded], "<f8").tobytes()
-        )
+        archive.writestr("series", series.tobytes())
         archive.writestr("weights.csv", tables.numbers_to_csv(ledger.weights()))
         archive.writestr("diagnostics.csv", tables.mixed_to_csv(ledger.diagnostics()))
     return file.getvalue()
@@ -136,25 +132,7 @@ class Store:
 class StoredTables(LazyTables):
     """The weights or the diagnostics of every cell, left on disk until one is asked for."""
 
-    def __init__(
-        self,
-        store: Store,
-        keys: Mapping[str, str],
-        member: str,
-        parse: Callable[[bytes], pd.DataFrame],
-    ) -> None:
-        def csv(label: str) -> bytes:
-            return store.read(keys[label], member)[0]
-
-        super().__init__(keys, lambda label: parse(csv(label)))
-        self.csv = csv
-
-
-def stored_tables(store: Store, keys: Mapping[str, str], date_unit: str) -> dict[str, StoredTables]:
-    parsers = {"weights": tables.numbers_from_csv, "diagnostics": tables.mixed_from_csv}
-    return {
-        kind: StoredTables(
-            store, keys, f"{kind}.csv", functools.partial(parse, date_unit=date_unit)
-        )
-        for kind, parse in parsers.items()
-    }
+    def __init__(self, store: Store, keys: Mapping[str, str], kind: str, date_unit: str) -> None:
+        parse = tables.numbers_from_csv if kind == "weights" else tables.mixed_from_csv
+        self.csv = csv = lambda label: store.read(keys[label], f"{kind}.csv")[0]
+        super().__init__(keys, lambda label: parse(csv(label), date_unit))

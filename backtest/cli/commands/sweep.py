@@ -18,6 +18,7 @@ from backtest.cli.options import with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
 from backtest.errors import BacktestError
 from backtest.results.record import read_record
+from backtest.settings import OPTIONS
 
 if TYPE_CHECKING:
     from backtest.sweeps.api import Workers
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("backtest")
 
 KEYS = ("grid", "jobs", "scheduler", "cache", "select_every", "select_after")
+SWEPT_OPTIONS = ", ".join(name for name, option in OPTIONS.items() if option.sweep)
 EXAMPLE = "backtest sweep demo -s ubsr --grid beta=5,10,20 --grid window=125,250"
 
 
@@ -40,7 +42,7 @@ def sweep(
         list[str] | None,
         _option(
             "KEY=V1,V2",
-            "Values of a strategy's key, or of window, rebalance, cost_bps or lag. "
+            f"Values of a strategy's key, or of {SWEPT_OPTIONS}. "
             "FIRST:LAST:STEP is a range. Repeatable.",
         ),
     ] = None,
@@ -91,10 +93,10 @@ def sweep(
 
 def _plan(config: Config, flags: list[str], options: Mapping[str, Any]) -> SweepPlan:
     from backtest.cli import inputs
-    from backtest.cli.config_file import is_named_dataset
     from backtest.sweeps.grid_syntax import ASSIGNMENT, written_grid
     from backtest.sweeps.plan import Design, make_plan
     from backtest.sweeps.selection import SelectionSchedule
+    from data_loaders.catalog import is_named_dataset
 
     for source in config.data:
         if (

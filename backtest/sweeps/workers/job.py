@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import pickle
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from backtest.engine.loop import run_strategy
 from backtest.engine.market import Market
@@ -65,8 +64,10 @@ def shipped(job: Job) -> bytes:
     import cloudpickle
 
     registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in _modules_of(job) if module.__name__ not in registered]
+    modules = []
     try:
+        needed = own_modules((job.templates, [cell.parameters for cell in job.cells]))
+        modules = [module for module in needed if module.__name__ not in registered]
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         return cloudpickle.dumps((job, job.installed_code()))
@@ -95,10 +96,3 @@ def received(payload: bytes) -> Job:
             "Install the same one everywhere, and restart Python and the workers."
         )
     return job
-
-
-def _modules_of(job: Job) -> list[Any]:
-    # Code that cannot be walked may still pickle by name, and if not, `shipped` says so.
-    with contextlib.suppress(Exception):
-        return own_modules((job.templates, [cell.parameters for cell in job.cells]))
-    return []

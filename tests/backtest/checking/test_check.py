@@ -220,7 +220,7 @@ def test_state_in_a_file_s_module_fails(write, returns):
 def test_a_memo_in_a_file_s_module_fails_though_it_repeats_itself(write, returns):
     code = "memo = {}\ndef f(w):\n return memo.setdefault(w.date, 1e-3 / w.returns.std())"
     write("mine.py", code)
-    assert list(failures("mine.py", returns)) == ["repeat"]
+    assert "not in a module" in failures("mine.py", returns)["repeat"]
 
 
 def test_state_in_a_helper_s_array_fails(returns):

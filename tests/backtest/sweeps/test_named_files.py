@@ -94,6 +94,13 @@ def test_a_file_in_the_grid_is_watched_whatever_its_suffix(name):
     assert_follows(Path(name), defined("def mine(w, f): return read(f[0])"), {"f": [[name]]})
 
 
+def test_a_file_named_by_a_module_that_a_function_imports_is_watched(signal, monkeypatch):
+    Path("late_names.py").write_text(f"FILE = {FILE}")
+    monkeypatch.syspath_prepend(Path.cwd())
+    code = "def mine(w):\n import late_names\n return read(late_names.FILE)"
+    assert_follows(signal, defined(code))
+
+
 def test_a_new_file_in_a_named_folder_is_a_change():
     strategy = defined("def mine(w): return [len(list(Path('in').rglob('*.csv'))) / 4, 0]")
     assert swept(strategy) == (0, 0.25)

@@ -8,7 +8,7 @@ import pytest
 import backtest
 from backtest.sweeps.result import study_of
 from reports import Study, metrics_table
-from reports.document.blocks import Heatmap, Row, Table
+from reports.document.blocks import Heatmap, Pair, Table
 from reports.measures.sweep_statistics import statistics_of
 from reports.render.files import write_document
 from reports.sweep import wording
@@ -26,7 +26,7 @@ def small():
 
 def blocks(study, kind):
     found = [block for section in sweep_report(study).sections for block in section.blocks]
-    found += [part for block in found if isinstance(block, Row) for part in block.blocks]
+    found += [part for block in found if isinstance(block, Pair) for part in block.blocks]
     return {block.title: block for block in found if isinstance(block, kind)}
 
 
