@@ -23,6 +23,7 @@ RESOLUTION = 4000  # the coordinates of a point are whole numbers from 0 to this
 LONG_HEATMAP = 13  # rows, past which they are set closer
 PHONE_CHARACTERS = 56  # about what a table row holds on a phone
 KEYED_NAME = 20  # the least room, in characters, that report.css gives a name with its key
+SHAPES = {Line: "line", Area: "area", Points: "dot"}
 SIMULATED = "Simulated data"
 
 
@@ -148,7 +149,9 @@ def _chart(block: Chart) -> View:
         "y_ticks": [[float(1 - y.share(at)), text] for at, text in y.ticks],
         "gutter": max([4, *(len(text) for _, text in y.ticks)]),
         "rule": float(1 - y.share(block.rule)) if has_rule else None,
-        "legend": [{"label": mark.label, "key": _mark_key(mark)} for mark in labelled],
+        "legend": [
+            {"label": mark.label, "key": _key(mark.style, SHAPES[type(mark)])} for mark in labelled
+        ],
         "marks": [_mark(mark, x, y) for mark in block.marks],
     }
 
@@ -179,7 +182,7 @@ def _mark(mark: Mark, x: Axis, y: Axis) -> View:
         runs = [_without_straight_stretches(run) for run in runs]
     return {
         "label": mark.label,
-        "key": _mark_key(mark),
+        "key": _key(mark.style, SHAPES[type(mark)]),
         "runs": [run.ravel().tolist() for run in runs],
     }
 
@@ -198,11 +201,6 @@ def _without_straight_stretches(points: np.ndarray) -> np.ndarray:
 def _cell(cell: str | blocks.TableCell) -> View:
     cell = cell if isinstance(cell, blocks.TableCell) else blocks.TableCell(str(cell))
     return vars(cell) | {"key": _key(cell.key)}
-
-
-def _mark_key(mark: Mark) -> View | None:
-    shape = "line" if isinstance(mark, Line) else "area" if isinstance(mark, Area) else "dot"
-    return _key(mark.style, shape)
 
 
 def _key(style: Style | None, shape: str = "line") -> View | None:

@@ -50,8 +50,7 @@ class Analysis:
     @property
     def has_costs(self) -> bool:
         """Whether any strategy's net returns differ from its gross ones."""
-        metrics = self.metrics
-        return bool(((metrics["gross_mean"] - metrics["mean"]).abs() > 1e-15).any())
+        return bool(((self.metrics["gross_mean"] - self.metrics["mean"]).abs() > 1e-15).any())
 
     @cached_property
     def events(self) -> pd.DataFrame:

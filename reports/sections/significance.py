@@ -24,7 +24,7 @@ def luck_section(analysis: Analysis) -> Section:
         "ratios that could plausibly have produced this record."
     )
     shown: list[Block] = [sharpe]
-    if analysis.benchmark is not None and analysis.difference_intervals:
+    if analysis.difference_intervals:
         heading = "Difference from the benchmark"
         differences = _bars(analysis, "sharpe_differences", heading, analysis.difference_intervals)
         shown.append(differences)
@@ -48,7 +48,7 @@ def luck_section(analysis: Analysis) -> Section:
 
 def verdict(analysis: Analysis) -> str:
     """The intervals in a sentence or two, for the first page."""
-    if analysis.benchmark is not None and analysis.difference_intervals:
+    if analysis.difference_intervals:
         intervals, reference = analysis.difference_intervals, "the benchmark's"
     else:
         intervals, reference = analysis.sharpe_intervals, "zero"
