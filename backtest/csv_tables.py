@@ -27,7 +27,7 @@ def plain_table(columns: Mapping[str, list[Any]], index: pd.Index) -> pd.DataFra
 
 
 def numbers_to_csv(table: pd.DataFrame) -> bytes:
-    """A table of floats by date. Arrow writes the shortest exact digits, ten times faster."""
+    """A table of floats by date. Arrow writes the shortest exact digits, and is fast."""
     import pyarrow as pa
     from pyarrow import csv as arrow_csv
 
@@ -42,6 +42,7 @@ def numbers_to_csv(table: pd.DataFrame) -> bytes:
 
 
 def numbers_from_csv(data: bytes, date_unit: str) -> pd.DataFrame:
+    """The table that `numbers_to_csv` wrote. Raises ValueError if it is damaged."""
     import pyarrow as pa
     from pyarrow import csv as arrow_csv
 
@@ -64,8 +65,8 @@ def numbers_from_csv(data: bytes, date_unit: str) -> pd.DataFrame:
 
 
 def mixed_to_csv(table: pd.DataFrame) -> bytes:
-    """A table by date or by label. Text is quoted and floats have a point, so each cell tells its
-    own kind."""
+    """A table by date or by label. Text is quoted and floats have a point, so that the type of
+    each cell can be read back."""
     if isinstance(table.index, pd.DatetimeIndex):
         first = _date_texts(table.index)
     else:
@@ -76,7 +77,7 @@ def mixed_to_csv(table: pd.DataFrame) -> bytes:
 
 
 def mixed_from_csv(data: bytes, date_unit: str | None = None) -> pd.DataFrame:
-    """The way back. Without a `date_unit` the first column holds labels."""
+    """The table that `mixed_to_csv` wrote. Without a `date_unit` the first column holds labels."""
     header, *rows = _rows(data.decode("utf-8-sig"))
     if any(len(row) != len(header) for row in rows):
         raise ValueError("its rows differ in length")
@@ -90,6 +91,7 @@ def mixed_from_csv(data: bytes, date_unit: str | None = None) -> pd.DataFrame:
 
 
 def parse_dates(texts: list[str], unit: Any) -> pd.DatetimeIndex:
+    """ISO texts as an index of dates, with a resolution such as ``us``."""
     return pd.DatetimeIndex(pd.to_datetime(texts, format="ISO8601"), name="date").as_unit(unit)
 
 

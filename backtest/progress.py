@@ -15,6 +15,7 @@ QUIET_SECONDS = 15
 
 @contextlib.contextmanager
 def listening(progress: bool | Listener, unit: str = "rows") -> Iterator[Listener | None]:
+    """Yield the function that a ``progress`` argument asks for, or None for no progress."""
     if callable(progress):
         yield progress
     elif not progress or sys.stderr is None:

@@ -47,16 +47,42 @@ def next_weights(
 
     Parameters
     ----------
+    returns : DataFrame of shape (dates, assets), or Dataset
+        Simple returns in decimals, as for `run`.
+    strategy
+        One strategy, in any form that `run` takes.
     holdings
         The current weights by asset, which the strategy sees as ``window.holdings``. By default
         they are those that the replay ends with.
     replay
         Run the backtest first, so that a strategy with state, or one that looks at its holdings,
         decides as it would there. Without it, a new copy sees only the last window.
-    options
+    progress
+        As for `run`; it shows the replay.
+    **options
         Those of `run`.
 
-    The Series is named by the strategy's label. Its ``attrs["date"]`` is the last row seen.
+    Returns
+    -------
+    Series of shape (assets,)
+        Shares of wealth, named by the strategy's label. Its ``attrs["date"]`` is the last row
+        seen. If the strategy returns `NO_TRADE`, these are the holdings of the eligible assets.
+
+    Raises
+    ------
+    BacktestError
+        If the data, the holdings or an option cannot be used, if the strategy fails, or if it
+        loses everything in the replay.
+    strategies.StrategyError
+        If the strategy cannot be found or configured.
+
+    Examples
+    --------
+    >>> import backtest, pandas as pd
+    >>> dates = pd.bdate_range("2024-01-01", periods=3)
+    >>> returns = pd.DataFrame({"A": [0.01, -0.01, 0.02], "B": [0, 0.01, 0]}, dates)
+    >>> backtest.next_weights(returns, "equal-weight", window=2).to_dict()
+    {'A': 0.5, 'B': 0.5}
     """
     settings, series = split_options(options)
     by_label = labelled(strategy)

@@ -61,11 +61,12 @@ def run(
 
     Parameters
     ----------
-    returns
+    returns : DataFrame of shape (dates, assets), or Dataset
         Simple returns in decimals, a row a date and a column an asset, NaN where missing.
     strategies
         A dict by label, a list, or one strategy. Each is a function of the window, an object with
-        ``weights(window)``, or spec text such as ``"ubsr:beta=20"``.
+        ``weights(window)``, or spec text such as ``"ubsr:beta=20"``. It returns weights as shares
+        of wealth, or `NO_TRADE`.
     window, min_window
         The rows that a decision sees, or ``"expanding"``, which starts at ``min_window`` (250).
     rebalance
@@ -94,6 +95,31 @@ def run(
         Seeds ``window.rng``.
     progress
         True shows it on standard error; a function is called with the label, rows done and rows.
+
+    Returns
+    -------
+    Result
+        Each strategy's returns, weights and metrics, from its first purchase on.
+
+    Raises
+    ------
+    BacktestError
+        If the data or an option cannot be used.
+    strategies.StrategyError
+        If a strategy cannot be found or configured.
+    RunStopped
+        If a strategy fails under ``on_error="stop"``.
+
+    Examples
+    --------
+    The first purchase pays 10 basis points, and then earns 1%.
+
+    >>> import backtest, pandas as pd
+    >>> dates = pd.bdate_range("2024-01-01", periods=4)
+    >>> returns = pd.DataFrame({"A": [0.01, -0.01, 0.02, 0], "B": [0, 0.01, 0, 0.01]}, dates)
+    >>> result = backtest.run(returns, "equal-weight", window=2, cost_bps=10)
+    >>> result.returns.round(5)["equal-weight"].tolist()
+    [0.00899, 0.00499]
     """
     options = {name: value for name, value in locals().items() if name in OPTIONS}
     settings, series = split_options(options)

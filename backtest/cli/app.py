@@ -80,6 +80,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _is_users_mistake(error: Exception) -> bool:
-    """A package that was never imported raised nothing, and need not be imported to ask."""
+    """Only the packages that are loaded can have raised it, so import no other."""
     loaded = [getattr(sys.modules[m], name) for m, name in _USER_ERRORS.items() if m in sys.modules]
     return isinstance(error, (OSError, *loaded))

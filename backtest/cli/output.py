@@ -49,11 +49,13 @@ def save(result: Result, config: Config) -> Path:
 
 
 def new_folder(data_name: str) -> Path:
+    """A folder under runs/, named by the data and the time."""
     stem = re.sub(r"[^\w.]+", "-", data_name).strip("-.")[:40] or "run"
     return RUNS / f"{stem}-{datetime.datetime.now():%Y%m%d-%H%M%S}"
 
 
 def formats_of(config: Config) -> tuple[str, ...]:
+    """The reports asked for, or else those that are usual for the data."""
     if config.report is not None:
         return config.report
     is_demo = [source.partition(":")[0] for source in config.data] == ["demo"]
@@ -61,6 +63,7 @@ def formats_of(config: Config) -> tuple[str, ...]:
 
 
 def write_reports(result: Result, folder: Path, formats: Sequence[str]) -> None:
+    """Write a saved run's reports. If one fails, say how to try again."""
     from reports import ReportError
 
     for suffix in formats:

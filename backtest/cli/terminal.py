@@ -18,6 +18,7 @@ _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # in a name, these could
 
 
 def show(text: str) -> None:
+    """Print a result on standard output."""
     try:
         _print(text, sys.stdout)
     except BrokenPipeError:  # as after `| head`, which has seen all that it wants
@@ -27,6 +28,7 @@ def show(text: str) -> None:
 
 
 def tell(text: str) -> None:
+    """Print a message on standard error."""
     with contextlib.suppress(OSError):  # a closed or full log is no reason to lose the run
         _print(text.rstrip(), sys.stderr)
 

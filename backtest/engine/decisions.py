@@ -14,7 +14,7 @@ from backtest.engine.windows import History
 from backtest.errors import DecisionFailed
 from backtest.settings import Settings
 from backtest.text import day
-from strategies.errors import explain
+from strategies.errors import cause_of, explain
 from strategies.weights import aligned
 from strategies.window import NO_TRADE, NoTrade, Window, is_no_trade, window_of
 
@@ -66,27 +66,29 @@ class DecisionMaker:
             return NO_TRADE if is_no_trade(answer, window) else aligned(answer, assets)
         except (Exception, SystemExit) as error:
             _pass_on_interrupt(error)
-            cause = explain(error).strip()
+            cause = " ".join(cause_of(error).split())
             if self._settings.on_error == "stop":
-                raise self._failure(row, window, cause) from error
-            self._ledger.log(row, HOLD, _headline(cause))
+                raise self._failure(row, window, error, cause) from error
+            self._ledger.log(row, HOLD, cause)
             return None
         finally:
             if window.diagnostics:
                 self._ledger.reports[row] = window.diagnostics
 
     def _names(self, columns: np.ndarray) -> pd.Index:
-        """One object for as long as the universe stays the same, which strategies can test for."""
+        """The assets' names: the same object until the universe changes, as `Window` promises."""
         key = columns.tobytes()
         if key != self._universe[0]:
             self._universe = (key, self._assets[columns])
         return self._universe[1]
 
-    def _failure(self, row: int, window: Window, cause: str) -> DecisionFailed:
+    def _failure(
+        self, row: int, window: Window, error: BaseException, cause: str
+    ) -> DecisionFailed:
         held = day(self._dates[row]) if row < len(self._dates) else "the next trade"
-        what = f"failed to give weights for {held}, from the rows up to {day(window.date)}: {cause}"
-        message = f"Strategy {self._ledger.label!r} {what}"
-        return DecisionFailed(message, row, _headline(cause), what)
+        seen, details = day(window.date), explain(error).strip()
+        what = f"failed to give weights for {held}, from the rows up to {seen}: {details}"
+        return DecisionFailed(f"Strategy {self._ledger.label!r} {what}", row, cause, what)
 
 
 def _pass_on_interrupt(error: BaseException | None) -> None:
@@ -95,8 +97,3 @@ def _pass_on_interrupt(error: BaseException | None) -> None:
         if isinstance(error, KeyboardInterrupt):
             raise error
         error = error.__context__
-
-
-def _headline(cause: str) -> str:
-    """The cause in one line, without its traceback."""
-    return " ".join(cause.split("\n  File ")[0].split())

@@ -33,26 +33,31 @@ class Ledger:
         self._held = np.empty((max(len(market.dates) - first_row, 0), len(market.assets)))
 
     def book(self, weights: np.ndarray, traded: float, gross: float, net: float) -> None:
+        """Add the next row."""
         self._held[len(self.net)] = weights
         self.traded.append(traded)
         self.gross.append(gross)
         self.net.append(net)
 
     def ruin(self, weights: np.ndarray, traded: float, gross: float) -> None:
+        """Add the last row, on which all wealth was lost."""
         cause = "costs took all" if gross > -1 else f"the portfolio returned {gross:.1%}"
         self.log(self.first_row + len(self.net), RUIN, f"Wealth reached 0: {cause}.")
         self.book(weights, traded, max(-1.0, gross), -1.0)
         self.ruined = True
 
     def stop(self, failure: DecisionFailed) -> None:
+        """End the run at a decision that failed."""
         self.failure = failure
         self.log(failure.row, STOPPED, failure.cause)
 
     def log(self, row: int, kind: str, detail: str, asset: str = "") -> None:
+        """Record an event on a row of the market."""
         self.logged.append(Event(row, kind, asset, detail))
 
     @property
     def dates(self) -> pd.DatetimeIndex:
+        """The dates of the rows booked."""
         return self.market.dates[self.first_row : self.first_row + len(self.net)]
 
     @property
@@ -61,15 +66,18 @@ class Ledger:
         return self._held[: len(self.net)]
 
     def weights(self) -> pd.DataFrame:
+        """`held`, by date and asset."""
         return pd.DataFrame(self.held, self.dates, self.market.assets, copy=False)
 
     def diagnostics(self) -> pd.DataFrame:
+        """What the strategy reported: a row a decision, a column a key."""
         reports = list(self.reports.values())
         keys = dict.fromkeys(key for report in reports for key in report)
         columns = {key: [report.get(key) for report in reports] for key in keys}
         return plain_table(columns, self.market.dates[list(self.reports)])
 
     def all_events(self) -> list[Event]:
+        """The events logged and those that follow from the weights, by row."""
         return sorted([*self.logged, *self._forced_sales(), *self._missing_returns()])
 
     def _forced_sales(self) -> list[Event]:

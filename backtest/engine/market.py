@@ -35,6 +35,7 @@ class Market:
 
     @functools.cached_property
     def complete(self) -> bool:
+        """Whether no return is missing."""
         return not np.isnan(self.values).any()
 
     @functools.cached_property
@@ -43,6 +44,7 @@ class Market:
         return self.values if self.complete else np.nan_to_num(self.values)
 
     def frame(self) -> pd.DataFrame:
+        """The assets' returns by date, without a copy."""
         return pd.DataFrame(self.values, self.dates, self.assets, copy=False)
 
 
@@ -128,7 +130,7 @@ def is_dataset(data: Any) -> bool:
 
 
 def _if_asked_for(series: pd.Series | None, option: Any) -> pd.Series | None:
-    """A Dataset's own series serves unless the option names another column."""
+    """A Dataset's own series is used unless the option names another column."""
     if series is None or not option:
         return series
     return series if str(series.name).casefold() == option.casefold() else None

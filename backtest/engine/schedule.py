@@ -32,13 +32,14 @@ def decision_rows(
     if isinstance(every, int):
         held = np.arange(first, stop, every)
     else:
-        # The first row of a period is known by the row before it. The last would need the next.
+        # Find each period's first row: telling its last row would need a later date.
         periods = dates.to_period(_PERIODS[every]).asi8[first:]
         held = np.append(first, first + 1 + np.flatnonzero(np.diff(periods)))
     return (held - settings.lag).tolist()
 
 
 def too_few_rows(dates: pd.DatetimeIndex, settings: Settings, needed: int) -> BacktestError:
+    """The error for data that are too short for the window and the lag."""
     flag = "--min-window" if settings.window == "expanding" else "--window"
     lag = f" and a lag of {settings.lag}" if settings.lag else ""
     return BacktestError(

@@ -13,7 +13,7 @@ from backtest.text import day
 
 log = logging.getLogger("backtest")
 
-_ENOUGH_TO_TELL = 10  # values, before a column is taken for prices
+_FEWEST_PRICES = 10  # a shorter column is never taken for prices
 
 
 def checked_returns(
@@ -82,7 +82,7 @@ def _names(columns: pd.Index, what: str) -> pd.Index:
         twice = names[names.duplicated()][0]
         raise BacktestError(f"{what} have two columns named {twice!r}. Rename or drop one.")
     if changed := [name for name in given if not isinstance(name, str)]:
-        # pandas would match nothing between the result and the caller's table, without a word.
+        # Otherwise pandas would silently match no column of the result to the caller's table.
         log.warning(
             "Assets are named by text, so the column %r is %r in windows and results. To match "
             "your own tables to them, use .rename(columns=str).",
@@ -107,6 +107,7 @@ def _numbers(data: pd.DataFrame, dates: pd.DatetimeIndex, what: str) -> np.ndarr
 
 
 def is_number(value: Any) -> bool:
+    """Whether it is a real number. True and False are not."""
     return pd.api.types.is_number(value) and not isinstance(value, bool | np.bool_ | complex)
 
 
@@ -146,11 +147,11 @@ def _check_values(frame: pd.DataFrame, what: str, simulated: bool) -> None:
 
 
 def _refuse_prices(frame: pd.DataFrame, what: str) -> None:
-    """No asset gains on every row, and over 50% on most."""
+    """Refuse a column that gains on every row and over 50% on most, as no asset does."""
     values = frame.to_numpy()
     for column in np.flatnonzero(np.fmin.reduce(values) > 0):
         present = values[~np.isnan(values[:, column]), column]
-        if len(present) >= _ENOUGH_TO_TELL and np.median(present) > 0.5:
+        if len(present) >= _FEWEST_PRICES and np.median(present) > 0.5:
             raise BacktestError(
                 f"{what} of {frame.columns[column]!r} are all positive and typically "
                 f"{np.median(present):+,.0%} a row, so they are not decimal returns. For prices, "

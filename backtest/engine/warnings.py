@@ -18,7 +18,7 @@ from reports.formats import listed, plural
 
 log = logging.getLogger("backtest")
 
-MOST_WARNINGS = 10  # that the record keeps for a strategy
+MOST_WARNINGS = 10  # the record keeps this many for each strategy
 
 
 def warn_of_units(settings: Settings) -> None:

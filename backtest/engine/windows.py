@@ -11,7 +11,7 @@ from backtest.settings import Settings
 
 @dataclasses.dataclass
 class WindowCounts:
-    """How many windows were not the data as they stand."""
+    """How many windows left out an asset, or had values replaced."""
 
     left_out: np.ndarray  # for each asset, the windows in which it was not eligible
     screened: int = 0  # windows tested for eligibility; with complete data, none

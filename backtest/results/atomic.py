@@ -14,8 +14,8 @@ from pathlib import Path
 from backtest.errors import BacktestError, FolderTaken
 from backtest.results.record import RECORD
 
-_UNLISTED = {RECORD, "report.html", "report.pdf"}  # a run's own, though not in its list of files
-_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_UNLISTED = {RECORD, "report.html", "report.pdf"}  # part of a run, but without a checksum
+_SYSTEM_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 @contextlib.contextmanager
@@ -44,7 +44,7 @@ def check_target(target: str | os.PathLike[str], *, overwrite: bool = False) -> 
         parent = next(path for path in folder.parents if path.exists())
         if not parent.is_dir():
             raise BacktestError(f"Cannot save in {target}: {parent} is a file. Choose a folder.")
-        probe = _hidden_beside(parent / folder.name, "probe")  # os.access misses much
+        probe = _hidden_beside(parent / folder.name, "probe")  # os.access can be wrong
         try:
             probe.mkdir()
         finally:
@@ -71,7 +71,7 @@ def _check_existing(folder: Path, shown: object, overwrite: bool) -> None:
     for path in sorted(folder.rglob("*")):
         name = path.relative_to(folder).as_posix()
         is_file = path.is_symlink() or not path.is_dir()
-        if is_file and name not in own and path.name not in _LITTER:
+        if is_file and name not in own and path.name not in _SYSTEM_FILES:
             raise FolderTaken(
                 f"{shown} holds {name}, which is not part of the run there and would be lost. "
                 "Move it away, or name another folder."

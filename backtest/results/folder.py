@@ -31,7 +31,7 @@ def write(result: RunData, folder: Path) -> None:
     names = file_names(result.returns.columns)
     for kind, to_csv in (("weights", tables.numbers_to_csv), ("diagnostics", tables.mixed_to_csv)):
         by_label = getattr(result, kind)
-        ready = getattr(by_label, "csv", None)  # a sweep's workers have made the bytes already
+        ready = getattr(by_label, "csv", None)  # a sweep's tables are stored as CSV already
         (folder / kind).mkdir(exist_ok=True)
         for label, name in names.items():
             data = ready(label) if ready else to_csv(by_label[label])
@@ -134,12 +134,15 @@ class RunFiles:
         self._checksums, self._unit = record["files"], record["date_unit"]
 
     def numbers(self, name: str) -> pd.DataFrame:
+        """A table of floats by date."""
         return self.read(name, lambda data: tables.numbers_from_csv(data, self._unit))
 
     def mixed(self, name: str) -> pd.DataFrame:
+        """A table by date whose columns may be of any kind."""
         return self.read(name, lambda data: tables.mixed_from_csv(data, self._unit))
 
     def read(self, name: str, parse: Callable[[bytes], pd.DataFrame]) -> pd.DataFrame:
+        """Any table of the run, by its path in the folder."""
         path = self.folder / name
         try:
             data = path.read_bytes()

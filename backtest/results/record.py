@@ -35,7 +35,7 @@ def new_record(
     strategies: Mapping[str, Any],
     source: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """The record of a run that is complete so far.
+    """The record of a run that is about to start. Its timings and notes are filled in later.
 
     ``returns`` is the DataFrame or Dataset that the market came from. ``source`` has the config
     keys that load it again; without them the run keeps `own_data` in its folder.
@@ -62,6 +62,7 @@ def new_record(
 
 
 def read_record(folder: Path) -> dict[str, Any]:
+    """The run.json of a folder, with every key of this release. Other formats are refused."""
     path = folder / RECORD
     try:
         record = json.loads(path.read_bytes())
@@ -103,6 +104,7 @@ def own_data(market: Market, config: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def code_hashes(strategies: Mapping[str, Any]) -> dict[str, str]:
+    """By label, a hash of the code of each strategy that was given as a spec."""
     from strategies.plugins.spec import spec_of
 
     specs = {label: spec_of(strategy) for label, strategy in strategies.items()}
@@ -117,6 +119,7 @@ def versions() -> dict[str, str]:
 
 @functools.cache
 def own_version() -> str:
+    """The installed version of this product."""
     from importlib import metadata
 
     try:

@@ -42,22 +42,75 @@ class Result(RunData):
         Its returns, or the label of the strategy that serves as one, or None.
     record
         The configuration, data hash, versions and timings, as run.json has them.
+    metrics
+        A row a strategy and a column a metric; docs/reports.md defines them.
+    partial
+        Whether a strategy's failure stopped the run.
+
+    Examples
+    --------
+    >>> import backtest, data_loaders
+    >>> result = backtest.run(data_loaders.load("demo"), ["equal-weight", "inverse-volatility"])
+    >>> result.metrics["annual_volatility"].idxmin()
+    'inverse-volatility'
     """
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write a run folder, whole or not at all. ``overwrite`` replaces an earlier run only."""
+        """Write a run folder, whole or not at all.
+
+        Parameters
+        ----------
+        folder
+            A new or empty folder.
+        overwrite
+            Replace an earlier run there. Other files are never replaced.
+
+        Returns
+        -------
+        Path
+            The folder, which `load` opens.
+
+        Raises
+        ------
+        BacktestError
+            If the folder is taken or cannot be written.
+        """
         with staged(folder, overwrite=overwrite) as staging:
             write(self, staging)
         return Path(folder).expanduser()
 
     def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
-        """Write the report; the suffix, .html or .pdf, chooses the format."""
+        """Write the report.
+
+        Parameters
+        ----------
+        path
+            The file. Its suffix, .html or .pdf, chooses the format.
+        title
+            By default it names the data.
+
+        Returns
+        -------
+        Path
+            The file.
+
+        Raises
+        ------
+        reports.ReportError
+            If the suffix is another, or the file cannot be written.
+        """
         file, study = Path(path).expanduser(), study_of(self)
         reports.write_report(dataclasses.replace(study, title=title or study.title), file)
         return file
 
     def figures(self) -> dict[str, Figure]:
-        """The report's figures by name, as matplotlib objects."""
+        """Draw the report's figures.
+
+        Returns
+        -------
+        dict of str to matplotlib.figure.Figure
+            The figures by name.
+        """
         return dict(reports.figures(study_of(self)))
 
     def _repr_html_(self) -> str:

@@ -73,7 +73,7 @@ def _target_and_held(
     held = offered = None
     if holdings:
         held = read_holdings(holdings, assets=dataset.returns.columns).loc[lambda held: held != 0]
-        offered = held.drop(_not_on_offer(dataset, config), errors="ignore")
+        offered = held.drop(_taken_out_by_flags(dataset, config), errors="ignore")
         if to_sell := list(held.index.difference(offered.index)):
             log.warning("Held, but not among the assets, so sold: %s.", listed(to_sell))
     options = config.settings.to_dict()
@@ -86,7 +86,7 @@ def _target_and_held(
     return target, held
 
 
-def _not_on_offer(dataset: "Dataset", config: Config) -> list[str]:
+def _taken_out_by_flags(dataset: "Dataset", config: Config) -> list[str]:
     """The names that flags took out of the assets. Any other unknown name may be a typing error."""
     dropped = config.reading.get("drop", [])
     series = (dataset.risk_free, dataset.benchmark)

@@ -11,7 +11,7 @@ from pytest import approx
 import backtest
 from tests.backtest.markets import assert_same_result
 
-FOLDER = Path(__file__).parent / "format_1"
+FOLDER = Path(__file__).parents[1] / "format_1"
 
 
 @pytest.fixture
