@@ -100,7 +100,3 @@ class Ledger:
             Event(self.first_row + row, MISSING_RETURN, assets[column], "Held, and earned 0.")
             for row, column in np.argwhere(missing & (self.held != 0)).tolist()
         ]
-
-
-Track = Ledger  # OLD NAME
-from backtest.engine.events import events_frame  # noqa: E402, F401  OLD NAME

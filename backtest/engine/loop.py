@@ -117,12 +117,3 @@ def blas_threads_for(market: Market, settings: Settings) -> contextlib.AbstractC
 def _controller(modules_loaded: int) -> ThreadpoolController:
     """Finding the libraries takes milliseconds, so look again only after a new import."""
     return ThreadpoolController()
-
-
-follow = run_strategy  # OLD NAME
-
-
-def simulate(market: Market, strategy: Any, settings: Settings, **more: Any) -> Ledger:  # OLD NAME
-    from strategies.plugins.instances import new_instance
-
-    return run_strategy(market, new_instance(strategy), settings, **more)

@@ -162,6 +162,3 @@ class RunFiles:
 def _checksum(data: bytes) -> str:
     # Git may change the line ends, which changes no value.
     return format(zlib.crc32(data.replace(b"\r\n", b"\n") if b"\r" in data else data), "08x")
-
-
-_Files = RunFiles  # OLD NAME

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import reports
 from backtest.errors import BacktestError
 from backtest.results.atomic import staged
-from backtest.results.data import LazyTables, RunData  # noqa: F401  OLD NAME
+from backtest.results.data import RunData
 from backtest.results.folder import write
 from backtest.results.summary import study_of, summary
 

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from backtest.cli.commands.listings import list_strategies  # noqa: F401  OLD NAME
 from backtest.cli.config import Config
 from backtest.cli.config_file import READ_KEYS
 from backtest.cli.options import PARAMETERS, with_run_options
