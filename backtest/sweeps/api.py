@@ -99,9 +99,8 @@ def sweep(
     settings, series = split_options(options)
     named = isinstance(strategies, Mapping)
     design = Design.of(labelled(strategies), grid, settings, named=named)
-    plan = make_plan(
-        returns, design, SelectionSchedule.of(select_every, select_after), series=series
-    )
+    schedule = SelectionSchedule.of(select_every, select_after)
+    plan = make_plan(returns, design, schedule, series=series)
     return carry_out(plan, workers, cache, progress)
 
 
@@ -144,6 +143,7 @@ def carry_out(
     cache: str | os.PathLike[str] | None,
     progress: bool | Listener,
 ) -> SweepResult:
+    """Compute the cells that the cache lacks, keep each at once, and assemble the result."""
     began = time.perf_counter()
     store, cells = Store(cache), plan.job.cells
     keys = [CacheKey(str(n), {}) for n in range(len(cells))] if cache is None else plan.keys

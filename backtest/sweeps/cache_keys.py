@@ -101,10 +101,9 @@ class _Hasher(pickle.Pickler):
         if isinstance(value, MappingProxyType):
             return (dict(value),)
         if hasattr(type(value), "__get__") and hasattr(value, "__wrapped__"):
+            # A library's wrapper, such as functools.cache or numba, stands for what it wraps.
             own = _is_own(_file_of(type(value).__module__))
-            return (
-                None if own else (type(value), value.__wrapped__)
-            )  # as functools.cache or numba makes
+            return None if own else (type(value), value.__wrapped__)
         return None
 
     def _function(self, function: FunctionType) -> tuple[Any, ...]:
