@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import solvers
-from solvers.methods.conic_model import WindowModel
+from solvers.methods.conic_model import AcceptableSet
 
 WINDOW = 250
 
@@ -64,6 +64,31 @@ def peak_bytes(job: Callable[[], object]) -> int:
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+class WindowModel:
+    """The long-only problem with the equal-weight floor, compiled once for a shape of window.
+
+    This is how CVXPY is fastest on a walk-forward study, so it is the benchmarks' peer.
+    """
+
+    def __init__(
+        self, periods: int, assets: int, loss: solvers.Loss, level: float, alpha: float
+    ) -> None:
+        self._returns, self._means = cvxpy.Parameter((periods, assets)), cvxpy.Parameter(assets)
+        self._weights = weights = cvxpy.Variable(assets, nonneg=True)
+        risk, acceptable = AcceptableSet(loss, level).risk_of(self._returns @ weights, unit=1.0)
+        mean = self._means @ weights
+        self._model = cvxpy.Problem(
+            cvxpy.Minimize((1 - alpha) * risk - alpha * mean),
+            [*acceptable, cvxpy.sum(weights) == 1, mean >= cvxpy.sum(self._means) / assets],
+        )
+
+    def solve(self, returns: np.ndarray, solver: str = "clarabel", **options: object) -> np.ndarray:
+        """The weights as the solver leaves them, at its default accuracy unless told otherwise."""
+        self._returns.value, self._means.value = returns, returns.mean(axis=0)
+        self._model.solve(solver=solver.upper(), **options)
+        return np.array(self._weights.value, dtype=float)
 
 
 def clarabel_walk(

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import WINDOW, ff48, peak_bytes, require_peer, seconds, stocks, verdict
+from common import WINDOW, WindowModel, ff48, peak_bytes, require_peer, seconds, stocks, verdict
 
 import backtest
 import solvers
@@ -54,8 +54,6 @@ def overhead(returns: pd.DataFrame) -> None:
 
 
 def against_clarabel(returns: pd.DataFrame) -> list[bool]:
-    from solvers.methods.conic_model import WindowModel
-
     ours = partial(backtest.run, returns, "ubsr", window=WINDOW)
     result = ours()
     weights, gap = result.weights["ubsr"].to_numpy(), result.diagnostics["ubsr"]["gap"].max()

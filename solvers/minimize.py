@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.methods import working_set as native
-from solvers.problem.constraints import LinearLimit
+from solvers.methods import working_set
+from solvers.methods.support import METHODS, require_support
+from solvers.problem.constraints import Limit
 from solvers.problem.definition import MinReturn, Problem, build_problem
 from solvers.problem.losses import Loss
 from solvers.solution import Solution
 from solvers.types import Array
 from solvers.validation import check_method, column_names, finite_vector, in_column_order
 
-METHODS = ("admm", "newton", "cvxpy", "paper")
 DEFAULT_ITERATIONS = 20_000
 
 
@@ -26,7 +26,7 @@ def minimize_ubsr(
     *,
     min_weight: ArrayLike = 0.0,
     max_weight: ArrayLike | None = None,
-    limits: Sequence[LinearLimit] = (),
+    limits: Sequence[Limit] = (),
     holdings: ArrayLike | None = None,
     trade_penalty_bps: float = 0.0,
     method: str = "admm",
@@ -45,46 +45,65 @@ def minimize_ubsr(
 
     Parameters
     ----------
-    R
-        Returns: a row an equally likely scenario, a column an asset. It is not changed.
-        If it is a DataFrame, any value for each asset may be a Series or dict, matched by name.
-    loss, level
-        SR(x) is the t with mean(loss(-x - t)) = level.
-    min_return
-        A mean return a row, "equal-weight" for the mean of `mu`, or None.
-    min_weight, max_weight
-        A number, or one for each asset. A negative `min_weight` allows short positions.
-    method
-        "admm"; "newton"; "cvxpy", with `solver` "clarabel", "scs" or "mosek"; or "paper", ADMM
-        with the paper's own settings.
-    polish
+    R : array_like of shape (scenarios, assets)
+        Returns in equally likely scenarios, usually as decimals. It is not changed. If it is a
+        DataFrame, any value for each asset may be a Series or dict, matched by name.
+    loss : Loss
+        With `level`, it defines the risk: SR(x) is the t with mean(loss(-x - t)) = level.
+    level : float
+        The mean loss that is acceptable.
+    alpha : float
+        The weight on the mean return: at least 0, and below 1.
+    min_return : float, "equal-weight" or None
+        The least mean return a row, in the units of `R`. "equal-weight" is the mean of `mu`.
+    min_weight, max_weight : float or array_like of shape (assets,)
+        Fractions of wealth. A negative `min_weight` allows short positions.
+    limits : sequence of LinearLimit
+        Further constraints on the weights.
+    holdings : array_like of shape (assets,), optional
+        The weights held now.
+    trade_penalty_bps : float
+        The penalty on the wealth traded away from `holdings`, in basis points.
+    method : {"admm", "newton", "cvxpy", "paper"}
+        "cvxpy" calls a conic solver, and "paper" is ADMM with the paper's own settings.
+    solver : {"clarabel", "scs", "mosek"}, optional
+        For "cvxpy" only. The default is "clarabel".
+    polish : bool
         Whether Newton steps follow either ADMM.
-    tol
+    tol : float
         The largest certified gap that counts as "optimal", in the units of `R`.
-    warm_start
-        An earlier solution, or weights, for the same columns. It need not be feasible.
-        "cvxpy" and "paper" make their own start.
+    max_iterations : int, optional
+        The default is 20,000 for "admm" and "newton"; the other methods have their own.
+    warm_start : Solution or array_like of shape (assets,), optional
+        An earlier answer for the same columns. It need not be feasible. "cvxpy" and "paper" make
+        their own start.
+
+    Returns
+    -------
+    Solution
+        Check its `status`: an unfinished solve is returned, not raised.
 
     Raises
     ------
     InvalidProblemError
-        For non-finite data or a bad parameter.
+        For non-finite data, a bad parameter, or a constraint or loss that `method` does not take.
     InfeasibleError
         When no portfolio meets the constraints.
+    SolverUnavailableError
+        When `solver` is not installed, or has no licence.
+
+    Examples
+    --------
+    >>> import solvers
+    >>> R = [[0.02, -0.01], [-0.01, 0.02], [0.01, 0.01]]
+    >>> solution = solvers.minimize_ubsr(R, solvers.Exponential(beta=10))
+    >>> solution.status, solution.weights.round(4)
+    ('optimal', array([0.5, 0.5]))
     """
     tol, max_iterations = check_method(method, METHODS, solver, polish, tol, max_iterations)
-    problem = build_problem(
-        R,
-        loss,
-        level,
-        alpha,
-        min_return,
-        min_weight,
-        max_weight,
-        limits,
-        holdings,
-        trade_penalty_bps,
-    )
+    mandate = min_weight, max_weight, limits, holdings, trade_penalty_bps
+    problem = build_problem(R, loss, level, alpha, min_return, *mandate)
+    require_support(method, problem)
     if method == "cvxpy":
         from solvers.methods import conic
 
@@ -96,11 +115,13 @@ def minimize_ubsr(
         rough = paper.solve(problem, tol, max_iterations)
         return _polished(problem, rough, tol, limit) if polish else rough
     start = starting_weights(warm_start, R, problem.returns.shape[1])
-    return native.solve(problem, method, bool(polish), tol, limit, start)
+    return working_set.solve(problem, method, bool(polish), tol, limit, start)
 
 
 def _polished(problem: Problem, rough: Solution, tol: float, limit: int) -> Solution:
-    solution = native.solve(problem, "newton", True, tol, limit - rough.iterations, rough.weights)
+    solution = working_set.solve(
+        problem, "newton", True, tol, limit - rough.iterations, rough.weights
+    )
     solution.iterations += rough.iterations
     return solution
 

@@ -11,7 +11,7 @@ import pandas as pd
 from solvers import Exponential, Loss, Polynomial
 from solvers.types import Array
 
-Trial = dict[str, Any]
+Measurement = dict[str, Any]
 Answer = TypeVar("Answer")
 
 LOSS_COLUMNS = ["loss", "parameter", "level"]
@@ -28,7 +28,7 @@ class LossSetting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Design:
     full: bool  # the paper's sizes and settings
     seeds: int
     time_limit: float  # seconds for one solve by a peer

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from backtest.bench import plots, published
-from backtest.bench.common import ALPHAS, LOSS_COLUMNS, Plan, Trial
+from backtest.bench.common import ALPHAS, LOSS_COLUMNS, Design, Measurement
 from data_loaders.sources.synthetic import gaussian_returns
 from solvers import minimize_ubsr, minimize_ubsr_paper
 
@@ -25,13 +25,15 @@ _SIZE = (5_000, 1_000)
 _KEYS = [*LOSS_COLUMNS, "alpha"]
 
 
-def measure(plan: Plan) -> Iterator[Trial]:
+def measure(design: Design) -> Iterator[Measurement]:
     """A row an iteration."""
-    minimize_ubsr_paper(gaussian_returns(20, 3), plan.losses[0].built())  # compiles, off the clock
-    for seed in range(plan.seeds):
-        plan.say(f"{_SIZE[0]:,} rows by {_SIZE[1]:,} assets, seed {seed}")
+    minimize_ubsr_paper(
+        gaussian_returns(20, 3), design.losses[0].built()
+    )  # compiles, off the clock
+    for seed in range(design.seeds):
+        design.say(f"{_SIZE[0]:,} rows by {_SIZE[1]:,} assets, seed {seed}")
         returns = gaussian_returns(*_SIZE, seed)
-        for setting, alpha in itertools.product(plan.losses, ALPHAS):
+        for setting, alpha in itertools.product(design.losses, ALPHAS):
             problem = (returns, setting.built(), setting.level, alpha)
             run, least = minimize_ubsr_paper(*problem, preset="synthetic"), minimize_ubsr(*problem)
             history = pd.DataFrame(run.history)

@@ -13,12 +13,13 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
+import cvxpy as cp
 import numpy as np
 
 from backtest.bench.common import timed
-from solvers import Exponential, SolverError
+from solvers import Exponential, Loss, SolverError
 from solvers.methods.conic import run
-from solvers.methods.conic_model import projection_model
+from solvers.methods.conic_model import AcceptableSet, Model
 from solvers.types import Array
 
 # As in the paper: defaults, but for SCS, whose default accuracy is far below the others'.
@@ -31,6 +32,13 @@ class Attempt(NamedTuple):
     outcome: str  # "done", "timed out", "no memory", "skipped" or "failed"
     seconds: float = np.nan
     value: Array | None = None
+
+
+def projection_model(x: Array, loss: Loss, level: float) -> Model:
+    """The projection of x on {u: mean(l(u)) <= level}."""
+    u = cp.Variable(x.size)
+    acceptable = AcceptableSet(loss, level).holds(u)
+    return Model(cp.Problem(cp.Minimize(cp.sum_squares(u - x) / 2), acceptable), u)
 
 
 def _half_the_memory() -> int | None:

@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from reports.document.palette import COLOURS, GRID, RULE
+from reports.document.palette import COLOURS, GRIDLINE, RULE
 
 _MARKERS = "osD^vP"
 _CROSSES = {"clarabel": "x", "scs": "+", "mosek": "1"}
@@ -20,7 +20,7 @@ def panels(title: str, rows: int, columns: int, **sharing: bool | str) -> tuple[
     figure.suptitle(title, fontweight="bold")
     grid = figure.subplots(rows, columns, squeeze=False, **sharing)  # type: ignore[call-overload]
     for axes in grid.flat:
-        axes.grid(color=GRID)
+        axes.grid(color=GRIDLINE)
         axes.set_axisbelow(True)
         axes.spines[["top", "right"]].set_visible(False)
         axes.spines[["left", "bottom"]].set_color(RULE)

@@ -11,9 +11,9 @@ from backtest.bench import plots, published
 from backtest.bench.common import (
     ALPHAS,
     LOSS_COLUMNS,
+    Design,
     LossSetting,
-    Plan,
-    Trial,
+    Measurement,
     seconds_by_method,
     standard_errors_apart,
     timed,
@@ -44,42 +44,44 @@ _FULL_SAMPLED_ROWS = (800, 1_000, 2_000, 3_000)
 _UNSOLVED = dict.fromkeys(["seconds", "objective", "gap"], np.nan)
 
 
-def measure(plan: Plan) -> Iterator[Trial]:
-    peers = Peers(plan.time_limit)
-    data = "synthetic" if plan.returns is None else "given"
-    for method in plan.methods:  # compiles, off the clock
-        _own_trial(method, gaussian_returns(20, 3), plan.losses[0], 0.5, data)
-    for seed, returns in _samples(plan):
+def measure(design: Design) -> Iterator[Measurement]:
+    peers = Peers(design.time_limit)
+    data = "synthetic" if design.returns is None else "given"
+    for method in design.methods:  # compiles, off the clock
+        _own_trial(method, gaussian_returns(20, 3), design.losses[0], 0.5, data)
+    for seed, returns in _samples(design):
         rows, assets = returns.shape
-        plan.say(f"{rows:,} rows by {assets:,} assets, seed {seed}")
+        design.say(f"{rows:,} rows by {assets:,} assets, seed {seed}")
         sample = {"data": data, "rows": rows, "assets": assets, "seed": seed}
-        rivals = plan.peers if plan.full or seed == 0 or not plan.methods else ()
-        for setting, alpha in itertools.product(plan.losses, ALPHAS):
-            problem = sample | setting._asdict() | {"alpha": alpha, "time_limit": plan.time_limit}
-            for method in plan.methods:
+        rivals = design.peers if design.full or seed == 0 or not design.methods else ()
+        for setting, alpha in itertools.product(design.losses, ALPHAS):
+            problem = sample | setting._asdict() | {"alpha": alpha, "time_limit": design.time_limit}
+            for method in design.methods:
                 yield problem | _own_trial(method, returns, setting, alpha, data)
             for peer in rivals:
                 yield problem | _peer_trial(peers, peer, returns, setting, alpha)
         del returns  # before the next is drawn: one can take 0.8 GB
 
 
-def _samples(plan: Plan) -> Iterator[tuple[int, Array]]:
+def _samples(design: Design) -> Iterator[tuple[int, Array]]:
     """Synthetic returns or, as the paper does with real ones, rows drawn at random."""
-    if plan.returns is None:
+    if design.returns is None:
         for size, seed in itertools.product(
-            published.SIZES if plan.full else _SIZES, range(plan.seeds)
+            published.SIZES if design.full else _SIZES, range(design.seeds)
         ):
             yield seed, gaussian_returns(*size, seed)
         return
-    available = len(plan.returns)
-    wanted = (*_FULL_SAMPLED_ROWS, available) if plan.full else _SAMPLED_ROWS
+    available = len(design.returns)
+    wanted = (*_FULL_SAMPLED_ROWS, available) if design.full else _SAMPLED_ROWS
     for rows in sorted({min(rows, available) for rows in wanted}):
-        for seed in range(plan.seeds if rows < available else 1):
+        for seed in range(design.seeds if rows < available else 1):
             chosen = np.random.default_rng(seed).choice(available, rows, replace=False)
-            yield seed, plan.returns[np.sort(chosen)]
+            yield seed, design.returns[np.sort(chosen)]
 
 
-def _own_trial(method: str, returns: Array, setting: LossSetting, alpha: float, data: str) -> Trial:
+def _own_trial(
+    method: str, returns: Array, setting: LossSetting, alpha: float, data: str
+) -> Measurement:
     arguments = (returns, setting.built(), setting.level, alpha)
     if method == "paper":
         preset = "synthetic" if data == "synthetic" else "real"
@@ -90,7 +92,7 @@ def _own_trial(method: str, returns: Array, setting: LossSetting, alpha: float, 
 
 def _peer_trial(
     peers: Peers, peer: str, returns: Array, setting: LossSetting, alpha: float
-) -> Trial:
+) -> Measurement:
     problem = build_problem(returns, setting.built(), setting.level, alpha)
     outcome, seconds, weights = peers.attempt(
         peer, setting, returns.shape, portfolio_model, problem
@@ -100,7 +102,7 @@ def _peer_trial(
     return _finished(peer, certified(problem, feasible_weights(problem, weights), 1e-9, 0), seconds)
 
 
-def _finished(method: str, solution: Solution, seconds: float) -> Trial:
+def _finished(method: str, solution: Solution, seconds: float) -> Measurement:
     result = {"seconds": seconds, "objective": solution.objective, "gap": solution.gap}
     return {"method": method, "outcome": "done", **result}
 

@@ -8,10 +8,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from backtest.bench import plots
-from backtest.bench.common import LOSS_COLUMNS, LossSetting, Plan, Trial, seconds_by_method, timed
-from backtest.bench.peers import Attempt, Peers
+from backtest.bench.common import (
+    LOSS_COLUMNS,
+    Design,
+    LossSetting,
+    Measurement,
+    seconds_by_method,
+    timed,
+)
+from backtest.bench.peers import Attempt, Peers, projection_model
 from solvers import project
-from solvers.methods.conic_model import projection_model
 from solvers.projection import METHODS
 from solvers.types import Array
 
@@ -27,24 +33,26 @@ _SIZES = (100, 1_000, 10_000, 100_000)
 _FULL_SIZES = (*_SIZES, 1_000_000)
 
 
-def measure(plan: Plan) -> Iterator[Trial]:
-    peers = Peers(plan.time_limit)
-    for method in plan.methods:  # compiles and imports, off the clock
-        project(np.ones(2), plan.losses[0].built(), 0.1, method)
-    for size, seed in itertools.product(_FULL_SIZES if plan.full else _SIZES, range(plan.seeds)):
-        plan.say(f"{size:,} entries, seed {seed}")
+def measure(design: Design) -> Iterator[Measurement]:
+    peers = Peers(design.time_limit)
+    for method in design.methods:  # compiles and imports, off the clock
+        project(np.ones(2), design.losses[0].built(), 0.1, method)
+    for size, seed in itertools.product(
+        _FULL_SIZES if design.full else _SIZES, range(design.seeds)
+    ):
+        design.say(f"{size:,} entries, seed {seed}")
         x = np.random.default_rng(seed).standard_normal(size)
-        for setting in plan.losses:
+        for setting in design.losses:
             attempts, arguments = {}, (x, setting.built(), setting.level)
-            for method in plan.methods:
+            for method in design.methods:
                 u, seconds = timed(project, *arguments, method)
                 attempts[method] = Attempt("done", seconds, u)
-            for peer in plan.peers:
+            for peer in design.peers:
                 attempts[peer] = peers.attempt(peer, setting, (size,), projection_model, *arguments)
             exact = project(*arguments)
             for method, (outcome, seconds, value) in attempts.items():
                 trial = {**setting._asdict(), "size": size, "seed": seed, "method": method}
-                trial |= {"outcome": outcome, "seconds": seconds, "time_limit": plan.time_limit}
+                trial |= {"outcome": outcome, "seconds": seconds, "time_limit": design.time_limit}
                 if value is None:
                     yield trial | {"kkt_error": np.nan, "difference": np.nan}
                 else:

@@ -10,7 +10,7 @@ from types import ModuleType
 import numpy as np
 import pandas as pd
 
-from backtest.bench.common import Plan, Trial
+from backtest.bench.common import Design, Measurement
 from backtest.errors import BacktestError, suggest
 from backtest.results.atomic import staged
 from solvers import SolverUnavailableError
@@ -31,7 +31,7 @@ def make_plan(
     methods: str | None,
     time_limit: float | None,
     returns: pd.DataFrame | None,
-) -> Plan:
+) -> Design:
     experiment = _experiment(name)
     quick_seeds, full_seeds = experiment.SEEDS
     own = getattr(experiment, "METHODS", ())
@@ -39,7 +39,7 @@ def make_plan(
         chosen = (*own, *_available(getattr(experiment, "PEERS", ())))
     else:
         chosen = _named(methods, own)
-    return Plan(
+    return Design(
         full=full,
         seeds=seeds or (full_seeds if full else quick_seeds),
         time_limit=time_limit or (_PAPERS_LIMIT if full else _QUICK_LIMIT),
@@ -50,12 +50,12 @@ def make_plan(
     )
 
 
-def run(name: str, plan: Plan, folder: Path, show: Callable[[str], None]) -> None:
+def run(name: str, design: Design, folder: Path, show: Callable[[str], None]) -> None:
     """Whatever ends the experiment early, the trials that finished are saved."""
     experiment = _experiment(name)
-    finished: list[Trial] = []
+    finished: list[Measurement] = []
     try:
-        finished.extend(experiment.measure(plan))
+        finished.extend(experiment.measure(design))
     except BaseException:
         if finished:
             with staged(folder) as files:
@@ -64,7 +64,7 @@ def run(name: str, plan: Plan, folder: Path, show: Callable[[str], None]) -> Non
         raise
     trials = pd.DataFrame(finished)
     table = experiment.summarise(trials)
-    note = experiment.NOTE + (_peers_note(plan) if plan.peers else "")
+    note = experiment.NOTE + (_peers_note(design) if design.peers else "")
     show(f"{as_text(table, experiment.FORMATS)}\n\n{textwrap.fill(note, 100)}")
     with staged(folder) as files:
         table.to_csv(files / "table.csv", index=False)
@@ -99,9 +99,9 @@ def _experiment(name: str) -> ModuleType:
     return importlib.import_module(f"{__package__}.{module}")
 
 
-def _peers_note(plan: Plan) -> str:
+def _peers_note(design: Design) -> str:
     return (
-        f" A conic solver is stopped after {plan.time_limit:g} s (--time-limit) or at half of "
+        f" A conic solver is stopped after {design.time_limit:g} s (--time-limit) or at half of "
         "the memory, and is then skipped for that loss at that size and above."
     )
 

@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from backtest.bench import plots, published
-from backtest.bench.common import Plan, Trial, standard_errors_apart, timed
+from backtest.bench.common import Design, Measurement, standard_errors_apart, timed
 from data_loaders.sources.synthetic import gaussian_moments, gaussian_returns
 from solvers import Exponential, Solution, minimize_ubsr, minimize_ubsr_sg
 from solvers.types import Array
@@ -55,12 +55,12 @@ class Truth:
         return {"error": float(self._objective.value) - self.least, "distance": distance}
 
 
-def measure(plan: Plan) -> Iterator[Trial]:
+def measure(design: Design) -> Iterator[Measurement]:
     truths = {setting: Truth(_ASSETS, *setting) for setting in _SETTINGS}
     for method in _METHODS:  # compiles
         _solve(method, gaussian_returns(20, 3), 1.0, 0.0, 0)
-    for rows, seed in itertools.product(_ROWS if plan.full else _ROWS[:1], range(plan.seeds)):
-        plan.say(f"{rows:,} rows, seed {seed}")
+    for rows, seed in itertools.product(_ROWS if design.full else _ROWS[:1], range(design.seeds)):
+        design.say(f"{rows:,} rows, seed {seed}")
         returns = gaussian_returns(rows, _ASSETS, seed)
         for (beta, alpha), method in itertools.product(_SETTINGS, _METHODS):
             solution, seconds = timed(_solve, method, returns, beta, alpha, seed)

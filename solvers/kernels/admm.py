@@ -14,35 +14,32 @@ from solvers.kernels.compiler import inlined, subroutine
 from solvers.kernels.linear_algebra import add_rows, assign, centred_gram, dot_rows, fill, mean
 from solvers.kernels.projection import project
 from solvers.kernels.region import linear_gap
-from solvers.kernels.risk import risk_and_slopes
-from solvers.kernels.structures import GAINS, CompiledLoss, H, Q
-from solvers.kernels.working_set import WorkingSet, objective_gradient
+from solvers.kernels.structures import GAINS, H, Q
+from solvers.kernels.working_set import WorkingSet, current_risk, objective_gradient
 from solvers.types import Array
 
 _RELAXATION = 1.7
 
 
 @inlined
-def admm(
-    working: WorkingSet, alpha: float, loss: CompiledLoss, outcomes: Array, tol: float, limit: int
-) -> int:
+def admm(working: WorkingSet, tol: float, limit: int) -> int:
     """Improve `working.x` until its gap is within `tol`. Return the number of iterations.
 
     A `tol` of 0 spends no time on the gap, and runs to the limit.
     """
-    gains, count = outcomes[GAINS], outcomes.shape[1]
+    gains, count = working.outcomes[GAINS], working.outcomes.shape[1]
     z, u, point, previous = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    sigma = _start(alpha, loss, outcomes, z, u)
+    sigma = _start(working, z, u)
     hessian = _w_step_hessian(working, sigma, point)
     multiplier, adapt_at = np.nan, 5
     for iteration in range(1, limit + 1):
-        t = _w_step(working, alpha, sigma, hessian, gains, z, u, point)
-        if iteration == limit or (tol > 0.0 and _gap(working, alpha, loss, outcomes) <= tol):
+        t = _w_step(working, sigma, hessian, z, u, point)
+        if iteration == limit or (tol > 0.0 and _gap(working) <= tol):
             return iteration
         assign(previous, z)
         for i in range(count):
             point[i] = -_RELAXATION * (gains[i] + t) + (1.0 - _RELAXATION) * z[i] - u[i]
-        multiplier = project(loss, point, z, multiplier)
+        multiplier = project(working.loss, point, z, multiplier)
         if math.isnan(multiplier):
             return iteration
         for i in range(count):
@@ -56,16 +53,16 @@ def admm(
 
 
 @inlined
-def _start(alpha: float, loss: CompiledLoss, outcomes: Array, z: Array, u: Array) -> float:
+def _start(working: WorkingSet, z: Array, u: Array) -> float:
     """Build z and u as if the current weights were optimal; return the sigma that suits them."""
-    gains, q, h = outcomes[GAINS], outcomes[Q], outcomes[H]
-    t = risk_and_slopes(loss, gains, q, h)
+    gains, q, h = working.outcomes[GAINS], working.outcomes[Q], working.outcomes[H]
+    t = current_risk(working)
     curvature = mean(h)
     if curvature == 0.0:  # a custom loss can be straight over the whole sample
         curvature = 1.0 / gains.size
     for i in range(gains.size):
         z[i], u[i] = -gains[i] - t, -q[i] / curvature
-    return (1.0 - alpha) * curvature
+    return (1.0 - working.alpha) * curvature
 
 
 @inlined
@@ -78,20 +75,13 @@ def _w_step_hessian(working: WorkingSet, sigma: float, ones: Array) -> Array:
 
 @inlined
 def _w_step(
-    working: WorkingSet,
-    alpha: float,
-    sigma: float,
-    hessian: Array,
-    gains: Array,
-    z: Array,
-    u: Array,
-    residual: Array,
+    working: WorkingSet, sigma: float, hessian: Array, z: Array, u: Array, residual: Array
 ) -> float:
-    """Minimise the augmented Lagrangian over (w, t), update `gains`, and return t.
+    """Minimise the augmented Lagrangian over (w, t), update the gains, and return t.
 
     Centring removes t, and leaves sigma / 2 |centred(Rw + z + u)|^2 - means'w.
     """
-    x, offset = working.x, mean(z) + mean(u)
+    x, gains, offset = working.x, working.outcomes[GAINS], mean(z) + mean(u)
     centre = mean(gains) + offset
     for i in range(gains.size):
         residual[i] = sigma * (gains[i] + z[i] + u[i] - centre)
@@ -105,14 +95,14 @@ def _w_step(
     for k in range(x.size):
         move[k] = x[k] - move[k]
     add_rows(working.returns, move, gains)
-    return -mean(gains) - offset - (1.0 - alpha) / (sigma * gains.size)
+    return -mean(gains) - offset - (1.0 - working.alpha) / (sigma * gains.size)
 
 
 @inlined
-def _gap(working: WorkingSet, alpha: float, loss: CompiledLoss, outcomes: Array) -> float:
+def _gap(working: WorkingSet) -> float:
     gradient, spare = np.empty(working.x.size), np.empty(working.columns.size)
-    risk_and_slopes(loss, outcomes[GAINS], outcomes[Q], outcomes[H])
-    objective_gradient(working, alpha, outcomes[Q], spare, gradient)
+    current_risk(working)
+    objective_gradient(working, spare, gradient)
     return linear_gap(working.region, working.x, gradient, spare)
 
 

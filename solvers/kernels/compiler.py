@@ -57,7 +57,7 @@ def subroutine(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Paste a function into its one caller, before either is compiled.
+    """Paste a function into its callers, before they are compiled.
 
     numba optimises a subroutine again in each function above it. For those that call the large
     kernels, this saves a third of the wait.

@@ -10,43 +10,28 @@ from solvers.kernels.structures import Objective, Region
 from solvers.kernels.working_set import select, write_back
 from solvers.types import Array
 
-_ITERATIONS_BEFORE_POLISH = 3
+ITERATIONS_BEFORE_POLISH = 3
+
+# The arguments of `full_matrix.assess`: the objective, region, weights, outcomes and scores.
+State = tuple[Objective, Region, Array, Array, Array]
 
 
 @kernel
-def newton_round(
-    objective: Objective,
-    region: Region,
-    weights: Array,
-    outcomes: Array,
-    scores: Array,
-    extra: int,
-    tol: float,
-    limit: int,
-) -> int:
-    working = select(objective, region, weights, scores, extra)
-    iterations = newton(working, objective.alpha, objective.loss, outcomes, tol, limit)
+def newton_round(state: State, extra: int, tol: float, limit: int) -> int:
+    objective, region, weights, outcomes, scores = state
+    working = select(objective, region, weights, outcomes, scores, extra)
+    iterations = newton(working, tol, limit)
     write_back(working, weights)
     return iterations
 
 
 @kernel
-def admm_round(
-    objective: Objective,
-    region: Region,
-    weights: Array,
-    outcomes: Array,
-    scores: Array,
-    extra: int,
-    tol: float,
-    limit: int,
-    polish: bool,
-) -> int:
-    alpha, loss = objective.alpha, objective.loss
-    working = select(objective, region, weights, scores, extra)
-    admm_tol, admm_limit = (0.0, min(limit, _ITERATIONS_BEFORE_POLISH)) if polish else (tol, limit)
-    iterations = admm(working, alpha, loss, outcomes, admm_tol, admm_limit)
+def admm_round(state: State, extra: int, tol: float, limit: int, polish: bool) -> int:
+    objective, region, weights, outcomes, scores = state
+    working = select(objective, region, weights, outcomes, scores, extra)
+    admm_tol, admm_limit = (0.0, min(limit, ITERATIONS_BEFORE_POLISH)) if polish else (tol, limit)
+    iterations = admm(working, admm_tol, admm_limit)
     if polish:
-        iterations += newton(working, alpha, loss, outcomes, tol, limit - iterations)
+        iterations += newton(working, tol, limit - iterations)
     write_back(working, weights)
     return iterations

@@ -4,10 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.kernels.compiler import subroutine
+from solvers.kernels.compiler import inlined, subroutine
 from solvers.kernels.linear_algebra import dot, dot_rows, fill
 from solvers.kernels.region import place
-from solvers.kernels.structures import ANCHOR, BOX_ROWS, LOWER, PENALTY, UPPER, Objective, Region
+from solvers.kernels.risk import risk_and_slopes
+from solvers.kernels.structures import (
+    ANCHOR,
+    BOX_ROWS,
+    GAINS,
+    LOWER,
+    PENALTY,
+    UPPER,
+    CompiledLoss,
+    H,
+    Objective,
+    Q,
+    Region,
+)
 from solvers.types import Array, Indices
 
 
@@ -17,13 +30,17 @@ class WorkingSet(NamedTuple):
     means: Array
     region: Region  # the bounds of its rows are net of the held weights' share
     x: Array
+    alpha: float
+    loss: CompiledLoss
+    outcomes: Array  # of the whole portfolio, kept up to date as x moves
 
 
 @subroutine
 def select(
-    objective: Objective, region: Region, weights: Array, scores: Array, extra: int
+    objective: Objective, region: Region, weights: Array, outcomes: Array, scores: Array, extra: int
 ) -> WorkingSet:
     """Take the weights that lie between breakpoints, and the `extra` others that score highest."""
+    table, by_asset, all_means, alpha, loss = objective
     columns = _choose(region.box, weights, scores, extra)
     height, width, count = region.rows.shape[0], weights.size, columns.size
     whole = np.empty(width + height)
@@ -36,7 +53,7 @@ def select(
         for part in range(BOX_ROWS):
             box[part, k] = region.box[part, j]
         if k < count:
-            means[k] = objective.means[j]
+            means[k] = all_means[j]
             for r in range(height):
                 rows[r, k] = region.rows[r, j]
         else:
@@ -44,8 +61,8 @@ def select(
             x[k] -= held
             box[LOWER, k] -= held
             box[UPPER, k] -= held
-    returns = _copy_columns(objective.table, objective.by_asset, columns)
-    return WorkingSet(columns, returns, means, Region(rows, box), x)
+    returns = _copy_columns(table, by_asset, columns)
+    return WorkingSet(columns, returns, means, Region(rows, box), x, alpha, loss, outcomes)
 
 
 @subroutine
@@ -54,12 +71,18 @@ def write_back(working: WorkingSet, weights: Array) -> None:
         weights[working.columns[k]] = working.x[k]
 
 
+@inlined
+def current_risk(working: WorkingSet) -> float:
+    """The risk of the outcomes' gains. It brings their q and h up to date."""
+    outcomes = working.outcomes
+    return risk_and_slopes(working.loss, outcomes[GAINS], outcomes[Q], outcomes[H])
+
+
 @subroutine
-def objective_gradient(
-    working: WorkingSet, alpha: float, q: Array, centres: Array, gradient: Array
-) -> None:
+def objective_gradient(working: WorkingSet, centres: Array, gradient: Array) -> None:
     """Fill centres = R'q, and gradient = -(1 - alpha) R'q - alpha means, with 0 for the slacks."""
-    dot_rows(working.returns, q, centres)
+    alpha = working.alpha
+    dot_rows(working.returns, working.outcomes[Q], centres)
     fill(gradient, 0.0)
     for k in range(centres.size):
         gradient[k] = -(1.0 - alpha) * centres[k] - alpha * working.means[k]

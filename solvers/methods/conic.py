@@ -4,8 +4,9 @@ import contextlib
 import importlib.util
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,45 +35,18 @@ _SCS_ITERATIONS = 20_000  # its own limit can take minutes on a small window
 _SCS_INTERRUPTED = -5
 
 
-def solve(problem: Problem, solver: str, tol: float, max_iterations: int | None = None) -> Solution:
-    """`minimize_ubsr(method="cvxpy")`."""
-    require(solver)
-    feasible_weights(problem)  # says why an infeasible problem is so, which a conic solver cannot
-
-    def certify(raw: Array, iterations: int, hit_limit: bool) -> Solution:
-        return certified(problem, feasible_weights(problem, raw), tol, iterations, hit_limit)
-
-    # On a second-order cone Clarabel stalls near a gap of 1e-9; on power cones it goes further.
-    model = portfolio_model(problem, power_cones=solver == "clarabel")
-    return _best_answer(model, certify, solver, tol, max_iterations)
-
-
-def solve_capped(
-    problem: CappedProblem,
-    utility: str,
-    risk_aversion: float | None,
-    solver: str,
-    tol: float,
-    max_iterations: int | None = None,
-) -> Solution:
-    """`maximize_utility(method="cvxpy")`, for a cap that is known to be reachable."""
-    require(solver)
-
-    def certify(raw: Array, iterations: int, hit_limit: bool) -> Solution:
-        return problem.certified(feasible_weights(problem.base, raw), tol, iterations, hit_limit)
-
-    model = capped_model(problem.base, problem.cap, utility, risk_aversion or 1.0)
-    return _best_answer(model, certify, solver, tol, max_iterations)
-
-
-def _best_answer(
-    model: Model,
-    certify: Callable[[Array, int, bool], Solution],
-    solver: str,
-    tol: float,
-    max_iterations: int | None,
+def solve(
+    problem: Problem | CappedProblem, solver: str, tol: float, max_iterations: int | None
 ) -> Solution:
     """Try the solver's settings in turn until an answer is certified, and keep the best."""
+    require(solver)
+    if isinstance(problem, CappedProblem):
+        base, certify, model = problem.base, problem.certified, capped_model(problem)
+    else:
+        feasible_weights(problem)  # says why a problem is infeasible, which a conic solver cannot
+        base, certify = problem, partial(certified, problem)
+        # On a second-order cone Clarabel stalls near a gap of 1e-9; on power cones it goes further.
+        model = portfolio_model(problem, power_cones=solver == "clarabel")
     if solver == "scs":
         max_iterations = max_iterations or _SCS_ITERATIONS
     found: list[Solution] = []
@@ -80,7 +54,8 @@ def _best_answer(
         if (raw := run(model, solver, options)) is None:
             continue
         count = int(model.program.solver_stats.num_iters or 0)
-        found.append(certify(raw, count, max_iterations is not None and count >= max_iterations))
+        hit_limit = max_iterations is not None and count >= max_iterations
+        found.append(certify(feasible_weights(base, raw), tol, count, hit_limit))
         if found[-1].status != "inaccurate":
             break
     if not found:

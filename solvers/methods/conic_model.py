@@ -1,13 +1,13 @@
 """The paper's problems as conic programs in CVXPY."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from solvers.errors import InvalidProblemError
 from solvers.kernels.structures import LOWER, UPPER
+from solvers.problem.capped import CappedProblem
 from solvers.problem.definition import Problem
 from solvers.problem.losses import Exponential, Loss, Polynomial
 from solvers.types import Array
@@ -22,7 +22,7 @@ def portfolio_model(problem: Problem, power_cones: bool = False) -> Model:
     """The problem of `minimize_ubsr`. `power_cones` uses them even for eta = 2."""
     returns, means, alpha = problem.returns, problem.objective.means, problem.objective.alpha
     weights, unit = cp.Variable(means.size), _unit(returns)
-    acceptable_set = _AcceptableSet(problem.loss, problem.objective.loss.level, power_cones)
+    acceptable_set = AcceptableSet(problem.loss, problem.objective.loss.level, power_cones)
     risk, acceptable = acceptable_set.risk_of(returns @ weights, unit)
     cost = (1 - alpha) * risk - alpha * (means / unit) @ weights
     if problem.penalty:
@@ -30,8 +30,9 @@ def portfolio_model(problem: Problem, power_cones: bool = False) -> Model:
     return Model(cp.Problem(cp.Minimize(cost), acceptable + _allowed(problem, weights)), weights)
 
 
-def capped_model(problem: Problem, cap: float, utility: str, risk_aversion: float) -> Model:
+def capped_model(capped: CappedProblem) -> Model:
     """The problem of `maximize_utility`, but for the constants of its objective."""
+    problem, cap, (utility, risk_aversion) = capped.base, capped.cap, capped.named_utility
     weights = cp.Variable(problem.returns.shape[1])
     gains = problem.returns @ weights
     if utility == "linear":
@@ -40,39 +41,9 @@ def capped_model(problem: Problem, cap: float, utility: str, risk_aversion: floa
         expected = cp.mean(cp.log1p(gains))
     else:
         expected = -cp.mean(cp.exp(-risk_aversion * gains)) / risk_aversion
-    acceptable = _AcceptableSet(problem.loss, problem.objective.loss.level).holds(-gains - cap)
+    acceptable = AcceptableSet(problem.loss, problem.objective.loss.level).holds(-gains - cap)
     objective = cp.Maximize(expected / _unit(problem.returns))
     return Model(cp.Problem(objective, acceptable + _allowed(problem, weights)), weights)
-
-
-def projection_model(x: Array, loss: Loss, level: float) -> Model:
-    """The projection of x on {u: mean(l(u)) <= level}."""
-    u = cp.Variable(x.size)
-    acceptable = _AcceptableSet(loss, level).holds(u)
-    return Model(cp.Problem(cp.Minimize(cp.sum_squares(u - x) / 2), acceptable), u)
-
-
-class WindowModel:
-    """The long-only problem with the equal-weight floor, compiled once for a shape of window.
-
-    This is how CVXPY is fastest on a walk-forward study, so it is the benchmarks' peer.
-    """
-
-    def __init__(self, periods: int, assets: int, loss: Loss, level: float, alpha: float) -> None:
-        self._returns, self._means = cp.Parameter((periods, assets)), cp.Parameter(assets)
-        self._weights = weights = cp.Variable(assets, nonneg=True)
-        risk, acceptable = _AcceptableSet(loss, level).risk_of(self._returns @ weights, unit=1.0)
-        mean = self._means @ weights
-        self._model = cp.Problem(
-            cp.Minimize((1 - alpha) * risk - alpha * mean),
-            [*acceptable, cp.sum(weights) == 1, mean >= cp.sum(self._means) / assets],
-        )
-
-    def solve(self, returns: Array, solver: str = "clarabel", **options: Any) -> Array:
-        """The weights as the solver leaves them, at its default accuracy unless told otherwise."""
-        self._returns.value, self._means.value = returns, returns.mean(axis=0)
-        self._model.solve(solver=solver.upper(), **options)
-        return np.array(self._weights.value, dtype=float)
 
 
 def _unit(returns: Array) -> float:
@@ -80,19 +51,15 @@ def _unit(returns: Array) -> float:
     return float(returns[:1000].std()) or 1.0
 
 
-class _AcceptableSet:
+class AcceptableSet:
     """{z: mean(l(z)) <= level} as cones, measured from the point where l equals the level."""
 
     def __init__(self, loss: Loss, level: float, power_cones: bool = False) -> None:
+        assert isinstance(loss, Exponential | Polynomial), "a custom loss has no conic form"
         if isinstance(loss, Exponential):
             self._origin = math.log(level) / loss.beta
-        elif isinstance(loss, Polynomial):
-            self._origin = (loss.eta * level) ** (1 / loss.eta)
         else:
-            raise InvalidProblemError(
-                "method='cvxpy' takes the exponential and polynomial losses only: a custom loss "
-                "has no conic form. Use method='admm'"
-            )
+            self._origin = (loss.eta * level) ** (1 / loss.eta)
         self._loss: Exponential | Polynomial = loss
         self._power_cones = power_cones
 

@@ -11,7 +11,7 @@ from solvers.problem.feasibility import feasible_weights
 from solvers.solution import Solution
 from solvers.types import Array
 
-_IDLE_ROUNDS = 2
+_IDLE_ROUNDS = 2  # rounds on every column, after which the gap will fall no further
 
 
 def solve(
@@ -19,22 +19,17 @@ def solve(
 ) -> Solution:
     periods, assets = problem.returns.shape
     weights = feasible_weights(problem, start)
-    state = (
-        problem.objective,
-        problem.region,
-        weights,
-        np.empty((OUTCOME_ROWS, periods)),
-        np.empty(assets),
-    )
+    outcomes, scores = np.empty((OUTCOME_ROWS, periods)), np.empty(assets)
+    state = (problem.objective, problem.region, weights, outcomes, scores)
     risk, value, gap, violation = assess(*state)
     # The columns to add grow from round to round like Fibonacci's numbers.
     extra, growth = 4 + assets // (100 if start is not None else 25), 0
     iterations = idle = 0
     while gap > tol and iterations < limit and idle < _IDLE_ROUNDS:
         if method == "newton":
-            iterations += newton_round(*state, extra, tol / 2, limit - iterations)
+            iterations += newton_round(state, extra, tol / 2, limit - iterations)
         else:
-            iterations += admm_round(*state, extra, tol / 2, limit - iterations, polish)
+            iterations += admm_round(state, extra, tol / 2, limit - iterations, polish)
         risk, value, gap, violation = assess(*state)
         idle += extra >= assets
         extra, growth = extra + growth, extra

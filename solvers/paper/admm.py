@@ -14,9 +14,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.errors import InvalidProblemError
 from solvers.kernels.fista import greedy_fista
-from solvers.kernels.structures import LOWER, UPPER
 from solvers.paper.long_only import onto_floor, require_reachable_floor
 from solvers.problem.certificate import certified
 from solvers.problem.definition import MinReturn, Problem, build_problem
@@ -42,12 +40,13 @@ class _SigmaRule(NamedTuple):
         return sigma
 
 
-# The paper states no period. Its iteration counts, all for synthetic data, are those of 3.
+# The paper does not say how often sigma is adjusted. Every third iteration reproduces its
+# iteration counts, which are all for synthetic data.
 _PRESETS = {"real": _SigmaRule(1e-5, 2.7, 1), "synthetic": _SigmaRule(1e-6, 1.7, 3)}
 _IMBALANCE = 10.0
 _ITERATIONS = 1000
 _RESIDUAL_TOL = 1e-6
-# The paper leaves these two open. They make the w-step as good as exact.
+# The paper gives no tolerance or step limit for FISTA. These make the w-step as good as exact.
 _FISTA_TOL = 1e-11
 _FISTA_STEPS = 20_000
 _GRAM_ROWS = 4096  # centred at a time, so that R is never copied whole
@@ -57,10 +56,15 @@ _GRAM_ROWS = 4096  # centred at a time, so that R is never copied whole
 class PaperRun:
     """A solution, and how the iterations reached it.
 
-    `history` maps a name to one value an iteration, so `pandas.DataFrame(history)` is a table:
-    `objective` ((1 - alpha) t - alpha mu'w, before t is feasible), `primal_residual`,
-    `dual_residual`, `primal_tolerance`, `dual_tolerance`, `sigma`, `fista_steps`, `w_seconds` and
-    `z_seconds` (each block's time in that iteration) and `seconds` (since the start).
+    Attributes
+    ----------
+    solution : Solution
+        The last iterate, moved onto the return floor and certified.
+    history : dict of str to ndarray of shape (iterations,)
+        `pandas.DataFrame(history)` is a table of `objective` ((1 - alpha) t - alpha mu'w, before t
+        is feasible), `primal_residual`, `dual_residual`, `primal_tolerance`, `dual_tolerance`,
+        `sigma`, `fista_steps`, `w_seconds` and `z_seconds` (each block's time in that iteration)
+        and `seconds` (since the start).
     """
 
     solution: Solution
@@ -83,13 +87,39 @@ def minimize_ubsr_paper(
 
     Parameters
     ----------
-    preset
+    R, loss, level, alpha, min_return
+        The returns, of shape (scenarios, assets), and the problem, as in `minimize_ubsr`.
+    preset : {"real", "synthetic"}
         The paper's constants for "real" data (sigma starts at 1e-5 and moves by a factor of 2.7)
         or for "synthetic" data (1e-6 and 1.7, every third iteration).
-    residual_tol
+    residual_tol : float
         The absolute and relative tolerance of the stopping rule, which looks at residuals only.
-    tol
+    max_iterations : int
+        The most ADMM iterations.
+    tol : float
         The largest certified gap that counts as "optimal". It does not affect the iterations.
+
+    Returns
+    -------
+    PaperRun
+        The solution, with no Newton polish, and the history of the iterations.
+
+    Raises
+    ------
+    InvalidProblemError
+        For non-finite data or a bad parameter.
+    InfeasibleError
+        When `min_return` is above every asset's mean.
+
+    Examples
+    --------
+    >>> import solvers
+    >>> R = [[0.02, -0.01], [-0.01, 0.02], [0.01, 0.01]]
+    >>> run = solvers.minimize_ubsr_paper(R, solvers.Exponential(beta=10))
+    >>> run.solution.weights.round(4)
+    array([0.5, 0.5])
+    >>> len(run.history["sigma"]) == run.solution.iterations
+    True
     """
     one_of("preset", preset, _PRESETS)
     residual_tol, tol = positive_number("residual_tol", residual_tol), positive_number("tol", tol)
@@ -100,24 +130,8 @@ def minimize_ubsr_paper(
 
 def solve(problem: Problem, tol: float, max_iterations: int | None = None) -> Solution:
     """`minimize_ubsr(method="paper")`: the constants for real data."""
-    _require_long_only(problem)
     limit = max_iterations or _ITERATIONS
     return _run(problem, _PRESETS["real"], _RESIDUAL_TOL, limit, tol).solution
-
-
-def _require_long_only(problem: Problem) -> None:
-    box = problem.constraints.region.box[:, : problem.returns.shape[1]]
-    extras = {
-        "min_weight": box[LOWER].any(),
-        "max_weight": (box[UPPER] < 1).any(),
-        "limits": bool(problem.constraints.names),
-        "trade_penalty_bps": problem.penalty > 0,
-    }
-    if used := [name for name, is_used in extras.items() if is_used]:
-        raise InvalidProblemError(
-            "method='paper' solves the long-only problem with a return floor and nothing else. "
-            f"Leave out {' and '.join(used)}, or use method='admm'"
-        )
 
 
 def _run(

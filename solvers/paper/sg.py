@@ -42,15 +42,37 @@ def minimize_ubsr_sg(
     gradient, and projects on the simplex with the floor as the batch sees it. Under 400 rows,
     whole shuffled passes are repeated until 2,000 rows are dealt.
 
-    The weights are feasible and the gap is certified, but it is seldom within `tol`: expect the
-    status "iteration-limit".
-
     Parameters
     ----------
-    batch
-        "fixed" for batches of one size, "increasing" for sizes that grow in proportion to k.
-    seed
-        A whole number, or a generator to draw the shuffle from.
+    R, loss, level, alpha, min_return
+        The returns, of shape (scenarios, assets), and the problem, as in `minimize_ubsr`.
+    batch : {"fixed", "increasing"}
+        Batches of one size, or of sizes that grow in proportion to k.
+    seed : int or numpy.random.Generator
+        The source of the shuffle.
+    tol : float
+        The largest certified gap that counts as "optimal", in the units of `R`.
+
+    Returns
+    -------
+    Solution
+        The weights are feasible and the gap is certified, but it is seldom within `tol`: expect
+        the status "iteration-limit".
+
+    Raises
+    ------
+    InvalidProblemError
+        For non-finite data or a bad parameter.
+    InfeasibleError
+        When `min_return` is above every asset's mean.
+
+    Examples
+    --------
+    >>> import solvers
+    >>> R = [[0.02, -0.01], [-0.01, 0.02], [0.01, 0.01]]
+    >>> solution = solvers.minimize_ubsr_sg(R, solvers.Exponential(beta=10), seed=1)
+    >>> solution.iterations, solution.gap < 1e-3
+    (200, True)
     """
     one_of("batch", batch, BATCHES)
     tol = positive_number("tol", tol)
@@ -61,7 +83,8 @@ def minimize_ubsr_sg(
 
     passes = 1 if periods >= _SHORT_WINDOW else -(-_SHORT_WINDOW_BUDGET // periods)
     rows = generator.permuted(np.tile(np.arange(periods), (passes, 1)), axis=1).ravel()
-    # A few rows' means are mostly the market's noise, which a margin over equal weights cancels.
+    # A batch's means are mostly the market's noise. Stating the floor as a margin over equal
+    # weights cancels that noise.
     margin = -np.inf if problem.floor is None else problem.floor - objective.means.mean()
     by_row = np.ascontiguousarray(problem.returns)
     by_row.setflags(write=False)

@@ -8,7 +8,7 @@ from solvers.kernels.region import linear_gap
 from solvers.kernels.risk import risk_and_slopes
 from solvers.kernels.structures import LOWER, UPPER, Region
 from solvers.problem.certificate import status_of
-from solvers.problem.constraints import FEASIBILITY_TOLERANCE, with_slacks
+from solvers.problem.constraints import FEASIBILITY_TOLERANCE, FLOOR_ROW, with_slacks
 from solvers.problem.definition import Problem
 from solvers.problem.utilities import Utility
 from solvers.solution import Solution
@@ -28,6 +28,7 @@ class CappedProblem(NamedTuple):
 
     base: Problem
     utility: Utility
+    named_utility: tuple[str, float]  # its name and risk aversion, for a conic model
     cap: float
     safest: Solution  # the portfolio of least risk
 
@@ -59,7 +60,8 @@ class CappedProblem(NamedTuple):
         gains = returns @ weights
         risk, q, _ = self.risk_and_slopes(gains)
         if risk > max(self.cap, self.safest.risk) + FEASIBILITY_TOLERANCE / 100:
-            share = min((risk - self.cap) / (risk - self.safest.risk), 1.0)  # enough, by convexity
+            # The risk is convex, so this share of the safest portfolio brings it under the cap.
+            share = min((risk - self.cap) / (risk - self.safest.risk), 1.0)
             weights = weights + share * (self.safest.weights - weights)
             gains = returns @ weights
             risk, q, _ = self.risk_and_slopes(gains)
@@ -67,11 +69,11 @@ class CappedProblem(NamedTuple):
 
         tangent = -q @ returns
         scale = np.abs(tangent - tangent.mean()).max() + 1e-9 * np.abs(tangent).max() + 1e-300
-        rows, box = rows.copy(), box.copy()  # the last row is free, as there is no return floor
-        rows[-1] = (tangent - tangent.mean()) / scale
-        reach = box[UPPER, -1]
-        box[LOWER, -1] = -reach
-        box[UPPER, -1] = min(rows[-1] @ weights + max(self.cap - risk, 0.0) / scale, reach)
+        rows, box = rows.copy(), box.copy()  # there is no floor, so the tangent takes its row
+        row = rows[FLOOR_ROW] = (tangent - tangent.mean()) / scale
+        reach = box[UPPER, FLOOR_ROW]
+        box[LOWER, FLOOR_ROW] = -reach
+        box[UPPER, FLOOR_ROW] = min(row @ weights + max(self.cap - risk, 0.0) / scale, reach)
         region = Region(rows, box)
         x = with_slacks(region, weights)
         gap = linear_gap(region, x, -slopes @ returns / gains.size, np.empty(weights.size))

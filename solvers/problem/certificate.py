@@ -19,15 +19,10 @@ def status_of(gap: float, violation: float, tol: float, hit_limit: bool) -> Stat
 def certified(
     problem: Problem, weights: Array, tol: float, iterations: int, hit_limit: bool = False
 ) -> Solution:
-    """`weights` should be feasible: `solvers.feasibility.feasible_weights` repairs them."""
+    """`weights` should be feasible: `feasibility.feasible_weights` repairs them."""
     periods, assets = problem.returns.shape
     weights = np.array(weights, dtype=float)
-    risk, objective, gap, violation = assess(
-        problem.objective,
-        problem.region,
-        weights,
-        np.empty((OUTCOME_ROWS, periods)),
-        np.empty(assets),
-    )
+    work = np.empty((OUTCOME_ROWS, periods)), np.empty(assets)
+    risk, objective, gap, violation = assess(problem.objective, problem.region, weights, *work)
     status = status_of(gap, violation, tol, hit_limit)
     return Solution(weights, risk, objective, gap, status, iterations)

@@ -20,8 +20,24 @@ _PROBES = np.concatenate([-np.geomspace(7.3, 1.1e-3, 24), np.geomspace(1.3e-3, 7
 class CustomLoss(Loss):
     """A convex, non-decreasing, differentiable loss, given with its first two derivatives.
 
-    Each function maps an array to an array of the same shape. The certificate relies on the
-    loss being convex and `derivative` being right, so both are checked on a grid of points.
+    Parameters
+    ----------
+    value, derivative, second_derivative : callable
+        Each maps an array of shortfalls to an array of the same shape.
+
+    Raises
+    ------
+    InvalidProblemError
+        If the loss is decreasing or not convex, or a derivative is wrong, on a grid of points
+        between -8 and 8. The certificate relies on these properties.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import solvers
+    >>> loss = solvers.CustomLoss(np.exp, np.exp, np.exp)
+    >>> round(solvers.shortfall_risk([0.01, 0.01], loss), 6)
+    -0.01
     """
 
     def __init__(

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from solvers.errors import InvalidProblemError
 from solvers.kernels.full_matrix import column_means, write_floor_row
-from solvers.kernels.structures import ANCHOR, PENALTY, Objective, Region
-from solvers.problem.constraints import Constraints, LinearLimit, build_constraints
+from solvers.kernels.structures import ANCHOR, CUSTOM, PENALTY, Objective, Region
+from solvers.problem.constraints import FLOOR_ROW, Constraints, Limit, build_constraints
 from solvers.problem.losses import Loss, compile_loss
 from solvers.types import Array
 from solvers.validation import (
@@ -38,6 +38,12 @@ class Problem(NamedTuple):
     objective: Objective  # has the means, alpha and the level
     region: Region  # the constraints, the floor and the penalty together
 
+    def features(self) -> tuple[str, ...]:
+        """What it asks of a method beyond the paper's problem: see `methods.support`."""
+        penalty = ("trade_penalty_bps",) if self.penalty else ()
+        custom = ("the custom loss",) if self.objective.loss.kind == CUSTOM else ()
+        return self.constraints.features + penalty + custom
+
 
 def build_problem(
     returns: ArrayLike,
@@ -47,7 +53,7 @@ def build_problem(
     min_return: MinReturn = "equal-weight",
     min_weight: ArrayLike = 0.0,
     max_weight: ArrayLike | None = None,
-    limits: Sequence[LinearLimit] = (),
+    limits: Sequence[Limit] = (),
     holdings: ArrayLike | None = None,
     trade_penalty_bps: float = 0.0,
 ) -> Problem:
@@ -66,7 +72,7 @@ def build_problem(
     floor = _floor(min_return, equal_weight_mean)
     if floor is not None:
         rows = rows.copy()
-        write_floor_row(means, floor, magnitude, rows[-1])
+        write_floor_row(means, floor, magnitude, rows[FLOOR_ROW])
     held = None
     if holdings is not None:
         held = finite_vector("holdings", in_column_order("holdings", holdings, columns), assets)

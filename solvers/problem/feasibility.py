@@ -6,13 +6,13 @@ from solvers.errors import InfeasibleError
 from solvers.kernels.active_set import minimize_quadratic
 from solvers.kernels.region import restore
 from solvers.kernels.structures import Region
-from solvers.problem.constraints import FEASIBILITY_TOLERANCE, with_slacks
+from solvers.problem.constraints import BUDGET_ROW, FEASIBILITY_TOLERANCE, FLOOR_ROW, with_slacks
 from solvers.problem.definition import Problem
 from solvers.types import Array
 
 
 def feasible_weights(problem: Problem, guess: Array | None = None) -> Array:
-    """A copy of `guess` (default: the holdings, else nothing), moved into the region."""
+    """A copy of `guess` (default: penalised holdings, else zeros), moved into the region."""
     if guess is None:
         guess = problem.holdings if problem.penalty else None
     weights = np.zeros(problem.returns.shape[1]) if guess is None else guess.copy()
@@ -44,13 +44,14 @@ def _explain(problem: Problem, weights: Array) -> InfeasibleError:
 
 def _clashing_limits(problem: Problem) -> list[str]:
     """Limits that cannot hold together, none of which can be left out."""
-    (rows, box), names = problem.constraints
+    (rows, box), names, _ = problem.constraints
     assets = rows.shape[1]
-    kept = list(range(len(rows) - 1))
-    for row in range(1, len(rows) - 1):
+    kept = limits = list(range(len(rows)))[BUDGET_ROW + 1 : FLOOR_ROW]
+    for row in limits:
         others = [index for index in kept if index != row]
-        entries = [*range(assets), *(assets + index for index in others)]
-        relaxed = Region(rows[others], np.ascontiguousarray(box[:, entries]))
+        chosen = [BUDGET_ROW, *others]
+        entries = [*range(assets), *(assets + index for index in chosen)]
+        relaxed = Region(rows[chosen], box.take(entries, 1))
         if restore(relaxed, np.zeros(assets)) > FEASIBILITY_TOLERANCE:
             kept = others
-    return [names[row - 1] for row in kept[1:]]
+    return [names[row] for row in kept]

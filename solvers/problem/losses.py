@@ -13,16 +13,52 @@ from solvers.validation import finite_number, positive_number
 
 
 class Loss(ABC):
-    """The type of `Exponential`, `Polynomial` and `CustomLoss`."""
+    """A convex, non-decreasing penalty: the type of `Exponential`, `Polynomial`, `CustomLoss`."""
 
     @abstractmethod
-    def value(self, x: ArrayLike) -> Array: ...
+    def value(self, x: ArrayLike) -> Array:
+        """The loss at each entry of `x`.
+
+        Parameters
+        ----------
+        x : array_like
+            Shortfalls, in the units of the returns: a positive one is a loss of money.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape as `x`.
+        """
 
     @abstractmethod
-    def derivative(self, x: ArrayLike) -> Array: ...
+    def derivative(self, x: ArrayLike) -> Array:
+        """The loss's slope at each entry of `x`.
+
+        Parameters
+        ----------
+        x : array_like
+            Shortfalls, in the units of the returns: a positive one is a loss of money.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape as `x`.
+        """
 
     @abstractmethod
-    def second_derivative(self, x: ArrayLike) -> Array: ...
+    def second_derivative(self, x: ArrayLike) -> Array:
+        """The loss's curvature at each entry of `x`.
+
+        Parameters
+        ----------
+        x : array_like
+            Shortfalls, in the units of the returns: a positive one is a loss of money.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape as `x`.
+        """
 
     @abstractmethod
     def compiled(self, level: float) -> CompiledLoss:
@@ -31,7 +67,24 @@ class Loss(ABC):
 
 @dataclass(frozen=True)
 class Exponential(Loss):
-    """l(x) = exp(beta x), with beta > 0. Its shortfall risk is the entropic risk."""
+    """The loss l(x) = exp(beta x). Its shortfall risk is the entropic risk.
+
+    Parameters
+    ----------
+    beta : float
+        The aversion to risk, for a unit of return: 10 on decimals is 0.1 on percentages.
+
+    Raises
+    ------
+    InvalidProblemError
+        Unless `beta` is finite and above 0.
+
+    Examples
+    --------
+    >>> import solvers
+    >>> solvers.Exponential(beta=10).value([0.0, 0.1]).round(3)
+    array([1.   , 2.718])
+    """
 
     beta: float
 
@@ -53,7 +106,24 @@ class Exponential(Loss):
 
 @dataclass(frozen=True)
 class Polynomial(Loss):
-    """l(x) = max(x, 0)**eta / eta, with eta > 1."""
+    """The loss l(x) = max(x, 0)**eta / eta.
+
+    Parameters
+    ----------
+    eta : float
+        The power. A higher one puts more weight on the worst scenarios.
+
+    Raises
+    ------
+    InvalidProblemError
+        Unless `eta` is finite and above 1.
+
+    Examples
+    --------
+    >>> import solvers
+    >>> solvers.Polynomial(eta=2).value([-1.0, 3.0])
+    array([0. , 4.5])
+    """
 
     eta: float
 

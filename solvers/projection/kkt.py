@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from solvers.errors import InvalidProblemError, SolverError
 from solvers.problem.losses import Loss
-from solvers.projection.entries import solve_entries
 from solvers.types import Array
 
 _AIM = 1e-11
@@ -22,6 +21,9 @@ _ACCEPTED = 1e-8
 _ROUNDING = 4 * np.finfo(float).eps
 _TINY = 1e-299
 _DOUBLINGS = 2100  # from the least double to the greatest
+_PRECISION = 4e-15
+_MAX_STEPS = 300  # a bracket of doubles closes in 64 halvings
+_MAGNITUDE_BITS = np.int64(2**63 - 1)
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Point:
     @cached_property
     def stationarity(self) -> Array:
         residual = self.u - self.x + self.y * self.slope
-        underflowed = np.flatnonzero(np.abs(self.u) < _TINY)  # roots of a power close to 1 do
+        underflowed = np.flatnonzero(np.abs(self.u) < _TINY)  # happens when eta is close to 1
         residual[underflowed[self._at_root(underflowed)]] = 0.0
         return residual
 
@@ -90,9 +92,8 @@ class Point:
         # Where l' bends sharply (a power below 2, near 0) the linear model says nothing, and one
         # such entry would hold back the step of all the others: solve those on their own.
         trial = Point(self.x, self.loss, self.level, u, y)
-        expected = (1 - 0.75 * length) * np.abs(self.stationarity) + abs(
-            y - self.y
-        ) * self.slope / 4
+        pushed = abs(y - self.y) * self.slope / 4
+        expected = (1 - 0.75 * length) * np.abs(self.stationarity) + pushed
         noise = _ROUNDING * (np.abs(self.x) + np.abs(u))
         astray = np.flatnonzero(~(np.abs(trial.stationarity) <= expected + noise))
         if astray.size == 0:
@@ -170,3 +171,52 @@ def _inverse(loss: Loss, value: float, above: float) -> float:
             raise InvalidProblemError("the loss never falls to the level: choose a higher level")
         grid = np.linspace(grid[within[-1]], grid[within[-1] + 1], 65)
     return float(grid[0])
+
+
+def solve_entries(x: Array, loss: Loss, multiplier: float, guess: Array) -> Array:
+    """The u with G(u) = u - x + multiplier * l'(u) = 0, entry by entry (Algorithm 2).
+
+    G rises at least as fast as u, so its root lies between any u and u - G(u). Newton steps run
+    inside that bracket, which is halved where they leave it or crawl: far up an exponential, or
+    around the unbounded curvature of a power below 2.
+    """
+    roots = np.empty_like(x)
+    pending = np.arange(x.size)
+    u = np.minimum(guess, x)
+    low, high = np.full_like(x, -np.inf), x
+    last_move = np.full_like(x, np.inf)
+    for _ in range(_MAX_STEPS):
+        residual = u - x + multiplier * loss.derivative(u)
+        low = np.maximum(low, np.minimum(u, u - residual))
+        high = np.minimum(high, np.maximum(u, u - residual))
+        step = residual / (1 + multiplier * loss.second_derivative(u))
+        roots[pending] = u
+        unsettled = np.flatnonzero(
+            (np.abs(residual) > _PRECISION * (np.abs(x) + np.abs(u)))
+            & (high - low > _PRECISION * np.abs(u) + 1e-300)
+            & ~((step != 0) & (np.abs(step) <= 1e-16 * np.abs(u)))
+        )
+        if unsettled.size == 0:
+            break
+        if unsettled.size < u.size:
+            pending = pending[unsettled]
+            x, u, step, low, high, last_move = (
+                array[unsettled] for array in (x, u, step, low, high, last_move)
+            )
+        target = u - step
+        sound = (low <= target) & (target <= high) & (step != 0) & (np.abs(step) < last_move / 2)
+        stray = np.flatnonzero(~sound)
+        target[stray] = _halfway(low[stray], high[stray])
+        last_move = np.abs(target - u)
+        u = target
+    return roots
+
+
+def _halfway(low: Array, high: Array) -> Array:
+    """The median of the doubles from low to high, so that a root of 1e-200 is as quick as any."""
+
+    def flip(bits: NDArray[np.int64]) -> NDArray[np.int64]:
+        return bits ^ ((bits >> 63) & _MAGNITUDE_BITS)  # sign and magnitude <-> ordered integers
+
+    first, last = flip(low.view(np.int64)), flip(high.view(np.int64))
+    return flip((first >> 1) + (last >> 1) + (first & last & 1)).view(np.float64)

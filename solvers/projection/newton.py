@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from solvers.errors import SolverError
-from solvers.kernels import projection
 from solvers.problem.losses import Loss
 from solvers.types import Array
 
@@ -13,8 +12,9 @@ _SAMPLE_SIZE = 20_000
 
 
 def project(x: Array, loss: Loss, level: float) -> Array:
-    compiled = loss.compiled(level)
-    guess = math.nan
+    from solvers.kernels import projection  # so that `import solvers` does not load numba
+
+    compiled, guess = loss.compiled(level), math.nan
     if x.size > 5 * _SAMPLE_SIZE:
         # The multiplier depends on the distribution of x alone, so a sample nearly finds it.
         sample = x[:: x.size // _SAMPLE_SIZE].copy()

@@ -9,10 +9,9 @@ import pytest
 from matplotlib.image import imread
 
 from backtest.bench import projection, runner
-from backtest.bench.common import LossSetting, Plan
-from backtest.bench.peers import Peers
+from backtest.bench.common import Design, LossSetting
+from backtest.bench.peers import Peers, projection_model
 from solvers import Exponential, minimize_ubsr
-from solvers.methods.conic_model import projection_model
 
 ONE_LOSS = [LossSetting("exp", 0.5, 0.1)]
 
@@ -20,7 +19,7 @@ ONE_LOSS = [LossSetting("exp", 0.5, 0.1)]
 @pytest.fixture
 def bench(cli, monkeypatch):
     """Run an experiment on its first loss only, and give its printed and saved tables."""
-    monkeypatch.setattr(Plan, "losses", ONE_LOSS)
+    monkeypatch.setattr(Design, "losses", ONE_LOSS)
 
     def invoke(name, *arguments):
         outcome = cli("bench", name, *arguments, "--out", "out")
@@ -94,7 +93,7 @@ def test_convergence(bench, monkeypatch):
 
 
 def test_ctrl_c_keeps_the_finished_trials(cli, monkeypatch):
-    def interrupted(plan):
+    def interrupted(design):
         yield {"method": "newton", "seconds": 1.5}
         raise KeyboardInterrupt
 

@@ -8,9 +8,10 @@ from hypothesis import given, settings
 
 import backtest
 import solvers
+from backtest.bench.peers import projection_model
+from benchmarks.common import WindowModel
 from solvers import Exponential, Polynomial, minimize_ubsr
 from solvers.methods import conic
-from solvers.methods.conic_model import WindowModel, projection_model
 from tests.backtest.markets import random_returns
 from tests.solvers import cases, oracles
 

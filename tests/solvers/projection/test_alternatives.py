@@ -75,9 +75,11 @@ def test_the_input_is_neither_changed_nor_returned(method):
     assert outside.tolist() == [-1.0, 3.0]
 
 
-@pytest.mark.parametrize("module", ["direct_newton", "interior_point"])
-def test_a_method_that_stops_short_raises(module, monkeypatch):
-    monkeypatch.setattr(f"solvers.projection.{module}._MAX_STEPS", 1)
+@pytest.mark.parametrize(
+    ("method", "limit"), [("direct-newton", "_NEWTON_STEPS"), ("interior-point", "_CENTRAL_STEPS")]
+)
+def test_a_method_that_stops_short_raises(method, limit, monkeypatch):
+    monkeypatch.setattr(f"solvers.projection.alternatives.{limit}", 1)
     x = np.random.default_rng(4).standard_normal(50)
     with pytest.raises(solvers.SolverError, match="stopped short of the optimality conditions"):
-        project(x, Exponential(1), 0.1, module.replace("_", "-"))
+        project(x, Exponential(1), 0.1, method)
