@@ -98,7 +98,6 @@ class Pair:
     blocks: Sequence["Block"]
 
 
-Row = Pair
 Block = Paragraph | Facts | Table | Heatmap | Bars | Chart | Pair
 
 

@@ -7,7 +7,7 @@ from itertools import cycle
 INK = "#1c2733"
 MUTED = "#5d6977"
 RULE = "#c5ccd4"
-GRIDLINE = GRID = "#e8ebef"
+GRIDLINE = "#e8ebef"
 GAIN = "#2a7ab9"
 LOSS = "#d1602b"
 
