@@ -112,9 +112,7 @@ def _execute(source: Snapshot) -> ModuleType:
         try:
             return importlib.import_module(importer.module_name(source.entry))
         except (Exception, SystemExit) as error:
-            message = (
-                f"Cannot load {source.path}: {explain(error)}{_clash_hint(error, source)}"
-            )
+            message = f"Cannot load {source.path}: {explain(error)}{_clash_hint(error, source)}"
             raise StrategyError(message) from error
         finally:
             _loading.remove(source)
