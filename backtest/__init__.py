@@ -3,32 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from backtest.errors import BacktestError
+from backtest.errors import BacktestError as BacktestError
 from backtest.shadowing import guard as _guard
 
 if TYPE_CHECKING:
-    from backtest.api.load import load
-    from backtest.api.next_weights import next_weights
-    from backtest.api.run import run
-    from backtest.checking.check import check
-    from backtest.results.result import Result, RunStopped
-    from backtest.sweeps.api import sweep
-    from strategies import Window, strategy
-    from strategies.window import NO_TRADE
-
-__all__ = [
-    "NO_TRADE",
-    "BacktestError",
-    "Result",
-    "RunStopped",
-    "Window",
-    "check",
-    "load",
-    "next_weights",
-    "run",
-    "strategy",
-    "sweep",
-]
+    from backtest.api.load import load as load
+    from backtest.api.next_weights import next_weights as next_weights
+    from backtest.api.run import run as run
+    from backtest.checking.check import check as check
+    from backtest.results.result import Result as Result
+    from backtest.results.result import RunStopped as RunStopped
+    from backtest.sweeps.api import sweep as sweep
+    from strategies import Window as Window
+    from strategies import strategy as strategy
+    from strategies.window import NO_TRADE as NO_TRADE
 
 # Imported on first use, so that `--help` does not wait for pandas.
 _MODULES = {
@@ -43,6 +31,7 @@ _MODULES = {
     "strategy": "strategies",
     "sweep": "backtest.sweeps.api",
 }
+__all__ = ["BacktestError", *_MODULES]
 
 _guard()
 

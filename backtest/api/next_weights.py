@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import logging
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,11 +23,10 @@ from backtest.engine.warnings import warn_of_units
 from backtest.errors import BacktestError, suggest
 from backtest.progress import Listener, listening
 from backtest.settings import Settings
+from data_loaders import Dataset
+from reports.formats import listed
 from strategies.plugins.instances import new_instance
 from strategies.window import NO_TRADE
-
-if TYPE_CHECKING:
-    from data_loaders import Dataset
 
 log = logging.getLogger("backtest")
 
@@ -162,5 +161,4 @@ def _in_column_order(holdings: Any, assets: pd.Index) -> np.ndarray:
 def _warn_of_ineligible(ledger: Ledger, row: int) -> None:
     if row in ledger.eligible:
         left_out = ledger.market.assets.delete(ledger.eligible[row])
-        more = f" and {len(left_out) - 10:,} more" if len(left_out) > 10 else ""
-        log.warning("Not eligible, so given no weight: %s%s.", ", ".join(left_out[:10]), more)
+        log.warning("Not eligible, so given no weight: %s.", listed(list(left_out), 10))

@@ -6,7 +6,7 @@ import functools
 import logging
 import time
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,10 +30,8 @@ from backtest.results.data import LazyTables, from_series
 from backtest.results.record import new_record, versions
 from backtest.results.result import Result, RunStopped
 from backtest.settings import OPTIONS, Settings
+from data_loaders import Dataset
 from strategies.plugins.instances import new_instance
-
-if TYPE_CHECKING:
-    from data_loaders import Dataset
 
 
 def run(

@@ -31,6 +31,11 @@ class Config:
     extra: Mapping[str, Any]  # the keys of one command alone, such as a sweep's grid
     repeats: Path | None  # the saved run that the config came from
 
+    def with_data(self, sources: Collection[str]) -> Config:
+        """The config with the data that a command names in its own way."""
+        _refuse_configs_as_data(sources)
+        return dataclasses.replace(self, data=tuple(sources))
+
 
 def make_config(
     flags: Mapping[str, Any], file: Path | None = None, extra_keys: Collection[str] = ()

@@ -14,7 +14,7 @@ from backtest.cli.config_file import KEYS
 from backtest.engine.labels import labelled
 from backtest.errors import BacktestError, suggest
 from backtest.results.folder import DATA, saved_data
-from backtest.results.record import code_hashes, read_record
+from backtest.results.record import DATA_FACTS, code_hashes, read_record
 from data_loaders.catalog import is_named_dataset
 from data_loaders.errors import UnknownBenchmarkError
 from strategies import StrategyError
@@ -149,7 +149,5 @@ def _saved_dataset(folder: Path, reading: Mapping[str, Any]) -> data_loaders.Dat
             "keeps. Leave it out, or name a data file."
         )
     facts = read_record(folder)["data"]
-    keys = ("name", "description", "simulated", "sha256", "vintage")
-    return data_loaders.Dataset(
-        returns=saved_data(folder), notes=tuple(facts["notes"]), **{key: facts[key] for key in keys}
-    )
+    kept = {key: facts[key] for key in DATA_FACTS}
+    return data_loaders.Dataset(returns=saved_data(folder), notes=tuple(facts["notes"]), **kept)

@@ -60,7 +60,7 @@ PARAMETERS: dict[str, Any] = {
 
 
 def with_run_options(
-    *, without: Collection[str] = (), extra_keys: Collection[str] = ()
+    *, only: Collection[str] = PARAMETERS, extra_keys: Collection[str] = ()
 ) -> Callable[[Command], Command]:
     """Give a command the shared options, gathered into its first parameter as a `Config`.
 
@@ -73,15 +73,16 @@ def with_run_options(
         shared = [
             inspect.Parameter(name, keyword, default=None, annotation=annotation)
             for name, annotation in PARAMETERS.items()
-            if name not in without
+            if name in only
         ]
         _, *own = inspect.signature(command, eval_str=True).parameters.values()
-        parameters = [*shared[:2], *(p.replace(kind=keyword) for p in own), *shared[2:]]
+        first = [p for p in shared if p.name in ("data", "strategies")]
+        parameters = [*first, *(p.replace(kind=keyword) for p in own), *shared[len(first) :]]
 
         @functools.wraps(command)
         def wrapper(**arguments: Any) -> None:
             flags = {parameter.name: arguments.pop(parameter.name) for parameter in shared}
-            file = flags.pop("config_file")
+            file = flags.pop("config_file", None)
             command(make_config(flags, file, extra_keys), **arguments)
 
         wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -60,4 +60,6 @@ class Accounts:
         net = gross - cost * (1 + gross)  # = (1 - cost) * (1 + gross) - 1
         if not (gross > -1 and net > -1):
             return traded, cost, gross, -1.0, np.zeros_like(ones)
-        return traded, cost, gross, net, (weights + gains) / (1 + gross)
+        drifted = np.add(gains, weights, gains)  # in place, which is faster
+        drifted /= 1 + gross
+        return traded, cost, gross, net, drifted

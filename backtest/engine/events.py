@@ -30,16 +30,6 @@ def events_table(
     dates: pd.DatetimeIndex, by_label: Mapping[str, Iterable[Sequence[Any]]]
 ) -> pd.DataFrame:
     """One table of each strategy's events, whose rows are positions among ``dates``."""
-    events = [(label, *event) for label, own in by_label.items() for event in own]
-    return events_frame(
-        dates[[event[1] for event in events]], [(label, *texts) for label, _, *texts in events]
-    )
-
-
-def events_frame(dates: pd.DatetimeIndex, texts: Sequence[Sequence[str]]) -> pd.DataFrame:
-    """The table from each event's date, and its strategy, kind, asset and detail."""
-    columns = {
-        name: pd.Index([text[place] for text in texts], dtype=str)
-        for place, name in enumerate(EVENT_COLUMNS[1:])
-    }
-    return pd.DataFrame({"date": dates, **columns}, copy=False)
+    events = [(row, label, *texts) for label, own in by_label.items() for row, *texts in own]
+    texts = pd.DataFrame(events, columns=EVENT_COLUMNS, dtype=str)
+    return texts.assign(date=dates[[event[0] for event in events]])

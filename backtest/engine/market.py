@@ -16,6 +16,8 @@ from backtest.engine.validation import checked_returns
 from backtest.errors import BacktestError, suggest
 from backtest.settings import OPTIONS, Settings
 from backtest.text import day
+from data_loaders import Dataset
+from reports.measures.periods import infer_periods_per_year
 
 log = logging.getLogger("backtest")
 
@@ -77,7 +79,7 @@ def prepare(
     A benchmark among ``labels`` is a strategy, and is left for the result to look up.
     """
     simulated = False
-    if is_dataset(returns):
+    if isinstance(returns, Dataset):
         simulated = returns.simulated
         if risk_free is None and (isinstance(settings.risk_free, str) or not settings.risk_free):
             risk_free = _if_asked_for(returns.risk_free, settings.risk_free)
@@ -99,7 +101,7 @@ def prepare(
     if len(frame) < 2:  # too few even to tell the calendar from
         raise too_few_rows(frame.index, settings, settings.first_window + settings.lag + 1)
 
-    periods_per_year = settings.periods_per_year or _inferred_periods(frame.index)
+    periods_per_year = settings.periods_per_year or float(infer_periods_per_year(frame.index))
     if risk_free is None:
         rate = (1 + float(settings.risk_free)) ** (1 / periods_per_year) - 1
         rates = np.full(len(frame), rate)
@@ -118,15 +120,6 @@ def prepare(
         simulated=simulated,
         has_risk_free_series=risk_free is not None,
     )
-
-
-def is_dataset(data: Any) -> bool:
-    """Whether it is a `data_loaders.Dataset`. A DataFrame is told without importing the loaders."""
-    if isinstance(data, pd.DataFrame | pd.Series):
-        return False
-    from data_loaders import Dataset
-
-    return isinstance(data, Dataset)
 
 
 def _if_asked_for(series: pd.Series | None, option: Any) -> pd.Series | None:
@@ -164,12 +157,6 @@ def _from_first_value(frame: pd.DataFrame) -> pd.DataFrame:
     if not present.any():
         raise BacktestError("No asset has a value on these dates. Check the columns and the dates.")
     return frame if present[0] else frame.iloc[present.argmax() :]
-
-
-def _inferred_periods(dates: pd.DatetimeIndex) -> float:
-    from reports import infer_periods_per_year
-
-    return float(infer_periods_per_year(dates))
 
 
 def _on_dates(series: pd.Series, dates: pd.Index, what: str, simulated: bool = False) -> pd.Series:

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from backtest import csv_tables as tables
-from backtest.engine.events import EVENT_COLUMNS, events_frame
+from backtest.engine.events import EVENT_COLUMNS
 from backtest.errors import BacktestError
 from backtest.results.data import LazyTables, RunData
 from backtest.results.record import FORMAT, RECORD, read_record
@@ -27,7 +27,7 @@ PARTIAL = "PARTIAL.txt"
 
 def write(result: RunData, folder: Path) -> None:
     """Write every file of a run into an empty folder."""
-    write_summary(result, folder)
+    _write_summary(result, folder)
     names = file_names(result.returns.columns)
     for kind, to_csv in (("weights", tables.numbers_to_csv), ("diagnostics", tables.mixed_to_csv)):
         by_label = getattr(result, kind)
@@ -36,10 +36,10 @@ def write(result: RunData, folder: Path) -> None:
         for label, name in names.items():
             data = ready(label) if ready else to_csv(by_label[label])
             (folder / kind / f"{name}.csv").write_bytes(data)
-    write_record(result, folder)
+    _write_record(result, folder)
 
 
-def write_summary(result: RunData, folder: Path) -> None:
+def _write_summary(result: RunData, folder: Path) -> None:
     """The tables that cover all strategies."""
     reference = result.risk_free.to_frame("risk_free")
     if isinstance(result.benchmark, pd.Series):
@@ -61,7 +61,7 @@ def write_summary(result: RunData, folder: Path) -> None:
         (folder / PARTIAL).write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
-def write_record(result: RunData, folder: Path) -> None:
+def _write_record(result: RunData, folder: Path) -> None:
     """Write run.json, last: it has the checksum of every other file in the folder."""
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
     events = result.events.assign(date=result.events["date"].astype(str))
@@ -101,7 +101,7 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
     benchmark = record["benchmark"]
     if "benchmark" in reference:
         benchmark = reference["benchmark"].rename(benchmark)
-    events = record["events"]
+    events = pd.DataFrame(record["events"], columns=EVENT_COLUMNS, dtype=str)
     names = file_names(returns.columns)
     return RunData(
         returns=returns,
@@ -109,10 +109,7 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
         traded=traded,
         weights=LazyTables(names, lambda label: files.numbers(f"weights/{names[label]}.csv")),
         diagnostics=LazyTables(names, lambda label: files.mixed(f"diagnostics/{names[label]}.csv")),
-        events=events_frame(
-            tables.parse_dates([event["date"] for event in events], record["date_unit"]),
-            [[event[name] for name in EVENT_COLUMNS[1:]] for event in events],
-        ),
+        events=events.assign(date=tables.parse_dates(list(events["date"]), record["date_unit"])),
         risk_free=reference["risk_free"],
         benchmark=benchmark,
         record={k: v for k, v in record.items() if k not in ("date_unit", "files", "events")},

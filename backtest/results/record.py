@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from backtest.errors import BacktestError
 from backtest.settings import Settings
 from backtest.text import day
+from data_loaders import Dataset
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +26,7 @@ FORMAT = 1
 RECORD = "run.json"
 DISTRIBUTION = "ubsr-backtest"
 UNNAMED = "DataFrame"  # the name of data that came as one
+DATA_FACTS = ("name", "description", "simulated", "sha256", "vintage")  # kept of a Dataset
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "cvxpy")
 
 
@@ -173,13 +175,10 @@ def _strategy_config(label: str, strategy: Any) -> dict[str, Any]:
 
 
 def _data_facts(returns: Any, market: Market) -> dict[str, Any]:
-    from backtest.engine.market import is_dataset
-
     rows, assets = market.values.shape
     first, last = day(market.dates[0]), day(market.dates[-1])
-    if is_dataset(returns):
-        keys = ("name", "description", "simulated", "sha256", "vintage")
-        facts = {key: getattr(returns, key) for key in keys} | {"notes": list(returns.notes)}
+    if isinstance(returns, Dataset):
+        facts = {key: getattr(returns, key) for key in DATA_FACTS} | {"notes": list(returns.notes)}
     else:
         digest = hashlib.sha256(market.values.data)
         digest.update(market.dates.as_unit("us").asi8.tobytes())

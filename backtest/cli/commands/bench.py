@@ -1,16 +1,15 @@
 """The `bench` command."""
 
-import inspect
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from backtest.bench import EXPERIMENTS
 from backtest.cli import output
-from backtest.cli.config import make_config
+from backtest.cli.config import Config
 from backtest.cli.config_file import READ_KEYS
-from backtest.cli.options import PARAMETERS
+from backtest.cli.options import with_run_options
 from backtest.cli.terminal import show
 from backtest.errors import BacktestError, suggest
 from backtest.results.atomic import check_target
@@ -25,14 +24,15 @@ _METHODS = typer.Option(metavar="A,B,...", help="The methods to time. Default: a
 _LIMIT = typer.Option(metavar="SECONDS", help="Stops a conic solve. Default: 2; with --full, 1000.")
 
 
+@with_run_options(only=("out", "start", "end", *READ_KEYS))
 def bench(
+    config: Config,
     name: Annotated[str, _NAME],
     data: Annotated[list[str] | None, _DATA] = None,
     full: Annotated[bool, _FULL] = False,
     seeds: Annotated[int | None, _SEEDS] = None,
     methods: Annotated[str | None, _METHODS] = None,
     time_limit: Annotated[float | None, _LIMIT] = None,
-    **flags: Any,
 ) -> None:
     """Rerun one of the paper's experiments: print its table, and save it with a plot.
 
@@ -46,7 +46,7 @@ def bench(
     """
     if name not in EXPERIMENTS:
         raise BacktestError(f"There is no experiment {name!r}. {suggest(name, EXPERIMENTS)}")
-    reading = [key for key, value in flags.items() if value and key != "out"]
+    reading = [*(key for key in ("start", "end") if getattr(config.settings, key)), *config.reading]
     if data and name != "solvers":
         raise BacktestError(f"bench {name} makes its own data. Only bench solvers takes DATA.")
     if reading and not data:
@@ -57,14 +57,13 @@ def bench(
         raise BacktestError(f"bench {name} takes neither --methods nor --time-limit.")
     if time_limit is not None and not 0 < time_limit <= 1e6:
         raise BacktestError(f"--time-limit is above 0 and at most 1e6 seconds, not {time_limit}.")
-    config = make_config({"data": data, **flags})
     folder = config.out or output.new_folder(f"bench-{name}")
     _check_folder(folder)
 
     from backtest.bench import runner
     from backtest.cli import inputs
 
-    returns = inputs.dataset_of(config).returns if data else None
+    returns = inputs.dataset_of(config.with_data(data)).returns if data else None
     plan = runner.make_plan(name, full, seeds, methods, time_limit, returns)
     runner.run(name, plan, folder, show)
 
@@ -73,18 +72,3 @@ def _check_folder(folder: Path) -> None:
     if folder.is_dir() and any(folder.iterdir()):
         raise BacktestError(f"{folder} is not empty. Name a new folder with --out.")
     check_target(folder)
-
-
-def _add_shared_options() -> None:
-    """Typer sees `**flags` as the options that `run` has for its folder and for reading data."""
-    *own, _ = inspect.signature(bench).parameters.values()
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    shared = [
-        inspect.Parameter(key, keyword, default=None, annotation=PARAMETERS[key])
-        for key in ("out", "start", "end", *READ_KEYS)
-    ]
-    bench.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-    bench.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *shared]}
-
-
-_add_shared_options()

@@ -7,14 +7,14 @@ import typer
 
 from backtest.cli.config import Config
 from backtest.cli.config_file import READ_KEYS
-from backtest.cli.options import PARAMETERS, with_run_options
+from backtest.cli.options import with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
 from backtest.settings import OPTIONS
 
 _SHARED = {"config_file", *READ_KEYS, *(name for name in OPTIONS if OPTIONS[name].for_check)}
 
 
-@with_run_options(without=PARAMETERS.keys() - _SHARED)
+@with_run_options(only=_SHARED)
 def check(
     config: Config,
     spec: Annotated[

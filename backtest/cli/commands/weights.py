@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from backtest.cli.config import Config
-from backtest.cli.options import with_run_options
+from backtest.cli.options import PARAMETERS, with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
 from backtest.errors import BacktestError, suggest
 from backtest.settings import Settings
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("backtest")
 
 
-@with_run_options(without=("out", "overwrite", "report"))
+@with_run_options(only=PARAMETERS.keys() - {"out", "overwrite", "report"})
 def weights(
     config: Config,
     holdings: Annotated[
