@@ -25,6 +25,7 @@ class Accounts:
         self._earned, self._risk_free = market.earned, market.risk_free.tolist()
         self._settings = settings
         self._ones = np.ones(len(market.assets))  # dot() adds up a short vector faster than sum()
+        self._growth = np.ones(())  # NumPy divides by an array faster than by a float
 
     def settle(
         self, row: int, holdings: np.ndarray, target: np.ndarray | None = None
@@ -60,6 +61,5 @@ class Accounts:
         net = gross - cost * (1 + gross)  # = (1 - cost) * (1 + gross) - 1
         if not (gross > -1 and net > -1):
             return traded, cost, gross, -1.0, np.zeros_like(ones)
-        drifted = np.add(gains, weights, gains)  # in place, which is faster
-        drifted /= 1 + gross
-        return traded, cost, gross, net, drifted
+        self._growth[()] = 1 + gross
+        return traded, cost, gross, net, (weights + gains) / self._growth

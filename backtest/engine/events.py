@@ -31,5 +31,6 @@ def events_table(
 ) -> pd.DataFrame:
     """One table of each strategy's events, whose rows are positions among ``dates``."""
     events = [(row, label, *texts) for label, own in by_label.items() for row, *texts in own]
-    texts = pd.DataFrame(events, columns=EVENT_COLUMNS, dtype=str)
-    return texts.assign(date=dates[[event[0] for event in events]])
+    rows, *texts = zip(*events, strict=True) if events else [()] * len(EVENT_COLUMNS)
+    columns = [dates[list(rows)], *(pd.array(text, dtype="str") for text in texts)]
+    return pd.DataFrame(dict(zip(EVENT_COLUMNS, columns, strict=True)), copy=False)

@@ -68,9 +68,11 @@ def window_notes(ledger: Ledger) -> list[str]:
 def window_cautions(ledger: Ledger) -> list[str]:
     """Those of the `window_notes` that belong on the report's first page."""
     counts = ledger.windows
-    never = list(ledger.market.assets[counts.left_out == counts.screened])
     # A run that ended early cannot tell whether an asset would have become eligible.
-    if not (counts.screened and never) or ledger.ruined or ledger.failure:
+    if not counts.screened or ledger.ruined or ledger.failure:
+        return []
+    never = list(ledger.market.assets[counts.left_out == counts.screened])
+    if not never:
         return []
     return [
         f"Never eligible, so never held: {listed(never)}. Too much of every window was missing; "

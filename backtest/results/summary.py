@@ -87,19 +87,14 @@ def _as_typed(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else "none" if value is None else str(value)
 
 
-def conventions(
-    config: dict[str, Any], periods_per_year: float, *, short: bool = False
-) -> dict[str, str]:
-    """The rules of a run in words, by heading. ``short`` gives the three that a terminal shows."""
+def conventions(config: dict[str, Any], periods_per_year: float) -> dict[str, str]:
+    """The rules of a run in words, by heading."""
     settings, row = Settings.from_config(config), _row(periods_per_year)
     lines: dict[str, list[str]] = {}
     for option in OPTIONS.values():
         if option.line and (line := option.line(settings, row)):
             lines.setdefault(option.heading, []).append(line)
     rules = {heading: "; ".join(parts) for heading, parts in lines.items()}
-    if short:
-        schedule = schedule_in_words(settings, row).capitalize()
-        return {"Window": rules["Window"], "Rebalancing": schedule, "Costs": rules["Costs"]}
     return rules | {"Gaps": "Filled with the window's mean for the strategy; a held asset earns 0"}
 
 
