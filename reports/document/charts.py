@@ -34,17 +34,11 @@ class Area:
     style: Style
 
 
-@dataclass(frozen=True, eq=False)
-class Points:
-    """Dots, hollow if their style has a dash."""
-
-    label: str
-    x: np.ndarray
-    y: np.ndarray
-    style: Style
+class Points(Line):
+    """Dots that are not joined, hollow if their style has a dash."""
 
 
-Mark = Line | Area | Points
+Mark = Line | Area
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from reports.errors import ReportError
 from reports.formats import count, number, percent
 from reports.measures import formulas, validation
 from reports.measures.formulas import Sample, deviation, mean, ratio
-from reports.measures.periods import infer_periods_per_year
 from reports.measures.shortfall import YARDSTICK
 
 HIGHEST_ANNUAL_RATE = 1.0
@@ -161,7 +160,7 @@ def metrics_table(
     {'total_return': 0.1, 'max_drawdown': -0.2}
     """
     net = validation.returns_table(returns)
-    year = year_length(net.index, periods_per_year)
+    year = validation.year_length(net.index, periods_per_year)
     rates = validation.risk_free_rates(risk_free, net.index)[:, None]
     if not isinstance(risk_free, pd.Series) and risk_free * year > HIGHEST_ANNUAL_RATE:
         raise ReportError(
@@ -186,13 +185,6 @@ def metrics_table(
         sample.measured |= {f"gross_{key}": before_costs[key] for key in _OF_RETURNS}
         _measure(sample, _OF_THE_RUN)
     return pd.DataFrame({key: sample[key] for key in METRICS}, net.columns.rename("strategy"))
-
-
-def year_length(index: pd.Index, given: float | None) -> float:
-    """Periods a year as given or inferred; NaN for one row, which has no annual figures."""
-    if given is not None:
-        return validation.checked_periods_per_year(given)
-    return infer_periods_per_year(index) if len(index) > 1 else np.nan
 
 
 def _measure(sample: Sample, metrics: Mapping[str, Metric]) -> dict[str, np.ndarray]:

@@ -7,22 +7,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype, is_integer_dtype
 
 from reports.errors import ReportError
 from reports.formats import day
 from reports.measures.periods import infer_periods_per_year
+
+NUMERIC = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 
 
 def returns_table(data: Any, what: str = "returns") -> pd.DataFrame:
     """Decimal returns as float64, oldest row first, under distinct text labels."""
     if isinstance(data, pd.Series):
         data = data.to_frame("strategy" if data.name is None else data.name)
-    if not isinstance(data, pd.DataFrame):
-        raise ReportError(
-            f"The {what} must be a pandas DataFrame with a column for each strategy, "
-            f"not {type(data).__name__}."
-        )
-    if data.empty:
+    if isinstance(data, pd.DataFrame) and data.empty:
         raise ReportError(f"The {what} are empty. Give at least one row and one column.")
     table = float_table(data, what)
     _refuse_impossible_returns(table, what)
@@ -47,7 +45,7 @@ def row_index(index: pd.Index, what: str) -> pd.Index:
     """Distinct naive dates, or distinct row numbers where the rows have no dates."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end").normalize()
-    elif pd.api.types.is_integer_dtype(index):
+    elif is_integer_dtype(index):
         index = _dates_if_digits(index)
     elif not isinstance(index, pd.DatetimeIndex):
         try:
@@ -71,8 +69,6 @@ def like(data: Any, returns: pd.DataFrame, what: str) -> pd.DataFrame:
     """A table that goes with the returns, on their rows and columns."""
     if isinstance(data, pd.Series) and returns.shape[1] == 1:
         data = data.to_frame(returns.columns[0])
-    if not isinstance(data, pd.DataFrame):
-        raise ReportError(f"`{what}` must be a DataFrame with the columns of the returns.")
     table = float_table(data, f"`{what}` values")
     unknown = returns.columns.difference(table.columns)
     if len(unknown):
@@ -141,11 +137,13 @@ def by_label(tables: Any, labels: pd.Index, what: str) -> dict[str, Any]:
     return keys
 
 
-def checked_periods_per_year(value: Any) -> float:
-    """The value as a float, if it is a positive and finite number."""
-    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise ReportError(f"periods_per_year must be a positive number such as 252, not {value!r}.")
-    return float(value)
+def year_length(index: pd.Index, given: Any) -> float:
+    """Periods a year as given or inferred; NaN for one row, which has no annual figures."""
+    if given is None:
+        return infer_periods_per_year(index) if len(index) > 1 else np.nan
+    if not isinstance(given, Real) or not 0 < float(given) < math.inf:
+        raise ReportError(f"periods_per_year must be a positive number such as 252, not {given!r}.")
+    return float(given)
 
 
 def _dates_if_digits(index: pd.Index) -> pd.Index:
@@ -188,17 +186,12 @@ def _label(column: Any) -> str:
 
 def _floats(data: pd.DataFrame, what: str) -> np.ndarray:
     for position, dtype in enumerate(data.dtypes):
-        if dtype.kind not in "fiu" and not _holds_numbers(data.iloc[:, position]):
+        if dtype.kind not in "fiu" and infer_dtype(data.iloc[:, position]) not in NUMERIC:
             raise ReportError(
                 f"Column {data.columns[position]!r} of the {what} does not hold numbers. "
                 "Drop it, or make it the index if it holds the dates."
             )
     return data.astype(float).to_numpy()
-
-
-def _holds_numbers(column: pd.Series) -> bool:
-    kinds = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
-    return pd.api.types.infer_dtype(column) in kinds
 
 
 def _refuse_impossible_returns(table: pd.DataFrame, what: str) -> None:

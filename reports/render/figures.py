@@ -20,7 +20,7 @@ from matplotlib.ticker import NullLocator
 
 from reports.document.axes import Axis
 from reports.document.blocks import Bars, Block, Document, Heatmap, Pair
-from reports.document.charts import Area, Chart, Line, Mark
+from reports.document.charts import Area, Chart, Mark, Points
 from reports.document.palette import GRIDLINE, INK, MUTED, NEUTRAL, RULE, Style
 from reports.formats import printable, short_names, shortened
 from reports.render import fonts
@@ -103,9 +103,8 @@ def _mark(axes: Axes, mark: Mark, chart: Chart) -> Any:
         low, high = _values(chart.y, mark.low), _values(chart.y, mark.high)
         return axes.fill_between(x, low, high, color=colour, linewidth=0)
     y = _values(chart.y, mark.y)
-    if isinstance(mark, Line):
-        return axes.plot(x, y, linewidth=1.3, label=mark.label, **_line(mark.style))[0]
-    return axes.plot(x, y, label=mark.label, **_dot(mark.style, 8))[0]
+    look = _dot(mark.style, 8) if isinstance(mark, Points) else _line(mark.style, 1.3)
+    return axes.plot(x, y, label=mark.label, **look)[0]
 
 
 def _legend(axes: Axes, entries: list[tuple[Any, str]]) -> int:
@@ -135,7 +134,7 @@ def _bars(axes: Axes, block: Bars) -> float:
     beside = axes.get_yaxis_transform()  # x is a share of the plot's width, and y a bar's place
     for place, bar in enumerate(block.bars):
         if bar.interval:
-            axes.plot(bar.interval, [place, place], linewidth=1.8, **_line(bar.style))
+            axes.plot(bar.interval, [place, place], **_line(bar.style, 1.8))
             axes.plot([bar.value], [place], **_dot(bar.style, 7))
         elif math.isfinite(bar.value):
             axes.barh(place, bar.value, height=0.6, color=bar.style.colour)
@@ -182,8 +181,8 @@ def _values(axis: Axis, places: Any) -> Any:
     return 10.0**places if _is_log(axis) else places
 
 
-def _line(look: Style) -> dict[str, Any]:
-    return {"color": look.colour, "linestyle": (0, look.dash) if look.dash else "-"}
+def _line(look: Style, width: float) -> dict[str, Any]:
+    return {"color": look.colour, "lw": width, "ls": (0, look.dash) if look.dash else "-"}
 
 
 def _dot(look: Style, size: float) -> dict[str, Any]:

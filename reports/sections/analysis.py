@@ -1,10 +1,10 @@
 """A study, checked and measured once for all the sections of its report."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from reports.document import palette
@@ -12,7 +12,7 @@ from reports.document.blocks import TableCell
 from reports.errors import ReportError
 from reports.formats import short_names
 from reports.measures import bootstrap, validation
-from reports.measures.metrics import metrics_table, year_length
+from reports.measures.metrics import metrics_table
 from reports.measures.periods import period_name
 from reports.study import StudyData
 
@@ -32,7 +32,7 @@ class Analysis:
         self.dated = isinstance(self.returns.index, pd.DatetimeIndex)
         self.year_assumed = not self.dated and study.periods_per_year is None
         given = 252 if self.year_assumed else study.periods_per_year
-        self.year = year_length(self.returns.index, given)
+        self.year = validation.year_length(self.returns.index, given)
         self.period = period_name(self.year)
         self.rates = validation.risk_free_rates(study.risk_free, self.returns.index)
         self.metrics = self._measured(
@@ -69,19 +69,15 @@ class Analysis:
     @cached_property
     def sharpe_intervals(self) -> dict[str, bootstrap.Estimate]:
         """The annual Sharpe ratio of each drawn strategy, with its 95% interval."""
-        return {
-            label: self._annual(bootstrap.sharpe_interval(self._excess(label)))
-            for label in self.drawn
-        }
+        return {label: self._interval(bootstrap.sharpe_interval, label) for label in self.drawn}
 
     @cached_property
     def difference_intervals(self) -> dict[str, bootstrap.Estimate]:
         """Each Sharpe ratio less the benchmark's; empty without a benchmark."""
         if self.benchmark is None:
             return {}
-        market = self._excess(self.benchmark)
         return {
-            label: self._annual(bootstrap.sharpe_difference_interval(self._excess(label), market))
+            label: self._interval(bootstrap.sharpe_difference_interval, label, self.benchmark)
             for label in self.drawn
             if label != self.benchmark
         }
@@ -113,11 +109,10 @@ class Analysis:
         """A strategy's short name, with the key of its line in the charts."""
         return TableCell(self.names[label], key=self.styles.get(label, palette.BLANK))
 
-    def _excess(self, label: str) -> np.ndarray:
-        return self.returns[label].to_numpy() - self.rates
-
-    def _annual(self, estimate: bootstrap.Estimate) -> bootstrap.Estimate:
-        value, low, high = (part * math.sqrt(self.year) for part in estimate)
+    def _interval(self, estimator: Callable[..., Any], *labels: str) -> bootstrap.Estimate:
+        """The estimate from the excess returns of these labels, as an annual figure."""
+        excess = [self.returns[label].to_numpy() - self.rates for label in labels]
+        value, low, high = (part * math.sqrt(self.year) for part in estimator(*excess))
         return value, low, high
 
     def _measured(self, returns: pd.DataFrame, **more: Any) -> pd.DataFrame:

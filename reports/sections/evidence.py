@@ -7,17 +7,7 @@ import numpy as np
 import pandas as pd
 
 from reports.document.blocks import Block, Facts, Section, Table, TableCell
-from reports.formats import (
-    DASH,
-    count,
-    day,
-    duration,
-    listed,
-    number,
-    percent,
-    scientific,
-    shortened,
-)
+from reports.formats import DASH, day, duration, listed, number, percent, scientific, shortened
 from reports.sections.analysis import Analysis
 from reports.sections.forecasts import forecast_blocks
 
@@ -97,7 +87,7 @@ def _events(analysis: Analysis) -> list[Block]:
     for (label, kind), group in sorted(groups, key=lambda item: place.get(item[0][0], -1)):
         who = analysis.name_cell(label) if label in place else TableCell(label or "All")
         first, last = group["date"].iloc[[0, -1]]
-        rows.append((who, _event_text(kind, group), count(len(group)), day(first), day(last)))
+        rows.append((who, _event_text(kind, group), f"{len(group):,}", day(first), day(last)))
     note = "" if (events["kind"] == "hold").any() else f"No {period} was spent on hold."
     if len(rows) > MOST_EVENT_ROWS:
         note += f" {len(rows) - MOST_EVENT_ROWS:,} more lines are not shown."

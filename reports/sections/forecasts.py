@@ -38,10 +38,8 @@ class ForecastRecord:
 def forecast_blocks(analysis: Analysis, diagnostics: dict[str, pd.DataFrame]) -> list[Block]:
     """A table and charts for the strategies whose diagnostics give their shortfall risk."""
     gross = analysis.returns
-    if analysis.study.gross_returns is not None:
-        gross = validation.like(
-            analysis.study.gross_returns, gross[analysis.strategies], "gross_returns"
-        )
+    if (given := analysis.study.gross_returns) is not None:
+        gross = validation.like(given, gross[analysis.strategies], "gross_returns")
     found = {
         label: forecast_record(label, table, gross[label])
         for label, table in diagnostics.items()

@@ -45,9 +45,8 @@ def _setting(analysis: Analysis) -> dict[str, str]:
     }
     if not math.isnan(analysis.year):
         facts["Returns"] += f", {round(analysis.year, 2):,g} a year"
-    for key in ("Window", "Rebalancing"):
-        if key in study.conventions:
-            facts[key] = first_clause(study.conventions[key])
+    rules = study.conventions
+    facts |= {key: first_clause(rules[key]) for key in ("Window", "Rebalancing") if key in rules}
     if study.cost_bps is not None:
         facts["Costs"] = f"{study.cost_bps:g} bps a trade" if study.cost_bps else "None"
     else:

@@ -94,8 +94,8 @@ class _GridPictures:
         return [strip, Chart(f"curve/{title}", f"{prefix}Every value of {key}", *axes, [line])]
 
     def _map(self, grid: pd.DataFrame, down: str | None, across: str | None, title: str) -> Heatmap:
-        rows = _bands(grid[down], MOST_ROWS) if down else _single(grid, "Sharpe")
-        columns = _bands(grid[across], MOST_COLUMNS) if across else _single(grid, "Sharpe ratio")
+        rows = _bands(grid[down], MOST_ROWS) if down else "Sharpe"
+        columns = _bands(grid[across], MOST_COLUMNS) if across else "Sharpe ratio"
         cells = pd.DataFrame({"row": rows, "column": columns, "sharpe": self.sharpe[grid.index]})
         squares = cells.groupby(["row", "column"], observed=False)["sharpe"]
         table = squares.mean().unstack().rename_axis(index=down, columns=across)
@@ -123,10 +123,6 @@ def _bands(values: pd.Series, most: int) -> pd.Categorical:
         name = " to ".join(shortened(end, LONGEST_VALUE) for end in ends)
         names.append(f"{name} ({len(names) + 1})" if name in names else name)
     return pd.Categorical.from_codes(pd.Index(distinct).get_indexer(values) // size, names)
-
-
-def _single(grid: pd.DataFrame, name: str) -> pd.Categorical:
-    return pd.Categorical([name] * len(grid))
 
 
 def _is_numeric(values: pd.Series) -> bool:
