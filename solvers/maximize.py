@@ -83,9 +83,8 @@ def maximize_utility(
     base = build_problem(R, loss, level, 0.0, None, min_weight, max_weight, limits)
     require_support(method, base)
     start = starting_weights(warm_start, R, base.returns.shape[1])
-    safest = working_set.solve(
-        base, "newton", True, FEASIBILITY_TOLERANCE / 10, DEFAULT_ITERATIONS, None
-    )
+    accuracy = FEASIBILITY_TOLERANCE / 10
+    safest = working_set.solve(base, "newton", True, accuracy, DEFAULT_ITERATIONS, None)
     if safest.risk - safest.gap > cap + FEASIBILITY_TOLERANCE / 2:
         raise InfeasibleError(
             f"the risk cap {cap:.6g} is infeasible: the least reachable shortfall risk is "

@@ -27,9 +27,7 @@ _KEYS = [*LOSS_COLUMNS, "alpha"]
 
 def measure(design: Design) -> Iterator[Measurement]:
     """A row an iteration."""
-    minimize_ubsr_paper(
-        gaussian_returns(20, 3), design.losses[0].built()
-    )  # compiles, off the clock
+    minimize_ubsr_paper(gaussian_returns(20, 3), design.losses[0].built())  # compiles
     for seed in range(design.seeds):
         design.say(f"{_SIZE[0]:,} rows by {_SIZE[1]:,} assets, seed {seed}")
         returns = gaussian_returns(*_SIZE, seed)

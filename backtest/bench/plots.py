@@ -56,11 +56,7 @@ def draw_times(axes: Axes, trials: pd.DataFrame, across: str, methods: list[str]
         axes.plot(finished.index, finished, label=method, **style)
         stopped = own[own["outcome"] == "timed out"]
         if len(stopped):
-            cross: dict[str, Any] = {
-                "marker": _CROSSES[method],
-                "markersize": 9,
-                "markeredgewidth": 1.8,
-            }
+            style |= {"marker": _CROSSES[method], "markersize": 9, "markeredgewidth": 1.8}
             label = f"{method} stopped"
-            axes.plot(stopped[across], stopped["time_limit"], ls="", label=label, **style | cross)
+            axes.plot(stopped[across], stopped["time_limit"], ls="", label=label, **style)
     axes.set_yscale("log")

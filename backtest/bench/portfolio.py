@@ -66,9 +66,8 @@ def measure(design: Design) -> Iterator[Measurement]:
 def _samples(design: Design) -> Iterator[tuple[int, Array]]:
     """Synthetic returns or, as the paper does with real ones, rows drawn at random."""
     if design.returns is None:
-        for size, seed in itertools.product(
-            published.SIZES if design.full else _SIZES, range(design.seeds)
-        ):
+        sizes = published.SIZES if design.full else _SIZES
+        for size, seed in itertools.product(sizes, range(design.seeds)):
             yield seed, gaussian_returns(*size, seed)
         return
     available = len(design.returns)

@@ -37,9 +37,8 @@ def measure(design: Design) -> Iterator[Measurement]:
     peers = Peers(design.time_limit)
     for method in design.methods:  # compiles and imports, off the clock
         project(np.ones(2), design.losses[0].built(), 0.1, method)
-    for size, seed in itertools.product(
-        _FULL_SIZES if design.full else _SIZES, range(design.seeds)
-    ):
+    sizes = _FULL_SIZES if design.full else _SIZES
+    for size, seed in itertools.product(sizes, range(design.seeds)):
         design.say(f"{size:,} entries, seed {seed}")
         x = np.random.default_rng(seed).standard_normal(size)
         for setting in design.losses:

@@ -21,6 +21,10 @@ log = logging.getLogger("backtest")
 
 _QUICK_LIMIT, _PAPERS_LIMIT = 2.0, 1000.0
 _MOST_MISSING = 0.05
+_PEERS_NOTE = (
+    " A conic solver is stopped after {:g} s (--time-limit) or at half of the memory, and is then "
+    "skipped for that loss at that size and above."
+)
 _SETTING_FORMATS = dict.fromkeys(["parameter", "level", "alpha", "beta"], "g")
 
 
@@ -64,7 +68,7 @@ def run(name: str, design: Design, folder: Path, show: Callable[[str], None]) ->
         raise
     trials = pd.DataFrame(finished)
     table = experiment.summarise(trials)
-    note = experiment.NOTE + (_peers_note(design) if design.peers else "")
+    note = experiment.NOTE + (_PEERS_NOTE.format(design.time_limit) if design.peers else "")
     show(f"{as_text(table, experiment.FORMATS)}\n\n{textwrap.fill(note, 100)}")
     with staged(folder) as files:
         table.to_csv(files / "table.csv", index=False)
@@ -97,13 +101,6 @@ def _duration(seconds: float) -> str:
 def _experiment(name: str) -> ModuleType:
     module = "portfolio" if name == "solvers" else name
     return importlib.import_module(f"{__package__}.{module}")
-
-
-def _peers_note(design: Design) -> str:
-    return (
-        f" A conic solver is stopped after {design.time_limit:g} s (--time-limit) or at half of "
-        "the memory, and is then skipped for that loss at that size and above."
-    )
 
 
 def _available(peers: tuple[str, ...]) -> tuple[str, ...]:

@@ -32,6 +32,7 @@ NOTE = (
 _METHODS = ("sg fixed", "sg increasing", "admm")
 _ASSETS, _LEVEL = 1_000, 0.1
 _ROWS = (5_000, 20_000, 50_000)
+_KEYS = ["rows", "beta", "alpha", "method"]
 _SETTINGS = list(itertools.product((0.5, 1.0), (0.0, 0.5)))
 
 
@@ -78,9 +79,9 @@ def _solve(method: str, returns: Array, beta: float, alpha: float, seed: int) ->
 
 
 def summarise(trials: pd.DataFrame) -> pd.DataFrame:
-    rows, keys = [], ["rows", "beta", "alpha", "method"]
-    for key, group in trials.groupby(keys, sort=False):
-        row = dict(zip(keys, key, strict=True)) | {"seconds": group["seconds"].mean()}
+    rows = []
+    for key, group in trials.groupby(_KEYS, sort=False):
+        row = dict(zip(_KEYS, key, strict=True)) | {"seconds": group["seconds"].mean()}
         figures = published.SG_ERRORS[key[:3]][_METHODS.index(key[3])]
         for name, printed in zip(("error", "distance"), figures, strict=True):
             z = standard_errors_apart(group[name], printed, published.SG_SEEDS)
@@ -94,9 +95,7 @@ def draw(trials: pd.DataFrame) -> Figure:
     title = "Error against the true optimum: means with two standard errors, beside the paper's"
     figure, grid = plots.panels(title, 2, len(_SETTINGS), sharex=True, sharey="row")
     measures = {"error": "excess of the true objective", "distance": "distance of the weights"}
-    for (rows, beta, alpha, method), group in trials.groupby(
-        ["rows", "beta", "alpha", "method"], sort=False
-    ):
+    for (rows, beta, alpha, method), group in trials.groupby(_KEYS, sort=False):
         place = _METHODS.index(method)
         x, style = sizes.index(rows) + 0.27 * (place - 1), plots.look(place)
         column = grid[:, _SETTINGS.index((beta, alpha))]

@@ -167,11 +167,8 @@ def _bounds(
             f"the constraints are infeasible: min_weight {lower[column]:g} is above "
             f"max_weight {upper[column]:g} for column {column}"
         )
-    for name, total, excess in (
-        ("min_weight", lower.sum(), lower.sum() - 1),
-        ("max_weight", upper.sum(), 1 - upper.sum()),
-    ):
-        if excess > FEASIBILITY_TOLERANCE:
+    for name, total, sign in ("min_weight", lower.sum(), 1), ("max_weight", upper.sum(), -1):
+        if sign * (total - 1) > FEASIBILITY_TOLERANCE:
             raise InfeasibleError(
                 f"the constraints are infeasible: the weights must add up to 1, but {name} "
                 f"adds up to {total:.10g} over the {assets} assets"

@@ -43,11 +43,8 @@ class CustomLoss(Loss):
     def __init__(
         self, value: Elementwise, derivative: Elementwise, second_derivative: Elementwise
     ) -> None:
-        self._functions = {
-            "value": value,
-            "derivative": derivative,
-            "second_derivative": second_derivative,
-        }
+        names = "value", "derivative", "second_derivative"
+        self._functions = dict(zip(names, (value, derivative, second_derivative), strict=True))
         self._break_even: dict[float, float] = {}
         for name, function in self._functions.items():
             if not callable(function):

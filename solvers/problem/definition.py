@@ -76,8 +76,10 @@ def build_problem(
     held = None
     if holdings is not None:
         held = finite_vector("holdings", in_column_order("holdings", holdings, columns), assets)
-    penalty = _penalty(trade_penalty_bps, held)
+    penalty = non_negative_number("trade_penalty_bps", trade_penalty_bps) / 1e4
     if penalty:
+        if held is None:
+            raise InvalidProblemError("trade_penalty_bps needs holdings, the weights held now")
         box = box.copy()
         box[ANCHOR, :assets], box[PENALTY, :assets] = held, penalty
 
@@ -113,10 +115,3 @@ def _floor(min_return: MinReturn, equal_weight_mean: float) -> float | None:
             f"min_return must be a number, 'equal-weight' or None, not {min_return!r}"
         )
     return equal_weight_mean
-
-
-def _penalty(trade_penalty_bps: float, holdings: Array | None) -> float:
-    penalty = non_negative_number("trade_penalty_bps", trade_penalty_bps) / 1e4
-    if penalty and holdings is None:
-        raise InvalidProblemError("trade_penalty_bps needs holdings, the weights held now")
-    return penalty

@@ -1,13 +1,16 @@
 """Euclidean projection onto the acceptable set {u: mean(loss(u)) <= level}."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.errors import SolverError
 from solvers.problem.losses import Loss, compile_loss
-from solvers.projection import alternatives, newton
+from solvers.projection import alternatives
 from solvers.types import Array
 from solvers.validation import finite_vector, one_of
 
 METHODS = ("newton", "bisection", "direct-newton", "interior-point")
+_SAMPLE_SIZE = 20_000
 
 
 def project(x: ArrayLike, loss: Loss, level: float = 1.0, method: str = "newton") -> Array:
@@ -44,8 +47,18 @@ def project(x: ArrayLike, loss: Loss, level: float = 1.0, method: str = "newton"
     array([ 2., -1.])
     """
     one_of("method", method, METHODS)
-    level = compile_loss(loss, level).level
-    point = finite_vector("x", x)
-    if method == "newton":
-        return newton.project(point, loss, level)
-    return alternatives.project(point, loss, level, method)
+    compiled, point = compile_loss(loss, level), finite_vector("x", x)
+    if method != "newton":
+        return alternatives.project(point, loss, compiled.level, method)
+
+    from solvers.kernels import projection  # here, so that `import solvers` does not load numba
+
+    guess = np.nan
+    if point.size > 5 * _SAMPLE_SIZE:
+        # The multiplier depends on the distribution of x alone, so a sample nearly finds it.
+        sample = point[:: point.size // _SAMPLE_SIZE].copy()
+        guess = projection.project(compiled, sample, np.empty_like(sample), guess)
+    nearest = np.empty_like(point)
+    if np.isnan(projection.project(compiled, point, nearest, guess)):
+        raise SolverError(f"the projection did not converge for {loss} at level {compiled.level:g}")
+    return nearest
