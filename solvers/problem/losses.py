@@ -139,7 +139,7 @@ class Polynomial(Loss):
         return np.maximum(x, 0.0) ** (self.eta - 1)
 
     def second_derivative(self, x: ArrayLike) -> Array:
-        """Zero at 0, where it jumps (eta = 2) or is unbounded (eta < 2)."""
+        """The curvature at each entry of `x`: zero at 0, where it jumps or is unbounded."""
         points = np.asarray(x, dtype=float)
         powers = np.power(points, self.eta - 2, out=np.zeros_like(points), where=points > 0)
         return (self.eta - 1) * powers
