@@ -1,7 +1,5 @@
 """Tables as CSV bytes and back, exactly: floats to the last bit, names as they were typed."""
 
-from __future__ import annotations
-
 import csv
 import io
 import numbers

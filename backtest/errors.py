@@ -1,7 +1,5 @@
 """The errors of this package, and the wording that they share."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Iterable
 

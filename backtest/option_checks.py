@@ -1,8 +1,6 @@
 """Checks of an option's value. Each takes the name and the value, which may be text as a flag gives
 it, and returns the value in its proper type or raises `BacktestError`."""
 
-from __future__ import annotations
-
 import contextlib
 import datetime
 import math

@@ -1,7 +1,5 @@
 """Progress on standard error: a bar in a terminal, and a line a strategy in a log."""
 
-from __future__ import annotations
-
 import contextlib
 import sys
 import time

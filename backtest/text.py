@@ -1,7 +1,5 @@
 """Dates and tables as plain text, for a terminal or a pipe."""
 
-from __future__ import annotations
-
 import datetime
 import math
 import shutil

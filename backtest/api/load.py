@@ -1,7 +1,5 @@
 """`load`: a saved run or sweep, as the result that it was."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The portfolio to hold next: one more decision of the backtest."""
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 import logging

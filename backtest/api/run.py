@@ -1,7 +1,5 @@
 """`run`: several strategies over the same data, gathered into a result."""
 
-from __future__ import annotations
-
 import functools
 import logging
 import time
@@ -162,11 +160,11 @@ def run_with(
     record["cautions"] = window_cautions(longest)
     rows = slice(longest.first_row, longest.first_row + len(longest.net))
     failure = ledgers[-1].failure
-    if failure is None:
-        return _result(ledgers, rows, record, keep_data=source is None)
-    record |= {"status": "partial", "stopped": str(failure)}
-    result = _result(ledgers, rows, record, keep_data=source is None) if longest.net else None
-    raise RunStopped(str(failure), result) from failure.__cause__
+    if failure:
+        record |= {"status": "partial", "stopped": str(failure)}
+        result = _result(ledgers, rows, record, source is None) if longest.net else None
+        raise RunStopped(str(failure), result) from failure.__cause__
+    return _result(ledgers, rows, record, source is None)
 
 
 def _result(ledgers: list[Ledger], rows: slice, record: dict[str, Any], keep_data: bool) -> Result:

@@ -1,7 +1,5 @@
 """Read a TOML config file, or the config of a saved run. The keys are the flags' names."""
 
-from __future__ import annotations
-
 import codecs
 import re
 import tomllib

@@ -1,7 +1,5 @@
 """The data and the strategies that a config names."""
 
-from __future__ import annotations
-
 import logging
 import re
 from collections.abc import Collection, Mapping

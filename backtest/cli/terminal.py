@@ -1,7 +1,5 @@
 """Tables go to standard output, and all else to standard error, as plain text."""
 
-from __future__ import annotations
-
 import contextlib
 import io
 import logging

@@ -3,8 +3,6 @@
 Runs, walk-forward selection and `next_weights` all keep their accounts here.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from backtest.engine.market import Market

@@ -1,7 +1,5 @@
 """Asking a strategy for its weights. The backtest and `next_weights` both decide through here."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

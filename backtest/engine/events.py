@@ -1,7 +1,5 @@
 """What the accounting had to deal with: the kinds of event, and their table."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 

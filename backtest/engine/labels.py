@@ -1,7 +1,5 @@
 """The strategies of a run, each under its own label."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator, Mapping, ValuesView
 from typing import Any

@@ -1,7 +1,5 @@
 """What one strategy did: the engine books it row by row, and tables are made when asked for."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

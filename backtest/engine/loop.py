@@ -1,7 +1,5 @@
 """The walk-forward loop: one strategy, row by row, under the rules of docs/accounting.md."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import sys

@@ -1,7 +1,5 @@
 """Returns as the engine reads them: checked, bounded by date, and shared by every strategy."""
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 import logging

@@ -1,7 +1,5 @@
 """On which rows a strategy decides."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """Check the pandas objects of Python callers as carefully as the loaders check files."""
 
-from __future__ import annotations
-
 import logging
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What a run tells its user beside the figures: warnings at once, and notes in its record."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import logging
@@ -71,13 +69,9 @@ def window_cautions(ledger: Ledger) -> list[str]:
     # A run that ended early cannot tell whether an asset would have become eligible.
     if not counts.screened or ledger.ruined or ledger.failure:
         return []
-    never = list(ledger.market.assets[counts.left_out == counts.screened])
-    if not never:
-        return []
-    return [
-        f"Never eligible, so never held: {listed(never)}. Too much of every window was missing; "
-        "see --max-missing."
-    ]
+    never = listed(list(ledger.market.assets[counts.left_out == counts.screened]))
+    cause = "Too much of every window was missing; see --max-missing."
+    return [f"Never eligible, so never held: {never}. {cause}"] if never else []
 
 
 @contextlib.contextmanager

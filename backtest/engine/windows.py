@@ -1,7 +1,5 @@
 """What a decision may see: which assets are eligible, and their past with the gaps filled."""
 
-from __future__ import annotations
-
 import dataclasses
 
 import numpy as np

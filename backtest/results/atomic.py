@@ -1,7 +1,5 @@
 """Make a folder appear whole or not at all, and never in the place of someone's files."""
 
-from __future__ import annotations
-
 import contextlib
 import errno
 import json

@@ -1,7 +1,5 @@
 """The tables and the record of a run: what saving and wording work from."""
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping

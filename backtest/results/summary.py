@@ -1,7 +1,5 @@
 """A result in words: for the report, the terminal and the Python prompt."""
 
-from __future__ import annotations
-
 from pathlib import PurePath
 from typing import Any
 
@@ -35,6 +33,10 @@ def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
     record, data = result.record, result.record["data"]
     title = f"{kind} report" if data["name"] == UNNAMED else f"{kind} on {data['name']}"
     specs = record["config"]["strategies"]
+    cautions = [*_why_stopped(result), *record["cautions"]]
+    if doubts := len(data["notes"]):
+        gave = plural(doubts, "warning")
+        cautions.append(f"Reading the data gave {gave}: see the Evidence section.")
     return reports.Study(
         result.returns,
         gross_returns=result.gross_returns,
@@ -53,7 +55,7 @@ def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
         events=result.events,
         descriptions={spec["label"]: _described(spec) for spec in specs if "label" in spec},
         notes=[*data["notes"], *record["notes"]],
-        cautions=[*_why_stopped(result), *record["cautions"], *_doubts_on_data(data["notes"])],
+        cautions=cautions,
     )
 
 
@@ -61,12 +63,6 @@ def _why_stopped(result: RunData) -> list[str]:
     if not result.partial:
         return []
     return [f"Partial run. {result.record['stopped'].splitlines()[0].rstrip('.')}."]
-
-
-def _doubts_on_data(notes: list[str]) -> list[str]:
-    if not notes:
-        return []
-    return [f"Reading the data gave {plural(len(notes), 'warning')}: see the Evidence section."]
 
 
 def _described(spec: dict[str, Any]) -> str:

@@ -12,7 +12,7 @@ from backtest.cli.terminal import prints_on_stderr, show
 from backtest.errors import BacktestError
 
 if TYPE_CHECKING:
-    from backtest.results.result import Result, RunStopped
+    from backtest.results.result import RunStopped
 
 
 @with_run_options()
@@ -23,11 +23,17 @@ def run(config: Config) -> None:
     volatility and equal weight. `backtest run demo` needs no file and no network.
     """
     output.check_out(config)
+    from backtest.api.run import run_with
+    from backtest.cli import inputs
     from backtest.results.result import RunStopped
 
     try:
         with prints_on_stderr():
-            result = _backtest(config)
+            specs = inputs.specs_of(config)
+            dataset = inputs.dataset_of(config, specs)
+            inputs.warn_of_changes(config, dataset, specs)
+            source = inputs.source_of(config)
+            result = run_with(dataset, specs, config.settings, source=source, progress=True)
     except RunStopped as stopped:
         raise BacktestError(f"{stopped}\n{_keep(stopped, config)}") from stopped
     try:
@@ -50,17 +56,6 @@ def report(
     result = load(folder)
     show(repr(result))
     output.write_reports(result, folder.parent if folder.is_file() else folder, chosen)
-
-
-def _backtest(config: Config) -> "Result":
-    from backtest.api.run import run_with
-    from backtest.cli import inputs
-
-    specs = inputs.specs_of(config)
-    dataset = inputs.dataset_of(config, specs)
-    inputs.warn_of_changes(config, dataset, specs)
-    source = inputs.source_of(config)
-    return run_with(dataset, specs, config.settings, source=source, progress=True)
 
 
 def _keep(stopped: "RunStopped", config: Config) -> str:

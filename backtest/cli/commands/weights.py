@@ -126,9 +126,7 @@ def _as_text(table: "pd.DataFrame", settings: Settings) -> str:
         return [str(name), *map(plain_signs, cells)]
 
     shown = table[(table != 0).any(axis=1)].sort_values("weight", ascending=False, kind="stable")
-    cash = 1 - table.sum()
-    if "trade" in table:
-        cash["trade"] = -table["trade"].sum()
+    cash = [0 if key == "trade" else 1 for key in table] - table.sum()
     rows = [["Asset", *table.columns.str.capitalize()]]
     rows += [row(asset, shares) for asset, shares in shown.iterrows()]
     text = aligned_table([*rows, row("(cash)", cash)])
