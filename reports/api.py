@@ -64,6 +64,18 @@ class Study(StudyData):
         For each label, a line on what the strategy is.
     notes, cautions : sequence of str, optional
         Remarks on the data, such as gaps; and those that belong on the first page.
+    costs : mapping of str to DataFrame, optional
+        For each label, what each kind of cost took from each row's return, so that the gross
+        return less their sum is the net return. The columns are those in use of spread, impact,
+        borrow, loan and fee.
+    asset_returns : DataFrame, shape (rows, assets), optional
+        What each asset earned on each row, in decimals. With `weights`, it gives contributions.
+    factors : DataFrame or Series, optional
+        Decimal returns to regress each strategy's excess return on. A column RF is left out.
+    groups : mapping of str to mapping, optional
+        For each label, the name of each group with its assets.
+    stress_periods : mapping of str to (date, date), optional
+        Named periods, each from the first date whose return counts to the last.
 
     Examples
     --------

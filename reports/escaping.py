@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
-LONGEST_NAME = 200  # bytes; file systems allow 255, suffix included
+LONGEST_NAME = 100  # bytes, which leaves room for the folders in a Windows path of 260
 _DEVICE = re.compile(r"(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³]) *(\.|$)", re.IGNORECASE)
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
 
@@ -26,17 +26,17 @@ def file_name(text: str) -> str:
     return "".join(parts)
 
 
-def file_names(texts: Iterable[str]) -> dict[str, str]:
+def file_names(texts: Iterable[str], longest: int = LONGEST_NAME) -> dict[str, str]:
     """A file name for each text, all short enough and distinct even where case is ignored.
 
-    A name that is too long, or differs from another in case alone, ends in ``~`` and a hash of
-    its text. To find such a file again, call this with the same texts.
+    A name of over `longest` bytes, or that differs from another in case alone, ends in ``~`` and
+    a hash of its text. To find such a file again, call this with the same arguments.
     """
     names = {text: file_name(text) for text in texts}
     uses = Counter(_folded(name) for name in names.values())
     for text, name in names.items():
-        if uses[_folded(name)] > 1 or len(name.encode()) > LONGEST_NAME:
-            start = name.encode()[: LONGEST_NAME - 13].decode(errors="ignore")
+        if uses[_folded(name)] > 1 or len(name.encode()) > longest:
+            start = name.encode()[: longest - 13].decode(errors="ignore")
             names[text] = f"{start}~{hashlib.sha256(name.encode()).hexdigest()[:12]}"
     return names
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -29,3 +30,8 @@ class StudyData:
     descriptions: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
     cautions: Sequence[str] = ()
+    costs: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    asset_returns: pd.DataFrame | None = None
+    factors: pd.DataFrame | pd.Series | None = None
+    groups: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict)
+    stress_periods: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)

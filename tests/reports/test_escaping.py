@@ -21,7 +21,7 @@ def test_file_names_are_harmless_and_reversible(text):
 def test_file_names_are_short_and_distinct_where_case_is_ignored():
     chosen = escaping.file_names(["a", "A", "con", "沪" * 300, "沪" * 301]).values()
     assert len({name.lower() for name in chosen} - {"con"}) == 5
-    assert max(len(name.encode()) for name in chosen) <= 200
+    assert max(len(name.encode()) for name in chosen) <= 100
 
 
 @given(AWKWARD)
