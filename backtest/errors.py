@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class BacktestError(Exception):
@@ -10,6 +11,21 @@ class BacktestError(Exception):
 
 class FolderTaken(BacktestError):
     """Saving would overwrite something."""
+
+
+class SavedBeside(BacktestError):
+    """Another program kept the run from its folder, so it is saved in ``folder`` instead."""
+
+    def __init__(self, target: object, folder: Path) -> None:
+        super().__init__(target, folder)
+        self.target, self.folder = target, folder
+
+    def __str__(self) -> str:
+        return (
+            f"The run could not be put in {self.target}, so it is saved in {self.folder}. Another "
+            "program is using the folder: close any of its files that is open in Excel or a PDF "
+            "viewer, or pause the virus scanner or file sync, before the next run."
+        )
 
 
 class DecisionFailed(BacktestError):

@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar in a terminal, and a line a strategy in a log."""
+"""Progress on standard error: a bar in a terminal, and a line a strategy in a log or notebook."""
 
 import contextlib
 import sys
@@ -9,6 +9,7 @@ from reports.formats import printable, shortened
 
 Listener = Callable[[str, int, int], None]  # label, rows done, rows in all
 QUIET_SECONDS = 15
+NOTEBOOK_SECONDS = 0.2
 
 
 @contextlib.contextmanager
@@ -18,11 +19,13 @@ def listening(progress: bool | Listener, unit: str = "rows") -> Iterator[Listene
         yield progress
     elif not progress or sys.stderr is None:
         yield None
-    elif sys.stderr.isatty() or "ipykernel" in sys.modules:
+    elif "ipykernel" in sys.modules:  # a bar in a notebook would need ipywidgets
+        yield _lines(unit, NOTEBOOK_SECONDS, unfinished_end="\r")
+    elif sys.stderr.isatty():
         with _bars() as listener:
             yield listener
     else:
-        yield _lines(unit)
+        yield _lines(unit, QUIET_SECONDS)
 
 
 @contextlib.contextmanager
@@ -50,7 +53,7 @@ def _bars() -> Iterator[Listener]:
         yield listener
 
 
-def _lines(unit: str) -> Listener:
+def _lines(unit: str, pause: float, unfinished_end: str = "\n") -> Listener:
     began = said = time.monotonic()
 
     def listener(label: str, done: int, total: int) -> None:
@@ -58,10 +61,11 @@ def _lines(unit: str) -> Listener:
         now = time.monotonic()
         if done == 0:
             began = said = now
-        elif done == total or now - said > QUIET_SECONDS:
+        elif done == total or now - said > pause:
             said = now
             line = f"{printable(label)}: {done:,} of {total:,} {unit} in {now - began:.1f} s"
+            end = "\n" if done == total else unfinished_end
             with contextlib.suppress(OSError):  # a closed log is no reason to lose the run
-                print(line, file=sys.stderr, flush=True)
+                print(line, end=end, file=sys.stderr, flush=True)
 
     return listener

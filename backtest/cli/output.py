@@ -6,13 +6,13 @@ import datetime
 import itertools
 import logging
 import re
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from backtest.cli.config import Config
-from backtest.errors import BacktestError, FolderTaken
+from backtest.cli.config import REPORT_FORMATS, Config
+from backtest.cli.terminal import quoted
+from backtest.errors import BacktestError, FolderTaken, SavedBeside
 from backtest.results.atomic import check_target
 
 if TYPE_CHECKING:
@@ -36,14 +36,14 @@ def save(result: Result, config: Config) -> Path:
         folder = wanted if number == 1 else Path(f"{wanted}-{number}")
         try:
             result.save(folder, overwrite=overwrite and number == 1)
+            moved = f"{wanted} was taken while this run was working, so it is saved in {folder}."
         except FolderTaken:
             continue
+        except SavedBeside as saved:
+            folder, moved = saved.folder, str(saved)
         break
-    if config.out and folder != wanted:
-        raise BacktestError(
-            f"{wanted} was taken while this run was working, so it is saved in {folder}. "
-            f"For its report, run: backtest report {shlex.quote(str(folder))}"
-        )
+    if config.out and folder != wanted:  # a script must not go on to read an older run there
+        raise BacktestError(f"{moved} For its report, run: backtest report {quoted(folder)}")
     log.info("Saved in %s", folder)
     return folder
 
@@ -62,15 +62,30 @@ def formats_of(config: Config) -> tuple[str, ...]:
     return ("html", "pdf") if is_demo else ("html",)
 
 
-def write_reports(result: Result, folder: Path, formats: Sequence[str]) -> None:
-    """Write a saved run's reports. If one fails, say how to try again."""
+def report_files(out: Path, formats: Sequence[str], stem: str = "report") -> dict[str, Path]:
+    """Where each format goes. ``out`` is a folder, or a file whose suffix each format replaces."""
+    is_file = format_of(out) is not None and not out.is_dir()
+    return {each: (out if is_file else out / stem).with_suffix(f".{each}") for each in formats}
+
+
+def format_of(path: Path) -> str | None:
+    """The format of report that a path's suffix names, if any."""
+    suffix = path.suffix.lower().removeprefix(".")
+    return suffix if suffix in REPORT_FORMATS else None
+
+
+def write_reports(
+    result: Result, folder: Path, formats: Sequence[str], out: Path | None = None
+) -> None:
+    """Write a saved run's reports, by default into its folder. If one fails, say how to retry."""
     from reports import ReportError
 
-    for suffix in formats:
+    for suffix, file in report_files(out or folder, formats).items():
         try:
-            log.info("Report: %s", result.report(folder / f"report.{suffix}"))
+            log.info("Report: %s", result.report(file))
         except (Exception, KeyboardInterrupt) as error:
-            again = f"backtest report {shlex.quote(str(folder))} --report {suffix}"
+            again = f"backtest report {quoted(folder)} --report {suffix}"
+            again += f" --out {quoted(out)}" if out else ""
             saved = f"The run itself is safe. To try the report again, run: {again}"
             if isinstance(error, ReportError | OSError):
                 raise BacktestError(

@@ -5,6 +5,7 @@ import io
 import logging
 import os
 import re
+import shlex
 import sys
 from collections.abc import Iterator
 from typing import TextIO
@@ -29,6 +30,27 @@ def tell(text: str) -> None:
     """Print a message on standard error."""
     with contextlib.suppress(OSError):  # a closed or full log is no reason to lose the run
         _print(text.rstrip(), sys.stderr)
+
+
+def quoted(argument: object) -> str:
+    """An argument of a suggested command, such as a path, as the user's shell must be given it."""
+    text = str(argument)
+    if sys.platform != "win32" or "MSYSTEM" in os.environ:  # Git Bash sets that
+        return shlex.quote(text)
+    if re.fullmatch(r"[\w.:/\\-]+", text):
+        return text
+    # Both Windows shells take double quotes, but PowerShell expands $ and ` inside them.
+    is_cmd = "PROMPT" in os.environ
+    if not is_cmd and re.search("[$`]", text):
+        return "'" + text.replace("'", "''") + "'"
+    return f'"{text}"'
+
+
+def show_file(content: bytes) -> None:
+    """Print a UTF-8 file on standard output, whatever encoding the system gives a pipe."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    show(content.decode().removesuffix("\n"))
 
 
 def prints_on_stderr() -> contextlib.AbstractContextManager[object]:

@@ -2,18 +2,23 @@
 
 import contextlib
 import errno
+import itertools
 import json
 import os
 import shutil
-import uuid
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from backtest.errors import BacktestError, FolderTaken
+from backtest.errors import BacktestError, FolderTaken, SavedBeside
+from backtest.results.hidden_folders import clear_abandoned, hidden_beside, locked
 from backtest.results.record import RECORD
 
-_UNLISTED = {RECORD, "report.html", "report.pdf"}  # part of a run, but without a checksum
+RETRY_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)
+# These are part of a run, but have no checksum.
+_UNLISTED = {RECORD, "report.html", "report.pdf", "report.xlsx"}
 _SYSTEM_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_OPEN_FILE_MARKS = ("~$", ".~lock.")  # what Excel and LibreOffice put beside an open file
 
 
 @contextlib.contextmanager
@@ -21,12 +26,16 @@ def staged(target: str | os.PathLike[str], *, overwrite: bool = False) -> Iterat
     """Yield a hidden folder beside the target, and give it the target's name once it is written."""
     folder = Path(target).expanduser().resolve()
     check_target(target, overwrite=overwrite)
-    staging = _hidden_beside(folder, "saving")
+    staging = hidden_beside(folder, "saving")
     try:
         staging.mkdir(parents=True)
-        yield staging
-        check_target(target, overwrite=overwrite)  # another run may have come first
-        _publish(staging, folder, overwrite)
+        with locked(staging):
+            yield staging
+            check_target(target, overwrite=overwrite)  # another run may have come first
+            try:
+                _publish(staging, folder, overwrite)
+            except PermissionError as error:
+                raise SavedBeside(target, _copy_beside(staging, folder)) from error
     except OSError as error:
         raise _unwritable(target, error) from error
     finally:
@@ -37,12 +46,13 @@ def check_target(target: str | os.PathLike[str], *, overwrite: bool = False) -> 
     """Raise unless a run can be saved there. Cheap, so it is also asked before a long run."""
     try:
         folder = Path(target).expanduser().resolve()
+        clear_abandoned(folder.parent)
         if folder.exists():
             _check_existing(folder, target, overwrite)
         parent = next(path for path in folder.parents if path.exists())
         if not parent.is_dir():
             raise BacktestError(f"Cannot save in {target}: {parent} is a file. Choose a folder.")
-        probe = _hidden_beside(parent / folder.name, "probe")  # os.access can be wrong
+        probe = hidden_beside(parent / folder.name, "probe")  # os.access can be wrong
         try:
             probe.mkdir()
         finally:
@@ -69,7 +79,8 @@ def _check_existing(folder: Path, shown: object, overwrite: bool) -> None:
     for path in sorted(folder.rglob("*")):
         name = path.relative_to(folder).as_posix()
         is_file = path.is_symlink() or not path.is_dir()
-        if is_file and name not in own and path.name not in _SYSTEM_FILES:
+        is_systems = path.name in _SYSTEM_FILES or path.name.startswith(_OPEN_FILE_MARKS)
+        if is_file and name not in own and not is_systems:
             raise FolderTaken(
                 f"{shown} holds {name}, which is not part of the run there and would be lost. "
                 "Move it away, or name another folder."
@@ -86,26 +97,47 @@ def _files_of_run(folder: Path) -> set[str] | None:
 
 def _publish(staging: Path, folder: Path, overwrite: bool) -> None:
     """Renaming is atomic and fails on a folder with files in it, so of two runs only one wins."""
-    earlier = _hidden_beside(folder, "replaced")
-    try:
-        with contextlib.suppress(FileNotFoundError):
-            if overwrite:
-                folder.rename(earlier)
-            else:
-                folder.rmdir()  # Windows does not rename onto an empty folder
-        staging.rename(folder)
-    except OSError as error:
-        if error.errno in (errno.ENOTEMPTY, errno.EEXIST):
-            raise FolderTaken(f"Another run has just been saved in {folder}.") from error
-        raise
-    finally:
-        if earlier.exists() and not folder.exists():
-            earlier.rename(folder)
-        shutil.rmtree(earlier, ignore_errors=True)
+    earlier = hidden_beside(folder, "replaced")
+    with locked(folder):
+        try:
+            with contextlib.suppress(FileNotFoundError):
+                if overwrite:
+                    patiently(folder.rename, earlier)
+                else:
+                    patiently(folder.rmdir)  # Windows does not rename onto an empty folder
+            patiently(staging.rename, folder)
+        except OSError as error:
+            if error.errno in (errno.ENOTEMPTY, errno.EEXIST):
+                raise FolderTaken(f"Another run has just been saved in {folder}.") from error
+            raise
+        finally:
+            if earlier.exists() and not folder.exists():
+                with contextlib.suppress(OSError):  # the next save here tries again
+                    patiently(earlier.rename, folder)
+            if folder.exists():
+                shutil.rmtree(earlier, ignore_errors=True)
 
 
-def _hidden_beside(folder: Path, purpose: str) -> Path:
-    return folder.parent / f".{folder.name[:40]}.{purpose}-{uuid.uuid4().hex[:8]}"
+def patiently(action: Callable[..., object], *arguments: object) -> None:
+    """Rename or remove. Windows refuses while a file is open, and a virus scanner soon lets go."""
+    for pause in RETRY_SECONDS:
+        with contextlib.suppress(PermissionError):
+            action(*arguments)
+            return
+        time.sleep(pause)
+    action(*arguments)
+
+
+def _copy_beside(staging: Path, folder: Path) -> Path:
+    """Copying works where renaming is refused. The record comes last, as it marks a whole run."""
+    for number in itertools.count(2):
+        beside = Path(f"{folder}-{number}")
+        with contextlib.suppress(FileExistsError):
+            beside.mkdir()
+            break
+    shutil.copytree(staging, beside, ignore=shutil.ignore_patterns(RECORD), dirs_exist_ok=True)
+    shutil.copyfile(staging / RECORD, beside / RECORD)
+    return beside
 
 
 def _unwritable(target: object, error: OSError) -> BacktestError:

@@ -22,6 +22,7 @@ from backtest import csv_tables as tables
 from backtest.engine.ledger import Ledger
 from backtest.engine.warnings import window_cautions, window_notes
 from backtest.errors import BacktestError
+from backtest.results.atomic import patiently
 from backtest.results.data import LazyTables
 from backtest.sweeps.named_files import Stamps, unchanged
 from reports.measures.metrics import concentration
@@ -95,7 +96,7 @@ class Store:
         file = io.BytesIO(content)
         with zipfile.ZipFile(file, "a") as archive:
             archive.writestr(TEXT_FILES, json.dumps(unchanged(text_files)))
-        self.scratch_file(file.getvalue()).replace(self._path(key))
+        patiently(self.scratch_file(file.getvalue()).replace, self._path(key))
 
     def scratch_file(self, content: bytes) -> Path:
         """A new file with this content, which the caller renames or removes."""

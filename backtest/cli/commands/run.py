@@ -46,16 +46,25 @@ def run(config: Config) -> None:
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a saved run.")],
     formats: Annotated[
-        str, typer.Option("--report", metavar="html,pdf", help="The reports to write.")
-    ] = "html",
+        str | None,
+        typer.Option(
+            "--report",
+            metavar="html,pdf,xlsx",
+            help="The reports to write. Default: the suffix of --out, or else html.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE|DIR", help="Where to write them. Default: the run's folder."),
+    ] = None,
 ) -> None:
     """Write the report of a saved run, without solving again."""
-    chosen = report_formats(formats)
+    chosen = report_formats(formats or (out and output.format_of(out)) or "html")
     from backtest.api.load import load
 
     result = load(folder)
     show(repr(result))
-    output.write_reports(result, folder.parent if folder.is_file() else folder, chosen)
+    output.write_reports(result, folder.parent if folder.is_file() else folder, chosen, out)
 
 
 def _keep(stopped: "RunStopped", config: Config) -> str:

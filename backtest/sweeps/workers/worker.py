@@ -6,6 +6,7 @@ import atexit
 import functools
 import gc
 import os
+import signal
 import sys
 import threading
 import time
@@ -20,6 +21,8 @@ def start(parent: int, job_file: Path) -> None:
     # Searching the libraries' objects for garbage takes most of a second, at import and at exit.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # Ctrl-C is the parent's to handle. On Windows a worker does not inherit that it is ignored.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr  # what a strategy prints stays out of the tables
     if os.name == "posix":  # elsewhere an orphan keeps its parent's number
         threading.Thread(target=_end_with, args=(parent, job_file), daemon=True).start()
