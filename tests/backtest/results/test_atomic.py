@@ -66,7 +66,7 @@ def test_the_command_says_where_the_run_went(cli, refuse):
     refuse(lambda path: True)
     named = cli(*QUICK, "--out", "mine")
     assert named.code == 2
-    assert "backtest report mine-2" in named.err
+    assert named.err.endswith(f"backtest report {Path.cwd() / 'mine-2'}\n")
     assert cli("report", "mine-2").code == 0
     assert cli(*QUICK).code == 0  # nobody has been promised that folder's name
     assert len(list(Path("runs").glob("*/run.json"))) == 1
