@@ -5,19 +5,28 @@ import contextlib
 import datetime
 import math
 import numbers
+import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from backtest.errors import BacktestError, did_you_mean
 
 Check = Callable[[str, Any], Any]
 
+_LIKE_A_PATH = re.compile(r"\.[A-Za-z]\w*$|[/\\].*[A-Za-z]")
+_FLAGS = {"signals": "signal", "stress_periods": "stress-period"}  # each use gives one of them
+
+
+def flag_of(key: str) -> str:
+    """An option as the command line spells it: cost_bps is --cost-bps."""
+    return "--" + _FLAGS.get(key, key.replace("_", "-"))
+
 
 def _refuse(key: str, value: Any, wanted: str, words: tuple[str, ...] = ()) -> BacktestError:
     hint = did_you_mean(value, words) if isinstance(value, str) else ""
-    flag = key.replace("_", "-")
-    return BacktestError(f"{key} (--{flag}) must be {wanted}, not {value!r}. {hint}".rstrip())
+    return BacktestError(f"{key} ({flag_of(key)}) must be {wanted}, not {value!r}. {hint}".rstrip())
 
 
 def _as_number(value: Any) -> float:
@@ -94,3 +103,72 @@ def label_or_column(key: str, value: Any) -> str:
     if not isinstance(value, str) or not value:
         raise _refuse(key, value, "a strategy's label or the name of a column, as text")
     return value
+
+
+def switch(key: str, value: Any) -> bool:
+    """True or false."""
+    word = str(value).strip().lower()
+    if word not in ("true", "false"):
+        raise _refuse(key, value, "true or false")
+    return word == "true"
+
+
+def table(key: str, value: Any) -> str:
+    """The path of a file that holds a table."""
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or not text.strip():
+        raise _refuse(key, value, "a table: the path of a file or, in Python, a DataFrame")
+    return text
+
+
+def number_or_table(wanted: str, allowed: Callable[[float], bool]) -> Check:
+    """A number that is allowed, or a path. Text such as "10bps" is a faulty number, not a path."""
+    as_number = number(f"{wanted}, or the file of a table", allowed)
+
+    def check(key: str, value: Any) -> float | str:
+        is_text = isinstance(value, str) and math.isnan(_as_number(value))
+        names_a_file = is_text and (_LIKE_A_PATH.search(value) or Path(value).is_dir())
+        is_path = names_a_file or isinstance(value, os.PathLike)
+        return table(key, value) if is_path else as_number(key, value)
+
+    return check
+
+
+def by_name(each: Check, example: str, unnamed: str | None = None) -> Check:
+    """Values by name: a mapping, or texts of the form NAME=VALUE, as a repeated flag gives them.
+
+    A value without a name is refused, unless ``unnamed`` is the name to give it.
+    """
+
+    def pair(key: str, item: Any) -> tuple[Any, Any]:
+        if isinstance(item, str) and "=" in item:
+            name, _, value = item.partition("=")
+            return name.strip(), value.strip()
+        if unnamed is None:
+            raise _refuse(key, item, f"given by name, as in {example}, or in Python as a dict")
+        return unnamed, item
+
+    def check(key: str, value: Any) -> dict[str, Any] | None:
+        items = value if isinstance(value, list | tuple) else [value]
+        pairs = value.items() if isinstance(value, Mapping) else [pair(key, x) for x in items]
+        values: dict[str, Any] = {}
+        for name, item in pairs:
+            if not isinstance(name, str) or not name.strip():
+                raise _refuse(key, name, f"named by text, as in {example}")
+            if name in values:
+                raise BacktestError(f"{key} has {name!r} twice. Give each name once.")
+            values[name] = each(key, item)
+        return values or None
+
+    return check
+
+
+def date_range(key: str, value: Any) -> list[str]:
+    """The first and last date, from a pair or from FIRST..LAST. A lone year or month is both."""
+    ends = re.split(r"\.\.|/|:(?=\d{4})", value) if isinstance(value, str) else value
+    if not isinstance(ends, list | tuple) or len(ends) not in (1, 2):
+        raise _refuse(key, value, "a first and a last date, such as 2020-02-20..2020-03-23")
+    first, last = date(key, ends[0]), date(key, ends[-1])
+    if first[: len(last)] > last:
+        raise BacktestError(f"{key} has a period from {first} to {last}. Swap the two dates.")
+    return [first, last]

@@ -3,22 +3,35 @@
 Flags, config keys, the saved record, the report's conventions and the keys of a sweep all come from
 the fields of `Settings`. A new option is a field here and an argument of `backtest.run`. Its
 default must be what runs did without it, because saved runs that lack the key get that default.
+
+Settings are plain values. A table is the path of a file: see `backtest.engine.given_tables`.
 """
+
+# ruff: noqa: RUF009 (`_option` returns a dataclass field)
 
 from __future__ import annotations
 
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from backtest import option_checks as checks
 from backtest.errors import BacktestError, suggest
+from data_loaders.catalog import is_named_dataset
 from reports.formats import plural
 
-TIMES_A_YEAR = {"weekly": 52, "monthly": 12, "quarterly": 4, "yearly": 1}
-CALENDARS = ("daily", *TIMES_A_YEAR)
-DEFAULT_WINDOW = 250
+TIMES_A_YEAR = {"weekly": 52, "monthly": 12, "quarterly": 4, "semiannual": 2, "yearly": 1}
+CALENDARS = ("daily", *TIMES_A_YEAR, "never")
+EVERY_SIGNAL = "*"  # the name under which `signal_delay` has the delay of signals not named
+
+
+class _Default(int):
+    """A number that the user did not choose."""
+
+
+DEFAULT_WINDOW = _Default(250)
 
 
 class Row(NamedTuple):
@@ -43,6 +56,14 @@ class Option:
     for_check: bool = False  # the `check` command takes it too
     tables: tuple[str, ...] = ()  # pandas classes that Python may give; these go to `prepare`
     is_path: bool = False  # as text it names a file, relative to the config file
+    by_name: bool = False  # a dict; its flag is repeated, with NAME=VALUE
+
+    def with_paths(self, value: Any, change: Callable[[str], str]) -> Any:
+        """A checked value of this option, with a change made to each path in it."""
+        if self.is_path and isinstance(value, dict):
+            return {name: self.with_paths(path, change) for name, path in value.items()}
+        is_file = self.is_path and isinstance(value, str) and not is_named_dataset(value)
+        return change(value) if is_file else value
 
 
 def _option(*details: Any, **more: Any) -> Any:
@@ -50,8 +71,18 @@ def _option(*details: Any, **more: Any) -> Any:
     return dataclasses.field(default=option.default, metadata={"option": option})
 
 
+def _table_option(*details: Any, **more: Any) -> Any:
+    return _option(*details, tables=("DataFrame", "Series"), is_path=True, **more)
+
+
+def _is_bps(value: float) -> bool:
+    return 0 <= value < 10_000
+
+
 def window_in_words(settings: Settings, row: Row) -> str:
     """For example "rolling window of 250 days"."""
+    if settings.window == 0:
+        return "no window"
     kind = "expanding window from" if settings.window == "expanding" else "rolling window of"
     return f"{kind} {plural(settings.first_window, row.noun)}"
 
@@ -62,6 +93,59 @@ def schedule_in_words(settings: Settings, row: Row) -> str:
     if rule in ("daily", 1) or 0 < row.per_year < TIMES_A_YEAR.get(str(rule), 0):
         return f"every {row.noun}"
     return rule if isinstance(rule, str) else f"every {plural(rule, row.noun)}"
+
+
+def rate_in_words(rate: float | str) -> str:
+    """For example "10 bps", or "the rates in spreads.csv"."""
+    return f"the rates in {_file(rate)}" if isinstance(rate, str) else f"{rate:g} bps"
+
+
+def _file(path: str) -> str:
+    name = PurePath(path).name
+    return "the table given" if name.endswith(".kept.parquet") else name
+
+
+def _rebalancing(settings: Settings, row: Row) -> str:
+    if settings.rebalance == "never":
+        return "Never after the first purchase; weights drift"
+    return f"{schedule_in_words(settings, row).capitalize()}; weights drift in between"
+
+
+def _band(settings: Settings, row: Row) -> str | None:
+    if not settings.band:
+        return None
+    return f"only if a weight is more than {100 * settings.band:g} points from its target"
+
+
+def _spread(settings: Settings, row: Row) -> str:
+    rate = rate_in_words(settings.cost_bps)
+    return f"{rate[0].upper()}{rate[1:]} of each amount traded, the first purchase included"
+
+
+def _impact(settings: Settings, row: Row) -> str | None:
+    if not settings.has_impact:
+        return None
+    capital = f"a starting capital of {settings.capital:,.0f}"
+    return f"square-root impact with a coefficient of {settings.impact:g} and {capital}"
+
+
+def _yearly(name: str, charged_on: str) -> Callable[[Settings, Row], str | None]:
+    def line(settings: Settings, row: Row) -> str | None:
+        rate = getattr(settings, name)
+        return f"{rate_in_words(rate)} a year on {charged_on}" if rate else None
+
+    return line
+
+
+def _signals(settings: Settings, row: Row) -> str | None:
+    delays = {name: settings.delay_of(name) for name in settings.signals or ()}
+    known = {name: f"{plural(n, 'day')} after" if n else "from" for name, n in delays.items()}
+    return "; ".join(f"{name}, known {when} its date" for name, when in known.items())
+
+
+def _delisting(settings: Settings, row: Row) -> str | None:
+    earned = settings.delisting_return
+    return f"An asset that ends earns {100 * earned:g}% once" if earned else None
 
 
 def _execution(settings: Settings, row: Row) -> str:
@@ -96,7 +180,7 @@ class Settings:
 
     window: int | str = _option(
         DEFAULT_WINDOW,
-        checks.count(1, "expanding"),
+        checks.count(0, "expanding"),
         "N|expanding",
         "The rows that a decision sees.",
         heading="Window",
@@ -119,7 +203,16 @@ class Settings:
         "WHEN",
         f"{', '.join(CALENDARS)}, or every N rows.",
         heading="Rebalancing",
-        line=lambda s, row: f"{schedule_in_words(s, row).capitalize()}; weights drift in between",
+        line=_rebalancing,
+        sweep=True,
+    )
+    band: float | None = _option(
+        None,
+        checks.number("a share of wealth from 0 to 1, such as 0.05", lambda x: 0 <= x <= 1),
+        "X",
+        "Trade only if some weight is further than X from its target.",
+        heading="Rebalancing",
+        line=_band,
         sweep=True,
     )
     start: str | None = _option(
@@ -136,13 +229,72 @@ class Settings:
         "The last date of the data: 2020-03-31, 2020-03 or 2020.",
         for_check=True,
     )
-    cost_bps: float = _option(
+    trade_from: str | None = _option(
+        None, checks.date, "DATE", "The first row held. Its window comes from earlier data."
+    )
+    cost_bps: float | str = _table_option(
         0.0,
-        checks.number("a number of basis points, such as 10", lambda x: 0 <= x < 10_000),
-        "X",
-        "Cost in basis points of the amount traded.",
+        checks.number_or_table("a number of basis points, such as 10", _is_bps),
+        "X|FILE",
+        "Cost in basis points of the amount traded; or a table by asset, or by date and asset.",
         heading="Costs",
-        line=lambda s, _: f"{s.cost_bps:g} bps of each amount traded, the first purchase included",
+        line=_spread,
+        sweep=True,
+        assumption=True,
+        for_check=True,
+    )
+    capital: float | None = _option(
+        None,
+        checks.number("an amount of money above 0, such as 1e8", lambda x: 0 < x < 1e18),
+        "X",
+        "Starting wealth in money. With --volume, trades have market impact.",
+        heading="Costs",
+        sweep=True,
+        assumption=True,
+        for_check=True,
+    )
+    volume: str | None = _table_option(
+        None, checks.table, "FILE", "The money traded in each asset on each row.", for_check=True
+    )
+    impact: float = _option(
+        1.0,
+        checks.number("a coefficient from 0 to 1000, such as 1", lambda x: 0 <= x <= 1000),
+        "X",
+        "The coefficient of square-root market impact.",
+        heading="Costs",
+        line=_impact,
+        sweep=True,
+        assumption=True,
+        for_check=True,
+    )
+    borrow_bps: float | str = _table_option(
+        0.0,
+        checks.number_or_table("basis points a year, such as 50", lambda x: 0 <= x <= 100_000),
+        "X|FILE",
+        "Basis points a year on short positions; or a table of them.",
+        heading="Costs",
+        line=_yearly("borrow_bps", "short positions"),
+        sweep=True,
+        assumption=True,
+        for_check=True,
+    )
+    loan_bps: float = _option(
+        0.0,
+        checks.number("basis points a year, such as 100", _is_bps),
+        "X",
+        "Basis points a year on borrowed cash, above the risk-free rate.",
+        heading="Costs",
+        line=_yearly("loan_bps", "borrowed cash, above the risk-free rate"),
+        sweep=True,
+        assumption=True,
+    )
+    fee_bps: float = _option(
+        0.0,
+        checks.number("basis points a year, such as 75", _is_bps),
+        "X",
+        "The management fee, in basis points a year of wealth.",
+        heading="Costs",
+        line=_yearly("fee_bps", "wealth, as a management fee"),
         sweep=True,
         assumption=True,
     )
@@ -166,12 +318,73 @@ class Settings:
         for_check=True,
         tables=("Series",),
     )
+    risk_free_kind: str = _option(
+        "return",
+        checks.choice("return", "yield"),
+        "return|yield",
+        "The risk-free column is each row's return, or an annual yield.",
+        heading="Cash",
+        line=lambda s, _: "it is an annual yield" if s.risk_free_kind == "yield" else None,
+        for_check=True,
+    )
     benchmark: str | None = _option(
         None,
         checks.label_or_column,
         "LABEL|COLUMN",
         "A strategy or a column. Default: equal-weight, if run.",
+        for_check=True,
         tables=("Series",),
+    )
+    hold_benchmark: bool = _option(
+        False, checks.switch, "", "The benchmark's column stays an asset too.", for_check=True
+    )
+    factors: str | None = _table_option(
+        None, checks.table, "FILE|french:NAME", "Returns to regress on in the report."
+    )
+    stress_periods: dict[str, list[str]] | None = _option(
+        None,
+        checks.by_name(checks.date_range, "Covid=2020-02-20..2020-03-23"),
+        "NAME=FIRST..LAST",
+        "A period for the report to show. Repeatable.",
+        by_name=True,
+    )
+    signals: dict[str, str] | None = _table_option(
+        None,
+        checks.by_name(checks.table, "value=value.csv"),
+        "NAME=FILE",
+        "A dated table, which strategies see as window.signals[NAME]. Repeatable.",
+        heading="Signals",
+        line=_signals,
+        for_check=True,
+        by_name=True,
+    )
+    signal_delay: dict[str, int] | None = _option(
+        None,
+        checks.by_name(checks.count(0), "value=45", unnamed=EVERY_SIGNAL),
+        "[NAME=]DAYS",
+        "Calendar days from a signal's date until it is published. Repeatable.",
+        heading="Signals",
+        for_check=True,
+        by_name=True,
+    )
+    universe: str | None = _table_option(
+        None,
+        checks.table,
+        "FILE",
+        "Who is a member when: true or false by date and asset, or rows of asset,start,end.",
+        heading="Universe",
+        line=lambda s, _: s.universe and f"The members at each decision, from {_file(s.universe)}",
+        for_check=True,
+    )
+    delisting_return: float = _option(
+        0.0,
+        checks.number("a return from -1 to 10, such as -0.3", lambda x: -1 <= x <= 10),
+        "X",
+        "Earned once, on the row after an ended asset's last value.",
+        heading="Delisting",
+        line=_delisting,
+        sweep=True,
+        assumption=True,
     )
     periods_per_year: float | None = _option(
         None,
@@ -220,13 +433,21 @@ class Settings:
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
             value = getattr(self, name)
-            value = option.default if value is None else option.checked(name, value)
+            is_default = value is None or isinstance(value, _Default)
+            value = option.default if is_default else option.checked(name, value)
             object.__setattr__(self, name, value)
         if self.min_window is not None and self.window != "expanding":
             raise BacktestError(
                 "min_window (--min-window) is the first length of an expanding window. "
                 "Set the window to 'expanding', or leave it out."
             )
+        for name in self.signal_delay or ():
+            if name not in (known := list(self.signals or ())) and (
+                name != EVERY_SIGNAL or not known
+            ):
+                hint = suggest(name, known, "signals") if known else "Give one with --signal."
+                what = "no signal" if name == EVERY_SIGNAL else f"{name!r}, which is no signal"
+                raise BacktestError(f"signal_delay (--signal-delay) delays {what}. {hint}")
 
     @classmethod
     def from_dict(cls, options: Mapping[str, Any]) -> Settings:
@@ -244,6 +465,30 @@ class Settings:
     def to_dict(self) -> dict[str, Any]:
         """Every option by name, as a run's record has them."""
         return dataclasses.asdict(self)
+
+    def with_paths(self, change: Callable[[str], str]) -> Settings:
+        """The settings with a change made to the path of each table."""
+        tables = {name: option for name, option in OPTIONS.items() if option.is_path}
+        paths = {
+            name: each.with_paths(getattr(self, name), change) for name, each in tables.items()
+        }
+        unchanged = all(value == getattr(self, name) for name, value in paths.items())
+        return self if unchanged else dataclasses.replace(self, **paths)
+
+    def delay_of(self, signal: str) -> int:
+        """The calendar days from the date of a signal's value until it is known."""
+        delays = self.signal_delay or {}
+        return delays.get(signal, delays.get(EVERY_SIGNAL, 0))
+
+    @property
+    def window_is_default(self) -> bool:
+        """Whether the user gave no window."""
+        return isinstance(self.window, _Default)
+
+    @property
+    def has_impact(self) -> bool:
+        """Whether trades move prices."""
+        return bool(self.volume and self.capital and self.impact)
 
     @property
     def first_window(self) -> int:

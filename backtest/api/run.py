@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import os
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -11,10 +12,11 @@ import pandas as pd
 
 from backtest.engine.accounting import LIKELY_EXPOSURE
 from backtest.engine.events import events_table
+from backtest.engine.given_tables import Table, split_options
 from backtest.engine.labels import labelled
 from backtest.engine.ledger import Ledger
 from backtest.engine.loop import run_strategy
-from backtest.engine.market import prepare, split_options
+from backtest.engine.market import prepare
 from backtest.engine.schedule import decision_rows
 from backtest.engine.warnings import (
     keeping_warnings,
@@ -27,24 +29,42 @@ from backtest.progress import Listener, listening
 from backtest.results.data import LazyTables, from_series
 from backtest.results.record import new_record, versions
 from backtest.results.result import Result, RunStopped
-from backtest.settings import OPTIONS, Settings
+from backtest.settings import DEFAULT_WINDOW, OPTIONS, Settings
 from data_loaders import Dataset
 from strategies.plugins.instances import new_instance
+
+TableOrPath = Table | str | os.PathLike[str]
 
 
 def run(
     returns: pd.DataFrame | Dataset,
     strategies: Any,
     *,
-    window: int | str = 250,
+    window: int | str = DEFAULT_WINDOW,
     min_window: int | None = None,
     rebalance: int | str = "daily",
+    band: float | None = None,
     start: Any = None,
     end: Any = None,
-    cost_bps: float = 0.0,
+    trade_from: Any = None,
+    cost_bps: float | TableOrPath = 0.0,
+    capital: float | None = None,
+    volume: TableOrPath | None = None,
+    impact: float = 1.0,
+    borrow_bps: float | TableOrPath = 0.0,
+    loan_bps: float = 0.0,
+    fee_bps: float = 0.0,
     lag: int = 0,
     risk_free: float | str | pd.Series = 0.0,
+    risk_free_kind: str = "return",
     benchmark: str | pd.Series | None = None,
+    hold_benchmark: bool = False,
+    factors: TableOrPath | None = None,
+    stress_periods: Mapping[str, Any] | None = None,
+    signals: Mapping[str, TableOrPath] | None = None,
+    signal_delay: int | Mapping[str, int] | None = None,
+    universe: TableOrPath | None = None,
+    delisting_return: float = 0.0,
     periods_per_year: float | None = None,
     max_missing: float = 0.05,
     max_stale: int = 5,
@@ -66,18 +86,44 @@ def run(
     window, min_window
         The rows that a decision sees, or ``"expanding"``, which starts at ``min_window`` (250).
     rebalance
-        ``"daily"`` (every row), ``"weekly"``, ``"monthly"``, ``"quarterly"``, ``"yearly"``, or a
-        number of rows.
+        ``"daily"`` (every row), ``"weekly"``, ``"monthly"``, ``"quarterly"``, ``"semiannual"``,
+        ``"yearly"``, ``"never"`` (buy and hold), or a number of rows.
+    band
+        Place an order only if some weight is further than this from its target. The first purchase
+        and forced sales ignore it.
     start, end
         Bound the data. The first out-of-sample row comes a window after the start.
+    trade_from
+        The date of the first row held. Its window comes from earlier data.
     cost_bps
-        The cost of trading, in basis points of the amount traded.
+        The cost of trading, in basis points of the amount traded: a number, a Series by asset, or
+        a table by date and asset. Here and below, a table may also be the path of a file.
+    capital, volume, impact
+        Square-root market impact: the starting wealth in money, a table of the money traded in each
+        asset on each row, and the coefficient.
+    borrow_bps, loan_bps, fee_bps
+        Basis points a year: on short positions (also by asset, or by date and asset), on borrowed
+        cash above the risk-free rate, and on wealth.
     lag
         The rows that pass between the last close seen and the trade.
     risk_free
         An annual rate, or the return of cash on each row: a Series, or the name of a column.
-    benchmark
-        The label of a strategy, a Series of returns, or the name of a column.
+    risk_free_kind
+        ``"yield"`` reads that Series or column as annual yields, known at the row before.
+    benchmark, hold_benchmark
+        The label of a strategy, a Series of returns, or the name of a column; and whether that
+        column stays an asset too.
+    factors
+        A table of returns by date, which the report regresses each strategy on.
+    stress_periods
+        Periods for the report to show, as in ``{"Covid": ("2020-02-20", "2020-03-23")}``.
+    signals, signal_delay
+        Dated tables by name, which a strategy sees as ``window.signals[name]`` up to its decision;
+        and the calendar days until a value is published, for all of them or by name.
+    universe
+        Who is a member when: true or false by date and asset, or rows of ``asset, start, end``.
+    delisting_return
+        Earned once, on the row after an ended asset's last value.
     periods_per_year
         Inferred from the dates by default.
     max_missing, max_stale
@@ -127,7 +173,7 @@ def run_with(
     strategies: Mapping[str, Any],
     settings: Settings,
     *,
-    series: Mapping[str, pd.Series] | None = None,
+    series: Mapping[str, Any] | None = None,
     source: Mapping[str, Any] | None = None,
     progress: bool | Listener = False,
 ) -> Result:

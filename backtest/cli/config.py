@@ -10,10 +10,10 @@ from typing import Any
 from backtest.cli.config_file import READ_KEYS, read_config
 from backtest.errors import BacktestError, did_you_mean
 from backtest.results.record import RECORD
-from backtest.settings import Settings
+from backtest.settings import OPTIONS, Settings
 from data_loaders.catalog import is_named_dataset
 
-REPORT_FORMATS = ("html", "pdf")
+REPORT_FORMATS = ("html", "pdf", "xlsx")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -47,12 +47,16 @@ def make_config(
     if "window" in given and str(given["window"]).lower() != "expanding":
         saved.pop("min_window", None)
     values = saved | given
+    for key in given.keys() & saved.keys() & OPTIONS.keys():
+        if OPTIONS[key].by_name:  # a flag replaces only the entry that it names
+            values[key] = (saved[key] or {}) | OPTIONS[key].checked(key, given[key])
+    settings = Settings.from_config(values)
     return Config(
         data=tuple(values.get("data", ())),
         reading={key: values[key] for key in READ_KEYS if key in values},
         strategies=tuple(values.get("strategies", ())),
         strategies_base=Path() if "strategies" in given else base,
-        settings=Settings.from_config(values),
+        settings=settings.with_paths(lambda path: str(Path(path).expanduser().absolute())),
         out=Path(values["out"]) if "out" in values else None,
         overwrite=values.get("overwrite", False),
         report=report_formats(values["report"]) if "report" in values else None,
@@ -78,5 +82,8 @@ def report_formats(value: str | list[str]) -> tuple[str, ...]:
     for word in formats:
         if word not in REPORT_FORMATS:
             hint = did_you_mean(word, [*REPORT_FORMATS, "none"]) if word != "none" else ""
-            raise BacktestError(f"--report is html, pdf, html,pdf or none, not {value!r}. {hint}")
+            raise BacktestError(
+                f"--report is html, pdf, xlsx, several of them with commas, or none, not {value!r}. "
+                + hint
+            )
     return formats

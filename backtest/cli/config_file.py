@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from backtest.errors import BacktestError, did_you_mean, suggest
+from backtest.option_checks import flag_of
 from backtest.results.record import RECORD, read_record
 from backtest.settings import OPTIONS
 from data_loaders.catalog import is_named_dataset
@@ -15,6 +16,7 @@ from data_loaders.options import FLAGS
 
 READ_KEYS = tuple(FLAGS)
 KEYS = ("data", "strategies", *OPTIONS, *READ_KEYS, "out", "overwrite", "report")
+_BY_FLAG = {"--strategy": "strategies", **{flag_of(name): name for name in OPTIONS}}
 LARGEST_FILE = 16 * 2**20  # bytes
 
 
@@ -78,7 +80,7 @@ def _checked(raw: dict[str, Any], path: Path, extra_keys: Collection[str]) -> di
     try:
         for written, value in raw.items():
             # A key may be spelt like its flag.
-            key = "strategies" if written == "strategy" else written.replace("-", "_")
+            key = _BY_FLAG.get(flag_of(written), written.replace("-", "_"))
             if key in values:
                 raise BacktestError(f"{key!r} is given twice, in two spellings. Keep one.")
             if key not in (*KEYS, *extra_keys):
@@ -105,14 +107,13 @@ def _unknown(key: str, value: Any, known: list[str]) -> str:
 
 def _checked_value(key: str, value: Any, base: Path) -> Any:
     if option := OPTIONS.get(key):
-        option.checked(key, value)
-        is_path = option.is_path and isinstance(value, str)
-        return str(base / Path(value).expanduser()) if is_path else value
+        checked = option.checked(key, value)
+        return option.with_paths(checked, lambda path: str(base / Path(path).expanduser()))
     if key == "strategies":
         return _strategies(value)
-    if key == "overwrite":
+    if key == "overwrite" or (key in FLAGS and not FLAGS[key].metavar):
         if not isinstance(value, bool):
-            raise BacktestError(f"overwrite is true or false, without quotes, not {value!r}.")
+            raise BacktestError(f"{key} is true or false, without quotes, not {value!r}.")
         return value
     repeatable = FLAGS[key].repeatable if key in FLAGS else key in ("data", "report")
     several = repeatable and isinstance(value, list)

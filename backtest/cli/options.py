@@ -12,9 +12,11 @@ from typing import Annotated, Any
 
 import typer
 
-from backtest.cli.config import make_config
+from backtest.cli.config import REPORT_FORMATS, make_config
+from backtest.option_checks import flag_of
 from backtest.settings import OPTIONS, Option
 from data_loaders.options import FLAGS as READING
+from data_loaders.options import Flag
 
 Command = Callable[..., None]
 
@@ -27,10 +29,27 @@ def _texts(metavar: str, meaning: str, *names: str) -> Any:
     return Annotated[list[str] | None, typer.Option(*names, metavar=metavar, help=meaning)]
 
 
-def _engine_flag(option: Option) -> Any:
+def _switch(name: str, meaning: str) -> Any:
+    """The second flag turns off what a config file turns on."""
+    flags = f"{flag_of(name)}/{flag_of(f'no_{name}')}"
+    return Annotated[bool | None, typer.Option(flags, help=meaning, show_default=False)]
+
+
+def _engine_flag(name: str, option: Option) -> Any:
+    if isinstance(option.default, bool):
+        return _switch(name, option.help)
+    if option.by_name:
+        spellings = dict.fromkeys([flag_of(name), "--" + name.replace("_", "-")])
+        return _texts(option.metavar, option.help, *spellings)
     default = f"{option.default:g}" if isinstance(option.default, float) else option.default
     meaning = option.help if default is None else f"{option.help} Default: {default}."
     return _text(option.metavar, meaning)
+
+
+def _reading_flag(name: str, flag: Flag) -> Any:
+    if not flag.metavar:
+        return _switch(name, flag.help)
+    return (_texts if flag.repeatable else _text)(flag.metavar, flag.help)
 
 
 _DATA = "ff48, demo, french:NAME, gaussian, a file, several files or a folder."
@@ -40,11 +59,8 @@ PARAMETERS: dict[str, Any] = {
     "strategies": _texts(
         "SPEC", "name:key=value,... or file.py::Name:key=value,... Repeatable.", "--strategy", "-s"
     ),
-    **{name: _engine_flag(option) for name, option in OPTIONS.items()},
-    **{
-        name: (_texts if flag.repeatable else _text)(flag.metavar, flag.help)
-        for name, flag in READING.items()
-    },
+    **{name: _engine_flag(name, option) for name, option in OPTIONS.items()},
+    **{name: _reading_flag(name, flag) for name, flag in READING.items()},
     "config_file": Annotated[
         Path | None,
         typer.Option(
@@ -55,7 +71,9 @@ PARAMETERS: dict[str, Any] = {
     "overwrite": Annotated[
         bool | None, typer.Option("--overwrite", help="Replace an earlier run in --out.")
     ],
-    "report": _text("html,pdf|none", "The reports to write. Default: html; for demo, both."),
+    "report": _text(
+        f"{','.join(REPORT_FORMATS)}|none", "The reports to write. Default: html; for demo, both."
+    ),
 }
 
 

@@ -22,7 +22,7 @@ MOST_WARNINGS = 10  # the record keeps this many for each strategy
 def warn_of_units(settings: Settings) -> None:
     """Values that are allowed, but more likely to be in the wrong units than meant."""
     cost, rate = settings.cost_bps, settings.risk_free
-    if 0 < cost < 0.05:
+    if not isinstance(cost, str) and 0 < cost < 0.05:
         log.warning("The cost is read as %g basis points. For 0.1%% of a trade, give 10.", cost)
     if not isinstance(rate, str) and abs(rate) >= 0.25:
         log.warning(

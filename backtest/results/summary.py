@@ -9,7 +9,14 @@ import reports
 from backtest.engine.events import HOLD, INELIGIBLE_SALE, MISSING_RETURN, NO_ELIGIBLE_ASSET, RUIN
 from backtest.results.data import RunData
 from backtest.results.record import UNNAMED
-from backtest.settings import OPTIONS, Row, Settings, schedule_in_words, window_in_words
+from backtest.settings import (
+    OPTIONS,
+    Row,
+    Settings,
+    rate_in_words,
+    schedule_in_words,
+    window_in_words,
+)
 from backtest.text import aligned_table, day, plain_signs
 from reports.formats import plural, printable
 from reports.measures.metrics import METRICS
@@ -115,10 +122,11 @@ def summary(result: RunData) -> str:
     rate = settings.risk_free
     cash = f", risk-free {rate if isinstance(rate, str) else f'{100 * rate:g}%'}" if rate else ""
     window, schedule = window_in_words(settings, row), schedule_in_words(settings, row)
+    costs = rate_in_words(settings.cost_bps)
     heading = [
         f"{marks}{plural(len(dates), row.noun)} out of sample, "
         f"{day(dates[0])} to {day(dates[-1])}, {year:g} a year",
-        f"{window.capitalize()}, rebalanced {schedule}, costs {settings.cost_bps:g} bps{lag}{cash}",
+        f"{window.capitalize()}, rebalanced {schedule}, costs {costs}{lag}{cash}",
     ]
     remarks = [
         *_why_stopped(result),

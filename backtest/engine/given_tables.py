@@ -1,0 +1,127 @@
+"""Options whose value is a table: a pandas object from Python, or the path of a file.
+
+`Settings` holds only plain values, so there a table is always a path. A pandas object travels
+beside the settings, and its path is the place in the run folder where saving keeps it.
+"""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtest.errors import BacktestError
+from backtest.settings import OPTIONS, Settings
+
+Table = pd.DataFrame | pd.Series
+KEPT_FOLDER, KEPT_SUFFIX = "tables", ".kept.parquet"
+_MIXED = ("mixed", "mixed-integer")  # kept as text, since Parquet has one type a column
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]:
+    """The settings, and by option the pandas objects, which are arguments of `prepare`.
+
+    Those of an option with named values, such as ``signals``, are in a dict by name.
+    """
+    plain, given = dict(options), {}
+    for name, value in options.items():
+        option = OPTIONS.get(name)
+        if option is None or not option.tables:
+            continue
+        if option.by_name and isinstance(value, Mapping):
+            tables = {key: each for key, each in value.items() if _is_table(name, each)}
+            places = {key: kept_path(f"{name}-{n}") for n, key in enumerate(tables, 1)}
+            plain[name] = {**value, **places}
+            given |= {name: tables} if tables else {}
+        elif option.by_name and isinstance(value, Table):
+            raise BacktestError(f"{name} takes tables by name, as in {name}={{'value': table}}.")
+        elif not option.by_name and _is_table(name, value):
+            plain[name], given[name] = kept_path(name) if option.is_path else None, value
+        elif isinstance(value, Mapping) and option.is_path:  # values by asset
+            plain[name], given[name] = kept_path(name), pd.Series(value)
+    return Settings.from_dict(plain).with_paths(_absolute), given
+
+
+def table_sources(settings: Settings, given: Mapping[str, Any]) -> dict[str, Any]:
+    """For each table option in use, what to read: a pandas object, or the path of a user's file.
+
+    ``given`` is what `split_options` set aside. An option with named values has a dict by name.
+    """
+    sources: dict[str, Any] = {}
+    for name, option in OPTIONS.items():
+        value = getattr(settings, name)
+        if option.is_path and isinstance(value, dict):
+            own = given.get(name, {})
+            sources[name] = {key: _source(path, own.get(key)) for key, path in value.items()}
+        elif option.is_path and isinstance(value, str):
+            sources[name] = _source(value, given.get(name))
+    return sources
+
+
+def tables_to_keep(settings: Settings, given: Mapping[str, Any]) -> dict[str, Table]:
+    """The tables that no file of the user's can give again, by their path in the run folder."""
+    kept = {}
+    for name, source in table_sources(settings, given).items():
+        paths = getattr(settings, name)
+        named = isinstance(source, dict)
+        for path, table in [(paths[k], source[k]) for k in source] if named else [(paths, source)]:
+            if isinstance(table, Table):
+                kept[f"{KEPT_FOLDER}/{Path(path).name}"] = table.copy()
+    return kept
+
+
+def kept_path(stem: str) -> str:
+    """Where in a run folder a table is kept."""
+    return f"{KEPT_FOLDER}/{stem}{KEPT_SUFFIX}"
+
+
+def to_kept_bytes(table: Table) -> bytes:
+    """A table as Parquet, which gives back its values, types and labels exactly."""
+    frame = table.to_frame() if isinstance(table, pd.Series) else table.copy(deep=False)
+    frame.attrs = {"series": isinstance(table, pd.Series)}
+    if frame.columns.nlevels == 1:
+        frame.columns = frame.columns.map(str)
+    if frame.index.nlevels == 1 and frame.index.inferred_type in _MIXED:
+        frame.index = frame.index.map(str)
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind == "O" and pd.api.types.infer_dtype(frame[name]) in _MIXED:
+            frame[name] = frame[name].map(str, na_action="ignore")
+    out = io.BytesIO()
+    frame.to_parquet(out, index=True)
+    return out.getvalue()
+
+
+def _source(path: str, given: Table | None) -> Table | str:
+    if given is not None:
+        return given
+    if not path.endswith(KEPT_SUFFIX):
+        return path
+    try:
+        frame = pd.read_parquet(path)
+    except (OSError, ValueError) as error:
+        raise BacktestError(
+            f"Cannot read {path}, a table that a saved run keeps: {error}. Restore the file, or "
+            "give the table again."
+        ) from error
+    return frame.iloc[:, 0] if frame.attrs.pop("series", False) else frame
+
+
+def _absolute(path: str) -> str:
+    is_to_be_kept = path == f"{KEPT_FOLDER}/{Path(path).name}" and path.endswith(KEPT_SUFFIX)
+    return path if is_to_be_kept else str(Path(path).expanduser().absolute())
+
+
+def _is_table(name: str, value: Any) -> bool:
+    kinds = OPTIONS[name].tables
+    if isinstance(value, tuple(getattr(pd, kind) for kind in kinds)):
+        return True
+    if isinstance(value, pd.DataFrame | np.ndarray | list):
+        remedy = "Select one column, or give them dates with pd.Series(values, returns.index)."
+        wanted = "returns as a Series by date"
+        if OPTIONS[name].is_path:
+            remedy = "Label the values with pd.DataFrame(values, dates, assets) or pd.Series()."
+            wanted = f"a table as a {' or '.join(kinds)}"
+        raise BacktestError(f"{name} takes {wanted}, not as {type(value).__name__}. {remedy}")
+    return False
