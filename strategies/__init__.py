@@ -7,13 +7,19 @@ from strategies.errors import StrategyError
 
 if TYPE_CHECKING:
     from strategies.fitted import Fitted
-    from strategies.plugins.spec import strategy
+    from strategies.needs import Needs
+    from strategies.plugins.configured import strategy
     from strategies.window import Window
 
-__all__ = ["Fitted", "StrategyError", "Window", "strategy"]
+__all__ = ["Fitted", "Needs", "StrategyError", "Window", "strategy"]
 
 # Imported on first use: the command line needs StrategyError without waiting for pandas.
-_MODULES = {"Fitted": "fitted", "Window": "window", "strategy": "plugins.spec"}
+_MODULES = {
+    "Fitted": "fitted",
+    "Needs": "needs",
+    "Window": "window",
+    "strategy": "plugins.configured",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -63,7 +63,7 @@ def _advice(error: BaseException) -> str:
     if isinstance(error, AttributeError | TypeError) and "'Window'" in str(error):
         return (
             "A window has .returns (a DataFrame), .values (an array), .assets, .date, .holdings, "
-            ".rng and .report()."
+            ".signals, .tradable, .risk_free, .benchmark, .costs, .rng, .ask() and .report()."
         )
     return ""
 

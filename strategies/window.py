@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import functools
+from collections.abc import Iterable, Mapping
 from enum import Enum
-from numbers import Integral, Real
-from typing import Any, NoReturn
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from strategies.errors import StrategyError
+from strategies.context import Columns, Context, Cut, Signals, read_only, series_of
+from strategies.diagnostics import SCALARS, flattened
+from strategies.errors import StrategyError, asset_suggestion
+from strategies.given import checked_returns, context_of
 from strategies.weights import aligned
 
-_SCALARS = frozenset({bool, int, float, str, type(None), np.float64, np.int64, np.bool_})
+if TYPE_CHECKING:
+    from solvers import Costs
 
 
 class NoTrade(Enum):
@@ -30,7 +35,7 @@ NO_TRADE = NoTrade.NO_TRADE
 
 
 class Window:
-    """The past returns of the eligible assets, and the holdings, at one decision.
+    """The past of the eligible assets, and the holdings, at one decision.
 
     The engine makes one for each decision. Make your own to test a strategy.
 
@@ -43,11 +48,25 @@ class Window:
         by default all is in cash.
     seed : int, default 0
         With the last date, it decides the numbers that `rng` draws. At least 0.
+    signals : mapping of DataFrame or Series, optional
+        Dated tables by name. Each row of the window gets the latest row on or before its date.
+    tradable : array of bool, or mapping, optional
+        Whether each asset had a price at the last close. By default all did.
+    risk_free : float or pandas.Series, default 0
+        The return of cash on each row.
+    benchmark : pandas.Series, optional
+        The benchmark's return on each row.
+    costs : solvers.Costs, optional
+        What trading and shorting cost. By default nothing.
+    periods_per_year : float, optional
+        By default it is inferred from the dates.
+    forced_sales : float, default 0
+        The share of wealth, long and short together, that is held in other assets.
 
     Raises
     ------
     StrategyError
-        If `returns`, `holdings` or `seed` is not as described.
+        If an argument is not as described.
 
     Examples
     --------
@@ -62,22 +81,20 @@ class Window:
     {'A': 0.6, 'B': 0.0}
     """
 
-    __slots__ = (
-        "_assets",
-        "_calendar",
-        "_held",
-        "_held_view",
-        "_holdings",
-        "_original_holdings",
-        "_returns",
-        "_rng",
-        "_seed",
-        "_stop",
-        "_values",
-        "diagnostics",
-    )
+    # A member that is made on first use stays unset until then, so a plain run does not pay for it.
+    _returns: pd.DataFrame | None = None
+    _held_view: np.ndarray | None = None
+    _holdings: pd.Series | None = None
+    _original_holdings: pd.Series | None = None
+    _rng: np.random.Generator | None = None
+    _rows: np.ndarray | None = None  # its rows of the calendar, unless they end at `_stop`
 
-    _held: np.ndarray
+    events: tuple[tuple[str, str, str], ...] = ()
+    """The kind, detail and asset of each event that the strategy has logged at this decision."""
+    groups: Mapping[str, list[str]] | None = None
+    """The assets of each group that the strategy has recorded at this decision, if any."""
+    forced_sales: float = 0.0
+    """The sizes of the holdings outside ``assets``, added up: the engine will sell them."""
     diagnostics: dict[str, Any]
     """What the strategy has reported at this decision."""
 
@@ -87,14 +104,33 @@ class Window:
         *,
         holdings: pd.Series | Mapping[str, float] | None = None,
         seed: int = 0,
+        signals: Mapping[str, pd.DataFrame | pd.Series] | None = None,
+        tradable: Any = None,
+        risk_free: float | pd.Series = 0.0,
+        benchmark: pd.Series | None = None,
+        costs: Costs | None = None,
+        periods_per_year: float | None = None,
+        forced_sales: float = 0.0,
     ) -> None:
-        values = _checked_values(returns)
+        values = checked_returns(returns)
         if not isinstance(seed, Integral) or seed < 0:
             raise StrategyError(f"A Window's seed is a whole number of at least 0, not {seed!r}.")
-        assets = returns.columns
-        self._fill(values, assets, returns.index, len(values), np.zeros(len(assets)), seed)
+        dates, assets = returns.index, returns.columns
+        held = np.zeros(len(assets))
         if holdings is not None:
-            self._held = aligned(holdings, assets, "Faulty holdings. The Window was given")
+            held = aligned(holdings, assets, "Faulty holdings. The Window was given")
+        context = context_of(
+            dates,
+            assets,
+            signals=signals,
+            tradable=tradable,
+            risk_free=risk_free,
+            benchmark=benchmark,
+            costs=costs,
+            periods_per_year=periods_per_year,
+        )
+        self._fill(values, assets, dates, len(values), held, seed, context, None)
+        self.forced_sales = float(forced_sales)
 
     def _fill(
         self,
@@ -104,6 +140,8 @@ class Window:
         stop: int,
         held: np.ndarray,
         seed: int,
+        context: Context,
+        columns: Columns,
     ) -> None:
         self._values = values
         self._assets = assets
@@ -111,11 +149,8 @@ class Window:
         self._stop = stop
         self._held = held
         self._seed = seed
-        self._returns: pd.DataFrame | None = None
-        self._held_view: np.ndarray | None = None
-        self._holdings: pd.Series | None = None
-        self._original_holdings: pd.Series | None = None
-        self._rng: np.random.Generator | None = None
+        self._context = context
+        self._columns = columns
         self.diagnostics = {}
 
     @property
@@ -131,12 +166,12 @@ class Window:
     @property
     def dates(self) -> pd.DatetimeIndex:
         """The date of each row."""
-        return self._calendar[self._stop - len(self._values) : self._stop]
+        return self._calendar[self._places()]
 
     @property
     def date(self) -> pd.Timestamp:
         """The date of the last row."""
-        return self._calendar[self._stop - 1]
+        return self._calendar[self._stop - 1 if self._rows is None else self._rows[-1]]
 
     @property
     def returns(self) -> pd.DataFrame:
@@ -171,6 +206,149 @@ class Window:
             self._rng = np.random.default_rng([self._seed, date.toordinal(), second])
         return self._rng
 
+    @functools.cached_property
+    def signals(self) -> Mapping[str, pd.DataFrame]:
+        """Read-only tables by name, as known on each of ``dates``, and NaN before their start.
+
+        A table that names assets has ``assets`` as its columns. Any other keeps its own.
+        """
+        return Signals(self._context, self._cut())
+
+    @functools.cached_property
+    def tradable(self) -> np.ndarray:
+        """Whether each asset had a price at the last close seen: a read-only boolean array."""
+        flags = self._context.tradable(self._stop)
+        return read_only(flags.copy() if self._columns is None else flags[self._columns])
+
+    @functools.cached_property
+    def risk_free(self) -> pd.Series:
+        """The return of cash on each of ``dates``, read-only."""
+        return series_of(self._context.risk_free, self._cut(), "risk-free")
+
+    @functools.cached_property
+    def benchmark(self) -> pd.Series | None:
+        """The benchmark's return on each of ``dates``, read-only; None unless it is a series."""
+        series = self._context.benchmark
+        return None if series is None else series_of(series.to_numpy(), self._cut(), series.name)
+
+    @functools.cached_property
+    def costs(self) -> Costs:
+        """What trading now, and a short position through one row, would cost, in column order."""
+        return self._context.costs(self._stop, self._columns)
+
+    @property
+    def periods_per_year(self) -> float:
+        """The number of rows in a year."""
+        return self._context.periods_per_year()
+
+    def log_event(self, kind: str, detail: str, asset: str = "") -> None:
+        """Add an event to the run, on the first row that this decision is held.
+
+        Parameters
+        ----------
+        kind : str
+            A short name by which events are counted, such as ``"no-signal"``.
+        detail : str
+            What happened, in a sentence.
+        asset : str, optional
+            The asset that it concerns.
+
+        Raises
+        ------
+        StrategyError
+            If `kind` is empty or not text.
+        """
+        if not (isinstance(kind, str) and kind.strip()):
+            raise StrategyError(f"An event's kind is a short name, like 'no-signal', not {kind!r}.")
+        self.events += ((kind, str(detail), str(asset)),)
+
+    def record_groups(self, groups: Mapping[str, Iterable[str]]) -> None:
+        """Tell the run which assets belong together, so that its report can add up their weights.
+
+        Parameters
+        ----------
+        groups : mapping
+            The assets of each group, by its name. A later list for a name replaces the earlier.
+        """
+        named = {str(name): list(map(str, assets)) for name, assets in groups.items()}
+        self.groups = {**(self.groups or {}), **named}
+
+    def ask(
+        self,
+        strategy: Any,
+        returns: pd.DataFrame | None = None,
+        *,
+        holdings: pd.Series | Mapping[str, float] | None = None,
+        name: str | None = None,
+    ) -> pd.Series:
+        """Get another strategy's weights, and keep its diagnostics and events as this decision's.
+
+        Parameters
+        ----------
+        strategy : callable, or object with ``weights(window)``
+            Such as ``backtest.strategy("ubsr")``. Make it once, so that it keeps its state.
+        returns : pandas.DataFrame, optional
+            What it sees in place of ``returns``: any of the assets and dates, with any values.
+            The signals, costs and other members are cut to match, and a row is still one period.
+        holdings : pandas.Series or mapping, optional
+            What it sees in place of ``holdings``, such as the holdings before they were scaled.
+        name : str, optional
+            Its diagnostics become ``name.key``, which keeps those of several strategies apart.
+
+        Returns
+        -------
+        pandas.Series, shape (assets,)
+            A weight for each of ``assets``: 0 for those that it was not shown, and the holdings
+            that it saw if it asked for no trade.
+
+        Raises
+        ------
+        StrategyError
+            If `returns` has an asset or a date that this window lacks, or the answer is invalid.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from strategies import Window, strategy
+        >>> dates = pd.to_datetime(["2024-01-02", "2024-01-03"])
+        >>> window = Window(pd.DataFrame({"A": [0.01, 0.0], "B": 0.02, "C": 0.0}, dates))
+        >>> window.ask(strategy("equal-weight"), window.returns[["A", "C"]]).to_dict()
+        {'A': 0.5, 'B': 0.0, 'C': 0.5}
+        """
+        decide = getattr(strategy, "weights", strategy)
+        if not callable(decide) or isinstance(strategy, type):
+            raise StrategyError(
+                f"window.ask() takes a strategy that is ready to use, not {strategy!r}. "
+                "Make it once, as in backtest.strategy('ubsr'), and keep it."
+            )
+        held = self._held
+        if holdings is not None:
+            held = aligned(holdings, self._assets, "Faulty holdings. window.ask() was given")
+        inner, places = part_of(self, returns, held)
+        try:
+            answer = decide(inner)
+        finally:
+            self.report(**({name: inner.diagnostics} if name else inner.diagnostics))
+            self.events += inner.events
+            if inner.groups:
+                self.record_groups(inner.groups)
+        weights = np.zeros(len(self._assets))
+        weights[places] = (
+            inner._held
+            if is_no_trade(answer, inner)
+            else aligned(answer, inner._assets, "The strategy given to window.ask() returned")
+        )
+        return pd.Series(weights, self._assets.view(), copy=False)
+
+    def _places(self) -> slice | np.ndarray:
+        """Its rows of the calendar."""
+        if self._rows is None:
+            return slice(self._stop - len(self._values), self._stop)
+        return self._rows
+
+    def _cut(self) -> Cut:
+        return Cut(self._places(), self._columns, self.dates, self._assets)
+
     def report(self, /, **diagnostics: Any) -> None:
         """Record numbers or short texts about this decision; each key becomes a column.
 
@@ -187,8 +365,8 @@ class Window:
         """
         if "date" in diagnostics:
             raise StrategyError("'date' is the index of the diagnostics: use another name.")
-        if not _SCALARS.issuperset(map(type, diagnostics.values())):
-            diagnostics = dict(_flattened(diagnostics))
+        if not SCALARS.issuperset(map(type, diagnostics.values())):
+            diagnostics = dict(flattened(diagnostics))
         self.diagnostics.update(diagnostics)
 
     def __array__(self, *_: Any, **__: Any) -> NoReturn:
@@ -207,6 +385,8 @@ def window_of(
     stop: int,
     held: np.ndarray,
     seed: int,
+    context: Context,
+    columns: Columns = None,
 ) -> Window:
     """The engine's constructor, which checks and copies nothing.
 
@@ -216,8 +396,42 @@ def window_of(
     """
     values.setflags(write=False)
     window = Window.__new__(Window)
-    window._fill(values, assets, calendar, stop, held, seed)
+    window._fill(values, assets, calendar, stop, held, seed, context, columns)
     return window
+
+
+def part_of(
+    window: Window, returns: pd.DataFrame | None, held: np.ndarray
+) -> tuple[Window, np.ndarray]:
+    """A window with other returns and holdings, and where its assets are in the first."""
+    values, assets, columns, rows = window._values, window._assets, window._columns, window._rows
+    places = np.arange(len(assets))
+    if returns is not None:
+        values = checked_returns(returns)
+        if not returns.columns.equals(assets):
+            places = _positions(returns.columns, assets)
+            columns = places if columns is None else columns[places]
+            assets = window._context.names(columns)
+        if not returns.index.equals(window.dates):
+            rows = np.arange(window._stop)[window._places()]
+            rows = rows[_positions(returns.index, window.dates)]
+    where = (window._calendar, window._stop)
+    part = window_of(values, assets, *where, held[places], window._seed, window._context, columns)
+    part._rows, part.forced_sales = rows, window.forced_sales
+    return part, places
+
+
+def _positions(wanted: pd.Index, known: pd.Index) -> np.ndarray:
+    places = known.get_indexer(wanted)
+    if (places >= 0).all():
+        return places
+    first = wanted[places.argmin()]
+    hint = asset_suggestion(first, known)
+    if isinstance(first, pd.Timestamp):
+        hint = " For rows of another length, make a backtest.Window, and call the strategy with it."
+    raise StrategyError(
+        f"window.ask() was given returns for {first}, which the window lacks.{hint}"
+    )
 
 
 def is_no_trade(answer: Any, window: Window) -> bool:
@@ -240,37 +454,3 @@ def is_no_trade(answer: Any, window: Window) -> bool:
         and np.array_equal(values, window._held)
         and np.may_share_memory(values, original.to_numpy())
     )
-
-
-def _flattened(table: Mapping[Any, Any] | pd.Series, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each column's name and a scalar, so that later edits by the strategy change no record."""
-    for key, value in table.items():
-        if isinstance(value, Mapping | pd.Series):
-            yield from _flattened(value, f"{prefix}{key}.")
-            continue
-        if isinstance(value, np.ndarray | np.number | pd.Index):
-            value = value.tolist()
-        if value is pd.NA or value is pd.NaT:
-            value = None
-        if isinstance(value, pd.Timestamp) and value == value.normalize():
-            value = value.date()
-        yield f"{prefix}{key}", value if isinstance(value, Real | np.bool_ | None) else str(value)
-
-
-def _checked_values(returns: pd.DataFrame) -> np.ndarray:
-    if not isinstance(returns, pd.DataFrame) or not isinstance(returns.index, pd.DatetimeIndex):
-        raise StrategyError("A Window needs a DataFrame of returns with dates as its index.")
-    if returns.empty:
-        raise StrategyError("A Window needs at least one row and one asset.")
-    if not (returns.index.is_monotonic_increasing and returns.index.is_unique):
-        raise StrategyError("A Window needs distinct dates, oldest first: use sort_index().")
-    if not returns.columns.is_unique:
-        raise StrategyError("A Window needs a distinct name for each asset.")
-    try:
-        values = np.array(returns.to_numpy(dtype=float), order="C")
-    except (TypeError, ValueError) as error:
-        raise StrategyError(f"A Window holds only numbers: {error}") from None
-    if not np.isfinite(values).all():
-        raise StrategyError("A Window has no missing or infinite values: fill or drop them first.")
-    values.setflags(write=False)
-    return values.view()

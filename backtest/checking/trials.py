@@ -24,7 +24,7 @@ from strategies.plugins.callables import Decide, decision_function
 from strategies.plugins.instances import private_copy
 from strategies.plugins.spec import spec_of
 from strategies.weights import aligned
-from strategies.window import Window, is_no_trade, window_of
+from strategies.window import Window, is_no_trade, part_of
 
 PATIENCE = 5.0  # seconds for the decisions of one trial; a check makes about eight
 
@@ -76,7 +76,7 @@ class TrialRunner:
     def _follow(self, market: Market, enough: Callable[[TrialRun], bool], **how: Any) -> TrialRun:
         spec = self.spec
         instance = spec.instantiate(self._target) if spec else private_copy(self._strategy)
-        probe = _Probe(decision_function(instance), self.settings.seed, enough, **how)
+        probe = _Probe(decision_function(instance), enough, **how)
         ledger = run_strategy(market, probe.weights, self.settings, "check")
         trial = probe.trial
         if ledger.failure and not (trial.error or trial.cut_short):
@@ -96,12 +96,10 @@ class _Probe:
     """Stands between the engine and the strategy."""
 
     decide: Decide
-    seed: int
     enough: Callable[[TrialRun], bool]
     universes: Universes | None = None
     guards_input: bool = False
     trial: TrialRun = dataclasses.field(default_factory=TrialRun)
-    assets: pd.Index = dataclasses.field(default_factory=lambda: pd.Index([]))
 
     def weights(self, window: Window) -> pd.Series:
         if self.universes:
@@ -135,13 +133,9 @@ class _Probe:
         return weights
 
     def _narrowed(self, window: Window, universe: list[str]) -> Window:
-        places = {name: place for place, name in enumerate(window.assets.tolist())}
-        names = [name for name in universe if name in places] or list(places)
-        if names != self.assets.tolist():
-            self.assets = pd.Index(names)
-        columns = [places[name] for name in names]
-        values, held = window.values.take(columns, axis=1), window.held[columns]
-        return window_of(values, self.assets, window.dates, len(values), held, self.seed)
+        offered = set(window.assets)
+        names = [name for name in universe if name in offered] or window.assets
+        return part_of(window, window.returns[names], window.held)[0]
 
 
 def _contents(window: Window) -> dict[str, pd.DataFrame | pd.Series]:

@@ -4,30 +4,47 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from backtest.engine.events import HOLD, NO_ELIGIBLE_ASSET
+from backtest.engine.events import HOLD, NO_ELIGIBLE_ASSET, RUIN, STOPPED
 from backtest.engine.ledger import Ledger
 from backtest.engine.windows import History
 from backtest.errors import DecisionFailed
 from backtest.settings import Settings
 from backtest.text import day
+from strategies.context import Columns, Context
 from strategies.errors import cause_of, explain
+from strategies.plugins.instances import Instance
 from strategies.weights import aligned
 from strategies.window import NO_TRADE, NoTrade, Window, is_no_trade, window_of
 
 Decider = Callable[[Window], Any]
 Order = np.ndarray | NoTrade
+OUTCOMES = frozenset({HOLD, NO_ELIGIBLE_ASSET, RUIN, STOPPED})
 
 
 class DecisionMaker:
     """Shows a strategy its window, checks the answer, and logs what happened in the ledger."""
 
-    def __init__(self, decider: Decider, settings: Settings, ledger: Ledger) -> None:
-        self._decider, self._settings, self._ledger = decider, settings, ledger
-        self._dates, self._assets = ledger.market.dates.view(), ledger.market.assets.view()
-        self._history = History(ledger.market.values, settings, ledger.windows)
-        self._universe = (b"", self._assets[:0])
+    def __init__(
+        self,
+        decider: Decider,
+        settings: Settings,
+        ledger: Ledger,
+        costs: Callable[[int, Columns], Any] | None = None,
+    ) -> None:
+        market, instance = ledger.market, Instance.of(decider)
+        self._decider, self._settings, self._ledger = instance.decide, settings, ledger
+        self._dates, self._assets = market.dates.view(), market.assets.view()
+        self._history = History(market.values, settings, ledger.windows)
+        self._context = Context(
+            assets=self._assets,
+            periods_per_year=lambda: market.periods_per_year,
+            risk_free=market.risk_free,
+            benchmark=market.benchmark,
+            signals={},
+            tradable=lambda stop: ~np.isnan(market.values[stop - 1]),
+            costs=costs or _no_costs,
+        )
 
     def decide(self, stop: int, holdings: np.ndarray) -> Order:
         """The target weight of every asset, from the rows before ``stop``, or `NO_TRADE`.
@@ -37,7 +54,7 @@ class DecisionMaker:
         """
         values, columns = self._history.window(stop)
         if columns is None:
-            answer = self._ask(values, self._assets, stop, holdings)
+            answer = self._ask(values, None, stop, holdings)
             return NO_TRADE if answer is None else answer
 
         row = stop + self._settings.lag
@@ -46,7 +63,7 @@ class DecisionMaker:
             self._ledger.eligible[row] = columns
             self._ledger.log(row, NO_ELIGIBLE_ASSET, "No asset is eligible, so all is in cash.")
             return target
-        answer = self._ask(values, self._names(columns), stop, holdings[columns])
+        answer = self._ask(values, columns, stop, holdings)
         if answer is None:
             return NO_TRADE
         self._ledger.eligible[row] = columns
@@ -54,10 +71,18 @@ class DecisionMaker:
         return NO_TRADE if answer is NO_TRADE and np.array_equal(target, holdings) else target
 
     def _ask(
-        self, values: np.ndarray, assets: pd.Index, stop: int, holdings: np.ndarray
+        self, values: np.ndarray, columns: Columns, stop: int, holdings: np.ndarray
     ) -> Order | None:
         """The strategy's answer for these assets, or None if it failed and the run goes on."""
-        window = window_of(values, assets, self._dates, stop, holdings, self._settings.seed)
+        context, seed = self._context, self._settings.seed
+        if columns is None:
+            assets = self._assets
+            window = window_of(values, assets, self._dates, stop, holdings, seed, context)
+        else:
+            assets, held = context.names(columns), holdings[columns]
+            window = window_of(values, assets, self._dates, stop, held, seed, context, columns)
+            if np.count_nonzero(held) < np.count_nonzero(holdings):
+                window.forced_sales = float(np.abs(np.delete(holdings, columns)).sum())
         row = stop + self._settings.lag
         try:
             answer = self._decider(window)
@@ -72,13 +97,13 @@ class DecisionMaker:
         finally:
             if window.diagnostics:
                 self._ledger.reports[row] = window.diagnostics
-
-    def _names(self, columns: np.ndarray) -> pd.Index:
-        """The assets' names: the same object until the universe changes, as `Window` promises."""
-        key = columns.tobytes()
-        if key != self._universe[0]:
-            self._universe = (key, self._assets[columns])
-        return self._universe[1]
+            for kind, detail, asset in window.events:
+                # The engine's own kinds say what became of a run, which is not for a strategy.
+                self._ledger.log(
+                    row, f"strategy-{kind}" if kind in OUTCOMES else kind, detail, asset
+                )
+            if window.groups:
+                self._ledger.groups |= window.groups
 
     def _failure(
         self, row: int, window: Window, error: BaseException, cause: str
@@ -87,6 +112,12 @@ class DecisionMaker:
         seen, details = day(window.date), explain(error).strip()
         what = f"failed to give weights for {held}, from the rows up to {seen}: {details}"
         return DecisionFailed(f"Strategy {self._ledger.label!r} {what}", row, cause, what)
+
+
+def _no_costs(stop: int, columns: Columns) -> Any:
+    import solvers
+
+    return solvers.Costs()
 
 
 def _pass_on_interrupt(error: BaseException | None) -> None:

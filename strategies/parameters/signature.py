@@ -51,7 +51,7 @@ class Signature:
     def _converted(self, key: str, value: Any, strategy: str) -> Any:
         annotation = self.annotation(key)
         if annotation is None:
-            known = [*self.parameters, "label"]
+            known = list(dict.fromkeys([*self.parameters, "label", "rebalance", "band"]))
             hint = suggestion(key, known)
             if key in self.attributes:
                 hint = " Make it an argument of __init__, or give a dataclass's field a type."

@@ -36,6 +36,12 @@ def decision_function(candidate: Any) -> Decide:
     return function
 
 
+def plain_name(strategy: Any) -> str:
+    """The name of a function, a class or an object's class."""
+    named = getattr(strategy, "func", strategy)  # functools.partial has no name of its own
+    return str(getattr(named, "__name__", type(named).__name__)).strip("<>")
+
+
 def has_decision(kind: type) -> bool:
     """Whether the instances of a class can be asked for weights."""
     return callable(getattr(kind, "weights", None)) or "__call__" in dir(kind)
@@ -48,11 +54,9 @@ def not_a_strategy(kind: type) -> str:
         return f"In {name}, self.weights hides the method weights(window). Rename the attribute."
     hint = f" Wrap an estimator: strategies.Fitted({name}())." if hasattr(kind, "fit") else ""
     if issubclass(kind, float | pd.Series):
-        hint = " To hold fixed weights, return them: lambda window: weights."
+        hint = " To hold fixed weights, use backtest.strategy('fixed', weights=weights)."
     elif issubclass(kind, pd.DataFrame):
-        hint = (
-            " To follow a table of weights, return its row: lambda window: table.loc[window.date]."
-        )
+        hint = " To follow a table of weights, use backtest.strategy('weights-table', table=table)."
     return (
         f"An object of type {name} is not a strategy, which is a function of the window or an "
         f"object with weights(window).{hint}"

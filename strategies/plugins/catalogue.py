@@ -33,8 +33,9 @@ def catalogue() -> list[Entry]:
 def _entry(point: EntryPoint) -> Entry:
     origin = registry.origin(point)
     try:
-        if registry.find(point.name).value != point.value:
-            raise StrategyError("A built-in strategy has this name, and is the one that is used.")
+        if (used := registry.find(point.name)).value != point.value:
+            owner = registry.origin(used) if used.dist else "A built-in strategy"
+            raise StrategyError(f"{owner} has this name, and is the one that is used.")
         target = registry.load(point)
         if inspect.isclass(target) and not has_decision(target):
             raise StrategyError(not_a_strategy(target))

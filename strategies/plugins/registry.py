@@ -19,6 +19,10 @@ BUILT_IN = {
     "ubsr-cap": "strategies.builtin.ubsr:CappedUBSR",
     "sg": "strategies.builtin.sg:StochasticGradient",
 }
+# A package could not have these names, and cannot. It keeps any that a later built-in has too.
+RESERVED = frozenset(
+    {"equal-weight", "inverse-volatility", "min-variance", "min-cvar", "ubsr", "ubsr-cap", "sg"}
+)
 
 log = logging.getLogger("strategies")
 
@@ -47,11 +51,11 @@ def origin(point: metadata.EntryPoint) -> str:
 
 
 def find(name: str) -> metadata.EntryPoint:
-    """The entry point of a name. A package cannot replace a built-in strategy."""
-    if name in BUILT_IN:
-        return metadata.EntryPoint(name, BUILT_IN[name], GROUP)
-    points = installed()
+    """The entry point of a name. A package's comes before a built-in one, unless `RESERVED`."""
+    points = [] if name in RESERVED else installed()
     matches = [point for point in points if point.name == name]
+    if name in BUILT_IN and not matches:
+        return metadata.EntryPoint(name, BUILT_IN[name], GROUP)
     if len(matches) > 1:
         packages = " and ".join(map(origin, matches))
         raise StrategyError(f"{packages} both declare the strategy {name!r}. Uninstall one.")
@@ -64,6 +68,11 @@ def find(name: str) -> metadata.EntryPoint:
             f"Choose from {', '.join(known)}, or name a file, as in mine.py::Name."
         )
     return matches[0]
+
+
+def is_built_in(name: str) -> bool:
+    """Whether a name stands for a built-in strategy on this machine."""
+    return name in BUILT_IN and find(name).dist is None
 
 
 def load(point: metadata.EntryPoint) -> Any:

@@ -1,4 +1,4 @@
-"""A strategy described as data: its name or file, its parameters and its label."""
+"""A strategy described as data: its name or file, its parameters, schedule and label."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from strategies.errors import StrategyError, explain
+from strategies.needs import Needs, needs_of
 from strategies.parameters.conversion import alternatives, choices, verbatim
 from strategies.parameters.serialise import as_data, as_short_text, copied, holds_object
 from strategies.parameters.signature import REQUIRED, Signature, signature_of
@@ -21,6 +22,7 @@ from strategies.plugins import importer, registry
 from strategies.plugins.callables import Decide, bound, decision_function, window_has
 from strategies.plugins.digests import product_digest
 from strategies.plugins.discovery import member_name
+from strategies.plugins.schedule_keys import key_words, split_schedule
 from strategies.plugins.snapshot import Snapshot, read_snapshot
 from strategies.window import Window
 
@@ -37,6 +39,8 @@ class Spec:
     given: Mapping[str, Any] = field(default_factory=dict, hash=False)
     given_label: str | None = None
     source: Snapshot | None = None
+    schedule: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """Its own ``rebalance`` and ``band``, whose values the engine checks."""
 
     @classmethod
     def parse(cls, text: str, *, base: str | Path = ".") -> Spec:
@@ -74,18 +78,17 @@ class Spec:
         data = {"name": f"{self.source.path}::{self.name}" if self.source else self.name}
         if self.given_label is not None:
             data["label"] = self.given_label
-        parameters = as_data(self.parameters)
+        parameters = as_data({**self.parameters, **self.schedule})
         clashes = parameters.keys() & {"name", "parameters"}
         return data | ({"parameters": parameters} if clashes else parameters)
 
     def with_parameters(self, /, **changes: Any) -> Spec:
-        """A copy with these parameters (or ``label``) set, as values or as text."""
-        label = changes.pop("label", self.given_label)
-        if label is not None and not str(label).strip():
-            raise StrategyError(f"{self.name}: the label is empty. Give one or leave it out.")
+        """A copy with these parameters (or common keys) set, as values or as text."""
+        label = checked_label(changes.pop("label", self.given_label), self.name)
+        changes, schedule = split_schedule(changes, self.signature, self.name)
         given = {**self.given, **changes}
         self.signature.converted(given, self.name)
-        return replace(self, given=given, given_label=None if label is None else str(label))
+        return replace(self, given=given, given_label=label, schedule={**self.schedule, **schedule})
 
     def with_values(self, values: Mapping[str, Any]) -> Spec:
         """`with_parameters`, where a string for a parameter without annotation stays a string."""
@@ -112,14 +115,14 @@ class Spec:
         for key, value in self.parameters.items():
             text = as_short_text(value)
             words.append(text if _is_unambiguous_choice(key, value, signature) else f"{key}={text}")
-        return " ".join(words)
+        return " ".join([*words, *key_words(self.schedule)])
 
     def code_hash(self) -> str:
         """A hash that changes with the strategy's code, whatever its parameters and location."""
         code = ""
         if self.source:
             code = self.source.digest
-        elif self.name not in registry.BUILT_IN:
+        elif not registry.is_built_in(self.name):
             code = registry.package_digest(registry.find(self.name))
         own = product_digest("solvers", "strategies")  # any plug-in may call these
         return hashlib.sha256(f"{self.name} {code} {own}".encode()).hexdigest()
@@ -158,6 +161,11 @@ class Configured:
     spec: Spec
     instance: Any = field(compare=False)
 
+    @property
+    def backtest_needs(self) -> Needs:
+        """Those of the strategy."""
+        return needs_of(self.instance)
+
     def weights(self, window: Window) -> Any:
         """What the strategy returns for this window, unchanged, so possibly NO_TRADE."""
         return self._decide(window)
@@ -175,45 +183,11 @@ class Configured:
         return f"<strategy {self.spec.label}>"
 
 
-def strategy(spec: str | os.PathLike[str], /, **parameters: Any) -> Configured:
-    """Make a built-in, installed or file strategy, with parameters.
-
-    Parameters
-    ----------
-    spec : str or path
-        A name such as ``"ubsr"``, or a file such as ``"mine.py"`` or ``"mine.py::Momentum"``.
-        Parameters may follow as text: ``"ubsr:beta=20,alpha=0"``.
-    **parameters
-        The strategy's parameters, which override those in `spec`. Every strategy also takes
-        ``label``, its name in results.
-
-    Returns
-    -------
-    callable
-        The strategy, for `backtest.run` or `backtest.sweep`. Call it, or its ``weights`` method,
-        with a `Window` to get one decision.
-
-    Raises
-    ------
-    StrategyError
-        If the strategy cannot be found or loaded, or a parameter is unknown, missing or invalid.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> from strategies import Window, strategy
-    >>> strategy("min-variance:shrinkage=0", max_weight=0.7)
-    <strategy min-variance max_weight=0.7 shrinkage=0>
-    >>> returns = pd.DataFrame({"A": [0.01], "B": [-0.02]}, pd.to_datetime(["2024-01-02"]))
-    >>> strategy("equal-weight")(Window(returns)).tolist()
-    [0.5, 0.5]
-    """
-    if not isinstance(spec, str | os.PathLike):
-        raise StrategyError(
-            f"strategy() takes a name or a file, not {spec!r}. "
-            "A function or an object is a strategy as it is."
-        )
-    return Spec.parse(os.fspath(spec)).with_values(parameters).build()
+def checked_label(label: Any, name: str) -> str | None:
+    """A given label as text."""
+    if label is not None and not str(label).strip():
+        raise StrategyError(f"{name}: the label is empty. Give one or leave it out.")
+    return None if label is None else str(label)
 
 
 def spec_of(candidate: Any) -> Spec | None:

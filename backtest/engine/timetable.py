@@ -1,0 +1,168 @@
+"""When a run starts, and when each of its strategies is asked."""
+
+import dataclasses
+import logging
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from backtest.engine.market import Market
+from backtest.engine.schedule import decision_rows, opening_date, too_few_rows
+from backtest.errors import BacktestError, suggest
+from backtest.settings import Settings
+from backtest.text import day
+from reports.formats import listed, plural
+from strategies.plugins.instances import Instance
+
+log = logging.getLogger("strategies")  # whose warnings the run's record keeps
+
+ROWS_FOR_IMPACT = 2  # the fewest that give a standard deviation
+
+
+class Plan(NamedTuple):
+    """One strategy's part in a run."""
+
+    settings: Settings  # with its own schedule and band
+    first_row: int  # the first that is booked
+    decisions: list[int]  # the rows at whose start it is asked; there may be none
+
+
+def without_warm_up(settings: Settings, strategies: Iterable[Any]) -> Settings:
+    """The settings with no window, if the user gave none and no strategy uses past returns."""
+    if settings.window_is_default and not any(Instance.of(s).needs.history for s in strategies):
+        return dataclasses.replace(settings, window=0)
+    return settings
+
+
+def first_row_held(market: Market, settings: Settings, strategies: Mapping[str, Any]) -> int:
+    """The row on which the results of all the strategies, given by label, start.
+
+    Whatever would stop one of them at its start is raised here, before any has run.
+    """
+    instances = {label: Instance.of(strategy) for label, strategy in strategies.items()}
+    for label, instance in instances.items():
+        _check(label, instance, market, settings)
+    earliest = max(settings.first_window, _rows_for_tables(market, settings)) + settings.lag
+    if settings.trade_from:
+        return _row_from(settings.trade_from, earliest, market.dates)
+    dated = [instance.needs.dates for instance in instances.values()]
+    if dated and all(dates is not None for dates in dated):
+        # Years in cash before the first date would only dilute the figures.
+        first_due = min(int(_stops(dates[:1], market)[0]) for dates in dated) + settings.lag
+        return max(earliest, min(first_due, len(market.dates)))
+    return earliest
+
+
+def plan_for(
+    market: Market,
+    strategy: Any,
+    settings: Settings,
+    first_row: int | None = None,
+    *,
+    live: bool = False,
+) -> Plan:
+    """A strategy's plan. A ``live`` one has the decisions still pending when the data end."""
+    instance = Instance.of(strategy)
+    if first_row is None:
+        first_row = first_row_held(market, settings, {"the strategy": instance})
+    else:
+        _check("the strategy", instance, market, settings)
+    dates = instance.needs.dates
+    if dates is None:
+        own = dataclasses.replace(settings, **instance.schedule) if instance.schedule else settings
+        return Plan(own, first_row, decision_rows(market.dates, own, first_row, live=live))
+    if "rebalance" in instance.schedule:
+        log.warning("It trades on its own dates, so its key rebalance has no effect.")
+    own = dataclasses.replace(settings, band=instance.schedule.get("band"))
+    return Plan(own, first_row, _dated_decisions(dates, market, own, first_row, live))
+
+
+def _check(label: str, instance: Instance, market: Market, settings: Settings) -> None:
+    try:
+        if instance.schedule:
+            dataclasses.replace(settings, **instance.schedule)
+    except BacktestError as error:
+        raise BacktestError(f"{label}: {error}") from None
+    if settings.window == 0 and instance.needs.history:
+        raise BacktestError(
+            f"window (--window) must be at least 1, since {label} uses past returns. "
+            "Only a strategy such as fixed can do without."
+        )
+    if unknown := [name for name in map(str, instance.needs.assets) if name not in market.assets]:
+        is_benchmark = market.benchmark is not None and market.benchmark.name in unknown
+        hint = suggest(unknown[0], market.assets, "assets")
+        if is_benchmark:
+            hint = "To hold the benchmark's column too, use --hold-benchmark (hold_benchmark=True)."
+        elif unknown[0].casefold() == "cash":
+            hint = "Cash is what the weights leave: take it out."
+        raise BacktestError(f"The data lack {listed(unknown)}, which {label} would hold. {hint}")
+
+
+def _rows_for_tables(market: Market, settings: Settings) -> int:
+    """The rows that must pass before the run's tables can say anything."""
+    if settings.has_impact:
+        return ROWS_FOR_IMPACT
+    return 1 if settings.signals or settings.universe else 0
+
+
+def _row_from(date: str, earliest: int, dates: pd.DatetimeIndex) -> int:
+    row = int(dates.searchsorted(pd.Timestamp(date)))
+    if row >= len(dates):
+        raise BacktestError(
+            f"trade_from (--trade-from) is {date}, but the data end on {day(dates[-1])}. "
+            "Give an earlier date."
+        )
+    if row < earliest:
+        later = f"trade from {day(dates[earliest])}, " if earliest < len(dates) else ""
+        raise BacktestError(
+            f"trade_from (--trade-from) is {date}, which leaves {plural(row, 'row')} for the "
+            f"window and the lag, and they need {earliest:,}. Either {later}give a shorter window, "
+            "or start the data earlier."
+        )
+    return row
+
+
+def _stops(dates: pd.DatetimeIndex, market: Market) -> np.ndarray:
+    """For each date, the rows up to the first close on or after it: over all if there is none."""
+    stops = market.dates.searchsorted(dates) + 1
+    return np.where(dates <= opening_date(market.dates), 0, stops)
+
+
+def _dated_decisions(
+    dates: pd.DatetimeIndex, market: Market, settings: Settings, first_row: int, live: bool
+) -> list[int]:
+    """A decision for each date. Those before the run's start are one decision, at its start."""
+    rows, first = len(market.dates), first_row - settings.lag
+    stops = _stops(dates, market)
+    end = rows if live else rows - settings.lag
+    if stops[0] >= end and not live:
+        raise BacktestError(
+            f"The strategy's first date is {day(dates[0])}, too late for data that end on "
+            f"{day(market.dates[-1])}. Give it earlier dates, or later data."
+        )
+    if first >= end and not live:
+        raise too_few_rows(market.dates, settings, first_row + 1)
+    if stops[0] > first and stops[0] < end:
+        log.warning(
+            "It is in cash from %s until its first date, %s. To compare like with like, use "
+            "--trade-from %s.",
+            *map(
+                day,
+                (
+                    market.dates[first_row],
+                    dates[0],
+                    market.dates[min(stops[0] + settings.lag, rows - 1)],
+                ),
+            ),
+        )
+    shared = (stops[:-1] == stops[1:]) & (stops[1:] > first) & (stops[1:] < end)
+    if shared.any():
+        log.warning(
+            "%s fell before the same close as a later one, which took its place; the first is %s.",
+            f"{plural(int(shared.sum()), 'date')} of its own",
+            day(dates[shared.argmax()]),
+        )
+    decisions = np.unique(np.maximum(stops, first))
+    return decisions[decisions < end].tolist()
