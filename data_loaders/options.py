@@ -6,9 +6,9 @@ pandas.
 
 # ruff: noqa: RUF009 (`_flag` returns a dataclass field)
 
-import calendar
 import datetime as dt
 import re
+from calendar import monthrange
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -82,8 +82,15 @@ class ReadOptions:
     )
     sheet: str | None = _file_flag("NAME", "The sheet of a workbook.")
     table: str | None = _flag("TITLE", "Words from the title of a table in one of French's files.")
+    calendar: str | None = _flag(
+        "union|common", "Keep every date, or compound across any asset's holidays. Default: union."
+    )
+    frequency: str | None = _flag("weekly|monthly|quarterly", "Compound to one row a period.")
+    excess: bool | None = _flag("", "The returns are in excess of the risk-free rate.")
     risk_free_column: str | None = None
+    risk_free_kind: str | None = None
     benchmark_column: str | None = None
+    hold_benchmark: bool | None = None
 
     def __post_init__(self) -> None:
         drop = [self.drop] if isinstance(self.drop, str | int) else self.drop
@@ -95,6 +102,12 @@ class ReadOptions:
                 raise DataError(f"{flag_name(name)} is {allowed}, not {value!r}.")
             if flag.check and value:
                 flag.check(value)
+        if self.risk_free_kind not in (None, "return", "yield"):
+            given = self.risk_free_kind
+            raise DataError(f"--risk-free-kind is 'return' or 'yield', not {given!r}.")
+        for name in ("excess", "hold_benchmark"):
+            if (value := getattr(self, name)) not in (None, True, False):
+                raise DataError(f"{name} is true or false, not {value!r}.")
         if self.kind == "prices" and self.units == "percent":
             raise DataError("--units percent describes returns. Leave it out with --kind prices.")
         first, last = self.first_day, self.last_day
@@ -130,7 +143,7 @@ def _days_of(bound: object, flag: str) -> tuple[dt.date, dt.date]:
         try:
             first = dt.date(year, int(month or 1), int(day or 1))
             last_month = int(month or 12)
-            last_day = int(day or calendar.monthrange(year, last_month)[1])
+            last_day = int(day or monthrange(year, last_month)[1])
             return first, dt.date(year, last_month, last_day)
         except ValueError:
             pass

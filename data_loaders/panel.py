@@ -36,6 +36,7 @@ class Panel:
     from_workbook: bool = False
     vintage: str | None = None
     dropped: frozenset[str] = frozenset()  # the names given to --drop that this file had
+    bill_rate: pd.Series | None = None  # RF, in one of French's tables of factors
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 import dataclasses
 import functools
+import hashlib
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,16 @@ from backtest.errors import BacktestError, suggest
 from backtest.settings import OPTIONS, Settings
 from backtest.text import day
 from data_loaders import Dataset
+from data_loaders.notes import Caution
+from data_loaders.states import (
+    ENDED,
+    HALTED,
+    HOLIDAY,
+    LONGEST_HOLIDAY,
+    PRICED,
+    find_states,
+    last_marked,
+)
 from reports.measures.periods import infer_periods_per_year
 
 log = logging.getLogger("backtest")
@@ -22,9 +33,9 @@ log = logging.getLogger("backtest")
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Market:
-    """The returns of the assets, of cash and of the benchmark, on one calendar."""
+    """All the data of a run, on one calendar. Row t of each table is known at row t's close."""
 
-    values: np.ndarray  # a row a date, C-ordered; NaN is missing
+    values: np.ndarray  # returns, a row a date, C-ordered; NaN is missing
     dates: pd.DatetimeIndex
     assets: pd.Index
     risk_free: np.ndarray  # the return of cash on each row
@@ -32,6 +43,26 @@ class Market:
     periods_per_year: float
     simulated: bool
     has_risk_free_series: bool
+    states: np.ndarray | None  # those of `data_loaders.states`; None if every cell is priced
+    from_prices: np.ndarray  # by asset
+    closed_at_start: np.ndarray  # by asset, at the close before the first row
+    previous_close: pd.Timestamp | None = None  # the date of that close, if the data have it
+    last_prices: pd.Series | None = None  # NaN for an asset that was given as returns
+    signals: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
+    membership: np.ndarray | None = None
+    membership_at_start: np.ndarray | None = None
+    volume: np.ndarray | None = None  # money traded; NaN is unknown, here and in the two rates
+    spread_bps: np.ndarray | None = None  # by asset, or by row and asset
+    spread_at_start: np.ndarray | None = None
+    borrow_bps: np.ndarray | None = None  # a year; by asset, or by row and asset
+    factors: pd.DataFrame | None = None
+    notes: list[str] = dataclasses.field(default_factory=list)  # for the run's record
+    given: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the caller's own tables
+
+    @property
+    def cautions(self) -> list[str]:
+        """Those of the notes that belong on the report's first page."""
+        return [note for note in self.notes if isinstance(note, Caution)]
 
     @functools.cached_property
     def complete(self) -> bool:
@@ -41,11 +72,73 @@ class Market:
     @functools.cached_property
     def earned(self) -> np.ndarray:
         """What a held asset earns: its return, and 0 where that is missing."""
-        return self.values if self.complete else np.nan_to_num(self.values)
+        return self.values if self.complete else np.where(np.isnan(self.values), 0.0, self.values)
+
+    @functools.cached_property
+    def closed(self) -> np.ndarray | None:
+        """Where an asset cannot be traded at the row's close. One that has ended can be sold."""
+        return None if self.states is None else (self.states != PRICED) & (self.states != ENDED)
+
+    @functools.cached_property
+    def ended(self) -> np.ndarray | None:
+        """Where an asset has ended: from its first blank row, or from a return of -100%."""
+        return None if self.states is None else self.states == ENDED
+
+    @functools.cached_property
+    def ended_from(self) -> np.ndarray:
+        """By asset, the row after its last value; at least the number of rows if it goes on."""
+        if self.ended is None:
+            return np.full(len(self.assets), len(self.dates))
+        over = self.ended & np.isnan(self.values)
+        return np.where(over[-1], over.argmax(axis=0), len(self.dates))
+
+    @functools.cached_property
+    def young_gap(self) -> np.ndarray | None:
+        """The blanks in prices that come at most ten days after a price, so may be a holiday."""
+        if self.states is None or not self.from_prices.any():
+            return None
+        blank = np.isnan(self.values)
+        before = self.dates[0] if self.previous_close is None else self.previous_close
+        stamps = np.append(self.dates.to_numpy(), before.to_datetime64())  # so that -1 finds it
+        last_price = last_marked(~blank | (self.states == PRICED))
+        oldest = stamps[:-1].searchsorted(stamps[:-1] - LONGEST_HOLIDAY)
+        oldest[stamps[:-1] - stamps[-1] <= LONGEST_HOLIDAY] = -1
+        gap = blank & ((self.states == HOLIDAY) | (self.states == HALTED))
+        return gap & self.from_prices & (last_price >= oldest[:, None])
 
     def frame(self) -> pd.DataFrame:
         """The assets' returns by date, without a copy."""
         return pd.DataFrame(self.values, self.dates, self.assets, copy=False)
+
+    def digest(self) -> str:
+        """A hash of all the data that a result can depend on."""
+        digest = hashlib.sha256()
+        for field in dataclasses.fields(self):
+            if field.name not in ("notes", "given"):
+                for part in _as_bytes(getattr(self, field.name)):
+                    digest.update(len(part).to_bytes(8) + part)
+        return digest.hexdigest()
+
+    def listings(self) -> dict[str, Any]:
+        """What a saved run must keep beside the returns."""
+        return {}
+
+
+def _as_bytes(value: Any) -> Iterator[bytes]:
+    if isinstance(value, dict):
+        for name in sorted(value):
+            yield name.encode()
+            yield from _as_bytes(value[name])
+    elif isinstance(value, pd.DataFrame):
+        yield from _as_bytes(value.columns)
+        yield from _as_bytes(value.to_numpy())
+    elif isinstance(value, pd.DatetimeIndex | pd.Series):
+        yield from _as_bytes(value.to_numpy())
+    elif isinstance(value, np.ndarray):
+        yield f"{value.dtype} {value.shape}".encode()
+        yield value.tobytes()
+    else:
+        yield ascii(value.tolist() if isinstance(value, pd.Index) else value).encode()
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]:
@@ -71,6 +164,7 @@ def prepare(
     labels: Collection[str] = (),
     risk_free: pd.Series | None = None,
     benchmark: pd.Series | None = None,
+    **given: Any,
 ) -> Market:
     """Check a DataFrame or a Dataset, and take the risk-free and benchmark columns out of it.
 
@@ -108,6 +202,8 @@ def prepare(
     if benchmark is not None:
         benchmark = _benchmark_returns(benchmark, frame.index, settings, simulated)
     values = np.array(frame.to_numpy(), order="C")
+    blank, wiped_out = np.isnan(values), None if simulated else values == -1
+    whole = not blank.any() and (wiped_out is None or not wiped_out.any())
     return Market(
         values=values,
         dates=frame.index,
@@ -117,6 +213,10 @@ def prepare(
         periods_per_year=periods_per_year,
         simulated=simulated,
         has_risk_free_series=risk_free is not None,
+        states=None if whole else find_states(~blank, frame.index, wiped_out),
+        from_prices=np.zeros(values.shape[1], bool),
+        closed_at_start=blank[0],
+        given=given,
     )
 
 
