@@ -24,13 +24,14 @@ _LISTS = (list, tuple, set, frozenset, abc.Sequence, abc.Collection, abc.Iterabl
 _CONTAINERS: dict[type, type] = {tuple: tuple, set: set, abc.Set: set, frozenset: frozenset}
 _TABLES = (dict, abc.Mapping, abc.MutableMapping)
 _NONE = type(None)
-_WORDS = {
+_WORDS: dict[Any, str] = {
     _NONE: "none",
     bool: "true or false",
     int: "a whole number",
     float: "a number",
     str: "text",
     Any: "any value",
+    abc.Callable: "a function (as text, file.py::name)",
 }
 
 

@@ -19,8 +19,22 @@ OBJECT = "python-object"
 LONGEST_VALUE = 24
 
 
+class Spelled:
+    """A value that knows the text which gives it again, and a shorter one."""
+
+    def in_full(self) -> str:
+        """For a saved run."""
+        raise NotImplementedError
+
+    def short(self) -> str:
+        """For a label."""
+        raise NotImplementedError
+
+
 def as_data(value: Any) -> Any:
     """JSON data that converts back to the value. Any other object leaves only its type's name."""
+    if isinstance(value, Spelled):
+        return value.in_full()
     if isinstance(value, enum.Enum):
         return value.name
     if isinstance(value, np.generic | np.ndarray | pd.Index):
@@ -73,6 +87,8 @@ def as_text(value: Any) -> str:
 
 def as_short_text(value: Any) -> str:
     """`as_text`, or a short hash in place of a long table, so that labels stay distinct."""
+    if isinstance(value, Spelled):
+        return value.short()
     text = as_text(value)
     if len(text) <= LONGEST_VALUE:
         return text

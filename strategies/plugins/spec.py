@@ -15,13 +15,15 @@ from typing import Any
 from strategies.errors import StrategyError, explain
 from strategies.needs import Needs, needs_of
 from strategies.parameters.conversion import alternatives, choices, verbatim
-from strategies.parameters.serialise import as_data, as_short_text, copied, holds_object
+from strategies.parameters.files import SavedAs, located, marks
+from strategies.parameters.serialise import Spelled, as_data, as_short_text, copied, holds_object
 from strategies.parameters.signature import REQUIRED, Signature, signature_of
 from strategies.parameters.syntax import split_file, split_spec, unquoted
 from strategies.plugins import importer, registry
 from strategies.plugins.callables import Decide, bound, decision_function, window_has
 from strategies.plugins.digests import product_digest
 from strategies.plugins.discovery import member_name
+from strategies.plugins.functions import FileFunction, from_file
 from strategies.plugins.schedule_keys import key_words, split_schedule
 from strategies.plugins.snapshot import Snapshot, read_snapshot
 from strategies.window import Window
@@ -49,11 +51,11 @@ class Spec:
         if "label" in given:
             given["label"] = unquoted(given["label"])
         if (file := split_file(name)) is None:
-            return cls(name).with_parameters(**given)
+            return cls(name)._with(given, base)
         path, member = file
         source = read_snapshot(Path(base) / Path(path).expanduser())
         member = member_name(importer.inspected(source), member, path)
-        return cls(member, source=source).with_parameters(**given)
+        return cls(member, source=source)._with(given, base)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], *, base: str | Path = ".") -> Spec:
@@ -71,30 +73,43 @@ class Spec:
                 raise StrategyError(
                     f"{name}: {key} was a Python object, which is not saved. Pass it from Python."
                 )
-        return cls.parse(name, base=base).with_values(given)
+        return cls.parse(name, base=base).with_values(given, base=base)
 
     def to_dict(self) -> dict[str, Any]:
         """JSON data for `from_dict`. A file is named by its absolute path."""
         data = {"name": f"{self.source.path}::{self.name}" if self.source else self.name}
         if self.given_label is not None:
             data["label"] = self.given_label
-        parameters = as_data({**self.parameters, **self.schedule})
+        values = {**self.parameters, **self.schedule}
+        for key, value in values.items():
+            for mark in marks(self.signature.annotation(key)):
+                values[key] = mark.data(value) if isinstance(mark, SavedAs) else values[key]
+        parameters = as_data(values)
         clashes = parameters.keys() & {"name", "parameters"}
         return data | ({"parameters": parameters} if clashes else parameters)
 
     def with_parameters(self, /, **changes: Any) -> Spec:
         """A copy with these parameters (or common keys) set, as values or as text."""
+        return self._with(changes, ".")
+
+    def _with(self, changes: dict[str, Any], base: str | Path) -> Spec:
         label = checked_label(changes.pop("label", self.given_label), self.name)
         changes, schedule = split_schedule(changes, self.signature, self.name)
-        given = {**self.given, **changes}
+        given = dict(self.given)
+        for key, value in changes.items():
+            kind = self.signature.annotation(key)
+            given[key] = from_file(located(value, kind, Path(base)), kind, Path(base))
         self.signature.converted(given, self.name)
         return replace(self, given=given, given_label=label, schedule={**self.schedule, **schedule})
 
-    def with_values(self, values: Mapping[str, Any]) -> Spec:
+    def with_values(self, values: Mapping[str, Any], *, base: str | Path = ".") -> Spec:
         """`with_parameters`, where a string for a parameter without annotation stays a string."""
-        return self.with_parameters(
-            **{key: verbatim(copied(value)) for key, value in values.items()}
-        )
+        return self._with({key: verbatim(copied(value)) for key, value in values.items()}, base)
+
+    @property
+    def files(self) -> dict[str, str]:
+        """By key, the parameters that name a file, as they are saved."""
+        return {key: x.in_full() for key, x in self.given.items() if isinstance(x, Spelled)}
 
     @property
     def signature(self) -> Signature:
@@ -124,6 +139,7 @@ class Spec:
             code = self.source.digest
         elif not registry.is_built_in(self.name):
             code = registry.package_digest(registry.find(self.name))
+        code += "".join(x.source.digest for x in self.given.values() if isinstance(x, FileFunction))
         own = product_digest("solvers", "strategies")  # any plug-in may call these
         return hashlib.sha256(f"{self.name} {code} {own}".encode()).hexdigest()
 
