@@ -4,10 +4,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from solvers.errors import InfeasibleError, InvalidProblemError, SolverError, SolverUnavailableError
-from solvers.problem.constraints import LinearLimit
+from solvers.problem.costs import Costs
 from solvers.problem.custom_loss import CustomLoss
+from solvers.problem.limits import Budget, GrossLimit, HoldingsLimit, LinearLimit, TurnoverLimit
 from solvers.problem.losses import Exponential, Loss, Polynomial
 from solvers.problem.risk import shortfall_risk
+from solvers.problem.scenarios import Scenarios
 from solvers.projection import project
 from solvers.solution import Solution
 
@@ -27,17 +29,23 @@ _ON_FIRST_USE = {
 }
 
 __all__ = [
+    "Budget",
+    "Costs",
     "CustomLoss",
     "Exponential",
+    "GrossLimit",
+    "HoldingsLimit",
     "InfeasibleError",
     "InvalidProblemError",
     "LinearLimit",
     "Loss",
     "PaperRun",
     "Polynomial",
+    "Scenarios",
     "Solution",
     "SolverError",
     "SolverUnavailableError",
+    "TurnoverLimit",
     "maximize_utility",
     "minimize_ubsr",
     "minimize_ubsr_paper",

@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from solvers.methods import working_set
 from solvers.methods.support import METHODS, require_support
-from solvers.problem.constraints import Limit
+from solvers.problem.costs import Costs
 from solvers.problem.definition import MinReturn, Problem, build_problem
+from solvers.problem.limits import Limit
 from solvers.problem.losses import Loss
+from solvers.problem.scenarios import Scenarios
 from solvers.solution import Solution
 from solvers.types import Array
 from solvers.validation import check_method, column_names, finite_vector, in_column_order
@@ -18,7 +20,7 @@ DEFAULT_ITERATIONS = 20_000
 
 
 def minimize_ubsr(
-    R: ArrayLike,
+    R: ArrayLike | Scenarios,
     loss: Loss,
     level: float = 1.0,
     alpha: float = 0.3,
@@ -29,6 +31,8 @@ def minimize_ubsr(
     limits: Sequence[Limit] = (),
     holdings: ArrayLike | None = None,
     trade_penalty_bps: float = 0.0,
+    radius: float = 0.0,
+    costs: Costs | None = None,
     method: str = "admm",
     solver: str | None = None,
     polish: bool = True,
@@ -101,7 +105,7 @@ def minimize_ubsr(
     ('optimal', array([0.5, 0.5]))
     """
     tol, max_iterations = check_method(method, METHODS, solver, polish, tol, max_iterations)
-    mandate = min_weight, max_weight, limits, holdings, trade_penalty_bps
+    mandate = min_weight, max_weight, limits, holdings, trade_penalty_bps, radius, costs
     problem = build_problem(R, loss, level, alpha, min_return, *mandate)
     require_support(method, problem)
     if method == "cvxpy":
@@ -127,7 +131,7 @@ def _polished(problem: Problem, rough: Solution, tol: float, limit: int) -> Solu
 
 
 def starting_weights(
-    warm_start: Solution | ArrayLike | None, returns: ArrayLike, assets: int
+    warm_start: Solution | ArrayLike | None, returns: ArrayLike | Scenarios, assets: int
 ) -> Array | None:
     if warm_start is None:
         return None

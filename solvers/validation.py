@@ -136,3 +136,32 @@ def in_column_order(name: str, values: Any, columns: Any) -> Any:
             ".reindex(returns.columns, fill_value=...)"
         )
     return [by_name[key] for key in names]
+
+
+def per_asset(name: str, given: Any, assets: int) -> Array:
+    """A read-only vector from one number, or from one for each asset."""
+    values = float_array(name, given)
+    if values.shape not in ((), (assets,)):
+        raise InvalidProblemError(
+            f"{name} must be a number or one for each of the {assets} assets, "
+            f"but its shape is {values.shape}"
+        )
+    return np.broadcast_to(values, (assets,))
+
+
+def returns_matrix(returns: Any) -> Array:
+    """A contiguous read-only view: one type for the kernels, so that they compile once."""
+    matrix = float_array("the returns", returns)
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise InvalidProblemError(
+            "the returns must be a non-empty matrix, a row a period and a column an asset, "
+            f"but their shape is {matrix.shape}"
+        )
+    flags = matrix.flags
+    if not (flags.forc and flags.aligned):
+        matrix = matrix.copy()
+    elif not flags.writeable:
+        return matrix
+    matrix = matrix.view()
+    matrix.setflags(write=False)
+    return matrix

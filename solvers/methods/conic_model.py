@@ -25,8 +25,8 @@ def portfolio_model(problem: Problem, power_cones: bool = False) -> Model:
     acceptable_set = AcceptableSet(problem.loss, problem.objective.loss.level, power_cones)
     risk, acceptable = acceptable_set.risk_of(returns @ weights, unit)
     cost = (1 - alpha) * risk - alpha * (means / unit) @ weights
-    if problem.penalty:
-        cost += problem.penalty / unit * cp.norm1(weights - problem.holdings)
+    if problem.costs:
+        cost += problem.costs.trade / unit @ cp.abs(weights - problem.holdings)
     return Model(cp.Problem(cp.Minimize(cost), acceptable + _allowed(problem, weights)), weights)
 
 

@@ -16,7 +16,7 @@ METHODS = {
 
 def require_support(method: str, problem: Problem) -> None:
     accepted, scope = METHODS[method]
-    features = problem.features()
+    features = problem.features
     if not accepted.issuperset(features):
         refused = " and ".join(name for name in features if name not in accepted)
         able = [other for other, (its, _) in METHODS.items() if its.issuperset(features)]

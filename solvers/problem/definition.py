@@ -1,52 +1,62 @@
 """A validated portfolio problem, which every method takes."""
 
+import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.errors import InvalidProblemError
 from solvers.kernels.full_matrix import column_means, write_floor_row
-from solvers.kernels.structures import ANCHOR, CUSTOM, PENALTY, Objective, Region
-from solvers.problem.constraints import FLOOR_ROW, Constraints, Limit, build_constraints
+from solvers.kernels.structures import ANCHOR, CUSTOM, LOWER, PENALTY, UPPER, Objective, Region
+from solvers.problem.constraints import FLOOR_ROW, FULLY_INVESTED, Constraints, build_constraints
+from solvers.problem.costs import CostRates, Costs, cost_rates
+from solvers.problem.limits import Limit
 from solvers.problem.losses import Loss, compile_loss
+from solvers.problem.scenarios import Scenarios
 from solvers.types import Array
 from solvers.validation import (
     column_names,
     finite_number,
     finite_vector,
-    float_array,
     in_column_order,
     non_negative_number,
     require_finite,
+    returns_matrix,
     risk_return_balance,
 )
 
 MinReturn = float | Literal["equal-weight"] | None
 
+_NEED_HOLDINGS = ("trade_penalty_bps", "trade_bps", "impact", "TurnoverLimit")
+_ENTRIES_AT_A_TIME = 1 << 16  # of R, while its deviations are found
+
 
 class Problem(NamedTuple):
-    """Minimise (1 - alpha) SR(Rw) - alpha means'w + penalty |w - holdings|_1 over the region."""
+    """Minimise (1 - alpha) SR(x) - alpha mean(x) + |radii * w|_2 + costs, within the constraints.
+
+    The portfolio returns x = R w + shift'w + offsets. What is not in use is None.
+    """
 
     returns: Array  # R: a row a scenario, read-only
     loss: Loss
     floor: float | None
     holdings: Array | None
-    penalty: float  # for a unit of weight traded
     constraints: Constraints
-    objective: Objective  # has the means, alpha and the level
-    region: Region  # the constraints, the floor and the penalty together
-
-    def features(self) -> tuple[str, ...]:
-        """What it asks of a method beyond the paper's problem: see `methods.support`."""
-        penalty = ("trade_penalty_bps",) if self.penalty else ()
-        custom = ("the custom loss",) if self.objective.loss.kind == CUSTOM else ()
-        return self.constraints.features + penalty + custom
+    objective: Objective  # has alpha, the level and the means: mean(x) = means'w + mean_offset
+    region: Region  # the linear constraints, the floor and the linear cost of trading together
+    features: tuple[str, ...]  # what it asks beyond the paper's problem: see `methods.support`
+    costs: CostRates | None = None
+    radii: Array | None = None  # the radius times each column's deviation
+    probabilities: Array | None = None
+    shift: Array | None = None  # the stated means, less those of R and the return of cash
+    offsets: Array | None = None  # the return of cash, less the benchmark's
+    mean_offset: float = 0.0
 
 
 def build_problem(
-    returns: ArrayLike,
+    returns: ArrayLike | Scenarios,
     loss: Loss,
     level: float = 1.0,
     alpha: float = 0.3,
@@ -56,10 +66,13 @@ def build_problem(
     limits: Sequence[Limit] = (),
     holdings: ArrayLike | None = None,
     trade_penalty_bps: float = 0.0,
+    radius: float = 0.0,
+    costs: Costs | None = None,
 ) -> Problem:
     compiled = compile_loss(loss, level)
     alpha = risk_return_balance(alpha)
-    matrix = _matrix(returns)
+    scenarios = returns if isinstance(returns, Scenarios) else None
+    matrix = returns_matrix(returns) if scenarios is None else scenarios.R
     assets, columns = matrix.shape[1], column_names(returns)
     by_asset = not matrix.flags.c_contiguous
     table, means = matrix.T if by_asset else matrix, np.empty(assets)
@@ -68,44 +81,92 @@ def build_problem(
         require_finite("the returns", matrix)
 
     constraints = build_constraints(assets, min_weight, max_weight, limits, columns)
+    features, terms = constraints.features, {}
+    if scenarios is not None and scenarios.probabilities is not None:
+        means = scenarios.probabilities @ matrix
+    if radius := non_negative_number("radius", radius):
+        probabilities = None if scenarios is None else scenarios.probabilities
+        terms["radii"] = radius * _deviations(matrix, means, probabilities)
+        features += ("radius",)
+    relative = False
+    if scenarios is not None:
+        cash = scenarios.cash_return if "Budget" in features else 0.0
+        means, used = _add_scenario_terms(terms, scenarios, means, cash)
+        features += used
+        equal_weight_mean, relative = float(means.sum()) / assets + cash, "benchmark" in used
+    if compiled.kind == CUSTOM:
+        features += ("the custom loss",)
+
     rows, box = constraints.region
-    floor = _floor(min_return, equal_weight_mean)
+    floor = _floor(min_return, equal_weight_mean, constraints, relative)
     if floor is not None:
-        rows = rows.copy()
-        write_floor_row(means, floor, magnitude, rows[FLOOR_ROW])
+        rows, excess = rows.copy(), floor - terms.get("mean_offset", 0.0)
+        if constraints.budget == FULLY_INVESTED:
+            write_floor_row(means, excess, magnitude, rows[FLOOR_ROW])
+        else:
+            box = _with_general_floor(rows, box, means, excess, magnitude)
     held = None
     if holdings is not None:
         held = finite_vector("holdings", in_column_order("holdings", holdings, columns), assets)
-    penalty = non_negative_number("trade_penalty_bps", trade_penalty_bps) / 1e4
-    if penalty:
-        if held is None:
-            raise InvalidProblemError("trade_penalty_bps needs holdings, the weights held now")
+    penalty_bps, rates = non_negative_number("trade_penalty_bps", trade_penalty_bps), None
+    if penalty_bps or costs is not None:
+        rates, used = cost_rates(costs, penalty_bps, assets, columns)
+        features += used
+    if held is None:
+        for name in features:
+            if name in _NEED_HOLDINGS:
+                raise InvalidProblemError(f"{name} needs holdings, the weights held now")
+    elif rates is not None:
         box = box.copy()
-        box[ANCHOR, :assets], box[PENALTY, :assets] = held, penalty
+        box[ANCHOR, :assets], box[PENALTY, :assets] = held, rates.trade
 
-    objective = Objective(table, by_asset, means, alpha, compiled)
-    return Problem(matrix, loss, floor, held, penalty, constraints, objective, Region(rows, box))
-
-
-def _matrix(returns: ArrayLike) -> Array:
-    """A contiguous read-only view: one type for the kernels, so that they compile once."""
-    matrix = float_array("the returns", returns)
-    if matrix.ndim != 2 or matrix.size == 0:
-        raise InvalidProblemError(
-            "the returns must be a non-empty matrix, a row a period and a column an asset, "
-            f"but their shape is {matrix.shape}"
-        )
-    flags = matrix.flags
-    if not (flags.forc and flags.aligned):
-        matrix = matrix.copy()
-    elif not flags.writeable:
-        return matrix
-    matrix = matrix.view()
-    matrix.setflags(write=False)
-    return matrix
+    objective, region = Objective(table, by_asset, means, alpha, compiled), Region(rows, box)
+    return Problem(
+        matrix, loss, floor, held, constraints, objective, region, features, rates, **terms
+    )
 
 
-def _floor(min_return: MinReturn, equal_weight_mean: float) -> float | None:
+def _add_scenario_terms(
+    terms: dict[str, Any], scenarios: Scenarios, centres: Array, cash: float
+) -> tuple[Array, tuple[str, ...]]:
+    """Fill in the fields of a Problem. Return the means net of cash, and the features used."""
+    probabilities, benchmark = scenarios.probabilities, scenarios.benchmark
+    means, used = centres, []
+    if probabilities is not None:
+        terms["probabilities"] = probabilities
+        used.append("probabilities")
+    if scenarios.means is not None:
+        means = scenarios.means
+        used.append("means")
+    if cash:
+        means = means - cash
+        used.append("cash_return")
+    if means is not centres:
+        terms["shift"] = means - centres
+    if benchmark is not None:
+        used.append("benchmark")
+    if cash or benchmark is not None:
+        offsets = np.full(len(scenarios.R), cash) if benchmark is None else cash - benchmark
+        terms["offsets"] = offsets
+        terms["mean_offset"] = float(np.average(offsets, weights=probabilities))
+    return means, tuple(used)
+
+
+def _deviations(matrix: Array, centres: Array, probabilities: Array | None) -> Array:
+    """Each column's standard deviation, a block of rows at a time so that R is not copied."""
+    periods, assets = matrix.shape
+    if probabilities is None:
+        probabilities = np.full(periods, 1 / periods)
+    variances, step = np.zeros(assets), max(_ENTRIES_AT_A_TIME // assets, 64)
+    for first in range(0, periods, step):
+        block = matrix[first : first + step] - centres
+        variances += probabilities[first : first + step] @ np.square(block, out=block)
+    return np.sqrt(variances)
+
+
+def _floor(
+    min_return: MinReturn, equal_weight_mean: float, constraints: Constraints, relative: bool
+) -> float | None:
     if min_return is None:
         return None
     if not isinstance(min_return, str):
@@ -114,4 +175,15 @@ def _floor(min_return: MinReturn, equal_weight_mean: float) -> float | None:
         raise InvalidProblemError(
             f"min_return must be a number, 'equal-weight' or None, not {min_return!r}"
         )
-    return equal_weight_mean
+    return equal_weight_mean if constraints.budget == FULLY_INVESTED and not relative else None
+
+
+def _with_general_floor(
+    rows: Array, box: Array, means: Array, least: float, magnitude: float
+) -> Array:
+    """Write means'w >= least into `rows` and a copy of `box`, whatever the weights add up to."""
+    scale = max(float(np.abs(means).max()), 1e-2 * magnitude) or math.fabs(least) or 1.0
+    rows[FLOOR_ROW], box = means / scale, box.copy()
+    reach = box[UPPER, FLOOR_ROW]
+    box[LOWER, FLOOR_ROW] = min(max(least / scale, -reach), reach)
+    return box

@@ -14,15 +14,15 @@ from solvers.types import Array
 def feasible_weights(problem: Problem, guess: Array | None = None) -> Array:
     """A copy of `guess` (default: penalised holdings, else zeros), moved into the region."""
     if guess is None:
-        guess = problem.holdings if problem.penalty else None
+        guess = problem.holdings if problem.costs else None
     weights = np.zeros(problem.returns.shape[1]) if guess is None else guess.copy()
     if restore(problem.region, weights) > FEASIBILITY_TOLERANCE:
-        raise _explain(problem, weights)
+        raise explain(problem)
     return weights
 
 
-def _explain(problem: Problem, weights: Array) -> InfeasibleError:
-    region = problem.constraints.region
+def explain(problem: Problem) -> InfeasibleError:
+    region, weights = problem.constraints.region, np.zeros(problem.returns.shape[1])
     if restore(region, weights) > FEASIBILITY_TOLERANCE or problem.floor is None:
         clashing = ", ".join(_clashing_limits(problem))
         return InfeasibleError(
@@ -44,7 +44,7 @@ def _explain(problem: Problem, weights: Array) -> InfeasibleError:
 
 def _clashing_limits(problem: Problem) -> list[str]:
     """Limits that cannot hold together, none of which can be left out."""
-    (rows, box), names, _ = problem.constraints
+    (rows, box), names = problem.constraints[:2]
     assets = rows.shape[1]
     kept = limits = list(range(len(rows)))[BUDGET_ROW + 1 : FLOOR_ROW]
     for row in limits:

@@ -3,7 +3,7 @@ import pytest
 
 import solvers
 from solvers.methods.support import METHODS
-from solvers.problem.constraints import Limit, Row
+from solvers.problem.limits import Limit, Row
 from tests.solvers import cases
 
 RETURNS = cases.market(np.random.default_rng(0), 40, 4)
