@@ -118,8 +118,9 @@ def _band(settings: Settings, row: Row) -> str | None:
 
 
 def _spread(settings: Settings, row: Row) -> str:
-    rate = rate_in_words(settings.cost_bps)
-    return f"{rate[0].upper()}{rate[1:]} of each amount traded, the first purchase included"
+    rate = settings.cost_bps
+    paid = f"The rates in {_file(rate)} on" if isinstance(rate, str) else f"{rate:g} bps of"
+    return f"{paid} each amount traded, the first purchase included"
 
 
 def _impact(settings: Settings, row: Row) -> str | None:
@@ -129,12 +130,14 @@ def _impact(settings: Settings, row: Row) -> str | None:
     return f"square-root impact with a coefficient of {settings.impact:g} and {capital}"
 
 
-def _yearly(name: str, charged_on: str) -> Callable[[Settings, Row], str | None]:
-    def line(settings: Settings, row: Row) -> str | None:
-        rate = getattr(settings, name)
-        return f"{rate_in_words(rate)} a year on {charged_on}" if rate else None
+def _borrow(settings: Settings, row: Row) -> str:
+    fee = settings.borrow_bps
+    return f"Short positions pay {rate_in_words(fee)} a year" if fee else "Shorting is free"
 
-    return line
+
+def _loan(settings: Settings, row: Row) -> str:
+    spread = f"{settings.loan_bps:g} bps a year" if settings.loan_bps else "nothing"
+    return f"borrowed cash pays {spread} above the risk-free rate"
 
 
 def _signals(settings: Settings, row: Row) -> str | None:
@@ -272,8 +275,8 @@ class Settings:
         checks.number_or_table("basis points a year, such as 50", lambda x: 0 <= x <= 100_000),
         "X|FILE",
         "Basis points a year on short positions; or a table of them.",
-        heading="Costs",
-        line=_yearly("borrow_bps", "short positions"),
+        heading="Shorts and loans",
+        line=_borrow,
         sweep=True,
         assumption=True,
         for_check=True,
@@ -283,8 +286,8 @@ class Settings:
         checks.number("basis points a year, such as 100", _is_bps),
         "X",
         "Basis points a year on borrowed cash, above the risk-free rate.",
-        heading="Costs",
-        line=_yearly("loan_bps", "borrowed cash, above the risk-free rate"),
+        heading="Shorts and loans",
+        line=_loan,
         sweep=True,
         assumption=True,
     )
@@ -294,7 +297,7 @@ class Settings:
         "X",
         "The management fee, in basis points a year of wealth.",
         heading="Costs",
-        line=_yearly("fee_bps", "wealth, as a management fee"),
+        line=lambda s, _: f"a management fee of {s.fee_bps:g} bps a year" if s.fee_bps else None,
         sweep=True,
         assumption=True,
     )

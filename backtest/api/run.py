@@ -11,27 +11,24 @@ import numpy as np
 import pandas as pd
 
 from backtest.engine.accounting import LIKELY_EXPOSURE
+from backtest.engine.costs import refuse_idle_options
 from backtest.engine.events import events_table
-from backtest.engine.given_tables import Table, split_options
+from backtest.engine.given_tables import SHAPING, Table, split_options
 from backtest.engine.labels import labelled
 from backtest.engine.ledger import Ledger
 from backtest.engine.loop import run_strategy
 from backtest.engine.market import prepare
-from backtest.engine.schedule import decision_rows
-from backtest.engine.warnings import (
-    keeping_warnings,
-    warn_of_events,
-    warn_of_units,
-    window_cautions,
-    window_notes,
-)
+from backtest.engine.remarks import remarks_on
+from backtest.engine.timetable import first_row_held, without_warm_up
+from backtest.engine.warnings import keeping_warnings, warn_of_events, warn_of_units
+from backtest.engine.window_notes import window_cautions, window_notes
 from backtest.progress import Listener, listening
 from backtest.results.data import LazyTables, from_series
-from backtest.results.record import new_record, versions
+from backtest.results.record import OWN_DATES, new_record, versions
 from backtest.results.result import Result, RunStopped
 from backtest.settings import DEFAULT_WINDOW, OPTIONS, Settings
 from data_loaders import Dataset
-from strategies.plugins.instances import new_instance
+from strategies.plugins.instances import Instance, new_instance
 
 TableOrPath = Table | str | os.PathLike[str]
 
@@ -65,6 +62,9 @@ def run(
     signal_delay: int | Mapping[str, int] | None = None,
     universe: TableOrPath | None = None,
     delisting_return: float = 0.0,
+    calendar: str | None = None,
+    frequency: str | None = None,
+    excess: bool | None = None,
     periods_per_year: float | None = None,
     max_missing: float = 0.05,
     max_stale: int = 5,
@@ -85,6 +85,7 @@ def run(
         of wealth, or `NO_TRADE`.
     window, min_window
         The rows that a decision sees, or ``"expanding"``, which starts at ``min_window`` (250).
+        By default there is none if no strategy uses past returns, as ``fixed`` does not.
     rebalance
         ``"daily"`` (every row), ``"weekly"``, ``"monthly"``, ``"quarterly"``, ``"semiannual"``,
         ``"yearly"``, ``"never"`` (buy and hold), or a number of rows.
@@ -124,6 +125,9 @@ def run(
         Who is a member when: true or false by date and asset, or rows of ``asset, start, end``.
     delisting_return
         Earned once, on the row after an ended asset's last value.
+    calendar, frequency, excess
+        As for `data_loaders.load`: which dates to keep, the period to compound the rows to, and
+        whether the returns are in excess of the risk-free rate.
     periods_per_year
         Inferred from the dates by default.
     max_missing, max_stale
@@ -163,7 +167,7 @@ def run(
     >>> result.returns.round(5)["equal-weight"].tolist()
     [0.00899, 0.00499]
     """
-    options = {name: value for name, value in locals().items() if name in OPTIONS}
+    options = {name: value for name, value in locals().items() if name in {*OPTIONS, *SHAPING}}
     settings, series = split_options(options)
     return run_with(returns, labelled(strategies), settings, series=series, progress=progress)
 
@@ -179,12 +183,15 @@ def run_with(
 ) -> Result:
     """`run`, with the options checked. ``source`` has the config keys that load the data again."""
     began = time.perf_counter()
-    market = prepare(returns, settings, labels=strategies.keys(), **(series or {}))
-    decision_rows(market.dates, settings)
-    warn_of_units(settings)
+    refuse_idle_options(settings)
     # Every strategy is built before the first one runs, so a mistake in the last costs no wait.
     deciders = {label: new_instance(strategy) for label, strategy in strategies.items()}
+    settings = without_warm_up(settings, deciders.values())
+    market = prepare(returns, settings, labels=strategies.keys(), **(series or {}))
+    first_row = first_row_held(market, settings, deciders)
+    warn_of_units(settings)
     record = new_record(returns, market, settings, strategies, source)
+    record["schedules"] = _own_schedules(deciders)
 
     ledgers: list[Ledger] = []
     warnings: list[str] = []
@@ -192,41 +199,61 @@ def run_with(
         for label, decider in deciders.items():
             report = functools.partial(listener, label) if listener else None
             with keeping_warnings(label, warnings):
-                ledgers.append(run_strategy(market, decider, settings, label, progress=report))
-                _warn_of_exposure(ledgers[-1])
-            warn_of_events(ledgers[-1])
-            if ledgers[-1].failure:
+                ledger = run_strategy(
+                    market, decider, settings, label, first_row=first_row, progress=report
+                )
+                _warn_of_exposure(ledger)
+            warn_of_events(ledger)
+            ledgers.append(ledger)
+            if ledger.failure:
                 break
 
-    longest = max(ledgers, key=lambda ledger: len(ledger.net))
+    result = _result(ledgers, record, warnings, keep_data=source is None)
     seconds = {ledger.label: ledger.seconds for ledger in ledgers}
     record["timings"] = {"seconds": time.perf_counter() - began, "strategies": seconds}
     record["versions"] = versions()
-    record["notes"] = [*window_notes(longest), *warnings]
-    record["cautions"] = window_cautions(longest)
-    rows = slice(longest.first_row, longest.first_row + len(longest.net))
-    failure = ledgers[-1].failure
-    if failure:
+    if failure := ledgers[-1].failure:
         record |= {"status": "partial", "stopped": str(failure)}
-        result = _result(ledgers, rows, record, source is None) if longest.net else None
-        raise RunStopped(str(failure), result) from failure.__cause__
-    return _result(ledgers, rows, record, source is None)
+        raise RunStopped(
+            str(failure), result if len(result.returns) else None
+        ) from failure.__cause__
+    return result
 
 
-def _result(ledgers: list[Ledger], rows: slice, record: dict[str, Any], keep_data: bool) -> Result:
+def _own_schedules(deciders: Mapping[str, Instance]) -> dict[str, dict[str, Any]]:
+    """By label, the ``rebalance`` and ``band`` of each strategy that does not follow the run's."""
+    schedules = {
+        label: dict(each.schedule) | ({} if each.needs.dates is None else {"rebalance": OWN_DATES})
+        for label, each in deciders.items()
+    }
+    return {label: schedule for label, schedule in schedules.items() if schedule}
+
+
+def _result(
+    ledgers: list[Ledger], record: dict[str, Any], warnings: list[str], *, keep_data: bool
+) -> Result:
     """A strategy that failed before its first row leaves only its events."""
-    market = ledgers[0].market
+    market, longest = ledgers[0].market, max(ledgers, key=lambda ledger: len(ledger.net))
     booked = {ledger.label: ledger for ledger in ledgers if ledger.net}
+    remarks = {ledger.label: remarks_on(ledger) for ledger in ledgers}
+    notes = [f"{label}: {text}" for label, own in remarks.items() for text in own.notes]
+    cautions = [f"{label}: {text}" for label, own in remarks.items() for text in own.cautions]
+    for caution in cautions:
+        logging.getLogger("backtest").warning("%s", caution)
+    record["notes"] += [*window_notes(longest), *notes, *cautions, *warnings]
+    record["cautions"] += [*window_cautions(longest), *cautions]
+    record["groups"] = {label: own.groups for label, own in remarks.items() if own.groups}
     return from_series(
         Result,
         market,
-        rows,
+        longest.rows,
         booked,
         record,
         keep_data=keep_data,
         weights={label: ledger.weights() for label, ledger in booked.items()},
         diagnostics=LazyTables(booked, lambda label: booked[label].diagnostics()),
-        events=events_table(market.dates, {each.label: each.all_events() for each in ledgers}),
+        costs=LazyTables(booked, lambda label: booked[label].costs()),
+        events=events_table(market.dates, {label: own.events for label, own in remarks.items()}),
     )
 
 

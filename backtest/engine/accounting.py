@@ -1,10 +1,11 @@
-"""The accounts of one row: what a trade costs, what the portfolio earns, and how it drifts.
+"""The accounts of one row: what the portfolio pays, what it earns, and how it drifts.
 
 Runs, walk-forward selection and `next_weights` all keep their accounts here.
 """
 
 import numpy as np
 
+from backtest.engine.costs import CostModel
 from backtest.engine.market import Market
 from backtest.settings import Settings
 
@@ -12,21 +13,35 @@ LIKELY_EXPOSURE = 10  # times wealth, long and short together; more suggests oth
 
 
 def trading_cost(traded: float, settings: Settings) -> float:
-    """The cost of trading a share of wealth, also as a share of wealth."""
-    return settings.cost_bps / 10_000 * traded
+    """The cost of trading a share of wealth at one rate, also as a share of wealth."""
+    return float(settings.cost_bps) / 10_000 * traded
+
+
+def earned_returns(market: Market, delisting_return: float) -> np.ndarray:
+    """What a held asset earns on each row: 0 on a blank, and the delisting return once."""
+    ending = np.flatnonzero(market.ended_from < len(market.dates)) if delisting_return else ()
+    if not len(ending):
+        return market.earned
+    earned = market.earned.copy()
+    ending = [each for each in ending if earned[market.ended_from[each] - 1, each] != -1]
+    earned[market.ended_from[ending], ending] = delisting_return
+    return earned
 
 
 class Accounts:
     """The rules of docs/accounting.md, for one market and one set of costs."""
 
     def __init__(self, market: Market, settings: Settings) -> None:
-        self._earned, self._risk_free = market.earned, market.risk_free.tolist()
-        self._settings = settings
+        self.costs = CostModel(market, settings)
+        self.paid: tuple[float, ...] = ()
+        """What each of `PARTS` took from the last row's return; empty if there is only a rate."""
+        self._earned = earned_returns(market, settings.delisting_return)
+        self._risk_free, self._only_rate = market.risk_free.tolist(), self.costs.only_rate
         self._ones = np.ones(len(market.assets))  # dot() adds up a short vector faster than sum()
         self._growth = np.ones(())  # NumPy divides by an array faster than by a float
 
     def settle(
-        self, row: int, holdings: np.ndarray, target: np.ndarray | None = None
+        self, row: int, holdings: np.ndarray, target: np.ndarray | None = None, wealth: float = 1.0
     ) -> tuple[float, float, float, float, np.ndarray]:
         """Trade from the holdings to the target, and hold the portfolio through a row.
 
@@ -36,11 +51,13 @@ class Accounts:
             A position among the market's dates.
         holdings, target : ndarray of shape (assets,)
             The weights before and after the trade. Without a target nothing is traded.
+        wealth
+            The net multiple of the capital before the trade. Only market impact depends on it.
 
         Returns
         -------
         traded, cost : float
-            Shares of the wealth before the trade.
+            The trade and its cost, as shares of the wealth before it.
         gross, net : float
             The row's return before and after costs. If all is lost, ``net`` is exactly -1.
         drifted : ndarray of shape (assets,)
@@ -48,16 +65,31 @@ class Accounts:
         """
         ones = self._ones
         if target is None:
-            weights, traded, cost = holdings, 0.0, 0.0
+            weights, amounts, traded = holdings, None, 0.0
         else:
-            weights, traded = target, float(abs(target - holdings).dot(ones))
-            cost = trading_cost(traded, self._settings)
+            weights, amounts = target, abs(target - holdings)
+            traded = float(amounts.dot(ones))
         gains = weights * self._earned[row]
         gross = float(gains.dot(ones))
         if rate := self._risk_free[row]:
             gross += (1 - float(weights.dot(ones))) * rate
-        net = gross - cost * (1 + gross)  # = (1 - cost) * (1 + gross) - 1
+        if self._only_rate is None:
+            cost, net = self._pay(row, weights, amounts, gross, wealth)
+        else:
+            cost = self._only_rate * traded
+            net = gross - cost * (1 + gross)  # = (1 - cost) * (1 + gross) - 1
         if not (gross > -1 and net > -1):
             return traded, cost, gross, -1.0, np.zeros_like(ones)
         self._growth[()] = 1 + gross
         return traded, cost, gross, net, (weights + gains) / self._growth
+
+    def _pay(
+        self, row: int, weights: np.ndarray, amounts: np.ndarray | None, gross: float, wealth: float
+    ) -> tuple[float, float]:
+        """The cost of the trade, and the net return: (1 - trade) (1 + gross) (1 - carry) - 1."""
+        spread, impact = (0.0, 0.0) if amounts is None else self.costs.trade(row, amounts, wealth)
+        borrow, loan, fee = self.costs.carry(row, weights)
+        grown = 1 + gross
+        left = grown * max(1 - spread - impact, 0.0)
+        self.paid = spread * grown, impact * grown, borrow * left, loan * left, fee * left
+        return spread + impact, gross - sum(self.paid)

@@ -7,6 +7,8 @@ import pandas as pd
 
 EVENT_COLUMNS = ("date", "strategy", "kind", "asset", "detail")
 
+BLOCKED_ORDER = "blocked-order"
+DELISTING = "delisting"
 HOLD = "hold"
 INELIGIBLE_SALE = "ineligible-sale"
 MISSING_RETURN = "missing-return"

@@ -16,6 +16,7 @@ from backtest.errors import BacktestError
 from backtest.settings import OPTIONS, Settings
 
 Table = pd.DataFrame | pd.Series
+SHAPING = ("calendar", "frequency", "excess")  # of `data_loaders.load`; `prepare` applies them
 KEPT_FOLDER, KEPT_SUFFIX = "tables", ".kept.parquet"
 _MIXED = ("mixed", "mixed-integer")  # kept as text, since Parquet has one type a column
 
@@ -23,9 +24,11 @@ _MIXED = ("mixed", "mixed-integer")  # kept as text, since Parquet has one type 
 def split_options(options: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]:
     """The settings, and by option the pandas objects, which are arguments of `prepare`.
 
-    Those of an option with named values, such as ``signals``, are in a dict by name.
+    Those of an option with named values, such as ``signals``, are in a dict by name. The
+    options in `SHAPING` go with them.
     """
-    plain, given = dict(options), {}
+    plain = {name: value for name, value in options.items() if name not in SHAPING}
+    given = {name: options[name] for name in SHAPING if options.get(name) is not None}
     for name, value in options.items():
         option = OPTIONS.get(name)
         if option is None or not option.tables:
@@ -60,16 +63,29 @@ def table_sources(settings: Settings, given: Mapping[str, Any]) -> dict[str, Any
     return sources
 
 
-def tables_to_keep(settings: Settings, given: Mapping[str, Any]) -> dict[str, Table]:
-    """The tables that no file of the user's can give again, by their path in the run folder."""
-    kept = {}
+def tables_to_keep(
+    settings: Settings, given: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Table]]:
+    """The tables that no file of the user's can give again.
+
+    Returns the config keys that name them, and copies of them by their path in the run folder.
+    """
+    config, kept = {}, {}
+
+    def place(stem: str, source: Table | str) -> str:
+        if isinstance(source, str):
+            return source
+        kept[kept_path(stem)] = source.copy()
+        return kept_path(stem)
+
     for name, source in table_sources(settings, given).items():
-        paths = getattr(settings, name)
-        named = isinstance(source, dict)
-        for path, table in [(paths[k], source[k]) for k in source] if named else [(paths, source)]:
-            if isinstance(table, Table):
-                kept[f"{KEPT_FOLDER}/{Path(path).name}"] = table.copy()
-    return kept
+        if isinstance(source, dict):
+            config[name] = {
+                key: place(f"{name}-{n}", source[key]) for n, key in enumerate(source, 1)
+            }
+        else:
+            config[name] = place(name, source)
+    return config, kept
 
 
 def kept_path(stem: str) -> str:
@@ -96,8 +112,11 @@ def to_kept_bytes(table: Table) -> bytes:
 def _source(path: str, given: Table | None) -> Table | str:
     if given is not None:
         return given
-    if not path.endswith(KEPT_SUFFIX):
-        return path
+    return read_kept(path) if path.endswith(KEPT_SUFFIX) else path
+
+
+def read_kept(path: str | Path) -> Table:
+    """The table that `to_kept_bytes` wrote."""
     try:
         frame = pd.read_parquet(path)
     except (OSError, ValueError) as error:

@@ -6,22 +6,32 @@ import numpy as np
 import pandas as pd
 
 from backtest.csv_tables import plain_table
-from backtest.engine.events import INELIGIBLE_SALE, MISSING_RETURN, RUIN, STOPPED, Event
+from backtest.engine.costs import PARTS, parts_in_use
+from backtest.engine.events import RUIN, STOPPED, Event
 from backtest.engine.market import Market
 from backtest.engine.windows import WindowCounts
 from backtest.errors import DecisionFailed
+from backtest.settings import Settings
 
 
 class Ledger:
     """One strategy's run. ``net``, ``gross`` and ``traded`` go row by row from ``first_row``."""
 
-    def __init__(self, label: str, market: Market, first_row: int) -> None:
+    def __init__(
+        self, label: str, market: Market, first_row: int, settings: Settings | None = None
+    ) -> None:
         self.label, self.market, self.first_row = label, market, first_row
+        self.settings = settings or Settings()  # with the strategy's own schedule
         self.net: list[float] = []
         self.gross: list[float] = []
         self.traded: list[float] = []
+        self.paid: list[tuple[float, ...]] = []  # `Accounts.paid`, unless there is only a rate
+        self.wealth = [1.0]  # likewise: the net multiple before each row, and after the last
         self.reports: dict[int, dict[str, Any]] = {}  # diagnostics, by the first row held
+        self.rebalances: list[int] = []  # the first row held after each decision
         self.eligible: dict[int, np.ndarray] = {}  # the columns on offer, where not all were
+        self.blocked: dict[int, np.ndarray] = {}  # `OrderBook.blocked`
+        self.groups: dict[str, list[str]] = {}  # the assets of each group that the strategy names
         self.logged: list[Event] = []
         self.windows = WindowCounts(np.zeros(len(market.assets), dtype=int))
         self.failure: DecisionFailed | None = None
@@ -53,10 +63,19 @@ class Ledger:
         """Record an event on a row of the market."""
         self.logged.append(Event(row, kind, asset, detail))
 
+    def wealth_before(self, row: int) -> float:
+        """The net multiple of the capital at the start of a row, where a cost depends on it."""
+        return self.wealth[min(max(row - self.first_row, 0), len(self.wealth) - 1)]
+
+    @property
+    def rows(self) -> slice:
+        """The rows of the market that are booked."""
+        return slice(self.first_row, self.first_row + len(self.net))
+
     @property
     def dates(self) -> pd.DatetimeIndex:
         """The dates of the rows booked."""
-        return self.market.dates[self.first_row : self.first_row + len(self.net)]
+        return self.market.dates[self.rows]
 
     @property
     def held(self) -> np.ndarray:
@@ -74,27 +93,16 @@ class Ledger:
         columns = {key: [report.get(key) for report in reports] for key in keys}
         return plain_table(columns, self.market.dates[list(self.reports)])
 
-    def all_events(self) -> list[Event]:
-        """The events logged and those that follow from the weights, by row."""
-        return sorted([*self.logged, *self._forced_sales(), *self._missing_returns()])
-
-    def _forced_sales(self) -> list[Event]:
-        sales = []
-        for row, columns in self.eligible.items():
-            if 0 < row - self.first_row < len(self.net):
-                was_held = self._held[row - self.first_row - 1] != 0
-                was_held[columns] = False
-                for column in np.flatnonzero(was_held):
-                    detail = "No longer eligible, and closed at its last value."
-                    sales.append(Event(row, INELIGIBLE_SALE, self.market.assets[column], detail))
-        return sales
-
-    def _missing_returns(self) -> list[Event]:
-        if self.market.complete:
-            return []
-        missing = np.isnan(self.market.values[self.first_row :][: len(self.net)])
-        assets = self.market.assets.tolist()
-        return [
-            Event(self.first_row + row, MISSING_RETURN, assets[column], "Held, and earned 0.")
-            for row, column in np.argwhere(missing & (self.held != 0)).tolist()
-        ]
+    def costs(self) -> pd.DataFrame:
+        """What each cost in use took from each row's return. They add up to gross less net."""
+        total = np.subtract(self.gross, self.net)
+        paid = np.zeros((len(total), len(PARTS)))
+        if not self.paid:
+            paid[:, 0] = total
+        else:
+            paid[:] = self.paid
+            if self.ruined:  # costs can take only what there is
+                paid[-1] = paid[-1] * (total[-1] / paid[-1].sum()) if total[-1] else 0.0
+        parts = parts_in_use(self.settings)
+        columns = [PARTS.index(part) for part in parts]
+        return pd.DataFrame(paid[:, columns], self.dates, pd.Index(parts, dtype=str), copy=False)

@@ -11,13 +11,14 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from backtest.engine.accounting import Accounts
+from backtest.engine.costs import CostModel
 from backtest.engine.decisions import Decider, DecisionMaker
 from backtest.engine.ledger import Ledger
 from backtest.engine.market import Market
-from backtest.engine.schedule import decision_rows
+from backtest.engine.orders import OrderBook
+from backtest.engine.timetable import plan_for
 from backtest.errors import DecisionFailed
 from backtest.settings import Settings
-from strategies.window import NO_TRADE
 
 Progress = Callable[[int, int], None]  # rows done, rows in all
 LARGE_WINDOW = 1_000_000  # cells
@@ -49,48 +50,59 @@ def run_strategy(
     Ledger
         A failure of the strategy is not raised: it ends the ledger, which has it as ``failure``.
     """
-    decisions = decision_rows(market.dates, settings, first_row, live=live)
-    ledger = Ledger(label, market, decisions[0] + settings.lag)
+    plan = plan_for(market, decider, settings, first_row, live=live)
+    ledger = Ledger(label, market, plan.first_row, plan.settings)
     began = time.perf_counter()
     try:
         with blas_threads_for(market, settings):
-            _walk(decider, ledger, settings, decisions, progress)
+            _walk(decider, ledger, plan.decisions, progress)
     except DecisionFailed as failure:
         ledger.stop(failure)
     ledger.seconds = time.perf_counter() - began
     return ledger
 
 
+def decision_maker(
+    decider: Decider, settings: Settings, ledger: Ledger, costs: CostModel
+) -> DecisionMaker:
+    """Asks the strategy, and shows it the costs at the wealth that its ledger has by then."""
+
+    def seen(stop: int, columns: np.ndarray | None) -> Any:
+        return costs.seen(stop, columns, ledger.wealth_before(stop))
+
+    return DecisionMaker(decider, settings, ledger, costs=seen)
+
+
 def _walk(
-    decider: Decider,
-    ledger: Ledger,
-    settings: Settings,
-    decisions: list[int],
-    progress: Progress | None,
+    decider: Decider, ledger: Ledger, decisions: list[int], progress: Progress | None
 ) -> None:
-    decide = DecisionMaker(decider, settings, ledger).decide
-    settle = Accounts(ledger.market, settings).settle
+    market, settings, first_row = ledger.market, ledger.settings, ledger.first_row
+    accounts, orders = Accounts(market, settings), OrderBook(market, settings.band)
+    decide = decision_maker(decider, settings, ledger, accounts.costs).decide
     lag, is_decision = settings.lag, set(decisions)
-    rows = range(decisions[0], len(ledger.market.dates))
-    holdings = ledger.next_holdings
-    orders: dict[int, np.ndarray] = {}  # targets not yet traded, by the row they are held through
+    ledger.rebalances, ledger.blocked = [row + lag for row in decisions], orders.blocked
+    rows = range(first_row - lag, len(market.dates))
+    holdings, wealth = ledger.next_holdings, 1.0
 
     for row in _reported(rows, progress) if progress else rows:
         if row in is_decision:
-            # A strategy decides from its latest pending order, or else from what it holds.
-            order = decide(row, orders[max(orders)] if orders else holdings)
-            if order is not NO_TRADE:
-                orders[row + lag] = order
-        if row < ledger.first_row:
+            held = orders.expected(holdings) if lag else holdings
+            answer = decide(row, held)
+            orders.place(row + lag, answer, held, ledger.eligible.get(row + lag))
+        if row < first_row:
             continue
-        target = orders.pop(row, None)
+        target = orders.trade(row, holdings)
         weights = holdings if target is None else target
-        traded, _, gross, net, holdings = settle(row, holdings, target)
+        traded, _, gross, net, holdings = accounts.settle(row, holdings, target, wealth)
+        if accounts.paid:
+            wealth *= 1 + net
+            ledger.paid.append(accounts.paid)
+            ledger.wealth.append(wealth)
         if net == -1.0:
             ledger.ruin(weights, traded, gross)
             break
         ledger.book(weights, traded, gross, net)
-    ledger.next_holdings = orders[max(orders)] if orders else holdings
+    ledger.next_holdings = orders.expected(holdings)
 
 
 def _reported(rows: range, report: Progress) -> Iterator[int]:

@@ -1,18 +1,14 @@
 """What a run tells its user beside the figures: warnings at once, and notes in its record."""
 
 import contextlib
-import functools
 import logging
 import threading
 from collections.abc import Iterator
-
-import numpy as np
 
 from backtest.engine.events import HOLD, NO_ELIGIBLE_ASSET, RUIN
 from backtest.engine.ledger import Ledger
 from backtest.settings import Settings
 from backtest.text import day
-from reports.formats import listed, plural
 
 log = logging.getLogger("backtest")
 
@@ -24,11 +20,21 @@ def warn_of_units(settings: Settings) -> None:
     cost, rate = settings.cost_bps, settings.risk_free
     if not isinstance(cost, str) and 0 < cost < 0.05:
         log.warning("The cost is read as %g basis points. For 0.1%% of a trade, give 10.", cost)
+    for name in ("borrow_bps", "loan_bps", "fee_bps"):
+        if not isinstance(bps := getattr(settings, name), str) and 0 < bps < 1:
+            log.warning("%s is read as %g basis points a year. For 1%%, give 100.", name, bps)
     if not isinstance(rate, str) and abs(rate) >= 0.25:
         log.warning(
             "The risk-free rate is read as %g%% a year. For %g%%, give %g.",
             *(100 * rate, rate, rate / 100),
         )
+
+
+def settings_cautions(settings: Settings) -> list[str]:
+    """What the settings seem to ask for, and a run does not do."""
+    if settings.capital and not settings.volume:
+        return ["No market impact is charged: the capital counts only with a table of --volume."]
+    return []
 
 
 def warn_of_events(ledger: Ledger) -> None:
@@ -42,36 +48,6 @@ def warn_of_events(ledger: Ledger) -> None:
             date = day(ledger.market.dates[found[0].row])
             when = f"on {date}" if len(found) == 1 else f"{len(found):,} times, first on {date}"
             log.warning("%s %s %s: %s", ledger.label, what, when, found[0].detail)
-
-
-def window_notes(ledger: Ledger) -> list[str]:
-    """How often a window left out an asset, or had a gap or an outlier replaced."""
-    counts, assets = ledger.windows, ledger.market.assets
-    windows = functools.partial(plural, noun="window")
-    notes = []
-    if counts.with_ineligible:
-        most_first = np.argsort(-counts.left_out, kind="stable")[
-            : np.count_nonzero(counts.left_out)
-        ]
-        names = listed([f"{assets[at]} ({counts.left_out[at]:,})" for at in most_first])
-        notes.append(f"{windows(counts.with_ineligible)} left out an ineligible asset: {names}.")
-        notes += window_cautions(ledger)
-    if counts.with_gaps:
-        notes.append(f"{windows(counts.with_gaps)} had gaps, filled with the asset's mean.")
-    if counts.with_outliers:
-        notes.append(f"{windows(counts.with_outliers)} had outliers, replaced by the asset's mean.")
-    return notes
-
-
-def window_cautions(ledger: Ledger) -> list[str]:
-    """Those of the `window_notes` that belong on the report's first page."""
-    counts = ledger.windows
-    # A run that ended early cannot tell whether an asset would have become eligible.
-    if not counts.screened or ledger.ruined or ledger.failure:
-        return []
-    never = listed(list(ledger.market.assets[counts.left_out == counts.screened]))
-    cause = "Too much of every window was missing; see --max-missing."
-    return [f"Never eligible, so never held: {never}. {cause}"] if never else []
 
 
 @contextlib.contextmanager

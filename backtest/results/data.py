@@ -9,9 +9,13 @@ import numpy as np
 import pandas as pd
 
 import reports
+from backtest.engine.accounting import earned_returns
+from backtest.engine.given_tables import Table, tables_to_keep
 from backtest.engine.market import Market
 from backtest.errors import suggest
 from backtest.results.record import own_data
+from backtest.settings import Settings
+from reports.formats import listed
 
 
 class LazyTables(Mapping[str, pd.DataFrame]):
@@ -55,8 +59,25 @@ class RunData:
     risk_free: pd.Series
     benchmark: pd.Series | str | None
     record: dict[str, Any]
+    costs: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
+    factors: pd.DataFrame | None = None
+    _asset_returns: pd.DataFrame | Callable[[], pd.DataFrame] | None = None
     _metrics: pd.DataFrame | None = None
     _data: Callable[[], pd.DataFrame] | None = None  # the input, where no file can give it again
+    _tables: Mapping[str, Table | Callable[[], Table]] = dataclasses.field(default_factory=dict)
+    _edited: Callable[[], list[str]] = list  # the saved files that have been changed since
+
+    @property
+    def asset_returns(self) -> pd.DataFrame | None:
+        """What each asset earned on each row. Runs of release 1.0 did not save it."""
+        if callable(self._asset_returns):
+            self._asset_returns = self._asset_returns()
+        return self._asset_returns
+
+    @property
+    def groups(self) -> dict[str, dict[str, list[str]]]:
+        """For each label whose strategy names groups, the assets of each."""
+        return self.record.get("groups", {})
 
     @property
     def metrics(self) -> pd.DataFrame:
@@ -104,11 +125,12 @@ def from_series(
         By label, objects with ``net``, ``gross`` and ``traded``. These start at the first of the
         rows, and may end early.
     record
-        Its benchmark is cleared if the run has no returns for it.
+        Its benchmark is cleared if the run has no returns for it, and its config is given the
+        places of the tables that a saved run keeps.
     keep_data
         Whether a saved run must hold the input, as no file can give it again.
     **fields
-        ``weights``, ``diagnostics``, ``events``, and those that the subclass adds.
+        ``weights``, ``diagnostics``, ``costs``, ``events``, and those that the subclass adds.
     """
     dates = market.dates[rows]
 
@@ -121,6 +143,9 @@ def from_series(
     benchmark = record["benchmark"] if market.benchmark is None else market.benchmark.iloc[rows]
     if benchmark.isna().all() if isinstance(benchmark, pd.Series) else benchmark not in series:
         benchmark = record["benchmark"] = None
+    settings = Settings.from_config(record["config"])
+    places, tables = tables_to_keep(settings, market.given)
+    record["config"] |= places
     return kind(
         returns=table("net"),
         gross_returns=table("gross"),
@@ -128,6 +153,24 @@ def from_series(
         risk_free=pd.Series(market.risk_free[rows], dates, name="risk_free"),
         benchmark=benchmark,
         record=record,
+        factors=None if market.factors is None else market.factors.iloc[rows],
+        _asset_returns=functools.partial(_earned, market, rows, settings.delisting_return),
+        _tables=tables,
         _data=functools.partial(own_data, market, record["config"]) if keep_data else None,
         **fields,
     )
+
+
+def _earned(market: Market, rows: slice, delisting_return: float) -> pd.DataFrame:
+    earned = earned_returns(market, delisting_return)[rows]
+    return pd.DataFrame(earned, market.dates[rows], market.assets, copy=True)
+
+
+def edit_cautions(result: RunData) -> list[str]:
+    """Say which of a saved run's tables are no longer as it wrote them."""
+    if not (edited := result._edited()):
+        return []
+    return [
+        f"Changed after the run was saved, and used as found: {listed(edited)}. The figures may "
+        "not be those of the backtest; repeat it with --config."
+    ]

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import json
 import logging
+import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -14,29 +16,47 @@ import pandas as pd
 
 from backtest import csv_tables as tables
 from backtest.engine.events import EVENT_COLUMNS
+from backtest.engine.given_tables import KEPT_FOLDER, KEPT_SUFFIX, read_kept, to_kept_bytes
 from backtest.errors import BacktestError
-from backtest.results.data import LazyTables, RunData
+from backtest.results.data import LazyTables, RunData, edit_cautions
 from backtest.results.record import FORMAT, RECORD, read_record
 from reports.escaping import file_names
 
 log = logging.getLogger("backtest")
 
 DATA = "data.csv"
+ASSET_RETURNS, FACTORS = "asset_returns.csv", "factors.csv"
 PARTIAL = "PARTIAL.txt"
+LONGEST_NAME_OF_1_0 = 200  # bytes of a label's file name
+_BY_LABEL = {
+    "weights": tables.numbers_to_csv,
+    "diagnostics": tables.mixed_to_csv,
+    "costs": tables.numbers_to_csv,
+}
+_OF_THE_FOLDER = ("date_unit", "saved_under", "files", "events")  # keys that a result lacks
+_KEPT = re.compile(rf"{KEPT_FOLDER}/[\w-]+{re.escape(KEPT_SUFFIX)}")
+_RESTORE = "Restore the file, or repeat the run."
 
 
 def write(result: RunData, folder: Path) -> None:
-    """Write every file of a run into an empty folder."""
+    """Write every file of a run into an empty folder, which lies beside its final place."""
     _write_summary(result, folder)
     names = file_names(result.returns.columns)
-    for kind, to_csv in (("weights", tables.numbers_to_csv), ("diagnostics", tables.mixed_to_csv)):
+    for kind, to_csv in _BY_LABEL.items():
         by_label = getattr(result, kind)
         ready = getattr(by_label, "csv", None)  # a sweep's tables are stored as CSV already
-        (folder / kind).mkdir(exist_ok=True)
         for label, name in names.items():
-            data = ready(label) if ready else to_csv(by_label[label])
-            (folder / kind / f"{name}.csv").write_bytes(data)
+            if kind != "costs" or (label in by_label and len(by_label[label].columns)):
+                data = ready(label) if ready else to_csv(by_label[label])
+                _write_file(folder / kind / f"{name}.csv", data)
+    for path, table in result._tables.items():
+        _write_file(folder / path, to_kept_bytes(table() if callable(table) else table))
     _write_record(result, folder)
+
+
+def _write_file(path: Path, data: bytes) -> None:
+    path.parent.mkdir(exist_ok=True)
+    path.write_bytes(data)
 
 
 def _write_summary(result: RunData, folder: Path) -> None:
@@ -49,11 +69,13 @@ def _write_summary(result: RunData, folder: Path) -> None:
         "gross_returns.csv": result.gross_returns,
         "traded.csv": result.traded,
         "reference.csv": reference,
+        ASSET_RETURNS: result.asset_returns,
+        FACTORS: result.factors,
+        DATA: result._data and result._data(),
     }
-    if result._data is not None:
-        numbers[DATA] = result._data()
     for name, table in numbers.items():
-        (folder / name).write_bytes(tables.numbers_to_csv(table))
+        if table is not None:
+            (folder / name).write_bytes(tables.numbers_to_csv(table))
     (folder / "metrics.csv").write_bytes(tables.mixed_to_csv(result.metrics))
     if result.partial:
         notice = "This run stopped early, and holds only what came before."
@@ -67,7 +89,9 @@ def _write_record(result: RunData, folder: Path) -> None:
     events = result.events.assign(date=result.events["date"].astype(str))
     record = {
         **result.record,
+        "cautions": [*result.record["cautions"], *edit_cautions(result)],  # new checksums hide it
         "date_unit": result.returns.index.unit,
+        "saved_under": str(folder.resolve().parent),
         "files": {
             path.relative_to(folder).as_posix(): _checksum(path.read_bytes()) for path in paths
         },
@@ -78,7 +102,7 @@ def _write_record(result: RunData, folder: Path) -> None:
 
 
 def read(path: Path) -> RunData:
-    """The run in a folder. Weights and diagnostics are read when they are asked for."""
+    """The run in a folder. The large tables are read when they are asked for."""
     record = read_record(path)
     try:
         return _run_data(RunFiles(path, record), record)
@@ -102,7 +126,21 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
     if "benchmark" in reference:
         benchmark = reference["benchmark"].rename(benchmark)
     events = pd.DataFrame(record["events"], columns=EVENT_COLUMNS, dtype=str)
-    names = file_names(returns.columns)
+    names, saved = file_names(returns.columns), record["files"]
+    if not all(f"weights/{name}.csv" in saved for name in names.values()):
+        names = file_names(returns.columns, LONGEST_NAME_OF_1_0)
+
+    def costs(label: str) -> pd.DataFrame:
+        if (name := f"costs/{names[label]}.csv") in saved:
+            return files.numbers(name)
+        # Release 1.0 saved no costs, and had only the spread.
+        spread = (gross[label] - returns[label]).dropna().to_frame("spread")
+        return spread if spread["spread"].any() else spread.iloc[:, :0]
+
+    def later(name: str) -> Callable[[], pd.DataFrame] | None:
+        return functools.partial(files.numbers, name) if name in saved else None
+
+    kept = filter(_KEPT.fullmatch, saved)
     return RunData(
         returns=returns,
         gross_returns=gross,
@@ -112,9 +150,14 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
         events=events.assign(date=tables.parse_dates(list(events["date"]), record["date_unit"])),
         risk_free=reference["risk_free"],
         benchmark=benchmark,
-        record={k: v for k, v in record.items() if k not in ("date_unit", "files", "events")},
+        record={k: v for k, v in record.items() if k not in _OF_THE_FOLDER},
+        costs=LazyTables(names, costs),
+        factors=files.numbers(FACTORS) if FACTORS in saved else None,
+        _asset_returns=later(ASSET_RETURNS),
         _metrics=files.read("metrics.csv", tables.mixed_from_csv),
-        _data=functools.partial(files.numbers, DATA) if DATA in record["files"] else None,
+        _data=later(DATA),
+        _tables={name: functools.partial(read_kept, files.folder / name) for name in kept},
+        _edited=files.edited,
     )
 
 
@@ -129,6 +172,8 @@ class RunFiles:
     def __init__(self, folder: Path, record: dict[str, Any]) -> None:
         self.folder = folder.resolve()
         self._checksums, self._unit = record["files"], record["date_unit"]
+        self._is_sweep = "sweep" in record
+        self._is_edited: dict[str, bool] = {}  # of the files looked at so far
 
     def numbers(self, name: str) -> pd.DataFrame:
         """A table of floats by date."""
@@ -143,17 +188,34 @@ class RunFiles:
         path = self.folder / name
         try:
             data = path.read_bytes()
+        except OSError as error:
+            raise BacktestError(f"Cannot read {path}: {error.strerror}. {_RESTORE}") from error
+        is_edited = _checksum(data) != self._checksums.get(name)
+        if is_edited and read_record(self.folder).get("files") != self._checksums:
+            raise BacktestError(f"Another run has replaced {self.folder}. Load it again.")
+        try:
             table = parse(data)
-        except (OSError, ValueError) as error:
-            cause = error.strerror if isinstance(error, OSError) else str(error).splitlines()[0]
+            if is_edited and table.columns.empty and len(data.partition(b"\n")[0].strip()) > 4:
+                raise ValueError("its columns are not separated by commas")
+        except ValueError as error:
             raise BacktestError(
-                f"Cannot read {path}: {cause}. Restore the file, or repeat the run."
+                f"Cannot read {path}: it was changed after the run was saved, and is cut off or no "
+                "longer in its format. A spreadsheet does that when it saves a CSV file, with its "
+                f"own dates, separators and decimal marks: open only a copy. {_RESTORE}"
             ) from error
-        if _checksum(data) != self._checksums.get(name):
-            if read_record(self.folder).get("files") != self._checksums:
-                raise BacktestError(f"Another run has replaced {self.folder}. Load it again.")
+        if is_edited:
             log.warning("%s was changed after the run was saved, and is used as it is now.", path)
+        self._is_edited[name] = is_edited
         return table
+
+    def edited(self) -> list[str]:
+        """The tables that differ from those saved. Of a sweep's cells, only those read count."""
+        for name, checksum in self._checksums.items():
+            is_wanted = name.endswith(".csv") and not (self._is_sweep and "/" in name)
+            if is_wanted and name not in self._is_edited:
+                with contextlib.suppress(OSError):  # reading the table will report that
+                    self._is_edited[name] = _checksum((self.folder / name).read_bytes()) != checksum
+        return sorted(name for name, is_edited in self._is_edited.items() if is_edited)
 
 
 def _checksum(data: bytes) -> str:

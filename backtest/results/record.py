@@ -6,6 +6,7 @@ import datetime
 import functools
 import hashlib
 import json
+import logging
 import platform
 import sys
 from collections.abc import Mapping
@@ -13,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from backtest.errors import BacktestError
-from backtest.settings import Settings
+from backtest.settings import OPTIONS, Settings
 from backtest.text import day
 from data_loaders import Dataset
 
@@ -27,6 +28,7 @@ RECORD = "run.json"
 DISTRIBUTION = "ubsr-backtest"
 UNNAMED = "DataFrame"  # the name of data that came as one
 DATA_FACTS = ("name", "description", "simulated", "sha256", "vintage")  # kept of a Dataset
+OWN_DATES = "dates"  # the schedule of a strategy that trades on dates of its own
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "cvxpy")
 
 
@@ -37,14 +39,22 @@ def new_record(
     strategies: Mapping[str, Any],
     source: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """The record of a run that is about to start. Its timings and notes are filled in later.
+    """The record of a run that is about to start. The run adds its timings and its own notes.
 
     ``returns`` is the DataFrame or Dataset that the market came from. ``source`` has the config
     keys that load it again; without them the run keeps `own_data` in its folder.
     """
+    from backtest.engine.warnings import settings_cautions
+
     config = {**(source or {}), **settings.to_dict()}
+    facts = _data_facts(returns, market)
     if source is None:
         config |= _reference_columns(market, settings, strategies)
+        facts |= {"listings": listings} if (listings := market.listings()) else {}
+    cautions = settings_cautions(settings)
+    for caution in cautions:
+        logging.getLogger("backtest").warning("%s", caution)
+    notes = [str(note) for note in market.notes if note not in facts["notes"]]
     config["strategies"] = [_strategy_config(*item) for item in strategies.items()]
     return {
         "format": FORMAT,
@@ -52,14 +62,17 @@ def new_record(
         "stopped": None,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "config": config,
-        "data": _data_facts(returns, market),
+        "data": facts,
         "periods_per_year": market.periods_per_year,
         "benchmark": _benchmark_name(market, settings, config["strategies"]),
         "code_hashes": code_hashes(strategies),
+        "table_hashes": table_hashes(settings),
         "versions": versions(),
         "timings": {},
-        "notes": [],
-        "cautions": [],  # those of the notes that go on the report's first page
+        "schedules": {},  # by label, where a strategy has its own
+        "groups": {},  # by label, the assets of each group
+        "notes": [*notes, *cautions],
+        "cautions": [*map(str, market.cautions), *cautions],  # notes for the report's first page
     }
 
 
@@ -92,7 +105,9 @@ def _with_later_keys(record: dict[str, Any]) -> dict[str, Any]:
     if "cautions" not in record:  # release 1.0 had one caution, marked only by these words
         notes = record.get("notes") or []
         record["cautions"] = [note for note in notes if str(note).startswith("Never eligible")]
-    return record
+    return record | {
+        key: {} for key in ("table_hashes", "schedules", "groups") if key not in record
+    }
 
 
 def own_data(market: Market, config: Mapping[str, Any]) -> pd.DataFrame:
@@ -100,7 +115,7 @@ def own_data(market: Market, config: Mapping[str, Any]) -> pd.DataFrame:
     frame = market.frame()
     if isinstance(config["risk_free"], str):
         frame[config["risk_free"]] = market.risk_free
-    if market.benchmark is not None:
+    if market.benchmark is not None and config["benchmark"] not in market.assets:
         frame[config["benchmark"]] = market.benchmark
     return frame
 
@@ -111,6 +126,21 @@ def code_hashes(strategies: Mapping[str, Any]) -> dict[str, str]:
 
     specs = {label: spec_of(strategy) for label, strategy in strategies.items()}
     return {label: spec.code_hash() for label, spec in specs.items() if spec}
+
+
+def table_hashes(settings: Settings) -> dict[str, str]:
+    """A hash of the file of each table, by its option, as in ``volume`` or ``signals.value``."""
+    paths = {}
+    for name, option in OPTIONS.items():
+        value = getattr(settings, name) if option.is_path else None
+        by_name = value if isinstance(value, dict) else {"": value}
+        paths |= {f"{name}.{key}" if key else name: path for key, path in by_name.items()}
+    hashes = {}
+    for name, path in paths.items():
+        if isinstance(path, str) and Path(path).is_absolute() and Path(path).is_file():
+            with Path(path).open("rb") as file:
+                hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
+    return hashes
 
 
 def versions() -> dict[str, str]:
@@ -155,30 +185,35 @@ def _reference_columns(
     if market.has_risk_free_series:
         is_named = isinstance(settings.risk_free, str)
         wanted["risk_free"] = str(settings.risk_free) if is_named else "risk-free"
+    held = {}
     if market.benchmark is not None:
-        wanted["benchmark"] = str(market.benchmark.name)
+        is_held = settings.hold_benchmark and market.benchmark.name in market.assets
+        (held if is_held else wanted)["benchmark"] = str(market.benchmark.name)
     taken = {*labels, *market.assets} if wanted else set()
     for key, name in wanted.items():
         while name in taken:
             name += f" ({key})"
         wanted[key] = name
         taken.add(name)
-    return wanted
+    return wanted | held | {"risk_free_kind": "return"}  # yields are kept as each row's return
 
 
 def _strategy_config(label: str, strategy: Any) -> dict[str, Any]:
-    from strategies.plugins.instances import name_of
+    from strategies.plugins.instances import name_of, schedule_of
     from strategies.plugins.spec import spec_of
 
     spec = spec_of(strategy)
-    return {**(spec.to_dict() if spec else {"python_object": name_of(strategy)}), "label": label}
+    keys = spec.to_dict() if spec else {"python_object": name_of(strategy), **schedule_of(strategy)}
+    return {**keys, "label": label}
 
 
 def _data_facts(returns: Any, market: Market) -> dict[str, Any]:
     rows, assets = market.values.shape
     first, last = day(market.dates[0]), day(market.dates[-1])
     if isinstance(returns, Dataset):
-        facts = {key: getattr(returns, key) for key in DATA_FACTS} | {"notes": list(returns.notes)}
+        facts = {key: getattr(returns, key) for key in DATA_FACTS} | {
+            "notes": list(map(str, returns.notes))
+        }
     else:
         digest = hashlib.sha256(market.values.data)
         digest.update(market.dates.as_unit("us").asi8.tobytes())

@@ -29,6 +29,16 @@ class Result(RunData):
         has ended.
     traded
         The share of wealth traded just before each row.
+    costs
+        For each label, what each cost in use took from each row's return: the columns are among
+        spread, impact, borrow, loan and fee, and add up to gross less net.
+    asset_returns
+        What each asset earned on each row: 0 while it was closed, and the delisting return once.
+        None for a run saved by release 1.0.
+    factors
+        The factors' returns on each row, or None.
+    groups
+        For each label whose strategy names groups, the assets of each.
     weights
         For each label, the weight of each asset held through each row.
     diagnostics
@@ -85,7 +95,7 @@ class Result(RunData):
         Parameters
         ----------
         path
-            The file. Its suffix, .html or .pdf, chooses the format.
+            The file. Its suffix, .html, .pdf or .xlsx, chooses the format.
         title
             By default it names the data.
 

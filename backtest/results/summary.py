@@ -1,14 +1,23 @@
 """A result in words: for the report, the terminal and the Python prompt."""
 
+import dataclasses
 from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
 
 import reports
-from backtest.engine.events import HOLD, INELIGIBLE_SALE, MISSING_RETURN, NO_ELIGIBLE_ASSET, RUIN
-from backtest.results.data import RunData
-from backtest.results.record import UNNAMED
+from backtest.engine.costs import parts_in_use
+from backtest.engine.events import (
+    DELISTING,
+    HOLD,
+    INELIGIBLE_SALE,
+    MISSING_RETURN,
+    NO_ELIGIBLE_ASSET,
+    RUIN,
+)
+from backtest.results.data import RunData, edit_cautions
+from backtest.results.record import OWN_DATES, UNNAMED
 from backtest.settings import (
     OPTIONS,
     Row,
@@ -27,8 +36,19 @@ _EVENT_WORDS = {
     HOLD: ("failed at {} and kept its holdings", "decision"),
     MISSING_RETURN: ("earned 0 on {} of assets that it held", "missing return"),
     INELIGIBLE_SALE: ("closed {} in assets that were no longer eligible", "position"),
+    DELISTING: ("held {} that ended", "asset"),
     NO_ELIGIBLE_ASSET: ("went to cash at {} with no eligible asset", "decision"),
 }
+_PART_WORDS = {
+    "impact": "market impact",
+    "borrow": "borrow fees",
+    "loan": "a spread on loans",
+    "fee": "a management fee",
+}
+_GAPS = (
+    "An asset without a price earns 0 and cannot be traded; its order stands until it is priced. "
+    "A strategy sees 0 for a gap in prices, and the window's mean for a missing return"
+)
 _SHOWN_METRICS = (
     *("total_return", "cagr", "annual_volatility", "annual_sharpe"),
     *("sharpe", "max_drawdown", "turnover"),
@@ -40,8 +60,9 @@ def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
     record, data = result.record, result.record["data"]
     title = f"{kind} report" if data["name"] == UNNAMED else f"{kind} on {data['name']}"
     specs = record["config"]["strategies"]
-    cautions = [*_why_stopped(result), *record["cautions"]]
-    if doubts := len(data["notes"]):
+    settings = Settings.from_config(record["config"])
+    cautions = [*_why_stopped(result), *edit_cautions(result), *record["cautions"]]
+    if doubts := len(set(data["notes"]) - set(cautions)):
         gave = plural(doubts, "warning")
         cautions.append(f"Reading the data gave {gave}: see the Evidence section.")
     return reports.Study(
@@ -56,14 +77,27 @@ def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
         title=f"{title} (partial run)" if result.partial else title,
         simulated=data["simulated"],
         data_description=data["description"].removeprefix(f"{data['name']}: "),
-        cost_bps=record["config"]["cost_bps"],
-        conventions=conventions(record["config"], record["periods_per_year"]),
+        cost_bps=None if isinstance(settings.cost_bps, str) else settings.cost_bps,
+        conventions=conventions(record["config"], record["periods_per_year"], record["schedules"]),
         provenance=_provenance(record),
         events=result.events,
         descriptions={spec["label"]: _described(spec) for spec in specs if "label" in spec},
         notes=[*data["notes"], *record["notes"]],
         cautions=cautions,
+        costs=result.costs,
+        asset_returns=result.asset_returns,
+        factors=result.factors,
+        groups=result.groups,
+        stress_periods={
+            name: (pd.Timestamp(first), _last_moment(last))
+            for name, (first, last) in (settings.stress_periods or {}).items()
+        },
     )
+
+
+def _last_moment(date: str) -> pd.Timestamp:
+    """A year or a month stands for all its days."""
+    return pd.Timestamp(date) if len(date) >= 10 else pd.Period(date).end_time.normalize()
 
 
 def _why_stopped(result: RunData) -> list[str]:
@@ -90,15 +124,34 @@ def _as_typed(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else "none" if value is None else str(value)
 
 
-def conventions(config: dict[str, Any], periods_per_year: float) -> dict[str, str]:
-    """The rules of a run in words, by heading."""
+def conventions(
+    config: dict[str, Any], periods_per_year: float, schedules: dict[str, Any] | None = None
+) -> dict[str, str]:
+    """The rules of a run in words, by heading. ``schedules`` are the strategies' own."""
     settings, row = Settings.from_config(config), _row(periods_per_year)
     lines: dict[str, list[str]] = {}
     for option in OPTIONS.values():
         if option.line and (line := option.line(settings, row)):
             lines.setdefault(option.heading, []).append(line)
     rules = {heading: "; ".join(parts) for heading, parts in lines.items()}
-    return rules | {"Gaps": "Filled with the window's mean for the strategy; a held asset earns 0"}
+    if schedules:
+        own = _own_schedules(schedules, settings, row)
+        rules["Rebalancing"] += f". With schedules of their own: {own}"
+    return rules | {"Gaps": _GAPS}
+
+
+def _own_schedules(schedules: dict[str, Any], settings: Settings, row: Row) -> str:
+    texts = []
+    for label, keys in schedules.items():
+        is_dated = keys.get("rebalance") == OWN_DATES
+        own = dataclasses.replace(settings, **({"band": keys.get("band")} if is_dated else keys))
+        when = "on the dates of its table" if is_dated else schedule_in_words(own, row)
+        texts.append(f"{label} {when}{_band_in_words(own)}")
+    return "; ".join(texts)
+
+
+def _band_in_words(settings: Settings) -> str:
+    return f", outside a band of {100 * settings.band:g} points" if settings.band else ""
 
 
 def _provenance(record: dict[str, Any]) -> dict[str, str]:
@@ -122,12 +175,16 @@ def summary(result: RunData) -> str:
     rate = settings.risk_free
     cash = f", risk-free {rate if isinstance(rate, str) else f'{100 * rate:g}%'}" if rate else ""
     window, schedule = window_in_words(settings, row), schedule_in_words(settings, row)
-    costs = rate_in_words(settings.cost_bps)
+    schedule += _band_in_words(settings)
+    others = [_PART_WORDS[part] for part in parts_in_use(settings) if part != "spread"]
+    costs = ", ".join([rate_in_words(settings.cost_bps), *others])
     heading = [
         f"{marks}{plural(len(dates), row.noun)} out of sample, "
         f"{day(dates[0])} to {day(dates[-1])}, {year:g} a year",
         f"{window.capitalize()}, rebalanced {schedule}, costs {costs}{lag}{cash}",
     ]
+    if record["schedules"]:
+        heading.append(f"Own schedules: {_own_schedules(record['schedules'], settings, row)}")
     remarks = [
         *_why_stopped(result),
         *doubts_on_annual_figures(dates, year, simulated, " See --periods-per-year."),
@@ -152,7 +209,7 @@ def _event_counts(events: pd.DataFrame) -> list[str]:
 
 def _metrics_text(result: RunData, period: str) -> str:
     keys = list(_SHOWN_METRICS)
-    if result.record["config"]["cost_bps"]:
+    if parts_in_use(Settings.from_config(result.record["config"])):
         keys.append("gross_annual_sharpe")
     upper, lower = zip(*(METRICS[key].terminal_heading(period) for key in keys), strict=True)
     rows = [["", *upper], ["Strategy", *lower]]

@@ -20,7 +20,8 @@ import numpy as np
 
 from backtest import csv_tables as tables
 from backtest.engine.ledger import Ledger
-from backtest.engine.warnings import window_cautions, window_notes
+from backtest.engine.remarks import remarks_on
+from backtest.engine.window_notes import window_cautions, window_notes
 from backtest.errors import BacktestError
 from backtest.results.atomic import patiently
 from backtest.results.data import LazyTables
@@ -51,7 +52,7 @@ def packed(ledger: Ledger, warnings: list[str]) -> bytes:
     """A cell's file. Workers make it, so that the formatting of its tables is parallel too."""
     counts: Counter[str] = Counter()
     events = []
-    for event in ledger.all_events():
+    for event in remarks_on(ledger).events:
         counts[event.kind] += 1
         if counts[event.kind] <= MOST_EVENTS:
             events.append(event)

@@ -10,6 +10,7 @@ import pytest
 import backtest
 from backtest.cli.config_file import KEYS, read_config
 from backtest.cli.options import PARAMETERS
+from backtest.engine.given_tables import SHAPING
 from backtest.results.summary import conventions, study_of
 from backtest.settings import OPTIONS, Settings
 from tests.backtest.markets import random_returns
@@ -27,7 +28,8 @@ def saved_without(result, folder, remove):
 def test_run_takes_the_options_of_the_table_with_their_defaults():
     arguments = inspect.signature(backtest.run).parameters.values()
     defaults = {each.name: each.default for each in arguments if each.kind is each.KEYWORD_ONLY}
-    assert defaults == {name: each.default for name, each in OPTIONS.items()} | {"progress": False}
+    others = dict.fromkeys(SHAPING) | {"progress": False}
+    assert defaults == {name: each.default for name, each in OPTIONS.items()} | others
 
 
 def test_every_option_is_a_flag_and_a_config_key():

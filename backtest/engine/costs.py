@@ -1,0 +1,182 @@
+"""The one cost model: the accounts charge it, and `window.costs` shows it to strategies."""
+
+import functools
+import math
+import weakref
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from backtest.engine.market import Market
+from backtest.errors import BacktestError
+from backtest.settings import Settings
+from backtest.text import day
+
+if TYPE_CHECKING:
+    import solvers
+
+PARTS = ("spread", "impact", "borrow", "loan", "fee")
+LOOKBACK = 60  # the rows over which impact takes its deviation and its volume
+ROUNDING = 1e-12  # a smaller share of wealth is no trade and no position
+
+_illiquidity: weakref.WeakKeyDictionary[Market, np.ndarray] = weakref.WeakKeyDictionary()
+
+
+class _Rates:
+    """A rate for each asset at the start of each row, which the data may lack for some."""
+
+    def __init__(self, rates: np.ndarray, market: Market, lacking: str) -> None:
+        """``rates`` is by asset, or by row and asset with one more row for the next trade.
+
+        ``lacking`` is the message for a rate that is NaN, with places for the asset and the date.
+        """
+        shape = len(market.dates) + 1, len(market.assets)
+        unknown = np.isnan(rates)
+        self._rates = np.broadcast_to(np.where(unknown, 0.0, rates), shape)
+        self._unknown = np.broadcast_to(unknown, shape)
+        self._is_whole = (~self._unknown.any(axis=1)).tolist()
+        self._market, self._lacking = market, lacking
+
+    def times(self, row: int, amounts: np.ndarray) -> float:
+        """The sum of each amount times its rate. An asset that has ended needs no rate."""
+        if not self._is_whole[row]:
+            needed = (amounts > ROUNDING**1.5) & (self._market.ended_from >= row)
+            self._refuse_unknown(row, np.flatnonzero(needed))
+        return float(self._rates[row].dot(amounts))
+
+    def of(self, row: int, columns: np.ndarray | None) -> np.ndarray:
+        """The rates of some assets, or of all."""
+        columns = np.arange(self._rates.shape[1]) if columns is None else columns
+        if not self._is_whole[row]:
+            self._refuse_unknown(row, columns)
+        return self._rates[row, columns]
+
+    def _refuse_unknown(self, row: int, columns: np.ndarray) -> None:
+        if len(unknown := columns[self._unknown[row, columns]]):
+            asset, date = self._market.assets[unknown[0]], self._market.dates[max(row - 1, 0)]
+            raise BacktestError(self._lacking.format(asset=repr(asset), date=day(date)))
+
+
+class CostModel:
+    """What trading and holding cost, as shares of wealth. docs/accounting.md has the formulae.
+
+    A ``row`` is the one that the portfolio is held through, and may be the one after the data. Its
+    costs come from the rows before it alone. ``wealth`` is the net multiple of the capital so far.
+
+    Raises
+    ------
+    BacktestError
+        From a method, if the tables lack a rate that it needs.
+    """
+
+    def __init__(self, market: Market, settings: Settings) -> None:
+        refuse_idle_options(settings)
+        self._market, self._settings = market, settings
+        self._ones = np.ones(len(market.assets))
+        self._yearly_bps = 1 / (10_000 * market.periods_per_year)  # as a share of one row
+        self._flat_spread = None if isinstance(settings.cost_bps, str) else settings.cost_bps / 1e4
+        self._has_impact, self._has_borrow = settings.has_impact, bool(settings.borrow_bps)
+        self.only_rate = self._flat_spread if set(parts_in_use(settings)) <= {"spread"} else None
+        """The rate on all that is traded, if that is the only cost."""
+
+    def trade(self, row: int, amounts: np.ndarray, wealth: float = 1.0) -> tuple[float, float]:
+        """The spread and the impact of trading these absolute shares of wealth, one an asset."""
+        if self._flat_spread is None:
+            spread = self._spreads.times(row, amounts)
+        else:
+            spread = self._flat_spread * float(amounts.dot(self._ones))
+        if not self._has_impact:
+            return spread, 0.0
+        return spread, math.sqrt(wealth) * self._impacts.times(row, amounts * np.sqrt(amounts))
+
+    def carry(self, row: int, weights: np.ndarray) -> tuple[float, float, float]:
+        """The borrow fees, the spread on a loan and the management fee, for one row."""
+        settings, borrow, loan = self._settings, 0.0, 0.0
+        if self._has_borrow:
+            borrow = self._borrow_fees.times(row, np.maximum(-weights, 0.0))
+        if settings.loan_bps and (borrowed := float(weights.dot(self._ones)) - 1) > ROUNDING:
+            loan = settings.loan_bps * self._yearly_bps * borrowed
+        return borrow, loan, settings.fee_bps * self._yearly_bps
+
+    def seen(self, stop: int, columns: np.ndarray | None, wealth: float = 1.0) -> "solvers.Costs":
+        """`window.costs` for some assets, or all, at a decision on the rows before ``stop``."""
+        import solvers
+
+        spread = self._settings.cost_bps
+        return solvers.Costs(
+            trade_bps=1e4 * self._spreads.of(stop, columns) if isinstance(spread, str) else spread,
+            impact=math.sqrt(wealth) * self._impacts.of(stop, columns) if self._has_impact else 0.0,
+            short_bps=1e4 * self._borrow_fees.of(stop, columns) if self._has_borrow else 0.0,
+        )
+
+    @functools.cached_property
+    def _spreads(self) -> _Rates:
+        market = self._market
+        assert market.spread_bps is not None
+        lacking = (
+            "The table of cost_bps (--cost-bps) has no rate for {asset} on or before {date}. "
+            "Add one, or start later with --trade-from."
+        )
+        return _Rates(_at_starts(market.spread_bps, market.spread_at_start) / 1e4, market, lacking)
+
+    @functools.cached_property
+    def _borrow_fees(self) -> _Rates:
+        market, fee = self._market, self._settings.borrow_bps
+        by_asset = market.borrow_bps if isinstance(fee, str) else np.full(len(market.assets), fee)
+        assert by_asset is not None
+        lacking = (
+            "The table of borrow_bps (--borrow-bps) has no fee for {asset} on or before {date}. "
+            "Add one, or start later with --trade-from."
+        )
+        return _Rates(_at_starts(by_asset) * self._yearly_bps, market, lacking)
+
+    @functools.cached_property
+    def _impacts(self) -> _Rates:
+        settings = self._settings
+        lacking = (
+            "The market impact of {asset} on {date} is unknown: it needs two returns and some "
+            f"volume in the last {LOOKBACK} rows. Add them to the data or to the table of volume "
+            "(--volume), or start later with --trade-from."
+        )
+        size = settings.impact * math.sqrt(settings.capital or 0.0)
+        return _Rates(size * _deviation_over_root_volume(self._market), self._market, lacking)
+
+
+def parts_in_use(settings: Settings) -> tuple[str, ...]:
+    """Those of `PARTS` that the settings charge."""
+    rates = settings.borrow_bps, settings.loan_bps, settings.fee_bps
+    given = settings.cost_bps, settings.has_impact, *rates
+    return tuple(part for part, is_used in zip(PARTS, given, strict=True) if is_used)
+
+
+def refuse_idle_options(settings: Settings) -> None:
+    """Refuse options of market impact that cannot take effect."""
+    if settings.volume and not settings.capital:
+        raise BacktestError(
+            "volume (--volume) needs capital (--capital), the starting wealth in the same money: "
+            "market impact depends on the size of a trade."
+        )
+    if settings.impact not in (0, 1) and not settings.volume:
+        raise BacktestError(
+            "impact (--impact) needs volume (--volume), a table of the money traded in each asset, "
+            "and capital (--capital)."
+        )
+
+
+def _at_starts(rates: np.ndarray, first: np.ndarray | None = None) -> np.ndarray:
+    """Rates at each row's close, as those at the next row's start."""
+    if rates.ndim == 1:
+        return rates
+    return np.vstack([rates[0] if first is None else first, rates])
+
+
+def _deviation_over_root_volume(market: Market) -> np.ndarray:
+    """At the start of each row, from the values that the last rows have; NaN without enough."""
+    if market not in _illiquidity:
+        deviation = market.frame().rolling(LOOKBACK, min_periods=2).std().to_numpy()
+        volume = pd.DataFrame(market.volume).rolling(LOOKBACK, min_periods=1).mean().to_numpy()
+        ratio = deviation / np.sqrt(np.where(volume > 0, volume, np.nan))
+        unknown = np.full(len(market.assets), np.nan)
+        _illiquidity[market] = np.ascontiguousarray(_at_starts(ratio, unknown))
+    return _illiquidity[market]
