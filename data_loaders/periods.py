@@ -35,15 +35,16 @@ def periods_per_year(dates: pd.Index | np.ndarray) -> float:
 def period_numbers(dates: pd.Index, frequency: str, like: pd.Index | None = None) -> np.ndarray:
     """A number for each date, which rises by one from each week, month or quarter to the next.
 
-    Weeks begin on Monday, but on Saturday in a market that trades on Sundays and not on Fridays.
+    Weeks begin on Monday, but on Saturday in a market that reopens on Saturday or Sunday.
     `like` has the dates that show the market's week; by default, `dates` do.
     """
     days = as_days(dates)
     if frequency != "weekly":
         return days.astype("datetime64[M]").astype(np.int64) // MONTHS[frequency]
     counts = weekday_counts(dates if like is None else like)
-    trades = counts >= counts.max() / 2
-    begins = SATURDAY if trades[SUNDAY] and trades[MONDAY] and not trades[FRIDAY] else MONDAY
+    reopens = (counts > counts.max() / 20) & (counts > 2 * np.roll(counts, 1))
+    is_daily = np.count_nonzero(counts[:FRIDAY] > counts.max() / 2) > 2
+    begins = SATURDAY if is_daily and reopens[SATURDAY:].any() else MONDAY
     return (days.astype(np.int64) + 3 - begins) // 7
 
 

@@ -1,0 +1,243 @@
+"""Putting dated values on the assets' rows.
+
+Returns and amounts belong to the span between two closes, so they are compounded or added up.
+Signals, rates and weights hold from their date until a later one replaces them.
+
+Every index here is a sorted `DatetimeIndex` of distinct dates without a time zone.
+"""
+
+import numpy as np
+import pandas as pd
+
+from data_loaders.errors import DataError
+from data_loaders.panel import MONTH_END_DAYS, frequency, spacing
+from data_loaders.periods import (
+    FRIDAY,
+    SATURDAY,
+    SUNDAY,
+    as_days,
+    is_intraday,
+    period_numbers,
+    periods_per_year,
+    weekday_counts,
+    weekdays,
+)
+from data_loaders.states import LONGEST_HOLIDAY, last_marked
+
+_DAY = np.timedelta64(1, "D")
+_GRACE = 3 * _DAY  # from a business month's end to the calendar's
+_LONGEST_CLOSURE = LONGEST_HOLIDAY + _DAY  # from one close to the next
+_MOST_WEEKLY_ROWS = 60  # a year
+_OTHER_FREQUENCY = 1.9  # the least ratio of rows a year; seven-day and five-day weeks have 1.45
+
+
+def known_from(
+    dates: pd.Index, rows: pd.Index, *, periods_per_year: float | None = None
+) -> np.ndarray:
+    """For each date, the first row at whose close it has come; ``len(rows)`` if there is none.
+
+    On weekly or longer rows, a date within three days after a row's, in the same week or month,
+    counts as that row's. `periods_per_year` says how long the rows are; by default their dates do.
+    """
+    stamps, closes = dates.to_numpy(), rows.to_numpy()
+    first = closes.searchsorted(stamps)
+    period = _period(periods_per_year or _rows_a_year(rows))
+    if period is None:
+        return first
+    before = closes[np.maximum(first - 1, 0)]
+    just_after = (first > 0) & (as_days(stamps) - as_days(before) <= _GRACE)
+    just_after &= closes[np.minimum(first, len(closes) - 1)] != stamps
+    same_period = period_numbers(stamps, period, rows) == period_numbers(before, period, rows)
+    return first - (just_after & same_period)
+
+
+def latest_known(values: np.ndarray, first_rows: np.ndarray, rows: int) -> np.ndarray:
+    """Each column's latest value on each row, where ``values[i]`` is known from ``first_rows[i]``.
+
+    `values` has the shape (dates, columns). A blank replaces nothing.
+    """
+    latest = np.searchsorted(first_rows, np.arange(rows), side="right") - 1
+    blank = np.isnan(values)
+    if blank.any():
+        values = np.take_along_axis(values, np.maximum(last_marked(~blank), 0), axis=0)
+    return np.where(latest[:, None] >= 0, values[latest], np.nan)
+
+
+def returns_on_rows(
+    series: pd.Series,
+    rows: pd.Index,
+    *,
+    previous_close: pd.Timestamp | None = None,
+    from_prices: bool = False,
+) -> tuple[pd.Series, pd.Index]:
+    """A series of returns over the spans that end on `rows`, and the rows of its own holidays.
+
+    A return from a date that the rows lack is compounded into the next row. Weekly or monthly
+    returns go to the row of their week or month. On its own holidays a daily series earns 0. A row
+    that the series does not cover is NaN.
+
+    Parameters
+    ----------
+    series : Series
+        Simple returns in decimals by date, under the name that messages call them.
+    previous_close : Timestamp, optional
+        Where the first row's span begins; by default one usual span before its end.
+    from_prices : bool
+        Whether the next value makes up for a blank, so that a short run of blanks is a holiday.
+
+    Raises
+    ------
+    DataError
+        If the series has longer periods than the rows, or periods that end on other days, or no
+        value on any row.
+    """
+    if series.index.equals(rows) and not series.hasnans:
+        return series.set_axis(rows), rows[:0]
+    known = series.dropna()
+    aligned = np.full(len(rows), np.nan)
+    closed = np.zeros(len(rows), bool)
+    if len(known):
+        position, covered = _spans(known.index, rows, previous_close, str(series.name))
+        inside = (position >= 0) & (position < len(rows))
+        filled, firsts = np.unique(position[inside], return_index=True)
+        if len(filled):
+            aligned[filled] = compound(known.to_numpy()[inside], firsts)
+        aligned[~covered] = np.nan
+        closed = np.isnan(aligned) & _own_holidays(series, rows, from_prices)
+    if np.isnan(aligned).all():
+        raise DataError(
+            f"{series.name} has no value from {rows[0]:%Y-%m-%d} to {rows[-1]:%Y-%m-%d}. "
+            "Give it the dates of the assets."
+        )
+    return pd.Series(np.where(closed, 0.0, aligned), rows, name=series.name), rows[closed]
+
+
+def sums_on_rows(
+    table: pd.DataFrame, rows: pd.Index, previous_close: pd.Timestamp | None, what: str
+) -> np.ndarray:
+    """Amounts such as volumes, added up over the span of each row; NaN where it has none."""
+    position, _ = _spans(table.index, rows, previous_close, what)
+    inside = (position >= 0) & (position < len(rows))
+    filled, firsts = np.unique(position[inside], return_index=True)
+    values, sums = table.to_numpy()[inside], np.full((len(rows), table.shape[1]), np.nan)
+    if len(filled) < len(values):
+        known = np.logical_or.reduceat(~np.isnan(values), firsts)
+        values = np.where(known, np.add.reduceat(np.nan_to_num(values), firsts), np.nan)
+    sums[filled] = values
+    return sums
+
+
+def compound(returns: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """The return over each group of rows, which begin at `firsts`. NaN if a group has none."""
+    blank = np.isnan(returns)
+    growth = np.multiply.reduceat(np.where(blank, 1.0, 1 + returns), firsts)
+    several = np.add.reduceat(~blank, firsts, dtype=np.int32) > 1
+    return np.where(several, growth - 1, np.fmax.reduceat(returns, firsts))  # one keeps its bits
+
+
+def close_before(rows: pd.Index) -> pd.Timestamp:
+    """When the period before the first row's presumably ended."""
+    first, days = rows[0], spacing(rows)
+    if is_intraday(rows):
+        return first - pd.Timedelta(np.diff(rows.to_numpy()).min())
+    if days < 28:
+        return first - pd.Timedelta(days=days)
+    months = round(days / 30.4)
+    if first.days_in_month - first.day < MONTH_END_DAYS:
+        return first - pd.offsets.MonthEnd(months)
+    return first - pd.DateOffset(months=months)
+
+
+def at_opposite_ends(dates: pd.Index, others: pd.Index) -> bool:
+    """Whether one of two monthly calendars has the first days of months, and the other the last."""
+    early, late = sorted(np.median(pd.DatetimeIndex(each).day) for each in (dates, others))
+    return early <= MONTH_END_DAYS and late >= 31 - MONTH_END_DAYS
+
+
+def _rows_a_year(dates: pd.Index) -> float:
+    return periods_per_year(dates) if len(dates) > 1 else np.inf
+
+
+def _period(rows_a_year: float) -> str | None:
+    """The period within which two dates can be the same close; None for daily rows."""
+    if rows_a_year > _MOST_WEEKLY_ROWS:
+        return None
+    return "weekly" if rows_a_year > 13 else "monthly"
+
+
+def _spans(
+    dates: pd.Index, rows: pd.Index, previous_close: pd.Timestamp | None, what: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The row whose span holds each date, and for each row whether the dates cover its span.
+
+    A date before the first span has the row -1, and one after the last has ``len(rows)``.
+    """
+    start = close_before(rows) if previous_close is None else previous_close
+    stamps, closes = dates.to_numpy(), np.append(start.to_datetime64(), rows.to_numpy())
+    if not is_intraday(rows):
+        stamps, closes = as_days(stamps), as_days(closes)
+    covered = np.ones(len(rows), bool)
+    if len(dates) > 2 and len(rows) > 1:
+        theirs, ours = _rows_a_year(dates), _rows_a_year(rows)
+        if ours > _OTHER_FREQUENCY * theirs and len(rows) > 2:
+            raise DataError(
+                f"{what} is {frequency(dates)}, but the assets are "
+                f"{'intraday' if is_intraday(rows) else frequency(rows)}. Give it as often as the "
+                "assets, or compound them with --frequency."
+            )
+        period = _period(ours)
+        if period and theirs > _OTHER_FREQUENCY * ours:
+            covered = _without_holes(stamps, closes, spacing(dates))
+        elif period:
+            stamps = _moved_to_closes(stamps, closes, period, what)
+    return closes.searchsorted(stamps) - 1, covered
+
+
+def _without_holes(stamps: np.ndarray, closes: np.ndarray, step: float) -> np.ndarray:
+    """Which spans between closes a finer series covers from their start to their end."""
+    slack = int(np.ceil(step)) * _DAY + (MONTH_END_DAYS - 1) * _DAY
+    slack = min(slack, np.diff(closes).min() - _DAY)
+    return (stamps[0] <= closes[:-1] + slack) & (stamps[-1] >= closes[1:] - slack)
+
+
+def _moved_to_closes(stamps: np.ndarray, closes: np.ndarray, period: str, what: str) -> np.ndarray:
+    """Each date as the nearest close of its week or month, since sources end those differently."""
+    after = np.minimum(closes.searchsorted(stamps), len(closes) - 1)
+    candidates = closes[np.stack([np.maximum(after - 1, 0), after])]
+    distance = np.abs(candidates - stamps).astype(float)
+    own = period_numbers(stamps, period, closes)
+    fits = period_numbers(candidates, period, closes) == own
+    if period == "weekly":
+        fits |= distance <= 2
+    distance[~fits] = np.inf
+    moved = np.take_along_axis(candidates, distance.argmin(axis=0)[None], axis=0)[0]
+    nearest = distance.min(axis=0)
+    shared = (stamps > closes[0]) & (stamps <= closes[-1]) | np.isfinite(nearest)
+    far = shared & (nearest > MONTH_END_DAYS)
+    by_first_day = period == "monthly" and at_opposite_ends(pd.Index(stamps), pd.Index(closes))
+    if 2 * far.sum() > shared.sum() and not (by_first_day and np.isfinite(nearest).any()):
+        raise DataError(
+            f"{what} is {frequency(closes)} like the assets, but its periods end on other days, "
+            f"such as {stamps[far][0]}. Give it the dates of the assets, or give it daily."
+        )
+    return np.where(np.isfinite(nearest), moved, stamps)
+
+
+def _own_holidays(series: pd.Series, rows: pd.Index, from_prices: bool) -> np.ndarray:
+    """The daily rows on which the series' market was closed, which its next return covers.
+
+    A blank among returns is an unknown return, unless it is the series' weekend.
+    """
+    if _period(_rows_a_year(rows)):
+        return np.zeros(len(rows), bool)
+    known, closes = series.dropna().index.to_numpy(), rows.to_numpy()
+    counts, weekend = weekday_counts(known), np.zeros(7, bool)
+    for days in ([SATURDAY, SUNDAY], [FRIDAY, SATURDAY]):
+        weekend[days] |= len(known) > 4 and not counts[days].any()
+    resting = weekend[weekdays(closes)]
+    after = known.searchsorted(closes)
+    inside = (after > 0) & (after < len(known))
+    latest, following = known[np.maximum(after - 1, 0)], known[np.minimum(after, len(known) - 1)]
+    short = inside & (following - latest <= _LONGEST_CLOSURE)
+    short |= resting & (np.minimum(abs(closes - latest), abs(following - closes)) <= 2 * _DAY)
+    return short if from_prices else short & (resting | ~rows.isin(series.index))
