@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from datetime import date
+from datetime import date, datetime, time
 from itertools import takewhile
 from typing import Any
 
@@ -49,6 +49,21 @@ def scientific(value: float) -> str:
     return f"{mantissa}e{int(exponent)}".replace("-", MINUS)
 
 
+def significant(value: float) -> str:
+    """Three significant digits, for a number of any size."""
+    if not math.isfinite(value) or not 1e-5 <= abs(value) < 1e7:
+        return scientific(value)
+    return number(value, max(0, 2 - math.floor(math.log10(abs(value)))))
+
+
+def amount(value: float) -> str:
+    """A large number in few letters: 2,500,000 is ``2.5m``."""
+    for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if 0.9995 * size <= abs(value) < 999.5 * size:
+            return f"{value / size:.3g}{suffix}".replace("-", MINUS)
+    return f"{value:.3g}".replace("-", MINUS)
+
+
 def duration(seconds: float) -> str:
     """Seconds, or milliseconds for less than a second."""
     if math.isnan(seconds):
@@ -58,14 +73,20 @@ def duration(seconds: float) -> str:
     return f"{number(1000 * seconds, 2 if seconds < 0.01 else 0)} ms"
 
 
-def day(moment: Any) -> str:
+def day(when: Any) -> str:
     """A date as year-month-day, or a row's number where rows have no dates."""
-    return moment.isoformat()[:10] if isinstance(moment, date) else f"row {moment}"
+    return when.isoformat()[:10] if isinstance(when, date) else f"row {when}"
 
 
-def plural(amount: int, noun: str, many: str = "") -> str:
-    """The amount with its noun, like ``3 days``. `many` is a plural that is not the noun plus s."""
-    return f"{amount:,} {noun if amount == 1 else many or noun + 's'}"
+def moment(when: Any) -> str:
+    """As `day`, with the time of day where there is one."""
+    has_time = isinstance(when, datetime) and when.time() != time()
+    return when.isoformat(" ")[:16] if has_time else day(when)
+
+
+def plural(times: int, noun: str, many: str = "") -> str:
+    """A count with its noun, like ``3 days``. `many` is a plural that is not the noun plus s."""
+    return f"{times:,} {noun if times == 1 else many or noun + 's'}"
 
 
 def listed(names: Sequence[str], most: int = 5) -> str:
@@ -82,6 +103,11 @@ def first_clause(text: str) -> str:
 def printable(text: str) -> str:
     """The text on one line, without the characters that no font draws."""
     return _UNPRINTABLE.sub(lambda found: " " if found[0].isspace() else "\ufffd", text)
+
+
+def text_width(text: str) -> float:
+    """About how many ordinary letters the text is as wide as. East Asian ones count twice."""
+    return sum(2.1 if char > "\u2e80" else 1.35 if char.isupper() else 1.0 for char in text)
 
 
 def shortened(text: str, most: int) -> str:

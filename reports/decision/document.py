@@ -1,18 +1,127 @@
-"""The report of one decision."""
+"""The report of one decision, on one or two pages."""
 
 import os
+from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
+from reports.decision import orders, reasons
 from reports.decision.record import Decision
-from reports.document.blocks import Document, Section, Table
-from reports.formats import day, percent
+from reports.document.blocks import Block, Document, Facts, Paragraph, Section, Sheet, in_pairs
+from reports.formats import LONGEST_NAME, count, day, listed, number, percent, plural, shortened
+from reports.measures.periods import period_name
 from reports.render.files import write_document
+from reports.sections.holdings import NEGLIGIBLE
+from reports.sections.sheets import SMALL_SHARE
+
+LONGEST_SUBTITLE = 300
 
 
 def write_decision(decision: Decision, path: str | os.PathLike[str]) -> Path:
     """Write the report as the path's suffix says, whole or not at all."""
-    held = decision.held.reindex(decision.proposed.index, fill_value=0.0)
-    rows = [(str(a), percent(held[a]), percent(w)) for a, w in decision.proposed.items()]
-    section = Section("Summary", [Table("", ("Asset", "Held", "Proposed"), rows)])
-    title = f"Decision of {day(decision.date)}"
-    return write_document(Document(title, decision.label, [section], decision.simulated), path)
+    return write_document(decision_report(decision), path)
+
+
+def decision_report(decision: Decision) -> Document:
+    """The orders, and then as much of the reasons for them as the decision knows."""
+    book, period = orders.order_book(decision), period_name(decision.periods_per_year)
+    summary: list[Block] = [
+        Facts(_setting(decision, book), strip=True),
+        Paragraph(f"{_trading(decision, book)} {_outlook(decision, period)}".strip(), "lead"),
+    ]
+    if cautions := _cautions(decision, book):
+        summary.append(Paragraph(" ".join(cautions), "warning"))
+    summary.append(orders.orders_table(decision, book, period))
+    why: list[Block] = []
+    if frontier := reasons.frontier_chart(decision, period):
+        why += in_pairs([block for block in (frontier, orders.changes_bars(book)) if block])
+    tables = reasons.scenario_table(decision, period), reasons.limits_block(decision, period)
+    why += [block for block in tables if block]
+    facts = {"Risk measure": decision.measure} if decision.measure else {}
+    if facts := facts | dict(decision.facts):
+        (why or summary).append(Facts(facts, "Method"))
+    sections = [Section("Summary", summary), *([Section("Why this portfolio", why)] if why else [])]
+    title = f"{shortened(decision.label, LONGEST_NAME)}: decision of {day(decision.date)}"
+    about = (
+        shortened(text, LONGEST_SUBTITLE)
+        for text in (decision.description, decision.data_description)
+    )
+    sheets = partial(_sheets, decision, book)
+    return Document(title, " ".join(about).strip(), sections, decision.simulated, sheets)
+
+
+def _setting(decision: Decision, book: pd.DataFrame) -> dict[str, str]:
+    sizes = book[["Held", "Proposed", "Order"]].abs()
+    held, proposed, traded = (sizes > NEGLIGIBLE).sum()
+    facts = {"Last close seen": day(decision.date)}
+    if decision.wealth:
+        facts["Wealth"] = f"{decision.wealth:,.0f}"
+    facts["Assets held"] = f"{held:,} to {proposed:,}"
+    if (book[["Held", "Proposed"]] < -NEGLIGIBLE).any(axis=None):
+        before, after = (percent(sizes[side].sum(), 0) for side in ("Held", "Proposed"))
+        facts["Gross exposure"] = f"{before} to {after}"
+    cost = f"{number(book['Cost in bps'].sum())} bps" if "Cost in bps" in book else "Not counted"
+    return facts | {"Orders": f"{traded:,}", "Cost": cost}
+
+
+def _trading(decision: Decision, book: pd.DataFrame) -> str:
+    trades = book["Order"][book["Order"].abs() > NEGLIGIBLE]
+    if trades.empty:
+        return "No order is proposed: the portfolio stays as it is."
+    sides = (("buys", trades[trades > 0]), ("sells", -trades[trades < 0]))
+    actions = [
+        f"{verb} {percent(part.sum())} of wealth in {plural(len(part), 'asset')}"
+        for verb, part in sides
+        if len(part)
+    ]
+    cost = ""
+    if decision.costs is not None and "Cost in bps" in book:
+        kinds = decision.costs.sum()
+        split = [f"{number(1e4 * paid)} of {kind}" for kind, paid in kinds[kinds > 0].items()]
+        money = f", or {count(book['Cost in money'].sum())}" if decision.wealth else ""
+        cost = f" That costs {number(book['Cost in bps'].sum())} bps"
+        cost += f" ({listed(split)}){money}." if len(split) > 1 else f"{money}."
+    return f"The proposal {' and '.join(actions)}.{cost}"
+
+
+def _outlook(decision: Decision, period: str) -> str:
+    if decision.outlook is None:
+        return ""
+    outlook = decision.outlook[["risk", "mean"]].dropna().map(SMALL_SHARE)
+    if "proposed" not in outlook.index:
+        return ""
+    risk, mean = outlook.loc["proposed"]
+    against = " against the benchmark" if decision.relative else ""
+    figures = f"a shortfall risk of {risk} and a mean of {mean}"
+    sentence = f"The forecast for one {period}{against} is {figures}"
+    if "held" not in outlook.index:
+        return f"{sentence}."
+    return "{}, where what is held has {} and {}.".format(sentence, *outlook.loc["held"])
+
+
+def _cautions(decision: Decision, book: pd.DataFrame) -> list[str]:
+    closed = [
+        shortened(str(asset), LONGEST_NAME) for asset in decision.closed if str(asset) in book.index
+    ]
+    untradable = [f"Without a last price, {listed(closed)} cannot be traded now."] if closed else []
+    return [*decision.cautions, *untradable]
+
+
+def _sheets(decision: Decision, book: pd.DataFrame) -> dict[str, Sheet]:
+    note = "Every asset that is held or proposed. Weights and orders are shares of wealth."
+    sheets = {"Orders": Sheet(book.reset_index(names="Asset"), note, formats=orders.FORMATS)}
+    if decision.outlook is not None:
+        table = decision.outlook.reset_index(names="Portfolio")
+        sheets["Forecast"] = Sheet(table, "Mean and shortfall risk of one row.", SMALL_SHARE)
+    if decision.frontier is not None:
+        sheets["Frontier"] = Sheet(decision.frontier, "The least risk for each mean.", SMALL_SHARE)
+    if decision.scenarios is not None:
+        table = decision.scenarios.sort_values("weight", ascending=False, kind="stable")
+        note = "Each scenario's weight in the proposed portfolio's risk, and the returns in it."
+        table = table.reset_index(names="Scenario")
+        sheets["Scenarios"] = Sheet(table, note, SMALL_SHARE, {"Scenario": None})
+    if decision.binding is not None:
+        table = pd.DataFrame(list(decision.binding.items()), columns=["Limit", "Shadow price"])
+        sheets["Limits"] = Sheet(table, "What the objective would gain from a unit of room.")
+    return sheets

@@ -44,7 +44,7 @@ def number_axis(
     return Axis(low, high, [(at, text(at, digits)) for at in _multiples(step, low, high)], label)
 
 
-def log_axis(powers: Any, *, text: Callable[[float], str] | None = None) -> Axis:
+def log_axis(powers: Any, *, text: Callable[[float], str] | None = None, label: str = "") -> Axis:
     """An axis around values given as powers of ten; `text` words a value."""
     least, most = _extent(powers)
     room = 0.04 * max(most - least, 0.5)
@@ -58,7 +58,7 @@ def log_axis(powers: Any, *, text: Callable[[float], str] | None = None) -> Axis
             if len(ticks) <= MOST_TICKS + 1:
                 break
     labels = [text(10.0**at) if text else _power_of_ten(at) for at in ticks]
-    return Axis(low, high, list(zip(ticks, labels, strict=True)), kind="log")
+    return Axis(low, high, list(zip(ticks, labels, strict=True)), label, "log")
 
 
 def positions(index: pd.Index) -> np.ndarray:

@@ -4,7 +4,7 @@ Every string is plain text: the renderers escape it, and none of it is ever read
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import pandas as pd
@@ -72,13 +72,17 @@ class Heatmap:
 
 @dataclass(frozen=True)
 class Bar:
-    """A labelled bar from 0 to `value`, or a dot at `value` on an `interval`."""
+    """A labelled bar from 0 to `value`, or a dot at `value` on an `interval`.
+
+    A value of NaN draws no bar. A `total` is set in bold.
+    """
 
     label: str
     value: float
     text: str
     style: Style
     interval: tuple[float, float] | None = None
+    total: bool = False
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,12 @@ class Pair:
 Block = Paragraph | Facts | Table | Heatmap | Bars | Chart | Pair
 
 
+def in_pairs(blocks: Sequence[Block]) -> list[Block]:
+    """The blocks two by two. One that is left over gets the whole width."""
+    pairs = [blocks[start : start + 2] for start in range(0, len(blocks), 2)]
+    return [Pair(pair) if len(pair) == 2 else pair[0] for pair in pairs]
+
+
 @dataclass(frozen=True)
 class Section:
     """Blocks under a heading. A section with a `key` is about that one strategy."""
@@ -110,11 +120,28 @@ class Section:
     key: Style | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """A table of a workbook, with whole names and unrounded numbers. Its index is not written.
+
+    A column's numbers are shown by its entry in `formats`, or else by `format`.
+    """
+
+    table: pd.DataFrame
+    note: str
+    format: Callable[[float], str] | None = None
+    formats: Mapping[str, Callable[[float], str] | None] = field(default_factory=dict)
+
+
 @dataclass(frozen=True)
 class Document:
-    """The first section opens the report under the title, without a heading of its own."""
+    """The first section opens the report under the title, without a heading of its own.
+
+    `sheets` gives the tables of a workbook by name, and is called only to write one.
+    """
 
     title: str
     subtitle: str
     sections: Sequence[Section]
     simulated: bool = False
+    sheets: Callable[[], Mapping[str, Sheet]] = dict

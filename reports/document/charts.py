@@ -1,16 +1,21 @@
 """Charts as data: marks on two axes. Each renderer draws the same Chart in its own way."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from reports.document.axes import Axis, number_axis, positions, time_axis
 from reports.document.palette import NEUTRAL, Style
+from reports.formats import count, moment, number, percent, significant
 
 MOST_POINTS = 1400  # about two for each pixel of a wide chart
+MOST_READINGS = 260  # about one for every three pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +39,28 @@ class Area:
     style: Style
 
 
+@dataclass(frozen=True, eq=False)
 class Points(Line):
-    """Dots that are not joined, hollow if their style has a dash."""
+    """Dots that are not joined, hollow if their style has a dash. The first carries the label.
+
+    `values` says in words where they stand, for a reader who points at one.
+    """
+
+    values: str = ""
 
 
 Mark = Line | Area
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """What pointing at a chart shows: for each `x` a heading, and a value for each of `styles`."""
+
+    x: np.ndarray
+    headings: Sequence[str]
+    values: np.ndarray
+    styles: Mapping[str, Style]
+    format: Callable[[float], str]
 
 
 @dataclass(frozen=True)
@@ -56,6 +78,25 @@ class Chart:
     note: str = ""
     height: float = 1.0
     rule: float | None = None
+    readings: Readings | None = None
+
+
+def readings_of(
+    table: pd.DataFrame,
+    styles: Mapping[str, Style],
+    format: Callable[[float], str],
+    *,
+    heading: Callable[[Any], str] = moment,
+    most: int = MOST_READINGS,
+) -> Readings:
+    """The rows of a table. Of too many, evenly spaced ones and each column's highest and lowest."""
+    values = table.to_numpy(dtype=float)
+    spaced = np.linspace(0, len(table) - 1, min(most, len(table))).round().astype(int)
+    lowest = np.where(np.isnan(values), np.inf, values).argmin(axis=0)
+    highest = np.where(np.isnan(values), -np.inf, values).argmax(axis=0)
+    rows = np.unique(np.concatenate([spaced, lowest, highest]))
+    index, shown = table.index[rows], {label: styles[label] for label in table.columns}
+    return Readings(positions(index), list(map(heading, index)), values[rows], shown, format)
 
 
 def time_chart(
@@ -68,15 +109,21 @@ def time_chart(
     y: Axis | None = None,
     note: str = "",
     height: float = 1.0,
+    digits: int | None = None,
 ) -> Chart:
-    """A line for each column of a table by date, with a level line at 0."""
+    """A line for each column of a table by date, with a level line at 0.
+
+    `digits` are the decimals of the values that pointing shows.
+    """
     x, values = positions(table.index), table.to_numpy(dtype=float)
     lines = [
         Line(label, *thinned(x, column), styles[label])
         for label, column in zip(table.columns, values.T, strict=True)
     ]
     y = y or number_axis(np.append(values, 0), as_percent=as_percent)
-    return Chart(name, title, time_axis(table.index), y, lines, note, height, rule=0.0)
+    text = percent if as_percent else number
+    readings = readings_of(table, styles, partial(text, digits=digits) if digits else text)
+    return Chart(name, title, time_axis(table.index), y, lines, note, height, 0.0, readings)
 
 
 def histogram(name: str, title: str, values: np.ndarray, *, x_label: str, y_label: str) -> Chart:
@@ -86,7 +133,10 @@ def histogram(name: str, title: str, values: np.ndarray, *, x_label: str, y_labe
     heights = np.repeat(counts, 2).astype(float)
     bars = Area("", np.repeat(edges, 2)[1:-1], np.zeros(len(heights)), heights, NEUTRAL)
     y = number_axis([0, max(counts.max(), 4)], label=y_label)
-    return Chart(name, title, number_axis(edges, label=x_label), y, [bars])
+    spans = [f"{significant(low)} to {significant(high)}" for low, high in pairwise(edges)]
+    middles = (edges[:-1] + edges[1:]) / 2
+    readings = Readings(middles, spans, counts[:, None], {y_label: NEUTRAL}, count)
+    return Chart(name, title, number_axis(edges, label=x_label), y, [bars], readings=readings)
 
 
 def thinned(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -55,6 +55,11 @@ def sharpe_ratios(excess: np.ndarray) -> np.ndarray:
     return filled.mean(axis=0) / np.where(deviation > _FLAT, deviation, np.nan)
 
 
+def counted_trials(excess: np.ndarray) -> int:
+    """How many trials set the bar of luck: those with a Sharpe ratio, so not one always in cash."""
+    return int(np.count_nonzero(~np.isnan(sharpe_ratios(excess))))
+
+
 def best_trial(excess: np.ndarray) -> int | None:
     """The column with the highest Sharpe ratio among those that kept some wealth."""
     sharpe = np.where(_ruined(excess), np.nan, sharpe_ratios(excess))

@@ -24,7 +24,7 @@ def statistics_of(
 
     return {
         "best": deflated and returns.columns[deflated.best],
-        "trials": returns.shape[1],
+        "trials": overfitting.counted_trials(excess),
         "best_sharpe": annual(deflated and deflated.sharpe),
         "sharpe_by_luck": annual(deflated and deflated.expected_maximum),
         "deflated_sharpe": deflated and _defined(deflated.probability),

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import infer_dtype, is_integer_dtype
+from pandas.api.types import infer_dtype, is_integer_dtype, is_list_like
 
 from reports.errors import ReportError
 from reports.formats import day
 from reports.measures.periods import infer_periods_per_year
 
 NUMERIC = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
+MOST_FACTORS = 50
 
 
 def returns_table(data: Any, what: str = "returns") -> pd.DataFrame:
@@ -124,10 +125,30 @@ def benchmark_returns(benchmark: Any, returns: pd.DataFrame) -> pd.Series:
     return series
 
 
+def factor_returns(factors: Any, index: pd.Index) -> tuple[pd.DataFrame, pd.Series | None]:
+    """The factors on these rows, and apart from them their column RF, if they have one."""
+    if isinstance(factors, pd.Series) and factors.name is None:
+        factors = factors.rename("factor")
+    given = returns_table(factors, "factor returns")
+    _refuse_other_frequency(given.index, index, "table of factors")
+    table = given.apply(_compounded_onto, index=index)
+    is_cash = table.columns.str.strip().str.upper() == "RF"
+    if not 0 < (found := int((~is_cash).sum())) <= MOST_FACTORS:
+        raise ReportError(f"Give from 1 to {MOST_FACTORS} factors besides RF, not {found:,}.")
+    return table.loc[:, ~is_cash], table.loc[:, is_cash].iloc[:, 0] if is_cash.any() else None
+
+
+def group_members(groups: Any, label: str) -> dict[str, list[str]]:
+    """Each group's assets, with all names as text."""
+    if not isinstance(groups, Mapping) or not all(map(is_list_like, groups.values())):
+        raise ReportError(f"The groups of {label!r} must be a dict with a list of assets for each.")
+    return {str(name): [_label(asset) for asset in assets] for name, assets in groups.items()}
+
+
 def by_label(tables: Any, labels: pd.Index, what: str) -> dict[str, Any]:
     """The key in `tables` of each label that has a table. Tables may be lazy, so none is read."""
     if not isinstance(tables, Mapping):
-        raise ReportError(f"`{what}` must be a dict with a DataFrame for each strategy's label.")
+        raise ReportError(f"`{what}` must be a dict with an entry for each strategy's label.")
     keys = {_label(key): key for key in tables if _label(key) in labels}
     if tables and not keys:
         raise ReportError(

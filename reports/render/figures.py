@@ -8,6 +8,7 @@ import math
 import textwrap
 from collections.abc import Iterator, Sequence
 from functools import cache
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -22,13 +23,23 @@ from reports.document.axes import Axis
 from reports.document.blocks import Bars, Block, Document, Heatmap, Pair
 from reports.document.charts import Area, Chart, Mark, Points
 from reports.document.palette import GRIDLINE, INK, MUTED, NEUTRAL, RULE, Style
-from reports.formats import printable, short_names, shortened
+from reports.formats import printable, short_names, shortened, text_width
 from reports.render import fonts
+from reports.render.pointing import point_names
 from reports.render.view import SIMULATED, shades
 
 WIDTH = 9.0  # inches
 LINE_HEIGHT = 0.22
 Drawable = Chart | Bars | Heatmap
+
+
+class ReportFigure(Figure):
+    """A figure that a notebook displays whether or not pyplot has set up a backend."""
+
+    def _repr_png_(self) -> bytes:
+        image = BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
 
 
 def all_figures(document: Document) -> dict[str, Figure]:
@@ -52,7 +63,7 @@ def _drawable(blocks: Sequence[Block]) -> Iterator[Drawable]:
 
 
 def _figure(block: Drawable, title: str, simulated: bool) -> Figure:
-    figure = Figure(layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.15))
+    figure = ReportFigure(layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.15))
     axes = figure.add_subplot()
     for side in ("top", "right", "left"):
         axes.spines[side].set_visible(False)
@@ -90,6 +101,7 @@ def _chart(axes: Axes, chart: Chart) -> float:
         side.set_ticks(places, [printable(text) for _, text in axis.ticks], **_text(10))
         side.set_label_text(printable(axis.label), **_text(10))
         limit(_values(axis, axis.low), _values(axis, axis.high))
+    _name_points(axes, chart)
     axes.grid(axis="y", color=GRIDLINE)
     axes.set_axisbelow(True)
     entries = [(h, printable(mark.label)) for h, mark in zip(handles, chart.marks, strict=True)]
@@ -107,13 +119,22 @@ def _mark(axes: Axes, mark: Mark, chart: Chart) -> Any:
     return axes.plot(x, y, label=mark.label, **look)[0]
 
 
+def _name_points(axes: Axes, chart: Chart) -> None:
+    for name in point_names(chart):
+        if name.is_moved:
+            across, up = (name.dot[0], name.x), (1 - name.dot[1], 1 - name.y)
+            axes.plot(across, up, transform=axes.transAxes, color=RULE, lw=0.8, zorder=1)
+        place = {"ha": "right" if name.before else "left", "va": "center", "in_layout": False}
+        text = printable(name.text)
+        axes.text(name.x, 1 - name.y, text, transform=axes.transAxes, **place, **_text(10, INK))
+
+
 def _legend(axes: Axes, entries: list[tuple[Any, str]]) -> int:
     """A legend above the plot, in as many columns as fit; gives its number of rows."""
     if not entries:
         return 0
     handles, labels = zip(*entries, strict=True)
-    # An East Asian character is as wide as two others.
-    longest = max(len(label) + sum(char > "\u2e80" for char in label) for label in labels)
+    longest = max(map(text_width, labels))
     columns = int(np.clip(115 // (longest + 9), 1, len(labels)))
     # Labels are set afterwards, since matplotlib hides those that start with an underscore.
     legend = axes.legend(

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def write_document(document: Document, path: str | os.PathLike[str]) -> Path:
-    """Write a ``.html`` or ``.pdf`` file, as the path's suffix says, and give its path."""
+    """Write a ``.html``, ``.pdf`` or ``.xlsx`` file, as the suffix says, and give its path."""
     path = Path(path).expanduser()
     suffix = path.suffix.lower()
     if suffix in (".html", ".htm"):
@@ -27,7 +27,13 @@ def write_document(document: Document, path: str | os.PathLike[str]) -> Path:
         from reports.render.pdf import pdf
 
         return write_whole(path, pdf(document))
-    raise ReportError(f"Cannot tell the format of the report {path}. End it in .html or .pdf.")
+    if suffix == ".xlsx":
+        from reports.render.workbook import workbook
+
+        return write_whole(path, workbook(document))
+    raise ReportError(
+        f"Cannot tell the format of the report {path}. End it in .html, .pdf or .xlsx."
+    )
 
 
 def document_fragment(document: Document) -> str:

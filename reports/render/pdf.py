@@ -20,8 +20,10 @@ def pdf(document: Document) -> bytes:
     """The bytes of an A4 PDF."""
     view = document_view(document) | {"families": fonts.FAMILIES}
     faces = (fonts.text_face(), fonts.wide_face(), fonts.east_asian_face())
+    # The one thing that JSON cannot hold is what a pointer shows, and paper has no use for it.
+    content = json.dumps(view, allow_nan=False, default=lambda readout: None)
     return typst.compile(
         str(TEMPLATE),
         font_paths=[str(face.parent) for face in faces],
-        sys_inputs={"report": json.dumps(view, allow_nan=False)},
+        sys_inputs={"report": content},
     )

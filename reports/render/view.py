@@ -8,6 +8,7 @@ around a plot of any size, which keeps charts legible on a phone.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from reports.document.axes import Axis
 from reports.document.charts import Area, Chart, Line, Mark, Points
 from reports.document.palette import GRIDLINE, INK, MUTED, RULE, Style, shade
 from reports.formats import printable, short_names
+from reports.render.pointing import point_names, readout
 
 View = dict[str, Any]
 RESOLUTION = 4000  # the coordinates of a point are whole numbers from 0 to this
@@ -28,7 +30,7 @@ SIMULATED = "Simulated data"
 
 
 def document_view(document: blocks.Document) -> View:
-    """All that the templates read, as data that JSON can hold."""
+    """All that the templates read. JSON can hold it, but for each chart's `readout` function."""
     links = short_names(section.title for section in document.sections)
     sections = [
         {
@@ -123,6 +125,7 @@ def _bars(block: blocks.Bars) -> View:
         {
             "label": bar.label,
             "text": bar.text,
+            "total": bar.total,
             "key": _key(bar.style),
             "span": [scale.share(end) for end in span] if math.isfinite(bar.value) else None,
             "dot": scale.share(bar.value) if bar.interval and math.isfinite(bar.value) else None,
@@ -153,6 +156,8 @@ def _chart(block: Chart) -> View:
             {"label": mark.label, "key": _key(mark.style, SHAPES[type(mark)])} for mark in labelled
         ],
         "marks": [_mark(mark, x, y) for mark in block.marks],
+        "names": [vars(name) | {"moved": name.is_moved} for name in point_names(block)],
+        "readout": partial(readout, block),
     }
 
 
@@ -182,6 +187,7 @@ def _mark(mark: Mark, x: Axis, y: Axis) -> View:
         runs = [_without_straight_stretches(run) for run in runs]
     return {
         "label": mark.label,
+        "values": mark.values if isinstance(mark, Points) else "",
         "key": _key(mark.style, SHAPES[type(mark)]),
         "runs": [run.ravel().tolist() for run in runs],
     }

@@ -1,10 +1,11 @@
 """A study, checked and measured once for all the sections of its report."""
 
 import math
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property, lru_cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from reports.document import palette
@@ -12,6 +13,7 @@ from reports.document.blocks import TableCell
 from reports.errors import ReportError
 from reports.formats import short_names
 from reports.measures import bootstrap, validation
+from reports.measures.contributions import Contributions, contributions
 from reports.measures.metrics import metrics_table
 from reports.measures.periods import period_name
 from reports.study import StudyData
@@ -21,7 +23,10 @@ EVENT_COLUMNS = ["date", "strategy", "kind", "asset", "detail"]
 
 
 class Analysis:
-    """`returns` and `metrics` hold the strategies, and then a benchmark that is not one of them."""
+    """`returns` and `metrics` hold the strategies, and then a benchmark that is not one of them.
+
+    `drawn` are the labels in the charts, and `profiled` the strategies among them.
+    """
 
     def __init__(self, source: StudyData | pd.DataFrame | pd.Series) -> None:
         self.study = study = source if isinstance(source, StudyData) else StudyData(source)
@@ -35,7 +40,7 @@ class Analysis:
         self.year = validation.year_length(self.returns.index, given)
         self.period = period_name(self.year)
         self.rates = validation.risk_free_rates(study.risk_free, self.returns.index)
-        self.metrics = self._measured(
+        self.metrics = self.measured(
             self.returns,
             gross_returns=study.gross_returns,
             traded=study.traded,
@@ -46,6 +51,9 @@ class Analysis:
         self.names = short_names(self.returns.columns)
         self.drawn = self._drawn()
         self.styles = palette.styles(self.drawn, self.benchmark)
+        self.profiled = [label for label in self.drawn if label in self.strategies]
+        self.weights = lru_cache(MOST_DRAWN + 1)(self._weights)
+        self.exposure = lru_cache(MOST_DRAWN + 1)(self._exposure)
 
     @property
     def has_costs(self) -> bool:
@@ -87,23 +95,58 @@ class Analysis:
         styles = {self.names[label]: self.styles[label] for label in self.drawn}
         return self.returns[self.drawn].rename(columns=self.names), styles
 
-    def weights(self, label: str) -> pd.DataFrame:
-        """The weights up to the strategy's last return; empty if the study has none."""
-        keys = validation.by_label(self.study.weights, self.returns.columns, "weights")
-        if label not in keys:
-            return pd.DataFrame()
-        weights = validation.float_table(self.study.weights[keys[label]], f"weights of {label!r}")
-        if isinstance(weights.index, pd.DatetimeIndex) != self.dated:
-            raise ReportError(f"The weights of {label!r} need the same index as the returns.")
-        return weights.dropna(how="all").loc[: self.returns[label].last_valid_index()]
+    @cached_property
+    def gross_returns(self) -> pd.DataFrame:
+        """The strategies' returns before costs, which are the net ones if the study has none."""
+        net, given = self.returns[self.strategies], self.study.gross_returns
+        return net if given is None else validation.like(given, net, "gross_returns")
 
-    def diagnostics(self) -> dict[str, pd.DataFrame]:
-        """Those of the drawn strategies that have any."""
-        keys = validation.by_label(self.study.diagnostics, self.returns.columns, "diagnostics")
-        tables = {
-            label: self.study.diagnostics[keys[label]] for label in self.drawn if label in keys
-        }
-        return {label: table for label, table in tables.items() if len(table)}
+    def diagnostics_of(self, label: str) -> pd.DataFrame:
+        """What the strategy reported at each decision; empty if the study has none."""
+        table = self._entry("diagnostics", label)
+        return pd.DataFrame() if table is None else table
+
+    def groups(self, label: str) -> dict[str, list[str]]:
+        """The assets of each of the strategy's groups; empty without groups or weights."""
+        groups = self._entry("groups", label)
+        if groups is None or self.weights(label).empty:
+            return {}
+        return validation.group_members(groups, label)
+
+    def costs(self, label: str) -> pd.DataFrame:
+        """What each kind of cost took on each row with a return; one column if none is named."""
+        net = self.returns[label].dropna()
+        if (given := self._entry("costs", label)) is None:
+            return (self.gross_returns[label].dropna() - net).to_frame("costs")
+        return self._on_rows(given, f"costs of {label!r}").reindex(net.index).fillna(0.0)
+
+    def was_free_of(self, kind: str, label: str) -> bool:
+        """Whether the study states the strategy's costs, and this kind is not among them."""
+        if (given := self._entry("costs", label)) is None:
+            return self.study.cost_bps is not None
+        return kind not in given.columns
+
+    def contributions(self, label: str) -> Contributions | None:
+        """The parts of the strategy's total return; None without weights or asset returns."""
+        net, weights = self.returns[label].dropna(), self.weights(label)
+        if self._asset_returns is None or weights.empty or net.empty:
+            return None
+        held = weights.columns[(weights.abs() > 0).any()]
+        if len(absent := held.difference(self._asset_returns.columns)):
+            raise ReportError(
+                f"`asset_returns` has no column {absent[0]!r}, which {label!r} holds. Add it."
+            )
+        earned = self._asset_returns.reindex(index=net.index, columns=weights.columns).to_numpy()
+        rates = self.rates[self.returns[label].notna()]
+        return contributions(net, weights.reindex(net.index), earned, rates, self.costs(label))
+
+    def measured(self, returns: pd.DataFrame, **more: Any) -> pd.DataFrame:
+        """The metrics of returns on any of the study's rows."""
+        year = None if math.isnan(self.year) else self.year
+        rates = self.study.risk_free
+        if isinstance(rates, pd.Series):
+            rates = pd.Series(self.rates, self.returns.index).loc[returns.index]
+        return metrics_table(returns, periods_per_year=year, risk_free=rates, **more)
 
     def name_cell(self, label: str) -> TableCell:
         """A strategy's short name, with the key of its line in the charts."""
@@ -115,9 +158,37 @@ class Analysis:
         value, low, high = (part * math.sqrt(self.year) for part in estimator(*excess))
         return value, low, high
 
-    def _measured(self, returns: pd.DataFrame, **more: Any) -> pd.DataFrame:
-        year = None if math.isnan(self.year) else self.year
-        return metrics_table(returns, periods_per_year=year, risk_free=self.study.risk_free, **more)
+    def _entry(self, field: str, label: str) -> Any:
+        """What one of the study's mappings has for a label, or None."""
+        entries: Mapping[str, Any] = getattr(self.study, field)
+        keys = validation.by_label(entries, self.returns.columns, field)
+        return entries[keys[label]] if label in keys else None
+
+    def _on_rows(self, data: Any, what: str) -> pd.DataFrame:
+        table = validation.float_table(data, what)
+        if isinstance(table.index, pd.DatetimeIndex) != self.dated:
+            raise ReportError(f"The {what} need the same index as the returns.")
+        return table
+
+    @cached_property
+    def _asset_returns(self) -> pd.DataFrame | None:
+        given = self.study.asset_returns
+        return None if given is None else self._on_rows(given, "asset returns")
+
+    def _weights(self, label: str) -> pd.DataFrame:
+        """The weights up to the strategy's last return; empty if the study has none."""
+        if (given := self._entry("weights", label)) is None:
+            return pd.DataFrame()
+        weights = self._on_rows(given, f"weights of {label!r}")
+        return weights.dropna(how="all").loc[: self.returns[label].last_valid_index()]
+
+    def _exposure(self, label: str) -> pd.DataFrame:
+        """Shares of wealth on each row that has weights. Short ones are negative."""
+        weights = self.weights(label)
+        held = weights.to_numpy(dtype=float)
+        long, short = np.fmax(held, 0).sum(axis=1), np.fmin(held, 0).sum(axis=1)
+        sides = {"Long": long, "Short": short, "Net": long + short, "Cash": 1 - long - short}
+        return pd.DataFrame(sides | {"Gross": long - short}, weights.index)
 
     def _joined_benchmark(self) -> str | None:
         """The benchmark's label, after adding it to the returns and metrics if it is new."""
@@ -131,7 +202,7 @@ class Analysis:
             label += " (benchmark)"
         added = series.to_frame(label)
         self.returns = pd.concat([self.returns, added], axis=1)
-        self.metrics = pd.concat([self.metrics, self._measured(added, benchmark=label)])
+        self.metrics = pd.concat([self.metrics, self.measured(added, benchmark=label)])
         return label
 
     def _drawn(self) -> list[str]:

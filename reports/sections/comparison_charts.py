@@ -3,20 +3,22 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from reports.document.axes import log_axis, number_axis, time_axis
-from reports.document.charts import Chart, Line, Points, time_chart
+from reports.document.charts import Chart, Line, Points, readings_of, time_chart
 from reports.document.palette import Style
-from reports.formats import plural
+from reports.formats import number, percent, plural
 from reports.measures.drawdowns import drawdown, in_span, log_wealth
 
 Styles = Mapping[str, Style]
 LOG_SCALE_FROM = 5.0  # the multiple of starting wealth past which a linear scale hides the start
 FEWEST_ROLLING_ROWS = 6
+LOSS_READINGS = 80
 LINE_WIDTH = 0.008  # as a share of a chart's height
 RUIN_REMARK = " A total loss is left out."
 
@@ -29,14 +31,16 @@ def growth_chart(
     title, y = "Cumulative return", None
     if wealth.max(axis=None) <= math.log(LOG_SCALE_FROM):
         shown = np.expm1(wealth)
+        readings = readings_of(shown, styles, percent)
     else:
         title += ": the value of 1 invested, on a log scale"
         y = log_axis(wealth / math.log(10))
         shown = (wealth / math.log(10)).clip(lower=y.low)  # ruin falls to the floor
+        with np.errstate(over="ignore"):
+            readings = readings_of(np.exp(wealth), styles, number)
     note = f"{note} {_overlaps(shown)}".strip()
-    return time_chart(
-        "cumulative_return", title, shown, styles, as_percent=True, y=y, note=note, height=height
-    )
+    chart = time_chart("cumulative_return", title, shown, styles, as_percent=True, y=y, note=note)
+    return replace(chart, height=height, readings=readings)
 
 
 def drawdown_chart(returns: pd.DataFrame, styles: Styles) -> Chart:
@@ -44,7 +48,7 @@ def drawdown_chart(returns: pd.DataFrame, styles: Styles) -> Chart:
     falls = _from_start(returns, drawdown(returns.to_numpy()))
     y = number_axis(np.append(falls.to_numpy(), [-0.001, 0]), as_percent=True)
     note = "How far wealth stood below its highest value so far."
-    return time_chart("drawdown", "Drawdown", falls, styles, y=y, note=note)
+    return time_chart("drawdown", "Drawdown", falls, styles, as_percent=True, y=y, note=note)
 
 
 def rolling_rows(rows: int, year: float) -> int:
@@ -84,7 +88,13 @@ def risk_return_chart(volatility: pd.Series, cagr: pd.Series, styles: Styles) ->
     ruined = cagr <= -1
     volatility, cagr = volatility.mask(ruined), cagr.mask(ruined)
     dots = [
-        Points(label, np.array([volatility[label]]), np.array([cagr[label]]), style)
+        Points(
+            label,
+            np.array([volatility[label]]),
+            np.array([cagr[label]]),
+            style,
+            f"CAGR {percent(cagr[label])}, volatility {percent(volatility[label])}",
+        )
         for label, style in styles.items()
     ]
     # Room around each dot, so that a trifling difference does not fill the chart.
@@ -97,7 +107,7 @@ def risk_return_chart(volatility: pd.Series, cagr: pd.Series, styles: Styles) ->
         note += " Rings are the dashed lines."
     if ruined.any():
         note += RUIN_REMARK
-    return Chart("risk_return", "Risk against return", x, y, dots, note, 1.1, rule=0.0)
+    return Chart("risk_return", "Risk against return", x, y, dots, note, _height(styles), rule=0.0)
 
 
 def loss_tail_chart(returns: pd.DataFrame, styles: Styles, period: str) -> Chart:
@@ -117,7 +127,18 @@ def loss_tail_chart(returns: pd.DataFrame, styles: Styles, period: str) -> Chart
     )
     y = log_axis(np.concatenate([[-1, -0.3], *(line.y for line in lines)]), text=_share)
     note = f"The share of {period}s that lost at least this much.{remark}"
-    return Chart("loss_tail", "Loss tail", x, y, lines, note, 1.1)
+    sizes = np.linspace(0, x.high, LOSS_READINGS + 1)[1:].round(5)
+    reached = (going.to_numpy() <= -sizes[:, None, None]).sum(axis=1)
+    table = pd.DataFrame(reached, sizes, going.columns) / going.count()
+    readings = readings_of(
+        table, styles, partial(percent, digits=2), heading=lambda size: f"Lost {percent(size, 2)}"
+    )
+    return Chart("loss_tail", "Loss tail", x, y, lines, note, _height(styles), readings=readings)
+
+
+def _height(styles: Styles) -> float:
+    """The height of the two charts that stand side by side: enough for a name at each dot."""
+    return max(1.1, 0.13 * len(styles))
 
 
 def _overlaps(lines: pd.DataFrame) -> str:

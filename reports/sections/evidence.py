@@ -2,33 +2,54 @@
 
 import hashlib
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from reports.document.blocks import Block, Facts, Section, Table, TableCell
-from reports.formats import DASH, day, duration, listed, number, percent, scientific, shortened
+from reports.formats import (
+    DASH,
+    day,
+    duration,
+    listed,
+    number,
+    percent,
+    plural,
+    scientific,
+    shortened,
+)
 from reports.sections.analysis import Analysis
 from reports.sections.forecasts import forecast_blocks
 
 MOST_NOTES = 20
 MOST_EVENT_ROWS = 60
+SOLVER_FORMATS: dict[str, Callable[[float], str]] = {
+    "Median gap": scientific,
+    "Largest gap": scientific,
+    "Mean iterations": partial(number, digits=1),
+    "Median time": duration,
+    "Total time": duration,
+}
+UNFINISHED = "node-limit"
 EVENT_NAMES = {
     "hold": "On hold after a failed decision",
     "ruin": "Wealth reached zero",
     "missing-return": "A held asset had no return",
     "ineligible-sale": "Sold, no longer eligible",
     "no-eligible-asset": "In cash, with no eligible asset",
+    "blocked-order": "An order waited for a closed market",
+    "delisting": "A held asset's listing ended",
     "stopped": "Stopped early",
 }
 
 
 def evidence_section(analysis: Analysis) -> Section:
     """Forecasts against outcomes, the solver's record, the events and the notes."""
-    diagnostics = analysis.diagnostics()
     blocks = [
-        *forecast_blocks(analysis, diagnostics),
-        *_solver(analysis, diagnostics),
+        *forecast_blocks(analysis),
+        *_solver(analysis),
         *_events(analysis),
         *_notes(analysis),
     ]
@@ -51,27 +72,36 @@ def _own_provenance(returns: pd.DataFrame) -> dict[str, str]:
     }
 
 
-def _solver(analysis: Analysis, diagnostics: dict[str, pd.DataFrame]) -> list[Block]:
-    rows = []
-    for label, table in diagnostics.items():
-        if not {"status", "gap", "iterations"} & set(table.columns):
-            continue
-        table = table.reindex(columns=["status", "gap", "iterations", "seconds"])
-        gap, iterations, seconds = (
-            pd.to_numeric(table[name], errors="coerce").astype(float).dropna()
-            for name in ("gap", "iterations", "seconds")
-        )
-        statuses = table["status"].dropna().value_counts().items()
-        decisions = listed([f"{times:,} {shortened(str(name), 30)}" for name, times in statuses], 3)
-        gaps = scientific(gap.median()), scientific(gap.max())
-        steps = number(iterations.mean(), 1)
-        durations = duration(seconds.median()), duration(seconds.sum(min_count=1))
-        rows.append((analysis.name_cell(label), decisions or DASH, *gaps, steps, *durations))
-    header = (
-        *("Strategy", "Decisions", "Median gap", "Largest gap"),
-        *("Mean iterations", "Median time", "Total time"),
+def solver_record(diagnostics: pd.DataFrame) -> tuple[pd.Series, dict[str, float]] | None:
+    """The number of decisions by status, and the solver's figures by heading, if it gave any."""
+    if diagnostics.empty or not {"status", "gap", "iterations"} & set(diagnostics.columns):
+        return None
+    table = diagnostics.reindex(columns=["status", "gap", "iterations", "seconds"])
+    gap, iterations, seconds = (
+        pd.to_numeric(table[name], errors="coerce").astype(float).dropna()
+        for name in ("gap", "iterations", "seconds")
     )
+    figures = gap.median(), gap.max(), iterations.mean(), seconds.median(), seconds.sum(min_count=1)
+    return table["status"].dropna().value_counts(), dict(zip(SOLVER_FORMATS, figures, strict=True))
+
+
+def _solver(analysis: Analysis) -> list[Block]:
+    rows, unfinished = [], 0
+    for label in analysis.profiled:
+        if record := solver_record(analysis.diagnostics_of(label)):
+            statuses, figures = record
+            unfinished += statuses.get(UNFINISHED, 0)
+            counts = [f"{times:,} {shortened(str(name), 30)}" for name, times in statuses.items()]
+            texts = (SOLVER_FORMATS[heading](value) for heading, value in figures.items())
+            rows.append((analysis.name_cell(label), listed(counts, 3) or DASH, *texts))
     note = "The gap is a bound on how far a decision's objective lies from the best possible."
+    if unfinished:
+        note += (
+            f" The status {UNFINISHED} is no failure: the search for the best holdings was cut "
+            f"short at {plural(unfinished, 'decision')}, and the best portfolio found within the "
+            "limits was held."
+        )
+    header = ("Strategy", "Decisions", *SOLVER_FORMATS)
     return [Table("Solver", header, rows, note, text_columns=2)] if rows else []
 
 

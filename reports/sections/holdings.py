@@ -7,7 +7,7 @@ import pandas as pd
 
 from reports.document.axes import number_axis, positions, time_axis
 from reports.document.blocks import Bar, Bars
-from reports.document.charts import Area, Chart
+from reports.document.charts import Area, Chart, readings_of
 from reports.document.palette import ASSET_COLOURS, NEUTRAL, OTHER_ASSETS, Style
 from reports.formats import day, percent, plural, short_names
 
@@ -38,7 +38,11 @@ def weights_chart(name: str, weights: pd.DataFrame, colours: dict[str, str], per
     if np.abs(values.sum(axis=1) - 1).max() > VISIBLE:
         note += " Cash is not drawn."
     y = number_axis(extent, as_percent=True, margin=0.0)
-    return Chart(name, "Weights over time", time_axis(weights.index), y, areas, note, rule=0.0)
+    sums = pd.DataFrame({label: held.sum(axis=1) for label, _, held in bands}, weights.index)
+    styles = {label: style for label, style, _ in bands}
+    readings = readings_of(sums, styles, percent, most=MOST_STEPS // 2)
+    x = time_axis(weights.index)
+    return Chart(name, "Weights over time", x, y, areas, note, rule=0.0, readings=readings)
 
 
 def latest_holdings(name: str, weights: pd.DataFrame, style: Style) -> Bars:

@@ -2,13 +2,19 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+import pandas as pd
+
 from reports.document.blocks import Block, Section, Table, TableCell
+from reports.formats import day, plural
+from reports.measures.drawdowns import in_span
 from reports.measures.metrics import METRICS
 from reports.measures.shortfall import YARDSTICK
 from reports.sections.analysis import Analysis
 
 RETURN_NOTE = "All but the total return are annual figures."
 GROSS_NOTE = "Grey figures are gross: before costs."
+HEADLINE = ("cagr", "annual_volatility", "annual_sharpe", "max_drawdown", "total_return")
 RETURN = (
     *("total_return", "cagr", "annual_mean", "annual_volatility"),
     *("annual_sharpe", "annual_sortino", "calmar"),
@@ -48,7 +54,29 @@ def metrics_section(analysis: Analysis) -> Section:
         title = f"Against the benchmark, {analysis.names[analysis.benchmark]}"
         note = "Tracking error and information ratio are annual figures."
         blocks.append(_net_and_gross(analysis, title, RELATIVE, others, note))
-    return Section("Metrics", blocks)
+    return Section("Metrics", blocks + _common_table(analysis))
+
+
+def common_dates(analysis: Analysis, labels: list[str]) -> tuple[pd.Index, pd.DataFrame]:
+    """The rows that all these records span, and the metrics there. Empty if all span the same."""
+    returns = analysis.returns[labels].dropna(axis=1, how="all")
+    spans = in_span(returns.to_numpy())
+    common = spans.all(axis=1)
+    if common.sum() < 2 or np.array_equal(common, spans.any(axis=1)):
+        return returns.index[:0], pd.DataFrame()
+    return returns.index[common], analysis.measured(returns[common])
+
+
+def _common_table(analysis: Analysis) -> list[Block]:
+    dates, metrics = common_dates(analysis, analysis.drawn)
+    if metrics.empty:
+        return []
+    note = (
+        "The records differ in length. These figures cover what all of them span: "
+        f"{plural(len(dates), analysis.period)}, from {day(dates[0])} to {day(dates[-1])}."
+    )
+    title, labels = "Over the common dates", list(metrics.index)
+    return [metric_table(analysis, title, HEADLINE, labels, note, metrics=metrics, mark_best=True)]
 
 
 def known(analysis: Analysis, keys: Sequence[str]) -> list[str]:
@@ -67,14 +95,18 @@ def metric_table(
     labels: Sequence[str],
     note: str,
     *,
+    metrics: pd.DataFrame | None = None,
     mark_best: bool = False,
 ) -> Table:
-    """A row for each label and a column for each key of `METRICS`; `mark_best` bolds the best."""
+    """A row for each label and a column for each key of `METRICS`; `mark_best` bolds the best.
+
+    The figures are those of the whole period, unless `metrics` gives others.
+    """
     columns = [[analysis.name_cell(label) for label in labels]]
-    metrics = analysis.metrics
+    metrics = analysis.metrics if metrics is None else metrics
     # A record that ends in ruin, or covers another period, cannot be the best.
     comparable = (metrics["total_return"] > -1) & (
-        metrics["periods"] >= 0.95 * len(analysis.returns)
+        metrics["periods"] >= 0.95 * metrics["periods"].max()
     )
     for key in keys:
         values, metric = metrics.loc[list(labels), key], METRICS[key]

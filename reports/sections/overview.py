@@ -11,10 +11,10 @@ from reports.measures.drawdowns import in_span
 from reports.measures.periods import doubts_on_annual_figures
 from reports.sections.analysis import MOST_DRAWN, Analysis
 from reports.sections.comparison_charts import growth_chart
-from reports.sections.metric_tables import known, metric_table
+from reports.sections.exposure import exposure_cautions
+from reports.sections.metric_tables import HEADLINE, known, metric_table
 from reports.sections.significance import verdict
 
-HEADLINE = ("cagr", "annual_volatility", "annual_sharpe", "max_drawdown", "total_return")
 MODEST_COST_BPS = 10
 NOTABLE_DRAG = 0.01
 
@@ -47,13 +47,27 @@ def _setting(analysis: Analysis) -> dict[str, str]:
         facts["Returns"] += f", {round(analysis.year, 2):,g} a year"
     rules = study.conventions
     facts |= {key: first_clause(rules[key]) for key in ("Window", "Rebalancing") if key in rules}
-    if study.cost_bps is not None:
-        facts["Costs"] = f"{study.cost_bps:g} bps a trade" if study.cost_bps else "None"
-    else:
-        facts["Costs"] = "Included" if analysis.has_costs else "Not stated"
+    facts["Costs"] = _costs(analysis)
     if analysis.benchmark is not None:
         facts["Benchmark"] = analysis.names[analysis.benchmark]
     return facts
+
+
+def _costs(analysis: Analysis) -> str:
+    rate, kinds = analysis.study.cost_bps, _cost_kinds(analysis)
+    if rate:
+        return ", ".join([f"{rate:g} bps a trade", *(kind for kind in kinds if kind != "spread")])
+    if kinds:
+        return ", ".join(kinds).capitalize()
+    return "Included" if analysis.has_costs else "Not stated" if rate is None else "None"
+
+
+def _cost_kinds(analysis: Analysis) -> list[str]:
+    """The kinds of cost that the study names, and that some strategy paid."""
+    if not (analysis.study.costs and analysis.has_costs):
+        return []
+    tables = map(analysis.costs, analysis.profiled)
+    return list(dict.fromkeys(kind for table in tables for kind in table if table[kind].any()))
 
 
 def _outcome(analysis: Analysis) -> str:
@@ -95,6 +109,7 @@ def _cautions(analysis: Analysis) -> list[str]:
         *_short_records(analysis),
         *_holds(analysis),
         *_free_trading(analysis),
+        *exposure_cautions(analysis),
     ]
     if analysis.year_assumed:
         cautions.append("The rows have no dates, so annual figures assume 252 rows a year.")
@@ -124,7 +139,8 @@ def _not_returns(analysis: Analysis) -> list[str]:
 def _free_trading(analysis: Analysis) -> list[str]:
     """What a modest cost would take from the busiest trader, where none was charged."""
     drag = analysis.metrics["annual_turnover"].dropna() * MODEST_COST_BPS / 1e4
-    if analysis.study.cost_bps != 0 or not drag.max() >= NOTABLE_DRAG:
+    charged = analysis.study.cost_bps != 0 or {"spread", "impact"} & set(_cost_kinds(analysis))
+    if charged or not drag.max() >= NOTABLE_DRAG:
         return []
     name = analysis.names[drag.idxmax()]
     who = f"the busiest strategy, {name}," if len(drag) > 1 else name

@@ -9,15 +9,16 @@ from reports.measures.drawdowns import worst_episodes
 from reports.measures.metrics import METRICS
 from reports.sections.analysis import Analysis
 from reports.sections.holdings import latest_holdings, weights_chart
-from reports.sections.overview import HEADLINE
+from reports.sections.metric_tables import HEADLINE
 
 LONGEST_HEADING = 240
 LONGEST_DESCRIPTION = 600
+WORST_DRAWDOWNS = 5
 
 
 def profile_sections(analysis: Analysis) -> list[Section]:
     """A section for each drawn strategy that has any return."""
-    labels = [label for label in analysis.drawn if label in analysis.strategies]
+    labels = analysis.profiled
     returns = analysis.returns[labels]
     heatmaps = _monthly_heatmaps(returns, analysis.year) if analysis.dated else {}
     colours: dict[str, str] = {}
@@ -90,7 +91,7 @@ def _worst_drawdowns(returns: pd.Series, period: str) -> Table:
             day(dates[fall.end]) if fall.recovered else "never" if fall.depth == -1 else "not yet",
             count(fall.length),
         )
-        for fall in worst_episodes(returns.to_numpy(), 5)
+        for fall in worst_episodes(returns.to_numpy(), WORST_DRAWDOWNS)
     ]
     note = f"{period.capitalize()}s run from the peak to the recovery, or to the end."
     header = ("Depth", "Peak", "Trough", "Recovered", f"{period.capitalize()}s")

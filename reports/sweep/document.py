@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from functools import partial
 
 import pandas as pd
 
@@ -23,7 +24,9 @@ from reports.measures.metrics import METRICS, metrics_table
 from reports.sections.comparison_charts import growth_chart
 from reports.sections.order import document_of
 from reports.sweep import wording
+from reports.sweep.capacity import capacity_blocks
 from reports.sweep.heatmaps import grid_section
+from reports.sweep.sheets import sweep_sheets
 from reports.sweep.study import LEADER_METRICS, SweepStudy, value_text
 
 MOST_LEADERS = 10
@@ -42,8 +45,9 @@ STYLES = {
 
 def sweep_report(study: SweepStudy) -> Document:
     """Every section of a sweep's report, in the order in which it is read."""
-    sections = (_summary, grid_section, _luck, _selection, _failures, _method)
-    return document_of(study.run, [section(study) for section in sections])
+    contest = () if study.is_of_capacity else (grid_section, _luck, _selection)
+    sections = [section(study) for section in (_summary, *contest, _failures, _method)]
+    return document_of(study.run, sections, partial(sweep_sheets, study))
 
 
 def _summary(study: SweepStudy) -> Section:
@@ -53,6 +57,8 @@ def _summary(study: SweepStudy) -> Section:
     ]
     if cautions := wording.cautions(study):
         blocks.append(Paragraph(" ".join(cautions), "warning"))
+    if study.is_of_capacity:
+        return Section("Summary", blocks + capacity_blocks(study))
     blocks.append(Facts(_headline(study), strip=True))
     if len(study.ranked):
         blocks.append(_leaders(study))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from reports.document.axes import number_axis
 from reports.document.blocks import Block, Heatmap, Pair, Paragraph, Section, Table
-from reports.document.charts import Chart, Line, thinned
+from reports.document.charts import Chart, Line, readings_of, thinned
 from reports.document.palette import COLOURS, Style
 from reports.formats import listed, percent, plural, shortened
 from reports.sweep.study import SweepStudy, value_text
@@ -91,7 +91,14 @@ class _GridPictures:
         y = self.sharpe[x.index].to_numpy()
         line = Line("", *thinned(x.to_numpy(float), y), Style(COLOURS[0]))
         axes = number_axis(x, label=key), number_axis(y, label="Sharpe ratio")
-        return [strip, Chart(f"curve/{title}", f"{prefix}Every value of {key}", *axes, [line])]
+        readings = readings_of(
+            pd.DataFrame({"Sharpe ratio": y}, x.to_numpy(float)),
+            {"Sharpe ratio": line.style},
+            self.study.sharpe_text,
+            heading=value_text,
+        )
+        name, heading = f"curve/{title}", f"{prefix}Every value of {key}"
+        return [strip, Chart(name, heading, *axes, [line], readings=readings)]
 
     def _map(self, grid: pd.DataFrame, down: str | None, across: str | None, title: str) -> Heatmap:
         rows = _bands(grid[down], MOST_ROWS) if down else "Sharpe"

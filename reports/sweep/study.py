@@ -10,9 +10,11 @@ import pandas as pd
 
 from reports.formats import DASH, number
 from reports.measures.metrics import METRICS
+from reports.measures.overfitting import counted_trials
 from reports.measures.periods import period_name
 from reports.study import StudyData
 
+CAPITAL = "capital"
 LONGEST_NAME = 90
 LEADER_METRICS = ("annual_sharpe", "cagr", "annual_volatility", "max_drawdown", "annual_turnover")
 
@@ -50,6 +52,16 @@ class SweepStudy:
     def period(self) -> str:
         """What a reader calls one row, such as "day"."""
         return period_name(self.run.periods_per_year or 0)
+
+    @property
+    def is_of_capacity(self) -> bool:
+        """Whether the grid varies capital, so that its cells show capacity and do not compete."""
+        return CAPITAL in self.assumptions
+
+    @cached_property
+    def trials(self) -> int:
+        """The cells that set the bar of luck. Release 1.0 saved another count, so it is redone."""
+        return counted_trials(self.run.returns.sub(self.run.risk_free, axis=0).to_numpy())
 
     @cached_property
     def ruined(self) -> pd.Index:

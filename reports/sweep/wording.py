@@ -4,6 +4,7 @@ from collections import Counter
 
 from reports.formats import day, listed, percent, plural
 from reports.measures.overfitting import LEAST_BLOCK_ROWS, SIGNIFICANT
+from reports.sweep import capacity
 from reports.sweep.study import SweepStudy
 
 # Overfitting probabilities below the first are low, and above the second worse than chance.
@@ -21,10 +22,12 @@ _NO_SHARPE = "No cell both kept some wealth and had returns that vary, so none i
 def verdict(study: SweepStudy) -> str:
     """The outcome in a few sentences."""
     found = study.statistics
+    if study.is_of_capacity:
+        return capacity.verdict(study)
     if found["best"] is None:
         return _NO_SHARPE
     sentences = [
-        f"Of {plural(found['trials'], 'cell')}, {study.name(found['best'])} had the "
+        f"Of {_counted(study)}, {study.name(found['best'])} had the "
         f"highest Sharpe ratio, {study.sharpe_text(found['best_sharpe'])}."
     ]
     if found["deflated_sharpe"] is not None:
@@ -51,7 +54,7 @@ def deflation(study: SweepStudy) -> str:
         f"{percent(SIGNIFICANT, 0)}). It is the confidence that the best cell, with a Sharpe ratio "
         f"of {study.sharpe_text(found['best_sharpe'])}, truly beats the "
         f"{study.sharpe_text(found['sharpe_by_luck'])} that luck would give the best of "
-        f"{plural(found['trials'], 'cell')} without any edge."
+        f"{plural(study.trials, 'cell')} without any edge."
     )
 
 
@@ -97,10 +100,25 @@ def cautions(study: SweepStudy) -> list[str]:
             f"{len(study.failures):,} of {plural(len(study.grid), 'cell')} failed, and no figure "
             "includes them."
         )
+    if study.is_of_capacity:
+        ruins = (
+            [f"{plural(len(study.ruined), 'cell')} lost all wealth."] if len(study.ruined) else []
+        )
+        return [*found, *ruins, *_events(study)]
+    return [*found, *_doubts_on_ranking(study), *_events(study)]
+
+
+def _doubts_on_ranking(study: SweepStudy) -> list[str]:
+    found = []
     if len(study.ruined):
         found.append(
             f"{plural(len(study.ruined), 'cell')} lost all wealth: not ranked, but counted in the "
             "statistics."
+        )
+    if study.trials and (flat := len(study.metrics) - study.trials):
+        found.append(
+            f"{plural(flat, 'cell')} had no Sharpe ratio, as happens in cash: not ranked, and not "
+            "counted in the deflated Sharpe ratio."
         )
     sharpe = study.ranked["annual_sharpe"]
     if len(sharpe) > 1 and sharpe.max() - sharpe.min() < TRIFLING:
@@ -110,7 +128,7 @@ def cautions(study: SweepStudy) -> list[str]:
             f"The grid varies {listed(study.assumptions)}, which an investor cannot choose. The "
             "leaders and the statistics treat that as a choice too, and so may flatter."
         )
-    return [*found, *_events(study)]
+    return found
 
 
 def chance(probability: float | None) -> str:
@@ -121,6 +139,11 @@ def chance(probability: float | None) -> str:
         return "under 0.1%" if probability < 0.5 else "over 99.9%"
     near_bar = SIGNIFICANT - 0.001 < probability < SIGNIFICANT
     return percent(SIGNIFICANT - 0.001 if near_bar else probability)
+
+
+def _counted(study: SweepStudy) -> str:
+    cells = plural(study.trials, "cell")
+    return cells if study.trials == len(study.metrics) else f"{cells} with a Sharpe ratio"
 
 
 def _worth_of_ranking(probability: float) -> str:

@@ -150,7 +150,8 @@
       }
       if bar.dot != none { centred(bar.dot * 100%, 50%, dot(bar.key, 5.5pt)) }
     })
-    (label, track, bar.text)
+    let weight = if bar.total { 600 } else { 400 }
+    (text(weight: weight, label), track, text(weight: weight, bar.text))
   }
   grid(
     columns: (labels, 1fr, auto), column-gutter: 7pt, align: (horizon, horizon, right + horizon),
@@ -194,7 +195,15 @@
     place(dx: at * 100% - 30pt, dy: 100% + 5.5pt, box(width: 60pt, align(center, words)))
   }
   if part.rule != none { level(part.rule, zero-stroke) }
+  for name in part.names.filter(name => name.moved) {
+    place(line(start: name.dot.map(share => share * 100%), end: (name.x * 100%, name.y * 100%), stroke: 0.5pt + rule))
+  }
   for each in part.marks { mark(each) }
+  for name in part.names {
+    let (side, back) = if name.before { (right, 200pt) } else { (left, 0pt) }
+    let words = align(side + horizon, text(size: 7pt, fill: ink, name.text))
+    place(dx: name.x * 100% - back, dy: name.y * 100% - 5pt, box(width: 200pt, height: 10pt, words))
+  }
 }))
 
 #let chart-body(part, extra) = {

@@ -15,7 +15,7 @@ def test_the_same_study_gives_the_same_file(suffix, tmp_path):
 
 
 def test_unknown_formats_are_refused(tmp_path):
-    with pytest.raises(ReportError, match="End it in .html or .pdf"):
+    with pytest.raises(ReportError, match="End it in .html, .pdf or .xlsx"):
         write_report(RETURNS, tmp_path / "report.docx")
     with pytest.raises(ReportError, match="Choose png, svg or pdf"):
         save_figures(RETURNS, tmp_path, format="gif")

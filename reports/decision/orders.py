@@ -1,0 +1,96 @@
+"""The orders of a decision: from what is held to what is proposed, and at what cost."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import pandas as pd
+
+from reports.decision.record import Decision
+from reports.document.blocks import Bar, Bars, Table, TableCell
+from reports.document.palette import GAIN, LOSS, Style
+from reports.formats import count, number, percent, plural, short_names
+from reports.sections.holdings import LONGEST_ASSET_NAME, NEGLIGIBLE
+
+MOST_ROWS = 20
+MOST_CHANGES = 10
+MARGINAL = "Marginal risk"
+FORMATS: dict[str, Callable[[float], str]] = {
+    "Held": partial(percent, digits=2),
+    "Proposed": partial(percent, digits=2),
+    "Order": partial(percent, digits=2, signed=True),
+    "Order in money": partial(number, digits=0, signed=True),
+    "Cost in bps": number,
+    "Cost in money": count,
+    MARGINAL: partial(percent, digits=3),
+}
+
+
+def order_book(decision: Decision) -> pd.DataFrame:
+    """A row for each asset that is held or proposed, the largest first. See `FORMATS`."""
+    sides = {"Held": decision.held, "Proposed": decision.proposed}
+    book = pd.concat(sides, axis=1, sort=False).astype(float).fillna(0.0)
+    book["Order"] = book["Proposed"] - book["Held"]
+    if decision.wealth:
+        book["Order in money"] = book["Order"] * decision.wealth
+    if decision.costs is not None and decision.costs.shape[1]:
+        costs = decision.costs.sum(axis=1).reindex(book.index, fill_value=0.0)
+        book["Cost in bps"] = 1e4 * costs
+        if decision.wealth:
+            book["Cost in money"] = costs * decision.wealth
+    if decision.marginal_risk is not None:
+        book[MARGINAL] = decision.marginal_risk
+    sizes = book[list(sides)].abs().max(axis=1).sort_values(ascending=False, kind="stable")
+    return book.loc[sizes.index[sizes > NEGLIGIBLE]].rename(index=str)
+
+
+def orders_table(decision: Decision, book: pd.DataFrame, period: str) -> Table:
+    """The largest positions one by one, then the rest, cash and the totals."""
+    listed = len(book) if len(book) <= MOST_ROWS + 1 else MOST_ROWS
+    closed = set(map(str, decision.closed))
+    rows = [
+        _row(f"{name} (closed)" if asset in closed else name, book.loc[asset])
+        for asset, name in short_names(book.index[:listed], LONGEST_ASSET_NAME).items()
+    ]
+    sums = book.drop(columns=MARGINAL, errors="ignore")
+    if len(rest := sums.iloc[listed:]):
+        rows.append(_row(plural(len(rest), "other"), rest.sum().reindex(book.columns)))
+    cash = pd.Series({"Held": 1.0, "Proposed": 1.0}) - sums[["Held", "Proposed"]].sum()
+    if cash.abs().max() >= 5e-5:
+        rows.append(_row("Cash", cash.reindex(book.columns)))
+    traded = sums.drop(columns=["Held", "Proposed"]).abs().sum().reindex(book.columns)
+    totals = [text.lstrip("+") for text in _row("Bought plus sold", traded)]
+    note = "Weights, orders and basis points are shares of wealth."
+    if MARGINAL in book:
+        note += (
+            f" Marginal risk is the change in the proposed portfolio's shortfall risk a {period} "
+            "for each unit of weight added to the asset."
+        )
+    if len(rest):
+        note += " The workbook (xlsx) lists every order."
+    last = [TableCell(text, strong=True) for text in totals]
+    return Table("Held against proposed", ["Asset", *book.columns], [*rows, last], note)
+
+
+def changes_bars(book: pd.DataFrame) -> Bars | None:
+    """The largest orders, each as a line from the weight held to a dot at the weight proposed."""
+    sizes = book["Order"].abs()
+    largest = book.loc[sizes[sizes > NEGLIGIBLE].nlargest(MOST_CHANGES).index]
+    if len(largest) < 2:
+        return None
+    bars = []
+    for asset, name in short_names(largest.index, LONGEST_ASSET_NAME).items():
+        held, proposed = largest.loc[asset, ["Held", "Proposed"]]
+        style = Style(GAIN if proposed > held else LOSS)
+        text, ends = (
+            f"{percent(held)} to {percent(proposed)}",
+            (min(held, proposed), max(held, proposed)),
+        )
+        bars.append(Bar(name, proposed, text, style, ends))
+    note = "From the weight held to a dot at the weight proposed."
+    return Bars("orders", "The largest orders", bars, note)
+
+
+def _row(name: str, values: pd.Series) -> list[str]:
+    texts = ("" if math.isnan(value) else FORMATS[key](value) for key, value in values.items())
+    return [name, *texts]

@@ -1,0 +1,99 @@
+"""Why a portfolio was proposed: the frontier, the scenarios that weigh most, and the limits."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from reports.decision.record import Decision
+from reports.document.axes import number_axis
+from reports.document.blocks import Block, Paragraph, Table
+from reports.document.charts import Chart, Line, Points
+from reports.document.palette import BENCHMARK, COLOURS, NEUTRAL, Style
+from reports.formats import (
+    LONGEST_NAME,
+    moment,
+    number,
+    percent,
+    plural,
+    shortened,
+    significant,
+)
+
+MOST_SCENARIOS = 8
+MOST_LIMITS = 8
+PORTFOLIOS = {"held": BENCHMARK, "proposed": Style(COLOURS[0])}
+SMALL_SHARE = partial(percent, digits=3)
+
+
+def frontier_chart(decision: Decision, period: str) -> Chart | None:
+    """The least risk for each mean, with a dot for each portfolio. None without a frontier."""
+    if decision.frontier is None or decision.frontier.dropna().empty:
+        return None
+    frontier = decision.frontier[["mean", "risk"]].dropna().sort_values("mean")
+    marks = [Line("Frontier", frontier["risk"].to_numpy(), frontier["mean"].to_numpy(), NEUTRAL)]
+    if decision.outlook is not None:
+        for name, (mean, risk) in decision.outlook[["mean", "risk"]].dropna().iterrows():
+            values = f"mean {SMALL_SHARE(mean)}, risk {SMALL_SHARE(risk)}"
+            place = np.array([risk]), np.array([mean])
+            marks.append(Points(name.capitalize(), *place, PORTFOLIOS[name], values))
+    across, up = np.concatenate([m.x for m in marks]), np.concatenate([m.y for m in marks])
+    x = number_axis(across, label=f"Shortfall risk a {period}", as_percent=True, margin=0.08)
+    y = number_axis(up, label=f"Mean return a {period}", as_percent=True, margin=0.08)
+    note = (
+        "The least risk for each mean within the limits, as forecast. The proposal can lie off "
+        "the line where costs or a margin for robustness count too."
+    )
+    if decision.relative:
+        note += " Both are of the return less the benchmark's."
+    return Chart("frontier", "Mean against shortfall risk", x, y, marks, note, 1.2)
+
+
+def scenario_table(decision: Decision, period: str) -> Table | None:
+    """The few scenarios that the proposed portfolio's risk rests on most."""
+    if decision.scenarios is None or decision.scenarios.empty:
+        return None
+    scenarios = decision.scenarios
+    if "probability" not in scenarios:
+        scenarios = scenarios.assign(probability=1 / len(scenarios))
+    heaviest = scenarios.nlargest(MOST_SCENARIOS, "weight")
+    returns = [name for name in PORTFOLIOS if name in scenarios]
+    dated = isinstance(scenarios.index, pd.DatetimeIndex)
+    rows = [
+        (
+            moment(when) if dated else str(when),
+            percent(row["weight"], 2),
+            number(row["weight"] / row["probability"], 1),
+            *(percent(row[name], 2) for name in returns),
+        )
+        for when, row in heaviest.iterrows()
+    ]
+    header = ["Scenario", "Weight", "Times its probability"]
+    header += [f"{name.capitalize()} return" for name in returns]
+    less = ", less the benchmark's" if decision.relative else ""
+    note = (
+        f"Shortfall risk weighs a scenario more the worse it turns out. These {len(rows)} of "
+        f"{len(scenarios):,} carry {percent(heaviest['weight'].sum())} of the weight. Returns are "
+        f"those of one {period} as the forecast has them{less}."
+    )
+    return Table("The scenarios that weigh most", header, rows, note)
+
+
+def limits_block(decision: Decision, period: str) -> Block | None:
+    """The limits that bind, the dearest first. None if the strategy reports no limits."""
+    if decision.binding is None:
+        return None
+    if not decision.binding:
+        return Paragraph("No limit binds: easing any one of them would change nothing.")
+    prices = pd.Series(decision.binding, dtype=float).sort_values(key=abs, ascending=False)
+    rows = [
+        (shortened(str(name), LONGEST_NAME), significant(price))
+        for name, price in prices.head(MOST_LIMITS).items()
+    ]
+    note = (
+        f"The shadow price is what the objective for one {period} would gain for each unit by "
+        "which the limit is eased."
+    )
+    if len(prices) > len(rows):
+        note += f" The workbook (xlsx) also has {plural(len(prices) - len(rows), 'cheaper one')}."
+    return Table("The limits that bind", ("Limit", "Shadow price"), rows, note)

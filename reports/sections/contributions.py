@@ -1,0 +1,98 @@
+"""Where each strategy's return came from: assets, groups, cash and costs."""
+
+import math
+
+import pandas as pd
+
+from reports.document.blocks import Bar, Bars, Block, Paragraph, Section, in_pairs
+from reports.document.palette import NEUTRAL, Style
+from reports.formats import listed, percent, plural, short_names
+from reports.measures.contributions import BEYOND_RUIN, CASH, UNEXPLAINED, Contributions
+from reports.sections.analysis import Analysis
+from reports.sections.holdings import LONGEST_ASSET_NAME
+
+MOST_BARS = 7
+LOSERS = 3  # the bars kept for the largest losses, where there are any
+PART_NAMES = {
+    CASH: "Interest on cash",
+    "spread": "Spread",
+    "impact": "Market impact",
+    "borrow": "Borrow fees",
+    "loan": "Loan spread",
+    "fee": "Management fee",
+    "costs": "Costs",
+    BEYOND_RUIN: "Loss beyond all wealth",
+    UNEXPLAINED: "Not explained",
+}
+
+
+def contribution_section(analysis: Analysis) -> Section:
+    """Bars by asset, and by group where there are any, for each strategy of several parts."""
+    found = {label: analysis.contributions(label) for label in analysis.profiled}
+    parts = {label: each for label, each in found.items() if each}
+    grouped: list[Block] = []
+    plain: list[Block] = []
+    for label, each in parts.items():
+        if analysis.groups(label):
+            grouped += [_by_asset(analysis, label, each), _by_group(analysis, label, each)]
+        elif len(each.assets) + len(each.others) > 1:
+            plain.append(_by_asset(analysis, label, each))
+    reading = (
+        "The money that each part made or lost, as a share of the starting wealth. The parts add "
+        "up to the total return, so a gain counts for more when more wealth was at work."
+    )
+    doubtful = [
+        analysis.names[label] for label, each in parts.items() if UNEXPLAINED in each.others
+    ]
+    blocks = [Paragraph(reading), *in_pairs(grouped + plain)] if grouped or plain else []
+    if doubtful:
+        caution = (
+            f"The weights, asset returns and costs of {listed(doubtful, 3)} do not give its "
+            "returns. Each weight must be dated by the row that it is held through."
+        )
+        blocks.insert(1, Paragraph(caution, "warning"))
+    return Section("Where the return came from", blocks)
+
+
+def _by_asset(analysis: Analysis, label: str, parts: Contributions) -> Bars:
+    bars = _largest(parts.assets, "other asset", analysis.styles[label]) + _closing(parts)
+    note = ""
+    if parts.short is not None:
+        long, short = map(_signed, (parts.assets.sum() - parts.short, parts.short))
+        note = f"Long positions gave {long}, and short ones {short}."
+    return Bars(f"contributions/{label}", f"{analysis.names[label]}, by asset", bars, note)
+
+
+def _by_group(analysis: Analysis, label: str, parts: Contributions) -> Bars:
+    groups, rest = parts.by_group(analysis.groups(label))
+    bars = _largest(groups, "other group", analysis.styles[label])
+    bars += [Bar(str(name), value, _signed(value), NEUTRAL) for name, value in rest.items()]
+    title = f"{analysis.names[label]}, by group"
+    return Bars(f"group_contributions/{label}", title, bars + _closing(parts))
+
+
+def _largest(parts: pd.Series, noun: str, style: Style) -> list[Bar]:
+    """The largest gains and the largest losses, and then the sum of the rest without a bar."""
+    ordered = parts.sort_values(ascending=False, kind="stable")
+    rest = ordered.iloc[:0]
+    if len(ordered) > MOST_BARS + 1:
+        losers = max(min(LOSERS, (ordered < 0).sum()), MOST_BARS - (ordered >= 0).sum())
+        rest = ordered.iloc[MOST_BARS - losers : len(ordered) - losers]
+    shown = ordered.drop(rest.index)
+    names = short_names(shown.index, LONGEST_ASSET_NAME)
+    bars = [Bar(names[name], value, _signed(value), style) for name, value in shown.items()]
+    if len(rest):
+        bars.append(Bar(plural(len(rest), noun), math.nan, _signed(rest.sum()), NEUTRAL))
+    return bars
+
+
+def _closing(parts: Contributions) -> list[Bar]:
+    bars = [
+        Bar(PART_NAMES.get(name, name), value, _signed(value), NEUTRAL)
+        for name, value in parts.others.items()
+    ]
+    return [*bars, Bar("Total return", math.nan, _signed(parts.total), NEUTRAL, total=True)]
+
+
+def _signed(share: float) -> str:
+    return percent(share, signed=True)

@@ -1,0 +1,174 @@
+"""How much each strategy held long, short, in cash and in each group, and what limited it."""
+
+from itertools import cycle
+
+import pandas as pd
+
+from reports.document.blocks import Block, Section, Table, TableCell, in_pairs
+from reports.document.charts import Chart, time_chart
+from reports.document.palette import ASSET_COLOURS, GAIN, INK, LOSS, NEUTRAL, Style
+from reports.formats import (
+    LONGEST_NAME,
+    count,
+    listed,
+    percent,
+    plural,
+    short_names,
+    shortened,
+    significant,
+)
+from reports.measures.contributions import membership
+from reports.sections.analysis import Analysis
+from reports.sections.holdings import LONGEST_ASSET_NAME, NEGLIGIBLE, VISIBLE
+
+HIGH_GROSS = 1.5  # times wealth, long and short together
+MODEST_RATE_BPS = 50  # a year, to borrow shares or cash
+MOST_GROUPS = 8
+MOST_LIMITS = 6  # for one strategy
+BINDING = "binding."
+SIDES = {
+    "Long": Style(GAIN),
+    "Short": Style(LOSS),
+    "Net": Style(INK),
+    "Cash": Style(NEUTRAL.colour, (3.0, 1.5)),
+}
+LIMIT_COLUMNS = ["Limit", "Decisions", "Share", "Median shadow price"]
+
+
+def exposure_section(analysis: Analysis) -> Section:
+    """Empty where every strategy was fully invested and long, without groups or binding limits."""
+    exposures = _exposures(analysis)
+    notable = [label for label, table in exposures.items() if _is_notable(table)]
+    charts: list[Block] = []
+    for label, table in exposures.items():
+        if label in notable:
+            charts.append(_sides_chart(analysis, label, table))
+        if analysis.groups(label):
+            charts.append(_groups_chart(analysis, label))
+    blocks: list[Block] = [_means(analysis, exposures)] if notable else []
+    blocks += in_pairs(charts)
+    limits = _limits(analysis)
+    title = "Limits" if not blocks else "Exposure and limits" if limits else "Exposure"
+    return Section(title, blocks + limits)
+
+
+def exposure_cautions(analysis: Analysis) -> list[str]:
+    """For the first page: a large book, and shares or cash that were borrowed for nothing."""
+    exposures, cautions = _exposures(analysis), []
+    peaks = pd.Series({label: table["Gross"].max() for label, table in exposures.items()})
+    if len(high := peaks[peaks >= HIGH_GROSS - NEGLIGIBLE].sort_values(ascending=False)):
+        label = high.index[0]
+        long, short, gross = exposures[label][["Long", "Short", "Gross"]].mean()
+        cautions.append(
+            f"Gross exposure was high: {analysis.names[label]} held {percent(gross, 0)} of its "
+            f"wealth on average ({percent(long, 0)} long and {percent(abs(short), 0)} short), and "
+            f"{percent(high[label], 0)} at most."
+        )
+        if others := [analysis.names[other] for other in high.index[1:]]:
+            cautions.append(f"It also reached {percent(HIGH_GROSS, 0)} for {listed(others, 2)}.")
+    cautions += _unpaid(analysis, "Short", "borrow", "Shorting was free")
+    return cautions + _unpaid(analysis, "Cash", "loan", "Cash was borrowed at the risk-free rate")
+
+
+def group_weights(analysis: Analysis, label: str) -> pd.DataFrame:
+    """The net weight of each group on each row."""
+    weights = analysis.weights(label).fillna(0.0)
+    return weights @ membership(analysis.groups(label), weights.columns)
+
+
+def binding_limits(analysis: Analysis, label: str) -> pd.DataFrame:
+    """A row for each limit that ever bound, the most frequent first."""
+    diagnostics, rows = analysis.diagnostics_of(label), []
+    for column in diagnostics.columns:
+        if str(column).startswith(BINDING) and (times := diagnostics[column].count()):
+            price = pd.to_numeric(diagnostics[column], errors="coerce").dropna().median()
+            rows.append((column.removeprefix(BINDING), times, times / len(diagnostics), price))
+    table = pd.DataFrame(rows, columns=LIMIT_COLUMNS)
+    return table.sort_values("Decisions", ascending=False, kind="stable")
+
+
+def _exposures(analysis: Analysis) -> dict[str, pd.DataFrame]:
+    tables = {label: analysis.exposure(label) for label in analysis.profiled}
+    return {label: table for label, table in tables.items() if len(table)}
+
+
+def _is_notable(exposure: pd.DataFrame) -> bool:
+    return bool(exposure[["Short", "Cash"]].abs().max(axis=None) > VISIBLE)
+
+
+def _unpaid(analysis: Analysis, side: str, kind: str, opening: str) -> list[str]:
+    """What a modest rate would take from the largest borrower who was not charged that kind."""
+    borrowed = pd.Series(
+        {
+            label: -table[side].clip(upper=0).mean()
+            for label, table in _exposures(analysis).items()
+            if analysis.was_free_of(kind, label)
+        },
+        dtype=float,
+    )
+    if not borrowed.max() > VISIBLE:
+        return []
+    drag = percent(borrowed.max() * MODEST_RATE_BPS / 1e4, 2)
+    return [
+        f"{opening}. With {kind}_bps at {MODEST_RATE_BPS}, {analysis.names[borrowed.idxmax()]} "
+        f"would pay about {drag} of its wealth a year."
+    ]
+
+
+def _means(analysis: Analysis, exposures: dict[str, pd.DataFrame]) -> Table:
+    rows = [
+        (analysis.name_cell(label), *map(percent, [*table.mean(), table["Gross"].max()]))
+        for label, table in exposures.items()
+    ]
+    header = ("Strategy", *next(iter(exposures.values())).columns, "Highest gross")
+    note = (
+        f"Shares of wealth, as means over the {analysis.period}s. Gross is long and short "
+        "together. Cash includes the proceeds of short sales, and is negative when borrowed."
+    )
+    return Table("", header, rows, note)
+
+
+def _sides_chart(analysis: Analysis, label: str, exposure: pd.DataFrame) -> Chart:
+    has_shorts = exposure["Short"].min() < -NEGLIGIBLE
+    shown = exposure[list(SIDES) if has_shorts else ["Long", "Cash"]]
+    title = f"Exposure of {analysis.names[label]}"
+    return time_chart(f"exposure/{label}", title, shown, SIDES, as_percent=True, height=0.8)
+
+
+def _groups_chart(analysis: Analysis, label: str) -> Chart:
+    weights = group_weights(analysis, label)
+    largest = weights.abs().mean().nlargest(MOST_GROUPS).index
+    shown = weights.loc[:, weights.columns.isin(largest)]
+    shown = shown.rename(columns=short_names(shown.columns, LONGEST_ASSET_NAME))
+    styles = dict(zip(shown.columns, map(Style, cycle(ASSET_COLOURS)), strict=False))
+    note = "Net weights."
+    if len(largest) < weights.shape[1]:
+        note = f"Net weights of the {len(largest)} largest of {weights.shape[1]:,} groups."
+    name, title = f"group_weights/{label}", f"Groups of {analysis.names[label]}"
+    return time_chart(name, title, shown, styles, as_percent=True, note=note, height=0.8)
+
+
+def _limits(analysis: Analysis) -> list[Block]:
+    rows: list[tuple[str | TableCell, ...]] = []
+    hidden = 0
+    for label in analysis.profiled:
+        table = binding_limits(analysis, label)
+        if _is_plain_long_only(analysis.weights(label)):
+            table = table[table["Limit"] != "min_weight"]
+        hidden += max(len(table) - MOST_LIMITS, 0)
+        for name, times, share, price in table.head(MOST_LIMITS).itertuples(index=False):
+            figures = count(times), percent(share), significant(price)
+            rows.append((analysis.name_cell(label), shortened(name, LONGEST_NAME), *figures))
+    note = (
+        "The shadow price is what the strategy's objective would gain for each unit by which the "
+        "limit is eased, over the decisions at which it bound. A ban on short sales is not listed."
+    )
+    if hidden:
+        note += f" The workbook also has {plural(hidden, 'limit')} that bound less often."
+    header = ("Strategy", *LIMIT_COLUMNS)
+    return [Table("How often each limit bound", header, rows, note, text_columns=2)] if rows else []
+
+
+def _is_plain_long_only(weights: pd.DataFrame) -> bool:
+    """Whether the lower bound is 0, which binds at nearly every decision and so tells nothing."""
+    return not weights.empty and bool((weights.min(axis=1).abs() <= NEGLIGIBLE).mean() > 0.5)

@@ -1,0 +1,211 @@
+"""The report's tables for a workbook: every strategy and asset, under its whole name."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from reports.document.blocks import Sheet
+from reports.formats import count, number, percent
+from reports.measures import spans
+from reports.measures.drawdowns import worst_episodes
+from reports.measures.metrics import METRICS
+from reports.sections import history
+from reports.sections.analysis import Analysis
+from reports.sections.contributions import PART_NAMES
+from reports.sections.evidence import solver_record
+from reports.sections.exposure import binding_limits, group_weights
+from reports.sections.factors import factor_model
+from reports.sections.forecasts import forecast_records
+from reports.sections.holdings import NEGLIGIBLE
+from reports.sections.metric_tables import common_dates
+from reports.sections.per_strategy import WORST_DRAWDOWNS, monthly_returns
+
+SHARE = partial(percent, digits=2)
+SMALL_SHARE = partial(percent, digits=3)
+
+
+def report_sheets(analysis: Analysis) -> dict[str, Sheet]:
+    """The sheets by name, in the report's order. Those without a row are not written."""
+    each = partial(_stacked, analysis)
+    stress = history.benchmark_falls(analysis) + history.named_periods(analysis)
+    return {
+        "Metrics": metrics_sheet(analysis.metrics, "Net of costs, unless they start with gross_."),
+        "Common dates": _common_dates(analysis),
+        "Sharpe intervals": _intervals(analysis),
+        "Years": _through(analysis, history.calendar_years(analysis), "calendar year"),
+        "Stress periods": _through(analysis, stress, "fall of the benchmark or named period"),
+        "Contributions": Sheet(
+            each(_contributions),
+            "Shares of the starting wealth. A strategy's parts add up to its total return.",
+            SHARE,
+        ),
+        "Group contributions": Sheet(
+            each(partial(_contributions, by_group=True)), "The same, by group.", SHARE
+        ),
+        "Exposure": Sheet(each(_exposure), "Shares of wealth held through each row.", SHARE),
+        "Group weights": Sheet(each(_group_weights), "The net weight of each group.", SHARE),
+        "Limits": Sheet(
+            each(binding_limits), "How often each limit bound.", formats={"Share": percent}
+        ),
+        "Factors": _factors(analysis),
+        "Holdings": Sheet(each(_holdings), "The weights held through the last row.", SHARE),
+        "Drawdowns": Sheet(
+            each(_drawdowns), "The deepest falls from a peak.", SHARE, {"Rows": count}
+        ),
+        "Monthly returns": Sheet(each(_months), "Net returns.", SHARE, {"Calendar year": None}),
+        "Forecasts": _forecasts(analysis),
+        "Solver": Sheet(each(_solver), "Decisions by status, gaps, iterations and seconds."),
+        "Events": Sheet(analysis.events.rename(columns=str.capitalize), "Every event."),
+        "Returns": returns_sheet(analysis.returns),
+    }
+
+
+def metrics_sheet(metrics: pd.DataFrame, note: str) -> Sheet:
+    """A row for each strategy, without the metrics that none has."""
+    table = _with_index(metrics.dropna(axis=1, how="all"), "Strategy")
+    return Sheet(table, note, formats={key: metric.format for key, metric in METRICS.items()})
+
+
+def returns_sheet(returns: pd.DataFrame) -> Sheet:
+    """A row for each date and a column for each strategy."""
+    table = _with_index(returns, _row_heading(returns.index))
+    formats = {} if isinstance(returns.index, pd.DatetimeIndex) else {"Row": count}
+    return Sheet(table, "The net return of each row.", SMALL_SHARE, formats)
+
+
+def _row_heading(index: pd.Index) -> str:
+    return "Date" if isinstance(index, pd.DatetimeIndex) else "Row"
+
+
+def _with_index(table: pd.DataFrame, heading: str) -> pd.DataFrame:
+    """The index as the first column, even if a user gave another column the same name."""
+    return table.reset_index(names=heading, allow_duplicates=True)
+
+
+def _stacked(analysis: Analysis, table_of: Callable[[Analysis, str], pd.DataFrame]) -> pd.DataFrame:
+    """The strategies' tables one under another, after a column of their labels."""
+    tables = {label: table_of(analysis, label) for label in analysis.strategies}
+    tables = {label: table for label, table in tables.items() if len(table)}
+    if not tables:
+        return pd.DataFrame()
+    return _with_index(pd.concat(tables).droplevel(1), "Strategy")
+
+
+def _common_dates(analysis: Analysis) -> Sheet:
+    dates, metrics = common_dates(analysis, list(analysis.returns.columns))
+    if len(dates):
+        metrics.insert(0, "Last", dates[-1])
+        metrics.insert(0, "First", dates[0])
+    return metrics_sheet(metrics, "The metrics over the dates that all the records span.")
+
+
+def _intervals(analysis: Analysis) -> Sheet:
+    kinds = {"Sharpe": analysis.sharpe_intervals, "Less benchmark": analysis.difference_intervals}
+    rows = [(label, kind, *ends) for kind, found in kinds.items() for label, ends in found.items()]
+    table = pd.DataFrame(rows, columns=["Strategy", "Figure", "Estimate", "Low", "High"]).dropna()
+    return Sheet(table, "Annual Sharpe ratios with 95% intervals, for those in the charts.", number)
+
+
+def _through(analysis: Analysis, periods: list[spans.Span], noun: str) -> Sheet:
+    dates, (totals, covered) = analysis.returns.index, spans.compounded(analysis.returns, periods)
+    ends = [dates[span.start : span.stop] for span in periods]
+    about = {
+        "Period": [span.name for span in periods],
+        "First return": [rows[0] if len(rows) else None for rows in ends],
+        "Last return": [rows[-1] if len(rows) else None for rows in ends],
+        "Whole for all": covered.all(axis=1),
+    }
+    parts = [pd.DataFrame(about), pd.DataFrame(totals, columns=analysis.returns.columns)]
+    formats = {} if analysis.dated else dict.fromkeys(["First return", "Last return"], count)
+    return Sheet(pd.concat(parts, axis=1), f"The net return through each {noun}.", SHARE, formats)
+
+
+def _contributions(analysis: Analysis, label: str, *, by_group: bool = False) -> pd.DataFrame:
+    parts, groups = analysis.contributions(label), analysis.groups(label)
+    if parts is None or (by_group and not groups):
+        return pd.DataFrame()
+    kinds = {"Asset": parts.assets}
+    if by_group:
+        kinds = dict(zip(("Group", "Other assets"), parts.by_group(groups), strict=True))
+    kinds["Other"] = parts.others.rename(PART_NAMES)
+    rows = [(kind, name, value) for kind, values in kinds.items() for name, value in values.items()]
+    return pd.DataFrame(rows, columns=["Kind", "Part", "Contribution"])
+
+
+def _exposure(analysis: Analysis, label: str) -> pd.DataFrame:
+    return _with_index(analysis.exposure(label), _row_heading(analysis.returns.index))
+
+
+def _group_weights(analysis: Analysis, label: str) -> pd.DataFrame:
+    if not analysis.groups(label):
+        return pd.DataFrame()
+    weights = group_weights(analysis, label)
+    return pd.DataFrame(
+        {
+            _row_heading(weights.index): weights.index.repeat(weights.shape[1]),
+            "Group": np.tile(weights.columns, len(weights)),
+            "Weight": weights.to_numpy().ravel(),
+        }
+    )
+
+
+def _factors(analysis: Analysis) -> Sheet:
+    rows, model = [], factor_model(analysis)
+    for label, returns in analysis.returns.items():
+        if model and (fit := model.fit(returns)):
+            figures = np.column_stack([fit.estimates, fit.low, fit.high])
+            figures[0] *= analysis.year
+            terms = zip(["Alpha a year", *model.factors.columns], figures, strict=True)
+            rows += [(label, term, *values, fit.r_squared, fit.rows) for term, values in terms]
+    table = pd.DataFrame(
+        rows, columns=["Strategy", "Term", "Estimate", "Low", "High", "R²", "Rows"]
+    )
+    less = model.rate_name if model else ""
+    note = f"Returns less {less} on the factors, with Newey-West 95% intervals."
+    return Sheet(table, note, partial(number, digits=4), {"Rows": count})
+
+
+def _holdings(analysis: Analysis, label: str) -> pd.DataFrame:
+    if (weights := analysis.weights(label)).empty:
+        return weights
+    latest = weights.iloc[-1]
+    held = latest[latest.abs() > NEGLIGIBLE].sort_values(ascending=False, kind="stable")
+    when = {_row_heading(weights.index): weights.index[-1]}
+    return pd.DataFrame(when | {"Asset": held.index, "Weight": held.to_numpy()})
+
+
+def _drawdowns(analysis: Analysis, label: str) -> pd.DataFrame:
+    dates = analysis.returns.index
+    rows = [
+        {
+            "Depth": fall.depth,
+            "Peak": dates[fall.peak] if fall.peak >= 0 else None,
+            "Trough": dates[fall.trough],
+            "Recovered": dates[fall.end] if fall.recovered else None,
+            "Rows": fall.length,
+        }
+        for fall in worst_episodes(analysis.returns[label].to_numpy(), WORST_DRAWDOWNS)
+    ]
+    return pd.DataFrame(rows, dtype=object)
+
+
+def _months(analysis: Analysis, label: str) -> pd.DataFrame:
+    if not (analysis.dated and analysis.returns[label].count()):
+        return pd.DataFrame()
+    return _with_index(monthly_returns(analysis.returns[label]), "Calendar year")
+
+
+def _forecasts(analysis: Analysis) -> Sheet:
+    records = filter(None, forecast_records(analysis, analysis.strategies).values())
+    rows = [(record.label, record.measure_text, *record.overall()) for record in records]
+    table = pd.DataFrame(rows, columns=["Strategy", "Measure", "Forecast", "Realised"])
+    return Sheet(table, "Shortfall risk of one row, before costs, less that of cash.", SMALL_SHARE)
+
+
+def _solver(analysis: Analysis, label: str) -> pd.DataFrame:
+    if (record := solver_record(analysis.diagnostics_of(label))) is None:
+        return pd.DataFrame()
+    statuses, figures = record
+    return pd.DataFrame([figures | {f"Status {name}": times for name, times in statuses.items()}])
