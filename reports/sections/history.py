@@ -11,7 +11,7 @@ from reports.measures import spans
 from reports.measures.spans import Span
 from reports.sections.analysis import Analysis
 
-MOST_YEARS, MOST_PERIODS = 10, 5  # columns of one table
+MOST_YEARS, MOST_PERIODS = 7, 5  # columns of one table
 PARTIAL = "Grey figures cover only part of their period."
 
 

@@ -62,6 +62,39 @@ def random_study(rows, labels, assets, *, frequency="B", **more):
     return Study((1 - 0.001 * traded) * (1 + gross) - 1, **settings | more)
 
 
+def explained_study(rows, labels, assets, *, frequency="B", **more):
+    """A study with all that explains it. The first label has equal weights; the rest go short."""
+    rng = np.random.default_rng(2)
+    earned = random_returns(rows, assets, frequency=frequency)
+    dates, rate = earned.index, {"B": 1e-4, "ME": 2e-3}[frequency]
+    weights, costs, gross, diagnostics = {}, {}, {}, {}
+    for place, label in enumerate(labels):
+        tilts = rng.normal(size=earned.shape).cumsum(axis=0) * 3 / rows**0.5 if place else 0
+        held = weights[label] = pd.DataFrame((1 + tilts) / len(assets), dates, assets)
+        gross[label] = (held * earned).sum(axis=1) + (1 - held.sum(axis=1)) * rate
+        costs[label] = pd.DataFrame(rng.uniform(0, rate, (rows, 2)), dates, ["spread", "impact"])
+        prices = np.where(np.arange(rows) % 4 == 0, 2e-4, np.nan)
+        diagnostics[label] = pd.DataFrame({"status": "optimal", "binding.max_gross": prices}, dates)
+    gross = pd.DataFrame(gross)
+    factors = random_returns(rows, ["Mkt-RF", "SMB", "HML"], frequency=frequency, seed=3) / 2
+    settings = {
+        "gross_returns": gross,
+        "weights": weights,
+        "diagnostics": diagnostics,
+        "costs": costs,
+        "asset_returns": earned,
+        "risk_free": rate,
+        "factors": factors.assign(**{"Mkt-RF": earned.mean(axis=1) - rate + factors["Mkt-RF"] / 4}),
+        "groups": {labels[-1]: {HOSTILE[0]: assets[:1], HOSTILE[3]: assets[1::2]}},
+        "stress_periods": {HOSTILE[1]: ("1974-02", "1974-03"), "Before": ("1950", "1951")},
+        "benchmark": labels[0],
+        "cost_bps": 10,
+        "simulated": True,
+    }
+    net = gross - pd.DataFrame({label: table.sum(axis=1) for label, table in costs.items()})
+    return Study(net, **settings | more)
+
+
 def crowded_study():
     """Twelve strategies with long names, on 500 assets."""
     labels = [f"Minimum shortfall risk, exponential loss, beta {n}, capped" for n in range(3)]

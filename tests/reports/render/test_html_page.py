@@ -23,7 +23,8 @@ LAYOUT_FAULTS = """() => {
     const texts = [...chart.querySelectorAll("text, h3, p, li")].filter(text => box(text).width);
     const plot = box(chart.querySelector(".plot"));
     texts.forEach((text, place) => {
-      const others = [plot, ...texts.slice(0, place).map(box)], own = box(text);
+      const outside = text.matches(".name") ? [] : [plot];  // a dot's name lies in the plot
+      const others = [...outside, ...texts.slice(0, place).map(box)], own = box(text);
       if (own.left < 0 || own.right > innerWidth || others.some(other => meet(own, other)))
         faults.push(`${chart.querySelector("h3").textContent}: ${text.textContent}`);
     });
