@@ -37,6 +37,7 @@ class Context:
     periods_per_year: Callable[[], float]
     risk_free: np.ndarray
     benchmark: pd.Series | None
+    factors: pd.DataFrame | None
     signals: Mapping[str, pd.DataFrame]  # by asset if its columns are `assets`
     tradable: Callable[[int], np.ndarray]  # of every asset, at the close before a row
     costs: Callable[[int, Columns], Costs]  # of these assets, from the rows before a row

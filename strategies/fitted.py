@@ -1,10 +1,14 @@
 """The adapter for estimators in skfolio's style."""
 
 import copy
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from strategies.errors import StrategyError
 from strategies.window import NO_TRADE, Window
+
+Source = str | Callable[[Window], Any]
+_MEMBERS = ("benchmark", "factors", "risk_free")
 
 
 class Fitted:
@@ -21,11 +25,16 @@ class Fitted:
         An instance, which is never changed. ``fit`` gets a DataFrame of decimal returns, of shape
         (rows, assets). It sets ``weights_`` to anything that a strategy may return, including
         ``backtest.NO_TRADE``.
+    y : str or callable, optional
+        The second argument of ``fit``: ``"benchmark"``, ``"factors"`` or ``"risk_free"`` for that
+        member of the window, the name of a signal, or a function of the window.
+    fit_params : mapping, optional
+        Further keywords of ``fit``, each given as `y` is: ``{"factors": "factors"}``.
 
     Raises
     ------
     StrategyError
-        If `estimator` is a class, or has no ``fit``.
+        If `estimator` is a class, or has no ``fit``, or `y` or `fit_params` is not as described.
 
     Examples
     --------
@@ -40,12 +49,27 @@ class Fitted:
     {'B': 1.0}
     """
 
-    def __init__(self, estimator: Any) -> None:
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        y: Source | None = None,
+        fit_params: Mapping[str, Source] | None = None,
+    ) -> None:
         if isinstance(estimator, type):
             raise StrategyError(f"Fitted takes an instance: Fitted({estimator.__name__}()).")
         if not callable(getattr(estimator, "fit", None)):
             raise StrategyError(f"{type(estimator).__name__} has no fit(X), so it is no estimator.")
-        self.estimator = estimator
+        if not isinstance(fit_params, Mapping | None):
+            raise StrategyError("fit_params is a dict, as in fit_params={'factors': 'factors'}.")
+        for source in [*(() if y is None else [y]), *(fit_params or {}).values()]:
+            if not (isinstance(source, str) or callable(source)):
+                raise StrategyError(
+                    f"Fitted takes the name of what to pass, not a {type(source).__name__}, which "
+                    "would show the future. Give the table to the run, and write y='benchmark', "
+                    "y='factors' or a signal's name."
+                )
+        self.estimator, self._y, self._fit_params = estimator, y, dict(fit_params or {})
         self.__name__ = type(_last_step(estimator)).__name__
 
     def weights(self, window: Window) -> Any:
@@ -64,7 +88,7 @@ class Fitted:
         Raises
         ------
         StrategyError
-            If ``fit`` does not set ``weights_``.
+            If ``fit`` does not set ``weights_``, or the run lacks what is to be passed to it.
         """
         estimator = copy.deepcopy(self.estimator)
         last = _last_step(estimator)
@@ -72,7 +96,9 @@ class Fitted:
             # An earlier step may drop columns, and then only names can be matched.
             held = window.held.copy() if last is estimator else window.holdings.to_dict()
             last.previous_weights = held
-        estimator.fit(window.returns.copy())
+        y = () if self._y is None else (_from_window(self._y, window),)
+        keywords = {key: _from_window(source, window) for key, source in self._fit_params.items()}
+        estimator.fit(window.returns.copy(), *y, **keywords)
         last = _last_step(estimator)
         weights = getattr(last, "weights_", None)
         if weights is None:
@@ -81,6 +107,18 @@ class Fitted:
         if weights is NO_TRADE or names is None or hasattr(weights, "keys"):
             return weights
         return dict(zip(names, weights, strict=True)) if len(names) == len(weights) else weights
+
+
+def _from_window(source: Source, window: Window) -> Any:
+    if callable(source):
+        return source(window)
+    table = getattr(window, source) if source in _MEMBERS else None
+    if table is None and source in _MEMBERS and source not in window.signals:
+        raise StrategyError(
+            f"The estimator needs the {source}, and the run has no such returns. Give them with "
+            f"--{source} ({source}= in Python), as data and not as a strategy's label."
+        )
+    return (window.signals[source] if table is None else table).copy()
 
 
 def _last_step(estimator: Any) -> Any:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from data_loaders import periods
 from strategies.context import Columns, Context, read_only
 from strategies.errors import StrategyError
 
@@ -42,6 +43,7 @@ def context_of(
     tradable: Any = None,
     risk_free: float | pd.Series = 0.0,
     benchmark: pd.Series | None = None,
+    factors: pd.DataFrame | None = None,
     costs: Costs | None = None,
     periods_per_year: float | None = None,
 ) -> Context:
@@ -62,6 +64,7 @@ def context_of(
         periods_per_year=lambda: float(periods_per_year or _inferred_year(dates)),
         risk_free=_on_dates(risk_free, dates, "risk_free").to_numpy(),
         benchmark=None if benchmark is None else _on_dates(benchmark, dates, "benchmark"),
+        factors=None if factors is None else _factors(factors, dates),
         signals={name: _signal(name, t, dates, assets) for name, t in (signals or {}).items()},
         tradable=lambda _: is_open,
         costs=lambda _, columns: _costs_of(costs, len(assets), columns),
@@ -76,11 +79,9 @@ def _numbers(table: pd.DataFrame | pd.Series) -> np.ndarray:
 
 
 def _inferred_year(dates: pd.DatetimeIndex) -> float:
-    from reports.measures.periods import infer_periods_per_year
-
     if len(dates) < 2:
         raise StrategyError("One row does not tell how many make a year. Give periods_per_year.")
-    return infer_periods_per_year(dates)
+    return periods.periods_per_year(dates.tz_localize(None))
 
 
 def _is_dated(table: Any) -> bool:
@@ -93,6 +94,12 @@ def _on_dates(series: Any, dates: pd.DatetimeIndex, what: str) -> pd.Series:
         if np.isfinite(values).all():
             return pd.Series(values, dates, name=series.name)
     raise StrategyError(f"A Window's {what} is a Series with a return on each of its dates.")
+
+
+def _factors(table: Any, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame):
+        raise StrategyError("A Window's factors are a DataFrame of returns by date.")
+    return pd.DataFrame({name: _on_dates(table[name], dates, f"factor {name!r}") for name in table})
 
 
 def _signal(name: str, table: Any, dates: pd.DatetimeIndex, assets: pd.Index) -> pd.DataFrame:

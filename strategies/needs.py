@@ -14,6 +14,8 @@ from strategies.errors import StrategyError
 class Needs:
     """What a strategy needs of the engine. Set it as the strategy's ``backtest_needs``.
 
+    A class declares it as an attribute or a property of the class, which an instance may replace.
+
     Parameters
     ----------
     history : bool, default True

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterable, Mapping
 from enum import Enum
 from numbers import Integral
@@ -11,10 +10,11 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from strategies.context import Columns, Context, Cut, Signals, read_only, series_of
+from strategies.context import Columns, Context
 from strategies.diagnostics import SCALARS, flattened
 from strategies.errors import StrategyError, asset_suggestion
 from strategies.given import checked_returns, context_of
+from strategies.past import Deferred, Past
 from strategies.weights import aligned
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ NO_TRADE = NoTrade.NO_TRADE
 """Return this from a strategy to place no order. An asset that is no longer eligible is sold."""
 
 
-class Window:
+class Window(Past):
     """The past of the eligible assets, and the holdings, at one decision.
 
     The engine makes one for each decision. Make your own to test a strategy.
@@ -56,6 +56,8 @@ class Window:
         The return of cash on each row.
     benchmark : pandas.Series, optional
         The benchmark's return on each row.
+    factors : pandas.DataFrame, optional
+        The factors' returns on each row.
     costs : solvers.Costs, optional
         What trading and shorting cost. By default nothing.
     periods_per_year : float, optional
@@ -82,12 +84,10 @@ class Window:
     """
 
     # A member that is made on first use stays unset until then, so a plain run does not pay for it.
-    _returns: pd.DataFrame | None = None
     _held_view: np.ndarray | None = None
     _holdings: pd.Series | None = None
     _original_holdings: pd.Series | None = None
     _rng: np.random.Generator | None = None
-    _rows: np.ndarray | None = None  # its rows of the calendar, unless they end at `_stop`
 
     events: tuple[tuple[str, str, str], ...] = ()
     """The kind, detail and asset of each event that the strategy has logged at this decision."""
@@ -108,6 +108,7 @@ class Window:
         tradable: Any = None,
         risk_free: float | pd.Series = 0.0,
         benchmark: pd.Series | None = None,
+        factors: pd.DataFrame | None = None,
         costs: Costs | None = None,
         periods_per_year: float | None = None,
         forced_sales: float = 0.0,
@@ -126,6 +127,7 @@ class Window:
             tradable=tradable,
             risk_free=risk_free,
             benchmark=benchmark,
+            factors=factors,
             costs=costs,
             periods_per_year=periods_per_year,
         )
@@ -134,7 +136,7 @@ class Window:
 
     def _fill(
         self,
-        values: np.ndarray,
+        values: np.ndarray | Deferred,
         assets: pd.Index,
         calendar: pd.DatetimeIndex,
         stop: int,
@@ -143,7 +145,11 @@ class Window:
         context: Context,
         columns: Columns,
     ) -> None:
-        self._values = values
+        if isinstance(values, Deferred):
+            self._deferred = values
+        else:
+            values.setflags(write=False)
+            self._values = values
         self._assets = assets
         self._calendar = calendar
         self._stop = stop
@@ -152,34 +158,6 @@ class Window:
         self._context = context
         self._columns = columns
         self.diagnostics = {}
-
-    @property
-    def values(self) -> np.ndarray:
-        """Decimal returns as a read-only (rows, assets) array, oldest row first, with no gaps."""
-        return self._values
-
-    @property
-    def assets(self) -> pd.Index:
-        """The eligible assets in column order: the same object until the universe changes."""
-        return self._assets
-
-    @property
-    def dates(self) -> pd.DatetimeIndex:
-        """The date of each row."""
-        return self._calendar[self._places()]
-
-    @property
-    def date(self) -> pd.Timestamp:
-        """The date of the last row."""
-        return self._calendar[self._stop - 1 if self._rows is None else self._rows[-1]]
-
-    @property
-    def returns(self) -> pd.DataFrame:
-        """``values`` as a read-only DataFrame."""
-        if self._returns is None:
-            # A view, so that naming the frame's columns does not rename the engine's index.
-            self._returns = pd.DataFrame(self._values, self.dates, self._assets.view(), copy=False)
-        return self._returns
 
     @property
     def held(self) -> np.ndarray:
@@ -205,41 +183,6 @@ class Window:
             second = 3600 * date.hour + 60 * date.minute + date.second
             self._rng = np.random.default_rng([self._seed, date.toordinal(), second])
         return self._rng
-
-    @functools.cached_property
-    def signals(self) -> Mapping[str, pd.DataFrame]:
-        """Read-only tables by name, as known on each of ``dates``, and NaN before their start.
-
-        A table that names assets has ``assets`` as its columns. Any other keeps its own.
-        """
-        return Signals(self._context, self._cut())
-
-    @functools.cached_property
-    def tradable(self) -> np.ndarray:
-        """Whether each asset had a price at the last close seen: a read-only boolean array."""
-        flags = self._context.tradable(self._stop)
-        return read_only(flags.copy() if self._columns is None else flags[self._columns])
-
-    @functools.cached_property
-    def risk_free(self) -> pd.Series:
-        """The return of cash on each of ``dates``, read-only."""
-        return series_of(self._context.risk_free, self._cut(), "risk-free")
-
-    @functools.cached_property
-    def benchmark(self) -> pd.Series | None:
-        """The benchmark's return on each of ``dates``, read-only; None unless it is a series."""
-        series = self._context.benchmark
-        return None if series is None else series_of(series.to_numpy(), self._cut(), series.name)
-
-    @functools.cached_property
-    def costs(self) -> Costs:
-        """What trading now, and a short position through one row, would cost, in column order."""
-        return self._context.costs(self._stop, self._columns)
-
-    @property
-    def periods_per_year(self) -> float:
-        """The number of rows in a year."""
-        return self._context.periods_per_year()
 
     def log_event(self, kind: str, detail: str, asset: str = "") -> None:
         """Add an event to the run, on the first row that this decision is held.
@@ -340,15 +283,6 @@ class Window:
         )
         return pd.Series(weights, self._assets.view(), copy=False)
 
-    def _places(self) -> slice | np.ndarray:
-        """Its rows of the calendar."""
-        if self._rows is None:
-            return slice(self._stop - len(self._values), self._stop)
-        return self._rows
-
-    def _cut(self) -> Cut:
-        return Cut(self._places(), self._columns, self.dates, self._assets)
-
     def report(self, /, **diagnostics: Any) -> None:
         """Record numbers or short texts about this decision; each key becomes a column.
 
@@ -379,7 +313,7 @@ class Window:
 
 
 def window_of(
-    values: np.ndarray,
+    values: np.ndarray | Deferred,
     assets: pd.Index,
     calendar: pd.DatetimeIndex,
     stop: int,
@@ -394,7 +328,6 @@ def window_of(
     from an array that is read-only itself, so that a strategy cannot switch writing back on.
     ``held`` must not change afterwards, since a strategy may keep the window.
     """
-    values.setflags(write=False)
     window = Window.__new__(Window)
     window._fill(values, assets, calendar, stop, held, seed, context, columns)
     return window

@@ -21,7 +21,7 @@ from backtest.engine.market import prepare
 from backtest.engine.remarks import remarks_on
 from backtest.engine.timetable import first_row_held, without_warm_up
 from backtest.engine.warnings import keeping_warnings, warn_of_events, warn_of_units
-from backtest.engine.window_notes import window_cautions, window_notes
+from backtest.engine.window_notes import fullest, window_cautions, window_notes
 from backtest.progress import Listener, listening
 from backtest.results.data import LazyTables, from_series
 from backtest.results.record import OWN_DATES, new_record, versions
@@ -240,8 +240,8 @@ def _result(
     cautions = [f"{label}: {text}" for label, own in remarks.items() for text in own.cautions]
     for caution in cautions:
         logging.getLogger("backtest").warning("%s", caution)
-    record["notes"] += [*window_notes(longest), *notes, *cautions, *warnings]
-    record["cautions"] += [*window_cautions(longest), *cautions]
+    record["notes"] += [*window_notes(fullest(ledgers)), *notes, *cautions, *warnings]
+    record["cautions"] += [*window_cautions(fullest(ledgers)), *cautions]
     record["groups"] = {label: own.groups for label, own in remarks.items() if own.groups}
     return from_series(
         Result,

@@ -1,18 +1,23 @@
 """Asking a strategy for its weights. The backtest and `next_weights` both decide through here."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from backtest.engine.events import HOLD, NO_ELIGIBLE_ASSET, RUIN, STOPPED
 from backtest.engine.ledger import Ledger
+from backtest.engine.market import Market
+from backtest.engine.timetable import opening_date
 from backtest.engine.windows import History
 from backtest.errors import DecisionFailed
 from backtest.settings import Settings
 from backtest.text import day
 from strategies.context import Columns, Context
 from strategies.errors import cause_of, explain
+from strategies.past import Deferred
 from strategies.plugins.instances import Instance
 from strategies.weights import aligned
 from strategies.window import NO_TRADE, NoTrade, Window, is_no_trade, window_of
@@ -35,22 +40,15 @@ class DecisionMaker:
         market, instance = ledger.market, Instance.of(decider)
         self._decider, self._settings, self._ledger = instance.decide, settings, ledger
         self._dates, self._assets = market.dates.view(), market.assets.view()
-        self._history = History(market.values, settings, ledger.windows)
-        self._context = Context(
-            assets=self._assets,
-            periods_per_year=lambda: market.periods_per_year,
-            risk_free=market.risk_free,
-            benchmark=market.benchmark,
-            signals={},
-            tradable=lambda stop: ~np.isnan(market.values[stop - 1]),
-            costs=costs or _no_costs,
-        )
+        self._history = History(market, settings, ledger.windows, instance.needs.history)
+        self._context = _context_of(market, self._assets, costs or _no_costs)
+        self._named: tuple[Columns, pd.Index] = (None, self._assets)
 
     def decide(self, stop: int, holdings: np.ndarray) -> Order:
         """The target weight of every asset, from the rows before ``stop``, or `NO_TRADE`.
 
-        A strategy that asks for no trade still sells what is no longer eligible. One that fails,
-        under ``on_error="hold"``, does not.
+        The ledger is told which assets were on offer, so that the others are sold even if the
+        strategy asks for no trade. That is not so if it fails, under ``on_error="hold"``.
         """
         values, columns = self._history.window(stop)
         if columns is None:
@@ -58,7 +56,7 @@ class DecisionMaker:
             return NO_TRADE if answer is None else answer
 
         row = stop + self._settings.lag
-        target = np.zeros_like(holdings)
+        target = np.zeros(len(holdings))
         if not len(columns):
             self._ledger.eligible[row] = columns
             self._ledger.log(row, NO_ELIGIBLE_ASSET, "No asset is eligible, so all is in cash.")
@@ -67,22 +65,25 @@ class DecisionMaker:
         if answer is None:
             return NO_TRADE
         self._ledger.eligible[row] = columns
-        target[columns] = holdings[columns] if answer is NO_TRADE else answer
-        return NO_TRADE if answer is NO_TRADE and np.array_equal(target, holdings) else target
+        if answer is NO_TRADE:
+            return NO_TRADE
+        target[columns] = answer
+        return target
 
     def _ask(
-        self, values: np.ndarray, columns: Columns, stop: int, holdings: np.ndarray
+        self, values: np.ndarray | Deferred, columns: Columns, stop: int, holdings: np.ndarray
     ) -> Order | None:
         """The strategy's answer for these assets, or None if it failed and the run goes on."""
-        context, seed = self._context, self._settings.seed
-        if columns is None:
-            assets = self._assets
-            window = window_of(values, assets, self._dates, stop, holdings, seed, context)
-        else:
-            assets, held = context.names(columns), holdings[columns]
-            window = window_of(values, assets, self._dates, stop, held, seed, context, columns)
-            if np.count_nonzero(held) < np.count_nonzero(holdings):
-                window.forced_sales = float(np.abs(np.delete(holdings, columns)).sum())
+        context, seed, dates, end = self._context, self._settings.seed, self._dates, stop
+        if columns is not self._named[0]:
+            self._named = columns, self._assets if columns is None else context.names(columns)
+        assets, held = self._named[1], holdings if columns is None else holdings[columns]
+        if not stop:  # before the first row there is only a close, and no return
+            dates, end = pd.DatetimeIndex([opening_date(self._ledger.market)]), 1
+            values, context = np.zeros((1, len(held))), _at_opening(context, self._ledger.market)
+        window = window_of(values, assets, dates, end, held, seed, context, columns)
+        if columns is not None and np.count_nonzero(held) < np.count_nonzero(holdings):
+            window.forced_sales = float(np.abs(np.delete(holdings, columns)).sum())
         row = stop + self._settings.lag
         try:
             answer = self._decider(window)
@@ -112,6 +113,39 @@ class DecisionMaker:
         seen, details = day(window.date), explain(error).strip()
         what = f"failed to give weights for {held}, from the rows up to {seen}: {details}"
         return DecisionFailed(f"Strategy {self._ledger.label!r} {what}", row, cause, what)
+
+
+def _context_of(market: Market, assets: pd.Index, costs: Callable[[int, Columns], Any]) -> Context:
+    def tradable(stop: int) -> np.ndarray:
+        return np.ones(len(assets), bool) if market.closed is None else ~market.closed[stop - 1]
+
+    return Context(
+        assets=assets,
+        periods_per_year=lambda: market.periods_per_year,
+        risk_free=market.risk_free,
+        benchmark=market.benchmark,
+        factors=market.factors,
+        signals=market.signals,
+        tradable=tradable,
+        costs=costs,
+    )
+
+
+def _at_opening(context: Context, market: Market) -> Context:
+    """The context at the close before the first row, whose one row has returns of 0."""
+    benchmark, factors = (
+        None if table is None else table.iloc[:1].fillna(0.0) * 0.0
+        for table in (market.benchmark, market.factors)
+    )
+    return dataclasses.replace(
+        context,
+        risk_free=np.zeros(1),
+        benchmark=benchmark,
+        factors=factors,
+        signals={name: table.iloc[:1] * np.nan for name, table in market.signals.items()},
+        tradable=lambda _: ~market.closed_at_start,
+        costs=lambda _, columns: context.costs(0, columns),
+    )
 
 
 def _no_costs(stop: int, columns: Columns) -> Any:

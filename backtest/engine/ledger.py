@@ -9,7 +9,7 @@ from backtest.csv_tables import plain_table
 from backtest.engine.costs import PARTS, parts_in_use
 from backtest.engine.events import RUIN, STOPPED, Event
 from backtest.engine.market import Market
-from backtest.engine.windows import WindowCounts
+from backtest.engine.windows import WindowLog
 from backtest.errors import DecisionFailed
 from backtest.settings import Settings
 
@@ -33,7 +33,7 @@ class Ledger:
         self.blocked: dict[int, np.ndarray] = {}  # `OrderBook.blocked`
         self.groups: dict[str, list[str]] = {}  # the assets of each group that the strategy names
         self.logged: list[Event] = []
-        self.windows = WindowCounts(np.zeros(len(market.assets), dtype=int))
+        self.windows = WindowLog()
         self.failure: DecisionFailed | None = None
         self.next_holdings = np.zeros(len(market.assets))  # what one more decision starts from
         self.ruined = False

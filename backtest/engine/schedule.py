@@ -6,9 +6,7 @@ import pandas as pd
 from backtest.errors import BacktestError
 from backtest.settings import Settings
 from backtest.text import day
-
-_MONTHS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "yearly": 12}
-_FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
+from data_loaders.periods import period_numbers
 
 
 def decision_rows(
@@ -32,41 +30,9 @@ def decision_rows(
         held = np.arange(first, stop, min(every, stop))
     else:
         # Find each period's first row: telling its last row would need a later date.
-        periods = _periods(dates, every)[first:]
+        periods = period_numbers(dates, every)[first:]
         held = np.append(first, first + 1 + np.flatnonzero(np.diff(periods)))
     return (held - settings.lag).tolist()
-
-
-def _periods(dates: pd.DatetimeIndex, name: str) -> np.ndarray:
-    """A number for each row, which is the same within a calendar period."""
-    if name in _MONTHS:
-        return dates.to_period("M").asi8 // _MONTHS[name]
-    return dates.to_period("W-FRI" if _opens_on_weekend(dates) else "W-SUN").asi8
-
-
-def _opens_on_weekend(dates: pd.DatetimeIndex) -> bool:
-    """Whether the market's week starts on Sunday or Saturday, after a day on which it is shut.
-
-    Weeks that end on Friday then suit it, also if it moves to Monday-to-Friday at some time.
-    """
-    counts = np.bincount(dates.day_of_week, minlength=7)
-    return any(
-        counts[weekday] > counts.max() / 20 and counts[weekday] > 2 * counts[before]
-        for before, weekday in ((_SATURDAY, _SUNDAY), (_FRIDAY, _SATURDAY))
-    )
-
-
-def opening_date(dates: pd.DatetimeIndex) -> pd.Timestamp:
-    """The close from which the first row's returns run, as the spacing of the rows suggests."""
-    first, step = dates[0], (dates[1:21] - dates[:-1][:20]).median()
-    if step >= pd.Timedelta(days=26):
-        before = first - pd.DateOffset(months=round(step.days / 30.4))
-        return before + pd.offsets.MonthEnd(0) if first.days_in_month - first.day < 5 else before
-    if step.days != 1 or len(dates) < 7:
-        return first - step
-    weekdays = set(dates[:30].day_of_week)
-    earlier = (first - pd.Timedelta(days=days) for days in range(1, 8))
-    return next(date for date in earlier if date.day_of_week in weekdays)
 
 
 def too_few_rows(dates: pd.DatetimeIndex, settings: Settings, needed: int) -> BacktestError:

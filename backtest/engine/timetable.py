@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from data_loaders.alignment import known_from
 
 from backtest.engine.market import Market
-from backtest.engine.schedule import decision_rows, opening_date, too_few_rows
+from backtest.engine.schedule import decision_rows, too_few_rows
 from backtest.errors import BacktestError, suggest
 from backtest.settings import Settings
 from backtest.text import day
@@ -104,7 +105,7 @@ def _rows_for_tables(market: Market, settings: Settings) -> int:
     """The rows that must pass before the run's tables can say anything."""
     if settings.has_impact:
         return ROWS_FOR_IMPACT
-    return 1 if settings.signals or settings.universe else 0
+    return 1 if settings.signals else 0
 
 
 def _row_from(date: str, earliest: int, dates: pd.DatetimeIndex) -> int:
@@ -126,8 +127,24 @@ def _row_from(date: str, earliest: int, dates: pd.DatetimeIndex) -> int:
 
 def _stops(dates: pd.DatetimeIndex, market: Market) -> np.ndarray:
     """For each date, the rows up to the first close on or after it: over all if there is none."""
-    stops = market.dates.searchsorted(dates) + 1
-    return np.where(dates <= opening_date(market.dates), 0, stops)
+    closes = market.dates.insert(0, opening_date(market))
+    return known_from(dates, closes, periods_per_year=market.periods_per_year)
+
+
+def opening_date(market: Market) -> pd.Timestamp:
+    """The close from which the first row's returns run: as given, or as their spacing suggests."""
+    if market.previous_close is not None:
+        return market.previous_close
+    dates = market.dates[:30]
+    first, step = dates[0], (dates[1:] - dates[:-1]).median()
+    if step >= pd.Timedelta(days=26):
+        before = first - pd.DateOffset(months=round(step.days / 30.4))
+        return before + pd.offsets.MonthEnd(0) if first.days_in_month - first.day < 5 else before
+    if step.days != 1:
+        return first - step
+    weekdays = {*range(5), *dates.day_of_week} if len(dates) < 7 else set(dates.day_of_week)
+    earlier = (first - pd.Timedelta(days=days) for days in range(1, 8))
+    return next(date for date in earlier if date.day_of_week in weekdays)
 
 
 def _dated_decisions(

@@ -1,76 +1,89 @@
-"""What a decision may see: which assets are eligible, and their past with the gaps filled."""
+"""What a decision may see: the past of the assets on offer, with the gaps filled."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
+from backtest.engine.eligibility import Screen, screen_of
+from backtest.engine.market import Market
 from backtest.settings import Settings
+from strategies.context import Columns, read_only
+from strategies.past import Deferred
 
 
 @dataclasses.dataclass
-class WindowCounts:
-    """How many windows left out an asset, or had values replaced."""
+class WindowLog:
+    """The windows that one strategy was shown, from which its notes are made."""
 
-    left_out: np.ndarray  # for each asset, the windows in which it was not eligible
-    screened: int = 0  # windows tested for eligibility; with complete data, none
-    with_ineligible: int = 0
-    with_gaps: int = 0
+    screen: Screen | None = None  # None if every asset is always offered
+    settings: Settings | None = None
+    uses_history: bool = True
+    stops: list[int] = dataclasses.field(default_factory=list)  # kept only with a screen
     with_outliers: int = 0
 
 
 class History:
-    """Cuts windows out of a matrix of returns. No window depends on a row at or after its end."""
+    """Cuts windows out of a market. No window depends on a row at or after its end."""
 
-    def __init__(self, values: np.ndarray, settings: Settings, counts: WindowCounts) -> None:
-        # Unlike a cleared flag, a read-only buffer cannot be made writable again by a strategy.
-        self._values = np.asarray(values.data.toreadonly())
-        self._settings = settings
-        self._length = settings.window if isinstance(settings.window, int) else len(values)
-        self._counts = counts
-        missing = np.isnan(values)
-        self.complete = not missing.any()
-        self._views_suffice = self.complete and settings.outlier_sigmas is None
-        if not self.complete:
-            # Running counts: the gaps in any span of rows are the difference of two rows.
-            self._gaps_before = np.zeros((len(values) + 1, values.shape[1]), dtype=np.int32)
-            np.cumsum(missing, axis=0, out=self._gaps_before[1:])
+    def __init__(
+        self, market: Market, settings: Settings, log: WindowLog, uses_history: bool = True
+    ) -> None:
+        self._market, self._log = market, log
+        self._values = read_only(market.earned)
+        self._sigmas = settings.outlier_sigmas if uses_history else None
+        length = settings.window if isinstance(settings.window, int) else len(market.dates)
+        self._length = length if uses_history else 1
+        self._screen = log.screen = screen_of(market, settings, uses_history)
+        log.settings, log.uses_history = settings, uses_history
+        # A blank in prices is seen as 0, as `earned` has it. One in returns needs a mean.
+        self._needs_means = uses_history and not (market.complete or market.from_prices.all())
+        self._offer: tuple[int, Columns] = (0, None)
 
-    def window(self, stop: int) -> tuple[np.ndarray, np.ndarray | None]:
-        """The window that ends before row ``stop``: its values, and the
-        columns of the eligible assets (None when all are)."""
+    def window(self, stop: int) -> tuple[np.ndarray | Deferred, Columns]:
+        """The window that ends before row ``stop``: its values, and the columns on offer.
+
+        Values that need a copy are deferred, since many strategies never read them.
+        """
         start = stop - self._length if stop > self._length else 0
-        values = self._values[start:stop]
-        if self._views_suffice:
-            return values, None
+        columns = None
+        if self._screen is not None:
+            self._log.stops.append(stop)
+            if (version := self._screen.versions[stop]) != self._offer[0]:
+                self._offer = version, self._screen.offered[stop].nonzero()[0] if version else None
+            columns = self._offer[1]
+        if self._sigmas is not None:  # at once, so that the outliers are counted
+            return self._cleaned(start, stop, columns), columns
+        if columns is None and not self._needs_means:
+            return self._values[start:stop], None
+        return Deferred(
+            stop - start, functools.partial(self._cleaned, start, stop, columns)
+        ), columns
 
-        columns, has_gaps = (None, False) if self.complete else self._eligible(start, stop)
-        sigmas = self._settings.outlier_sigmas
-        if columns is None and not has_gaps and sigmas is None:
-            return values, None
-        values = values.copy() if columns is None else values.take(columns, axis=1)
-        self._counts.with_gaps += has_gaps
-        if not has_gaps and sigmas is None:
-            return values, columns
-        gaps = np.isnan(values)
-        present = _fill(values, gaps)
-        if sigmas is not None and (outliers := _outliers(values, gaps, present, sigmas)).any():
-            self._counts.with_outliers += 1
-            _fill(values, gaps | outliers)
-        return values, columns
+    def _cleaned(self, start: int, stop: int, columns: Columns) -> np.ndarray:
+        values = _of(columns, self._values[start:stop])
+        if self._sigmas is None and not self._has_gaps(stop, columns):
+            return values
+        values = values.copy() if columns is None else values
+        blank = np.isnan(_of(columns, self._market.values[start:stop]))
+        present = _fill(values, blank)
+        if self._sigmas and (outliers := _outliers(values, blank, present, self._sigmas)).any():
+            self._log.with_outliers += 1
+            _fill(values, blank | outliers)
+        if self._market.from_prices.any():
+            values[blank & _of(columns, self._market.from_prices)] = 0.0
+        for weekend in self._screen.weekends if self._screen else ():
+            values[weekend.rows[start:stop, None] & _of(columns, weekend.shut[stop])] = 0.0
+        return values
 
-    def _eligible(self, start: int, stop: int) -> tuple[np.ndarray | None, bool]:
-        before, rows = self._gaps_before, stop - start
-        gaps = before[stop] - before[start]
-        recent = min(self._settings.max_stale, rows)
-        is_live = before[stop] - before[stop - recent] < recent
-        # The margin keeps 29 of 100 rows within 29%, which is 28.999... in floating point.
-        eligible = is_live & (gaps <= self._settings.max_missing * rows + 1e-9)
-        self._counts.screened += 1
-        if eligible.all():
-            return None, bool(gaps.any())
-        self._counts.with_ineligible += 1
-        self._counts.left_out += ~eligible
-        return np.flatnonzero(eligible), bool(gaps[eligible].any())
+    def _has_gaps(self, stop: int, columns: Columns) -> bool:
+        if not self._needs_means or self._screen is None or self._screen.gaps is None:
+            return False
+        return bool(_of(columns, self._screen.gaps[stop]).any())
+
+
+def _of(columns: Columns, table: np.ndarray) -> np.ndarray:
+    return table if columns is None else table.take(columns, axis=-1)
 
 
 def _outliers(
@@ -89,5 +102,5 @@ def _fill(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     columns = places % assets
     present = rows - np.bincount(columns, minlength=assets)
     cells[places] = 0.0
-    cells[places] = (np.ones(rows) @ values / present)[columns]
+    cells[places] = (np.ones(rows) @ values / np.maximum(present, 1))[columns]
     return present

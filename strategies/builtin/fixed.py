@@ -24,6 +24,8 @@ class Fixed:
     The weight of an asset that is not listed, has ended or is no member stays in cash.
     """
 
+    backtest_needs = Needs(history=False)
+
     def __init__(
         self,
         weights: Annotated[dict[str, float], "the weight of each asset, as in {A=0.6,B=0.4}"],
@@ -37,7 +39,6 @@ class Fixed:
 
     def weights(self, window: Window) -> np.ndarray:
         return self._offer.weights(self._mix, window)
-
 
 
 @dataclass

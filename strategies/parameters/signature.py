@@ -37,6 +37,7 @@ class Signature:
     parameters: dict[str, Parameter]
     others: Any = None
     attributes: frozenset[str] = frozenset()  # of a class, which may be mistaken for parameters
+    has_needs: bool = False  # it declares `backtest_needs`
 
     def annotation(self, key: str) -> Any:
         """The type of a key, or None if the strategy does not take it."""
@@ -71,6 +72,11 @@ class Signature:
 
 def signature_of(target: Any) -> Signature:
     """A class takes its constructor's parameters, and a function those after the window."""
+    has_needs = hasattr(getattr(target, "func", target), "backtest_needs")
+    return dataclasses.replace(_declared(target), has_needs=has_needs)
+
+
+def _declared(target: Any) -> Signature:
     is_class = inspect.isclass(target)
     if not is_class and (hasattr(target, "weights") or not callable(target)):
         return Signature({})

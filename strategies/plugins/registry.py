@@ -13,6 +13,7 @@ GROUP = "backtest.strategies"
 BUILT_IN = {
     "equal-weight": "strategies.builtin.simple:equal_weight",
     "inverse-volatility": "strategies.builtin.simple:inverse_volatility",
+    "fixed": "strategies.builtin.fixed:Fixed",
     "min-variance": "strategies.builtin.min_variance:MinimumVariance",
     "min-cvar": "strategies.builtin.min_cvar:MinimumCVaR",
     "ubsr": "strategies.builtin.ubsr:UBSR",

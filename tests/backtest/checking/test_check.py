@@ -28,7 +28,11 @@ def failures(strategy, returns, **options):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_built_in_passes(name):
-    assert [finding.status for finding in backtest.check(name).findings] == ["pass"] * 7
+    mix = {"Sim01": 0.6, "Sim02": 0.4}
+    table = pd.DataFrame(mix, pd.date_range("1990", "2040", freq="ME"))
+    needed = {"fixed": {"weights": mix}, "weights-table": {"table": table}}.get(name, {})
+    report = backtest.check(backtest.strategy(name, **needed))
+    assert [finding.status for finding in report.findings] == ["pass"] * 7
 
 
 def late_nan(window):

@@ -5,7 +5,7 @@ import pytest
 from backtest.cli.commands.listings import list_strategies
 from strategies import StrategyError, strategy
 from strategies.plugins.catalogue import catalogue
-from strategies.plugins.registry import BUILT_IN
+from strategies.plugins.registry import BUILT_IN, RESERVED
 
 
 @pytest.fixture
@@ -90,3 +90,13 @@ def test_the_listing_has_every_strategy_with_its_parameters(install, capsys):
     assert "confidence 0.95 a number" in listing
     assert "eta none power of loss=poly; 10 if not given" in listing
     assert listing.count("Unavailable") == 1
+
+
+@pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - RESERVED))
+def test_a_plug_in_keeps_its_name_against_a_later_built_in(install, window, name):
+    install("good", f"{name} = good:f", GOOD)
+    assert strategy(name, size=4)(window) == 4
+    before = strategy(name).spec.code_hash()
+    install("good", f"{name} = good:f", GOOD + " + 1")
+    assert strategy(name).spec.code_hash() != before
+    assert [entry.origin for entry in catalogue() if entry.problem] == ["built in"]
