@@ -139,7 +139,9 @@ def _cells(
 ) -> Iterator[GridCell]:
     template = templates[position]
     axes = [axis for axis in axes if axis.for_engine or _takes(template, axis.name)]
-    stem = template.label([axis.name for axis in axes if not axis.for_engine])
+    # The grid replaces a strategy's own schedule, as it does any other key of its spec.
+    stem = template.label([a.name for a in axes if not a.for_engine or a.name in template.schedule])
+    settings = dataclasses.replace(settings, **template.schedule)
     for points in itertools.product(*(_points(axis, template) for axis in axes)):
         chosen = list(zip(axes, points, strict=True))
         shown = {axis.key: point.shown for axis, point in chosen}

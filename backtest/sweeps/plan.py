@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import math
@@ -11,7 +12,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from backtest.engine.market import prepare
-from backtest.engine.schedule import decision_rows
+from backtest.engine.schedule import too_few_rows
+from backtest.engine.timetable import first_row_held, without_warm_up
 from backtest.engine.warnings import warn_of_units
 from backtest.errors import BacktestError
 from backtest.results.record import new_record
@@ -22,7 +24,9 @@ from backtest.sweeps.named_files import Stamps, may_be_log, stamps_of, unchanged
 from backtest.sweeps.selection import SelectionSchedule
 from backtest.sweeps.templates import Template
 from backtest.sweeps.workers.job import Job
+from strategies.needs import Needs
 from strategies.plugins.digests import product_digest
+from strategies.plugins.instances import Instance
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,6 +38,7 @@ class Design:
     grid: Mapping[str, list[Any]]
     settings: Settings
     cells: list[GridCell]
+    needs: Mapping[str, Instance]  # by a cell's label, what decides where the sweep can start
 
     @classmethod
     def of(
@@ -44,11 +49,31 @@ class Design:
             Template.of(each, name if named else None) for name, each in strategies.items()
         ]
         grid = listed_grid(grid)
-        return cls(strategies, templates, grid, settings, expand(templates, grid, settings))
+        cells = expand(templates, grid, settings)
+        needs = _declared_needs(templates, cells)
+        if (shorter := without_warm_up(settings, needs.values())) is not settings:
+            settings, cells = shorter, expand(templates, grid, shorter)
+        return cls(strategies, templates, grid, settings, cells, needs)
 
     @property
     def labels(self) -> list[str]:
         return [cell.label for cell in self.cells]
+
+
+def _declared_needs(templates: list[Template], cells: list[GridCell]) -> dict[str, Instance]:
+    """A strategy is made here only if it declares needs. One that cannot be fails in its cell."""
+    found: dict[tuple[int, str], tuple[str, Instance]] = {}
+    for cell in cells:
+        template = templates[cell.template]
+        has_needs = template.signature.has_needs
+        key = cell.template, str(list(map(id, cell.parameters.values()))) if has_needs else ""
+        if key not in found:
+            instance = Instance(None, lambda window: None, Needs(), {})
+            if has_needs:
+                with contextlib.suppress(Exception):
+                    instance = template.instance(cell.parameters, cell.settings)
+            found[key] = cell.label, instance
+    return dict(found.values())
 
 
 class CacheKey(NamedTuple):
@@ -133,7 +158,9 @@ def make_plan(
     """Check the sweep against the data. `series` and `source` are those of `run_with`."""
     latest = max((cell.settings for cell in design.cells), key=lambda s: s.first_window + s.lag)
     market = prepare(returns, latest, labels=design.labels, **(series or {}))
-    first_row = decision_rows(market.dates, latest)[0] + latest.lag
+    first_row = first_row_held(market, latest, design.needs)
+    if first_row >= len(market.dates):
+        raise too_few_rows(market.dates, latest, first_row + 1)
     schedule.check(len(market.dates) - first_row)
     warn_of_units(
         min((cell.settings for cell in design.cells), key=lambda s: s.cost_bps or math.inf)

@@ -10,10 +10,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from backtest.settings import Settings
 from strategies.parameters.signature import Signature, signature_of
 from strategies.plugins.callables import bound
-from strategies.plugins.instances import name_of
-from strategies.plugins.registry import BUILT_IN
+from strategies.plugins.configured import Scheduled
+from strategies.plugins.instances import Instance, name_of, new_instance, schedule_of, unscheduled
+from strategies.plugins.registry import is_built_in
+from strategies.plugins.schedule_keys import key_words
 from strategies.plugins.spec import Spec, spec_of
 
 
@@ -23,11 +26,14 @@ class Template:
 
     strategy: Any
     given_label: str | None = None
+    schedule: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # its own
 
     @classmethod
     def of(cls, strategy: Any, label: str | None = None) -> Template:
-        spec = spec_of(strategy)
-        return cls(strategy, label) if spec is None else cls(spec, label or spec.given_label)
+        described = spec_of(strategy) or strategy
+        if isinstance(described, Spec | Scheduled):
+            label = label or described.given_label
+        return cls(unscheduled(described), label, schedule_of(described))
 
     @functools.cached_property
     def signature(self) -> Signature:
@@ -41,10 +47,18 @@ class Template:
 
     def label(self, varied: list[str]) -> str:
         """The label, without the parameters that the grid replaces."""
-        if self.given_label or not isinstance(self.strategy, Spec):
-            return self.given_label or self.name
+        if self.given_label:
+            return self.given_label
+        schedule = {key: value for key, value in self.schedule.items() if key not in varied}
+        if not isinstance(self.strategy, Spec):
+            return " ".join([self.name, *key_words(schedule)])
         kept = {key: value for key, value in self.strategy.given.items() if key not in varied}
-        return dataclasses.replace(self.strategy, given=kept).label
+        return dataclasses.replace(self.strategy, given=kept, schedule=schedule).label
+
+    def instance(self, parameters: Mapping[str, Any], settings: Settings) -> Instance:
+        """One cell's copy. Its settings have the strategy's own schedule, or the grid's."""
+        schedule = {key: getattr(settings, key) for key in self.schedule}
+        return dataclasses.replace(new_instance(self.variant(parameters)), schedule=schedule)
 
     def variant(self, parameters: Mapping[str, Any]) -> Any:
         """The strategy with these parameters, given as values or as text."""
@@ -58,12 +72,19 @@ class Template:
         return bound(self.strategy, values)
 
     def typed(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        if isinstance(self.strategy, Spec):  # which also finds the files that they name
+            return (
+                dataclasses.replace(self.strategy, given={})
+                .with_parameters(**parameters)
+                .parameters
+            )
         return self.signature.converted(parameters, self.name)
 
     def identity(self) -> Any:
         """All that decides what the strategy does, for a cell's key."""
         spec = self.strategy
-        return (spec.code_hash(), spec.parameters) if isinstance(spec, Spec) else spec
+        code = (spec.code_hash(), spec.parameters) if isinstance(spec, Spec) else spec
+        return code, sorted(self.schedule)
 
     def contents(self) -> list[Any]:
         """All the code and values in which the strategy could name a file."""
@@ -82,11 +103,12 @@ class Template:
     def installed_code(self) -> str:
         """The hash of a package's strategy, which unlike a file's is not sent to workers."""
         spec = self.strategy
-        is_installed = isinstance(spec, Spec) and not spec.source and spec.name not in BUILT_IN
+        is_installed = isinstance(spec, Spec) and not spec.source and not is_built_in(spec.name)
         return spec.code_hash() if is_installed else ""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Template, (self.strategy, self.given_label)  # a signature may hold a plug-in's types
+        # Without the signature, which may hold a plug-in's types.
+        return Template, (self.strategy, self.given_label, self.schedule)
 
     @property
     def _is_dataclass_instance(self) -> bool:

@@ -16,7 +16,6 @@ from backtest.sweeps.store import packed
 from backtest.sweeps.templates import Template
 from strategies.errors import StrategyError, explain
 from strategies.plugins.digests import product_digest
-from strategies.plugins.instances import new_instance
 from strategies.plugins.spec import Spec
 
 CRASH = "Its process died. The strategy may have run out of memory, or crashed in compiled code."
@@ -43,7 +42,7 @@ class Job:
         template = self.templates[cell.template]
         try:
             with strategy_warnings(shown=False) as warnings:  # the sweep says each only once
-                decider = new_instance(template.variant(cell.parameters))
+                decider = template.instance(cell.parameters, cell.settings)
                 ledger = run_strategy(self.market, decider, cell.settings, first_row=self.first_row)
             if ledger.failure:
                 return Outcome(position, failure=f"It {ledger.failure.what}")
