@@ -2,47 +2,118 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from backtest.engine.market import Market
 
+Change = Callable[[np.ndarray, np.random.Generator], np.ndarray]
+
 
 @contextlib.contextmanager
 def another_future(market: Market, row: int, source: object) -> Iterator[Market]:
-    """The market with other returns from `row` on.
+    """The market with other returns, signals, members, volumes and rates from `row` on.
 
-    A strategy in Python may hold on to the caller's own frame, `source`. That is changed as well,
-    for as long as the trial lasts.
+    A strategy in Python may hold on to the caller's own frame, `source`, or to one of the tables
+    that came with it. Those are changed as well, for as long as the trial lasts.
     """
-    values = market.values.copy()
-    values[row:] = _unlike(values[row:], seed=row)
-    with _changed_from(source, market.dates[row]):
-        yield dataclasses.replace(market, values=values)
+    rng = np.random.default_rng(row)
+
+    def later(table: Any, change: Change) -> Any:
+        if table is None:
+            return None
+        values = np.array(table, order="C")
+        old = values[row:].reshape(len(values) - row, -1)
+        values[row:] = np.where(np.isnan(old), old, change(old, rng)).reshape(values[row:].shape)
+        if isinstance(table, pd.DataFrame):
+            return pd.DataFrame(values, table.index, table.columns)
+        return (
+            pd.Series(values, table.index, name=table.name)
+            if isinstance(table, pd.Series)
+            else values
+        )
+
+    changes = {name: later(getattr(market, name), change) for name, change in _CHANGES.items()}
+    for name in ("volume", "spread_bps", "borrow_bps"):
+        if np.ndim(table := getattr(market, name)) == 2:  # rates by asset have no future
+            changes[name] = later(table, _rescaled)
+    signals = {name: later(table, _other_signal) for name, table in market.signals.items()}
+    with contextlib.ExitStack() as stack:
+        if source is not None:
+            tables = {id(table): table for table in _dated_tables([source, market.given])}
+            for table in tables.values():
+                change = _other_returns if table is source else _other_signal
+                stack.enter_context(_changed_from(table, market.dates[row], change))
+        yield dataclasses.replace(market, signals=signals, **changes)
+
+
+def _dated_tables(given: Any) -> Iterator[pd.DataFrame | pd.Series]:
+    if isinstance(given, pd.DataFrame | pd.Series):
+        if isinstance(given.index, pd.DatetimeIndex):
+            yield given
+    elif isinstance(given, Mapping | list):
+        for each in given.values() if isinstance(given, Mapping) else given:
+            yield from _dated_tables(each)
 
 
 @contextlib.contextmanager
-def _changed_from(frame: object, date: pd.Timestamp) -> Iterator[None]:
-    if not (isinstance(frame, pd.DataFrame) and isinstance(frame.index, pd.DatetimeIndex)):
-        yield
-        return
-    original, later = frame.copy(deep=False), frame.index.tz_localize(None) >= date
-    values = frame.apply(pd.to_numeric).to_numpy(dtype=float, na_value=np.nan, copy=True)
-    values[later] = _unlike(values[later], seed=0)
+def _changed_from(table: Any, date: pd.Timestamp, change: Change) -> Iterator[None]:
+    """Swap a table's numbers for others. This never writes to the caller's memory."""
+    original, later = table.copy(deep=False), table.index.tz_localize(None) >= date
+    frame = pd.DataFrame(original).copy()
+    rng = np.random.default_rng(0)
+    numbers = frame.apply(pd.to_numeric, errors="coerce").to_numpy(
+        dtype=float, na_value=np.nan, copy=True
+    )
+    is_text = np.isnan(numbers).all(axis=0) & frame.notna().any().to_numpy()
+    was_true = numbers == 1
+    if later.any():
+        numbers[later] = change(np.nan_to_num(numbers[later], nan=0.01), rng)
+    for place in np.flatnonzero(~is_text):
+        is_flag = frame.dtypes.iloc[place].kind == "b"
+        frame.isetitem(place, was_true[:, place] ^ later if is_flag else numbers[:, place])
     try:
-        # This swaps the columns for others, and never writes to the caller's memory.
-        for place, column in enumerate(values.T):
-            frame.isetitem(place, column)
+        _take_over(table, frame)
         yield
     finally:
-        for place in range(frame.shape[1]):
-            frame.isetitem(place, original.iloc[:, place])
+        _take_over(table, pd.DataFrame(original))
 
 
-def _unlike(values: np.ndarray, seed: int) -> np.ndarray:
-    """Returns with the opposite signs, and other sizes and correlations."""
-    rng = np.random.default_rng(seed)
-    sizes = rng.uniform(0.3, 3, values.shape[1]) * rng.uniform(0.5, 2, values.shape)
-    return np.maximum(-sizes * np.nan_to_num(values, nan=0.01), -0.9)
+def _take_over(table: pd.DataFrame | pd.Series, frame: pd.DataFrame) -> None:
+    if isinstance(table, pd.Series):  # which has no public way to swap its values
+        table._update_inplace(frame.iloc[:, 0])
+        return
+    for place in range(table.shape[1]):
+        table.isetitem(place, frame.iloc[:, place].array)
+
+
+def _other_returns(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The opposite signs, and other sizes and correlations."""
+    return np.maximum(-_rescaled(values, rng), -0.9)
+
+
+def _other_signal(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Other sizes and ranks, and other signs unless all are positive, as prices and caps are."""
+    beside = np.roll(values, 1, axis=1)
+    other = _rescaled(np.where(np.isnan(beside), values, beside), rng)
+    return -other if (values < 0).any() else other
+
+
+def _rescaled(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return values * rng.uniform(0.3, 3, values.shape[1]) * rng.uniform(0.5, 2, values.shape)
+
+
+def _other_members(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return values ^ (rng.random(values.shape) < 0.5)
+
+
+_CHANGES: dict[str, Change] = {
+    "values": _other_returns,
+    "risk_free": _rescaled,
+    "benchmark": _other_returns,
+    "factors": _other_returns,
+    "membership": _other_members,
+}

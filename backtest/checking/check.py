@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
 from backtest.checking.comparisons import SPELLS, compare
-from backtest.checking.findings import CheckFailed, CheckReport
+from backtest.checking.findings import CheckFailed, CheckReport, Finding
 from backtest.checking.first_run import speed, untouched_input, valid_weights
-from backtest.checking.trials import TrialRun, TrialRunner
+from backtest.checking.trials import Candidate, TrialRun, TrialRunner
+from backtest.engine.foresight import foresight
+from backtest.engine.given_tables import split_options
 from backtest.engine.market import Market, prepare
-from backtest.engine.schedule import decision_rows
+from backtest.engine.timetable import first_row_held, opening_date, plan_for, without_warm_up
 from backtest.errors import BacktestError
-from backtest.settings import DEFAULT_WINDOW, Settings
+from backtest.settings import DEFAULT_WINDOW, OPTIONS, Settings
 from backtest.text import day
-from strategies.plugins.instances import name_of
+from strategies.plugins.instances import name_of, schedule_of
 
 FEWEST_DECISIONS = SPELLS
 
@@ -28,11 +31,13 @@ def check(
     window: int | str = DEFAULT_WINDOW,
     decisions: int = 40,
     max_seconds: float = 1.0,
+    **options: Any,
 ) -> CheckReport:
     """Test a strategy, and raise an AssertionError that lists the findings if it fails.
 
     The tests are of its weights, writes to its input, state that outlasts a run, look-ahead, the
-    order of the columns, a changing universe, and its speed.
+    order of the columns, a changing universe, and its speed. Where there are signals, one that
+    predicts returns implausibly well fails too.
 
     Parameters
     ----------
@@ -48,6 +53,10 @@ def check(
         About this many decisions are spread over the dates; at least 4.
     max_seconds : float
         The seconds that the median decision may take.
+    **options
+        Those of `run` that decide what a strategy sees: ``signals``, ``signal_delay``,
+        ``universe``, ``volume``, ``benchmark``, ``factors``, the costs of trading and shorting, the
+        cash rate, and the dates. The future of each table is replaced as that of the returns is.
 
     Returns
     -------
@@ -73,14 +82,22 @@ def check(
         from data_loaders import load
 
         returns = load("demo")
-    report = examine(strategy, returns, Settings(window=window), decisions, max_seconds)
+    if unused := [name for name in options if name in OPTIONS and not OPTIONS[name].for_check]:
+        raise BacktestError(f"check does not take {unused[0]}: it makes its own short runs.")
+    settings, given = split_options({"window": window, **options})
+    report = examine(strategy, returns, settings, decisions, max_seconds, given)
     if report.failed:
         raise CheckFailed(report)
     return report
 
 
 def examine(
-    strategy: Any, returns: Any, settings: Settings, decisions: int, max_seconds: float
+    strategy: Any,
+    returns: Any,
+    settings: Settings,
+    decisions: int,
+    max_seconds: float,
+    given: Mapping[str, Any] | None = None,
 ) -> CheckReport:
     """`check`, with any of the engine's settings, and with a failure left in the report."""
     if not isinstance(decisions, Integral) or decisions < FEWEST_DECISIONS:
@@ -89,33 +106,53 @@ def examine(
         )
     if not isinstance(max_seconds, Real) or not max_seconds > 0:
         raise BacktestError(f"max_seconds must be a positive number, not {max_seconds!r}.")
-    market = prepare(returns, settings)
-    runner = TrialRunner(strategy, market, _spread(market, settings, decisions))
+    candidate = Candidate(strategy)
+    settings = without_warm_up(settings, [candidate.sample])
+    market = prepare(returns, settings, **(given or {}))
+    own = dataclasses.replace(candidate.sample, schedule=schedule_of(strategy))
+    first_row = first_row_held(market, settings, {name_of(strategy): own})
+    runner = _runner(candidate, market, settings, first_row, decisions)
     first = runner.first_run(at_least=FEWEST_DECISIONS)
     findings = (
         valid_weights(first, market.simulated),
         untouched_input(first),
         *compare(first, runner, source=getattr(returns, "returns", returns)),
+        *_signals(market),
         speed(first, max_seconds),
     )
     return CheckReport(name_of(strategy), _setting(runner, first), findings)
 
 
-def _spread(market: Market, settings: Settings, decisions: int) -> Settings:
-    """Settings that spread the decisions over the data, and stop at a failure."""
-    daily = dataclasses.replace(settings, rebalance="daily", on_error="stop")
-    rows = len(decision_rows(market.dates, daily))
-    if rows < FEWEST_DECISIONS:
+def _runner(
+    candidate: Candidate, market: Market, settings: Settings, first_row: int, decisions: int
+) -> TrialRunner:
+    """A runner that spreads the decisions over the data, and stops at a failure."""
+    settings = dataclasses.replace(settings, rebalance="daily", band=None, on_error="stop")
+    rows = plan_for(market, candidate.sample, settings, first_row).decisions
+    needs = candidate.sample.needs
+    if needs.dates is None and len(rows) < FEWEST_DECISIONS:
         raise BacktestError(
             f"A check needs {FEWEST_DECISIONS} rows after the first window, and these data have "
-            f"{rows}. Give a shorter window, or more dates."
+            f"{len(rows)}. Give a shorter window, or more dates."
         )
-    step = min(math.ceil(rows / decisions), (rows - 1) // (FEWEST_DECISIONS - 1))
-    return dataclasses.replace(daily, rebalance=step)
+    step = max(min(math.ceil(len(rows) / decisions), (len(rows) - 1) // (FEWEST_DECISIONS - 1)), 1)
+    if needs.dates is not None:
+        closes = market.dates.insert(0, opening_date(market))
+        needs = dataclasses.replace(needs, dates=closes[rows[::step]])
+    settings = dataclasses.replace(settings, rebalance=step)
+    return TrialRunner(candidate, market, settings, needs, len(rows[::step]))
+
+
+def _signals(market: Market) -> list[Finding]:
+    if not market.signals:
+        return []
+    if found := foresight(market.values, market.assets, market.signals, market.periods_per_year):
+        return [Finding("signals", "fail", " ".join(found))]
+    return [Finding("signals", "pass", "None predicts returns implausibly well.")]
 
 
 def _setting(runner: TrialRunner, first: TrialRun) -> str:
-    market, count = runner.market, len(runner.rows)
+    market, count = runner.market, runner.decisions
     made = f"the first {len(first.weights)} of {count}" if first.cut_short else count
     kind = "simulated assets" if market.simulated else "assets"
     return (

@@ -1,5 +1,6 @@
 """What further runs show, when one thing is changed in each and the weights are compared."""
 
+import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from backtest.checking.altered_data import another_future
 from backtest.checking.findings import Finding
-from backtest.checking.trials import TrialRun, TrialRunner, Universes
+from backtest.checking.trials import Candidate, TrialRun, TrialRunner, Universes
 from backtest.text import day
 
 SPELLS = 4  # the stretches of decisions in the universe test, each with other assets
@@ -19,7 +20,9 @@ OTHER_PORTFOLIO = 1e-3
 def compare(first: TrialRun, runner: TrialRunner, source: object) -> list[Finding]:
     """`source` is the caller's own data, which a strategy may have kept."""
     if first.error or len(first.weights) < SPELLS:
-        return _skipped("The first run ended early.", "repeat", "look-ahead", "order", "universe")
+        ended = first.error or first.ruined
+        reason = "The first run ended early." if ended else "It made too few decisions."
+        return _skipped(reason, "repeat", "look-ahead", "order", "universe")
     repeat = _repeat(first, runner)
     if repeat.status == "fail":
         unclear = _skipped("Its runs differ even on the same data.", "look-ahead", "order")
@@ -49,8 +52,8 @@ def _reruns(first: TrialRun, runner: TrialRunner) -> Iterator[str | None]:
     for decisions in (len(first.weights) - 1, len(first.weights)):
         yield _difference(first, runner.run(decisions), SAME)
     # A memo from the first run gives that run's weights again, and shows only on other data.
-    if runner.spec and runner.spec.source:  # only a file can be loaded anew
-        unused = TrialRunner(runner.spec, runner.market, runner.settings)
+    if (spec := runner.candidate.spec) and spec.source:  # only a file can be loaded anew
+        unused = dataclasses.replace(runner, candidate=Candidate(spec))
         with another_future(runner.market, 0, None) as market:
             expected, trial = (each.run(SPELLS, market=market) for each in (unused, runner))
         yield None if expected.error else _difference(expected, trial, SAME)
@@ -60,13 +63,15 @@ def _look_ahead(first: TrialRun, runner: TrialRunner, source: object) -> Finding
     count = len(first.weights)
     cuts = sorted({0, 1, count // 4, count // 2, count - 1})
     for cut in cuts:
-        with another_future(runner.market, runner.rows[cut], source) as market:
+        row = runner.market.dates.searchsorted(first.dates[cut], side="right")
+        with another_future(runner.market, row, source) as market:
             trial = runner.run(cut + 1, market=market)
         if difference := _difference(first, trial, SAME):
-            date = day(runner.market.dates[runner.rows[cut]])
+            date = day(runner.market.dates[row])
+            changed = "returns and tables" if runner.market.given else "returns"
             detail = (
-                f"Changing the returns from {date} on changed an earlier decision. "
-                f"Use only the window. {difference}"
+                f"Changing the {changed} from {date} "
+                f"on changed an earlier decision. Use only the window. {difference}"
             )
             return Finding("look-ahead", "fail", detail)
     return Finding("look-ahead", "pass", f"{len(cuts)} other futures change no earlier weight.")

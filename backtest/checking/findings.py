@@ -7,6 +7,7 @@ from typing import Literal
 BLIND_SPOTS = (
     "Data that a strategy gets for itself: a file that it reads, a download, or a signal or "
     "model worked out beforehand from the whole history.",
+    "A signal that is dated a little too early, or was revised later, but predicts only modestly.",
     "A memo that outlasts a run and repeats its weights, unless the strategy is given as a file.",
     "Hindsight in the choice of its parameters, its rules or the assets.",
     "Faults on dates and data that these few decisions did not meet, and results that differ "

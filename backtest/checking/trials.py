@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import io
 import logging
 import time
@@ -15,13 +16,13 @@ import pandas as pd
 
 from backtest.engine.loop import run_strategy
 from backtest.engine.market import Market
-from backtest.engine.schedule import decision_rows
 from backtest.errors import BacktestError
 from backtest.settings import Settings
 from backtest.text import day
 from strategies.errors import explain, is_refused_write
-from strategies.plugins.callables import Decide, decision_function
-from strategies.plugins.instances import private_copy
+from strategies.needs import Needs
+from strategies.plugins.callables import Decide
+from strategies.plugins.instances import Instance, private_copy, unscheduled
 from strategies.plugins.spec import spec_of
 from strategies.weights import aligned
 from strategies.window import Window, is_no_trade, part_of
@@ -37,6 +38,7 @@ class TrialRun:
     """What a strategy did in one short backtest."""
 
     weights: list[pd.Series] = dataclasses.field(default_factory=list)  # named by their dates
+    dates: list[pd.Timestamp] = dataclasses.field(default_factory=list)  # of the last rows seen
     seconds: list[float] = dataclasses.field(default_factory=list)
     error: str | None = None
     tampering: str | None = None
@@ -46,22 +48,46 @@ class TrialRun:
     ruined: bool = False
 
 
+class Candidate:
+    """The strategy under test. A file is loaded once, as a package would be, so that state kept
+    in the module shows."""
+
+    def __init__(self, strategy: Any) -> None:
+        self._strategy, self.spec = unscheduled(strategy), spec_of(strategy)
+        self._target = self.spec.load() if self.spec else None
+        self._unused: Instance | None = None
+
+    @functools.cached_property
+    def sample(self) -> Instance:
+        """The copy that makes the first run, from which its needs are read beforehand."""
+        self._unused = self.copy()
+        return self._unused
+
+    def copy(self) -> Instance:
+        """A copy that has made no decision, without a schedule of its own."""
+        unused, self._unused = self._unused, None
+        if unused:
+            return unused
+        spec = self.spec
+        return Instance.of(spec.instantiate(self._target) if spec else private_copy(self._strategy))
+
+
+@dataclasses.dataclass
 class TrialRunner:
     """Runs one strategy, as often as needed, through the engine itself."""
 
-    def __init__(self, strategy: Any, market: Market, settings: Settings) -> None:
-        self.market, self.settings = market, settings
-        self.rows = decision_rows(market.dates, settings)
-        self._strategy, self.spec = strategy, spec_of(strategy)
-        # A file is loaded once, as a package would be, so that state kept in the module shows.
-        self._target = self.spec.load() if self.spec else None
+    candidate: Candidate
+    market: Market
+    settings: Settings
+    needs: Needs  # the strategy's, with fewer dates
+    decisions: int  # in a whole run
 
     def first_run(self, at_least: int) -> TrialRun:
         """Every decision, unless the strategy is slow. The first, a warm-up, does not count."""
 
         def enough(trial: TrialRun) -> bool:
             is_slow = sum(trial.seconds[1:]) > PATIENCE
-            return is_slow and at_least <= len(trial.weights) < len(self.rows)
+            return is_slow and at_least <= len(trial.weights) < self.decisions
 
         return self._follow(self.market, enough, guards_input=True)
 
@@ -74,10 +100,9 @@ class TrialRunner:
             return self._follow(market, lambda t: len(t.weights) == decisions, universes=universes)
 
     def _follow(self, market: Market, enough: Callable[[TrialRun], bool], **how: Any) -> TrialRun:
-        spec = self.spec
-        instance = spec.instantiate(self._target) if spec else private_copy(self._strategy)
-        probe = _Probe(decision_function(instance), enough, **how)
-        ledger = run_strategy(market, probe.weights, self.settings, "check")
+        probe = _Probe(self.candidate.copy().decide, enough, **how)
+        watched = Instance(probe, probe.weights, self.needs, {})
+        ledger = run_strategy(market, watched, self.settings, "check")
         trial = probe.trial
         if ledger.failure and not (trial.error or trial.cut_short):
             raise BacktestError(f"These data cannot be used for a check: {ledger.failure.cause}")
@@ -106,6 +131,7 @@ class _Probe:
             window = self._narrowed(window, self.universes[len(self.trial.weights)])
         weights = self._watched(window)
         self.trial.weights.append(weights)
+        self.trial.dates.append(window.date)
         if self.enough(self.trial):
             self.trial.cut_short = True
             raise _Stop
@@ -139,10 +165,13 @@ class _Probe:
 
 
 def _contents(window: Window) -> dict[str, pd.DataFrame | pd.Series]:
+    series = {name: getattr(window, name) for name in ("risk_free", "benchmark", "factors")}
     return {
         "values": pd.DataFrame(window.values, copy=True),
         "returns": window.returns.copy(),
         "holdings": window.holdings.copy(),
+        **{f"signals[{name!r}]": table.copy() for name, table in window.signals.items()},
+        **{name: table.copy() for name, table in series.items() if table is not None},
     }
 
 

@@ -1,5 +1,6 @@
 """The `check` command."""
 
+import contextlib
 import dataclasses
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from backtest.cli.config_file import READ_KEYS
 from backtest.cli.options import with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
 from backtest.settings import OPTIONS
+from strategies.errors import StrategyError
 
 _SHARED = {"config_file", *READ_KEYS, *(name for name in OPTIONS if OPTIONS[name].for_check)}
 
@@ -32,12 +34,25 @@ def check(
     from backtest.cli.inputs import dataset_of
     from strategies.plugins.spec import Spec
 
-    settings = dataclasses.replace(config.settings, benchmark=None)
     data = tuple(sources or config.data or ["demo"])
     with prints_on_stderr():
         strategy = Spec.parse(spec)
+        settings = config.settings
+        if settings.benchmark in _labels(config):  # no strategy sees another's returns
+            settings = dataclasses.replace(settings, benchmark=None)
         dataset = dataset_of(dataclasses.replace(config, data=data, settings=settings))
         report = examine(strategy, dataset, settings, decisions, max_seconds)
     show(repr(report))
     if report.failed:
         raise typer.Exit(1)
+
+
+def _labels(config: Config) -> list[str]:
+    """Those of a config's strategies, of which the benchmark may be one."""
+    from backtest.cli.inputs import saved_labels, specs_of
+
+    labels = saved_labels(config)
+    if config.settings.benchmark and not labels:
+        with contextlib.suppress(StrategyError):  # they are not what is being checked
+            labels = list(specs_of(config))
+    return labels
