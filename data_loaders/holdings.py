@@ -8,13 +8,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from data_loaders.errors import DataError, NeedsFlagError, listing
+from data_loaders.errors import DataError, listing
 from data_loaders.files import vocabulary
 from data_loaders.files.cell_grid import CellGrid, as_text, grid_of
 from data_loaders.files.dated_table import check_widths
-from data_loaders.files.numbers import is_missing, is_number, parse_numbers
+from data_loaders.files.numbers import is_missing, is_number
 from data_loaders.files.parquet import is_parquet, parquet_table
+from data_loaders.files.remedies import FlagError
 from data_loaders.files.text import text_grid
+from data_loaders.files.undated import UndatedTable
 from data_loaders.files.unpack import FileBytes, FileReader
 from data_loaders.files.workbook import is_workbook, sheet_grids
 
@@ -96,7 +98,7 @@ def _remedy(remedy: str) -> Iterator[None]:
     """Replace a remedy that names a flag: flags apply to the data, not to the holdings."""
     try:
         yield
-    except NeedsFlagError as error:
+    except FlagError as error:
         raise DataError(f"{error.problem} {remedy}") from None
 
 
@@ -193,8 +195,7 @@ def _columns(header: list[str], body: CellGrid, assets: Collection[str]) -> tupl
 
 def _amounts(body: CellGrid, column: int, label: str) -> tuple[np.ndarray, bool]:
     """The column's numbers, with percent converted, and whether they were in percent."""
-    with _remedy("Write it as a plain number, such as 0.25 or 1234.50."):
-        numbers = parse_numbers(body.column(column), body.origin, body.place, None)
+    numbers = UndatedTable([], body).written_numbers(column)
     headed = bool(re.search("%|pct|percent", label, re.I))
     if not headed and not numbers.percent.any():
         return numbers.values, False

@@ -1,6 +1,6 @@
 """A file's cells as text, in rows of any length, and how to name a place in it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Literal
@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 
 from data_loaders import limits
 
-_CELLS_A_BATCH = 1_000_000
+CELLS_A_BATCH = 1 << 17  # few enough that copies of a batch cost no memory to speak of
+ALL_ROWS = slice(None)
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,22 @@ class CellGrid:
         return [cell.strip() for cell in cells.to_pylist()]
 
     def column(self, index: int) -> pa.Array:
-        """The trimmed cells of a column; empty where a row is too short."""
-        positions = pa.array(self.starts + index, mask=self.widths <= index)
-        return pc.utf8_trim_whitespace(self.cells.take(positions)).fill_null("")
+        return self.block([index], ALL_ROWS)
+
+    def block(self, columns: Sequence[int], rows: slice) -> pa.Array:
+        """The trimmed cells of columns, one column after another; empty where a row is short."""
+        index = np.array(columns, self.starts.dtype)[:, None]
+        short = (self.widths[rows] <= index).ravel()
+        positions = pa.array(
+            (self.starts[rows] + index).ravel(), mask=short if short.any() else None
+        )
+        cells = pc.utf8_trim_whitespace(self.cells.take(positions))
+        return cells.fill_null("") if cells.null_count else cells
+
+    def where(self, column: int, test: Callable[[pa.Array], pa.Array]) -> np.ndarray:
+        """For each row, whether its cell in a column passes a test."""
+        found = [np.asarray(test(self.block([column], rows))) for rows in row_batches(len(self))]
+        return np.concatenate(found) if found else np.zeros(0, bool)
 
     def take(self, rows: slice | np.ndarray) -> "CellGrid":
         """Some of the rows. No cell is copied."""
@@ -80,7 +94,7 @@ def grid_of(origin: Origin, rows: Iterable[tuple[int, Sequence[str]]]) -> CellGr
             batch.append(row)
             widths.append(len(row))
             numbers.append(number)
-        if cells - packed > _CELLS_A_BATCH:
+        if cells - packed > CELLS_A_BATCH:
             limits.check_cells(origin.name, cells)
             batches.append(_packed(batch))
             batch, packed = [], cells
@@ -97,12 +111,22 @@ def _packed(rows: list[Sequence[str]]) -> pa.Array:
     return pa.array(list(chain.from_iterable(rows)), pa.large_string())
 
 
-def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
+def row_batches(rows: int) -> Iterator[slice]:
+    return (slice(first, first + CELLS_A_BATCH) for first in range(0, rows, CELLS_A_BATCH))
+
+
+def distinct(batches: Iterable[pa.Array]) -> tuple[list[str], np.ndarray]:
     """The different texts in order of appearance, and which of them each cell holds."""
-    encoded = pc.dictionary_encode(as_text(cells))
-    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    position: dict[str, int] = {}
+    parts = []
+    for cells in batches:
+        encoded = pc.dictionary_encode(as_text(cells))
+        own = [position.setdefault(text, len(position)) for text in encoded.dictionary.to_pylist()]
+        parts.append(np.array(own, np.int32)[encoded.indices.to_numpy()])
+    return list(position), np.concatenate(parts)
 
 
 def as_text(cells: pa.Array) -> pa.Array:
     """The cells as strings, empty where they are null."""
-    return cells.cast(pa.large_string()).fill_null("")
+    text = cells if pa.types.is_string(cells.type) else cells.cast(pa.large_string())
+    return text.fill_null("") if text.null_count else text

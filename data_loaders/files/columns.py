@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from data_loaders.errors import DataError, listing, suggestion
 from data_loaders.files import vocabulary
-from data_loaders.files.cell_grid import distinct
 from data_loaders.files.dated_table import DatedTable, is_date, is_date_name
 from data_loaders.files.numbers import is_missing, is_number, is_whole
+from data_loaders.files.remedies import ISO_DATES, FlagError
 from data_loaders.options import ReadOptions
 
 
@@ -44,9 +44,11 @@ def sort_columns(table: DatedTable, options: ReadOptions) -> Columns:
                 f"{table.origin.name} has no column of dates named {options.date_column!r}. "
                 + suggestion(options.date_column, labels)
             )
-        raise DataError(
-            f"{table.origin.name} has no column of dates among {listing(filter(None, labels))}. "
-            "Name it with --date-column, and any unusual pattern with --date-format."
+        raise FlagError(
+            f"{table.origin.name} has no column of dates among {listing(filter(None, labels))}.",
+            "Add one, headed Date. If it has one, name it with --date-column, and any unusual "
+            "pattern with --date-format.",
+            ISO_DATES,
         )
     header_row = _header_row(table, dates, options)
     labels = table.header[header_row]
@@ -54,11 +56,11 @@ def sort_columns(table: DatedTable, options: ReadOptions) -> Columns:
     others = [c for c in dates if vocabulary.key(labels[c]) not in vocabulary.ASSETS]
     dates = [c for c in others if labels[c] != options.asset_column] or dates
     kinds: dict[str, list[int]] = {"numbers": [], "texts": [], "blanks": []}
-    dropped = set()
+    dropped, dated = set(), set(dates)
     for column, label in enumerate(labels):
         if label in options.drop and column != dates[0]:
             dropped.add(label)
-        elif column not in dates and not _counts_rows(table, column, label, dates[0]):
+        elif column not in dated and not _counts_rows(table, column, label, dates[0]):
             kinds[_contents(table, column)].append(column)
     dates = [column for column in dates if column == dates[0] or labels[column] not in dropped]
     return Columns(header_row, labels, dates, **kinds, dropped=frozenset(dropped))
@@ -80,10 +82,10 @@ def _holds_dates(table: DatedTable, column: int, options: ReadOptions) -> bool:
 
 def _header_row(table: DatedTable, dates: list[int], options: ReadOptions) -> int:
     """The row that names the dates; failing that, the last with the most different labels."""
-    rows = range(len(table.header))
+    rows, dated = range(len(table.header)), set(dates)
 
     def fullness(row: int) -> int:
-        cells = {text for column, text in enumerate(table.header[row]) if column not in dates}
+        cells = {text for column, text in enumerate(table.header[row]) if column not in dated}
         return sum(bool(text) and not vocabulary.is_unit(text) for text in cells)
 
     def is_detail(row: int) -> bool:  # such as "Date, 1 May 2024"
@@ -111,8 +113,10 @@ def _counts_rows(table: DatedTable, column: int, label: str, first_dates: int) -
 
 def _contents(table: DatedTable, column: int) -> str:
     cells = table.sample[column]
-    if not any(map(is_number, cells)):
-        cells = distinct(table.cells(column))[0]
+    if any(map(is_number, cells)):
+        return "numbers"
+    if len(cells) < len(table):
+        cells = table.distinct(column)[0]
     if any(map(is_number, cells)):
         return "numbers"
     return "blanks" if all(map(is_missing, cells)) else "texts"

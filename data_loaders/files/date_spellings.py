@@ -3,24 +3,20 @@
 import calendar
 import datetime as dt
 import re
-import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
+from data_loaders.files.month_names import month_of
+from data_loaders.files.vocabulary import without_accents
 from data_loaders.options import DATE_ORDERS
 
-# English, German, French, Spanish, Italian, Dutch and Portuguese, by their first letters.
-_MONTHS = (
-    "jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mag mei", "jun juin giu",
-    "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
-)  # fmt: skip
-_MONTH_OF = {name: month for month, names in enumerate(_MONTHS, 1) for name in names.split()}
 _TIME = re.compile(
     r"(?<=[\d日])(?:t|[ ,:_]+)(\d\d?:\d\d.*|\d{6}z?)$|(?<=\d) ?(z|utc|[-+]\d\d:\d\d)$"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 FIRST_YEAR, _LAST_YEAR = 1600, 2999
 PERIODS = "periods dated at their end"
+UNIX_TIME = "Unix time (UTC)"
 _LAST_SHORT_YEAR = 49  # 49 is 2049 and 50 is 1950
 
 
@@ -45,8 +41,7 @@ def _from_text(text: str) -> Spelling | None:
     """A date in words or with separators, which could be nothing else."""
     if not 5 < len(text) < 60 or re.fullmatch(r"[-+]?\d*[.,]?\d*(e[-+]?\d+)?%?", text, re.I):
         return None
-    plain = unicodedata.normalize("NFKD", text.casefold())
-    plain = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", plain))
+    plain = without_accents(text)
     plain = _TIME.sub("", _WEEKDAY.sub("", plain))
     plain = re.sub("[年月년월] ?", "-", plain).rstrip("日일-.")
     if match := re.fullmatch(r"(\d{4})([-/.]) ?(\d\d?)\2 ?(\d\d?)", plain):
@@ -63,17 +58,22 @@ def _from_text(text: str) -> Spelling | None:
 @lru_cache(maxsize=1 << 16)
 def _from_number(text: str) -> Spelling | None:
     """A number that stands for a date, if its column is known to hold dates."""
-    match = re.fullmatch(r"([0-9]{4,19})(?:[.,]([0-9]+))?", text)
+    match = re.fullmatch(r"(-?)([0-9]{4,19})(?:[.,]([0-9]+))?", text)
     if not match:
         return None
-    digits, fraction = match[1], (match[2] or "").rstrip("0")
+    sign, digits, fraction = match[1], match[2], (match[3] or "").rstrip("0")
+    if re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d", text):  # with the time
+        return _one(digits[:4], digits[4:6], digits[6:8])
+    if len(digits) in (9, 10, 12, 13, 15, 16, 18, 19):  # in seconds, down to nanoseconds
+        seconds = int(sign + digits[: len(digits) - (len(digits) - 9) // 3 * 3])
+        return Spelling({"": dt.date(1970, 1, 1) + dt.timedelta(seconds=seconds)}, UNIX_TIME)
+    if sign:
+        return None
     if len(digits) == 5:
         day = dt.date(1899, 12, 30) + dt.timedelta(int(digits))
         return Spelling({"": day}, "Excel serial dates")
-    if len(digits) in (9, 10, 12, 13, 15, 16, 18, 19):  # in seconds, down to nanoseconds
-        seconds = int(digits[: len(digits) - (len(digits) - 9) // 3 * 3])
-        day = dt.date(1970, 1, 1) + dt.timedelta(seconds=seconds)
-        return Spelling({"": day}, "Unix time (UTC)")
+    if len(digits) == 4 and re.fullmatch("0[1-9]|1[12]?", fraction):  # 2001.01 to 2001.12
+        return _one(digits, fraction.ljust(2, "0")) if int(digits) <= _LAST_YEAR else None
     if fraction or not FIRST_YEAR <= int(digits[:4]) <= _LAST_YEAR:
         return None
     if len(digits) in (8, 14):
@@ -107,10 +107,11 @@ def _period(plain: str) -> Spelling | None:
 
 
 def _with_month_name(plain: str) -> Spelling | None:
-    parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\bde\b", "", plain))
+    filler = r"(?<=\d)(st|nd|rd|th|er)\b|\b(del?|г|р|r|года)\b"  # "de", and words for "year"
+    parts = re.findall(r"\d+|[^\W\d]+", re.sub(filler, "", plain))
     words = [part for part in parts if not part.isdecimal()]
     numbers = [part for part in parts if part.isdecimal()]
-    month = len(words) == 1 and (_MONTH_OF.get(words[0][:4]) or _MONTH_OF.get(words[0][:3]))
+    month = len(words) == 1 and month_of(words[0])
     if not month:
         return None
     match [len(number) for number in numbers]:

@@ -1,9 +1,8 @@
 """From a grid to a table: the dated rows and the header above them, without titles and footers."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 import numpy as np
@@ -12,9 +11,10 @@ import pyarrow.compute as pc
 
 from data_loaders.errors import DataError, listing
 from data_loaders.files import vocabulary
-from data_loaders.files.cell_grid import CellGrid, Origin
+from data_loaders.files.cell_grid import ALL_ROWS, CellGrid, Origin, as_text, distinct, row_batches
 from data_loaders.files.date_spellings import spelling
 from data_loaders.files.numbers import is_missing, is_number, is_whole
+from data_loaders.files.remedies import ISO_DATES, FlagError
 from data_loaders.options import ReadOptions
 
 _MAX_ROWS_ABOVE = 300
@@ -22,7 +22,7 @@ _MAX_FOOTER_ROWS = 100
 _SAMPLE_ROWS = 20
 
 
-class NoTableError(DataError):
+class NoTableError(FlagError):
     """The grid has no dated rows of numbers, as a sheet of notes has none."""
 
 
@@ -32,14 +32,43 @@ class DatedTable:
 
     origin: Origin
     header: list[list[str]]  # the rows above the data, each as wide as the table
-    cells: Callable[[int], pa.Array]  # a column of the data
+    block: Callable[[Sequence[int], slice], pa.Array]  # as `CellGrid.block`, of the data
     row_numbers: np.ndarray
     sample: list[list[str]]  # for each column, its first cells and others spread down it
     notes: tuple[str, ...] = ()
+    raw: bool = False  # whether its values may be of any kind, and not only prices or returns
+    _distinct: dict[int, tuple[list[str], np.ndarray]] = field(default_factory=dict, init=False)
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
 
     @property
     def width(self) -> int:
         return len(self.sample)
+
+    def cells(self, column: int) -> pa.Array:
+        return self.block([column], ALL_ROWS)
+
+    def distinct(self, column: int) -> tuple[list[str], np.ndarray]:
+        """A column's different texts, and which of them each row holds."""
+        if column not in self._distinct:
+            batches = (self.block([column], rows) for rows in row_batches(len(self)))
+            self._distinct[column] = distinct(batches)
+        return self._distinct[column]
+
+    def with_columns(self, new: dict[int, pa.Array]) -> "DatedTable":
+        """The table with other text in some columns. A position past the last adds a column."""
+
+        def block(columns: Sequence[int], rows: slice) -> pa.Array:
+            if not any(column in new for column in columns):
+                return self.block(columns, rows)
+            parts = [new[c][rows] if c in new else self.block([c], rows) for c in columns]
+            return pa.concat_arrays([as_text(part).cast(pa.large_string()) for part in parts])
+
+        rows = sample_rows(len(self))
+        sample = dict(enumerate(self.sample)) | {c: new[c].take(rows).to_pylist() for c in new}
+        header = [row + [""] * (len(sample) - len(row)) for row in self.header]
+        return replace(self, header=header, block=block, sample=list(sample.values()))
 
 
 def sample_rows(count: int) -> np.ndarray:
@@ -61,28 +90,36 @@ def is_date(text: str, options: ReadOptions, *, named: bool, first: bool) -> boo
     A bare number counts only if the column is `named` as dates, or if it is the `first` column and
     the number reads as YYYYMM or YYYYMMDD.
     """
-    compact = first and bool(re.fullmatch(r"(1[89]|2\d)\d\d(0[1-9]|1[0-2])([0-3]\d)?", text))
-    own_pattern = options.date_format if named or first else None
-    return any(spelling(text, form, numbers=named or compact) for form in {None, own_pattern})
+    if not named and not first:
+        return spelling(text, None, numbers=False) is not None
+    compact = bool(re.fullmatch(r"(1[89]|2\d)\d\d(0[1-9]|1[0-2])([0-3]\d)?", text))
+    forms = {None, options.date_format}
+    return any(spelling(text, form, numbers=named or compact) for form in forms)
 
 
-def find_table(grid: CellGrid, options: ReadOptions) -> DatedTable:
-    """The table in a grid. Raises `NoTableError` if no rows have a date and a number."""
+def find_table(grid: CellGrid, options: ReadOptions, *, raw: bool = False) -> DatedTable:
+    """The table in a grid. Raises `NoTableError` if no rows have a date and a number.
+
+    In a `raw` table the values may be words, such as true and false.
+    """
     if len(grid) == 0:
         raise NoTableError(f"{grid.origin.name} is empty. Export it again.")
-    top, date_columns = _first_data_row(grid, options)
+    top, date_columns = _first_data_row(grid, options, raw)
     if top == 0:
         raise DataError(
             f"{grid.origin.name} has no header above its first data, in "
-            f"{grid.origin.row(grid.row_numbers[0])}. Add one, such as Date,AAA,BBB."
+            f"{grid.origin.row(grid.row_numbers[0])}. Add one, such as Date,AAA,BBB for several "
+            "assets, or Date,Open,High,Low,Close,Volume for one."
         )
     header = [grid.row(index) for index in range(top)]
+    if grid.origin.separator == " ":
+        header = _without_prose(header, grid.row_numbers[:top], int(grid.widths[top]))
     body = _without_repeats(grid.take(slice(top, None)), header)
     body, notes = _without_footer(body, date_columns, options)
     if grid.origin.form == "text" and len(date_columns) == 1:
         header = _with_row_names(header, body, date_columns[0], options)
         check_widths(body, max(map(len, header)))
-    return replace(_with_whole_dates(table_of(header, body), date_columns), notes=notes)
+    return replace(_with_whole_dates(table_of(header, body), date_columns), notes=notes, raw=raw)
 
 
 def table_of(header: list[list[str]], body: CellGrid) -> DatedTable:
@@ -91,18 +128,22 @@ def table_of(header: list[list[str]], body: CellGrid) -> DatedTable:
     rows = [[""] * width, *(body.row(index) for index in sample_rows(len(body)))]
     sample = [list(column[1:]) for column in zip_longest(*rows, fillvalue="")]
     header = [[" ".join(t.splitlines()) for t in row] + [""] * (width - len(row)) for row in header]
-    return DatedTable(
-        body.origin, header, lru_cache(maxsize=4)(body.column), body.row_numbers, sample
-    )
+    return DatedTable(body.origin, header, body.block, body.row_numbers, sample)
 
 
 def check_widths(body: CellGrid, header_width: int) -> None:
     """Refuse rows of text whose cells may have slid into other columns."""
     filled = int(body.widths.max())
-    while filled > 1 and not pc.any(pc.not_equal(body.column(filled - 1), "")).as_py():
+    if filled <= header_width and body.widths.min() == filled:
+        return
+
+    def has_text(column: int) -> np.ndarray:
+        return body.where(column, lambda cells: pc.not_equal(cells, ""))
+
+    while filled > 1 and not has_text(filled - 1).any():
         filled -= 1
     if filled > header_width:
-        row = int(np.asarray(pc.not_equal(body.column(filled - 1), "")).argmax())
+        row = int(has_text(filled - 1).argmax())
         remedy = "Put quotes around values that hold the separator, or name every column."
     elif (short := (body.widths < filled) & (body.widths > 1)).any():
         row = int(short.argmax())
@@ -115,7 +156,7 @@ def check_widths(body: CellGrid, header_width: int) -> None:
     )
 
 
-def _first_data_row(grid: CellGrid, options: ReadOptions) -> tuple[int, list[int]]:
+def _first_data_row(grid: CellGrid, options: ReadOptions, raw: bool) -> tuple[int, list[int]]:
     """Where the rows of dates and numbers begin, and the columns of those dates."""
     named: set[int] = set()  # the columns that a row above has called dates
 
@@ -131,6 +172,7 @@ def _first_data_row(grid: CellGrid, options: ReadOptions) -> tuple[int, list[int
         row, dates = grid.row(index), dated(index)
         names = {column for column, text in enumerate(row) if is_date_name(text, options)}
         numbers = any(is_number(text) for column, text in enumerate(row) if column not in dates)
+        numbers |= raw and not names and sum(map(bool, row)) > len(dates)
         if not dates or (names and not numbers):
             named |= names
             top = None
@@ -157,14 +199,31 @@ def _with_undated_rows(grid: CellGrid, top: int, options: ReadOptions) -> int:
     return top
 
 
+def _without_prose(header: list[list[str]], lines: np.ndarray, width: int) -> list[list[str]]:
+    """Where spaces separate the cells, the words of a preamble would pass for names."""
+    top = len(header) - 1
+    while top and lines[top - 1] == lines[top] - 1 and len(header[top - 1]) == width:
+        if header[top - 1][-1].endswith((".", ":")) or len(header[top]) != width:
+            break
+        top -= 1
+    return header[top:]
+
+
 def _without_repeats(body: CellGrid, header: list[list[str]]) -> CellGrid:
     """Drop comment lines, and the header where joined files repeat it."""
-    first = body.column(0)
-    starts = pa.array([row[0] for row in header], first.type)
-    keep = ~np.asarray(pc.match_substring_regex(first, "^#( |#|$)"))
-    suspects = np.flatnonzero(np.asarray(pc.is_in(first, starts))).tolist()
-    for index in suspects if len(suspects) < len(body) / 2 else ():
-        keep[index] &= body.row(index) not in header
+    starts = pa.array([row[0] for row in header], body.cells.type)
+
+    def is_suspect(cells: pa.Array) -> pa.Array:
+        return pc.or_(pc.is_in(cells, starts), pc.starts_with(cells, "#"))
+
+    suspects = np.flatnonzero(body.where(0, is_suspect))
+    keep = np.ones(len(body), bool)
+    keep[suspects] = ~body.take(suspects).where(
+        0, lambda cells: pc.match_substring_regex(cells, "^#( |#|$)")
+    )
+    suspects = suspects[keep[suspects]]
+    for index in suspects.tolist() if len(suspects) < len(body) / 2 else ():
+        keep[index] = body.row(index) not in header
     return body if keep.all() else body.take(keep)
 
 
@@ -177,7 +236,7 @@ def _without_footer(
         dates = [row[column] for column in date_columns if column < len(row)]
         has_numbers = any(map(is_number, row))
         # A cell that starts with a digit, beside numbers, is a mistyped date and is refused later.
-        mistyped = has_numbers and any(text[:1].isdecimal() for text in dates)
+        mistyped = has_numbers and any(text.lstrip("-")[:1].isdecimal() for text in dates)
         if mistyped or any(is_date(text, options, named=True, first=True) for text in dates):
             break
         blocks = len(date_columns) > 1
@@ -208,20 +267,11 @@ def _with_whole_dates(table: DatedTable, date_columns: list[int]) -> DatedTable:
     parts = [keys.index(key) for key in ("year", "month", "day") if key in keys]
     if not {"year", "month"} <= set(keys) or date_columns != parts[:1]:
         return table
-    dash = pa.scalar("-", pa.large_string())
-    dates = pc.binary_join_element_wise(*map(table.cells, parts), dash)
-    blank = pa.repeat(pa.scalar("", pa.large_string()), len(dates))
-
-    def cells(column: int) -> pa.Array:
-        return dates if column == parts[0] else blank if column in parts else table.cells(column)
-
-    rows = sample_rows(len(dates))
-    return replace(
-        table,
-        header=[["" if c in parts[1:] else t for c, t in enumerate(row)] for row in table.header],
-        cells=cells,
-        sample=[cells(column).take(rows).to_pylist() for column in range(table.width)],
-    )
+    pieces = [table.cells(part) for part in parts]
+    dates = pc.binary_join_element_wise(*pieces, pa.scalar("-", pieces[0].type))
+    blanks = dict.fromkeys(parts[1:], pa.repeat("", len(table)))
+    header = [["" if c in blanks else text for c, text in enumerate(row)] for row in table.header]
+    return replace(table, header=header).with_columns({parts[0]: dates, **blanks})
 
 
 def _no_table(grid: CellGrid, options: ReadOptions, named: bool) -> NoTableError:
@@ -238,12 +288,17 @@ def _no_table(grid: CellGrid, options: ReadOptions, named: bool) -> NoTableError
             "workbook's formulas must have been calculated and saved."
         )
     index = numeric[len(numeric) // 2]
-    remedy = "Name their column with --date-column, and any unusual pattern with --date-format."
+    begins = f"{grid.origin.row(grid.row_numbers[index])} begins {listing(rows[index][:3])[:80]}"
     if named:
-        remedy = "Give their pattern with --date-format, such as %d/%m/%Y."
-    elif options.date_column:
+        problem = f"{where} has no dates that can be read: {begins}."
+        return NoTableError(
+            problem, "Give their pattern with --date-format, such as %d/%m/%Y.", ISO_DATES
+        )
+    if options.date_column:
         where += f" has no column {options.date_column!r}, and"
     return NoTableError(
-        f"{where} has no dates that can be read: {grid.origin.row(grid.row_numbers[index])} "
-        f"begins {listing(rows[index][:3])[:80]}. {remedy}"
+        f"{where} has no column of dates: {begins}.",
+        "Add one, headed Date. If it has one, name it with --date-column, and any unusual pattern "
+        "with --date-format.",
+        ISO_DATES,
     )

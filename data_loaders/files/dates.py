@@ -1,16 +1,20 @@
 """From a column of cells to days. The order of day and month is settled for the whole column."""
 
 import datetime as dt
+import re
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from data_loaders.errors import DataError
-from data_loaders.files.cell_grid import distinct
-from data_loaders.files.date_spellings import FIRST_YEAR, PERIODS, Spelling, spelling
-from data_loaders.files.numbers import Place, is_missing
+from data_loaders.files.date_spellings import FIRST_YEAR, PERIODS, UNIX_TIME, Spelling, spelling
+from data_loaders.files.numbers import is_missing
+from data_loaders.files.remedies import ISO_DATES, FlagError
 from data_loaders.options import DATE_ORDERS
+
+Place = Callable[[int], str]  # names the first cell that holds a text, given the text's position
 
 _ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
 _EPOCH = dt.date(1970, 1, 1).toordinal()
@@ -20,19 +24,17 @@ _PLAUSIBLE, _IMPLAUSIBLE = 0.6, 0.25
 
 
 def parse_dates(
-    cells: pa.Array, place: Place, date_format: str | None
-) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
-    """Read a column of dates, parsing each distinct text once.
-
-    Returns the day of each distinct text (NaT for an empty one), each cell's index into those
-    days, and phrases that say how they were read.
-    """
-    texts, which = distinct(cells)
+    texts: list[str], place: Place, date_format: str | None
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """The day of each of a column's different texts (NaT if empty), and how they were read."""
     if date_format is None and (days := _iso(texts)) is not None:
-        return days, which, ()
+        return days, ()
+    if date_format is None and (days := _unix_time(texts)) is not None:
+        return days, (UNIX_TIME,)
+    texts = _with_october(texts)
 
     def example(index: int) -> str:
-        return f"{place(int((which == index).argmax()))}: {texts[index][:60]!r}"
+        return f"{place(index)}: {texts[index][:60]!r}"
 
     spellings: dict[int, Spelling] = {}
     for index, text in enumerate(texts):
@@ -40,9 +42,11 @@ def parse_dates(
             found = spelling(text, date_format)
             if found is None or not any(found.days.values()):
                 fits = f"that fits {date_format}" if date_format else "that can be read"
-                raise DataError(
-                    f"{example(index)} is not a date {fits}. Correct or delete the row, or give "
-                    "the pattern with --date-format, such as %d/%m/%Y."
+                raise FlagError(
+                    f"{example(index)} is not a date {fits}.",
+                    "Correct or delete the row, or give the pattern with --date-format, such as "
+                    "%d/%m/%Y.",
+                    ISO_DATES,
                 )
             spellings[index] = found
 
@@ -61,7 +65,7 @@ def parse_dates(
         forms.add(f"{_ORDER_NAMES[order]} dates")
     table = np.full(len(texts), "NaT", "datetime64[D]")
     table[list(spellings)] = _as_days([s.days.get("") or s.days[order] for s in spellings.values()])
-    return table, which, tuple(sorted(filter(None, forms)))
+    return table, tuple(sorted(filter(None, forms)))
 
 
 def _iso(texts: list[str]) -> np.ndarray | None:
@@ -73,6 +77,34 @@ def _iso(texts: list[str]) -> np.ndarray | None:
     except pa.ArrowInvalid:
         return None
     return days if (days >= np.datetime64(str(FIRST_YEAR))).all() else None
+
+
+def _unix_time(texts: list[str]) -> np.ndarray | None:
+    """Unix time. The longest number gives the unit, since those near 1970 are short."""
+    filled = {index: text for index, text in enumerate(texts) if not is_missing(text)}
+    if not filled or not all(re.fullmatch(r"-?[0-9]{1,19}(\.[0-9]*)?", t) for t in filled.values()):
+        return None
+    counts = [int(text.partition(".")[0]) for text in filled.values()]
+    longest = str(max(counts, key=abs))
+    found = spelling(longest, None)
+    if found is None or found.form != UNIX_TIME:
+        return None
+    a_day = 86_400 * 1000 ** ((len(longest.lstrip("-")) - 9) // 3)
+    own = np.array([count // a_day for count in counts])
+    # A slip of the pen would land near 1970, far from the others.
+    steps = np.diff(np.unique(own))
+    if np.abs(own).min() < 366 and steps.max(initial=0) > 3 * 366:
+        return None
+    days = np.full(len(texts), "NaT", "datetime64[D]")
+    days[list(filled)] = own.astype("datetime64[D]")
+    return days
+
+
+def _with_october(texts: list[str]) -> list[str]:
+    """Beside 2001.09, the number 2001.1 is October, which has lost its zero."""
+    if not any(re.fullmatch(r"\d{4}[.,]0\d", text) for text in texts):
+        return texts
+    return [text + "0" if re.fullmatch(r"\d{4}[.,]1", text) else text for text in texts]
 
 
 def _order(spellings: dict[int, Spelling], given: str | None, example: Place) -> str:
@@ -104,10 +136,13 @@ def _order(spellings: dict[int, Spelling], given: str | None, example: Place) ->
     if not others or (clear and regularity[others[0]] < _IMPLAUSIBLE):
         return best
     position = int((readings[best] != readings[others[0]]).argmax())
-    choices = " or ".join(f"{readings[o][position]} (--date-format {o})" for o in readings)
-    raise DataError(
-        f"{example(list(spellings)[position])} may be {choices}, and the other dates do not "
-        "settle it. Add one of these flags."
+    cell = example(list(spellings)[position])
+    choices = " or ".join(str(days[position]) for days in readings.values())
+    flags = " or ".join(f"{readings[o][position]} (--date-format {o})" for o in readings)
+    raise FlagError(
+        f"{cell} may be {choices}, and the other dates do not settle it.",
+        f"Add a flag to choose {flags}.",
+        ISO_DATES,
     )
 
 

@@ -1,10 +1,14 @@
-"""From bytes to text."""
+"""From bytes in any encoding to UTF-8."""
 
 import codecs
 import re
 
-from data_loaders.errors import DataError, NeedsFlagError
+import numpy as np
+import pyarrow as pa
+
+from data_loaders.errors import DataError
 from data_loaders.files import vocabulary
+from data_loaders.files.remedies import FlagError
 from data_loaders.files.unpack import FileBytes
 
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
@@ -19,17 +23,35 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def decode(file: FileBytes, encoding: str | None) -> tuple[str, str]:
-    """The text and the name of its encoding. A byte-order mark outranks `encoding`."""
+def as_utf8(file: FileBytes, encoding: str | None) -> tuple[bytes, str]:
+    """The text in UTF-8, and the name of its own encoding. A byte-order mark outranks `encoding`."""
+    if encoding is None and b"\0" not in file.data and _is_utf8(file.data):
+        return file.data, "utf-8"
+    text, name = _decode(file, encoding)
+    return text.encode(errors="replace"), name
+
+
+def _is_utf8(data: bytes) -> bool:
+    """Checked by Arrow, which needs no copy."""
+    bounds = pa.py_buffer(np.array([0, len(data)], np.int64))
+    try:
+        pa.LargeStringArray.from_buffers(1, bounds, pa.py_buffer(data)).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
+def _decode(file: FileBytes, encoding: str | None) -> tuple[str, str]:
     marked = next((name for marks, name in _MARKS if file.data.startswith(marks)), None)
     name = marked or encoding or _unmarked_utf16(file.data) or "utf-8"
     try:
         text = file.data.decode(name)
     except UnicodeError as error:
         if name != "utf-8" or encoding:
-            raise NeedsFlagError(
+            raise FlagError(
                 f"{file.name} is not valid {name} text ({error}).",
                 "Name its encoding with --encoding, or save it again as UTF-8.",
+                "Save it as UTF-8.",
             ) from None
         text = file.data.decode("latin-1")  # never fails, and shows whether the file is binary
         if "\0" not in text:
@@ -61,9 +83,10 @@ def _in_code_page(file: FileBytes) -> tuple[str, str]:
     if strange := _NOT_WESTERN.search(text):
         line = text.count("\n", 0, strange.start()) + 1
         place = f"{file.name}, line {line}"
-        raise NeedsFlagError(
+        raise FlagError(
             f"{place}: the text is not UTF-8, and the file does not say what it is.",
             "Name its code page with --encoding (such as cp1252, cp1250, cp1251, gbk, big5 or "
             "shift_jis), or save it as UTF-8.",
+            "Save it as UTF-8.",
         )
     return text, "cp1252"

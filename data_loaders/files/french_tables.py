@@ -6,15 +6,16 @@ tables, and converts every table of a file to give one.
 
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow.compute as pc
 
 from data_loaders.errors import DataError, listing
-from data_loaders.files.cell_grid import CellGrid
+from data_loaders.files.cell_grid import CellGrid, grid_of
 from data_loaders.files.dated_table import check_widths, table_of
 from data_loaders.files.layout import Layout, ValueColumn
-from data_loaders.files.values import read_values
+from data_loaders.files.units import read_panel
 from data_loaders.options import ReadOptions
 from data_loaders.panel import Panel
 
@@ -22,6 +23,8 @@ _SIGNATURE = re.compile(
     r"This file was created .*database|Missing data are indicated by -99\.99"
     r"|Copyright \d{4} .*Kenneth R\. French"
 )
+_DATED_LINE = re.compile(r"\d{4}(\d\d){0,2}([ -]+\d*\.?\d+)+")
+_NAME = re.compile(r"<= 0|(?:Lo|Med|Hi|Qnt|Dec) \d+|(?:SMALL|BIG|ME\d+) \S+|\S+")
 _NOT_RETURNS = re.compile(r"number of|firm size|market cap|\bBE\b|sum of|average of", re.I)
 
 
@@ -42,11 +45,13 @@ class FrenchTable:
 def is_french(grid: CellGrid) -> bool:
     """Whether the first lines or the last are those of a file from French's library."""
     rows = [*range(min(len(grid), 15)), len(grid) - 1] if len(grid) else []
-    return any(_SIGNATURE.match(grid.row(row)[0]) for row in rows)
+    return any(_SIGNATURE.match(" ".join(grid.row(row))) for row in rows)
 
 
 def read_french(grid: CellGrid, options: ReadOptions) -> Panel:
     """The table that --table names, or else the first table of returns."""
+    if grid.origin.separator == " ":
+        grid = _as_if_with_commas(grid)
     table = _choose(_tables(grid), options.table, grid.origin.name)
     header = grid.row(table.header)
     body = grid.take(slice(table.header + 1, table.end))
@@ -69,8 +74,28 @@ def read_french(grid: CellGrid, options: ReadOptions) -> Panel:
     dropped = frozenset(header) & {*left_out, *options.drop}
     layout = Layout(series, "returns", how, tuple(notes), dropped, french=True)
     # The values are always returns in percent. A re-saved copy may need the other flags.
-    panel = read_values(table_of([header], body), layout, replace(options, kind=None, units=None))
+    panel = read_panel(table_of([header], body), layout, replace(options, kind=None, units=None))
     return replace(panel, from_french=True, vintage=_vintage(grid, table))
+
+
+def _as_if_with_commas(grid: CellGrid) -> CellGrid:
+    """The library's older layout has spaces between its cells, and no cell above the dates."""
+    lines = [" ".join(grid.row(row)) for row in range(len(grid))]
+    # Wide numbers run into each other, as in -99.99-99.99.
+    rows = [
+        re.findall(r"-?[\d.]+", line) if _DATED_LINE.fullmatch(line) else [line] for line in lines
+    ]
+    for row, (cells, below) in enumerate(pairwise(rows)):
+        if len(cells) == 1 < len(below):
+            names = _NAME.findall(cells[0])
+            names = names if len(names) == len(below) - 1 else cells[0].split()
+            if len(set(names)) != len(below) - 1 or len(set(names)) < len(names):
+                raise DataError(
+                    f"{grid.place(row)} does not give one name for each of the {len(below) - 1} "
+                    "columns below it. Use the library's CSV version of this file."
+                )
+            rows[row] = ["", *names]
+    return grid_of(grid.origin, zip(grid.row_numbers.tolist(), rows, strict=True))
 
 
 def _tables(grid: CellGrid) -> list[FrenchTable]:

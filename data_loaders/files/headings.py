@@ -7,9 +7,14 @@ from data_loaders.errors import DataError, suggestion
 from data_loaders.files import vocabulary
 from data_loaders.files.columns import Columns
 from data_loaders.files.dated_table import DatedTable
+from data_loaders.files.remedies import ONE_COLUMN, FlagError
 from data_loaders.options import ReadOptions
 
 _ROWS_IN_REACH = 4  # how far from the fields the assets' names may stand
+
+
+class UnclearValuesError(FlagError):
+    """The header does not say which column to read. The values still may."""
 
 
 class Heading(NamedTuple):
@@ -25,7 +30,8 @@ def headings(
 ) -> list[Heading]:
     """The heading of each column in `dates_of`, which maps values to their column of dates."""
     # A blank column without a label is only a spacer between two blocks.
-    labelled = [c for c in dates_of if c not in columns.blanks or any(r[c] for r in table.header)]
+    blanks = set(columns.blanks)
+    labelled = [c for c in dates_of if c not in blanks or any(r[c] for r in table.header)]
     fields_row = _fields_row(table, columns, options)
     if fields_row is None:
         names = _asset_names(table, columns, labelled, dates_of)
@@ -37,7 +43,7 @@ def headings(
         Heading(c, fields[c], "") for c in labelled if fields[c] in options.reference_columns
     ]
     labelled = [column for column in labelled if fields[column] not in options.reference_columns]
-    if not all(fields[column] for column in labelled if column in columns.numbers):
+    if not all(fields[column] for column in labelled if column not in blanks):
         fields = _fill_right(fields, labelled, dates_of)
     labelled = [column for column in labelled if fields[column]]
     names = _names_beside(table, columns, fields_row, fields, labelled, dates_of)
@@ -104,7 +110,7 @@ def _names_beside(
     dates_of: dict[int, int],
 ) -> list[str]:
     """The nearest row of names that tells the columns apart, or else the file's name."""
-    numeric = [column for column in values if column in columns.numbers]
+    numeric = sorted(set(values).intersection(columns.numbers))
     one_asset = len({fields[column] for column in numeric}) == len(numeric)
     repeated = None
     for row in _by_distance(table, fields_row)[1:]:
@@ -137,7 +143,7 @@ def _asset_names(
     table: DatedTable, columns: Columns, values: list[int], dates_of: dict[int, int]
 ) -> list[str]:
     """The asset names: the header's labels or, if they are missing or repeated, another row's."""
-    numeric = [column for column in values if column in columns.numbers]
+    numeric = sorted(set(values).intersection(columns.numbers))
     several = len(set(dates_of.values())) > 1
     for row in _by_distance(table, columns.header_row):
         labels = table.header[row]
@@ -162,11 +168,12 @@ def _asset_names(
 
 def _split_names(found: list[Heading], columns: Columns) -> list[Heading]:
     """Split labels such as AAA.Close or Close_AAA. Empty unless all split, into several fields."""
+    numbers = set(columns.numbers)
     for field_last in (True, False):
         split = []
         for heading in found:
             parts = _split_name(heading, field_last)
-            if parts is None and heading.column in columns.numbers:
+            if parts is None and heading.column in numbers:
                 break
             split += [parts] if parts else []
         else:
@@ -197,11 +204,13 @@ def _checked_wide(table: DatedTable, found: list[Heading], options: ReadOptions)
             f"{table.origin.name} has no column of numbers {options.value_column!r} for "
             f"--value-column. {suggestion(options.value_column, names)}"
         )
-    for name in names:
+    for name in () if table.raw else names:
         if vocabulary.key(name) in vocabulary.NEVER_ASSETS:
-            raise DataError(
+            raise UnclearValuesError(
                 f"{table.origin.name}: the column {name!r} suggests one asset, but the other "
-                "columns could be assets of their own. Name the column to read with "
-                f"--value-column, or else rename this one or leave it out with --drop {name!r}."
+                "columns could be assets of their own.",
+                "Name the column to read with --value-column, or else rename this one or leave it "
+                f"out with --drop {name!r}.",
+                ONE_COLUMN,
             )
     return found

@@ -6,16 +6,17 @@ In the last two, every block of columns may have its own dates.
 """
 
 import re
+from bisect import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from data_loaders.errors import DataError, listing, suggestion
 from data_loaders.files import vocabulary
-from data_loaders.files.cell_grid import distinct
 from data_loaders.files.columns import Columns
 from data_loaders.files.dated_table import DatedTable
-from data_loaders.files.headings import Heading, headings
+from data_loaders.files.headings import Heading, UnclearValuesError, headings
 from data_loaders.files.numbers import is_number, is_whole
+from data_loaders.files.remedies import ISO_DATES, ONE_COLUMN, FlagError
 from data_loaders.options import Kind, ReadOptions
 
 
@@ -42,6 +43,7 @@ class Layout:
     asset_column: int | None = None
     crsp: bool = False  # whether CRSP's codes for missing values apply
     french: bool = False
+    others: tuple[ValueColumn, ...] = ()  # the assets' other fields of numbers
 
 
 def find_layout(table: DatedTable, columns: Columns, options: ReadOptions) -> Layout:
@@ -51,13 +53,14 @@ def find_layout(table: DatedTable, columns: Columns, options: ReadOptions) -> La
             f"{table.origin.name} has no column of numbers"
             + (" after --drop." if columns.dropped else ". Export it again, with its values.")
         )
-    asset_column = _asset_column(table, columns, options)
+    asset_column = find_asset_column(table, columns, options)
     if asset_column is None:
         return _by_column(table, columns, options)
     return _long(table, columns, asset_column, options)
 
 
-def _asset_column(table: DatedTable, columns: Columns, options: ReadOptions) -> int | None:
+def find_asset_column(table: DatedTable, columns: Columns, options: ReadOptions) -> int | None:
+    """The column that names each row's asset, if the table is long."""
     if options.asset_column:
         return columns.find(options.asset_column, "--asset-column", table.origin.name)
     keys = {c: vocabulary.key(columns.labels[c]) for c in columns.texts + columns.numbers}
@@ -68,7 +71,9 @@ def _asset_column(table: DatedTable, columns: Columns, options: ReadOptions) -> 
     ]
     if not named and not columns.texts:
         return None
-    repeats = len(distinct(table.cells(_main_dates(columns)))[0]) < 0.75 * len(table.row_numbers)
+    repeats = len(table.distinct(main_dates(columns))[0]) < 0.75 * len(table)
+    # Signals and weights may be so sparse that few dates repeat.
+    repeats |= table.raw and (bool(named) or len(columns.numbers) == 1)
     if named:
         best = min(named, key=lambda column: vocabulary.ASSETS[keys[column]])
         fields = any(vocabulary.is_field(columns.labels[column]) for column in columns.numbers)
@@ -97,7 +102,7 @@ def _long(table: DatedTable, columns: Columns, asset_column: int, options: ReadO
         chosen = columns.find(options.value_column, "--value-column", source)
     else:
         fields = [labels[column] for column in candidates]
-        chosen = candidates[_best_field(fields, _wanted_kind([fields], options), source)]
+        chosen = candidates[_best_field(fields, _wanted_kind(table, [fields], options), source)]
 
     field = labels[chosen]
     keys = set(map(vocabulary.key, labels))
@@ -115,17 +120,20 @@ def _long(table: DatedTable, columns: Columns, asset_column: int, options: ReadO
         notes.append(f"{source}: {field} is not adjusted for splits or dividends; RET is.")
     how = (f"long table of {field or 'values'} by {labels[asset_column] or 'asset'}",)
     kind = vocabulary.kind_of(field)
-    return Layout(series, kind, how, tuple(notes), columns.dropped, asset_column, crsp)
+    others = tuple(ValueColumn("", dates, c, labels[c], False) for c in candidates if c != chosen)
+    return Layout(
+        series, kind, how, tuple(notes), columns.dropped, asset_column, crsp, others=others
+    )
 
 
 def _by_column(table: DatedTable, columns: Columns, options: ReadOptions) -> Layout:
-    source = table.origin.name
     dates_of = _blocks(table, columns)
     found = headings(table, columns, dates_of, options)
     dropped = {heading.asset for heading in found} & set(options.drop)
     found = [heading for heading in found if heading.asset not in dropped]
-    filled = [heading for heading in found if heading.column not in columns.blanks]
-    chosen = _pick_fields(filled, source, options)
+    blanks = set(columns.blanks)
+    filled = [heading for heading in found if heading.column not in blanks]
+    chosen = _pick_fields(table, filled, options)
     series = [
         ValueColumn(asset, dates_of[column], column, field, _in_percent(table, columns, column))
         for column, asset, field in chosen
@@ -139,7 +147,14 @@ def _by_column(table: DatedTable, columns: Columns, options: ReadOptions) -> Lay
         how.append("dates for each block")
     crsp = bool(fields) and all(f.isupper() and f.lower() in vocabulary.CRSP_FIELDS for f in fields)
     kind = kinds.pop() if len(kinds) == 1 else None
-    return Layout(series, kind, tuple(how), notes, columns.dropped | dropped, crsp=crsp)
+    others = tuple(
+        ValueColumn(asset, dates_of[column], column, field, False)
+        for column, asset, field in filled
+        if field and field not in fields
+    )
+    return Layout(
+        series, kind, tuple(how), notes, columns.dropped | dropped, crsp=crsp, others=others
+    )
 
 
 def _left_out(
@@ -155,9 +170,8 @@ def _left_out(
     if columns.texts and not fields:
         names = (columns.labels[c] or table.origin.column(c) for c in columns.texts)
         notes.append(f"{source}: text and no numbers, so left out: {listing(names)}.")
-    others = [
-        h.field for h in found if h.field not in ("", *fields) and h.column in columns.numbers
-    ]
+    numbers = set(columns.numbers)
+    others = [h.field for h in found if h.field not in ("", *fields) and h.column in numbers]
     unknown = [field for field in others if not vocabulary.is_field(field)]
     if unknown and not any(vocabulary.key(h.field) in vocabulary.NEVER_ASSETS for h in found):
         notes.append(
@@ -167,14 +181,14 @@ def _left_out(
     return tuple(notes)
 
 
-def _pick_fields(found: list[Heading], source: str, options: ReadOptions) -> list[Heading]:
+def _pick_fields(table: DatedTable, found: list[Heading], options: ReadOptions) -> list[Heading]:
     """The column to read for each asset. If its label is repeated, all that have the label."""
     by_asset: dict[str, list[Heading]] = {}
     for heading in found:
         if heading.field:
             by_asset.setdefault(heading.asset, []).append(heading)
     fields = {asset: [heading.field for heading in own] for asset, own in by_asset.items()}
-    kind = _wanted_kind(fields.values(), options)
+    source, kind = table.origin.name, _wanted_kind(table, fields.values(), options)
     wanted = {}
     for asset, own in fields.items():
         where = source if len(fields) == 1 else f"{source}, {asset}"
@@ -190,13 +204,24 @@ def _pick_fields(found: list[Heading], source: str, options: ReadOptions) -> lis
     return [h for h in found if not h.field or h.field.casefold() == wanted[h.asset]]
 
 
-def _wanted_kind(fields_of_assets: Iterable[list[str]], options: ReadOptions) -> Kind:
+def _wanted_kind(
+    table: DatedTable, fields_of_assets: Iterable[list[str]], options: ReadOptions
+) -> Kind | None:
     """Returns, which count dividends, if every asset has them and the user does not say prices."""
+    if table.raw:
+        return None
     has_returns = all("returns" in map(vocabulary.kind_of, own) for own in fields_of_assets)
     return "returns" if has_returns and options.kind != "prices" else "prices"
 
 
-def _best_field(fields: list[str], kind: Kind, where: str) -> int:
+def _best_field(fields: list[str], kind: Kind | None, where: str) -> int:
+    """The field to read. Without a kind, as for signals, no name is better than another."""
+    if kind is None:
+        if len(set(fields)) == 1:
+            return 0
+        raise DataError(
+            f"{where} has several columns that may hold the values: {listing(fields)}. {ONE_COLUMN}"
+        )
     keys = [vocabulary.key(field) for field in fields]
     for ranks in (vocabulary.VALUES[kind], vocabulary.NEUTRAL):
         if known := [key for key in keys if key in ranks]:
@@ -206,9 +231,11 @@ def _best_field(fields: list[str], kind: Kind, where: str) -> int:
             break
     if len(set(fields)) == 1 and keys[0] not in vocabulary.OTHER_FIELDS:
         return 0
-    raise DataError(
-        f"{where}: it is not clear which column holds the prices or returns. Name it with "
-        f"--value-column; those with numbers are: {listing(dict.fromkeys(fields), 15) or 'none'}."
+    raise UnclearValuesError(
+        f"{where}: it is not clear which column holds the prices or returns.",
+        "Name it with --value-column; those with numbers are: "
+        f"{listing(dict.fromkeys(fields), 15) or 'none'}.",
+        ONE_COLUMN,
     )
 
 
@@ -223,7 +250,7 @@ def _blocks(table: DatedTable, columns: Columns) -> dict[int, int]:
         for side in (-1, 1):  # dates to the left of their values, or to the right
             owners = {column: _nearest(columns.dates, column, side) for column in values}
             adjacent = all(
-                0 <= c < table.width and (c in values or columns.labels[c] in columns.dropped)
+                0 <= c < table.width and (c in owners or columns.labels[c] in columns.dropped)
                 for c in (date - side for date in columns.dates)
             )
             if adjacent and all(owners[column] is not None for column in columns.numbers):
@@ -232,11 +259,12 @@ def _blocks(table: DatedTable, columns: Columns) -> dict[int, int]:
 
 
 def _nearest(dates: list[int], column: int, side: int) -> int | None:
-    beside = [date for date in dates if (date - column) * side > 0]
-    return min(beside, key=lambda date: abs(date - column), default=None)
+    position = bisect(dates, column) - (side < 0)
+    return dates[position] if 0 <= position < len(dates) else None
 
 
-def _main_dates(columns: Columns) -> int:
+def main_dates(columns: Columns) -> int:
+    """The column of dates whose label is the most telling."""
     return min(columns.dates, key=lambda column: _date_rank(columns.labels[column]))
 
 
@@ -245,7 +273,7 @@ def _date_rank(label: str) -> int:
 
 
 def _only_dates(table: DatedTable, columns: Columns) -> int:
-    best = _main_dates(columns)
+    best = main_dates(columns)
     rivals = [
         column
         for column in columns.dates
@@ -255,9 +283,10 @@ def _only_dates(table: DatedTable, columns: Columns) -> int:
     ]
     if rivals:
         names = (f"{columns.labels[c]} ({table.origin.column(c)})" for c in sorted([best, *rivals]))
-        raise DataError(
-            f"{table.origin.name} has several columns of dates: {listing(names)}. Name the right "
-            "one with --date-column; if each asset has its own, head each with Date."
+        raise FlagError(
+            f"{table.origin.name} has several columns of dates: {listing(names)}.",
+            "Name the right one with --date-column; if each asset has its own, head each with Date.",
+            ISO_DATES,
         )
     return best
 

@@ -1,23 +1,23 @@
 """From cells to floats: decimal marks, thousands, signs, currencies, percent and missing values.
 
 Millions of cells have only a few shapes, such as -9.999,99 or 0.99%. Each shape is judged once in
-Python, and Arrow converts the cells.
+Python, and Arrow converts the cells, a batch at a time.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_loaders.errors import DataError, NeedsFlagError
+from data_loaders.errors import DataError
 from data_loaders.files.cell_grid import Origin, as_text, distinct
+from data_loaders.files.remedies import PLAIN_NUMBERS, FlagError
 from data_loaders.files.vocabulary import CURRENCIES
-
-Place = Callable[[int], str]  # names the place of a cell, given its position
 
 _MISSING = re.compile(
     r"|[-–—.]|--+|n\.?[ /]?[ad]\.?|<na>|nan|nat|null|none|\\n|missing"
@@ -25,7 +25,7 @@ _MISSING = re.compile(
     re.I,
 )
 _SPACERS = " \xa0\u202f\u2009'’"
-_MONEY = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩]|{CURRENCIES})"
+_MONEY = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪]|zł|kr\.?|{CURRENCIES})"
 _NUMBER = re.compile(
     rf"(?P<before>\(?[-+−–]?(?:{_MONEY}\s?[-+−–(]?)?\s?)"
     rf"(?P<digits>[.,]?[0-9](?:[0-9.,{_SPACERS}]*[0-9])?[.,]?)(?:[eE][-+]?[0-9]+)?"
@@ -38,7 +38,21 @@ _WITH_MARK = {
     )
     for mark, other in (".,", ",.")
 }
-_SHAPE_OF_BYTE = np.frombuffer(bytes.maketrans(b"12345678", b"99999999"), np.uint8)
+_SHAPE_OF_BYTE = bytes.maketrans(b"12345678", b"99999999")
+_MARKS_SWAPPED = bytes.maketrans(b".,", b",.")
+_LETTER = re.compile(r"\.?[A-Z]")
+_USUAL_MISSING = ("", "NA", "N/A", "#N/A", "null", "NULL", ".", "-")
+
+
+class Cells(Protocol):
+    """A run of cells that can be gone through more than once, in batches."""
+
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[pa.Array]: ...
+
+    def quote(self, position: int) -> str:
+        """The place and the text of a cell, for a message."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +70,7 @@ class Shape:
 class Numbers:
     """Converted cells, and the decimal mark that they were read with."""
 
-    values: np.ndarray  # as written, so 1.5 for 1.5%; NaN where missing
+    values: np.ndarray  # as written, so 1.5 for 1.5%; NaN where missing, inf where no number
     percent: np.ndarray  # whether each cell has a percent sign
     decimal: str = "."
 
@@ -77,107 +91,154 @@ def is_whole(text: str) -> bool:
 
 
 def parse_numbers(
-    cells: pa.Array, origin: Origin, place: Place, decimal: str | None, *, letters: bool = False
-) -> Numbers:
-    """Every cell's number. With `letters`, a single letter means missing, as in CRSP's files."""
-    numbers = _plain(cells, origin, decimal) or _by_shape(cells, origin, place, decimal, letters)
-    if (infinite := np.isinf(numbers.values)).any():
-        raise _not_a_number(cells, place, int(infinite.argmax()))
-    return numbers
-
-
-def _plain(cells: pa.Array, origin: Origin, decimal: str | None) -> Numbers | None:
-    """The fast path, where every cell is empty or a number as programs write them."""
-    if not pa.types.is_floating(cells.type):
-        if decimal == "," or (decimal is None and not _points_are_decimal(cells, origin)):
-            return None
-        try:
-            cells = pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64())
-        except pa.ArrowInvalid:
-            return None
-    return Numbers(cells.to_numpy(zero_copy_only=False, writable=True), np.zeros(len(cells), bool))
-
-
-def _points_are_decimal(cells: pa.Array, origin: Origin) -> bool:
-    last = map(_shape, cells[-50:].to_pylist())
-    return origin.separator == "," or any(shape and shape.marks == "." for shape in last)
-
-
-def _by_shape(
-    cells: pa.Array, origin: Origin, place: Place, decimal: str | None, letters: bool
-) -> Numbers:
-    texts, which = distinct(_masked(cells))
-    shapes = [_shape(text) for text in texts]
-
-    def where(judged: list[bool]) -> np.ndarray:
-        return np.array(judged, bool)[which]
-
-    def example(judged: list[bool]) -> str:
-        position = int(where(judged).argmax())
-        return f"{place(position)}: {cells[position].as_py()!r}"
-
-    missing = [is_missing(t) or (letters and bool(re.fullmatch(r"\.?[A-Z]", t))) for t in texts]
-    if any(wrong := [not (shape or absent) for shape, absent in zip(shapes, missing, strict=True)]):
-        raise _not_a_number(cells, place, int(where(wrong).argmax()))
-
-    # A workbook's numeric cells have a decimal point, whichever mark its text cells use.
-    native = [
-        origin.form == "workbook" and bool(s and s.marks == ".") and "," not in text
-        for s, text in zip(shapes, texts, strict=True)
-    ]
-    as_typed = [
-        None if is_native else shape for shape, is_native in zip(shapes, native, strict=True)
-    ]
-    mark = decimal or _decimal_mark(as_typed, texts, origin, example)
-    if any(clash := [bool(shape and mark not in shape.marks) for shape in as_typed]):
-        raise DataError(
-            f"{example(clash)} does not fit the decimal mark {mark!r} of "
-            f"{'--decimal' if decimal else 'the other values'}. Write all values one way."
-        )
-
-    decoration = "".join({c for shape in shapes if shape for c in shape.decoration})
-    bare = pc.utf8_trim(pc.if_else(pa.array(where(missing)), None, cells), decoration)
-    digits = bare
-    for spacer in set("".join(texts)) & set(_SPACERS + ".,") - {mark}:
-        digits = pc.replace_substring(digits, spacer, "")
-    if mark == ",":
-        digits = pc.replace_substring(digits, ",", ".")
-        digits = pc.if_else(pa.array(where(native)), pc.replace_substring(bare, " ", ""), digits)
-    values = digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
-    negative = where([bool(shape and shape.negative) for shape in shapes])
-    percent = where([bool(shape and shape.percent) for shape in shapes])
-    return Numbers(np.where(negative, -values, values), percent, mark)
-
-
-def _decimal_mark(
-    shapes: list[Shape | None],
-    texts: list[str],
+    cells: Cells,
     origin: Origin,
-    example: Callable[[list[bool]], str],
-) -> str:
-    """The mark that some cell proves, such as 12,5 or 1,234.5."""
-    if proof := next((shape.marks for shape in shapes if shape and len(shape.marks) == 1), None):
-        return proof
-    unclear = [bool(shape and shape.unclear) for shape in shapes]
-    if not any(unclear):
-        return "."
-    commas = any("," in text for text, doubt in zip(texts, unclear, strict=True) if doubt)
-    whole = any(shape and not shape.unclear and set(shape.marks) == {".", ","} for shape in shapes)
-    if not commas and (origin.separator == "," or (origin.separator != ";" and not whole)):
-        return "."
-    raise NeedsFlagError(
-        f"{example(unclear)} may have a decimal mark or a thousands mark, and no other value "
-        "settles it.",
-        "Name the decimal mark: --decimal . or --decimal ,",
+    decimal: str | None,
+    beside: Iterable[str] = (),
+    *,
+    letters: bool = False,
+) -> Numbers:
+    """Every cell's number.
+
+    `beside` are cells of the file's other columns, which may prove the decimal mark. With
+    `letters`, a single letter means missing, as in CRSP's files.
+    """
+    mark = decimal or _decimal_mark(cells, origin, beside)
+    values, percent = np.empty(len(cells)), np.zeros(len(cells), bool)
+    first = 0
+    for batch in cells:
+        own = slice(first, first + len(batch))
+        if (plain := _plain(batch, origin, mark)) is not None:
+            values[own] = plain
+        else:
+            shapes = _Shapes(batch, origin)
+            if (clash := shapes.where(lambda shape: mark not in shape.marks, typed=True)).any():
+                raise DataError(
+                    f"{cells.quote(first + int(clash.argmax()))} does not fit the decimal mark "
+                    f"{mark!r} of {'--decimal' if decimal else 'the other values'}. Write all "
+                    "values one way."
+                )
+            values[own] = shapes.values(mark, letters)
+            percent[own] = shapes.where(lambda shape: shape.percent)
+        first = own.stop
+    return Numbers(values, percent, mark)
+
+
+def not_a_number(quoted: str) -> DataError:
+    """The error for a cell that `parse_numbers` made infinite."""
+    return FlagError(
+        f"{quoted} is not a finite number.",
+        "Correct it, empty the cell if the value is missing, or leave the column out with --drop.",
+        PLAIN_NUMBERS,
     )
 
 
-def _masked(cells: pa.Array) -> pa.Array:
-    """The cells with the digits 1 to 8 turned into 9. Zeros stay: 0,123 must be a decimal."""
-    text = as_text(cells)
-    validity, offsets, data = text.buffers()
-    shaped = pa.py_buffer(_SHAPE_OF_BYTE[np.frombuffer(data, np.uint8)])
-    return pa.Array.from_buffers(text.type, len(text), [validity, offsets, shaped], 0, text.offset)
+def _plain(cells: pa.Array, origin: Origin, mark: str) -> np.ndarray | None:
+    """The fast path, where every cell is missing or a number as programs write them."""
+    if not pa.types.is_floating(cells.type):
+        if mark == "," and origin.form != "text":
+            return None
+        cells = _translated(cells, _MARKS_SWAPPED) if mark == "," else cells
+        missing = pc.is_in(cells, pa.array(_USUAL_MISSING, cells.type))
+        try:
+            cells = _without(cells, np.asarray(missing)).cast(pa.float64())
+        except pa.ArrowInvalid:
+            return None
+    return cells.to_numpy(zero_copy_only=False)
+
+
+class _Shapes:
+    """The shapes in one batch of cells."""
+
+    def __init__(self, cells: pa.Array, origin: Origin) -> None:
+        self.cells = as_text(cells)
+        # The digits 1 to 8 turn into 9. Zeros stay, since 0,123 must be a decimal.
+        self.texts, self.which = distinct([_translated(self.cells, _SHAPE_OF_BYTE)])
+        self.shapes = [_shape(text) for text in self.texts]
+        # A workbook's numeric cells have a decimal point, whichever mark its text cells use.
+        self.typed = [
+            None if origin.form == "workbook" and s and s.marks == "." and "," not in text else s
+            for s, text in zip(self.shapes, self.texts, strict=True)
+        ]
+
+    def where(self, test: Callable[[Shape], bool], *, typed: bool = False) -> np.ndarray:
+        """For each cell, whether it is a number whose shape passes a test."""
+        shapes = self.typed if typed else self.shapes
+        return np.array([bool(shape and test(shape)) for shape in shapes])[self.which]
+
+    def values(self, mark: str, letters: bool) -> np.ndarray:
+        number = self.where(bool)
+        decoration = "".join({c for shape in self.shapes if shape for c in shape.decoration})
+        bare = _without(self.cells, ~number)
+        if "." in decoration:  # of "kr.", which trimming would take for the point of .5
+            bare = pc.replace_substring(bare, "kr.", "")
+        digits = bare = pc.utf8_trim(bare, decoration.replace(".", ""))
+        written = {c for s, text in zip(self.shapes, self.texts, strict=True) if s for c in text}
+        for spacer in written & set(_SPACERS + ".,") - {mark}:
+            digits = pc.replace_substring(digits, spacer, "")
+        if mark == ",":
+            digits = pc.replace_substring(digits, ",", ".")
+            if (native := number & ~self.where(bool, typed=True)).any():
+                digits = pc.if_else(pa.array(native), pc.replace_substring(bare, " ", ""), digits)
+        values = digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        missing = [is_missing(t) or (letters and _LETTER.fullmatch(t)) for t in self.texts]
+        faulty = ~number & ~np.array(list(map(bool, missing)))[self.which]
+        values = np.where(self.where(lambda shape: shape.negative), -values, values)
+        return np.where(faulty, np.inf, values)
+
+
+def _decimal_mark(cells: Cells, origin: Origin, beside: Iterable[str]) -> str:
+    """The mark that some cell proves, such as 12,5 or 1,234.5."""
+    seen: dict[str, Shape] = {}
+    example, first = None, 0
+    for batch in cells:
+        if not pa.types.is_floating(batch.type):
+            shapes = _Shapes(batch, origin)
+            seen |= {t: s for t, s in zip(shapes.texts, shapes.typed, strict=True) if s}
+            if proof := next((s.marks for s in seen.values() if len(s.marks) == 1), None):
+                return proof
+            if example is None and (doubt := shapes.where(lambda shape: shape.unclear)).any():
+                example = first + int(doubt.argmax())
+        first += len(batch)
+    if example is None:
+        return "."
+    if origin.form == "text":
+        shapes_beside = (_shape(text.rstrip("KMB")) for text in beside)
+        proofs = {shape.marks for shape in shapes_beside if shape and len(shape.marks) == 1}
+        if len(proofs) == 1:
+            return proofs.pop()
+    if not any("," in text for text in seen) and _points_are_decimal(seen, origin):
+        return "."
+    raise FlagError(
+        f"{cells.quote(example)} may have a decimal mark or a thousands mark, and no other value "
+        "settles it.",
+        "Name the decimal mark: --decimal . or --decimal ,",
+        "Write it as a plain number, such as 1234 or 1.2340.",
+    )
+
+
+def _points_are_decimal(seen: dict[str, Shape], origin: Origin) -> bool:
+    """Whether 1.234 is a decimal, where no cell proves it. Beside 999 it may well be 1234."""
+    whole = [text for text, shape in seen.items() if not shape.unclear]
+    if origin.separator == ",":
+        return not any(len(text) == 3 and text.isdecimal() for text in whole)
+    return origin.form == "parquet" or (origin.separator != ";" and not whole)
+
+
+def _translated(cells: pa.Array, table: bytes) -> pa.Array:
+    """The cells with each byte replaced by its entry in a table."""
+    validity, offsets, data = cells.buffers()
+    changed = pa.py_buffer(data.to_pybytes().translate(table) if data else b"")
+    return pa.Array.from_buffers(
+        cells.type, len(cells), [validity, offsets, changed], 0, cells.offset
+    )
+
+
+def _without(cells: pa.Array, unwanted: np.ndarray) -> pa.Array:
+    """The cells, null where they are unwanted. No text is copied."""
+    kept = np.packbits(np.concatenate([np.zeros(cells.offset, bool), ~unwanted]), bitorder="little")
+    buffers = [pa.py_buffer(kept), *cells.buffers()[1:]]
+    return pa.Array.from_buffers(cells.type, len(cells), buffers, offset=cells.offset)
 
 
 @lru_cache(maxsize=1 << 16)
@@ -192,11 +253,3 @@ def _shape(text: str) -> Shape | None:
         return None
     unclear = len(marks) == 2 and ("." in digits or "," in digits)
     return Shape(marks, unclear, signs == 1, "%" in decoration or "％" in decoration, decoration)
-
-
-def _not_a_number(cells: pa.Array, place: Place, position: int) -> DataError:
-    text = str(cells[position].as_py())[:60]
-    return NeedsFlagError(
-        f"{place(position)}: {text!r} is not a finite number.",
-        "Correct it, empty the cell if the value is missing, or leave the column out with --drop.",
-    )

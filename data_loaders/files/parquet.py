@@ -1,6 +1,6 @@
 """From Parquet to a table. Floats stay floats, and a pandas index becomes columns again."""
 
-from functools import cache
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ def parquet_table(file: FileBytes) -> DatedTable:
 
 def frame_table(frame: pd.DataFrame, origin: Origin) -> DatedTable:
     """A DataFrame as a table, with one header row for each level of its columns."""
+    limits.check_shape(origin.name, *frame.shape)
     index = [] if isinstance(frame.index, pd.RangeIndex) else list(frame.index.names)
     levels = range(frame.columns.nlevels)
     header = [
@@ -34,15 +35,23 @@ def frame_table(frame: pd.DataFrame, origin: Origin) -> DatedTable:
         for level in levels
     ]
 
-    @cache
-    def cells(column: int) -> pa.Array:
-        if column < len(index):
-            return _cells(pd.Series(frame.index.get_level_values(column)))
-        return _cells(frame.iloc[:, column - len(index)])
+    columns = [_cells(pd.Series(frame.index.get_level_values(i))) for i in range(len(index))]
+    if (frame.dtypes == np.float64).all():  # much quicker than a Series for each column
+        columns += [pa.array(own, from_pandas=True) for own in frame.to_numpy().T]
+    else:
+        columns += [_cells(column) for _, column in frame.items()]
+
+    def block(wanted: Sequence[int], rows: slice) -> pa.Array:
+        return _joined([columns[column][rows] for column in wanted])
 
     rows = pa.array(sample_rows(len(frame)))
-    sample = [as_text(cells(column).take(rows)).to_pylist() for column in range(len(header[0]))]
-    return DatedTable(origin, header, cells, np.arange(len(frame)) + 1, sample)
+    sample = [as_text(column.take(rows)).to_pylist() for column in columns]
+    return DatedTable(origin, header, block, np.arange(len(frame)) + 1, sample)
+
+
+def _joined(arrays: list[pa.Array]) -> pa.Array:
+    mixed = len({array.type for array in arrays}) > 1
+    return pa.concat_arrays([as_text(array) for array in arrays] if mixed else arrays)
 
 
 def _frame(file: FileBytes) -> pd.DataFrame:

@@ -1,59 +1,118 @@
-"""From one file's bytes to a `Panel`, whatever the format."""
+"""From one file's bytes, or a DataFrame, to panels of prices or returns."""
 
 from dataclasses import replace
 
+import pandas as pd
+
 from data_loaders.errors import DataError, listing
-from data_loaders.files.cell_grid import CellGrid
+from data_loaders.files.bars import layout_by_values
+from data_loaders.files.cell_grid import CellGrid, Origin
 from data_loaders.files.columns import sort_columns
 from data_loaders.files.dated_table import DatedTable, NoTableError, find_table
 from data_loaders.files.french_tables import is_french, read_french
-from data_loaders.files.layout import find_layout
-from data_loaders.files.parquet import is_parquet, parquet_table
+from data_loaders.files.layout import Layout
+from data_loaders.files.own_changes import with_own_changes
+from data_loaders.files.parquet import frame_table, is_parquet, parquet_table
+from data_loaders.files.remedies import FlagError
 from data_loaders.files.text import text_grid
+from data_loaders.files.units import read_as_written, read_panel
 from data_loaders.files.unpack import FileBytes
-from data_loaders.files.values import read_values
-from data_loaders.files.workbook import is_workbook, sheet_grids
+from data_loaders.files.vocabulary import clean_name
+from data_loaders.files.workbook import EVERY_SHEET, is_workbook, sheet_grids
 from data_loaders.options import ReadOptions
 from data_loaders.panel import Panel
 
 
-def read_file(file: FileBytes, options: ReadOptions) -> Panel:
+def read_panels(file: FileBytes, options: ReadOptions) -> list[Panel]:
     """The prices or returns in an unpacked file of text, Excel or Parquet."""
     if is_parquet(file):
-        return read_table(parquet_table(file), options)
-    if is_workbook(file):
-        return replace(_read_grid(_data_sheet(file, options), options), from_workbook=True)
-    return _read_grid(text_grid(file, options.encoding), options)
+        return _read_table(parquet_table(file), options)
+    if not is_workbook(file):
+        return _read_grid(text_grid(file, options.encoding), options)
+    grids, notes = data_sheets(file, options)
+    panels = [panel for grid in grids for panel in _read_grid(grid, options)]
+    return [replace(panel, from_workbook=True, notes=panel.notes + notes) for panel in panels]
 
 
-def _read_grid(grid: CellGrid, options: ReadOptions) -> Panel:
-    if is_french(grid):
-        return read_french(grid, options)
-    return read_table(find_table(grid, options), options)
+def read_file(file: FileBytes, options: ReadOptions) -> Panel:
+    """The first panel of a file."""
+    return read_panels(file, options)[0]
 
 
-def read_table(table: DatedTable, options: ReadOptions) -> Panel:
-    """The prices or returns in a table whose header and dated rows are already found."""
-    return read_values(table, find_layout(table, sort_columns(table, options), options), options)
+def read_frame(frame: pd.DataFrame, name: str, options: ReadOptions) -> list[Panel]:
+    """The prices or returns in a DataFrame, which may have any layout that a file may."""
+    return _read_table(frame_table(frame, Origin(name, name, "parquet")), options)
 
 
-def _data_sheet(file: FileBytes, options: ReadOptions) -> CellGrid:
-    """The only sheet with dated numbers."""
+def data_sheets(
+    file: FileBytes, options: ReadOptions, *, raw: bool = False
+) -> tuple[list[CellGrid], tuple[str, ...]]:
+    """The only sheet with dated values or, if asked for, every one; and a note on the others."""
     grids = {name: grid for name, grid in sheet_grids(file, options.sheet).items() if len(grid)}
     if not grids:
-        raise DataError(f"{file.name} is empty. Export it again, or name a hidden --sheet.")
-    with_data = [name for name, grid in grids.items() if _has_table(grid, options)]
-    if len(with_data) > 1:
-        raise DataError(
-            f"{file.name} has data on several sheets: {listing(with_data)}. Choose with --sheet."
+        raise FlagError(
+            f"{file.name} is empty.",
+            "Export it again, or name a hidden --sheet.",
+            "Export it again.",
         )
-    # With none, the longest sheet gives the most useful message.
-    return grids[with_data[0]] if with_data else max(grids.values(), key=len)
+    with_data = [name for name, grid in grids.items() if _has_table(grid, options, raw)]
+    if not with_data:  # the longest sheet gives the most useful message
+        return [max(grids.values(), key=len)], ()
+    if len(with_data) > 1 and options.sheet != EVERY_SHEET:
+        raise FlagError(
+            f"{file.name} has data on several sheets: {listing(with_data)}.",
+            'Choose with --sheet, or read them all with --sheet "*".',
+            "Save the right one as a file of its own.",
+        )
+    others = [name for name in grids if name not in with_data and options.sheet == EVERY_SHEET]
+    note = f"{file.name}: sheets without dated numbers, so left out: {listing(others)}."
+    return [grids[name] for name in with_data], (note,) if others else ()
 
 
-def _has_table(grid: CellGrid, options: ReadOptions) -> bool:
+def _has_table(grid: CellGrid, options: ReadOptions, raw: bool) -> bool:
     try:
-        find_table(grid, options)
+        find_table(grid, options, raw=raw)
     except DataError as error:
         return not isinstance(error, NoTableError)
     return True
+
+
+def _read_grid(grid: CellGrid, options: ReadOptions) -> list[Panel]:
+    if is_french(grid):
+        return [read_french(grid, options)]
+    return _read_table(find_table(grid, options), options)
+
+
+def _read_table(table: DatedTable, options: ReadOptions) -> list[Panel]:
+    layout = layout_by_values(table, sort_columns(table, options), options)
+    yields = _yields(table, layout, options)
+    if yields is None:
+        return [with_own_changes(read_panel(table, layout, options), table, layout, options)]
+    name = yields.values.columns[0]
+    rest = replace(layout, series=[s for s in layout.series if clean_name(s.asset) != name])
+    if layout.asset_column is not None and _names(table, layout.asset_column) == {name}:
+        rest = replace(rest, series=[series for series in rest.series if series.asset])
+    panel = read_panel(table, rest, replace(options, drop=(*options.drop, name)))
+    panel = replace(panel, dropped=panel.dropped - {name})
+    return [panel, yields] if rest.series else [replace(yields, dropped=layout.dropped)]
+
+
+def _yields(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel | None:
+    """The risk-free series, if it is in this table and is annual yields, not prices or returns."""
+    if getattr(options, "risk_free_kind", None) != "yield" or not options.risk_free_column:
+        return None
+    wanted = options.risk_free_column.casefold()
+    series = [own for own in layout.series if clean_name(own.asset).casefold() == wanted]
+    others: set[str] = set()
+    if not series and layout.asset_column is not None:
+        names = _names(table, layout.asset_column)
+        others = {name for name in names if name.casefold() != wanted}
+        series = layout.series[:1] if others != names else []
+    if not series:
+        return None
+    panel = read_as_written(table, replace(layout, series=series), replace(options, drop=[*others]))
+    return replace(panel, how=(panel.how[0].replace("values", "annual yields"),))
+
+
+def _names(table: DatedTable, column: int) -> set[str]:
+    return set(map(clean_name, table.distinct(column)[0]))

@@ -1,6 +1,8 @@
 """From delimited text to a grid."""
 
+import codecs
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -13,7 +15,7 @@ import pyarrow.compute as pc
 from data_loaders import limits
 from data_loaders.errors import DataError
 from data_loaders.files.cell_grid import CellGrid, Origin, grid_of
-from data_loaders.files.encoding import decode
+from data_loaders.files.encoding import as_utf8
 from data_loaders.files.unpack import FileBytes
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "", " ": "spaces"}
@@ -21,40 +23,46 @@ _MARKUP = re.compile(r'\s*(<[!?]|<(html|head|body|table|div|meta|style)\b|[\[{]\
 _SAMPLE_LINES = 100
 _NEWLINE, _QUOTE, _SPACE = b'\n" '
 _END = "\x03"
+_BYTES_A_BATCH = 1 << 20
+_MAX_LINES_IN_A_CELL = 1000
 
 
 def text_grid(file: FileBytes, encoding: str | None) -> CellGrid:
     """Decode a text file, find its separator, and split it into cells."""
-    text, encoding = decode(file, encoding)
-    if _MARKUP.match(text):
-        raise DataError(
-            f"{file.name} is a web page, XML or JSON, not a table. Save it as CSV or Excel."
-        )
+    data, encoding = as_utf8(file, encoding)
     # Joined files carry a byte-order mark in the middle, and DOS ends a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").removesuffix("\x1a")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if declared := re.match(r'"?sep=(.).*', text, re.I):  # a first line meant for Excel
-        separator, text = declared[1], text[declared.end() :]
+    if b"\xef" in data:
+        data = data.replace(codecs.BOM_UTF8, b"")
+    data = data.removesuffix(b"\x1a")
+    if _MARKUP.match(data[:1000].decode(errors="ignore")):
+        raise DataError(
+            f"{file.name} is a web page, XML or JSON, not a table. Open it in a spreadsheet, and "
+            "save it as .xlsx or CSV."
+        )
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    first_line = next(_lines(data), "")
+    if declared := re.match(r'"?sep=(.)', first_line, re.I):  # a first line meant for Excel
+        separator, data = declared[1], data[len(first_line.encode()) :]
     else:
-        separator = _separator(text)
+        separator = _separator(_lines(data))
 
     how = (_SEPARATORS.get(separator, ""), "" if encoding == "utf-8" else encoding)
     origin = Origin(file.name, file.stem, "text", separator, tuple(filter(None, how)))
     if separator == " ":
-        return grid_of(origin, _records(origin, (" ".join(line.split()) for line in _lines(text))))
-    grid = _split(origin, text) if separator.isascii() else None
-    return grid if grid is not None else grid_of(origin, _records(origin, _lines(text)))
+        return grid_of(origin, _records(origin, (" ".join(line.split()) for line in _lines(data))))
+    grid = _split(origin, data) if separator.isascii() else None
+    return grid if grid is not None else grid_of(origin, _records(origin, _lines(data)))
 
 
-def _lines(text: str) -> Iterator[str]:
-    return (match[1] for match in re.finditer(r"(.*)\n?", text))
+def _lines(data: bytes) -> Iterator[str]:
+    return (line.decode().removesuffix("\n") for line in io.BytesIO(data))
 
 
-def _separator(text: str) -> str:
+def _separator(all_lines: Iterable[str]) -> str:
     """The separator that splits the most lines into the same number of cells."""
-    lines = islice(filter(str.strip, _lines(text)), _SAMPLE_LINES)
-    sample = [re.sub(r'"[^"]*"', "0", line) for line in lines]
+    lines = islice(filter(str.strip, all_lines), _SAMPLE_LINES)
+    sample = [re.sub(r'"[^"]*"', "0", line) if '"' in line else line for line in lines]
     with_digits = sum(bool(re.search(r"\d", line)) for line in sample)
 
     def lines_alike(separator: str) -> int:
@@ -65,42 +73,75 @@ def _separator(text: str) -> str:
     return best if lines_alike(best) else " "
 
 
-def _split(origin: Origin, text: str) -> CellGrid | None:
-    """The fast path. None unless every quotation mark is the first or last character of a cell.
+def _split(origin: Origin, data: bytes) -> CellGrid | None:
+    """The fast path. None unless quotation marks stand only at the ends of cells.
 
     No cell is copied. Separators and quotation marks become spaces, which a grid trims anyway, and
     Arrow is told where in the text each cell begins.
     """
-    buffer = bytearray(text, "utf-8")
-    buffer.append(_NEWLINE)
-    characters = np.frombuffer(buffer, np.uint8)
-    is_end = characters == ord(origin.separator)
-    is_end |= characters == _NEWLINE
-    limits.check_cells(origin.name, int(np.count_nonzero(is_end)))
-    ends = np.flatnonzero(is_end)
-    line_ends = ends[characters[ends] == _NEWLINE]
-    if '"' in text:
-        quotes = np.flatnonzero(characters == _QUOTE)
+    characters = np.empty(len(data) + 1, np.uint8)
+    characters[:-1], characters[-1] = np.frombuffer(data, np.uint8), _NEWLINE
+    batches = list(_whole_lines(data))
+    separators = sum(np.count_nonzero(characters[b] == ord(origin.separator)) for b in batches)
+    lines = sum(np.count_nonzero(characters[b] == _NEWLINE) for b in batches)
+    limits.check_cells(origin.name, int(separators + lines))
+
+    index = np.int32 if len(characters) < 2**31 else np.int64
+    offsets = np.zeros(separators + lines + 1, index)  # where each cell begins
+    starts, widths, numbers = (np.empty(lines, index) for _ in range(3))
+    cells = rows = lines_above = 0
+    for batch in batches:
+        part = characters[batch]
+        newlines = np.flatnonzero(part == _NEWLINE)
+        if (ends := _cell_ends(part, origin.separator)) is None:
+            return None
+        last_cells = np.flatnonzero(part[ends] == _NEWLINE)
+        part[ends] = _SPACE
+        offsets[cells + 1 : cells + 1 + len(ends)] = batch.start + ends + 1
+        bounds = np.concatenate([[0], ends[last_cells] + 1])
+        filled = ~np.asarray(pc.utf8_is_space(_pieces(part, bounds)))
+        own = slice(rows, rows + np.count_nonzero(filled))
+        widths[own] = np.diff(last_cells, prepend=-1)[filled]
+        starts[own] = cells + last_cells[filled] + 1 - widths[own]
+        one_line_each = len(newlines) == len(last_cells)
+        line = np.arange(len(newlines)) if one_line_each else np.searchsorted(newlines, bounds[:-1])
+        numbers[own] = lines_above + line[filled] + 1
+        cells, rows, lines_above = cells + len(ends), own.stop, lines_above + len(newlines)
+    limits.check_shape(origin.name, 1, widths[:rows].max(initial=0))
+    all_cells = _pieces(characters, offsets[: cells + 1])
+    return CellGrid(origin, all_cells, starts[:rows], widths[:rows], numbers[:rows])
+
+
+def _whole_lines(data: bytes) -> Iterator[slice]:
+    """Batches of lines, each ending outside quotation marks. The last takes in one more byte."""
+    start, quoted = 0, b'"' in data
+    while end := data.find(b"\n", start + _BYTES_A_BATCH) + 1:
+        quotes = data.count(b'"', start, end) if quoted else 0
+        for _ in range(_MAX_LINES_IN_A_CELL):
+            if quotes % 2 == 0 or not (later := data.find(b"\n", end) + 1):
+                break
+            quotes, end = quotes + data.count(b'"', end, later), later
+        yield slice(start, end)
+        start = end
+    yield slice(start, len(data) + 1)
+
+
+def _cell_ends(part: np.ndarray, separator: str) -> np.ndarray | None:
+    """Where the cells of whole lines end. Their quotation marks are turned into spaces."""
+    is_end = (part == ord(separator)) | (part == _NEWLINE)
+    if (is_quote := part == _QUOTE).any():
+        quotes = np.flatnonzero(is_quote)
         opening, closing = quotes[::2], quotes[1::2]
         if len(quotes) % 2 or not (is_end[opening - 1].all() and is_end[closing + 1].all()):
             return None
-        ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
-        characters[quotes] = _SPACE
-
-    cell_starts = np.concatenate([[0], ends + 1])
-    row_starts = np.concatenate([[0], np.flatnonzero(characters[ends] == _NEWLINE) + 1])
-    characters[ends] = _SPACE
-    widths = np.diff(row_starts)
-    limits.check_shape(origin.name, 1, widths.max())
-    offsets = cell_starts[row_starts]
-    numbers = np.searchsorted(line_ends, offsets[:-1]) + 1
-    grid = CellGrid(origin, _pieces(buffer, cell_starts), row_starts[:-1], widths, numbers)
-    return grid.take(~np.asarray(pc.utf8_is_space(_pieces(buffer, offsets))))
+        is_end &= ~np.logical_xor.accumulate(is_quote)
+        part[quotes] = _SPACE
+    return np.flatnonzero(is_end)
 
 
-def _pieces(buffer: bytearray, offsets: np.ndarray) -> pa.Array:
-    bounds = pa.py_buffer(offsets.astype(np.int64, copy=False))
-    return pa.LargeStringArray.from_buffers(len(offsets) - 1, bounds, pa.py_buffer(buffer))
+def _pieces(characters: np.ndarray, offsets: np.ndarray) -> pa.Array:
+    kind = pa.StringArray if offsets.dtype == np.int32 else pa.LargeStringArray
+    return kind.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(characters))
 
 
 def _records(origin: Origin, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:

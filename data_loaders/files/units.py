@@ -1,17 +1,20 @@
-"""Whether numbers are prices or returns, and in which units.
+"""From numbers to a panel: whether they are prices or returns, and in which units.
 
 The layout or the user says which. The values never decide; they can only rule a reading out.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from data_loaders.errors import DataError, counted
+from data_loaders.errors import DataError, counted, listing
 from data_loaders.files import vocabulary
+from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.layout import Layout
+from data_loaders.files.values import Values, by_date_and_asset, read_values
 from data_loaders.options import Kind, ReadOptions
+from data_loaders.panel import Panel, date_index, spacing
 
 _CRSP_MISSING = (-55, -66, -77, -88, -99)
 _FRENCH_MISSING = (-99.99, -999)
@@ -22,16 +25,49 @@ _LARGEST_LOG = 10  # a factor of 22,000
 _MIN_MOVES = 20
 
 
+def read_panel(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel:
+    """The checked prices or decimal returns in the columns that a layout names."""
+    source = table.origin.name
+    if not layout.series:
+        nothing = pd.DataFrame(index=date_index(np.array([])))
+        return Panel(source, nothing, "returns", (), dropped=layout.dropped)
+    read = read_values(table, layout, options)
+    kind, units = _UnitConverter(source, layout, options, read).convert(read.numbers, read.has_sign)
+    frame = by_date_and_asset(read, options)
+    how = (units, *read.how)
+    return Panel(source, frame, kind, how, tuple(read.notes), dropped=read.layout.dropped)
+
+
+def read_as_written(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel:
+    """Values of any kind, unchecked. Those marked as percent are divided by 100."""
+    read = read_values(table, layout, options)
+    marked = read.has_sign | np.array([[series.percent] for series in layout.series])
+    in_percent = bool(marked.any())
+    if in_percent:
+        # Each column may have its own unit, but must keep to it.
+        of_marked = np.isin(read.asset, np.broadcast_to(read.asset, marked.shape)[marked])
+        if (bare := of_marked & ~marked & (np.abs(read.numbers) > 0)).any():
+            raise DataError(
+                f"{read.cells.quote(int(bare.argmax()))} has no percent sign, but other values "
+                "do. Write all values one way."
+            )
+        np.divide(read.numbers, 100, out=read.numbers, where=marked)
+    frame = by_date_and_asset(read, options)
+    how = ("values in percent" if in_percent else "values", *read.how)
+    return Panel(table.origin.name, frame, "returns", how, tuple(read.notes))
+
+
 @dataclass(frozen=True)
-class UnitConverter:
+class _UnitConverter:
     """Turns one file's numbers into prices or decimal returns."""
 
     source: str
     layout: Layout
     options: ReadOptions
-    quote: Callable[[int], str]  # the place and the text of a cell, given its position
-    spacing: float  # the usual days from row to row
-    notes: list[str]  # the file's notes, which conversion adds to
+    read: Values
+
+    def quote(self, position: int) -> str:
+        return self.read.cells.quote(position)
 
     def convert(self, values: np.ndarray, has_sign: np.ndarray) -> tuple[Kind, str]:
         """Turn `values`, of shape (series, rows), into prices or decimal returns in place.
@@ -60,12 +96,38 @@ class UnitConverter:
         if self.layout.crsp:  # a minus marks the middle of bid and ask, and 0 no price at all
             values[values == 0] = np.nan
             np.abs(values, out=values)
-        if (wrong := values <= 0).any():
+        wrong = values <= 0
+        if wrong.any():
+            wrong &= ~self._zeros_at_the_ends(values)
+        if (position := self.read.first_fault(wrong, self.options)) is not None:
             raise DataError(
-                f"{self.quote(int(wrong.argmax()))} is not a positive price. If these are returns, "
+                f"{self.quote(position)} is not a positive price. If these are returns, "
                 "use --kind returns. Otherwise correct it, empty the cell, or --drop the asset."
             )
         return "prices", "prices"
+
+    def _zeros_at_the_ends(self, values: np.ndarray) -> np.ndarray:
+        """Zeros before a listing are emptied. Of those after the last price, the first is kept."""
+        read, zero = self.read, values == 0
+        first, last = read.span(values > 0)
+        before = zero & (read.day < first[read.asset])
+        after = zero & ~before & (read.day > last[read.asset])
+        ruin, _ = read.span(after)
+        values[before | (after & (read.day > ruin[read.asset]))] = np.nan
+        if before.any():
+            padded = np.flatnonzero(read.span(before)[1] >= 0)
+            read.notes.append(
+                f"{self.source}: zeros before the first price are read as not yet listed: "
+                f"{listing(read.names[asset] for asset in padded)}."
+            )
+        if after.any():
+            lost = np.flatnonzero(ruin < len(read.calendar))
+            shown = listing(f"{read.names[a]} ({read.calendar[ruin[a]]})" for a in lost)
+            read.notes.append(
+                f"{self.source}: a last price of 0 is read as a total loss: {shown}. If the zeros "
+                "only mean that there is no price, empty those cells."
+            )
+        return before | after
 
     def _in_percent(
         self, values: np.ndarray, has_sign: np.ndarray, in_header: np.ndarray
@@ -89,7 +151,9 @@ class UnitConverter:
             np.divide(values, 100, out=values, where=in_percent)
             if codes.any() and not self.layout.french:
                 how_many = counted(codes.sum(), "value")
-                self.notes.append(f"{self.source}: {how_many} of -99.99 or -999 read as missing.")
+                self.read.notes.append(
+                    f"{self.source}: {how_many} of -99.99 or -999 read as missing."
+                )
         elif self.layout.crsp:
             values[np.isin(values, _CRSP_MISSING)] = np.nan
 
@@ -104,8 +168,15 @@ class UnitConverter:
     def _refuse_impossible(
         self, values: np.ndarray, in_percent: np.ndarray, logs: np.ndarray
     ) -> None:
-        if (wrong := np.where(logs, np.abs(values) > _LARGEST_LOG, values < -1)).any():
-            position = int(wrong.argmax())
+        wrong = (
+            np.where(logs, np.abs(values) > _LARGEST_LOG, values < -1)
+            if logs.any()
+            else values < -1
+        )
+        # Many such values are a sign of other units, even if they lie outside the dates asked for.
+        widespread = np.count_nonzero(wrong) > max(2, wrong.size / 100)
+        position = int(wrong.argmax()) if widespread else self.read.first_fault(wrong, self.options)
+        if position is not None:
             what = "no log return" if logs[position // values.shape[1]] else "a return below -100%"
             remedy = "" if in_percent.flat[position] else "If 1.5 means 1.5%, add --units percent. "
             raise DataError(
@@ -121,7 +192,8 @@ class UnitConverter:
         if len(moves) < 2 or (few and moves.min() <= 1):
             return
         usual = np.quantile(np.abs(moves), 0.5, method="lower")
-        largest = next(move for days, move in _LARGEST_USUAL_MOVE if self.spacing <= days)
+        step = spacing(self.read.calendar)
+        largest = next(move for days, move in _LARGEST_USUAL_MOVE if step <= days)
         if usual > largest and (not percent or moves.min() > 0):
             cell = self.quote(int((np.abs(values) == usual).argmax()))
             raise DataError(
@@ -129,7 +201,7 @@ class UnitConverter:
                 f"{usual:.0%}. {_other_readings(usual, percent, falls=moves.min() < 0)}"
             )
         if self.options.units and usual < _SMALLEST_USUAL_MOVE and moves.min() < 0:
-            self.notes.append(
+            self.read.notes.append(
                 f"{self.source}: a typical move is only {usual:.4%}. If 0.015 means 1.5% here, "
                 "use --units decimal."
             )

@@ -8,7 +8,8 @@ import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -48,17 +49,20 @@ class FileReader:
         self._digests: list[str] = []
         self._skipped: list[str] = []
 
+    def check_count(self, given: Sequence[str | Path]) -> None:
+        """Refuse too many files before any is read."""
+        with _readable(listing(given)):
+            count = sum(len(self._paths(Path(item).expanduser())) for item in given)
+        self._refuse_too_many(listing(given, 3), count)
+
     def read(self, given: str | Path) -> Iterator[FileBytes]:
         """Each file that a path, a folder or a wildcard stands for, unpacked."""
-        try:
+        with _readable(given):
             for path in self._paths(Path(given).expanduser()):
-                self._refuse_past_limit(str(path), path.stat().st_size)
+                self._refuse_past_limit(str(path), size := path.stat().st_size)
                 with path.open("rb") as stream:
-                    data = self._read_within_limit(str(path), stream)
+                    data = self._read_within_limit(str(path), stream, expected=size)
                 yield from self.unpack(FileBytes(str(path), _stem(path.name), data))
-        except OSError as error:
-            name = error.filename or given
-            raise DataError(f"{name} cannot be read: {error.strerror}.") from None
 
     def unpack(self, file: FileBytes) -> Iterator[FileBytes]:
         """Each file inside bytes that are already in memory, such as a download."""
@@ -95,7 +99,7 @@ class FileReader:
 
     def notes(self) -> tuple[str, ...]:
         """A note on the entries of folders and archives that were not read, if there are any."""
-        note = f"Folders or not data files, so left out: {listing(self._skipped)}."
+        note = f"Folders or not data files, so left out: {listing(dict.fromkeys(self._skipped))}."
         return (note,) if self._skipped else ()
 
     def _paths(self, path: Path) -> list[Path]:
@@ -132,15 +136,19 @@ class FileReader:
             yield self._count(file, size)
             return
         wanted = set(names if len(names) == 1 else self._data_names(file.name, names))
+        self._refuse_too_many(file.name, len(wanted))
         for member in sorted(members, key=lambda member: member.filename):
             if member.filename in wanted:
                 name = file.name if len(names) == 1 else f"{file.name}/{member.filename}"
                 inner = FileBytes(name, _stem(member.filename), archive.read(member))
                 yield from self._members(inner, depth + 1)
 
-    def _read_within_limit(self, name: str, stream: IO[bytes], packed: int | None = None) -> bytes:
+    def _read_within_limit(
+        self, name: str, stream: IO[bytes], packed: int | None = None, expected: int = 0
+    ) -> bytes:
+        """A file of the `expected` size is read in one piece, which spares a copy."""
         chunks, size = [], 0
-        while chunk := stream.read(_CHUNK):
+        while chunk := stream.read(expected + 1 if expected and not size else _CHUNK):
             size += len(chunk)
             self._refuse_past_limit(name, size, packed)
             chunks.append(chunk)
@@ -148,13 +156,16 @@ class FileReader:
 
     def _count(self, file: FileBytes, size: int) -> FileBytes:
         self._bytes += size
+        self._refuse_too_many(file.name, 1)
         self._files += 1
-        if self._files > limits.MAX_FILES:
+        return file
+
+    def _refuse_too_many(self, name: str, more: int) -> None:
+        if self._files + more > limits.MAX_FILES:
             raise DataError(
-                f"{file.name} is past the limit of {limits.MAX_FILES:,} files. "
+                f"{name} takes the data past the limit of {limits.MAX_FILES:,} files. "
                 "Join them in one long table."
             )
-        return file
 
     def _refuse_past_limit(self, name: str, size: int, packed: int | None = None) -> None:
         if self._bytes + size > limits.MAX_BYTES:
@@ -167,6 +178,14 @@ class FileReader:
                 f"{name} unpacks to over {limits.MAX_EXPANSION} times its size, which is the "
                 "limit. If you trust it, unpack it yourself."
             )
+
+
+@contextmanager
+def _readable(given: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DataError(f"{error.filename or given} cannot be read: {error.strerror}.") from None
 
 
 def _is_system_file(name: str) -> bool:

@@ -1,179 +1,227 @@
-"""From a table and its layout to prices or decimal returns by date and asset."""
+"""From a table and its layout to values by date and asset: prices, decimal returns, or any."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from data_loaders import limits
 from data_loaders.errors import DataError, counted
-from data_loaders.files.cell_grid import as_text, distinct
+from data_loaders.files.cell_grid import distinct
 from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.dates import parse_dates
 from data_loaders.files.layout import Layout
-from data_loaders.files.numbers import parse_numbers
-from data_loaders.files.units import UnitConverter
+from data_loaders.files.numbers import not_a_number, parse_numbers
+from data_loaders.files.remedies import FlagError
+from data_loaders.files.stacked import StackedColumns
+from data_loaders.files.vocabulary import clean_name
 from data_loaders.options import ReadOptions
-from data_loaders.panel import Panel, agree, date_index, spacing
+from data_loaders.panel import agree, date_index
 
 
 @dataclass(frozen=True)
-class StackedColumns:
-    """Some columns of a table joined end to end. Maps a position in them back to its cell."""
+class Values:
+    """The numbers of a layout's columns, each with its date and asset.
 
-    table: DatedTable
-    columns: list[int]
-    labels: list[str]
+    The arrays have the shape (series, rows), or broadcast to it.
+    """
 
-    def joined(self) -> pa.Array:
-        arrays = [self.table.cells(column) for column in self.columns]
-        if len({array.type for array in arrays}) > 1:
-            arrays = [as_text(array) for array in arrays]
-        return pa.concat_arrays(arrays)
-
-    def address(self, position: int) -> str:
-        """The cell's row and column, with the column's label."""
-        index, row = divmod(position, len(self.table.row_numbers))
-        origin, label = self.table.origin, self.labels[index]
-        where = f"{origin.row(self.table.row_numbers[row])}, {origin.column(self.columns[index])}"
-        return f"{where} ({label})" if label else where
-
-    def place(self, position: int) -> str:
-        """The file's name and the cell's address."""
-        return f"{self.table.origin.name}, {self.address(position)}"
-
-    def text(self, position: int) -> str:
-        index, row = divmod(position, len(self.table.row_numbers))
-        return str(self.table.cells(self.columns[index])[row].as_py())
-
-    def quote(self, position: int) -> str:
-        return f"{self.place(position)}: {self.text(position)!r}"
-
-
-@dataclass(frozen=True)
-class Coordinates:
-    """The date and asset of each value. `day` and `asset` have the shape (series, rows)."""
-
+    cells: StackedColumns
+    layout: Layout
+    numbers: np.ndarray  # as written, until they are converted in place; NaN where missing
+    has_sign: np.ndarray  # whether each has a percent sign
     calendar: np.ndarray
-    names: list[str]
     day: np.ndarray  # a position in `calendar`; past its end where the date is empty
+    names: list[str]
     asset: np.ndarray  # a position in `names`
-    date_forms: tuple[str, ...]
+    how: tuple[str, ...]
+    notes: list[str] = field(default_factory=list)
 
     def of_assets(self, names: set[str]) -> np.ndarray:
         return np.array([name in names for name in self.names])[self.asset]
 
+    def at(self, positions: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
+        """The day and the asset of cells, given their positions in the flattened numbers."""
+        shape = self.numbers.shape
+        where = np.unravel_index(positions, shape)
+        return np.broadcast_to(self.day, shape)[where], np.broadcast_to(self.asset, shape)[where]
 
-def read_values(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel:
-    """Convert the columns that the layout names, and arrange the values by date and asset."""
-    source = table.origin.name
-    if not layout.series:
-        nothing = pd.DataFrame(index=date_index(np.array([])))
-        return Panel(source, nothing, "returns", (), dropped=layout.dropped)
-    coords = _coordinates(table, layout, options)
+    def span(self, marked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each asset, the first and the last day among the marked cells."""
+        first = np.full(len(self.names), len(self.calendar), self.day.dtype)
+        last = np.full(len(self.names), -1, self.day.dtype)
+        day, asset = (np.broadcast_to(a, marked.shape)[marked] for a in (self.day, self.asset))
+        np.minimum.at(first, asset, day)
+        np.maximum.at(last, asset, day)
+        return first, last
+
+    def first_fault(self, faulty: np.ndarray, options: ReadOptions) -> int | None:
+        """The position of the first faulty cell that bears on the dates asked for.
+
+        If none does, they are all emptied. A fault before --start bears on nothing once its asset
+        has a sound value after it, still before --start.
+        """
+        if not faulty.any():
+            return None
+        positions = np.flatnonzero(faulty)
+        start, end = options.first_day, options.last_day
+        begin = np.searchsorted(self.calendar, np.datetime64(start)) if start else 0
+        stop = np.searchsorted(self.calendar, np.datetime64(end), "right") if end else np.inf
+        _, last_sound = self.span(~faulty & np.isfinite(self.numbers) & (self.day < begin))
+        day, asset = self.at(positions)
+        if (matters := (day >= last_sound[asset]) & (day < stop)).any():
+            return int(positions[matters.argmax()])
+        self.notes.append(
+            f"{self.cells.quote(int(positions[0]))} is faulty, but outside the dates asked for. "
+            f"{counted(len(positions), 'such value')} read as missing."
+        )
+        self.numbers[faulty] = np.nan
+        return None
+
+
+def read_values(table: DatedTable, layout: Layout, options: ReadOptions) -> Values:
+    """Convert the cells of the columns that the layout names."""
+    calendar, day, date_forms = _days(table, layout, options)
+    names, asset = _assets(table, layout)
     labels = [series.field or series.asset for series in layout.series]
     if len(set(labels)) < len(labels):
         labels = [series.asset for series in layout.series]
     cells = StackedColumns(table, [series.values for series in layout.series], labels)
-    numbers = parse_numbers(
-        cells.joined(), table.origin, cells.place, options.decimal, letters=layout.crsp
-    )
-    values, percent = (a.reshape(coords.day.shape) for a in (numbers.values, numbers.percent))
-    dropped = set(coords.names) & set(options.drop)
-    values[coords.of_assets(dropped)] = np.nan
-    _refuse_unlabelled(values, coords, cells)
-
+    dates = {series.dates for series in layout.series}
+    beside = (text for c, own in enumerate(table.sample) if c not in dates for text in own)
+    parsed = parse_numbers(cells, table.origin, options.decimal, beside, letters=layout.crsp)
+    numbers, has_sign = (a.reshape(-1, len(table)) for a in (parsed.values, parsed.percent))
+    comma = ("decimal commas",) if parsed.decimal == "," else ()
+    how = (*layout.how, *table.origin.how, *comma, *date_forms)
     notes = [*table.notes, *layout.notes]
-    converter = UnitConverter(source, layout, options, cells.quote, spacing(coords.calendar), notes)
-    kind, units = converter.convert(values, percent)
-    frame = _by_date_and_asset(values, coords, cells, layout)
-    # A long table repeats its benchmark beside every asset, which is worth no note.
-    references = set(options.reference_columns)
-    repeats = np.count_nonzero(~np.isnan(values) & ~coords.of_assets(references))
-    repeats -= frame.count()[~frame.columns.isin(references)].sum()
-    if unwanted := {"", *dropped} & set(coords.names):
-        frame = frame.drop(columns=list(unwanted))
-
-    comma = ("decimal commas",) if numbers.decimal == "," else ()
-    how = (units, *layout.how, *table.origin.how, *comma, *coords.date_forms)
-    if repeats:
-        notes.append(f"{source}: {counted(repeats, 'value')} given twice alike, and read once.")
-    return Panel(source, frame, kind, how, tuple(notes), dropped=layout.dropped | dropped)
+    values = Values(cells, layout, numbers, has_sign, calendar, day, names, asset, how, notes)
+    if dropped := set(names) & set(options.drop):
+        np.copyto(numbers, np.nan, where=values.of_assets(dropped))
+        np.copyto(has_sign, False, where=values.of_assets(dropped))
+        values = replace(values, layout=replace(layout, dropped=layout.dropped | dropped))
+    if (position := values.first_fault(np.isinf(numbers), options)) is not None:
+        raise not_a_number(cells.quote(position))
+    _refuse_unlabelled(values)
+    return values
 
 
-def _coordinates(table: DatedTable, layout: Layout, options: ReadOptions) -> Coordinates:
-    columns = list(dict.fromkeys(series.dates for series in layout.series))
-    cells = StackedColumns(table, columns, [""] * len(columns))
-    days, which, forms = parse_dates(cells.joined(), cells.place, options.date_format)
+def _days(
+    table: DatedTable, layout: Layout, options: ReadOptions
+) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+    """The sorted dates, each value's position among them, and how they were written."""
+    position = {c: i for i, c in enumerate(dict.fromkeys(s.dates for s in layout.series))}
+    cells = StackedColumns(table, list(position), [""] * len(position))
+    texts, which = distinct(cells) if len(position) > 1 else table.distinct(cells.columns[0])
+    days, forms = parse_dates(
+        texts, lambda index: cells.place(int((which == index).argmax())), options.date_format
+    )
     calendar, slots = np.unique(days, return_inverse=True)  # NaT sorts last
-    by_column = slots[which].reshape(len(columns), -1)
-    day = by_column[[columns.index(series.dates) for series in layout.series]]
-    names, asset = _assets(table, layout)
-    calendar = calendar[~np.isnat(calendar)]
-    return Coordinates(calendar, names, day, np.broadcast_to(asset, day.shape), forms)
+    day = slots.astype(np.int32)[which].reshape(len(position), -1)
+    if len(position) > 1:
+        day = day[[position[series.dates] for series in layout.series]]
+    return calendar[~np.isnat(calendar)], day, forms
 
 
 def _assets(table: DatedTable, layout: Layout) -> tuple[list[str], np.ndarray]:
-    """The assets' names, and whose each value is: an array that broadcasts against the values."""
+    """The assets' names, and whose each value is."""
     position: dict[str, int] = {}
 
     def number(name: str) -> int:
-        # Exports write ="000001" to keep a code's zeros in Excel.
-        match = re.fullmatch(r'="([^"]*)"', name)
-        return position.setdefault(match[1] if match else name, len(position))
+        return position.setdefault(clean_name(name), len(position))
 
     if layout.asset_column is None:
-        assets = np.array([[number(series.asset)] for series in layout.series])
+        assets = np.array([[number(series.asset)] for series in layout.series], np.int32)
     else:
-        texts, which = distinct(table.cells(layout.asset_column))
-        by_row = np.array([number(text) for text in texts])[which]
+        texts, which = table.distinct(layout.asset_column)
+        by_row = np.array([number(text) for text in texts], np.int32)[which]
         assets = np.array(
             [np.full_like(by_row, number(s.asset)) if s.asset else by_row for s in layout.series]
         )
     return list(position), assets
 
 
-def _refuse_unlabelled(values: np.ndarray, coords: Coordinates, cells: StackedColumns) -> None:
-    undated = coords.day == len(coords.calendar)
-    if (unlabelled := (undated | coords.of_assets({""})) & ~np.isnan(values)).any():
+def _refuse_unlabelled(values: Values) -> None:
+    undated = values.day == len(values.calendar)
+    if not undated.any() and "" not in values.names:
+        return
+    if (unlabelled := (undated | values.of_assets({""})) & ~np.isnan(values.numbers)).any():
         position = int(unlabelled.argmax())
-        lacks = "date" if undated.flat[position] else "asset name"
-        raise DataError(f"{cells.quote(position)} has no {lacks}. Fill it in, or delete the row.")
-
-
-def _by_date_and_asset(
-    values: np.ndarray, coords: Coordinates, cells: StackedColumns, layout: Layout
-) -> pd.DataFrame:
-    """The values in their places. One that is given twice must be the same both times."""
-    days, assets = len(coords.calendar), len(coords.names)
-    limits.check_shape(f"{cells.table.origin.name}, by date and asset,", days, assets)
-    present = ~np.isnan(values)
-    places, given = (coords.asset * days + coords.day)[present], values[present]
-    matrix = np.full(days * assets, np.nan)
-    matrix[places] = given
-    repeated = len(given) > np.count_nonzero(~np.isnan(matrix))
-    if repeated and (clash := ~agree(matrix[places], given)).any():
-        kept = (places == places[clash.argmax()]) & ~clash
-        first, second = sorted(np.flatnonzero(present)[[clash.argmax(), kept.argmax()]].tolist())
-        elsewhere = cells.address(second)
+        lacks = "date" if values.at(position)[0] == len(values.calendar) else "asset name"
         raise DataError(
-            f"{cells.place(first)} and {elsewhere} give {coords.names[coords.asset.flat[first]]} "
-            f"two values on {coords.calendar[coords.day.flat[first]]}: {cells.text(first)} and "
-            f"{cells.text(second)}. {_remedy_for_clash(cells.table, layout, first, second)}"
+            f"{values.cells.quote(position)} has no {lacks}. Fill it in, or delete the row."
         )
-    dates = date_index(coords.calendar)
-    return pd.DataFrame(matrix.reshape(assets, days).T, dates, coords.names, copy=False)
 
 
-def _remedy_for_clash(table: DatedTable, layout: Layout, first: int, second: int) -> str:
-    (series, row), (other, other_row) = (divmod(p, len(table.row_numbers)) for p in (first, second))
+def by_date_and_asset(values: Values, options: ReadOptions) -> pd.DataFrame:
+    """The values in their places. One that is given twice must be the same both times."""
+    source, days = values.cells.table.origin.name, len(values.calendar)
+    limits.check_shape(f"{source}, by date and asset,", days, len(values.names))
+    in_place = values.asset.shape == (len(values.names), 1) and values.layout.asset_column is None
+    if in_place and np.array_equal(values.day, np.arange(days)[None]):
+        matrix = values.numbers
+    else:
+        matrix = _scattered(values)
+        if _count(values.numbers) > _count(matrix):
+            matrix = _without_repeats(values, matrix, options)
+    frame = pd.DataFrame(matrix[:, :days].T, date_index(values.calendar), values.names, copy=False)
+    unwanted = {"", *options.drop} & set(values.names)
+    return frame.drop(columns=list(unwanted)) if unwanted else frame
+
+
+def _count(numbers: np.ndarray) -> int:
+    return numbers.size - int(np.count_nonzero(np.isnan(numbers)))
+
+
+def _scattered(values: Values) -> np.ndarray:
+    """An array by asset and day, in which a later value replaces an earlier one."""
+    matrix = np.full((len(values.names), len(values.calendar)), np.nan)
+    arrays = np.broadcast_arrays(values.numbers, values.asset, values.day)
+    for numbers, asset, day in np.nditer(arrays, ["external_loop", "buffered"], order="C"):
+        present = ~np.isnan(numbers)
+        matrix[asset[present], day[present]] = numbers[present]
+    return matrix
+
+
+def _without_repeats(values: Values, matrix: np.ndarray, options: ReadOptions) -> np.ndarray:
+    """Note the values that are given twice alike, and refuse those that differ."""
+    positions = np.flatnonzero(~np.isnan(values.numbers))
+    day, asset = values.at(positions)
+    places = asset.astype(np.int64) * matrix.shape[1] + day
+    differs = ~agree(matrix[asset, day], values.numbers.flat[positions])
+    if differs.any():
+        faulty = np.zeros(values.numbers.shape, bool)
+        faulty.flat[positions] = np.isin(places, places[differs])
+        if (first := values.first_fault(faulty, options)) is not None:
+            rivals = positions[places == places[positions == first]]
+            other = ~agree(values.numbers.flat[rivals], values.numbers.flat[[first]])
+            raise _clash(values, first, int(rivals[other.argmax()]))
+        return _scattered(values)
+    # A long table repeats its benchmark beside every asset, which is worth no note.
+    own = np.array([name not in options.reference_columns for name in values.names])
+    if repeats := int(own[asset].sum()) - _count(matrix[own]):
+        source = values.cells.table.origin.name
+        values.notes.append(
+            f"{source}: {counted(repeats, 'value')} given twice alike, and read once."
+        )
+    return matrix
+
+
+def _clash(values: Values, first: int, second: int) -> DataError:
+    cells, layout, (day, asset) = values.cells, values.layout, values.at(first)
+    problem = (
+        f"{cells.place(first)} and {cells.address(second)} give {values.names[asset]} two values "
+        f"on {values.calendar[day]}: {cells.text(first)} and {cells.text(second)}."
+    )
+    (series, row), (other, other_row) = (divmod(p, len(cells.table)) for p in (first, second))
     if series != other:
-        return "Give each column its own name, or delete one."
-    stamps = table.cells(layout.series[series].dates)
+        return DataError(f"{problem} Give each column its own name, or delete one.")
+    stamps = cells.table.cells(layout.series[series].dates)
     if stamps[row] != stamps[other_row] and ":" in str(stamps[row]) + str(stamps[other_row]):
-        return "Times of day are ignored: give one row a day, with its close or its whole return."
+        return DataError(
+            f"{problem} Times of day are ignored: give one row a day, with its close or its whole "
+            "return."
+        )
+    flag = "Delete the wrong row, or name a column that tells them apart with --asset-column."
     if layout.asset_column is None:
-        return "Delete the wrong row or, if the rows are different assets, add --asset-column."
-    return "Delete the wrong row, or name a column that tells them apart with --asset-column."
+        flag = "Delete the wrong row or, if the rows are different assets, add --asset-column."
+    return FlagError(problem, flag, "Delete the wrong row, or head the column of names 'asset'.")

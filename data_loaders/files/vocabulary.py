@@ -1,29 +1,57 @@
 """The column names that say what a column holds. Supporting a vendor means adding words here.
 
-Each list is in order of preference, and is written as `key` gives it.
+Each list is in order of preference, and is written without spaces or signs.
 """
 
 import re
+import unicodedata
 from functools import lru_cache
 
 from data_loaders.options import Kind
 
 
+def without_accents(text: str) -> str:
+    """The text in lower case, without accents and with plain forms of wide characters."""
+    if text.isascii():
+        return text.lower()
+    apart = unicodedata.normalize("NFKD", text.casefold().replace("ı", "i"))
+    return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", apart))
+
+
+def clean_name(name: str) -> str:
+    """An asset's name with one kind of space and of accent, and without invisible characters."""
+    if name.isascii() and name.isalnum():
+        return name
+    # Exports write ="000001" to keep a code's zeros in Excel.
+    name = match[1] if (match := re.fullmatch(r'="([^"]*)"', name)) else name
+    name = re.sub(
+        "[\xa0\u2000-\u200a\u202f]", " ", re.sub("[\xad\u200b\u200e\u200f\u2060]", "", name)
+    )
+    return unicodedata.normalize("NFC", name).strip()
+
+
 def _ranked(words: str) -> dict[str, int]:
-    return {word: rank for rank, word in enumerate(words.split())}
+    return {word: rank for rank, word in enumerate(dict.fromkeys(without_accents(words).split()))}
 
 
 DATES = _ranked(
     """date dates dlycaldt mthcaldt caldt trddt trdmnt tradedate tradingdate datadate pricedate
     navdate asofdate asof observationdate exchangedate datum fecha 日期 交易日期 交易月份 日付 날짜
-    일자 дата datetime timestamp data dt day tag jour weekending week monthend yyyymmdd yyyymm
+    일자 дата tarih dato päivämäärä tanggal ngày ημερομηνία 年月日 datetime timestamp data dt day tag jour weekending week monthend yyyymmdd yyyymm
     yearmonth month monat period time quarter year jahr"""
 )
 ASSETS = _ranked(
     """permno stkcd gvkey secid securityid assetid asset ticker tickers symbol symbols tscode ric
-    isin sedol cusip figi instrument security stock fund code tic sym 证券代码 股票代码 代码 id
+    isin sedol cusip figi instrument security stock fund code tic sym 证券代码 股票代码 代码 종목코드 銘柄コード コード тикер id
     permco name"""
 )
+_ADJUSTED = """totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex adjclose adjustedclose
+    closeadj adjusted adjprice adjustedprice adjprcwd adjustmentclose 調整後終値 終値調整値 수정종가"""
+_CLOSES = """close closelast closeprice closingprice pxclose schlusskurs schluss cierre clôture
+    chiusura fechamento slotkoers zamknięcie stängningskurs slutkurs sluttkurs lukkekurs päätöskurs
+    kapanış záróár închidere penutupan κλείσιμο закрытие 收盘价 收盘 收盤價 收盤 終値 종가"""
+_OTHER_PRICES = """last price prices prc dlyprc mthprc clsprc nav zuletzt kurs último dernier laatste
+    ostatnio senaste sidste siste viimeisin şimdi terakhir цена"""
 # Total returns come before price returns, and adjusted prices before raw ones.
 VALUES: dict[Kind, dict[str, int]] = {
     "returns": _ranked(
@@ -31,14 +59,13 @@ VALUES: dict[Kind, dict[str, int]] = {
         return returns simplereturn dailyreturn weeklyreturn monthlyreturn rendite 收益率 retx
         dlyretx mthretx dretnd wretnd mretnd logreturn logreturns logret lnret"""
     ),
-    "prices": _ranked(
-        """totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex adjclose adjustedclose
-        closeadj adjusted adjprice adjustedprice adjprcwd pxlast lastprice close closelast
-        closeprice closingprice pxclose last price prices prc dlyprc mthprc clsprc nav schlusskurs
-        schluss zuletzt kurs cierre último clôture dernier chiusura ultimo fechamento slotkoers
-        zamkniecie 收盘价 收盘 收盤價 終値 종가 цена"""
-    ),
+    "prices": _ranked(f"{_ADJUSTED} pxlast lastprice {_CLOSES} {_OTHER_PRICES}"),
 }
+ADJUSTED = _ranked(_ADJUSTED)
+PREVIOUS_CLOSES = _ranked(
+    "preclose prevclose previousclose prevcloseprice 前收盘 前收盘价 昨收 昨收价"
+)
+_KINDS = {word: kind for kind, words in VALUES.items() for word in words}
 NEUTRAL = _ranked("value values wert")
 OTHER_FIELDS = _ranked(
     """open high low volume vol change chg pctchg pctchange changepercent chgpct1d dividend
@@ -48,11 +75,12 @@ OTHER_FIELDS = _ranked(
     hoch tief volumen stuecke ouverture ouv plushaut plusbas variation apertura máximo mínimo
     massimo minimo volumi var abertura máxima mínima otwarcie najwyzszy najnizszy wolumen tickvol
     开盘 开盘价 最高 最高价 最低 最低价 成交量 成交额 交易量 涨跌幅 涨跌额
-    振幅 换手率 始値 高値 安値 出来高"""
+    振幅 换手率 始値 高値 安値 出来高 openprice highprice lowprice 시가 고가 저가 거래량 거래대금 등락률
+    開盤價 最高價 最低價 открытие откр макс мин объём изм açılış yüksek düşük hacim"""
 )
 # Fields that no one would use as the name of an asset, unlike OPEN, LOW, RET or NAV.
 NEVER_ASSETS = _ranked(
-    "close adjclose adjustedclose closeprice lastprice price pxlast return returns volume pxvolume"
+    f"{_CLOSES} adjclose adjustedclose lastprice price pxlast return returns volume pxvolume"
 )
 ROW_COUNTERS = _ranked("index row no nr n id unnamed0 level0")
 CRSP_FIELDS = _ranked("ret retx dlret dlyret dlyretx mthret mthretx prc dlyprc mthprc")
@@ -61,23 +89,25 @@ _PERCENT_FIELDS = _ranked(
 )
 
 CURRENCIES = "USD|EUR|GBP|GBp|GBX|JPY|CHF|CAD|AUD|NZD|CNY|RMB|HKD|SGD|SEK|NOK|DKK|INR|KRW|BRL|ZAR"
+CURRENCIES += "|PLN|CZK|HUF|TRY|RUB|MXN|TWD|ILS"
 _UNIT = re.compile(rf"[-–%$€£¥]|[(\[].*[)\]]|(in )?({CURRENCIES}|%|percent)|units?|shares|没有单位")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 17)
 def key(label: str) -> str:
-    """A label without case, spaces, signs, numbering or a remark in brackets."""
-    return re.sub(r"^\d\. |[(\[].*[)\]]$|\.\d+$|[\W_]", "", label.casefold())
+    """A label without case, accents, spaces, signs, numbering or a remark in brackets."""
+    return re.sub(r"^\d\. |[(\[].*[)\]]$|\.\d+$|[\W_]", "", without_accents(label))
 
 
 def kind_of(label: str) -> Kind | None:
     """Whether a label says prices or returns; None if it says neither."""
-    return next((kind for kind, words in VALUES.items() if key(label) in words), None)
+    return _KINDS.get(key(label))
 
 
 def is_field(label: str) -> bool:
     """Whether a label names a quantity, such as Close or Volume."""
-    return bool(kind_of(label)) or key(label) in NEUTRAL or key(label) in OTHER_FIELDS
+    word = key(label)
+    return word in _KINDS or word in NEUTRAL or word in OTHER_FIELDS
 
 
 def is_heading(label: str) -> bool:

@@ -13,6 +13,7 @@ from data_loaders.errors import DataError, suggestion
 from data_loaders.files.cell_grid import CellGrid, Origin, grid_of
 from data_loaders.files.unpack import FileBytes
 
+EVERY_SHEET = "*"
 _OLD_FORMAT = b"\xd0\xcf\x11\xe0"
 Rows = Iterator[list[str]]
 Sheets = dict[str, tuple[bool, Callable[[], Rows]]]  # by name: whether it is visible, and its rows
@@ -29,14 +30,18 @@ def sheet_grids(file: FileBytes, sheet: str | None) -> dict[str, CellGrid]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
             sheets = _old_sheets(file) if file.data.startswith(_OLD_FORMAT) else _sheets(file)
-            if sheet is not None and sheet not in sheets:
-                raise DataError(f"{file.name} has no sheet {sheet!r}. {suggestion(sheet, sheets)}")
+            if sheet not in (None, EVERY_SHEET, *sheets):
+                raise DataError(
+                    f"{file.name} has no sheet {sheet!r}. {suggestion(str(sheet), sheets)}"
+                )
             grids = {}
             for name, (visible, rows) in sheets.items():
-                if name == sheet or (visible and sheet is None):
+                if name == sheet or (visible and sheet in (None, EVERY_SHEET)):
                     where = file.name if len(sheets) == 1 else f"{file.name}, sheet {name!r}"
                     how = () if len(sheets) == 1 else (f"sheet {name!r}",)
                     origin = Origin(where, file.stem, "workbook", how=how)
+                    if sheet == EVERY_SHEET and len(sheets) > 1:
+                        origin = Origin(where, name, "workbook", how=("every sheet",))
                     grids[name] = grid_of(origin, enumerate(rows(), 1))
             return grids
     except (DataError, MemoryError):

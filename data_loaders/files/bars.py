@@ -1,0 +1,188 @@
+"""Knowing open, high, low and close by their values, whatever language the header is in.
+
+One column is never below the others of a bar, and one never above. Of those between, the close is
+the one that the next day's open starts from.
+"""
+
+from dataclasses import replace
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from data_loaders.errors import DataError, listing
+from data_loaders.files import vocabulary
+from data_loaders.files.cell_grid import as_text
+from data_loaders.files.columns import Columns
+from data_loaders.files.dated_table import DatedTable
+from data_loaders.files.dates import parse_dates
+from data_loaders.files.headings import UnclearValuesError
+from data_loaders.files.layout import Layout, find_asset_column, find_layout, main_dates
+from data_loaders.files.numbers import parse_numbers
+from data_loaders.files.stacked import StackedColumns
+from data_loaders.options import ReadOptions
+
+_MAX_COLUMNS, _MIN_ROWS, _MAX_ROWS = 30, 6, 500
+_MIN_ROWS_TO_REFUSE = 12
+_SOUND_SHARE = 0.98  # vendors' bars have the odd slip
+_MAX_RANGE = 8  # a bar's usual range over the usual move from bar to bar, which is near 2
+_CLEARLY_NEARER = 0.65
+_MOVING_TOGETHER = 0.5  # the correlation of the moves of the high and of the low
+
+
+class Bar(NamedTuple):
+    """Positions of columns."""
+
+    high: int
+    low: int
+    between: list[int]
+
+
+def layout_by_values(table: DatedTable, columns: Columns, options: ReadOptions) -> Layout:
+    """The layout that the header gives, unless the values show bars that the header does not."""
+    try:
+        layout = find_layout(table, columns, options)
+    except UnclearValuesError:
+        if found := _as_bars(table, columns, options):
+            return found
+        raise
+    if any(series.field for series in layout.series):
+        return layout
+    return _as_bars(table, columns, options) or layout
+
+
+def _as_bars(table: DatedTable, columns: Columns, options: ReadOptions) -> Layout | None:
+    labels = columns.labels
+    candidates = [c for c in columns.numbers if labels[c] not in options.reference_columns]
+    own_labels = {labels[column] for column in candidates}
+    if options.kind == "returns" or not 3 <= len(own_labels) == len(candidates) <= _MAX_COLUMNS:
+        return None
+    prices = _prices(table, columns, candidates, options)
+    bar = _find_bar(prices)
+    if bar is None:
+        return None
+    close = _close(bar, prices, labels)
+    if close is None:
+        if not _surely_one_asset(bar, prices):
+            return None
+        raise DataError(
+            f"{table.origin.name} looks like one asset's prices, not several assets': "
+            f"{labels[bar.high]!r} is the high and {labels[bar.low]!r} the low of "
+            f"{listing(repr(labels[column]) for column in bar.between)}. Name the close with "
+            "--value-column, and add --kind prices. If they are assets, give them in a long table "
+            "headed date,asset,price."
+        )
+    close = _adjusted(close, prices)
+    layout = find_layout(table, columns, replace(options, value_column=labels[close]))
+    how = (*layout.how, f"a close between {labels[bar.low]} and {labels[bar.high]}")
+    return replace(layout, kind="prices", how=how, notes=())
+
+
+def _prices(
+    table: DatedTable, columns: Columns, candidates: list[int], options: ReadOptions
+) -> dict[int, np.ndarray]:
+    """The columns that could be prices, on the latest dates of one asset, in order of time."""
+    texts, which = table.distinct(main_dates(columns))
+    try:
+        days = parse_dates(texts, str, options.date_format)[0][which]
+    except DataError:  # they are refused later, with their place
+        return {}
+    rows = np.argsort(days, kind="stable")
+    if (asset_column := find_asset_column(table, columns, options)) is not None:
+        assets = table.distinct(asset_column)[1]
+        rows = rows[assets[rows] == np.bincount(assets).argmax()]
+    rows = rows[-_MAX_ROWS:]
+    found = {}
+    for column in candidates:
+        cells = as_text(table.cells(column).take(rows))
+        if (numbers := _numbers(table, cells, options)) is not None:
+            found[column] = numbers
+    if not found:
+        return {}
+    traded = np.mean([own > 0 for own in found.values()], axis=0) > 0.5
+    found = {column: own[traded] for column, own in found.items()}
+    found = {c: own for c, own in found.items() if len(own) and np.mean(own > 0) > 0.9}
+    whole = np.all([own > 0 for own in found.values()], axis=0)
+    return {c: own[whole] for c, own in found.items()} if np.sum(whole) >= _MIN_ROWS else {}
+
+
+def _numbers(table: DatedTable, cells: pa.Array, options: ReadOptions) -> np.ndarray | None:
+    rows = table.row_numbers[: len(cells)]
+    part = replace(table, block=lambda *_: cells, row_numbers=rows)
+    beside = (text for own in table.sample for text in own)
+    try:
+        parsed = parse_numbers(
+            StackedColumns(part, [0], [""]), table.origin, options.decimal, beside
+        )
+    except DataError:
+        return None
+    return (
+        None if parsed.percent.any() else np.where(np.isinf(parsed.values), np.nan, parsed.values)
+    )
+
+
+def _find_bar(prices: dict[int, np.ndarray]) -> Bar | None:
+    """The pair of columns that encloses the most others, about as tightly as a day's range."""
+    above = {
+        (one, other): np.mean(prices[one] >= prices[other]) >= _SOUND_SHARE
+        for one, other in permutations(prices, 2)
+    }
+    bars = []
+    for high, low in (pair for pair, holds in above.items() if holds):
+        between = [c for c in prices if c not in (high, low) and above[high, c] and above[c, low]]
+        spread = np.mean(1 - prices[low] / prices[high])
+        if between and spread <= _MAX_RANGE * _distance(prices[between[0]], prices[between[0]]):
+            bars.append(Bar(high, low, between))
+    return max(bars, key=lambda bar: len(bar.between), default=None)
+
+
+def _distance(earlier: np.ndarray, later: np.ndarray) -> float:
+    """How far one column usually is from where another stood a row before."""
+    return float(np.mean(np.minimum(np.abs(np.log(later[1:] / earlier[:-1])), 0.2)))
+
+
+def _close(bar: Bar, prices: dict[int, np.ndarray], labels: list[str]) -> int | None:
+    """The close, if its name, or the open that follows it, leaves no doubt."""
+    ranks = vocabulary.VALUES["prices"]
+    keys = {column: vocabulary.key(labels[column]) for column in bar.between}
+    known = [column for column in bar.between if keys[column] in ranks]
+    if known and (len(bar.between) > 1 or keys[known[0]] in vocabulary.NEVER_ASSETS):
+        return min(known, key=lambda column: ranks[keys[column]])
+    if len(bar.between) < 2:
+        return None
+    if all(np.array_equal(prices[column], prices[bar.between[0]]) for column in bar.between):
+        return bar.between[-1] if _surely_one_asset(bar, prices) else None
+    pairs = permutations(bar.between, 2)
+    close, opening = min(pairs, key=lambda pair: _distance(prices[pair[0]], prices[pair[1]]))
+    overnight = _distance(prices[close], prices[opening])
+    backward = _distance(prices[opening], prices[close])
+    clear = overnight < _CLEARLY_NEARER * backward
+    return close if clear and overnight < 0.8 * _distance(prices[close], prices[close]) else None
+
+
+def _surely_one_asset(bar: Bar, prices: dict[int, np.ndarray]) -> bool:
+    """Assets that start from one level may also keep their order for a while, but drift apart."""
+    high, low = np.log(prices[bar.high]), np.log(prices[bar.low])
+    spread, moves = high - low, np.diff([high, low])
+    if len(high) < _MIN_ROWS_TO_REFUSE or not moves.std(axis=1).all() or low.max() <= high.min():
+        return False
+    inner = np.array([prices[column] for column in bar.between])
+    touches = np.mean(((inner == prices[bar.high]) | (inner == prices[bar.low])).any(axis=0)[1:])
+    if len(bar.between) < 2:
+        return bool(0.1 < touches < 0.9)
+    # The range of one bar says little about the next one's. A gap between assets persists.
+    steady = spread.std() < 0.1 * spread.mean() and moves[0].std() > 0.15 * spread.mean()
+    fleeting = np.diff(spread).std() > spread.std()
+    together = np.corrcoef(moves)[0, 1] > _MOVING_TOGETHER
+    return bool(together and (steady or fleeting))
+
+
+def _adjusted(close: int, prices: dict[int, np.ndarray]) -> int:
+    """The column that ends at the close and moves as it does, except on days of dividends."""
+    for column, own in prices.items():
+        ratio = np.log(own / prices[close])
+        steps = np.abs(np.diff(ratio)) > 0.05 * _distance(own, own)
+        if abs(ratio[-1]) < 1e-6 < abs(ratio[0]) and 0 < steps.mean() < 0.2:
+            return column
+    return close
