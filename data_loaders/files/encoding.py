@@ -24,7 +24,7 @@ _NOT_WESTERN = re.compile(
 
 
 def as_utf8(file: FileBytes, encoding: str | None) -> tuple[bytes, str]:
-    """The text in UTF-8, and the name of its own encoding. A byte-order mark outranks `encoding`."""
+    """The text in UTF-8, and the name of its encoding. A byte-order mark outranks `encoding`."""
     if encoding is None and b"\0" not in file.data and _is_utf8(file.data):
         return file.data, "utf-8"
     text, name = _decode(file, encoding)

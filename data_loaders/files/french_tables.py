@@ -60,22 +60,28 @@ def read_french(grid: CellGrid, options: ReadOptions) -> Panel:
 
     # RF is the Treasury bill rate that comes with the factors.
     left_out = {"RF"} - set(options.reference_columns)
+    drop = [name for name in options.drop if name != "RF"]
     series = [
         ValueColumn(name, 0, column, "", percent=True)
         for column, name in enumerate(header)
-        if column and name and name not in left_out and name not in options.drop
+        if column and name and name not in drop
     ]
     notes = []
     if "RF" in header and left_out - set(options.drop):
         notes.append("RF is the risk-free rate and not an asset. To use it, add --risk-free RF.")
-    if "Mkt-RF" in header and "Mkt-RF" not in options.drop:
-        notes.append("French's factors are long-short or excess returns, not those of funds.")
     how = (f"French's table {table.title!r}" if table.title else "French's first table",)
     dropped = frozenset(header) & {*left_out, *options.drop}
     layout = Layout(series, "returns", how, tuple(notes), dropped, french=True)
     # The values are always returns in percent. A re-saved copy may need the other flags.
-    panel = read_panel(table_of([header], body), layout, replace(options, kind=None, units=None))
-    return replace(panel, from_french=True, vintage=_vintage(grid, table))
+    reading = replace(options, kind=None, units=None, drop=drop)
+    panel = read_panel(table_of([header], body), layout, reading)
+    return replace(
+        panel,
+        values=panel.values.drop(columns=list(dropped), errors="ignore"),
+        bill_rate=panel.values.get("RF"),
+        from_french=True,
+        vintage=_vintage(grid, table),
+    )
 
 
 def _as_if_with_commas(grid: CellGrid) -> CellGrid:
@@ -146,7 +152,11 @@ def _within(body: CellGrid, options: ReadOptions) -> CellGrid:
         return body
     years = pc.utf8_slice_codeunits(first, 0, 4).cast("int64").to_numpy()
     start, end = options.first_day, options.last_day
-    wanted = (years >= (start.year if start else 0)) & (years <= (end.year if end else 9999))
+    wanted = years >= (start.year - 1 if start else 0)
+    # Whether a gap at the end is a halt or the end of a series depends on the later rows.
+    kept = np.flatnonzero(years <= (end.year if end else 9999))
+    if len(kept) and not any(cell.startswith(("-99.9", "-999")) for cell in body.row(kept[-1])):
+        wanted &= years <= years[kept[-1]]
     return body.take(wanted) if wanted.any() else body
 
 

@@ -285,7 +285,8 @@ def _only_dates(table: DatedTable, columns: Columns) -> int:
         names = (f"{columns.labels[c]} ({table.origin.column(c)})" for c in sorted([best, *rivals]))
         raise FlagError(
             f"{table.origin.name} has several columns of dates: {listing(names)}.",
-            "Name the right one with --date-column; if each asset has its own, head each with Date.",
+            "Name the right one with --date-column; if each asset has its own, head each with "
+            "Date.",
             ISO_DATES,
         )
     return best

@@ -1,4 +1,4 @@
-"""Using a file's own daily change where it allows for dividends and splits, and the close does not."""
+"""A file's own daily change, which may allow for dividends and splits as its close does not."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -99,7 +99,7 @@ def _read_table(table: DatedTable, options: ReadOptions) -> list[Panel]:
 
 def _yields(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel | None:
     """The risk-free series, if it is in this table and is annual yields, not prices or returns."""
-    if getattr(options, "risk_free_kind", None) != "yield" or not options.risk_free_column:
+    if options.risk_free_kind != "yield" or not options.risk_free_column:
         return None
     wanted = options.risk_free_column.casefold()
     series = [own for own in layout.series if clean_name(own.asset).casefold() == wanted]

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from data_loaders.errors import DataError, counted, listing
+from data_loaders.errors import DataError, counted
 from data_loaders.files import vocabulary
 from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.layout import Layout
 from data_loaders.files.values import Values, by_date_and_asset, read_values
+from data_loaders.files.zero_prices import clear_zero_prices
 from data_loaders.options import Kind, ReadOptions
 from data_loaders.panel import Panel, date_index, spacing
 
@@ -34,6 +35,10 @@ def read_panel(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel
     read = read_values(table, layout, options)
     kind, units = _UnitConverter(source, layout, options, read).convert(read.numbers, read.has_sign)
     frame = by_date_and_asset(read, options)
+    if kind == "prices" and (frame.to_numpy() == 0).any():
+        prices = frame.to_numpy(copy=True)
+        read.notes.extend(clear_zero_prices(prices.T, list(frame), read.calendar, source))
+        frame = pd.DataFrame(prices, frame.index, frame.columns, copy=False)
     how = (units, *read.how)
     return Panel(source, frame, kind, how, tuple(read.notes), dropped=read.layout.dropped)
 
@@ -98,36 +103,15 @@ class _UnitConverter:
             np.abs(values, out=values)
         wrong = values <= 0
         if wrong.any():
-            wrong &= ~self._zeros_at_the_ends(values)
+            day, asset = self.read.day, self.read.asset
+            first, last = self.read.span(values > 0)
+            wrong &= (values < 0) | ((day >= first[asset]) & (day <= last[asset]))
         if (position := self.read.first_fault(wrong, self.options)) is not None:
             raise DataError(
                 f"{self.quote(position)} is not a positive price. If these are returns, "
                 "use --kind returns. Otherwise correct it, empty the cell, or --drop the asset."
             )
         return "prices", "prices"
-
-    def _zeros_at_the_ends(self, values: np.ndarray) -> np.ndarray:
-        """Zeros before a listing are emptied. Of those after the last price, the first is kept."""
-        read, zero = self.read, values == 0
-        first, last = read.span(values > 0)
-        before = zero & (read.day < first[read.asset])
-        after = zero & ~before & (read.day > last[read.asset])
-        ruin, _ = read.span(after)
-        values[before | (after & (read.day > ruin[read.asset]))] = np.nan
-        if before.any():
-            padded = np.flatnonzero(read.span(before)[1] >= 0)
-            read.notes.append(
-                f"{self.source}: zeros before the first price are read as not yet listed: "
-                f"{listing(read.names[asset] for asset in padded)}."
-            )
-        if after.any():
-            lost = np.flatnonzero(ruin < len(read.calendar))
-            shown = listing(f"{read.names[a]} ({read.calendar[ruin[a]]})" for a in lost)
-            read.notes.append(
-                f"{self.source}: a last price of 0 is read as a total loss: {shown}. If the zeros "
-                "only mean that there is no price, empty those cells."
-            )
-        return before | after
 
     def _in_percent(
         self, values: np.ndarray, has_sign: np.ndarray, in_header: np.ndarray

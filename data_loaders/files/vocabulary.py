@@ -37,21 +37,23 @@ def _ranked(words: str) -> dict[str, int]:
 DATES = _ranked(
     """date dates dlycaldt mthcaldt caldt trddt trdmnt tradedate tradingdate datadate pricedate
     navdate asofdate asof observationdate exchangedate datum fecha 日期 交易日期 交易月份 日付 날짜
-    일자 дата tarih dato päivämäärä tanggal ngày ημερομηνία 年月日 datetime timestamp data dt day tag jour weekending week monthend yyyymmdd yyyymm
-    yearmonth month monat period time quarter year jahr"""
+    일자 дата tarih dato päivämäärä tanggal ngày ημερομηνία 年月日 datetime timestamp data dt
+    day tag jour weekending week monthend yyyymmdd yyyymm yearmonth
+    month monat period time quarter year jahr"""
 )
 ASSETS = _ranked(
     """permno stkcd gvkey secid securityid assetid asset ticker tickers symbol symbols tscode ric
-    isin sedol cusip figi instrument security stock fund code tic sym 证券代码 股票代码 代码 종목코드 銘柄コード コード тикер id
-    permco name"""
+    isin sedol cusip figi instrument security stock fund code tic sym 证券代码 股票代码 代码
+    종목코드 銘柄コード コード тикер id permco name"""
 )
 _ADJUSTED = """totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex adjclose adjustedclose
-    closeadj adjusted adjprice adjustedprice adjprcwd adjustmentclose 調整後終値 終値調整値 수정종가"""
+    closeadj adjusted adjprice adjustedprice adjprcwd adjustmentclose
+    調整後終値 終値調整値 수정종가"""
 _CLOSES = """close closelast closeprice closingprice pxclose schlusskurs schluss cierre clôture
     chiusura fechamento slotkoers zamknięcie stängningskurs slutkurs sluttkurs lukkekurs päätöskurs
     kapanış záróár închidere penutupan κλείσιμο закрытие 收盘价 收盘 收盤價 收盤 終値 종가"""
-_OTHER_PRICES = """last price prices prc dlyprc mthprc clsprc nav zuletzt kurs último dernier laatste
-    ostatnio senaste sidste siste viimeisin şimdi terakhir цена"""
+_OTHER_PRICES = """last price prices prc dlyprc mthprc clsprc nav zuletzt kurs último dernier
+    laatste ostatnio senaste sidste siste viimeisin şimdi terakhir цена"""
 # Total returns come before price returns, and adjusted prices before raw ones.
 VALUES: dict[Kind, dict[str, int]] = {
     "returns": _ranked(
@@ -75,7 +77,8 @@ OTHER_FIELDS = _ranked(
     hoch tief volumen stuecke ouverture ouv plushaut plusbas variation apertura máximo mínimo
     massimo minimo volumi var abertura máxima mínima otwarcie najwyzszy najnizszy wolumen tickvol
     开盘 开盘价 最高 最高价 最低 最低价 成交量 成交额 交易量 涨跌幅 涨跌额
-    振幅 换手率 始値 高値 安値 出来高 openprice highprice lowprice 시가 고가 저가 거래량 거래대금 등락률
+    振幅 换手率 始値 高値 安値 出来高 openprice highprice lowprice
+    시가 고가 저가 거래량 거래대금 등락률
     開盤價 最高價 最低價 открытие откр макс мин объём изм açılış yüksek düşük hacim"""
 )
 # Fields that no one would use as the name of an asset, unlike OPEN, LOW, RET or NAV.
