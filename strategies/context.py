@@ -44,13 +44,15 @@ class Context:
     _universes: dict[bytes, pd.Index] = dataclasses.field(default_factory=dict)
     _arrays: dict[str, tuple[np.ndarray, bool]] = dataclasses.field(default_factory=dict)
 
-    def names(self, columns: np.ndarray) -> pd.Index:
+    def names(self, columns: Columns) -> pd.Index:
         """The assets' names: the same object for as long as these columns are in use."""
+        if columns is None:
+            return self.assets
         key = columns.tobytes()
-        if key not in self._universes:
-            if len(self._universes) >= MOST_UNIVERSES:
-                self._universes.clear()
-            self._universes[key] = self.assets[columns]
+        names = self._universes.pop(key, None)
+        if len(self._universes) >= MOST_UNIVERSES:
+            del self._universes[next(iter(self._universes))]  # the longest unused
+        self._universes[key] = self.assets.take(columns) if names is None else names
         return self._universes[key]
 
     def signal(self, name: str, cut: Cut) -> pd.DataFrame:

@@ -25,7 +25,6 @@ class Deferred(NamedTuple):
 class Past:
     """The part of `Window` that is data: rows and columns of a `Context`, and their returns."""
 
-    _assets: pd.Index
     _calendar: pd.DatetimeIndex
     _stop: int  # the decision is made before this row of the calendar
     _context: Context
@@ -33,6 +32,10 @@ class Past:
     _rows: np.ndarray | None = None  # its rows of the calendar, unless they end at `_stop`
     _deferred: Deferred | None = None
     _returns: pd.DataFrame | None = None
+
+    @functools.cached_property
+    def _assets(self) -> pd.Index:
+        return self._context.names(self._columns)
 
     @functools.cached_property
     def _values(self) -> np.ndarray:

@@ -31,10 +31,10 @@ def aligned(raw: Any, assets: pd.Index, opening: str = "It returned") -> np.ndar
     Raises a StrategyError whose message starts with `opening`. The caller adds the strategy's
     label and the date.
     """
+    if is_plain(raw, assets.shape):
+        return raw.copy()
     try:
-        if type(raw) is np.ndarray and raw.dtype is _FLOAT and raw.shape == assets.shape:
-            weights = raw.copy()
-        elif isinstance(raw, pd.Series):
+        if isinstance(raw, pd.Series):
             weights = _numbers(raw.to_numpy())
             if not raw.index.is_(assets):
                 weights = _by_name(raw.index.tolist(), weights, assets)
@@ -42,12 +42,19 @@ def aligned(raw: Any, assets: pd.Index, opening: str = "It returned") -> np.ndar
             weights = _by_name(list(raw), _numbers(list(raw.values())), assets)
         else:
             weights = _by_position(raw, len(assets))
-        # A dot product is the cheapest test that every entry is finite, and vdot never warns.
         if not math.isfinite(np.vdot(weights, weights)):
             raise _Fault(_not_finite(weights, assets))
     except _Fault as fault:
         raise StrategyError(f"{opening} {fault}") from None
     return weights
+
+
+def is_plain(raw: Any, shape: tuple[int, ...]) -> bool:
+    """Whether this is an array of finite floats of the right shape, which needs no conversion."""
+    if type(raw) is not np.ndarray or raw.dtype is not _FLOAT or raw.shape != shape:
+        return False
+    # A dot product is the cheapest test that every entry is finite, and vdot never warns.
+    return math.isfinite(np.vdot(raw, raw))
 
 
 def _by_position(raw: Any, assets: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Mapping
 from enum import Enum
 from numbers import Integral
@@ -15,7 +16,7 @@ from strategies.diagnostics import SCALARS, flattened
 from strategies.errors import StrategyError, asset_suggestion
 from strategies.given import checked_returns, context_of
 from strategies.past import Deferred, Past
-from strategies.weights import aligned
+from strategies.weights import aligned, is_plain
 
 if TYPE_CHECKING:
     from solvers import Costs
@@ -88,13 +89,12 @@ class Window(Past):
     _holdings: pd.Series | None = None
     _original_holdings: pd.Series | None = None
     _rng: np.random.Generator | None = None
+    _all_held: np.ndarray | None = None  # of every asset, where not all are in the window
 
     events: tuple[tuple[str, str, str], ...] = ()
     """The kind, detail and asset of each event that the strategy has logged at this decision."""
     groups: Mapping[str, list[str]] | None = None
     """The assets of each group that the strategy has recorded at this decision, if any."""
-    forced_sales: float = 0.0
-    """The sizes of the holdings outside ``assets``, added up: the engine will sell them."""
     diagnostics: dict[str, Any]
     """What the strategy has reported at this decision."""
 
@@ -131,13 +131,12 @@ class Window(Past):
             costs=costs,
             periods_per_year=periods_per_year,
         )
-        self._fill(values, assets, dates, len(values), held, seed, context, None)
+        self._fill(values, dates, len(values), held, seed, context, None)
         self.forced_sales = float(forced_sales)
 
     def _fill(
         self,
         values: np.ndarray | Deferred,
-        assets: pd.Index,
         calendar: pd.DatetimeIndex,
         stop: int,
         held: np.ndarray,
@@ -150,13 +149,14 @@ class Window(Past):
         else:
             values.setflags(write=False)
             self._values = values
-        self._assets = assets
         self._calendar = calendar
         self._stop = stop
         self._held = held
         self._seed = seed
         self._context = context
         self._columns = columns
+        if columns is None:
+            self._assets = context.assets
         self.diagnostics = {}
 
     @property
@@ -174,6 +174,13 @@ class Window(Past):
             self._original_holdings = pd.Series(self._held, self._assets.view(), copy=True)
             self._holdings = self._original_holdings.copy(deep=False)
         return self._holdings
+
+    @functools.cached_property
+    def forced_sales(self) -> float:
+        """The sizes of the holdings outside ``assets``, added up: the engine will sell them."""
+        if self._all_held is None or self._columns is None:
+            return 0.0
+        return float(np.abs(np.delete(self._all_held, self._columns)).sum())
 
     @property
     def rng(self) -> np.random.Generator:
@@ -314,7 +321,6 @@ class Window(Past):
 
 def window_of(
     values: np.ndarray | Deferred,
-    assets: pd.Index,
     calendar: pd.DatetimeIndex,
     stop: int,
     held: np.ndarray,
@@ -326,10 +332,12 @@ def window_of(
 
     ``values`` are the rows that end just before ``calendar[stop]``, and become read-only. Take them
     from an array that is read-only itself, so that a strategy cannot switch writing back on.
-    ``held`` must not change afterwards, since a strategy may keep the window.
+    ``held`` has every asset's weight. It must not change, since a strategy may keep the window.
     """
     window = Window.__new__(Window)
-    window._fill(values, assets, calendar, stop, held, seed, context, columns)
+    if columns is not None:
+        window._all_held, held = held, held[columns]
+    window._fill(values, calendar, stop, held, seed, context, columns)
     return window
 
 
@@ -344,12 +352,12 @@ def part_of(
         if not returns.columns.equals(assets):
             places = _positions(returns.columns, assets)
             columns = places if columns is None else columns[places]
-            assets = window._context.names(columns)
         if not returns.index.equals(window.dates):
             rows = np.arange(window._stop)[window._places()]
             rows = rows[_positions(returns.index, window.dates)]
+    part = Window.__new__(Window)
     where = (window._calendar, window._stop)
-    part = window_of(values, assets, *where, held[places], window._seed, window._context, columns)
+    part._fill(values, *where, held[places], window._seed, window._context, columns)
     part._rows, part.forced_sales = rows, window.forced_sales
     return part, places
 
@@ -362,8 +370,16 @@ def _positions(wanted: pd.Index, known: pd.Index) -> np.ndarray:
     hint = asset_suggestion(first, known)
     if isinstance(first, pd.Timestamp):
         hint = " For rows of another length, make a backtest.Window, and call the strategy with it."
-    raise StrategyError(
-        f"window.ask() was given returns for {first}, which the window lacks.{hint}"
+    raise StrategyError(f"The returns to ask with have {first}, which the window lacks.{hint}")
+
+
+def checked_answer(answer: Any, window: Window) -> np.ndarray | NoTrade:
+    """What a strategy returned, as new weights in the window's column order, or NO_TRADE."""
+    if is_no_trade(answer, window):
+        return NO_TRADE
+    # A valid array needs no names, which take long to make when the assets change on every row.
+    return (
+        answer.copy() if is_plain(answer, window._held.shape) else aligned(answer, window._assets)
     )
 
 

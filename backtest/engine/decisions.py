@@ -19,8 +19,7 @@ from strategies.context import Columns, Context
 from strategies.errors import cause_of, explain
 from strategies.past import Deferred
 from strategies.plugins.instances import Instance
-from strategies.weights import aligned
-from strategies.window import NO_TRADE, NoTrade, Window, is_no_trade, window_of
+from strategies.window import NO_TRADE, NoTrade, Window, checked_answer, window_of
 
 Decider = Callable[[Window], Any]
 Order = np.ndarray | NoTrade
@@ -39,10 +38,9 @@ class DecisionMaker:
     ) -> None:
         market, instance = ledger.market, Instance.of(decider)
         self._decider, self._settings, self._ledger = instance.decide, settings, ledger
-        self._dates, self._assets = market.dates.view(), market.assets.view()
+        self._dates = market.dates.view()
         self._history = History(market, settings, ledger.windows, instance.needs.history)
-        self._context = _context_of(market, self._assets, costs or _no_costs)
-        self._named: tuple[Columns, pd.Index] = (None, self._assets)
+        self._context = _context_of(market, costs or _no_costs)
 
     def decide(self, stop: int, holdings: np.ndarray) -> Order:
         """The target weight of every asset, from the rows before ``stop``, or `NO_TRADE`.
@@ -75,19 +73,16 @@ class DecisionMaker:
     ) -> Order | None:
         """The strategy's answer for these assets, or None if it failed and the run goes on."""
         context, seed, dates, end = self._context, self._settings.seed, self._dates, stop
-        if columns is not self._named[0]:
-            self._named = columns, self._assets if columns is None else context.names(columns)
-        assets, held = self._named[1], holdings if columns is None else holdings[columns]
         if not stop:  # before the first row there is only a close, and no return
             dates, end = pd.DatetimeIndex([opening_date(self._ledger.market)]), 1
-            values, context = np.zeros((1, len(held))), _at_opening(context, self._ledger.market)
-        window = window_of(values, assets, dates, end, held, seed, context, columns)
-        if columns is not None and np.count_nonzero(held) < np.count_nonzero(holdings):
-            window.forced_sales = float(np.abs(np.delete(holdings, columns)).sum())
+            values, context = (
+                np.zeros((1, len(context.names(columns)))),
+                _at_opening(context, self._ledger.market),
+            )
+        window = window_of(values, dates, end, holdings, seed, context, columns)
         row = stop + self._settings.lag
         try:
-            answer = self._decider(window)
-            return NO_TRADE if is_no_trade(answer, window) else aligned(answer, assets)
+            return checked_answer(self._decider(window), window)
         except (Exception, SystemExit) as error:
             _pass_on_interrupt(error)
             cause = " ".join(cause_of(error).split())
@@ -115,7 +110,9 @@ class DecisionMaker:
         return DecisionFailed(f"Strategy {self._ledger.label!r} {what}", row, cause, what)
 
 
-def _context_of(market: Market, assets: pd.Index, costs: Callable[[int, Columns], Any]) -> Context:
+def _context_of(market: Market, costs: Callable[[int, Columns], Any]) -> Context:
+    assets = market.assets.view()  # so that no strategy can rename the market's
+
     def tradable(stop: int) -> np.ndarray:
         return np.ones(len(assets), bool) if market.closed is None else ~market.closed[stop - 1]
 
@@ -142,7 +139,7 @@ def _at_opening(context: Context, market: Market) -> Context:
         risk_free=np.zeros(1),
         benchmark=benchmark,
         factors=factors,
-        signals={name: table.iloc[:1] * np.nan for name, table in market.signals.items()},
+        signals={},  # a run that has any starts a row later
         tradable=lambda _: ~market.closed_at_start,
         costs=lambda _, columns: context.costs(0, columns),
     )

@@ -73,31 +73,29 @@ def _screen(market: Market, settings: Settings, uses_history: bool) -> Screen:
     if market.complete or not uses_history:
         return Screen(eligible, members)
 
-    length = settings.window if isinstance(settings.window, int) else len(market.dates)
-    rows = np.minimum(np.arange(len(eligible), dtype=np.int32), min(length, len(eligible)))[:, None]
+    count = len(market.dates)
+    length = min(settings.window, count) if isinstance(settings.window, int) else count
     blank = np.isnan(market.values)
-    last_value = last_marked(~blank)
-    # By stop, the rows since the last value, or the whole window if it has none.
-    stale = np.arange(len(blank), dtype=np.int32)[:, None] - last_value
-    is_live = stale < np.minimum(rows[1:], min(settings.max_stale, len(blank)))
-    gaps = _in_windows(_missing(market, blank), length)
+    blanks, missing = _running(blank), _missing(market, blank)
+    gaps = _in_windows(blanks if missing is blank else _running(missing), length)
+    rows = np.minimum(np.arange(count + 1, dtype=gaps.dtype), length)[:, None]
+    recent = min(settings.max_stale, length)
+    is_live = _in_windows(blanks, recent) < np.minimum(rows, recent)
     if market.young_gap is not None:
+        is_live[1:] |= market.young_gap
         # Until a gap has lasted ten days, nobody can tell that it is more than a holiday.
-        unproven = market.young_gap & (market.states != HOLIDAY)
-        if unproven.any():
-            gaps[1:] -= np.minimum(stale, rows[1:]) * unproven
-        is_live |= market.young_gap
+        for column in np.flatnonzero((unproven := market.young_gap & missing).any(axis=0)):
+            lasted = np.arange(count) - last_marked(~blank[:, [column]])[:, 0]
+            gaps[1:, column] -= np.minimum(lasted, rows[1:, 0]) * unproven[:, column]
 
     weekends = _weekends(market, blank, length)
     for weekend in weekends:
-        gaps -= _in_windows(weekend.rows[:, None], length) * weekend.shut
-        workdays = np.append(0, np.cumsum(~weekend.rows))
-        is_live |= weekend.shut[1:] & (
-            workdays[1:, None] - workdays[last_value + 1] < settings.max_stale
-        )
+        gaps -= _in_windows(_running(weekend.rows[:, None]), length) * weekend.shut
+        workdays = _running(~weekend.rows[:, None])
+        stale = workdays[1:] - workdays[last_marked(~blank) + 1, 0]
+        is_live[1:] |= weekend.shut[1:] & (stale < min(settings.max_stale, count))
     # The margin keeps 29 of 100 rows within 29%, which is 28.999... in floating point.
-    eligible &= gaps <= (settings.max_missing * rows + 1e-9).astype(np.int32)
-    eligible[1:] &= is_live
+    eligible &= is_live & (gaps <= (settings.max_missing * rows + 1e-9).astype(gaps.dtype))
     return Screen(eligible, members, gaps, weekends)
 
 
@@ -108,14 +106,19 @@ def _missing(market: Market, blank: np.ndarray) -> np.ndarray:
     return blank & ~((market.states == HOLIDAY) & market.from_prices)
 
 
-def _in_windows(marked: np.ndarray, length: int) -> np.ndarray:
-    """By stop and column, how many cells of the window are marked."""
-    before = np.zeros((len(marked) + 1, marked.shape[1]), dtype=np.int32)
+def _running(marked: np.ndarray) -> np.ndarray:
+    """By stop and column, how many cells before it are marked."""
+    rows, columns = marked.shape
+    before = np.zeros((rows + 1, columns), dtype=np.int16 if rows < 2**15 else np.int32)
     before[1:] = marked
-    np.cumsum(before, axis=0, out=before)
-    if length < len(marked):
-        before[length:] = before[length:] - before[:-length]
-    return before
+    return np.cumsum(before, axis=0, dtype=before.dtype, out=before)
+
+
+def _in_windows(running: np.ndarray, length: int) -> np.ndarray:
+    """From `_running` counts, those within the last ``length`` rows."""
+    counts = running.copy()
+    counts[length:] -= running[:-length]
+    return counts
 
 
 def _weekends(market: Market, blank: np.ndarray, length: int) -> tuple[Weekend, ...]:
@@ -125,11 +128,11 @@ def _weekends(market: Market, blank: np.ndarray, length: int) -> tuple[Weekend, 
         return ()
     usual, early = day >= SATURDAY, (day == FRIDAY) | (day == SATURDAY)
     shut, shut_early = (
-        (_in_windows(~blank & rows[:, None], length) == 0) & ~market.from_prices
+        (_in_windows(_running(~blank & rows[:, None]), length) == 0) & ~market.from_prices
         for rows in (usual, early)
     )
     # A window too short to have a Sunday would otherwise fit both.
-    shut &= _in_windows(usual[:, None], length) > 0
+    shut &= _in_windows(_running(usual[:, None]), length) > 0
     return Weekend(usual, shut), Weekend(early, shut_early & ~shut)
 
 

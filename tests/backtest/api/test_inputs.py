@@ -152,7 +152,7 @@ def test_strategies_may_come_from_a_generator():
 
 @pytest.mark.parametrize("weights", [{"A": 1.0}, RETURNS.mean(), RETURNS])
 def test_weights_in_place_of_a_strategy_get_a_hint(weights):
-    with pytest.raises(StrategyError, match="lambda window"):
+    with pytest.raises(StrategyError, match="use backtest.strategy"):
         backtest.run(RETURNS, weights, window=5)
 
 
