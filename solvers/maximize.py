@@ -2,25 +2,30 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.errors import InfeasibleError, InvalidProblemError
-from solvers.methods import capped, working_set
+from solvers.errors import InvalidProblemError
+from solvers.kernels.structures import LEAST_WEALTH
+from solvers.methods import capped
 from solvers.methods.support import require_support
 from solvers.minimize import DEFAULT_ITERATIONS, starting_weights
 from solvers.problem.capped import CappedProblem
-from solvers.problem.constraints import FEASIBILITY_TOLERANCE, Limit
-from solvers.problem.definition import build_problem
+from solvers.problem.constraints import Limit
+from solvers.problem.costs import Costs
+from solvers.problem.definition import Problem, build_problem
 from solvers.problem.losses import Loss
-from solvers.problem.utilities import LEAST_WEALTH, chosen_utility
+from solvers.problem.scenarios import Scenarios
+from solvers.problem.utilities import chosen_utility
 from solvers.solution import Solution
+from solvers.types import Array
 from solvers.validation import check_method, finite_number
 
 METHODS = ("admm", "cvxpy")
 
 
 def maximize_utility(
-    R: ArrayLike,
+    R: ArrayLike | Scenarios,
     loss: Loss,
     level: float = 1.0,
     *,
@@ -36,13 +41,20 @@ def maximize_utility(
     tol: float = 1e-9,
     max_iterations: int | None = None,
     warm_start: Solution | ArrayLike | None = None,
+    holdings: ArrayLike | None = None,
+    trade_penalty_bps: float = 0.0,
+    radius: float = 0.0,
+    costs: Costs | None = None,
 ) -> Solution:
-    """Maximise mean(u(R w)) subject to SR(R w) <= cap, over fully invested portfolios.
+    """Maximise mean(u(R w)) subject to SR(R w) <= cap.
+
+    With a `radius`, the robust term is taken from each return, in both the utility and the risk.
+    Costs are taken from the expected utility.
 
     Parameters
     ----------
     R, loss, level
-        The returns, of shape (scenarios, assets), and the risk SR, as in `minimize_ubsr`.
+        The returns, a matrix or `Scenarios`, and the risk SR, as in `minimize_ubsr`.
     cap : float
         The highest shortfall risk allowed, in the units of `R`.
     utility : {"linear", "log", "exponential"}
@@ -55,11 +67,14 @@ def maximize_utility(
         ADMM and a Newton polish, or a conic solver.
     solver, polish, tol, max_iterations, warm_start
         As in `minimize_ubsr`.
+    holdings, trade_penalty_bps, radius, costs
+        Likewise.
 
     Returns
     -------
     Solution
-        Its `objective` is the expected utility, and its `gap` bounds how much higher that could be.
+        Its `objective` is the expected utility less the costs, and its `gap` bounds how much higher
+        that could be.
 
     Raises
     ------
@@ -80,28 +95,43 @@ def maximize_utility(
     cap = finite_number("cap", cap)
     function = chosen_utility(utility, risk_aversion)
     tol, max_iterations = check_method(method, METHODS, solver, polish, tol, max_iterations)
-    base = build_problem(R, loss, level, 0.0, None, min_weight, max_weight, limits)
+    mandate = min_weight, max_weight, limits, holdings, trade_penalty_bps, radius, costs
+    base = build_problem(R, loss, level, 0.0, None, *mandate)
     require_support(method, base)
     start = starting_weights(warm_start, R, base.returns.shape[1])
-    accuracy = FEASIBILITY_TOLERANCE / 10
-    safest = working_set.solve(base, "newton", True, accuracy, DEFAULT_ITERATIONS, None)
-    if safest.risk - safest.gap > cap + FEASIBILITY_TOLERANCE / 2:
-        raise InfeasibleError(
-            f"the risk cap {cap:.6g} is infeasible: the least reachable shortfall risk is "
-            f"{safest.risk:.6g}. Raise cap",
-            least_risk=safest.risk,
-        )
-
-    problem = CappedProblem(base, function, (utility, risk_aversion or 1.0), cap, safest)
+    problem = CappedProblem(base, function, (utility, risk_aversion or 1.0), cap)
     if method == "cvxpy":
-        from solvers.methods import conic
-
-        solution = conic.solve(problem, solver or "clarabel", tol, max_iterations)
+        solution = _by_conic_solver(problem, solver or "clarabel", tol, max_iterations)
     else:
-        solution = capped.solve(problem, start, polish, tol, max_iterations or DEFAULT_ITERATIONS)
-    if utility == "log" and (base.returns @ solution.weights).min() < LEAST_WEALTH - 1:
+        limit = max_iterations or DEFAULT_ITERATIONS
+        solution = capped.solve(problem, start, bool(polish), tol, limit)
+    if utility == "log" and _least_return(base, solution.weights) < LEAST_WEALTH - 1:
         raise InvalidProblemError(
             "the log utility is undefined: the best portfolio loses everything in some row. "
             "It needs returns in decimals, above -100%"
         )
     return solution
+
+
+def _by_conic_solver(
+    problem: CappedProblem, solver: str, tol: float, max_iterations: int | None
+) -> Solution:
+    """The conic solver's weights, judged against the bound that the native method proves."""
+    from solvers.methods import conic
+
+    problem = capped.with_safest(problem, None)
+    native = capped.solve(problem, None, True, tol / 10, DEFAULT_ITERATIONS)
+    problem = problem._replace(ceiling=native.objective + native.gap)
+    return conic.solve(problem, solver, tol, max_iterations)
+
+
+def _least_return(problem: Problem, weights: Array) -> float:
+    """The portfolio's worst return in a scenario that can happen."""
+    gains = problem.returns @ weights
+    if problem.offsets is not None:
+        gains += problem.offsets
+    if problem.probabilities is not None:
+        gains = gains[problem.probabilities > 0]
+    shift = 0.0 if problem.shift is None else problem.shift @ weights
+    robust = 0.0 if problem.radii is None else np.linalg.norm(problem.radii * weights)
+    return float(gains.min() + shift - robust)

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.kernels import cholesky
-from solvers.kernels.compiler import kernel, subroutine
+from solvers.kernels.compiler import allocating, kernel, subroutine
+from solvers.kernels.interpreter import hear_signals
 from solvers.kernels.linear_algebra import assign, dot, fill
 from solvers.kernels.structures import ANCHOR, LOWER, PENALTY, UPPER, Region
 from solvers.types import Array, Indices
@@ -49,6 +50,7 @@ def minimize_quadratic(hessian: Array, gradient: Array, region: Region, x: Array
     # A literal 0 for `factored` would make numba compile its callees a second time.
     factored, full_steps, stalls = count - count, 0, 0
     for _ in range(100 + 30 * size):
+        hear_signals()
         residual = _reduce(part, count, box, gradient, reduced)
         if residual <= noise or full_steps >= 2:
             cycling = stalls > _STALLS_BEFORE_BLAND
@@ -83,7 +85,7 @@ def minimize_quadratic(hessian: Array, gradient: Array, region: Region, x: Array
     return reduced
 
 
-@subroutine
+@allocating
 def _partition(region: Region, x: Array) -> tuple[Partition, int]:
     """Start from the slacks as the basis, and swap a free weight in for each that is resting."""
     rows, box = region
@@ -143,6 +145,7 @@ def _rest(part: Partition, count: int, entry: int) -> tuple[int, bool]:
             position, same_basis = _strongest_free(part, count, row), False
             column = basic[row] = free[position]
             pivot = tableau[row, column]
+            hear_signals()
             for j in range(side.size):
                 tableau[row, j] /= pivot
             for other in range(basic.size):
@@ -201,6 +204,7 @@ def _factor_free_entry(
 ) -> None:
     """Extend the factor of Z'HZ, where a column of Z moves one free entry and the basic ones."""
     tableau, basic, free, _ = part
+    hear_signals()
     entry = free[position]
     assign(work, hessian[entry])
     scale = math.sqrt(hessian[entry, entry])
@@ -275,5 +279,6 @@ def _advance(
     for j in range(x.size):
         if move[j] != 0.0:
             end, moved = _breakpoint(box, j, part.side[j], move[j]), x[j] + length * move[j]
+            left = end - moved if move[j] > 0.0 else moved - end
             # An entry that arrives within rounding lands exactly, so no weight of 1e-17 is left.
-            x[j] = end if j == blocker or (end - moved) * np.sign(move[j]) < 1e-16 else moved
+            x[j] = end if j == blocker or left < 1e-16 else moved

@@ -13,33 +13,52 @@ from solvers.types import Array
 custom_losses: weakref.WeakValueDictionary[float, Any] = weakref.WeakValueDictionary()
 
 
-def custom_risk(key: float, level: float, gains: Array, q: Array, h: Array) -> float:
-    """`solvers.kernels.risk.risk_and_slopes` for a custom loss."""
-    loss = custom_losses[key]
+def answer(name: str, *arguments: float | memoryview) -> float:
+    """Run one of the functions below for `interpreter.call_back`, in the kernel's own memory."""
+    given = (np.frombuffer(x) if isinstance(x, memoryview) else x for x in arguments)
+    return float(globals()[name](*given))
+
+
+def custom_risk(key: float, level: float, mass: Array, gains: Array, q: Array, h: Array) -> float:
+    """`solvers.kernels.risk.weighted_risk` for a custom loss."""
+    loss, possible = custom_losses[key], mass > 0
+    p, gains = mass[possible] / mass.size, gains[possible]
 
     def spare_level(risk: Array) -> tuple[Array, Array]:
         z = -gains - risk
-        return level - loss.value(z).mean(keepdims=True), loss.derivative(z).mean(keepdims=True)
+        return level - loss.value(z)[None] @ p, loss.derivative(z)[None] @ p
 
     # By Jensen's inequality the risk lies between those of the mean and of the worst outcome.
-    bounds = -np.array([[gains.mean()], [gains.min()]]) - loss.break_even(level)
+    bounds = -np.array([[p @ gains], [gains.min()]]) - loss.break_even(level)
     risk = float(increasing_root(spare_level, low=bounds[0], high=bounds[1])[0])
-    slopes, curvatures = loss.derivative(-gains - risk), loss.second_derivative(-gains - risk)
+    slopes, curvatures = (
+        p * loss.derivative(-gains - risk),
+        p * loss.second_derivative(-gains - risk),
+    )
     total = slopes.sum()
     if not (0 < total < np.inf and np.isfinite(curvatures).all()):
         raise InvalidProblemError(
             "the loss's derivatives must be finite, and the first not all zero, between "
             f"{-gains.max() - risk:.6g} and {-gains.min() - risk:.6g}"
         )
-    q[:], h[:] = slopes / total, curvatures / total
+    q[:] = h[:] = 0.0
+    q[possible], h[possible] = slopes / total, curvatures / total
     return risk
 
 
-def custom_projection(key: float, level: float, x: Array, u: Array) -> float:
-    """`solvers.kernels.projection.project` for a custom loss: Algorithms 2 and 3, bracketed."""
-    loss = custom_losses[key]
+def custom_projection(key: float, level: float, mass: Array, x: Array, u: Array) -> float:
+    """`solvers.kernels.projection.project` for a custom loss."""
+    possible = mass > 0
+    nearest = x[possible]
+    s = _project(custom_losses[key], level, mass[possible] / mass.size, x[possible], nearest)
     u[:] = x
-    if loss.value(x).mean() <= level:
+    u[possible] = nearest
+    return s
+
+
+def _project(loss: Any, level: float, p: Array, x: Array, u: Array) -> float:
+    """Algorithms 2 and 3, bracketed. `u` starts as a copy of x."""
+    if p @ loss.value(x) <= level:
         return -np.inf
     pivot = np.minimum(x, loss.break_even(level))
 
@@ -55,7 +74,7 @@ def custom_projection(key: float, level: float, x: Array, u: Array) -> float:
         )
         slopes = loss.derivative(u)
         decline = c * slopes**2 / (1 + c * loss.second_derivative(u))
-        return level - loss.value(u).mean(keepdims=True), decline.mean(keepdims=True)
+        return level - loss.value(u)[None] @ p, decline[None] @ p
 
     u[:] = pivot
     guess = np.log((x - pivot).sum(keepdims=True) / loss.derivative(pivot).sum())
@@ -67,8 +86,9 @@ def custom_projection(key: float, level: float, x: Array, u: Array) -> float:
     return float(log_c[0])
 
 
-def custom_slopes(key: float, risk: float, gains: Array, q: Array) -> None:
+def custom_slopes(key: float, risk: float, gains: Array, q: Array) -> float:
     q[: gains.size] = custom_losses[key].derivative(-gains - risk)
+    return 0.0
 
 
 def increasing_root(

@@ -9,6 +9,7 @@ from numba.core import event
 from numba.extending import is_jitted
 
 from solvers.kernels.cache import enable_cache
+from solvers.kernels.pipeline import KernelCompiler, PartCompiler, call_as_part
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,7 +26,6 @@ class _CompilationNotice(event.Listener):
 
     def on_start(self, compilation: Any) -> None:
         dispatcher = compilation.data["dispatcher"]
-        # An objmode block is not "jitted". It is compiled in every process, and quickly.
         ours = is_jitted(dispatcher) and str(dispatcher.py_func.__module__).startswith(__package__)
         if ours and not self.announced:
             self.announced = True
@@ -38,34 +38,41 @@ class _CompilationNotice(event.Listener):
 event.register("numba:compile", _CompilationNotice())
 
 
-def _compiled(function: Function, **options: Any) -> Function:
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled: Any = numba.njit(function, **options)
-    return compiled
+def _compiled(function: Function, **options: Any) -> Any:
+    common = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": _VECTORISED_SUMS}
+    return numba.njit(function, **common | options)
+
+
+def _part(function: Function, **options: Any) -> Function:
+    part: Function = _compiled(
+        function, no_cpython_wrapper=True, pipeline_class=PartCompiler, **options
+    )
+    return part
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it with everything that it calls."""
-    dispatcher = _compiled(function, fastmath=_VECTORISED_SUMS)
+    dispatcher = _compiled(function, pipeline_class=KernelCompiler, _nrt=True)
     enable_cache(dispatcher)
-    return dispatcher
+    call_as_part(dispatcher, allocating(function))
+    entry: Function = dispatcher
+    return entry
 
 
 def subroutine(function: Function) -> Function:
-    """Compile a function that only other kernels call. Calling it from Python would crash."""
-    return _compiled(function, fastmath=_VECTORISED_SUMS, no_cpython_wrapper=True)
+    """Compile a function that only kernels call, and that creates no array.
 
-
-def inlined(function: Function) -> Function:
-    """Paste a function into its callers, before they are compiled.
-
-    numba optimises a subroutine again in each function above it. For those that call the large
-    kernels, this saves a third of the wait.
+    It counts no references, which makes it quicker to compile and to run. Calling it from Python
+    would crash.
     """
-    return _compiled(function, inline="always")
+    return _part(function, _nrt=False)
+
+
+def allocating(function: Function) -> Function:
+    """A `subroutine` that creates arrays, or is returned some."""
+    return _part(function, _nrt=True)
 
 
 def ordered(function: Function) -> Function:
     """Compile a scalar expression in the order written, and inline it into its callers' loops."""
-    options = {"fastmath": {"contract"}, "forceinline": True, "no_cpython_wrapper": True}
-    return _compiled(function, **options)
+    return _part(function, fastmath={"contract"}, forceinline=True, _nrt=False)

@@ -4,11 +4,22 @@ import math
 
 import numpy as np
 
-from solvers.kernels.compiler import kernel, subroutine
-from solvers.kernels.linear_algebra import add_rows, dot, dot_rows, fill
-from solvers.kernels.region import linear_gap, place, trading_cost
-from solvers.kernels.risk import risk_and_slopes
-from solvers.kernels.structures import GAINS, H, Objective, Q, Region
+from solvers.kernels.compiler import allocating, kernel, subroutine
+from solvers.kernels.linear_algebra import add_rows, add_scaled, assign, dot, dot_rows, fill, mean
+from solvers.kernels.objective import Values, evaluate, norm_slope, weight_slope
+from solvers.kernels.structures import (
+    GAINS,
+    GRADIENT,
+    LINEAR,
+    MEANS,
+    OFFSETS,
+    RISK_GRADIENT,
+    SHIFT,
+    SLOPES,
+    WEIGHTS,
+    Model,
+    Q,
+)
 from solvers.types import Array
 
 _ROWS_AT_A_TIME = 32  # few enough to stay in the processor's cache for the second pass
@@ -27,9 +38,9 @@ def column_means(table: Array, by_asset: bool, means: Array) -> tuple[float, flo
             dot_rows(block, ones, means[first:])
         else:
             add_rows(block, ones, means)
-        entries = block.reshape(block.size)
-        for i in range(entries.size):
-            squares += entries[i] * entries[i]
+        for i in range(block.shape[0]):
+            for j in range(block.shape[1]):
+                squares += block[i, j] * block[i, j]
     total = 0.0
     for j in range(means.size):
         means[j] /= table.size // means.size
@@ -52,36 +63,74 @@ def write_floor_row(means: Array, floor: float, magnitude: float, row: Array) ->
 
 
 @kernel
-def assess(
-    objective: Objective, region: Region, weights: Array, outcomes: Array, scores: Array
-) -> tuple[float, float, float, float]:
-    """Risk, objective, certified gap and constraint violation, from the weights alone.
-
-    It also fills `outcomes`, and the `scores` of `linear_gap`, which the next round reads.
-    """
-    table, by_asset, means, alpha, loss = objective
-    gains, gradient, x = outcomes[GAINS], np.empty(means.size), np.empty(region.box.shape[1])
-    _portfolio_returns(table, by_asset, weights, gains)
-    risk = risk_and_slopes(loss, gains, outcomes[Q], outcomes[H])
-    if by_asset:
-        dot_rows(table, outcomes[Q], gradient)
-    else:
-        fill(gradient, 0.0)
-        add_rows(table, outcomes[Q], gradient)
-    for j in range(means.size):
-        gradient[j] = -(1.0 - alpha) * gradient[j] - alpha * means[j]
-    violation = place(region, weights, x)
-    value = (1.0 - alpha) * risk - alpha * dot(means, weights) + trading_cost(region, weights)
-    return risk, value, linear_gap(region, x, gradient, scores), violation
+def column_deviations(
+    table: Array, by_asset: bool, probabilities: Array, centres: Array, out: Array
+) -> None:
+    """Each column's deviation from its centre. With no `probabilities`, rows are equally likely."""
+    scenarios, weighted = table.size // out.size, probabilities.size > 0
+    fill(out, 0.0)
+    for a in range(table.shape[0]):
+        if by_asset:
+            total = 0.0
+            for i in range(scenarios):
+                distance = table[a, i] - centres[a]
+                total += (probabilities[i] if weighted else 1.0) * distance * distance
+            out[a] = total
+        else:
+            p = probabilities[a] if weighted else 1.0
+            for j in range(out.size):
+                distance = table[a, j] - centres[j]
+                out[j] += p * distance * distance
+    for j in range(out.size):
+        out[j] = math.sqrt(out[j] if weighted else out[j] / scenarios)
 
 
 @subroutine
+def evaluate_afresh(model: Model, point: Array) -> Values:
+    """Fill in the weights of a point of the region, their outcomes, and the gradients."""
+    table, by_asset, owners, assets, outcomes, _, goal, curved, _ = model
+    weights = assets[WEIGHTS]
+    fill(weights, 0.0)
+    for j in range(point.size):
+        weights[owners[j]] += point[j]
+    _portfolio_returns(table, by_asset, weights, outcomes[GAINS])
+    lift = dot(assets[SHIFT], weights)
+    for i in range(outcomes.shape[1]):
+        outcomes[GAINS, i] += lift + outcomes[OFFSETS, i]
+    values = evaluate(model)
+    _weigh_scenarios(model, outcomes[Q], assets[RISK_GRADIENT])
+    if goal.utility == LINEAR:
+        assign(assets[GRADIENT], assets[MEANS])
+    else:
+        _weigh_scenarios(model, outcomes[SLOPES], assets[GRADIENT])
+    for j in range(weights.size):
+        centre = assets[RISK_GRADIENT, j]
+        slope = -values.price * centre - goal.reward * assets[GRADIENT, j]
+        if curved:
+            slope += weight_slope(assets, j, values)
+            centre -= norm_slope(assets, j, values)
+        assets[GRADIENT, j], assets[RISK_GRADIENT, j] = slope, -centre
+    return values
+
+
+@subroutine
+def _weigh_scenarios(model: Model, amounts: Array, out: Array) -> None:
+    """out = amounts @ (R + shift)."""
+    if model.by_asset:
+        dot_rows(model.table, amounts, out)
+    else:
+        fill(out, 0.0)
+        add_rows(model.table, amounts, out)
+    add_scaled(out, mean(amounts) * amounts.size, model.assets[SHIFT], out)
+
+
+@allocating
 def _portfolio_returns(table: Array, by_asset: bool, weights: Array, out: Array) -> None:
     if by_asset:
         fill(out, 0.0)
         add_rows(table, weights, out)
         return
-    held, count = np.empty(weights.size, np.uint64), 0
+    held, count = np.empty(weights.size, np.int64), 0
     for j in range(weights.size):
         if weights[j] != 0.0:
             held[count] = j
@@ -92,5 +141,6 @@ def _portfolio_returns(table: Array, by_asset: bool, weights: Array, out: Array)
     for i in range(out.size):
         total = 0.0
         for k in range(count):
-            total += table[i, held[k]] * weights[held[k]]
+            j = np.uint64(held[k])  # unsigned, it needs no check for a negative index
+            total += table[i, j] * weights[j]
         out[i] = total

@@ -1,8 +1,11 @@
 """Vector and matrix products as loops: on small windows BLAS threads cost more than they save."""
 
+import math
+
 import numpy as np
 
-from solvers.kernels.compiler import subroutine
+from solvers.kernels.compiler import allocating, subroutine
+from solvers.kernels.interpreter import hear_signals
 from solvers.types import Array
 
 _GRAM_CHUNK = 512  # scenarios at a time, so that the scaled copy stays in the cache
@@ -22,11 +25,23 @@ def assign(out: Array, source: Array) -> None:
 
 
 @subroutine
+def add_scaled(x: Array, factor: float, y: Array, out: Array) -> None:
+    """out = x + factor * y."""
+    for i in range(out.size):
+        out[i] = x[i] + factor * y[i]
+
+
+@subroutine
 def mean(x: Array) -> float:
     total = 0.0
     for i in range(x.size):
         total += x[i]
     return total / x.size
+
+
+@subroutine
+def weighted_mean(mass: Array, x: Array) -> float:
+    return dot(mass, x) / mass.size
 
 
 @subroutine
@@ -67,17 +82,23 @@ def add_rows(table: Array, amounts: Array, out: Array) -> None:
 
 
 @subroutine
-def centred_gram(block: Array, centres: Array, weights: Array, factor: float, out: Array) -> None:
-    """out = factor * C diag(weights) C', padded with zeros; C is `block` less each row's centre."""
-    assets, scenarios = block.shape
+def clear(out: Array) -> None:
     for j in range(out.shape[0]):
-        for k in range(out.shape[1]):
-            out[j, k] = 0.0
+        fill(out[j], 0.0)
+
+
+@allocating
+def add_centred_gram(
+    block: Array, centres: Array, weights: Array, factor: float, out: Array
+) -> None:
+    """Add factor * C diag(weights) C' to a corner of `out`; C is `block` less each row's centre."""
+    assets, scenarios = block.shape
     for first in range(0, scenarios, _GRAM_CHUNK):
+        hear_signals()
         width = min(_GRAM_CHUNK, scenarios - first)
         roots, scaled = np.empty(width), np.empty((assets, width))
         for i in range(width):
-            roots[i] = np.sqrt(factor * weights[first + i])
+            roots[i] = math.sqrt(factor * weights[first + i])
         for j in range(assets):
             centre, row = centres[j], block[j, first : first + width]
             for i in range(width):
@@ -85,7 +106,7 @@ def centred_gram(block: Array, centres: Array, weights: Array, factor: float, ou
         _add_gram(scaled, out)
 
 
-@subroutine
+@allocating
 def _add_gram(rows: Array, out: Array) -> None:
     count = rows.shape[0]
     if count > _FEW_ROWS:

@@ -3,51 +3,102 @@
 import numpy as np
 
 from solvers.kernels.active_set import minimize_quadratic
-from solvers.kernels.compiler import inlined
-from solvers.kernels.linear_algebra import add_rows, assign, centred_gram, dot, fill
-from solvers.kernels.region import linear_gap
-from solvers.kernels.structures import ANCHOR, GAINS, PENALTY, H, Q
-from solvers.kernels.working_set import WorkingSet, current_risk, objective_gradient
+from solvers.kernels.compiler import allocating, subroutine
+from solvers.kernels.expansion import add_curvature, add_outer, fill_gradient, record_step
+from solvers.kernels.linear_algebra import (
+    add_centred_gram,
+    add_rows,
+    add_scaled,
+    assign,
+    clear,
+    dot,
+    dot_rows,
+    fill,
+)
+from solvers.kernels.objective import Values, evaluate, norm_slope, weight_slope
+from solvers.kernels.region import find_prices, priced_gap
+from solvers.kernels.structures import (
+    ANCHOR,
+    GAINS,
+    LINEAR,
+    MEANS,
+    PENALTY,
+    SLOPES,
+    STEP,
+    WEIGHTS,
+    H,
+    Model,
+    Q,
+)
+from solvers.kernels.working_set import WorkingSet
 from solvers.types import Array
 
 
-@inlined
-def newton(working: WorkingSet, tol: float, limit: int) -> int:
-    """Improve `working.x` until its gap is within `tol`. Return the number of steps."""
+@allocating
+def newton(model: Model, working: WorkingSet, prices: Array, tol: float, limit: int) -> int:
+    """Improve `working.x` until its gap is within `tol`. Return the number of steps.
+
+    `prices` receives the multipliers of the rows.
+    """
     x, region, size = working.x, working.region, working.x.size
     gradient, target, spare = np.empty(size), np.empty(size), np.empty(size)
-    centres, hessian = np.empty(working.columns.size), np.empty((size, size))
-    risk = current_risk(working)
+    centres, hessian = np.empty(working.owners.size), np.empty((size, size))
+    values = evaluate(model)
     least_gap, idle = np.inf, 0
     for step in range(limit):
-        objective_gradient(working, centres, gradient)
+        dot_rows(working.returns, model.outcomes[Q], centres)
+        fill_gradient(model, working, values, centres, gradient)
         if step > 0:
-            gap = linear_gap(region, x, gradient, spare)
+            gap = priced_gap(region, x, gradient, prices, spare)
+            if tol < gap < 1e4 * tol:  # the best multipliers may be enough
+                find_prices(region, x, gradient, np.inf, prices)
+                gap = priced_gap(region, x, gradient, prices, spare)
             if gap <= tol:
                 return step
             least_gap, idle = (gap, 0) if gap < 0.9 * least_gap else (least_gap, idle)
-        centred_gram(working.returns, centres, working.outcomes[H], 1.0 - working.alpha, hessian)
+        _fill_hessian(model, working, values, centres, hessian)
         assign(target, x)
         assign(spare, gradient)
-        minimize_quadratic(hessian, spare, region, target)
-        risk, measurable = _line_search(working, risk, gradient, target)
+        reduced = minimize_quadratic(hessian, spare, region, target)
+        for r in range(prices.size):
+            prices[r] = reduced[centres.size + r]
+        values, measurable = _line_search(model, working, values, gradient, target)
         idle = 0 if measurable else idle + 1
         if idle > 3:  # rounding hides any change in the objective, and the gap has stopped falling
             return step + 1
     return limit
 
 
-@inlined
+@subroutine
+def _fill_hessian(
+    model: Model, working: WorkingSet, values: Values, centres: Array, hessian: Array
+) -> None:
+    """It uses up `centres`."""
+    clear(hessian)
+    if values.price > 0.0:
+        add_centred_gram(working.returns, centres, model.outcomes[H], values.price, hessian)
+        if model.goal.stiffness > 0.0:
+            for k in range(centres.size):
+                centres[k] -= norm_slope(model.assets, working.owners[k], values)
+            add_outer(centres, model.goal.stiffness, hessian)
+    if model.curved:
+        # A little curvature is left along w itself, so that rounding cannot make it negative.
+        add_curvature(model, working, values, 1.0 - 1e-10, hessian)
+
+
+@allocating
 def _line_search(
-    working: WorkingSet, risk: float, gradient: Array, target: Array
-) -> tuple[float, bool]:
+    model: Model, working: WorkingSet, here: Values, gradient: Array, target: Array
+) -> tuple[Values, bool]:
     """Move x toward `target`: the whole way, or to near the lowest point on the way.
 
-    Returns the new risk, and whether the objective fell by more than its rounding.
+    Returns the new values, and whether the objective fell by more than its rounding.
     """
-    x, box, alpha = working.x, working.region.box, working.alpha
-    gains, q = working.outcomes[GAINS], working.outcomes[Q]
-    move, shift, start = np.empty(x.size), np.empty(gains.size), np.empty(gains.size)
+    x, box = working.x, working.region.box
+    gains, weights = model.outcomes[GAINS], model.assets[WEIGHTS]
+    move, shift = np.empty(x.size), np.empty(gains.size)
+    first_gains, first_weights = np.empty(gains.size), np.empty(weights.size)
+    # The penalty is replaced by its chord, which is above it and exact at both ends.
     trade, noise = 0.0, 0.0
     for j in range(x.size):
         move[j] = target[j] - x[j]
@@ -55,23 +106,40 @@ def _line_search(
         noise += 1e-15 * (abs(gradient[j]) + box[PENALTY, j]) * (abs(x[j]) + abs(target[j]))
     fill(shift, 0.0)
     add_rows(working.returns, move, shift)
-    assign(start, gains)
-    # The penalty is replaced by its chord, which is above it and exact at both ends.
-    linear = trade - alpha * dot(working.means, move)
+    record_step(model.assets, working.owners, move)
+    assign(first_gains, gains)
+    assign(first_weights, weights)
     first_slope = dot(gradient, move) + trade
-    rounding = noise + 1e-14 * (abs(risk) + abs(dot(q, gains)))
-    low, high, length, moved_risk, change = 0.0, 1.0, 1.0, risk, 0.0
+    size = abs(here.risk) + abs(dot(model.outcomes[Q], gains))
+    rounding = noise + 1e-14 * (max(here.price, 1.0) * size + abs(here.total))
+    low, high, length, there, change = 0.0, 1.0, 1.0, here, 0.0
     for attempt in range(60):
         length = 1.0 if attempt == 0 else (low + high) / 2
-        for i in range(gains.size):
-            gains[i] = start[i] + length * shift[i]
-        moved_risk = current_risk(working)
-        change = (1.0 - alpha) * (moved_risk - risk) + length * linear
-        slope = linear - (1.0 - alpha) * dot(q, shift)
+        add_scaled(first_gains, length, shift, gains)
+        add_scaled(first_weights, length, model.assets[STEP], weights)
+        there = evaluate(model)
+        change = there.total - here.total + length * trade
+        slope = trade + _slope(model, there, shift)
         level_enough = abs(slope) <= 0.3 * abs(first_slope) + noise and change <= rounding
         if level_enough or (slope <= 0.0 and attempt == 0):
             break
         low, high = (low, length) if slope > 0.0 else (length, high)
     for j in range(x.size):
         x[j] = target[j] if length == 1.0 else x[j] + length * move[j]
-    return moved_risk, change < -rounding
+    return there, change < -rounding
+
+
+@subroutine
+def _slope(model: Model, values: Values, shift: Array) -> float:
+    """The smooth terms' slope along the recorded step, which moves the gains by `shift`."""
+    assets, outcomes = model.assets, model.outcomes
+    if model.goal.utility == LINEAR:
+        utility = dot(assets[MEANS], assets[STEP])
+    else:
+        utility = dot(outcomes[SLOPES], shift)
+    slope = -values.price * dot(outcomes[Q], shift) - model.goal.reward * utility
+    if model.curved:
+        for j in range(assets.shape[1]):
+            if assets[STEP, j] != 0.0:
+                slope += assets[STEP, j] * weight_slope(assets, j, values)
+    return slope

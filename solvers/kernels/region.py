@@ -3,8 +3,8 @@
 import numpy as np
 
 from solvers.kernels.active_set import minimize_quadratic
-from solvers.kernels.compiler import kernel, subroutine
-from solvers.kernels.linear_algebra import assign, dot, fill
+from solvers.kernels.compiler import allocating, kernel, subroutine
+from solvers.kernels.linear_algebra import assign, dot
 from solvers.kernels.structures import ANCHOR, BOX_ROWS, LOWER, PENALTY, UPPER, Region
 from solvers.types import Array
 
@@ -69,15 +69,37 @@ def linear_gap(region: Region, x: Array, gradient: Array, scores: Array) -> floa
     `scores` receives, for each weight, how fast the objective falls as it moves in its better
     direction. The working set takes the columns that score highest.
     """
+    prices = np.empty(region.rows.shape[0])
+    find_prices(region, x, gradient, np.inf, prices)
+    return priced_gap(region, x, gradient, prices, scores)
+
+
+@allocating
+def find_prices(region: Region, x: Array, gradient: Array, reach: float, prices: Array) -> None:
+    """The rows' multipliers in the linear programme where no weight moves more than `reach`."""
     rows, box = region
     height, width = rows.shape
-    costs, vertex = np.empty(x.size), np.empty(x.size)
-    fill(costs, 0.0)
-    assign(costs, gradient[:width])
-    assign(vertex, x)
-    reduced = minimize_quadratic(np.empty((0, 0)), costs, region, vertex)
+    costs, vertex, near = np.empty(x.size), np.empty(x.size), np.empty(box.shape)
+    for j in range(x.size):
+        costs[j], room = (gradient[j], reach) if j < width else (0.0, np.inf)
+        near[LOWER, j] = max(box[LOWER, j], x[j] - room)
+        near[UPPER, j] = min(box[UPPER, j], x[j] + room)
+        near[ANCHOR, j], near[PENALTY, j], vertex[j] = box[ANCHOR, j], box[PENALTY, j], x[j]
+    reduced = minimize_quadratic(np.empty((0, 0)), costs, Region(rows, near), vertex)
     for r in range(height):
-        price = costs[width + r] = reduced[width + r]
+        prices[r] = reduced[width + r]
+
+
+@allocating
+def priced_gap(region: Region, x: Array, gradient: Array, prices: Array, scores: Array) -> float:
+    """The bound and the scores of `linear_gap`, from any multipliers."""
+    rows, box = region
+    height, width = rows.shape
+    costs = np.empty(x.size)
+    for j in range(width):
+        costs[j] = gradient[j]
+    for r in range(height):
+        price = costs[width + r] = prices[r]
         for j in range(width):
             costs[j] -= price * rows[r, j]
     gap = 0.0

@@ -1,37 +1,97 @@
-"""One round of each method: choose a working set, solve on it, and write its weights back.
+"""One round of the solver: choose a working set, solve on it, and assess the whole portfolio.
 
-They are separate kernels so that a run compiles only the method that it uses.
+It is a single kernel, so that the large routines that its steps share are compiled once.
 """
 
+import numpy as np
+
 from solvers.kernels.admm import admm
-from solvers.kernels.compiler import kernel
+from solvers.kernels.compiler import allocating, kernel
+from solvers.kernels.expansion import reset_predictions
+from solvers.kernels.full_matrix import evaluate_afresh
 from solvers.kernels.newton import newton
-from solvers.kernels.structures import Objective, Region
-from solvers.kernels.working_set import select, write_back
+from solvers.kernels.region import find_prices, place, priced_gap, restore, trading_cost
+from solvers.kernels.structures import (
+    GRADIENT,
+    LAST_ROUND,
+    NEARBY,
+    WHOLE_REGION,
+    Model,
+    Region,
+)
+from solvers.kernels.working_set import choose, is_free, select
 from solvers.types import Array
 
-ITERATIONS_BEFORE_POLISH = 3
-
-# The arguments of `full_matrix.assess`: the objective, region, weights, outcomes and scores.
-State = tuple[Objective, Region, Array, Array, Array]
+_NEARBY_REACH = 1e-6
 
 
 @kernel
-def newton_round(state: State, extra: int, tol: float, limit: int) -> int:
-    objective, region, weights, outcomes, scores = state
-    working = select(objective, region, weights, outcomes, scores, extra)
-    iterations = newton(working, tol, limit)
-    write_back(working, weights)
-    return iterations
+def advance(
+    model: Model,
+    region: Region,
+    point: Array,
+    scores: Array,
+    prices: Array,
+    repair: bool,
+    extra: int,
+    admm_limit: int,
+    newton_limit: int,
+    pricing: int,
+    tol: float,
+) -> tuple[float, float, float, float, float, float, int, int, int]:
+    """Improve `point`, and assess it. With limits of 0 and no `repair`, only assess it.
+
+    To `repair` is to move the point into the region first. A round takes the free columns and the
+    `extra` others that the last call scored highest, in the arrays that it left. `pricing` says
+    where the multipliers for the gap and the scores come from.
+
+    Returns the fields of a `solvers.problem.iterate.Assessment`.
+    """
+    if repair:
+        restore(region, point)
+    iterations = steps = 0
+    if admm_limit + newton_limit > 0:
+        columns = np.empty(point.size, np.int64)
+        columns = columns[: choose(region.box, point, scores, extra, columns)]
+        working = select(model, region, point, columns)
+        reset_predictions(model.assets)
+        if admm_limit > 0:
+            iterations = admm(model, working, prices, 0.0 if newton_limit else tol / 2, admm_limit)
+        if newton_limit > 0:
+            steps = newton(model, working, prices, tol / 2, newton_limit)
+        for k in range(columns.size):
+            point[columns[k]] = working.x[k]
+    values = evaluate_afresh(model, point)
+    gap, violation = _certify(model, region, point, scores, prices, pricing, tol)
+    free = 0
+    for j in range(point.size):
+        free += 1 if is_free(region.box, j, point[j]) else 0
+    # Where the robust term is rounded off, the plane that was used passes this far below it.
+    allowance = values.norm_price * values.norm * (1.0 - values.norm / values.divisor)
+    rest = values.rest + trading_cost(region, point)
+    return values.risk, values.price, rest, gap, allowance, violation, free, iterations, steps
 
 
-@kernel
-def admm_round(state: State, extra: int, tol: float, limit: int, polish: bool) -> int:
-    objective, region, weights, outcomes, scores = state
-    working = select(objective, region, weights, outcomes, scores, extra)
-    admm_tol, admm_limit = (0.0, min(limit, ITERATIONS_BEFORE_POLISH)) if polish else (tol, limit)
-    iterations = admm(working, admm_tol, admm_limit)
-    if polish:
-        iterations += newton(working, tol, limit - iterations)
-    write_back(working, weights)
-    return iterations
+@allocating
+def _certify(
+    model: Model,
+    region: Region,
+    point: Array,
+    scores: Array,
+    prices: Array,
+    pricing: int,
+    tol: float,
+) -> tuple[float, float]:
+    """The gap and the violation. It fills the scores, and the prices behind them."""
+    gradient, x = np.empty(point.size), np.empty(region.box.shape[1])
+    for j in range(point.size):
+        gradient[j] = model.assets[GRADIENT, model.owners[j]]
+    violation = place(region, point, x)
+    if pricing != LAST_ROUND:
+        find_prices(region, x, gradient, _NEARBY_REACH if pricing == NEARBY else np.inf, prices)
+    gap = priced_gap(region, x, gradient, prices, scores)
+    if pricing != WHOLE_REGION and tol / 10 < gap < 100 * tol:
+        best = np.empty(prices.size)
+        find_prices(region, x, gradient, np.inf, best)
+        gap = min(gap, priced_gap(region, x, gradient, best, np.empty(point.size)))
+    return gap, violation

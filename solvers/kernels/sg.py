@@ -1,11 +1,10 @@
 """The loop of the projected stochastic gradient method."""
 
 import numpy as np
-from numba import objmode
 
-from solvers.kernels.callbacks import custom_slopes
 from solvers.kernels.compiler import kernel, subroutine
 from solvers.kernels.elementary import exp, log
+from solvers.kernels.interpreter import call_back
 from solvers.kernels.linear_algebra import fill, mean
 from solvers.kernels.risk import risk_and_slopes
 from solvers.kernels.simplex import onto_floored_simplex
@@ -81,16 +80,10 @@ def _gradient_weights(loss: CompiledLoss, risk: float, gains: Array, q: Array) -
             z = -gains[i] - risk
             q[i] = exp((loss.parameter - 1.0) * log(z / peak)) if z > 1e-100 else 0.0
     else:
-        _custom_slopes(loss.parameter, risk, gains, q)
+        call_back("custom_slopes", (loss.parameter, risk, gains, q))
     total = 0.0
     for i in range(gains.size):
         total += q[i]
     # If no row has a slope, or one overflows, the limit is all the weight on the worst row.
     for i in range(gains.size):
         q[i] = q[i] / total if 0.0 < total < np.inf else (1.0 if i == worst else 0.0)
-
-
-@subroutine
-def _custom_slopes(key: float, risk: float, gains: Array, q: Array) -> None:
-    with objmode():
-        custom_slopes(key, risk, gains, q)

@@ -2,15 +2,35 @@
 
 from typing import NamedTuple
 
-from solvers.types import Array
+from solvers.types import Array, Indices
 
 # The kinds of loss.
 EXPONENTIAL, POLYNOMIAL, CUSTOM = 0, 1, 2
+# The kinds of utility.
+LINEAR, LOGARITHMIC, NEGATIVE_EXPONENTIAL = 0, 1, 2
 # The rows of a region's box, and their number.
 LOWER, UPPER, ANCHOR, PENALTY, BOX_ROWS = range(5)
-# The rows of an `outcomes` array, which has a column a scenario, and their number: the portfolio's
-# returns, and the q and h of `risk.risk_and_slopes`.
-GAINS, Q, H, OUTCOME_ROWS = range(4)
+
+# The rows of a model's `assets`. The caller fills the first five, with zeros for what is unused.
+MEANS, SHIFT, RADII, IMPACT, HOLDINGS = range(5)
+# The kernels fill the rest: the weights, the slopes in them of the risk and of all the smooth
+# terms, a step, and the signed root of each trade that the last step predicted.
+WEIGHTS, RISK_GRADIENT, GRADIENT, STEP, PREDICTED, ASSET_ROWS = range(5, 11)
+
+# The rows of a model's `outcomes`. The caller fills the first two. A scenario's mass is its
+# probability times the number of scenarios, so 1 where all are equally likely.
+MASS, OFFSETS = range(2)
+# The kernels fill the rest: the portfolio's returns, the q and h of `risk.weighted_risk`, and the
+# slopes and bends of `utility.expected_utility`.
+GAINS, Q, H, SLOPES, BENDS, OUTCOME_ROWS = range(2, 8)
+
+# Where the rows' multipliers come from when a point is assessed: the linear programme over the
+# whole region, the same over a small box around the point, or the last working set.
+WHOLE_REGION, NEARBY, LAST_ROUND = range(3)
+
+# Below this wealth the logarithm continues as its Taylor parabola, so that a trial step cannot
+# leave its domain. The parabola lies above the logarithm, so a certificate for it is valid too.
+LEAST_WEALTH = 1e-6
 
 
 class CompiledLoss(NamedTuple):
@@ -19,6 +39,41 @@ class CompiledLoss(NamedTuple):
     kind: int
     parameter: float  # beta, eta, or the key of a custom loss
     level: float
+    smoothing: float = 0.0  # for eta < 2: the loss is a parabola from 0 up to this shortfall
+
+
+class Goal(NamedTuple):
+    """What to minimise: charge(risk) - reward * expected utility + costs.
+
+    The charge is price * risk. With a stiffness it is the augmented Lagrangian of risk <= cap,
+    whose slope is max(price + stiffness * (risk - cap), 0).
+    """
+
+    price: float
+    reward: float
+    utility: int = LINEAR
+    aversion: float = 1.0
+    stiffness: float = 0.0
+    cap: float = 0.0
+
+
+class Model(NamedTuple):
+    """The smooth part of a problem, and the arrays in which the kernels work on it.
+
+    The portfolio's returns are x = R w + shift'w + offsets. The robust term |radii * w| adds to
+    their risk and is taken from each of them in the utility. Market impact costs
+    impact'|w - holdings|^1.5.
+    """
+
+    table: Array  # R or its transpose, whichever is contiguous, so that R is never copied
+    by_asset: bool  # whether the table has a row an asset
+    owners: Indices  # the asset of each column of the region; a weight is the sum of its columns
+    assets: Array
+    outcomes: Array
+    loss: CompiledLoss
+    goal: Goal
+    curved: bool  # whether there is a robust term, impact, or a utility that is not linear
+    rounding: float  # nearer to 0 than this, the robust term is rounded off to a parabola
 
 
 class Objective(NamedTuple):

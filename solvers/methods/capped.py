@@ -1,151 +1,161 @@
-"""ADMM for the capped problem (the paper's B.4), splitting z = -Rw - cap, and its Newton polish.
+"""The capped problem, as a search for the price of risk at which the risk equals the cap.
 
-With no free t, the mean of z carries the cap's multiplier, and under the plain Euclidean penalty
-that converges thousands of times more slowly than the rest. So the penalty on a residual r is
-sigma / 2 (|r - mean(r)|^2 + m mean(r)^2 / softness), and the projection is taken in that norm.
+At each price the working-set method minimises price * risk - utility + costs. Its certificate
+bounds that minimum, and so, by weak duality, the highest utility under the cap. With Newton steps
+the charge for risk is an augmented Lagrangian, which lands close to the cap from a poor price.
 """
 
-import functools
 import math
+from typing import NamedTuple
 
-import numpy as np
-from scipy.optimize import brentq
-
-from solvers.kernels.projection import project
-from solvers.kernels.rounds import ITERATIONS_BEFORE_POLISH
-from solvers.kernels.structures import CompiledLoss
-from solvers.methods.smooth import Expansion, minimize_smooth, weighted_gram
-from solvers.problem.capped import CappedProblem
-from solvers.problem.feasibility import feasible_weights
+from solvers.errors import InfeasibleError
+from solvers.kernels.structures import GRADIENT, PENALTY, RISK_GRADIENT, Region
+from solvers.methods import working_set
+from solvers.methods.working_set import Search
+from solvers.problem.capped import CAP_ROUNDING, CappedProblem
+from solvers.problem.certificate import status_of
+from solvers.problem.constraints import FEASIBILITY_TOLERANCE
+from solvers.problem.definition import Problem
 from solvers.solution import Solution
 from solvers.types import Array
 
-_RELAXATION = 1.6
+FEATURES = working_set.FEATURES
+
+_COSTS = {"trade_penalty_bps", "trade_bps", "impact", "short_bps"}
+_PRICES_TRIED = 60
+_STIFFNESS = 100.0  # the price doubles over this fraction of the spread in the assets' risks
+_SAFEST_STEPS = 20_000
+
+
+class _Trial(NamedTuple):
+    """The best portfolio at one price."""
+
+    price: float
+    risk: float
+    point: Array
 
 
 def solve(
-    problem: CappedProblem, start: Array | None, polish: bool, tol: float, limit: int
+    problem: CappedProblem,
+    start: Array | None,
+    polish: bool,
+    tol: float,
+    limit: int,
+    *,
+    patient: bool = True,
 ) -> Solution:
-    weights = problem.safest.weights if start is None else feasible_weights(problem.base, start)
-    admm_limit = min(limit, ITERATIONS_BEFORE_POLISH) if polish else limit
-    weights, price, iterations = _admm(problem, weights, tol, admm_limit)
-    if polish and iterations < limit:
-        weights, steps = _newton_polish(problem, weights, price, tol, limit - iterations)
-        iterations += steps
-    return problem.certified(weights, tol, iterations, hit_limit=iterations >= limit)
-
-
-def _admm(
-    problem: CappedProblem, weights: Array, tol: float, limit: int
-) -> tuple[Array, float, int]:
-    """Return the weights, the cap's multiplier, and the number of iterations."""
-    returns, region, loss = problem.base.returns, problem.base.region, problem.base.objective.loss
-    gains = returns @ weights
-    risk, q, h = problem.risk_and_slopes(gains)
-    curvature = h.mean() or 1 / gains.size
-    # With this softness, the mean of the cap's normal q and its deviations from that mean count
-    # equally in the penalty's dual norm.
-    softness = float(np.clip(q.var() * q.size**2, 1e-6, 1.0))
-    sigma = problem.first_price(weights) * curvature
-    z, u = -gains - risk, -_weigh(q, 1 / softness) / curvature
-    adapt_at = 3
-    for iteration in range(1, limit + 1):
-        w_step = functools.partial(_lagrangian, problem, sigma, softness, z + u + problem.cap)
-        weights, _ = minimize_smooth(w_step, returns, region, weights, tol / 1000)
-        if iteration == limit or problem.assess(weights).gap <= tol:
+    """Unless it is `patient`, it returns early, as "inaccurate", when the optimum proves dense."""
+    search = Search(problem.base, start, "admm", polish, tol, limit, patient, problem.goal(1.0))
+    price, spread = _first_price(search)
+    stiffness = _STIFFNESS * price / spread if polish else 0.0
+    cap = allowed = problem.cap
+    ceiling, trials = math.inf, list[_Trial]()
+    for _ in range(_PRICES_TRIED):
+        # Aim a little under the cap, so that a near miss on either side will do.
+        target = allowed - min(0.2 * tol / max(price, 1.0), (allowed - _least(problem)) / 2)
+        search.aim_at(problem.goal(price, stiffness, target))
+        found = search.minimize(tol / 4)
+        search.admm = not polish
+        ceiling = min(ceiling, found.gap - found.rest + found.price * (cap - found.risk))
+        if found.risk <= allowed + CAP_ROUNDING and ceiling + found.rest <= tol:
             break
-        shortfalls, previous = -(returns @ weights) - problem.cap, z
-        point = _RELAXATION * shortfalls + (1 - _RELAXATION) * z - u
-        z = _project(loss, point, softness)
-        u = z - point
-        if iteration == adapt_at:  # at growing intervals: ADMM converges once sigma settles
-            primal, dual = (
-                r @ _weigh(r, softness) + 1e-300 for r in (z - shortfalls, z - previous)
-            )
-            factor = float(np.clip((primal / dual) ** 0.25, 0.25, 4.0))
-            sigma, u = sigma * factor, u / factor
-            adapt_at += 3 + iteration // 8
-    return weights, max(-sigma * float(u.sum()) / softness, 0.0), iteration
-
-
-def _weigh(residual: Array, softness: float) -> Array:
-    """Apply the penalty's matrix."""
-    return residual + (1 / softness - 1) * residual.mean()
-
-
-def _lagrangian(
-    problem: CappedProblem, sigma: float, softness: float, offset: Array, gains: Array
-) -> Expansion:
-    """-mean(utility) plus the penalty on Rw + cap + z + u."""
-    values, slopes, bends = problem.utility(gains)
-    residual = gains + offset
-    pull = sigma * _weigh(residual, softness)
-
-    def hessian(block: Array) -> Array:
-        means = block.mean(axis=0)
-        on_mean = sigma * gains.size * (1 / softness - 1) * np.outer(means, means)
-        return weighted_gram(block, sigma + bends / gains.size) + on_mean
-
-    return Expansion(
-        float(residual @ pull) / 2 - values.mean(), pull - slopes / gains.size, hessian
-    )
-
-
-def _project(loss: CompiledLoss, point: Array, softness: float) -> Array:
-    """The projection in the penalty's norm is the Euclidean one of `point` plus a constant."""
-    z, multiplier = np.empty_like(point), math.nan
-
-    def imbalance(lift: float) -> float:
-        nonlocal multiplier
-        multiplier = project(loss, point + lift, z, multiplier)
-        return lift - (1 - softness) * (lift + (point - z).mean())
-
-    least = -imbalance(0.0)
-    if least > 0:
-        most = 2 * least / softness  # the slope is at least `softness`
-        imbalance(brentq(imbalance, 0.0, most, xtol=1e-18, rtol=1e-15, disp=False))
-    return z
-
-
-def _newton_polish(
-    problem: CappedProblem, weights: Array, price: float, tol: float, limit: int
-) -> tuple[Array, int]:
-    """The method of multipliers on the cap alone, with Newton's method inside."""
-    returns, region = problem.base.returns, problem.base.region
-    room = max(problem.cap - problem.safest.risk, 1e-6 * float((returns @ weights).std()), 1e-12)
-    stiffness = 3 * (price or problem.first_price(weights)) / room
-    iterations, last_change = 0, np.inf
-    for _ in range(40):
-        function = functools.partial(_augmented_cap, problem, price, stiffness)
-        weights, steps = minimize_smooth(function, returns, region, weights, tol / 100)
-        iterations += max(steps, 1)
-        excess = problem.risk_and_slopes(returns @ weights)[0] - problem.cap
-        change = abs(max(excess, -price / stiffness))
-        price = max(price + stiffness * excess, 0.0)
-        # Above the cap, `assess` would mix in the safest portfolio and leave many tiny weights.
-        if iterations >= limit or (excess <= 1e-12 and problem.assess(weights).gap <= tol):
+        trials.append(_Trial(found.price, found.risk, search.point.copy()))
+        if search.is_spent() or (not polish and _mix(search, trials, target, ceiling - tol)):
             break
-        stiffness *= 10 if change > max(last_change / 30, 1e-13) else 1
-        last_change = change
-    return weights, iterations
+        misses = [abs(trial.risk - target) for trial in trials[-2:]]
+        if len(trials) > 1 and misses[1] > misses[0] / 4:
+            stiffness *= 10
+            if problem.safest is None and min(trial.risk for trial in trials) > cap:
+                problem = with_safest(problem, search.weights(), patient)
+                allowed = max(cap, _least(problem) + FEASIBILITY_TOLERANCE / 4)
+        price = _next_price(trials, target, polish)
+    else:
+        _mix(search, trials, target, -math.inf)
+    return _verdict(problem._replace(ceiling=ceiling), search, tol, patient)
 
 
-def _augmented_cap(
-    problem: CappedProblem, price: float, stiffness: float, gains: Array
-) -> Expansion:
-    """-mean(utility) + max(price + stiffness (SR - cap), 0)^2 / (2 stiffness)."""
-    values, slopes, bends = problem.utility(gains)
-    risk, q, h = problem.risk_and_slopes(gains)
-    pull = max(price + stiffness * (risk - problem.cap), 0.0)
-
-    def hessian(block: Array) -> Array:
-        total = weighted_gram(block, bends / gains.size)
-        if pull > 0:
-            centres = q @ block
-            total += pull * weighted_gram(block - centres, h)
-            total += stiffness * np.outer(centres, centres)
-        return total
-
-    return Expansion(
-        pull**2 / (2 * stiffness) - values.mean(), -pull * q - slopes / gains.size, hessian
+def with_safest(problem: CappedProblem, start: Array | None, patient: bool = True) -> CappedProblem:
+    """The problem with its portfolio of least risk. Raise if that is proven to be above the cap."""
+    base, accuracy = _without_costs(problem.base), FEASIBILITY_TOLERANCE / 10
+    safest = working_set.solve(
+        base, "newton", True, accuracy, _SAFEST_STEPS, start, patient=patient
     )
+    safest.risk = safest.objective
+    if safest.risk - safest.gap > problem.cap + FEASIBILITY_TOLERANCE / 2:
+        raise InfeasibleError(
+            f"the risk cap {problem.cap:.6g} is infeasible: the least reachable shortfall risk is "
+            f"{safest.risk:.6g}. Raise cap",
+            least_risk=safest.risk,
+        )
+    return problem._replace(safest=safest)
+
+
+def _without_costs(problem: Problem) -> Problem:
+    box = problem.region.box.copy()
+    box[PENALTY] = 0.0
+    features = tuple(name for name in problem.features if name not in _COSTS)
+    return problem._replace(costs=None, region=Region(problem.region.rows, box), features=features)
+
+
+def _least(problem: CappedProblem) -> float:
+    return -math.inf if problem.safest is None else problem.safest.risk
+
+
+def _first_price(search: Search) -> tuple[float, float]:
+    """The utility gained for a unit of risk among the assets held, and their risks' spread."""
+    assets = search.model.assets
+    slopes = assets[RISK_GRADIENT : GRADIENT + 1]
+    if search.found.free > 2 and search.point.size == assets.shape[1]:
+        slopes = slopes.compress(search.point != 0, axis=1)
+    slopes = slopes - slopes.sum(axis=1, keepdims=True) / slopes.shape[1]
+    (risks, both), (_, totals) = slopes.dot(slopes.T).tolist()
+    utilities = totals - 2 * both + risks  # the gradient is at a price of 1
+    if min(risks, utilities) <= 1e-40:
+        return 1.0, 1e-3
+    return min(max(math.sqrt(utilities / risks), 1e-3), 1e3), math.sqrt(risks / slopes.shape[1])
+
+
+def _next_price(trials: list[_Trial], target: float, augmented: bool) -> float:
+    """A secant step, kept between the prices known to be too low and too high."""
+    low = max((trial.price for trial in trials if trial.risk > target), default=0.0)
+    high = min((trial.price for trial in trials if trial.risk <= target), default=math.inf)
+    last, before = trials[-1], trials[max(len(trials) - 2, 0)]
+    if last.risk != before.risk:
+        slope = (last.price - before.price) / (last.risk - before.risk)
+        price = last.price + slope * (target - last.risk)
+        crawling = not augmented and len(trials) % 4 == 0
+        if max(low, last.price / 10) < price < min(high, 10 * last.price) and not crawling:
+            return price
+    if augmented:
+        return last.price
+    return 4 * low if high == math.inf else high / 4 if low == 0 else math.sqrt(low * high)
+
+
+def _mix(search: Search, trials: list[_Trial], target: float, wanted: float) -> bool:
+    """Move to the blend that meets the target, of the nearest trials on its two sides.
+
+    Return whether there is one, and it has the utility `wanted`.
+    """
+    over = min((t for t in trials if t.risk > target), key=lambda t: t.risk, default=None)
+    under = max((t for t in trials if t.risk <= target), key=lambda t: t.risk, default=None)
+    if over is None or under is None:
+        return False
+    share = (over.risk - target) / (over.risk - under.risk)
+    search.point = over.point + share * (under.point - over.point)
+    search.found = search.assess()
+    return -search.found.rest >= wanted
+
+
+def _verdict(problem: CappedProblem, search: Search, tol: float, patient: bool) -> Solution:
+    found, hit_limit = search.found, search.iterations >= search.limit
+    gap = max(problem.ceiling + found.rest, 0.0)
+    status = status_of(gap, max(found.violation, found.risk - problem.cap), tol, hit_limit)
+    solution = Solution(search.weights(), found.risk, -found.rest, gap, status, search.iterations)
+    if found.risk - problem.cap > FEASIBILITY_TOLERANCE:
+        problem = problem if problem.safest else with_safest(problem, solution.weights, patient)
+        solution = problem.certified(solution.weights, tol, search.iterations, hit_limit)
+    elif (tidy := search.tidied()) is not None:
+        other = problem.certified(tidy, tol, search.iterations, hit_limit)
+        solution = other if other.status == "optimal" or status != "optimal" else solution
+    solution.methods = search.methods
+    return solution

@@ -1,37 +1,235 @@
 """The outer loop of ADMM and Newton: price every column, solve on the best few, repeat."""
 
+import math
+
 import numpy as np
 
-from solvers.kernels.full_matrix import assess
-from solvers.kernels.rounds import admm_round, newton_round
-from solvers.kernels.structures import OUTCOME_ROWS
+from solvers.kernels.structures import (
+    EXPONENTIAL,
+    LAST_ROUND,
+    LOWER,
+    NEARBY,
+    POLYNOMIAL,
+    UPPER,
+    WHOLE_REGION,
+    Goal,
+)
 from solvers.problem.certificate import status_of
+from solvers.problem.constraints import FEASIBILITY_TOLERANCE
 from solvers.problem.definition import Problem
-from solvers.problem.feasibility import feasible_weights
+from solvers.problem.feasibility import explain
+from solvers.problem.iterate import Assessment, Iterate
 from solvers.solution import Solution
 from solvers.types import Array
 
-_IDLE_ROUNDS = 2  # rounds on every column, after which the gap will fall no further
+_SMOOTH = {"probabilities", "means", "cash_return", "benchmark", "Budget"}
+_LINEAR = {"min_weight", "max_weight", "limits", "trade_penalty_bps", "trade_bps"}
+# With these, the ADMM iterations before the Newton steps only cost time.
+_NEWTON_FIRST = {"radius", "impact", "short_bps", "GrossLimit", "TurnoverLimit", "the custom loss"}
+FEATURES = _SMOOTH | _LINEAR | _NEWTON_FIRST
+
+_ITERATIONS_BEFORE_POLISH = 3
+_STEEP_BETA = 100.0  # from here up they often make the objective worse
+_STEPS_A_ROUND = 60
+_IDLE_ROUNDS = 2  # rounds on every column that gain nothing, after which none will
+_MANY_FREE = 150  # columns freed in one solve, beyond which an interior-point method is quicker
+# The first smoothing of a kink, and the factor by which it then shrinks: of the robust term at 0,
+# as a weight; and of a polynomial loss at 0, as a share of the shortfall that meets the level.
+_FIRST_ROUNDING, _ROUNDING_FACTOR = 1e-3, 1e-2
+_FIRST_KNEE, _KNEE_FACTOR = 1e-2, 0.1
+_LEAST_SMOOTHING = 1e-15
+_SPECK = 1e-4
 
 
 def solve(
-    problem: Problem, method: str, polish: bool, tol: float, limit: int, start: Array | None
+    problem: Problem,
+    method: str,
+    polish: bool,
+    tol: float,
+    limit: int,
+    start: Array | None,
+    *,
+    patient: bool = True,
 ) -> Solution:
-    periods, assets = problem.returns.shape
-    weights = feasible_weights(problem, start)
-    outcomes, scores = np.empty((OUTCOME_ROWS, periods)), np.empty(assets)
-    state = (problem.objective, problem.region, weights, outcomes, scores)
-    risk, value, gap, violation = assess(*state)
-    # The columns to add grow from round to round like Fibonacci's numbers.
-    extra, growth = 4 + assets // (100 if start is not None else 25), 0
-    iterations = idle = 0
-    while gap > tol and iterations < limit and idle < _IDLE_ROUNDS:
-        if method == "newton":
-            iterations += newton_round(state, extra, tol / 2, limit - iterations)
+    """Unless it is `patient`, it returns early, as "inaccurate", when the optimum proves dense."""
+    search = Search(problem, start, method, polish, tol, limit, patient)
+    found = search.settled(search.minimize(tol), tol)
+    status = status_of(found.gap, found.violation, tol, search.iterations >= limit)
+    risk, count = search.reported_risk(found), search.iterations
+    return Solution(
+        search.weights(), risk, found.objective, found.gap, status, count, methods=search.methods
+    )
+
+
+def certify(problem: Problem, weights: Array, tol: float) -> tuple[float, float, float, float]:
+    """The risk, objective, gap and violation of any weights.
+
+    Where the objective is kinked, or nearly, the tangent plane at the weights bounds it poorly.
+    A plane from nearer the optimum is then found by Newton steps.
+    """
+    iterate = Iterate(problem, weights)
+    found = iterate.assess()
+    gap = found.gap
+    if gap > tol and (
+        problem.radii is not None or "impact" in problem.features or _kinked(problem)
+    ):
+        better = solve(problem, "newton", True, tol / 10, 10 * _STEPS_A_ROUND, weights)
+        gap = min(gap, max(found.objective - better.objective + better.gap, 0.0))
+    return iterate.reported_risk(found), found.objective, gap, found.violation
+
+
+class Search(Iterate):
+    """An iterate that is moved into the region, and then toward the minimum of its goal."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        start: Array | None,
+        method: str,
+        polish: bool,
+        tol: float,
+        limit: int,
+        patient: bool = True,
+        goal: Goal | None = None,
+    ) -> None:
+        super().__init__(problem, _cold_start(problem) if start is None else start, goal)
+        self.limit, self.iterations, self._patient = limit, 0, patient
+        self.methods: tuple[str, ...] = ()
+        self.newton = method == "newton" or polish
+        self.admm = method == "admm" and (not polish or _admm_pays(problem))
+        self._first_extra = 4 + problem.returns.shape[1] // (25 if start is None else 100)
+        # On the simplex, the whole region's multipliers are quick to find, and rank columns well.
+        self._pricing = LAST_ROUND if problem.features else WHOLE_REGION
+        if problem.radii is not None:
+            rounding = max(_FIRST_ROUNDING * float(problem.radii.max()), _LEAST_SMOOTHING)
+            self.model = self.model._replace(rounding=rounding)
+        self.found = self.assess(NEARBY if problem.features else WHOLE_REGION, True, tol)
+        if self.found.violation > FEASIBILITY_TOLERANCE:
+            raise explain(problem)
+        self._most_free = self.found.free + _MANY_FREE
+
+    def aim_at(self, goal: Goal) -> None:
+        """Change the goal. The next round is run whatever the last one found."""
+        self.model = self.model._replace(goal=goal)
+        self.found = self.found._replace(tangent_gap=math.inf)
+
+    def is_spent(self) -> bool:
+        too_dense = not self._patient and self.found.free > self._most_free
+        return too_dense or self.iterations >= self.limit
+
+    def minimize(self, tol: float) -> Assessment:
+        """Run rounds until the gap is within `tol`, or can be brought no lower."""
+        # The columns to add grow from round to round like Fibonacci's numbers.
+        extra, growth, idle = self._first_extra, 0, 0
+        while self.found.gap > tol and not self.is_spent():
+            before = self.found
+            if self._smooth_anew(tol, stalled=idle >= _IDLE_ROUNDS):
+                idle = 0
+            elif idle >= _IDLE_ROUNDS:
+                break
+            found = self._round(extra, tol)
+            gained = before.objective - found.objective > 0.01 * found.gap + 1e-14
+            if extra >= self.point.size and not (gained or found.gap < before.gap / 2):
+                idle += 1
+            extra, growth = min(extra + growth, self.point.size), extra
+        return self.found
+
+    def _round(self, extra: int, tol: float) -> Assessment:
+        admm = newton = self.limit - self.iterations
+        if self.newton:
+            admm = min(admm, _ITERATIONS_BEFORE_POLISH) if self.admm else 0
+            newton = min(newton - admm, _STEPS_A_ROUND)
         else:
-            iterations += admm_round(state, extra, tol / 2, limit - iterations, polish)
-        risk, value, gap, violation = assess(*state)
-        idle += extra >= assets
-        extra, growth = extra + growth, extra
-    status = status_of(gap, violation, tol, iterations >= limit)
-    return Solution(weights, risk, value, gap, status, iterations)
+            newton = 0
+        self.found = found = self.advance(extra, admm, newton, self._pricing, tol)
+        self.iterations += found.admm_iterations + found.newton_steps or 1
+        if found.admm_iterations and "admm" not in self.methods:
+            self.methods += ("admm",)
+        if found.newton_steps and "newton" not in self.methods:
+            self.methods += ("newton",)
+        return found
+
+    def _smooth_anew(self, tol: float, stalled: bool) -> bool:
+        """Start to smooth a kink that slows Newton's method, or smooth less if that is due."""
+        found, model = self.found, self.model
+        loss, rounding = model.loss, model.rounding
+        if found.allowance > tol / 4 and (found.tangent_gap <= found.allowance or stalled):
+            if max(rounding, loss.smoothing) <= _LEAST_SMOOTHING:
+                return False
+            rounding = max(rounding * _ROUNDING_FACTOR, min(rounding, _LEAST_SMOOTHING, tol / 10))
+            knee = loss.smoothing * _KNEE_FACTOR
+        elif (
+            (stalled or found.newton_steps == _STEPS_A_ROUND)
+            and self.newton
+            and not loss.smoothing
+            and _kinked(self.problem)
+        ):
+            knee = _FIRST_KNEE * (loss.parameter * loss.level) ** (1 / loss.parameter)
+        else:
+            return False
+        self.model = model._replace(loss=loss._replace(smoothing=knee), rounding=rounding)
+        return True
+
+    def settled(self, found: Assessment, tol: float) -> Assessment:
+        """Tidy the point, and give an unfinished one the best gap that its tangent plane allows."""
+        if found.gap > tol and self._pricing != WHOLE_REGION:
+            found = self.assess()
+        if not self.problem.features or (weights := self.tidied()) is None:
+            return found
+        kept, self.point = self.point, self.columns.point(weights)
+        tidy = self.assess(LAST_ROUND)
+        gap = max(tidy.objective - found.objective + found.gap, 0.0)
+        if gap <= max(tol, found.gap + 1e-15) and tidy.violation <= FEASIBILITY_TOLERANCE:
+            return tidy._replace(tangent_gap=gap, allowance=0.0)
+        self.point = kept
+        self.assess(LAST_ROUND)
+        return found
+
+    def tidied(self) -> Array | None:
+        """Weights to assess again, if any.
+
+        The rounded robust term leaves specks where nothing should be held, and pieces that are
+        filled out of order overstate the costs.
+        """
+        radii = self.problem.radii
+        if radii is not None and self.found.allowance > 0:
+            weights = self.weights()
+            if np.linalg.norm(radii * weights) < self.model.rounding:
+                specks = np.abs(weights) < _SPECK
+                largest = np.argmax(np.abs(weights))
+                weights[largest] += weights[specks].sum()
+                return np.where(specks, 0.0, weights)
+        return self.weights() if self.point.size > self.problem.returns.shape[1] else None
+
+
+def _kinked(problem: Problem) -> bool:
+    """Whether the loss's curvature is unbounded at 0."""
+    loss = problem.objective.loss
+    return loss.kind == POLYNOMIAL and loss.parameter < 2
+
+
+def _admm_pays(problem: Problem) -> bool:
+    loss = problem.objective.loss
+    steep = loss.kind == EXPONENTIAL and loss.parameter >= _STEEP_BETA
+    return not (steep or _kinked(problem)) and _NEWTON_FIRST.isdisjoint(problem.features)
+
+
+def _cold_start(problem: Problem) -> Array:
+    """A point with few weights between breakpoints, so that the first working set is small.
+
+    That is the holdings, if trading has a kink there. It is no position, if 0 is a bound or a kink.
+    Otherwise it is a vertex: every weight at its least, and the budget spent on the best means.
+    """
+    features, means = problem.features, problem.objective.means
+    trading = "trade_penalty_bps", "trade_bps", "TurnoverLimit"
+    if problem.holdings is not None and any(name in features for name in trading):
+        return problem.holdings
+    if "min_weight" not in features or "GrossLimit" in features or "short_bps" in features:
+        return np.zeros(means.size)
+    lower, upper = problem.region.box[[LOWER, UPPER], : means.size]
+    order = np.argsort(-means)
+    room = (upper - lower)[order]
+    left = problem.constraints.budget[0] - lower.sum() - (room.cumsum() - room)
+    weights = lower.copy()
+    weights[order] = np.where(left >= room, upper[order], lower[order] + np.maximum(left, 0.0))
+    return weights

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from solvers.kernels.full_matrix import assess
-from solvers.kernels.structures import OUTCOME_ROWS
 from solvers.problem.constraints import FEASIBILITY_TOLERANCE
 from solvers.problem.definition import Problem
+from solvers.problem.iterate import Iterate
 from solvers.solution import Solution, Status
 from solvers.types import Array
 
@@ -20,9 +19,14 @@ def certified(
     problem: Problem, weights: Array, tol: float, iterations: int, hit_limit: bool = False
 ) -> Solution:
     """`weights` should be feasible: `feasibility.feasible_weights` repairs them."""
-    periods, assets = problem.returns.shape
     weights = np.array(weights, dtype=float)
-    work = np.empty((OUTCOME_ROWS, periods)), np.empty(assets)
-    risk, objective, gap, violation = assess(problem.objective, problem.region, weights, *work)
+    iterate = Iterate(problem, weights)
+    found = iterate.assess()
+    risk, objective, gap, violation = (
+        iterate.reported_risk(found),
+        found.objective,
+        found.gap,
+        found.violation,
+    )
     status = status_of(gap, violation, tol, hit_limit)
     return Solution(weights, risk, objective, gap, status, iterations)

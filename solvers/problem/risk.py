@@ -3,21 +3,28 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.kernels.structures import CompiledLoss
 from solvers.problem.losses import Loss, compile_loss
+from solvers.problem.scenarios import Scenarios
+from solvers.types import Array
 from solvers.validation import finite_vector
 
 
-def shortfall_risk(x: ArrayLike, loss: Loss, level: float = 1.0) -> float:
+def shortfall_risk(
+    x: ArrayLike, loss: Loss, level: float = 1.0, *, probabilities: ArrayLike | None = None
+) -> float:
     """The cash t to add to the returns `x` so that mean(loss(-x - t)) = level.
 
     Parameters
     ----------
     x : array_like of shape (scenarios,)
-        Equally likely returns.
+        The return in each scenario.
     loss : Loss
         The penalty on a shortfall.
     level : float
         The mean loss that is acceptable.
+    probabilities : array_like of shape (scenarios,), optional
+        The weights of that mean, as in `Scenarios`. By default all are equally likely.
 
     Returns
     -------
@@ -35,8 +42,19 @@ def shortfall_risk(x: ArrayLike, loss: Loss, level: float = 1.0) -> float:
     >>> round(solvers.shortfall_risk([0.02, -0.02], solvers.Exponential(beta=10)), 6)
     0.001987
     """
-    from solvers.kernels.risk import risk_and_slopes
+    compiled, gains = compile_loss(loss, level), finite_vector("x", x)
+    checked = None
+    if probabilities is not None:
+        checked = Scenarios(gains[:, None], probabilities).probabilities
+    return risk_and_weights(compiled, gains, checked)[0]
 
-    compiled = compile_loss(loss, level)
-    gains = finite_vector("x", x)
-    return risk_and_slopes(compiled, gains, np.empty_like(gains), np.empty_like(gains))
+
+def risk_and_weights(
+    loss: CompiledLoss, gains: Array, probabilities: Array | None
+) -> tuple[float, Array, Array]:
+    """The risk of contiguous `gains`, and the q and h of `kernels.risk.weighted_risk`."""
+    from solvers.kernels.risk import weighted_risk
+
+    mass = np.ones(gains.size) if probabilities is None else gains.size * probabilities
+    q, h = np.empty(gains.size), np.empty(gains.size)
+    return weighted_risk(loss, mass, gains, q, h), q, h

@@ -5,19 +5,19 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers.errors import InvalidProblemError
+from solvers.kernels.structures import LEAST_WEALTH, LINEAR, LOGARITHMIC, NEGATIVE_EXPONENTIAL
 from solvers.types import Array
 from solvers.validation import one_of, positive_number
 
 # From returns to the utility's values, slopes, and the size of its second derivative.
 Utility = Callable[[Array], tuple[Array, Array, Array]]
 
-# Below this wealth the logarithm continues as its Taylor parabola, so that a trial step cannot
-# leave its domain. The parabola lies above the logarithm, so a certificate for it is valid too.
-LEAST_WEALTH = 1e-6
+# Each utility's name, and what the kernels call it.
+KINDS = {"linear": LINEAR, "log": LOGARITHMIC, "exponential": NEGATIVE_EXPONENTIAL}
 
 
 def chosen_utility(name: str, risk_aversion: float | None) -> Utility:
-    one_of("utility", name, ("linear", "log", "exponential"))
+    one_of("utility", name, KINDS)
     if name != "exponential":
         if risk_aversion is not None:
             raise InvalidProblemError("risk_aversion belongs to the exponential utility only")

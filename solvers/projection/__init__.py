@@ -54,11 +54,12 @@ def project(x: ArrayLike, loss: Loss, level: float = 1.0, method: str = "newton"
     from solvers.kernels import projection  # here, so that `import solvers` does not load numba
 
     guess = np.nan
+    mass = np.ones(point.size)
     if point.size > 5 * _SAMPLE_SIZE:
         # The multiplier depends on the distribution of x alone, so a sample nearly finds it.
         sample = point[:: point.size // _SAMPLE_SIZE].copy()
-        guess = projection.project(compiled, sample, np.empty_like(sample), guess)
+        guess = projection.project(compiled, mass, sample, np.empty_like(sample), guess)
     nearest = np.empty_like(point)
-    if np.isnan(projection.project(compiled, point, nearest, guess)):
+    if np.isnan(projection.project(compiled, mass, point, nearest, guess)):
         raise SolverError(f"the projection did not converge for {loss} at level {compiled.level:g}")
     return nearest

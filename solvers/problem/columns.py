@@ -1,0 +1,66 @@
+"""The columns that the kernels move: the weights themselves, or their pieces between kinks."""
+
+import functools
+import math
+
+import numpy as np
+
+from solvers.kernels.structures import ANCHOR, LOWER, PENALTY, UPPER, Region
+from solvers.problem.definition import Problem
+from solvers.problem.pieces import split_at_kinks
+from solvers.types import Array, Indices
+
+
+class Columns:
+    """A column for each weight. The region's own penalty takes care of a kink at the holdings."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.region = problem.region
+        self.owners = _each_its_own(problem.returns.shape[1])  # the asset of each column
+        self.fixed_cost = 0.0  # the linear costs less the region's penalty
+
+    def point(self, weights: Array) -> Array:
+        return weights.copy()
+
+    def weights(self, point: Array) -> Array:
+        return point.copy()
+
+
+class SplitColumns(Columns):
+    """A column for each piece, measured so that a weight is the plain sum of its columns."""
+
+    def __init__(self, problem: Problem) -> None:
+        costs, held = problem.costs, problem.holdings
+        self._pieces = pieces = split_at_kinks(problem.constraints, held, costs, problem.region)
+        self.owners, count = pieces.asset.astype(np.int64), pieces.asset.size
+        nearest = np.clip(0.0, *problem.region.box[[LOWER, UPPER], : pieces.first.size])
+        self._origins = np.clip(0.0, *pieces.bounds)
+        self._origins[pieces.first] -= nearest
+        rows, box = np.ascontiguousarray(pieces.region.rows), pieces.region.box.copy()
+        box[[LOWER, UPPER]] -= np.concatenate([self._origins, rows @ self._origins])
+        # A slope is a penalty on the distance from the cheaper end.
+        box[ANCHOR, :count] = np.where(pieces.slopes > 0, box[LOWER, :count], box[UPPER, :count])
+        box[PENALTY, :count] = np.abs(pieces.slopes)
+        self.region, self.fixed_cost = Region(rows, box), 0.0
+        if costs is not None:
+            traded = np.abs(nearest if held is None else nearest - held)
+            penalty = box[PENALTY, :count] @ np.abs(self.point(nearest) - box[ANCHOR, :count])
+            true_cost = costs.trade @ traded + costs.short @ np.maximum(-nearest, 0.0)
+            self.fixed_cost = float(true_cost - penalty)
+
+    def point(self, weights: Array) -> Array:
+        return self._pieces.split(weights) - self._origins
+
+    def weights(self, point: Array) -> Array:
+        return self._pieces.weights(point + self._origins)
+
+
+def columns_of(problem: Problem) -> Columns:
+    constraints = problem.constraints
+    bent_limit = constraints.gross < math.inf or constraints.turnover < math.inf
+    return (SplitColumns if bent_limit or "short_bps" in problem.features else Columns)(problem)
+
+
+@functools.lru_cache(maxsize=32)
+def _each_its_own(assets: int) -> Indices:
+    return np.arange(assets, dtype=np.int64)

@@ -1,0 +1,121 @@
+"""A portfolio in the arrays that the kernels work on, with its certificate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.kernels import structures as rows
+from solvers.kernels.rounds import advance
+from solvers.kernels.structures import LINEAR, WHOLE_REGION, Goal, Model
+from solvers.problem.columns import columns_of
+from solvers.problem.definition import Problem
+from solvers.problem.risk import risk_and_weights
+from solvers.types import Array
+
+_NO_ROUNDING = 1e-100
+
+
+class Assessment(NamedTuple):
+    """What is known of a point. The bounds are for price * risk + rest."""
+
+    risk: float  # with the robust term
+    price: float  # of a unit of risk
+    rest: float  # the costs, less the reward for the expected utility
+    tangent_gap: float  # the most that the tangent plane falls, anywhere in the region
+    allowance: float  # how far that plane passes below the point, where a kink was smoothed
+    violation: float
+    free: int  # columns that lie between breakpoints
+    admm_iterations: int  # of the last round
+    newton_steps: int
+
+    @property
+    def objective(self) -> float:
+        return self.price * self.risk + self.rest
+
+    @property
+    def gap(self) -> float:
+        return self.tangent_gap + self.allowance
+
+
+class Iterate:
+    """A point of a problem's region, for a goal: by default, the problem's own objective."""
+
+    def __init__(self, problem: Problem, weights: Array, goal: Goal | None = None) -> None:
+        table, by_asset, means, alpha, loss = problem.objective
+        self.problem, self.columns = problem, columns_of(problem)
+        self.point = self.columns.point(weights)
+        goal = goal or Goal(1.0 - alpha, alpha)
+        assets, outcomes = np.zeros((rows.ASSET_ROWS, means.size)), _outcomes(problem)
+        assets[rows.MEANS] = means
+        curved = goal.utility != LINEAR
+        if problem.shift is not None:
+            assets[rows.SHIFT] = problem.shift
+        if problem.radii is not None:
+            assets[rows.RADII], curved = problem.radii, True
+        if problem.costs is not None and "impact" in problem.features:
+            assets[rows.IMPACT], assets[rows.HOLDINGS] = problem.costs.impact, problem.holdings
+            curved = True
+        owners, region = self.columns.owners, self.columns.region
+        self.model = Model(
+            table, by_asset, owners, assets, outcomes, loss, goal, curved, _NO_ROUNDING
+        )
+        self.scores, self._prices = np.empty(owners.size), np.zeros(len(region.rows))
+        mean_offset = problem.mean_offset if goal.utility == LINEAR else 0.0
+        self._constant = self.columns.fixed_cost - goal.reward * mean_offset
+
+    def weights(self) -> Array:
+        return self.columns.weights(self.point)
+
+    def assess(
+        self, pricing: int = WHOLE_REGION, repair: bool = False, tol: float = 0.0
+    ) -> Assessment:
+        return self.advance(0, 0, 0, pricing, tol, repair)
+
+    def advance(
+        self, extra: int, admm: int, newton: int, pricing: int, tol: float, repair: bool = False
+    ) -> Assessment:
+        """One round: see `kernels.rounds.advance`."""
+        found = Assessment._make(
+            advance(
+                self.model, self.columns.region, self.point, self.scores, self._prices,
+                repair, extra, admm, newton, pricing, tol,
+            )
+        )  # fmt: skip
+        if self._constant:
+            found = found._replace(rest=found.rest + self._constant)
+        return self._for_true_loss(found) if self.model.loss.smoothing else found
+
+    def _for_true_loss(self, found: Assessment) -> Assessment:
+        """Restate what was found with a smoothed polynomial loss, by Fenchel's inequality.
+
+        For any scenario weights q, SR(x) is at least -q'x less the loss's conjugate at q. With the
+        smoothed loss's q, that plane has the slope that the kernel used.
+        """
+        smoothed, loss = self.model.loss, self.problem.objective.loss
+        mass, gains, q = (self.model.outcomes[row] for row in (rows.MASS, rows.GAINS, rows.Q))
+        eta, counted = loss.parameter, q > 0
+        ratios = q.size * q[counted] / mass[counted]
+        power, largest = eta / (eta - 1), ratios.max()
+        norm = largest * (mass[counted] @ (ratios / largest) ** power / q.size) ** (1 / power)
+        plane = -q @ gains - (eta * loss.level) ** (1 / eta) * norm
+        true, rough = (
+            risk_and_weights(each, gains, self.problem.probabilities)[0]
+            for each in (loss, smoothed)
+        )
+        allowance = found.allowance + found.price * max(float(true - plane), 0.0)
+        return found._replace(risk=found.risk + true - rough, allowance=allowance)
+
+    def reported_risk(self, found: Assessment) -> float:
+        """The shortfall risk alone, without the robust term."""
+        if self.problem.radii is None:
+            return found.risk
+        exposures = self.problem.radii * self.model.assets[rows.WEIGHTS]
+        return found.risk - float(exposures.dot(exposures)) ** 0.5
+
+
+def _outcomes(problem: Problem) -> Array:
+    count, probabilities = len(problem.returns), problem.probabilities
+    outcomes = np.empty((rows.OUTCOME_ROWS, count))
+    outcomes[rows.MASS] = 1.0 if probabilities is None else count * probabilities
+    outcomes[rows.OFFSETS] = 0.0 if problem.offsets is None else problem.offsets
+    return outcomes
