@@ -1,250 +1,193 @@
-"""A file of current holdings: a row an asset, with its weight or its market value."""
+"""A file of current holdings, typed by hand or exported by a broker."""
 
 import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from data_loaders.errors import DataError, listing
-from data_loaders.files import vocabulary
-from data_loaders.files.cell_grid import CellGrid, as_text, grid_of
-from data_loaders.files.dated_table import check_widths
-from data_loaders.files.numbers import is_missing, is_number
-from data_loaders.files.parquet import is_parquet, parquet_table
-from data_loaders.files.remedies import FlagError
-from data_loaders.files.text import text_grid
-from data_loaders.files.undated import UndatedTable
-from data_loaders.files.unpack import FileBytes, FileReader
-from data_loaders.files.workbook import is_workbook, sheet_grids
+from data_loaders.files.positions.rows import PositionRows
+from data_loaders.files.positions.table import position_table
 
-_WEIGHTS = re.compile(
-    r"(current|portfolio)?(weights?|allocation|holdings?|gewicht|权重)(pct|percent)?|current"
-    r"|(pct|percent)?of(portfolio|account|nav|assets)"
-)
-_VALUES = re.compile(r"(market|mkt|current|position)?value|mv")
-_NAMES = ("asset", "ticker", "symbol", *vocabulary.ASSETS)
-_CASH = re.compile(
-    rf"\(?cash\)?( balance| \(?({vocabulary.CURRENCIES})\)?"
-    r"| (and|&) (cash )?(equivalents|investments))?",
-    re.I,
-)
-_TOTAL = re.compile(r"(grand |account |portfolio )?totals?:?|sum|summe|gesamt|合计", re.I)
 _ROUNDING = 0.005  # by how much rounded parts may miss their total
 _MAX_GROSS_WEIGHT = 5
-_FORM = "Give it a column asset, and a column weight or value."
 
 
-def read_holdings(path: str | Path, *, assets: Collection[str] = ()) -> pd.Series:
-    """Read the weights held from a file with one row for each asset.
+@dataclass(frozen=True)
+class Positions:
+    """What a file says is held. Each Series is by asset name, negative if short, without cash."""
+
+    source: str
+    how: str  # a phrase that says which column was read
+    weights: pd.Series | None = None  # fractions of wealth; None if there are only shares
+    money: pd.Series | None = None
+    shares: pd.Series | None = None
+    cash: float | None = None  # in money
+    total: float | None = None  # wealth in money, with the cash
+    notes: tuple[str, ...] = ()
+
+    def at_prices(self, prices: pd.Series) -> "Positions":
+        """The positions with their money and weights, if the file gave only shares.
+
+        Raises `DataError` if an asset that is held has no price.
+        """
+        if self.weights is not None or self.shares is None:
+            return self
+        money = (self.shares * prices.reindex(self.shares.index)).mask(self.shares == 0, 0.0)
+        if money.isna().any():
+            raise DataError(
+                f"{self.source} gives shares of {listing(money.index[money.isna()])}, but the data "
+                "have no last price for that. Check the names, or add a column 'value' of money."
+            )
+        return self.with_money(money, self.cash or 0.0)
+
+    def with_money(self, money: pd.Series, cash: float) -> "Positions":
+        """The positions with these values, and the total and weights that follow from them."""
+        total = float(money.sum() + cash)
+        if total <= 0 or money.abs().sum() + abs(cash) <= _MAX_GROSS_WEIGHT:
+            raise DataError(
+                f"{self.source}: the values add up to {total:g}, which is no portfolio's worth. "
+                "Add a row for cash or, if they are weights, name the column weight."
+            )
+        weights = (money / total).rename("weight")
+        return replace(self, weights=weights, money=money, cash=cash, total=total)
+
+
+def read_positions(path: str | Path, *, assets: Collection[str] = ()) -> Positions:
+    """Read what is held from a file with one row for each position.
 
     Parameters
     ----------
     path : str or Path
-        A file with a column of names, and one of weights or market values.
+        A file with a column of names, and one of weights, market values or numbers of shares.
     assets : collection of str
         The names in the data. A row called Cash or Total is an asset only if it is among them.
 
     Returns
     -------
-    Series
-        Fractions of wealth by asset name, negative if short. The remainder is cash.
+    Positions
+        The accounts and lots of each asset are added up.
 
     Raises
     ------
     DataError
         If the columns are unclear, a row is faulty, or the amounts do not add up.
     """
-    grid = _grid(path)
-    header, body = _split(grid)
-    name_column, amount_column = _columns(header, body, assets)
-    if grid.origin.form == "text":
-        check_widths(body, len(header))
-
-    label = header[amount_column]
-    amounts, in_percent = _amounts(body, amount_column, label)
-    cells = body.column(name_column).to_pylist()
-    names = [name or _cash_or_total(body.row(row)) for row, name in enumerate(cells)]
-    totals = [
-        row
-        for row, name in enumerate(names)
-        if name not in assets and (_TOTAL.fullmatch(name) or _is_sum(name, row, amounts))
-    ]
-    held: dict[str, float] = {}
-    for row, name in enumerate(names):
-        if row in totals:
-            continue
-        if not name or np.isnan(amounts[row]):
-            raise DataError(
-                f"{body.place(row)} needs both a name and a number. Write 0 for no holding."
-            )
-        if name in held:
-            raise DataError(f"{body.place(row)} names {name} a second time. Add its rows up.")
-        held[name] = amounts[row]
-
-    source = grid.origin.name
-    given = pd.Series(held.values(), pd.Index(held, dtype=str, name="asset"), float, name="weight")
-    if _VALUES.fullmatch(vocabulary.key(label)) and not in_percent:
-        weights = _from_values(given, amounts[totals[-1]] if totals else np.nan, source)
-    else:
-        weights = given if in_percent else _plausible_weights(given, source)
-    return _without_cash(weights, assets, source)
-
-
-@contextmanager
-def _remedy(remedy: str) -> Iterator[None]:
-    """Replace a remedy that names a flag: flags apply to the data, not to the holdings."""
-    try:
-        yield
-    except FlagError as error:
-        raise DataError(f"{error.problem} {remedy}") from None
-
-
-def _grid(path: str | Path) -> CellGrid:
-    files = list(FileReader().read(path))
-    if len(files) > 1:
-        raise DataError(f"{path} holds {len(files)} files. Give the holdings as one file.")
-    file = files[0]
-    if is_parquet(file):
-        return _parquet_grid(file)
-    with _remedy("Save it as UTF-8."):
-        grids = sheet_grids(file, None) if is_workbook(file) else {"": text_grid(file, None)}
-    filled = {name: grid for name, grid in grids.items() if len(grid)}
-    if len(filled) > 1:
-        filled = {name: grid for name, grid in filled.items() if _first_row(grid) is not None}
-    if len(filled) > 1:
-        raise DataError(f"{file.name} has numbers on several sheets: {listing(filled)}. Keep one.")
-    if not filled:
-        raise DataError(f"{file.name} is empty. {_FORM}")
-    return next(iter(filled.values()))
-
-
-def _parquet_grid(file: FileBytes) -> CellGrid:
-    table = parquet_table(file)
-    columns = [as_text(table.cells(column)).to_pylist() for column in range(table.width)]
-    return grid_of(table.origin, enumerate([table.header[-1], *zip(*columns, strict=True)]))
-
-
-def _is_amount(label: str) -> bool:
-    key = vocabulary.key(label)
-    return bool(_WEIGHTS.fullmatch(key) or _VALUES.fullmatch(key))
-
-
-def _first_row(grid: CellGrid) -> int | None:
-    """The row below the header; without a known header, the first with a name and a number."""
-    rows = [grid.row(index) for index in range(min(len(grid), 50))]
-    for index, row in enumerate(rows):
-        if len(row) > 1 and any(map(_is_amount, row)) and not any(map(is_number, row)):
-            return index + 1
-    has_amount = (sum(map(bool, row)) > 1 and any(map(is_number, row)) for row in rows)
-    return next((index for index, found in enumerate(has_amount) if found), None)
-
-
-def _split(grid: CellGrid) -> tuple[list[str], CellGrid]:
-    top, end = _first_row(grid), len(grid)
-    if top is None:
-        raise DataError(f"{grid.origin.name} has no rows of a name and a number. {_FORM}")
-    if top < end and all(not cell or vocabulary.is_unit(cell) for cell in grid.row(top)):
-        pairs = zip(grid.row(top - 1), grid.row(top), strict=False)
-        header = [f"{label} %" if unit == "%" else label for label, unit in pairs]
-        top += 1
-    else:
-        header = grid.row(top - 1) if top else []
-    while end > top and _is_footer(grid.row(end - 1)):
-        end -= 1
-    if top == end:
-        raise DataError(
-            f"{grid.origin.name} lists no holdings. For all cash, leave --holdings out."
-        )
-    body = grid.take(slice(top, end))
-    if sum(map(bool, header)) < 2 and not any(map(_is_amount, header)) and header[:1] != [""]:
-        header = [""] * int(body.widths.min())  # no header, or only a title
-    return header, body
-
-
-def _is_footer(row: list[str]) -> bool:
-    """Whether a row is a sentence or a line of dashes, and not a name without its number."""
-    return not any(row[1:]) and (len(row[0].split()) > 3 or not any(map(str.isalnum, row[0])))
-
-
-def _columns(header: list[str], body: CellGrid, assets: Collection[str]) -> tuple[int, int]:
-    keys = [vocabulary.key(label) for label in header]
-    cells = [body.column(column).to_pylist() for column in range(len(header))]
-    filled = [column for column, own in enumerate(cells) if any(own)]
-    amounts = [c for c, key in enumerate(keys) if _WEIGHTS.fullmatch(key)]
-    amounts = amounts or [c for c, key in enumerate(keys) if _VALUES.fullmatch(key)]
-    if not amounts and len(filled) == 2 and keys[filled[1]] in ("", "0"):
-        amounts = filled[1:]
-    if len(amounts) != 1 or len(filled) < 2:
-        raise DataError(
-            f"{body.origin.name}: it is not clear which column holds the weights. {_FORM} "
-            "Numbers of shares cannot be used, since the data need not be prices."
-        )
-    others = [column for column in filled if column != amounts[0]]
     known = set(assets)
+    table, notes = position_table(path, known)
+    rows = PositionRows(table, known)
+    weights, money, shares = rows.columns
+    if money is not None:
+        positions = _from_money(rows, money)
+        if weights is not None and rows.accounts() == 1:
+            positions = _checked_by_weights(positions, rows, weights)
+    elif weights is not None:
+        positions = _from_weights(rows, weights)
+    else:
+        positions = _from_shares(rows)
+    if shares is not None and positions.shares is None:
+        counts = rows.amounts(shares, required=False)
+        if not np.isnan(counts[rows.held]).any():
+            positions = replace(positions, shares=rows.by_asset(counts))
+    return replace(positions, notes=(*notes, *rows.notes(), *positions.notes))
 
-    def score(column: int) -> tuple[int, int, bool]:
-        rank = _NAMES.index(keys[column]) if keys[column] in _NAMES else len(_NAMES)
-        text = not all(is_number(cell) or is_missing(cell) for cell in cells[column])
-        return len(known.intersection(cells[column])), -rank, text
 
-    return max(others, key=score), amounts[0]
+def read_holdings(path: str | Path, *, assets: Collection[str] = ()) -> pd.Series:
+    """The weights of `read_positions`."""
+    return read_positions(path, assets=assets).at_prices(pd.Series(dtype=float)).weights
 
 
-def _amounts(body: CellGrid, column: int, label: str) -> tuple[np.ndarray, bool]:
-    """The column's numbers, with percent converted, and whether they were in percent."""
-    numbers = UndatedTable([], body).written_numbers(column)
-    headed = bool(re.search("%|pct|percent", label, re.I))
-    if not headed and not numbers.percent.any():
-        return numbers.values, False
-    if not headed and (bare := ~numbers.percent & (np.abs(numbers.values) > 0)).any():
+def _from_money(rows: PositionRows, column: int) -> Positions:
+    table = rows.table
+    if table.written_numbers(column, words_are_missing=True).percent.any():
+        return _from_weights(rows, column)
+    empty = Positions(table.name, f"market values under {table.labels[column]!r}")
+    positions = empty.with_money(rows.by_asset(rows.amounts(column)), rows.cash_in(column))
+    worth, cash = positions.total or 0.0, positions.cash or 0.0
+    stated = table.written_numbers(column, words_are_missing=True).values[rows.totals]
+    if len(stated := stated[~np.isnan(stated)]):
+        # A total may be of all accounts or of one, and may come before the cash.
+        fits = np.isclose([[stated.max()], [stated.sum()]], [worth, worth - cash], rtol=_ROUNDING)
+        if not fits.any():
+            raise DataError(
+                f"{table.name}: the values add up to {worth:,.2f}, but the total is "
+                f"{stated[-1]:,.2f}. Add a row for cash, or correct them."
+            )
+    return positions
+
+
+def _checked_by_weights(positions: Positions, rows: PositionRows, column: int) -> Positions:
+    """The weights beside the money may show cash that has no row, or contradict the money."""
+    money, implied = positions.money, positions.weights
+    if money is None or implied is None:
+        return positions
+    written = rows.amounts(column, required=False)
+    if np.isnan(written[rows.held]).any():
+        return positions
+    stated = rows.by_asset(written)
+    if stated.abs().sum() > _MAX_GROSS_WEIGHT:
+        stated = stated / 100
+    by_account = rows.totals.sum() > 1 or (
+        abs(stated.sum() - round(stated.sum())) < 0.1 < stated.sum() - 1.5
+    )
+    scale = stated.abs().sum() / implied.abs().sum() if implied.any() else 1.0
+    if abs(scale - 1) <= _ROUNDING and np.allclose(stated, implied, atol=_ROUNDING):
+        return positions
+    if np.allclose(stated, scale * implied, atol=_ROUNDING) and scale > 0.011:
+        if rows.cash.any():  # the weights are shares of what is invested
+            return positions
+        total = (positions.total or 0.0) / scale
+        weights = stated.rename("weight")
+        return replace(positions, weights=weights, cash=total - money.sum(), total=total)
+    if by_account or scale <= 0.011:
+        return positions
+    raise DataError(
+        f"{positions.source}: the weights under {rows.table.labels[column]!r} do not fit the "
+        f"{positions.how}. Delete the column that is not what you hold now."
+    )
+
+
+def _from_weights(rows: PositionRows, column: int) -> Positions:
+    table, label = rows.table, rows.table.labels[column]
+    if rows.accounts() > 1:
         raise DataError(
-            f"{body.place(int(bare.argmax()))} has no percent sign, but other rows do. Add it."
+            f"{table.name} has several accounts, whose weights cannot be added up. Add a column "
+            "'value' of money, or keep one account."
         )
-    return numbers.values / 100, True
-
-
-def _cash_or_total(row: list[str]) -> str:
-    """Cash and totals have no ticker, and are often named in another column."""
-    return next((cell for cell in row if _CASH.fullmatch(cell) or _TOTAL.fullmatch(cell)), "")
-
-
-def _is_sum(name: str, row: int, amounts: np.ndarray) -> bool:
-    """A last row without a name that adds up the others."""
-    return not name and row == len(amounts) - 1 and np.isclose(amounts[row], amounts[:row].sum())
-
-
-def _from_values(values: pd.Series, total: float, source: str) -> pd.Series:
-    worth = values.sum()
-    if worth <= 0 or values.abs().sum() <= _MAX_GROSS_WEIGHT:
+    amounts = rows.amounts(column)
+    if repeated := rows.repeated():
+        name = rows.names[repeated[0]]
+        raise DataError(f"{table.place(repeated[0])} names {name} a second time. Add its rows up.")
+    weights, whole = rows.by_asset(amounts).rename("weight"), np.nansum(amounts)
+    signed = table.written_numbers(column, words_are_missing=True).percent.any()
+    headed = re.search("%|pct|percent", label, re.I)
+    if not signed and not headed and (gross := np.nansum(np.abs(amounts))) > _MAX_GROSS_WEIGHT:
         raise DataError(
-            f"{source}: the values add up to {worth:g}, which is no portfolio's worth. "
-            "Add a row for cash or, if they are weights, name the column weight."
+            f"{table.name}: the weights add up to {gross:g} times wealth. If they are percent, "
+            "head the column 'weight %'; if money, 'value'; if numbers of shares, 'shares'."
         )
-    if abs(total / worth - 1) > _ROUNDING:
+    if headed and not signed and abs(100 * whole - 1) < _ROUNDING:
         raise DataError(
-            f"{source}: the values add up to {worth:,.2f}, but the total is {total:,.2f}. "
-            "Add a row for cash, or correct them."
+            f"{table.name}: {label!r} says percent, but adds up to 1. If 0.25 means 25%, head the "
+            "column 'weight'; otherwise write a percent sign after each number."
         )
-    return values / worth
-
-
-def _plausible_weights(weights: pd.Series, source: str) -> pd.Series:
-    if (gross := weights.abs().sum()) > _MAX_GROSS_WEIGHT:
+    if rows.cash.any() and abs(whole - 1) > _ROUNDING:
         raise DataError(
-            f"{source}: the weights add up to {gross:g} times wealth. If they are percent, head "
-            "the column 'weight %'; if they are amounts of money, head it 'value'."
-        )
-    return weights
-
-
-def _without_cash(weights: pd.Series, assets: Collection[str], source: str) -> pd.Series:
-    cash = [name for name in weights.index if _CASH.fullmatch(name) and name not in assets]
-    if cash and abs(weights.sum() - 1) > _ROUNDING:
-        raise DataError(
-            f"{source}: with cash the weights add up to {weights.sum():.1%}, not 100%. "
+            f"{table.name}: with cash the weights add up to {whole:.1%}, not 100%. "
             "Correct them, or delete the row of cash to let the remainder be cash."
         )
-    return weights.drop(cash)
+    note = f"{table.name}: the weights add up to {whole:.0%}, so the rest is read as borrowed."
+    notes = (note,) if whole > 1 + 10 * _ROUNDING else ()
+    return Positions(
+        table.name, f"weights under {label!r}" if label else "weights", weights, notes=notes
+    )
+
+
+def _from_shares(rows: PositionRows) -> Positions:
+    column = rows.columns.shares or 0
+    how = f"numbers of shares under {rows.table.labels[column]!r}"
+    cash = rows.cash_in(column) if rows.cash.any() else None
+    return Positions(rows.table.name, how, shares=rows.by_asset(rows.amounts(column)), cash=cash)

@@ -46,6 +46,12 @@ def headings(
     if not all(fields[column] for column in labelled if column not in blanks):
         fields = _fill_right(fields, labelled, dates_of)
     labelled = [column for column in labelled if fields[column]]
+    wanted = [
+        c for c in labelled if fields[c].casefold() == (options.value_column or "").casefold()
+    ]
+    if len(wanted) == 1 and len({fields[column] for column in labelled}) > len(labelled) / 2:
+        # One asset's fields. A few may end alike, where headings run over several rows.
+        labelled = list({fields[column]: column for column in labelled}.values())
     names = _names_beside(table, columns, fields_row, fields, labelled, dates_of)
     return [Heading(column, names[column], fields[column]) for column in labelled] + references
 

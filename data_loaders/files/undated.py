@@ -46,6 +46,7 @@ class UndatedTable:
 
     labels: list[str]  # all empty if there is no header
     body: CellGrid
+    whole: CellGrid | None = None  # if `body` is some of the rows, all of them
 
     def __len__(self) -> int:
         return len(self.body)
@@ -70,15 +71,15 @@ class UndatedTable:
         filled = [text for text in self.texts(column) if not is_missing(text)]
         return 2 * sum(map(is_number, filled)) > len(filled)
 
-    def written_numbers(self, column: int) -> Numbers:
+    def written_numbers(self, column: int, *, words_are_missing: bool = False) -> Numbers:
         """A column's numbers as they are written, so 5 for 5%."""
-        cells = _Column(self.body, column)
-        rows = range(min(len(self), _ROWS_SEARCHED))
-        beside = (text for row in rows for text in self.body.row(row))
+        cells, whole = _Column(self.body, column), self.whole or self.body
+        beside = (text for row in range(min(len(whole), _ROWS_SEARCHED)) for text in whole.row(row))
         with without_flags():
             numbers = parse_numbers(cells, self.body.origin, None, beside)
-            if (faulty := np.isinf(numbers.values)).any():
+            if (faulty := np.isinf(numbers.values)).any() and not words_are_missing:
                 raise not_a_number(cells.quote(int(faulty.argmax())))
+        numbers.values[faulty] = np.nan
         return numbers
 
     def numbers(self, column: int) -> np.ndarray:

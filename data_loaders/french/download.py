@@ -7,11 +7,24 @@ from typing import Any
 
 import requests
 from pandas_datareader.famafrench import FamaFrenchReader
+from requests.adapters import HTTPAdapter
+from urllib3.util import Retry
 
 from data_loaders import limits
 
 TIMEOUT_SECONDS = 10.0  # for each piece of the file, so that a slow line still gets all of it
 _PIECE_BYTES = 1 << 15
+# A busy server is asked again at once, after 1 s and after 2 s, which fits within the timeout.
+RETRIES = Retry(
+    total=3,
+    connect=1,
+    other=0,
+    backoff_factor=0.5,
+    status_forcelist=(408, 429, 500, 502, 503, 504),
+    raise_on_status=False,
+    respect_retry_after_header=False,
+)
+_CHECK_PROXY = "check the variables HTTPS_PROXY, HTTP_PROXY and NO_PROXY"
 
 
 class FetchError(Exception):
@@ -25,6 +38,8 @@ class _Session(requests.Session):
         super().__init__()
         self.deadline = time.monotonic() + TIMEOUT_SECONDS
         self.body = b""
+        for scheme in ("https://", "http://"):
+            self.mount(scheme, HTTPAdapter(max_retries=RETRIES))
 
     def get(self, url: Any, *args: Any, **options: Any) -> requests.Response:
         if str(url).startswith("https:"):
@@ -35,20 +50,24 @@ class _Session(requests.Session):
                 return response
         except requests.RequestException as error:
             late = time.monotonic() >= self.deadline
-            raise FetchError(_too_slow() if late else _cause(error)) from error
+            raise FetchError(_too_slow(url) if late else _cause(error)) from error
 
     def _body(self, response: requests.Response) -> bytes:
         if response.status_code == requests.codes.not_found:
             raise FetchError("the library has no such file (404); check the name's spelling")
+        if response.status_code == requests.codes.proxy_authentication_required:
+            raise FetchError(f"the proxy wants a user name and password (407); {_CHECK_PROXY}")
         if response.status_code != requests.codes.ok:
-            raise FetchError(f"the server answered with status {response.status_code}")
+            raise FetchError(
+                f"{_other_end(response.url)} answered with status {response.status_code}"
+            )
         body = bytearray()
         for chunk in response.iter_content(_PIECE_BYTES):
             body += chunk
             if len(body) > limits.MAX_DOWNLOAD_BYTES:
                 raise FetchError(f"it is over the limit of {limits.MAX_DOWNLOAD_BYTES:,} bytes")
             if time.monotonic() > self.deadline:
-                raise FetchError(_too_slow())
+                raise FetchError(_too_slow(response.url))
             self.deadline = time.monotonic() + TIMEOUT_SECONDS
         return bytes(body)
 
@@ -90,17 +109,24 @@ def fetch(name: str, address: str) -> bytes:
     try:
         return outcome.result(0)
     except TimeoutError:
-        raise FetchError(_too_slow()) from None
+        raise FetchError(_too_slow(address)) from None
     except (OSError, ValueError) as error:  # such as a malformed address or proxy
         raise FetchError(str(error)) from error
 
 
-def _too_slow() -> str:
-    return f"the server sent next to nothing for {TIMEOUT_SECONDS:g} s"
+def _other_end(address: str) -> str:
+    proxy = requests.utils.select_proxy(address, requests.utils.get_environ_proxies(address))
+    return "the proxy, or the server behind it," if proxy else "the server"
+
+
+def _too_slow(address: str) -> str:
+    return f"{_other_end(address)} sent next to nothing for {TIMEOUT_SECONDS:g} s"
 
 
 def _cause(error: requests.RequestException) -> str:
     causes = requests.exceptions
+    if isinstance(error, causes.ProxyError | causes.InvalidProxyURL):
+        return f"the proxy cannot be reached, or refuses the connection; {_CHECK_PROXY}"
     if isinstance(error, causes.SSLError):
         return "the secure connection failed; behind a company proxy, set REQUESTS_CA_BUNDLE"
     if isinstance(error, causes.ChunkedEncodingError):

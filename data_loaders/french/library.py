@@ -61,7 +61,16 @@ def read_bill_rate(beside: Panel, options: ReadOptions, reader: FileReader) -> P
     period = frequency(beside.values.index)
     name = "F-F_Research_Data_Factors" + (f"_{period}" if period in ("daily", "weekly") else "")
     wanted = ReadOptions(start=options.start, end=options.end, risk_free_column="RF")
+    cached = _cached(name)
     factors = read_library(name, wanted, reader)
+    needed = beside.values.loc[: options.last_day and str(options.last_day)].index
+    last = factors.values.index[-1]
+    if cached and len(needed) and needed[-1] > last:
+        raise DataError(
+            f"The cached {name} ends on {last:%Y-%m-%d}, so it has no RF for the returns up to "
+            f"{needed[-1]:%Y-%m-%d}. Delete {cached} to download a newer one, or add --end "
+            f"{last:%Y-%m-%d}."
+        )
     return replace(factors, values=factors.values[["RF"]], how=(f"RF from {name}",), notes=())
 
 

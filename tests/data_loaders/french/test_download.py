@@ -46,6 +46,9 @@ class Handler(BaseHTTPRequestHandler):
         self.server.paths.append(self.path)
         self.server.answer(self)
 
+    def do_CONNECT(self):
+        self.do_GET()
+
     def log_message(self, *arguments):
         pass
 
@@ -54,6 +57,7 @@ class Handler(BaseHTTPRequestHandler):
 def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("BACKTEST_DATA_DIR", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "*")
+    monkeypatch.setattr(download, "RETRIES", download.RETRIES.new(backoff_factor=0))
     return tmp_path / "cache"
 
 
@@ -106,6 +110,54 @@ def test_a_failed_download_names_its_cause_and_caches_nothing(cause, server, cac
     with pytest.raises(DownloadError, match=cause):
         load(SOURCE)
     assert not list(cache.glob("*"))
+
+
+def test_a_busy_server_is_asked_again(server):
+    answers = iter([send(b"Busy", 503), lambda request: None, send(b"", 429), send(ARCHIVE)])
+    server.answer = lambda request: next(answers)(request)
+    assert_expected(load(SOURCE).returns)
+    assert len(server.paths) == 4
+
+
+@pytest.mark.parametrize(("status", "requests"), [(503, 4), (404, 1), (403, 1)])
+def test_only_a_passing_fault_is_retried_and_not_for_ever(status, requests, server):
+    server.answer = send(b"", status)
+    with pytest.raises(DownloadError, match=str(status)):
+        load(SOURCE)
+    assert len(server.paths) == requests
+
+
+@pytest.mark.parametrize(
+    ("scheme", "status", "cause"),
+    [
+        ("http", 407, "the proxy wants a user name"),
+        ("http", 502, "the proxy, or the server behind it, answered with status 502"),
+        ("https", 403, "the proxy cannot be reached, or refuses.*HTTPS_PROXY"),
+    ],
+)
+def test_a_proxys_fault_is_named(scheme, status, cause, server, monkeypatch):
+    own = f"127.0.0.1:{server.server_port}"
+    server.answer = send(b"", status)
+    for name in ("no_proxy", "NO_PROXY"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv(f"{scheme}_proxy", f"http://me:secret@{own}")
+    monkeypatch.setenv("BACKTEST_FRENCH_URL", f"{scheme}://{own}")
+    with pytest.raises(DownloadError, match=cause) as failure:
+        load(SOURCE)
+    assert "secret" not in str(failure.value)
+
+
+def test_cached_factors_that_are_too_old_name_two_remedies(server, write):
+    def factors(rows):
+        return french_text(RETURNS[:rows].abs().div(1000).set_axis(["SMB", "HML", "RF"], axis=1))
+
+    old = write(factors(30), "cache/F-F_Research_Data_Factors_daily.csv")
+    with pytest.raises(DataError, match=r"Delete .*Factors_daily\.csv.*--end 2024-02-13"):
+        load(SOURCE, risk_free_column="RF")
+    assert len(load(SOURCE, risk_free_column="RF", end="2024-02-13").risk_free) == 30
+    old.unlink()
+    server.answer = send(zipped(a=factors(40)))
+    assert len(load(SOURCE, risk_free_column="RF").risk_free) == 40
 
 
 def test_each_piece_that_arrives_renews_the_timeout(server, monkeypatch):
