@@ -2,26 +2,26 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.errors import InvalidProblemError
 from solvers.kernels.structures import LEAST_WEALTH
-from solvers.methods import capped
+from solvers.methods import capped, native
 from solvers.methods.support import require_support
 from solvers.minimize import DEFAULT_ITERATIONS, starting_weights
 from solvers.problem.capped import CappedProblem
-from solvers.problem.constraints import Limit
 from solvers.problem.costs import Costs
-from solvers.problem.definition import Problem, build_problem
+from solvers.problem.definition import build_problem
+from solvers.problem.limits import Limit
 from solvers.problem.losses import Loss
 from solvers.problem.scenarios import Scenarios
+from solvers.problem.sensitivities import attach
 from solvers.problem.utilities import chosen_utility
+from solvers.problem.valuation import Cap, probabilities_of, value
 from solvers.solution import Solution
-from solvers.types import Array
 from solvers.validation import check_method, finite_number
 
-METHODS = ("admm", "cvxpy")
+METHODS = ("admm", "interior", "cvxpy")
 
 
 def maximize_utility(
@@ -62,9 +62,9 @@ def maximize_utility(
     risk_aversion : float, optional
         The a of the exponential utility. The default is 1.
     min_weight, max_weight, limits
-        The constraints, as in `minimize_ubsr`.
-    method : {"admm", "cvxpy"}
-        ADMM and a Newton polish, or a conic solver.
+        The constraints, as in `minimize_ubsr`, but with no `HoldingsLimit`.
+    method : {"admm", "interior", "cvxpy"}
+        As in `minimize_ubsr`.
     solver, polish, tol, max_iterations, warm_start
         As in `minimize_ubsr`.
     holdings, trade_penalty_bps, radius, costs
@@ -97,6 +97,8 @@ def maximize_utility(
     tol, max_iterations = check_method(method, METHODS, solver, polish, tol, max_iterations)
     mandate = min_weight, max_weight, limits, holdings, trade_penalty_bps, radius, costs
     base = build_problem(R, loss, level, 0.0, None, *mandate)
+    if base.constraints.positions is not None:
+        raise InvalidProblemError("maximize_utility takes no HoldingsLimit. Use minimize_ubsr")
     require_support(method, base)
     start = starting_weights(warm_start, R, base.returns.shape[1])
     problem = CappedProblem(base, function, (utility, risk_aversion or 1.0), cap)
@@ -104,13 +106,15 @@ def maximize_utility(
         solution = _by_conic_solver(problem, solver or "clarabel", tol, max_iterations)
     else:
         limit = max_iterations or DEFAULT_ITERATIONS
-        solution = capped.solve(problem, start, bool(polish), tol, limit)
-    if utility == "log" and _least_return(base, solution.weights) < LEAST_WEALTH - 1:
-        raise InvalidProblemError(
-            "the log utility is undefined: the best portfolio loses everything in some row. "
-            "It needs returns in decimals, above -100%"
-        )
-    return solution
+        solution = native.solve(problem, method, bool(polish), tol, limit, start)
+    if utility == "log":
+        gains = value(base, None, solution.weights).gains
+        if gains[probabilities_of(base) > 0].min() < LEAST_WEALTH - 1:
+            raise InvalidProblemError(
+                "the log utility is undefined: the best portfolio loses everything in some row. "
+                "It needs returns in decimals, above -100%"
+            )
+    return attach(solution, base, Cap(cap, function))
 
 
 def _by_conic_solver(
@@ -120,18 +124,6 @@ def _by_conic_solver(
     from solvers.methods import conic
 
     problem = capped.with_safest(problem, None)
-    native = capped.solve(problem, None, True, tol / 10, DEFAULT_ITERATIONS)
-    problem = problem._replace(ceiling=native.objective + native.gap)
+    best = native.solve(problem, "admm", True, tol / 10, DEFAULT_ITERATIONS, None)
+    problem = problem._replace(ceiling=best.objective + best.gap)
     return conic.solve(problem, solver, tol, max_iterations)
-
-
-def _least_return(problem: Problem, weights: Array) -> float:
-    """The portfolio's worst return in a scenario that can happen."""
-    gains = problem.returns @ weights
-    if problem.offsets is not None:
-        gains += problem.offsets
-    if problem.probabilities is not None:
-        gains = gains[problem.probabilities > 0]
-    shift = 0.0 if problem.shift is None else problem.shift @ weights
-    robust = 0.0 if problem.radii is None else np.linalg.norm(problem.radii * weights)
-    return float(gains.min() + shift - robust)

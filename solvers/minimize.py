@@ -5,13 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.methods import working_set
+from solvers.errors import InvalidProblemError
+from solvers.methods import native
 from solvers.methods.support import METHODS, require_support
 from solvers.problem.costs import Costs
 from solvers.problem.definition import MinReturn, Problem, build_problem
 from solvers.problem.limits import Limit
 from solvers.problem.losses import Loss
 from solvers.problem.scenarios import Scenarios
+from solvers.problem.sensitivities import attach
 from solvers.solution import Solution
 from solvers.types import Array
 from solvers.validation import check_method, column_names, finite_vector, in_column_order
@@ -108,25 +110,27 @@ def minimize_ubsr(
     mandate = min_weight, max_weight, limits, holdings, trade_penalty_bps, radius, costs
     problem = build_problem(R, loss, level, alpha, min_return, *mandate)
     require_support(method, problem)
+    limit = max_iterations or DEFAULT_ITERATIONS
     if method == "cvxpy":
         from solvers.methods import conic
 
-        return conic.solve(problem, solver or "clarabel", tol, max_iterations)
-    limit = max_iterations or DEFAULT_ITERATIONS
+        return attach(conic.solve(problem, solver or "clarabel", tol, max_iterations), problem)
     if method == "paper":
         from solvers.paper import admm as paper
 
         rough = paper.solve(problem, tol, max_iterations)
-        return _polished(problem, rough, tol, limit) if polish else rough
+        rough.methods = ("paper",)
+        return attach(_polished(problem, rough, tol, limit) if polish else rough, problem)
     start = starting_weights(warm_start, R, problem.returns.shape[1])
-    return working_set.solve(problem, method, bool(polish), tol, limit, start)
+    if problem.constraints.positions is not None:
+        raise InvalidProblemError("HoldingsLimit is not solved yet")
+    return attach(native.solve(problem, method, bool(polish), tol, limit, start), problem)
 
 
 def _polished(problem: Problem, rough: Solution, tol: float, limit: int) -> Solution:
-    solution = working_set.solve(
-        problem, "newton", True, tol, limit - rough.iterations, rough.weights
-    )
+    solution = native.solve(problem, "newton", True, tol, limit - rough.iterations, rough.weights)
     solution.iterations += rough.iterations
+    solution.methods = rough.methods + solution.methods
     return solution
 
 

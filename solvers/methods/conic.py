@@ -15,8 +15,9 @@ import numpy as np
 
 from solvers.errors import SolverError, SolverUnavailableError
 from solvers.methods.conic_model import Model, capped_model, portfolio_model
+from solvers.methods.working_set import certify
 from solvers.problem.capped import CappedProblem
-from solvers.problem.certificate import certified
+from solvers.problem.certificate import status_of
 from solvers.problem.definition import Problem
 from solvers.problem.feasibility import feasible_weights
 from solvers.solution import Solution
@@ -41,10 +42,10 @@ def solve(
     """Try the solver's settings in turn until an answer is certified, and keep the best."""
     require(solver)
     if isinstance(problem, CappedProblem):
-        base, certify, model = problem.base, problem.certified, capped_model(problem)
+        base, judge, model = problem.base, problem.certified, capped_model(problem)
     else:
         feasible_weights(problem)  # says why a problem is infeasible, which a conic solver cannot
-        base, certify = problem, partial(certified, problem)
+        base, judge = problem, partial(_certified, problem)
         # On a second-order cone Clarabel stalls near a gap of 1e-9; on power cones it goes further.
         model = portfolio_model(problem, power_cones=solver == "clarabel")
     if solver == "scs":
@@ -55,7 +56,7 @@ def solve(
             continue
         count = int(model.program.solver_stats.num_iters or 0)
         hit_limit = max_iterations is not None and count >= max_iterations
-        found.append(certify(feasible_weights(base, raw), tol, count, hit_limit))
+        found.append(judge(feasible_weights(base, raw), tol, count, hit_limit))
         if found[-1].status != "inaccurate":
             break
     if not found:
@@ -64,7 +65,15 @@ def solve(
             "Use method='admm' or another solver"
         )
     best = min(found, key=lambda solution: (solution.status != "optimal", solution.gap))
-    return replace(best, iterations=sum(solution.iterations for solution in found))
+    iterations = sum(solution.iterations for solution in found)
+    return replace(best, iterations=iterations, methods=(solver,))
+
+
+def _certified(
+    problem: Problem, weights: Array, tol: float, count: int, hit_limit: bool
+) -> Solution:
+    risk, objective, gap, violation = certify(problem, weights, tol)
+    return Solution(weights, risk, objective, gap, status_of(gap, violation, tol, hit_limit), count)
 
 
 def run(model: Model, solver: str, options: dict[str, Any]) -> Array | None:

@@ -1,15 +1,21 @@
 """What each method accepts. A feature that is not listed for a method is refused by name."""
 
 from solvers.errors import InvalidProblemError
+from solvers.methods.working_set import FEATURES
 from solvers.problem.definition import Problem
 
-_LINEAR = {"min_weight", "max_weight", "limits", "trade_penalty_bps"}
+_ANY_LOSS = {*FEATURES, "HoldingsLimit"}
+_BUILT_IN_LOSS = _ANY_LOSS - {"the custom loss"}
 
 # For each method: the features that it accepts, and the same in words.
 METHODS = {
-    "admm": ({*_LINEAR, "the custom loss"}, "takes linear constraints and any loss"),
-    "newton": ({*_LINEAR, "the custom loss"}, "takes linear constraints and any loss"),
-    "cvxpy": (_LINEAR, "takes linear constraints and a built-in loss (others have no conic form)"),
+    "admm": (_ANY_LOSS, "takes the package's own limits"),
+    "newton": (_ANY_LOSS, "takes the package's own limits"),
+    "interior": (_BUILT_IN_LOSS, "takes the package's own limits and losses"),
+    "cvxpy": (
+        _BUILT_IN_LOSS - {"HoldingsLimit"},
+        "takes convex limits and a built-in loss (others have no conic form)",
+    ),
     "paper": ({"the custom loss"}, "solves the long-only problem with a return floor only"),
 }
 

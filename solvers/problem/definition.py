@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.errors import InvalidProblemError
-from solvers.kernels.full_matrix import column_means, write_floor_row
+from solvers.kernels.full_matrix import column_deviations, column_means, write_floor_row
 from solvers.kernels.structures import ANCHOR, CUSTOM, LOWER, PENALTY, UPPER, Objective, Region
 from solvers.problem.constraints import FLOOR_ROW, FULLY_INVESTED, Constraints, build_constraints
 from solvers.problem.costs import CostRates, Costs, cost_rates
@@ -30,7 +30,7 @@ from solvers.validation import (
 MinReturn = float | Literal["equal-weight"] | None
 
 _NEED_HOLDINGS = ("trade_penalty_bps", "trade_bps", "impact", "TurnoverLimit")
-_ENTRIES_AT_A_TIME = 1 << 16  # of R, while its deviations are found
+_EQUALLY_LIKELY = np.empty(0)
 
 
 class Problem(NamedTuple):
@@ -82,11 +82,14 @@ def build_problem(
 
     constraints = build_constraints(assets, min_weight, max_weight, limits, columns)
     features, terms = constraints.features, {}
+    probabilities = _EQUALLY_LIKELY
     if scenarios is not None and scenarios.probabilities is not None:
-        means = scenarios.probabilities @ matrix
+        probabilities = scenarios.probabilities
+        means = probabilities @ matrix
     if radius := non_negative_number("radius", radius):
-        probabilities = None if scenarios is None else scenarios.probabilities
-        terms["radii"] = radius * _deviations(matrix, means, probabilities)
+        terms["radii"] = radii = np.empty(assets)
+        column_deviations(table, by_asset, probabilities, means, radii)
+        radii *= radius
         features += ("radius",)
     relative = False
     if scenarios is not None:
@@ -150,18 +153,6 @@ def _add_scenario_terms(
         terms["offsets"] = offsets
         terms["mean_offset"] = float(np.average(offsets, weights=probabilities))
     return means, tuple(used)
-
-
-def _deviations(matrix: Array, centres: Array, probabilities: Array | None) -> Array:
-    """Each column's standard deviation, a block of rows at a time so that R is not copied."""
-    periods, assets = matrix.shape
-    if probabilities is None:
-        probabilities = np.full(periods, 1 / periods)
-    variances, step = np.zeros(assets), max(_ENTRIES_AT_A_TIME // assets, 64)
-    for first in range(0, periods, step):
-        block = matrix[first : first + step] - centres
-        variances += probabilities[first : first + step] @ np.square(block, out=block)
-    return np.sqrt(variances)
 
 
 def _floor(

@@ -1,0 +1,95 @@
+"""The choice between the working set and the interior-point method, and the hand-over.
+
+The working set is far quicker on a sparse optimum or from a warm start. It gives up when the
+optimum proves dense, and each method takes over where the other stalls.
+"""
+
+from solvers.errors import InfeasibleError
+from solvers.kernels.structures import CUSTOM
+from solvers.methods import capped, working_set
+from solvers.problem.capped import CappedProblem
+from solvers.problem.certificate import status_of
+from solvers.problem.definition import Problem
+from solvers.problem.feasibility import feasible_vertex
+from solvers.problem.valuation import Cap
+from solvers.solution import Solution
+from solvers.types import Array
+
+INTERIOR = "interior"
+
+_MANY_ROWS = 60  # linear limits, beyond which the active set's tableau is too slow
+_FIRST_TRY = 400  # iterations of the working set before the hand-over
+
+
+def solve(
+    problem: Problem | CappedProblem,
+    method: str,
+    polish: bool,
+    tol: float,
+    limit: int,
+    start: Array | None,
+) -> Solution:
+    base = problem.base if isinstance(problem, CappedProblem) else problem
+    if base.objective.loss.kind == CUSTOM or (method == "admm" and not polish):
+        return _by_working_set(problem, method, polish, tol, limit, start, True)
+    first = None
+    if method != INTERIOR and len(base.region.rows) <= _MANY_ROWS:
+        try:
+            first = _by_working_set(
+                problem, method, True, tol, min(limit, _FIRST_TRY), start, False
+            )
+        except InfeasibleError as error:
+            if error.clash or error.least_risk is not None:
+                raise
+        else:
+            if first.status == "optimal" or first.iterations >= limit:
+                return first
+    return _by_interior_point(problem, base, tol, limit, first)
+
+
+def _by_working_set(
+    problem: Problem | CappedProblem,
+    method: str,
+    polish: bool,
+    tol: float,
+    limit: int,
+    start: Array | None,
+    patient: bool,
+) -> Solution:
+    if isinstance(problem, CappedProblem):
+        return capped.solve(problem, start, polish, tol, limit, patient=patient)
+    return working_set.solve(problem, method, polish, tol, limit, start, patient=patient)
+
+
+def _by_interior_point(
+    problem: Problem | CappedProblem, base: Problem, tol: float, limit: int, first: Solution | None
+) -> Solution:
+    from solvers.methods.interior.solve import Search  # a plain run does not wait for SciPy
+
+    cap = Cap(problem.cap, problem.utility) if isinstance(problem, CappedProblem) else None
+    search = Search(base, cap, tol)
+    if first is not None:
+        search.take(first)
+    search.run(limit, bold=True)
+    start = None
+    if search.best is None:  # the next steps raise if that is because nothing is feasible
+        start = feasible_vertex(base)
+        if isinstance(problem, CappedProblem):
+            problem = capped.with_safest(problem, start)
+    search.run(limit, bold=False)
+    last = None
+    if search.gap > tol:
+        start = start if search.best is None else search.best.weights
+        left = max(limit - search.iterations, 0)
+        last = _by_working_set(problem, "newton", True, tol, left, start, True)
+        search.take(last)
+    if search.best is None:
+        assert last is not None
+        last.iterations, last.methods = search.iterations, search.methods
+        return last
+    weights, _, risk, cost, violation, _ = search.best
+    status = status_of(search.gap, violation, tol, search.iterations >= limit)
+    objective, methods = cost if cap is None else -cost, search.methods
+    return Solution(
+        weights, risk, objective, search.gap, status, search.iterations, methods=methods
+    )

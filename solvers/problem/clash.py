@@ -1,0 +1,112 @@
+"""Why no portfolio meets the constraints: the limits that clash, and how far one must give."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.errors import InfeasibleError
+from solvers.kernels.structures import Region
+from solvers.problem.constraints import BUDGET_ROW, FULLY_INVESTED, Constraints
+from solvers.problem.limits import GROSS, TURNOVER
+from solvers.problem.linear import LinearProgramme
+from solvers.problem.pieces import split_at_kinks
+from solvers.types import Array
+
+
+class Floor(NamedTuple):
+    """means'w + offset >= least, which is the last row of `region`."""
+
+    least: float
+    means: Array
+    offset: float
+    region: Region
+
+
+def explain(
+    constraints: Constraints, holdings: Array | None = None, floor: Floor | None = None
+) -> InfeasibleError:
+    """The error to raise. Its `clash` is empty if only rounding keeps the limits from holding."""
+    pieces = split_at_kinks(constraints, holdings, None, floor.region if floor else None)
+    programme, (keys, names) = LinearProgramme(pieces), _labels(constraints)
+    everything, floor_row = set(range(len(keys))), len(constraints.keys) - 1
+    of_turnover = {len(keys) - 1} if constraints.turnover < math.inf else set()
+
+    def best(costs: Array, without: set[int]) -> Array | None:
+        programme.enforce(everything - without)
+        return programme.minimize(costs)
+
+    if programme.minimize() is not None:
+        return InfeasibleError("the constraints are so nearly infeasible that they cannot be met")
+    clash = _irreducible(programme, everything)
+    needed = richest = None
+    if of_turnover and (nearest := best(pieces.region.rows[-1], of_turnover)) is not None:
+        needed = float(np.abs(nearest - holdings).sum())
+    if floor is not None:
+        richest = best(-floor.means[pieces.asset], {floor_row})
+        if richest is None and of_turnover and needed is None:
+            richest = best(-floor.means[pieces.asset], {floor_row, *of_turnover})
+    best_mean = None
+    if floor is not None and richest is not None:
+        best_mean = float(floor.means @ richest + floor.offset)
+        message = (
+            f"the return floor min_return={floor.least:.6g} is infeasible: the best reachable mean "
+            f"return is {best_mean:.6g} a period. Lower min_return (by default, the mean return of "
+            "equal weights), or set it to none"
+        )
+    else:
+        invested = constraints.budget == FULLY_INVESTED
+        message = (
+            f"the constraints are infeasible: no {'fully invested ' if invested else ''}portfolio "
+            f"within the weight bounds {'' if invested else 'and the budget '}meets "
+            + ", ".join(names[row] for row in clash)
+        )
+    if needed is not None:
+        message += f". The other limits need a turnover of {needed:.6g}"
+    return InfeasibleError(
+        message, best_mean, least_turnover=needed, clash=tuple(keys[row] for row in clash)
+    )
+
+
+def least_turnover(constraints: Constraints, holdings: Array) -> float | None:
+    """What the other limits need, or None if they clash among themselves."""
+    pieces = split_at_kinks(constraints._replace(turnover=0.0), holdings)
+    programme, rows = LinearProgramme(pieces), pieces.region.rows
+    programme.enforce(range(len(rows) - 1))
+    nearest = programme.minimize(rows[-1])
+    return None if nearest is None else float(np.abs(nearest - holdings).sum())
+
+
+def _labels(constraints: Constraints) -> tuple[list[str], list[str]]:
+    """The key and the name of each row of the pieces' region."""
+    keys, names = list(constraints.keys), list(constraints.names)
+    for key, kind, most in (
+        (GROSS, "gross", constraints.gross),
+        (TURNOVER, "turnover", constraints.turnover),
+    ):
+        if most < math.inf:
+            keys.append(key)
+            names.append(f"the {kind} limit {most:g}")
+    return keys, names
+
+
+def _irreducible(programme: LinearProgramme, rows: set[int]) -> list[int]:
+    """Rows of an infeasible programme that still clash, and none of which can be left out.
+
+    Each proof of infeasibility clears every row that it does not use, so few need to be tried.
+    """
+
+    def narrowed(suspects: set[int]) -> set[int] | None:
+        programme.enforce(suspects | {BUDGET_ROW})
+        if programme.minimize() is not None:
+            return None
+        used = suspects & programme.culprits()
+        programme.enforce(used | {BUDGET_ROW})
+        return used if used == suspects or programme.minimize() is None else suspects
+
+    kept = rows - {BUDGET_ROW}
+    kept = narrowed(kept) or kept
+    for row in sorted(kept):
+        if row in kept and len(kept) > 1:
+            kept = narrowed(kept - {row}) or kept
+    return sorted(kept)

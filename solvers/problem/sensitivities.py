@@ -1,0 +1,63 @@
+"""What a Solution finds when asked: binding limits, marginal risks and scenario weights."""
+
+import functools
+
+import numpy as np
+
+from solvers.errors import SolverError
+from solvers.problem.definition import Problem
+from solvers.problem.limits import CAP, FLOOR
+from solvers.problem.prices import TOUCHING, Tight, shadow_prices
+from solvers.problem.valuation import Cap, exposures, probabilities_of, utility_at, value
+from solvers.solution import Sensitivities, Solution
+from solvers.types import Array
+
+
+def attach(solution: Solution, problem: Problem, cap: Cap | None = None) -> Solution:
+    """Let the solution find its sensitivities if it is ever asked for one."""
+    solution._sensitivities = functools.partial(
+        _find, problem, cap, solution.weights, solution.risk
+    )
+    return solution
+
+
+def _find(problem: Problem, cap: Cap | None, weights: Array, risk: float) -> Sensitivities:
+    here = value(problem, cap, weights)
+    if not abs(here.risk - risk) <= 1e-9 * (abs(risk) + np.abs(here.gains).max()):
+        raise SolverError(
+            "the returns or the weights have been overwritten since this solution was found. "
+            "Read binding, marginal_risk and scenario_weights first, or change a copy"
+        )
+    marginal = -exposures(problem, here.scenario_weights)
+    worst_move, of_move = 0.0, np.zeros(weights.size)
+    if problem.radii is not None:
+        worst_move = float(np.linalg.norm(problem.radii * weights))
+        of_move = problem.radii**2 * weights / (worst_move or 1.0)
+    pull = probabilities_of(problem) * utility_at(problem, cap, here.gains)[1]
+    gradient, others = (
+        pull.sum() * of_move - exposures(problem, pull),
+        _tight_floor(problem, weights),
+    )
+    if cap is None:
+        gradient += (1 - problem.objective.alpha) * (marginal + of_move)
+    else:
+        marginal += of_move
+        scale = float(np.abs(marginal).max()) or 1.0
+        if cap.limit - risk <= max(TOUCHING, 1e-6 * scale):
+            others += (Tight(CAP, marginal / scale, marginal / scale, 1, scale),)
+    prices = {}
+    if problem.radii is None or worst_move > 0:  # the robust term has no slope at 0
+        terms = problem.holdings, problem.costs, others, problem.region.box
+        prices = shadow_prices(problem.constraints, weights, gradient, *terms)
+    binding = {key: price if cap is None else -price for key, price in prices.items()}
+    return Sensitivities(binding, marginal, here.scenario_weights)
+
+
+def _tight_floor(problem: Problem, weights: Array) -> tuple[Tight, ...]:
+    if problem.floor is None:
+        return ()
+    means = problem.objective.means
+    scale = float(np.abs(means).max())
+    if not scale or means @ weights + problem.mean_offset - problem.floor > TOUCHING * scale:
+        return ()
+    return (Tight(FLOOR, means / scale, means / scale, -1, scale),)
