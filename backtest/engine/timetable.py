@@ -70,14 +70,19 @@ def plan_for(
         first_row = first_row_held(market, settings, {"the strategy": instance})
     else:
         _check("the strategy", instance, market, settings)
-    dates = instance.needs.dates
+    dates, own = instance.needs.dates, own_settings(instance, settings)
     if dates is None:
-        own = dataclasses.replace(settings, **instance.schedule) if instance.schedule else settings
         return Plan(own, first_row, decision_rows(market.dates, own, first_row, live=live))
     if "rebalance" in instance.schedule:
         log.warning("It trades on its own dates, so its key rebalance has no effect.")
-    own = dataclasses.replace(settings, band=instance.schedule.get("band"))
     return Plan(own, first_row, _dated_decisions(dates, market, own, first_row, live))
+
+
+def own_settings(strategy: Any, settings: Settings) -> Settings:
+    """The settings with a strategy's own schedule. The run's band is not for one with dates."""
+    instance = Instance.of(strategy)
+    own = instance.schedule if instance.needs.dates is None else {"band": None, **instance.schedule}
+    return dataclasses.replace(settings, **own) if own else settings
 
 
 def _check(label: str, instance: Instance, market: Market, settings: Settings) -> None:
