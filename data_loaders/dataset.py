@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
+    from data_loaders.history import History
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dataset:
@@ -32,6 +34,9 @@ class Dataset:
         What the user should know: gaps, columns left out, suspicious moves.
     risk_free, benchmark : Series of shape (dates,) or None
         Each row's return in decimals, if `risk_free_column` or `benchmark_column` named one.
+    history : opaque
+        What a backtest needs beside the returns: which assets were given as prices, and when each
+        was listed, closed or ended. Its parts are not public. Pass the whole Dataset to keep it.
     """
 
     returns: pd.DataFrame = field(repr=False)
@@ -43,3 +48,4 @@ class Dataset:
     notes: tuple[str, ...] = ()
     risk_free: pd.Series | None = field(default=None, repr=False)
     benchmark: pd.Series | None = field(default=None, repr=False)
+    history: History | None = field(default=None, repr=False)

@@ -1,24 +1,33 @@
-"""From a name or paths to a `Dataset`."""
+"""From a name, paths or a DataFrame to a `Dataset`."""
+
+from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from data_loaders.dataset import Dataset
 from data_loaders.errors import DataError, suggestion
 from data_loaders.options import ReadOptions
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def load(source: str | Path | Sequence[str | Path], **options: Any) -> Dataset:
-    """Read asset returns from files or from a named data set.
+
+def load(
+    source: str | Path | Sequence[str | Path] | pd.DataFrame | pd.Series, **options: Any
+) -> Dataset:
+    """Read asset returns from files, a DataFrame or a named data set.
 
     Parameters
     ----------
-    source : str, Path or a list of them
+    source : str, Path, a list of them, DataFrame or Series
         ``ff48``, ``french:<library name>``, ``demo``, ``gaussian:assets=50,periods=2000,seed=0``,
         a file, a folder, a wildcard, or a list of files and French's names, which are joined by
-        date and asset. A `Path` is always a path.
+        date and asset. A `Path` is always a path. A DataFrame holds prices or returns in any layout
+        that a file may have, yfinance's two levels of columns included.
     **options
         The keywords below. Each defaults to None, which leaves the matter to the file.
 
@@ -42,11 +51,22 @@ def load(source: str | Path | Sequence[str | Path], **options: Any) -> Dataset:
     encoding : str
         The encoding of text that has no byte-order mark, such as ``cp1251``.
     sheet : str
-        The name of a workbook's sheet.
+        The name of a workbook's sheet, or ``"*"`` for all of them.
     table : str
         Words from the title of a table in one of French's files.
     risk_free_column, benchmark_column : str
         Series to take out of the assets. They become `Dataset.risk_free` and `Dataset.benchmark`.
+    risk_free_kind : {"return", "yield"}
+        The risk-free series is each row's return, or an annual yield in percent or decimals.
+    hold_benchmark : bool
+        The benchmark stays an asset too.
+    calendar : {"union", "common"}
+        Keep every date, or compound across the dates on which some asset has a holiday.
+    frequency : {"weekly", "monthly", "quarterly"}
+        Compound to one row a period.
+    excess : bool
+        The returns are in excess of the risk-free rate, which is added to them. French's factors
+        are known to be so, unless this is False.
 
     Returns
     -------
@@ -77,25 +97,42 @@ def load(source: str | Path | Sequence[str | Path], **options: Any) -> Dataset:
     [0.1, -0.25]
     >>> data.benchmark.round(4).tolist()
     [0.01, 0.0]
+
+    So do prices in a DataFrame. The move across a gap is booked when the price resumes:
+
+    >>> import pandas as pd
+    >>> prices = pd.Series([100, None, 80], pd.bdate_range("2024-01-02", periods=3), name="AAA")
+    >>> data_loaders.load(prices, kind="prices").returns["AAA"].round(4).tolist()
+    [nan, -0.2]
     """
     # Imported here so that importing the package does not load pandas.
+    import pandas as pd
+
     from data_loaders.assembly.build import assemble
     from data_loaders.sources.dispatch import read_sources, with_default_dates
+    from data_loaders.sources.in_memory import read_in_memory
 
     known = ReadOptions.__annotations__
     if unknown := [key for key in options if key not in known]:
         raise DataError(f"load has no option {unknown[0]!r}. {suggestion(unknown[0], known)}")
+    asked = ReadOptions(**options)
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return assemble(read_in_memory(source, asked), asked)
     given = _listed(source)
-    chosen = with_default_dates(given, ReadOptions(**options))
-    return assemble(read_sources(given, chosen), chosen)
+    chosen, notes = with_default_dates(given, asked)
+    raw = read_sources(given, chosen)
+    return assemble(replace(raw, notes=(*raw.notes, *notes)), chosen)
 
 
 def _listed(source: Any) -> list[str | Path]:
-    several = isinstance(source, Iterable) and not hasattr(source, "columns")
+    several = isinstance(source, Iterable)
     items: list[Any] = list(source) if several and not isinstance(source, str) else [source]
     for item in items:
         if not isinstance(item, str | os.PathLike):
-            raise DataError(f"load takes names and paths, not a {type(item).__name__}.")
+            raise DataError(
+                f"load takes names and paths, or one DataFrame, not a {type(item).__name__} here. "
+                "pd.concat(frames, axis=1) joins several."
+            )
     if not items or not all(items):
         raise DataError("No data were named. Give a file, a folder, or a name such as demo.")
     return [item if isinstance(item, str) else Path(item) for item in items]

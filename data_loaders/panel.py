@@ -37,6 +37,7 @@ class Panel:
     vintage: str | None = None
     dropped: frozenset[str] = frozenset()  # the names given to --drop that this file had
     bill_rate: pd.Series | None = None  # RF, in one of French's tables of factors
+    marked_percent: bool = False  # of values read as written: they were divided by 100
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,11 @@ def spacing(dates: pd.Index | np.ndarray) -> float:
 
 def frequency(dates: pd.Index | np.ndarray) -> str:
     """The word for the usual spacing of the dates, from "daily" to "yearly"."""
-    days = spacing(dates)
+    return frequency_of(spacing(dates))
+
+
+def frequency_of(days: float) -> str:
+    """The word for a spacing of so many days."""
     return next(name for name, most in _FREQUENCIES.items() if days <= most)
 
 

@@ -10,13 +10,8 @@ NOT_LISTED, PRICED, HOLIDAY, HALTED, ENDED = range(5)
 LONGEST_HOLIDAY = np.timedelta64(10, "D")  # from the last value to the last blank
 
 
-def find_states(
-    priced: np.ndarray, dates: pd.Index, wiped_out: np.ndarray | None = None
-) -> np.ndarray:
-    """The states, of shape (rows, assets), from the cells that have a value.
-
-    `wiped_out` marks returns of -100%. An asset has ended from the first of them.
-    """
+def find_states(priced: np.ndarray, dates: pd.Index) -> np.ndarray:
+    """The states, of shape (rows, assets), from the cells that have a value."""
     states = np.full(priced.shape, PRICED, np.int8)
     _, first, stop = runs(~priced)
     stamps = dates.to_numpy()
@@ -25,8 +20,6 @@ def find_states(
     state[(stop == len(dates)) & ~short & (stop - first > 1)] = ENDED
     state[first == 0] = NOT_LISTED
     states.T[~priced.T] = np.repeat(state, stop - first)
-    if wiped_out is not None:
-        states[np.logical_or.accumulate(wiped_out)] = ENDED
     return states
 
 

@@ -1,4 +1,4 @@
-"""Returns as the engine reads them: checked, bounded by date, and shared by every strategy."""
+"""The data as the engine reads them: arrays on one calendar, shared by every strategy."""
 
 import dataclasses
 import functools
@@ -10,23 +10,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtest.engine.cash_and_benchmark import cash_returns, check_benchmark, doubts_on_excess
+from backtest.engine.foresight import foresight
+from backtest.engine.given_returns import GivenReturns
+from backtest.engine.given_tables import SHAPING, table_sources
+from backtest.engine.given_tables import split_options as split_options
 from backtest.engine.schedule import too_few_rows
-from backtest.engine.validation import checked_returns
-from backtest.errors import BacktestError, suggest
-from backtest.settings import OPTIONS, Settings
-from backtest.text import day
-from data_loaders import Dataset
+from backtest.errors import BacktestError
+from backtest.settings import Settings
+from data_loaders import DataError, Dataset
+from data_loaders.assembly.preparation import with_cash_added
+from data_loaders.assembly.quality import notes_on
+from data_loaders.history import History
 from data_loaders.notes import Caution
-from data_loaders.states import (
-    ENDED,
-    HALTED,
-    HOLIDAY,
-    LONGEST_HOLIDAY,
-    PRICED,
-    find_states,
-    last_marked,
-)
-from reports.measures.periods import infer_periods_per_year
+from data_loaders.options import ReadOptions
+from data_loaders.periods import periods_per_year
+from data_loaders.states import ENDED, HALTED, HOLIDAY, LONGEST_HOLIDAY, PRICED, last_marked
 
 log = logging.getLogger("backtest")
 
@@ -57,6 +56,7 @@ class Market:
     borrow_bps: np.ndarray | None = None  # a year; by asset, or by row and asset
     factors: pd.DataFrame | None = None
     notes: list[str] = dataclasses.field(default_factory=list)  # for the run's record
+    lasting_cautions: tuple[str, ...] = ()  # those that the returns alone would not give again
     given: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the caller's own tables
 
     @property
@@ -114,14 +114,111 @@ class Market:
         """A hash of all the data that a result can depend on."""
         digest = hashlib.sha256()
         for field in dataclasses.fields(self):
-            if field.name not in ("notes", "given"):
+            if field.name not in ("notes", "lasting_cautions", "given"):
                 for part in _as_bytes(getattr(self, field.name)):
                     digest.update(len(part).to_bytes(8) + part)
         return digest.hexdigest()
 
     def listings(self) -> dict[str, Any]:
         """What a saved run must keep beside the returns."""
-        return {}
+        before = np.where(self.closed_at_start, HALTED, PRICED)
+        prices = self.last_prices
+        history = History(
+            self.frame(),
+            self.states,
+            self.from_prices,
+            None if prices is None else prices.to_frame(self.dates[-1]).T,
+            self.previous_close,
+            before,
+            cautions=tuple(map(Caution, self.lasting_cautions)),
+        )
+        return history.record()
+
+
+def prepare(
+    returns: Any, settings: Settings, *, labels: Collection[str] = (), **given: Any
+) -> Market:
+    """Check the data, put every table on their rows, and log what the user should know.
+
+    Parameters
+    ----------
+    returns : DataFrame or Dataset
+        A DataFrame is cleaned and checked as a file is.
+    labels
+        The strategies' labels. A benchmark among them is left for the result to look up.
+    **given
+        What `given_tables.split_options` set aside.
+
+    Raises
+    ------
+    BacktestError
+        If the data or a table cannot be used.
+    """
+    try:
+        market = _market(returns, settings, labels, given)
+    except DataError as error:
+        raise BacktestError(str(error)) from None
+    already_told = returns.notes if isinstance(returns, Dataset) else ()
+    for note in market.notes:
+        if isinstance(note, Caution) or note not in already_told:
+            log.warning("%s", note)
+    return market
+
+
+def _market(
+    returns: Any, settings: Settings, labels: Collection[str], given: dict[str, Any]
+) -> Market:
+    notes: list[str] = []
+    options = ReadOptions(**{name: given[name] for name in SHAPING if name in given})
+    source = GivenReturns(returns, settings, labels, given, options, notes)
+    prepared = source.prepared()
+    dates = prepared.history.dates
+    if len(dates) < 2:  # too few even to tell the calendar from
+        raise too_few_rows(dates, settings, max(2, settings.first_window + settings.lag + 1))
+    rows_a_year = settings.periods_per_year or periods_per_year(dates)
+    first_held = _first_held(dates, settings)
+    cash = cash_returns(prepared.risk_free, settings, rows_a_year, dates, first_held)
+    notes += doubts_on_excess(prepared, cash)
+    if prepared.history.excess:
+        prepared = with_cash_added(prepared, cash, notes)
+    history, benchmark = prepared.history, prepared.benchmark
+    lasting = (*history.cautions, *(note for note in notes if isinstance(note, Caution)))
+    notes += [*history.cautions, *([] if source.simulated else notes_on(history))]
+    if benchmark is not None:
+        notes += check_benchmark(benchmark, history.returns, first_held)
+    values, tables = np.array(history.returns.to_numpy(), order="C"), {}
+    if sources := table_sources(settings, given):
+        from backtest.engine.aligned_tables import aligned_tables  # loads the readers of files
+
+        tables = aligned_tables(sources, history, settings, first_held, notes)
+    if signals := tables.get("signals"):
+        notes += map(Caution, foresight(values, history.returns.columns, signals, rows_a_year))
+    is_whole = history.states is None and not np.isnan(values[0]).any()
+    return Market(
+        values=values,
+        dates=dates,
+        assets=history.returns.columns,
+        risk_free=cash,
+        benchmark=benchmark,
+        periods_per_year=rows_a_year,
+        simulated=source.simulated,
+        has_risk_free_series=prepared.risk_free is not None,
+        states=None if is_whole else history.all_states,
+        from_prices=history.from_prices,
+        closed_at_start=history.closed_at_start,
+        previous_close=history.previous_close,
+        last_prices=history.last_prices,
+        notes=list(dict.fromkeys(notes)),
+        lasting_cautions=lasting,
+        given=given,
+        **tables,
+    )
+
+
+def _first_held(dates: pd.DatetimeIndex, settings: Settings) -> int:
+    """No run holds anything before this row, so cash and the tables need not cover those."""
+    asked = dates.slice_indexer(settings.trade_from, None).start if settings.trade_from else 0
+    return max(int(asked), settings.first_window + settings.lag)
 
 
 def _as_bytes(value: Any) -> Iterator[bytes]:
@@ -139,172 +236,3 @@ def _as_bytes(value: Any) -> Iterator[bytes]:
         yield value.tobytes()
     else:
         yield ascii(value.tolist() if isinstance(value, pd.Index) else value).encode()
-
-
-def split_options(options: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]:
-    """The settings, and the options given as pandas tables, which are arguments of `prepare`."""
-    tables = {}
-    for name, value in options.items():
-        kinds = OPTIONS[name].tables if name in OPTIONS else ()
-        if isinstance(value, tuple(getattr(pd, kind) for kind in kinds)):
-            tables[name] = value
-        elif kinds and isinstance(value, pd.DataFrame | np.ndarray | list):
-            raise BacktestError(
-                f"{name} takes returns as a {' or '.join(kinds)} by date, not as "
-                f"{type(value).__name__}. Select one column, or give them dates with "
-                "pd.Series(values, returns.index)."
-            )
-    return Settings.from_dict({k: v for k, v in options.items() if k not in tables}), tables
-
-
-def prepare(
-    returns: Any,
-    settings: Settings,
-    *,
-    labels: Collection[str] = (),
-    risk_free: pd.Series | None = None,
-    benchmark: pd.Series | None = None,
-    **given: Any,
-) -> Market:
-    """Check a DataFrame or a Dataset, and take the risk-free and benchmark columns out of it.
-
-    A benchmark among ``labels`` is a strategy, and is left for the result to look up.
-    """
-    simulated = False
-    if isinstance(returns, Dataset):
-        simulated = returns.simulated
-        if risk_free is None and (isinstance(settings.risk_free, str) or not settings.risk_free):
-            risk_free = _if_asked_for(returns.risk_free, settings.risk_free)
-        if benchmark is None and settings.benchmark not in labels:
-            benchmark = _if_asked_for(returns.benchmark, settings.benchmark)
-        returns = returns.returns
-    frame = _between(checked_returns(returns, simulated=simulated), settings)
-
-    if risk_free is None and isinstance(settings.risk_free, str):
-        risk_free = _pop(frame, settings.risk_free, "risk-free column", ())
-    if settings.benchmark in labels and settings.benchmark in frame.columns:
-        raise BacktestError(
-            f"The benchmark {settings.benchmark!r} is both a strategy and a column of the data. "
-            "Give the strategy another label."
-        )
-    if benchmark is None and settings.benchmark and settings.benchmark not in labels:
-        benchmark = _pop(frame, settings.benchmark, "benchmark", labels)
-    frame = _from_first_value(frame)
-    if len(frame) < 2:  # too few even to tell the calendar from
-        raise too_few_rows(frame.index, settings, settings.first_window + settings.lag + 1)
-
-    periods_per_year = settings.periods_per_year or float(infer_periods_per_year(frame.index))
-    if risk_free is None:
-        rate = (1 + float(settings.risk_free)) ** (1 / periods_per_year) - 1
-        rates = np.full(len(frame), rate)
-    else:
-        rates = _cash_returns(risk_free, frame.index, settings, periods_per_year)
-    if benchmark is not None:
-        benchmark = _benchmark_returns(benchmark, frame.index, settings, simulated)
-    values = np.array(frame.to_numpy(), order="C")
-    blank, wiped_out = np.isnan(values), None if simulated else values == -1
-    whole = not blank.any() and (wiped_out is None or not wiped_out.any())
-    return Market(
-        values=values,
-        dates=frame.index,
-        assets=frame.columns,
-        risk_free=rates,
-        benchmark=benchmark,
-        periods_per_year=periods_per_year,
-        simulated=simulated,
-        has_risk_free_series=risk_free is not None,
-        states=None if whole else find_states(~blank, frame.index, wiped_out),
-        from_prices=np.zeros(values.shape[1], bool),
-        closed_at_start=blank[0],
-        given=given,
-    )
-
-
-def _if_asked_for(series: pd.Series | None, option: Any) -> pd.Series | None:
-    """A Dataset's own series is used unless the option names another column."""
-    if series is None or not option:
-        return series
-    return series if str(series.name).casefold() == option.casefold() else None
-
-
-def _between(frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    if settings.start is None and settings.end is None:
-        return frame
-    # Slicing by text takes in the whole of a year or month: end="2020" is 31 December.
-    inside = frame.loc[settings.start : settings.end]
-    if inside.empty:
-        raise BacktestError(
-            f"No rows lie from {settings.start or 'the start'} to {settings.end or 'the end'}: the "
-            f"data run from {day(frame.index[0])} to {day(frame.index[-1])}. "
-            "Change --start or --end."
-        )
-    return inside
-
-
-def _pop(frame: pd.DataFrame, name: str, role: str, labels: Collection[str]) -> pd.Series:
-    if name not in frame.columns:
-        nor = " nor a strategy's label" if labels else ""
-        hint = suggest(name, [*labels, *frame.columns])
-        raise BacktestError(f"The {role} {name!r} is not a column of the data{nor}. {hint}")
-    return frame.pop(name)
-
-
-def _from_first_value(frame: pd.DataFrame) -> pd.DataFrame:
-    """Drop empty leading rows, such as the one that pct_change() leaves."""
-    present = ~np.isnan(frame.to_numpy()).all(axis=1)
-    if not present.any():
-        raise BacktestError("No asset has a value on these dates. Check the columns and the dates.")
-    return frame if present[0] else frame.iloc[present.argmax() :]
-
-
-def _on_dates(series: pd.Series, dates: pd.Index, what: str, simulated: bool = False) -> pd.Series:
-    """The series' value on each date, which must be the return over the same span as the row."""
-    own = checked_returns(series, what, simulated=simulated).iloc[:, 0].dropna()
-    first, last = max(own.index[0], dates[0]), min(own.index[-1], dates[-1])
-    inside, rows = own.loc[first:last], dates[(dates >= first) & (dates <= last)]
-    fewer, more = sorted([len(inside), len(rows)])
-    if fewer > 1 and more > 2 * fewer:
-        raise BacktestError(
-            f"{what} have {len(inside):,} values from {day(first)} to {day(last)}, where the "
-            f"assets have {len(rows):,} rows. Give both over the same periods; "
-            "(1 + daily).resample('ME').prod() - 1 compounds days to months."
-        )
-    if skipped := np.count_nonzero(inside[~inside.index.isin(rows)]):
-        log.warning("%s on %d dates are left out: the assets have no row there.", what, skipped)
-    return own.reindex(dates)
-
-
-def _cash_returns(
-    series: pd.Series, dates: pd.DatetimeIndex, settings: Settings, periods_per_year: float
-) -> np.ndarray:
-    rates = _on_dates(series, dates, "The risk-free returns")
-    used = rates.iloc[settings.first_window + settings.lag :]
-    if used.hasnans:
-        raise BacktestError(
-            f"The risk-free series has no value on {day(used.index[used.isna().argmax()])} "
-            f"({used.isna().sum()} rows in all). Fill them in, give a fixed rate, or leave "
-            "those dates out with --start or --end."
-        )
-    if used.mean() * periods_per_year > 0.3:
-        log.warning(
-            "The risk-free series comes to %.0f%% a year. It is read as the return of each row; "
-            "if it holds annual yields, convert them first.",
-            100 * used.mean() * periods_per_year,
-        )
-    return rates.to_numpy()
-
-
-def _benchmark_returns(
-    series: pd.Series, dates: pd.DatetimeIndex, settings: Settings, simulated: bool
-) -> pd.Series:
-    name = "benchmark" if series.name is None else str(series.name)
-    returns = _on_dates(series, dates, "The benchmark's returns", simulated).rename(name)
-    used = returns.iloc[settings.first_window + settings.lag :]
-    if len(used) and used.isna().all():
-        raise BacktestError(
-            f"The benchmark {name!r} has no value from {day(used.index[0])} to "
-            f"{day(used.index[-1])}. Give it the dates of the returns."
-        )
-    if used.hasnans:
-        log.warning("The benchmark %r has no value on %d rows.", name, used.isna().sum())
-    return returns

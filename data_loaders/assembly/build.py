@@ -3,14 +3,21 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import pandas as pd
+import numpy as np
 
-from data_loaders.assembly import joining, reference_series
+from data_loaders.assembly import excess, reference_series
+from data_loaders.assembly.calendars import check_frequencies
+from data_loaders.assembly.joining import joined
+from data_loaders.assembly.preparation import Bounds, Prepared, prepare, whole_history
 from data_loaders.assembly.quality import notes_on
+from data_loaders.assembly.reference_series import Reference
 from data_loaders.dataset import Dataset
 from data_loaders.errors import DataError, UnknownBenchmarkError, counted, listing, suggestion
+from data_loaders.history import History
+from data_loaders.notes import Caution
 from data_loaders.options import ReadOptions
 from data_loaders.panel import Panel, RawData, frequency
+from data_loaders.periods import is_intraday
 
 _MAX_FILE_NOTES = 20
 
@@ -19,65 +26,100 @@ def assemble(raw: RawData, options: ReadOptions) -> Dataset:
     """Join the panels into returns, cut them to the dates asked for, and check them."""
     options = _with_checked_names(raw, options)
     notes = _file_notes(raw)
-    not_assets = {*options.drop, *options.reference_columns}
-    panels = _select(raw.panels, lambda name: name not in not_assets)
-    if not panels:
-        raise DataError(f"{raw.name} has no asset left after --drop, --risk-free, --benchmark.")
-
-    joined = joining.joined_returns(panels)
-    all_dates = joining.on_common_month_ends(joined)
-    if len(all_dates) < len(joined):
-        notes.append("Months close on different days; each row has the latest of them.")
-    first_prices = _first_prices(panels)
-    returns = _drop_empty(_in_range(all_dates, raw.name, options, first_prices), notes)
-    joining.refuse_mixed_frequencies(returns)
-    if not raw.simulated:
-        notes += notes_on(returns, first_prices)
-
-    risk_free = benchmark = None
-    if options.reference_columns:
-        calendar = all_dates.dropna(how="all").index.union(list(first_prices.values()))
-    if name := options.risk_free_column:
-        risk_free, from_prices = _reference_returns(name, raw, returns.index, calendar, notes)
-        if not raw.simulated:
-            notes += reference_series.check_risk_free(risk_free, from_prices)
-    if name := options.benchmark_column:
-        benchmark, _ = _reference_returns(name, raw, returns.index, calendar, notes)
-        notes += reference_series.check_benchmark_dates(benchmark, returns)
+    history = _assets(raw, options, notes)
+    risk_free = _reference(options.risk_free_column, raw, options, notes)
+    benchmark = _reference(options.benchmark_column, raw, options, notes)
+    history, benchmark = _with_excess_marked(history, benchmark, raw, options, notes)
+    bounds = Bounds(*(day and day.isoformat() for day in (options.first_day, options.last_day)))
+    prepared = prepare(
+        history, options, bounds, notes, name=raw.name, risk_free=risk_free, benchmark=benchmark
+    )
+    history = _without_empty_assets(prepared.history, notes)
+    check_frequencies(history, refuse=True)
+    if risk_free and prepared.risk_free is not None:
+        history = replace(history, cash_from_yields=risk_free.is_yield)
+        if not (raw.simulated or risk_free.is_yield):
+            notes += reference_series.check_risk_free(prepared.risk_free, risk_free.from_prices)
+    # A run finds the cautions below for itself, on the rows that it uses.
+    history = history.with_cautions(*(note for note in notes if isinstance(note, Caution)))
+    notes += [*history.cautions, *([] if raw.simulated else notes_on(history))]
+    if prepared.benchmark is not None:
+        notes += reference_series.check_benchmark_dates(prepared.benchmark, history.returns)
+        if excess.is_market(name := str(prepared.benchmark.name)):
+            prepared.benchmark.attrs[excess.WITH_CASH] = name not in (history.excess or ())
     vintages = dict.fromkeys(panel.vintage for panel in raw.panels if panel.vintage)
     return Dataset(
-        returns=returns,
+        returns=history.returns.copy(deep=False),
         name=raw.name,
-        description=_description(raw, returns, risk_free, benchmark),
+        description=_description(raw, replace(prepared, history=history), options),
         simulated=raw.simulated,
         sha256=raw.sha256,
         vintage=" ".join(vintages) or None,
-        notes=tuple(notes),
-        risk_free=risk_free,
-        benchmark=benchmark,
+        notes=tuple(dict.fromkeys(notes)),
+        risk_free=prepared.risk_free,
+        benchmark=prepared.benchmark,
+        history=history,
     )
 
 
-def _reference_returns(
-    name: str, raw: RawData, dates: pd.Index, calendar: pd.Index, notes: list[str]
-) -> tuple[pd.Series, bool]:
-    """The risk-free or benchmark returns on the assets' dates, and whether they were prices."""
+def _assets(raw: RawData, options: ReadOptions, notes: list[str]) -> History:
+    held = options.benchmark_column if options.hold_benchmark else None
+    not_assets = {*options.drop, *options.reference_columns} - {held}
+    panels = _select(raw.panels, lambda name: name not in not_assets)
+    if not panels:
+        raise DataError(f"{raw.name} has no asset left after --drop, --risk-free, --benchmark.")
+    returns, prices = joined(panels)
+    if np.isnan(returns.to_numpy()).all():
+        has_prices = prices is not None and prices.notna().any(axis=None)
+        why = "a return needs two prices" if has_prices else "every value is missing"
+        raise DataError(f"{raw.name} gives no returns: {why}.")
+    return whole_history(
+        returns, notes, prices=prices, frequency=options.frequency, simulated=raw.simulated
+    )
+
+
+def _reference(
+    name: str | None, raw: RawData, options: ReadOptions, notes: list[str]
+) -> Reference | None:
+    if not name:
+        return None
     panels = _select(raw.panels, lambda other: other == name)
-    own, from_prices = joining.joined_returns(panels)[name], panels[0].kind == "prices"
-    series = reference_series.on_dates(own, dates, calendar)
-    closed = reference_series.holidays(series, own, from_prices)
-    if len(closed):
-        series = series.mask(dates.isin(closed), 0.0)
-        notes.append(
-            f"{name} has no value on {counted(len(closed), 'day')} of the assets, first on "
-            f"{closed[0]:%Y-%m-%d}. It earns 0 there, as on a holiday."
-        )
-    return series, from_prices
+    returns, prices = joined(panels)
+    if name != options.risk_free_column or options.risk_free_kind != "yield":
+        return Reference(returns[name], from_prices=prices is not None)
+    if raw.simulated or any(panel.from_french for panel in panels):
+        raise DataError(f"{name} is each row's return, not a yield. Leave --risk-free-kind out.")
+    return reference_series.yields(returns[name], notes, in_decimals=panels[0].marked_percent)
+
+
+def _with_excess_marked(
+    history: History,
+    benchmark: Reference | None,
+    raw: RawData,
+    options: ReadOptions,
+    notes: list[str],
+) -> tuple[History, Reference | None]:
+    """Mark the excess returns, to which the risk-free return is added as soon as it is known."""
+    names: set[str] = set()
+    for panel in raw.panels if options.excess is not False else ():
+        columns = [*panel.values.columns, *panel.dropped]
+        factors = excess.french_factors(columns, from_french=panel.from_french)
+        names |= set(columns) if options.excess else factors
+    if benchmark and not options.risk_free_column and names.isdisjoint(history.returns.columns):
+        # Beside ordinary returns, a factor needs its own bill rate, whatever cash earns.
+        name = str(benchmark.series.name)
+        rates = [panel.bill_rate for panel in raw.panels if name in names & {*panel.values}]
+        if rates and rates[0] is not None:
+            benchmark = Reference((benchmark.series + rates[0]).rename(name))
+            notes.append(f"{name} is an excess return, so the benchmark is {name} + RF.")
+            names.remove(name)
+    is_known = names or options.excess is not None or any(p.from_french for p in raw.panels)
+    return replace(history, excess=frozenset(names) if is_known else None), benchmark
 
 
 def _with_checked_names(raw: RawData, options: ReadOptions) -> ReadOptions:
     """The options with each name in the letter case of the data. An unknown name is refused."""
-    names = list(dict.fromkeys(name for panel in raw.panels for name in panel.values.columns))
+    names = dict.fromkeys(name for panel in raw.panels for name in panel.values.columns.tolist())
     dropped = frozenset().union(*(panel.dropped for panel in raw.panels))
 
     def as_in_data(name: str, flag: str) -> str:
@@ -86,10 +128,12 @@ def _with_checked_names(raw: RawData, options: ReadOptions) -> ReadOptions:
         found = [name] if name in names else [n for n in names if n.casefold() == name.casefold()]
         if len(found) != 1:
             error = UnknownBenchmarkError if flag == "--benchmark" else DataError
-            raise error(f"{raw.name} has no {name!r} for {flag}. {_hint(name, names)}")
+            raise error(f"{raw.name} has no {name!r} for {flag}. {_hint(name, list(names))}")
         return found[0]
 
     cash, benchmark = options.risk_free_column, options.benchmark_column
+    if cash and benchmark and cash.casefold() == benchmark.casefold() and options.hold_benchmark:
+        raise DataError(f"{cash} is the risk-free rate, so it cannot be held as an asset too.")
     return replace(
         options,
         drop=[as_in_data(name, "--drop") for name in options.drop if name not in dropped],
@@ -113,7 +157,7 @@ def _select(panels: list[Panel], wanted: Callable[[str], bool]) -> list[Panel]:
     """The panels that have any of the wanted series, without the other series."""
     kept = []
     for panel in panels:
-        if any(mask := [wanted(name) for name in panel.values.columns]):
+        if any(mask := [wanted(name) for name in panel.values.columns.tolist()]):
             kept.append(panel if all(mask) else replace(panel, values=panel.values.loc[:, mask]))
     return kept
 
@@ -125,71 +169,34 @@ def _file_notes(raw: RawData) -> list[str]:
     return [*raw.notes, *notes]
 
 
-def _first_prices(panels: list[Panel]) -> dict[str, pd.Timestamp]:
-    first: dict[str, pd.Timestamp] = {}
-    for panel in panels:
-        if panel.kind == "prices":
-            for name, present in zip(panel.values, panel.values.notna().to_numpy().T, strict=True):
-                if present.any():
-                    day = panel.values.index[present.argmax()]
-                    first[name] = min(day, first.get(name, day))
-    return first
+def _without_empty_assets(history: History, notes: list[str]) -> History:
+    empty = np.isnan(history.returns.to_numpy()).all(axis=0)
+    if not empty.any():
+        return history
+    names = listing(history.returns.columns[empty])
+    notes.append(f"No returns on these dates, so left out: {names}.")
+    return history.of_assets(~empty)
 
 
-def _in_range(
-    returns: pd.DataFrame, name: str, options: ReadOptions, first_prices: dict[str, pd.Timestamp]
-) -> pd.DataFrame:
-    """The rows from the first return to the last, within the user's bounds."""
-    filled = returns.index[returns.notna().any(axis=1)]
-    if filled.empty:
-        why = "a return needs two prices" if first_prices else "every value is missing"
-        raise DataError(f"{name} gives no returns: {why}.")
-    start, end = options.first_day or filled[0], options.last_day or filled[-1]
-    inside = filled[(filled >= pd.Timestamp(start)) & (filled <= pd.Timestamp(end))]
-    if inside.empty:
-        bounds = {"from": options.first_day, "up to": options.last_day}
-        asked = " ".join(f"{word} {day}" for word, day in bounds.items() if day)
-        raise DataError(
-            f"{name} has no returns {asked}: they run from {filled[0]:%Y-%m-%d} to "
-            f"{filled[-1]:%Y-%m-%d}. Change --start or --end."
-        )
-    first = inside[0]
-    if first_prices and first == filled[0]:
-        # Keep the rows of a gap right after the first price, though they have no return.
-        second = returns.index[returns.index > min(first_prices.values())].min()
-        first = min(first, max(second, pd.Timestamp(options.first_day or second)))
-    return returns.loc[first : inside[-1]]
-
-
-def _drop_empty(returns: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    present = returns.notna()
-    assets, days = present.any(), present.any(axis=1)
-    if not assets.all():
-        notes.append(f"No returns on these dates, so left out: {listing(assets.index[~assets])}.")
-        returns = returns.loc[:, assets]
-    # With one asset a blank row is a gap. With several, it is a day when the market was closed.
-    if assets.sum() > 1 and not days.all():
-        blank = days.index[~days].strftime("%Y-%m-%d")
-        notes.append(f"Gaps in every asset, left out as days without trading: {listing(blank, 3)}.")
-        returns = returns.loc[days]
-    return returns
-
-
-def _description(
-    raw: RawData, returns: pd.DataFrame, risk_free: pd.Series | None, benchmark: pd.Series | None
-) -> str:
-    dates = returns.index
+def _description(raw: RawData, prepared: Prepared, options: ReadOptions) -> str:
+    history, risk_free, benchmark = prepared.history, prepared.risk_free, prepared.benchmark
+    dates, assets = history.dates, history.returns.columns
     phrases = dict.fromkeys(phrase for panel in raw.panels for phrase in panel.how)
     how = listing(phrases, 12) if raw.simulated else f"read as {listing(phrases, 12)}"
-    if len(raw.panels) > 1:
-        how = f"{len(raw.panels):,} files {how}"
+    if (files := len({panel.source for panel in raw.panels})) > 1:
+        how = f"{files:,} files {how}"
+    if history.excess and not history.excess.isdisjoint(assets):
+        how += "; in excess of the risk-free rate"
+    if options.calendar == "common":
+        how += "; common calendar"
     if risk_free is not None:
-        rate = reference_series.annual_rate(risk_free)
+        rate = reference_series.annual_rate(risk_free, history.cash_from_yields)
         how += f"; risk-free rate {risk_free.name} ({rate:.2%} a year)"
     if benchmark is not None:
         how += f"; benchmark {benchmark.name}"
-    rows = counted(len(dates), f"{frequency(dates)} return" if len(dates) > 1 else "return")
+    period = "intraday" if is_intraday(dates) else frequency(dates)
+    rows = counted(len(dates), f"{period} return" if len(dates) > 1 else "return")
     return (
-        f"{raw.name}: {counted(returns.shape[1], 'asset')}, {rows} from {dates[0]:%Y-%m-%d} "
+        f"{raw.name}: {counted(len(assets), 'asset')}, {rows} from {dates[0]:%Y-%m-%d} "
         f"to {dates[-1]:%Y-%m-%d}; {how}"
     )

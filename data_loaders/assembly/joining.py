@@ -1,6 +1,5 @@
 """From the panels of one or more files to one table of returns on one calendar."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,66 +7,39 @@ import pandas as pd
 
 from data_loaders import limits
 from data_loaders.errors import DataError
-from data_loaders.panel import MONTH_END_DAYS, Panel, agree, date_index, frequency, spacing
+from data_loaders.panel import Panel, agree, date_index
+
+_COLUMNS_AT_ONCE = 256
 
 
-def joined_returns(panels: list[Panel]) -> pd.DataFrame:
-    """The returns of all panels. Prices are joined first, to keep a move between two files."""
-    parts = []
+def joined(panels: list[Panel]) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The returns of all panels, and the prices if any.
+
+    Prices are joined first, to keep a move between two files. A move across a gap is booked on the
+    row where the price resumes.
+    """
+    parts, prices = [], None
     for kind in dict.fromkeys(panel.kind for panel in panels):
         own = [panel for panel in panels if panel.kind == kind]
-        values = _merged([(panel.source, panel.values) for panel in own])
-        parts.append((own[0].source, _from_prices(values) if kind == "prices" else values))
-    return _merged(parts)
-
-
-def on_common_month_ends(returns: pd.DataFrame) -> pd.DataFrame:
-    """One row a month, where monthly series differ only in which day closes it."""
-    dates = pd.DatetimeIndex(returns.index)
-    months = dates.year * 12 + dates.month
-    if months.is_unique or (dates.days_in_month - dates.day >= MONTH_END_DAYS).any():
-        return returns
-    if returns.groupby(months).count().to_numpy().max() > 1:
-        return returns
-    return returns.groupby(months).first().set_axis(dates[~months.duplicated(keep="last")])
-
-
-def refuse_mixed_frequencies(returns: pd.DataFrame) -> None:
-    """Refuse assets with different periods, since windows and annual figures count rows."""
-    dates, present = returns.index.to_numpy("datetime64[D]"), returns.notna().to_numpy()
-    if present.all():
-        return
-    columns = zip(returns.columns, present.T, strict=True)
-    own = {name: dates[has_value] for name, has_value in columns if has_value.sum() >= 6}
-    frequencies = {name: frequency(days) for name, days in own.items()}
-    counts = Counter(frequencies.values())
-    # A few thinly traded assets among many are gaps, not another frequency.
-    common = [name for name, count in counts.most_common() if count >= 0.1 * len(frequencies)]
-    examples = {label: name for name, label in reversed(frequencies.items())}
-    if len(common) > 1:
-        one, other = common[:2]
-        raise DataError(
-            f"{examples[one]} has {one} values, but {examples[other]} has {other} ones. Give all "
-            "assets at one frequency, or leave some out with --drop."
-        )
-    if common and common != ["daily"]:
-        name = examples[common[0]]
-        between = dates[(dates >= own[name][0]) & (dates <= own[name][-1])]
-        if spacing(between) < 0.75 * spacing(own[name]):
-            extra = np.setdiff1d(between, own[name])[0]
-            other = returns.columns[present[dates == extra][0].argmax()]
-            raise DataError(
-                f"{name} has {common[0]} values, but {other} has them on other days, such as "
-                f"{extra}. Date all assets alike, or leave some out with --drop."
-            )
+        values = merged([(panel.source, panel.values) for panel in own])
+        if kind == "prices":
+            prices, values = values, _from_prices(values)
+        parts.append((own[0].source, values))
+    return merged(parts), prices
 
 
 def _from_prices(prices: pd.DataFrame) -> pd.DataFrame:
-    """A move across a gap is booked on the row where the price resumes."""
-    return prices / prices.ffill().shift() - 1
+    """A few columns at a time, so that the result is the only large array."""
+    returns = np.full(prices.shape, np.nan, order="F")
+    for first in range(0, prices.shape[1], _COLUMNS_AT_ONCE):
+        columns = slice(first, first + _COLUMNS_AT_ONCE)
+        part = prices.iloc[:, columns]
+        with np.errstate(over="ignore"):
+            returns[1:, columns] = part.to_numpy()[1:] / part.ffill().to_numpy()[:-1] - 1
+    return pd.DataFrame(returns, prices.index, prices.columns, copy=False)
 
 
-def _merged(parts: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
+def merged(parts: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
     """The union of dates and assets. Where files overlap, they must agree."""
     if len(parts) == 1:
         return parts[0][1]

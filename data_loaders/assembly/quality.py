@@ -1,136 +1,142 @@
-"""What a user should know about returns that could be read: gaps, and signs of a mistake."""
-
-from collections.abc import Collection, Mapping
+"""Signs of a mistake in returns that could be read: stale prices, splits and other units."""
 
 import numpy as np
 import pandas as pd
 
+from data_loaders.assembly.gaps import MIN_ROWS, notes_on_dates
 from data_loaders.errors import counted, listing
-from data_loaders.panel import frequency, spacing
+from data_loaders.history import History
+from data_loaders.notes import Caution
+from data_loaders.periods import periods_per_year
+from data_loaders.states import runs
 
-_SPLIT_FALL, _SPLIT_RISE = -0.45, 0.9  # two for one is -50%, give or take the day's move
+_SPLIT_FALL, _SPLIT_RISE = -0.45, 0.8  # two for one is -50%, give or take the day's move
 _EXTREME_FALL, _EXTREME_RISE = -0.9, 9.0
-_MIN_ROWS = 20  # fewer rows are too few to judge by
+_SPLIT_RATIOS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000])
+_MOST_MOVES_JUDGED = 2000
+_STALE_MONTHS = 8  # rows of weekly or longer data; for daily data it takes MIN_ROWS
+_CASH_RATE = 0.3  # a year; what never falls and earns more is no cash fund
 
 
-def notes_on(returns: pd.DataFrame, first_prices: Mapping[str, pd.Timestamp]) -> list[str]:
-    """All notes. `first_prices` has the first date of each asset that was given as prices."""
-    notes = _gaps(returns, first_prices) + _partial_histories(returns) + _padded_histories(returns)
-    notes += _hole_in_calendar(returns.index) + _shifted_weekdays(pd.DatetimeIndex(returns.index))
-    return notes + _extreme_moves(returns, first_prices) + _odd_scales(returns)
-
-
-def _gaps(returns: pd.DataFrame, first_prices: Mapping[str, pd.Timestamp]) -> list[str]:
-    present = returns.notna().to_numpy()
-    if present.all():
-        return []
-    # A history of prices begins a row before its first return, and a gap may follow at once.
-    opened = pd.DatetimeIndex([first_prices.get(name) for name in returns.columns]).to_numpy()
-    begun = np.maximum.accumulate(present) | (returns.index.to_numpy()[:, None] > opened)
-    to_come = np.maximum.accumulate(present[::-1])[::-1]
-    gaps = begun & to_come & ~present
-    counts = gaps.sum(axis=0)
-    worst = [column for column in np.argsort(-counts, kind="stable") if counts[column]]
-    if not worst:
-        return []
-    names = [
-        f"{returns.columns[c]} ({counts[c]:,}, from {returns.index[gaps[:, c].argmax()]:%Y-%m-%d})"
-        for c in worst
-    ]
-    note = f"Gaps: {counted(counts.sum(), 'missing value')} inside a history: {listing(names, 5)}."
-    if len(returns) >= _MIN_ROWS and counts[worst[0]] > 0.05 * len(returns):
-        note += " An asset that misses too much of a window is not held; see --max-missing."
-    return [note]
-
-
-def _partial_histories(returns: pd.DataFrame) -> list[str]:
-    notes = []
-    for heading, rows in (("start late", returns), ("end early", returns[::-1])):
-        if len(names := rows.columns[rows.iloc[0].isna()]):
-            days = rows[names].notna().idxmax()
-            shown = listing([f"{name} ({day:%Y-%m-%d})" for name, day in days.items()], 5)
-            notes.append(f"Returns that {heading}: {shown}.")
+def notes_on(history: History) -> list[str]:
+    """All notes on the assets. Those on data that would mislead are of the class `Caution`."""
+    values = history.returns.to_numpy()
+    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+    notes = notes_on_dates(history) + _stale_prices(history, lowest, highest)
+    if np.nanmin(lowest) <= _SPLIT_FALL or np.nanmax(highest) >= _SPLIT_RISE:
+        notes += _extreme_moves(history)
+    if np.nanmax(lowest) >= 0 or np.nanmax(highest) > 0.1:
+        notes += _odd_scales(history.returns, lowest)
     return notes
 
 
-def _padded_histories(returns: pd.DataFrame) -> list[str]:
-    """Some vendors repeat a dead asset's last price, which looks riskless to an optimiser."""
-    if len(returns) < _MIN_ROWS:
+def _stale_prices(history: History, lowest: np.ndarray, highest: np.ndarray) -> list[str]:
+    """Vendors repeat the last price of a halted or dead asset, and pad a young one with zeros."""
+    values, dates = history.returns.to_numpy(), history.dates
+    sampled = ~(np.abs(values[:: _STALE_MONTHS // 2]) > 0)  # any long run has two such in a row
+    is_cash = (lowest >= 0) & (highest < 1e-3)  # a rate can be 0 for years
+    suspects = np.flatnonzero((sampled[1:] & sampled[:-1]).any(axis=0) & ~is_cash)
+    if not len(suspects) or not (zero := values[:, suspects] == 0).any():
         return []
-    first, last = returns[:_MIN_ROWS], returns[-_MIN_ROWS:]
-    flat = returns.columns[((first == 0).all() | (last == 0).all()) & (returns.abs().max() > 0)]
-    note = (
-        f"No change over the first or last {_MIN_ROWS} rows: {listing(flat, 5)}. If the "
-        "asset did not trade then, empty those cells, or it passes for a riskless one."
+    rows_a_year = periods_per_year(dates)
+    least = _STALE_MONTHS if rows_a_year < 60 else MIN_ROWS * max(1, rows_a_year // 252)
+    column, first, stop = runs(zero | np.isnan(values[:, suspects]))
+    before = np.vstack([np.zeros_like(zero[:1], int), zero.cumsum(axis=0)])
+    counts = before[stop, column] - before[first, column]
+    longest = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts >= least)]
+    spans = []
+    for run in longest[:5]:
+        days = dates[first[run] : stop[run]][zero[first[run] : stop[run], column[run]]]
+        name = history.returns.columns[suspects[column[run]]]
+        spans.append(f"{name} ({len(days):,} rows, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d})")
+    caution = (
+        f"No change in price for a long time: {listing([*spans, *longest[5:]], 5)}. If the asset "
+        "was halted or not listed then, empty those cells, or it passes for a riskless one."
     )
-    return [note] if len(flat) else []
+    return [Caution(caution)] if spans else []
 
 
-def _hole_in_calendar(dates: pd.Index) -> list[str]:
-    steps = np.diff(dates.to_numpy("datetime64[D]")).astype(int)
-    holes = np.flatnonzero(steps > max(14, 1.9 * spacing(dates)))
-    if not len(holes):
-        return []
-    before, after = dates[steps.argmax()], dates[steps.argmax() + 1]
-    note = f"There are no rows between {before:%Y-%m-%d} and {after:%Y-%m-%d}."
-    if len(holes) > 1:
-        note += (
-            f" The calendar has {len(holes):,} such holes, from {dates[holes[0]]:%Y-%m-%d} to "
-            f"{dates[holes[-1] + 1]:%Y-%m-%d}, yet every row counts as {frequency(dates)}. If the "
-            "frequency changes, keep to one with --start or --end."
-        )
-    return [note]
+def _extreme_moves(history: History) -> list[str]:
+    values = history.returns.to_numpy()
+    large = np.argwhere(((values <= _SPLIT_FALL) & (values > -1)) | (values >= _SPLIT_RISE))
+    splits, others = [], []
+    for count, (row, column) in enumerate(large):
+        judged = history.from_prices[column] and count < _MOST_MOVES_JUDGED
+        if judged and _looks_like_a_split(values[:, column], row):
+            splits.append((row, column))
+        elif not _EXTREME_FALL < values[row, column] < _EXTREME_RISE:
+            others.append((row, column))
+    notes: list[str] = []
+    if splits:
+        remedy = "Check for a split or a typing error, and give prices that are adjusted for it."
+        notes.append(Caution(f"{_moves(history, splits)} {remedy}"))
+    if others:
+        notes.append(f"{_moves(history, others)} Check for a code, or a typing error.")
+    return notes
 
 
-def _shifted_weekdays(dates: pd.DatetimeIndex) -> list[str]:
-    weeks = {(0, 1, 2, 3, 6): "Sunday to Thursday", (1, 2, 3, 4, 5): "Tuesday to Saturday"}
-    week = weeks.get(tuple(sorted(set(dates.day_of_week))))
-    if len(dates) < _MIN_ROWS or not week:
-        return []
-    return [
-        f"The weeks run from {week}. Unless that is the market's week, the dates are a day off, "
-        "as happens when local midnights are saved in UTC."
-    ]
+def _looks_like_a_split(returns: np.ndarray, row: int) -> bool:
+    """Whether a move stands alone, and is a split's ratio up to an ordinary row's move.
+
+    A real crash or squeeze is seldom so near a whole ratio, and has wild rows around it. A move
+    that the next row undoes exactly is a wrong price.
+    """
+    before, after = returns[max(row - MIN_ROWS, 0) : row], returns[row + 1 : row + 6]
+    before, after = (np.log1p(part[part > -1]) for part in (before, after))
+    around, move = np.abs(np.append(before, after)), np.log1p(returns[row])
+    # The largest neighbour is left out: it may be the way back from a wrong price.
+    deviation = 1.25 * np.sort(around)[:-1].mean() if len(around) > 1 else 0.0
+    tolerance = np.clip(3 * deviation, 0.02, 0.12)
+    if abs(move) < 6 * deviation:
+        return False
+    if len(after) and abs(move + after[0]) < tolerance:
+        return True
+    calm = len(after) < 3 or np.median(np.abs(after)) <= max(2.5 * deviation, 0.01)
+    return calm and np.abs(abs(move) - _SPLIT_RATIOS).min() < tolerance
 
 
-def _extreme_moves(returns: pd.DataFrame, from_prices: Collection[str]) -> list[str]:
-    prices = returns.columns.isin(list(from_prices))
-    values = returns.to_numpy()
-    extreme = values <= np.where(prices, _SPLIT_FALL, _EXTREME_FALL)
-    extreme |= values >= np.where(prices, _SPLIT_RISE, _EXTREME_RISE)
-    rows, columns = np.nonzero(extreme)
-    if not len(rows):
-        return []
+def _moves(history: History, cells: list[tuple[int, int]]) -> str:
+    returns = history.returns
     moves = [
-        f"{returns.columns[c]} {values[r, c]:+.0%} on {returns.index[r]:%Y-%m-%d}"
-        for r, c in zip(rows[:3], columns[:3], strict=True)
+        f"{returns.columns[c]} {returns.iat[r, c]:+.0%} on {returns.index[r]:%Y-%m-%d}"
+        for r, c in cells[:3]
     ]
-    cause = "a split that the prices are not adjusted for" if prices[columns].any() else "a code"
-    return [
-        f"{counted(len(rows), 'extreme move')}, used as given: {', '.join(moves)}"
-        f"{' and more' if len(rows) > 3 else ''}. Check for {cause}, or a typing error."
-    ]
+    more = " and more" if len(cells) > 3 else ""
+    return f"{counted(len(cells), 'extreme move')}, used as given: {', '.join(moves)}{more}."
 
 
-def _odd_scales(returns: pd.DataFrame) -> list[str]:
-    """Columns that look like cash, or like another unit than the rest."""
-    if len(returns) < _MIN_ROWS or returns.shape[1] < 2:
+def _odd_scales(returns: pd.DataFrame, lowest: np.ndarray) -> list[str]:
+    """Columns that look like cash, like a yield, or like another unit than the rest."""
+    sample = np.abs(returns.to_numpy()[:: 1 + len(returns) // 100])
+    counts = np.count_nonzero(~np.isnan(sample), axis=0)
+    size, enough = np.nansum(sample, axis=0) / np.maximum(counts, 1), counts >= MIN_ROWS
+    ranked = np.sort(size[counts > 0])
+    if not len(ranked):
         return []
-    sample = returns.iloc[:: 1 + len(returns) // 500]
-    enough = sample.count() >= _MIN_ROWS
-    size = sample.abs().mean()
-    usual = size.quantile(0.5, interpolation="lower")
-    cash = enough & (sample.min() >= 0) & (size < 0.2 * size.quantile(0.5, interpolation="higher"))
-    large = enough & (size > 0.1) & (size > 20 * usual)
-    notes = []
+    lower, upper = ranked[(len(ranked) - 1) // 2], ranked[len(ranked) // 2]
+    large = enough & (size > 0.1) & (size > 20 * lower)
+    rising = (counts >= 10) & (lowest >= 0) & ~large
+    high = (
+        rising & (size * periods_per_year(returns.index) > _CASH_RATE) if rising.any() else rising
+    )
+    cash = enough & rising & ~high & (size < 0.2 * upper)
+    notes: list[str] = []
+    if high.any():
+        caution = (
+            f"Returns that never fall, and come to over {_CASH_RATE:.0%} a year: "
+            f"{listing(returns.columns[high])}. An annual yield is not a return: name it with "
+            "--risk-free and add --risk-free-kind yield, or leave it out with --drop."
+        )
+        notes.append(Caution(caution))
     if cash.any():
         notes.append(
-            f"Read as an asset, but it barely moves and never falls: {listing(size.index[cash])}. "
-            "If it is a cash rate, use --risk-free or --drop."
+            f"Read as an asset, but it barely moves and never falls: "
+            f"{listing(returns.columns[cash])}. If it is a cash rate, use --risk-free or --drop."
         )
     if large.any():
-        notes.append(
-            f"Moves over 20 times as large as the other assets': {listing(size.index[large])}. "
-            "If these are prices, percent or not an asset, convert them or use --drop."
+        caution = (
+            f"Moves over 20 times as large as the other assets': {listing(returns.columns[large])}."
+            " If these are prices, percent or not an asset, convert them or use --drop."
         )
+        notes.append(Caution(caution))
     return notes

@@ -1,148 +1,177 @@
-"""The risk-free rate and the benchmark: series that are read with the assets, but are not held."""
+"""The risk-free rate and the benchmark: series that go with the assets, and are not held."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from data_loaders.errors import DataError
-from data_loaders.panel import MONTH_END_DAYS, frequency, spacing
+from data_loaders.alignment import (
+    at_opposite_ends,
+    close_before,
+    known_from,
+    latest_known,
+    returns_on_rows,
+)
+from data_loaders.errors import DataError, counted
+from data_loaders.history import History
+from data_loaders.notes import Caution
+from data_loaders.panel import frequency, spacing
+from data_loaders.periods import MONTHS, as_days, periods_per_year
+from data_loaders.states import LONGEST_HOLIDAY
 
 _HIGH_RATE, _IMPOSSIBLE_RATE = 0.15, 1.0  # a year
 _IMPOSSIBLE_DAILY_MOVE = 0.03
 _HIGH_VOLATILITY = 0.01  # a year; funds of Treasury bills have a quarter of that
-_LONGEST_CLOSURE = pd.Timedelta(days=11)  # from close to close around a week of holidays
+_IF_A_YIELD = "If it is an annual yield, add --risk-free-kind yield."
 
 
-def on_dates(series: pd.Series, dates: pd.Index, calendar: pd.Index) -> pd.Series:
-    """Returns over the periods that end on `dates`, which are some of the assets' `calendar`."""
-    own = series.dropna()
-    enough = len(own) > 2 and len(dates) > 2
-    if enough and frequency(own.index) == frequency(dates) != "daily":
-        aligned = _matched(own, dates)
-    elif enough and spacing(own.index) > 3 * spacing(dates):
-        raise DataError(
-            f"{own.name} is {frequency(own.index)}, but the assets are {frequency(dates)}. "
-            "Give it as often as the assets."
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A series by date, before it is put on the assets' rows."""
+
+    series: pd.Series  # returns, or annual yields, in decimals; named as messages call it
+    from_prices: bool = False
+    is_yield: bool = False
+
+    def on_rows(self, history: History, notes: list[str]) -> pd.Series:
+        """Its return on each row of the history. What had to be assumed is added to `notes`."""
+        rows, name = history.dates, self.series.name
+        if self.is_yield:
+            return _earned_at_yields(self.series.dropna(), rows, history.previous_close)
+        aligned, closed = returns_on_rows(
+            self.series, rows, previous_close=history.previous_close, from_prices=self.from_prices
         )
-    else:
-        earlier = calendar[calendar < dates[0]]
-        aligned = _compounded(own, dates, earlier[-1] if len(earlier) else _previous_end(dates))
-    if aligned.isna().all():
-        raise DataError(
-            f"{own.name} has no value from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. "
-            "Give it the dates of the assets."
+        if len(closed):
+            notes.append(
+                f"{name} has no value on {counted(len(closed), 'day')} of the assets, first on "
+                f"{closed[0]:%Y-%m-%d}. It earns 0 there, as on a holiday."
+            )
+        if aligned is not self.series and _dated_by_the_other_end(self.series.dropna().index, rows):
+            caution = (
+                f"{name} and the assets date their months differently, by the first day and by "
+                "the last. Each value is put on the row of the month that its date is in. If a "
+                "first day has the close of the month before, date it in that month."
+            )
+            notes.append(Caution(caution))
+        return aligned
+
+
+def yields(series: pd.Series, notes: list[str], *, in_decimals: bool = False) -> Reference:
+    """Annual yields, which may be written in percent or in decimals."""
+    values = series.dropna().to_numpy()
+    if not len(values):
+        raise DataError(f"The yields {series.name} are all missing. Give a series with values.")
+    steps = np.abs(np.diff(values))
+    # Published percentages move by 0.01 or more. As decimals, those would be whole points.
+    coarse = np.count_nonzero(steps) >= 5 and np.median(steps[steps > 0]) > 0.009
+    highest = values.max()
+    in_percent = not in_decimals and (highest > 0.25 or values.min() < -0.02 or coarse)
+    if not in_decimals and highest <= 1 and (in_percent or highest > 0.1):
+        units = "percent" if in_percent else "decimals"
+        remedy = "decimals, multiply" if in_percent else "in percent, divide"
+        caution = (
+            f"The yields {series.name} are read in {units}, so the highest, {highest:g}, is "
+            f"{highest / 100 if in_percent else highest:.2%} a year. If they are {remedy} them by "
+            "100. In a file, percent signs settle it."
         )
-    return aligned.rename(series.name)
+        notes.append(Caution(caution))
+    series = series / 100 if in_percent else series
+    if series.min() < -0.1 or series.max() > 3:
+        worst = series.abs().idxmax()
+        raise DataError(
+            f"The risk-free series {series.name} would be a yield of {series[worst]:.0%} on "
+            f"{worst:%Y-%m-%d}. If it holds prices, leave --risk-free-kind out; if basis points, "
+            "divide them by 100."
+        )
+    return Reference(series, is_yield=True)
 
 
-def holidays(aligned: pd.Series, own: pd.Series, from_prices: bool) -> pd.Index:
-    """The assets' dates on which the series' own market was closed, so that it earns 0.
-
-    Its next return covers these days. A blank cell in a file of returns is not a holiday: that
-    return is unknown.
-    """
-    missing = aligned.index[aligned.isna()]
-    if missing.empty or frequency(aligned.index) != "daily":
-        return missing[:0]
-    known = own.dropna().index
-    missing = missing[(missing > known[0]) & (missing < known[-1])]
-    following = known.searchsorted(missing)
-    missing = missing[known[following] - known[following - 1] <= _LONGEST_CLOSURE]
-    return missing if from_prices else missing.difference(own.index)
+def annual_rate(returns: pd.Series, is_yield: bool = False) -> float:
+    """What the returns of cash come to in a year: their mean times the rows, or the mean yield."""
+    rows = periods_per_year(returns.index)
+    return float(((1 + returns) ** rows - 1).mean() if is_yield else returns.mean() * rows)
 
 
-def check_benchmark_dates(benchmark: pd.Series, returns: pd.DataFrame) -> list[str]:
-    """A note if the benchmark follows the assets better when it is shifted by one row.
+def check_risk_free(risk_free: pd.Series, from_prices: bool) -> list[Caution]:
+    """Caution or refuse where a series looks like an annual yield, not like each row's return."""
+    moves, rows = np.abs(risk_free.to_numpy()), periods_per_year(risk_free.index)
+    a_year, largest = np.nanmean(moves) * rows, np.nanmax(moves)
+    jumps = from_prices and largest > _IMPOSSIBLE_DAILY_MOVE * np.sqrt(spacing(risk_free.index))
+    reading = "the price of a cash fund" if from_prices else "each row's return"
+    subject = f"The risk-free series {risk_free.name}, read as {reading},"
+    is_level = from_prices or risk_free.diff().abs().mean() * rows < a_year / 2  # as a yield is
+    if jumps or (a_year > _IMPOSSIBLE_RATE and is_level):
+        size = f"{largest:.0%} in one row" if jumps else f"{a_year:.0%} a year"
+        raise DataError(f"{subject} moves by {size}. {_IF_A_YIELD}")
+    if a_year > _HIGH_RATE or (from_prices and a_year == 0):
+        return [Caution(f"{subject} moves by {a_year:.0%} a year. {_IF_A_YIELD}")]
+    volatility = risk_free.std() * np.sqrt(rows) if from_prices else 0
+    if rows < 11 or not volatility > _HIGH_VOLATILITY:  # quarterly rates can vary this much
+        return []
+    caution = (
+        f"{subject} has a volatility of {volatility:.1%} a year. {_IF_A_YIELD} If it is a price "
+        "that leaves out the interest paid, give one annual rate, as in --risk-free 0.04."
+    )
+    return [Caution(caution)]
+
+
+def check_benchmark_dates(benchmark: pd.Series, returns: pd.DataFrame) -> list[Caution]:
+    """A caution if the benchmark follows the assets better when it is shifted by one row.
 
     Vendors date a week or a month by its first day or by its last, and do not say which.
     """
-    market = returns.mean(axis=1)
-    rows = benchmark.count()
-    if rows < 20 or not (benchmark.std() > 0 and market.std() > 0):
+    own, values = benchmark.to_numpy(), returns.to_numpy()
+    rows = np.count_nonzero(~np.isnan(own))
+    if rows < 20:
         return []
-    with np.errstate(all="ignore"):
-        same, later, earlier = (
-            market.corr(benchmark.shift(step), min_periods=10) for step in (0, -1, 1)
-        )
-    best, side = max((later, "next"), (earlier, "previous"))
+    market = values.mean(axis=1)
+    if np.isnan(market).any():
+        market = returns.mean(axis=1).to_numpy()
+    same = _correlation(market, own)
+    best, side, shift = max(
+        (_correlation(market[:-1], own[1:]), "next", "earlier"),
+        (_correlation(market[1:], own[:-1]), "previous", "later"),
+    )
     if not best > max(0.5, 3.5 / np.sqrt(rows), same + 0.2):
         return []
-    return [
-        f"The benchmark {benchmark.name} looks a row out of step: the assets' mean return has a "
-        f"correlation of {same:.2f} with it, but {best:.2f} with its {side} row. Beta and tracking "
-        "error are wrong unless both date each row by the day of its close."
-    ]
-
-
-def annual_rate(returns: pd.Series) -> float:
-    """The mean return times the number of rows in a year."""
-    return float(returns.mean() * _rows_a_year(returns.index))
-
-
-def check_risk_free(risk_free: pd.Series, from_prices: bool) -> list[str]:
-    """Note or refuse a series that looks like an annual yield, not like each row's return."""
-    moves = risk_free.abs()
-    a_year = annual_rate(moves)
-    jumps = from_prices and moves.max() > _IMPOSSIBLE_DAILY_MOVE * np.sqrt(spacing(moves.index))
-    if not jumps and a_year <= _HIGH_RATE and (a_year > 0 or not from_prices):
-        return _check_volatility(risk_free) if from_prices else []
-    size = f"{moves.max():.0%} in one row" if jumps else f"{a_year:.0%} a year"
-    reading = "the price of a cash fund" if from_prices else "each row's return"
-    message = (
-        f"The risk-free series {risk_free.name}, read as {reading} like the rest of its file, "
-        f"moves by {size}. If it is an annual yield, convert it, or give one annual rate, as in "
-        "--risk-free 0.04."
+    caution = (
+        f"The benchmark {benchmark.name} looks a row out of step from "
+        f"{returns.index[0]:%Y-%m-%d} to {returns.index[-1]:%Y-%m-%d}: the assets' mean return "
+        f"has a correlation of {same:.2f} with it, but {best:.2f} with its {side} row. Beta and "
+        "tracking error are wrong unless both date each row by the day of its close. Move the "
+        f"benchmark one row {shift}, or correct the assets' dates."
     )
-    if jumps or a_year > _IMPOSSIBLE_RATE:
-        raise DataError(message)
-    return [message]
+    return [Caution(caution)]
 
 
-def _check_volatility(risk_free: pd.Series) -> list[str]:
-    year = _rows_a_year(risk_free.index)
-    volatility = risk_free.std() * np.sqrt(year)
-    if year < 11 or not volatility > _HIGH_VOLATILITY:  # quarterly rates can vary this much
-        return []
-    return [
-        f"The risk-free series {risk_free.name}, read as the price of a cash fund, has a "
-        f"volatility of {volatility:.1%} a year. If it is an annual yield, or a price that leaves "
-        "out the interest paid, give one annual rate instead, as in --risk-free 0.04."
-    ]
+def _correlation(one: np.ndarray, other: np.ndarray) -> float:
+    """On the rows that have both; 0 if those are few, or either series is constant."""
+    both = ~np.isnan(one + other)
+    if both.sum() < 10 or np.ptp(one[both]) == 0 or np.ptp(other[both]) == 0:
+        return 0.0
+    return float(np.corrcoef(one[both], other[both])[0, 1])
 
 
-def _rows_a_year(dates: pd.Index) -> float:
-    days = spacing(dates)
-    return 252 if days < 4 else 365.25 / days
+def _dated_by_the_other_end(dates: pd.Index, rows: pd.Index) -> bool:
+    monthly = min(len(dates), len(rows)) > 2 and frequency(dates) == frequency(rows) in MONTHS
+    return monthly and at_opposite_ends(dates, rows)
 
 
-def _matched(own: pd.Series, dates: pd.Index) -> pd.Series:
-    """The nearest value to each date: sources may close a week or month on different days."""
-    tolerance = pd.Timedelta(days=min(MONTH_END_DAYS, spacing(dates) // 3))
-    matched = own.reindex(dates, method="nearest", tolerance=tolerance)
-    shared = matched[own.index[0] : own.index[-1]]
-    if 2 * shared.count() < len(shared):
-        day = shared.isna().idxmax()
+def _earned_at_yields(
+    series: pd.Series, rows: pd.Index, previous_close: pd.Timestamp | None
+) -> pd.Series:
+    """On each row, the return at the yield that was known at the close before it."""
+    closes = rows.insert(0, close_before(rows) if previous_close is None else previous_close)
+    first_rows = known_from(series.index, closes)
+    if first_rows[0] == 1:  # a series that begins with the first row stands in for the day before
+        first_rows[0] = 0
+    table = np.column_stack([series.to_numpy(), as_days(series.index).astype(float)])
+    rates, dated = latest_known(table, first_rows, len(rows)).T
+    age = as_days(closes[:-1]).astype(float) - dated
+    rates[age > LONGEST_HOLIDAY.astype(int) + spacing(series.index)] = np.nan
+    if np.isnan(rates).all():
         raise DataError(
-            f"{own.name} is {frequency(dates)} like the assets, but its periods end on other days: "
-            f"it has no value near {day:%Y-%m-%d}. Give it the dates of the assets."
+            f"{series.name} has no yield from {rows[0]:%Y-%m-%d} to {rows[-1]:%Y-%m-%d}. Give it "
+            "the dates of the assets."
         )
-    return matched
-
-
-def _compounded(own: pd.Series, dates: pd.Index, after: pd.Timestamp) -> pd.Series:
-    """Compound a return from a day that the assets lack into their next row."""
-    known = own[(own.index > after) & (own.index <= dates[-1])]
-    if known.index.isin(dates).all():
-        return known.reindex(dates)
-    growth = (1 + known).groupby(dates[dates.searchsorted(known.index)]).prod()
-    return (growth - 1).reindex(dates)
-
-
-def _previous_end(dates: pd.Index) -> pd.Timestamp:
-    """The day on which the period before the first ended."""
-    first, days = dates[0], spacing(dates)
-    if days < 28:
-        return first - pd.Timedelta(days=days)
-    months = round(days / 30.4)
-    if first.days_in_month - first.day < MONTH_END_DAYS:
-        return first - pd.offsets.MonthEnd(months)
-    return first - pd.DateOffset(months=months)
+    return pd.Series((1 + rates) ** (1 / periods_per_year(closes)) - 1, rows, name=series.name)

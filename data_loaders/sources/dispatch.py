@@ -2,31 +2,41 @@
 
 import datetime as dt
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from data_loaders.catalog import FF48_END, FF48_FILE, FF48_START
 from data_loaders.errors import DataError, listing
-from data_loaders.files.reading import read_file
 from data_loaders.files.unpack import FileReader
 from data_loaders.french.library import read_bill_rate, read_library
 from data_loaders.options import FLAGS, ReadOptions, flag_name
 from data_loaders.panel import Panel, RawData
 from data_loaders.sources.simulated import GENERATORS, simulate
+from data_loaders.sources.user_files import read_user_files
 
 _USER_FILE_FLAGS = [name for name, flag in FLAGS.items() if flag.user_files_only]
 
 
-def with_default_dates(given: list[str | Path], options: ReadOptions) -> ReadOptions:
-    """Give `ff48` the paper's start and end, except one that crosses the user's other bound."""
+def with_default_dates(
+    given: list[str | Path], options: ReadOptions
+) -> tuple[ReadOptions, list[str]]:
+    """Give `ff48` the paper's start and end, except one that crosses the user's other bound.
+
+    There is a note if the user's bound and the paper's leave few dates between them.
+    """
     if "ff48" not in given:
-        return options
+        return options, []
     start, end = options.first_day, options.last_day
     if start is None and (end or dt.date.max) >= FF48_START:
         start = FF48_START
     if end is None and (start or dt.date.min) <= FF48_END:
         end = FF48_END
-    return replace(options, start=start, end=end)
+    notes = []
+    if start and end and (end - start).days < 2 * 365 and None in (options.start, options.end):
+        flag, side, day = ("--end", "ends", end) if options.start else ("--start", "starts", start)
+        notes.append(f"ff48 {side} on {day}, as in the paper. For more dates, add {flag}.")
+    return replace(options, start=start, end=end), notes
 
 
 def read_sources(given: list[str | Path], options: ReadOptions) -> RawData:
@@ -39,7 +49,7 @@ def read_sources(given: list[str | Path], options: ReadOptions) -> RawData:
         raw = simulate(generators[0])
     else:
         reader = FileReader()
-        panels = [panel for item in given for panel in _panels(item, options, reader)]
+        panels = _panels(given, options, reader)
         if _lacks_bill_rate(given, panels, options):
             panels.append(read_bill_rate(panels[0], options, reader))
         name = listing((Path(item).name or item for item in given), 3)
@@ -51,13 +61,16 @@ def read_sources(given: list[str | Path], options: ReadOptions) -> RawData:
     return raw
 
 
-def _panels(item: str | Path, options: ReadOptions, reader: FileReader) -> list[Panel]:
-    name = _library_name(item)
-    if name is None:
-        return [read_file(file, options) for file in reader.read(item)]
+def _panels(given: list[str | Path], options: ReadOptions, reader: FileReader) -> list[Panel]:
     # Flags that describe the user's files do not apply to the library's.
     unset: dict[str, Any] = dict.fromkeys(_USER_FILE_FLAGS)
-    return [read_library(name, replace(options, **unset), reader)]
+    panels = []
+    for name, items in groupby(given, _library_name):
+        if name is None:
+            panels += read_user_files(list(items), options, reader)
+        else:
+            panels.append(read_library(name, replace(options, **unset), reader))
+    return panels
 
 
 def _lacks_bill_rate(given: list[str | Path], panels: list[Panel], options: ReadOptions) -> bool:

@@ -59,7 +59,7 @@ REFUSED = [
     (RETURNS.assign(when=RETURNS.index), "'when' .* not a number"),
     (RETURNS.stack(), "2 levels in their index.*unstack"),
     (RETURNS.set_axis(CLOCKS_GO_BACK), "01:00:00 twice.*tz_convert"),
-    ((1 + RETURNS).cumprod(), "'A' are all positive.*pct_change"),
+    ((1 + RETURNS).cumprod(), "'A' are all positive.*kind='prices'"),
     (RETURNS.assign(B=100 * (1 + RETURNS["B"]).cumprod()), "'B' are all positive"),
     (RETURNS * np.nan, "nothing but missing"),
 ]
@@ -76,12 +76,12 @@ BAD_OPTIONS = [
     ({"start": "01/02/2021"}, "2020-03-31"),
     ({"start": "2022"}, "run from 2021-01-04 to 2021-01-29"),
     ({"risk_free": 4}, "0.04 or 4%"),
-    ({"risk_free": "b"}, "Did you mean 'B'"),
+    ({"risk_free": "BB"}, "Did you mean 'B'"),
     ({"risk_free": RETURNS["A"][:-1]}, "no value on 2021-01-29"),
     ({"risk_free": RETURNS}, "a Series by date, not as DataFrame"),
     ({"benchmark": RETURNS["A"].to_numpy()}, "a Series by date, not as ndarray"),
     ({"benchmark": (1 + RETURNS["A"]).cumprod()}, "benchmark's returns of 'A' are all positive"),
-    ({"benchmark": RETURNS["A"][::5]}, "4 values .* 16 rows"),
+    ({"benchmark": RETURNS["A"][::5]}, "A is weekly, but the assets are daily"),
     ({"benchmark": "inverse-vol"}, "Did you mean 'inverse-volatility'"),
     ({"benchmark": RETURNS["A"][:3]}, "no value from"),
     ({"max_missing": 5}, "fraction"),
@@ -114,24 +114,23 @@ def test_missing_values_of_every_type_are_gaps():
         assert run(table).returns.equals(run(with_cell(np.nan)).returns)
 
 
-def test_annual_yields_draw_a_warning(caplog):
-    run(risk_free=pd.Series(0.04, RETURNS.index))
-    assert "annual yields" in caplog.text
+def test_annual_yields_given_as_daily_returns_are_refused():
+    with pytest.raises(BacktestError, match="1008% a year.*--risk-free-kind yield"):
+        run(risk_free=pd.Series(0.04, RETURNS.index))
 
 
 @pytest.mark.parametrize("option", ["risk_free", "benchmark"])
-def test_a_daily_series_is_not_taken_for_monthly_returns(option):
+def test_a_daily_series_is_compounded_into_monthly_rows(option):
     monthly = RETURNS.set_axis(pd.date_range("2021-01", periods=20, freq="BME"))
-    with pytest.raises(BacktestError, match="20 rows. Give both over the same periods"):
-        run(monthly, **{option: pd.Series(1e-4, pd.bdate_range("2020", "2023"))})
+    daily = pd.Series(1e-4, pd.bdate_range("2020", "2023"))
+    expected = (1 + daily).resample("BME").prod()[monthly.index[5:]] - 1
+    np.testing.assert_allclose(getattr(run(monthly, **{option: daily}), option), expected)
 
 
-def test_a_benchmark_return_between_rows_is_not_dropped_unseen(caplog):
+def test_a_benchmark_may_have_any_name(caplog):
     benchmark = RETURNS["A"].rename(("Close", "A"))
     assert run(benchmark=benchmark).benchmark.name == "('Close', 'A')"
     assert not caplog.text
-    run(RETURNS.drop(RETURNS.index[[8, 12]]), benchmark=benchmark)
-    assert "on 2 dates are left out" in caplog.text
 
 
 def test_hourly_periods_keep_their_hours():

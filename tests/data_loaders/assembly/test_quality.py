@@ -15,7 +15,7 @@ NOTES = {
     "text and no numbers, so left out: Remark": PRICES.assign(Remark="checked"),
     "days without trading: 2024-01-04": PRICES.drop(PRICES.index[2]).reindex(PRICES.index),
     "no rows between 2024-01-03 and 2024-01-30": PRICES.drop(PRICES.index[2:20]),
-    "first or last 20 rows: BBB": PRICES.assign(BBB=PRICES["BBB"][:15]).ffill(),
+    "BBB (26 rows, 2024-01-23 to 2024-02-27)": PRICES.assign(BBB=PRICES["BBB"][:15]).ffill(),
     "Sunday to Thursday": PRICES.tz_localize("Europe/Berlin").tz_convert("UTC"),
     "never falls: Cash": PRICES.assign(Cash=1.0001 ** np.arange(len(PRICES))),
     "beside NAV, not for assets, and left out: X": PRICES.set_axis(["NAV", "Low", "X"], axis=1),

@@ -1,0 +1,193 @@
+"""Which dates are rows: one a period, and the options `calendar` and `frequency`."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from data_loaders.alignment import at_opposite_ends, close_before, compound
+from data_loaders.errors import DataError, counted
+from data_loaders.history import History
+from data_loaders.notes import Caution
+from data_loaders.panel import MONTH_END_DAYS, frequency, frequency_of, spacing
+from data_loaders.periods import MONTHS, as_days, is_intraday, period_numbers
+from data_loaders.states import ENDED, HALTED, HOLIDAY, PRICED, find_states
+
+_DAYS_A_PERIOD = {"weekly": 7, "monthly": 30.4, "quarterly": 91.3}
+_FEWEST_VALUES = 6  # to tell an asset's frequency from
+_DAILY = 4  # the most days between the values of a daily series, as a rule
+
+
+def one_row_a_period(history: History, declared: str | None, notes: list[str]) -> History:
+    """Join the rows of weekly or longer series whose closes fall on different days of a period.
+
+    `declared` is the option `frequency`. With it, any date of a period stands for that period.
+    """
+    if history.states is None or is_intraday(history.dates):
+        return history
+    priced, dates = history.states == PRICED, history.dates
+    steps = own_steps(priced, dates)
+    if np.isnan(steps).all() or np.nanmin(steps) <= _DAILY:
+        return history
+    period = frequency_of(np.nanmedian(steps))
+    numbers = period_numbers(dates, period if period in MONTHS else "weekly")
+    firsts = _rows_without_clash(priced, numbers)
+    if len(firsts) == len(dates):
+        return history
+    noun = {"weekly": "Weeks", "monthly": "Months"}.get(period, "Periods")
+    notes.append(f"{noun} close on different days; each row has the latest of them.")
+    history = _with_spread_checked(history, firsts, period, declared)
+    return _compounded(history, firsts, np.ones(len(steps), bool))
+
+
+def on_common_calendar(history: History, notes: list[str]) -> History:
+    """Compound across the dates on which some asset has a holiday. The last date stays."""
+    open_for_all = ~(history.all_states == HOLIDAY).any(axis=1)
+    open_for_all[-1] = True
+    if open_for_all.all():
+        return history
+    kept, rows = np.count_nonzero(open_for_all), len(open_for_all)
+    notes.append(f"The common calendar compounds {counted(rows - kept, 'date')} into the next row.")
+    if 2 * kept < rows:
+        history = history.with_cautions(
+            f"Only {kept:,} of {rows:,} dates are common to all the assets, so the rows are far "
+            "apart and uneven. Use --frequency weekly in place of --calendar common."
+        )
+    firsts = np.flatnonzero(np.append(True, open_for_all[:-1]))
+    return _compounded(history, firsts, np.zeros(len(history.from_prices), bool))
+
+
+def at_frequency(history: History, wanted: str, notes: list[str]) -> History:
+    """Compound to one row a week, month or quarter, dated at the last date that it has."""
+    dates, days = history.dates, _DAYS_A_PERIOD[wanted]
+    if len(dates) > 2 and spacing(dates) > 1.9 * days:
+        raise DataError(
+            f"The data are {frequency(dates)}, so they cannot be made {wanted}. Leave "
+            "--frequency out."
+        )
+    numbers = period_numbers(dates, wanted)
+    firsts = np.flatnonzero(np.append(True, numbers[1:] != numbers[:-1]))
+    if len(firsts) == len(dates):
+        return history
+    notes += _partial_periods(history, wanted, firsts)
+    steps = own_steps(history.all_states == PRICED, dates)
+    history = _compounded(history, firsts, steps > max(_DAILY, 1.9 * spacing(dates)))
+    if is_intraday(dates):
+        history = replace(history, returns=history.returns.set_axis(history.dates.normalize()))
+    return history
+
+
+def own_steps(priced: np.ndarray, dates: pd.Index, fewest: int = 2) -> np.ndarray:
+    """By asset, the usual days between its values; NaN if it has fewer values than `fewest`."""
+    days, counts = as_days(dates), priced.sum(axis=0)
+    steps = np.where(counts >= fewest, spacing(days), np.nan)
+    # An asset with a value on most rows of its life has the spacing of the rows.
+    following = (priced[1:] & priced[:-1]).sum(axis=0)
+    for column in np.flatnonzero((counts >= fewest) & (following < 0.75 * (counts - 1))):
+        steps[column] = spacing(days[priced[:, column]])
+    return steps
+
+
+def check_frequencies(history: History, *, refuse: bool) -> list[Caution]:
+    """Refuse assets with different periods, or caution: windows and annual figures count rows."""
+    if history.states is None or is_intraday(history.dates):
+        return []
+    steps = own_steps(history.states == PRICED, history.dates, _FEWEST_VALUES)
+    pairs = zip(history.returns.columns, steps, strict=True)
+    frequencies = {name: frequency_of(step) for name, step in pairs if not np.isnan(step)}
+    counts = Counter(frequencies.values())
+    # A few thinly traded assets among many are gaps, not another frequency.
+    common = [name for name, count in counts.most_common() if count >= 0.1 * len(frequencies)]
+    if len(common) < 2:
+        return []
+    examples = {label: name for name, label in reversed(frequencies.items())}
+    one, other = common[:2]
+    coarsest = frequency_of(max(steps[history.returns.columns == examples[c]][0] for c in common))
+    remedy = f"Add --frequency {coarsest}" if coarsest in _DAYS_A_PERIOD else "Give all at one"
+    message = (
+        f"{examples[one]} has {one} values, but {examples[other]} has {other} ones. All assets "
+        f"need one frequency. {remedy}, or leave some out with --drop."
+    )
+    if refuse:
+        raise DataError(message)
+    return [Caution(message)]
+
+
+def _rows_without_clash(priced: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """The first row of each group: the rows of a period, until an asset has a second value."""
+    firsts, seen = [0], priced[0]
+    for row in range(1, len(priced)):
+        if periods[row] != periods[row - 1] or (seen & priced[row]).any():
+            firsts.append(row)
+            seen = priced[row]
+        else:
+            seen = seen | priced[row]
+    return np.array(firsts)
+
+
+def _with_spread_checked(
+    history: History, firsts: np.ndarray, period: str, declared: str | None
+) -> History:
+    """Refuse or caution where, as a rule, two assets close a period many days apart."""
+    dates, priced, names = history.dates, history.all_states == PRICED, history.returns.columns
+    days = as_days(dates).astype(float)
+    lasts = np.append(firsts[1:], len(dates)) - 1
+    early_by = np.repeat(days[lasts], lasts + 1 - firsts) - days
+    usual = early_by @ priced / np.maximum(priced.sum(axis=0), 1)
+    early = usual.argmax()
+    row = np.argmax(early_by * priced[:, early])
+    last = lasts[np.searchsorted(lasts, row)]
+    late = priced[last].argmax()
+    example = (
+        f"{names[early]} has a value on {dates[row]:%Y-%m-%d}, and {names[late]} on "
+        f"{dates[last]:%Y-%m-%d}"
+    )
+    shared = priced[:, early] & (early_by > 0)
+    if declared or shared.sum() < 3:
+        return history
+    if period in MONTHS and at_opposite_ends(dates[shared], dates[priced[:, late]]):
+        raise DataError(
+            f"Some months are dated by their first day, and some by their last: {example}. If a "
+            "first day stands for the whole month that it begins, as with Yahoo and Investing.com, "
+            f"add --frequency {period if period in _DAYS_A_PERIOD else 'quarterly'}. If it has "
+            "the close of the month before, date it in that month."
+        )
+    if usual[early] <= (MONTH_END_DAYS if period in MONTHS else 2.5):
+        return history
+    return history.with_cautions(
+        f"Closes that are far apart share a row: {example}. A strategy then trades the earlier "
+        "one at a stale price. Give closes of the same day, or daily ones with --frequency; if "
+        "the dates only label their periods, say so with --frequency too."
+    )
+
+
+def _compounded(history: History, firsts: np.ndarray, sparse: np.ndarray) -> History:
+    """One row for each group of rows, which begin at `firsts`.
+
+    A `sparse` asset has about one value a group, so its blanks within a group say nothing.
+    """
+    before, lasts = history.all_states, np.append(firsts[1:], len(history.dates)) - 1
+    dates, values = history.dates[lasts], compound(history.returns.to_numpy(), firsts)
+    priced, states = np.logical_or.reduceat(before == PRICED, firsts), before[lasts]
+    # The last price before a holiday is the period's close. At the end of the data, the holiday
+    # may yet turn out to be a halt.
+    states[:-1][(priced & (states == HOLIDAY))[:-1]] = PRICED
+    states[priced & (states == ENDED)] = HALTED
+    states[:, sparse] = find_states(priced[:, sparse], dates)
+    states[np.logical_or.accumulate((values == -1) & (before[lasts] == ENDED))] = ENDED
+    if history.previous_close is None and firsts[1:2] != 1:
+        history = replace(history, previous_close=close_before(history.dates))
+    return history.with_values(values, states, dates)
+
+
+def _partial_periods(history: History, wanted: str, firsts: np.ndarray) -> list[str]:
+    """A note if the first or the last row has under three quarters of a period's dates."""
+    sizes = np.diff(firsts, append=len(history.dates))
+    ends = {
+        f"the first starts on {history.dates[0]:%Y-%m-%d}": sizes[0],
+        f"the last ends on {history.dates[-1]:%Y-%m-%d}": sizes[-1],
+    }
+    short = [text for text, size in ends.items() if size < 0.75 * np.median(sizes)]
+    note = f"Not every {wanted} row is a whole period: {', and '.join(short)}."
+    return [f"{note} --start and --end can leave such a row out."] if short else []

@@ -1,0 +1,29 @@
+"""Which series are excess returns without saying so: French's factors.
+
+`Mkt-RF` is the market's return less the bill rate. The others are long-short, and cost nothing to
+hold, so the wealth behind them earns the bill rate too. Either way a holder earns the factor plus
+the risk-free return.
+"""
+
+from collections.abc import Collection
+
+BILL_RATE = "RF"
+WITH_CASH = "with_cash"  # in the `attrs` of a benchmark that has had the risk-free return added
+_LONG_SHORT = frozenset({"smb", "hml", "rmw", "cma", "mom", "wml", "umd", "st_rev", "lt_rev"})
+
+
+def french_factors(names: Collection[str], *, from_french: bool = False) -> frozenset[str]:
+    """The factors among the columns of one table.
+
+    CMA and SMB are also tickers, and a column may have had the bill rate added already. So names
+    count only in French's own files, or in a table that has both `Mkt-RF` and `RF`, as his do.
+    """
+    markets = {name for name in names if is_market(name)}
+    if not (from_french or (markets and BILL_RATE in map(str.upper, names))):
+        return frozenset()
+    return frozenset(markets | {name for name in names if name.strip().casefold() in _LONG_SHORT})
+
+
+def is_market(name: str) -> bool:
+    """Whether it names French's market factor, as he, R or WRDS spell it."""
+    return name.casefold() in ("mkt-rf", "mkt_rf", "mkt.rf", "mktrf")

@@ -1,0 +1,201 @@
+"""The one preparation of returns, whether they come from files or from a DataFrame.
+
+`whole_history` finds the states on all the data. `prepare` then applies the options that choose
+the rows, and puts the risk-free rate and the benchmark on them.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from data_loaders.assembly import calendars
+from data_loaders.assembly.reference_series import Reference
+from data_loaders.errors import DataError, listing
+from data_loaders.history import History
+from data_loaders.options import ReadOptions
+from data_loaders.periods import is_intraday
+from data_loaders.states import ENDED, PRICED, find_states
+
+
+class Bounds(NamedTuple):
+    """The first and last date kept, as ISO text. A year or a month stands for all of it."""
+
+    start: str | None = None
+    end: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """The assets, cash and the benchmark on the same rows."""
+
+    history: History
+    risk_free: pd.Series | None
+    benchmark: pd.Series | None
+
+
+def whole_history(
+    returns: pd.DataFrame,
+    notes: list[str],
+    *,
+    prices: pd.DataFrame | None = None,
+    frequency: str | None = None,
+    simulated: bool = False,
+) -> History:
+    """The states of the assets on all their dates, with one row a period.
+
+    `prices` has the assets that were given as such: on its first date, each has a price but no
+    return yet. `returns` must hold a value. What was changed is added to `notes`.
+    """
+    values, assets = returns.to_numpy(), returns.columns
+    priced, from_prices = ~np.isnan(values), np.zeros(len(assets), bool)
+    if prices is not None:
+        present, columns = prices.notna().to_numpy(), assets.get_indexer(prices.columns)
+        first_rows = returns.index.get_indexer(prices.index[present.argmax(axis=0)])
+        priced[first_rows, columns] |= present.any(axis=0)
+        from_prices[columns] = True
+    history = History(returns, None, from_prices, prices)
+    if not priced.all():
+        history = calendars.one_row_a_period(_with_states(history, priced, notes), frequency, notes)
+    if prices is not None or history.states is not None:
+        history = _from_first_return(history)
+    return history if simulated else ended_at_total_losses(history)
+
+
+def prepare(
+    history: History,
+    options: ReadOptions,
+    bounds: Bounds,
+    notes: list[str],
+    *,
+    name: str,
+    risk_free: Reference | None = None,
+    benchmark: Reference | None = None,
+) -> Prepared:
+    """Choose the rows by `calendar`, `frequency` and the bounds, and align the two series."""
+    if history.excess and risk_free and (options.calendar == "common" or options.frequency):
+        # Excess returns do not compound, so cash is added on the rows as they were given.
+        history, benchmark = _with_cash_on_own_rows(history, risk_free, benchmark, notes)
+    if options.frequency:
+        history = calendars.at_frequency(history, options.frequency, notes)
+    if options.calendar == "common":
+        history = calendars.on_common_calendar(history, notes)
+    history = _within(history, bounds, name)
+    prepared = Prepared(
+        history,
+        risk_free and risk_free.on_rows(history, notes),
+        benchmark and benchmark.on_rows(history, notes),
+    )
+    if history.excess and prepared.risk_free is not None:
+        return with_cash_added(prepared, prepared.risk_free.to_numpy(), notes)
+    return prepared
+
+
+def with_cash_added(prepared: Prepared, cash: np.ndarray, notes: list[str]) -> Prepared:
+    """Turn the excess returns into those that a holder earns, given each row's return of cash."""
+    history, benchmark = prepared.history, prepared.benchmark
+    excess, cash = history.excess or frozenset(), np.nan_to_num(cash)
+    lacking = history.returns.columns.isin(excess)
+    names = history.returns.columns[lacking].tolist()
+    returns = history.returns + np.outer(cash, lacking)
+    if benchmark is not None and benchmark.name in excess:
+        benchmark = benchmark + cash
+        names = list(dict.fromkeys([*names, benchmark.name]))
+    if names and cash.any():
+        notes.append(f"Excess returns, so the risk-free return is added: {listing(names, 5)}.")
+    history = replace(history, returns=returns, excess=frozenset())
+    return Prepared(history, prepared.risk_free, benchmark)
+
+
+def without_blank_rows(history: History, notes: list[str]) -> History:
+    """Leave out the rows on which no asset has a return, after an asset was taken out."""
+    present = ~np.isnan(history.returns.to_numpy())
+    if not present.any():
+        raise DataError("No asset has a value on these dates. Check the columns and the dates.")
+    return _from_first_return(history.on_rows(_trading_rows(present, history.dates, notes)))
+
+
+def _with_states(history: History, priced: np.ndarray, notes: list[str]) -> History:
+    first = int(priced.any(axis=1).argmax())
+    kept = _trading_rows(priced, history.dates, notes)
+    kept[:first] = False
+    dates = history.dates[kept]
+    previous_close = history.dates[first - 1] if first == 1 else None  # pct_change() leaves one
+    values = history.returns.to_numpy()[slice(first, None) if kept[first:].all() else kept]
+    history = history.with_values(values, find_states(priced[kept], dates), dates)
+    return replace(history, previous_close=previous_close)
+
+
+def _trading_rows(priced: np.ndarray, dates: pd.Index, notes: list[str]) -> np.ndarray:
+    """Which rows to keep: all up to the first value, and then those on which there was trading.
+
+    With one asset, or within a day, a blank row is a gap. With several assets it is a day on which
+    the market was closed.
+    """
+    filled = priced.any(axis=1)
+    if filled.all() or is_intraday(dates):
+        return np.ones(len(dates), bool)
+    begun, to_come = np.logical_or.accumulate(filled), np.logical_or.accumulate(filled[::-1])[::-1]
+    if np.count_nonzero(priced.any(axis=0)) < 2:
+        return to_come
+    if len(blank := dates[begun & to_come & ~filled]):
+        days = listing(pd.DatetimeIndex(blank).strftime("%Y-%m-%d"), 3)
+        notes.append(f"Gaps in every asset, left out as days without trading: {days}.")
+    return filled | ~begun
+
+
+def _from_first_return(history: History) -> History:
+    """Leave out the rows that have first prices and no return. A gap right after one stays."""
+    present = ~np.isnan(history.returns.to_numpy())
+    filled = present.any(axis=1)
+    if filled.all():
+        return history
+    if is_intraday(history.dates) or np.count_nonzero(present.any(axis=0)) < 2:
+        opened = (history.all_states == PRICED).any(axis=1).argmax() + 1
+        return history.between(int(min(filled.argmax(), opened)), len(filled))
+    first = int(filled.argmax())
+    return history.between(first, len(filled)).on_rows(filled[first:])
+
+
+def ended_at_total_losses(history: History) -> History:
+    """An asset ends with a return of -100%, and whatever follows is left out."""
+    values = history.returns.to_numpy()
+    if not (lost := values == -1).any():
+        return history
+    ended = np.logical_or.accumulate(lost)
+    later = np.vstack([np.zeros_like(ended[:1]), ended[:-1]])
+    if len(columns := np.flatnonzero((later & (np.abs(values) > 0)).any(axis=0))):
+        days = history.dates[lost.argmax(axis=0)[columns]].strftime("%Y-%m-%d")
+        names = map("{} ({})".format, history.returns.columns[columns], days)
+        history = history.with_cautions(
+            f"Ended by a return of -100%, so the later returns are left out: {listing(names, 5)}. "
+            "If that is a code for a missing value, empty the cell."
+        )
+    states = np.where(ended, np.int8(ENDED), history.all_states)
+    return history.with_values(np.where(later, np.nan, values), states, history.dates)
+
+
+def _with_cash_on_own_rows(
+    history: History, risk_free: Reference, benchmark: Reference | None, notes: list[str]
+) -> tuple[History, Reference | None]:
+    cash = risk_free.on_rows(history, [])
+    is_excess = benchmark is not None and benchmark.series.name in (history.excess or ())
+    own = benchmark.on_rows(history, []) if benchmark and is_excess else None
+    total = with_cash_added(Prepared(history, cash, own), cash.to_numpy(), notes)
+    return total.history, benchmark if total.benchmark is None else Reference(total.benchmark)
+
+
+def _within(history: History, bounds: Bounds, name: str) -> History:
+    if bounds == Bounds():
+        return history
+    dates = history.dates
+    first, stop, _ = dates.slice_indexer(*bounds).indices(len(dates))
+    if first < stop and not np.isnan(history.returns.to_numpy()[first:stop]).all():
+        return history.between(first, stop)
+    words = zip(("from", "up to"), bounds, strict=True)
+    asked = " ".join(f"{word} {date}" for word, date in words if date)
+    raise DataError(
+        f"{name} has no returns {asked}: they run from {dates[0]:%Y-%m-%d} to "
+        f"{dates[-1]:%Y-%m-%d}. Change --start or --end."
+    )

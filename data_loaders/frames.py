@@ -1,0 +1,195 @@
+"""The pandas objects of Python callers as floats by date, checked as carefully as files."""
+
+import logging
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from data_loaders.errors import DataError
+
+log = logging.getLogger("data_loaders")
+
+_FEWEST_PRICES = 10  # a shorter column is never taken for prices
+
+
+def checked_returns(
+    data: Any, what: str = "The returns", *, simulated: bool = False
+) -> pd.DataFrame:
+    """`float_frame`, for decimal returns. Only simulations may lose over 100%."""
+    frame = float_frame(data, what)
+    check_returns(frame, what, simulated=simulated)
+    return frame
+
+
+def float_frame(data: Any, what: str, *, truth_values: bool = False) -> pd.DataFrame:
+    """Floats with text columns, and sorted, unique dates without a time zone.
+
+    `what` is a plural that messages begin with. With `truth_values`, true is 1 and false is 0.
+    """
+    if isinstance(data, pd.Series):
+        data = data.to_frame("asset" if data.name is None else str(data.name))
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(
+            f"{what} must be a DataFrame with a row a date and a column an asset, not "
+            f"{type(data).__name__}. data_loaders.load() reads one from a file or a named data set."
+        )
+    if data.empty:
+        raise DataError(f"{what} are empty: {len(data)} rows by {data.shape[1]} columns.")
+    dates, assets = checked_dates(data.index, what), _names(data.columns, what)
+    frame = pd.DataFrame(_numbers(data, dates, what, truth_values), dates, assets, copy=False)
+    return _one_row_a_date(frame, what)
+
+
+def warn_of_numbered_columns(data: Any) -> None:
+    """Without this, pandas would silently match no column of a result to the caller's table."""
+    if not isinstance(data, pd.DataFrame) or data.columns.nlevels > 1:
+        return
+    if changed := [name for name in data.columns.tolist() if not isinstance(name, str)]:
+        log.warning(
+            "Assets are named by text, so the column %r is %r in windows and results. To match "
+            "your own tables to them, use .rename(columns=str).",
+            changed[0],
+            str(changed[0]),
+        )
+
+
+def is_dated(index: pd.Index) -> bool:
+    """Whether `checked_dates` can read the index."""
+    try:
+        return len(index) > 0 and len(checked_dates(index.dropna(), "")) > 0
+    except DataError:
+        return False
+
+
+def day(date: pd.Timestamp) -> str:
+    """An ISO date, with the time only if it is not midnight."""
+    return str(date).removesuffix(" 00:00:00")
+
+
+def checked_dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
+    """Local dates without their time zone. A period is dated at its last day."""
+    if isinstance(index, pd.CategoricalIndex) or isinstance(index.dtype, pd.ArrowDtype):
+        index = pd.Index(index.tolist())
+    if isinstance(index, pd.PeriodIndex):
+        first, last = index.to_timestamp(how="start"), index.to_timestamp(how="end")
+        index = first if (last - first).max() < pd.Timedelta(hours=23) else last.normalize()
+    elif index.inferred_type in ("string", "date", "datetime"):
+        try:
+            index = pd.to_datetime(index, format="ISO8601")
+        except ValueError:
+            raise DataError(
+                f"{what} are indexed by text that is not all ISO dates (the first is {index[0]!r})."
+                " Convert it with pd.to_datetime(index, format=...)."
+            ) from None
+    if index.nlevels > 1:
+        raise DataError(
+            f"{what} have {index.nlevels} levels in their index, and need the date alone. "
+            "unstack() turns a level of assets into columns."
+        )
+    if not isinstance(index, pd.DatetimeIndex):
+        raise DataError(
+            f"{what} must be indexed by date, but the index starts with {index[0]!r}. Use "
+            "set_index() on the date column, or give them one with pd.bdate_range()."
+        )
+    if index.hasnans:
+        raise DataError(f"{what} have no date on row {index.isna().argmax()}. Drop that row.")
+    local = pd.DatetimeIndex(index.tz_localize(None), freq=None, name="date")
+    if index.tz is not None and index.is_unique and local.has_duplicates:
+        raise DataError(
+            f"{what} have the local time {local[local.duplicated()][0]} twice, as the clocks went "
+            "back. Use tz_convert('UTC')."
+        )
+    return local
+
+
+def _names(columns: pd.Index, what: str) -> pd.Index:
+    if columns.nlevels > 1:
+        raise DataError(
+            f"{what} have {columns.nlevels} levels of column names. Select one column an asset; "
+            "data_loaders.load(frame) does so for yfinance's prices."
+        )
+    names = pd.Index([str(name) for name in columns.tolist()])
+    if names.has_duplicates:
+        twice = names[names.duplicated()][0]
+        raise DataError(f"{what} have two columns named {twice!r}. Rename or drop one.")
+    return names
+
+
+def _numbers(
+    data: pd.DataFrame, dates: pd.DatetimeIndex, what: str, truth_values: bool
+) -> np.ndarray:
+    kinds, others = ("fiub", bool | np.bool_) if truth_values else ("fiu", ())
+    doubtful = [place for place, dtype in enumerate(data.dtypes) if dtype.kind not in kinds]
+    for position in doubtful:
+        for date, value in zip(dates, data.iloc[:, position], strict=True):
+            if not (
+                value is None or value is pd.NA or is_number(value) or isinstance(value, others)
+            ):
+                raise DataError(
+                    f"{what} hold {value!r} for {data.columns[position]!r} on {day(date)}, which "
+                    "is not a number. Drop the column, or convert it with pd.to_numeric()."
+                )
+    if doubtful:
+        data = data.astype(object).where(data.notna(), np.nan)
+    return data.to_numpy(dtype=float, na_value=np.nan)
+
+
+def is_number(value: Any) -> bool:
+    """Whether it is a real number. True and False are not."""
+    return pd.api.types.is_number(value) and not isinstance(value, bool | np.bool_ | complex)
+
+
+def _one_row_a_date(frame: pd.DataFrame, what: str) -> pd.DataFrame:
+    if not frame.index.is_monotonic_increasing:
+        frame = frame.sort_index(kind="stable")
+    if frame.index.is_unique:
+        return frame
+    repeated = frame.index.duplicated()
+    values = frame.to_numpy()
+    for row in np.flatnonzero(repeated):
+        if not np.array_equal(values[row], values[row - 1], equal_nan=True):
+            raise DataError(
+                f"{what} have {day(frame.index[row])} twice, with different values. Keep one row "
+                "a date; pivot() turns a table with a row an asset and date into that."
+            )
+    return frame[~repeated]
+
+
+def check_returns(frame: pd.DataFrame, what: str, *, simulated: bool = False) -> None:
+    """Refuse floats that cannot be decimal returns."""
+    values = frame.to_numpy()
+    lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    if np.isnan(lowest):
+        raise DataError(f"{what} hold nothing but missing values.")
+    if np.isinf(lowest) or np.isinf(highest):
+        raise DataError(
+            f"{what} hold {_first(frame, np.isinf(values))}. pct_change() does that after "
+            "a price of 0: give the prices to data_loaders.load(prices, kind='prices') instead."
+        )
+    if lowest < -1 and not simulated:
+        raise DataError(
+            f"{what} hold {_first(frame, values < -1)}, a loss of more than 100%. "
+            "If they are in percent, divide them by 100."
+        )
+    if highest > 0.5 and not simulated:
+        _refuse_prices(frame, what)
+
+
+def _refuse_prices(frame: pd.DataFrame, what: str) -> None:
+    """Refuse a column that gains on every row and over 50% on most, as no asset does."""
+    values = frame.to_numpy()
+    for column in np.flatnonzero(np.fmin.reduce(values) > 0):
+        present = values[~np.isnan(values[:, column]), column]
+        if len(present) >= _FEWEST_PRICES and np.median(present) > 0.5:
+            raise DataError(
+                f"{what} of {frame.columns[column]!r} are all positive and typically "
+                f"{np.median(present):+,.0%} a row, so they are not decimal returns. For prices, "
+                "use data_loaders.load(prices, kind='prices'), or --kind prices for a file; for "
+                "1 + r, subtract 1; for a risk-free yield, add --risk-free-kind yield."
+            )
+
+
+def _first(frame: pd.DataFrame, faulty: np.ndarray) -> str:
+    row, column = np.argwhere(faulty)[0]
+    return f"{frame.iat[row, column]:g} for {frame.columns[column]!r} on {day(frame.index[row])}"
