@@ -27,8 +27,9 @@ _MAX_COLUMNS, _MIN_ROWS, _MAX_ROWS = 30, 6, 500
 _MIN_ROWS_TO_REFUSE = 12
 _SOUND_SHARE = 0.98  # vendors' bars have the odd slip
 _MAX_RANGE = 8  # a bar's usual range over the usual move from bar to bar, which is near 2
-_CLEARLY_NEARER = 0.65
-_MOVING_TOGETHER = 0.5  # the correlation of the moves of the high and of the low
+_CLEARLY_NEARER, _FAR_NEARER = 0.75, 0.3
+_SURE_T = 4  # a t-statistic
+_MOVING_TOGETHER = 0.4  # a correlation
 
 
 class Bar(NamedTuple):
@@ -109,7 +110,7 @@ def _prices(
 
 def _numbers(table: DatedTable, cells: pa.Array, options: ReadOptions) -> np.ndarray | None:
     rows = table.row_numbers[: len(cells)]
-    part = replace(table, block=lambda *_: cells, row_numbers=rows)
+    part = replace(table, block=lambda _, wanted: cells[wanted], row_numbers=rows)
     beside = (text for own in table.sample for text in own)
     try:
         parsed = parse_numbers(
@@ -156,26 +157,43 @@ def _close(bar: Bar, prices: dict[int, np.ndarray], labels: list[str]) -> int | 
     pairs = permutations(bar.between, 2)
     close, opening = min(pairs, key=lambda pair: _distance(prices[pair[0]], prices[pair[1]]))
     overnight = _distance(prices[close], prices[opening])
-    backward = _distance(prices[opening], prices[close])
-    clear = overnight < _CLEARLY_NEARER * backward
-    return close if clear and overnight < 0.8 * _distance(prices[close], prices[close]) else None
+    few = len(prices[close]) < _MIN_ROWS_TO_REFUSE
+    clear = overnight < (_FAR_NEARER if few else _CLEARLY_NEARER) * _distance(
+        prices[opening], prices[close]
+    )
+    # Most of the move from close to close happens after the open. A gap between two assets says
+    # nothing of their moves.
+    after_open = np.log(prices[close] / prices[opening])[1:]
+    correlation = _correlation(after_open, np.diff(np.log(prices[close])))
+    beyond_chance = correlation**2 * (len(after_open) - 2) > _SURE_T**2 * (1 - correlation**2)
+    return close if clear and correlation > _MOVING_TOGETHER and beyond_chance else None
+
+
+def _correlation(one: np.ndarray, other: np.ndarray) -> float:
+    """Of the ranks, so that the day of a split does not decide it. 0 if either is constant."""
+    if not one.std() or not other.std():
+        return 0.0
+    return float(np.corrcoef(one.argsort().argsort(), other.argsort().argsort())[0, 1])
 
 
 def _surely_one_asset(bar: Bar, prices: dict[int, np.ndarray]) -> bool:
     """Assets that start from one level may also keep their order for a while, but drift apart."""
     high, low = np.log(prices[bar.high]), np.log(prices[bar.low])
     spread, moves = high - low, np.diff([high, low])
-    if len(high) < _MIN_ROWS_TO_REFUSE or not moves.std(axis=1).all() or low.max() <= high.min():
+    if len(high) < _MIN_ROWS_TO_REFUSE or low.max() <= high.min():
         return False
     inner = np.array([prices[column] for column in bar.between])
-    touches = np.mean(((inner == prices[bar.high]) | (inner == prices[bar.low])).any(axis=0)[1:])
-    if len(bar.between) < 2:
-        return bool(0.1 < touches < 0.9)
-    # The range of one bar says little about the next one's. A gap between assets persists.
-    steady = spread.std() < 0.1 * spread.mean() and moves[0].std() > 0.15 * spread.mean()
-    fleeting = np.diff(spread).std() > spread.std()
-    together = np.corrcoef(moves)[0, 1] > _MOVING_TOGETHER
-    return bool(together and (steady or fleeting))
+    fleeting = np.diff(spread).std() > spread.std()  # while a gap between assets persists
+    if len(inner) < 2:  # a close without an open is now and then the high or the low
+        touches = np.mean((inner == prices[bar.high]) | (inner == prices[bar.low]))
+        return bool(0.1 < touches < 0.9 and fleeting and spread.mean() > moves.std())
+    gaps = (spread, prices[bar.high] - prices[bar.low])
+    fixed = any(gap.std() <= 0.005 * gap.mean() for gap in gaps)  # as around a quoted price
+    swaps = np.mean(np.diff(inner[0] > inner[-1])) > 0.25 or np.array_equal(inner[0], inner[-1])
+    wide = spread.mean() > moves.std()
+    return bool(
+        _correlation(*moves) > _MOVING_TOGETHER and (fixed or (fleeting and swaps and wide))
+    )
 
 
 def _adjusted(close: int, prices: dict[int, np.ndarray]) -> int:

@@ -51,7 +51,7 @@ class CellGrid:
 
     def row(self, index: int) -> list[str]:
         cells = self.cells.slice(self.starts[index], self.widths[index])
-        return [cell.strip() for cell in cells.to_pylist()]
+        return list(map(str.strip, cells.to_numpy(zero_copy_only=False)))
 
     def column(self, index: int) -> pa.Array:
         return self.block([index], ALL_ROWS)
@@ -121,7 +121,8 @@ def distinct(batches: Iterable[pa.Array]) -> tuple[list[str], np.ndarray]:
     parts = []
     for cells in batches:
         encoded = pc.dictionary_encode(as_text(cells))
-        own = [position.setdefault(text, len(position)) for text in encoded.dictionary.to_pylist()]
+        texts = encoded.dictionary.to_numpy(zero_copy_only=False)
+        own = [position.setdefault(text, len(position)) for text in texts]
         parts.append(np.array(own, np.int32)[encoded.indices.to_numpy()])
     return list(position), np.concatenate(parts)
 

@@ -14,6 +14,8 @@ _TIME = re.compile(
     r"(?<=[\d日])(?:t|[ ,:_]+)(\d\d?:\d\d.*|\d{6}z?)$|(?<=\d) ?(z|utc|[-+]\d\d:\d\d)$"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+# A number, a name without digits, or a code such as A12345.
+_PLAINLY_NO_DATE = re.compile(r"[-+]?\d*[.,]?\d*(e[-+]?\d+)?%?|\D*|[a-z]{1,2}_?\d+", re.I)
 FIRST_YEAR, _LAST_YEAR = 1600, 2999
 PERIODS = "periods dated at their end"
 UNIX_TIME = "Unix time (UTC)"
@@ -39,7 +41,7 @@ def spelling(text: str, date_format: str | None, *, numbers: bool = True) -> Spe
 @lru_cache(maxsize=1 << 16)
 def _from_text(text: str) -> Spelling | None:
     """A date in words or with separators, which could be nothing else."""
-    if not 5 < len(text) < 60 or re.fullmatch(r"[-+]?\d*[.,]?\d*(e[-+]?\d+)?%?", text, re.I):
+    if not 5 < len(text) < 60 or _PLAINLY_NO_DATE.fullmatch(text):
         return None
     plain = without_accents(text)
     plain = _TIME.sub("", _WEEKDAY.sub("", plain))

@@ -180,9 +180,10 @@ def _first_data_row(grid: CellGrid, options: ReadOptions, raw: bool) -> tuple[in
         top = index if top is None else top
         # A line such as "Exported, 2024-05-01, 3" also has a date and a number. Data have their
         # date under a heading for dates, or above another date.
-        confirmed = dates & (named | dated(index + 1)) or index + 1 == len(grid)
+        below = dated(index + 1)
+        confirmed = dates & (named | below) or index + 1 == len(grid)
         if (numbers and confirmed) or index - top >= _SAMPLE_ROWS:
-            return _with_undated_rows(grid, top, options), sorted(dates | dated(index + 1))
+            return _with_undated_rows(grid, top, options), sorted(dates | below)
     raise _no_table(grid, options, bool(named))
 
 

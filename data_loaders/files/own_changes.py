@@ -11,8 +11,9 @@ from data_loaders.files import vocabulary
 from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.layout import Layout, ValueColumn
 from data_loaders.files.values import by_date_and_asset, read_values
+from data_loaders.notes import Caution
 from data_loaders.options import ReadOptions
-from data_loaders.panel import Panel
+from data_loaders.panel import Panel, spacing
 
 _AGREEING_SHARE = 0.75
 _MIN_MOVES = 4
@@ -47,10 +48,11 @@ def with_own_changes(
             f"{prices.index[row]:%Y-%m-%d}"
         )
         lower = _count(differs & (excess < 0) & (excess > _REVERSE_SPLIT))
-        if lower > 0.1 * _count(differs):
+        after_gaps = _count(differs & _after_gap(prices))
+        if lower > 0.1 * _count(differs) or after_gaps > 0.5 * _count(differs):
             note = f"{fact}. {field} is used. Check for missing rows or faulty prices."
         elif options.value_column or options.kind:
-            note = (
+            note = Caution(
                 f"{fact}, as after dividends or splits. {field} is used as asked; without --kind "
                 f"and --value-column, the returns come from {label}."
             )
@@ -89,6 +91,15 @@ def _candidates(
         for scale in (100, 1):
             changes = numbers / scale
             yield label, changes.where(changes > -1), _last_digit(numbers).max() / scale
+
+
+def _after_gap(prices: pd.DataFrame) -> pd.DataFrame:
+    """Where a row may be missing before a price, so that the file's change covers less time."""
+    days = prices.index.to_numpy("datetime64[D]")
+    steps = np.diff(days).astype(int)
+    if spacing(days) <= 1 and np.is_busday(days).all():
+        steps = np.busday_count(days[:-1], days[1:])
+    return prices.shift().isna() | np.append(False, steps > 1.5 * spacing(days))[:, None]
 
 
 def _has_signs(cells: list[str]) -> bool:

@@ -9,7 +9,7 @@ from data_loaders.notes import Caution
 
 
 def clear_zero_prices(
-    prices: np.ndarray, names: Sequence[object], dates: np.ndarray, source: str
+    prices: np.ndarray, names: Sequence[object], dates: np.ndarray, source: str = ""
 ) -> list[str]:
     """Empty the zeros before each asset's first price, and all but one after its last.
 
@@ -29,11 +29,11 @@ def clear_zero_prices(
         if len(after):
             lost.append(f"{names[asset]} ({days[after[0]]})")
     before_listing = Caution(
-        f"{source}: zeros before the first price are read as not yet listed: {listing(padded, 5)}. "
+        f"Zeros before the first price are read as not yet listed: {listing(padded, 5)}. "
         "If the asset traded then, fill in its prices."
     )
     total_loss = Caution(
-        f"{source}: a last price of 0 is read as a total loss: {listing(lost, 5)}. If the zeros "
+        f"A last price of 0 is read as a total loss: {listing(lost, 5)}. If the zeros "
         "only mean that there is no price, empty those cells."
     )
     return [note for note, assets in ((before_listing, padded), (total_loss, lost)) if assets]
