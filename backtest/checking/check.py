@@ -17,11 +17,12 @@ from backtest.engine.given_tables import split_options
 from backtest.engine.market import Market, prepare
 from backtest.engine.timetable import first_row_held, opening_date, plan_for, without_warm_up
 from backtest.errors import BacktestError
-from backtest.settings import DEFAULT_WINDOW, OPTIONS, Settings
+from backtest.settings import DEFAULT_WINDOW, Settings
 from backtest.text import day
 from strategies.plugins.instances import name_of, schedule_of
 
 FEWEST_DECISIONS = SPELLS
+OWN_OPTIONS: dict[str, Any] = {"rebalance": "daily", "band": None, "on_error": "stop"}
 
 
 def check(
@@ -54,9 +55,8 @@ def check(
     max_seconds : float
         The seconds that the median decision may take.
     **options
-        Those of `run` that decide what a strategy sees: ``signals``, ``signal_delay``,
-        ``universe``, ``volume``, ``benchmark``, ``factors``, the costs of trading and shorting, the
-        cash rate, and the dates. The future of each table is replaced as that of the returns is.
+        Those of `run`, such as ``signals``, ``universe``, ``volume`` and ``benchmark``, but not
+        ``rebalance``, ``band`` or ``on_error``. The future of each table is replaced too.
 
     Returns
     -------
@@ -82,7 +82,7 @@ def check(
         from data_loaders import load
 
         returns = load("demo")
-    if unused := [name for name in options if name in OPTIONS and not OPTIONS[name].for_check]:
+    if unused := [name for name in options if name in OWN_OPTIONS]:
         raise BacktestError(f"check does not take {unused[0]}: it makes its own short runs.")
     settings, given = split_options({"window": window, **options})
     report = examine(strategy, returns, settings, decisions, max_seconds, given)
@@ -127,7 +127,7 @@ def _runner(
     candidate: Candidate, market: Market, settings: Settings, first_row: int, decisions: int
 ) -> TrialRunner:
     """A runner that spreads the decisions over the data, and stops at a failure."""
-    settings = dataclasses.replace(settings, rebalance="daily", band=None, on_error="stop")
+    settings = dataclasses.replace(settings, **OWN_OPTIONS)
     rows = plan_for(market, candidate.sample, settings, first_row).decisions
     needs = candidate.sample.needs
     if needs.dates is None and len(rows) < FEWEST_DECISIONS:

@@ -14,6 +14,7 @@ BUILT_IN = {
     "equal-weight": "strategies.builtin.simple:equal_weight",
     "inverse-volatility": "strategies.builtin.simple:inverse_volatility",
     "fixed": "strategies.builtin.fixed:Fixed",
+    "weights-table": "strategies.builtin.weights_table:WeightsTable",
     "min-variance": "strategies.builtin.min_variance:MinimumVariance",
     "min-cvar": "strategies.builtin.min_cvar:MinimumCVaR",
     "ubsr": "strategies.builtin.ubsr:UBSR",

@@ -93,3 +93,21 @@ def test_an_estimator_may_ask_for_no_trade(window):
             self.feature_names_in_, self.weights_ = X.columns, backtest.NO_TRADE
 
     assert Fitted(Idle()).weights(window) is backtest.NO_TRADE
+
+
+def test_skfolio_s_estimators_get_the_benchmark_and_the_factors(returns):
+    pytest.importorskip("skfolio")
+    from skfolio.optimization import BenchmarkTracker, MeanRisk
+    from skfolio.prior import TimeSeriesFactorModel
+
+    assets, index, factors = returns[list("ABCD")], returns.mean(axis=1), returns[["E", "F"]]
+    tracker, modelled = BenchmarkTracker(), MeanRisk(prior_estimator=TimeSeriesFactorModel())
+    strategies = {
+        "tracker": Fitted(tracker, y="benchmark"),
+        "modelled": Fitted(modelled, fit_params={"factors": "factors"}),
+    }
+    ours = backtest.run(assets, strategies, window=78, benchmark=index, factors=factors).weights
+    tracker.fit(assets[1:79], index[1:79])
+    modelled.fit(assets[1:79], factors=factors[1:79])
+    np.testing.assert_allclose(ours["tracker"].iloc[-1], tracker.weights_, atol=1e-6)
+    np.testing.assert_allclose(ours["modelled"].iloc[-1], modelled.weights_, atol=1e-6)

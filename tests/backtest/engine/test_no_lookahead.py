@@ -14,6 +14,8 @@ ROWS, WINDOW = 44, 24
 SPECS = [
     "equal-weight",
     "inverse-volatility",
+    "fixed:weights={A=0.5,B=0.3,C=0.1}",
+    "weights-table:table={2021-01-05={A=1},2021-02-13={A=0.5,D=0.3},2021-02-28={E=0.5,A=0.1}}",
     "min-variance",
     "min-cvar",
     "ubsr",
