@@ -8,6 +8,7 @@ from backtest.shadowing import guard as _guard
 
 if TYPE_CHECKING:
     from backtest.api.load import load as load
+    from backtest.api.next_orders import next_orders as next_orders
     from backtest.api.next_weights import next_weights as next_weights
     from backtest.api.run import run as run
     from backtest.checking.check import check as check
@@ -26,6 +27,7 @@ _MODULES = {
     "Window": "strategies",
     "check": "backtest.checking.check",
     "load": "backtest.api.load",
+    "next_orders": "backtest.api.next_orders",
     "next_weights": "backtest.api.next_weights",
     "run": "backtest.api.run",
     "strategy": "strategies",

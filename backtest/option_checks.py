@@ -165,8 +165,8 @@ def by_name(each: Check, example: str, unnamed: str | None = None) -> Check:
 
 def date_range(key: str, value: Any) -> list[str]:
     """The first and last date, from a pair or from FIRST..LAST. A lone year or month is both."""
-    ends = re.split(r"\.\.|/|:(?=\d{4})", value) if isinstance(value, str) else value
-    if not isinstance(ends, list | tuple) or len(ends) not in (1, 2):
+    ends = value if isinstance(value, list | tuple) else re.split(r"\.\.|:(?=\d{4})", str(value))
+    if len(ends) not in (1, 2):
         raise _refuse(key, value, "a first and a last date, such as 2020-02-20..2020-03-23")
     first, last = date(key, ends[0]), date(key, ends[-1])
     if first[: len(last)] > last:

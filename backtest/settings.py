@@ -90,6 +90,8 @@ def window_in_words(settings: Settings, row: Row) -> str:
 def schedule_in_words(settings: Settings, row: Row) -> str:
     """For example "monthly" or "every 5 days"."""
     rule = settings.rebalance
+    if rule == "never":
+        return "never after the first purchase"
     if rule in ("daily", 1) or 0 < row.per_year < TIMES_A_YEAR.get(str(rule), 0):
         return f"every {row.noun}"
     return rule if isinstance(rule, str) else f"every {plural(rule, row.noun)}"
@@ -106,15 +108,15 @@ def _file(path: str) -> str:
 
 
 def _rebalancing(settings: Settings, row: Row) -> str:
-    if settings.rebalance == "never":
-        return "Never after the first purchase; weights drift"
-    return f"{schedule_in_words(settings, row).capitalize()}; weights drift in between"
+    drift = "weights drift" if settings.rebalance == "never" else "weights drift in between"
+    return f"{schedule_in_words(settings, row).capitalize()}; {drift}"
 
 
 def _band(settings: Settings, row: Row) -> str | None:
     if not settings.band:
         return None
-    return f"only if a weight is more than {100 * settings.band:g} points from its target"
+    distance = f"{100 * settings.band:g}% of wealth"
+    return f"an order is placed only if a weight is more than {distance} from its target"
 
 
 def _spread(settings: Settings, row: Row) -> str:
@@ -436,7 +438,7 @@ class Settings:
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
             value = getattr(self, name)
-            is_default = value is None or isinstance(value, _Default)
+            is_default = value is None or value is option.default or isinstance(value, _Default)
             value = option.default if is_default else option.checked(name, value)
             object.__setattr__(self, name, value)
         if self.min_window is not None and self.window != "expanding":

@@ -12,6 +12,7 @@ import pandas as pd
 from common import WINDOW, WindowModel, ff48, peak_bytes, require_peer, seconds, stocks, verdict
 
 import backtest
+import data_loaders
 import solvers
 
 SAMPLED_WINDOWS = 15
@@ -87,6 +88,27 @@ def against_clarabel(returns: pd.DataFrame) -> list[bool]:
     ]
 
 
+def with_blanks(returns: pd.DataFrame) -> list[bool]:
+    """Equal weight on complete data, and with a tenth of the cells blank: in prices, where they are
+    holidays that block orders, and in returns, where they are missing."""
+    blank = np.random.default_rng(0).random(returns.shape) < 0.1
+    prices = (1 + returns).cumprod()
+    pairs = {
+        "prices": [data_loaders.load(each, kind="prices") for each in (prices, prices.mask(blank))],
+        "returns": [returns, returns.mask(blank)],
+    }
+    met = []
+    for kind, pair in pairs.items():
+        runs = (partial(backtest.run, data, "equal-weight", max_missing=0.2) for data in pair)
+        whole, holed = (seconds(run, 7) for run in runs)
+        print(
+            f"Equal weight on the {kind} of {returns.shape[1]} stocks: {1e3 * whole:.0f} ms, and "
+            f"{1e3 * holed:.0f} ms with 10% of the cells blank"
+        )
+        met.append(verdict(f"{holed / whole:.1f} times as long (at most 3)", holed <= 3 * whole))
+    return met
+
+
 def growth(name: str, spec: str, missing: float) -> list[bool]:
     """Time and memory for 2,000 and for 20,000 decisions on 48 simulated assets."""
     rng = np.random.default_rng(0)
@@ -114,6 +136,7 @@ def main() -> int:
     require_peer("skfolio")
     met = against_skfolio(ff48())
     overhead(ff48())
+    met += with_blanks(stocks())
     met += against_clarabel(stocks())
     met += growth("Equal weight", "equal-weight", 0)
     met += growth("Equal weight with 2% of returns missing", "equal-weight", 0.02)

@@ -31,6 +31,7 @@ from data_loaders import Dataset
 from strategies.plugins.instances import Instance, new_instance
 
 TableOrPath = Table | str | os.PathLike[str]
+_OPTION_NAMES = frozenset({*OPTIONS, *SHAPING})
 
 
 def run(
@@ -167,7 +168,7 @@ def run(
     >>> result.returns.round(5)["equal-weight"].tolist()
     [0.00899, 0.00499]
     """
-    options = {name: value for name, value in locals().items() if name in {*OPTIONS, *SHAPING}}
+    options = {name: value for name, value in locals().items() if name in _OPTION_NAMES}
     settings, series = split_options(options)
     return run_with(returns, labelled(strategies), settings, series=series, progress=progress)
 

@@ -81,7 +81,9 @@ class Accounts:
         if not (gross > -1 and net > -1):
             return traded, cost, gross, -1.0, np.zeros_like(ones)
         self._growth[()] = 1 + gross
-        return traded, cost, gross, net, (weights + gains) / self._growth
+        gains += weights
+        gains /= self._growth
+        return traded, cost, gross, net, gains
 
     def _pay(
         self, row: int, weights: np.ndarray, amounts: np.ndarray | None, gross: float, wealth: float

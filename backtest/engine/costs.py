@@ -38,12 +38,12 @@ class _Rates:
         self._is_whole = (~self._unknown.any(axis=1)).tolist()
         self._market, self._lacking = market, lacking
 
-    def times(self, row: int, amounts: np.ndarray) -> float:
-        """The sum of each amount times its rate. An asset that has ended needs no rate."""
+    def on(self, row: int, amounts: np.ndarray) -> np.ndarray:
+        """The rates to charge on these amounts. An asset that has ended needs none, and has 0."""
         if not self._is_whole[row]:
             needed = (amounts > ROUNDING**1.5) & (self._market.ended_from >= row)
             self._refuse_unknown(row, np.flatnonzero(needed))
-        return float(self._rates[row].dot(amounts))
+        return self._rates[row]
 
     def of(self, row: int, columns: np.ndarray | None) -> np.ndarray:
         """The rates of some assets, or of all."""
@@ -83,18 +83,26 @@ class CostModel:
     def trade(self, row: int, amounts: np.ndarray, wealth: float = 1.0) -> tuple[float, float]:
         """The spread and the impact of trading these absolute shares of wealth, one an asset."""
         if self._flat_spread is None:
-            spread = self._spreads.times(row, amounts)
+            spread = float(self._spreads.on(row, amounts).dot(amounts))
         else:
             spread = self._flat_spread * float(amounts.dot(self._ones))
         if not self._has_impact:
             return spread, 0.0
-        return spread, math.sqrt(wealth) * self._impacts.times(row, amounts * np.sqrt(amounts))
+        sizes = amounts * np.sqrt(amounts)
+        return spread, math.sqrt(wealth) * float(self._impacts.on(row, sizes).dot(sizes))
+
+    def by_asset(self, row: int, amounts: np.ndarray, wealth: float = 1.0) -> np.ndarray:
+        """`trade` for each asset apart, of shape (assets, 2)."""
+        spread = self._spreads.on(row, amounts) if self._flat_spread is None else self._flat_spread
+        impact = math.sqrt(wealth) * self._impacts.on(row, amounts) if self._has_impact else 0.0
+        return np.column_stack([spread * amounts, impact * amounts**1.5])
 
     def carry(self, row: int, weights: np.ndarray) -> tuple[float, float, float]:
         """The borrow fees, the spread on a loan and the management fee, for one row."""
         settings, borrow, loan = self._settings, 0.0, 0.0
         if self._has_borrow:
-            borrow = self._borrow_fees.times(row, np.maximum(-weights, 0.0))
+            shorts = np.maximum(-weights, 0.0)
+            borrow = float(self._borrow_fees.on(row, shorts).dot(shorts))
         if settings.loan_bps and (borrowed := float(weights.dot(self._ones)) - 1) > ROUNDING:
             loan = settings.loan_bps * self._yearly_bps * borrowed
         return borrow, loan, settings.fee_bps * self._yearly_bps

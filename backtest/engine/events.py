@@ -1,5 +1,6 @@
 """What the accounting had to deal with: the kinds of event, and their table."""
 
+import functools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -31,6 +32,16 @@ def events_table(
 ) -> pd.DataFrame:
     """One table of each strategy's events, whose rows are positions among ``dates``."""
     events = [(row, label, *texts) for label, own in by_label.items() for row, *texts in own]
+    return _table(dates, events) if events else _no_events(dates.unit).copy()
+
+
+@functools.cache
+def _no_events(unit: str) -> pd.DataFrame:
+    """Making even an empty table takes a twentieth of a short run."""
+    return _table(pd.DatetimeIndex([], dtype=f"datetime64[{unit}]"), [])
+
+
+def _table(dates: pd.DatetimeIndex, events: list[tuple[Any, ...]]) -> pd.DataFrame:
     rows, *texts = zip(*events, strict=True) if events else [()] * len(EVENT_COLUMNS)
     columns = [dates[list(rows)], *(pd.array(text, dtype="str") for text in texts)]
     return pd.DataFrame(dict(zip(EVENT_COLUMNS, columns, strict=True)), copy=False)

@@ -3,6 +3,7 @@
 `order_for` and `fill` are the rules for one order. An `OrderBook` applies them through a run.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +58,11 @@ def order_for(
 
 def status_before(market: Market, row: int) -> tuple[np.ndarray, np.ndarray]:
     """Which assets are closed, and which have ended, at the close before a row."""
+    closed, ended = market.closed, market.ended
+    if row and closed is not None and ended is not None:
+        return closed[row - 1], ended[row - 1]
     none = np.zeros(len(market.assets), bool)
-    if row == 0 or market.closed is None or market.ended is None:
-        return market.closed_at_start if row == 0 else none, none
-    return market.closed[row - 1], market.ended[row - 1]
+    return none if row else market.closed_at_start, none
 
 
 def fill(order: Order, holdings: np.ndarray, closed: np.ndarray, ended: np.ndarray) -> Fill:
@@ -69,23 +71,35 @@ def fill(order: Order, holdings: np.ndarray, closed: np.ndarray, ended: np.ndarr
     An asset that has ended is sold, and a closed one keeps its weight. If the total then exceeds
     both 1 and the target's, the long targets of the open assets shrink by just enough.
     """
-    is_sale = isinstance(order, Sale)
     if isinstance(order, Sale):
         target = np.where(order.assets | ended, 0.0, holdings)
     else:
         target = np.where(ended, 0.0, order) if np.count_nonzero(ended) else order
-    if not np.count_nonzero(closed):
+    shut = closed.nonzero()[0]
+    if not len(shut):
         return Fill(target, None)
-    weights = np.where(closed, holdings, target)
-    missed = weights - target
-    blocked = abs(missed) > ROUNDING
-    if not np.count_nonzero(blocked):
-        return Fill(weights, None)
-    if not is_sale and (excess := min(missed.sum(), weights.sum() - 1)) > 0:
+    kept = holdings[shut]
+    missed = kept - target[shut]
+    blocked = np.zeros(len(closed), bool)
+    blocked[shut] = abs(missed) > ROUNDING
+    is_blocked = np.count_nonzero(blocked)
+
+    excess = _sum(missed) if is_blocked and not isinstance(order, Sale) else 0.0
+    if excess > 0 and (excess := excess - max(1 - _sum(target), 0.0)) > 0:
         longs = np.maximum(target, 0.0)
-        longs[closed] = 0.0
-        weights -= longs * (excess / max(longs.sum(), excess))
-    return Fill(weights, blocked)
+        longs[shut] = 0.0
+        weights = target - longs * (excess / max(_sum(longs), excess))
+    else:
+        weights = target.copy()
+    weights[shut] = kept
+    return Fill(weights, blocked if is_blocked else None)
+
+
+_ones = functools.lru_cache(maxsize=256)(np.ones)
+
+
+def _sum(values: np.ndarray) -> float:
+    return float(values.dot(_ones(len(values))))  # three times as fast as sum() on a short vector
 
 
 class OrderBook:

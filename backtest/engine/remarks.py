@@ -1,5 +1,7 @@
 """What a finished ledger has to tell beside its tables: events, notes and cautions."""
 
+import bisect
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +16,13 @@ from backtest.engine.events import (
     Event,
 )
 from backtest.engine.ledger import Ledger
+from backtest.engine.market import Market
 from backtest.text import day
-from data_loaders.states import HALTED, HOLIDAY, PRICED, runs
+from data_loaders.periods import FRIDAY, SATURDAY, weekdays
+from data_loaders.states import HALTED, HOLIDAY, runs
 from reports.formats import plural
 
-LONG_WEEKEND = np.timedelta64(5, "D")  # from close to close, as from Thursday to Tuesday at Easter
 MOST_MISSING_RETURNS = 1000  # events; any more are only counted
-_WEEKEND = (4, 5, 6)  # Friday to Sunday: any of them may be a market's day off
 
 
 class Remarks(NamedTuple):
@@ -34,8 +36,11 @@ class Remarks(NamedTuple):
 
 def remarks_on(ledger: Ledger) -> Remarks:
     """All that there is to say of one strategy's run, but for its windows."""
-    missing, how_many = _missing_returns(ledger)
-    found = [*_forced_sales(ledger), *_delistings(ledger), *_blocked_orders(ledger), *missing]
+    found, missing, how_many = _blocked_orders(ledger), list[Event](), 0
+    if ledger.net and (ledger.eligible or ledger.market.states is not None):
+        is_held = ledger.held != 0
+        missing, how_many = _missing_returns(ledger, is_held)
+        found += [*_forced_sales(ledger, is_held), *_delistings(ledger), *missing]
     notes = []
     if ledger.blocked:
         first = day(ledger.market.dates[min(ledger.blocked)])
@@ -43,7 +48,7 @@ def remarks_on(ledger: Ledger) -> Remarks:
             f"{plural(len(ledger.blocked), 'order')} met a closed asset, first on {first}. A "
             "blocked order stands until the asset is priced again, or a new order replaces it."
         )
-    if how_many > len(missing):
+    if how_many >= MOST_MISSING_RETURNS:
         notes.append(f"It earned 0 on {how_many:,} missing returns; the events list the first.")
     assets = set(ledger.market.assets) if ledger.groups else set()
     groups = {name: [a for a in own if a in assets] for name, own in ledger.groups.items()}
@@ -66,12 +71,9 @@ def _never_invested(ledger: Ledger) -> list[str]:
     return [f"It never invested, so its figures are those of cash. {why}"]
 
 
-def _forced_sales(ledger: Ledger) -> list[Event]:
+def _forced_sales(ledger: Ledger, is_held: np.ndarray) -> list[Event]:
     """Positions that were closed while their asset was not on offer, or had ended."""
     market = ledger.market
-    if not ledger.eligible and market.ended is None:
-        return []
-    is_held = ledger.held != 0
     rows, columns = np.divmod(np.flatnonzero(is_held[:-1] > is_held[1:]), len(market.assets))
     rows += ledger.first_row + 1
     has_ended = (
@@ -99,7 +101,7 @@ def _was_offered(ledger: Ledger, rows: np.ndarray, columns: np.ndarray) -> np.nd
 
 def _delistings(ledger: Ledger) -> list[Event]:
     market, rows = ledger.market, ledger.rows
-    if market.ended is None or not ledger.net:
+    if market.ended is None:
         return []
     events = []
     for column in np.flatnonzero(market.ended[rows.stop - 1]).tolist():
@@ -112,50 +114,65 @@ def _delistings(ledger: Ledger) -> list[Event]:
 
 
 def _blocked_orders(ledger: Ledger) -> list[Event]:
-    """The first order that each asset blocked, and the first in each closure of over a weekend."""
+    """The first order that each asset blocked, and the first in each closure of a week or more."""
     if not ledger.blocked:
         return []
-    market, rows = ledger.market, np.array(list(ledger.blocked))
-    blocked = np.array(list(ledger.blocked.values()))
-    firsts = blocked.argmax(axis=0)
-    detail = "Closed, so the order stood. Of its short closures, only this one is listed."
-    details = {(firsts[at], at): detail for at in np.flatnonzero(blocked.any(axis=0))}
-    if market.closed is not None:
-        dates = market.dates.to_numpy()
-        columns, starts, stops = runs(market.closed)
-        reopens = dates[np.minimum(stops, len(dates) - 1)]
-        long = reopens - dates[np.maximum(starts - 1, 0)] > LONG_WEEKEND
+    rows, blocked = list(ledger.blocked), list(ledger.blocked.values())
+    details = {}
+    unseen = np.logical_or.reduce(blocked)
+    for row, own in ledger.blocked.items():
+        for column in (own & unseen).nonzero()[0].tolist():
+            details[row, column] = (
+                "Closed, so the order stood. Later short closures are not listed."
+            )
+            unseen[column] = False
+        if not np.count_nonzero(unseen):
+            break
+    for column, start, length in _long_closures(ledger.market):
         # An order for a row is traded at the close of the row before.
-        spans = rows.searchsorted(starts[long] + 1), rows.searchsorted(stops[long] + 1)
-        for at, length, first, stop in zip(
-            columns[long], (stops - starts)[long], *spans, strict=True
-        ):
-            if (within := blocked[first:stop, at]).any():
-                closure = f"Closed for {plural(int(length), 'row')}, so the order stood."
-                details[first + within.argmax(), at] = closure
-    assets = market.assets.tolist()
-    return [
-        Event(int(rows[n]), BLOCKED_ORDER, assets[at], text) for (n, at), text in details.items()
-    ]
+        during = range(bisect.bisect(rows, start), bisect.bisect(rows, start + length))
+        if (first := next((n for n in during if blocked[n][column]), None)) is not None:
+            details[rows[first], column] = (
+                f"Closed for {plural(length, 'row')}, so the order stood."
+            )
+    assets = ledger.market.assets.tolist()
+    return [Event(row, BLOCKED_ORDER, assets[at], text) for (row, at), text in details.items()]
 
 
-def _missing_returns(ledger: Ledger) -> tuple[list[Event], int]:
+def _long_closures(market: Market) -> Iterator[tuple[int, int, int]]:
+    """The column, the first row and the number of rows of each closure of a week or more."""
+    if market.closed is None:
+        return
+    week = min(max(round(market.periods_per_year / 52), 1), len(market.dates))
+    lasts, span = market.closed, 1  # whether an asset is closed for ``span`` rows from each
+    while step := min(span, week - span):
+        lasts, span = lasts[:-step] & lasts[step:], span + step
+    columns = np.flatnonzero(lasts.any(axis=0))
+    places, starts, stops = runs(lasts[:, columns])
+    lengths = stops - starts + week - 1
+    yield from zip(columns[places].tolist(), starts.tolist(), lengths.tolist(), strict=True)
+
+
+def _missing_returns(ledger: Ledger, is_held: np.ndarray) -> tuple[list[Event], int]:
     """The first blanks in what was held, and the count of all. A holiday is not missing."""
     market, rows = ledger.market, ledger.rows
-    if market.states is None or not ledger.net:
+    if market.states is None:
         return [], 0
-    states = market.states[rows]
-    is_gap = states == HOLIDAY
-    is_gap &= ~market.from_prices
-    weekdays = market.dates.day_of_week.to_numpy()
-    for weekday in _WEEKEND if weekdays.max() > _WEEKEND[0] else ():
-        never_open = ~(market.states[weekdays == weekday] == PRICED).any(axis=0)
-        is_gap[weekdays[rows] == weekday] &= ~never_open
-    is_gap |= states == HALTED
+    is_gap = market.states[rows] == HALTED
+    if not market.from_prices.all():
+        is_gap |= (market.states[rows] == HOLIDAY) & ~market.from_prices
+        _clear_weekends(is_gap, market, rows)
     if is_gap.any():
-        is_gap &= np.isnan(market.values[rows]) & (ledger.held != 0)
+        is_gap &= np.isnan(market.values[rows]) & is_held
     places, assets = np.flatnonzero(is_gap), market.assets.tolist()
     cells = (divmod(place, len(assets)) for place in places[:MOST_MISSING_RETURNS].tolist())
     detail = "Held, and earned 0."
     events = [Event(rows.start + row, MISSING_RETURN, assets[at], detail) for row, at in cells]
     return events, len(places)
+
+
+def _clear_weekends(marked: np.ndarray, market: Market, rows: slice) -> None:
+    """Unmark the days from Friday to Sunday on which an asset never has a value."""
+    days = weekdays(market.dates)
+    for weekday in (FRIDAY, SATURDAY, SATURDAY + 1) if days.max() >= SATURDAY else ():
+        marked[days[rows] == weekday] &= ~np.isnan(market.values[days == weekday]).all(axis=0)

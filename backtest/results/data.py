@@ -132,13 +132,13 @@ def from_series(
     **fields
         ``weights``, ``diagnostics``, ``costs``, ``events``, and those that the subclass adds.
     """
-    dates = market.dates[rows]
+    dates, labels = market.dates[rows], pd.Index(list(series))
 
     def table(name: str) -> pd.DataFrame:
         values = np.full((len(dates), len(series)), np.nan)
         for column, booked in enumerate(series.values()):
             values[: len(booked.net), column] = getattr(booked, name)
-        return pd.DataFrame(values, dates, list(series), copy=False)
+        return pd.DataFrame(values, dates, labels.view(), copy=False)
 
     benchmark = record["benchmark"] if market.benchmark is None else market.benchmark.iloc[rows]
     if benchmark.isna().all() if isinstance(benchmark, pd.Series) else benchmark not in series:

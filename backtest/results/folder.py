@@ -46,7 +46,7 @@ def write(result: RunData, folder: Path) -> None:
         by_label = getattr(result, kind)
         ready = getattr(by_label, "csv", None)  # a sweep's tables are stored as CSV already
         for label, name in names.items():
-            if kind != "costs" or (label in by_label and len(by_label[label].columns)):
+            if kind != "costs" or (label in by_label and (ready or len(by_label[label].columns))):
                 data = ready(label) if ready else to_csv(by_label[label])
                 _write_file(folder / kind / f"{name}.csv", data)
     for path, table in result._tables.items():

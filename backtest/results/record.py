@@ -47,7 +47,7 @@ def new_record(
     from backtest.engine.warnings import settings_cautions
 
     config = {**(source or {}), **settings.to_dict()}
-    facts = _data_facts(returns, market)
+    facts = data_facts(returns, market)
     if source is None:
         config |= _reference_columns(market, settings, strategies)
         facts |= {"listings": listings} if (listings := market.listings()) else {}
@@ -207,7 +207,8 @@ def _strategy_config(label: str, strategy: Any) -> dict[str, Any]:
     return {**keys, "label": label}
 
 
-def _data_facts(returns: Any, market: Market) -> dict[str, Any]:
+def data_facts(returns: Any, market: Market) -> dict[str, Any]:
+    """The name, the hash and the extent of the data, as a record has them."""
     rows, assets = market.values.shape
     first, last = day(market.dates[0]), day(market.dates[-1])
     if isinstance(returns, Dataset):

@@ -16,6 +16,7 @@ from backtest.engine.events import (
     NO_ELIGIBLE_ASSET,
     RUIN,
 )
+from backtest.engine.remarks import MOST_MISSING_RETURNS
 from backtest.results.data import RunData, edit_cautions
 from backtest.results.record import OWN_DATES, UNNAMED
 from backtest.settings import (
@@ -151,7 +152,7 @@ def _own_schedules(schedules: dict[str, Any], settings: Settings, row: Row) -> s
 
 
 def _band_in_words(settings: Settings) -> str:
-    return f", outside a band of {100 * settings.band:g} points" if settings.band else ""
+    return f", outside a band of {100 * settings.band:g}%" if settings.band else ""
 
 
 def _provenance(record: dict[str, Any]) -> dict[str, str]:
@@ -199,6 +200,8 @@ def _event_counts(events: pd.DataFrame) -> list[str]:
     lines = []
     for (label, kind), group in events.groupby(["strategy", "kind"], sort=False):
         first = day(group["date"].iloc[0])
+        if kind == MISSING_RETURN and len(group) == MOST_MISSING_RETURNS:
+            continue  # a note has the whole count
         if kind in _EVENT_WORDS:
             sentence, noun = _EVENT_WORDS[kind]
             lines.append(f"{label} {sentence.format(plural(len(group), noun))}, first on {first}.")

@@ -1,6 +1,5 @@
 """One table of options serves Python, the flags, the config, the record and the report."""
 
-import dataclasses
 import inspect
 import json
 
@@ -8,6 +7,8 @@ import numpy as np
 import pytest
 
 import backtest
+from backtest import BacktestError
+from backtest.cli.config import make_config
 from backtest.cli.config_file import KEYS, read_config
 from backtest.cli.options import PARAMETERS
 from backtest.engine.given_tables import SHAPING
@@ -74,8 +75,53 @@ def test_a_run_of_the_first_release_keeps_its_caution(tmp_path):
     assert "Never eligible, so never held: B." in study_of(old).cautions[0]
 
 
-def test_an_option_that_names_a_file_is_relative_to_the_config(tmp_path, monkeypatch):
-    as_file = dataclasses.replace(OPTIONS["benchmark"], is_path=True)
-    monkeypatch.setitem(OPTIONS, "benchmark", as_file)
-    (tmp_path / "run.toml").write_text('benchmark = "index.csv"')
-    assert read_config(tmp_path / "run.toml")[0] == {"benchmark": str(tmp_path / "index.csv")}
+CONFIG = """
+cost_bps = "spreads.csv"
+borrow_bps = 50
+factors = "french:F-F_Research_Data_Factors"
+hold_benchmark = true
+signal_delay = 2
+[signals]
+value = "inputs/value.csv"
+carry = "carry.csv"
+[stress_periods]
+Covid = [2020-02-20, 2020-03-23]
+Crisis = 2008
+"""
+
+
+def test_tables_are_relative_to_the_config_and_a_flag_replaces_only_what_it_names(tmp_path):
+    (tmp_path / "run.toml").write_text(CONFIG)
+    assert read_config(tmp_path / "run.toml")[0]["cost_bps"] == str(tmp_path / "spreads.csv")
+    flags = {"signals": ["carry=/other.csv"], "signal_delay": ["value=45"], "hold_benchmark": False}
+    settings = make_config(flags, tmp_path / "run.toml").settings
+    assert settings.signals == {"value": str(tmp_path / "inputs/value.csv"), "carry": "/other.csv"}
+    assert (settings.delay_of("value"), settings.delay_of("carry")) == (45, 2)
+    assert (settings.borrow_bps, settings.hold_benchmark) == (50, False)
+    assert settings.factors == "french:F-F_Research_Data_Factors"
+    assert settings.stress_periods == {
+        "Covid": ["2020-02-20", "2020-03-23"],
+        "Crisis": ["2008", "2008"],
+    }
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"cost_bps": "10bps"}, "a number of basis points"),
+        ({"cost_bps": np.ones(2)}, "not as ndarray"),
+        ({"volume": 1e6}, "must be a table"),
+        ({"signals": random_returns(3, 2)}, "tables by name"),
+        ({"signals": "value.csv"}, "given by name"),
+        ({"signals": ["a=1.csv", "a=2.csv"]}, "'a' twice"),
+        ({"signals": {"value": "v.csv"}, "signal_delay": {"valu": 3}}, "Did you mean 'value'"),
+        ({"signal_delay": 3}, "delays no signal"),
+        ({"stress_periods": {"Covid": "2020-04..2020-02"}}, "Swap"),
+        ({"band": 5}, "from 0 to 1"),
+        ({"delisting_return": -30}, "such as -0.3"),
+        ({"hold_benchmark": "SPY"}, "true or false"),
+    ],
+)
+def test_a_faulty_option_is_refused_with_its_cause(options, cause):
+    with pytest.raises(BacktestError, match=cause):
+        backtest.run(random_returns(30, 2), "equal-weight", window=10, **options)

@@ -86,9 +86,7 @@ def test_a_move_across_a_price_gap_is_booked_when_the_price_resumes(tmp_path):
     data = data_loaders.load(tmp_path / "prices.csv", kind="prices")
     result = backtest.run(data, {"x": lambda w: {"A": 1}}, window=1, rebalance="yearly")
     assert result.returns["x"].tolist() == approx([0, 0, 0.1, -1 / 22])
-    assert kinds(result, "missing-return")[["date", "asset"]].values.tolist() == [
-        [prices.index[3], "A"]
-    ]
+    assert kinds(result, "missing-return").empty  # so short a gap is a holiday
 
 
 @pytest.mark.parametrize("lag", [0, 2])
@@ -160,15 +158,15 @@ def test_a_late_listing_is_not_offered_until_it_has_the_history():
     assert "1 window had gaps, filled with the asset's mean." in repr(result)
 
 
-def test_an_asset_whose_data_end_earns_nothing_and_is_then_sold():
+def test_an_asset_whose_data_end_is_closed_at_the_next_rebalance():
     returns = dated({"A": [0.0] * 30, "B": [0.0] * 20 + [np.nan] * 10})
     result = backtest.run(returns, "equal-weight", window=10, max_missing=1, cost_bps=100)
-    assert result.weights["equal-weight"]["B"].tolist() == [0.5] * 15 + [0] * 5
-    assert kinds(result, "missing-return")["date"].tolist() == returns.index[20:25].tolist()
+    assert result.weights["equal-weight"]["B"].tolist() == [0.5] * 11 + [0] * 9
+    assert kinds(result, "delisting")["date"].tolist() == [returns.index[20]]
     [sale] = kinds(result, "ineligible-sale").itertuples()
-    assert (sale.date, sale.asset) == (returns.index[25], "B")
+    assert (sale.date, sale.asset) == (returns.index[21], "B")
     assert result.returns.loc[sale.date].item() == approx(-0.01)
-    assert "earned 0 on 5 missing returns" in repr(result)
+    assert "held 1 asset that ended" in repr(result)
 
 
 def test_the_share_missing_is_not_lost_to_rounding():
@@ -181,7 +179,7 @@ def test_the_share_missing_is_not_lost_to_rounding():
 def test_with_no_eligible_asset_all_is_in_cash(caplog):
     returns = dated({"A": [0.01] * 4 + [np.nan] + [0.01] * 4})
     result = backtest.run(returns, "equal-weight", window=2, outlier_sigmas=3)
-    assert result.weights["equal-weight"]["A"].tolist() == [1, 1, 1, 0, 0, 1, 1]
+    assert result.weights["equal-weight"]["A"].tolist() == [1, 1, 1, 1, 0, 1, 1]  # sold once it opens
     assert len(kinds(result, "no-eligible-asset")) == 2
     assert "nothing to choose from 2 times" in caplog.text
 

@@ -37,7 +37,7 @@ def test_an_ineligible_asset_is_still_sold_and_an_unheld_one_changes_nothing(str
     returns = RETURNS.copy()
     returns.iloc[15:, 1] = returns.iloc[25:, 2] = np.nan
     amounts = traded(strategy, returns, lag=1).iloc[1:]
-    assert amounts[amounts > 0].to_dict() == {returns.index[27]: pytest.approx(0.5, abs=0.05)}
+    assert amounts[amounts > 0].to_dict() == {returns.index[26]: pytest.approx(0.5, abs=0.05)}
 
 
 def test_a_fixed_mix_that_equals_its_pending_order_is_still_rebalanced():

@@ -1,0 +1,148 @@
+"""The costs and the bands beside cvxportfolio's simulator and bt.
+
+Needs both (`make peers`) and BACKTEST_TEST_DATA. Exits 1 if a target is missed. cvxportfolio is
+given every table, so it downloads nothing.
+"""
+
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from common import data_folder, require_peer, seconds, verdict
+
+import backtest
+from backtest.engine.costs import LOOKBACK, CostModel
+from backtest.engine.given_tables import split_options
+from backtest.engine.market import prepare
+
+WARM_UP = 5  # rows
+CAPITAL, BORROW_BPS, PER_YEAR = 1e9, 50, 252
+SECONDS_A_YEAR = 365.24 * 86_400  # cvxportfolio's
+
+
+def read(name: str) -> pd.DataFrame:
+    return pd.read_csv(data_folder() / name, index_col=0, parse_dates=True)
+
+
+class LongShort:
+    """130/30 in the 28 stocks, traded back daily, with spreads by asset, impact and borrow fees."""
+
+    def __init__(self) -> None:
+        self.returns = read("dow28_returns_2014.csv.gz")
+        self.stocks = self.returns.drop(columns="cash")
+        self.volume = read("dow28_volumes_2014.csv.gz").loc[self.returns.index]
+        self.weights = pd.Series([1.3 / 20] * 20 + [-0.3 / 8] * 8, self.stocks.columns)
+        self.spread_bps = pd.Series(np.linspace(2, 10, 28), self.stocks.columns)
+        self.options = {
+            "window": WARM_UP,
+            "periods_per_year": PER_YEAR,
+            "risk_free": "cash",
+            "cost_bps": self.spread_bps,
+            "capital": CAPITAL,
+            "volume": self.volume,
+            "borrow_bps": BORROW_BPS,
+        }
+
+    def ours(self, **more: float) -> backtest.Result:
+        weights = self.weights.to_numpy()
+        return backtest.run(self.returns, {"130/30": lambda _: weights}, **self.options, **more)
+
+    def theirs(self, folder: str, *, with_costs: bool = True) -> Any:
+        """A function that runs the simulator, on our estimates of deviation and volume."""
+        import cvxportfolio as cvx
+
+        dates = self.returns.index
+        deviation = self.stocks.rolling(LOOKBACK, min_periods=2).std().shift().bfill()
+        volume = self.volume.rolling(LOOKBACK, min_periods=1).mean().shift().bfill()
+        # It compounds a fee in percent over the time to the next row. Make that 1/252 of ours.
+        years = -dates.to_series().diff(-1).dt.total_seconds().ffill() / SECONDS_A_YEAR
+        fees = 100 * ((1 + BORROW_BPS / 1e4 / PER_YEAR) ** (1 / years) - 1)
+        costs = [
+            cvx.TransactionCost(a=self.spread_bps / 1e4, b=1.0, sigma=deviation),
+            cvx.HoldingCost(short_fees=fees),
+        ]
+        data = cvx.UserProvidedMarketData(
+            self.returns,
+            volume,
+            cash_key="cash",
+            min_history=pd.Timedelta(0),
+            base_location=Path(folder),
+        )
+        simulator = cvx.MarketSimulator(
+            market_data=data, costs=costs if with_costs else [], base_location=Path(folder)
+        )
+        policy = cvx.FixedWeights(pd.concat([self.weights, pd.Series({"cash": 0.0})]))
+        return partial(simulator.backtest, policy, dates[WARM_UP], initial_value=CAPITAL)
+
+    def paid_from_cash(self, theirs: Any, gross: pd.Series) -> np.ndarray:
+        """Our cost model on the simulator's own trades, paid as it pays: out of the cash."""
+        settings, given = split_options(self.options)
+        model = CostModel(prepare(self.returns, settings, **given), settings)
+        net = []
+        for row, date in enumerate(theirs.returns.index, WARM_UP):
+            amounts = theirs.z.loc[date, self.stocks.columns].abs().to_numpy()
+            cost = sum(model.trade(row, amounts, theirs.v[date] / CAPITAL))
+            cost += sum(model.carry(row, self.weights.to_numpy()))
+            net.append(gross[date] - cost * (1 + self.returns.loc[date, "cash"]))
+        return np.array(net)
+
+
+def against_cvxportfolio() -> list[bool]:
+    case = LongShort()
+    with tempfile.TemporaryDirectory() as folder:
+        simulate = case.theirs(folder)
+        theirs, free = simulate(), case.theirs(folder, with_costs=False)()
+        their_time = seconds(simulate, 3)
+    ours, dates = case.ours(), theirs.returns.index
+    net, gross = ours.returns["130/30"][dates], ours.gross_returns["130/30"][dates]
+    before_costs = (gross - free.returns).abs().max()
+    unexplained = np.abs(case.paid_from_cash(theirs, gross) - theirs.returns).max()
+    our_time = seconds(partial(case.ours, loan_bps=100, fee_bps=75), 25)
+    ratio = their_time / our_time
+    print(
+        f"130/30 in 28 stocks, {len(dates)} days: {1e3 * our_time:.1f} ms with every cost; "
+        f"cvxportfolio {their_time:.2f} s\n"
+        f"  total return {(1 + gross).prod() - 1:.4%} before costs, {(1 + net).prod() - 1:.4%} "
+        f"after; cvxportfolio {(1 + theirs.returns).prod() - 1:.4%}\n"
+        f"  a day's net returns differ by {(net - theirs.returns).abs().max():.0e} at most: we pay "
+        "out of every position, and it pays out of cash"
+    )
+    return [
+        verdict(f"before costs they differ by {before_costs:.0e} (1e-12)", before_costs <= 1e-12),
+        verdict(
+            f"with our costs paid from cash, by {unexplained:.0e} (1e-12)", unexplained <= 1e-12
+        ),
+        verdict(f"{ratio:.0f} times faster (target 200)", ratio >= 200),
+    ]
+
+
+def against_bt() -> list[bool]:
+    import bt
+
+    returns = read("etf18_returns_2006_2022.csv.gz")[["XLK", "AGG"]].dropna()
+    mix, band = {"XLK": 0.6, "AGG": 0.4}, 0.05
+    ours = backtest.run(returns, {"60/40": lambda _: mix}, window=1, band=band)
+    # bt's tolerance is relative to each target, so the smaller weight sets it.
+    when = bt.algos.Or([bt.algos.RunOnce(), bt.algos.RunIfOutOfBounds(band / min(mix.values()))])
+    strategy = bt.Strategy("60/40", [bt.algos.WeighSpecified(**mix), when, bt.algos.Rebalance()])
+    theirs = bt.Backtest(strategy, (1 + returns).cumprod(), integer_positions=False)
+    theirs.run()
+    net = ours.returns["60/40"]
+    apart = (theirs.strategy.prices.pct_change()[net.index] - net).abs().max()
+    trades = np.count_nonzero(ours.traded)
+    print(f"60/40 with a band of 5 points, {len(net):,} days and {trades} trades, beside bt")
+    return [verdict(f"returns differ by {apart:.0e} (at most 1e-12)", apart <= 1e-12)]
+
+
+def main() -> int:
+    require_peer("cvxportfolio")
+    require_peer("bt")
+    return 0 if all([*against_cvxportfolio(), *against_bt()]) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,177 @@
+"""A second bookkeeper, in shares, prices and cash. It shares no code with the engine.
+
+It follows docs/accounting.md with plain loops, and knows the true price of an asset on the days on
+which the data have a blank.
+"""
+
+import dataclasses
+import math
+import statistics
+
+import numpy as np
+import pandas as pd
+
+PER_YEAR = 252
+
+
+@dataclasses.dataclass
+class World:
+    """Prices by date and asset: those that were true, and those that the data show."""
+
+    true: pd.DataFrame
+    shown: pd.DataFrame
+
+    @property
+    def returns(self):
+        """The move across a gap is on the row where the price resumes."""
+        return (self.shown / self.shown.ffill().shift() - 1).iloc[1:]
+
+    def has_ended(self, asset, close):
+        prices = self.shown[asset]
+        last = prices.index.get_loc(prices.last_valid_index())
+        if prices.iloc[last] == 0:
+            return close >= last
+        is_long = (prices.index[-1] - prices.index[last]).days > 10 and len(prices) - last > 2
+        return is_long and close > last
+
+    def is_closed(self, asset, close):
+        return math.isnan(self.shown[asset].iloc[close]) and not self.has_ended(asset, close)
+
+
+def random_world(rng, rows=60, assets=6):
+    """The first asset is always priced. The others list late, halt, take holidays, and end."""
+    dates = pd.bdate_range("2021-01-04", periods=rows, name="date")
+    moves = 0.02 * rng.standard_t(5, (rows, assets)).clip(-5, 5)
+    true = pd.DataFrame(50 * np.cumprod(1 + moves, axis=0), dates, list("ABCDEFGH")[:assets])
+    shown = true.to_numpy().copy()
+    for prices in shown.T[1:]:
+        prices[2:][rng.random(rows - 2) < rng.choice([0, 0.05, 0.15])] = np.nan
+        if rng.random() < 0.5:
+            start = rng.integers(15, rows)
+            prices[start : start + rng.integers(2, 13)] = np.nan
+        if rng.random() < 0.3:
+            prices[: rng.integers(1, 10)] = np.nan
+        if rng.random() < 0.4:
+            last = rng.integers(20, rows)
+            prices[last:] = np.nan
+            prices[last] = rng.choice([0.0, np.nan, np.nan])
+    return World(true, pd.DataFrame(shown, dates, true.columns))
+
+
+def rebalance_rows(dates, first, rule):
+    period = {
+        "weekly": lambda date: date.isocalendar()[:2],
+        "monthly": lambda date: (date.year, date.month),
+        "never": lambda date: None,
+    }.get(rule)
+    if period is None:
+        return list(range(first, len(dates), 1 if rule == "daily" else rule))
+    later = range(first + 1, len(dates))
+    return [first] + [row for row in later if period(dates[row]) != period(dates[row - 1])]
+
+
+class ShareLedger:
+    """Row t of the returns runs from close t to close t + 1 of the prices."""
+
+    def __init__(self, world, cash_returns, options):
+        self.world, self.cash_returns, self.options = world, cash_returns, options
+        self.returns, self.assets = world.returns, list(world.shown)
+        self.capital = options.get("capital") or 1e6
+        self.cash, self.shares = self.capital, dict.fromkeys(self.assets, 0.0)
+        self.mark = world.shown.iloc[0].fillna(1.0).to_dict()  # the last price of each asset
+        self.standing, self.waits_for = None, set()
+        self.net, self.traded, self.paid, self.weights, self.blocked_orders = [], [], [], [], 0
+
+    def walk(self, first, targets):
+        """`targets` has each decision's weights, by the row that they are held through."""
+        for row in range(len(self.returns)):
+            if row < first:
+                self.mark |= self.world.shown.iloc[row + 1].dropna().to_dict()
+                continue
+            before = self.wealth()
+            spread, impact = self.trade(row, targets.get(row))
+            self.weights.append([self.value(asset) / self.wealth() for asset in self.assets])
+            carry = self.carry(row)
+            self.hold(row)
+            grown = self.wealth() / before / (1 - spread - impact)
+            self.paid.append([spread * grown, impact * grown])
+            self.paid[-1] += [part * self.wealth() / before for part in carry]
+            self.take(sum(carry))
+            self.net.append(self.wealth() / before - 1)
+        return self
+
+    def value(self, asset):
+        return self.shares[asset] * self.mark[asset]
+
+    def wealth(self):
+        return self.cash + sum(map(self.value, self.assets))
+
+    def take(self, share):
+        """Costs come pro rata out of every position."""
+        self.cash *= 1 - share
+        self.shares = {asset: held * (1 - share) for asset, held in self.shares.items()}
+
+    def trade(self, row, target):
+        closed = {asset for asset in self.assets if self.world.is_closed(asset, row)}
+        is_new = target is not None
+        if not is_new and self.standing is not None and self.waits_for - closed:
+            target = self.standing
+        if target is None:
+            self.traded.append(0.0)
+            return 0.0, 0.0
+
+        wealth = self.wealth()
+        ended = {asset for asset in self.assets if self.world.has_ended(asset, row)}
+        wanted = {a: 0.0 if a in ended else target.get(a, 0.0) * wealth for a in self.assets}
+        self.waits_for = {a for a in closed if abs(wanted[a] - self.value(a)) > 1e-12 * wealth}
+        self.standing = target if self.waits_for else None
+        self.blocked_orders += bool(is_new and self.waits_for)
+        after = {a: self.value(a) if a in closed else wanted[a] for a in self.assets}
+        excess = sum(after.values()) - max(wealth, sum(wanted.values()))
+        longs = [a for a in self.assets if a not in closed and after[a] > 0]
+        if excess > 0 and longs:
+            scale = max(1 - excess / sum(after[a] for a in longs), 0.0)
+            after |= {a: after[a] * scale for a in longs}
+
+        money = {a: after[a] - self.value(a) for a in self.assets if a not in closed}
+        for asset, amount in money.items():
+            # A trade at a stale price would show here, as a gain or a loss out of nothing.
+            price = self.mark[asset] if asset in ended else self.world.true[asset].iloc[row]
+            self.shares[asset] = after[asset] / price if after[asset] else 0.0
+            self.cash -= amount
+        money = {asset: abs(amount) for asset, amount in money.items() if amount}
+        spread = sum(self.rate("cost_bps", row, a) * amount for a, amount in money.items())
+        impact = sum(self.impact(row, asset, amount) for asset, amount in money.items())
+        self.traded.append(sum(money.values()) / wealth)
+        self.take((spread + impact) / wealth)
+        return spread / wealth, impact / wealth
+
+    def rate(self, name, row, asset=None):
+        """A dated rate is the last that was known at the close before the row."""
+        rates = self.options.get(name, 0.0)
+        if isinstance(rates, pd.DataFrame):
+            rates = rates.loc[: self.world.shown.index[row]].iloc[-1]
+        return (rates[asset] if isinstance(rates, pd.Series) else rates) / 10_000
+
+    def impact(self, row, asset, money):
+        if "volume" not in self.options:
+            return 0.0
+        past = self.returns[asset].iloc[max(row - 60, 0) : row]
+        volume = self.options["volume"][asset].loc[past.index].mean()
+        deviation = statistics.stdev(past.dropna())
+        return self.options["impact"] * deviation * money * math.sqrt(money / volume)
+
+    def carry(self, row):
+        wealth = self.wealth()
+        shorts = {asset: -self.value(asset) for asset in self.assets if self.shares[asset] < 0}
+        borrow = sum(self.rate("borrow_bps", row, asset) * x for asset, x in shorts.items())
+        loan = self.rate("loan_bps", row) * max(-self.cash, 0.0)
+        fee = self.rate("fee_bps", row) * wealth
+        return [part / wealth / PER_YEAR for part in (borrow, loan, fee)]
+
+    def hold(self, row):
+        self.cash *= 1 + self.cash_returns.iloc[row]
+        self.mark |= self.world.shown.iloc[row + 1].dropna().to_dict()
+        for asset in self.assets:
+            if self.world.has_ended(asset, row + 1) and not self.world.has_ended(asset, row):
+                self.mark[asset] *= 1 + self.options.get("delisting_return", 0.0)
