@@ -344,7 +344,11 @@ class Settings:
         False, checks.switch, "", "The benchmark's column stays an asset too.", for_check=True
     )
     factors: str | None = _table_option(
-        None, checks.table, "FILE|french:NAME", "Returns to regress on in the report."
+        None,
+        checks.table,
+        "FILE|french:NAME",
+        "Returns to regress on in the report. Strategies see them as window.factors.",
+        for_check=True,
     )
     stress_periods: dict[str, list[str]] | None = _option(
         None,
@@ -396,6 +400,7 @@ class Settings:
         checks.number("from 0.01 to 1e9, such as 252", lambda x: 0.01 <= x <= 1e9),
         "X",
         "Default: inferred from the dates.",
+        for_check=True,
     )
     max_missing: float = _option(
         0.05,
@@ -405,6 +410,7 @@ class Settings:
         heading="Eligibility",
         line=_eligibility,
         sweep=True,
+        for_check=True,
     )
     max_stale: int = _option(
         5,
@@ -413,6 +419,7 @@ class Settings:
         "An asset needs a value in the last N rows.",
         heading="Eligibility",
         sweep=True,
+        for_check=True,
     )
     outlier_sigmas: float | None = _option(
         None,
@@ -422,6 +429,7 @@ class Settings:
         heading="Outliers",
         line=_outliers,
         sweep=True,
+        for_check=True,
     )
     on_error: str = _option(
         "stop",

@@ -116,7 +116,8 @@ def run(
         The label of a strategy, a Series of returns, or the name of a column; and whether that
         column stays an asset too.
     factors
-        A table of returns by date, which the report regresses each strategy on.
+        A table of returns by date, which the report regresses each strategy on. Strategies see it
+        as ``window.factors``.
     stress_periods
         Periods for the report to show, as in ``{"Covid": ("2020-02-20", "2020-03-23")}``.
     signals, signal_delay

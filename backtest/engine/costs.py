@@ -6,7 +6,6 @@ import weakref
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from backtest.engine.market import Market
 from backtest.errors import BacktestError
@@ -41,7 +40,7 @@ class _Rates:
     def on(self, row: int, amounts: np.ndarray) -> np.ndarray:
         """The rates to charge on these amounts. An asset that has ended needs none, and has 0."""
         if not self._is_whole[row]:
-            needed = (amounts > ROUNDING**1.5) & (self._market.ended_from >= row)
+            needed = (abs(amounts) > ROUNDING**1.5) & (self._market.ended_from >= row)
             self._refuse_unknown(row, np.flatnonzero(needed))
         return self._rates[row]
 
@@ -73,7 +72,7 @@ class CostModel:
     def __init__(self, market: Market, settings: Settings) -> None:
         refuse_idle_options(settings)
         self._market, self._settings = market, settings
-        self._ones = np.ones(len(market.assets))
+        self._zeros, self._ones = np.zeros(len(market.assets)), np.ones(len(market.assets))
         self._yearly_bps = 1 / (10_000 * market.periods_per_year)  # as a share of one row
         self._flat_spread = None if isinstance(settings.cost_bps, str) else settings.cost_bps / 1e4
         self._has_impact, self._has_borrow = settings.has_impact, bool(settings.borrow_bps)
@@ -101,8 +100,8 @@ class CostModel:
         """The borrow fees, the spread on a loan and the management fee, for one row."""
         settings, borrow, loan = self._settings, 0.0, 0.0
         if self._has_borrow:
-            shorts = np.maximum(-weights, 0.0)
-            borrow = float(self._borrow_fees.on(row, shorts).dot(shorts))
+            shorts = np.minimum(weights, self._zeros)
+            borrow = abs(float(self._borrow_fees.on(row, shorts).dot(shorts)))
         if settings.loan_bps and (borrowed := float(weights.dot(self._ones)) - 1) > ROUNDING:
             loan = settings.loan_bps * self._yearly_bps * borrowed
         return borrow, loan, settings.fee_bps * self._yearly_bps
@@ -182,9 +181,32 @@ def _at_starts(rates: np.ndarray, first: np.ndarray | None = None) -> np.ndarray
 def _deviation_over_root_volume(market: Market) -> np.ndarray:
     """At the start of each row, from the values that the last rows have; NaN without enough."""
     if market not in _illiquidity:
-        deviation = market.frame().rolling(LOOKBACK, min_periods=2).std().to_numpy()
-        volume = pd.DataFrame(market.volume).rolling(LOOKBACK, min_periods=1).mean().to_numpy()
-        ratio = deviation / np.sqrt(np.where(volume > 0, volume, np.nan))
-        unknown = np.full(len(market.assets), np.nan)
-        _illiquidity[market] = np.ascontiguousarray(_at_starts(ratio, unknown))
+        assert market.volume is not None
+        count, total = _trailing_sums(~np.isnan(market.values)), _trailing_sums(market.earned)
+        squares, has_volume = _trailing_sums(market.earned**2), ~np.isnan(market.volume)
+        money = _trailing_sums(np.where(has_volume, market.volume, 0.0))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scatter = squares - total**2 / count
+            scatter[scatter < 1e-14 * squares] = 0.0  # equal returns leave only rounding
+            ratio = np.sqrt(scatter / (count - 1) * _trailing_sums(has_volume) / money)
+        _illiquidity[market] = np.where((count > 1) & (money > 0), ratio, np.nan)
     return _illiquidity[market]
+
+
+def _trailing_sums(values: np.ndarray) -> np.ndarray:
+    """The sums of the `LOOKBACK` rows before each row, and before the one after the last.
+
+    Spans of 1, 2, 4... rows are added up. The difference of two running totals would lose digits,
+    and pandas takes ten times as long on a short table.
+    """
+    spans = np.zeros((LOOKBACK + len(values), values.shape[1]))
+    spans[LOOKBACK:] = values
+    sums, covered = np.zeros_like(spans[LOOKBACK - 1 :]), 0
+    for power in range(LOOKBACK.bit_length()):
+        if power:
+            half = 2 ** (power - 1)
+            spans = spans[:-half] + spans[half:]
+        if LOOKBACK & 2**power:
+            sums += spans[covered : covered + len(sums)]
+            covered += 2**power
+    return sums

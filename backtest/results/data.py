@@ -64,6 +64,7 @@ class RunData:
     _asset_returns: pd.DataFrame | Callable[[], pd.DataFrame] | None = None
     _metrics: pd.DataFrame | None = None
     _data: Callable[[], pd.DataFrame] | None = None  # the input, where no file can give it again
+    _listings: Callable[[], dict[str, Any]] = dict  # what else it takes to repeat from `_data`
     _tables: Mapping[str, Table | Callable[[], Table]] = dataclasses.field(default_factory=dict)
     _edited: Callable[[], list[str]] = list  # the saved files that have been changed since
 
@@ -156,6 +157,7 @@ def from_series(
         factors=None if market.factors is None else market.factors.iloc[rows],
         _asset_returns=functools.partial(_earned, market, rows, settings.delisting_return),
         _tables=tables,
+        _listings=market.listings if keep_data else dict,
         _data=functools.partial(own_data, market, record["config"]) if keep_data else None,
         **fields,
     )

@@ -87,8 +87,10 @@ def _write_record(result: RunData, folder: Path) -> None:
     """Write run.json, last: it has the checksum of every other file in the folder."""
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
     events = result.events.assign(date=result.events["date"].astype(str))
+    listings = result._listings()
     record = {
         **result.record,
+        "data": result.record["data"] | ({"listings": listings} if listings else {}),
         "cautions": [*result.record["cautions"], *edit_cautions(result)],  # new checksums hide it
         "date_unit": result.returns.index.unit,
         "saved_under": str(folder.resolve().parent),
@@ -140,6 +142,7 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
     def later(name: str) -> Callable[[], pd.DataFrame] | None:
         return functools.partial(files.numbers, name) if name in saved else None
 
+    listings = record["data"].pop("listings", {})
     kept = filter(_KEPT.fullmatch, saved)
     return RunData(
         returns=returns,
@@ -156,6 +159,7 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
         _asset_returns=later(ASSET_RETURNS),
         _metrics=files.read("metrics.csv", tables.mixed_from_csv),
         _data=later(DATA),
+        _listings=listings.copy,
         _tables={name: functools.partial(read_kept, files.folder / name) for name in kept},
         _edited=files.edited,
     )

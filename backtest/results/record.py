@@ -50,7 +50,6 @@ def new_record(
     facts = data_facts(returns, market)
     if source is None:
         config |= _reference_columns(market, settings, strategies)
-        facts |= {"listings": listings} if (listings := market.listings()) else {}
     cautions = settings_cautions(settings)
     for caution in cautions:
         logging.getLogger("backtest").warning("%s", caution)
