@@ -19,6 +19,7 @@ from backtest.engine.timetable import first_row_held, opening_date, plan_for, wi
 from backtest.errors import BacktestError
 from backtest.settings import DEFAULT_WINDOW, Settings
 from backtest.text import day
+from reports.formats import plural
 from strategies.plugins.instances import name_of, schedule_of
 
 FEWEST_DECISIONS = SPELLS
@@ -152,11 +153,11 @@ def _signals(market: Market) -> list[Finding]:
 
 
 def _setting(runner: TrialRunner, first: TrialRun) -> str:
-    market, count = runner.market, runner.decisions
+    market, count = runner.market, plural(runner.decisions, "decision")
     made = f"the first {len(first.weights)} of {count}" if first.cut_short else count
     kind = "simulated assets" if market.simulated else "assets"
     return (
-        f"{made} decisions, window {runner.settings.window}, "
+        f"{made}, window {runner.settings.window}, "
         f"{len(market.assets)} {kind}, "
         f"{day(market.dates[0])} to {day(market.dates[-1])}"
     )

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from data_loaders.alignment import known_from
+from data_loaders.alignment import close_before, known_from
+from data_loaders.panel import spacing
+from data_loaders.periods import SATURDAY
 
 from backtest.engine.market import Market
 from backtest.engine.schedule import decision_rows, too_few_rows
@@ -20,6 +22,8 @@ from strategies.plugins.instances import Instance
 log = logging.getLogger("strategies")  # whose warnings the run's record keeps
 
 ROWS_FOR_IMPACT = 2  # the fewest that give a standard deviation
+MOST_OF_A_PERIOD = 0.75
+SHORTEST_PERIOD = 5  # days; on daily rows, any weekend would look late
 
 
 class Plan(NamedTuple):
@@ -28,6 +32,7 @@ class Plan(NamedTuple):
     settings: Settings  # with its own schedule and band
     first_row: int  # the first that is booked
     decisions: list[int]  # the rows at whose start it is asked; there may be none
+    cautions: tuple[str, ...] = ()  # each reads on from its label
 
 
 def without_warm_up(settings: Settings, strategies: Iterable[Any]) -> Settings:
@@ -75,7 +80,7 @@ def plan_for(
         return Plan(own, first_row, decision_rows(market.dates, own, first_row, live=live))
     if "rebalance" in instance.schedule:
         log.warning("It trades on its own dates, so its key rebalance has no effect.")
-    return Plan(own, first_row, _dated_decisions(dates, market, own, first_row, live))
+    return _dated_plan(dates, market, own, first_row, live)
 
 
 def own_settings(strategy: Any, settings: Settings) -> Settings:
@@ -99,6 +104,8 @@ def _check(label: str, instance: Instance, market: Market, settings: Settings) -
     if unknown := [name for name in map(str, instance.needs.assets) if name not in market.assets]:
         is_benchmark = market.benchmark is not None and market.benchmark.name in unknown
         hint = suggest(unknown[0], market.assets, "assets")
+        if market.simulated:
+            hint += " These data are simulated: give your own (for check, with --data)."
         if is_benchmark:
             hint = "To hold the benchmark's column too, use --hold-benchmark (hold_benchmark=True)."
         elif unknown[0].casefold() == "cash":
@@ -140,25 +147,20 @@ def opening_date(market: Market) -> pd.Timestamp:
     """The close from which the first row's returns run: as given, or as their spacing suggests."""
     if market.previous_close is not None:
         return market.previous_close
-    dates = market.dates[:30]
-    first, step = dates[0], (dates[1:] - dates[:-1]).median()
-    if step >= pd.Timedelta(days=26):
-        before = first - pd.DateOffset(months=round(step.days / 30.4))
-        return before + pd.offsets.MonthEnd(0) if first.days_in_month - first.day < 5 else before
-    if step.days != 1:
-        return first - step
-    weekdays = {*range(5), *dates.day_of_week} if len(dates) < 7 else set(dates.day_of_week)
-    earlier = (first - pd.Timedelta(days=days) for days in range(1, 8))
-    return next(date for date in earlier if date.day_of_week in weekdays)
+    date = close_before(market.dates)
+    if spacing(market.dates) == 1 and date.day_of_week >= SATURDAY:
+        weekdays = {*range(SATURDAY), *market.dates[:30].day_of_week}
+        while date.day_of_week not in weekdays:
+            date -= pd.Timedelta(days=1)
+    return date
 
 
-def _dated_decisions(
+def _dated_plan(
     dates: pd.DatetimeIndex, market: Market, settings: Settings, first_row: int, live: bool
-) -> list[int]:
+) -> Plan:
     """A decision for each date. Those before the run's start are one decision, at its start."""
-    rows, first = len(market.dates), first_row - settings.lag
-    stops = _stops(dates, market)
-    end = rows if live else rows - settings.lag
+    first, stops = first_row - settings.lag, _stops(dates, market)
+    end = len(market.dates) if live else len(market.dates) - settings.lag
     if stops[0] >= end and not live:
         raise BacktestError(
             f"The strategy's first date is {day(dates[0])}, too late for data that end on "
@@ -166,25 +168,34 @@ def _dated_decisions(
         )
     if first >= end and not live:
         raise too_few_rows(market.dates, settings, first_row + 1)
-    if stops[0] > first and stops[0] < end:
-        log.warning(
-            "It is in cash from %s until its first date, %s. To compare like with like, use "
-            "--trade-from %s.",
-            *map(
-                day,
-                (
-                    market.dates[first_row],
-                    dates[0],
-                    market.dates[min(stops[0] + settings.lag, rows - 1)],
-                ),
-            ),
+    inside = (stops > first) & (stops < end)
+    cautions = _on_dates(dates[inside], stops[inside], market.dates)
+    if inside[0] and not live:
+        cautions.append(
+            f"It is in cash from {day(market.dates[first_row])} until its first date, "
+            f"{day(dates[0])}. To compare like with like, use --trade-from "
+            f"{day(market.dates[stops[0] + settings.lag])}."
         )
-    shared = (stops[:-1] == stops[1:]) & (stops[1:] > first) & (stops[1:] < end)
-    if shared.any():
-        log.warning(
-            "%s fell before the same close as a later one, which took its place; the first is %s.",
-            f"{plural(int(shared.sum()), 'date')} of its own",
-            day(dates[shared.argmax()]),
-        )
+    for caution in cautions:
+        log.warning("%s", caution)
     decisions = np.unique(np.maximum(stops, first))
-    return decisions[decisions < end].tolist()
+    return Plan(settings, first_row, decisions[decisions < end].tolist(), tuple(cautions))
+
+
+def _on_dates(dates: pd.DatetimeIndex, stops: np.ndarray, rows: pd.DatetimeIndex) -> list[str]:
+    """Cautions on dates that share a close, or wait for most of a period until theirs."""
+    if (shared := stops[:-1] == stops[1:]).any():
+        return [
+            f"{plural(int(shared.sum()), 'date')} of its own came before the same close as a later "
+            f"one, which took its place; the first is {day(dates[shared.argmax()])}. To trade on "
+            "each, use data with a close between them."
+        ]
+    period = spacing(rows)
+    late = (rows[stops - 1] - dates).days > MOST_OF_A_PERIOD * period
+    if period < SHORTEST_PERIOD or late.sum() <= len(late) / 5:
+        return []
+    return [
+        f"{late.sum():,} of its dates just miss a close, and are traded a whole period late: "
+        f"{day(dates[late.argmax()])} waits until {day(rows[stops[late.argmax()] - 1])}. If the "
+        "weights were known by the close before, date them on it."
+    ]

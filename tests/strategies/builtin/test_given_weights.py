@@ -85,6 +85,12 @@ def test_of_two_rows_before_one_close_the_later_is_traded_with_a_warning():
     assert "the first is 2021-01-09" in " ".join(result.record["notes"])
 
 
+def test_month_starts_on_monthly_data_are_called_late_and_the_remedy_works():
+    starts = TABLE.set_axis(MONTH_ENDS + pd.Timedelta(days=1))
+    assert "a whole period late" in " ".join(follow(starts, MONTHLY).record["notes"])
+    assert not follow(starts.shift(-1, "D"), MONTHLY).record["notes"]
+
+
 def test_a_blank_is_zero_but_a_blank_row_is_no_order():
     table = pd.DataFrame({"A": [0.5, None, None, 0], "B": [0.5, None, 1, 0]}, MONTH_ENDS[:4])
     assert orders(follow(table)).to_numpy().tolist() == [[0.5, 0.5, 0], [0, 1, 0], [0, 0, 0]]
