@@ -84,12 +84,17 @@ def _prices(
     table: DatedTable, columns: Columns, candidates: list[int], options: ReadOptions
 ) -> dict[int, np.ndarray]:
     """The columns that could be prices, on the latest dates of one asset, in order of time."""
-    texts, which = table.distinct(main_dates(columns))
+    dates = StackedColumns(table, [main_dates(columns)], [""])
+    texts, which = table.distinct(dates.columns[0])
     try:
-        days = parse_dates(texts, str, options.date_format)[0][which]
-    except DataError:  # they are refused later, with their place
-        return {}
-    rows = np.argsort(days, kind="stable")
+        days, _ = parse_dates(
+            texts, lambda index: dates.place(int((which == index).argmax())), options.date_format
+        )
+    except DataError:
+        if len(columns.dates) == 1:
+            raise
+        return {}  # another block's dates may settle their order
+    rows = np.argsort(days[which], kind="stable")
     if (asset_column := find_asset_column(table, columns, options)) is not None:
         assets = table.distinct(asset_column)[1]
         rows = rows[assets[rows] == np.bincount(assets).argmax()]

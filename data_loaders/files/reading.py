@@ -34,11 +34,6 @@ def read_panels(file: FileBytes, options: ReadOptions) -> list[Panel]:
     return [replace(panel, from_workbook=True, notes=panel.notes + notes) for panel in panels]
 
 
-def read_file(file: FileBytes, options: ReadOptions) -> Panel:
-    """The first panel of a file."""
-    return read_panels(file, options)[0]
-
-
 def read_frame(frame: pd.DataFrame, name: str, options: ReadOptions) -> list[Panel]:
     """The prices or returns in a DataFrame, which may have any layout that a file may."""
     return _read_table(frame_table(frame, Origin(name, name, "parquet")), options)
@@ -111,7 +106,9 @@ def _yields(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel | 
     if not series:
         return None
     panel = read_as_written(table, replace(layout, series=series), replace(options, drop=[*others]))
-    return replace(panel, how=(panel.how[0].replace("values", "annual yields"),))
+    return replace(
+        panel, how=("annual yields in percent" if panel.marked_percent else "annual yields",)
+    )
 
 
 def _names(table: DatedTable, column: int) -> set[str]:

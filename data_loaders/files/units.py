@@ -37,7 +37,7 @@ def read_panel(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel
     frame = by_date_and_asset(read, options)
     if kind == "prices" and (frame.to_numpy() == 0).any():
         prices = frame.to_numpy(copy=True)
-        read.notes.extend(clear_zero_prices(prices.T, list(frame), read.calendar, source))
+        read.notes.extend(clear_zero_prices(prices.T, list(frame), read.calendar))
         frame = pd.DataFrame(prices, frame.index, frame.columns, copy=False)
     how = (units, *read.how)
     return Panel(source, frame, kind, how, tuple(read.notes), dropped=read.layout.dropped)
@@ -58,8 +58,8 @@ def read_as_written(table: DatedTable, layout: Layout, options: ReadOptions) -> 
             )
         np.divide(read.numbers, 100, out=read.numbers, where=marked)
     frame = by_date_and_asset(read, options)
-    how = ("values in percent" if in_percent else "values", *read.how)
-    return Panel(table.origin.name, frame, "returns", how, tuple(read.notes))
+    notes = tuple(read.notes)
+    return Panel(table.origin.name, frame, "returns", read.how, notes, marked_percent=in_percent)
 
 
 @dataclass(frozen=True)

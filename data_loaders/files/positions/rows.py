@@ -140,8 +140,10 @@ def _cash_rows(table: UndatedTable, names: list[str], assets: Collection[str]) -
     """Which rows are cash: by their name, or as a money-market fund that the data do not have."""
 
     def is_cash(row: int, name: str) -> bool:
-        swept = name.endswith("**") or any(map(words.MONEY_FUND.search, table.body.row(row)))
-        return name not in assets and (words.is_cash(name) or swept)
+        swept = re.fullmatch(r"\w+\*\*", name) or any(
+            map(words.MONEY_FUND.search, table.body.row(row))
+        )
+        return name not in assets and (words.is_cash(name) or bool(swept))
 
     return np.array([is_cash(row, name) for row, name in enumerate(names)])
 

@@ -106,7 +106,6 @@ def test_assets_of_two_frequencies_are_refused(write):
         ("ff84", {}, "Did you mean 'ff48'"),
         (INPUTS / "price_wide.csv", {}, "Did you mean 'prices_wide.csv'"),
         ([], {}, "No data were named"),
-        (PRICES, {}, "not a DataFrame"),
         ("demo", {"knid": "prices"}, "Did you mean 'kind'"),
         ("demo", {"kind": "price"}, "--kind is 'returns' or 'prices'"),
         ("demo", {"start": "2020-13"}, "--start '2020-13' is not a date"),

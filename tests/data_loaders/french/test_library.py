@@ -104,3 +104,32 @@ def test_missing_codes_are_masked_and_a_short_table_is_kept(read):
 def test_a_title_must_fit_one_table_of_returns(table, message, read):
     with pytest.raises(DataError, match=f"{message}.*'Average Equal Weighted Returns -- Daily'"):
         read(french_text(), table=table)
+
+
+OLD_LAYOUT = """This file was created by MADE_UP using the 209901 CRSP database.
+Missing data are indicated by -99.99 or -999.
+
+  Average Value Weighted Returns -- Monthly
+         Lo 30 Med 40  Hi 30
+202401    1.00 -99.99-10.25
+202402    2.00   0.50   3.00
+
+  Average Equal Weighted Returns -- Monthly
+         Lo 30 Med 40  Hi 30
+202401    4.00   1.00   1.00
+202402    5.00   1.00   1.00
+"""
+
+
+def test_the_older_layout_with_spaces(read):
+    returns = read(OLD_LAYOUT).returns
+    assert list(returns) == ["Lo 30", "Med 40", "Hi 30"]
+    assert returns.iloc[0].fillna(9).tolist() == pytest.approx([0.01, 9, -0.1025])
+    assert read(OLD_LAYOUT, table="equal").returns["Lo 30"].tolist() == [0.04, 0.05]
+    with pytest.raises(DataError, match="CSV version"):
+        read(OLD_LAYOUT.replace("Lo 30 Med 40  Hi 30", "Low High Low"))
+
+
+def test_words_of_a_preamble_never_name_assets(read):
+    text = "These returns were made up for a test\n\n A B\n20240102 0.01 0.02\n20240103 0.03 0.01\n"
+    assert list(read(text, kind="returns").returns) == ["A", "B"]
