@@ -18,7 +18,7 @@ from backtest.settings import OPTIONS, Settings
 Table = pd.DataFrame | pd.Series
 SHAPING = ("calendar", "frequency", "excess")  # of `data_loaders.load`; `prepare` applies them
 KEPT_FOLDER, KEPT_SUFFIX = "tables", ".kept.parquet"
-_MIXED = ("mixed", "mixed-integer")  # kept as text, since Parquet has one type a column
+_MIXED = ("mixed", "mixed-integer")  # Parquet has one type a column
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]:
@@ -102,8 +102,12 @@ def to_kept_bytes(table: Table) -> bytes:
     if frame.index.nlevels == 1 and frame.index.inferred_type in _MIXED:
         frame.index = frame.index.map(str)
     for name, dtype in frame.dtypes.items():
-        if dtype.kind == "O" and pd.api.types.infer_dtype(frame[name]) in _MIXED:
-            frame[name] = frame[name].map(str, na_action="ignore")
+        if isinstance(dtype, pd.SparseDtype):
+            frame[name] = frame[name].sparse.to_dense()
+        elif dtype.kind == "O" and pd.api.types.infer_dtype(frame[name]) in _MIXED:
+            cells = frame[name]
+            is_numeric = all(map(pd.api.types.is_number, cells.dropna()))
+            frame[name] = cells.map(float if is_numeric else str, na_action="ignore")
     out = io.BytesIO()
     frame.to_parquet(out, index=True)
     return out.getvalue()

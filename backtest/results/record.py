@@ -68,6 +68,7 @@ def new_record(
         "table_hashes": table_hashes(settings),
         "versions": versions(),
         "timings": {},
+        "blocks_orders": True,  # release 1.0 traded a closed asset at its last value
         "schedules": {},  # by label, where a strategy has its own
         "groups": {},  # by label, the assets of each group
         "notes": [*notes, *cautions],
@@ -104,9 +105,8 @@ def _with_later_keys(record: dict[str, Any]) -> dict[str, Any]:
     if "cautions" not in record:  # release 1.0 had one caution, marked only by these words
         notes = record.get("notes") or []
         record["cautions"] = [note for note in notes if str(note).startswith("Never eligible")]
-    return record | {
-        key: {} for key in ("table_hashes", "schedules", "groups") if key not in record
-    }
+    later: dict[str, Any] = {key: {} for key in ("table_hashes", "schedules", "groups")}
+    return later | {"blocks_orders": False} | record
 
 
 def own_data(market: Market, config: Mapping[str, Any]) -> pd.DataFrame:

@@ -50,6 +50,10 @@ _GAPS = (
     "An asset without a price earns 0 and cannot be traded; its order stands until it is priced. "
     "A strategy sees 0 for a gap in prices, and the window's mean for a missing return"
 )
+_GAPS_OF_1_0 = (
+    "Filled with the window's mean for the strategy. A held asset earns 0, and can be traded at "
+    "its last value"
+)
 _SHOWN_METRICS = (
     *("total_return", "cagr", "annual_volatility", "annual_sharpe"),
     *("sharpe", "max_drawdown", "turnover"),
@@ -66,6 +70,7 @@ def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
     if doubts := len(set(data["notes"]) - set(cautions)):
         gave = plural(doubts, "warning")
         cautions.append(f"Reading the data gave {gave}: see the Evidence section.")
+    rules = conventions(record["config"], record["periods_per_year"], record["schedules"])
     return reports.Study(
         result.returns,
         gross_returns=result.gross_returns,
@@ -79,7 +84,7 @@ def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
         simulated=data["simulated"],
         data_description=data["description"].removeprefix(f"{data['name']}: "),
         cost_bps=None if isinstance(settings.cost_bps, str) else settings.cost_bps,
-        conventions=conventions(record["config"], record["periods_per_year"], record["schedules"]),
+        conventions=rules | ({} if record["blocks_orders"] else {"Gaps": _GAPS_OF_1_0}),
         provenance=_provenance(record),
         events=result.events,
         descriptions={spec["label"]: _described(spec) for spec in specs if "label" in spec},
@@ -147,7 +152,7 @@ def _own_schedules(schedules: dict[str, Any], settings: Settings, row: Row) -> s
         is_dated = keys.get("rebalance") == OWN_DATES
         own = dataclasses.replace(settings, **({"band": keys.get("band")} if is_dated else keys))
         when = "on the dates of its table" if is_dated else schedule_in_words(own, row)
-        texts.append(f"{label} {when}{_band_in_words(own)}")
+        texts.append(f"{label} (rebalanced {when}{_band_in_words(own)})")
     return "; ".join(texts)
 
 

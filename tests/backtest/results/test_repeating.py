@@ -81,6 +81,36 @@ def test_tables_from_python_repeat_and_so_does_the_repeat(cli, result):
     assert_frame_equal(repeat(cli, "second").returns, result.returns, check_exact=True)
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        TABLE.tz_localize("Asia/Tokyo"),
+        TABLE.to_period("D"),
+        TABLE.stack(),
+        TABLE.rename_axis(columns="asset").stack().rename("value").reset_index(),
+        TABLE.astype(object).mask(TABLE > 1.01, True),
+        TABLE.astype(pd.SparseDtype(float)),
+        TABLE["A"].rename(None),
+    ],
+)
+def test_any_table_that_a_run_takes_is_kept(tmp_path, table):
+    def run(signal):
+        def last_value(window):
+            return np.full(len(window.assets), window.signals["s"].iloc[-1, 0] / 10)
+
+        return backtest.run(RETURNS, last_value, window=10, signals={"s": signal})
+
+    result = run(table)
+    kept = result.save(tmp_path / "run") / result.record["config"]["signals"]["s"]
+    assert run(kept).returns.equals(result.returns)
+
+
+def test_a_run_of_the_first_release_states_the_rules_that_it_had():
+    old = backtest.load(next(Path(__file__).parents[1].glob("format_1/*/run.json")))
+    assert "can be traded at its last value" in study_of(old).conventions["Gaps"]
+    assert old.asset_returns is None
+
+
 def test_a_table_that_the_caller_changes_later_is_saved_as_it_was(cli):
     spreads = pd.Series(10.0, list("ABCD"))
     result = backtest.run(RETURNS, "equal-weight", window=10, cost_bps=spreads)

@@ -66,7 +66,7 @@ def test_the_first_page_points_to_warnings_on_the_data(tmp_path):
         prices.iloc[30:, 0] /= split
         prices.to_csv(file)
         result = backtest.run(data_loaders.load(file, kind="prices"), "equal-weight", window=10)
-        assert ("Reading the data gave 1 warning" in result._repr_html_()) == warned
+        assert ("split" in result._repr_html_()) == warned
 
 
 def test_a_partial_run_says_why_wherever_it_is_shown():
@@ -103,7 +103,8 @@ def test_weights_warns_of_buying_what_may_have_stopped_trading(cli):
 
 
 def test_an_asset_that_lists_after_a_ruin_is_not_called_never_eligible():
-    returns = RETURNS.assign(A=-1.0, B=RETURNS["B"][20:])
+    returns = RETURNS.assign(B=RETURNS["B"][20:])
+    returns.iloc[10, 0] = -1.0
     result = backtest.run(returns, lambda window: {"A": 1}, window=10)
     assert "Never eligible" not in repr(result)
 
