@@ -7,7 +7,7 @@ beside the settings, and its path is the place in the run folder where saving ke
 import io
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ import pandas as pd
 from backtest.errors import BacktestError
 from backtest.settings import OPTIONS, Settings
 
-Table = pd.DataFrame | pd.Series
+Table: TypeAlias = pd.DataFrame | pd.Series
 SHAPING = ("calendar", "frequency", "excess")  # of `data_loaders.load`; `prepare` applies them
 KEPT_FOLDER, KEPT_SUFFIX = "tables", ".kept.parquet"
 _MIXED = ("mixed", "mixed-integer")  # Parquet has one type a column
@@ -70,7 +70,8 @@ def tables_to_keep(
 
     Returns the config keys that name them, and copies of them by their path in the run folder.
     """
-    config, kept = {}, {}
+    config: dict[str, Any] = {}
+    kept: dict[str, Table] = {}
 
     def place(stem: str, source: Table | str) -> str:
         if isinstance(source, str):

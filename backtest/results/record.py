@@ -106,7 +106,8 @@ def _with_later_keys(record: dict[str, Any]) -> dict[str, Any]:
         notes = record.get("notes") or []
         record["cautions"] = [note for note in notes if str(note).startswith("Never eligible")]
     later: dict[str, Any] = {key: {} for key in ("table_hashes", "schedules", "groups")}
-    return later | {"blocks_orders": False} | record
+    later["blocks_orders"] = False
+    return record | {key: value for key, value in later.items() if key not in record}
 
 
 def own_data(market: Market, config: Mapping[str, Any]) -> pd.DataFrame:
@@ -129,7 +130,7 @@ def code_hashes(strategies: Mapping[str, Any]) -> dict[str, str]:
 
 def table_hashes(settings: Settings) -> dict[str, str]:
     """A hash of the file of each table, by its option, as in ``volume`` or ``signals.value``."""
-    paths = {}
+    paths: dict[str, Any] = {}
     for name, option in OPTIONS.items():
         value = getattr(settings, name) if option.is_path else None
         by_name = value if isinstance(value, dict) else {"": value}
@@ -184,7 +185,7 @@ def _reference_columns(
     if market.has_risk_free_series:
         is_named = isinstance(settings.risk_free, str)
         wanted["risk_free"] = str(settings.risk_free) if is_named else "risk-free"
-    held = {}
+    held: dict[str, str] = {}
     if market.benchmark is not None:
         is_held = settings.hold_benchmark and market.benchmark.name in market.assets
         (held if is_held else wanted)["benchmark"] = str(market.benchmark.name)
@@ -226,4 +227,5 @@ def data_facts(returns: Any, market: Market) -> dict[str, Any]:
             "vintage": None,
             "notes": [],
         }
+    facts["simulated"] = market.simulated
     return facts | {"rows": rows, "assets": assets, "first": first, "last": last}
