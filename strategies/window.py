@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Iterable, Mapping
 from enum import Enum
@@ -310,6 +311,21 @@ class Window(Past):
             diagnostics = dict(flattened(diagnostics))
         self.diagnostics.update(diagnostics)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy holds only what this window shows, and not the tables that it was cut from."""
+        tables = (self.risk_free.to_numpy(), self.benchmark, self.factors)
+        keywords: dict[str, Any] = {
+            "signals": dict(self.signals),
+            "tradable": self.tradable,
+            "costs": self.costs,
+        }
+        with contextlib.suppress(StrategyError):  # one row of a user's own does not tell it
+            keywords["periods_per_year"] = self.periods_per_year
+        kept = ("diagnostics", "events", "groups", "forced_sales", "_rng")
+        state = {name: getattr(self, name) for name in kept}
+        returns = pd.DataFrame(self._values, self.dates, self._assets)
+        return _copy, (returns, self._held, self._seed, keywords, *tables), state
+
     def __array__(self, *_: Any, **__: Any) -> NoReturn:
         # NumPy would otherwise wrap the window in an array, and fail far from the cause.
         raise TypeError("a 'Window' is not an array")
@@ -317,6 +333,15 @@ class Window(Past):
     def __repr__(self) -> str:
         rows, assets = self._values.shape
         return f"<Window of {rows} rows and {assets} assets, to {self.date:%Y-%m-%d}>"
+
+
+def _copy(
+    returns: pd.DataFrame, held: np.ndarray, seed: int, keywords: dict[str, Any], *tables: Any
+) -> Window:
+    window = Window(returns, seed=seed, **keywords)
+    context = window._context  # a run's own series may have blanks, which the keywords refuse
+    window._held, (context.risk_free, context.benchmark, context.factors) = held, tables
+    return window
 
 
 def window_of(

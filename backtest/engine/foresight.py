@@ -19,6 +19,7 @@ ACROSS_ASSETS = (0.2, 0.5)  # the most that is plausible, at the shortest horizo
 OVER_TIME = 0.6
 STANDARD_ERRORS = 6  # by which a correlation must differ from 0, as hundreds are tried
 FEWEST_ASSETS, FEWEST_DATES = 4, 10
+BEYOND_DOUBT = 0.9  # across assets, for which three dates are enough
 SAMPLE_CELLS, SAMPLE_DATES = 20_000, (60, 500)  # keep the test to hundredths of a second
 
 
@@ -64,7 +65,7 @@ def _evidence(
     most = int(np.clip(SAMPLE_CELLS // len(assets), *SAMPLE_DATES))
     for horizon in sorted({1, 2, *(max(round(year / n), 1) for n in HORIZONS_A_YEAR)}):
         rows = _apart(news[(news >= horizon) & (news + horizon < len(values))], horizon, most)
-        if len(rows) < FEWEST_DATES:
+        if len(rows) < 3:
             continue
         past, future = (_change(growth, rows + 1 + shift, horizon) for shift in (0, horizon))
         with np.errstate(all="ignore"):
@@ -97,12 +98,13 @@ def _across_assets(signal: np.ndarray, past: np.ndarray, future: np.ndarray, yea
     """The mean correlation on a date, if it is implausible, or else 0."""
     correlations, counts = _correlations(signal.T, future.T)
     usable = (counts >= FEWEST_ASSETS) & np.isfinite(correlations)
-    if usable.sum() < FEWEST_DATES:
+    if usable.sum() < 3:
         return 0.0
     mean = float(correlations[usable].mean())
     spread = max(correlations[usable].std(), 1 / np.sqrt(counts[usable].mean() - 1))
     limit = np.interp(np.sqrt(years), (0, 1), ACROSS_ASSETS)
-    if abs(mean) < max(limit, STANDARD_ERRORS * spread / np.sqrt(usable.sum())):
+    least = limit if usable.sum() >= FEWEST_DATES else BEYOND_DOUBT
+    if abs(mean) < max(least, STANDARD_ERRORS * spread / np.sqrt(usable.sum())):
         return 0.0
     usual = np.nan_to_num(_correlations(past.T, future.T)[0][usable]).mean()
     return mean if abs(mean) > limit + abs(usual) else 0.0

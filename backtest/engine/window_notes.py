@@ -81,7 +81,7 @@ def _late_listings(ledger: Ledger, never: np.ndarray) -> np.ndarray:
         return np.zeros_like(never)
     first_value = (~np.isnan(market.values)).argmax(axis=0)
     rows = np.array(stops)[:, None]
-    has_history = rows - first_value >= settings.first_window
+    has_history = rows - first_value >= np.where(never, 2, settings.first_window)
     too_late = first_value > settings.max_missing * rows + 1e-9
     return (has_history & too_late & (rows <= market.ended_from) & _left_out(ledger)).any(axis=0)
 
@@ -90,10 +90,13 @@ def _expanding_caution(ledger: Ledger, late: np.ndarray, never: np.ndarray) -> s
     market, settings = ledger.market, ledger.windows.settings
     assert settings is not None
     opening = "Never eligible, so never held" if never[late].all() else "Held late or never"
-    latest = market.dates[(~np.isnan(market.values[:, late])).argmax(axis=0).max()]
+    firsts = (~np.isnan(market.values[:, late])).argmax(axis=0)
+    lives = np.minimum(market.ended_from[late], ledger.windows.stops[-1]) - firsts
+    length = settings.first_window if lives.min() >= settings.first_window else lives.min() // 2
+    start = f"--start {day(market.dates[firsts.max()])} --min-window {length}"
     return (
         f"{opening}: {listed(list(market.assets[late]))}. An expanding window keeps the rows "
         f"before a listing, and they count as missing until they are at most "
         f"{100 * settings.max_missing:g}% of it (--max-missing). Use a rolling window "
-        f"(--window {settings.first_window}), or start at the listing (--start {day(latest)})."
+        f"(--window {length}), or start at the listing ({start})."
     )

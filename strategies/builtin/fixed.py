@@ -35,10 +35,14 @@ class Fixed:
             raise StrategyError("Give a weight to at least one asset, as in weights={A=0.6,B=0.4}.")
         table = in_decimals(pd.DataFrame([weights], dtype=float), units)
         self._mix, self._offer = table.to_numpy()[0], Offer(table.columns)
+        self._assets: pd.Index | None = None
+        self._target = self._mix  # in the columns of `_assets`
         self.backtest_needs = Needs(history=False, assets=list(table.columns[self._mix != 0]))
 
     def weights(self, window: Window) -> np.ndarray:
-        return self._offer.weights(self._mix, window)
+        if window.assets is not self._assets:
+            self._assets, self._target = window.assets, self._offer.weights(self._mix, window)
+        return self._target.copy()
 
 
 @dataclass
@@ -70,9 +74,9 @@ def in_decimals(table: pd.DataFrame, units: str) -> pd.DataFrame:
     """Rows of weights as shares of wealth."""
     if not np.isfinite(table.to_numpy()).all():
         raise StrategyError("Every weight must be a finite number.")
-    exposure = table.abs().sum(axis=1)
+    exposure = np.abs(table.to_numpy()).sum(axis=1)
     if units == "auto" and exposure.max() > LIKELY_EXPOSURE:
-        row = exposure.idxmax()
+        row = table.index[exposure.argmax()]
         when = f" of {row:%Y-%m-%d}" if isinstance(row, pd.Timestamp) else ""
         raise StrategyError(
             f"The weights{when} add up to {exposure.max():,.4g} times wealth, which looks like "

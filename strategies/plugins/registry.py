@@ -1,6 +1,8 @@
 """Strategies by name: the built-in ones, and those that installed packages declare."""
 
+import functools
 import logging
+import os
 import sys
 from importlib import metadata
 from pathlib import Path
@@ -54,10 +56,10 @@ def origin(point: metadata.EntryPoint) -> str:
 
 def find(name: str) -> metadata.EntryPoint:
     """The entry point of a name. A package's comes before a built-in one, unless `RESERVED`."""
-    points = [] if name in RESERVED else installed()
-    matches = [point for point in points if point.name == name]
-    if name in BUILT_IN and not matches:
+    if name in RESERVED or (name in BUILT_IN and name not in _installed_names(_search_path())):
         return metadata.EntryPoint(name, BUILT_IN[name], GROUP)
+    points = installed()
+    matches = [point for point in points if point.name == name]
     if len(matches) > 1:
         packages = " and ".join(map(origin, matches))
         raise StrategyError(f"{packages} both declare the strategy {name!r}. Uninstall one.")
@@ -70,6 +72,18 @@ def find(name: str) -> metadata.EntryPoint:
             f"Choose from {', '.join(known)}, or name a file, as in mine.py::Name."
         )
     return matches[0]
+
+
+def _search_path() -> tuple[tuple[str, int], ...]:
+    """Where packages are looked for, with the times that installing one changes."""
+    folders = [folder for folder in sys.path if os.path.exists(folder or ".")]
+    return tuple((folder, os.stat(folder or ".").st_mtime_ns) for folder in folders)
+
+
+@functools.lru_cache(maxsize=1)
+def _installed_names(search_path: object) -> frozenset[str]:
+    """Cached, since reading every package's entry points takes longer than a short run."""
+    return frozenset(point.name for point in installed())
 
 
 def is_built_in(name: str) -> bool:

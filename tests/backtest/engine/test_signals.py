@@ -1,5 +1,7 @@
 """The tables that a strategy sees beside returns, and that none of them shows the future."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -149,3 +151,19 @@ def test_a_run_cautions_against_a_signal_from_the_future_and_its_remedy_works():
     [caution] = backtest.run(returns, "equal-weight", **run).record["cautions"]
     assert "'alpha' seems to know the future" in caution
     assert not backtest.run(returns, "equal-weight", signal_delay=4, **run).record["cautions"]
+
+
+def test_a_window_pickles_with_what_it_shows_and_nothing_later():
+    returns = random_returns(2000, 5)
+    strategy, seen = recorder()
+    backtest.run(returns, strategy, rebalance=500, **options(tables(returns, 0)))
+    sent = pickle.dumps(seen[1])
+    assert nosy(pickle.loads(sent)).tolist() == nosy(seen[1]).tolist()
+    assert pickle.loads(sent).holdings.equals(seen[1].holdings)
+    assert len(sent) < returns.to_numpy().nbytes / 5
+
+
+def test_a_few_months_are_enough_to_catch_next_month_s_returns():
+    returns = random_returns(130, 20)
+    months = month_ends((1 + returns).cumprod()).pct_change()
+    assert flagged(returns, {"last": months, "next": months.shift(-1)}) == ["next"]
