@@ -5,7 +5,7 @@ import logging
 import os
 import time
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ from backtest.settings import DEFAULT_WINDOW, OPTIONS, Settings
 from data_loaders import Dataset
 from strategies.plugins.instances import Instance, new_instance
 
-TableOrPath = Table | str | os.PathLike[str]
+TableOrPath: TypeAlias = Table | str | os.PathLike[str]
 _OPTION_NAMES = frozenset({*OPTIONS, *SHAPING})
 
 

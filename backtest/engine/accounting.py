@@ -19,12 +19,14 @@ def trading_cost(traded: float, settings: Settings) -> float:
 
 def earned_returns(market: Market, delisting_return: float) -> np.ndarray:
     """What a held asset earns on each row: 0 on a blank, and the delisting return once."""
-    ending = np.flatnonzero(market.ended_from < len(market.dates)) if delisting_return else ()
-    if not len(ending):
+    if not delisting_return or market.ended is None:
         return market.earned
+    # An asset that ended at -100% has a value on its first ended row, and nothing left to lose.
+    columns = np.flatnonzero(market.ended[-1])
+    rows = market.ended[:, columns].argmax(axis=0)
+    is_blank = np.isnan(market.values[rows, columns])
     earned = market.earned.copy()
-    ending = [each for each in ending if earned[market.ended_from[each] - 1, each] != -1]
-    earned[market.ended_from[ending], ending] = delisting_return
+    earned[rows[is_blank], columns[is_blank]] = delisting_return
     return earned
 
 

@@ -32,6 +32,7 @@ class Ledger:
         self.eligible: dict[int, np.ndarray] = {}  # the columns on offer, where not all were
         self.blocked: dict[int, np.ndarray] = {}  # `OrderBook.blocked`
         self.groups: dict[str, list[str]] = {}  # the assets of each group that the strategy names
+        self.cautions: list[str] = []  # for the report's first page
         self.logged: list[Event] = []
         self.windows = WindowLog()
         self.failure: DecisionFailed | None = None

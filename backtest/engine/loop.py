@@ -52,6 +52,7 @@ def run_strategy(
     """
     plan = plan_for(market, decider, settings, first_row, live=live)
     ledger = Ledger(label, market, plan.first_row, plan.settings)
+    ledger.cautions += plan.cautions
     began = time.perf_counter()
     try:
         with blas_threads_for(market, settings):

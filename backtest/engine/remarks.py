@@ -52,7 +52,8 @@ def remarks_on(ledger: Ledger) -> Remarks:
         notes.append(f"It earned 0 on {how_many:,} missing returns; the events list the first.")
     assets = set(ledger.market.assets) if ledger.groups else set()
     groups = {name: [a for a in own if a in assets] for name, own in ledger.groups.items()}
-    return Remarks(sorted([*ledger.logged, *found]), notes, _never_invested(ledger), groups)
+    cautions = [*ledger.cautions, *_never_invested(ledger)]
+    return Remarks(sorted([*ledger.logged, *found]), notes, cautions, groups)
 
 
 def _never_invested(ledger: Ledger) -> list[str]:

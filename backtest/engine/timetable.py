@@ -176,8 +176,6 @@ def _dated_plan(
             f"{day(dates[0])}. To compare like with like, use --trade-from "
             f"{day(market.dates[stops[0] + settings.lag])}."
         )
-    for caution in cautions:
-        log.warning("%s", caution)
     decisions = np.unique(np.maximum(stops, first))
     return Plan(settings, first_row, decisions[decisions < end].tolist(), tuple(cautions))
 
