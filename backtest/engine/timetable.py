@@ -90,17 +90,23 @@ def own_settings(strategy: Any, settings: Settings) -> Settings:
     return dataclasses.replace(settings, **own) if own else settings
 
 
+def require_window(strategies: Mapping[str, Instance], settings: Settings) -> None:
+    """Refuse a window of 0 if one of the strategies, given by label, uses past returns."""
+    for label, instance in strategies.items():
+        if settings.window == 0 and instance.needs.history:
+            raise BacktestError(
+                f"window (--window) must be at least 1, since {label} uses past returns. "
+                "Only a strategy such as fixed can do without."
+            )
+
+
 def _check(label: str, instance: Instance, market: Market, settings: Settings) -> None:
     try:
         if instance.schedule:
             dataclasses.replace(settings, **instance.schedule)
     except BacktestError as error:
         raise BacktestError(f"{label}: {error}") from None
-    if settings.window == 0 and instance.needs.history:
-        raise BacktestError(
-            f"window (--window) must be at least 1, since {label} uses past returns. "
-            "Only a strategy such as fixed can do without."
-        )
+    require_window({label: instance}, settings)
     if unknown := [name for name in map(str, instance.needs.assets) if name not in market.assets]:
         is_benchmark = market.benchmark is not None and market.benchmark.name in unknown
         hint = suggest(unknown[0], market.assets, "assets")

@@ -2,7 +2,6 @@
 
 import functools
 import logging
-import os
 import sys
 from importlib import metadata
 from pathlib import Path
@@ -76,8 +75,9 @@ def find(name: str) -> metadata.EntryPoint:
 
 def _search_path() -> tuple[tuple[str, int], ...]:
     """Where packages are looked for, with the times that installing one changes."""
-    folders = [folder for folder in sys.path if os.path.exists(folder or ".")]
-    return tuple((folder, os.stat(folder or ".").st_mtime_ns) for folder in folders)
+    return tuple(
+        (str(each), each.stat().st_mtime_ns) for each in map(Path, sys.path) if each.exists()
+    )
 
 
 @functools.lru_cache(maxsize=1)
