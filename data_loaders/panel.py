@@ -37,6 +37,7 @@ class Panel:
     vintage: str | None = None
     dropped: frozenset[str] = frozenset()  # the names given to --drop that this file had
     bill_rate: pd.Series | None = None  # RF, in one of French's tables of factors
+    adjusted: bool = False  # of prices: their heading says that they allow for splits
     marked_percent: bool = False  # of values read as written: they were divided by 100
 
 

@@ -5,18 +5,16 @@ Fields: each asset has columns such as Open and Close; a header row or the file'
 In the last two, every block of columns may have its own dates.
 """
 
-import re
-from bisect import bisect
-from collections.abc import Iterable
 from dataclasses import dataclass
 
-from data_loaders.errors import DataError, listing, suggestion
+from data_loaders.errors import DataError, listing
 from data_loaders.files import vocabulary
 from data_loaders.files.columns import Columns
+from data_loaders.files.date_columns import dates_of_values, main_dates, only_dates
 from data_loaders.files.dated_table import DatedTable
-from data_loaders.files.headings import Heading, UnclearValuesError, headings
+from data_loaders.files.fields import best_field, pick_fields, wanted_kind
+from data_loaders.files.headings import Heading, headings
 from data_loaders.files.numbers import is_number, is_whole
-from data_loaders.files.remedies import ISO_DATES, ONE_COLUMN, FlagError
 from data_loaders.options import Kind, ReadOptions
 
 
@@ -88,7 +86,7 @@ def _may_be_names(cells: list[str]) -> bool:
 
 def _long(table: DatedTable, columns: Columns, asset_column: int, options: ReadOptions) -> Layout:
     labels, source = columns.labels, table.origin.name
-    dates = _only_dates(table, columns)
+    dates = only_dates(table, columns)
     references = [
         column for column in columns.numbers if labels[column] in options.reference_columns
     ]
@@ -102,7 +100,7 @@ def _long(table: DatedTable, columns: Columns, asset_column: int, options: ReadO
         chosen = columns.find(options.value_column, "--value-column", source)
     else:
         fields = [labels[column] for column in candidates]
-        chosen = candidates[_best_field(fields, _wanted_kind(table, [fields], options), source)]
+        chosen = candidates[best_field(fields, wanted_kind(table, [fields], options), source)]
 
     field = labels[chosen]
     keys = set(map(vocabulary.key, labels))
@@ -127,13 +125,13 @@ def _long(table: DatedTable, columns: Columns, asset_column: int, options: ReadO
 
 
 def _by_column(table: DatedTable, columns: Columns, options: ReadOptions) -> Layout:
-    dates_of = _blocks(table, columns)
+    dates_of = dates_of_values(table, columns)
     found = headings(table, columns, dates_of, options)
     dropped = {heading.asset for heading in found} & set(options.drop)
     found = [heading for heading in found if heading.asset not in dropped]
     blanks = set(columns.blanks)
     filled = [heading for heading in found if heading.column not in blanks]
-    chosen = _pick_fields(table, filled, options)
+    chosen = pick_fields(table, filled, options)
     series = [
         ValueColumn(asset, dates_of[column], column, field, _in_percent(table, columns, column))
         for column, asset, field in chosen
@@ -179,117 +177,6 @@ def _left_out(
             f"{listing(dict.fromkeys(unknown))}."
         )
     return tuple(notes)
-
-
-def _pick_fields(table: DatedTable, found: list[Heading], options: ReadOptions) -> list[Heading]:
-    """The column to read for each asset. If its label is repeated, all that have the label."""
-    by_asset: dict[str, list[Heading]] = {}
-    for heading in found:
-        if heading.field:
-            by_asset.setdefault(heading.asset, []).append(heading)
-    fields = {asset: [heading.field for heading in own] for asset, own in by_asset.items()}
-    source, kind = table.origin.name, _wanted_kind(table, fields.values(), options)
-    wanted = {}
-    for asset, own in fields.items():
-        where = source if len(fields) == 1 else f"{source}, {asset}"
-        if options.value_column is None:
-            wanted[asset] = own[_best_field(own, kind, where)].casefold()
-        elif options.value_column.casefold() in map(str.casefold, own):
-            wanted[asset] = options.value_column.casefold()
-        else:
-            raise DataError(
-                f"{where} has no values under {options.value_column!r} for --value-column. "
-                + suggestion(options.value_column, own)
-            )
-    return [h for h in found if not h.field or h.field.casefold() == wanted[h.asset]]
-
-
-def _wanted_kind(
-    table: DatedTable, fields_of_assets: Iterable[list[str]], options: ReadOptions
-) -> Kind | None:
-    """Returns, which count dividends, if every asset has them and the user does not say prices."""
-    if table.raw:
-        return None
-    has_returns = all("returns" in map(vocabulary.kind_of, own) for own in fields_of_assets)
-    return "returns" if has_returns and options.kind != "prices" else "prices"
-
-
-def _best_field(fields: list[str], kind: Kind | None, where: str) -> int:
-    """The field to read. Without a kind, as for signals, no name is better than another."""
-    if kind is None:
-        if len(set(fields)) == 1:
-            return 0
-        raise DataError(
-            f"{where} has several columns that may hold the values: {listing(fields)}. {ONE_COLUMN}"
-        )
-    keys = [vocabulary.key(field) for field in fields]
-    for ranks in (vocabulary.VALUES[kind], vocabulary.NEUTRAL):
-        if known := [key for key in keys if key in ranks]:
-            best = min(known, key=ranks.__getitem__)
-            if len({f.casefold() for f, key in zip(fields, keys, strict=True) if key == best}) == 1:
-                return keys.index(best)
-            break
-    if len(set(fields)) == 1 and keys[0] not in vocabulary.OTHER_FIELDS:
-        return 0
-    raise UnclearValuesError(
-        f"{where}: it is not clear which column holds the prices or returns.",
-        "Name it with --value-column; those with numbers are: "
-        f"{listing(dict.fromkeys(fields), 15) or 'none'}.",
-        ONE_COLUMN,
-    )
-
-
-def _blocks(table: DatedTable, columns: Columns) -> dict[int, int]:
-    """For each column of values, its column of dates."""
-    values = sorted(columns.numbers + columns.blanks)
-    labels = [columns.labels[column] for column in columns.dates]
-    stems = {vocabulary.key(re.sub(r"[\d\W_]+$|^Unnamed.*", "", label)) for label in labels}
-    alike = len(stems - {""}) <= 1 or all("date" in label.lower() for label in labels)
-    unlabelled = not any(columns.labels[column] for column in values)
-    if len(columns.dates) > 1 and (alike or unlabelled):
-        for side in (-1, 1):  # dates to the left of their values, or to the right
-            owners = {column: _nearest(columns.dates, column, side) for column in values}
-            adjacent = all(
-                0 <= c < table.width and (c in owners or columns.labels[c] in columns.dropped)
-                for c in (date - side for date in columns.dates)
-            )
-            if adjacent and all(owners[column] is not None for column in columns.numbers):
-                return {column: owner for column, owner in owners.items() if owner is not None}
-    return dict.fromkeys(values, _only_dates(table, columns))
-
-
-def _nearest(dates: list[int], column: int, side: int) -> int | None:
-    position = bisect(dates, column) - (side < 0)
-    return dates[position] if 0 <= position < len(dates) else None
-
-
-def main_dates(columns: Columns) -> int:
-    """The column of dates whose label is the most telling."""
-    return min(columns.dates, key=lambda column: _date_rank(columns.labels[column]))
-
-
-def _date_rank(label: str) -> int:
-    return vocabulary.DATES.get(vocabulary.key(label), len(vocabulary.DATES))
-
-
-def _only_dates(table: DatedTable, columns: Columns) -> int:
-    best = main_dates(columns)
-    rivals = [
-        column
-        for column in columns.dates
-        if column != best
-        and _date_rank(columns.labels[column]) == _date_rank(columns.labels[best])
-        and not table.cells(column).equals(table.cells(best))
-    ]
-    if rivals:
-        names = (f"{columns.labels[c]} ({table.origin.column(c)})" for c in sorted([best, *rivals]))
-        raise FlagError(
-            f"{table.origin.name} has several columns of dates: {listing(names)}.",
-            "Name the right one with --date-column; if each asset has its own, head each with "
-            "Date.",
-            ISO_DATES,
-        )
-    return best
 
 
 def _in_percent(table: DatedTable, columns: Columns, column: int) -> bool:

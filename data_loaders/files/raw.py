@@ -9,7 +9,8 @@ import pyarrow as pa
 from data_loaders.errors import DataError
 from data_loaders.files.cell_grid import CellGrid, Origin
 from data_loaders.files.columns import sort_columns
-from data_loaders.files.dated_table import DatedTable, find_table
+from data_loaders.files.dated_rows import find_table
+from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.french_tables import is_french, read_french
 from data_loaders.files.layout import find_layout
 from data_loaders.files.numbers import is_missing

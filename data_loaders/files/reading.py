@@ -8,7 +8,8 @@ from data_loaders.errors import DataError, listing
 from data_loaders.files.bars import layout_by_values
 from data_loaders.files.cell_grid import CellGrid, Origin
 from data_loaders.files.columns import sort_columns
-from data_loaders.files.dated_table import DatedTable, NoTableError, find_table
+from data_loaders.files.dated_rows import NoTableError, find_table
+from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.french_tables import is_french, read_french
 from data_loaders.files.layout import Layout
 from data_loaders.files.own_changes import with_own_changes

@@ -100,7 +100,7 @@ def _split(origin: Origin, data: bytes) -> CellGrid | None:
         offsets[cells + 1 : cells + 1 + len(ends)] = batch.start + ends + 1
         bounds = np.concatenate([[0], ends[last_cells] + 1])
         filled = ~np.asarray(pc.utf8_is_space(_pieces(part, bounds)))
-        own = slice(rows, rows + np.count_nonzero(filled))
+        own = slice(rows, rows + int(np.count_nonzero(filled)))
         widths[own] = np.diff(last_cells, prepend=-1)[filled]
         starts[own] = cells + last_cells[filled] + 1 - widths[own]
         one_line_each = len(newlines) == len(last_cells)

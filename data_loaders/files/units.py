@@ -39,8 +39,9 @@ def read_panel(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel
         prices = frame.to_numpy(copy=True)
         read.notes.extend(clear_zero_prices(prices.T, list(frame), read.calendar))
         frame = pd.DataFrame(prices, frame.index, frame.columns, copy=False)
-    how = (units, *read.how)
-    return Panel(source, frame, kind, how, tuple(read.notes), dropped=read.layout.dropped)
+    adjusted = all(vocabulary.key(s.field) in vocabulary.ADJUSTED for s in layout.series)
+    how, notes, dropped = (units, *read.how), tuple(read.notes), read.layout.dropped
+    return Panel(source, frame, kind, how, notes, dropped=dropped, adjusted=adjusted)
 
 
 def read_as_written(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel:

@@ -61,7 +61,7 @@ VALUES: dict[Kind, dict[str, int]] = {
         return returns simplereturn dailyreturn weeklyreturn monthlyreturn rendite 收益率 retx
         dlyretx mthretx dretnd wretnd mretnd logreturn logreturns logret lnret"""
     ),
-    "prices": _ranked(f"{_ADJUSTED} pxlast lastprice {_CLOSES} {_OTHER_PRICES}"),
+    "prices": _ranked(f"{_ADJUSTED} pxlast {_CLOSES} lastprice {_OTHER_PRICES}"),
 }
 ADJUSTED = _ranked(_ADJUSTED)
 PREVIOUS_CLOSES = _ranked(

@@ -58,6 +58,7 @@ def test_short_positions_and_an_asset_called_cash(write):
         ("asset,value\nA,$400\nB,€600\n", "several currencies"),
         ("asset,ccy,qty,price,value\nA,USD,4,10,40\nB,JPY,3,900,2700\n", "JPY, USD"),
         ("date,asset,value\n2024-01-02,A,40\n2024-01-03,A,41\n", "several days"),
+        ("asset,style,value\nA,Value,\nB,Growth,5\n", "line 2 needs both"),
         ("asset,action,qty\nA,Buy,40\nB,Sell,4\n", "lists trades"),
         ("x,n,p,q,v,w\nA,2,10.5,9.5,21,19\nB,3,7.5,8.5,22.5,25.5\n", "could be what"),
         ("asset,weight\nA,0.4\nA,0.6\n", "line 3 names A a second time"),
@@ -176,6 +177,10 @@ def test_short_positions_without_a_sign_and_our_own_orders(text, write):
 def test_a_company_called_total_is_no_total(write):
     held = read_holdings(write("asset,value\nA,400\nTotal SA,600\n"), ["A"])
     assert held.to_dict() == {"A": 0.4, "Total SA": 0.6}
+
+
+def test_shares_times_their_cost_are_not_their_worth(write):
+    assert read_positions(write("asset,qty,avg price,total\nA,4,2.5,10\nB,2,3.5,7\n")).money is None
 
 
 def test_shares_need_a_price(write):

@@ -116,7 +116,8 @@ def _money(
     found = [column for column, rank in ranks.items() if rank == min(ranks.values())]
     found = found if len(found) < 2 else [c for c in found if c in numbers and c not in factors]
     if not ranks:
-        found = sorted({p[2] for p in products if not words.NOT_WORTH.search(key(labels[p[2]]))})
+        today = (p for p in products if not any(words.NOT_WORTH.search(key(labels[c])) for c in p))
+        found = sorted({product[2] for product in today})
     if len(found) > 1 and not all(_agree(numbers[c], numbers[found[0]], 1) for c in found):
         # The worth is the cost plus the gain, which may itself be a product.
         sums = {

@@ -111,8 +111,8 @@ class PositionRows:
         """Trades, or the holdings of several days, would add up to nonsense."""
         for column, label in enumerate(self.table.labels):
             key, cells = vocabulary.key(label), set(self.table.texts(column)) - {""}
-            trades = key in ("side", "type") or words.TRADE_LABEL.fullmatch(key)
-            trades = trades and any(map(words.TRADE.fullmatch, cells))
+            may_be_trades = key in ("side", "type") or words.TRADE_LABEL.fullmatch(key)
+            trades = may_be_trades and any(map(words.TRADE.fullmatch, cells))
             if trades or (key in vocabulary.DATES and len(cells) > 1 and self.repeated()):
                 raise DataError(
                     f"{self.table.name} lists trades or several days, as its column {label!r} "

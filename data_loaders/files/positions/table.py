@@ -23,7 +23,7 @@ def position_table(path: str | Path, assets: Collection[str]) -> tuple[UndatedTa
     grids = read_grids(path)
     if (rows := sum(map(len, grids))) > MAX_ROWS:
         raise DataError(f"{path} has {rows:,} rows, over the limit of {MAX_ROWS:,}. {FORM}")
-    sheets = [tables for grid in grids if (tables := _tables(grid))]
+    sheets = [tables for grid in grids if (tables := _tables(grid, assets))]
     headed = [tables for tables in sheets if any(_fitness(table, assets)[0] for table in tables)]
     sheets = headed or sheets
     if len(sheets) > 1:
@@ -44,13 +44,17 @@ def position_table(path: str | Path, assets: Collection[str]) -> tuple[UndatedTa
     return _only_positions(table, assets), [note] if others else []
 
 
-def _tables(grid: CellGrid) -> list[UndatedTable]:
+def _tables(grid: CellGrid, assets: Collection[str]) -> list[UndatedTable]:
     """The rows under each header. Where a header is repeated, as for each account, they join."""
     rows = [grid.row(index) for index in range(len(grid))]
     has_number = [sum(map(bool, row)) > 1 and any(map(is_number, row)) for row in rows]
     if not any(has_number):
         return []
-    headers = [i for i, row in enumerate(rows) if not has_number[i] and _is_header(row)]
+    headers = [i for i, row in enumerate(rows) if not has_number[i] and _is_header(row, assets)]
+    # Further down, a row without its number may have a word such as Value for its style.
+    headers[1:] = [
+        i for i in headers[1:] if rows[i] == rows[headers[0]] or _is_full_header(rows[i])
+    ]
     if not headers:
         return [_without_known_header(grid, rows, has_number.index(True))]
     bodies: dict[tuple[str, ...], list[int]] = {}
@@ -67,9 +71,16 @@ def _tables(grid: CellGrid) -> list[UndatedTable]:
     return [UndatedTable(list(labels), grid.take(np.array(own))) for labels, own in bodies.items()]
 
 
-def _is_header(row: list[str]) -> bool:
+def _is_header(row: list[str], assets: Collection[str]) -> bool:
     """Whether a row without numbers names amounts, or is a section's header in a statement."""
-    return len(row) > 1 and (any(map(words.names_amount, row)) or row[1] == "Header")
+    if len(row) < 2 or any(cell in assets and not words.names_amount(cell) for cell in row):
+        return False
+    return any(map(words.names_amount, row)) or row[1] == "Header"
+
+
+def _is_full_header(row: list[str]) -> bool:
+    known = (words.names_amount(cell) or vocabulary.is_heading(cell) for cell in row)
+    return sum(known) > 1 or row[1] == "Header"
 
 
 def _without_known_header(grid: CellGrid, rows: list[list[str]], top: int) -> UndatedTable:

@@ -21,7 +21,10 @@ _MONEY = (  # in order of preference
         rf"|({_VALUE})(de|di)?(mercado|mercato|marche|actual|actuelle|rynkowa)|mv|valorisation"
         r"|controvalore|市值|最新市值|参考市值|評価額|時価評価額|평가금액"
     ),
-    re.compile(rf"(total|position|holdings?|ending|net|gesamt|depot)?({_VALUE})|valuation|money"),
+    re.compile(
+        rf"(total|position|holdings?|ending|net|gesamt|depot)?({_VALUE})|valuation|money"
+        r"|(ending|current)?balance"
+    ),
 )
 _SHARES = re.compile(
     r"(no|number|num)?(of)?(shares|units)(held|owned)?|(total|current)?(quantity|qty)(held)?"
@@ -30,7 +33,8 @@ _SHARES = re.compile(
 )
 # A price times a number of shares, but not today's worth of a position.
 NOT_WORTH = re.compile(
-    r"cost|book|basis|invested|purchase|paid|gain|loss|profit|pl$|pnl|change|chg|income|dividend"
+    r"avg|average|moyen|medio|buying|cost|"
+    r"book|basis|invested|purchase|paid|gain|loss|profit|pl$|pnl|change|chg|income|dividend"
     r"|local|lokal|einstand|kauf|gewinn|revient|achat|coste|costo|carico|anskaff|成本|盈亏|取得|損益|매입|손익"
 )
 ACCOUNT = re.compile(r"(account|acct|portfolio|depot|konto|compte|cuenta)(number|name|no|id)?")

@@ -51,6 +51,7 @@ def test_bars_whose_close_cannot_be_told_are_refused_with_a_remedy(read):
     with pytest.raises(DataError, match=r"'h' is the high.*--value-column"):
         read(table.to_csv(), kind="prices")
     assert_returns_of(read(table.to_csv(), kind="prices", value_column="c"), table["c"])
+    assert_returns_of(read(table.assign(x=table["c"].pct_change()).to_csv()), table["c"])
 
 
 @pytest.mark.parametrize("days", [8, 15, 60])
