@@ -92,8 +92,9 @@ def close_by_change(bar: Bar, prices: Numbers, signed: Numbers) -> int | None:
             ),
             default=np.inf,
         )
-    best = min(misses, key=misses.__getitem__)
-    return best if misses[best] < _NEAR_MISS else None
+    best, *others = sorted(misses, key=misses.__getitem__)
+    alone = all(misses[other] > 2 * misses[best] for other in others)
+    return best if alone and misses[best] < _NEAR_MISS else None
 
 
 def _correlation(one: np.ndarray, other: np.ndarray) -> float:

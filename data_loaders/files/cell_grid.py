@@ -71,6 +71,14 @@ class CellGrid:
         found = [np.asarray(test(self.block([column], rows))) for rows in row_batches(len(self))]
         return np.concatenate(found) if found else np.zeros(0, bool)
 
+    def starts_with_digit(self) -> np.ndarray:
+        """For each row, whether its very first character is a digit. No cell is copied."""
+        _, offsets, data = self.cells.buffers()
+        width = np.int32 if pa.types.is_string(self.cells.type) else np.int64
+        bounds = np.frombuffer(offsets, width)[self.cells.offset :]
+        first = np.frombuffer(data, np.uint8).take(bounds[self.starts], mode="clip")
+        return (first >= ord("0")) & (first <= ord("9"))
+
     def take(self, rows: slice | np.ndarray) -> "CellGrid":
         """Some of the rows. No cell is copied."""
         return CellGrid(

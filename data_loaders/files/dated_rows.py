@@ -116,7 +116,10 @@ def _without_repeats(body: CellGrid, header: list[list[str]]) -> CellGrid:
     def is_suspect(cells: pa.Array) -> pa.Array:
         return pc.or_(pc.is_in(cells, starts), pc.starts_with(cells, "#"))
 
-    suspects = np.flatnonzero(body.where(0, is_suspect))
+    suspects = np.arange(len(body), dtype=np.int32)
+    if all(row[0] and not row[0][0].isdecimal() for row in header):
+        suspects = suspects[~body.starts_with_digit()]  # which spares most rows of a long table
+    suspects = suspects[body.take(suspects).where(0, is_suspect)]
     keep = np.ones(len(body), bool)
     keep[suspects] = ~body.take(suspects).where(
         0, lambda cells: pc.match_substring_regex(cells, "^#( |#|$)")
