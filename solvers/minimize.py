@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.errors import InvalidProblemError
-from solvers.methods import native
+from solvers.methods import branching, native
 from solvers.methods.support import METHODS, require_support
 from solvers.problem.costs import Costs
 from solvers.problem.definition import MinReturn, Problem, build_problem
@@ -123,7 +122,12 @@ def minimize_ubsr(
         return attach(_polished(problem, rough, tol, limit) if polish else rough, problem)
     start = starting_weights(warm_start, R, problem.returns.shape[1])
     if problem.constraints.positions is not None:
-        raise InvalidProblemError("HoldingsLimit is not solved yet")
+
+        def convex(node: Problem, weights: Array | None) -> Solution:
+            quickest = "newton" if method == "admm" and polish and weights is not None else method
+            return native.solve(node, quickest, bool(polish), tol / 2, limit, weights)
+
+        return branching.solve(problem, convex, tol, start)
     return attach(native.solve(problem, method, bool(polish), tol, limit, start), problem)
 
 

@@ -1,34 +1,32 @@
 """Why no portfolio meets the constraints: the limits that clash, and how far one must give."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solvers.errors import InfeasibleError
-from solvers.kernels.structures import Region
 from solvers.problem.constraints import BUDGET_ROW, FULLY_INVESTED, Constraints
-from solvers.problem.limits import GROSS, TURNOVER
+from solvers.problem.limits import GROSS, TURNOVER, HoldingsLimit
 from solvers.problem.linear import LinearProgramme
-from solvers.problem.pieces import split_at_kinks
+from solvers.problem.pieces import Pieces, split_at_kinks
 from solvers.types import Array
 
 
 class Floor(NamedTuple):
-    """means'w + offset >= least, which is the last row of `region`."""
+    """means'w + offset >= least, which the caller has written in the last row of the region."""
 
     least: float
     means: Array
     offset: float
-    region: Region
 
 
 def explain(
     constraints: Constraints, holdings: Array | None = None, floor: Floor | None = None
 ) -> InfeasibleError:
     """The error to raise. Its `clash` is empty if only rounding keeps the limits from holding."""
-    pieces = split_at_kinks(constraints, holdings, None, floor.region if floor else None)
-    programme, (keys, names) = LinearProgramme(pieces), _labels(constraints)
+    pieces = split_at_kinks(constraints, holdings)
+    programme, (keys, names) = LinearProgramme(pieces, constraints.positions), _labels(constraints)
     everything, floor_row = set(range(len(keys))), len(constraints.keys) - 1
     of_turnover = {len(keys) - 1} if constraints.turnover < math.inf else set()
 
@@ -39,6 +37,10 @@ def explain(
     if programme.minimize() is not None:
         return InfeasibleError("the constraints are so nearly infeasible that they cannot be met")
     clash = _irreducible(programme, everything)
+    for key, most in _clashing_positions(constraints, pieces, clash).items():
+        clash.append(len(keys))
+        keys.append(key)
+        names.append(f"{key}={most:g}")
     needed = richest = None
     if of_turnover and (nearest := best(pieces.region.rows[-1], of_turnover)) is not None:
         needed = float(np.abs(nearest - holdings).sum())
@@ -71,7 +73,7 @@ def explain(
 def least_turnover(constraints: Constraints, holdings: Array) -> float | None:
     """What the other limits need, or None if they clash among themselves."""
     pieces = split_at_kinks(constraints._replace(turnover=0.0), holdings)
-    programme, rows = LinearProgramme(pieces), pieces.region.rows
+    programme, rows = LinearProgramme(pieces, constraints.positions), pieces.region.rows
     programme.enforce(range(len(rows) - 1))
     nearest = programme.minimize(rows[-1])
     return None if nearest is None else float(np.abs(nearest - holdings).sum())
@@ -107,6 +109,22 @@ def _irreducible(programme: LinearProgramme, rows: set[int]) -> list[int]:
     kept = rows - {BUDGET_ROW}
     kept = narrowed(kept) or kept
     for row in sorted(kept):
-        if row in kept and len(kept) > 1:
-            kept = narrowed(kept - {row}) or kept
+        if row in kept and (fewer := narrowed(kept - {row})) is not None:
+            kept = fewer
     return sorted(kept)
+
+
+def _clashing_positions(
+    constraints: Constraints, pieces: Pieces, rows: list[int]
+) -> dict[str, Any]:
+    """The parts of the HoldingsLimit that clash with these rows: one, if that is enough."""
+    stated = {
+        key: getattr(constraints.positions, key, None) for key in ("max_assets", "min_position")
+    }
+    stated = {key: most for key, most in stated.items() if most}
+    for key, most in stated.items():
+        programme = LinearProgramme(pieces, HoldingsLimit(**{key: most}))
+        programme.enforce([BUDGET_ROW, *rows])
+        if len(stated) == 1 or programme.minimize() is None:
+            return {key: most}
+    return stated

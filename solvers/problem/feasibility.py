@@ -14,6 +14,14 @@ from solvers.types import Array
 
 def feasible_weights(problem: Problem, guess: Array | None = None) -> Array:
     """A copy of `guess` (default: the holdings if trading costs, else zeros), made feasible."""
+    weights = repaired(problem, guess)
+    if weights is None:
+        raise explain(problem)
+    return weights
+
+
+def repaired(problem: Problem, guess: Array | None) -> Array | None:
+    """The same, or None if no weights meet the convex limits. HiGHS has the last word on that."""
     constraints = problem.constraints
     if guess is None and (problem.costs or constraints.turnover < math.inf):
         guess = problem.holdings
@@ -25,25 +33,31 @@ def feasible_weights(problem: Problem, guess: Array | None = None) -> Array:
         x = pieces.split(weights)
         missed = restore(pieces.region, x)
         weights = pieces.weights(x)
-    return weights if missed <= FEASIBILITY_TOLERANCE else feasible_vertex(problem)
+    return weights if missed <= FEASIBILITY_TOLERANCE else _vertex(problem, False)
 
 
-def feasible_vertex(problem: Problem) -> Array:
-    """Feasible weights by HiGHS, which has the last word on whether there are any."""
-    from solvers.problem.linear import LinearProgramme
-
-    pieces = split_at_kinks(problem.constraints, problem.holdings, None, problem.region)
-    weights = LinearProgramme(pieces).minimize()
+def feasible_vertex(problem: Problem, with_positions: bool = False) -> Array:
+    """Feasible weights by HiGHS. `with_positions` makes them obey the HoldingsLimit too."""
+    weights = _vertex(problem, with_positions)
     if weights is None:
-        raise explain(problem)
+        raise explain(problem, with_positions)
     return weights
 
 
-def explain(problem: Problem) -> InfeasibleError:
+def _vertex(problem: Problem, with_positions: bool) -> Array | None:
+    from solvers.problem.linear import LinearProgramme  # a plain run does not wait for HiGHS
+
+    pieces = split_at_kinks(problem.constraints, problem.holdings, None, problem.region)
+    positions = problem.constraints.positions if with_positions else None
+    return LinearProgramme(pieces, positions).minimize()
+
+
+def explain(problem: Problem, with_positions: bool = False) -> InfeasibleError:
     from solvers.problem import clash
 
-    floor = None
+    constraints, floor = problem.constraints._replace(region=problem.region), None
+    if not with_positions:
+        constraints = constraints._replace(positions=None)
     if problem.floor is not None:
-        means = problem.objective.means
-        floor = clash.Floor(problem.floor, means, problem.mean_offset, problem.region)
-    return clash.explain(problem.constraints, problem.holdings, floor)
+        floor = clash.Floor(problem.floor, problem.objective.means, problem.mean_offset)
+    return clash.explain(constraints, problem.holdings, floor)
