@@ -116,6 +116,8 @@ def sums_on_rows(
     table: pd.DataFrame, rows: pd.Index, previous_close: pd.Timestamp | None, what: str
 ) -> np.ndarray:
     """Amounts such as volumes, added up over the span of each row; NaN where it has none."""
+    if table.index.equals(rows):
+        return table.to_numpy()
     position, _ = _spans(table.index, rows, previous_close, what)
     inside = (position >= 0) & (position < len(rows))
     filled, firsts = np.unique(position[inside], return_index=True)

@@ -11,15 +11,7 @@ from data_loaders.errors import DataError
 log = logging.getLogger("data_loaders")
 
 _FEWEST_PRICES = 10  # a shorter column is never taken for prices
-
-
-def checked_returns(
-    data: Any, what: str = "The returns", *, simulated: bool = False
-) -> pd.DataFrame:
-    """`float_frame`, for decimal returns. Only simulations may lose over 100%."""
-    frame = float_frame(data, what)
-    check_returns(frame, what, simulated=simulated)
-    return frame
+_TEXT = pd.Index([""]).dtype
 
 
 def float_frame(data: Any, what: str, *, truth_values: bool = False) -> pd.DataFrame:
@@ -43,7 +35,7 @@ def float_frame(data: Any, what: str, *, truth_values: bool = False) -> pd.DataF
 
 def warn_of_numbered_columns(data: Any) -> None:
     """Without this, pandas would silently match no column of a result to the caller's table."""
-    if not isinstance(data, pd.DataFrame) or data.columns.nlevels > 1:
+    if not isinstance(data, pd.DataFrame) or data.columns.nlevels > 1 or _is_text(data.columns):
         return
     if changed := [name for name in data.columns.tolist() if not isinstance(name, str)]:
         log.warning(
@@ -56,8 +48,10 @@ def warn_of_numbered_columns(data: Any) -> None:
 
 def is_dated(index: pd.Index) -> bool:
     """Whether `checked_dates` can read the index."""
+    if not len(index) or (isinstance(index[0], str) and not index[0][:4].isdecimal()):
+        return False
     try:
-        return len(index) > 0 and len(checked_dates(index.dropna(), "")) > 0
+        return isinstance(index, pd.DatetimeIndex) or len(checked_dates(index.dropna(), "")) > 0
     except DataError:
         return False
 
@@ -69,6 +63,9 @@ def day(date: pd.Timestamp) -> str:
 
 def checked_dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
     """Local dates without their time zone. A period is dated at its last day."""
+    if isinstance(index, pd.DatetimeIndex) and index.tz is None and not index.hasnans:
+        is_plain = index.freq is None and index.name == "date"
+        return index if is_plain else pd.DatetimeIndex(index, freq=None, name="date")
     if isinstance(index, pd.CategoricalIndex) or isinstance(index.dtype, pd.ArrowDtype):
         index = pd.Index(index.tolist())
     if isinstance(index, pd.PeriodIndex):
@@ -109,16 +106,22 @@ def _names(columns: pd.Index, what: str) -> pd.Index:
             f"{what} have {columns.nlevels} levels of column names. Select one column an asset; "
             "data_loaders.load(frame) does so for yfinance's prices."
         )
-    names = pd.Index([str(name) for name in columns.tolist()])
+    names = columns if _is_text(columns) else pd.Index([str(name) for name in columns.tolist()])
     if names.has_duplicates:
         twice = names[names.duplicated()][0]
         raise DataError(f"{what} have two columns named {twice!r}. Rename or drop one.")
-    return names
+    return names if names.name is None else names.rename(None)
+
+
+def _is_text(index: pd.Index) -> bool:
+    return index.dtype == _TEXT and index.inferred_type == "string" and not index.hasnans
 
 
 def _numbers(
     data: pd.DataFrame, dates: pd.DatetimeIndex, what: str, truth_values: bool
 ) -> np.ndarray:
+    if (values := data.to_numpy()).dtype == np.float64:
+        return values
     kinds, others = ("fiub", bool | np.bool_) if truth_values else ("fiu", ())
     doubtful = [place for place, dtype in enumerate(data.dtypes) if dtype.kind not in kinds]
     for position in doubtful:
@@ -157,7 +160,7 @@ def _one_row_a_date(frame: pd.DataFrame, what: str) -> pd.DataFrame:
 
 
 def check_returns(frame: pd.DataFrame, what: str, *, simulated: bool = False) -> None:
-    """Refuse floats that cannot be decimal returns."""
+    """Refuse floats that cannot be decimal returns. Only simulations may lose over 100%."""
     values = frame.to_numpy()
     lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if np.isnan(lowest):

@@ -25,6 +25,7 @@ class History:
     previous_states: np.ndarray | None = None  # of that row
     # The series that still lack the risk-free return; None if nothing says whether any do.
     excess: frozenset[str] | None = None
+    adjusted: frozenset[str] = frozenset()  # the assets whose prices are said to allow for splits
     cash_from_yields: bool = False  # whether the risk-free returns beside these were yields
     cautions: tuple[Caution, ...] = ()  # on what preparing changed, which leaves no other trace
 
@@ -99,6 +100,13 @@ class History:
         """The same, with these cautions added."""
         return replace(self, cautions=tuple(dict.fromkeys([*self.cautions, *map(Caution, texts)])))
 
+    def detached(self, values: np.ndarray) -> History:
+        """The same on a private copy of the returns, and with no prices but the last."""
+        returns = pd.DataFrame(values, self.dates, self.returns.columns, copy=False)
+        last = self.last_prices
+        prices = None if last is None else last.to_frame(self.dates[-1]).T
+        return replace(self, returns=returns, prices=prices)
+
     def record(self) -> dict[str, Any]:
         """As plain values, what `restored` needs beside the returns."""
         assets, states = self.returns.columns, self.all_states
@@ -111,6 +119,7 @@ class History:
         prices = self.last_prices
         return {
             "from_prices": assets[self.from_prices].tolist(),
+            "adjusted": assets[assets.isin(self.adjusted)].tolist(),
             "last_prices": {} if prices is None else prices.dropna().to_dict(),
             "previous_close": self.previous_close and self.previous_close.isoformat(),
             "closed_at_start": assets[self.closed_at_start].tolist(),
@@ -135,6 +144,7 @@ def restored(returns: pd.DataFrame, record: Mapping[str, Any] | None) -> History
         pd.Timestamp(close) if close else None,
         np.where(assets.isin(record["closed_at_start"]), HALTED, PRICED).astype(np.int8),
         excess=frozenset(),
+        adjusted=frozenset(record["adjusted"]),
         cautions=tuple(map(Caution, record["cautions"])),
     )
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.options import Kind
+from data_loaders.periods import as_days, usual_step
 
 MONTH_END_DAYS = 5  # a month's last trading day is among its last five
 _FREQUENCIES = {
@@ -59,8 +60,7 @@ def date_index(days: np.ndarray) -> pd.DatetimeIndex:
 
 def spacing(dates: pd.Index | np.ndarray) -> float:
     """The usual number of days from one date to the next."""
-    steps = np.diff(np.asarray(dates, "datetime64[D]")).astype(int)
-    return float(np.median(steps)) if len(steps) else 1.0
+    return usual_step(np.diff(as_days(dates)).astype(int))
 
 
 def frequency(dates: pd.Index | np.ndarray) -> str:

@@ -48,6 +48,12 @@ def period_numbers(dates: pd.Index, frequency: str, like: pd.Index | None = None
     return (days.astype(np.int64) + 3 - begins) // 7
 
 
+def usual_step(steps: np.ndarray) -> float:
+    """The median of the days from each date to the next; 1 if there is only one date."""
+    is_daily = 2 * np.count_nonzero(steps == 1) > len(steps)  # quicker than sorting
+    return 1.0 if is_daily or not len(steps) else float(np.median(steps))
+
+
 def as_days(dates: pd.Index | np.ndarray) -> np.ndarray:
     """The dates without their times of day."""
     return np.asarray(dates).astype("datetime64[D]")
@@ -71,7 +77,7 @@ def is_intraday(dates: pd.Index) -> bool:
 
 def _days_per_year(days: np.ndarray) -> float:
     steps = np.diff(days).astype(float)
-    usual = np.median(steps) if len(steps) else 1
+    usual = usual_step(steps)
     if usual == 1 or np.median(np.busday_count(days[:-1], days[1:])) <= 1:
         return _daily_calendar(days, steps)
     for shortest, longest, periods in _CALENDARS:

@@ -5,6 +5,7 @@ as written, except that 5% is 0.05, true is 1 and false is 0. `what` names the t
 """
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -61,8 +62,10 @@ def asset_table(source: Any, what: str) -> pd.Series:
     values = source.dropna()
     if values.empty:
         raise DataError(f"{_capital(what)} has no values. Give it a row an asset.")
-    values = values.astype(float) if all(map(is_number, values)) else values.map(str)
-    values.index = pd.Index([vocabulary.clean_name(str(name)) for name in values.index])
+    values = values.astype(float) if all(map(is_number, values.tolist())) else values.map(str)
+    values.index = pd.Index([vocabulary.clean_name(str(name)) for name in values.index.tolist()])
+    if values.index.is_unique:
+        return values
     repeated = values[values.index.duplicated(keep=False)].groupby(level=0).nunique()
     if len(clashing := repeated.index[repeated > 1]):
         raise DataError(f"{_capital(what)} gives {clashing[0]} two values. Keep one.")
@@ -71,17 +74,18 @@ def asset_table(source: Any, what: str) -> pd.Series:
 
 def by_asset_or_date(source: Any, what: str, field: str = "") -> pd.Series | pd.DataFrame:
     """`dated_table` if the source has dates, else `asset_table`, which must then hold numbers."""
-    try:
+    if isinstance(source, pd.DataFrame | pd.Series) and is_dated(source.index):
         return dated_table(source, what, field)
-    except DataError as error:
-        if isinstance(source, pd.DataFrame | pd.Series) and is_dated(source.index):
-            raise
+    if isinstance(source, pd.Series) and source.index.nlevels == 1:
+        values = asset_table(source, what)
+    else:
         try:
-            values = asset_table(source, what)
-        except DataError:
-            if isinstance(source, pd.Series) and source.index.nlevels == 1:
-                raise
-            raise error from None
+            return dated_table(source, what, field)
+        except DataError as error:
+            try:
+                values = asset_table(source, what)
+            except DataError:
+                raise error from None
     if values.dtype.kind != "f":
         name = pd.to_numeric(values, errors="coerce").isna().idxmax()
         raise DataError(f"{_capital(what)} has {values[name]!r} for {name}. Give it a number.")
@@ -123,17 +127,19 @@ def match_names(names: Iterable[object], assets: Iterable[str]) -> np.ndarray:
     A name that is no asset's matches one that differs only in letter case or spaces, if exactly
     one does and no other name claims it.
     """
-    texts, exact = [str(name) for name in names], {name: at for at, name in enumerate(assets)}
-    given = set(texts)
+    texts = [str(name) for name in _listed(names)]
+    exact, given = {name: at for at, name in enumerate(_listed(assets))}, set(texts)
+    claims = Counter(_loosely(name) for name in given - exact.keys())
     loose: dict[str, int] = {}
-    if not given <= exact.keys():
-        for name, position in exact.items():
-            key = _loosely(name)
-            loose[key] = -1 if key in loose or name in given else position
-    keys = [_loosely(name) for name in given - exact.keys()]
-    loose |= dict.fromkeys(pd.Index(keys)[pd.Index(keys).duplicated()], -1)
+    for name, position in exact.items() if claims else ():
+        key = _loosely(name)
+        loose[key] = -1 if key in loose or name in given or claims[key] > 1 else position
     found = [exact[name] if name in exact else loose.get(_loosely(name), -1) for name in texts]
     return np.array(found, dtype=np.intp)
+
+
+def _listed(names: Iterable[Any]) -> list[Any]:
+    return names.tolist() if isinstance(names, pd.Index) else list(names)
 
 
 def _loosely(name: str) -> str:
@@ -160,7 +166,7 @@ def _by_date(table: pd.DataFrame | pd.Series, what: str, field: str) -> pd.DataF
         has_dates = [is_dated(table.index.get_level_values(level)) for level in (0, 1)]
         if sum(has_dates) == 1:
             table = table.iloc[:, 0].unstack(has_dates.index(False))
-    has_text = any(
+    has_text = table.to_numpy().dtype.kind == "O" and any(
         dtype.kind == "O" and pd.api.types.infer_dtype(table.iloc[:, at]) in _TEXTS
         for at, dtype in enumerate(table.dtypes)
     )

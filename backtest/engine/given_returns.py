@@ -14,9 +14,9 @@ from data_loaders.assembly import excess, preparation, reference_series
 from data_loaders.assembly.calendars import check_frequencies
 from data_loaders.assembly.preparation import Bounds, Prepared
 from data_loaders.assembly.reference_series import Reference
+from data_loaders.catalog import is_named_dataset
 from data_loaders.frames import (
     check_returns,
-    checked_returns,
     float_frame,
     warn_of_numbered_columns,
 )
@@ -39,6 +39,7 @@ class GivenReturns:
         self._dataset = self.data if isinstance(self.data, Dataset) else None
         returns = self._dataset.returns if self._dataset else self.data
         self.simulated = bool(self._dataset and self._dataset.simulated)
+        self.is_generated = self.simulated and is_named_dataset(self.data.name)
         self._frame = float_frame(returns, "The returns")
         warn_of_numbered_columns(returns)
         self._loaded = self._dataset.history if self._dataset else None
@@ -81,16 +82,14 @@ class GivenReturns:
             history = dataclasses.replace(loaded, returns=self._frame)
             if kept is not None:
                 history = preparation.without_blank_rows(history.of_assets(kept), self.notes)
-            return history if self.simulated else preparation.ended_at_total_losses(history)
-        history = preparation.whole_history(
-            frame, self.notes, frequency=self.options.frequency, simulated=self.simulated
-        )
+            return preparation.ended_at_total_losses(history)
+        history = preparation.whole_history(frame, self.notes, frequency=self.options.frequency)
         if loaded is None:
             return history
         # The caller has edited the Dataset's returns. What is known by name still holds.
         from_prices = frame.columns.isin(loaded.returns.columns[loaded.from_prices])
-        known = {"prices": loaded.prices, "excess": loaded.excess, "from_prices": from_prices}
-        return dataclasses.replace(history, **known)
+        known = {"prices": loaded.prices, "excess": loaded.excess, "adjusted": loaded.adjusted}
+        return dataclasses.replace(history, from_prices=from_prices, **known)
 
     def _risk_free(self) -> tuple[Reference | None, bool]:
         """The series, and whether it needs no check for being annual yields."""
@@ -183,10 +182,16 @@ def _if_asked_for(series: pd.Series | None, option: Any) -> pd.Series | None:
 def _one_column(
     series: pd.Series, what: str, unnamed: str, simulated: bool = False, *, are_returns: bool = True
 ) -> pd.Series:
-    named = series.rename(unnamed if series.name is None else str(series.name))
+    name = unnamed if series.name is None else str(series.name)
+    index, values = series.index, series.to_numpy()
+    is_plain = values.dtype == float and isinstance(index, pd.DatetimeIndex) and index.tz is None
+    is_sorted = is_plain and index.is_monotonic_increasing and index.is_unique
+    if is_sorted and 0 < np.fmax.reduce(np.abs(values), initial=0) < 0.5:  # nothing to mend or doubt
+        return pd.Series(values, index, name=name)
+    frame = float_frame(series.rename(name), what)
     if are_returns:
-        return checked_returns(named, what, simulated=simulated).iloc[:, 0]
-    return float_frame(named, what).iloc[:, 0]
+        check_returns(frame, what, simulated=simulated)
+    return frame.iloc[:, 0]
 
 
 def _has_the_same_cells(one: pd.DataFrame, other: pd.DataFrame) -> bool:

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import hashlib
 import logging
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from backtest.settings import Settings
 from data_loaders import DataError, Dataset
 from data_loaders.assembly.preparation import with_cash_added
 from data_loaders.assembly.quality import notes_on
-from data_loaders.history import History
+from data_loaders.catalog import are_simulated
 from data_loaders.notes import Caution
 from data_loaders.options import ReadOptions
 from data_loaders.periods import periods_per_year
@@ -56,7 +56,7 @@ class Market:
     borrow_bps: np.ndarray | None = None  # a year; by asset, or by row and asset
     factors: pd.DataFrame | None = None
     notes: list[str] = dataclasses.field(default_factory=list)  # for the run's record
-    lasting_cautions: tuple[str, ...] = ()  # those that the returns alone would not give again
+    listings: Callable[[], dict[str, Any]] = dict  # what a saved run keeps beside the returns
     given: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the caller's own tables
 
     @property
@@ -97,14 +97,16 @@ class Market:
         """The blanks in prices that come at most ten days after a price, so may be a holiday."""
         if self.states is None or not self.from_prices.any():
             return None
-        blank = np.isnan(self.values)
+        blank = np.isnan(self.values) & self.from_prices
+        young, halted = blank & (self.states == HOLIDAY), blank & (self.states == HALTED)
+        columns = np.flatnonzero(halted.any(axis=0))
         before = self.dates[0] if self.previous_close is None else self.previous_close
         stamps = np.append(self.dates.to_numpy(), before.to_datetime64())  # so that -1 finds it
-        last_price = last_marked(~blank | (self.states == PRICED))
+        last_price = last_marked(~blank[:, columns] | (self.states[:, columns] == PRICED))
         oldest = stamps[:-1].searchsorted(stamps[:-1] - LONGEST_HOLIDAY)
         oldest[stamps[:-1] - stamps[-1] <= LONGEST_HOLIDAY] = -1
-        gap = blank & ((self.states == HOLIDAY) | (self.states == HALTED))
-        return gap & self.from_prices & (last_price >= oldest[:, None])
+        young[:, columns] |= halted[:, columns] & (last_price >= oldest[:, None])
+        return young
 
     def frame(self) -> pd.DataFrame:
         """The assets' returns by date, without a copy."""
@@ -114,25 +116,10 @@ class Market:
         """A hash of all the data that a result can depend on."""
         digest = hashlib.sha256()
         for field in dataclasses.fields(self):
-            if field.name not in ("notes", "lasting_cautions", "given"):
+            if field.name not in ("notes", "listings", "given"):
                 for part in _as_bytes(getattr(self, field.name)):
                     digest.update(len(part).to_bytes(8) + part)
         return digest.hexdigest()
-
-    def listings(self) -> dict[str, Any]:
-        """What a saved run must keep beside the returns."""
-        before = np.where(self.closed_at_start, HALTED, PRICED)
-        prices = self.last_prices
-        history = History(
-            self.frame(),
-            self.states,
-            self.from_prices,
-            None if prices is None else prices.to_frame(self.dates[-1]).T,
-            self.previous_close,
-            before,
-            cautions=tuple(map(Caution, self.lasting_cautions)),
-        )
-        return history.record()
 
 
 def prepare(
@@ -182,8 +169,8 @@ def _market(
     if prepared.history.excess:
         prepared = with_cash_added(prepared, cash, notes)
     history, benchmark = prepared.history, prepared.benchmark
-    lasting = (*history.cautions, *(note for note in notes if isinstance(note, Caution)))
-    notes += [*history.cautions, *([] if source.simulated else notes_on(history))]
+    history = history.with_cautions(*(note for note in notes if isinstance(note, Caution)))
+    notes += [*history.cautions, *([] if source.is_generated else notes_on(history))]
     if benchmark is not None:
         notes += check_benchmark(benchmark, history.returns, first_held)
     values, tables = np.array(history.returns.to_numpy(), order="C"), {}
@@ -193,6 +180,7 @@ def _market(
         tables = aligned_tables(sources, history, settings, first_held, notes)
     if signals := tables.get("signals"):
         notes += map(Caution, foresight(values, history.returns.columns, signals, rows_a_year))
+    history = history.detached(values)
     is_whole = history.states is None and not np.isnan(values[0]).any()
     return Market(
         values=values,
@@ -201,7 +189,7 @@ def _market(
         risk_free=cash,
         benchmark=benchmark,
         periods_per_year=rows_a_year,
-        simulated=source.simulated,
+        simulated=source.simulated or are_simulated(history.returns.columns),
         has_risk_free_series=prepared.risk_free is not None,
         states=None if is_whole else history.all_states,
         from_prices=history.from_prices,
@@ -209,7 +197,7 @@ def _market(
         previous_close=history.previous_close,
         last_prices=history.last_prices,
         notes=list(dict.fromkeys(notes)),
-        lasting_cautions=lasting,
+        listings=history.record,
         given=given,
         **tables,
     )

@@ -73,9 +73,9 @@ def _assets(raw: RawData, options: ReadOptions, notes: list[str]) -> History:
         has_prices = prices is not None and prices.notna().any(axis=None)
         why = "a return needs two prices" if has_prices else "every value is missing"
         raise DataError(f"{raw.name} gives no returns: {why}.")
-    return whole_history(
-        returns, notes, prices=prices, frequency=options.frequency, simulated=raw.simulated
-    )
+    history = whole_history(returns, notes, prices=prices, frequency=options.frequency)
+    adjusted = (name for panel in panels if panel.adjusted for name in panel.values.columns)
+    return replace(history, adjusted=frozenset(adjusted))
 
 
 def _reference(

@@ -18,8 +18,10 @@ def french_factors(names: Collection[str], *, from_french: bool = False) -> froz
     CMA and SMB are also tickers, and a column may have had the bill rate added already. So names
     count only in French's own files, or in a table that has both `Mkt-RF` and `RF`, as his do.
     """
+    if not (from_french or BILL_RATE in map(str.upper, names)):
+        return frozenset()
     markets = {name for name in names if is_market(name)}
-    if not (from_french or (markets and BILL_RATE in map(str.upper, names))):
+    if not (from_french or markets):
         return frozenset()
     return frozenset(markets | {name for name in names if name.strip().casefold() in _LONG_SHORT})
 

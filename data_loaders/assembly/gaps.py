@@ -7,7 +7,7 @@ from data_loaders.errors import counted, listing
 from data_loaders.history import History
 from data_loaders.notes import Caution
 from data_loaders.panel import frequency
-from data_loaders.periods import FRIDAY, SATURDAY, SUNDAY, as_days, is_intraday, weekdays
+from data_loaders.periods import FRIDAY, SATURDAY, SUNDAY, as_days, usual_step, weekdays
 from data_loaders.states import ENDED, HALTED, HOLIDAY, NOT_LISTED, PRICED, runs
 
 MIN_ROWS = 20  # fewer rows are too few to judge by
@@ -22,13 +22,14 @@ def notes_on_dates(history: History) -> list[str]:
     """All the notes and cautions of this module."""
     dates, notes = history.dates, []
     steps = np.diff(as_days(dates)).astype(int)
-    usual = float(np.median(steps)) if len(steps) else 1.0
-    is_daily = usual <= 4 and len(dates) >= MIN_ROWS and not is_intraday(dates)
+    usual = usual_step(steps)
+    is_daily = usual <= 4 and len(dates) >= MIN_ROWS and steps.all()
     if history.states is not None:
         closed = (history.states == HOLIDAY) | (history.states == HALTED)
         if closed.any():
-            weekends, lost = _blank_weekdays(history, closed) if is_daily else (False, [])
-            gaps = closed & ~weekends & np.isnan(history.returns.to_numpy())
+            gaps, lost = closed & np.isnan(history.returns.to_numpy()), []
+            if is_daily:
+                gaps, lost = _without_weekends(history, gaps)
             notes += _gaps(history, gaps) + (lost or _lost_moves(history, gaps))
             notes += _many_holidays(history) if is_daily else []
         notes += _partial_histories(history)
@@ -37,7 +38,7 @@ def notes_on_dates(history: History) -> list[str]:
 
 
 def _gaps(history: History, gaps: np.ndarray) -> list[str]:
-    counts, assets, dates = gaps.sum(axis=0), history.returns.columns, history.dates
+    counts, assets, dates = np.count_nonzero(gaps, axis=0), history.returns.columns, history.dates
     worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     if not len(worst):
         return []
@@ -53,9 +54,11 @@ def _gaps(history: History, gaps: np.ndarray) -> list[str]:
     return [note]
 
 
-def _blank_weekdays(history: History, closed: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """The cells of each asset's weekends, and a caution on other days that it never has."""
+def _without_weekends(history: History, closed: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """The gaps outside each asset's weekends, and a caution on other days that it never has."""
     days, priced = weekdays(history.dates), history.all_states == PRICED
+    if history.from_prices.all() and days.max() <= FRIDAY:
+        return closed, []
     on_day = [days == day for day in range(7)]
     blanks = np.array([closed[rows].sum(axis=0) for rows in on_day])
     never = np.array([~priced[rows].any(axis=0) for rows in on_day])
@@ -74,11 +77,13 @@ def _blank_weekdays(history: History, closed: np.ndarray) -> tuple[np.ndarray, l
             f"a blank price in this way. {_GIVE_PRICES}"
         )
         cautions.append(Caution(caution))
-    return weekend[days], cautions
+    return closed & ~weekend[days], cautions
 
 
 def _lost_moves(history: History, gaps: np.ndarray) -> list[str]:
     """pct_change() makes two blanks of one, so that no gap is a single row."""
+    if history.from_prices.all():
+        return []
     column, first, stop = runs(gaps & ~history.from_prices)
     inside = (stop < len(gaps)) & (first > 0)
     column, first, lengths = column[inside], first[inside], (stop - first)[inside]
@@ -109,12 +114,9 @@ def _partial_histories(history: History) -> list[str]:
     states, blank, notes = history.all_states, np.isnan(history.returns.to_numpy()), []
     assets, dates, any_value = history.returns.columns, history.dates, ~blank.all(axis=0)
     late = blank[0] & ((states[0] == NOT_LISTED) | (states[0] == PRICED))
-    for heading, marked, rows in (
-        ("start late", late, (~blank).argmax(axis=0)),
-        ("end early", states[-1] == ENDED, len(dates) - 1 - (~blank[::-1]).argmax(axis=0)),
-    ):
+    for heading, marked, end in (("start late", late, 0), ("end early", states[-1] == ENDED, -1)):
         if len(columns := np.flatnonzero(marked & any_value)):
-            shown = [f"{assets[c]} ({dates[rows[c]]:%Y-%m-%d})" for c in columns[:5]]
+            shown = [f"{assets[c]} ({dates[~blank[:, c]][end]:%Y-%m-%d})" for c in columns[:5]]
             notes.append(f"Returns that {heading}: {listing([*shown, *columns[5:]], 5)}.")
     return notes
 

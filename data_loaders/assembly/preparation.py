@@ -41,7 +41,6 @@ def whole_history(
     *,
     prices: pd.DataFrame | None = None,
     frequency: str | None = None,
-    simulated: bool = False,
 ) -> History:
     """The states of the assets on all their dates, with one row a period.
 
@@ -60,7 +59,7 @@ def whole_history(
         history = calendars.one_row_a_period(_with_states(history, priced, notes), frequency, notes)
     if prices is not None or history.states is not None:
         history = _from_first_return(history)
-    return history if simulated else ended_at_total_losses(history)
+    return ended_at_total_losses(history)
 
 
 def prepare(

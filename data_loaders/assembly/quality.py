@@ -14,6 +14,7 @@ _SPLIT_FALL, _SPLIT_RISE = -0.45, 0.8  # two for one is -50%, give or take the d
 _EXTREME_FALL, _EXTREME_RISE = -0.9, 9.0
 _SPLIT_RATIOS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000])
 _MOST_MOVES_JUDGED = 2000
+_MARKET_MOVE = 0.08  # of the median asset
 _STALE_MONTHS = 8  # rows of weekly or longer data; for daily data it takes MIN_ROWS
 _CASH_RATE = 0.3  # a year; what never falls and earns more is no cash fund
 
@@ -22,24 +23,24 @@ def notes_on(history: History) -> list[str]:
     """All notes on the assets. Those on data that would mislead are of the class `Caution`."""
     values = history.returns.to_numpy()
     lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
-    notes = notes_on_dates(history) + _stale_prices(history, lowest, highest)
-    if np.nanmin(lowest) <= _SPLIT_FALL or np.nanmax(highest) >= _SPLIT_RISE:
-        notes += _extreme_moves(history)
-    if np.nanmax(lowest) >= 0 or np.nanmax(highest) > 0.1:
+    is_cash = (lowest >= 0) & (highest < 1e-3)  # a rate can be 0 for years
+    notes = notes_on_dates(history) + _stale_prices(history, ~is_cash)
+    if (wild := (lowest <= _SPLIT_FALL) | (highest >= _SPLIT_RISE)).any():
+        notes += _extreme_moves(history, np.flatnonzero(wild))
+    if ((lowest >= 0) | (highest > 0.1)).any():
         notes += _odd_scales(history.returns, lowest)
     return notes
 
 
-def _stale_prices(history: History, lowest: np.ndarray, highest: np.ndarray) -> list[str]:
+def _stale_prices(history: History, judged: np.ndarray) -> list[str]:
     """Vendors repeat the last price of a halted or dead asset, and pad a young one with zeros."""
     values, dates = history.returns.to_numpy(), history.dates
-    sampled = ~(np.abs(values[:: _STALE_MONTHS // 2]) > 0)  # any long run has two such in a row
-    is_cash = (lowest >= 0) & (highest < 1e-3)  # a rate can be 0 for years
-    suspects = np.flatnonzero((sampled[1:] & sampled[:-1]).any(axis=0) & ~is_cash)
+    rows_a_year = periods_per_year(dates)
+    least = _STALE_MONTHS if rows_a_year < 60 else MIN_ROWS * max(1, int(rows_a_year / 252))
+    still = ~(np.abs(values[:: least // 4]) > 0)  # a long run has four of these rows in a row
+    suspects = np.flatnonzero((still[3:] & still[2:-1] & still[1:-2] & still[:-3]).any(0) & judged)
     if not len(suspects) or not (zero := values[:, suspects] == 0).any():
         return []
-    rows_a_year = periods_per_year(dates)
-    least = _STALE_MONTHS if rows_a_year < 60 else MIN_ROWS * max(1, rows_a_year // 252)
     column, first, stop = runs(zero | np.isnan(values[:, suspects]))
     before = np.vstack([np.zeros_like(zero[:1], int), zero.cumsum(axis=0)])
     counts = before[stop, column] - before[first, column]
@@ -56,13 +57,14 @@ def _stale_prices(history: History, lowest: np.ndarray, highest: np.ndarray) -> 
     return [Caution(caution)] if spans else []
 
 
-def _extreme_moves(history: History) -> list[str]:
+def _extreme_moves(history: History, columns: np.ndarray) -> list[str]:
     values = history.returns.to_numpy()
-    large = np.argwhere(((values <= _SPLIT_FALL) & (values > -1)) | (values >= _SPLIT_RISE))
+    wild = values[:, columns]
+    rows, places = np.nonzero(((wild <= _SPLIT_FALL) & (wild > -1)) | (wild >= _SPLIT_RISE))
     splits, others = [], []
-    for count, (row, column) in enumerate(large):
+    for count, (row, column) in enumerate(zip(rows, columns[places], strict=True)):
         judged = history.from_prices[column] and count < _MOST_MOVES_JUDGED
-        if judged and _looks_like_a_split(values[:, column], row):
+        if judged and _looks_artificial(history, row, column):
             splits.append((row, column))
         elif not _EXTREME_FALL < values[row, column] < _EXTREME_RISE:
             others.append((row, column))
@@ -75,12 +77,14 @@ def _extreme_moves(history: History) -> list[str]:
     return notes
 
 
-def _looks_like_a_split(returns: np.ndarray, row: int) -> bool:
-    """Whether a move stands alone, and is a split's ratio up to an ordinary row's move.
+def _looks_artificial(history: History, row: int, column: int) -> bool:
+    """Whether a move in prices looks like a split, or like a wrong price that the next row undoes.
 
-    A real crash or squeeze is seldom so near a whole ratio, and has wild rows around it. A move
-    that the next row undoes exactly is a wrong price.
+    A split stands alone, and is a whole ratio up to an ordinary row's move. A real crash or squeeze
+    is seldom so near one, has wild rows after it, or comes with a move of the whole market.
     """
+    values = history.returns.to_numpy()
+    returns, peers = values[:, column], np.delete(values[row], column)
     before, after = returns[max(row - MIN_ROWS, 0) : row], returns[row + 1 : row + 6]
     before, after = (np.log1p(part[part > -1]) for part in (before, after))
     around, move = np.abs(np.append(before, after)), np.log1p(returns[row])
@@ -91,6 +95,11 @@ def _looks_like_a_split(returns: np.ndarray, row: int) -> bool:
         return False
     if len(after) and abs(move + after[0]) < tolerance:
         return True
+    if history.returns.columns[column] in history.adjusted:
+        return False
+    peers = peers[~np.isnan(peers)]
+    if len(peers) > 2 and _MARKET_MOVE < np.sign(move) * np.median(peers) < -_SPLIT_FALL:
+        return False
     calm = len(after) < 3 or np.median(np.abs(after)) <= max(2.5 * deviation, 0.01)
     return calm and np.abs(abs(move) - _SPLIT_RATIOS).min() < tolerance
 

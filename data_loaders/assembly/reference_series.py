@@ -46,7 +46,7 @@ class Reference:
                 f"{name} has no value on {counted(len(closed), 'day')} of the assets, first on "
                 f"{closed[0]:%Y-%m-%d}. It earns 0 there, as on a holiday."
             )
-        if aligned is not self.series and _dated_by_the_other_end(self.series.dropna().index, rows):
+        if not self.series.index.equals(rows) and _dated_by_the_other_end(self.series.dropna().index, rows):
             caution = (
                 f"{name} and the assets date their months differently, by the first day and by "
                 "the last. Each value is put on the row of the month that its date is in. If a "
@@ -99,8 +99,7 @@ def check_risk_free(risk_free: pd.Series, from_prices: bool) -> list[Caution]:
     jumps = from_prices and largest > _IMPOSSIBLE_DAILY_MOVE * np.sqrt(spacing(risk_free.index))
     reading = "the price of a cash fund" if from_prices else "each row's return"
     subject = f"The risk-free series {risk_free.name}, read as {reading},"
-    is_level = from_prices or risk_free.diff().abs().mean() * rows < a_year / 2  # as a yield is
-    if jumps or (a_year > _IMPOSSIBLE_RATE and is_level):
+    if jumps or (a_year > _IMPOSSIBLE_RATE and (from_prices or _is_steady(risk_free))):
         size = f"{largest:.0%} in one row" if jumps else f"{a_year:.0%} a year"
         raise DataError(f"{subject} moves by {size}. {_IF_A_YIELD}")
     if a_year > _HIGH_RATE or (from_prices and a_year == 0):
@@ -142,6 +141,11 @@ def check_benchmark_dates(benchmark: pd.Series, returns: pd.DataFrame) -> list[C
         f"benchmark one row {shift}, or correct the assets' dates."
     )
     return [Caution(caution)]
+
+
+def _is_steady(series: pd.Series) -> bool:
+    """Whether each value is near the one before, as a yield is and a risky return is not."""
+    return bool(series.diff().abs().mean() < series.abs().mean() / 2)
 
 
 def _correlation(one: np.ndarray, other: np.ndarray) -> float:
