@@ -97,7 +97,7 @@ def returns_on_rows(
     aligned = np.full(len(rows), np.nan)
     closed = np.zeros(len(rows), bool)
     if len(known):
-        position, covered = _spans(known.index, rows, previous_close, str(series.name))
+        position, covered = _spans(known.index, rows, previous_close, str(series.name), from_prices)
         inside = (position >= 0) & (position < len(rows))
         filled, firsts = np.unique(position[inside], return_index=True)
         if len(filled):
@@ -168,7 +168,11 @@ def _period(rows_a_year: float) -> str | None:
 
 
 def _spans(
-    dates: pd.Index, rows: pd.Index, previous_close: pd.Timestamp | None, what: str
+    dates: pd.Index,
+    rows: pd.Index,
+    previous_close: pd.Timestamp | None,
+    what: str,
+    from_prices: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The row whose span holds each date, and for each row whether the dates cover its span.
 
@@ -189,17 +193,26 @@ def _spans(
             )
         period = _period(ours)
         if period and theirs > _OTHER_FREQUENCY * ours:
-            covered = _without_holes(stamps, closes, spacing(dates))
+            covered = _without_holes(stamps, closes, spacing(dates), from_prices)
         elif period:
             stamps = _moved_to_closes(stamps, closes, period, what)
     return closes.searchsorted(stamps) - 1, covered
 
 
-def _without_holes(stamps: np.ndarray, closes: np.ndarray, step: float) -> np.ndarray:
-    """Which spans between closes a finer series covers from their start to their end."""
+def _without_holes(
+    stamps: np.ndarray, closes: np.ndarray, step: float, from_prices: bool
+) -> np.ndarray:
+    """Which spans between closes a finer series covers from their start to their end.
+
+    Prices make up for a hole when they resume, and returns do not.
+    """
     slack = int(np.ceil(step)) * _DAY + (MONTH_END_DAYS - 1) * _DAY
     slack = min(slack, np.diff(closes).min() - _DAY)
-    return (stamps[0] <= closes[:-1] + slack) & (stamps[-1] >= closes[1:] - slack)
+    covered = (stamps[0] <= closes[:-1] + slack) & (stamps[-1] >= closes[1:] - slack)
+    holes = np.flatnonzero(np.diff(stamps) > int(step) * _DAY + _LONGEST_CLOSURE)
+    for hole in () if from_prices else holes:
+        covered &= (closes[1:] - slack <= stamps[hole]) | (closes[:-1] + slack >= stamps[hole + 1])
+    return covered
 
 
 def _moved_to_closes(stamps: np.ndarray, closes: np.ndarray, period: str, what: str) -> np.ndarray:

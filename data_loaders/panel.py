@@ -40,6 +40,7 @@ class Panel:
     bill_rate: pd.Series | None = None  # RF, in one of French's tables of factors
     adjusted: bool = False  # of prices: their heading says that they allow for splits
     marked_percent: bool = False  # of values read as written: they were divided by 100
+    adjusted: bool = False  # whether the header says that the prices allow for splits
 
 
 @dataclass(frozen=True)

@@ -186,7 +186,9 @@ def _one_column(
     index, values = series.index, series.to_numpy()
     is_plain = values.dtype == float and isinstance(index, pd.DatetimeIndex) and index.tz is None
     is_sorted = is_plain and index.is_monotonic_increasing and index.is_unique
-    if is_sorted and 0 < np.fmax.reduce(np.abs(values), initial=0) < 0.5:  # nothing to mend or doubt
+    if (
+        is_sorted and 0 < np.fmax.reduce(np.abs(values), initial=0) < 0.5
+    ):  # nothing to mend or doubt
         return pd.Series(values, index, name=name)
     frame = float_frame(series.rename(name), what)
     if are_returns:

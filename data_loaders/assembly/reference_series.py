@@ -46,7 +46,9 @@ class Reference:
                 f"{name} has no value on {counted(len(closed), 'day')} of the assets, first on "
                 f"{closed[0]:%Y-%m-%d}. It earns 0 there, as on a holiday."
             )
-        if not self.series.index.equals(rows) and _dated_by_the_other_end(self.series.dropna().index, rows):
+        if not self.series.index.equals(rows) and _dated_by_the_other_end(
+            self.series.dropna().index, rows
+        ):
             caution = (
                 f"{name} and the assets date their months differently, by the first day and by "
                 "the last. Each value is put on the row of the month that its date is in. If a "

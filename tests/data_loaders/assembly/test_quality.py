@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from data_loaders import load
+from data_loaders.notes import Caution
 from tests.data_loaders.samples import PRICES, RETURNS
 
 EARLY = PRICES.index < "2024-02"
@@ -48,3 +50,58 @@ def test_a_history_that_is_monthly_at_first(read):
     dates = months.append(RETURNS.index[:-12]).rename("Date")
     (note,) = read(RETURNS.set_axis(dates).to_csv(), kind="returns").notes
     assert "11 such holes, from 2023-01-31 to 2023-12-31, yet every row counts as daily" in note
+
+
+def with_move(move, after=(), deviation=0.015, others=0.0):
+    """Prices of four assets, of which A has this move on its 61st day."""
+    moves = np.random.default_rng(1).normal(0, deviation, (100, 4))
+    moves[60] = [move, others, others, others]
+    moves[61 : 61 + len(after), 0] = after
+    days = pd.bdate_range("2024-01-01", periods=100)
+    return pd.DataFrame(100 * np.cumprod(1 + moves, axis=0), days, list("ABCD"))
+
+
+@pytest.mark.parametrize(
+    "prices",
+    [
+        with_move(-0.492),
+        with_move(-0.67),
+        with_move(-0.901),
+        with_move(4.1),
+        with_move(1.4, [-0.58]),
+    ],
+)
+def test_a_split_or_a_wrong_price_is_a_caution(prices):
+    (note,) = load(prices, kind="prices").notes
+    assert isinstance(note, Caution)
+    assert "on 2024-03-25" in note
+
+
+@pytest.mark.parametrize(
+    "prices",
+    [
+        with_move(-0.58),
+        with_move(1.35),
+        with_move(-0.5, [0.2, -0.15, 0.1, -0.12]),
+        with_move(-0.5, others=-0.2),
+        with_move(1.0, deviation=0.15),
+        pd.concat({"Adj Close": with_move(-0.51)}, axis=1),
+    ],
+)
+def test_a_real_crash_or_squeeze_is_no_split(prices):
+    assert load(prices, kind="prices").notes == ()
+
+
+@pytest.mark.parametrize("frequency", [None, "monthly"])
+def test_real_stocks_through_2008_draw_no_caution(frequency, real_data):
+    returns = pd.read_csv(real_data / "sp500_returns_2007_2016.csv.gz", index_col=0, nrows=750)
+    data = load((1 + returns).cumprod(), kind="prices", frequency=frequency)
+    assert [note for note in data.notes if isinstance(note, Caution)] == []
+
+
+def test_a_yield_among_the_assets_is_a_caution_whose_remedy_works():
+    table = RETURNS.assign(Bill=np.linspace(0.040, 0.042, len(RETURNS)))
+    assert "over 30% a year: Bill" in load(table, kind="returns").notes[0]
+    data = load(table, kind="returns", risk_free_column="Bill", risk_free_kind="yield")
+    assert data.notes == ()
+    assert "(4.10% a year)" in data.description

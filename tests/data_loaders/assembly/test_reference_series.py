@@ -127,3 +127,36 @@ def test_months_dated_by_their_first_day_are_out_of_step_with_a_daily_benchmark(
     paths = [write(fund.to_csv()), write(index.to_csv(), "index.csv")]
     notes = " ".join(load(paths, kind="prices", benchmark_column="Index").notes)
     assert ("a row out of step" in notes and "with its next row" in notes) == warned
+
+
+@pytest.mark.parametrize(
+    ("cells", "rate", "doubted"),
+    [
+        (["5.25"], 0.0525, False),
+        (["0.0525"], 0.0525, False),
+        (["-0.55"], -0.0055, True),
+        (["0.05%"], 0.0005, False),
+        (["45%"], 0.45, False),
+        (["0.04", "0.06"], 0.0005, True),
+        (["5.25", "5.25", "."], 0.0525, False),
+    ],
+)
+def test_yields_in_a_file_of_their_own_are_read_in_their_units(cells, rate, doubted, write):
+    lines = [f"{day:%F},{cells[row % len(cells)]}\n" for row, day in enumerate(PRICES.index)]
+    paths = [write(PRICES.to_csv()), write("observation_date,DTB3\n" + "".join(lines), "fred.csv")]
+    data = load(paths, kind="prices", risk_free_column="DTB3", risk_free_kind="yield")
+    assert ((1 + data.risk_free) ** 252 - 1).mean() == pytest.approx(rate)
+    assert any("are read in percent" in note for note in data.notes) == doubted
+
+
+def test_a_monthly_yield_serves_daily_rows_until_it_is_overdue():
+    yields = pd.Series([1.0, 2.0, 3.0], pd.date_range("2020-01-01", periods=3, freq="MS"))
+    table = DAILY.to_frame("Fund").assign(Bill=yields.reindex(DAYS, method="ffill", limit=1))
+    data = load(table, kind="returns", risk_free_column="Bill", risk_free_kind="yield")
+    annual = (1 + data.risk_free) ** 252 - 1
+    assert annual[["2020-02-03", "2020-02-04", "2020-03-31"]].round(9).tolist() == [
+        0.01,
+        0.02,
+        0.03,
+    ]
+    assert annual["2020-05":].isna().all()
