@@ -192,10 +192,14 @@ def _spans(
                 "assets, or compound them with --frequency."
             )
         period = _period(ours)
-        if period and theirs > _OTHER_FREQUENCY * ours:
+        is_finer = theirs > _OTHER_FREQUENCY * ours
+        if period and is_finer:
             covered = _without_holes(stamps, closes, spacing(dates), from_prices)
-        elif period:
-            stamps = _moved_to_closes(stamps, closes, period, what)
+        if period and (not is_finer or period == _period(theirs)):
+            moved, distance = _nearest_closes(stamps, closes, period)
+            if not is_finer:
+                _refuse_other_days(stamps, closes, distance, what)
+            stamps = moved
     return closes.searchsorted(stamps) - 1, covered
 
 
@@ -215,8 +219,13 @@ def _without_holes(
     return covered
 
 
-def _moved_to_closes(stamps: np.ndarray, closes: np.ndarray, period: str, what: str) -> np.ndarray:
-    """Each date as the nearest close of its week or month, since sources end those differently."""
+def _nearest_closes(
+    stamps: np.ndarray, closes: np.ndarray, period: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each date as the nearest close of its week or month, and the days between the two.
+
+    A date whose period has no close stays as it is, at an infinite distance.
+    """
     after = np.minimum(closes.searchsorted(stamps), len(closes) - 1)
     candidates = closes[np.stack([np.maximum(after - 1, 0), after])]
     distance = np.abs(candidates - stamps).astype(float)
@@ -227,15 +236,22 @@ def _moved_to_closes(stamps: np.ndarray, closes: np.ndarray, period: str, what: 
     distance[~fits] = np.inf
     moved = np.take_along_axis(candidates, distance.argmin(axis=0)[None], axis=0)[0]
     nearest = distance.min(axis=0)
-    shared = (stamps > closes[0]) & (stamps <= closes[-1]) | np.isfinite(nearest)
-    far = shared & (nearest > MONTH_END_DAYS)
-    by_first_day = period == "monthly" and at_opposite_ends(pd.Index(stamps), pd.Index(closes))
-    if 2 * far.sum() > shared.sum() and not (by_first_day and np.isfinite(nearest).any()):
+    return np.where(np.isfinite(nearest), moved, stamps), nearest
+
+
+def _refuse_other_days(
+    stamps: np.ndarray, closes: np.ndarray, distance: np.ndarray, what: str
+) -> None:
+    """Refuse months from the 15th to the 15th beside calendar months, but not their first days."""
+    matched = np.isfinite(distance)
+    shared = matched | ((stamps > closes[0]) & (stamps <= closes[-1]))
+    far = shared & (distance > MONTH_END_DAYS + 1)
+    by_first_day = matched.any() and at_opposite_ends(pd.Index(stamps), pd.Index(closes))
+    if 2 * far.sum() > shared.sum() and not by_first_day:
         raise DataError(
             f"{what} is {frequency(closes)} like the assets, but its periods end on other days, "
             f"such as {stamps[far][0]}. Give it the dates of the assets, or give it daily."
         )
-    return np.where(np.isfinite(nearest), moved, stamps)
 
 
 def _own_holidays(series: pd.Series, rows: pd.Index, from_prices: bool) -> np.ndarray:

@@ -22,14 +22,6 @@ class UnknownBenchmarkError(DataError):
     """The data have no series with the benchmark's name."""
 
 
-class NeedsFlagError(DataError):
-    """The remedy is a flag. A caller that has no such flag adds its own remedy to `problem`."""
-
-    def __init__(self, problem: str, remedy: str = "") -> None:
-        super().__init__(f"{problem} {remedy}".rstrip())
-        self.problem = problem
-
-
 def listing(names: Iterable[object], most: int = 8) -> str:
     """The first few names, for a message."""
     shown = [str(name) for name in names]

@@ -25,7 +25,7 @@ class History:
     previous_states: np.ndarray | None = None  # of that row
     # The series that still lack the risk-free return; None if nothing says whether any do.
     excess: frozenset[str] | None = None
-    adjusted: frozenset[str] = frozenset()  # the assets whose prices are said to allow for splits
+    adjusted: frozenset[str] = frozenset()  # the assets whose prices are known to hide no split
     cash_from_yields: bool = False  # whether the risk-free returns beside these were yields
     cautions: tuple[Caution, ...] = ()  # on what preparing changed, which leaves no other trace
 

@@ -13,6 +13,7 @@ from data_loaders.options import Kind
 from data_loaders.periods import as_days, usual_step
 
 MONTH_END_DAYS = 5  # a month's last trading day is among its last five
+_LARGEST_USUAL_MOVE = ((4, 0.07), (10, 0.12), (45, 0.2), (np.inf, 0.6))
 _FREQUENCIES = {
     "daily": 4,
     "weekly": 10,
@@ -40,7 +41,6 @@ class Panel:
     bill_rate: pd.Series | None = None  # RF, in one of French's tables of factors
     adjusted: bool = False  # of prices: their heading says that they allow for splits
     marked_percent: bool = False  # of values read as written: they were divided by 100
-    adjusted: bool = False  # whether the header says that the prices allow for splits
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,11 @@ def frequency(dates: pd.Index | np.ndarray) -> str:
 def frequency_of(days: float) -> str:
     """The word for a spacing of so many days."""
     return next(name for name, most in _FREQUENCIES.items() if days <= most)
+
+
+def largest_usual_move(days: float) -> float:
+    """The largest plausible median size of decimal returns that are so many days apart."""
+    return next(move for most, move in _LARGEST_USUAL_MOVE if days <= most)
 
 
 def agree(one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -82,7 +82,7 @@ class _Rows:
         values = self._carried_forward(table, what, self.settings.delay_of(name))[1:]
         matches = np.count_nonzero(tables.match_names(table.columns, self.assets) >= 0)
         # A table of macro series may have one that is also an asset, such as gold.
-        if 2 * matches <= min(table.shape[1], len(self.assets)):
+        if 2 * matches < min(table.shape[1], len(self.assets)):
             self._note_own_columns(table.columns, what)
             return pd.DataFrame(values, self.history.dates, table.columns, copy=False)
         values = self._by_asset(values, table.columns, what, "Strategies see NaN for them.")
@@ -188,7 +188,7 @@ class _Rows:
     ) -> np.ndarray:
         """Each column's latest value at each close."""
         table = table.loc[~np.isnan(table.to_numpy()).all(axis=1)]
-        if delay > (self.closes[-1] - table.index[0]).days >= 0:
+        if delay > max((self.closes[-1] - table.index[0]).days, 0):
             raise BacktestError(f"With a delay of {delay:,} days, no value of {what} is known.")
         published = table.index + pd.Timedelta(days=delay)
         # A delay is a promise not to know sooner, so the three days of grace do not apply.
@@ -251,12 +251,14 @@ class _Rows:
         words = names.str.casefold().str.split(r"[\s.:_/-]+", regex=True)
         assets = set(self.assets.str.casefold())
         alike = [name for name, own in zip(names, words, strict=True) if assets.intersection(own)]
+        note = (
+            f"The columns of {what} are not the assets' names, so strategies see them as they "
+            f"are: {listing(names, 5)}. If they stand for assets, name them as the data do."
+        )
         if len(names) > 1 and (2 * len(alike) > len(names) or len(names) >= max(5, len(assets))):
-            caution = (
-                f"The columns of {what} are not the assets' names, so strategies see them as they "
-                f"are: {listing(names, 5)}. If they stand for assets, name them as the data do."
-            )
-            self.notes.append(Caution(caution))
+            self.notes.append(Caution(note))
+        elif len(names) > 1 and alike:
+            self.notes.append(note)
 
 
 def _true_or_false(table: pd.DataFrame) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from data_loaders import Dataset
 from data_loaders.assembly import excess, preparation, reference_series
 from data_loaders.assembly.calendars import check_frequencies
 from data_loaders.assembly.preparation import Bounds, Prepared
+from data_loaders.assembly.quality import doubts_on_units
 from data_loaders.assembly.reference_series import Reference
 from data_loaders.catalog import is_named_dataset
 from data_loaders.frames import (
@@ -63,6 +64,8 @@ class GivenReturns:
         )
         if self._loaded is None:  # release 1.0 ran such a table, so it is not refused here
             self.notes += check_frequencies(prepared.history, refuse=False)
+        if self._dataset is None:
+            self.notes += doubts_on_units(prepared.history.returns)
         if risk_free and prepared.risk_free is not None and not (is_checked or self.simulated):
             from_prices = risk_free.from_prices
             self.notes += reference_series.check_risk_free(prepared.risk_free, from_prices)

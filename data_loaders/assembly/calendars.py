@@ -72,6 +72,9 @@ def at_frequency(history: History, wanted: str, notes: list[str]) -> History:
         return history
     notes += _partial_periods(history, wanted, firsts)
     steps = own_steps(history.all_states == PRICED, dates)
+    # Moves that only add up to a halving or a doubling are no split.
+    steady = history.returns.columns[np.fmax.reduce(np.abs(history.returns.to_numpy())) < 0.45]
+    history = replace(history, adjusted=history.adjusted.union(steady))
     history = _compounded(history, firsts, steps > max(_DAILY, 1.9 * spacing(dates)))
     if is_intraday(dates):
         history = replace(history, returns=history.returns.set_axis(history.dates.normalize()))
@@ -81,10 +84,10 @@ def at_frequency(history: History, wanted: str, notes: list[str]) -> History:
 def own_steps(priced: np.ndarray, dates: pd.Index, fewest: int = 2) -> np.ndarray:
     """By asset, the usual days between its values; NaN if it has fewer values than `fewest`."""
     days, counts = as_days(dates), priced.sum(axis=0)
-    steps = np.where(counts >= fewest, spacing(days), np.nan)
-    # An asset with a value on most rows of its life has the spacing of the rows.
-    following = (priced[1:] & priced[:-1]).sum(axis=0)
-    for column in np.flatnonzero((counts >= fewest) & (following < 0.75 * (counts - 1))):
+    steps = np.where(counts >= fewest, 1.0, np.nan)
+    next_day = np.diff(days).astype(int)[:, None] == 1
+    is_daily = 2 * np.count_nonzero(priced[1:] & priced[:-1] & next_day, axis=0) >= counts
+    for column in np.flatnonzero((counts >= fewest) & ~is_daily):
         steps[column] = spacing(days[priced[:, column]])
     return steps
 

@@ -4,8 +4,9 @@
 the rows, and puts the risk-free rate and the benchmark on them.
 """
 
+import re
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -185,11 +186,20 @@ def _with_cash_on_own_rows(
     return total.history, benchmark if total.benchmark is None else Reference(total.benchmark)
 
 
+def _position(dates: pd.DatetimeIndex, bound: str, side: Literal["left", "right"]) -> int:
+    """Where the year, month, day or time that a bound names begins, or ends, among the dates."""
+    if not re.fullmatch(r"\d{4}(-\d\d){0,2}", bound):
+        return int(dates.get_slice_bound(bound, side))
+    period = np.datetime64(bound)  # unlike pandas, NumPy knows the years 1 and 9999
+    return int(dates.to_numpy().astype(period.dtype).searchsorted(period, side))
+
+
 def _within(history: History, bounds: Bounds, name: str) -> History:
     if bounds == Bounds():
         return history
     dates = history.dates
-    first, stop, _ = dates.slice_indexer(*bounds).indices(len(dates))
+    first = _position(dates, bounds.start, "left") if bounds.start else 0
+    stop = _position(dates, bounds.end, "right") if bounds.end else len(dates)
     if first < stop and not np.isnan(history.returns.to_numpy()[first:stop]).all():
         return history.between(first, stop)
     words = zip(("from", "up to"), bounds, strict=True)

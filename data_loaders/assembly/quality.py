@@ -7,6 +7,7 @@ from data_loaders.assembly.gaps import MIN_ROWS, notes_on_dates
 from data_loaders.errors import counted, listing
 from data_loaders.history import History
 from data_loaders.notes import Caution
+from data_loaders.panel import largest_usual_move, spacing
 from data_loaders.periods import periods_per_year
 from data_loaders.states import runs
 
@@ -30,6 +31,20 @@ def notes_on(history: History) -> list[str]:
     if ((lowest >= 0) | (highest > 0.1)).any():
         notes += _odd_scales(history.returns, lowest)
     return notes
+
+
+def doubts_on_units(returns: pd.DataFrame) -> list[Caution]:
+    """A caution where the typical return is one for which a file would be refused."""
+    sample = np.abs(returns.to_numpy()[:: 1 + len(returns) // 50])
+    moves = sample[sample > 0]
+    large = np.count_nonzero(moves > largest_usual_move(spacing(returns.index)))
+    if len(moves) < MIN_ROWS or 2 * large <= len(moves):
+        return []
+    caution = (
+        f"A typical return is a move of {np.median(moves):.0%}. If 1.5 means 1.5%, divide them by "
+        "100. If the moves are real, say so with data_loaders.load(returns, units='decimal')."
+    )
+    return [Caution(caution)]
 
 
 def _stale_prices(history: History, judged: np.ndarray) -> list[str]:

@@ -79,7 +79,7 @@ def _intraday_panel(data: pd.DataFrame, options: ReadOptions) -> Panel:
         check_returns(frame, "The returns")
         return Panel(NAME, frame, "returns", ("returns",), dropped=dropped)
     prices = frame.to_numpy(copy=True)
-    notes = clear_zero_prices(prices.T, list(frame), frame.index.to_numpy(), NAME)
+    notes = clear_zero_prices(prices.T, list(frame), frame.index.to_numpy())
     followed = np.logical_or.accumulate((prices > 0)[::-1])[::-1]
     for row, column in np.argwhere((prices < 0) | np.isinf(prices) | (followed & (prices == 0))):
         raise DataError(

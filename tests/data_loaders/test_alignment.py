@@ -54,6 +54,13 @@ def test_periods_meet_however_they_are_dated(ours, theirs):
     np.testing.assert_array_equal(returns_on_rows(compounded(theirs), expected.index)[0], expected)
 
 
+def test_calendar_months_are_compounded_into_business_quarters():
+    months = pd.Series(np.arange(36) / 100, pd.date_range("2022-01-31", periods=36, freq="ME"))
+    quarters = pd.date_range("2022-01-01", periods=12, freq="BQE")
+    expected = (1 + months).resample("QE").prod() - 1
+    np.testing.assert_allclose(returns_on_rows(months, quarters)[0], expected)
+
+
 def test_a_month_that_the_rows_lack_goes_into_the_next():
     monthly = compounded("ME")
     aligned, _ = returns_on_rows(monthly, compounded("BME").index.delete(4))

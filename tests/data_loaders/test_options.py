@@ -17,7 +17,8 @@ def test_load_documents_exactly_its_options():
 
 
 def test_the_manual_has_every_flag():
-    manual = (Path(__file__).parents[2] / "docs" / "data.md").read_text("utf-8")
+    docs = Path(__file__).parents[2] / "docs"
+    manual = "".join((docs / page).read_text("utf-8") for page in ("data.md", "files.md"))
     assert [name for name in FLAGS if f"`{flag_name(name)}" not in manual] == []
 
 

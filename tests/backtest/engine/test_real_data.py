@@ -206,6 +206,13 @@ def test_a_row_earns_the_yield_of_the_close_before_it(scale, kind, run):
     assert not cautions(result)
 
 
+def test_small_percentages_are_a_caution_until_their_units_are_given():
+    in_percent = 100 * noise(DAYS, "AB", deviation=0.002)
+    assert "divide them by 100" in cautions(backtest.run(in_percent, "equal-weight"))
+    for data in (in_percent / 100, load(in_percent, units="decimal")):
+        assert not cautions(backtest.run(data, "equal-weight"))
+
+
 def test_an_all_blank_row_is_a_day_without_trading(run):
     returns = noise(DAYS[:40], "AB")
     result = run(returns.drop(DAYS[20]).reindex(returns.index), "returns", window=5)
@@ -238,8 +245,8 @@ def test_frenchs_market_factor_has_its_sharpe_ratio_and_is_a_whole_benchmark(rea
     raw = load(path, risk_free_column="RF", excess=False, **years)
     market, bills = raw.returns["Mkt-RF"], raw.risk_free
     data = load(path, risk_free_column="RF", drop=["SMB", "HML"], **years)
-    sharpe = backtest.run(data, "equal-weight", window=1).metrics["annual_sharpe"].iloc[0]
-    assert sharpe == pytest.approx(market[1:].mean() / market[1:].std() * 252**0.5, rel=1e-3)
+    sharpe = backtest.run(data, "equal-weight").metrics["annual_sharpe"].iloc[0]
+    assert sharpe == pytest.approx(market[250:].mean() / market[250:].std() * 252**0.5, rel=1e-3)
     assert round(sharpe, 2) == 0.48
 
     industries = real_data / "french" / "48_Industry_Portfolios_daily_CSV.zip"

@@ -100,7 +100,7 @@ def test_real_stocks_through_2008_draw_no_caution(frequency, real_data):
 
 
 def test_a_yield_among_the_assets_is_a_caution_whose_remedy_works():
-    table = RETURNS.assign(Bill=np.linspace(0.040, 0.042, len(RETURNS)))
+    table = RETURNS.assign(Bill=0.041)
     assert "over 30% a year: Bill" in load(table, kind="returns").notes[0]
     data = load(table, kind="returns", risk_free_column="Bill", risk_free_kind="yield")
     assert data.notes == ()
