@@ -130,23 +130,21 @@ def _checked_by_weights(positions: Positions, rows: PositionRows, column: int) -
     stated = rows.by_asset(written)
     if stated.abs().sum() > _MAX_GROSS_WEIGHT:
         stated = stated / 100
-    by_account = rows.totals.sum() > 1 or (
-        abs(stated.sum() - round(stated.sum())) < 0.1 < stated.sum() - 1.5
-    )
     scale = stated.abs().sum() / implied.abs().sum() if implied.any() else 1.0
-    if abs(scale - 1) <= _ROUNDING and np.allclose(stated, implied, atol=_ROUNDING):
-        return positions
-    if np.allclose(stated, scale * implied, atol=_ROUNDING) and scale > 0.011:
-        if rows.cash.any():  # the weights are shares of what is invested
+    if not np.allclose(stated, scale * implied, atol=_ROUNDING):
+        accounts = round(stated.sum())  # weights by account add up to 100% for each
+        if rows.totals.sum() > 1 or (accounts > 1 and abs(stated.sum() - accounts) < 0.1):
             return positions
-        total = (positions.total or 0.0) / scale
-        weights = stated.rename("weight")
-        return replace(positions, weights=weights, cash=total - money.sum(), total=total)
-    if by_account or scale <= 0.011:
+        raise DataError(
+            f"{positions.source}: the weights under {rows.table.labels[column]!r} do not fit the "
+            f"{positions.how}. Delete the column that is not what you hold now."
+        )
+    # A scale of 0.01 is that of fractions under a heading that says percent.
+    if rows.cash.any() or np.isclose(scale, [1, 0.01], rtol=_ROUNDING).any() or not scale:
         return positions
-    raise DataError(
-        f"{positions.source}: the weights under {rows.table.labels[column]!r} do not fit the "
-        f"{positions.how}. Delete the column that is not what you hold now."
+    total = (positions.total or 0.0) / scale
+    return replace(
+        positions, weights=stated.rename("weight"), cash=total - money.sum(), total=total
     )
 
 

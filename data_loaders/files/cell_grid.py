@@ -73,11 +73,8 @@ class CellGrid:
 
     def starts_with_digit(self) -> np.ndarray:
         """For each row, whether its very first character is a digit. No cell is copied."""
-        _, offsets, data = self.cells.buffers()
-        width = np.int32 if pa.types.is_string(self.cells.type) else np.int64
-        bounds = np.frombuffer(offsets, width)[self.cells.offset :]
-        first = np.frombuffer(data, np.uint8).take(bounds[self.starts], mode="clip")
-        return (first >= ord("0")) & (first <= ord("9"))
+        bounds, characters = bytes_of(self.cells)
+        return is_digit(characters.take(bounds[self.starts], mode="clip"))
 
     def take(self, rows: slice | np.ndarray) -> "CellGrid":
         """Some of the rows. No cell is copied."""
@@ -133,6 +130,18 @@ def distinct(batches: Iterable[pa.Array]) -> tuple[list[str], np.ndarray]:
         own = [position.setdefault(text, len(position)) for text in texts]
         parts.append(np.array(own, np.int32)[encoded.indices.to_numpy()])
     return list(position), np.concatenate(parts)
+
+
+def bytes_of(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Where each text begins, with the end of the last; and the bytes of all. Nothing is copied."""
+    _, offsets, data = cells.buffers()
+    bounds = np.frombuffer(offsets, np.int32 if pa.types.is_string(cells.type) else np.int64)
+    characters = np.frombuffer(data if data and data.size else b" ", np.uint8)
+    return bounds[cells.offset : cells.offset + len(cells) + 1], characters
+
+
+def is_digit(characters: np.ndarray) -> np.ndarray:
+    return (characters >= ord("0")) & (characters <= ord("9"))
 
 
 def as_text(cells: pa.Array) -> pa.Array:

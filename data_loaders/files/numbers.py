@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from data_loaders.errors import DataError
-from data_loaders.files.cell_grid import Origin, as_text, distinct
+from data_loaders.files.cell_grid import Origin, as_text, bytes_of, distinct, is_digit
 from data_loaders.files.remedies import PLAIN_NUMBERS, FlagError
 from data_loaders.files.vocabulary import CURRENCIES
 
@@ -139,9 +139,12 @@ def _plain(cells: pa.Array, origin: Origin, mark: str) -> np.ndarray | None:
         if mark == "," and origin.form != "text":
             return None
         cells = _translated(cells, _MARKS_SWAPPED) if mark == "," else cells
-        missing = pc.is_in(cells, pa.array(_USUAL_MISSING, cells.type))
+        bounds, characters = bytes_of(cells)
+        missing = bounds[1:] == bounds[:-1]
+        if not (missing | is_digit(characters.take(bounds[1:] - 1, mode="clip"))).all():
+            missing = np.asarray(pc.is_in(cells, pa.array(_USUAL_MISSING, cells.type)))
         try:
-            cells = _without(cells, np.asarray(missing)).cast(pa.float64())
+            cells = _without(cells, missing).cast(pa.float64())
         except pa.ArrowInvalid:
             return None
     return cells.to_numpy(zero_copy_only=False)

@@ -39,7 +39,7 @@ def text_grid(file: FileBytes, encoding: str | None) -> CellGrid:
             f"{file.name} is a web page, XML or JSON, not a table. Open it in a spreadsheet, and "
             "save it as .xlsx or CSV."
         )
-    if b"\r" in data:
+    if b"\r" in data and (b'"' in data or not _returns_end_lines(data)):
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     first_line = next(_lines(data), "")
     if declared := re.match(r'"?sep=(.)', first_line, re.I):  # a first line meant for Excel
@@ -55,8 +55,15 @@ def text_grid(file: FileBytes, encoding: str | None) -> CellGrid:
     return grid if grid is not None else grid_of(origin, _records(origin, _lines(data)))
 
 
+def _returns_end_lines(data: bytes) -> bool:
+    """Whether a newline follows each carriage return, which is then trimmed like a space."""
+    characters = np.frombuffer(data, np.uint8)
+    following = characters.take(np.flatnonzero(characters == ord("\r")) + 1, mode="clip")
+    return bool((following == _NEWLINE).all())
+
+
 def _lines(data: bytes) -> Iterator[str]:
-    return (line.decode().removesuffix("\n") for line in io.BytesIO(data))
+    return (line.decode().rstrip("\r\n") for line in io.BytesIO(data))
 
 
 def _separator(all_lines: Iterable[str]) -> str:
@@ -100,13 +107,14 @@ def _split(origin: Origin, data: bytes) -> CellGrid | None:
         offsets[cells + 1 : cells + 1 + len(ends)] = batch.start + ends + 1
         bounds = np.concatenate([[0], ends[last_cells] + 1])
         filled = ~np.asarray(pc.utf8_is_space(_pieces(part, bounds)))
-        own = slice(rows, rows + int(np.count_nonzero(filled)))
+        kept = int(np.count_nonzero(filled))
+        own = slice(rows, rows + kept)
         widths[own] = np.diff(last_cells, prepend=-1)[filled]
         starts[own] = cells + last_cells[filled] + 1 - widths[own]
         one_line_each = len(newlines) == len(last_cells)
         line = np.arange(len(newlines)) if one_line_each else np.searchsorted(newlines, bounds[:-1])
         numbers[own] = lines_above + line[filled] + 1
-        cells, rows, lines_above = cells + len(ends), own.stop, lines_above + len(newlines)
+        cells, rows, lines_above = cells + len(ends), rows + kept, lines_above + len(newlines)
     limits.check_shape(origin.name, 1, widths[:rows].max(initial=0))
     all_cells = _pieces(characters, offsets[: cells + 1])
     return CellGrid(origin, all_cells, starts[:rows], widths[:rows], numbers[:rows])

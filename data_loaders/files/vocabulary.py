@@ -130,5 +130,6 @@ def says_log(label: str) -> bool:
 
 def says_percent(label: str) -> bool:
     """True of "Fund (%)" and "Return %", but not of a bond's name such as "Treasury 2.5 %"."""
-    marked = re.search(r"[(\[](in )?(%|percent)[)\]]$|(^|[^\d\s])\s*%$", label)
+    may_be = label.endswith(("%", ")", "]"))
+    marked = may_be and re.search(r"[(\[](in )?(%|percent)[)\]]$|(^|[^\d\s])\s*%$", label)
     return bool(marked) or key(label) in _PERCENT_FIELDS

@@ -17,7 +17,7 @@ from data_loaders.files.positions.table import FORM
 from data_loaders.files.undated import UndatedTable
 from data_loaders.files.vocabulary import CURRENCIES, key
 
-_MAX_COLUMNS = 25  # of numbers, among which products are looked for
+_MAX_COLUMNS, _MAX_ROWS = 25, 500  # of numbers, among which products are looked for
 _MOST_ROWS = 0.7  # options and bonds have a multiplier, so not every row is a plain product
 
 
@@ -83,7 +83,7 @@ def _numbers(table: UndatedTable, columns: list[int]) -> dict[int, np.ndarray]:
         except DataError:  # it is refused later if it is needed
             continue
         if not numbers.percent.any() and "%" not in table.labels[column]:
-            found[column] = numbers.values
+            found[column] = numbers.values[:_MAX_ROWS]
     return dict(list(found.items())[:_MAX_COLUMNS])
 
 

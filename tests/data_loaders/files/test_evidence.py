@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 from data_loaders import DataError, load
+from data_loaders.files.reading import read_panels
+from data_loaders.files.unpack import FileBytes
 from data_loaders.notes import Caution
+from data_loaders.options import ReadOptions
 from tests.data_loaders.samples import write_workbook
 
 
@@ -165,3 +168,21 @@ def test_every_sheet(tmp_path):
 def test_names_that_look_alike_are_one_asset(twin, read):
     data = read(f"date,ticker,return\n2024-01-02,Zoé Fund,0.01\n2024-01-03,{twin},0.02\n")
     assert data.returns.to_dict("list") == {"Zoé Fund": [0.01, 0.02]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,A,Bill\n2024-01-02,40,0%\n2024-01-03,44,-0.5%\n2024-01-04,33,5%\n",
+        "Date,A,Bill (%)\n2024-01-02,40,0\n2024-01-03,44,-0.5\n2024-01-04,33,5\n",
+        "date,ticker,close\n2024-01-02,A,40\n2024-01-03,A,44\n2024-01-04,A,33\n"
+        "2024-01-02,Bill,0%\n2024-01-03,Bill,-0.5%\n2024-01-04,Bill,5%\n",
+    ],
+)
+def test_yields_beside_prices_are_not_checked_as_prices(text):
+    name = "Bill (%)" if "(%)" in text else "Bill"
+    options = ReadOptions(kind="prices", risk_free_column=name, risk_free_kind="yield")
+    prices, yields = read_panels(FileBytes("file", "file", text.encode()), options)
+    assert prices.values.to_dict("list") == {"A": [40, 44, 33]}
+    assert yields.values.to_dict("list") == {name: [0, -0.005, 0.05]}
+    assert yields.marked_percent
