@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from backtest.engine.given_tables import split_options
 from backtest.engine.labels import labelled
-from backtest.engine.market import split_options
 from backtest.errors import BacktestError
 from backtest.progress import Listener, listening
 from backtest.results.record import versions

@@ -19,7 +19,7 @@ from backtest.sweeps.plan import SweepPlan
 from backtest.sweeps.result import SweepResult, grid_table
 from backtest.sweeps.selection import walk_forward
 from backtest.sweeps.store import CellSummary, Store, StoredTables
-from reports.formats import plural
+from reports.formats import listed, plural
 from reports.measures.sweep_statistics import statistics_of
 
 log = logging.getLogger("backtest")
@@ -34,6 +34,7 @@ def assemble(
     finished = [position for position in range(len(cells)) if position not in failures]
     key_of = {cells[position].label: keys[position] for position in finished}
     summaries = {label: store.summary(key) for label, key in key_of.items()}
+    with_costs = {label: key for label, key in key_of.items() if summaries[label].has_costs}
     record = _record(plan, summaries, failures)
     result = from_series(
         SweepResult,
@@ -44,11 +45,14 @@ def assemble(
         keep_data=plan.keep_data,
         weights=StoredTables(store, key_of, "weights", market.dates.unit),
         diagnostics=StoredTables(store, key_of, "diagnostics", market.dates.unit),
+        costs=StoredTables(store, with_costs, "costs", market.dates.unit),
         events=events_table(market.dates, {label: s.events for label, s in summaries.items()}),
         selection=pd.DataFrame(),
     )
     result._metrics = _metrics(result, summaries)
     settings = [cells[position].settings for position in finished]
+    if {each.delisting_return for each in settings} != {record["config"]["delisting_return"]}:
+        result._asset_returns = None  # the cells do not share them
     result.selection = walk_forward(result, market, settings, plan.schedule)
     record["sweep"]["statistics"] = statistics_of(
         result.returns, result.selection, result.risk_free, market.periods_per_year
@@ -72,10 +76,12 @@ def _record(
     }
     first, *others = summaries.values()
     agree = all(each.notes == first.notes for each in others)
+    cautions = _own_cautions(summaries)
+    notes = [*_warnings(summaries), *(first.notes if agree else [NOTES_DIFFER])]
     return plan.record | {
         "timings": {"strategies": {label: each.seconds for label, each in summaries.items()}},
-        "notes": [*_warnings(summaries), *(first.notes if agree else [NOTES_DIFFER])],
-        "cautions": first.cautions if agree else [],
+        "notes": [*plan.record["notes"], *notes, *_blocked_orders(summaries), *cautions],
+        "cautions": [*plan.record["cautions"], *(first.cautions if agree else []), *cautions],
         "sweep": {"options": options, "cells": entries},
     }
 
@@ -87,6 +93,23 @@ def _warnings(summaries: Mapping[str, CellSummary]) -> list[str]:
     for note in notes:
         log.warning("%s", note)
     return notes
+
+
+def _own_cautions(summaries: Mapping[str, CellSummary]) -> list[str]:
+    """Each caution on a cell's trading once, with the cells that it concerns."""
+    labels: dict[str, list[str]] = {}
+    for label, summary in summaries.items():
+        for text in summary.own_cautions:
+            labels.setdefault(text, []).append(label)
+    return [f"{listed(own, 3)}: {text}" for text, own in labels.items()][:MOST_WARNINGS]
+
+
+def _blocked_orders(summaries: Mapping[str, CellSummary]) -> list[str]:
+    counts = [each.blocked_orders for each in summaries.values() if each.blocked_orders]
+    if not counts:
+        return []
+    most = plural(max(counts), "order")
+    return [f"In {plural(len(counts), 'cell')}, up to {most} met a closed asset and had to wait."]
 
 
 def _metrics(result: SweepResult, summaries: Mapping[str, CellSummary]) -> pd.DataFrame:

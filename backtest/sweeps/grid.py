@@ -173,7 +173,13 @@ def _points(axis: _Axis, template: Template) -> list[_Point]:
 def _option(name: str, value: Any) -> Any:
     if value is None or (isinstance(value, str) and value.lower() == "none"):
         return OPTIONS[name].default
-    return OPTIONS[name].checked(name, str(value) if isinstance(value, str) else value)
+    value = OPTIONS[name].checked(name, str(value) if isinstance(value, str) else value)
+    if OPTIONS[name].is_path and isinstance(value, str):
+        raise BacktestError(
+            f"In a grid, the values of {name} are numbers: all cells share their tables. "
+            "Run a sweep for each table."
+        )
+    return value
 
 
 def _settings(shared: Settings, options: dict[str, Any]) -> Settings:

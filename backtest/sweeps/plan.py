@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from backtest.engine.costs import refuse_idle_options
 from backtest.engine.market import prepare
 from backtest.engine.schedule import too_few_rows
-from backtest.engine.timetable import first_row_held, without_warm_up
+from backtest.engine.timetable import first_row_held, require_window, without_warm_up
 from backtest.engine.warnings import warn_of_units
 from backtest.errors import BacktestError
-from backtest.results.record import new_record
+from backtest.results.record import OWN_DATES, new_record
 from backtest.settings import Settings
 from backtest.sweeps.cache_keys import fingerprint, library_versions, possible_paths
 from backtest.sweeps.grid import GridCell, as_config, expand, listed_grid
@@ -53,6 +54,7 @@ class Design:
         needs = _declared_needs(templates, cells)
         if (shorter := without_warm_up(settings, needs.values())) is not settings:
             settings, cells = shorter, expand(templates, grid, shorter)
+        require_window(needs, min((c.settings for c in cells), key=lambda each: each.first_window))
         return cls(strategies, templates, grid, settings, cells, needs)
 
     @property
@@ -96,10 +98,9 @@ class SweepPlan:
 
     @functools.cached_property
     def keys(self) -> list[CacheKey]:
-        job, market = self.job, self.job.market
-        dates = market.dates.unit, market.dates.asi8.tobytes()
-        data = market.values.tobytes(), market.risk_free.tobytes(), dates, market.assets.tolist()
-        shared = fingerprint((product_digest(), library_versions(), data, job.first_row))
+        job = self.job
+        data = job.market.digest(), job.first_row
+        shared = fingerprint((product_digest(), library_versions(), data))
         try:
             makers = [_key_maker(template, shared) for template in job.templates]
             return [makers[cell.template](cell) for cell in job.cells]
@@ -112,9 +113,9 @@ class SweepPlan:
     @property
     def identity(self) -> str:
         """A hash of the cells' keys and of all else that decides the result."""
-        labels, benchmark = [cell.label for cell in self.job.cells], self.job.market.benchmark
-        series = None if benchmark is None else benchmark.to_numpy().tobytes()
-        return fingerprint(([key.name for key in self.keys], labels, series, repr(self.schedule)))
+        labels = [cell.label for cell in self.job.cells]
+        shown = self.record["config"]["stress_periods"], self.record["benchmark"]
+        return fingerprint(([key.name for key in self.keys], labels, shown, repr(self.schedule)))
 
     def to_record(self) -> dict[str, Any]:
         """What a finished sweep records, so that `repeats` can know it again."""
@@ -156,20 +157,40 @@ def make_plan(
     source: Mapping[str, Any] | None = None,
 ) -> SweepPlan:
     """Check the sweep against the data. `series` and `source` are those of `run_with`."""
-    latest = max((cell.settings for cell in design.cells), key=lambda s: s.first_window + s.lag)
+    settings = [cell.settings for cell in design.cells]
+    _refuse_idle_keys(settings)
+    latest = max(settings, key=lambda each: (each.first_window + each.lag, each.has_impact))
     market = prepare(returns, latest, labels=design.labels, **(series or {}))
     first_row = first_row_held(market, latest, design.needs)
     if first_row >= len(market.dates):
         raise too_few_rows(market.dates, latest, first_row + 1)
     schedule.check(len(market.dates) - first_row)
-    warn_of_units(
-        min((cell.settings for cell in design.cells), key=lambda s: s.cost_bps or math.inf)
-    )
+    warn_of_units(min(settings, key=_flat_cost))
 
     record = new_record(returns, market, design.settings, design.strategies, source)
     for saved, template in zip(record["config"]["strategies"], design.templates, strict=True):
         if template.given_label is None:
             del saved["label"]  # it may name a value that the grid replaces
     record["config"] |= {"grid": as_config(design.grid), **schedule.to_config()}
+    record["schedules"] = {
+        label: {"rebalance": OWN_DATES}
+        for label, instance in design.needs.items()
+        if instance.needs.dates is not None
+    }
     job = Job(market, design.templates, design.cells, first_row)
     return SweepPlan(job, schedule, record, keep_data=source is None)
+
+
+def _refuse_idle_keys(settings: list[Settings]) -> None:
+    for each in settings:
+        refuse_idle_options(each)
+    if len({each.capital for each in settings}) > 1 and not settings[0].volume:
+        raise BacktestError(
+            "Capital changes nothing without market impact, so every cell would be the same. "
+            "Give volume (--volume), a table of the money traded in each asset."
+        )
+
+
+def _flat_cost(settings: Settings) -> float:
+    """The cell with the least is the likeliest to have its cost in the wrong units."""
+    return math.inf if isinstance(settings.cost_bps, str) else settings.cost_bps or math.inf

@@ -14,6 +14,7 @@ from backtest import option_checks as checks
 from backtest.csv_tables import plain_table
 from backtest.engine.accounting import Accounts
 from backtest.engine.market import Market
+from backtest.engine.orders import fill, status_before
 from backtest.engine.schedule import decision_rows
 from backtest.errors import BacktestError
 from backtest.results.data import RunData
@@ -80,34 +81,37 @@ def _follow(
     first: int,
     choices: Mapping[int, int],
 ) -> pd.DataFrame:
-    """A portfolio that starts in cash, and from each row of `choices` holds that cell's weights."""
+    """A portfolio that starts in cash, and from each row of `choices` holds that cell's weights.
+
+    It trades when the cell does, and keeps its own accounts: market impact depends on its wealth,
+    and a closed asset can hold up a switch.
+    """
     dates, labels = result.returns.index, result.returns.columns.tolist()
     own_net, own_traded = result.returns.to_numpy(), result.traded.to_numpy()
     accounts = {cell: Accounts(market, settings[cell]) for cell in set(choices.values())}
     offset = len(market.dates) - len(dates)
 
-    def weights(cell: int, row: int) -> np.ndarray:
-        return result.weights[labels[cell]].iloc[row].to_numpy()
-
     cells: list[str | None] = [None] * len(dates)
     net, traded, switching = np.full((3, len(dates)), np.nan)
-    held = None
+    cell, blocked, holdings, wealth = -1, None, np.zeros(len(market.assets)), 1.0
     for row in range(first, len(dates) if choices else first):
-        cell = choices.get(row, held)
-        assert cell is not None
-        cells[row], switching[row] = labels[cell], 0.0
-        net[row], traded[row] = own_net[row, cell], own_traded[row, cell]
-        if cell != held:
-            holdings = np.zeros(len(market.assets))
-            if held is not None:
-                *_, holdings = accounts[held].settle(offset + row - 1, weights(held, row - 1))
-            switch = accounts[cell].settle(offset + row, holdings, weights(cell, row))
-            traded[row], cost, _, net[row], _ = switch
-            switching[row] = 0.0 if held is None else cost
+        is_switch = choices.get(row, cell) != cell
+        if is_switch:
+            cell = choices[row]
+            weights = result.weights[labels[cell]].to_numpy()
+        closed, ended = status_before(market, offset + row)
+        has_reopened = blocked is not None and bool((blocked & ~closed).any())
+        target = None
+        if is_switch or has_reopened or own_traded[row, cell]:
+            target, blocked = fill(weights[row], holdings, closed, ended)
+        booked = accounts[cell].settle(offset + row, holdings, target, wealth)
+        traded[row], cost, _, net[row], holdings = booked
+        cells[row] = labels[cell]
+        switching[row] = cost if (is_switch or has_reopened) and row > first else 0.0
         if min(net[row], own_net[row, cell]) <= -1:
             net[row] = -1.0
             break
-        held = cell
+        wealth *= 1 + net[row]
     columns = {"return": net, "traded": traded, "switching_cost": switching}
     table = plain_table({"cell": cells[first:]}, dates[first:])
     return table.assign(**{name: values[first:] for name, values in columns.items()})

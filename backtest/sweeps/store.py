@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from backtest import csv_tables as tables
+from backtest.engine.costs import parts_in_use
 from backtest.engine.ledger import Ledger
 from backtest.engine.remarks import remarks_on
 from backtest.engine.window_notes import window_cautions, window_notes
@@ -45,6 +46,9 @@ class CellSummary:
     notes: list[str]
     cautions: list[str]
     warnings: list[str]
+    own_cautions: list[str]  # on this cell's trading; `cautions` are on its windows
+    blocked_orders: int
+    has_costs: bool
     seconds: float
 
 
@@ -52,7 +56,8 @@ def packed(ledger: Ledger, warnings: list[str]) -> bytes:
     """A cell's file. Workers make it, so that the formatting of its tables is parallel too."""
     counts: Counter[str] = Counter()
     events = []
-    for event in remarks_on(ledger).events:
+    remarks = remarks_on(ledger)
+    for event in remarks.events:
         counts[event.kind] += 1
         if counts[event.kind] <= MOST_EVENTS:
             events.append(event)
@@ -63,6 +68,9 @@ def packed(ledger: Ledger, warnings: list[str]) -> bytes:
         "notes": window_notes(ledger),
         "cautions": window_cautions(ledger),
         "warnings": warnings,
+        "own_cautions": remarks.cautions,
+        "blocked_orders": len(ledger.blocked),
+        "has_costs": bool(parts_in_use(ledger.settings)),
         "seconds": ledger.seconds,
     }
     file, series = io.BytesIO(), np.array([ledger.net, ledger.gross, ledger.traded], "<f8")
@@ -71,6 +79,8 @@ def packed(ledger: Ledger, warnings: list[str]) -> bytes:
         archive.writestr("series", series.tobytes())
         archive.writestr("weights.csv", tables.numbers_to_csv(ledger.weights()))
         archive.writestr("diagnostics.csv", tables.mixed_to_csv(ledger.diagnostics()))
+        if facts["has_costs"]:
+            archive.writestr("costs.csv", tables.numbers_to_csv(ledger.costs()))
     return file.getvalue()
 
 
@@ -132,9 +142,9 @@ class Store:
 
 
 class StoredTables(LazyTables):
-    """The weights or the diagnostics of every cell, left on disk until one is asked for."""
+    """The weights, diagnostics or costs of cells, left on disk until one is asked for."""
 
     def __init__(self, store: Store, keys: Mapping[str, str], kind: str, date_unit: str) -> None:
-        parse = tables.numbers_from_csv if kind == "weights" else tables.mixed_from_csv
+        parse = tables.mixed_from_csv if kind == "diagnostics" else tables.numbers_from_csv
         self.csv = csv = lambda label: store.read(keys[label], f"{kind}.csv")[0]
         super().__init__(keys, lambda label: parse(csv(label), date_unit))

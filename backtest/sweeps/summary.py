@@ -6,9 +6,9 @@ import textwrap
 from collections.abc import Mapping
 
 from backtest.text import aligned_table, day, plain_signs
-from reports.formats import first_clause, plural, printable
+from reports.formats import amount, first_clause, plural, printable
 from reports.measures.metrics import METRICS
-from reports.sweep import wording
+from reports.sweep import capacity, wording
 from reports.sweep.study import LEADER_METRICS, SweepStudy
 
 MOST_LEADERS = 10
@@ -25,16 +25,15 @@ def summary(study: SweepStudy, notes: list[str]) -> str:
         f"SIMULATED DATA. {span}" if study.run.simulated else span,
         *(f"{name}: {first_clause(rules[name])}" for name in ("Window", "Rebalancing", "Costs")),
     ]
-    paragraphs = [
-        wording.deflation(study),
-        wording.overfitting(study),
-        wording.selection(study),
-        *wording.cautions(study),
-        *notes,
-    ]
+    if study.is_of_capacity:
+        table, findings = _capacity(study), [wording.verdict(study)]
+    else:
+        table = _leaders(study)
+        findings = [wording.deflation(study), wording.overfitting(study), wording.selection(study)]
+    paragraphs = [*findings, *wording.cautions(study), *notes]
     parts = [
         "\n".join(map(printable, heading)),
-        _leaders(study),
+        table,
         *(textwrap.fill(plain_signs(printable(text)), LINE_WIDTH) for text in paragraphs),
         _failures(study.failures),
     ]
@@ -50,6 +49,17 @@ def _leaders(study: SweepStudy) -> str:
     for label, metrics in leaders.iterrows():
         rows.append([str(label), *map(plain_signs, study.metric_texts(metrics))])
     return aligned_table(rows) if len(leaders) else ""
+
+
+def _capacity(study: SweepStudy) -> str:
+    shown = [METRICS[key] for key in capacity.COLUMNS]
+    tops, bottoms = zip(*(metric.terminal_heading(study.period) for metric in shown), strict=True)
+    rows = [["", "", *tops], ["", "Capital", *bottoms]]
+    for setting, curve in list(capacity.curves(study).items())[:MOST_LEADERS]:
+        for capital, metrics in curve.iterrows():
+            texts = (plain_signs(METRICS[key].format(metrics[key])) for key in capacity.COLUMNS)
+            rows.append([setting, amount(capital), *texts])
+    return aligned_table(rows)
 
 
 def _failures(failures: Mapping[str, str]) -> str:

@@ -91,6 +91,7 @@ def test_a_cluster_gives_the_serial_returns_though_a_worker_is_killed(dask, plug
         "file": backtest.strategy(plugin, desk=str(tmp_path)),
         "ubsr": "ubsr",
         "hold": buy_and_hold,
+        "signal": lambda window: window.signals["value"].iloc[-1],
         "object": tilt,  # from a module that the workers have not imported
     }
     plugin.unlink()
@@ -99,7 +100,8 @@ def test_a_cluster_gives_the_serial_returns_though_a_worker_is_killed(dask, plug
 
     with distributed.Client(dask.address) as client, ThreadPoolExecutor(1) as thread:
         client.wait_for_workers(2, timeout=120)
-        options = {"window": 20, "cost_bps": 5}
+        options = {"window": 20, "cost_bps": 5, "capital": 1e6, "volume": RETURNS * 0 + 1e7}
+        options["signals"] = {"value": random_returns(60, 4, seed=1).abs()}
         sweep = thread.submit(
             backtest.sweep, RETURNS, strategies, grid, scheduler=dask.address, **options
         )

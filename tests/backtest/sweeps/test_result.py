@@ -84,7 +84,7 @@ def test_a_strategy_s_warning_is_given_once(caplog):
         logging.getLogger("strategies").warning("Look out.")
         return tilt(window, power)
 
-    result = backtest.sweep(RETURNS.iloc[:30], warner, {"power": [1, 2, 3]}, window=20)
+    result = backtest.sweep(random_returns(30, 4), warner, {"power": [1, 2, 3]}, window=20)
     assert caplog.messages == ["In 3 cells: Look out."]
     assert "Look out." in repr(result)
 
