@@ -4,27 +4,32 @@ import dataclasses
 import functools
 import logging
 from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from backtest.engine.accounting import LIKELY_EXPOSURE
-from backtest.engine.decisions import Decider, DecisionMaker
+from backtest.engine.costs import ROUNDING, CostModel
+from backtest.engine.given_tables import split_options
 from backtest.engine.labels import labelled
 from backtest.engine.ledger import Ledger
-from backtest.engine.loop import blas_threads_for, run_strategy
-from backtest.engine.market import Market, prepare, split_options
+from backtest.engine.loop import blas_threads_for, decision_maker, run_strategy
+from backtest.engine.market import Market, prepare
+from backtest.engine.orders import fill, order_for, status_before
 from backtest.engine.schedule import too_few_rows
-from backtest.engine.validation import is_number
+from backtest.engine.timetable import first_row_held, own_settings, without_warm_up
 from backtest.engine.warnings import warn_of_units
 from backtest.errors import BacktestError, suggest
 from backtest.progress import Listener, listening
 from backtest.settings import Settings
+from backtest.text import day
 from data_loaders import Dataset
 from reports.formats import listed
-from strategies.plugins.instances import new_instance
-from strategies.window import NO_TRADE
+from strategies.plugins.instances import Instance, new_instance
+from strategies.window import Window
 
 log = logging.getLogger("backtest")
 
@@ -64,6 +69,8 @@ def next_weights(
     Series of shape (assets,)
         Shares of wealth, named by the strategy's label. Its ``attrs["date"]`` is the last row
         seen. If the strategy returns `NO_TRADE`, these are the holdings of the eligible assets.
+        An asset without a price on the last row is not traded, and nothing is bought with what
+        its sale would bring.
 
     Raises
     ------
@@ -81,12 +88,43 @@ def next_weights(
     >>> backtest.next_weights(returns, "equal-weight", window=2).to_dict()
     {'A': 0.5, 'B': 0.5}
     """
-    settings, series = split_options(options)
+    return next_decision(returns, strategy, holdings, replay, progress, options).weights
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class NextDecision:
+    """One decision after the last row. The Series are shares of wealth for every asset."""
+
+    held: pd.Series  # what the strategy decided from
+    target: pd.Series  # what it wants
+    weights: pd.Series  # what the market allows of that
+    closed: pd.Index  # the assets that cannot be traded at the last close
+    ended: pd.Index
+    strategy: Any  # the copy that decided
+    window: Window | None  # None if no asset was eligible
+    ledger: Ledger  # it has the market and the settings
+
+
+def next_decision(
+    returns: Any,
+    strategy: Any,
+    holdings: pd.Series | Mapping[str, float] | None,
+    replay: bool,
+    progress: bool | Listener,
+    options: Mapping[str, Any],
+    wealth: float | None = None,
+) -> NextDecision:
+    """`next_weights`, with all that led to them. ``wealth`` is that of the holdings, in money."""
+    settings, tables = split_options(options)
     by_label = labelled(strategy)
     if len(by_label) > 1:
         raise BacktestError(f"Give one strategy, not {len(by_label)}: {', '.join(by_label)}.")
     [(label, strategy)] = by_label.items()
-    market = prepare(returns, settings, labels=by_label.keys(), **series)
+    if settings.volume and not settings.capital:
+        settings = dataclasses.replace(settings, capital=wealth)
+    instance = new_instance(strategy)
+    settings = without_warm_up(settings, [instance])
+    market = prepare(returns, settings, labels=by_label.keys(), **tables)
     warn_of_units(settings)
     rows = len(market.dates)
     if rows < settings.first_window:
@@ -95,26 +133,82 @@ def next_weights(
         )
     held = None if holdings is None else _in_column_order(holdings, market.assets)
 
-    decider = new_instance(strategy)
-    if replay and rows > settings.first_window:
-        ledger = _replay(market, decider, settings, label, progress)
+    first_row = first_row_held(market, settings, {label: instance})
+    if replay and first_row - settings.lag < rows:
+        ledger = _replay(market, instance, settings, label, progress)
     else:
-        ledger = Ledger(label, market, settings.first_window + settings.lag)
-    held = ledger.next_holdings if held is None else held
-    # A failure now is never a reason to hold: the user is waiting for an answer.
-    maker = DecisionMaker(decider, dataclasses.replace(settings, on_error="stop"), ledger)
-    with blas_threads_for(market, settings):
-        order = maker.decide(rows, held)
+        ledger = Ledger(label, market, first_row, own_settings(instance, settings))
+    if held is not None and settings.capital:  # market impact goes by the wealth that is held
+        ledger.wealth = [(wealth or settings.capital) / settings.capital]
+    return _decided(instance, ledger, ledger.next_holdings if held is None else held)
 
-    _warn_of_ineligible(ledger, rows + settings.lag)
-    target = held if order is NO_TRADE else order
-    weights = pd.Series(target, market.assets.rename("asset"), name=label)
-    weights.attrs["date"] = market.dates[-1]
-    return weights
+
+def _decided(instance: Instance, ledger: Ledger, held: np.ndarray) -> NextDecision:
+    market, windows = ledger.market, []
+
+    def watched(window: Window) -> Any:
+        windows.append(window)
+        return instance.decide(window)
+
+    # A failure now is never a reason to hold: the user is waiting for an answer.
+    settings = dataclasses.replace(ledger.settings, on_error="stop")
+    stop, row = len(market.dates), len(market.dates) + settings.lag
+    asked = dataclasses.replace(instance, decide=watched)
+    with blas_threads_for(market, settings):
+        maker = decision_maker(asked, settings, ledger, CostModel(market, settings))
+        answer = maker.decide(stop, held)
+
+    order = order_for(answer, held, ledger.eligible.get(row), settings.band if held.any() else None)
+    closed, ended = status_before(market, stop)
+    target = fill(order, held, np.zeros_like(closed), ended).weights
+    # A position that has ended is closed, but has no price, so its proceeds are not spent.
+    weights = np.where(ended, 0.0, fill(order, held, closed | ended, np.zeros_like(ended)).weights)
+
+    def by_asset(values: np.ndarray) -> pd.Series:
+        series = pd.Series(values, market.assets.rename("asset"), name=ledger.label, copy=True)
+        series.attrs["date"] = market.dates[-1]
+        return series
+
+    decision = NextDecision(
+        *map(by_asset, (held, target, weights)),
+        market.assets[closed],
+        market.assets[ended],
+        instance.strategy,
+        windows[0] if windows else None,
+        ledger,
+    )
+    for caution in cautions_on(decision):
+        log.warning("%s", caution)
+    return decision
+
+
+def cautions_on(decision: NextDecision) -> list[str]:
+    """What the user must know before trading on a decision."""
+    ledger, market = decision.ledger, decision.ledger.market
+    row = len(market.dates) + ledger.settings.lag
+    cautions = [event.detail for event in ledger.logged if event.row == row]
+    if row in ledger.eligible:
+        left_out = market.assets.delete(ledger.eligible[row])
+        cautions.append(
+            f"Not eligible, so the target has no weight in {listed(list(left_out), 10)}."
+        )
+    waiting = (decision.target - decision.weights)[decision.closed].abs() > ROUNDING
+    if waiting.any():
+        targets = [f"{name} ({decision.target[name]:.1%})" for name in waiting.index[waiting]]
+        cautions.append(
+            f"No price on {day(market.dates[-1])}, so the order for this target must wait: "
+            f"{listed(targets, 10)}. Ask again when there is one."
+        )
+    if gone := [name for name in decision.ended if decision.held[name]]:
+        cautions.append(
+            f"Held, but the data have ended: {listed(gone, 10)}. The position is closed, and what "
+            "it brings is left in cash."
+        )
+    return cautions
 
 
 def _replay(
-    market: Market, decider: Decider, settings: Settings, label: str, progress: bool | Listener
+    market: Market, decider: Instance, settings: Settings, label: str, progress: bool | Listener
 ) -> Ledger:
     with listening(progress) as listener:
         report = functools.partial(listener, label) if listener else None
@@ -129,34 +223,32 @@ def _replay(
     return ledger
 
 
-def _in_column_order(holdings: Any, assets: pd.Index) -> np.ndarray:
+def amounts_by_asset(holdings: Any) -> pd.Series:
+    """What a Python caller holds, as finite numbers by name."""
     if not isinstance(holdings, pd.Series | Mapping):
-        raise BacktestError("The holdings must be a Series or a dict of weights by asset.")
-    held = np.zeros(len(assets))
-    seen: set[str] = set()
-    for key, weight in holdings.items():
+        raise BacktestError("The holdings must be a Series or a dict of numbers by asset.")
+    amounts: dict[str, float] = {}
+    for key, amount in holdings.items():
         name = str(key)
-        if name in seen:
+        if name in amounts:
             raise BacktestError(f"The holdings have {name!r} twice. Add the two up.")
-        seen.add(name)
-        if not (is_number(weight) and np.isfinite(float(weight))):
-            raise BacktestError(f"The holding of {name!r} is {weight!r}. Give a weight, like 0.25.")
-        if name in assets:
-            held[assets.get_loc(name)] = weight
-        elif weight:
-            raise BacktestError(
-                f"The holdings have {name!r}, which is not an asset of the data. "
-                f"{suggest(name, assets, 'assets')} Cash is what the weights leave, and has no row."
-            )
-    if np.abs(held).sum() > LIKELY_EXPOSURE:
+        is_number = isinstance(amount, Real | Decimal) and not isinstance(amount, bool)
+        if not (is_number and np.isfinite(float(amount))):
+            raise BacktestError(f"The holding of {name!r} is {amount!r}. Give a number.")
+        amounts[name] = float(amount)
+    return pd.Series(amounts, dtype=float)
+
+
+def _in_column_order(holdings: Any, assets: pd.Index) -> np.ndarray:
+    weights = amounts_by_asset(holdings)
+    if unknown := [name for name, weight in weights.items() if weight and name not in assets]:
         raise BacktestError(
-            f"The holdings add up to {np.abs(held).sum():,.4g} times wealth. Give each as a share "
+            f"The holdings have {unknown[0]!r}, which is not an asset of the data. "
+            f"{suggest(unknown[0], assets, 'assets')} Cash is what the weights leave: take it out."
+        )
+    if weights.abs().sum() > LIKELY_EXPOSURE:
+        raise BacktestError(
+            f"The holdings add up to {weights.abs().sum():,.4g} times wealth. Give each as a share "
             "of wealth, like 0.25, not in percent, shares or money."
         )
-    return held
-
-
-def _warn_of_ineligible(ledger: Ledger, row: int) -> None:
-    if row in ledger.eligible:
-        left_out = ledger.market.assets.delete(ledger.eligible[row])
-        log.warning("Not eligible, so given no weight: %s.", listed(list(left_out), 10))
+    return weights.reindex(assets, fill_value=0.0).to_numpy(copy=True)

@@ -83,7 +83,7 @@ def report_formats(value: str | list[str]) -> tuple[str, ...]:
         if word not in REPORT_FORMATS:
             hint = did_you_mean(word, [*REPORT_FORMATS, "none"]) if word != "none" else ""
             raise BacktestError(
-                f"--report is html, pdf, xlsx, several of them with commas, or none, not {value!r}. "
-                + hint
+                f"--report is html, pdf, xlsx, a list such as html,pdf, or none, "
+                f"not {value!r}. {hint}"
             )
     return formats

@@ -9,6 +9,7 @@ from typing import Any
 
 from backtest.errors import BacktestError, did_you_mean, suggest
 from backtest.option_checks import flag_of
+from backtest.results.moved import config_to_repeat
 from backtest.results.record import RECORD, read_record
 from backtest.settings import OPTIONS
 from data_loaders.catalog import is_named_dataset
@@ -27,9 +28,10 @@ def read_config(
     path = path.expanduser()
     if path.is_dir() or path.name == RECORD:
         folder = path if path.is_dir() else path.parent
-        saved = read_record(folder).get("config")
-        if not isinstance(saved, dict):
+        record = read_record(folder)
+        if not isinstance(record.get("config"), dict):
             raise BacktestError(f"{folder / RECORD} has no config. Restore it.")
+        saved = config_to_repeat(record, folder)
         values = {key: value for key, value in saved.items() if value is not None}
         return _checked(values, folder / RECORD, extra_keys), folder, folder
     return _checked(_parsed(path), path, extra_keys), path.parent, None

@@ -12,9 +12,12 @@ from backtest.cli.config_file import KEYS
 from backtest.engine.labels import labelled
 from backtest.errors import BacktestError, suggest
 from backtest.results.folder import DATA, saved_data
-from backtest.results.record import DATA_FACTS, code_hashes, read_record
+from backtest.results.record import DATA_FACTS, code_hashes, read_record, table_hashes
 from data_loaders.catalog import is_named_dataset
 from data_loaders.errors import UnknownBenchmarkError
+from data_loaders.history import restored
+from data_loaders.notes import Caution
+from reports.formats import listed
 from strategies import StrategyError
 from strategies.plugins.registry import BUILT_IN
 from strategies.plugins.spec import Spec
@@ -62,7 +65,8 @@ def dataset_of(config: Config, labels: Collection[str] = ()) -> data_loaders.Dat
         )
     log.info("%s", dataset.description)
     for note in dataset.notes:
-        log.warning("%s", note)
+        if not isinstance(note, Caution):  # the engine says those
+            log.warning("%s", note)
     return dataset
 
 
@@ -83,8 +87,11 @@ def warn_of_changes(
     record = read_record(config.repeats)
     if dataset.sha256 != record["data"]["sha256"]:
         log.warning("The data are not those of the run in %s: the hash differs.", config.repeats)
+    now, before = table_hashes(config.settings), record.get("table_hashes", {})
+    if changed := [name for name, digest in now.items() if before.get(name, digest) != digest]:
+        log.warning("Tables have changed since the run in %s: %s.", config.repeats, listed(changed))
     before = record["code_hashes"]
-    changed = [label for label, now in code_hashes(specs).items() if before.get(label, now) != now]
+    changed = [label for label, new in code_hashes(specs).items() if before.get(label, new) != new]
     if changed:
         log.warning("Code has changed since the run in %s: %s.", config.repeats, ", ".join(changed))
 
@@ -131,6 +138,8 @@ def _loaded(config: Config, labels: Collection[str]) -> data_loaders.Dataset:
             end=settings.end,
             risk_free_column=settings.risk_free if isinstance(settings.risk_free, str) else None,
             benchmark_column=None if settings.benchmark in labels else settings.benchmark,
+            risk_free_kind=settings.risk_free_kind,
+            hold_benchmark=settings.hold_benchmark,
             **config.reading,
         )
     except UnknownBenchmarkError as error:
@@ -148,4 +157,6 @@ def _saved_dataset(folder: Path, reading: Mapping[str, Any]) -> data_loaders.Dat
         )
     facts = read_record(folder)["data"]
     kept = {key: facts[key] for key in DATA_FACTS}
-    return data_loaders.Dataset(returns=saved_data(folder), notes=tuple(facts["notes"]), **kept)
+    frame = saved_data(folder)
+    history = restored(frame, facts.get("listings"))
+    return data_loaders.Dataset(returns=frame, history=history, notes=tuple(facts["notes"]), **kept)

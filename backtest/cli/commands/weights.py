@@ -6,19 +6,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from backtest.cli.config import Config
+from backtest.cli import output
+from backtest.cli.config import Config, report_formats
 from backtest.cli.options import PARAMETERS, with_run_options
-from backtest.cli.terminal import prints_on_stderr, show
+from backtest.cli.terminal import prints_on_stderr, show, show_file
 from backtest.errors import BacktestError, suggest
-from backtest.settings import Settings
 from reports.formats import listed, plural
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from backtest.api.next_orders import Orders
     from data_loaders import Dataset
 
 log = logging.getLogger("backtest")
+
+_SHARES_OF_WEALTH = ("weight", "held", "trade")
 
 
 @with_run_options(only=PARAMETERS.keys() - {"out", "overwrite", "report"})
@@ -26,7 +29,7 @@ def weights(
     config: Config,
     holdings: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Assets and their current weights. Adds the trades."),
+        typer.Option(metavar="FILE", help="What is held, in weights, money or shares."),
     ] = None,
     label: Annotated[
         str | None,
@@ -36,54 +39,64 @@ def weights(
         bool, typer.Option(help="Run the backtest first, so that a strategy has its state.")
     ] = True,
     csv: Annotated[bool, typer.Option("--csv", help="Print CSV, in full precision.")] = False,
+    report: Annotated[
+        str | None, typer.Option(metavar="html,pdf,xlsx", help="Write a report on the decision.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE|DIR", help="Where to write it. Default: decision-DATE here."),
+    ] = None,
 ) -> None:
-    """Show the portfolio to hold next, and the trades that lead to it."""
+    """Show the portfolio to hold next, and the orders that lead to it.
+
+    Orders are in money if --holdings or --capital tells the wealth, and from prices also in shares.
+    """
     if not config.strategies:
         raise BacktestError("`weights` needs a strategy. Name it with -s, as in -s ubsr:beta=20.")
+    formats = report_formats(report or (out and (output.format_of(out) or "html")) or "none")
     from backtest.csv_tables import mixed_to_csv
     from backtest.text import day
 
     with prints_on_stderr():
-        target, held = _target_and_held(config, label, holdings, replay)
-    table = target.to_frame("weight")
-    if held is not None:
-        table = table.reindex(target.index.union(held.index, sort=False), fill_value=0.0)
-        table["held"] = held.reindex(table.index, fill_value=0.0)
-        table["trade"] = table["weight"] - table["held"]
-    lag = config.settings.lag
+        orders = _orders(config, label, holdings, replay)
+    table, date, lag = orders.table, orders.table.attrs["date"], config.settings.lag
+    if holdings is None and "wealth" not in table.attrs:
+        table = orders.decision.weights.to_frame("weight")
     when = f"{plural(lag, 'row')} after that close" if lag else "at that close"
-    heading = f"{target.name}, from the rows up to {day(target.attrs['date'])}, to trade {when}"
+    heading = f"{orders.decision.weights.name}, from the rows up to {day(date)}, to trade {when}"
     if csv:
-        log.info("%s", heading)
-        show(mixed_to_csv(table).decode().removesuffix("\n"))
+        log.info("%s", "\n".join([heading, *_totals(table)]))
+        show_file(mixed_to_csv(table))
     else:
-        show(f"{heading}\n\n{_as_text(table, config.settings)}")
+        show("\n\n".join(filter(None, [heading, _as_text(table), "\n".join(_totals(table))])))
+    for file in output.report_files(out or Path(), formats, f"decision-{date:%Y-%m-%d}").values():
+        with prints_on_stderr():
+            log.info("Report: %s", orders.write_report(file))
 
 
-def _target_and_held(
-    config: Config, label: str | None, holdings: Path | None, replay: bool
-) -> "tuple[pd.Series, pd.Series | None]":
-    from backtest.api.next_weights import next_weights
+def _orders(config: Config, label: str | None, holdings: Path | None, replay: bool) -> "Orders":
+    from backtest.api.next_orders import Orders
     from backtest.cli import inputs
-    from data_loaders.holdings import read_holdings
+    from data_loaders.holdings import read_positions
 
     specs = inputs.specs_of(config)
     chosen = _chosen(specs, label)
     dataset = inputs.dataset_of(config, [*specs, *inputs.saved_labels(config)])
-    held = offered = None
+    positions, sold = None, _taken_out_by_flags(dataset, config)
     if holdings:
-        held = read_holdings(holdings, assets=dataset.returns.columns).loc[lambda held: held != 0]
-        offered = held.drop(_taken_out_by_flags(dataset, config), errors="ignore")
-        if to_sell := list(held.index.difference(offered.index)):
-            log.warning("Held, but not among the assets, so sold: %s.", listed(to_sell))
+        positions = read_positions(holdings, assets=[*dataset.returns.columns, *sold])
+        log.info("%s: read as %s", holdings, positions.how)
+        for note in positions.notes:
+            log.warning("%s", note)
     options = config.settings.to_dict()
+    if config.settings.window_is_default:
+        options["window"] = None
     if dataset.benchmark is None and options["benchmark"] not in dataset.returns:
         options["benchmark"] = None  # it is a strategy, which has no bearing on the weights
-    target = next_weights(
-        dataset, chosen, holdings=offered, replay=replay, progress=True, **options
-    )
-    _warn_of_stale(target, dataset.returns)
-    return target, held
+    orders = Orders.of(dataset, chosen, positions, replay, True, options, sold)
+    if to_sell := [name for name in sold if name in orders.table.index]:
+        log.warning("Held, but not among the assets, so sold: %s.", listed(to_sell))
+    return orders
 
 
 def _taken_out_by_flags(dataset: "Dataset", config: Config) -> list[str]:
@@ -93,16 +106,6 @@ def _taken_out_by_flags(dataset: "Dataset", config: Config) -> list[str]:
     names = [dropped] if isinstance(dropped, str) else list(dropped)
     names += [str(each.name) for each in series if each is not None]
     return [name for name in dict.fromkeys(names) if name not in dataset.returns]
-
-
-def _warn_of_stale(target: "pd.Series", returns: "pd.DataFrame") -> None:
-    last = returns.loc[target.attrs["date"]].reindex(target.index)
-    if stale := list(target.index[(target != 0) & last.isna()]):
-        log.warning(
-            "Given weight without a value on the last row: %s. Check that each still trades, or "
-            "leave such assets out with --max-stale 1.",
-            listed(stale),
-        )
 
 
 def _chosen(specs: dict[str, Any], label: str | None) -> dict[str, Any]:
@@ -116,23 +119,44 @@ def _chosen(specs: dict[str, Any], label: str | None) -> dict[str, Any]:
     return specs
 
 
-def _as_text(table: "pd.DataFrame", settings: Settings) -> str:
-    from backtest.engine.accounting import trading_cost
-    from backtest.text import aligned_table, plain_signs
+def _as_text(table: "pd.DataFrame") -> str:
+    """The assets that are held or wanted, the largest first, and then the cash."""
+    from backtest.text import aligned_table
+
+    parts = [key for key in _SHARES_OF_WEALTH if key in table]
+    shown = table[table[parts].any(axis=1)].sort_values("weight", ascending=False, kind="stable")
+    cash = {key: (key != "trade") - table[key].sum() for key in parts}
+    rows = [["Asset", *table.columns.str.capitalize()]]
+    for name, row in [*shown.iterrows(), ("(cash)", cash)]:
+        rows.append([str(name), *(_cell(key, row.get(key)) for key in table)])
+    return aligned_table(rows)
+
+
+def _cell(key: str, value: float | None) -> str:
+    from backtest.text import plain_signs
     from reports.formats import percent
 
-    def row(name: object, shares: "pd.Series") -> list[str]:
-        cells = (percent(share, 2, signed=key == "trade") for key, share in shares.items())
-        return [str(name), *map(plain_signs, cells)]
+    if value is None or value != value:
+        return ""
+    if key in _SHARES_OF_WEALTH:
+        return plain_signs(percent(value, 2, signed=key == "trade"))
+    if key == "shares":
+        return f"{value:+,.12g}" if value else "0"
+    if key == "price" and value < 1:
+        return f"{value:.4g}"
+    return f"{value:+,.2f}" if key == "money" and value else f"{value:,.2f}"
 
-    shown = table[(table != 0).any(axis=1)].sort_values("weight", ascending=False, kind="stable")
-    cash = [0 if key == "trade" else 1 for key in table] - table.sum()
-    rows = [["Asset", *table.columns.str.capitalize()]]
-    rows += [row(asset, shares) for asset, shares in shown.iterrows()]
-    text = aligned_table([*rows, row("(cash)", cash)])
-    if "trade" in table:
-        traded = table["trade"].abs().sum()
-        bps = 10_000 * trading_cost(traded, settings)
-        cost = f", at a cost of {bps:.2f} bps" if settings.cost_bps else ""
-        text += f"\n\nTraded: {traded:.2%} of wealth{cost}."
-    return text
+
+def _totals(table: "pd.DataFrame") -> list[str]:
+    if "trade" not in table:
+        return []
+    facts, wealth = table.attrs, table.attrs.get("wealth")
+    traded = (table["money"] / wealth if wealth else table["trade"]).abs().sum()
+    cost = f", at a cost of {10_000 * facts['cost']:.2f} bps" if facts["cost"] else ""
+    lines = [f"Traded: {traded:.2%} of wealth{cost}."]
+    if wealth:
+        lines.append(
+            f"Wealth: {wealth:,.2f}. Estimated cost: {wealth * facts['cost']:,.2f}. "
+            f"Cash left: {facts['cash_left']:,.2f}."
+        )
+    return lines

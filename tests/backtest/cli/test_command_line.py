@@ -18,6 +18,24 @@ from tests.backtest.markets import FILE, QUICK, random_returns
 
 EQUAL = (*QUICK, "-s", "equal-weight")
 TYPOS = {
+    "--band 5": "band",
+    "--borrow-bps -1": "borrow_bps",
+    "--calendar comon": "common",
+    "--capital 0": "capital",
+    "--delisting-return -30": "delisting_return",
+    "--factors nowhere.csv": "nowhere.csv",
+    "--fee-bps -1": "fee_bps",
+    "--frequency montly": "monthly",
+    "--hold-benchmark": "benchmark",
+    "--impact 2": "needs volume",
+    "--loan-bps x": "loan_bps",
+    "--risk-free-kind yeild": "yield",
+    "--signal-delay soon": "signal_delay",
+    "--signals value.csv": "given by name",
+    "--stress-periods crash": "stress_periods",
+    "--trade-from 2021-01-05": "trade_from",
+    "--universe nowhere.csv": "nowhere.csv",
+    "--volume returns.csv": "needs capital",
     "--strategy ubrs": "Did you mean 'ubsr'",
     "--strategy ubsr:bta=3": "Did you mean 'beta'",
     "--strategy equal-weight": "Add label=",
@@ -122,7 +140,8 @@ def test_a_mistake_exits_2_with_its_cause_and_leaves_nothing(cli, typed):
 
 def test_every_option_has_its_typo():
     tried = {typed.split()[0].removeprefix("--").replace("-", "_") for typed in TYPOS}
-    assert set(PARAMETERS) - tried == {"data", "strategies", "config_file", "overwrite", "sheet"}
+    untried = {"data", "strategies", "config_file", "overwrite", "sheet", "excess"}
+    assert set(PARAMETERS) - tried == untried
 
 
 def test_runs_never_replace_each_other_unasked(cli):

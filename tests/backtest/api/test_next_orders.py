@@ -1,0 +1,144 @@
+"""Orders in money and shares, checked by booking them in a plain account."""
+
+import io
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import backtest
+import data_loaders
+from tests.backtest.markets import dated, fixed, random_returns
+from tests.reports.reading import pdf_texts
+
+PRICES = dated({"A": [99, 101, 100], "B": [29, 31, 30], "C": [7, 7.1, 7]})
+FILE = ("weights", "prices.csv", "--kind", "prices", "--window", 2)
+
+
+def loaded(prices):
+    return data_loaders.load(prices, kind="prices")
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_whole_shares_are_near_the_target_and_borrow_nothing(seed):
+    rng = np.random.default_rng(seed)
+    prices = (1 + random_returns(5, 6, seed)).cumprod() * 10 ** rng.uniform(0, 3, 6)
+    last, bps = prices.iloc[-1], rng.choice([0, 10, 80])
+    shares = (rng.uniform(0, 20_000, 6) * (rng.random(6) < 0.7) / last).round(rng.choice([0, 3]))
+    cash = rng.uniform(100, 5000)
+    target = rng.dirichlet(np.ones(6)) * np.append(rng.random(5) < 0.7, 1)
+    target /= target.sum()
+    if seed % 4 == 0:
+        target[[0, -1]] += -target[0] - 0.3, target[0] + 0.3
+    orders = backtest.next_orders(
+        loaded(prices), fixed(*target), window=2, shares=shares, cash=cash, cost_bps=bps
+    )
+
+    after, paid = shares + orders["shares"], orders["shares"] * last
+    left, wealth = cash - paid.sum() - bps / 1e4 * paid.abs().sum(), cash + shares @ last
+    assert orders.attrs["cash_left"] == pytest.approx(left, abs=1e-5)
+    assert orders.attrs["wealth"] == pytest.approx(wealth)
+    assert -1e-6 <= left < 2 * last.max()
+    assert (after[target == 0] == 0).all()
+    assert (after[target >= 0] >= 0).all()
+    assert (orders["shares"][target != 0] % 1 == 0).all()
+    assert ((after * last - target * wealth).abs() <= 2 * last + orders["cost"].sum()).all()
+
+
+def test_orders_in_money_pay_for_themselves():
+    returns = random_returns(5, 2)
+    orders = backtest.next_orders(returns, "equal-weight", window=2, capital=1e6, cost_bps=10)
+    assert list(orders) == ["weight", "held", "trade", "money", "cost"]
+    assert orders["money"].tolist() == pytest.approx([499_500, 499_500])
+    assert orders.attrs["cash_left"] == pytest.approx(1)  # the cost of the last 1,000, not spent
+
+
+def test_the_estimated_impact_is_the_formula_at_the_wealth_held():
+    prices = 100 * (1 + random_returns(30, 2)).cumprod()
+    volume = prices * 0 + [1e6, 4e6]
+    orders = backtest.next_orders(
+        loaded(prices), "equal-weight", window=5, cash=1e5, volume=volume, capital=1e9
+    )
+    money = orders["money"]
+    expected = prices.pct_change().std() * money * np.sqrt(money / [1e6, 4e6])
+    assert orders["cost"].tolist() == pytest.approx(expected.tolist())
+
+
+@pytest.mark.parametrize(("blank_rows", "kept"), [(1, 0.6), (15, 0.0)])
+def test_nothing_is_bought_with_an_asset_that_has_no_last_price(blank_rows, kept, caplog):
+    prices = 10 * (1 + random_returns(40, 3)).cumprod()
+    prices.iloc[-blank_rows:, 2] = np.nan
+    options = {"window": 5, "holdings": {"C": 0.6, "A": 0.4}, "capital": 1000}
+    orders = backtest.next_orders(loaded(prices), lambda _: {"A": 0.5, "B": 0.5}, **options)
+    assert orders["weight"].tolist() == pytest.approx([0.2, 0.2, kept])
+    assert orders["money"][["A", "B"]].sum() <= 0
+    assert ("must wait: C" if kept else "have ended: C") in caplog.text
+
+
+def test_a_band_spares_small_trades_but_not_the_first_purchase():
+    def weights(**options):
+        spec = "fixed:weights={A=0.6,B=0.4},band=0.05"
+        return backtest.next_weights(loaded(PRICES), spec, **options).tolist()
+
+    assert weights(holdings={"A": 0.63, "B": 0.37}) == [0.63, 0.37, 0]
+    assert weights(holdings={"A": 0.7, "B": 0.3}, replay=False) == [0.6, 0.4, 0]
+    assert weights(holdings={}, band=0.9) == [0.6, 0.4, 0]
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        (PRICES.pct_change(), {"shares": {"A": 5}}, "need data that are prices"),
+        (PRICES, {"shares": {"X": 5}}, "X"),
+        (PRICES, {"shares": {"A": 5}, "holdings": {"A": 1}}, "not both"),
+        (PRICES, {"shares": {"A": "5"}}, "Give a number"),
+    ],
+)
+def test_faulty_holdings_are_refused(data, options, message):
+    with pytest.raises(backtest.BacktestError, match=message):
+        backtest.next_orders(
+            loaded(data) if data is PRICES else data, "equal-weight", window=2, **options
+        )
+
+
+def test_the_command_reads_shares_and_gives_orders(cli):
+    PRICES.to_csv("prices.csv")
+    Path("held.csv").write_text("asset,shares\nA,8\nCash,200\n")
+    arguments = (*FILE, "-s", "fixed:weights={A=0.5,B=0.5}", "--holdings", "held.csv")
+    text = cli(*arguments, "--cost-bps", 100).out
+    rows = {line.split()[0]: line.split()[1:] for line in text.splitlines() if line}
+    assert rows["B"] == ["50.00%", "0.00%", "+50.00%", "+480.00", "30.00", "+16", "4.80"]
+    assert "Wealth: 1,000.00. Estimated cost: 7.80. Cash left: 12.20." in text
+    table = pd.read_csv(io.StringIO(cli(*arguments, "--csv").out), index_col="asset")
+    assert table["shares"].to_dict() == {"A": -3, "B": 16, "C": 0}
+
+
+def test_a_broker_s_price_that_is_not_the_data_s_draws_a_warning(cli):
+    PRICES.to_csv("prices.csv")
+    Path("held.csv").write_text("asset,shares,value\nA,8,8000\nB,10,300\n")
+    outcome = cli(*FILE, "-s", "equal-weight", "--holdings", "held.csv")
+    assert "value A at another price" in outcome.err
+
+
+def test_csv_is_utf8_under_any_encoding_and_reads_back_as_holdings(cli):
+    PRICES.set_axis(["Nestlé", "トヨタ", "C"], axis=1).to_csv("prices.csv")
+    command = [sys.executable, "-m", "backtest", *map(str, FILE), "-s", "equal-weight", "--csv"]
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    written = subprocess.run([*command, "--capital=900"], capture_output=True, env=environment)
+    assert "トヨタ" in written.stdout.decode()
+    Path("held.csv").write_bytes(written.stdout)
+    assert "Traded: 0.00%" in cli(*FILE, "-s", "equal-weight", "--holdings", "held.csv").out
+
+
+def test_the_report_explains_an_optimiser_s_decision(cli):
+    (100 * (1 + random_returns(60, 4)).cumprod()).to_csv("prices.csv")
+    Path("held.csv").write_text("asset,shares\nA,800\nCash,200\n")
+    flags = ("-s", "ubsr:max_weight=0.3", "--holdings", "held.csv", "--window", 40)
+    assert cli(*FILE, *flags, "--report", "html,pdf").code == 0
+    page = Path("decision-2021-03-26.html").read_text("utf-8")
+    assert all(word in page for word in ("Marginal risk", "max_weight", "frontier"))
+    assert len(pdf_texts(Path("decision-2021-03-26.pdf"))) <= 2
