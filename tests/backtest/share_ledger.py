@@ -79,17 +79,20 @@ class ShareLedger:
         self.capital = options.get("capital") or 1e6
         self.cash, self.shares = self.capital, dict.fromkeys(self.assets, 0.0)
         self.mark = world.shown.iloc[0].fillna(1.0).to_dict()  # the last price of each asset
-        self.standing, self.waits_for = None, set()
+        # An order is a weight for each asset that it trades: all of them, or only some at 0.
+        self.pending, self.standing, self.waits_for, self.has_bought = {}, None, set(), False
         self.net, self.traded, self.paid, self.weights, self.blocked_orders = [], [], [], [], 0
 
     def walk(self, first, targets):
-        """`targets` has each decision's weights, by the row that they are held through."""
+        """`targets` has, by the row of each decision, the weights of the assets on offer."""
         for row in range(len(self.returns)):
+            if row in targets:
+                self.pending[row + self.options["lag"]] = self.order(targets[row])
             if row < first:
                 self.mark |= self.world.shown.iloc[row + 1].dropna().to_dict()
                 continue
             before = self.wealth()
-            spread, impact = self.trade(row, targets.get(row))
+            spread, impact = self.trade(row)
             self.weights.append([self.value(asset) / self.wealth() for asset in self.assets])
             carry = self.carry(row)
             self.hold(row)
@@ -97,7 +100,9 @@ class ShareLedger:
             self.paid.append([spread * grown, impact * grown])
             self.paid[-1] += [part * self.wealth() / before for part in carry]
             self.take(sum(carry))
-            self.net.append(self.wealth() / before - 1)
+            self.net.append(max(self.wealth() / before - 1, -1.0))
+            if self.wealth() <= 0:
+                break
         return self
 
     def value(self, asset):
@@ -111,35 +116,57 @@ class ShareLedger:
         self.cash *= 1 - share
         self.shares = {asset: held * (1 - share) for asset, held in self.shares.items()}
 
-    def trade(self, row, target):
-        closed = {asset for asset in self.assets if self.world.is_closed(asset, row)}
-        is_new = target is not None
-        if not is_new and self.standing is not None and self.waits_for - closed:
-            target = self.standing
-        if target is None:
-            self.traded.append(0.0)
-            return 0.0, 0.0
+    def order(self, target):
+        held = {asset: self.value(asset) / self.wealth() for asset in self.assets}
+        for waiting in self.pending.values():
+            held |= waiting
+        whole = dict.fromkeys(self.assets, 0.0) | target
+        band = self.options["band"]
+        if band and self.has_bought and all(abs(whole[a] - held[a]) <= band for a in whole):
+            return {asset: 0.0 for asset in self.assets if asset not in target}
+        self.has_bought |= any(abs(weight) > 1e-12 for weight in target.values())
+        return whole
 
+    def after_trading(self, order, closed, ended):
+        """The money in each asset, and the assets that blocked the order."""
         wealth = self.wealth()
-        ended = {asset for asset in self.assets if self.world.has_ended(asset, row)}
-        wanted = {a: 0.0 if a in ended else target.get(a, 0.0) * wealth for a in self.assets}
-        self.waits_for = {a for a in closed if abs(wanted[a] - self.value(a)) > 1e-12 * wealth}
-        self.standing = target if self.waits_for else None
-        self.blocked_orders += bool(is_new and self.waits_for)
+        wanted = {a: order[a] * wealth if a in order else self.value(a) for a in self.assets}
+        wanted |= dict.fromkeys(ended, 0.0)
         after = {a: self.value(a) if a in closed else wanted[a] for a in self.assets}
         excess = sum(after.values()) - max(wealth, sum(wanted.values()))
-        longs = [a for a in self.assets if a not in closed and after[a] > 0]
+        longs = [a for a in order if a not in closed and after[a] > 0]
         if excess > 0 and longs:
             scale = max(1 - excess / sum(after[a] for a in longs), 0.0)
             after |= {a: after[a] * scale for a in longs}
+        return after, {a for a in closed if abs(wanted[a] - self.value(a)) > 1e-12 * wealth}
+
+    def trade(self, row):
+        closed = {asset for asset in self.assets if self.world.is_closed(asset, row)}
+        ended = {asset for asset in self.assets if self.world.has_ended(asset, row)}
+        order, wealth = self.pending.pop(row, None), self.wealth()
+        is_new = order is not None and (self.standing is None or len(order) == len(self.assets))
+        if is_new:
+            self.standing, self.waits_for = order, set()
+        elif self.standing is not None:
+            self.standing = self.standing | (order or {})
+            if self.waits_for - closed:
+                order, self.waits_for = self.standing, set()
+        if order is None:
+            self.traded.append(0.0)
+            return 0.0, 0.0
+        after, blocked = self.after_trading(order, closed, ended)
+        self.waits_for |= blocked
+        self.standing = self.standing if self.waits_for else None
+        self.blocked_orders += bool(is_new and blocked)
 
         money = {a: after[a] - self.value(a) for a in self.assets if a not in closed}
+        money = {asset: amount for asset, amount in money.items() if amount}
         for asset, amount in money.items():
             # A trade at a stale price would show here, as a gain or a loss out of nothing.
             price = self.mark[asset] if asset in ended else self.world.true[asset].iloc[row]
             self.shares[asset] = after[asset] / price if after[asset] else 0.0
             self.cash -= amount
-        money = {asset: abs(amount) for asset, amount in money.items() if amount}
+        money = {asset: abs(amount) for asset, amount in money.items()}
         spread = sum(self.rate("cost_bps", row, a) * amount for a, amount in money.items())
         impact = sum(self.impact(row, asset, amount) for asset, amount in money.items())
         self.traded.append(sum(money.values()) / wealth)

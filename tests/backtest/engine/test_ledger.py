@@ -60,6 +60,7 @@ class Case:
         self.options = {
             "window": WINDOW,
             "rebalance": ["daily", "daily", "weekly", "monthly", "never", 2, 7][rng.integers(7)],
+            "band": [None, None, 0.1, 0.4][rng.integers(4)],
             "lag": int(rng.integers(4)),
             "delisting_return": rng.choice([0, -0.3, -1]),
             "max_missing": rng.choice([0.05, 0.5]),
@@ -75,19 +76,23 @@ class Case:
         return result, strategy.decisions
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(40))
 def test_wealth_equals_a_ledger_in_shares_at_true_prices(seed):
     case = Case(seed)
     world, lag = case.world, case.options["lag"]
     result, decisions = case.run(world.shown)
     dates, first = world.returns.index, WINDOW + lag
     rows = rebalance_rows(dates, first, case.options["rebalance"])
-    targets = {row: decisions[dates[row - lag - 1]] for row in rows}
+    asked = {row - lag: dates[row - lag - 1] for row in rows}
+    targets = {row: decisions[date] for row, date in asked.items() if date in decisions}
     ledger = ShareLedger(world, case.cash.iloc[1:], case.options).walk(first, targets)
 
     net, weights = result.returns["x"], result.weights["x"]
     exactly = {"atol": 1e-12, "rtol": 0}
     assert_allclose(net, ledger.net, **exactly)
+    if ledger.wealth() <= 0:
+        return  # the engine books no loss beyond ruin, so its last row differs in all else
+    assert len(targets) == len(rows) == len(decisions)
     assert_allclose((1 + net).prod(), ledger.wealth() / ledger.capital, **exactly)
     assert_allclose(result.traded["x"], ledger.traded, **exactly)
     assert_allclose(weights, ledger.weights, **exactly)
