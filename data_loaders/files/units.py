@@ -15,12 +15,10 @@ from data_loaders.files.layout import Layout
 from data_loaders.files.values import Values, by_date_and_asset, read_values
 from data_loaders.files.zero_prices import clear_zero_prices
 from data_loaders.options import Kind, ReadOptions
-from data_loaders.panel import Panel, date_index, spacing
+from data_loaders.panel import Panel, date_index, largest_usual_move, spacing
 
 _CRSP_MISSING = (-55, -66, -77, -88, -99)
 _FRENCH_MISSING = (-99.99, -999)
-# Pairs of the days between rows and the largest plausible median return, in decimals.
-_LARGEST_USUAL_MOVE = ((4, 0.07), (10, 0.12), (45, 0.2), (np.inf, 0.6))
 _SMALLEST_USUAL_MOVE = 3e-4  # a volatile stock's 3%, wrongly divided by 100
 _LARGEST_LOG = 10  # a factor of 22,000
 _MIN_MOVES = 20
@@ -177,8 +175,7 @@ class _UnitConverter:
         if len(moves) < 2 or (few and moves.min() <= 1):
             return
         usual = np.quantile(np.abs(moves), 0.5, method="lower")
-        step = spacing(self.read.calendar)
-        largest = next(move for days, move in _LARGEST_USUAL_MOVE if step <= days)
+        largest = largest_usual_move(spacing(self.read.calendar))
         if usual > largest and (not percent or moves.min() > 0):
             cell = self.quote(int((np.abs(values) == usual).argmax()))
             raise DataError(

@@ -8,9 +8,7 @@ from data_loaders.errors import listing
 from data_loaders.notes import Caution
 
 
-def clear_zero_prices(
-    prices: np.ndarray, names: Sequence[object], dates: np.ndarray, source: str = ""
-) -> list[str]:
+def clear_zero_prices(prices: np.ndarray, names: Sequence[object], dates: np.ndarray) -> list[str]:
     """Empty the zeros before each asset's first price, and all but one after its last.
 
     `prices` has the shape (assets, dates) and is changed in place. Zeros between two prices are
