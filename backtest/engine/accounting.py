@@ -12,11 +12,6 @@ from backtest.settings import Settings
 LIKELY_EXPOSURE = 10  # times wealth, long and short together; more suggests other units
 
 
-def trading_cost(traded: float, settings: Settings) -> float:
-    """The cost of trading a share of wealth at one rate, also as a share of wealth."""
-    return float(settings.cost_bps) / 10_000 * traded
-
-
 def earned_returns(market: Market, delisting_return: float) -> np.ndarray:
     """What a held asset earns on each row: 0 on a blank, and the delisting return once."""
     if not delisting_return or market.ended is None:

@@ -6,6 +6,7 @@ import contextlib
 import functools
 import json
 import logging
+import os
 import re
 import zlib
 from collections.abc import Callable
@@ -48,7 +49,7 @@ def write(result: RunData, folder: Path) -> None:
         for label, name in names.items():
             if kind != "costs" or (label in by_label and (ready or len(by_label[label].columns))):
                 data = ready(label) if ready else to_csv(by_label[label])
-                _write_file(folder / kind / f"{name}.csv", data)
+                _write_file(folder / kind / _on_disk(f"{name}.csv"), data)
     for path, table in result._tables.items():
         _write_file(folder / path, to_kept_bytes(table() if callable(table) else table))
     _write_record(result, folder)
@@ -57,6 +58,19 @@ def write(result: RunData, folder: Path) -> None:
 def _write_file(path: Path, data: bytes) -> None:
     path.parent.mkdir(exist_ok=True)
     path.write_bytes(data)
+
+
+def _on_disk(name: str) -> str:
+    """A name that this system's encoding lacks is given the bytes that it would have in UTF-8."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return os.fsdecode(name.encode())
+    return name
+
+
+def _from_disk(name: str) -> str:
+    return name.encode(errors="surrogateescape").decode(errors="surrogateescape")
 
 
 def _write_summary(result: RunData, folder: Path) -> None:
@@ -95,7 +109,8 @@ def _write_record(result: RunData, folder: Path) -> None:
         "date_unit": result.returns.index.unit,
         "saved_under": str(folder.resolve().parent),
         "files": {
-            path.relative_to(folder).as_posix(): _checksum(path.read_bytes()) for path in paths
+            _from_disk(path.relative_to(folder).as_posix()): _checksum(path.read_bytes())
+            for path in paths
         },
         "events": [dict(zip(EVENT_COLUMNS, row, strict=True)) for row in events.to_numpy()],
     }
@@ -189,7 +204,7 @@ class RunFiles:
 
     def read(self, name: str, parse: Callable[[bytes], pd.DataFrame]) -> pd.DataFrame:
         """Any table of the run, by its path in the folder."""
-        path = self.folder / name
+        path = self.folder / _on_disk(name)
         try:
             data = path.read_bytes()
         except OSError as error:
@@ -217,8 +232,9 @@ class RunFiles:
         for name, checksum in self._checksums.items():
             is_wanted = name.endswith(".csv") and not (self._is_sweep and "/" in name)
             if is_wanted and name not in self._is_edited:
+                path = self.folder / _on_disk(name)
                 with contextlib.suppress(OSError):  # reading the table will report that
-                    self._is_edited[name] = _checksum((self.folder / name).read_bytes()) != checksum
+                    self._is_edited[name] = _checksum(path.read_bytes()) != checksum
         return sorted(name for name, is_edited in self._is_edited.items() if is_edited)
 
 

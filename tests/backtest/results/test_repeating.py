@@ -1,7 +1,10 @@
 """A saved run keeps what explains it, and repeats from wherever its project's folder now is."""
 
 import json
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -201,6 +204,17 @@ def test_a_long_label_under_the_file_name_of_the_first_release_still_opens(tmp_p
     old = backtest.load(folder)
     assert old.weights[label].equals(result.weights[label])
     assert np.array_equal(old.costs[label], result.costs[label])
+
+
+def test_a_run_saved_where_file_names_are_ascii_opens_anywhere(tmp_path):
+    code = (
+        "import backtest, data_loaders, sys\n"
+        "run = backtest.run(data_loaders.load('demo'), {'Zo\\xeb': 'equal-weight'})\n"
+        "assert backtest.load(run.save(sys.argv[1])).weights['Zo\\xeb'].size"
+    )
+    plain = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    subprocess.run([sys.executable, "-c", code, tmp_path], env=os.environ | plain, check=True)
+    assert backtest.load(tmp_path).weights["Zoë"].size
 
 
 def test_a_report_can_be_a_workbook(result):

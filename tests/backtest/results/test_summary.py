@@ -98,8 +98,8 @@ def test_a_holding_that_a_flag_takes_out_of_the_assets_is_sold(flag, cli):
 def test_weights_warns_of_buying_what_may_have_stopped_trading(cli):
     RETURNS.assign(D=RETURNS["D"][:-1]).to_csv("returns.csv")
     command = ("weights", *FILE, "-s", "equal-weight", "--max-missing", 0.2)
-    assert "without a value on the last row: D." in cli(*command).err
-    assert "last row" not in cli(*command, "--max-stale", 1).err
+    assert "must wait: D (25.0%)" in cli(*command).err
+    assert "must wait" not in cli(*command, "--max-stale", 1).err
 
 
 def test_an_asset_that_lists_after_a_ruin_is_not_called_never_eligible():
