@@ -185,11 +185,12 @@ def _spans(
     covered = np.ones(len(rows), bool)
     if len(dates) > 2 and len(rows) > 1:
         theirs, ours = _rows_a_year(dates), _rows_a_year(rows)
-        if ours > _OTHER_FREQUENCY * theirs and len(rows) > 2:
+        if is_intraday(rows):
+            _refuse_longer_steps(stamps, closes, what)
+        elif ours > _OTHER_FREQUENCY * theirs and len(rows) > 2:
             raise DataError(
-                f"{what} is {frequency(dates)}, but the assets are "
-                f"{'intraday' if is_intraday(rows) else frequency(rows)}. Give it as often as the "
-                "assets, or compound them with --frequency."
+                f"{what} is {frequency(dates)}, but the assets are {frequency(rows)}. Give it as "
+                "often as the assets, or compound them with --frequency."
             )
         period = _period(ours)
         is_finer = theirs > _OTHER_FREQUENCY * ours
@@ -201,6 +202,15 @@ def _spans(
                 _refuse_other_days(stamps, closes, distance, what)
             stamps = moved
     return closes.searchsorted(stamps) - 1, covered
+
+
+def _refuse_longer_steps(stamps: np.ndarray, closes: np.ndarray, what: str) -> None:
+    theirs, ours = (pd.Timedelta(np.median(np.diff(each))) for each in (stamps, closes))
+    if theirs > _OTHER_FREQUENCY * ours:
+        raise DataError(
+            f"{what} has a value every {theirs}, but the assets have one every {ours}. Give it as "
+            "often as the assets."
+        )
 
 
 def _without_holes(
@@ -224,7 +234,8 @@ def _nearest_closes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each date as the nearest close of its week or month, and the days between the two.
 
-    A date whose period has no close stays as it is, at an infinite distance.
+    A date stays as it is, at an infinite distance, if its period has no close, or if another date
+    is nearer to that close.
     """
     after = np.minimum(closes.searchsorted(stamps), len(closes) - 1)
     candidates = closes[np.stack([np.maximum(after - 1, 0), after])]
@@ -236,6 +247,8 @@ def _nearest_closes(
     distance[~fits] = np.inf
     moved = np.take_along_axis(candidates, distance.argmin(axis=0)[None], axis=0)[0]
     nearest = distance.min(axis=0)
+    best = pd.Series(nearest).groupby(moved).transform("min").to_numpy()
+    nearest[nearest > best] = np.inf
     return np.where(np.isfinite(nearest), moved, stamps), nearest
 
 
@@ -270,5 +283,6 @@ def _own_holidays(series: pd.Series, rows: pd.Index, from_prices: bool) -> np.nd
     inside = (after > 0) & (after < len(known))
     latest, following = known[np.maximum(after - 1, 0)], known[np.minimum(after, len(known) - 1)]
     short = inside & (following - latest <= _LONGEST_CLOSURE)
-    short |= resting & (np.minimum(abs(closes - latest), abs(following - closes)) <= 2 * _DAY)
+    if not is_intraday(rows):  # a weekend may also begin or end the rows
+        short |= resting & (np.minimum(abs(closes - latest), abs(following - closes)) <= 2 * _DAY)
     return short if from_prices else short & (resting | ~rows.isin(series.index))

@@ -141,7 +141,6 @@ class GivenReturns:
         if series is None:
             return None
         own = _one_column(series, "The benchmark's returns", "benchmark", self.simulated)
-        own.attrs = dict(series.attrs)
         return Reference(own, from_prices)
 
     def _column(self, name: str, role: str, labels: Collection[str]) -> tuple[pd.Series, bool]:
@@ -161,7 +160,9 @@ class GivenReturns:
         if said is False:
             return frozenset()
         names = history.excess
-        if names is None:
+        if names is None and not said and self._dataset is None and excess.has_totals(self.data):
+            names = frozenset()
+        elif names is None:
             names = frozenset(columns) if said else excess.french_factors(columns) or None
         elif said and not names >= set(history.returns.columns):
             raise BacktestError(
@@ -169,8 +170,8 @@ class GivenReturns:
                 "excess=True to data_loaders.load instead."
             )
         if benchmark and self.series.get("benchmark") is not None:
-            name, attrs = str(benchmark.series.name), benchmark.series.attrs
-            if excess.is_market(name) and not attrs.get(excess.WITH_CASH):
+            name = str(benchmark.series.name)
+            if excess.is_market(name) and not excess.has_totals(self.series["benchmark"]):
                 return (names or frozenset()) | {name}
         return names
 

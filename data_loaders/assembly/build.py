@@ -30,7 +30,7 @@ def assemble(raw: RawData, options: ReadOptions) -> Dataset:
     risk_free = _reference(options.risk_free_column, raw, options, notes)
     benchmark = _reference(options.benchmark_column, raw, options, notes)
     history, benchmark = _with_excess_marked(history, benchmark, raw, options, notes)
-    bounds = Bounds(*(day and day.isoformat() for day in (options.first_day, options.last_day)))
+    bounds = Bounds(*(str(day) if day else None for day in (options.first_day, options.last_day)))
     prepared = prepare(
         history, options, bounds, notes, name=raw.name, risk_free=risk_free, benchmark=benchmark
     )
@@ -45,11 +45,12 @@ def assemble(raw: RawData, options: ReadOptions) -> Dataset:
     notes += [*history.cautions, *([] if raw.simulated else notes_on(history))]
     if prepared.benchmark is not None:
         notes += reference_series.check_benchmark_dates(prepared.benchmark, history.returns)
-        if excess.is_market(name := str(prepared.benchmark.name)):
-            prepared.benchmark.attrs[excess.WITH_CASH] = name not in (history.excess or ())
+        excess.mark_totals(prepared.benchmark, history.excess)
+    returns = history.returns.copy(deep=False)
+    excess.mark_totals(returns, history.excess)
     vintages = dict.fromkeys(panel.vintage for panel in raw.panels if panel.vintage)
     return Dataset(
-        returns=history.returns.copy(deep=False),
+        returns=returns,
         name=raw.name,
         description=_description(raw, replace(prepared, history=history), options),
         simulated=raw.simulated,

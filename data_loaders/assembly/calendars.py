@@ -47,7 +47,7 @@ def on_common_calendar(history: History, notes: list[str]) -> History:
     open_for_all[-1] = True
     if open_for_all.all():
         return history
-    kept, rows = np.count_nonzero(open_for_all), len(open_for_all)
+    kept, rows = int(open_for_all.sum()), len(open_for_all)
     notes.append(f"The common calendar compounds {counted(rows - kept, 'date')} into the next row.")
     if 2 * kept < rows:
         history = history.with_cautions(
@@ -97,8 +97,8 @@ def check_frequencies(history: History, *, refuse: bool) -> list[Caution]:
     if history.states is None or is_intraday(history.dates):
         return []
     steps = own_steps(history.states == PRICED, history.dates, _FEWEST_VALUES)
-    pairs = zip(history.returns.columns, steps, strict=True)
-    frequencies = {name: frequency_of(step) for name, step in pairs if not np.isnan(step)}
+    pairs = zip(history.returns.columns.tolist(), steps.tolist(), strict=True)
+    frequencies = {name: frequency_of(step) for name, step in pairs if step > 0}
     counts = Counter(frequencies.values())
     # A few thinly traded assets among many are gaps, not another frequency.
     common = [name for name, count in counts.most_common() if count >= 0.1 * len(frequencies)]
@@ -179,7 +179,7 @@ def _compounded(history: History, firsts: np.ndarray, sparse: np.ndarray) -> His
     states[priced & (states == ENDED)] = HALTED
     states[:, sparse] = find_states(priced[:, sparse], dates)
     states[np.logical_or.accumulate((values == -1) & (before[lasts] == ENDED))] = ENDED
-    if history.previous_close is None and firsts[1:2] != 1:
+    if history.previous_close is None and lasts[0] > 0:
         history = replace(history, previous_close=close_before(history.dates))
     return history.with_values(values, states, dates)
 

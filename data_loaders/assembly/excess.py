@@ -7,8 +7,10 @@ the risk-free return.
 
 from collections.abc import Collection
 
+import pandas as pd
+
 BILL_RATE = "RF"
-WITH_CASH = "with_cash"  # in the `attrs` of a benchmark that has had the risk-free return added
+_TOTAL = "includes_risk_free"
 _LONG_SHORT = frozenset({"smb", "hml", "rmw", "cma", "mom", "wml", "umd", "st_rev", "lt_rev"})
 
 
@@ -24,6 +26,21 @@ def french_factors(names: Collection[str], *, from_french: bool = False) -> froz
     if not (from_french or markets):
         return frozenset()
     return frozenset(markets | {name for name in names if name.strip().casefold() in _LONG_SHORT})
+
+
+def mark_totals(table: pd.DataFrame | pd.Series, excess: Collection[str] | None) -> None:
+    """Record in its `attrs` that a market factor lacks nothing, lest cash be added to it again.
+
+    `excess` has the series that still lack the risk-free return; None if that is not known.
+    """
+    names = table.columns.tolist() if isinstance(table, pd.DataFrame) else [str(table.name)]
+    if excess is not None and any(is_market(name) and name not in excess for name in names):
+        table.attrs[_TOTAL] = True
+
+
+def has_totals(table: pd.DataFrame | pd.Series) -> bool:
+    """Whether `mark_totals` marked this table, or the one that it was taken from."""
+    return _TOTAL in table.attrs
 
 
 def is_market(name: str) -> bool:

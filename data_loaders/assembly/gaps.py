@@ -12,7 +12,10 @@ from data_loaders.states import ENDED, HALTED, HOLIDAY, NOT_LISTED, PRICED, runs
 
 MIN_ROWS = 20  # fewer rows are too few to judge by
 _DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-_SHIFTED_WEEKS = {(0, 1, 2, 3, 6): "Sunday to Thursday", (1, 2, 3, 4, 5): "Tuesday to Saturday"}
+_SHIFTED_WEEKS: dict[tuple[int, ...], str] = {
+    (0, 1, 2, 3, 6): "Sunday to Thursday",
+    (1, 2, 3, 4, 5): "Tuesday to Saturday",
+}
 _GIVE_PRICES = (
     "Give the prices instead: data_loaders.load(prices, kind='prices'), or --kind prices."
 )
@@ -27,9 +30,8 @@ def notes_on_dates(history: History) -> list[str]:
     if history.states is not None:
         closed = (history.states == HOLIDAY) | (history.states == HALTED)
         if closed.any():
-            gaps, lost = closed & np.isnan(history.returns.to_numpy()), []
-            if is_daily:
-                gaps, lost = _without_weekends(history, gaps)
+            gaps = closed & np.isnan(history.returns.to_numpy())
+            gaps, lost = _without_weekends(history, gaps) if is_daily else (gaps, [])
             notes += _gaps(history, gaps) + (lost or _lost_moves(history, gaps))
             notes += _many_holidays(history) if is_daily else []
         notes += _partial_histories(history)

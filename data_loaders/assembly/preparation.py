@@ -133,7 +133,7 @@ def _trading_rows(priced: np.ndarray, dates: pd.Index, notes: list[str]) -> np.n
     With one asset, or within a day, a blank row is a gap. With several assets it is a day on which
     the market was closed.
     """
-    filled = priced.any(axis=1)
+    filled = np.asarray(priced.any(axis=1))
     if filled.all() or is_intraday(dates):
         return np.ones(len(dates), bool)
     begun, to_come = np.logical_or.accumulate(filled), np.logical_or.accumulate(filled[::-1])[::-1]

@@ -77,7 +77,7 @@ def _extreme_moves(history: History, columns: np.ndarray) -> list[str]:
     wild = values[:, columns]
     rows, places = np.nonzero(((wild <= _SPLIT_FALL) & (wild > -1)) | (wild >= _SPLIT_RISE))
     splits, others = [], []
-    for count, (row, column) in enumerate(zip(rows, columns[places], strict=True)):
+    for count, (row, column) in enumerate(zip(rows.tolist(), columns[places], strict=True)):
         judged = history.from_prices[column] and count < _MOST_MOVES_JUDGED
         if judged and _looks_artificial(history, row, column):
             splits.append((row, column))

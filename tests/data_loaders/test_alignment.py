@@ -61,6 +61,11 @@ def test_calendar_months_are_compounded_into_business_quarters():
     np.testing.assert_allclose(returns_on_rows(months, quarters)[0], expected)
 
 
+def test_a_later_value_in_the_month_of_the_last_row_is_not_added_to_it():
+    series = pd.Series(0.01, pd.date_range(end="2021-01-31", periods=6, freq="28D"))
+    assert returns_on_rows(series, series.index[:-1])[0].tolist() == [0.01] * 5
+
+
 def test_a_month_that_the_rows_lack_goes_into_the_next():
     monthly = compounded("ME")
     aligned, _ = returns_on_rows(monthly, compounded("BME").index.delete(4))
@@ -79,7 +84,7 @@ def test_rows_within_a_day_need_a_series_within_the_day():
     hours = pd.date_range("2020-01-06", periods=200, freq="h")
     hourly = pd.Series(0.001, hours)
     np.testing.assert_allclose(returns_on_rows(hourly, hours[1::2])[0], 1.001**2 - 1)
-    with pytest.raises(DataError, match="Index is daily, but the assets are intraday"):
+    with pytest.raises(DataError, match="Index has a value every 1 days"):
         returns_on_rows(DAILY, hours)
 
 

@@ -239,6 +239,24 @@ def test_excess_returns_earn_a_fixed_rate_too_unless_they_are_said_not_to_be(run
     assert not cautions(as_given)
 
 
+def test_the_parts_of_a_dataset_do_not_get_the_risk_free_rate_twice():
+    table = noise(DAYS[:30], ["Mkt-RF"]).assign(RF=1e-4)
+    data = load(table, kind="returns", risk_free_column="RF")
+    result = backtest.run(
+        data.returns.assign(RF=data.risk_free), {"it": "equal-weight"}, window=2, risk_free="RF"
+    )
+    np.testing.assert_allclose(result.returns["it"], table.sum(axis=1)[2:])
+    assert not cautions(result)
+
+
+def test_ff48_names_its_default_end_when_few_dates_are_left(real_data, monkeypatch, cli):
+    monkeypatch.setenv("BACKTEST_DATA_DIR", str(real_data / "french"))
+    refused = cli("run", "ff48", "--start", "2021", "-s", "equal-weight", "--report", "none")
+    assert refused.code == 2
+    assert "ff48 ends on 2021-12-01, as in the paper. For more dates, add --end." in refused.err
+    assert load("ff48", start="2018").notes == load("ff48", start="2021", end="2022").notes == ()
+
+
 def test_frenchs_market_factor_has_its_sharpe_ratio_and_is_a_whole_benchmark(real_data):
     path = real_data / "french" / "F-F_Research_Data_Factors_daily_CSV.zip"
     years = {"start": "1980", "end": "2019"}
@@ -257,7 +275,7 @@ def test_frenchs_market_factor_has_its_sharpe_ratio_and_is_a_whole_benchmark(rea
             benchmark_column="Mkt-RF", risk_free_column=cash,
         )  # fmt: skip
         np.testing.assert_allclose(data.benchmark, whole, atol=1e-16)
-    for benchmark in (data.benchmark, market):  # with the bill rate added, and without
+    for benchmark in (data.benchmark, pd.Series(market.to_dict(), name="Mkt-RF")):
         result = backtest.run(data.returns, "equal-weight", benchmark=benchmark, risk_free=bills)
         np.testing.assert_allclose(result.benchmark, whole[250:], atol=1e-16)
 
