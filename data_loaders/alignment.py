@@ -37,12 +37,14 @@ def known_from(
     """For each date, the first row at whose close it has come; ``len(rows)`` if there is none.
 
     On weekly or longer rows, a date within three days after a row's, in the same week or month,
-    counts as that row's. `periods_per_year` says how long the rows are; by default their dates do.
+    counts as that row's, unless the dates are daily: those would then be known ahead of time.
+    `periods_per_year` says how long the rows are; by default their dates do.
     """
     stamps, closes = dates.to_numpy(), rows.to_numpy()
     first = closes.searchsorted(stamps)
     period = _period(periods_per_year or _rows_a_year(rows))
-    if period is None:
+    is_daily = len(dates) > 5 and dates.is_monotonic_increasing and spacing(dates) == 1
+    if period is None or is_daily:
         return first
     before = closes[np.maximum(first - 1, 0)]
     just_after = (first > 0) & (as_days(stamps) - as_days(before) <= _GRACE)

@@ -14,7 +14,6 @@ from backtest.engine.cash_and_benchmark import cash_returns, check_benchmark, do
 from backtest.engine.foresight import foresight
 from backtest.engine.given_returns import GivenReturns
 from backtest.engine.given_tables import SHAPING, table_sources
-from backtest.engine.given_tables import split_options as split_options
 from backtest.engine.schedule import too_few_rows
 from backtest.errors import BacktestError
 from backtest.settings import Settings

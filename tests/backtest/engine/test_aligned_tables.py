@@ -68,6 +68,12 @@ def test_calendar_month_ends_meet_business_ones_and_first_days_are_a_caution():
     assert "that of 2021-02-01 comes after the close of 2021-01-29" in prepared.cautions[0]
 
 
+def test_a_daily_signal_gets_no_days_of_grace_on_weekly_rows():
+    wednesdays, table = DAILY[2::5], noise(DAYS, "ABC", seed=1)
+    found = market(wednesdays, signals={"value": table}).signals["value"]
+    np.testing.assert_array_equal(found, table.loc[wednesdays.index])
+
+
 def test_month_ends_on_a_weekend_miss_a_monthly_schedule_on_daily_rows():
     table = noise(MONTH_ENDS[:12], "ABC", seed=1)
     options = {"rebalance": "monthly", "window": 20}
