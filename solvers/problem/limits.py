@@ -87,7 +87,7 @@ class LinearLimit(Limit):
 
 
 def _bound(name: str, bound: Any, absent: float) -> float:
-    if bound is None or (isinstance(bound, float | np.floating) and bound == absent):
+    if bound is None or (isinstance(bound, (float, np.floating)) and bound == absent):
         return absent
     return finite_number(f"a bound of {name}", bound)
 

@@ -20,6 +20,12 @@ class Step(NamedTuple):
     risk: float
     cone: tuple[Array, Array] | None
 
+    def scaled(self, factor: float) -> "Step":
+        *parts, cone = self
+        return Step._make(
+            [*(factor * part for part in parts), cone and (factor * cone[0], factor * cone[1])]
+        )
+
 
 class Iterate:
     """Each slack has a dual, and their products go to 0 together.

@@ -20,10 +20,11 @@ from solvers.problem.valuation import Cap, Multipliers, Valuation, lower_bound, 
 from solvers.solution import Solution
 from solvers.types import Array
 
-_MOST_STEPS = 120  # of one attempt
+_MOST_STEPS, _MOST_CRAWLS = 120, 12  # in one attempt: steps, and very short steps
 # For each attempt: the least share of the complementarity that a step keeps, and how much of the
 # way to a bound it may go.
 _BOLD, _CAUTIOUS = [(0.0, 0.995)], [(0.1, 0.9), (0.4, 0.7)]
+_TRUSTED = 0.25
 _SPECK = 1e-9
 
 
@@ -90,6 +91,7 @@ def _attempt(search: Search, model: Model, centring: float, boldness: float, lim
         return
     point, normal = Iterate(model), Normal(model.returns)
     near = min(search.tol / model.unit, 1e-7) / 4
+    crawled = 0
     first = total = point.complementarity()
     for _ in range(min(_MOST_STEPS, limit - search.iterations)):
         search.iterations += 1
@@ -97,13 +99,16 @@ def _attempt(search: Search, model: Model, centring: float, boldness: float, lim
         predicted = system.step(0.0)
         reach = min(point.longest(predicted), 1.0)
         kept = max((point.complementarity(predicted, reach) / total) ** 3, centring, 1e-4)
+        if reach < _TRUSTED:  # the second-order term of a step that cannot be taken would mislead
+            predicted = predicted.scaled(reach / _TRUSTED)
         step = system.step(max(min(kept, 1.0) * total, near * 1e-5), predicted)
         length = min(boldness * point.longest(step), 1.0)
-        if not length > 1e-10:
+        crawled += length < 0.05
+        if not length > 1e-10 or crawled > _MOST_CRAWLS:
             break
         point.advance(step, length)
         total = point.complementarity()
-        if not total < 1e8 * first:  # the prices run away, as they do when the limits clash
+        if not total < 1e4 * first:  # the prices run away, as they do when the limits clash
             return
         if total <= near:
             _finish(search, point, normal)

@@ -1,8 +1,8 @@
 """The optimality conditions, linearised at an iterate and reduced to the weights.
 
 The pieces of an asset, the scenarios and the slack rows are eliminated. That leaves the normal
-matrix, with a border: the four scalars below, and the multipliers of the rows that are nearly
-equations, which would swamp the normal matrix if they were added to it.
+matrix, with a border: the four scalars below, and the multipliers of the scenarios and rows that
+are nearly equations, which would swamp the normal matrix if they were added to it.
 """
 
 import numpy as np
@@ -19,6 +19,7 @@ RISK, LEVEL, ROBUST, AXIS, SCALARS = range(5)
 _LEAST_CURVATURE = 1e-10  # of a piece: it keeps flat directions from swamping the others
 _LEAST_GIVE = 1e-14  # of a row: it lets equations repeat one another
 _STIFF = 1e-3  # a row with less give joins the border
+_STIFF_SCENARIO = 10.0  # and so does a scenario with more curvature, as at the kink of a loss
 _PINNED = 1e24
 
 
@@ -44,6 +45,10 @@ class System:
             self.drift = self.slope * (misfit - self.slope @ misfit / self.slope.sum())
         self.give = point.slacks[point.spare] / q
         self.h = 1 / (self.bend + self.give)
+        self.kinks = np.flatnonzero(self.h > _STIFF_SCENARIO)
+        if self.kinks.size > (most := 2 * self.model.columns.size + SCALARS):
+            self.kinks = np.argsort(-self.h)[:most]
+        self.h[self.kinks] = 1 / _PINNED
         self.lift = self.h * self.bend * self.slope
         self.uncovered = point.slacks[point.spare] - z - point.gains - point.risk
         slopes, bends = self.model.utility_slopes(point.gains)
@@ -77,7 +82,9 @@ class System:
         self.couplings = np.array([self.h, -self.lift, -self.curvature])
         products = np.vstack([self.couplings, self.pull]) @ model.returns
         self.gradient = point.prices[:linear] @ model.rows - products[-1]
-        self.border = np.vstack([products, model.rows[stiff[:linear]], self.mean_signs])
+        self.border = np.vstack(
+            [products, model.returns[self.kinks], model.rows[stiff[:linear]], self.mean_signs]
+        )
         corner = self._corner()
         diagonal, unused = 1 / self.asset_ease, [] if model.cap is None else [RISK]
         if point.cone is None or model.radii is None:
@@ -107,7 +114,12 @@ class System:
         level = self.lift @ (self.slope * self.give)
         corner[:AXIS, :AXIS] = [[h, -lift, -h], [-lift, -level, lift], [-h, lift, curvature]]
         rows, signs = np.arange(SCALARS, size), size - len(self.sign_spread)
-        corner[rows, rows] = -self.row_give[self.stiff]
+        bend, slope, kinks = self.bend[self.kinks], self.slope[self.kinks], rows[: self.kinks.size]
+        corner[rows, rows] = -np.append(bend + self.give[self.kinks], self.row_give[self.stiff])
+        if kinks.size:
+            corner[LEVEL, LEVEL] -= bend @ slope**2
+            for scalar, entries in (RISK, 1.0), (LEVEL, -bend * slope), (ROBUST, -1.0):
+                corner[kinks, scalar] = corner[scalar, kinks] = entries
         eased = self.sign_spread * self.ease[: self.model.asset.size]
         corner[signs:, signs:] -= eased @ self.sign_spread.T
         return corner
@@ -123,7 +135,8 @@ class System:
         if not point.exponential:
             drift = drift + aims[point.z] - point.duals[point.z]
         shortage = self.uncovered + wanted[point.spare] / point.q - point.slacks[point.spare]
-        dq = self.h * (shortage - self.bend * drift)
+        shortage -= self.bend * drift
+        dq = self.h * shortage
 
         forces = self._forces(aims)
         mean_force = model.by_asset(forces[:count] * self.ease[:count]) / self.asset_ease
@@ -137,7 +150,7 @@ class System:
             pushed = dq - self.normal.lag * moved
         side = mean_force + pushed @ model.returns
         side += (missed / self.row_give)[self.soft] @ self.soft_rows
-        edge = np.concatenate([np.zeros(SCALARS), missed[self.stiff]])
+        edge = np.concatenate([np.zeros(SCALARS), shortage[self.kinks], missed[self.stiff]])
         edge[RISK] = dq.sum() + point.q.sum() - point.risk_weight
         edge[LEVEL] = -(self.bend * self.slope) @ (dq + drift)
         if point.cone is not None and model.radii is not None:
@@ -155,7 +168,8 @@ class System:
         gains = model.returns @ dw - scalars[ROBUST]
         dq = dq + self.lift * scalars[LEVEL] - self.h * (gains + scalars[RISK])
         prices = np.empty(missed.size)
-        prices[self.stiff] = scalars[SCALARS:]
+        dq[self.kinks] = -scalars[SCALARS : SCALARS + self.kinks.size]
+        prices[self.stiff] = scalars[SCALARS + self.kinks.size :]
         prices[self.soft] = (self.soft_rows @ dw - missed[self.soft]) / self.row_give[self.soft]
         spread -= self.ease[:count] * (prices[len(model.rows) :] @ self.sign_spread)
         of_pieces = spread + self.ease[:count] * (dw / self.asset_ease)[model.asset]
