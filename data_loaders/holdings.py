@@ -95,11 +95,6 @@ def read_positions(path: str | Path, *, assets: Collection[str] = ()) -> Positio
     return replace(positions, notes=(*notes, *rows.notes(), *positions.notes))
 
 
-def read_holdings(path: str | Path, *, assets: Collection[str] = ()) -> pd.Series:
-    """The weights of `read_positions`."""
-    return read_positions(path, assets=assets).at_prices(pd.Series(dtype=float)).weights
-
-
 def _from_money(rows: PositionRows, column: int) -> Positions:
     table = rows.table
     if table.written_numbers(column, words_are_missing=True).percent.any():
