@@ -1,15 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= .venv-peers
+OLDEST ?= .venv-oldest
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint peers benchmarks
+.PHONY: demo test test-oldest lint peers benchmarks
 
 demo: $(VENV)/.product
 	$(BIN)/python -m backtest run demo --report html,pdf
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+test-oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/python -m pytest -n auto --maxprocesses 4
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -29,12 +33,18 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	@touch $@ $(VENV)/.product
 
+$(OLDEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(PYTHON) .ci/oldest.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt --editable '.[dev]'
+	@touch $@
+
 peers: $(PEERS)/.installed
 
 # skfolio installs cvxpy-base over cvxpy's files, so the peers get an environment of their own.
 $(PEERS)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(PEERS)
-	$(PEERS)/bin/python -m pip install --quiet --editable . skfolio quantstats
+	$(PEERS)/bin/python -m pip install --quiet --editable . skfolio quantstats bt cvxportfolio
 	@touch $@
 
 benchmarks: $(VENV)/.dev peers
