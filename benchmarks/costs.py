@@ -51,32 +51,36 @@ class LongShort:
         weights = self.weights.to_numpy()
         return backtest.run(self.returns, {"130/30": lambda _: weights}, **self.options, **more)
 
-    def theirs(self, folder: str, *, with_costs: bool = True) -> Any:
-        """A function that runs the simulator, on our estimates of deviation and volume."""
+    def theirs(self, folder: str, volume: pd.DataFrame, costs: list[Any]) -> Any:
+        """The simulator's result."""
         import cvxportfolio as cvx
 
-        dates = self.returns.index
+        at = {"base_location": Path(folder)}
+        data = cvx.UserProvidedMarketData(
+            self.returns, volume, cash_key="cash", min_history=pd.Timedelta(0), **at
+        )
+        simulator = cvx.MarketSimulator(market_data=data, costs=costs, **at)
+        policy = cvx.FixedWeights(pd.concat([self.weights, pd.Series({"cash": 0.0})]))
+        return simulator.backtest(policy, self.returns.index[WARM_UP], initial_value=CAPITAL)
+
+    def its_own_estimates(self) -> tuple[pd.DataFrame, list[Any]]:
+        """The volumes and costs as its users give them: like us, it estimates the deviations."""
+        import cvxportfolio as cvx
+
+        trading = cvx.TransactionCost(a=self.spread_bps / 1e4, b=1.0)
+        return self.volume, [trading, cvx.HoldingCost(short_fees=BORROW_BPS / 100)]
+
+    def our_estimates(self) -> tuple[pd.DataFrame, list[Any]]:
+        """The volumes and costs under which it should charge what we do."""
+        import cvxportfolio as cvx
+
         deviation = self.stocks.rolling(LOOKBACK, min_periods=2).std().shift().bfill()
         volume = self.volume.rolling(LOOKBACK, min_periods=1).mean().shift().bfill()
         # It compounds a fee in percent over the time to the next row. Make that 1/252 of ours.
-        years = -dates.to_series().diff(-1).dt.total_seconds().ffill() / SECONDS_A_YEAR
-        fees = 100 * ((1 + BORROW_BPS / 1e4 / PER_YEAR) ** (1 / years) - 1)
-        costs = [
-            cvx.TransactionCost(a=self.spread_bps / 1e4, b=1.0, sigma=deviation),
-            cvx.HoldingCost(short_fees=fees),
-        ]
-        data = cvx.UserProvidedMarketData(
-            self.returns,
-            volume,
-            cash_key="cash",
-            min_history=pd.Timedelta(0),
-            base_location=Path(folder),
-        )
-        simulator = cvx.MarketSimulator(
-            market_data=data, costs=costs if with_costs else [], base_location=Path(folder)
-        )
-        policy = cvx.FixedWeights(pd.concat([self.weights, pd.Series({"cash": 0.0})]))
-        return partial(simulator.backtest, policy, dates[WARM_UP], initial_value=CAPITAL)
+        gaps = -self.returns.index.to_series().diff(-1).dt.total_seconds().ffill()
+        fees = 100 * ((1 + BORROW_BPS / 1e4 / PER_YEAR) ** (SECONDS_A_YEAR / gaps) - 1)
+        trading = cvx.TransactionCost(a=self.spread_bps / 1e4, b=1.0, sigma=deviation)
+        return volume, [trading, cvx.HoldingCost(short_fees=fees)]
 
     def paid_from_cash(self, theirs: Any, gross: pd.Series) -> np.ndarray:
         """Our cost model on the simulator's own trades, paid as it pays: out of the cash."""
@@ -94,9 +98,10 @@ class LongShort:
 def against_cvxportfolio() -> list[bool]:
     case = LongShort()
     with tempfile.TemporaryDirectory() as folder:
-        simulate = case.theirs(folder)
-        theirs, free = simulate(), case.theirs(folder, with_costs=False)()
-        their_time = seconds(simulate, 3)
+        alike = partial(case.theirs, folder, *case.our_estimates())
+        theirs, free = alike(), case.theirs(folder, case.volume, [])
+        their_time = seconds(partial(case.theirs, folder, *case.its_own_estimates()), 3)
+        helped_time = seconds(alike, 3)
     ours, dates = case.ours(), theirs.returns.index
     net, gross = ours.returns["130/30"][dates], ours.gross_returns["130/30"][dates]
     before_costs = (gross - free.returns).abs().max()
@@ -106,6 +111,8 @@ def against_cvxportfolio() -> list[bool]:
     print(
         f"130/30 in 28 stocks, {len(dates)} days: {1e3 * our_time:.1f} ms with every cost; "
         f"cvxportfolio {their_time:.2f} s\n"
+        f"  given our estimates ready-made, it takes {helped_time:.2f} s, "
+        f"{helped_time / our_time:.0f} times as long\n"
         f"  total return {(1 + gross).prod() - 1:.4%} before costs, {(1 + net).prod() - 1:.4%} "
         f"after; cvxportfolio {(1 + theirs.returns).prod() - 1:.4%}\n"
         f"  a day's net returns differ by {(net - theirs.returns).abs().max():.0e} at most: we pay "

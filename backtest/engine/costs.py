@@ -32,7 +32,8 @@ class _Rates:
         """
         shape = len(market.dates) + 1, len(market.assets)
         unknown = np.isnan(rates)
-        self._rates = np.broadcast_to(np.where(unknown, 0.0, rates), shape)
+        known = np.where(unknown, 0.0, rates)
+        self._rates = list(known) if rates.ndim > 1 else [known] * shape[0]  # quick to look up
         self._unknown = np.broadcast_to(unknown, shape)
         self._is_whole = (self._unknown.sum(axis=1) == 0).tolist()
         self._market, self._lacking = market, lacking
@@ -46,10 +47,10 @@ class _Rates:
 
     def of(self, row: int, columns: np.ndarray | None) -> np.ndarray:
         """The rates of some assets, or of all."""
-        columns = np.arange(self._rates.shape[1]) if columns is None else columns
+        columns = np.arange(len(self._market.assets)) if columns is None else columns
         if not self._is_whole[row]:
             self._refuse_unknown(row, columns)
-        return self._rates[row, columns]
+        return self._rates[row][columns]
 
     def _refuse_unknown(self, row: int, columns: np.ndarray) -> None:
         if len(unknown := columns[self._unknown[row, columns]]):
@@ -87,7 +88,8 @@ class CostModel:
             spread = self._flat_spread * float(amounts.dot(self._ones))
         if not self._has_impact:
             return spread, 0.0
-        sizes = amounts * np.sqrt(amounts)
+        sizes = np.sqrt(amounts)
+        sizes *= amounts
         return spread, math.sqrt(wealth) * float(self._impacts.on(row, sizes).dot(sizes))
 
     def by_asset(self, row: int, amounts: np.ndarray, wealth: float = 1.0) -> np.ndarray:
