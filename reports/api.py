@@ -39,8 +39,8 @@ class Study(StudyData):
         For each label, the shares of wealth held through each row: a column an asset.
     diagnostics : mapping of str to DataFrame, optional
         For each label, a row a decision, dated by the first row that the decision is held
-        through. The report reads the columns status, gap, iterations, seconds, risk, loss
-        ("exp" or "poly"), loss_parameter and level.
+        through. The report reads the columns status, gap, iterations, seconds, risk,
+        risk_margin, relative, loss ("exp" or "poly"), loss_parameter, level and binding.<limit>.
     risk_free : float or Series, default 0
         The risk-free return of one period (not of a year), constant or by date.
     benchmark : Series or str, optional
@@ -92,18 +92,25 @@ class Study(StudyData):
         return summary_html(self)
 
 
+class RunStudy(Study):
+    """The study of a run, whose `cautions` already hold every doubt on its data."""
+
+    _is_of_a_run = True
+
+
 Reportable: TypeAlias = Study | pd.DataFrame | pd.Series
 
 
 def write_report(source: Reportable, path: str | os.PathLike[str]) -> Path:
-    """Write a report as one HTML or PDF file, whole or not at all.
+    """Write a report as one HTML, PDF or Excel file, whole or not at all.
 
     Parameters
     ----------
     source : Study, DataFrame or Series
         A study, or decimal returns with a row a date and a column a strategy.
     path : str or path-like
-        Ends in ``.html`` or ``.pdf``. Missing folders are made, and an earlier file is replaced.
+        Ends in ``.html``, ``.pdf``, or ``.xlsx`` for a workbook of the tables. Missing folders
+        are made, and an earlier file is replaced.
 
     Returns
     -------
@@ -168,7 +175,8 @@ def figures(source: Reportable) -> dict[str, "Figure"]:
     Returns
     -------
     dict of str to matplotlib.figure.Figure
-        By name. Those of one strategy are named like ``weights/<label>``.
+        By name. Those of one strategy are named like ``weights/<label>``. A notebook displays
+        each without further set-up.
 
     Raises
     ------

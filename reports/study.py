@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -10,6 +10,8 @@ import pandas as pd
 @dataclass(frozen=True, eq=False, repr=False)
 class StudyData:
     """The fields of `reports.Study`, which documents them and adds the display in a notebook."""
+
+    _is_of_a_run: ClassVar[bool] = False
 
     returns: pd.DataFrame
     _: KW_ONLY

@@ -1,5 +1,6 @@
 """Every metric, declared once, and the table of them. docs/reports.md defines each column."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,8 +11,11 @@ import pandas as pd
 from reports.errors import ReportError
 from reports.formats import count, number, percent
 from reports.measures import formulas, validation
+from reports.measures.doubts import doubts_on_references, without_closed_days
 from reports.measures.formulas import Sample, deviation, mean, ratio
 from reports.measures.shortfall import YARDSTICK
+
+log = logging.getLogger("reports")
 
 HIGHEST_ANNUAL_RATE = 1.0
 
@@ -122,7 +126,8 @@ def metrics_table(
     """A row of metrics for each column of `returns`.
 
     The columns are always the same, and net of costs unless they start with ``gross_``. A metric
-    that is undefined, or whose input was not given, is NaN.
+    that is undefined, or whose input was not given, is NaN. Data that look wrong, such as a
+    benchmark that is a row out of step, get a warning in the log ``reports``.
 
     Parameters
     ----------
@@ -159,6 +164,33 @@ def metrics_table(
     >>> table.loc["fund", ["total_return", "max_drawdown"]].round(4).to_dict()
     {'total_return': 0.1, 'max_drawdown': -0.2}
     """
+    net, doubts = validation.returns_table(returns), list[str]()
+    if periods_per_year is None:
+        net, doubts = without_closed_days(net)
+    for doubt in doubts + doubts_on_references(net, risk_free, benchmark):
+        log.warning("%s", doubt)
+    return measure(
+        net,
+        periods_per_year=periods_per_year,
+        risk_free=risk_free,
+        gross_returns=gross_returns,
+        traded=traded,
+        weights=weights,
+        benchmark=benchmark,
+    )
+
+
+def measure(
+    returns: pd.DataFrame | pd.Series,
+    *,
+    periods_per_year: float | None,
+    risk_free: float | pd.Series = 0.0,
+    gross_returns: pd.DataFrame | None = None,
+    traded: pd.DataFrame | None = None,
+    weights: Mapping[str, pd.DataFrame] | None = None,
+    benchmark: pd.Series | str | None = None,
+) -> pd.DataFrame:
+    """As `metrics_table`, for data whose doubts have been raised already, such as a run's."""
     net = validation.returns_table(returns)
     year = validation.year_length(net.index, periods_per_year)
     rates = validation.risk_free_rates(risk_free, net.index)[:, None]
@@ -177,17 +209,17 @@ def metrics_table(
     with np.errstate(all="ignore"):
         held = _concentrations({} if weights is None else weights, net.columns)
         sample = Sample(net.to_numpy(), rates, market, year, turnover, held)
-        before_costs = _measure(sample, _OF_RETURNS)
+        before_costs = _apply(sample, _OF_RETURNS)
         if gross is None:
             before_costs = dict.fromkeys(_OF_RETURNS, unknown[0])
         elif not gross.equals(net):
-            before_costs = _measure(replace(sample, returns=gross.to_numpy()), _OF_RETURNS)
+            before_costs = _apply(replace(sample, returns=gross.to_numpy()), _OF_RETURNS)
         sample.measured |= {f"gross_{key}": before_costs[key] for key in _OF_RETURNS}
-        _measure(sample, _OF_THE_RUN)
+        _apply(sample, _OF_THE_RUN)
     return pd.DataFrame({key: sample[key] for key in METRICS}, net.columns.rename("strategy"))
 
 
-def _measure(sample: Sample, metrics: Mapping[str, Metric]) -> dict[str, np.ndarray]:
+def _apply(sample: Sample, metrics: Mapping[str, Metric]) -> dict[str, np.ndarray]:
     for key, metric in metrics.items():
         sample.measured[key] = metric.formula(sample)
     return sample.measured

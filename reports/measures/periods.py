@@ -3,28 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from data_loaders.periods import DAYS_A_YEAR, periods_per_year
 from reports.errors import ReportError
 
-DAYS_A_YEAR = 365.25
-# (shortest, longest) typical step in days, and the rows a year of that calendar.
-CALENDARS = (
-    (5, 9, 52),
-    (13, 14.5, 26),
-    (14.5, 17, 24),
-    (26, 35, 12),
-    (85, 97, 4),
-    (175, 190, 2),
-    (355, 375, 1),
-)
 CALENDAR_TOLERANCE = 0.025  # small enough to notice 261 weekdays, or 244 Asian trading days
 PERIOD_NAMES = {52: "week", 12: "month", 4: "quarter", 1: "year"}
 
 
-def period_name(periods_per_year: float) -> str:
+def period_name(year: float) -> str:
     """What a reader calls one row: "day", "week", "month", "quarter", "year" or "period"."""
-    if 240 <= periods_per_year <= 366:
+    if 240 <= year <= 366:
         return "day"
-    return PERIOD_NAMES.get(np.round(periods_per_year), "period")
+    return PERIOD_NAMES.get(np.round(year), "period")
 
 
 def infer_periods_per_year(index: pd.Index) -> float:
@@ -65,8 +55,7 @@ def infer_periods_per_year(index: pd.Index) -> float:
         raise ReportError(
             "One date does not tell how many rows make a year. Give periods_per_year."
         )
-    days, rows_a_day = np.unique(stamps.astype("datetime64[D]"), return_counts=True)
-    return _days_per_year(days) * float(np.median(rows_a_day))
+    return periods_per_year(stamps)
 
 
 def doubts_on_annual_figures(
@@ -86,21 +75,3 @@ def doubts_on_annual_figures(
         f"{observed:,.{0 if observed > 20 else 1}f}, so the CAGR is not that of calendar years."
         + remedy
     ]
-
-
-def _days_per_year(days: np.ndarray) -> float:
-    steps = np.diff(days).astype(float)
-    if len(days) == 1 or np.median(np.busday_count(days[:-1], days[1:])) <= 1:
-        return _daily_calendar(days, steps)
-    for shortest, longest, periods in CALENDARS:
-        if shortest <= np.median(steps) <= longest:
-            return float(periods)
-    return float(DAYS_A_YEAR / steps.mean())
-
-
-def _daily_calendar(days: np.ndarray, steps: np.ndarray) -> float:
-    counts = np.bincount(pd.DatetimeIndex(days).day_of_week, minlength=7)
-    regular = counts >= counts.max() / 2
-    if regular.all() or (regular[5:].all() and (steps == 1).all()):
-        return 365.0
-    return 302.0 if regular.sum() == 6 else 252.0

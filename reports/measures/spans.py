@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from data_loaders.periods import DAYS_A_YEAR
 from reports.errors import ReportError
 from reports.measures.drawdowns import in_span, worst_episodes
-from reports.measures.periods import DAYS_A_YEAR
 
 MOST_FALLS = 5
 LEAST_FALL = 0.05

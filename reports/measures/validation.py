@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_integer_dtype, is_list_like
 
+from data_loaders.alignment import returns_on_rows
+from data_loaders.errors import DataError
 from reports.errors import ReportError
 from reports.formats import day
 from reports.measures.periods import infer_periods_per_year
@@ -88,8 +90,7 @@ def risk_free_rates(risk_free: Any, index: pd.Index) -> np.ndarray:
     """The risk-free return of each row."""
     if isinstance(risk_free, pd.Series):
         given = float_table(risk_free.to_frame(), "risk-free rates").iloc[:, 0]
-        _refuse_other_frequency(given.index, index, "risk-free series")
-        rates = given.reindex(index)
+        rates = _on_rows(given, index, "The risk-free series")
         absent = index[~np.isfinite(rates.to_numpy())]
         if len(absent):
             raise ReportError(
@@ -115,8 +116,7 @@ def benchmark_returns(benchmark: Any, returns: pd.DataFrame) -> pd.Series:
         return returns[benchmark]
     named = benchmark.rename("benchmark") if benchmark.name is None else benchmark
     given = returns_table(named, "benchmark returns").iloc[:, 0]
-    _refuse_other_frequency(given.index, returns.index, "benchmark")
-    series = _compounded_onto(given, returns.index)
+    series = _on_rows(given, returns.index, "The benchmark")
     if series.isna().all():
         raise ReportError(
             f"The benchmark has no return from {day(returns.index[0])} to "
@@ -130,8 +130,8 @@ def factor_returns(factors: Any, index: pd.Index) -> tuple[pd.DataFrame, pd.Seri
     if isinstance(factors, pd.Series) and factors.name is None:
         factors = factors.rename("factor")
     given = returns_table(factors, "factor returns")
-    _refuse_other_frequency(given.index, index, "table of factors")
-    table = given.apply(_compounded_onto, index=index)
+    aligned = {name: _on_rows(each, index, f"The factor {name!r}") for name, each in given.items()}
+    table = pd.DataFrame(aligned)
     is_cash = table.columns.str.strip().str.upper() == "RF"
     if not 0 < (found := int((~is_cash).sum())) <= MOST_FACTORS:
         raise ReportError(f"Give from 1 to {MOST_FACTORS} factors besides RF, not {found:,}.")
@@ -177,28 +177,31 @@ def _dates_if_digits(index: pd.Index) -> pd.Index:
     return index
 
 
-def _refuse_other_frequency(given: pd.Index, wanted: pd.Index, what: str) -> None:
-    """Without this check, daily figures looked up at month ends would pass for monthly ones."""
-    if given.equals(wanted) or not all(isinstance(i, pd.DatetimeIndex) for i in (given, wanted)):
-        return
-    if min(len(given), len(wanted)) > 1:
-        theirs, ours = infer_periods_per_year(given), infer_periods_per_year(wanted)
-        if not 2 / 3 < theirs / ours < 3 / 2:
-            raise ReportError(
-                f"The {what} has {theirs:.0f} rows a year and the returns have {ours:.0f}. "
-                "Compound the finer of the two to the other's dates."
+def _on_rows(series: pd.Series, index: pd.Index, what: str) -> pd.Series:
+    """Returns over the spans that end on these rows, and NaN where the series has none."""
+    if not all(isinstance(rows, pd.DatetimeIndex) for rows in (series.index, index)):
+        return series.reindex(index)
+    try:
+        return returns_on_rows(series.rename(what), index)[0].rename(series.name)
+    except DataError as error:
+        if series.index.equals(index):  # it is on these rows already, however few values it has
+            return series
+        raise ReportError(_why_unaligned(series.dropna().index, index, what) or str(error)) from None
+
+
+def _why_unaligned(dates: pd.Index, index: pd.Index, what: str) -> str:
+    """The causes whose remedy is another here than in the loaders."""
+    if not len(dates) or dates[-1] < index[0] or dates[0] > index[-1]:
+        period = f"from {day(index[0])} to {day(index[-1])}"
+        return f"{what} has no return {period}. Give it the dates of the strategies."
+    if min(len(dates), len(index)) > 1:
+        theirs, ours = infer_periods_per_year(dates), infer_periods_per_year(index)
+        if ours > 1.5 * theirs:
+            return (
+                f"{what} has {theirs:.0f} rows a year and the returns have {ours:.0f}. Compound "
+                "the returns to its dates, or give it as often as them."
             )
-
-
-def _compounded_onto(returns: pd.Series, index: pd.Index) -> pd.Series:
-    """The returns on these rows. One from a date in between counts towards the next row."""
-    aligned = returns.reindex(index)
-    if aligned.isna().all():
-        return aligned
-    between = returns.loc[index[0] : index[-1]].drop(index, errors="ignore").dropna()
-    growth = (1 + between).groupby(index[index.searchsorted(between.index)]).prod()
-    aligned[growth.index] = (1 + aligned[growth.index].fillna(0)) * growth - 1
-    return aligned
+    return ""
 
 
 def _label(column: Any) -> str:

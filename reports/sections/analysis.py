@@ -14,7 +14,8 @@ from reports.errors import ReportError
 from reports.formats import short_names
 from reports.measures import bootstrap, validation
 from reports.measures.contributions import Contributions, contributions
-from reports.measures.metrics import metrics_table
+from reports.measures.doubts import doubts_on_references, without_closed_days
+from reports.measures.metrics import measure
 from reports.measures.periods import period_name
 from reports.study import StudyData
 
@@ -33,6 +34,11 @@ class Analysis:
         self.returns = validation.returns_table(study.returns)
         if self.returns.isna().all(axis=None):
             raise ReportError("Every return is missing, so there is nothing to report.")
+        self.doubts: list[str] = []
+        if study.periods_per_year is None:
+            self.returns, self.doubts = without_closed_days(self.returns)
+        if not study._is_of_a_run:
+            self.doubts += doubts_on_references(self.returns, study.risk_free, study.benchmark)
         self.strategies = list(self.returns.columns)
         self.dated = isinstance(self.returns.index, pd.DatetimeIndex)
         self.year_assumed = not self.dated and study.periods_per_year is None
@@ -146,7 +152,7 @@ class Analysis:
         rates = self.study.risk_free
         if isinstance(rates, pd.Series):
             rates = pd.Series(self.rates, self.returns.index).loc[returns.index]
-        return metrics_table(returns, periods_per_year=year, risk_free=rates, **more)
+        return measure(returns, periods_per_year=year, risk_free=rates, **more)
 
     def name_cell(self, label: str) -> TableCell:
         """A strategy's short name, with the key of its line in the charts."""

@@ -105,6 +105,7 @@ def _cautions(analysis: Analysis) -> list[str]:
     study = analysis.study
     cautions = [
         *([study.cautions] if isinstance(study.cautions, str) else study.cautions),
+        *analysis.doubts,
         *_not_returns(analysis),
         *_short_records(analysis),
         *_holds(analysis),

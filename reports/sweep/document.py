@@ -20,7 +20,7 @@ from reports.document.blocks import (
 )
 from reports.document.charts import histogram
 from reports.formats import day, first_clause, listed, percent, plural, shortened
-from reports.measures.metrics import METRICS, metrics_table
+from reports.measures.metrics import METRICS, measure
 from reports.sections.comparison_charts import growth_chart
 from reports.sections.order import document_of
 from reports.sweep import wording
@@ -150,7 +150,7 @@ def _selection(study: SweepStudy) -> Section:
         name = f"Benchmark: {shortened(str(series.name), 30)}"
         returns[name], styles[name] = series, palette.BENCHMARK
     returns = returns.dropna(axis=1, how="all")
-    metrics = metrics_table(returns, periods_per_year=run.periods_per_year, risk_free=run.risk_free)
+    metrics = measure(returns, periods_per_year=run.periods_per_year, risk_free=run.risk_free)
     rows: list[list[str | TableCell]] = [
         [TableCell(str(name), key=styles[str(name)]), *study.metric_texts(row)[:-1]]
         for name, row in metrics.iterrows()

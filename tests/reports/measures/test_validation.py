@@ -42,11 +42,11 @@ def test_spelling_makes_no_difference(respelt):
         (DAILY.set_axis(DAILY.index.strftime("%d/%m/%Y")), "to_datetime"),
         (Study(DAILY, benchmark="c"), "one of the strategies: 'a', 'b'"),
         (Study(DAILY, benchmark=DAILY["a"].shift(900, "B")), "has no return from"),
-        (Study(MONTHLY, benchmark=DAILY["a"]), "252 rows a year and the returns have 12"),
         (Study(DAILY, benchmark=MONTHLY["a"]), "12 rows a year and the returns have 252"),
-        (Study(MONTHLY, risk_free=DAILY["a"]), "252 rows a year"),
+        (Study(DAILY, risk_free=MONTHLY["a"]), "12 rows a year"),
+        (Study(DAILY, risk_free=DAILY["a"] * 0 + 0.02), "504% a year. If it holds annual yields"),
+        (Study(DAILY, risk_free=DAILY["a"].iloc[1:] / 100), "no rate for 1974-01-01"),
         (Study(DAILY, risk_free=0.04), "Divide an annual rate by 252"),
-        (Study(DAILY, risk_free=DAILY["a"].iloc[1:]), "no rate for 1974-01-01"),
         (Study(DAILY, periods_per_year=0), "positive number"),
         (Study(DAILY, gross_returns=DAILY[["a"]]), "no column 'b'"),
         (Study(DAILY, traded=DAILY.iloc[1:]), "no value for 'a' on 1974-01-01"),
@@ -65,6 +65,46 @@ def test_a_benchmark_s_move_on_our_holiday_counts_towards_the_next_row():
     ours = (1 + market).cumprod().drop(market.index[[5, 6, 90]]).pct_change().dropna()
     row = metrics_table(ours, benchmark=market).iloc[0]
     assert row["annual_tracking_error"] == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    "benchmark",
+    [DAILY["a"], MONTHLY["a"].set_axis(MONTHLY.index + pd.offsets.MonthEnd(0))],
+    ids=["daily", "calendar month ends"],
+)
+def test_one_series_on_other_dates_is_its_own_benchmark(benchmark):
+    row = metrics_table(MONTHLY["a"].iloc[:-1], benchmark=benchmark).iloc[0]
+    assert row["benchmark_beta"] == pytest.approx(1, abs=1e-12)
+    assert row["annual_tracking_error"] == pytest.approx(0, abs=1e-12)
+
+
+def test_daily_interest_is_compounded_into_months():
+    daily, months = pd.Series(1e-4, DAILY.index), MONTHLY.iloc[:-1]
+    monthly = (1 + daily).resample("BME").prod() - 1
+    pd.testing.assert_frame_equal(
+        metrics_table(months, risk_free=daily), metrics_table(months, risk_free=monthly)
+    )
+
+
+@pytest.mark.parametrize(
+    ("returns", "more", "caution"),
+    [
+        (DAILY, {"benchmark": DAILY["a"].shift(1)}, "looks a row out of step"),
+        (MONTHLY, {"risk_free": MONTHLY["a"] * 0 + 0.02}, "24% a year. If it holds annual yields"),
+        (DAILY.drop(DAILY.index[7]).reindex(DAILY.index), {}, "without trading: 1974-01-10"),
+    ],
+)
+def test_what_a_file_would_be_warned_of_is_warned_of(returns, more, caution, caplog):
+    metrics_table(DAILY, benchmark=DAILY["a"], risk_free=DAILY["a"] * 0 + 1e-4)
+    assert caplog.text == ""
+    metrics_table(returns, **more)
+    assert caution in caplog.text
+    assert caution in summary_html(Study(returns, **more))
+
+
+@pytest.mark.parametrize("returns", [DAILY, DAILY[["a"]]])
+def test_blank_weekends_do_not_make_a_year_of_365_rows(returns):
+    pd.testing.assert_frame_equal(metrics_table(returns.asfreq("D")), metrics_table(returns))
 
 
 def test_weights_are_found_under_labels_that_are_not_text():
