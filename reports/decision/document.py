@@ -123,5 +123,6 @@ def _sheets(decision: Decision, book: pd.DataFrame) -> dict[str, Sheet]:
         sheets["Scenarios"] = Sheet(table, note, SMALL_SHARE, {"Scenario": None})
     if decision.binding is not None:
         table = pd.DataFrame(list(decision.binding.items()), columns=["Limit", "Shadow price"])
+        table["Shadow price"] = table["Shadow price"].astype(float).abs()
         sheets["Limits"] = Sheet(table, "What the objective would gain from a unit of room.")
     return sheets

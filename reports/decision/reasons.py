@@ -85,7 +85,7 @@ def limits_block(decision: Decision, period: str) -> Block | None:
         return None
     if not decision.binding:
         return Paragraph("No limit binds: easing any one of them would change nothing.")
-    prices = pd.Series(decision.binding, dtype=float).sort_values(key=abs, ascending=False)
+    prices = pd.Series(decision.binding, dtype=float).abs().sort_values(ascending=False)
     rows = [
         (shortened(str(name), LONGEST_NAME), significant(price))
         for name, price in prices.head(MOST_LIMITS).items()

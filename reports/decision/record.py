@@ -43,7 +43,8 @@ class Decision:
         probability (if they are not all equal), and held and proposed (each portfolio's return).
     binding
         For each limit that binds, its shadow price: what the objective would gain from one more
-        unit of room. None if the strategy reports no limits, and empty if none binds.
+        unit of room. Its sign is ignored.
+        None if the strategy reports no limits, and empty if none binds.
     description, data_description
         A line on what the strategy is, and one on what the data are.
     simulated, cautions

@@ -186,7 +186,9 @@ def _on_rows(series: pd.Series, index: pd.Index, what: str) -> pd.Series:
     except DataError as error:
         if series.index.equals(index):  # it is on these rows already, however few values it has
             return series
-        raise ReportError(_why_unaligned(series.dropna().index, index, what) or str(error)) from None
+        raise ReportError(
+            _why_unaligned(series.dropna().index, index, what) or str(error)
+        ) from None
 
 
 def _why_unaligned(dates: pd.Index, index: pd.Index, what: str) -> str:

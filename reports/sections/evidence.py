@@ -41,6 +41,11 @@ EVENT_NAMES = {
     "no-eligible-asset": "In cash, with no eligible asset",
     "blocked-order": "An order waited for a closed market",
     "delisting": "A held asset's listing ended",
+    "floor-dropped": "The default return floor gave way",
+    "cap-raised": "The default risk cap gave way",
+    "budget-lowered": "The caps left some cash",
+    "turnover-raised": "The turnover limit gave way",
+    "search-unfinished": "The search for holdings was cut short",
     "stopped": "Stopped early",
 }
 

@@ -81,7 +81,7 @@ def binding_limits(analysis: Analysis, label: str) -> pd.DataFrame:
     diagnostics, rows = analysis.diagnostics_of(label), []
     for column in diagnostics.columns:
         if str(column).startswith(BINDING) and (times := diagnostics[column].count()):
-            price = pd.to_numeric(diagnostics[column], errors="coerce").dropna().median()
+            price = pd.to_numeric(diagnostics[column], errors="coerce").dropna().abs().median()
             rows.append((column.removeprefix(BINDING), times, times / len(diagnostics), price))
     table = pd.DataFrame(rows, columns=LIMIT_COLUMNS)
     return table.sort_values("Decisions", ascending=False, kind="stable")

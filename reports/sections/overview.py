@@ -17,6 +17,7 @@ from reports.sections.significance import verdict
 
 MODEST_COST_BPS = 10
 NOTABLE_DRAG = 0.01
+DOUBTFUL_INPUTS = ["expected-returns-large"]  # the kinds of event whose detail is a caution
 
 
 def overview_section(analysis: Analysis) -> Section:
@@ -109,6 +110,7 @@ def _cautions(analysis: Analysis) -> list[str]:
         *_not_returns(analysis),
         *_short_records(analysis),
         *_holds(analysis),
+        *_doubtful_inputs(analysis),
         *_free_trading(analysis),
         *exposure_cautions(analysis),
     ]
@@ -178,6 +180,15 @@ def _coverage(returns: pd.Series, period: str) -> str:
     if span.hasnans:
         parts.append(f"{plural(int(span.isna().sum()), period)} missing")
     return ", ".join(parts)
+
+
+def _doubtful_inputs(analysis: Analysis) -> list[str]:
+    events = analysis.events[analysis.events["kind"].isin(DOUBTFUL_INPUTS)]
+    cautions = []
+    for _, alike in events.groupby("kind"):
+        names = [analysis.names.get(label, label) for label in alike["strategy"].unique()]
+        cautions.append(f"{listed(names, 3)}: {alike['detail'].iloc[0]}")
+    return cautions
 
 
 def _holds(analysis: Analysis) -> list[str]:

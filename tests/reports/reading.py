@@ -4,6 +4,10 @@ from html.parser import HTMLParser
 
 import pypdfium2
 
+from reports.render.files import document_fragment
+from reports.sections.analysis import Analysis
+from reports.sections.order import full_report
+
 
 class Page(HTMLParser):
     """The tags and the pieces of text in some HTML, apart from its styles."""
@@ -20,6 +24,15 @@ class Page(HTMLParser):
     def handle_data(self, data):
         if data.strip() and self.tags[-1] != "style":
             self.texts.append(data.strip())
+
+
+def whole(source):
+    return Page(document_fragment(full_report(Analysis(source))))
+
+
+def table_titled(source, title):
+    blocks = (block for part in full_report(Analysis(source)).sections for block in part.blocks)
+    return next(block for block in blocks if getattr(block, "title", "") == title)
 
 
 def pdf_texts(path):

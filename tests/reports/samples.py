@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from reports import Study
+from reports.decision.record import Decision
 
 HOSTILE = [
     "<script>alert(1)</script>",
@@ -93,6 +94,42 @@ def explained_study(rows, labels, assets, *, frequency="B", **more):
     }
     net = gross - pd.DataFrame({label: table.sum(axis=1) for label, table in costs.items()})
     return Study(net, **settings | more)
+
+
+def full_decision(assets):
+    """A decision with every part, for a book that is long and short."""
+    rng, returns = np.random.default_rng(3), random_returns(250, assets)
+    held, proposed = (
+        pd.Series(rng.normal(1, 1.5, len(assets)), assets) / len(assets) for _ in "ab"
+    )
+    weight, traded = np.exp(-20 * returns @ proposed), (proposed - held).abs()
+    means = np.linspace(2e-4, 9e-4, 12)
+    return Decision(
+        label="ubsr-robust max_gross=1.6",
+        date=returns.index[-1],
+        held=held,
+        proposed=proposed,
+        periods_per_year=252,
+        wealth=2.5e8,
+        costs=pd.DataFrame({"spread": traded * 1e-3, "impact": traded**1.5 * 1e-2}),
+        closed=assets[:1],
+        measure="exponential loss, beta 20, level 1",
+        outlook=pd.DataFrame({"mean": [3e-4, 6e-4], "risk": [7e-4, 3.9e-4]}, ["held", "proposed"]),
+        frontier=pd.DataFrame({"mean": means, "risk": 2e-4 + 1000 * (means - 2e-4) ** 2}),
+        marginal_risk=-weight @ returns / weight.sum(),
+        scenarios=pd.DataFrame(
+            {
+                "weight": weight / weight.sum(),
+                "held": returns @ held,
+                "proposed": returns @ proposed,
+            }
+        ),
+        binding={f"{name} at most": 1e-4 * (1 + place) for place, name in enumerate(HOSTILE)},
+        data_description="Invented daily returns of a few assets, or of many.",
+        simulated=True,
+        cautions=["The last row is 30 days old."],
+        facts=dict.fromkeys(("Window", "Costs", "Solver", "Hash", "Versions"), "A line of text"),
+    )
 
 
 def crowded_study():

@@ -19,10 +19,10 @@ def test_a_saved_run_is_reported_without_its_strategies(tmp_path):
     assert "10 bps a trade" in pdf_texts(folder / "report.pdf")[0]
 
 
-def test_six_strategies_on_ff48_stay_under_3_mb(ff48, tmp_path):
+def test_seven_strategies_on_ff48_stay_under_2_mb(ff48, tmp_path):
     def busy(window):
         """Every weight changes every day, which is the most that a chart has to draw."""
         return abs(window.values[-1]) / abs(window.values[-1]).sum()
 
-    result = backtest.run(ff48, dict.fromkeys("abcdef", busy), window=250)
-    assert result.report(tmp_path / "report.html").stat().st_size < 3e6
+    result = backtest.run(ff48, dict.fromkeys("abcdefg", busy), window=250)
+    assert result.report(tmp_path / "report.html").stat().st_size < 2e6

@@ -1,8 +1,9 @@
 """Writing reports to files."""
 
 import pytest
+from IPython.core.formatters import DisplayFormatter
 
-from reports import ReportError, save_figures, write_report
+from reports import ReportError, figures, save_figures, write_report
 from tests.reports.samples import random_returns
 
 RETURNS = random_returns(300, ["a", "b"])
@@ -27,3 +28,8 @@ def test_a_failed_write_leaves_nothing_behind(tmp_path):
     with pytest.raises(ReportError, match="Cannot write"):
         write_report(RETURNS, tmp_path / "report.html")
     assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
+
+
+def test_a_notebook_displays_a_figure_without_any_set_up():
+    shown, _ = DisplayFormatter().format(figures(random_returns(30, ["a"]))["drawdown"])
+    assert shown["image/png"].startswith(b"\x89PNG")

@@ -5,7 +5,14 @@ import shutil
 import pytest
 
 from reports import summary_html, write_report
-from tests.reports.samples import HOSTILE, crowded_study, long_study
+from reports.formats import percent
+from tests.reports.samples import (
+    HOSTILE,
+    crowded_study,
+    explained_study,
+    long_study,
+    random_returns,
+)
 
 QUIET = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -49,7 +56,11 @@ def page(browser):
         yield context.new_page()
 
 
-@pytest.mark.parametrize("study", [crowded_study, long_study])
+def long_short_study():
+    return explained_study(400, HOSTILE[:4], HOSTILE)
+
+
+@pytest.mark.parametrize("study", [crowded_study, long_study, long_short_study])
 def test_the_page_is_silent_self_contained_and_tidy_at_every_width(page, study, tmp_path):
     address = write_report(study(), tmp_path / "report.html").as_uri()
     complaints, requests = [], []
@@ -63,6 +74,22 @@ def test_the_page_is_silent_self_contained_and_tidy_at_every_width(page, study, 
         assert page.evaluate(LAYOUT_FAULTS) == [], f"at {width} pixels"
     assert complaints == []
     assert [url for url in requests if not url.startswith("data:")] == [address]
+
+
+def test_pointing_at_a_chart_shows_the_date_and_the_values(page, tmp_path):
+    returns = random_returns(100, HOSTILE[:2])
+    page.goto(write_report(returns, tmp_path / "report.html").as_uri())
+    plot = page.locator(".plot").first
+    names = plot.locator(".readout div")
+    assert not names.is_visible()
+    start, when = returns.index[0] - returns.index[:2].diff()[1], returns.index[61]
+    share = (when - start) / (returns.index[-1] - start)
+    plot.hover(position={"x": share * plot.bounding_box()["width"], "y": 50})
+    shown = plot.locator("span:hover").evaluate("at => getComputedStyle(at, '::after').content")
+    values = map(percent, (1 + returns[:when]).prod() - 1)
+    assert shown.strip('"').split("\\a ") == [f"{when:%Y-%m-%d}", *values]
+    assert names.is_visible() and names.inner_text().split("\n") == HOSTILE[:2]
+    assert page.locator("text.name").all_text_contents().count(HOSTILE[0]) == 1
 
 
 def test_the_notebook_summary_leaves_the_page_around_it_alone(page):

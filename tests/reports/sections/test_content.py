@@ -17,14 +17,10 @@ from reports.sections.forecasts import forecast_record
 from reports.sections.holdings import latest_holdings, weights_chart
 from reports.sections.order import full_report
 from reports.sections.per_strategy import monthly_returns
-from tests.reports.reading import Page
+from tests.reports.reading import Page, whole
 from tests.reports.samples import random_returns, random_study
 
 RETURNS = random_returns(600, ["a", "b"])
-
-
-def whole(source):
-    return Page(document_fragment(full_report(Analysis(source))))
 
 
 def summary(source):
@@ -84,6 +80,7 @@ HOLDS = pd.DataFrame({"date": RETURNS.index[:3], "strategy": "b", "kind": "hold"
         (RETURNS.reset_index(drop=True), "no dates, so annual figures assume 252"),
         (100 * (1 + RETURNS).cumprod(), "If they are prices"),
         (Study(RETURNS, events=HOLDS), "after a failure for b (3 decisions)"),
+        (Study(RETURNS, events=HOLDS.assign(kind="expected-returns-large", detail="Oh")), "b: Oh"),
         (Study(RETURNS, traded=RETURNS * 0 + 0.5, cost_bps=0), "would pay about 12.6%"),
         (random_returns(300, range(20), seed=1), "12 highest Sharpe ratios of 20"),
         (RETURNS.assign(b=RETURNS["a"]), "The line of a is mostly hidden by that of b"),

@@ -1,0 +1,63 @@
+"""The report of one decision."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from reports.decision.document import write_decision
+from reports.decision.record import Decision
+from tests.reports.reading import Page, pdf_texts
+from tests.reports.samples import HOSTILE, full_decision
+
+PLAIN = Decision(
+    label="mine",
+    date=pd.Timestamp("2024-05-31"),
+    held=pd.Series({"A": 0.5, "B": 0.3}),
+    proposed=pd.Series({"B": 0.4, "C": 0.6, "D": 0.0}),
+    periods_per_year=252,
+)
+REASONS = {"Mean against shortfall risk", "The scenarios that weigh most", "The limits that bind"}
+
+
+def page_of(decision, folder):
+    return Page(write_decision(decision, folder / "decision.html").read_text("utf-8"))
+
+
+def test_a_plug_in_gets_its_orders_on_one_page_and_nothing_else(tmp_path):
+    page = page_of(PLAIN, tmp_path)
+    assert "buys 70.0% of wealth in 2 assets and sells 50.0% of wealth in 1 asset." in page.text
+    assert page.texts[page.texts.index("C") :][:17] == [
+        *("C", "0.00%", "60.00%", "+60.00%", "A", "50.00%", "0.00%", "−50.00%"),
+        *("B", "30.00%", "40.00%", "+10.00%", "Cash", "20.00%", "0.00%"),
+        *("Bought plus sold", "120.00%"),
+    ]
+    assert not REASONS & set(page.texts)
+    assert len(pdf_texts(write_decision(PLAIN, tmp_path / "decision.pdf"))) == 1
+
+
+def test_costs_are_given_by_kind_and_in_money(tmp_path):
+    costs = pd.DataFrame({"spread": [5e-4, 1e-4, 6e-4], "impact": [1e-4, 0, 2e-4]}, list("ABC"))
+    text = page_of(replace(PLAIN, costs=costs, wealth=2e7), tmp_path).text
+    assert "That costs 15.00 bps (12.00 of spread and 3.00 of impact), or 30,000." in text
+    assert "+12,000,000" in text
+
+
+@pytest.mark.parametrize("held", [PLAIN.held, pd.Series(dtype=float)])
+def test_no_order_is_said_plainly(held, tmp_path):
+    decision = replace(PLAIN, held=held, proposed=held, binding={})
+    text = page_of(decision, tmp_path).text
+    assert "No order is proposed" in text and "No limit binds" in text
+
+
+def test_a_large_decision_fits_two_pages_and_its_workbook_has_every_order(tmp_path):
+    decision = full_decision([*HOSTILE, *(f"Asset {n}" for n in range(422))])
+    page = page_of(decision, tmp_path)
+    assert REASONS | {"Marginal risk", "411 others", "Frontier"} <= set(page.texts)
+    heaviest = decision.scenarios["weight"].idxmax()
+    assert page.texts[page.texts.index("Proposed return") + 1] == f"{heaviest:%Y-%m-%d}"
+    assert len(pdf_texts(write_decision(decision, tmp_path / "decision.pdf"))) == 2
+    orders = pd.read_excel(write_decision(decision, tmp_path / "d.xlsx"), "Orders", index_col=0)
+    expected = decision.proposed - decision.held
+    np.testing.assert_allclose(orders["Order"][expected.index], expected, atol=1e-15)
