@@ -41,6 +41,13 @@ def count(value: float) -> str:
     return number(value, 0)
 
 
+def whole(value: float, *, signed: bool = False) -> str:
+    """Money or shares: a whole number with every digit, however large."""
+    if not math.isfinite(value) or abs(value) < 1e7:
+        return number(value, 0, signed=signed)
+    return f"{value:{'+' if signed else ''},.0f}".replace("-", MINUS)
+
+
 def scientific(value: float) -> str:
     """Two digits and an exponent, like ``1.5e9``."""
     if not math.isfinite(value) or value == 0:

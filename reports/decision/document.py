@@ -9,7 +9,7 @@ import pandas as pd
 from reports.decision import orders, reasons
 from reports.decision.record import Decision
 from reports.document.blocks import Block, Document, Facts, Paragraph, Section, Sheet, in_pairs
-from reports.formats import LONGEST_NAME, count, day, listed, number, percent, plural, shortened
+from reports.formats import LONGEST_NAME, day, listed, number, percent, plural, shortened, whole
 from reports.measures.periods import period_name
 from reports.render.files import write_document
 from reports.sections.holdings import NEGLIGIBLE
@@ -30,14 +30,14 @@ def decision_report(decision: Decision) -> Document:
         Facts(_setting(decision, book), strip=True),
         Paragraph(f"{_trading(decision, book)} {_outlook(decision, period)}".strip(), "lead"),
     ]
-    if cautions := _cautions(decision, book):
-        summary.append(Paragraph(" ".join(cautions), "warning"))
-    summary.append(orders.orders_table(decision, book, period))
+    if decision.cautions:
+        summary.append(Paragraph(" ".join(decision.cautions), "warning"))
+    summary.append(orders.orders_table(book, period))
     why: list[Block] = []
     if frontier := reasons.frontier_chart(decision, period):
         why += in_pairs([block for block in (frontier, orders.changes_bars(book)) if block])
     tables = reasons.scenario_table(decision, period), reasons.limits_block(decision, period)
-    why += [block for block in tables if block]
+    why += in_pairs([block for block in tables if block])
     facts = {"Risk measure": decision.measure} if decision.measure else {}
     if facts := facts | dict(decision.facts):
         (why or summary).append(Facts(facts, "Method"))
@@ -56,7 +56,7 @@ def _setting(decision: Decision, book: pd.DataFrame) -> dict[str, str]:
     held, proposed, traded = (sizes > NEGLIGIBLE).sum()
     facts = {"Last close seen": day(decision.date)}
     if decision.wealth:
-        facts["Wealth"] = f"{decision.wealth:,.0f}"
+        facts["Wealth"] = whole(decision.wealth)
     facts["Assets held"] = f"{held:,} to {proposed:,}"
     if (book[["Held", "Proposed"]] < -NEGLIGIBLE).any(axis=None):
         before, after = (percent(sizes[side].sum(), 0) for side in ("Held", "Proposed"))
@@ -79,10 +79,11 @@ def _trading(decision: Decision, book: pd.DataFrame) -> str:
     if decision.costs is not None and "Cost in bps" in book:
         kinds = decision.costs.sum()
         split = [f"{number(1e4 * paid)} of {kind}" for kind, paid in kinds[kinds > 0].items()]
-        money = f", or {count(book['Cost in money'].sum())}" if decision.wealth else ""
+        money = f", or {whole(book['Cost in money'].sum())}" if decision.wealth else ""
         cost = f" That costs {number(book['Cost in bps'].sum())} bps"
         cost += f" ({listed(split)}){money}." if len(split) > 1 else f"{money}."
-    return f"The proposal {' and '.join(actions)}.{cost}"
+    left = "" if decision.cash_left is None else f" The cash left is {whole(decision.cash_left)}."
+    return f"The proposal {' and '.join(actions)}.{cost}{left}"
 
 
 def _outlook(decision: Decision, period: str) -> str:
@@ -98,14 +99,6 @@ def _outlook(decision: Decision, period: str) -> str:
     if "held" not in outlook.index:
         return f"{sentence}."
     return "{}, where what is held has {} and {}.".format(sentence, *outlook.loc["held"])
-
-
-def _cautions(decision: Decision, book: pd.DataFrame) -> list[str]:
-    closed = [
-        shortened(str(asset), LONGEST_NAME) for asset in decision.closed if str(asset) in book.index
-    ]
-    untradable = [f"Without a last price, {listed(closed)} cannot be traded now."] if closed else []
-    return [*decision.cautions, *untradable]
 
 
 def _sheets(decision: Decision, book: pd.DataFrame) -> dict[str, Sheet]:

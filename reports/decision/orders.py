@@ -9,19 +9,21 @@ import pandas as pd
 from reports.decision.record import Decision
 from reports.document.blocks import Bar, Bars, Table, TableCell
 from reports.document.palette import GAIN, LOSS, Style
-from reports.formats import count, number, percent, plural, short_names
+from reports.formats import number, percent, plural, short_names, whole
 from reports.sections.holdings import LONGEST_ASSET_NAME, NEGLIGIBLE
 
-MOST_ROWS = 20
-MOST_CHANGES = 10
+MOST_ROWS = 16
+MOST_CHANGES = 8
 MARGINAL = "Marginal risk"
 FORMATS: dict[str, Callable[[float], str]] = {
     "Held": partial(percent, digits=2),
     "Proposed": partial(percent, digits=2),
     "Order": partial(percent, digits=2, signed=True),
-    "Order in money": partial(number, digits=0, signed=True),
+    "Order in money": partial(whole, signed=True),
+    "Shares": partial(whole, signed=True),
+    "Price": number,
     "Cost in bps": number,
-    "Cost in money": count,
+    "Cost in money": whole,
     MARGINAL: partial(percent, digits=3),
 }
 
@@ -31,7 +33,12 @@ def order_book(decision: Decision) -> pd.DataFrame:
     sides = {"Held": decision.held, "Proposed": decision.proposed}
     book = pd.concat(sides, axis=1, sort=False).astype(float).fillna(0.0)
     book["Order"] = book["Proposed"] - book["Held"]
-    if decision.wealth:
+    if decision.orders is not None:
+        placed = decision.orders.reindex(book.index).astype(float)
+        for key, heading in (("money", "Order in money"), ("shares", "Shares"), ("price", "Price")):
+            if key in placed:
+                book[heading] = placed[key]
+    elif decision.wealth:
         book["Order in money"] = book["Order"] * decision.wealth
     if decision.costs is not None and decision.costs.shape[1]:
         costs = decision.costs.sum(axis=1).reindex(book.index, fill_value=0.0)
@@ -44,15 +51,15 @@ def order_book(decision: Decision) -> pd.DataFrame:
     return book.loc[sizes.index[sizes > NEGLIGIBLE]].rename(index=str)
 
 
-def orders_table(decision: Decision, book: pd.DataFrame, period: str) -> Table:
+def orders_table(book: pd.DataFrame, period: str) -> Table:
     """The largest positions one by one, then the rest, cash and the totals."""
     listed = len(book) if len(book) <= MOST_ROWS + 1 else MOST_ROWS
-    closed = set(map(str, decision.closed))
+    book = book.drop(columns=["Price", "Cost in money"], errors="ignore")  # for the workbook only
     rows = [
-        _row(f"{name} (closed)" if asset in closed else name, book.loc[asset])
+        _row(name, book.loc[asset])
         for asset, name in short_names(book.index[:listed], LONGEST_ASSET_NAME).items()
     ]
-    sums = book.drop(columns=MARGINAL, errors="ignore")
+    sums = book.drop(columns=[MARGINAL, "Shares"], errors="ignore")
     if len(rest := sums.iloc[listed:]):
         rows.append(_row(plural(len(rest), "other"), rest.sum().reindex(book.columns)))
     cash = pd.Series({"Held": 1.0, "Proposed": 1.0}) - sums[["Held", "Proposed"]].sum()

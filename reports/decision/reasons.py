@@ -68,13 +68,13 @@ def scenario_table(decision: Decision, period: str) -> Table | None:
         )
         for when, row in heaviest.iterrows()
     ]
-    header = ["Scenario", "Weight", "Times its probability"]
-    header += [f"{name.capitalize()} return" for name in returns]
+    header = ["Scenario", "Weight", "Times its chance"]
+    header += [name.capitalize() for name in returns]
     less = ", less the benchmark's" if decision.relative else ""
     note = (
         f"Shortfall risk weighs a scenario more the worse it turns out. These {len(rows)} of "
-        f"{len(scenarios):,} carry {percent(heaviest['weight'].sum())} of the weight. Returns are "
-        f"those of one {period} as the forecast has them{less}."
+        f"{len(scenarios):,} carry {percent(heaviest['weight'].sum())} of the weight. The last "
+        f"columns are the portfolios' returns in one {period}, as the forecast has them{less}."
     )
     return Table("The scenarios that weigh most", header, rows, note)
 

@@ -25,8 +25,11 @@ class Decision:
         In money. With it, orders and costs are shown in money too.
     costs : DataFrame by asset
         What each order costs, with a column for each kind in use, such as spread and impact.
-    closed
-        The assets that cannot be traded now.
+    orders : DataFrame by asset
+        The orders as they are to be placed: money, and maybe price and shares. NaN is unknown.
+        Without it, an order in money is the change of weight times `wealth`.
+    cash_left
+        The money that remains after those orders and their cost.
     measure
         The risk measure in words, such as "exponential loss, beta 20, level 1".
     relative
@@ -60,7 +63,8 @@ class Decision:
     periods_per_year: float
     wealth: float | None = None
     costs: pd.DataFrame | None = None
-    closed: Sequence[str] = ()
+    orders: pd.DataFrame | None = None
+    cash_left: float | None = None
     measure: str = ""
     relative: bool = False
     outlook: pd.DataFrame | None = None

@@ -103,6 +103,7 @@ def full_decision(assets):
         pd.Series(rng.normal(1, 1.5, len(assets)), assets) / len(assets) for _ in "ab"
     )
     weight, traded = np.exp(-20 * returns @ proposed), (proposed - held).abs()
+    money = (proposed - held) * 2.5e8
     means = np.linspace(2e-4, 9e-4, 12)
     return Decision(
         label="ubsr-robust max_gross=1.6",
@@ -112,7 +113,8 @@ def full_decision(assets):
         periods_per_year=252,
         wealth=2.5e8,
         costs=pd.DataFrame({"spread": traded * 1e-3, "impact": traded**1.5 * 1e-2}),
-        closed=assets[:1],
+        orders=pd.DataFrame({"money": money, "price": 50.0, "shares": (money / 50).round()}),
+        cash_left=1234.0,
         measure="exponential loss, beta 20, level 1",
         outlook=pd.DataFrame({"mean": [3e-4, 6e-4], "risk": [7e-4, 3.9e-4]}, ["held", "proposed"]),
         frontier=pd.DataFrame({"mean": means, "risk": 2e-4 + 1000 * (means - 2e-4) ** 2}),

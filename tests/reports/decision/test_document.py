@@ -44,6 +44,13 @@ def test_costs_are_given_by_kind_and_in_money(tmp_path):
     assert "+12,000,000" in text
 
 
+def test_orders_are_shown_as_they_are_to_be_placed(tmp_path):
+    orders = pd.DataFrame({"money": [5940.0], "price": 99.0, "shares": 60}, ["C"])
+    page = page_of(replace(PLAIN, orders=orders, wealth=1e4, cash_left=57.2), tmp_path)
+    assert page.texts[page.texts.index("C") :][3:6] == ["+60.00%", "+5,940", "+60"]
+    assert "The cash left is 57." in page.text
+
+
 @pytest.mark.parametrize("held", [PLAIN.held, pd.Series(dtype=float)])
 def test_no_order_is_said_plainly(held, tmp_path):
     decision = replace(PLAIN, held=held, proposed=held, binding={})
@@ -54,9 +61,9 @@ def test_no_order_is_said_plainly(held, tmp_path):
 def test_a_large_decision_fits_two_pages_and_its_workbook_has_every_order(tmp_path):
     decision = full_decision([*HOSTILE, *(f"Asset {n}" for n in range(422))])
     page = page_of(decision, tmp_path)
-    assert REASONS | {"Marginal risk", "411 others", "Frontier"} <= set(page.texts)
+    assert REASONS | {"Marginal risk", "415 others", "Frontier"} <= set(page.texts)
     heaviest = decision.scenarios["weight"].idxmax()
-    assert page.texts[page.texts.index("Proposed return") + 1] == f"{heaviest:%Y-%m-%d}"
+    assert page.texts[page.texts.index("Times its chance") + 3] == f"{heaviest:%Y-%m-%d}"
     assert len(pdf_texts(write_decision(decision, tmp_path / "decision.pdf"))) == 2
     orders = pd.read_excel(write_decision(decision, tmp_path / "d.xlsx"), "Orders", index_col=0)
     expected = decision.proposed - decision.held
