@@ -136,6 +136,32 @@ def test_months_dated_by_their_first_and_last_days_need_the_frequency(run):
     np.testing.assert_allclose(result.returns["it"], returns.mean(axis=1)[6:], atol=1e-15)
 
 
+def test_weeks_dated_by_mondays_and_fridays_are_a_caution_until_the_frequency_is_given(run):
+    returns = noise(pd.date_range("2021-01-08", periods=30, freq="W-FRI"), "AB")
+    apart = pd.concat([returns["A"].shift(-4, "D"), returns["B"]], axis=1, sort=True)
+    for frequency in (None, "weekly"):
+        result = run(apart, "returns", window=6, frequency=frequency)
+        np.testing.assert_allclose(result.returns["it"], returns.mean(axis=1)[6:], atol=1e-15)
+        assert ("A has a value on 2021-01-04, and B on" in cautions(result)) == (not frequency)
+
+
+def test_a_history_that_turns_from_monthly_to_daily_is_mended_by_the_frequency(run):
+    prices = walk(LAST_WEEKDAYS[:36].append(DAYS), "AB")
+    assert "yet every row counts as daily" in cautions(run(prices, "prices", window=6))
+    result = run(prices, "prices", window=6, frequency="monthly")
+    expected = prices.resample("ME").last().pct_change().mean(axis=1)[7:]
+    np.testing.assert_allclose(result.returns["it"], expected, atol=1e-15)
+    assert not cautions(result)
+
+
+def test_a_bare_frame_of_two_frequencies_still_runs_with_a_caution():
+    returns = noise(DAYS, "AB")
+    returns["B"] = returns["B"].where(DAYS.isin(LAST_WEEKDAYS))
+    result = backtest.run(returns, {"it": "equal-weight"}, window=20)
+    np.testing.assert_allclose(result.returns["it"], returns["A"][20:])
+    assert "A has daily values, but B has monthly ones" in cautions(result)
+
+
 def test_a_daily_and_a_monthly_asset_are_joined_by_the_frequency(run):
     prices = walk(EVERY_DAY.union(pd.date_range("2021", "2021-12-31")), "AB")
     prices["B"] = prices["B"].where(prices.index.isin(LAST_WEEKDAYS))
