@@ -99,7 +99,7 @@ def test_weights_warns_of_buying_what_may_have_stopped_trading(cli):
     RETURNS.assign(D=RETURNS["D"][:-1]).to_csv("returns.csv")
     command = ("weights", *FILE, "-s", "equal-weight", "--max-missing", 0.2)
     assert "must wait: D (25.0%)" in cli(*command).err
-    assert "must wait" not in cli(*command, "--max-stale", 1).err
+    assert "must wait: D (0.0%)" in cli(*command, "--max-stale", 1).err
 
 
 def test_an_asset_that_lists_after_a_ruin_is_not_called_never_eligible():
