@@ -1,4 +1,4 @@
-"""The FF48 report of six strategies, beside quantstats' tear sheet for one of them.
+"""The FF48 report of seven strategies, beside quantstats' tear sheet for one of them.
 
 Needs quantstats (`make peers`) and BACKTEST_TEST_DATA.
 """
@@ -16,13 +16,15 @@ from common import WINDOW, ff48, require_peer, timed
 
 import backtest
 
-LARGEST_MB = 3
+LARGEST_MB = 2
+LEAST_RATIO = 5
 REPEATS = 3
 SPECS = [
     "ubsr:loss=exp,beta=10",
     "ubsr:loss=exp,beta=20",
     "ubsr:loss=poly,eta=10,level=0.01",
     "ubsr:loss=poly,eta=20,level=0.01",
+    "ubsr-robust",
     "sg",
     "equal-weight",
 ]
@@ -53,14 +55,14 @@ def main() -> int:
     result = backtest.run(ff48(), SPECS, window=WINDOW)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        ours, size = measured("HTML, six strategies", result.report, folder / "ours.html")
-        measured("PDF, six strategies", result.report, folder / "ours.pdf")
+        ours, size = measured("HTML, seven strategies", result.report, folder / "ours.html")
+        measured("PDF, seven strategies", result.report, folder / "ours.pdf")
         theirs, _ = measured(
             "quantstats HTML, one strategy", lambda p: tear_sheet(result, p), folder / "theirs.html"
         )
-    print(f"HTML: {theirs / ours:.1f} times as fast as quantstats (target: above 1)")
+    print(f"HTML: {theirs / ours:.1f} times as fast as quantstats (target: {LEAST_RATIO})")
     print(f"HTML: {size:.2f} MB (target: under {LARGEST_MB})")
-    met = ours < theirs and size < LARGEST_MB
+    met = LEAST_RATIO * ours <= theirs and size < LARGEST_MB
     print("All targets met." if met else "A target was missed.")
     return 0 if met else 1
 
