@@ -17,6 +17,7 @@ LONGEST_NAME = 30
 # What the smallest plot holds, on a phone or in half a PDF page, at a chart height of 1.
 LETTERS, LINES = 54, 12.5
 GAP = 0.028  # between a dot's centre and its name
+CROWD = 0.12  # dots nearer than this compete for room
 Box = tuple[float, float, float, float]  # left, top, right, bottom
 
 
@@ -46,7 +47,12 @@ def point_names(chart: Chart) -> list[PointName]:
     line = 1 / (LINES * chart.height)
     taken = [(x - GAP / 2, y - line / 3, x + GAP / 2, y + line / 3) for x, y in dots.values()]
     texts, names = short_names(dots, LONGEST_NAME), []
-    for label in sorted(dots, key=lambda label: dots[label][1]):
+    # Lone dots go first, so that no name from a crowd comes to stand beside one.
+    crowds = {
+        label: sum(math.dist(dot, other) < CROWD for other in dots.values())
+        for label, dot in dots.items()
+    }
+    for label in sorted(dots, key=lambda label: (crowds[label], dots[label][1])):
         places = _places(texts[label], dots[label], line)
         name, box = min(places, key=lambda place: _clashes(place[1], taken))
         names.append(name)

@@ -101,7 +101,7 @@ def risk_return_chart(volatility: pd.Series, cagr: pd.Series, styles: Styles) ->
     x = number_axis(
         [0.9 * volatility, 1.1 * volatility], label="Annual volatility", as_percent=True
     )
-    y = number_axis([0, *(1.1 * cagr)], as_percent=True)
+    y = number_axis([cagr - 0.01, cagr + 0.01], as_percent=True)
     note = "CAGR against volatility: up and to the left is better."
     if any(style.dash for style in styles.values()):
         note += " Rings are the dashed lines."

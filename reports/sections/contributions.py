@@ -41,6 +41,8 @@ def contribution_section(analysis: Analysis) -> Section:
         "The money that each part made or lost, as a share of the starting wealth. The parts add "
         "up to the total return, so a gain counts for more when more wealth was at work."
     )
+    if analysis.has_costs:
+        reading += " A cost is the money paid, without what that would have gone on to earn."
     doubtful = [
         analysis.names[label] for label, each in parts.items() if UNEXPLAINED in each.others
     ]

@@ -38,14 +38,14 @@ LIMIT_COLUMNS = ["Limit", "Decisions", "Share", "Median shadow price"]
 def exposure_section(analysis: Analysis) -> Section:
     """Empty where every strategy was fully invested and long, without groups or binding limits."""
     exposures = _exposures(analysis)
-    notable = [label for label, table in exposures.items() if _is_notable(table)]
+    notable = {label: table for label, table in exposures.items() if _is_notable(table)}
     charts: list[Block] = []
     for label, table in exposures.items():
-        if label in notable:
+        if label in notable and (table.max() - table.min()).max() > VISIBLE:
             charts.append(_sides_chart(analysis, label, table))
         if analysis.groups(label):
             charts.append(_groups_chart(analysis, label))
-    blocks: list[Block] = [_means(analysis, exposures)] if notable else []
+    blocks: list[Block] = [_means(analysis, notable)] if notable else []
     blocks += in_pairs(charts)
     limits = _limits(analysis)
     title = "Limits" if not blocks else "Exposure and limits" if limits else "Exposure"
@@ -125,6 +125,8 @@ def _means(analysis: Analysis, exposures: dict[str, pd.DataFrame]) -> Table:
         f"Shares of wealth, as means over the {analysis.period}s. Gross is long and short "
         "together. Cash includes the proceeds of short sales, and is negative when borrowed."
     )
+    if len(exposures) < len(_exposures(analysis)):
+        note += " The other strategies were always fully invested, and never short."
     return Table("", header, rows, note)
 
 

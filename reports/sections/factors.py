@@ -11,6 +11,7 @@ from reports.formats import day, listed, number, percent, plural, short_names
 from reports.measures import regression, validation
 from reports.sections.analysis import Analysis
 from reports.sections.comparison_charts import rolling_rows
+from reports.sections.significance import MANY_COMPARISONS
 
 MOST_COLUMNS = 5  # of estimates in one table
 MOST_CHARTS = 6
@@ -78,6 +79,8 @@ def _reading(analysis: Analysis, model: FactorModel, fits: dict[str, regression.
         sentences.append(f"At 95% confidence it is {', and '.join(sides)}.")
     else:
         sentences.append("No alpha differs from zero by more than luck could explain.")
+    if above and len(fits) >= MANY_COMPARISONS:
+        sentences.append(f"Among {len(fits)} strategies, one can stand out by chance.")
     if len(known := model.factors.dropna().index) < len(model.factors):
         sentences.append(
             f"The factors cover {len(known):,} of the {plural(len(model.factors), analysis.period)}"

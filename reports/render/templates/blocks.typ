@@ -196,7 +196,7 @@
   }
   if part.rule != none { level(part.rule, zero-stroke) }
   for name in part.names.filter(name => name.moved) {
-    place(line(start: name.dot.map(share => share * 100%), end: (name.x * 100%, name.y * 100%), stroke: 0.5pt + rule))
+    place(line(start: name.dot.map(share => share * 100%), end: (name.x * 100%, name.y * 100%), stroke: zero-stroke))
   }
   for each in part.marks { mark(each) }
   for name in part.names {
