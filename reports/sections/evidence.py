@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -56,7 +56,7 @@ def evidence_section(analysis: Analysis) -> Section:
         *forecast_blocks(analysis),
         *_solver(analysis),
         *_events(analysis),
-        *_notes(analysis),
+        *note_blocks(analysis.study.notes),
     ]
     return Section("Evidence", blocks)
 
@@ -139,8 +139,8 @@ def _event_text(kind: str, events: pd.DataFrame) -> str:
     return detail if kind == "ruin" else f"{name}: {detail}"
 
 
-def _notes(analysis: Analysis) -> list[Block]:
-    notes = analysis.study.notes
+def note_blocks(notes: Sequence[str]) -> list[Block]:
+    """The first notes, numbered."""
     notes = [notes] if isinstance(notes, str) else list(notes)
     if len(notes) > MOST_NOTES:
         notes[MOST_NOTES:] = [f"{len(notes) - MOST_NOTES:,} more notes are not shown."]

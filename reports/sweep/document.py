@@ -22,6 +22,7 @@ from reports.document.charts import histogram
 from reports.formats import day, first_clause, listed, percent, plural, shortened
 from reports.measures.metrics import METRICS, measure
 from reports.sections.comparison_charts import growth_chart
+from reports.sections.evidence import note_blocks
 from reports.sections.order import document_of
 from reports.sweep import wording
 from reports.sweep.capacity import capacity_blocks
@@ -32,9 +33,10 @@ from reports.sweep.study import LEADER_METRICS, SweepStudy, value_text
 MOST_LEADERS = 10
 MOST_HELD = 8
 MOST_FAILURES = 12
-MOST_NOTES = 20
 MOST_VALUES = 20
 FEWEST_FOR_HISTOGRAM = 50
+MOST_CAUTIONS = 6
+COST_KEYS = {"cost_bps", "capital", "impact", "borrow_bps", "loan_bps", "fee_bps"}
 FORWARD, HINDSIGHT, BLEND = "Walk-forward selection", "Best in hindsight", "Blend of all cells"
 STYLES = {
     FORWARD: palette.Style(palette.COLOURS[0]),
@@ -46,7 +48,7 @@ STYLES = {
 def sweep_report(study: SweepStudy) -> Document:
     """Every section of a sweep's report, in the order in which it is read."""
     contest = () if study.is_of_capacity else (grid_section, _luck, _selection)
-    sections = [section(study) for section in (_summary, *contest, _failures, _method)]
+    sections = [section(study) for section in (_summary, *contest, _failures, _evidence, _method)]
     return document_of(study.run, sections, partial(sweep_sheets, study))
 
 
@@ -55,7 +57,10 @@ def _summary(study: SweepStudy) -> Section:
         Facts(_setting(study), strip=True),
         Paragraph(wording.verdict(study), "lead"),
     ]
-    if cautions := wording.cautions(study):
+    cautions = list(study.run.cautions)
+    if len(cautions) > MOST_CAUTIONS:
+        cautions[MOST_CAUTIONS:] = [f"{len(cautions) - MOST_CAUTIONS:,} more are in run.json."]
+    if cautions := cautions + wording.cautions(study):
         blocks.append(Paragraph(" ".join(cautions), "warning"))
     if study.is_of_capacity:
         return Section("Summary", blocks + capacity_blocks(study))
@@ -69,15 +74,26 @@ def _summary(study: SweepStudy) -> Section:
 
 
 def _setting(study: SweepStudy) -> dict[str, str]:
-    dates, cost = study.run.returns.index, study.run.cost_bps
-    rules = study.run.conventions
+    dates, rules = study.run.returns.index, study.run.conventions
     return {
         "Period": f"{day(dates[0])} to {day(dates[-1])}",
         "Returns": plural(len(dates), study.period),
         "Cells": f"{len(study.grid):,}",
         **{name: first_clause(rules[name]) for name in ("Window", "Rebalancing")},
-        "Costs": "Vary by cell" if cost is None else f"{cost:g} bps" if cost else "none",
+        "Costs": _costs(study),
     }
+
+
+def _costs(study: SweepStudy) -> str:
+    if COST_KEYS & set(study.assumptions):
+        return "Vary by cell"
+    if rate := study.run.cost_bps:
+        cell = next(iter(study.run.costs), None)  # every cell pays the same kinds
+        kinds = (
+            [] if cell is None else study.run.costs[cell].columns.drop("spread", errors="ignore")
+        )
+        return ", ".join([f"{rate:g} bps", *kinds])
+    return "Included" if (study.metrics["gross_mean"] > study.metrics["mean"]).any() else "None"
 
 
 def _headline(study: SweepStudy) -> dict[str, str]:
@@ -194,6 +210,10 @@ def _failures(study: SweepStudy) -> Section:
     return Section("Failed cells", [table] if rows else [])
 
 
+def _evidence(study: SweepStudy) -> Section:
+    return Section("Evidence", note_blocks(study.run.notes))
+
+
 def _method(study: SweepStudy) -> Section:
     run = study.run
     values = {str(key): _values_tried(column) for key, column in study.grid.items()}
@@ -202,7 +222,6 @@ def _method(study: SweepStudy) -> Section:
         Facts(values, "Values tried"),
         Facts({"Common dates": dates, **run.conventions}, "Conventions"),
         Facts(run.provenance, "Data and versions"),
-        *(Paragraph(note, "note") for note in run.notes[:MOST_NOTES]),
     ]
     return Section("Method", blocks)
 

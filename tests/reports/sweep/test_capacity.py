@@ -23,11 +23,19 @@ def test_a_sweep_over_capital_shows_capacity_and_no_contest(tmp_path):
         in page.text
     )
     assert "At 10bn it no longer earned more than cash" in page.text
-    assert {"Net CAGR against capital", "Capacity"} <= set(page.texts)
+    assert {"Net CAGR against capital", "Capacity", "Vary by cell"} <= set(page.texts)
     assert not {"The leaders", "Skill or luck", "Choosing without hindsight"} & set(page.texts)
     sheets = pd.read_excel(result.report(tmp_path / "sweep.xlsx"), sheet_name=None)
     assert list(sheets) == ["About", "Cells", "Returns"]
     assert sorted(sheets["Cells"]["capital"]) == [1e4, 1e7, 1e10]
+
+
+def test_a_sweep_s_first_page_has_the_run_s_cautions_and_every_kind_of_cost():
+    stale = RETURNS.assign(x=RETURNS["x"].mask(RETURNS.index.month.isin(range(2, 9)), 0.0))
+    result = backtest.sweep(stale, "equal-weight", {"rebalance": [1, 5]}, window=10, fee_bps=50)
+    page = Page(result._repr_html_())
+    assert result.record["cautions"][0] in page.text
+    assert page.texts[page.texts.index("Costs") + 1] == "Included"
 
 
 def tilted(window, *, tilt: float = 0.0):
