@@ -12,7 +12,7 @@ from reports.document.palette import GAIN, LOSS, Style
 from reports.formats import number, percent, plural, short_names, whole
 from reports.sections.holdings import LONGEST_ASSET_NAME, NEGLIGIBLE
 
-MOST_ROWS = 16
+MOST_ROWS = 20
 MOST_CHANGES = 8
 MARGINAL = "Marginal risk"
 FORMATS: dict[str, Callable[[float], str]] = {

@@ -22,6 +22,8 @@ from reports.formats import (
 
 MOST_SCENARIOS = 8
 MOST_LIMITS = 8
+POINT = 0.01
+LIMITS_ON_RETURN = ("min_return", "cap")  # stated for one row; the others are shares of wealth
 PORTFOLIOS = {"held": BENCHMARK, "proposed": Style(COLOURS[0])}
 SMALL_SHARE = partial(percent, digits=3)
 
@@ -86,14 +88,19 @@ def limits_block(decision: Decision, period: str) -> Block | None:
     if not decision.binding:
         return Paragraph("No limit binds: easing any one of them would change nothing.")
     prices = pd.Series(decision.binding, dtype=float).abs().sort_values(ascending=False)
-    rows = [
-        (shortened(str(name), LONGEST_NAME), significant(price))
-        for name, price in prices.head(MOST_LIMITS).items()
-    ]
+    header, rows = ["Limit", "Shadow price"], []
+    for name, price in prices.head(MOST_LIMITS).items():
+        rows.append([shortened(str(name), LONGEST_NAME), significant(price)])
+        if decision.measure:  # then the objective is in units of return
+            a_year = price * (1 if name in LIMITS_ON_RETURN else decision.periods_per_year)
+            rows[-1].append(number(1e4 * POINT * a_year, 1))
     note = (
         f"The shadow price is what the objective for one {period} would gain for each unit by "
         "which the limit is eased."
     )
+    if decision.measure:
+        header.append("Bps a year for a point")
+        note += " A point is 1% of wealth, or 1% a year for a limit on the return or the risk."
     if len(prices) > len(rows):
         note += f" The workbook (xlsx) also has {plural(len(prices) - len(rows), 'cheaper one')}."
-    return Table("The limits that bind", ("Limit", "Shadow price"), rows, note)
+    return Table("The limits that bind", header, rows, note)
