@@ -20,6 +20,7 @@ from solvers.problem.capped import CappedProblem
 from solvers.problem.certificate import status_of
 from solvers.problem.definition import Problem
 from solvers.problem.feasibility import feasible_weights
+from solvers.problem.waiting import interruptible
 from solvers.solution import Solution
 from solvers.types import Array
 from solvers.validation import one_of
@@ -84,7 +85,8 @@ def run(model: Model, solver: str, options: dict[str, Any]) -> Array | None:
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the certificate tells
         with contextlib.suppress(cp.SolverError):
             data, chain, inverse = program.get_problem_data(solver.upper(), solver_opts=options)
-            answer = chain.solve_via_data(program, data, solver_opts=dict(options))
+            job = partial(chain.solve_via_data, program, data, solver_opts=dict(options))
+            answer = interruptible(job) if solver == "clarabel" else job()
             # SCS catches Ctrl-C itself, and CVXPY would report that as any other failure.
             if solver == "scs" and answer["info"]["status_val"] == _SCS_INTERRUPTED:
                 raise KeyboardInterrupt

@@ -10,6 +10,7 @@ from solvers.errors import SolverError
 from solvers.kernels.structures import LOWER, UPPER
 from solvers.problem.limits import HoldingsLimit
 from solvers.problem.pieces import Pieces
+from solvers.problem.waiting import interruptible
 from solvers.types import Array
 
 _MAGNIFIED = 1e2  # so that HiGHS's tolerance of 1e-9 is 1e-11 of wealth
@@ -62,7 +63,7 @@ class LinearProgramme:
         self._add_rows(either, 0.0, 1.0)
         self._add_rows(csr_array(either.sum(axis=0)[None]), 0.0, positions.max_assets or assets)
         highs.setOptionValue("presolve", "on")
-        highs.cbMipInterrupt.subscribe(lambda event: None)  # Python hears Ctrl-C while it is called
+        highs.HandleUserInterrupt = True
 
     def enforce(self, rows: Iterable[int]) -> None:
         """Hold these rows of the region from now on, and no others."""
@@ -96,7 +97,11 @@ class LinearProgramme:
     def _search(self) -> Array | None:
         highs, count = self._highs, self.pieces.asset.size
         highs.setOptionValue("time_limit", _SEARCH_SECONDS)
-        highs.run()
+        try:
+            interruptible(highs.run)
+        except KeyboardInterrupt:
+            highs.cancelSolve()
+            raise
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             return None
         if not (found := highs.getSolution()).value_valid:
