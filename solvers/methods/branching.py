@@ -110,15 +110,31 @@ class _Search:
         self.nodes += 1
         if self._plainly_empty(node):
             return None
-        problem = self.narrowed(node)
-        if (feasible := repaired(problem, start)) is None:
+        if (found := self._solved(node, start)) is None:
             return None
-        found = self.convex(problem, None if start is None else feasible)
         self.iterations += found.iterations
         self.methods |= dict.fromkeys(found.methods)
         self.hit_limit |= found.status == "iteration-limit"
         if found.objective < self.ceiling and not self.offenders(found.weights).size:
             self.best = found
+        return found
+
+    def _solved(self, node: Node, start: Array | None) -> Solution | None:
+        """Most nodes have closed most assets, and are solved on the other columns alone."""
+        problem, sales, columns = self.narrowed(node), 0.0, np.flatnonzero(node.bounds.any(axis=0))
+        if 0 < columns.size <= self.assets / 2:
+            problem, sales = problem.on_columns(columns)
+        else:
+            columns = np.arange(self.assets)
+        feasible = repaired(problem, None if start is None else start[columns])
+        if feasible is None:
+            return None
+        found, weights = (
+            self.convex(problem, None if start is None else feasible),
+            np.zeros(self.assets),
+        )
+        weights[columns] = found.weights
+        found.weights, found.objective = weights, found.objective + sales
         return found
 
     def _plainly_empty(self, node: Node) -> bool:

@@ -15,7 +15,7 @@ from solvers.problem.costs import CostRates, Costs, cost_rates
 from solvers.problem.limits import Limit
 from solvers.problem.losses import Loss, compile_loss
 from solvers.problem.scenarios import Scenarios
-from solvers.types import Array
+from solvers.types import Array, Indices
 from solvers.validation import (
     column_names,
     finite_number,
@@ -53,6 +53,29 @@ class Problem(NamedTuple):
     shift: Array | None = None  # the stated means, less those of R and the return of cash
     offsets: Array | None = None  # the return of cash, less the benchmark's
     mean_offset: float = 0.0
+
+    def on_columns(self, columns: Indices) -> tuple["Problem", float]:
+        """The problem with every other weight at 0, and the cost of selling those assets."""
+        (rows, box), constraints, sales = self.region, self.constraints, 0.0
+        if self.holdings is not None:
+            sold = self.holdings.copy()
+            sold[columns] = 0.0
+            constraints = constraints._replace(turnover=constraints.turnover - np.abs(sold).sum())
+            if self.costs is not None:
+                sales = float(self.costs.at(np.zeros(sold.size), sold).sum())
+        entries = np.concatenate([columns, np.arange(rows.shape[1], box.shape[1])])
+        region = Region(rows.take(columns, 1), box.take(entries, 1))
+        returns = returns_matrix(self.returns.take(columns, 1))
+        means = self.objective.means[columns]
+        by_asset = {name: getattr(self, name) for name in ("holdings", "radii", "shift")}
+        return self._replace(
+            returns=returns,
+            constraints=constraints._replace(region=region),
+            objective=self.objective._replace(table=returns, by_asset=False, means=means),
+            region=region,
+            costs=self.costs and CostRates._make(rates[columns] for rates in self.costs),
+            **{name: values[columns] for name, values in by_asset.items() if values is not None},
+        ), sales
 
 
 def build_problem(

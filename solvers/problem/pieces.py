@@ -29,7 +29,7 @@ class Pieces(NamedTuple):
     @property
     def bounds(self) -> Array:
         """The start and the end of each piece."""
-        return self.region.box[[LOWER, UPPER], : self.asset.size]
+        return self.region.box[LOWER : UPPER + 1, : self.asset.size]
 
     def split(self, weights: Array) -> Array:
         return weights[self.asset].clip(*self.bounds)
@@ -83,7 +83,7 @@ def split_at_kinks(
             row_there = signs @ nearest[asset].clip(start, end)
             matrix.append(signs[None])
             constants.append(np.array([np.abs(nearest - origin).sum() - row_there]))
-            limits.append(np.array([[-1.0], [most]]))
+            limits.append(np.array([[min(most, 0.0) - 1.0], [most]]))
     constant = np.concatenate(constants)
     lifted = np.zeros((BOX_ROWS, asset.size + constant.size))
     lifted[[LOWER, UPPER]] = np.hstack([np.array([start, end]), np.hstack(limits) - constant])
