@@ -41,18 +41,19 @@ def minimize_ubsr(
     max_iterations: int | None = None,
     warm_start: Solution | ArrayLike | None = None,
 ) -> Solution:
-    """Find the fully invested portfolio with the best trade-off of shortfall risk and return.
+    """Find the portfolio with the best trade-off of shortfall risk and return.
 
-    With `mu` the column means of `R`::
+    With `x = R w` its returns, and `sd` the standard deviations of the columns of `R`::
 
-        minimise    (1 - alpha) SR(R w) - alpha mu'w + trade_penalty_bps / 10000 |w - holdings|_1
-        subject to  sum(w) = 1,  min_weight <= w <= max_weight,  limits,  mu'w >= min_return
+        minimise    (1 - alpha) SR(x) - alpha mean(x) + radius |sd * w|_2 + costs
+        subject to  sum(w) = 1,  min_weight <= w <= max_weight,  limits,  mean(x) >= min_return
 
     Parameters
     ----------
-    R : array_like of shape (scenarios, assets)
+    R : array_like of shape (scenarios, assets), or Scenarios
         Returns in equally likely scenarios, usually as decimals. It is not changed. If it is a
-        DataFrame, any value for each asset may be a Series or dict, matched by name.
+        DataFrame, any value for each asset may be a Series or dict, matched by name. `Scenarios`
+        adds probabilities, means, cash and a benchmark.
     loss : Loss
         With `level`, it defines the risk: SR(x) is the t with mean(loss(-x - t)) = level.
     level : float
@@ -60,16 +61,23 @@ def minimize_ubsr(
     alpha : float
         The weight on the mean return: at least 0, and below 1.
     min_return : float, "equal-weight" or None
-        The least mean return a row, in the units of `R`. "equal-weight" is the mean of `mu`.
+        The least mean return a row, in the units of `R`. "equal-weight" is that of equal weights,
+        and applies only to a fully invested portfolio with no benchmark.
     min_weight, max_weight : float or array_like of shape (assets,)
         Fractions of wealth. A negative `min_weight` allows short positions.
-    limits : sequence of LinearLimit
-        Further constraints on the weights.
+    limits : sequence of LinearLimit, Budget, GrossLimit, TurnoverLimit and HoldingsLimit
+        Further constraints, with at most one of each of the last four. A `Budget` takes the place
+        of sum(w) = 1.
     holdings : array_like of shape (assets,), optional
         The weights held now.
     trade_penalty_bps : float
-        The penalty on the wealth traded away from `holdings`, in basis points.
-    method : {"admm", "newton", "cvxpy", "paper"}
+        The penalty on the wealth traded away from `holdings`, in basis points. It adds to `costs`.
+    radius : float
+        How far every scenario may move against the portfolio, in deviations of each column.
+    costs : Costs, optional
+        Spreads, market impact and borrowing fees.
+    method : {"admm", "newton", "interior", "cvxpy", "paper"}
+        The first two hand over to the interior-point method for a dense optimum or many limits.
         "cvxpy" calls a conic solver, and "paper" is ADMM with the paper's own settings.
     solver : {"clarabel", "scs", "mosek"}, optional
         For "cvxpy" only. The default is "clarabel".
@@ -78,10 +86,11 @@ def minimize_ubsr(
     tol : float
         The largest certified gap that counts as "optimal", in the units of `R`.
     max_iterations : int, optional
-        The default is 20,000 for "admm" and "newton"; the other methods have their own.
+        The default is 20,000, for each node under a `HoldingsLimit`. "cvxpy" and "paper" have their
+        own.
     warm_start : Solution or array_like of shape (assets,), optional
-        An earlier answer for the same columns. It need not be feasible. "cvxpy" and "paper" make
-        their own start.
+        An earlier answer for the same columns. It need not be feasible. "interior", "cvxpy" and
+        "paper" make their own start.
 
     Returns
     -------
@@ -93,7 +102,7 @@ def minimize_ubsr(
     InvalidProblemError
         For non-finite data, a bad parameter, or a constraint or loss that `method` does not take.
     InfeasibleError
-        When no portfolio meets the constraints.
+        When no portfolio meets the constraints. It names the limits that clash.
     SolverUnavailableError
         When `solver` is not installed, or has no licence.
 

@@ -4,6 +4,8 @@ The working set is far quicker on a sparse optimum or from a warm start. It give
 optimum proves dense, and each method takes over where the other stalls.
 """
 
+import numpy as np
+
 from solvers.errors import InfeasibleError
 from solvers.kernels.structures import CUSTOM
 from solvers.methods import capped, working_set
@@ -11,13 +13,14 @@ from solvers.problem.capped import CappedProblem
 from solvers.problem.certificate import status_of
 from solvers.problem.definition import Problem
 from solvers.problem.feasibility import feasible_vertex
-from solvers.problem.valuation import Cap
+from solvers.problem.valuation import Cap, value
 from solvers.solution import Solution
 from solvers.types import Array
 
 INTERIOR = "interior"
 
 _MANY_ROWS = 60  # linear limits, beyond which the active set's tableau is too slow
+_NEXT_TO_NOTHING = 1e-3
 _FIRST_TRY = 400  # iterations of the working set before the hand-over
 
 
@@ -43,8 +46,26 @@ def solve(
                 raise
         else:
             if first.status == "optimal" or first.iterations >= limit:
-                return first
-    return _by_interior_point(problem, base, tol, limit, first)
+                return first if base.constraints.budget[0] > 0 else _tidied(problem, first, tol)
+    return _by_interior_point(problem, tol, limit, first)
+
+
+def _tidied(problem: Problem | CappedProblem, found: Solution, tol: float) -> Solution:
+    """Where it is best to hold nothing and no bound says so, Newton's steps only come near."""
+    if 0 < np.abs(found.weights).max() < _NEXT_TO_NOTHING:
+        base, cap = _parts(problem)
+        nothing, sign = value(base, cap, np.zeros(found.weights.size)), 1 if cap is None else -1
+        gap = max(nothing.cost - sign * found.objective + found.gap, 0.0)
+        if status_of(gap, nothing.violation, tol, False) == "optimal":
+            found.weights, found.risk = nothing.weights, nothing.risk
+            found.objective, found.gap = sign * nothing.cost, gap
+    return found
+
+
+def _parts(problem: Problem | CappedProblem) -> tuple[Problem, Cap | None]:
+    if isinstance(problem, CappedProblem):
+        return problem.base, Cap(problem.cap, problem.utility)
+    return problem, None
 
 
 def _by_working_set(
@@ -62,11 +83,11 @@ def _by_working_set(
 
 
 def _by_interior_point(
-    problem: Problem | CappedProblem, base: Problem, tol: float, limit: int, first: Solution | None
+    problem: Problem | CappedProblem, tol: float, limit: int, first: Solution | None
 ) -> Solution:
     from solvers.methods.interior.solve import Search  # a plain run does not wait for SciPy
 
-    cap = Cap(problem.cap, problem.utility) if isinstance(problem, CappedProblem) else None
+    base, cap = _parts(problem)
     search = Search(base, cap, tol)
     if first is not None:
         search.take(first)

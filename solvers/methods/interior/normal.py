@@ -11,6 +11,7 @@ Solve = Callable[[Array], Array]  # from right-hand sides, a row each, to their 
 
 _ENTRIES_AT_A_TIME = 1 << 21  # so that scaled copies are small, and Ctrl-C is heard between them
 _COSTLY_GRAM = 2e9  # multiplications
+_SINGLE_RANGE = 1e5
 _STALE = 0.3  # the relative change in a row's h that is worth an update
 
 
@@ -32,9 +33,12 @@ class Normal:
         if h.size + len(rows) < 0.85 * diagonal.size:
             return self._by_rows(diagonal, h, rows, stiffness)
         self.lag = None
-        matrix = self._lagged_gram(h) if self.may_lag else _gram(self.returns, h)
+        # In the first steps the diagonal dwarfs what single precision would round away.
+        rough = h.sum() + stiffness.sum() < _SINGLE_RANGE * diagonal.min()
+        precision = np.float32 if rough and diagonal.size > 100 else np.float64
+        matrix = self._lagged_gram(h) if self.may_lag else _gram(self.returns, h, precision)
         if len(rows):
-            matrix += _gram(rows, stiffness)
+            matrix += _gram(rows, stiffness, precision)
         matrix.flat[:: diagonal.size + 1] += diagonal
         return _cholesky(matrix)
 
