@@ -261,15 +261,15 @@ def draw(rng, capped=False, shape=None):
     return case
 
 
-def judge(case, **options):
-    """ "optimal" or "infeasible" if the solver's answer is right, or else what is wrong with it."""
+def judge(case, rival_of=Case.conic_weights, **options):
+    """Return "optimal" or "infeasible" if the solver's answer is right, or else its fault."""
     try:
         found = case.solve(**options)
     except solvers.InfeasibleError as error:
         if error.least_risk is None:
             return "infeasible" if case.least_violation() > 1e-11 else "false infeasible"
         free = {"trade_bps": 0.0, "impact": 0.0, "short_bps": 0.0}
-        safest = replace(case, cap=None, alpha=0.0, **free).conic_weights()
+        safest = rival_of(replace(case, cap=None, alpha=0.0, **free))
         fits = safest is not None and case.violation(safest) < 1e-10
         return "false infeasible" if fits else "infeasible"
     if found.status != "optimal":
@@ -277,10 +277,17 @@ def judge(case, **options):
     cost, sign = case.cost(found.weights), 1 if case.cap is None else -1
     if case.violation(found.weights) > 1e-10 or abs(sign * found.objective - cost) > 1e-11:
         return "false optimal"
-    rival = case.conic_weights()
+    rival = rival_of(case)
     if rival is None or case.violation(rival) > 1e-9:
         return "optimal, with no rival"
     # A rival that misses a limit gains by it, at about the limit's price.
     gained = max(case.violation(rival), 0.0) * (1 + sum(map(abs, found.binding.values())))
     beaten = case.cost(rival) + gained < cost - found.gap - 1e-11
     return "false optimal" if beaten else "optimal"
+
+
+def simple(assets=8, periods=60):
+    """A case with shorts and equal holdings, to add one thing to."""
+    returns = cases.market(np.random.default_rng(1), periods, assets)
+    bounds = np.full(assets, -0.1), np.full(assets, 0.6)
+    return Case(returns, solvers.Exponential(40), *bounds, held=np.full(assets, 1 / assets))
