@@ -1,0 +1,79 @@
+"""The limits of a baseline in linear form, and the best that a linear function can do in them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.errors import InfeasibleError
+from solvers.problem.constraints import Constraints, build_constraints
+from solvers.problem.limits import LARGEST_WEIGHT, Limit
+from solvers.problem.pieces import Pieces, split_at_kinks
+from solvers.solution import Sensitivities, Solution
+from solvers.types import Array
+
+Bound = float | Array
+
+
+class LinearLimits(NamedTuple):
+    """The solver's own constraints, on weights split where gross exposure and turnover bend."""
+
+    constraints: Constraints
+    pieces: Pieces
+    holdings: Array | None
+
+    @classmethod
+    def of(
+        cls,
+        assets: int,
+        min_weight: Bound,
+        max_weight: Bound,
+        limits: Sequence[Limit],
+        holdings: Array | None,
+    ) -> "LinearLimits":
+        """A `min_weight` of -inf stands for one so low that no true optimum reaches it."""
+        lowest = np.maximum(min_weight, -LARGEST_WEIGHT)
+        constraints = build_constraints(
+            assets, lowest if lowest.ndim else float(lowest), max_weight, limits, None
+        )
+        return cls(constraints, split_at_kinks(constraints, holdings), holdings)
+
+    def infeasible(self) -> InfeasibleError:
+        """The error that names the limits which clash."""
+        from solvers.problem.clash import explain
+
+        return explain(self.constraints, self.holdings)
+
+    def solution(
+        self, weights: Array, risk: float, gap: float, method: str, marginal_risk: Array
+    ) -> Solution:
+        """An optimum whose objective is its risk, with the shadow prices of these limits."""
+
+        def sensitivities() -> Sensitivities:
+            from solvers.problem.prices import shadow_prices
+
+            prices = shadow_prices(self.constraints, weights, marginal_risk, self.holdings)
+            return Sensitivities(prices, marginal_risk, np.empty(0))
+
+        solution = Solution(weights, risk, risk, gap, "optimal", 0, methods=(method,))
+        solution._sensitivities = sensitivities
+        return solution
+
+
+def highest(
+    gains: Array,
+    *,
+    min_weight: Bound,
+    max_weight: Bound,
+    limits: Sequence[Limit],
+    holdings: Array | None = None,
+) -> Array:
+    """The weights with the highest `gains @ weights`. Limits on holdings are left out."""
+    from solvers.problem.linear import LinearProgramme
+
+    linear = LinearLimits.of(len(gains), min_weight, max_weight, limits, holdings)
+    costs = -gains[linear.pieces.asset] / (np.abs(gains).max() or 1.0)
+    weights = LinearProgramme(linear.pieces).minimize(costs)
+    if weights is None:
+        raise linear.infeasible()
+    return weights

@@ -1,0 +1,127 @@
+"""The least variance within any linear limits, exactly.
+
+Both methods price every asset, solve on those held and the few that score best, and repeat. From
+the last window's answer that is one or two small problems.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.baselines.covariance import Variance
+from solvers.baselines.linear import Bound, LinearLimits
+from solvers.errors import SolverError
+from solvers.kernels.structures import LOWER, UPPER, Region
+from solvers.problem.constraints import FEASIBILITY_TOLERANCE, with_slacks
+from solvers.problem.limits import Limit
+from solvers.solution import Solution
+from solvers.types import Array, Indices
+
+_ROUNDING = 1e-13  # of a slope or a gap, where the mean variance of the assets is 1
+_LARGEST_GAP = 1e-7  # likewise, for each unit of the widest range of a weight
+_FIRST_ADDED = 16  # columns; the number doubles at each round
+
+
+def minimize_variance(
+    variance: Variance,
+    *,
+    min_weight: Bound,
+    max_weight: Bound,
+    limits: Sequence[Limit],
+    holdings: Array | None,
+    warm_start: Array | None,
+) -> Solution:
+    """The optimum, whose `risk` and `objective` are its volatility. Raises InfeasibleError."""
+    linear = LinearLimits.of(len(variance.covariance), min_weight, max_weight, limits, holdings)
+    unit = variance.covariance.diagonal().mean() or 1.0
+    if linear.constraints.features or variance.with_benchmark.any():
+        near = holdings if linear.constraints.turnover < math.inf else warm_start
+        weights, method = _within_limits(variance, unit, linear, near), "active-set"
+    else:
+        weights, method = _long_only(variance.covariance, unit, warm_start), "nnls"
+    value, slopes = variance.at(weights)
+    volatility = math.sqrt(value)
+    return linear.solution(weights, volatility, 0.0, method, slopes / (volatility or math.inf))
+
+
+def _long_only(covariance: Array, unit: float, start: Array | None) -> Array:
+    """On the simplex, which needs no compiled code."""
+    assets = len(covariance)
+    chosen = np.flatnonzero(start) if start is not None and start.any() else np.arange(assets)
+    weights = np.zeros(assets)
+    while True:
+        weights[chosen] = _least_squares(covariance[np.ix_(chosen, chosen)] / unit)
+        slopes = covariance @ weights / unit
+        is_better = slopes < slopes @ weights - _ROUNDING
+        is_better[chosen] = False
+        if not is_better.any():
+            return weights
+        chosen = np.union1d(chosen, np.flatnonzero(is_better))
+
+
+def _least_squares(covariance: Array) -> Array:
+    """The long-only weights of least variance, by non-negative least squares.
+
+    For ``v = t w`` with ``w`` on the simplex, ``v'Sv + (sum(v) - 1)^2`` is least at the ``w`` of
+    least variance, whatever ``t`` is.
+    """
+    from scipy.optimize import nnls
+
+    assets = len(covariance)
+    try:
+        root = np.linalg.cholesky(covariance).T
+    except np.linalg.LinAlgError:  # more assets than rows, or identical columns
+        variances, directions = np.linalg.eigh(covariance)
+        root = (directions * np.sqrt(variances.clip(0))).T
+    system, target = np.vstack([root, np.ones(assets)]), np.append(np.zeros(assets), 1.0)
+    scaled_weights, _ = nnls(system, target, maxiter=30 * assets)
+    return scaled_weights / scaled_weights.sum()
+
+
+def _within_limits(
+    variance: Variance, unit: float, linear: LinearLimits, start: Array | None
+) -> Array:
+    """By the solver's active set on the pieces of the weights, and under its certificate."""
+    from solvers.kernels.region import linear_gap, restore
+
+    pieces, region = linear.pieces, linear.pieces.region
+    lower, upper = pieces.bounds
+    point = pieces.split(np.zeros(len(pieces.first)) if start is None else start)
+    if restore(region, point) > FEASIBILITY_TOLERANCE:
+        raise linear.infeasible()
+    scores, added, rounds_on_all = np.empty(point.size), _FIRST_ADDED, 0
+    while True:
+        weights = pieces.weights(point)
+        slopes = variance.at(weights)[1][pieces.asset] / unit
+        gap = linear_gap(region, with_slacks(region, point), slopes, scores)
+        if gap <= _ROUNDING or rounds_on_all == 2:
+            break
+        is_chosen = (lower < point) & (point < upper)
+        scores[is_chosen] = -np.inf
+        is_chosen[np.argsort(-scores)[:added]] = True
+        chosen = np.flatnonzero(is_chosen)
+        hessian = variance.covariance.take(pieces.asset[chosen], 0).take(pieces.asset[chosen], 1)
+        _improve(point, chosen, hessian / unit, slopes, region)
+        rounds_on_all, added = rounds_on_all + (chosen.size == point.size), 2 * added
+    if gap > _LARGEST_GAP * max((upper - lower).max(), 1.0):
+        raise SolverError(
+            f"The least variance is not certified: it may be {gap * unit:.2g} too high. "
+            "The covariance is nearly singular: give shrinkage a larger number."
+        )
+    return weights
+
+
+def _improve(point: Array, chosen: Indices, hessian: Array, slopes: Array, region: Region) -> None:
+    """Move the chosen entries of `point` to their optimum, while the others stay."""
+    from solvers.kernels.active_set import minimize_quadratic
+
+    count, height = chosen.size, len(region.rows)
+    rows = region.rows.take(chosen, 1)
+    box = region.box.take(np.append(chosen, point.size + np.arange(height)), 1)
+    box[[LOWER, UPPER], count:] -= region.rows @ point - rows @ point[chosen]
+    smaller, padded = Region(rows, box), np.zeros((count + height, count + height))
+    padded[:count, :count] = hessian
+    x = with_slacks(smaller, point[chosen])
+    minimize_quadratic(padded, np.append(slopes[chosen], np.zeros(height)), smaller, x)
+    point[chosen] = x[:count]
