@@ -1,0 +1,80 @@
+"""Tables by asset name, laid out in the order of a window's columns."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from strategies.errors import asset_suggestion
+from strategies.window import Window
+
+OTHERS = "*"
+
+log = logging.getLogger("strategies")
+
+
+class AssetTables:
+    """Reads one strategy's tables, and warns once of each name that is not on offer.
+
+    Such a name is no error, since the asset may list later.
+    """
+
+    def __init__(self) -> None:
+        self._warned: set[tuple[str, str]] = set()
+
+    def in_column_order(
+        self, key: str, given: float | Mapping[str, float] | None, default: float, window: Window
+    ) -> np.ndarray:
+        """One number for every asset, or those of a table in which "*" stands for the others."""
+        if not isinstance(given, Mapping):
+            return np.full(len(window.assets), default if given is None else given, dtype=float)
+        assets = names_of(window)
+        self._warn_of_absent(key, given.keys() - {OTHERS, *assets}, window)
+        others = given.get(OTHERS, default)
+        return np.array([given.get(asset, others) for asset in assets], dtype=float)
+
+    def is_new(self, key: str, name: str = "") -> bool:
+        """True only the first time, so that a warning is not repeated at every decision."""
+        is_new = (key, name) not in self._warned
+        self._warned.add((key, name))
+        return is_new
+
+    def _warn_of_absent(self, key: str, absent: Iterable[str], window: Window) -> None:
+        if new := sorted(name for name in absent if self.is_new(key, name)):
+            log.warning(
+                "%s names %s, not among the eligible assets on %s.%s",
+                key,
+                listed(new),
+                window.date.date(),
+                asset_suggestion(new[0], window.assets),
+            )
+
+
+def read_by_asset(source: Mapping[str, Any] | Path, key: str) -> dict[str, Any]:
+    """A number or a text for each name, from a table or a file. Blanks are left out."""
+    from data_loaders.tables import asset_table
+
+    return {str(name): value for name, value in asset_table(source, f"the table {key}").items()}
+
+
+def as_the_window_spells(table: Mapping[str, Any], window: Window) -> dict[str, Any]:
+    """The table with its names matched as those of any data file are. Others stay as they are."""
+    from data_loaders.tables import match_names
+
+    assets = names_of(window)
+    places = match_names(table, assets).tolist()
+    names = [name if at < 0 else assets[at] for name, at in zip(table, places, strict=True)]
+    return dict(zip(names, table.values(), strict=True))
+
+
+def names_of(window: Window) -> list[str]:
+    """The assets' names as text, which is how a table has them."""
+    return list(map(str, window.assets.tolist()))
+
+
+def listed(names: list[str]) -> str:
+    """The first five names, and how many more there are."""
+    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+    return ", ".join(map(repr, names[:5])) + more
