@@ -11,8 +11,16 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import solvers
-from solvers.validation import positive_integer, positive_number, risk_return_balance
+from solvers.problem.limits import DEFAULT_NODES
+from solvers.validation import (
+    non_negative_number,
+    positive_integer,
+    positive_number,
+    risk_return_balance,
+)
+from strategies.builtin.defaults import DefaultText, is_given
 from strategies.errors import StrategyError
+from strategies.window import Window
 
 
 class Keys:
@@ -34,7 +42,7 @@ class LossKeys(Keys):
     def __post_init__(self) -> None:
         super().__post_init__()
         for key, value, owner in (("beta", self.beta, "exp"), ("eta", self.eta, "poly")):
-            if value is not None and self.loss != owner:
+            if is_given(value) and self.loss != owner:
                 raise StrategyError(f"{key} belongs to loss={owner}: add that, or remove {key}.")
         self._loss = self._chosen_loss()
         default_level = 0.01 if isinstance(self._loss, solvers.Polynomial) else 1.0
@@ -50,10 +58,20 @@ class LossKeys(Keys):
         if isinstance(self.loss, solvers.Loss):
             return self.loss
         if self.loss == "exp":
-            return solvers.Exponential(10.0 if self.beta is None else self.beta)
+            return solvers.Exponential(10.0 if self.beta is None else float(self.beta))
         if self.loss == "poly":
             return solvers.Polynomial(10.0 if self.eta is None else self.eta)
         raise StrategyError(f"loss must be exp, poly or a solvers.Loss, not {self.loss!r}.")
+
+    def _report_solution(self, window: Window, solution: solvers.Solution, seconds: float) -> None:
+        window.report(
+            status=solution.status,
+            gap=solution.gap,
+            iterations=solution.iterations,
+            risk=solution.risk,
+            seconds=seconds,
+            **self._loss_diagnostics,
+        )
 
 
 @dataclass(kw_only=True)
@@ -64,11 +82,46 @@ class ReturnKeys(Keys):
     min_return: Annotated[
         float | Literal["equal-weight"] | None,
         "the least mean return: a number, 'equal-weight' or none",
-    ] = "equal-weight"
+    ] = DefaultText("equal-weight")  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         super().__post_init__()
         risk_return_balance(self.alpha)
+
+
+@dataclass(kw_only=True)
+class RobustnessKeys(Keys):
+    """What the objective counts beside risk and return: error in the scenarios, and costs."""
+
+    radius: Annotated[float, "how far each scenario may be wrong, in deviations"] = 0.0
+    cost_weight: Annotated[float, "the share of the run's costs that the objective counts"] = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        non_negative_number("radius", self.radius)
+        non_negative_number("cost_weight", self.cost_weight)
+
+
+@dataclass(kw_only=True)
+class HoldingsKeys(Keys):
+    """Limits on the number and the least size of positions, long or short."""
+
+    max_assets: Annotated[int | None, "the most positions"] = None
+    min_position: Annotated[float | None, "each weight is 0, or at least this in size"] = None
+    max_nodes: Annotated[
+        int | None, f"how long the search for those positions may be; {DEFAULT_NODES} if not given"
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._positions = None
+        if self.max_assets is not None or self.min_position is not None:
+            nodes = DEFAULT_NODES if self.max_nodes is None else self.max_nodes
+            self._positions = solvers.HoldingsLimit(
+                self.max_assets, self.min_position, max_nodes=nodes
+            )
+        elif self.max_nodes is not None:
+            raise StrategyError("max_nodes needs max_assets or min_position.")
 
 
 @dataclass(kw_only=True)

@@ -1,10 +1,158 @@
-"""The keys that every optimising strategy takes."""
+"""What every optimising strategy does at a decision: forecast, state the limits, solve, report."""
 
+import functools
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from strategies.builtin.limits import BoundKeys
+import numpy as np
+import pandas as pd
+
+from solvers import Scenarios, Solution
+from solvers.problem.constraints import FULLY_INVESTED
+from strategies.builtin.explanation import Explanation, RiskMeasure, explained
+from strategies.builtin.forecast_keys import ForecastKeys
+from strategies.builtin.giving_way import log_concessions, solved
+from strategies.builtin.mandate import Mandate, MandateKeys
+from strategies.scenarios.forecast import Recipe, forecast
+from strategies.scenarios.user_function import scenarios_from
+from strategies.window import Window
+
+Forecast = Scenarios | np.ndarray
+"""An array stands for the window's own rows, which a plain run hands straight to the solver."""
+
+
+class Decision(NamedTuple):
+    window: Window
+    forecast: Forecast
+    mandate: Mandate
+    solution: Solution
 
 
 @dataclass(kw_only=True)
-class Optimiser(BoundKeys):
+class Optimiser(ForecastKeys, MandateKeys, ABC):
     """The base of all optimisers: a group of keys that is added to its bases reaches them all."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._assets: pd.Index | None = None
+        self._start: np.ndarray | None = None  # the latest optimum, in the order of `_assets`
+        self._has_held = False
+        self._latest: Decision | None = None
+
+    @abstractmethod
+    def _solve(self, window: Window, forecast: Forecast, mandate: Mandate) -> Solution:
+        """The optimum, or an InfeasibleError. It may be asked again, with looser limits."""
+
+    @abstractmethod
+    def _report(self, decision: Decision) -> None:
+        """Record the strategy's own diagnostics, and refuse a solution that cannot be held."""
+
+    def _risk_measure(self) -> RiskMeasure:
+        """The shortfall risk in which an explanation is stated."""
+        return RiskMeasure()
+
+    def weights(self, window: Window) -> np.ndarray:
+        """The optimal weights in column order, or ``window.held`` if trading would not pay.
+
+        ``window.held`` places no order, whereas equal numbers would trade back what drifts during
+        a lag. Unlike NO_TRADE, it is an array, which a wrapping strategy can scale or blend.
+        """
+        weights = self._decided(window).solution.weights
+        if self._minds_holdings() and abs(weights - window.held).max() < 1e-12:
+            return window.held
+        return weights.copy()  # a strategy that wraps this one may edit them
+
+    def explain_decision(self, window: Window) -> Explanation:
+        """Internal: the risks, limits and frontier behind the decision on this window.
+
+        It makes that decision, unless it was the latest.
+        """
+        is_latest = self._latest is not None and self._latest.window is window
+        decision = self._latest if self._latest and is_latest else self._decided(window)
+        scenarios, dates = as_scenarios(decision.forecast), None
+        if self.scenarios is None:  # what is held may include cash, even if the mandate does not
+            scenarios, dates = forecast(window, self._steps, with_cash=True), window.dates
+        measure = self._risk_measure()
+        return explained(window, scenarios, dates, decision.mandate, decision.solution, measure)
+
+    def _decided(self, window: Window) -> Decision:
+        self._latest = None
+        if window.assets is not self._assets:
+            self._change_universe(window)
+        forecast = self._forecast(window)
+        asked = self._mandate(window, forecast)
+        solve = functools.partial(self._solve, window, forecast)
+        solution, obeyed = solved(solve, asked, window.held)
+        decision = Decision(window, forecast, obeyed, solution)
+        self._report(decision)
+        window.diagnostics["methods"] = "+".join(solution.methods)
+        if self.relative:
+            window.report(relative=True)
+        if self._has_limits:  # finding the prices would slow a plain run, and tell nothing
+            window.report(binding=solution.binding)
+        log_concessions(window, asked, obeyed, solution)
+        self._log_other_concessions(window, obeyed, solution)
+        self._start, self._latest = solution.weights, decision
+        return decision
+
+    def _change_universe(self, window: Window) -> None:
+        """Restate the limits and the warm start for the window's assets."""
+        self._standing = self._standing_mandate(window, may_give_way=self._start is not None)
+        self._steps = self._recipe(window)
+        self._with_cash = self._standing.budget != FULLY_INVESTED
+        self._is_plain = self._steps == Recipe() and not self._with_cash
+        if self._start is not None:
+            by_name = pd.Series(self._start, self._assets)
+            self._start = by_name.reindex(window.assets, fill_value=0.0).to_numpy(copy=True)
+        self._assets = window.assets
+
+    def _forecast(self, window: Window) -> Forecast:
+        if self.scenarios is not None:
+            return scenarios_from(self.scenarios, window, self.relative)
+        return window.values if self._is_plain else forecast(window, self._steps, self._with_cash)
+
+    def _mandate(self, window: Window, forecast: Forecast) -> Mandate:
+        """The standing limits, and what forced sales leave of the turnover limit.
+
+        The first purchase, from nothing but cash, has no such limit.
+        """
+        if self.max_turnover is None:
+            return self._standing
+        self._has_held = self._has_held or bool(window.forced_sales or window.held.any())
+        if not self._has_held:
+            return self._standing
+        return self._standing._replace(turnover=max(self.max_turnover - window.forced_sales, 0.0))
+
+    def _minds_holdings(self) -> bool:
+        """Whether the optimum depends on what is held."""
+        return self.max_turnover is not None
+
+    def _arguments(self, window: Window, mandate: Mandate) -> dict[str, Any]:
+        """The keywords that every solver takes."""
+        holdings = window.held if self._minds_holdings() else None
+        return mandate.arguments() | {"holdings": holdings}
+
+    def _log_other_concessions(self, window: Window, obeyed: Mandate, solution: Solution) -> None:
+        if obeyed.budget != self._budget:
+            window.log_event(
+                "budget-lowered",
+                f"The limits let the {len(window.assets)} eligible assets take only "
+                f"{obeyed.budget[1]:.2%} of wealth, so the rest is cash.",
+            )
+        if obeyed.turnover is not None and self.max_turnover is not None:
+            traded = window.forced_sales + abs(solution.weights - window.held).sum()
+            if traded > self.max_turnover + 1e-9:
+                sales = (
+                    f", {window.forced_sales:.2%} in forced sales" if window.forced_sales else ""
+                )
+                window.log_event(
+                    "turnover-raised",
+                    f"The other limits need trades of {traded:.2%} of wealth{sales}, which is "
+                    f"above max_turnover={self.max_turnover:g}.",
+                )
+
+
+def as_scenarios(forecast: Forecast) -> Scenarios:
+    """The forecast in the form that has probabilities, means, cash and a benchmark."""
+    return forecast if isinstance(forecast, Scenarios) else Scenarios(forecast)

@@ -1,4 +1,4 @@
-"""The two certified strategies: the least shortfall risk, and the most utility under a cap."""
+"""The certified strategies: the least shortfall risk, and the most utility under a cap on it."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -6,52 +6,106 @@ from typing import Annotated, Literal
 import numpy as np
 
 import solvers
+from solvers.baselines.outcomes import mean_return, portfolio_returns, probabilities_of
+from solvers.problem.constraints import FULLY_INVESTED
 from solvers.problem.utilities import chosen_utility
 from solvers.validation import finite_number, non_negative_number
-from strategies.builtin.keys import ReturnKeys
+from strategies.builtin.defaults import DefaultNumber, DefaultText, for_rows, is_given
+from strategies.builtin.keys import HoldingsKeys, ReturnKeys
+from strategies.builtin.mandate import Mandate
+from strategies.builtin.optimiser import Decision, Forecast, as_scenarios
+from strategies.builtin.simple import equal_weight
 from strategies.builtin.ubsr_base import CertifiedStrategy
+from strategies.scenarios.forecast import Recipe
+from strategies.scenarios.steps import deviations
 from strategies.window import Window
+
+SHARPE_RATIO_AGAINST_CASH = 0.3
 
 
 @dataclass(kw_only=True)
-class UBSR(ReturnKeys, CertifiedStrategy):
+class UBSR(ReturnKeys, HoldingsKeys, CertifiedStrategy):
     """The least utility-based shortfall risk, less alpha times the mean return, certified.
 
-    The keys are those of `solvers.minimize_ubsr`.
+    The defaults are the paper's. The keys of the problem are those of `solvers.minimize_ubsr`.
     """
 
     trade_penalty_bps: Annotated[float, "a charge on trades, inside the optimiser"] = 0.0
-    method: Literal["admm", "newton", "cvxpy", "paper"] = "admm"
+    method: Literal["admm", "newton", "interior", "cvxpy", "paper"] = "admm"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         non_negative_number("trade_penalty_bps", self.trade_penalty_bps)
-        self._check_solver(self.method)
+        self._has_limits |= is_given(self.min_return) or self._positions is not None
 
-    def weights(self, window: Window) -> np.ndarray:
-        """The optimal weights, or ``window.held`` if the trade penalty leaves them unchanged.
+    def _change_universe(self, window: Window) -> None:
+        super()._change_universe(window)
+        self._penalty_bps = for_rows(self.trade_penalty_bps, window)
+        is_the_papers = self._standing.budget == FULLY_INVESTED and not self.relative
+        floor = self.min_return if is_the_papers or is_given(self.min_return) else None
+        self._standing = self._standing._replace(floor=floor, positions=self._positions)
+        self._has_own_floor = floor == "equal-weight" and not is_the_papers
 
-        ``window.held`` places no order, whereas equal numbers would trade back what drifts during
-        a lag. Unlike NO_TRADE, it is an array, which a wrapping strategy can scale or blend.
-        """
-        weights = super().weights(window)
-        stays = self.trade_penalty_bps and abs(weights - window.held).max() < 1e-12
-        return window.held if stays else weights
+    def _mandate(self, window: Window, forecast: Forecast) -> Mandate:
+        mandate = super()._mandate(window, forecast)
+        if self._has_own_floor:  # the solver would drop "equal-weight", but the user asked for it
+            return mandate._replace(floor=mean_return(as_scenarios(forecast), equal_weight(window)))
+        return mandate
 
-    def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution:
-        penalised = self.trade_penalty_bps > 0
+    def _minds_holdings(self) -> bool:
+        return self.trade_penalty_bps > 0 or super()._minds_holdings()
+
+    def _call_solver(
+        self, window: Window, forecast: Forecast, mandate: Mandate, start: np.ndarray | None
+    ) -> solvers.Solution:
         return solvers.minimize_ubsr(
-            window.values,
+            forecast,
             self._loss,
             self._level,
             self.alpha,
-            self.min_return,
-            holdings=window.held if penalised else None,
-            trade_penalty_bps=self.trade_penalty_bps,
-            method=self.method,
-            warm_start=None if penalised else start,  # a penalised optimum is near the holdings
-            **self._options,
+            mandate.floor,
+            trade_penalty_bps=self._penalty_bps,
+            warm_start=start,
+            **self._arguments(window, mandate),
         )
+
+
+@dataclass(kw_only=True)
+class RobustUBSR(UBSR):
+    """`ubsr` with defaults for use out of sample: shrunk means, the latest volatility, a radius.
+
+    These defaults are not the paper's. Those that depend on the length of a row are stated for
+    daily rows, and are restated for others.
+    """
+
+    beta: Annotated[float | None, "risk aversion of loss=exp"] = DefaultNumber(20.0)
+    volatility_half_life: Annotated[
+        float | None, "in rows, or none; the default is 27 on weekly rows, and 13 on monthly"
+    ] = DefaultNumber(60.0, power=-0.5)
+    mean_shrinkage: Annotated[float | None, "0 to 1: how far the means move to mean_target"] = (
+        DefaultNumber(0.9)
+    )
+    mean_target: Annotated[
+        float | Literal["common"] | None,
+        "an annual Sharpe ratio, or 'common'; if not given, 0.3 where cash is a choice",
+    ] = None
+    radius: Annotated[
+        float, "in deviations; the default is 0.09 weekly, 0.18 monthly, and 0 if relative"
+    ] = DefaultNumber(0.04, power=0.5)
+    min_return: Annotated[
+        float | Literal["equal-weight"] | None,
+        "the least mean return: a number, 'equal-weight' or none",
+    ] = None
+    trade_penalty_bps: Annotated[
+        float, "a charge on trades; the default is 4.8 on weekly rows, and 21 on monthly"
+    ] = DefaultNumber(1.0, power=1.0)
+
+    def _recipe(self, window: Window) -> Recipe:
+        """The window's common mean is too noisy to say how much to hold in cash."""
+        recipe, (low, high) = super()._recipe(window), self._budget
+        if self.mean_target is None and low < high:
+            return recipe._replace(sharpe_ratio=SHARPE_RATIO_AGAINST_CASH)
+        return recipe
 
 
 @dataclass(kw_only=True)
@@ -63,7 +117,7 @@ class CappedUBSR(CertifiedStrategy):
     risk-adjusted loss a row, so 0.001 is 10 bps.
     """
 
-    cap: float | Literal["equal-weight"] = "equal-weight"
+    cap: float | Literal["equal-weight"] = DefaultText("equal-weight")  # type: ignore[assignment]
     utility: Literal["linear", "log", "exponential"] = "linear"
     risk_aversion: Annotated[float | None, "of utility=exponential; 1 if not given"] = None
     method: Literal["admm", "cvxpy"] = "admm"
@@ -73,21 +127,51 @@ class CappedUBSR(CertifiedStrategy):
         if self.cap != "equal-weight":
             finite_number("cap", self.cap)
         chosen_utility(self.utility, self.risk_aversion)
-        self._check_solver(self.method)
+        self._has_limits |= is_given(self.cap)
 
-    def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution:
-        cap = self.cap
-        if isinstance(cap, str):
-            cap = solvers.shortfall_risk(window.values.mean(axis=1), self._loss, self._level)
-        window.report(cap=cap)
+    def _change_universe(self, window: Window) -> None:
+        super()._change_universe(window)
+        self._standing = self._standing._replace(cap=self.cap)
+
+    def _call_solver(
+        self, window: Window, forecast: Forecast, mandate: Mandate, start: np.ndarray | None
+    ) -> solvers.Solution:
+        problem = forecast, self._loss, self._level
+        arguments = self._arguments(window, mandate) | {"warm_start": start}
+        if mandate.cap is None:  # the default was out of reach
+            safest = solvers.minimize_ubsr(*problem, 0.0, None, **arguments | {"costs": None})
+            self._cap = safest.objective
+            return safest
+        is_number = not isinstance(mandate.cap, str)
+        self._cap = mandate.cap if is_number else self._risk_of(equal_weight(window), forecast)
         return solvers.maximize_utility(
-            window.values,
-            self._loss,
-            self._level,
-            cap=cap,
+            *problem,
+            cap=self._cap,
             utility=self.utility,
             risk_aversion=self.risk_aversion,
-            method=self.method,
-            warm_start=start,
-            **self._options,
+            **arguments,
         )
+
+    def _report(self, decision: Decision) -> None:
+        window, solution = decision.window, decision.solution
+        window.report(cap=self._cap)
+        super()._report(decision)
+        if self._radius:
+            margin = self._margin(solution.weights, as_scenarios(decision.forecast))
+            risk = solution.objective if decision.mandate.cap is None else solution.risk
+            window.report(risk=risk, risk_margin=margin)
+
+    def _risk_of(self, weights: np.ndarray, forecast: Forecast) -> float:
+        """The risk that the cap bounds, which is the worst within the radius."""
+        scenarios = as_scenarios(forecast)
+        risk = solvers.shortfall_risk(
+            portfolio_returns(scenarios, weights),
+            self._loss,
+            self._level,
+            probabilities=scenarios.probabilities,
+        )
+        return risk + self._margin(weights, scenarios) if self._radius else risk
+
+    def _margin(self, weights: np.ndarray, scenarios: solvers.Scenarios) -> float:
+        spread = deviations(scenarios.R, probabilities_of(scenarios))
+        return self._radius * float(np.linalg.norm(spread * weights))

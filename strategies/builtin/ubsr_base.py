@@ -1,18 +1,21 @@
-"""What the shortfall-risk strategies do at each decision: solve, report and certify."""
+"""What the shortfall-risk strategies do at each decision: solve, time, report and certify."""
 
 import contextlib
 import time
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 import solvers
-from strategies.builtin.keys import LossKeys, SolverKeys
-from strategies.builtin.limits import LimitKeys
-from strategies.builtin.optimiser import Optimiser
+from strategies.builtin.defaults import for_rows, is_given
+from strategies.builtin.explanation import RiskMeasure
+from strategies.builtin.forecast_keys import MeanKeys
+from strategies.builtin.giving_way import USABLE
+from strategies.builtin.keys import LossKeys, RobustnessKeys, SolverKeys
+from strategies.builtin.mandate import Mandate
+from strategies.builtin.optimiser import Decision, Forecast, Optimiser
 from strategies.errors import StrategyError
 from strategies.window import Window
 
@@ -20,72 +23,79 @@ PRELOAD_ROWS = 30
 
 
 @dataclass(kw_only=True)
-class ShortfallStrategy(LossKeys, ABC):
-    """A strategy that solves one shortfall-risk problem at each decision, and reports on it."""
-
-    _is_preloaded = False
-
-    @abstractmethod
-    def _solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution: ...
-
-    def _recorded_solve(self, window: Window, start: np.ndarray | None) -> solvers.Solution:
-        if not self._is_preloaded:
-            self._preload_solver(window)
-        began = time.perf_counter()
-        solution = self._solve(window, start)
-        seconds = time.perf_counter() - began
-        window.report(
-            status=solution.status,
-            gap=solution.gap,
-            iterations=solution.iterations,
-            risk=solution.risk,
-            seconds=seconds,
-            **self._loss_diagnostics,
-        )
-        return solution
-
-    def _preload_solver(self, window: Window) -> None:
-        """Solve on a few rows first, so that `seconds` leaves out loading and compiling."""
-        self._is_preloaded = True
-        small = Window(window.returns.tail(PRELOAD_ROWS), holdings=window.holdings)
-        with contextlib.suppress(solvers.SolverError):  # these rows may not reach min_return
-            self._solve(small, None)
-
-
-@dataclass(kw_only=True)
-class CertifiedStrategy(SolverKeys, LimitKeys, Optimiser, ShortfallStrategy):
+class CertifiedStrategy(SolverKeys, RobustnessKeys, MeanKeys, Optimiser, LossKeys):
     """A strategy that holds only certified optima, each warm-started from the one before."""
+
+    if TYPE_CHECKING:  # each strategy declares it, last among its keys
+        method: str = "admm"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._assets: pd.Index | None = None
-        self._options: dict[str, Any] = {}
-        self._last: np.ndarray | None = None
+        self._check_solver(self.method)
+        self._options = self.solver_settings() | {"method": self.method}
+        self._is_preloaded = False
+        self._seconds = 0.0  # in the solver, at this decision
 
-    def weights(self, window: Window) -> np.ndarray:
-        """The optimal weights, in column order."""
-        if window.assets is not self._assets:
-            self._change_universe(window)
-        solution = self._recorded_solve(window, self._last)
-        if solution.status != "optimal":
-            raise StrategyError(self._not_certified(solution))
-        self._last = solution.weights
-        return solution.weights.copy()  # a strategy that wraps this one may edit them
+    @abstractmethod
+    def _call_solver(
+        self, window: Window, forecast: Forecast, mandate: Mandate, start: np.ndarray | None
+    ) -> solvers.Solution: ...
 
-    def _not_certified(self, solution: solvers.Solution) -> str:
-        if solution.status == "iteration-limit":
-            remedy = "Raise max_iterations."
-        else:
-            remedy = "Use the default method with its polish, or accept less with a larger tol."
-        return (
-            f"The optimum is not certified: the status is {solution.status}, with a gap of "
-            f"{solution.gap:.2g} against tol={self.tol:g}. {remedy}"
-        )
+    def _solve(self, window: Window, forecast: Forecast, mandate: Mandate) -> solvers.Solution:
+        if not self._is_preloaded:
+            self._preload_solver(window, mandate)
+        start = None if self._minds_holdings() else self._start  # None starts at the holdings
+        began = time.perf_counter()
+        try:
+            return self._call_solver(window, forecast, mandate, start)
+        finally:
+            self._seconds += time.perf_counter() - began
+
+    def _preload_solver(self, window: Window, mandate: Mandate) -> None:
+        """Solve on a few rows first, so that `seconds` leaves out loading and compiling."""
+        self._is_preloaded = True
+        rows = window.values[-PRELOAD_ROWS:]
+        with contextlib.suppress(solvers.SolverError):  # these rows may not reach min_return
+            self._call_solver(window, rows, mandate._replace(positions=None), None)
 
     def _change_universe(self, window: Window) -> None:
-        """Restate the limits and the warm start for the window's assets."""
-        self._options = self.constraints(window) | self.solver_settings()
-        if self._last is not None:
-            by_name = pd.Series(self._last, self._assets)
-            self._last = by_name.reindex(window.assets, fill_value=0.0).to_numpy(copy=True)
-        self._assets = window.assets
+        super()._change_universe(window)
+        is_default_dropped = self.relative and not is_given(self.radius)
+        self._radius = 0.0 if is_default_dropped else for_rows(self.radius, window)
+
+    def _minds_holdings(self) -> bool:
+        return self.cost_weight > 0 or super()._minds_holdings()
+
+    def _arguments(self, window: Window, mandate: Mandate) -> dict[str, Any]:
+        arguments = super()._arguments(window, mandate)
+        arguments.update(self._options, radius=self._radius)
+        if self.cost_weight:
+            costs = window.costs
+            rates = costs.trade_bps, costs.impact, costs.short_bps
+            arguments["costs"] = solvers.Costs(*(np.multiply(self.cost_weight, x) for x in rates))
+        return arguments
+
+    def _risk_measure(self) -> RiskMeasure:
+        return RiskMeasure(self._loss, self._level)
+
+    def _report(self, decision: Decision) -> None:
+        solution = decision.solution
+        self._report_solution(decision.window, solution, self._seconds)
+        self._seconds = 0.0
+        if solution.status not in USABLE:
+            raise StrategyError(
+                f"The optimum is not certified: the status is {solution.status}, with a gap of "
+                f"{solution.gap:.2g} against tol={self.tol:g}. {self._remedy(solution)}"
+            )
+
+    def _remedy(self, solution: solvers.Solution) -> str:
+        """What could certify the decision. It is never a setting that is already in use."""
+        if solution.status == "iteration-limit":
+            return f"Raise max_iterations above {self.max_iterations or solution.iterations}."
+        remedies = [] if self.method == "admm" else ["use method=admm"]
+        if not self.polish:
+            remedies.append("use polish=true")
+        if self.tol < solution.gap < np.inf:
+            remedies.append(f"accept less with a larger tol, such as {2 * solution.gap:.1g}")
+        advice = ", or ".join(remedies) or "loosen the limits, which leave almost no room"
+        return f"{advice[0].upper()}{advice[1:]}."

@@ -19,6 +19,7 @@ BUILT_IN = {
     "min-variance": "strategies.builtin.min_variance:MinimumVariance",
     "min-cvar": "strategies.builtin.min_cvar:MinimumCVaR",
     "ubsr": "strategies.builtin.ubsr:UBSR",
+    "ubsr-robust": "strategies.builtin.ubsr:RobustUBSR",
     "ubsr-cap": "strategies.builtin.ubsr:CappedUBSR",
     "sg": "strategies.builtin.sg:StochasticGradient",
 }

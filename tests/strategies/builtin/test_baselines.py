@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import backtest
+from solvers import Scenarios
+from solvers.baselines.covariance import shrunk_variance
 from strategies import StrategyError, Window, strategy
-from strategies.builtin.min_variance import shrunk_covariance
 
 
 @st.composite
@@ -86,7 +87,7 @@ def test_shrinkage_is_ledoit_and_wolf_s(returns):
     target = np.trace(sample) / 6 * np.eye(6)
     error = sum(np.linalg.norm(np.outer(row, row) - sample) ** 2 for row in x) / len(x) ** 2
     share = error / np.linalg.norm(sample - target) ** 2
-    covariance, found = shrunk_covariance(returns.to_numpy(), None)
+    covariance, _, _, found = shrunk_variance(Scenarios(returns), None)
     assert 0 < found < 1
     assert found == pytest.approx(share)
     np.testing.assert_allclose(covariance, (1 - share) * sample + share * target)

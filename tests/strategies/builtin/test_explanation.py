@@ -1,0 +1,43 @@
+"""The numbers behind one decision, against CVXPY and finite differences."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from reports.decision.record import Decision
+from strategies import strategy
+from tests.strategies.builtin.mandate_model import SECTORS, Model, random_case
+
+KEYS = {"max_gross": 1.4, "max_turnover": 0.3, "half_life": 25, "relative": True}
+KEYS |= {"sectors": SECTORS, "groups": {"*": {"max": 0.4}}}
+
+
+@pytest.mark.parametrize("name", ["ubsr", "ubsr-cap", "min-variance", "min-cvar"])
+def test_it_is_under_the_strategy_s_own_mandate_and_forecast(name):
+    beta = 200 if name.startswith("ubsr") else 10  # the baselines are explained at the paper's
+    own = {"beta": beta} if name.startswith("ubsr") else {}
+    (window, _), made = random_case(16), strategy(name, **KEYS, **own).instance
+    proposed, found = made.weights(window), made.explain_decision(window)
+    model = Model(window, KEYS)
+    risk, mean = model.risk(beta), model.p @ model.x
+
+    def at(weights):
+        model.w.value = weights
+        return mean.value, risk.value
+
+    np.testing.assert_allclose(found.outlook, [at(window.held), at(proposed)], atol=1e-12)
+    shares = model.p * np.exp(-beta * model.x.value)
+    np.testing.assert_allclose(found.scenarios["weight"], shares / shares.sum(), rtol=1e-9)
+    np.testing.assert_allclose(found.scenarios["proposed"], model.x.value, atol=1e-14)
+    slopes = [(at(proposed + step)[1] - at(proposed - step)[1]) / 2e-6 for step in np.eye(9) / 1e6]
+    np.testing.assert_allclose(found.marginal_risk, slopes, atol=1e-9)
+    assert found.binding["max_turnover"] == abs(window.diagnostics["binding.max_turnover"]) > 0
+
+    limits = model.limits()[0]
+    for point in found.frontier.iloc[[0, 10]].itertuples():
+        least = cp.Problem(cp.Minimize(risk), [*limits, mean >= point.mean]).solve(cp.CLARABEL)
+        assert point.risk == pytest.approx(least, abs=1e-7)
+    most = cp.Problem(cp.Maximize(mean), limits).solve(cp.HIGHS)
+    assert found.frontier["mean"].iloc[-1] == pytest.approx(most, abs=1e-8)
+    assert found._asdict().keys() <= Decision.__dataclass_fields__.keys()
+    assert (found.measure, found.relative) == (f"exponential loss, beta {beta}, level 1", True)
