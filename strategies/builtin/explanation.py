@@ -49,11 +49,11 @@ def explained(
     scenarios: solvers.Scenarios,
     dates: pd.DatetimeIndex | None,
     mandate: Mandate,
-    solution: solvers.Solution,
+    portfolios: dict[str, np.ndarray],
+    binding: dict[str, float],
     measure: RiskMeasure,
 ) -> Explanation:
     """`dates` label the scenarios, if they are the window's rows."""
-    portfolios = {"held": window.held, "proposed": solution.weights}
     assessed = {
         name: _assessed(scenarios, weights, measure) for name, weights in portfolios.items()
     }
@@ -74,7 +74,7 @@ def explained(
         points(_frontier(scenarios, mandate, window.held, measure)),
         pd.Series(assessed["proposed"].marginal_risk, window.assets),
         pd.DataFrame(table, dates),
-        {name: abs(price) for name, price in solution.binding.items()},
+        {name: abs(price) for name, price in binding.items()},
     )
 
 

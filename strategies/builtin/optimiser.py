@@ -63,18 +63,24 @@ class Optimiser(ForecastKeys, MandateKeys, ABC):
             return window.held
         return weights.copy()  # a strategy that wraps this one may edit them
 
-    def explain_decision(self, window: Window) -> Explanation:
+    def explain_decision(
+        self, window: Window, portfolios: dict[str, np.ndarray] | None = None
+    ) -> Explanation:
         """Internal: the risks, limits and frontier behind the decision on this window.
 
-        It makes that decision, unless it was the latest.
+        It makes that decision, unless it was the latest. `portfolios` has the weights "proposed",
+        and any "held", in column order. By default they are the optimum and ``window.held``.
         """
         is_latest = self._latest is not None and self._latest.window is window
         decision = self._latest if self._latest and is_latest else self._decided(window)
         scenarios, dates = as_scenarios(decision.forecast), None
         if self.scenarios is None:  # what is held may include cash, even if the mandate does not
             scenarios, dates = forecast(window, self._steps, with_cash=True), window.dates
-        measure = self._risk_measure()
-        return explained(window, scenarios, dates, decision.mandate, decision.solution, measure)
+        mandate, solution = decision.mandate, decision.solution
+        portfolios = portfolios or {"held": window.held, "proposed": solution.weights}
+        return explained(
+            window, scenarios, dates, mandate, portfolios, solution.binding, self._risk_measure()
+        )
 
     def _decided(self, window: Window) -> Decision:
         self._latest = None

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from reports.decision.record import Decision
-from strategies import strategy
+from strategies import Window, strategy
 from tests.strategies.builtin.mandate_model import SECTORS, Model, random_case
 
 KEYS = {"max_gross": 1.4, "max_turnover": 0.3, "half_life": 25, "relative": True}
@@ -41,3 +41,10 @@ def test_it_is_under_the_strategy_s_own_mandate_and_forecast(name):
     assert found.frontier["mean"].iloc[-1] == pytest.approx(most, abs=1e-8)
     assert found._asdict().keys() <= Decision.__dataclass_fields__.keys()
     assert (found.measure, found.relative) == (f"exponential loss, beta {beta}, level 1", True)
+
+
+def test_it_assesses_the_portfolios_that_it_is_given(returns):
+    found = strategy("ubsr").instance.explain_decision(Window(returns), {"proposed": np.eye(6)[1]})
+    risk = np.log(np.exp(-10 * returns["B"]).mean()) / 10
+    assert found.outlook.index.tolist() == ["proposed"]
+    np.testing.assert_allclose(found.outlook, [[returns["B"].mean(), risk]], atol=1e-12)
