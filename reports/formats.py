@@ -41,11 +41,11 @@ def count(value: float) -> str:
     return number(value, 0)
 
 
-def whole(value: float, *, signed: bool = False) -> str:
-    """Money or shares: a whole number with every digit, however large."""
-    if not math.isfinite(value) or abs(value) < 1e7:
-        return number(value, 0, signed=signed)
-    return f"{value:{'+' if signed else ''},.0f}".replace("-", MINUS)
+def money(value: float, *, signed: bool = False) -> str:
+    """Two decimals and every digit, however large."""
+    if not 1 <= abs(value) < math.inf:
+        return number(value, signed=signed)
+    return f"{value:{'+' if signed else ''},.2f}".replace("-", MINUS)
 
 
 def scientific(value: float) -> str:

@@ -1,6 +1,7 @@
 """The orders that lead to the next portfolio, and the report on that decision."""
 
 import dataclasses
+import functools
 import logging
 import os
 from collections.abc import Iterable, Mapping
@@ -14,6 +15,7 @@ from backtest.api.next_weights import NextDecision, amounts_by_asset, cautions_o
 from backtest.api.trade_list import Book, sized_orders
 from backtest.engine.costs import CostModel
 from backtest.engine.market import Market
+from backtest.engine.orders import fill
 from backtest.errors import BacktestError
 from backtest.progress import Listener
 from backtest.results.record import UNNAMED, data_facts
@@ -86,7 +88,7 @@ def next_orders(
         positions = Positions(source="shares", how="", shares=counts, cash=money)
     elif holdings is not None:
         positions = Positions(source="holdings", how="", weights=amounts_by_asset(holdings))
-    orders = Orders.of(returns, strategy, positions, replay, progress, options)
+    orders = Orders.of(returns, strategy, positions, replay, progress, options, from_cash=True)
     if report is not None:
         orders.write_report(Path(report))
     return orders.table
@@ -100,6 +102,7 @@ class Orders:
     table: pd.DataFrame
     costs: pd.DataFrame  # the spread and the impact of each order, as shares of wealth
     data: Mapping[str, Any]  # what a run's record says of its data
+    source: str  # of the holdings, in words
 
     @classmethod
     def of(
@@ -111,8 +114,14 @@ class Orders:
         progress: bool | Listener,
         options: Mapping[str, Any],
         sold: Iterable[str] = (),
+        *,
+        from_cash: bool = False,
     ) -> "Orders":
-        """``sold`` are the names that may be held although they are not assets of the data."""
+        """``sold`` are the names that may be held although they are not assets of the data.
+
+        Without positions, the orders start from cash if ``from_cash`` or a capital says so, and
+        otherwise from what the replay ends with.
+        """
         weights = wealth = None
         if positions is not None:
             positions = _valued(positions, returns)
@@ -125,8 +134,14 @@ class Orders:
                 "If the difference is cash, add it to the holdings.",
                 *(f"{amount:,.0f}" for amount in (wealth, capital)),
             )
+        source = "As given"
+        if positions is None:
+            source = "None were given, so these are what the backtest ends with"
+            if from_cash or capital or not decision.held.any():
+                decision, source = _from_cash(decision), "None were given, so all is bought from cash"
+            positions = Positions(source="", how="", weights=decision.held)
         table, costs = _priced(decision, positions, wealth or capital)
-        return cls(decision, table, costs, data_facts(returns, market))
+        return cls(decision, table, costs, data_facts(returns, market), source)
 
     def write_report(self, path: Path) -> Path:
         """Write the report on this decision, in the format that the suffix names."""
@@ -134,8 +149,7 @@ class Orders:
         from reports.decision.record import Decision
 
         decision, table, data = self.decision, self.table, self.data
-        ledger, explain = decision.ledger, getattr(decision.strategy, "explain_decision", None)
-        year = ledger.market.periods_per_year
+        ledger, year = decision.ledger, decision.ledger.market.periods_per_year
         rules = conventions(ledger.settings.to_dict(), year, {})
         facts = {key: rules[key] for key in ("Window", "Execution", "Costs") if key in rules}
         record = Decision(
@@ -146,13 +160,37 @@ class Orders:
             periods_per_year=year,
             wealth=table.attrs.get("wealth"),
             costs=self.costs.loc[:, self.costs.any()],
+            orders=table if "money" in table else None,
+            cash_left=table.attrs.get("cash_left"),
             data_description="" if data["name"] == UNNAMED else data["description"],
             simulated=data["simulated"],
             cautions=[*ledger.market.cautions, *cautions_on(decision)],
-            facts=facts | {"Data hash": data["sha256"][:16]},
-            **(explain(decision.window)._asdict() if explain and decision.window else {}),
+            facts={"Holdings": self.source, **facts, "Data hash": data["sha256"][:16]},
+            **self._reasons,
         )
         return write_decision(record, path)
+
+    @functools.cached_property
+    def _reasons(self) -> dict[str, Any]:
+        """An optimiser's explanation of the table's two portfolios, found once for all formats."""
+        window = self.decision.window
+        explain = getattr(self.decision.strategy, "explain_decision", None)
+        if explain is None or window is None:
+            return {}
+        return explain(window)._asdict()
+
+
+def _from_cash(decision: NextDecision) -> NextDecision:
+    """The same target for someone who holds nothing yet, and so cannot get a closed asset."""
+    nothing = 0.0 * decision.held.abs()
+    closed = nothing.index.isin(decision.closed)
+    weights = nothing.copy()
+    weights[:] = fill(decision.target.to_numpy(), nothing.to_numpy(), closed, closed & False).weights
+    bought = dataclasses.replace(decision, held=nothing, weights=weights)
+    for caution in cautions_on(bought):
+        if caution not in cautions_on(decision):
+            log.warning("%s", caution)
+    return bought
 
 
 def _valued(positions: Positions, returns: Any) -> Positions:
@@ -180,21 +218,18 @@ def _valued(positions: Positions, returns: Any) -> Positions:
 
 
 def _priced(
-    decision: NextDecision, positions: Positions | None, wealth: float | None
+    decision: NextDecision, positions: Positions, wealth: float | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table of orders, and their costs. Names that are not assets come after those that are."""
-    market = decision.ledger.market
-    held = pd.Series(dtype=float) if positions is None else positions.weights
+    market, held = decision.ledger.market, positions.weights
     names = market.assets.union(held.index, sort=False).rename("asset")
     table = pd.DataFrame({"weight": decision.weights, "held": held}).reindex(names).fillna(0.0)
-    if positions is None:  # nothing can be bought of what the replay holds but is closed now
-        table.loc[decision.closed, "weight"] = 0.0
     table["trade"] = table["weight"] - table["held"]
     costs_of = _cost_function(decision, len(names), wealth)
     traded, attrs = table["trade"].to_numpy(), {"date": market.dates[-1]}
     if wealth:
         prices = _on(names, market.last_prices)
-        shares = _on(names, None if positions is None else positions.shares)
+        shares = _on(names, positions.shares)
         wanted, before = table["weight"].to_numpy(), table["held"].to_numpy()
         book = Book(wealth, before, wanted, prices, shares, names.isin(decision.ended))
         sized = sized_orders(book, lambda money: wealth * costs_of(money / wealth).sum())

@@ -9,7 +9,7 @@ import pandas as pd
 from reports.decision import orders, reasons
 from reports.decision.record import Decision
 from reports.document.blocks import Block, Document, Facts, Paragraph, Section, Sheet, in_pairs
-from reports.formats import LONGEST_NAME, day, listed, number, percent, plural, shortened, whole
+from reports.formats import LONGEST_NAME, day, listed, money, number, percent, plural, shortened
 from reports.measures.periods import period_name
 from reports.render.files import write_document
 from reports.sections.holdings import NEGLIGIBLE
@@ -52,21 +52,23 @@ def decision_report(decision: Decision) -> Document:
 
 
 def _setting(decision: Decision, book: pd.DataFrame) -> dict[str, str]:
-    sizes = book[["Held", "Proposed", "Order"]].abs()
-    held, proposed, traded = (sizes > NEGLIGIBLE).sum()
+    sizes = book[["Held", "Proposed"]].abs()
+    held, proposed = (sizes > NEGLIGIBLE).sum()
     facts = {"Last close seen": day(decision.date)}
     if decision.wealth:
-        facts["Wealth"] = whole(decision.wealth)
+        facts["Wealth"] = money(decision.wealth)
     facts["Assets held"] = f"{held:,} to {proposed:,}"
     if (book[["Held", "Proposed"]] < -NEGLIGIBLE).any(axis=None):
         before, after = (percent(sizes[side].sum(), 0) for side in ("Held", "Proposed"))
         facts["Gross exposure"] = f"{before} to {after}"
-    cost = f"{number(book['Cost in bps'].sum())} bps" if "Cost in bps" in book else "Not counted"
-    return facts | {"Orders": f"{traded:,}", "Cost": cost}
+    facts["Orders"] = f"{len(orders.placed_orders(book, decision.wealth)):,}"
+    if "Cost in bps" in book:
+        facts["Cost"] = f"{number(book['Cost in bps'].sum())} bps"
+    return facts
 
 
 def _trading(decision: Decision, book: pd.DataFrame) -> str:
-    trades = book["Order"][book["Order"].abs() > NEGLIGIBLE]
+    trades = orders.placed_orders(book, decision.wealth)
     if trades.empty:
         return "No order is proposed: the portfolio stays as it is."
     sides = (("buys", trades[trades > 0]), ("sells", -trades[trades < 0]))
@@ -78,11 +80,11 @@ def _trading(decision: Decision, book: pd.DataFrame) -> str:
     cost = ""
     if decision.costs is not None and "Cost in bps" in book:
         kinds = decision.costs.sum()
-        split = [f"{number(1e4 * paid)} of {kind}" for kind, paid in kinds[kinds > 0].items()]
-        money = f", or {whole(book['Cost in money'].sum())}" if decision.wealth else ""
+        split = [f"{number(1e4 * part)} of {kind}" for kind, part in kinds[kinds > 0].items()]
+        paid = f", or {money(book['Cost in money'].sum())}" if decision.wealth else ""
         cost = f" That costs {number(book['Cost in bps'].sum())} bps"
-        cost += f" ({listed(split)}){money}." if len(split) > 1 else f"{money}."
-    left = "" if decision.cash_left is None else f" The cash left is {whole(decision.cash_left)}."
+        cost += f" ({listed(split)}){paid}." if len(split) > 1 else f"{paid}."
+    left = "" if decision.cash_left is None else f" The cash left is {money(decision.cash_left)}."
     return f"The proposal {' and '.join(actions)}.{cost}{left}"
 
 
@@ -103,7 +105,8 @@ def _outlook(decision: Decision, period: str) -> str:
 
 def _sheets(decision: Decision, book: pd.DataFrame) -> dict[str, Sheet]:
     note = "Every asset that is held or proposed. Weights and orders are shares of wealth."
-    sheets = {"Orders": Sheet(book.reset_index(names="Asset"), note, formats=orders.FORMATS)}
+    formats = orders.FORMATS | {"Shares": None, "Price": None}  # with all their decimals
+    sheets = {"Orders": Sheet(book.reset_index(names="Asset"), note, formats=formats)}
     if decision.outlook is not None:
         table = decision.outlook.reset_index(names="Portfolio")
         sheets["Forecast"] = Sheet(table, "Mean and shortfall risk of one row.", SMALL_SHARE)

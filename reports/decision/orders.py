@@ -9,21 +9,21 @@ import pandas as pd
 from reports.decision.record import Decision
 from reports.document.blocks import Bar, Bars, Table, TableCell
 from reports.document.palette import GAIN, LOSS, Style
-from reports.formats import number, percent, plural, short_names, whole
+from reports.formats import MINUS, money, number, percent, plural, short_names
 from reports.sections.holdings import LONGEST_ASSET_NAME, NEGLIGIBLE
 
 MOST_ROWS = 20
 MOST_CHANGES = 8
-MARGINAL = "Marginal risk"
+MARGINAL, IN_MONEY = "Marginal risk", "Order in money"
 FORMATS: dict[str, Callable[[float], str]] = {
     "Held": partial(percent, digits=2),
     "Proposed": partial(percent, digits=2),
     "Order": partial(percent, digits=2, signed=True),
-    "Order in money": partial(whole, signed=True),
-    "Shares": partial(whole, signed=True),
+    IN_MONEY: partial(money, signed=True),
+    "Shares": lambda shares: f"{shares:+,.12g}".replace("-", MINUS) if shares else "0",
     "Price": number,
     "Cost in bps": number,
-    "Cost in money": whole,
+    "Cost in money": money,
     MARGINAL: partial(percent, digits=3),
 }
 
@@ -35,11 +35,11 @@ def order_book(decision: Decision) -> pd.DataFrame:
     book["Order"] = book["Proposed"] - book["Held"]
     if decision.orders is not None:
         placed = decision.orders.reindex(book.index).astype(float)
-        for key, heading in (("money", "Order in money"), ("shares", "Shares"), ("price", "Price")):
+        for key, heading in (("money", IN_MONEY), ("shares", "Shares"), ("price", "Price")):
             if key in placed:
                 book[heading] = placed[key]
     elif decision.wealth:
-        book["Order in money"] = book["Order"] * decision.wealth
+        book[IN_MONEY] = book["Order"] * decision.wealth
     if decision.costs is not None and decision.costs.shape[1]:
         costs = decision.costs.sum(axis=1).reindex(book.index, fill_value=0.0)
         book["Cost in bps"] = 1e4 * costs
@@ -48,7 +48,15 @@ def order_book(decision: Decision) -> pd.DataFrame:
     if decision.marginal_risk is not None:
         book[MARGINAL] = decision.marginal_risk
     sizes = book[list(sides)].abs().max(axis=1).sort_values(ascending=False, kind="stable")
-    return book.loc[sizes.index[sizes > NEGLIGIBLE]].rename(index=str)
+    shown = (sizes > NEGLIGIBLE) | (book.get(IN_MONEY, 0 * sizes).abs() > 0).reindex(sizes.index)
+    return book.loc[sizes.index[shown]].rename(index=str)
+
+
+def placed_orders(book: pd.DataFrame, wealth: float | None) -> pd.Series:
+    """The orders that trade anything, as shares of wealth, after any rounding to whole shares."""
+    if wealth and IN_MONEY in book:
+        return book[IN_MONEY][book[IN_MONEY].abs() > 0] / wealth
+    return book["Order"][book["Order"].abs() > NEGLIGIBLE]
 
 
 def orders_table(book: pd.DataFrame, period: str) -> Table:
@@ -66,8 +74,12 @@ def orders_table(book: pd.DataFrame, period: str) -> Table:
     if cash.abs().max() >= 5e-5:
         rows.append(_row("Cash", cash.reindex(book.columns)))
     traded = sums.drop(columns=["Held", "Proposed"]).abs().sum().reindex(book.columns)
+    if IN_MONEY in book:  # the money is what is traded
+        traded["Order"] = math.nan
     totals = [text.lstrip("+") for text in _row("Bought plus sold", traded)]
     note = "Weights, orders and basis points are shares of wealth."
+    if "Shares" in book:
+        note += " The money is that of whole shares at the last price, and leaves enough for costs."
     if MARGINAL in book:
         note += (
             f" Marginal risk is the change in the proposed portfolio's shortfall risk a {period} "

@@ -12,7 +12,7 @@ from reports.document.palette import ASSET_COLOURS, NEUTRAL, OTHER_ASSETS, Style
 from reports.formats import day, percent, plural, short_names
 
 MOST_STEPS = 260
-MOST_HOLDINGS = 8
+MOST_HOLDINGS, LEADING_HOLDINGS = 8, 3
 LONGEST_ASSET_NAME = 28
 VISIBLE = 0.005  # a band thinner than this cannot be seen, so it gets no name
 LEAST_NAMED_SHARE = 0.099  # just under a tenth, so that ten of 100 equal assets are named
@@ -49,10 +49,15 @@ def latest_holdings(name: str, weights: pd.DataFrame, style: Style) -> Bars:
     """The largest holdings of the last row, then the rest and cash."""
     latest = weights.iloc[-1].fillna(0.0)
     held = latest[latest.abs() > NEGLIGIBLE].sort_values(key=abs, ascending=False, kind="stable")
-    listed = len(held) if len(held) <= MOST_HOLDINGS + 1 else MOST_HOLDINGS
-    names = short_names(held.index[:listed], LONGEST_ASSET_NAME)
+    listed = held.index
+    if len(held) > MOST_HOLDINGS + 1:
+        # The largest few of each side come first, as the short ones are often all smaller.
+        is_leading = held.groupby(held > 0).cumcount() < LEADING_HOLDINGS
+        first = is_leading.sort_values(ascending=False, kind="stable").index[:MOST_HOLDINGS]
+        listed = listed[listed.isin(first)]
+    names = short_names(listed, LONGEST_ASSET_NAME)
     bars = [Bar(short, held[asset], percent(held[asset]), style) for asset, short in names.items()]
-    rest = held.iloc[listed:]
+    rest = held.drop(listed)
     # The rest get no bar: their sum would dwarf the holdings that the chart is about.
     for side, part in (("", rest[rest > 0]), (" short", rest[rest < 0])):
         if len(part):

@@ -41,12 +41,15 @@ def metrics_section(analysis: Analysis) -> Section:
         _net_and_gross(analysis, "Risk of loss", RISK, labels, risk_note),
     ]
     if trading := known(analysis, TRADING):
-        note = (
-            "Turnover is purchases plus sales as a share of wealth. Cost drag is the CAGR lost to "
-            "costs. Effective assets is the number of equal holdings that would be as "
-            f"concentrated; it and the largest weight are means over the {period}s "
-            "with any holding."
-        )
+        meanings = {
+            "turnover": "Turnover is purchases plus sales as a share of wealth.",
+            "cost_drag": "Cost drag is the CAGR lost to costs.",
+            "effective_assets": (
+                "Effective assets is the number of equal holdings that would be as concentrated; "
+                f"it and the largest weight are means over the {period}s with any holding."
+            ),
+        }
+        note = " ".join(text for key, text in meanings.items() if key in trading)
         title = "Trading and concentration"
         blocks.append(metric_table(analysis, title, trading, analysis.strategies, note))
     others = [label for label in labels if label != analysis.benchmark]

@@ -136,7 +136,8 @@
 }
 
 #let bar-grid(part, size) = {
-  let widest = calc.max(0pt, ..part.rows.map(bar => measure(bar.label).width))
+  let weighted(bar, words) = text(weight: if bar.total { 600 } else { 400 }, words)
+  let widest = calc.max(0pt, ..part.rows.map(bar => measure(weighted(bar, bar.label)).width))
   let labels = calc.min(widest + 0.1pt, 0.38 * size.width)
   let drawn(bar) = {
     let label = fitted(bar.label, labels)
@@ -150,8 +151,7 @@
       }
       if bar.dot != none { centred(bar.dot * 100%, 50%, dot(bar.key, 5.5pt)) }
     })
-    let weight = if bar.total { 600 } else { 400 }
-    (text(weight: weight, label), track, text(weight: weight, bar.text))
+    (weighted(bar, label), track, weighted(bar, bar.text))
   }
   grid(
     columns: (labels, 1fr, auto), column-gutter: 7pt, align: (horizon, horizon, right + horizon),

@@ -13,7 +13,7 @@ import pytest
 import backtest
 import data_loaders
 from tests.backtest.markets import dated, fixed, random_returns
-from tests.reports.reading import pdf_texts
+from tests.reports.reading import Page, pdf_texts
 
 PRICES = dated({"A": [99, 101, 100], "B": [29, 31, 30], "C": [7, 7.1, 7]})
 FILE = ("weights", "prices.csv", "--kind", "prices", "--window", 2)
@@ -142,3 +142,38 @@ def test_the_report_explains_an_optimiser_s_decision(cli):
     page = Path("decision-2021-03-26.html").read_text("utf-8")
     assert all(word in page for word in ("Marginal risk", "max_weight", "frontier"))
     assert len(pdf_texts(Path("decision-2021-03-26.pdf"))) <= 2
+
+
+def report_beside_print(cli, *flags):
+    """The rows of the command's table and of the report's, by their first word."""
+    printed = cli(*FILE, *flags, "--out", "decision.html").out
+    page = Page(Path("decision.html").read_text("utf-8").replace("−", "-"))
+    return {line.split()[0]: line.split()[1:] for line in printed.splitlines() if line}, page
+
+
+def test_the_report_has_the_orders_and_the_cash_that_are_printed(cli):
+    PRICES.assign(D=[900, 910, 905]).to_csv("prices.csv")
+    Path("held.csv").write_text("asset,shares\nA,8\nC,2.25\nCash,200\n")
+    mix = "fixed:weights={A=0.5,B=0.45,D=0.05}"
+    rows, page = report_beside_print(cli, "-s", mix, "--holdings", "held.csv", "--cost-bps", 100)
+    for asset in "ABCD":
+        weight, held, trade, money, _, shares, _ = rows[asset]
+        assert page.texts[page.texts.index(asset) + 1 :][:5] == [held, weight, trade, money, shares]
+    assert (rows["C"][5], rows["D"][5]) == ("-2.25", "0")
+    assert page.texts[page.texts.index("Orders") + 1] == "3"
+    assert f"The cash left is {rows['Wealth:'][-1]}" in page.text
+    assert "buys 44.3% of wealth in 1 asset" in page.text  # 15 shares at 30, of 1,015.75
+
+
+@pytest.mark.parametrize("capital", [(), ("--capital", 1000)])
+def test_the_report_keeps_out_of_a_closed_market_as_the_command_does(cli, capital):
+    prices = {"A": [99, 99, 99, 99, 100], "B": [30, 30, 30, 30, 30], "C": [7, 7, 7, 14, None]}
+    dated(prices).to_csv("prices.csv")
+    flags = ("-s", "equal-weight", "--rebalance", "never", "--max-missing", 0.5, *capital)
+    rows, page = report_beside_print(cli, *flags)
+    assert page.texts[page.texts.index("B") + 2] == rows["B"][0]
+    assert "must wait: C (33.3%)" in page.text
+    if capital:  # what the backtest is stuck with does not hold back a purchase from cash
+        assert rows["B"][0] == "33.33%" and "C" not in rows and "C" not in page.texts
+    else:
+        assert page.texts[page.texts.index("C") + 1 :][:3] == [*rows["C"] * 2, "0.00%"]

@@ -40,15 +40,15 @@ def test_a_plug_in_gets_its_orders_on_one_page_and_nothing_else(tmp_path):
 def test_costs_are_given_by_kind_and_in_money(tmp_path):
     costs = pd.DataFrame({"spread": [5e-4, 1e-4, 6e-4], "impact": [1e-4, 0, 2e-4]}, list("ABC"))
     text = page_of(replace(PLAIN, costs=costs, wealth=2e7), tmp_path).text
-    assert "That costs 15.00 bps (12.00 of spread and 3.00 of impact), or 30,000." in text
+    assert "That costs 15.00 bps (12.00 of spread and 3.00 of impact), or 30,000.00." in text
     assert "+12,000,000" in text
 
 
 def test_orders_are_shown_as_they_are_to_be_placed(tmp_path):
     orders = pd.DataFrame({"money": [5940.0], "price": 99.0, "shares": 60}, ["C"])
     page = page_of(replace(PLAIN, orders=orders, wealth=1e4, cash_left=57.2), tmp_path)
-    assert page.texts[page.texts.index("C") :][3:6] == ["+60.00%", "+5,940", "+60"]
-    assert "The cash left is 57." in page.text
+    assert page.texts[page.texts.index("C") :][3:6] == ["+60.00%", "+5,940.00", "+60"]
+    assert "The cash left is 57.20." in page.text
 
 
 @pytest.mark.parametrize("held", [PLAIN.held, pd.Series(dtype=float)])
