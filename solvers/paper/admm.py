@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.kernels.fista import greedy_fista
-from solvers.paper.long_only import onto_floor, require_reachable_floor
+from solvers.paper.long_only import onto_floor, require_plain_returns, require_reachable_floor
 from solvers.problem.certificate import certified
 from solvers.problem.definition import MinReturn, Problem, build_problem
 from solvers.problem.losses import Loss
@@ -125,6 +125,7 @@ def minimize_ubsr_paper(
     residual_tol, tol = positive_number("residual_tol", residual_tol), positive_number("tol", tol)
     limit = positive_integer("max_iterations", max_iterations)
     problem = build_problem(R, loss, level, alpha, min_return)
+    require_plain_returns(problem, "minimize_ubsr_paper")
     return _run(problem, _PRESETS[preset], residual_tol, limit, tol)
 
 

@@ -2,10 +2,20 @@
 
 import numpy as np
 
+from solvers.errors import InvalidProblemError
 from solvers.kernels.simplex import onto_floored_simplex
 from solvers.problem.definition import Problem
 from solvers.problem.feasibility import feasible_weights
 from solvers.types import Array
+
+
+def require_plain_returns(problem: Problem, function: str) -> None:
+    refused = [name for name in problem.features if name != "the custom loss"]
+    if refused:
+        raise InvalidProblemError(
+            f"{function} takes equally likely returns and nothing more. "
+            f"Leave out {' and '.join(refused)}, or use minimize_ubsr"
+        )
 
 
 def require_reachable_floor(problem: Problem) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from solvers.errors import InvalidProblemError
 from solvers.kernels.sg import descend
-from solvers.paper.long_only import onto_floor, require_reachable_floor
+from solvers.paper.long_only import onto_floor, require_plain_returns, require_reachable_floor
 from solvers.problem.certificate import certified
 from solvers.problem.definition import MinReturn, build_problem
 from solvers.problem.losses import Loss
@@ -78,6 +78,7 @@ def minimize_ubsr_sg(
     tol = positive_number("tol", tol)
     generator = _generator(seed)
     problem = build_problem(R, loss, level, alpha, min_return)
+    require_plain_returns(problem, "minimize_ubsr_sg")
     objective, (periods, assets) = problem.objective, problem.returns.shape
     require_reachable_floor(problem)
 
