@@ -2,18 +2,19 @@
 
 import contextlib
 import importlib
+import importlib.metadata
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numba
 import platformdirs
 
 from solvers.kernels import KEY_AT_IMPORT, source_key
 
 _ROOT = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("ubsr-backtest")
-_FOLDER = Path(_ROOT, "kernels", f"{KEY_AT_IMPORT}-{numba.__version__}").absolute()
+_NUMBA = importlib.metadata.version("numba")  # so that finding the folder does not load numba
+FOLDER = Path(_ROOT, "kernels", f"{KEY_AT_IMPORT}-{_NUMBA}").absolute()
 
 
 class _Locator:
@@ -24,7 +25,7 @@ class _Locator:
         return cls()
 
     def get_cache_path(self) -> str:
-        return str(_FOLDER)
+        return str(FOLDER)
 
     def get_source_stamp(self) -> str:
         return KEY_AT_IMPORT
@@ -35,7 +36,7 @@ class _Locator:
         """numba calls this before it saves."""
         if source_key() != KEY_AT_IMPORT:
             raise OSError("the sources have changed, so this kernel may not match the key")
-        _FOLDER.mkdir(parents=True, exist_ok=True)
+        FOLDER.mkdir(parents=True, exist_ok=True)
 
 
 class _OptionalCache:
@@ -60,5 +61,5 @@ def enable_cache(dispatcher: Any) -> None:
         base = importlib.import_module("numba.core.caching").FunctionCache
         storage = type("Storage", (base._impl_class,), {"_locator_classes": [_Locator]})
         cache = type("KernelCache", (base,), {"_impl_class": storage})(dispatcher.py_func)
-        if cache.cache_path == str(_FOLDER):  # anywhere else, it could go stale
+        if cache.cache_path == str(FOLDER):  # anywhere else, it could go stale
             dispatcher._cache = _OptionalCache(cache)

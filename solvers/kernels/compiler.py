@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -17,6 +17,12 @@ _logger = logging.getLogger("solvers")
 
 # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
 _VECTORISED_SUMS = {"reassoc", "contract", "nsz"}
+_COMMON_OPTIONS = {
+    "error_model": "numpy",
+    "fastmath": _VECTORISED_SUMS,
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,  # they serve array expressions, and the kernels have none
+}
 
 
 class _CompilationNotice(event.Listener):
@@ -39,8 +45,7 @@ event.register("numba:compile", _CompilationNotice())
 
 
 def _compiled(function: Function, **options: Any) -> Any:
-    common = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": _VECTORISED_SUMS}
-    return numba.njit(function, **common | options)
+    return numba.njit(function, **_COMMON_OPTIONS | options)
 
 
 def _part(function: Function, **options: Any) -> Function:
@@ -57,6 +62,23 @@ def kernel(function: Function) -> Function:
     call_as_part(dispatcher, allocating(function))
     entry: Function = dispatcher
     return entry
+
+
+def pinned(function: Function) -> Function:
+    """A kernel that keeps the types of its first call, which saves numba 3 microseconds a call.
+
+    Nothing checks later arguments: arrays must have the same type, and be contiguous likewise.
+    """
+    dispatcher: Any = function
+    entry = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast("Function", call) if is_jitted(function) else function
 
 
 def subroutine(function: Function) -> Function:

@@ -9,18 +9,21 @@ import contextlib
 import gc
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core import codegen, compiler
 
 _LIBRARY: Any = getattr(codegen, "JITCodeLibrary", object)
-_OVERRIDDEN = ("_optimize_final_module", "_finalize_final_module", "get_pointer_to_function")
+_OVERRIDDEN = ("_optimize_functions", "_optimize_final_module", "get_pointer_to_function")
 _AS_EXPECTED = all(hasattr(_LIBRARY, name) for name in _OVERRIDDEN)
 
 
 class _PartLibrary(_LIBRARY):
-    def _optimize_final_module(self) -> None:
-        pass
+    """A subroutine's own code, and a list of the libraries that it calls."""
 
-    def _finalize_final_module(self) -> None:
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def finalize(self) -> None:
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
@@ -29,6 +32,41 @@ class _PartLibrary(_LIBRARY):
     @property
     def codegen(self) -> Any:
         return _WithoutMachineCode(self._codegen)
+
+
+class _KernelLibrary(_LIBRARY):
+    """A kernel's code, with one private copy of each subroutine that it reaches."""
+
+    def finalize(self) -> None:
+        reached = dict.fromkeys(self._linking_libraries)
+        parts = [library for library in reached if isinstance(library, _PartLibrary)]
+        for part in parts:  # the list grows as it is read
+            callees = [x for x in dict.fromkeys(part._linking_libraries) if x not in reached]
+            reached |= dict.fromkeys(callees)
+            parts += [library for library in callees if isinstance(library, _PartLibrary)]
+        private = set()
+        for part in parts:
+            private |= {x.name for x in part._final_module.functions if not x.is_declaration}
+            self._final_module.link_in(part._final_module, preserve=True)
+        for function in self._final_module.functions:
+            if function.name in private:
+                function.linkage = "internal"
+        self._linking_libraries = [library for library in reached if library not in parts]
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        """One pass where numba makes two, and no unrolling, which gains the kernels nothing."""
+        try:
+            tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+            tuning.loop_vectorization = tuning.loop_interleaving = True
+            tuning.loop_unrolling = tuning.slp_vectorization = False
+            builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+            passes = builder.getModulePassManager()
+            passes.add_refprune_pass()
+        except (AttributeError, TypeError):
+            super()._optimize_final_module()
+        else:
+            passes.run(self._final_module, builder)
 
 
 class _WithoutMachineCode:
@@ -57,6 +95,9 @@ class KernelCompiler(compiler.Compiler):
     """Compiles a kernel with the garbage collector paused: it would find little, and slowly."""
 
     def compile_extra(self, func: Any) -> Any:
+        if _AS_EXPECTED:
+            self.state.library = _KernelLibrary(self.state.targetctx.codegen(), func.__qualname__)
+            self.state.library.enable_object_caching()
         collecting = gc.isenabled()
         gc.disable()
         try:
