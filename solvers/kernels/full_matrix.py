@@ -13,6 +13,7 @@ from solvers.kernels.structures import (
     LINEAR,
     MEANS,
     OFFSETS,
+    PREDICTED_Q,
     RISK_GRADIENT,
     SHIFT,
     SLOPES,
@@ -22,30 +23,25 @@ from solvers.kernels.structures import (
 )
 from solvers.types import Array
 
-_ROWS_AT_A_TIME = 32  # few enough to stay in the processor's cache for the second pass
-
 
 @kernel
 def column_means(table: Array, by_asset: bool, means: Array) -> tuple[float, float]:
     """Fill `means`. Return their mean, and the root mean square of all the returns."""
+    squares = np.empty(means.size)
     fill(means, 0.0)
-    squares, step = 0.0, 1 if by_asset else _ROWS_AT_A_TIME
-    ones = np.empty(table.shape[1] if by_asset else step)
-    fill(ones, 1.0)
-    for first in range(0, table.shape[0], step):
-        block = table[first : first + step]
+    fill(squares, 0.0)
+    for a in range(table.shape[0]):
         if by_asset:
-            dot_rows(block, ones, means[first:])
+            means[a], squares[a] = mean(table[a]) * table.shape[1], dot(table[a], table[a])
         else:
-            add_rows(block, ones, means)
-        for i in range(block.shape[0]):
-            for j in range(block.shape[1]):
-                squares += block[i, j] * block[i, j]
-    total = 0.0
+            for j in range(means.size):
+                entry = table[a, j]
+                means[j] += entry
+                squares[j] += entry * entry
+    scenarios = table.size // means.size
     for j in range(means.size):
-        means[j] /= table.size // means.size
-        total += means[j]
-    return total / means.size, math.sqrt(squares / table.size)
+        means[j] /= scenarios
+    return mean(means), math.sqrt(mean(squares) / scenarios)
 
 
 @kernel
@@ -86,8 +82,11 @@ def column_deviations(
 
 
 @subroutine
-def evaluate_afresh(model: Model, point: Array) -> Values:
-    """Fill in the weights of a point of the region, their outcomes, and the gradients."""
+def evaluate_afresh(model: Model, point: Array, predicted: bool) -> Values:
+    """Fill in the weights of a point of the region, their outcomes, and the gradients.
+
+    The gradients can come from the `predicted` scenario weights, which then replace q.
+    """
     table, by_asset, owners, assets, outcomes, _, goal, curved, _ = model
     weights = assets[WEIGHTS]
     fill(weights, 0.0)
@@ -98,6 +97,8 @@ def evaluate_afresh(model: Model, point: Array) -> Values:
     for i in range(outcomes.shape[1]):
         outcomes[GAINS, i] += lift + outcomes[OFFSETS, i]
     values = evaluate(model)
+    if predicted:
+        assign(outcomes[Q], outcomes[PREDICTED_Q])
     _weigh_scenarios(model, outcomes[Q], assets[RISK_GRADIENT])
     if goal.utility == LINEAR:
         assign(assets[GRADIENT], assets[MEANS])

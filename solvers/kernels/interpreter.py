@@ -3,7 +3,7 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -70,3 +70,5 @@ def _call_back(typing_context: Any, name: Any, arguments: Any) -> Any:
 hear_signals: Any = _hear_signals
 # call_back(name, arguments) calls that function of `callbacks` on floats and contiguous vectors.
 call_back: Any = _call_back
+if getattr(config, "DISABLE_JIT", False):  # the kernels are then plain Python
+    hear_signals, call_back = (lambda: None), (lambda name, given: callbacks.answer(name, *given))

@@ -14,21 +14,25 @@ from solvers.kernels.linear_algebra import (
     dot,
     dot_rows,
     fill,
+    mean,
 )
 from solvers.kernels.objective import Values, evaluate, norm_slope, weight_slope
 from solvers.kernels.region import find_prices, priced_gap
 from solvers.kernels.structures import (
     ANCHOR,
+    BOX_ROWS,
     GAINS,
     LINEAR,
     MEANS,
     PENALTY,
+    PREDICTED_Q,
     SLOPES,
     STEP,
     WEIGHTS,
     H,
     Model,
     Q,
+    Region,
 )
 from solvers.kernels.working_set import WorkingSet
 from solvers.types import Array
@@ -60,13 +64,44 @@ def newton(model: Model, working: WorkingSet, prices: Array, tol: float, limit: 
         assign(target, x)
         assign(spare, gradient)
         reduced = minimize_quadratic(hessian, spare, region, target)
-        for r in range(prices.size):
-            prices[r] = reduced[centres.size + r]
+        assign(prices, reduced[centres.size :])
         values, measurable = _line_search(model, working, values, gradient, target)
         idle = 0 if measurable else idle + 1
         if idle > 3:  # rounding hides any change in the objective, and the gap has stopped falling
             return step + 1
     return limit
+
+
+@allocating
+def predict_weights(model: Model, working: WorkingSet, prices: Array) -> None:
+    """Find the scenario weights, to first order, and the `prices` that one more step would reach.
+
+    They meet the conditions for an optimum even where the loss is so sharply bent that the last
+    digit of a weight changes its slope. So the step is measured from x, and never added to it.
+    """
+    x, (rows, box), size = working.x, working.region, working.x.size
+    q, h, predicted = model.outcomes[Q], model.outcomes[H], model.outcomes[PREDICTED_Q]
+    gradient, move, around = np.empty(size), np.empty(size), np.empty(box.shape)
+    centres, hessian = np.empty(working.owners.size), np.empty((size, size))
+    values = evaluate(model)
+    dot_rows(working.returns, q, centres)
+    fill_gradient(model, working, values, centres, gradient)
+    _fill_hessian(model, working, values, centres, hessian)
+    for part in range(BOX_ROWS):
+        add_scaled(box[part], 0.0 if part == PENALTY else -1.0, x, around[part])
+    fill(move, 0.0)
+    reduced = minimize_quadratic(hessian, gradient, Region(rows, around), move)
+    assign(prices, reduced[centres.size :])
+    fill(predicted, 0.0)
+    add_rows(working.returns, move, predicted)  # for now, the change in the gains
+    centre = dot(q, predicted)
+    drift = dot(h, predicted) - centre * mean(h) * h.size
+    total = 0.0
+    for i in range(q.size):
+        predicted[i] = max(q[i] * (1.0 + drift) - h[i] * (predicted[i] - centre), 0.0)
+        total += predicted[i]
+    for i in range(q.size):
+        predicted[i] /= total
 
 
 @subroutine

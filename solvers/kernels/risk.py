@@ -7,17 +7,9 @@ import numpy as np
 from solvers.kernels.compiler import kernel, subroutine
 from solvers.kernels.elementary import exp, integer_power, is_small_integer, log
 from solvers.kernels.interpreter import call_back
-from solvers.kernels.linear_algebra import fill, weighted_mean
+from solvers.kernels.linear_algebra import weighted_mean
 from solvers.kernels.structures import EXPONENTIAL, POLYNOMIAL, CompiledLoss
 from solvers.types import Array
-
-
-@kernel
-def risk_and_slopes(loss: CompiledLoss, gains: Array, q: Array, h: Array) -> float:
-    """`weighted_risk` of equally likely scenarios."""
-    mass = np.empty(gains.size)
-    fill(mass, 1.0)
-    return weighted_risk(loss, mass, gains, q, h)
 
 
 @kernel

@@ -9,9 +9,10 @@ from solvers.kernels.admm import admm
 from solvers.kernels.compiler import allocating, kernel
 from solvers.kernels.expansion import reset_predictions
 from solvers.kernels.full_matrix import evaluate_afresh
-from solvers.kernels.newton import newton
+from solvers.kernels.newton import newton, predict_weights
 from solvers.kernels.region import find_prices, place, priced_gap, restore, trading_cost
 from solvers.kernels.structures import (
+    FEASIBILITY_TOLERANCE,
     GRADIENT,
     LAST_ROUND,
     NEARBY,
@@ -32,43 +33,52 @@ def advance(
     point: Array,
     scores: Array,
     prices: Array,
-    repair: bool,
+    afresh: bool,
     extra: int,
     admm_limit: int,
     newton_limit: int,
     pricing: int,
     tol: float,
 ) -> tuple[float, float, float, float, float, float, int, int, int]:
-    """Improve `point`, and assess it. With limits of 0 and no `repair`, only assess it.
+    """Improve `point`, and return the fields of its `solvers.problem.iterate.Assessment`.
 
-    To `repair` is to move the point into the region first. A round takes the free columns and the
-    `extra` others that the last call scored highest, in the arrays that it left. `pricing` says
-    where the multipliers for the gap and the scores come from.
-
-    Returns the fields of a `solvers.problem.iterate.Assessment`.
+    A round takes the free columns, and the `extra` others that the last assessment scored highest
+    in the arrays that it left. To start `afresh` is to move the point into the region and assess
+    it first; the round then runs only if it is needed. With limits of 0 there is no round.
+    `pricing` says where the multipliers for the gap and the scores come from.
     """
-    if repair:
+    if afresh:
         restore(region, point)
     iterations = steps = 0
-    if admm_limit + newton_limit > 0:
-        columns = np.empty(point.size, np.int64)
-        columns = columns[: choose(region.box, point, scores, extra, columns)]
-        working = select(model, region, point, columns)
-        reset_predictions(model.assets)
-        if admm_limit > 0:
-            iterations = admm(model, working, prices, 0.0 if newton_limit else tol / 2, admm_limit)
-        if newton_limit > 0:
-            steps = newton(model, working, prices, tol / 2, newton_limit)
-        for k in range(columns.size):
-            point[columns[k]] = working.x[k]
-    values = evaluate_afresh(model, point)
-    gap, violation = _certify(model, region, point, scores, prices, pricing, tol)
-    free = 0
-    for j in range(point.size):
-        free += 1 if is_free(region.box, j, point[j]) else 0
+    wanted = admm_limit + newton_limit > 0
+    while True:
+        predicted = False
+        if wanted and not afresh:
+            columns = np.empty(point.size, np.int64)
+            columns = columns[: choose(region.box, point, scores, extra, columns)]
+            working = select(model, region, point, columns)
+            reset_predictions(model.assets)
+            if admm_limit > 0:
+                admm_tol = 0.0 if newton_limit > 0 else tol / 2
+                iterations = admm(model, working, prices, admm_tol, admm_limit)
+            if newton_limit > 0:
+                steps = newton(model, working, prices, tol / 2, newton_limit)
+            predicted = model.loss.smoothing > 0.0 and steps < newton_limit
+            if predicted:
+                predict_weights(model, working, prices)
+            for k in range(columns.size):
+                point[columns[k]] = working.x[k]
+        values = evaluate_afresh(model, point, predicted)
+        source = NEARBY if afresh and pricing == LAST_ROUND else pricing
+        gap, violation = _certify(model, region, point, scores, prices, source, tol)
+        if not (afresh and wanted and gap > tol and violation <= FEASIBILITY_TOLERANCE):
+            break
+        afresh = False
     # Where the robust term is rounded off, the plane that was used passes this far below it.
     allowance = values.norm_price * values.norm * (1.0 - values.norm / values.divisor)
-    rest = values.rest + trading_cost(region, point)
+    rest, free = values.rest + trading_cost(region, point), 0
+    for j in range(point.size):
+        free += 1 if is_free(region.box, j, point[j]) else 0
     return values.risk, values.price, rest, gap, allowance, violation, free, iterations, steps
 
 

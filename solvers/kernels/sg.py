@@ -6,7 +6,7 @@ from solvers.kernels.compiler import kernel, subroutine
 from solvers.kernels.elementary import exp, log
 from solvers.kernels.interpreter import call_back
 from solvers.kernels.linear_algebra import fill, mean
-from solvers.kernels.risk import risk_and_slopes
+from solvers.kernels.risk import weighted_risk
 from solvers.kernels.simplex import onto_floored_simplex
 from solvers.kernels.structures import EXPONENTIAL, POLYNOMIAL, CompiledLoss
 from solvers.types import Array, Indices
@@ -31,6 +31,8 @@ def descend(
     """
     means, moved = np.empty(w.size), np.empty(w.size)
     gains, q, h = np.empty(rows.size), np.empty(rows.size), np.empty(rows.size)
+    mass = np.empty(rows.size)
+    fill(mass, 1.0)
     start = 0
     for k in range(sizes.size):
         batch = rows[start : start + sizes[k]]
@@ -39,7 +41,7 @@ def descend(
         half = (batch.size + 1) // 2
         risk = 0.0  # it cancels from the exponential loss's gradient
         if loss.kind != EXPONENTIAL:
-            risk = risk_and_slopes(loss, gains[:half], q[:half], h[:half])
+            risk = weighted_risk(loss, mass[:half], gains[:half], q[:half], h[:half])
         _gradient_weights(loss, risk, gains[half : batch.size], q)
         # w - step * g, with g = -(1 - alpha) R'q - alpha mu
         step = _FIRST_STEP / (k + 1)

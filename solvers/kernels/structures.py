@@ -20,14 +20,16 @@ WEIGHTS, RISK_GRADIENT, GRADIENT, STEP, PREDICTED, ASSET_ROWS = range(5, 11)
 # The rows of a model's `outcomes`. The caller fills the first two. A scenario's mass is its
 # probability times the number of scenarios, so 1 where all are equally likely.
 MASS, OFFSETS = range(2)
-# The kernels fill the rest: the portfolio's returns, the q and h of `risk.weighted_risk`, and the
-# slopes and bends of `utility.expected_utility`.
-GAINS, Q, H, SLOPES, BENDS, OUTCOME_ROWS = range(2, 8)
+# The kernels fill the rest: the portfolio's returns, the q and h of `risk.weighted_risk`, the
+# slopes and bends of `utility.expected_utility`, and the q that the last Newton step predicted.
+GAINS, Q, H, SLOPES, BENDS, PREDICTED_Q, OUTCOME_ROWS = range(2, 9)
 
 # Where the rows' multipliers come from when a point is assessed: the linear programme over the
 # whole region, the same over a small box around the point, or the last working set.
 WHOLE_REGION, NEARBY, LAST_ROUND = range(3)
 
+# The most by which returned weights may miss a constraint whose largest coefficient is 1.
+FEASIBILITY_TOLERANCE = 1e-10
 # Below this wealth the logarithm continues as its Taylor parabola, so that a trial step cannot
 # leave its domain. The parabola lies above the logarithm, so a certificate for it is valid too.
 LEAST_WEALTH = 1e-6

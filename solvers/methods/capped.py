@@ -16,6 +16,7 @@ from solvers.problem.capped import CAP_ROUNDING, CappedProblem
 from solvers.problem.certificate import status_of
 from solvers.problem.constraints import FEASIBILITY_TOLERANCE
 from solvers.problem.definition import Problem
+from solvers.problem.limits import CAP
 from solvers.solution import Solution
 from solvers.types import Array
 
@@ -23,7 +24,9 @@ FEATURES = working_set.FEATURES
 
 _COSTS = {"trade_penalty_bps", "trade_bps", "impact", "short_bps"}
 _PRICES_TRIED = 60
+_PRICES_BEFORE_MIXING = 8
 _STIFFNESS = 100.0  # the price doubles over this fraction of the spread in the assets' risks
+_MOST_STIFFNESS = 1e5  # beyond this, the risk's rounding errors show in the price
 _SAFEST_STEPS = 20_000
 
 
@@ -45,32 +48,33 @@ def solve(
     patient: bool = True,
 ) -> Solution:
     """Unless it is `patient`, it returns early, as "inaccurate", when the optimum proves dense."""
-    search = Search(problem.base, start, "admm", polish, tol, limit, patient, problem.goal(1.0))
+    search = Search(problem.base, start, "admm", polish, limit, patient, problem.goal(1.0))
+    search.start(tol, with_round=False)
     price, spread = _first_price(search)
     stiffness = _STIFFNESS * price / spread if polish else 0.0
-    cap = allowed = problem.cap
     ceiling, trials = math.inf, list[_Trial]()
     for _ in range(_PRICES_TRIED):
-        # Aim a little under the cap, so that a near miss on either side will do.
-        target = allowed - min(0.2 * tol / max(price, 1.0), (allowed - _least(problem)) / 2)
+        # Aim a little under the most that is allowed, so that a near miss on either side will do.
+        most, least = problem.most_risk(), problem.least_risk()
+        target = most - min(0.2 * tol / max(price, 1.0) + CAP_ROUNDING / 2, (most - least) / 2)
         search.aim_at(problem.goal(price, stiffness, target))
         found = search.minimize(tol / 4)
         search.admm = not polish
-        ceiling = min(ceiling, found.gap - found.rest + found.price * (cap - found.risk))
-        if found.risk <= allowed + CAP_ROUNDING and ceiling + found.rest <= tol:
+        ceiling = min(ceiling, found.gap - found.rest + found.price * (problem.cap - found.risk))
+        if found.risk <= most and ceiling + found.rest <= tol:
             break
         trials.append(_Trial(found.price, found.risk, search.point.copy()))
-        if search.is_spent() or (not polish and _mix(search, trials, target, ceiling - tol)):
+        stuck = not polish or len(trials) > _PRICES_BEFORE_MIXING
+        if (stuck and _mix(search, trials, target, ceiling - tol)) or search.is_spent():
             break
         misses = [abs(trial.risk - target) for trial in trials[-2:]]
         if len(trials) > 1 and misses[1] > misses[0] / 4:
-            stiffness *= 10
-            if problem.safest is None and min(trial.risk for trial in trials) > cap:
+            stiffness = min(
+                10 * stiffness, _MOST_STIFFNESS * max(price, found.price, 1e-3) / spread
+            )
+            if problem.safest is None and min(trial.risk for trial in trials) > most:
                 problem = with_safest(problem, search.weights(), patient)
-                allowed = max(cap, _least(problem) + FEASIBILITY_TOLERANCE / 4)
-        price = _next_price(trials, target, polish)
-    else:
-        _mix(search, trials, target, -math.inf)
+        price = _next_price(trials, target, problem.least_risk(), polish)
     return _verdict(problem._replace(ceiling=ceiling), search, tol, patient)
 
 
@@ -86,6 +90,7 @@ def with_safest(problem: CappedProblem, start: Array | None, patient: bool = Tru
             f"the risk cap {problem.cap:.6g} is infeasible: the least reachable shortfall risk is "
             f"{safest.risk:.6g}. Raise cap",
             least_risk=safest.risk,
+            clash=(CAP,),
         )
     return problem._replace(safest=safest)
 
@@ -95,10 +100,6 @@ def _without_costs(problem: Problem) -> Problem:
     box[PENALTY] = 0.0
     features = tuple(name for name in problem.features if name not in _COSTS)
     return problem._replace(costs=None, region=Region(problem.region.rows, box), features=features)
-
-
-def _least(problem: CappedProblem) -> float:
-    return -math.inf if problem.safest is None else problem.safest.risk
 
 
 def _first_price(search: Search) -> tuple[float, float]:
@@ -115,20 +116,26 @@ def _first_price(search: Search) -> tuple[float, float]:
     return min(max(math.sqrt(utilities / risks), 1e-3), 1e3), math.sqrt(risks / slopes.shape[1])
 
 
-def _next_price(trials: list[_Trial], target: float, augmented: bool) -> float:
+def _next_price(trials: list[_Trial], target: float, least: float, augmented: bool) -> float:
     """A secant step, kept between the prices known to be too low and too high."""
     low = max((trial.price for trial in trials if trial.risk > target), default=0.0)
     high = min((trial.price for trial in trials if trial.risk <= target), default=math.inf)
     last, before = trials[-1], trials[max(len(trials) - 2, 0)]
-    if last.risk != before.risk:
-        slope = (last.price - before.price) / (last.risk - before.risk)
-        price = last.price + slope * (target - last.risk)
-        crawling = not augmented and len(trials) % 4 == 0
-        if max(low, last.price / 10) < price < min(high, 10 * last.price) and not crawling:
+    risks = [before.risk, last.risk, target]
+    if -math.inf < least < min(risks):
+        # Near its least, the risk falls with the square of the price. This straightens it.
+        risks = [(risk - least) ** -0.5 for risk in risks]
+    crawling = not augmented and len(trials) % 4 == 0
+    if risks[0] != risks[1] and not crawling:
+        slope = (last.price - before.price) / (risks[1] - risks[0])
+        price = min(last.price + slope * (risks[2] - risks[1]), 30 * last.price)
+        if max(low, last.price / 10) < price < high:
             return price
-    if augmented:
+    if augmented and (len(trials) == 1 or abs(last.risk - target) < abs(before.risk - target) / 2):
         return last.price
-    return 4 * low if high == math.inf else high / 4 if low == 0 else math.sqrt(low * high)
+    if high == math.inf:
+        return 4 * low or 1e-3
+    return high / 4 if low == 0 else math.sqrt(low * high)
 
 
 def _mix(search: Search, trials: list[_Trial], target: float, wanted: float) -> bool:

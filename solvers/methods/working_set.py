@@ -6,9 +6,10 @@ import numpy as np
 
 from solvers.kernels.structures import (
     EXPONENTIAL,
+    GAINS,
     LAST_ROUND,
     LOWER,
-    NEARBY,
+    MASS,
     POLYNOMIAL,
     UPPER,
     WHOLE_REGION,
@@ -33,12 +34,14 @@ _STEEP_BETA = 100.0  # from here up they often make the objective worse
 _STEPS_A_ROUND = 60
 _IDLE_ROUNDS = 2  # rounds on every column that gain nothing, after which none will
 _MANY_FREE = 150  # columns freed in one solve, beyond which an interior-point method is quicker
-# The first smoothing of a kink, and the factor by which it then shrinks: of the robust term at 0,
-# as a weight; and of a polynomial loss at 0, as a share of the shortfall that meets the level.
-_FIRST_ROUNDING, _ROUNDING_FACTOR = 1e-3, 1e-2
-_FIRST_KNEE, _KNEE_FACTOR = 1e-2, 0.1
+_MANY_STEPS = 500  # likewise
+# Two kinks at 0 are smoothed, less by a factor each time: the robust term's, and a polynomial
+# loss's, whose first knee is a share of the greatest shortfall.
+_ROUNDING_FACTOR = 1e-2
+_FIRST_KNEE, _KNEE_FACTOR = 0.1, 0.1
 _LEAST_SMOOTHING = 1e-15
 _SPECK = 1e-4
+_UNKNOWN = Assessment(math.nan, math.nan, math.nan, math.inf, 0.0, 0.0, 0, 0, 0)
 
 
 def solve(
@@ -52,8 +55,11 @@ def solve(
     patient: bool = True,
 ) -> Solution:
     """Unless it is `patient`, it returns early, as "inaccurate", when the optimum proves dense."""
-    search = Search(problem, start, method, polish, tol, limit, patient)
-    found = search.settled(search.minimize(tol), tol)
+    search = Search(problem, start, method, polish, limit, patient)
+    search.start(tol)
+    found = search.minimize(tol)
+    if problem.features:
+        found = search.settled(found, tol)
     status = status_of(found.gap, found.violation, tol, search.iterations >= limit)
     risk, count = search.reported_risk(found), search.iterations
     return Solution(
@@ -87,7 +93,6 @@ class Search(Iterate):
         start: Array | None,
         method: str,
         polish: bool,
-        tol: float,
         limit: int,
         patient: bool = True,
         goal: Goal | None = None,
@@ -100,27 +105,38 @@ class Search(Iterate):
         self._first_extra = 4 + problem.returns.shape[1] // (25 if start is None else 100)
         # On the simplex, the whole region's multipliers are quick to find, and rank columns well.
         self._pricing = LAST_ROUND if problem.features else WHOLE_REGION
-        if problem.radii is not None:
-            rounding = max(_FIRST_ROUNDING * float(problem.radii.max()), _LEAST_SMOOTHING)
-            self.model = self.model._replace(rounding=rounding)
-        self.found = self.assess(NEARBY if problem.features else WHOLE_REGION, True, tol)
-        if self.found.violation > FEASIBILITY_TOLERANCE:
-            raise explain(problem)
+        self.found = _UNKNOWN
+        self._most_free = _MANY_FREE
+        self._growth = 0  # in the number of columns that a round adds
+
+    def start(self, tol: float, with_round: bool = True) -> None:
+        """Move the point into the region and assess it. One call can run the first round too."""
+        if with_round:
+            self._round(self._first_extra, tol, afresh=True)
+            self._growth = self._first_extra
+        else:
+            self.found = self.advance(True, 0, 0, 0, self._pricing, tol)
+        if self.found.violation > FEASIBILITY_TOLERANCE and not self.iterations:
+            raise explain(self.problem)
         self._most_free = self.found.free + _MANY_FREE
 
     def aim_at(self, goal: Goal) -> None:
         """Change the goal. The next round is run whatever the last one found."""
+        if self.understatement:
+            goal = goal._replace(cap=goal.cap - self.understatement)
         self.model = self.model._replace(goal=goal)
         self.found = self.found._replace(tangent_gap=math.inf)
 
     def is_spent(self) -> bool:
-        too_dense = not self._patient and self.found.free > self._most_free
-        return too_dense or self.iterations >= self.limit
+        too_hard = self.found.free > self._most_free or (
+            self.newton and self.iterations > _MANY_STEPS
+        )
+        return (too_hard and not self._patient) or self.iterations >= self.limit
 
     def minimize(self, tol: float) -> Assessment:
         """Run rounds until the gap is within `tol`, or can be brought no lower."""
         # The columns to add grow from round to round like Fibonacci's numbers.
-        extra, growth, idle = self._first_extra, 0, 0
+        extra, growth, idle = self._first_extra, self._growth, 0
         while self.found.gap > tol and not self.is_spent():
             before = self.found
             if self._smooth_anew(tol, stalled=idle >= _IDLE_ROUNDS):
@@ -128,21 +144,21 @@ class Search(Iterate):
             elif idle >= _IDLE_ROUNDS:
                 break
             found = self._round(extra, tol)
-            gained = before.objective - found.objective > 0.01 * found.gap + 1e-14
+            gained = before.objective - found.objective > 1e-4 * found.gap + tol
             if extra >= self.point.size and not (gained or found.gap < before.gap / 2):
                 idle += 1
             extra, growth = min(extra + growth, self.point.size), extra
         return self.found
 
-    def _round(self, extra: int, tol: float) -> Assessment:
+    def _round(self, extra: int, tol: float, afresh: bool = False) -> Assessment:
         admm = newton = self.limit - self.iterations
         if self.newton:
             admm = min(admm, _ITERATIONS_BEFORE_POLISH) if self.admm else 0
             newton = min(newton - admm, _STEPS_A_ROUND)
         else:
             newton = 0
-        self.found = found = self.advance(extra, admm, newton, self._pricing, tol)
-        self.iterations += found.admm_iterations + found.newton_steps or 1
+        self.found = found = self.advance(afresh, extra, admm, newton, self._pricing, tol)
+        self.iterations += found.admm_iterations + found.newton_steps or int(not afresh)
         if found.admm_iterations and "admm" not in self.methods:
             self.methods += ("admm",)
         if found.newton_steps and "newton" not in self.methods:
@@ -164,7 +180,9 @@ class Search(Iterate):
             and not loss.smoothing
             and _kinked(self.problem)
         ):
-            knee = _FIRST_KNEE * (loss.parameter * loss.level) ** (1 / loss.parameter)
+            gains = model.outcomes[GAINS, model.outcomes[MASS] > 0]
+            peak = -gains.min() - self.reported_risk(found)
+            knee = _FIRST_KNEE * float(min(peak, np.ptp(gains))) + _LEAST_SMOOTHING
         else:
             return False
         self.model = model._replace(loss=loss._replace(smoothing=knee), rounding=rounding)
@@ -172,9 +190,9 @@ class Search(Iterate):
 
     def settled(self, found: Assessment, tol: float) -> Assessment:
         """Tidy the point, and give an unfinished one the best gap that its tangent plane allows."""
-        if found.gap > tol and self._pricing != WHOLE_REGION:
-            found = self.assess()
-        if not self.problem.features or (weights := self.tidied()) is None:
+        if found.gap > tol:
+            found = min(found, self.assess(), key=lambda each: each.gap)
+        if (weights := self.tidied()) is None:
             return found
         kept, self.point = self.point, self.columns.point(weights)
         tidy = self.assess(LAST_ROUND)

@@ -34,10 +34,17 @@ class CappedProblem(NamedTuple):
         name, aversion = self.named_utility
         return Goal(price, 1.0, KINDS[name], float(aversion), stiffness, target)
 
+    def least_risk(self) -> float:
+        return -math.inf if self.safest is None else self.safest.risk
+
+    def most_risk(self) -> float:
+        """The cap and its rounding. A cap at the least risk is eased, or no price would meet it."""
+        return max(self.cap, self.least_risk() + FEASIBILITY_TOLERANCE / 4) + CAP_ROUNDING
+
     def certified(self, weights: Array, tol: float, iterations: int, hit_limit: bool) -> Solution:
         """Bring the weights under the cap if need be, and set their utility against the ceiling."""
         found, safest = Iterate(self.base, weights, self.goal(0.0)).assess(), self.safest
-        if safest is not None and found.risk > max(self.cap, safest.risk) + CAP_ROUNDING:
+        if safest is not None and found.risk > self.most_risk():
             # The risk is convex, so this share of the safest portfolio brings it under the cap.
             share = min((found.risk - self.cap) / (found.risk - safest.risk), 1.0)
             weights = weights + share * (safest.weights - weights)

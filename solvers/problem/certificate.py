@@ -22,11 +22,6 @@ def certified(
     weights = np.array(weights, dtype=float)
     iterate = Iterate(problem, weights)
     found = iterate.assess()
-    risk, objective, gap, violation = (
-        iterate.reported_risk(found),
-        found.objective,
-        found.gap,
-        found.violation,
-    )
-    status = status_of(gap, violation, tol, hit_limit)
-    return Solution(weights, risk, objective, gap, status, iterations)
+    status = status_of(found.gap, found.violation, tol, hit_limit)
+    risk = iterate.reported_risk(found)
+    return Solution(weights, risk, found.objective, found.gap, status, iterations)

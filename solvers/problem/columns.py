@@ -15,12 +15,15 @@ class Columns:
     """A column for each weight. The region's own penalty takes care of a kink at the holdings."""
 
     def __init__(self, problem: Problem) -> None:
+        rows, box = problem.region
         self.region = problem.region
+        if not (rows.flags.c_contiguous and box.flags.c_contiguous):
+            self.region = Region(rows.copy(), box.copy())
         self.owners = _each_its_own(problem.returns.shape[1])  # the asset of each column
         self.fixed_cost = 0.0  # the linear costs less the region's penalty
 
     def point(self, weights: Array) -> Array:
-        return weights.copy()
+        return np.array(weights, dtype=float)
 
     def weights(self, point: Array) -> Array:
         return point.copy()
@@ -33,7 +36,8 @@ class SplitColumns(Columns):
         costs, held = problem.costs, problem.holdings
         self._pieces = pieces = split_at_kinks(problem.constraints, held, costs, problem.region)
         self.owners, count = pieces.asset.astype(np.int64), pieces.asset.size
-        nearest = np.clip(0.0, *problem.region.box[[LOWER, UPPER], : pieces.first.size])
+        self._ends = problem.region.box[[LOWER, UPPER], : pieces.first.size]
+        nearest = np.clip(0.0, *self._ends)
         self._origins = np.clip(0.0, *pieces.bounds)
         self._origins[pieces.first] -= nearest
         rows, box = np.ascontiguousarray(pieces.region.rows), pieces.region.box.copy()
@@ -49,7 +53,10 @@ class SplitColumns(Columns):
             self.fixed_cost = float(true_cost - penalty)
 
     def point(self, weights: Array) -> Array:
-        return self._pieces.split(weights) - self._origins
+        point = self._pieces.split(weights) - self._origins
+        # What lies beyond a bound stays in the point, so that it counts as a violation.
+        point[self._pieces.first] += weights - weights.clip(*self._ends)
+        return point
 
     def weights(self, point: Array) -> Array:
         return self._pieces.weights(point + self._origins)

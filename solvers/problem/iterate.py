@@ -1,10 +1,12 @@
 """A portfolio in the arrays that the kernels work on, with its certificate."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.kernels import structures as rows
+from solvers.kernels.compiler import pinned
 from solvers.kernels.rounds import advance
 from solvers.kernels.structures import LINEAR, WHOLE_REGION, Goal, Model
 from solvers.problem.columns import columns_of
@@ -13,6 +15,8 @@ from solvers.problem.risk import risk_and_weights
 from solvers.types import Array
 
 _NO_ROUNDING = 1e-100
+_FIRST_ROUNDING = 3e-4  # as a weight in every asset
+_advance = pinned(advance)
 
 
 class Assessment(NamedTuple):
@@ -47,40 +51,34 @@ class Iterate:
         goal = goal or Goal(1.0 - alpha, alpha)
         assets, outcomes = np.zeros((rows.ASSET_ROWS, means.size)), _outcomes(problem)
         assets[rows.MEANS] = means
-        curved = goal.utility != LINEAR
+        curved, rounding = goal.utility != LINEAR, _NO_ROUNDING
         if problem.shift is not None:
             assets[rows.SHIFT] = problem.shift
         if problem.radii is not None:
             assets[rows.RADII], curved = problem.radii, True
+            rounding += _FIRST_ROUNDING * math.sqrt(problem.radii.dot(problem.radii))
         if problem.costs is not None and "impact" in problem.features:
             assets[rows.IMPACT], assets[rows.HOLDINGS] = problem.costs.impact, problem.holdings
             curved = True
         owners, region = self.columns.owners, self.columns.region
-        self.model = Model(
-            table, by_asset, owners, assets, outcomes, loss, goal, curved, _NO_ROUNDING
-        )
-        self.scores, self._prices = np.empty(owners.size), np.zeros(len(region.rows))
+        self.model = Model(table, by_asset, owners, assets, outcomes, loss, goal, curved, rounding)
+        self._scores, self._prices = np.empty(owners.size), np.zeros(len(region.rows))
+        self.understatement = 0.0  # of the risk, by a smoothed loss
         mean_offset = problem.mean_offset if goal.utility == LINEAR else 0.0
         self._constant = self.columns.fixed_cost - goal.reward * mean_offset
 
     def weights(self) -> Array:
         return self.columns.weights(self.point)
 
-    def assess(
-        self, pricing: int = WHOLE_REGION, repair: bool = False, tol: float = 0.0
-    ) -> Assessment:
-        return self.advance(0, 0, 0, pricing, tol, repair)
+    def assess(self, pricing: int = WHOLE_REGION) -> Assessment:
+        return self.advance(False, 0, 0, 0, pricing, 0.0)
 
     def advance(
-        self, extra: int, admm: int, newton: int, pricing: int, tol: float, repair: bool = False
+        self, afresh: bool, extra: int, admm: int, newton: int, pricing: int, tol: float
     ) -> Assessment:
         """One round: see `kernels.rounds.advance`."""
-        found = Assessment._make(
-            advance(
-                self.model, self.columns.region, self.point, self.scores, self._prices,
-                repair, extra, admm, newton, pricing, tol,
-            )
-        )  # fmt: skip
+        state = self.model, self.columns.region, self.point, self._scores, self._prices
+        found = Assessment._make(_advance(*state, afresh, extra, admm, newton, pricing, tol))
         if self._constant:
             found = found._replace(rest=found.rest + self._constant)
         return self._for_true_loss(found) if self.model.loss.smoothing else found
@@ -89,7 +87,7 @@ class Iterate:
         """Restate what was found with a smoothed polynomial loss, by Fenchel's inequality.
 
         For any scenario weights q, SR(x) is at least -q'x less the loss's conjugate at q. With the
-        smoothed loss's q, that plane has the slope that the kernel used.
+        q that the kernel left, that plane has the slope that it used.
         """
         smoothed, loss = self.model.loss, self.problem.objective.loss
         mass, gains, q = (self.model.outcomes[row] for row in (rows.MASS, rows.GAINS, rows.Q))
@@ -103,7 +101,8 @@ class Iterate:
             for each in (loss, smoothed)
         )
         allowance = found.allowance + found.price * max(float(true - plane), 0.0)
-        return found._replace(risk=found.risk + true - rough, allowance=allowance)
+        self.understatement = true - rough
+        return found._replace(risk=found.risk + self.understatement, allowance=allowance)
 
     def reported_risk(self, found: Assessment) -> float:
         """The shortfall risk alone, without the robust term."""

@@ -61,17 +61,17 @@ def test_the_key_covers_everything_of_ours_that_a_kernel_imports():
 def test_a_changed_constant_gives_a_new_key(tmp_path):
     checkout = copy_of_the_package(tmp_path / "copy")
     code = "import solvers.kernels as k; print(k.KEY_AT_IMPORT)"
-    assert python(checkout, code).stdout.strip() in cache._FOLDER.name
+    assert python(checkout, code).stdout.strip() in cache.FOLDER.name
     structures = checkout / "solvers/kernels/structures.py"
     structures.write_text(structures.read_text().replace("CUSTOM = 0, 1, 2", "CUSTOM = 1, 0, 2"))
-    assert python(checkout, code).stdout.strip() not in cache._FOLDER.name
+    assert python(checkout, code).stdout.strip() not in cache.FOLDER.name
 
 
 def test_a_second_copy_of_the_sources_reuses_the_cache(tmp_path):
     first, second = (copy_of_the_package(tmp_path / name) for name in ("first", "second"))
     assert python(first, RISKS).stderr.count("Compiling") == 1
     (index,) = tmp_path.rglob("*.nbi")
-    assert index.name.startswith("risk.risk_and_slopes")
+    assert index.name.startswith("risk.weighted_risk")
     shutil.rmtree(first)
     for path in second.rglob("*.py"):
         os.utime(path, (1e9, 1e9))
@@ -92,7 +92,7 @@ def loaded_from_the_cache():
 
 @pytest.fixture
 def folder(monkeypatch, tmp_path):
-    monkeypatch.setattr(cache, "_FOLDER", tmp_path / "kernels")
+    monkeypatch.setattr(cache, "FOLDER", tmp_path / "kernels")
     return tmp_path / "kernels"
 
 
@@ -115,7 +115,7 @@ CHANGES = {
     "other load": lambda patch: patch.setattr(caching.Cache, "load_overload", lambda self: None),
     "other save": lambda patch: patch.setattr(caching.Cache, "save_overload", lambda self: None),
     "locator ignored": lambda patch: patch.setattr(caching, "FunctionCache", Relocated),
-    "unwritable folder": lambda patch: cache._FOLDER.touch(),
+    "unwritable folder": lambda patch: cache.FOLDER.touch(),
     "sources edited since import": lambda patch: patch.setattr(cache, "KEY_AT_IMPORT", "older"),
 }
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import solvers
-from solvers.kernels.risk import risk_and_slopes
+from solvers.problem.risk import risk_and_weights
 from tests.solvers import cases, oracles
 
 losses = st.one_of(
@@ -52,8 +52,7 @@ def test_gradient_and_hessian_match_finite_differences(loss):
     returns, weights, step = cases.market(rng, 60, 4, 1.0), rng.dirichlet(np.ones(4)), 1e-6
 
     def derivatives(w):
-        q, h = np.empty(60), np.empty(60)
-        risk_and_slopes(loss.compiled(0.5), returns @ w, q, h)
+        _, q, h = risk_and_weights(loss.compiled(0.5), returns @ w, None)
         centred = returns - q @ returns
         return -q @ returns, centred.T @ (h[:, None] * centred)
 
