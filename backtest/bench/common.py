@@ -2,12 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
+from backtest.settings import Settings
+from data_loaders import Dataset
 from solvers import Exponential, Loss, Polynomial
 from solvers.types import Array
 
@@ -27,14 +29,22 @@ class LossSetting(NamedTuple):
         return Exponential(self.parameter) if self.loss == "exp" else Polynomial(self.parameter)
 
 
+class Market(NamedTuple):
+    name: str
+    dataset: Dataset
+    settings: Settings
+
+
 @dataclass(frozen=True)
 class Design:
-    full: bool  # the paper's sizes and settings
-    seeds: int
-    time_limit: float  # seconds for one solve by a peer
+    full: bool = False  # the paper's sizes and settings
+    seeds: int = 1
+    time_limit: float = math.inf  # seconds for one solve by a peer
     methods: tuple[str, ...] = ()  # our own
     peers: tuple[str, ...] = ()  # conic solvers
     returns: Array | None = None  # the user's, in place of the synthetic ones
+    markets: tuple[Market, ...] = ()
+    strategies: Mapping[str, Any] = field(default_factory=dict)  # to run on them, by label
     say: Callable[[str], None] = lambda progress: None
 
     @property

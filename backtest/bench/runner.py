@@ -13,6 +13,8 @@ import pandas as pd
 from backtest.bench.common import Design, Measurement
 from backtest.errors import BacktestError, suggest
 from backtest.results.atomic import staged
+from reports.escaping import spreadsheet_text
+from reports.formats import printable
 from solvers import SolverUnavailableError
 from solvers.methods import conic
 from solvers.types import Array
@@ -63,16 +65,19 @@ def run(name: str, design: Design, folder: Path, show: Callable[[str], None]) ->
     except BaseException:
         if finished:
             with staged(folder) as files:
-                pd.DataFrame(finished).to_csv(files / "trials.csv", index=False)
+                _save(pd.DataFrame(finished), files / "trials.csv")
             log.warning("Stopped early. The finished trials are in %s", folder / "trials.csv")
         raise
     trials = pd.DataFrame(finished)
     table = experiment.summarise(trials)
     note = experiment.NOTE + (_PEERS_NOTE.format(design.time_limit) if design.peers else "")
-    show(f"{as_text(table, experiment.FORMATS)}\n\n{textwrap.fill(note, 100)}")
+    lines = [as_text(table, experiment.FORMATS), "", textwrap.fill(note, 100)]
+    if design.markets:
+        lines += ["", *map(printable, experiment.conditions(trials))]
+    show("\n".join(lines))
     with staged(folder) as files:
-        table.to_csv(files / "table.csv", index=False)
-        trials.to_csv(files / "trials.csv", index=False)
+        _save(table, files / "table.csv")
+        _save(trials, files / "trials.csv")
         experiment.draw(trials).savefig(files / f"{name}.png")
     log.info("Saved table.csv, trials.csv and %s.png in %s", name, folder)
 
@@ -82,7 +87,7 @@ def as_text(table: pd.DataFrame, formats: Mapping[str, str]) -> str:
 
     def cell(value: object, column: str) -> str:
         if not isinstance(value, float):
-            return str(value)
+            return printable(str(value))
         if np.isnan(value):
             return "-"
         spec = (_SETTING_FORMATS | dict(formats)).get(column)
@@ -90,6 +95,11 @@ def as_text(table: pd.DataFrame, formats: Mapping[str, str]) -> str:
 
     cells = {column: [cell(value, column) for value in table[column].tolist()] for column in table}
     return pd.DataFrame(cells).to_string(index=False)
+
+
+def _save(table: pd.DataFrame, file: Path) -> None:
+    safe = table.map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)
+    safe.to_csv(file, index=False)
 
 
 def _duration(seconds: float) -> str:

@@ -1,4 +1,4 @@
-"""Circular block bootstrap intervals for Sharpe ratios."""
+"""Circular block bootstrap intervals for Sharpe ratios and shortfall risks."""
 
 import math
 
@@ -30,24 +30,42 @@ def sharpe_difference_interval(excess: np.ndarray, benchmark_excess: np.ndarray)
     return _estimate(draws, int(both.sum()))
 
 
+def shortfall_difference_interval(returns: np.ndarray, others: np.ndarray, beta: float) -> Estimate:
+    """One shortfall risk less the other, under the exponential loss, resampled in pairs."""
+    if len(returns) < FEWEST_ROWS:
+        return UNKNOWN
+    return _estimate(_shortfall_draws(returns, beta) - _shortfall_draws(others, beta), len(returns))
+
+
+def _shortfall_draws(returns: np.ndarray, beta: float) -> np.ndarray:
+    """The risk of the rows as they are, then of each draw."""
+    losses = np.exp(-beta * returns)
+    sums = _resampled_sums(losses, _block_starts(len(losses)))
+    return np.log(np.append(losses.sum(), sums) / len(losses)) / beta
+
+
 def _sharpe_draws(excess: np.ndarray) -> np.ndarray:
-    """The ratio of the rows as they are, then of each draw. Equal lengths draw the same rows."""
+    """The ratio of the rows as they are, then of each draw."""
     rows = len(excess)
     if rows < FEWEST_ROWS or np.ptp(excess) < 1e-14:
         return np.full(DRAWS + 1, np.nan)
-    length = block_length(rows)
-    starts = np.random.default_rng(SEED).integers(rows, size=(DRAWS, rows // length + 1))
-    centred = excess - excess.mean()
-    total, squares = (_resampled_sums(values, starts, length) for values in (centred, centred**2))
+    centred, starts = excess - excess.mean(), _block_starts(rows)
+    total, squares = _resampled_sums(centred, starts), _resampled_sums(centred**2, starts)
     variance = (squares - total**2 / rows) / (rows - 1)
     variance[variance <= 1e-10 * excess.var()] = np.nan  # a draw of flat rows has no ratio
     draws = (excess.mean() + total / rows) / np.sqrt(variance)
     return np.append(excess.mean() / excess.std(ddof=1), draws)
 
 
-def _resampled_sums(values: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+def _block_starts(rows: int) -> np.ndarray:
+    """The first row of each block of each draw. Series of one length draw the same rows."""
+    return np.random.default_rng(SEED).integers(rows, size=(DRAWS, rows // block_length(rows) + 1))
+
+
+def _resampled_sums(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """Each draw's sum, from the sums of its blocks; the last block is cut to fit."""
     rows = len(values)
+    length = block_length(rows)
     running = np.cumsum(np.concatenate([[0.0], values, values[:length]]))
     whole, cut = (running[size : size + rows] - running[:rows] for size in (length, rows % length))
     return whole[starts[:, :-1]].sum(axis=1) + cut[starts[:, -1]]

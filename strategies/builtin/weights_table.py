@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+
 from data_loaders.alignment import known_from
 from data_loaders.tables import dated_table
-
 from strategies.builtin.fixed import Offer, Units, in_decimals
 from strategies.errors import StrategyError
 from strategies.needs import Needs

@@ -1,7 +1,7 @@
 """The `bench` command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,18 +10,42 @@ from backtest.cli import output
 from backtest.cli.config import Config
 from backtest.cli.config_file import READ_KEYS
 from backtest.cli.options import with_run_options
-from backtest.cli.terminal import show
+from backtest.cli.terminal import prints_on_stderr, show
 from backtest.errors import BacktestError, suggest
+from backtest.option_checks import flag_of
 from backtest.results.atomic import check_target
+from backtest.settings import OPTIONS
 
-_NAME = typer.Argument(metavar="NAME", help="projection, solvers, sg or convergence.")
-_DATA = typer.Argument(metavar="DATA", help="For solvers: your data, read as `run` does.")
+if TYPE_CHECKING:
+    from backtest.bench.common import Design
+
+MOST_MARKETS = 24
+
+_NAME = typer.Argument(metavar="NAME", help="projection, solvers, sg, convergence or markets.")
+_DATA = typer.Argument(metavar="DATA", help="For solvers and markets: data, read as `run` does.")
 _FULL = typer.Option(
     "--full", help="The paper's sizes and settings. Conic solvers then take hours."
 )
 _SEEDS = typer.Option(metavar="N", min=1, help="Random samples for each size.")
 _METHODS = typer.Option(metavar="A,B,...", help="The methods to time. Default: all that can run.")
 _LIMIT = typer.Option(metavar="SECONDS", help="Stops a conic solve. Default: 2; with --full, 1000.")
+_STRATEGY = typer.Option(
+    "--strategy", "-s", metavar="SPEC", help="For markets: add it. Repeatable."
+)
+_WINDOW = typer.Option(metavar="N", help="For markets. Default: 250 days, 156 weeks or 60 months.")
+_REBALANCE = typer.Option(metavar="WHEN", help="For markets. Default: weekly.")
+_COST = typer.Option(metavar="X", min=0, help="For markets. Default: 10.")
+
+_OF_THE_PAPER = ("full", "seeds")
+_OF_TIMING = (*_OF_THE_PAPER, "methods", "time_limit")
+_CONDITIONS = ("window", "rebalance", "cost_bps")
+_TAKEN_BY = {
+    "projection": _OF_TIMING,
+    "solvers": (*_OF_TIMING, "data"),
+    "sg": _OF_THE_PAPER,
+    "convergence": _OF_THE_PAPER,
+    "markets": (*_CONDITIONS, "strategy", "data"),
+}
 
 
 @with_run_options(only=("out", "start", "end", *READ_KEYS))
@@ -33,28 +57,25 @@ def bench(
     seeds: Annotated[int | None, _SEEDS] = None,
     methods: Annotated[str | None, _METHODS] = None,
     time_limit: Annotated[float | None, _LIMIT] = None,
+    strategy: Annotated[list[str] | None, _STRATEGY] = None,
+    window: Annotated[str | None, _WINDOW] = None,
+    rebalance: Annotated[str | None, _REBALANCE] = None,
+    cost_bps: Annotated[float | None, _COST] = None,
 ) -> None:
-    """Rerun one of the paper's experiments: print its table, and save it with a plot.
+    """Run an experiment: print its table, and save it with a plot.
 
     \b
-    projection   The time of a projection against its size.
+    markets      The shortfall risk that the optimisers realised out of sample,
+                 on each DATA (default: ff48), with intervals.
+    projection   The paper's: the time of a projection against its size.
                  Methods: newton, bisection, direct-newton, interior-point, clarabel, scs, mosek.
-    solvers      The portfolio problem, on synthetic returns or on DATA.
+    solvers      The paper's: the portfolio problem, on synthetic returns or on DATA.
                  Methods: admm, newton, paper, clarabel, scs, mosek.
-    sg           Stochastic gradients against the sample optimum.
-    convergence  ADMM's residuals, and the time of each block.
+    sg           The paper's: stochastic gradients against the sample optimum.
+    convergence  The paper's: ADMM's residuals, and the time of each block.
     """
-    if name not in EXPERIMENTS:
-        raise BacktestError(f"There is no experiment {name!r}. {suggest(name, EXPERIMENTS)}")
-    reading = [*(key for key in ("start", "end") if getattr(config.settings, key)), *config.reading]
-    if data and name != "solvers":
-        raise BacktestError(f"bench {name} makes its own data. Only bench solvers takes DATA.")
-    if reading and not data:
-        raise BacktestError(
-            f"--{reading[0].replace('_', '-')} applies to the DATA of bench solvers."
-        )
-    if name in ("sg", "convergence") and (methods is not None or time_limit is not None):
-        raise BacktestError(f"bench {name} takes neither --methods nor --time-limit.")
+    given = {key: value for key, value in locals().items() if _is_given(key, value)}
+    _check_flags(name, given, config)
     if time_limit is not None and not 0 < time_limit <= 1e6:
         raise BacktestError(f"--time-limit is above 0 and at most 1e6 seconds, not {time_limit}.")
     folder = config.out or output.new_folder(f"bench-{name}")
@@ -63,9 +84,51 @@ def bench(
     from backtest.bench import runner
     from backtest.cli import inputs
 
-    returns = inputs.dataset_of(config.with_data(data)).returns if data else None
-    plan = runner.make_plan(name, full, seeds, methods, time_limit, returns)
+    if name == "markets":
+        with prints_on_stderr():
+            plan = _plan_of_markets(config, given)
+    else:
+        returns = inputs.dataset_of(config.with_data(data)).returns if data else None
+        plan = runner.make_plan(name, full, seeds, methods, time_limit, returns)
     runner.run(name, plan, folder, show)
+
+
+def _is_given(key: str, value: Any) -> bool:
+    return (
+        key not in ("config", "name") and value is not None and value is not False and value != []
+    )
+
+
+def _check_flags(name: str, given: dict[str, Any], config: Config) -> None:
+    if name not in EXPERIMENTS:
+        raise BacktestError(f"There is no experiment {name!r}. {suggest(name, EXPERIMENTS)}")
+    for key in given.keys() - _TAKEN_BY[name]:
+        takers = " and ".join(each for each, keys in _TAKEN_BY.items() if key in keys)
+        what = "DATA" if key == "data" else flag_of(key)
+        raise BacktestError(f"bench {name} takes no {what}, which is for bench {takers}.")
+    reading = [*(key for key in ("start", "end") if getattr(config.settings, key)), *config.reading]
+    if reading and "data" not in given and name != "markets":
+        raise BacktestError(
+            f"{flag_of(reading[0])} applies to the DATA of bench solvers and bench markets."
+        )
+
+
+def _plan_of_markets(config: Config, given: dict[str, Any]) -> "Design":
+    """Each DATA is a market of its own. All are loaded before the first is run."""
+    from backtest.bench import markets
+    from backtest.cli import inputs
+
+    sources = list(dict.fromkeys(given.get("data", ["ff48"])))
+    if len(sources) > MOST_MARKETS:
+        raise BacktestError(
+            f"bench markets takes at most {MOST_MARKETS} markets, not {len(sources)}. Each DATA is "
+            "a market: for one market in many files, name their folder."
+        )
+    conditions = {key: OPTIONS[key].checked(key, given[key]) for key in _CONDITIONS if key in given}
+    loaded = [inputs.dataset_of(config.with_data([source])) for source in sources]
+    names = [dataset.name for dataset in loaded]
+    datasets = dict(zip(names if len(set(names)) == len(names) else sources, loaded, strict=True))
+    return markets.make_plan(datasets, config.settings, conditions, given.get("strategy", ()))
 
 
 def _check_folder(folder: Path) -> None:

@@ -8,10 +8,12 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
+import backtest
 from backtest.bench import projection, runner
 from backtest.bench.common import Design, LossSetting
 from backtest.bench.peers import Peers, projection_model
 from solvers import Exponential, minimize_ubsr
+from tests.backtest.markets import random_returns
 
 ONE_LOSS = [LossSetting("exp", 0.5, 0.1)]
 
@@ -92,6 +94,31 @@ def test_convergence(bench, monkeypatch):
     assert last["relative_error"].max() < 1e-5
 
 
+def test_markets_gives_the_risks_of_plain_runs(bench):
+    returns = random_returns(150, 4)
+    returns.to_csv("=$a$ 株.csv")
+    outcome, table = bench(
+        "markets", "returns.csv", "=$a$ 株.csv", "--kind=returns", "--window=30", "-s", "ubsr"
+    )
+    assert table["market"].unique().tolist() == ["returns.csv", "'=$a$ 株.csv"]
+    table = table.iloc[6:].set_index("strategy")
+    net = backtest.run(returns, [*table.index], window=30, rebalance="weekly", cost_bps=10).returns
+    risk = 1e4 * np.log(np.exp(-20 * net).mean()) / 20
+    np.testing.assert_allclose(table["risk"], risk, atol=1e-6)
+    others = table.drop("ubsr-robust")
+    np.testing.assert_allclose(
+        others["difference"], others["risk"] - risk["ubsr-robust"], atol=1e-6
+    )
+    assert (others["low"] < others["difference"]).all()
+    assert (others["difference"] < others["high"]).all()
+    assert "window 30, rebalance weekly, 10 bps" in outcome.out
+
+
+def test_markets_shortens_the_window_for_longer_rows(bench):
+    outcome, _ = bench("markets", "demo", "--frequency=weekly", "--cost-bps=0")
+    assert "window 156, rebalance weekly, 0 bps" in outcome.out
+
+
 def test_ctrl_c_keeps_the_finished_trials(cli, monkeypatch):
     def interrupted(design):
         yield {"method": "newton", "seconds": 1.5}
@@ -107,9 +134,16 @@ def test_ctrl_c_keeps_the_finished_trials(cli, monkeypatch):
     ("arguments", "message"),
     [
         ("projektion", "Did you mean 'projection'?"),
-        ("sg returns.csv", "Only bench solvers takes DATA"),
+        ("sg returns.csv", "takes no DATA, which is for bench solvers and markets"),
         ("solvers --units percent", "--units applies to the DATA"),
-        ("sg --methods admm", "neither --methods nor --time-limit"),
+        ("sg --methods admm", "takes no --methods"),
+        ("solvers --window 20", "takes no --window, which is for bench markets"),
+        ("markets demo --full", "takes no --full"),
+        ("markets demo --rebalance weakly", "weekly"),
+        ("markets demo -s nothing", "nothing"),
+        ("markets demo missing.csv", "missing.csv"),
+        ("markets " + " ".join(f"{n}.csv" for n in range(25)), "at most 24 markets"),
+        ("markets returns.csv --kind returns", "returns.csv: "),
         ("solvers --methods admm,clarable", "Did you mean 'clarabel'?"),
         ("solvers --methods mosek", "licence"),
         ("solvers --time-limit 0", "--time-limit is above 0"),

@@ -179,7 +179,15 @@ def test_the_share_missing_is_not_lost_to_rounding():
 def test_with_no_eligible_asset_all_is_in_cash(caplog):
     returns = dated({"A": [0.01] * 4 + [np.nan] + [0.01] * 4})
     result = backtest.run(returns, "equal-weight", window=2, outlier_sigmas=3)
-    assert result.weights["equal-weight"]["A"].tolist() == [1, 1, 1, 1, 0, 1, 1]  # sold once it opens
+    assert result.weights["equal-weight"]["A"].tolist() == [
+        1,
+        1,
+        1,
+        1,
+        0,
+        1,
+        1,
+    ]  # sold once it opens
     assert len(kinds(result, "no-eligible-asset")) == 2
     assert "nothing to choose from 2 times" in caplog.text
 

@@ -89,7 +89,10 @@ def test_the_selection_pays_every_cost_at_its_own_wealth():
         "cost_bps": pd.Series([5, 10, 20, 40], returns.columns),
         "volume": returns * 0 + 1e6,
         "capital": 1e6,
-        **{"borrow_bps": 300, "loan_bps": 100, "fee_bps": 50, "window": 20},
+        "borrow_bps": 300,
+        "loan_bps": 100,
+        "fee_bps": 50,
+        "window": 20,
     }
 
     def levered(window, power: float = 1.0):

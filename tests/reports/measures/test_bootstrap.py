@@ -25,6 +25,16 @@ def test_coverage_is_near_95_percent(rows, memory, fat_tails, monkeypatch):
         assert 0.925 <= np.mean([low <= truth <= high for _, low, high in intervals]) <= 0.975
 
 
+def test_a_difference_in_shortfall_risk_is_covered_as_often(monkeypatch):
+    """Normal returns have the risk beta * variance / 2 - mean."""
+    monkeypatch.setattr(bootstrap, "DRAWS", 400)
+    first, second = np.random.default_rng(1).normal(size=(2, HISTORIES, 750))
+    wild, calm = 0.0005 + 0.012 * first, 0.0002 + 0.008 * (0.8 * first + 0.6 * second)
+    truth = 10 * (0.012**2 - 0.008**2) - 0.0003
+    intervals = map(bootstrap.shortfall_difference_interval, wild, calm, [20.0] * HISTORIES)
+    assert 0.925 <= np.mean([low <= truth <= high for _, low, high in intervals]) <= 0.975
+
+
 def test_a_long_normal_record_gives_the_textbook_interval():
     excess = np.random.default_rng(0).normal(0.05, 1, 20_000)
     value, low, high = bootstrap.sharpe_interval(excess)

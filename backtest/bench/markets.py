@@ -1,0 +1,128 @@
+"""The strategies out of sample: the shortfall risk that each realised on each market, net."""
+
+import dataclasses
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from backtest.api.run import run_with
+from backtest.bench.common import Design, Market, Measurement
+from backtest.engine.labels import labelled
+from backtest.errors import BacktestError
+from backtest.settings import Settings
+from data_loaders import Dataset
+from data_loaders.periods import periods_per_year
+from reports.document.blocks import Bar, Bars, Document, Section
+from reports.document.palette import styles
+from reports.formats import shortened
+from reports.measures.bootstrap import shortfall_difference_interval
+from reports.measures.shortfall import ShortfallMeasure
+from reports.render.figures import all_figures
+
+log = logging.getLogger("backtest")
+
+REFERENCE = "ubsr-robust"
+STRATEGIES = ("ubsr:beta=20", "equal-weight", "min-variance", "min-cvar", REFERENCE)
+MEASURE = ShortfallMeasure("exp", 20.0, 1.0)
+CONDITIONS = {"rebalance": "weekly", "cost_bps": 10.0}
+FORMATS = {
+    "risk": ".2f",
+    **dict.fromkeys(["difference", "low", "high"], "+.2f"),
+    **dict.fromkeys(["cagr", "volatility", "drawdown"], ".1%"),
+    "sharpe": ".2f",
+    "traded": ".1f",
+}
+NOTE = (
+    "risk is the realised shortfall risk, log(mean(exp(-20 r))) / 20 of each row's net return r, "
+    f"in basis points; lower is better. difference is that less the risk of {REFERENCE}, and low "
+    "to high is its 95% interval from a paired block bootstrap: one that holds 0 may be luck. "
+    "traded is the wealth traded a year."
+)
+_METRICS = {
+    "cagr": "cagr",
+    "volatility": "annual_volatility",
+    "sharpe": "annual_sharpe",
+    "drawdown": "max_drawdown",
+    "traded": "annual_turnover",
+}
+_BPS = 1e4
+
+
+def make_plan(
+    datasets: Mapping[str, Dataset], settings: Settings, given: Mapping[str, Any], more: Sequence
+) -> Design:
+    """The comparison of `STRATEGIES` and `more`. What is `given` replaces the usual conditions."""
+    markets = []
+    for name, dataset in datasets.items():
+        usual = CONDITIONS | {"window": usual_window(dataset)}
+        markets.append(Market(name, dataset, dataclasses.replace(settings, **usual | dict(given))))
+    return Design(
+        markets=tuple(markets),
+        strategies=labelled([*STRATEGIES, *(spec for spec in more if spec not in STRATEGIES)]),
+        say=lambda progress: log.info("markets: %s", progress),
+    )
+
+
+def usual_window(dataset: Dataset) -> int:
+    """A year of daily rows, three years of weekly ones, or 60 longer ones."""
+    rows_a_year = periods_per_year(dataset.returns.index)
+    return 250 if rows_a_year > 100 else 156 if rows_a_year > 20 else 60
+
+
+def measure(design: Design) -> Iterator[Measurement]:
+    for name, dataset, settings in design.markets:
+        design.say(name)
+        try:
+            result = run_with(dataset, design.strategies, settings)
+        except BacktestError as error:
+            raise BacktestError(f"{name}: {error}") from error
+        net, metrics = result.returns, result.metrics
+        study = {
+            "first": f"{net.index[0]:%Y-%m-%d}",
+            "last": f"{net.index[-1]:%Y-%m-%d}",
+            "assets": dataset.returns.shape[1],
+            "simulated": dataset.simulated,
+            **{key: getattr(settings, key) for key in ("window", *CONDITIONS)},
+        }
+        for label, risk in zip(net, MEASURE.risk(net.to_numpy()), strict=True):
+            row = {"market": name, "strategy": label, "risk": _BPS * risk}
+            if label != REFERENCE:
+                own, ours = net[[label, REFERENCE]].dropna().to_numpy().T
+                difference, low, high = shortfall_difference_interval(own, ours, MEASURE.parameter)
+                row |= {"difference": _BPS * difference, "low": _BPS * low, "high": _BPS * high}
+            yield row | {key: metrics.at[label, metric] for key, metric in _METRICS.items()} | study
+
+
+def summarise(trials: pd.DataFrame) -> pd.DataFrame:
+    return trials[["market", "strategy", *FORMATS]]
+
+
+def conditions(trials: pd.DataFrame) -> list[str]:
+    """A line on each market."""
+    return [
+        f"{row.market}: {row.assets} assets, {row.first} to {row.last}; window {row.window}, "
+        f"rebalance {row.rebalance}, {row.cost_bps:g} bps a trade."
+        for row in trials.drop_duplicates("market").itertuples()
+    ]
+
+
+def draw(trials: pd.DataFrame) -> Figure:
+    others = trials[trials["strategy"] != REFERENCE]
+    look = styles(others["strategy"].unique())
+    bars = [
+        Bar(
+            f"{shortened(row.market, 30)}: {shortened(row.strategy, 40)}",
+            row.difference,
+            f"{row.difference:+.2f}  ({row.low:+.2f} to {row.high:+.2f})",
+            look[row.strategy],
+            (row.low, row.high),
+        )
+        for row in others.itertuples()
+    ]
+    title = f"Realised shortfall risk less that of {REFERENCE}"
+    note = f"Basis points a row, with 95% intervals. Right of the line, {REFERENCE} did better."
+    section = Section("", [Bars("markets", title, bars, note)])
+    return all_figures(Document("", "", [section], trials["simulated"].any()))["markets"]
