@@ -31,12 +31,15 @@ PAPER_STUDY = (
     "ubsr:loss=poly,eta=20,level=0.01,label=ubsr poly eta=20",
     "equal-weight",
     "sg:batch=increasing,loss=exp,beta=10,level=1,label=sg exp beta=10",
+    "ubsr-robust:label=ubsr-robust (not the paper's)",
 )
 USUAL_STUDY = (
     "ubsr:loss=exp,beta=10",
     "ubsr:loss=poly,eta=10",
     "inverse-volatility",
     "equal-weight",
+    "ubsr-robust",
+    "min-variance",
 )
 
 

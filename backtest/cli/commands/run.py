@@ -19,8 +19,9 @@ if TYPE_CHECKING:
 def run(config: Config) -> None:
     """Backtest strategies, save the run and write its report.
 
-    With no -s, ff48 gets the paper's study, and other data get two UBSR settings, inverse
-    volatility and equal weight. `backtest run demo` needs no file and no network.
+    With no -s, ff48 gets the paper's study and ubsr-robust. Other data get two UBSR settings,
+    inverse volatility, equal weight, ubsr-robust and min-variance. `backtest run demo` needs no
+    file and no network.
     """
     output.check_out(config)
     from backtest.api.run import run_with
