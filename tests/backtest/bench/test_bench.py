@@ -102,7 +102,8 @@ def test_markets_gives_the_risks_of_plain_runs(bench):
     )
     assert table["market"].unique().tolist() == ["returns.csv", "'=$a$ 株.csv"]
     table = table.iloc[6:].set_index("strategy")
-    net = backtest.run(returns, [*table.index], window=30, rebalance="weekly", cost_bps=10).returns
+    specs = ["ubsr:beta=20", "equal-weight", "min-variance", "min-cvar", "ubsr-robust", "ubsr"]
+    net = backtest.run(returns, specs, window=30, rebalance="weekly", cost_bps=10).returns
     risk = 1e4 * np.log(np.exp(-20 * net).mean()) / 20
     np.testing.assert_allclose(table["risk"], risk, atol=1e-6)
     others = table.drop("ubsr-robust")

@@ -117,7 +117,7 @@ def test_ff48_with_no_options_is_the_papers_study(cli, real_data, monkeypatch):
     sharpe = backtest.load("run").metrics["sharpe"]
     expected = [0.0315285, 0.0349573, 0.0310810, 0.0353170, 0.0421815]
     assert sharpe.tolist()[:5] == approx(expected, abs=1e-5)
-    assert sharpe.index[5:].tolist() == ["sg exp beta=10"]
+    assert sharpe.index[5:].tolist() == ["sg exp beta=10", "ubsr-robust (not the paper's)"]
 
 
 def test_flags_give_what_python_gives_and_only_the_table_is_on_standard_output(cli):
