@@ -6,57 +6,68 @@ import numpy as np
 
 from solvers.baselines.outcomes import probabilities_of
 from solvers.problem.scenarios import Scenarios
-from solvers.types import Array
+from solvers.types import Array, Indices
 
 
 class Variance(NamedTuple):
-    """A portfolio's variance: w'covariance w - 2 with_benchmark'w + of_benchmark."""
+    """A portfolio's variance: ``(1 - shrinkage) |rows w - benchmark|^2 + shrinkage target |w|^2``.
 
-    covariance: Array
-    with_benchmark: Array
-    of_benchmark: float
+    The covariance is never formed whole, since an optimum holds few of many assets.
+    """
+
+    rows: Array  # the centred scenarios, each times the root of its probability
+    benchmark: Array  # likewise
+    target: float  # the mean variance of the assets
     shrinkage: float
 
     def at(self, weights: Array) -> tuple[float, Array]:
         """The variance, and half its gradient."""
-        slopes = self.covariance @ weights - self.with_benchmark
-        return max((slopes - self.with_benchmark) @ weights + self.of_benchmark, 0.0), slopes
+        moves = self.rows @ weights - self.benchmark
+        kept, ridge = 1 - self.shrinkage, self.shrinkage * self.target
+        value = kept * moves.dot(moves) + ridge * weights.dot(weights)
+        return value, (kept * moves) @ self.rows + ridge * weights
+
+    def among(self, assets: Indices) -> Array:
+        """The shrunk covariance of some assets, which may repeat."""
+        rows, ridge = self.rows.take(assets, 1), self.shrinkage * self.target
+        return (1 - self.shrinkage) * (rows.T @ rows) + ridge * (assets == assets[:, None])
 
 
 def shrunk_variance(scenarios: Scenarios, shrinkage: float | None) -> Variance:
-    """``(1 - s) var(R w - benchmark) + s mean(diag S) |w|^2``; ``s`` is estimated if None.
+    """The variance under the probabilities, with no degrees of freedom.
 
-    ``S`` is the covariance of R under the probabilities, with no degrees of freedom.
+    A `shrinkage` of None is estimated.
     """
     probabilities = probabilities_of(scenarios)
     roots = np.sqrt(probabilities)
-    weighted = scenarios.R - probabilities @ scenarios.R
-    weighted *= roots[:, None]
-    covariance = weighted.T @ weighted
+    rows = scenarios.R - probabilities @ scenarios.R
+    rows *= roots[:, None]
+    lengths = np.einsum("ij,ij->i", rows, rows)
+    target = float(lengths.sum()) / rows.shape[1]
     if shrinkage is None:
-        shrinkage = _ledoit_wolf(weighted, probabilities, covariance)
-    target, kept = covariance.diagonal().mean(), 1 - shrinkage
-    covariance *= kept
-    covariance.flat[:: len(covariance) + 1] += shrinkage * target
-    benchmark = np.zeros(len(roots)) if scenarios.benchmark is None else scenarios.benchmark
-    benchmark = roots * (benchmark - probabilities @ benchmark)
-    return Variance(
-        covariance, kept * benchmark @ weighted, kept * benchmark @ benchmark, shrinkage
-    )
+        shrinkage = _ledoit_wolf(rows, lengths, probabilities, target)
+    benchmark = np.zeros(len(roots))
+    if scenarios.benchmark is not None:
+        benchmark = roots * (scenarios.benchmark - probabilities @ scenarios.benchmark)
+    return Variance(rows, benchmark, target, shrinkage)
 
 
-def _ledoit_wolf(weighted: Array, probabilities: Array, sample: Array) -> float:
-    """The sampling error of ``S`` over its distance from the target, both squared, at most 1.
+def _ledoit_wolf(rows: Array, lengths: Array, probabilities: Array, target: float) -> float:
+    """The sampling error of the covariance S over its distance from the target, both squared.
 
-    The error is the sum of ``p^2 |x x' - S|^2`` over the centred rows x. A row of `weighted` is
-    ``sqrt(p) x``. With equal probabilities this is Ledoit and Wolf's estimate.
+    The error is the sum of ``p^2 |x x' - S|^2`` over the centred scenarios x, and `lengths` are
+    ``p x'x``. With equal probabilities this is Ledoit and Wolf's estimate. It is at most 1.
     """
-    variances, size = sample.diagonal(), np.vdot(sample, sample)
-    distance = size - variances @ variances + np.square(variances - variances.mean()).sum()
-    lengths = np.einsum("ij,ij->i", weighted, weighted)
+    is_wide = len(rows) < rows.shape[1]
+    gram = rows @ rows.T if is_wide else rows.T @ rows  # the smaller; either has the norm of S
+    size = np.vdot(gram, gram)
+    distance = size - rows.shape[1] * target**2
+    if distance <= 1e-13 * size:  # S is its own target
+        return 0.0
     if (probabilities == probabilities[0]).all():
         overlap = probabilities[0] * size
     else:
-        overlap = probabilities @ np.einsum("ij,ij->i", weighted @ sample, weighted)
+        factors = (gram, gram) if is_wide else (rows @ gram, rows)
+        overlap = probabilities @ np.einsum("ij,ij->i", *factors)
     error = lengths @ lengths - 2 * overlap + probabilities @ probabilities * size
-    return float(np.clip(error / distance, 0, 1)) if distance > 0 else 0.0
+    return min(max(float(error / distance), 0.0), 1.0)

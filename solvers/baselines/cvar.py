@@ -26,7 +26,7 @@ def minimize_cvar(
     """The least mean loss over the worst `1 - confidence` of outcomes. Raises InfeasibleError."""
     returns = scenarios.R + shift_of(scenarios)
     linear = LinearLimits.of(returns.shape[1], min_weight, max_weight, limits, holdings)
-    pieces = linear.pieces
+    pieces = linear.pieces()
     unit = np.abs(returns).mean() or 1.0  # the solver's tolerances suit numbers near 1
     offsets = offsets_of(scenarios) - returns @ pieces.cuts
     largest = probabilities_of(scenarios) / (1 - confidence)

@@ -16,10 +16,9 @@ Bound = float | Array
 
 
 class LinearLimits(NamedTuple):
-    """The solver's own constraints, on weights split where gross exposure and turnover bend."""
+    """The solver's own constraints, and the holdings from which they measure turnover."""
 
     constraints: Constraints
-    pieces: Pieces
     holdings: Array | None
 
     @classmethod
@@ -36,7 +35,11 @@ class LinearLimits(NamedTuple):
         constraints = build_constraints(
             assets, lowest if lowest.ndim else float(lowest), max_weight, limits, None
         )
-        return cls(constraints, split_at_kinks(constraints, holdings), holdings)
+        return cls(constraints, holdings)
+
+    def pieces(self) -> Pieces:
+        """The weights split where gross exposure and turnover bend, which makes those linear."""
+        return split_at_kinks(self.constraints, self.holdings)
 
     def infeasible(self) -> InfeasibleError:
         """The error that names the limits which clash."""
@@ -72,8 +75,8 @@ def highest(
     from solvers.problem.linear import LinearProgramme
 
     linear = LinearLimits.of(len(gains), min_weight, max_weight, limits, holdings)
-    costs = -gains[linear.pieces.asset] / (np.abs(gains).max() or 1.0)
-    weights = LinearProgramme(linear.pieces).minimize(costs)
+    pieces = linear.pieces()
+    weights = LinearProgramme(pieces).minimize(-gains[pieces.asset] / (np.abs(gains).max() or 1.0))
     if weights is None:
         raise linear.infeasible()
     return weights

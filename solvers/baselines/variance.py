@@ -33,26 +33,26 @@ def minimize_variance(
     warm_start: Array | None,
 ) -> Solution:
     """The optimum, whose `risk` and `objective` are its volatility. Raises InfeasibleError."""
-    linear = LinearLimits.of(len(variance.covariance), min_weight, max_weight, limits, holdings)
-    unit = variance.covariance.diagonal().mean() or 1.0
-    if linear.constraints.features or variance.with_benchmark.any():
+    linear = LinearLimits.of(variance.rows.shape[1], min_weight, max_weight, limits, holdings)
+    unit = variance.target or 1.0
+    if linear.constraints.features or variance.benchmark.any():
         near = holdings if linear.constraints.turnover < math.inf else warm_start
         weights, method = _within_limits(variance, unit, linear, near), "active-set"
     else:
-        weights, method = _long_only(variance.covariance, unit, warm_start), "nnls"
+        weights, method = _long_only(variance, unit, warm_start), "nnls"
     value, slopes = variance.at(weights)
     volatility = math.sqrt(value)
     return linear.solution(weights, volatility, 0.0, method, slopes / (volatility or math.inf))
 
 
-def _long_only(covariance: Array, unit: float, start: Array | None) -> Array:
+def _long_only(variance: Variance, unit: float, start: Array | None) -> Array:
     """On the simplex, which needs no compiled code."""
-    assets = len(covariance)
+    assets = variance.rows.shape[1]
     chosen = np.flatnonzero(start) if start is not None and start.any() else np.arange(assets)
     weights = np.zeros(assets)
     while True:
-        weights[chosen] = _least_squares(covariance[np.ix_(chosen, chosen)] / unit)
-        slopes = covariance @ weights / unit
+        weights[chosen] = _least_squares(variance.among(chosen) / unit)
+        slopes = variance.at(weights)[1] / unit
         is_better = slopes < slopes @ weights - _ROUNDING
         is_better[chosen] = False
         if not is_better.any():
@@ -85,8 +85,8 @@ def _within_limits(
     """By the solver's active set on the pieces of the weights, and under its certificate."""
     from solvers.kernels.region import linear_gap, restore
 
-    pieces, region = linear.pieces, linear.pieces.region
-    lower, upper = pieces.bounds
+    pieces = linear.pieces()
+    region, (lower, upper) = pieces.region, pieces.bounds
     point = pieces.split(np.zeros(len(pieces.first)) if start is None else start)
     if restore(region, point) > FEASIBILITY_TOLERANCE:
         raise linear.infeasible()
@@ -101,8 +101,7 @@ def _within_limits(
         scores[is_chosen] = -np.inf
         is_chosen[np.argsort(-scores)[:added]] = True
         chosen = np.flatnonzero(is_chosen)
-        hessian = variance.covariance.take(pieces.asset[chosen], 0).take(pieces.asset[chosen], 1)
-        _improve(point, chosen, hessian / unit, slopes, region)
+        _improve(point, chosen, variance.among(pieces.asset[chosen]) / unit, slopes, region)
         rounds_on_all, added = rounds_on_all + (chosen.size == point.size), 2 * added
     if gap > _LARGEST_GAP * max((upper - lower).max(), 1.0):
         raise SolverError(

@@ -42,12 +42,9 @@ class MinimumVariance(Optimiser):
         variance = shrunk_variance(
             scenarios, None if self.shrinkage == "ledoit-wolf" else self.shrinkage
         )
-        window.report(shrinkage=variance.shrinkage)
+        self._shrinkage_used = variance.shrinkage
         arguments = self._arguments(window, mandate)
         return minimize_variance(variance, warm_start=self._start, **arguments)
 
     def _report(self, decision: Decision) -> None:
-        window = decision.window
-        window.report(
-            volatility=decision.solution.risk, shrinkage=window.diagnostics.pop("shrinkage")
-        )
+        decision.window.report(volatility=decision.solution.risk, shrinkage=self._shrinkage_used)

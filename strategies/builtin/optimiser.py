@@ -92,7 +92,7 @@ class Optimiser(ForecastKeys, MandateKeys, ABC):
         solution, obeyed = solved(solve, asked, window.held)
         decision = Decision(window, forecast, obeyed, solution)
         self._report(decision)
-        window.diagnostics["methods"] = "+".join(solution.methods)
+        window.diagnostics["methods"] = "+".join(solution.methods) or "warm-start"
         if self.relative:
             window.report(relative=True)
         if self._has_limits:  # finding the prices would slow a plain run, and tell nothing

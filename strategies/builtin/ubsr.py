@@ -157,21 +157,20 @@ class CappedUBSR(CertifiedStrategy):
         window.report(cap=self._cap)
         super()._report(decision)
         if self._radius:
-            margin = self._margin(solution.weights, as_scenarios(decision.forecast))
+            margin = self._margin(solution.weights, decision.forecast)
             risk = solution.objective if decision.mandate.cap is None else solution.risk
             window.report(risk=risk, risk_margin=margin)
 
     def _risk_of(self, weights: np.ndarray, forecast: Forecast) -> float:
         """The risk that the cap bounds, which is the worst within the radius."""
-        scenarios = as_scenarios(forecast)
-        risk = solvers.shortfall_risk(
-            portfolio_returns(scenarios, weights),
-            self._loss,
-            self._level,
-            probabilities=scenarios.probabilities,
-        )
-        return risk + self._margin(weights, scenarios) if self._radius else risk
+        if isinstance(forecast, np.ndarray):
+            returns, chances = forecast @ weights, None
+        else:
+            returns, chances = portfolio_returns(forecast, weights), forecast.probabilities
+        risk = solvers.shortfall_risk(returns, self._loss, self._level, probabilities=chances)
+        return risk + self._margin(weights, forecast) if self._radius else risk
 
-    def _margin(self, weights: np.ndarray, scenarios: solvers.Scenarios) -> float:
+    def _margin(self, weights: np.ndarray, forecast: Forecast) -> float:
+        scenarios = as_scenarios(forecast)
         spread = deviations(scenarios.R, probabilities_of(scenarios))
         return self._radius * float(np.linalg.norm(spread * weights))

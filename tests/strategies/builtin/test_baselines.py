@@ -81,16 +81,19 @@ def test_minimum_variance_under_bounds_holds_no_tiny_positions(returns):
     assert weights[weights > 0].min() > 1e-3
 
 
-def test_shrinkage_is_ledoit_and_wolf_s(returns):
-    x = (returns - returns.mean()).to_numpy()
-    sample = returns.cov(ddof=0).to_numpy()
+@pytest.mark.parametrize("rows", [80, 5])
+@pytest.mark.parametrize("decay", [1, 0.95])
+def test_shrinkage_is_ledoit_and_wolf_s(returns, rows, decay):
+    values, p = returns.to_numpy()[:rows], decay ** np.arange(rows, dtype=float)
+    p /= p.sum()
+    sample = np.cov(values.T, aweights=p, ddof=0)
     target = np.trace(sample) / 6 * np.eye(6)
-    error = sum(np.linalg.norm(np.outer(row, row) - sample) ** 2 for row in x) / len(x) ** 2
-    share = error / np.linalg.norm(sample - target) ** 2
-    covariance, _, _, found = shrunk_variance(Scenarios(returns), None)
-    assert 0 < found < 1
-    assert found == pytest.approx(share)
-    np.testing.assert_allclose(covariance, (1 - share) * sample + share * target)
+    errors = [np.linalg.norm(np.outer(x, x) - sample) ** 2 for x in values - p @ values]
+    share = p**2 @ errors / np.linalg.norm(sample - target) ** 2
+    found = shrunk_variance(Scenarios(values, p), None)
+    assert 0 < found.shrinkage < 1
+    assert found.shrinkage == pytest.approx(share)
+    np.testing.assert_allclose(found.among(np.arange(6)), (1 - share) * sample + share * target)
 
 
 def test_inverse_volatility_leaves_out_what_never_moves(returns):
