@@ -12,15 +12,15 @@ import pandas as pd
 
 from solvers import LinearLimit
 from strategies.builtin.keys import Keys
+from strategies.builtin.sectors import as_saved, sectors_by_asset
 from strategies.errors import StrategyError, asset_suggestion, suggestion
-from strategies.parameters.files import NAMES_FILE
+from strategies.parameters.files import NAMES_FILE, SavedAs
 from strategies.scenarios.by_asset import (
     OTHERS,
     AssetTables,
     as_the_window_spells,
     listed,
     names_of,
-    read_by_asset,
 )
 from strategies.window import Window
 
@@ -47,13 +47,16 @@ class LimitKeys(Keys):
         Tables, "as in {fuel={assets=[Oil,Coal],max=0.2}}; with sectors, {*={max=0.3}}"
     ] = None
     sectors: Annotated[
-        Mapping[str, str] | Path | None, "each asset's sector: a file, or {Oil=Energy}", NAMES_FILE
+        Mapping[str, str | int | list[str] | None] | pd.DataFrame | Path | None,
+        "each asset's sector: a file, {Oil=Energy}, or {Energy=[Oil,Coal]}",
+        NAMES_FILE,
+        SavedAs(as_saved),
     ] = None
     limits: Annotated[Tables, "as in {beta={coefficients={Oil=1.2,*=1},max=1.1}}"] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._sectors = {} if self.sectors is None else _sector_names(self.sectors)
+        self._sectors = {} if self.sectors is None else sectors_by_asset(self.sectors)
         self._groups = {
             name: self._group(name, table) for name, table in (self.groups or {}).items()
         }
@@ -123,14 +126,6 @@ class LimitKeys(Keys):
                 f"The sectors are {listed(known)}."
             )
         return Rule(None, *ends)
-
-
-def _sector_names(source: Mapping[str, str] | Path) -> dict[str, str]:
-    """Each asset's sector as text: a code may have been read as a number."""
-    return {
-        asset: f"{sector:.15g}" if isinstance(sector, float) else str(sector)
-        for asset, sector in read_by_asset(source, "sectors").items()
-    }
 
 
 def _limit(place: str, table: Any) -> Rule:

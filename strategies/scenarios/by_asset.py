@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -50,13 +49,6 @@ class AssetTables:
                 window.date.date(),
                 asset_suggestion(new[0], window.assets),
             )
-
-
-def read_by_asset(source: Mapping[str, Any] | Path, key: str) -> dict[str, Any]:
-    """A number or a text for each name, from a table or a file. Blanks are left out."""
-    from data_loaders.tables import asset_table
-
-    return {str(name): value for name, value in asset_table(source, f"the table {key}").items()}
 
 
 def as_the_window_spells(table: Mapping[str, Any], window: Window) -> dict[str, Any]:

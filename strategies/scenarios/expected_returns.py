@@ -3,13 +3,12 @@
 import logging
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from strategies.errors import StrategyError
-from strategies.scenarios.by_asset import AssetTables, as_the_window_spells, read_by_asset
+from strategies.scenarios.by_asset import AssetTables, as_the_window_spells
 from strategies.window import Window
 
 KEY = "expected_returns"
@@ -24,7 +23,7 @@ class ExpectedReturns:
         if isinstance(source, Path) and str(source) == source.stem:  # a spec reads a word as a path
             source = source.stem
         self._signal = source if isinstance(source, str) else None
-        self._table = {} if isinstance(source, str) else _numbers(read_by_asset(source, KEY))
+        self._table = {} if isinstance(source, str) else _numbers(source)
         self._tables = AssetTables()
         self._assets: pd.Index | None = None
         self._is_size_checked = False
@@ -53,11 +52,14 @@ class ExpectedReturns:
         return signal.to_numpy()[-1]
 
 
-def _numbers(table: Mapping[str, Any]) -> dict[str, float]:
-    numbers = pd.to_numeric(pd.Series(table), errors="coerce")
+def _numbers(source: Mapping[str, float] | Path) -> dict[str, float]:
+    from data_loaders.tables import asset_table
+
+    table = asset_table(source, f"the table {KEY}")
+    numbers = pd.to_numeric(table, errors="coerce")
     for asset in numbers.index[~np.isfinite(numbers)]:
-        raise StrategyError(f"{KEY} needs a number for {asset!r}, not {table[asset]!r}.")
-    return dict(zip(table, numbers.tolist(), strict=True))
+        raise StrategyError(f"{KEY} needs a number for {asset!r}, not {str(table[asset])!r}.")
+    return dict(zip(table.index, numbers.tolist(), strict=True))
 
 
 def _warn_of_units(expected: np.ndarray, window: Window) -> None:
