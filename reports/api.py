@@ -192,7 +192,7 @@ def figures(source: Reportable) -> dict[str, "Figure"]:
     >>> reports.figures(returns)["drawdown"].get_suptitle()
     'Drawdown'
     """
-    return document_figures(full_report(Analysis(source)))
+    return document_figures(full_report(Analysis(source, for_figures=True)))
 
 
 def save_figures(

@@ -15,7 +15,6 @@ from backtest.api.next_weights import NextDecision, amounts_by_asset, cautions_o
 from backtest.api.trade_list import Book, sized_orders
 from backtest.engine.costs import CostModel
 from backtest.engine.market import Market
-from backtest.engine.orders import fill
 from backtest.errors import BacktestError
 from backtest.progress import Listener
 from backtest.results.record import UNNAMED, data_facts
@@ -102,7 +101,7 @@ class Orders:
     table: pd.DataFrame
     costs: pd.DataFrame  # the spread and the impact of each order, as shares of wealth
     data: Mapping[str, Any]  # what a run's record says of its data
-    source: str  # of the holdings, in words
+    origin: str  # of the holdings, unless they were given
 
     @classmethod
     def of(
@@ -134,14 +133,15 @@ class Orders:
                 "If the difference is cash, add it to the holdings.",
                 *(f"{amount:,.0f}" for amount in (wealth, capital)),
             )
-        source = "As given"
+        origin = ""
         if positions is None:
-            source = "None were given, so these are what the backtest ends with"
+            origin = "No holdings were given, so these are what the backtest ends with."
             if from_cash or capital or not decision.held.any():
-                decision, source = _from_cash(decision), "None were given, so all is bought from cash"
+                decision = _from_cash(decision)
+                origin = "No holdings were given, so all is bought from cash."
             positions = Positions(source="", how="", weights=decision.held)
         table, costs = _priced(decision, positions, wealth or capital)
-        return cls(decision, table, costs, data_facts(returns, market), source)
+        return cls(decision, table, costs, data_facts(returns, market), origin)
 
     def write_report(self, path: Path) -> Path:
         """Write the report on this decision, in the format that the suffix names."""
@@ -165,7 +165,8 @@ class Orders:
             data_description="" if data["name"] == UNNAMED else data["description"],
             simulated=data["simulated"],
             cautions=[*ledger.market.cautions, *cautions_on(decision)],
-            facts={"Holdings": self.source, **facts, "Data hash": data["sha256"][:16]},
+            origin=self.origin,
+            facts=facts | {"Data hash": data["sha256"][:16]},
             **self._reasons,
         )
         return write_decision(record, path)
@@ -177,15 +178,18 @@ class Orders:
         explain = getattr(self.decision.strategy, "explain_decision", None)
         if explain is None or window is None:
             return {}
-        return explain(window)._asdict()
+        from strategies.builtin.ubsr import UBSR
+
+        weights = self.table.loc[window.assets]
+        portfolios = {"held": weights["held"].to_numpy()} if weights["held"].any() else {}
+        found = explain(window, portfolios | {"proposed": weights["weight"].to_numpy()})
+        return found._asdict() | {"prices_are_returns": isinstance(self.decision.strategy, UBSR)}
 
 
 def _from_cash(decision: NextDecision) -> NextDecision:
     """The same target for someone who holds nothing yet, and so cannot get a closed asset."""
-    nothing = 0.0 * decision.held.abs()
-    closed = nothing.index.isin(decision.closed)
-    weights = nothing.copy()
-    weights[:] = fill(decision.target.to_numpy(), nothing.to_numpy(), closed, closed & False).weights
+    nothing = pd.Series(0.0, decision.held.index)
+    weights = decision.target.mask(decision.target.index.isin(decision.closed), 0.0)
     bought = dataclasses.replace(decision, held=nothing, weights=weights)
     for caution in cautions_on(bought):
         if caution not in cautions_on(decision):

@@ -9,13 +9,13 @@ import pandas as pd
 from reports.decision import orders, reasons
 from reports.decision.record import Decision
 from reports.document.blocks import Block, Document, Facts, Paragraph, Section, Sheet, in_pairs
-from reports.formats import LONGEST_NAME, day, listed, money, number, percent, plural, shortened
+from reports.formats import day, listed, money, number, percent, plural, shortened
 from reports.measures.periods import period_name
 from reports.render.files import write_document
 from reports.sections.holdings import NEGLIGIBLE
 from reports.sections.sheets import SMALL_SHARE
 
-LONGEST_SUBTITLE = 300
+LONGEST_TITLE, LONGEST_SUBTITLE = 30, 300
 
 
 def write_decision(decision: Decision, path: str | os.PathLike[str]) -> Path:
@@ -26,29 +26,34 @@ def write_decision(decision: Decision, path: str | os.PathLike[str]) -> Path:
 def decision_report(decision: Decision) -> Document:
     """The orders, and then as much of the reasons for them as the decision knows."""
     book, period = orders.order_book(decision), period_name(decision.periods_per_year)
+    lead = decision.origin, _trading(decision, book), _outlook(decision, period)
     summary: list[Block] = [
         Facts(_setting(decision, book), strip=True),
-        Paragraph(f"{_trading(decision, book)} {_outlook(decision, period)}".strip(), "lead"),
+        Paragraph(" ".join(filter(None, lead)), "lead"),
     ]
     if decision.cautions:
         summary.append(Paragraph(" ".join(decision.cautions), "warning"))
-    summary.append(orders.orders_table(book, period))
+    summary.append(orders.orders_table(book, decision.wealth, period))
     why: list[Block] = []
     if frontier := reasons.frontier_chart(decision, period):
         why += in_pairs([block for block in (frontier, orders.changes_bars(book)) if block])
     tables = reasons.scenario_table(decision, period), reasons.limits_block(decision, period)
     why += in_pairs([block for block in tables if block])
-    facts = {"Risk measure": decision.measure} if decision.measure else {}
-    if facts := facts | dict(decision.facts):
+    name = decision.label
+    if len(name) > LONGEST_TITLE:  # a label that lists its settings
+        name = shortened((name.split() or [name])[0], LONGEST_TITLE)
+    facts = {
+        "Strategy": "" if name == decision.label else shortened(decision.label, LONGEST_SUBTITLE),
+        "Risk measure": decision.measure,
+        **decision.facts,
+    }
+    if facts := {heading: text for heading, text in facts.items() if text}:
         (why or summary).append(Facts(facts, "Method"))
     sections = [Section("Summary", summary), *([Section("Why this portfolio", why)] if why else [])]
-    title = f"{shortened(decision.label, LONGEST_NAME)}: decision of {day(decision.date)}"
-    about = (
-        shortened(text, LONGEST_SUBTITLE)
-        for text in (decision.description, decision.data_description)
-    )
+    title = f"{name}: decision of {day(decision.date)}"
+    about = shortened(decision.data_description, LONGEST_SUBTITLE)
     sheets = partial(_sheets, decision, book)
-    return Document(title, " ".join(about).strip(), sections, decision.simulated, sheets)
+    return Document(title, about, sections, decision.simulated, sheets)
 
 
 def _setting(decision: Decision, book: pd.DataFrame) -> dict[str, str]:

@@ -12,7 +12,7 @@ from reports.document.palette import GAIN, LOSS, Style
 from reports.formats import MINUS, money, number, percent, plural, short_names
 from reports.sections.holdings import LONGEST_ASSET_NAME, NEGLIGIBLE
 
-MOST_ROWS = 20
+MOST_ROWS, MOST_ORDERS = 24, 16
 MOST_CHANGES = 8
 MARGINAL, IN_MONEY = "Marginal risk", "Order in money"
 FORMATS: dict[str, Callable[[float], str]] = {
@@ -59,16 +59,19 @@ def placed_orders(book: pd.DataFrame, wealth: float | None) -> pd.Series:
     return book["Order"][book["Order"].abs() > NEGLIGIBLE]
 
 
-def orders_table(book: pd.DataFrame, period: str) -> Table:
-    """The largest positions one by one, then the rest, cash and the totals."""
-    listed = len(book) if len(book) <= MOST_ROWS + 1 else MOST_ROWS
+def orders_table(book: pd.DataFrame, wealth: float | None, period: str) -> Table:
+    """The largest orders and positions one by one, then the rest, cash and the totals."""
+    listed = book.index
+    if len(book) > MOST_ROWS + 1:
+        largest = placed_orders(book, wealth).abs().nlargest(MOST_ORDERS).index
+        listed = listed[listed.isin(largest.append(listed).unique()[:MOST_ROWS])]
     book = book.drop(columns=["Price", "Cost in money"], errors="ignore")  # for the workbook only
     rows = [
         _row(name, book.loc[asset])
-        for asset, name in short_names(book.index[:listed], LONGEST_ASSET_NAME).items()
+        for asset, name in short_names(listed, LONGEST_ASSET_NAME).items()
     ]
     sums = book.drop(columns=[MARGINAL, "Shares"], errors="ignore")
-    if len(rest := sums.iloc[listed:]):
+    if len(rest := sums.drop(listed)):
         rows.append(_row(plural(len(rest), "other"), rest.sum().reindex(book.columns)))
     cash = pd.Series({"Held": 1.0, "Proposed": 1.0}) - sums[["Held", "Proposed"]].sum()
     if cash.abs().max() >= 5e-5:
@@ -86,7 +89,7 @@ def orders_table(book: pd.DataFrame, period: str) -> Table:
             "for each unit of weight added to the asset."
         )
     if len(rest):
-        note += " The workbook (xlsx) lists every order."
+        note += " These are the largest orders and positions; the workbook (xlsx) lists all."
     last = [TableCell(text, strong=True) for text in totals]
     return Table("Held against proposed", ["Asset", *book.columns], [*rows, last], note)
 

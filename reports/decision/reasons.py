@@ -43,8 +43,8 @@ def frontier_chart(decision: Decision, period: str) -> Chart | None:
     x = number_axis(across, label=f"Shortfall risk a {period}", as_percent=True, margin=0.08)
     y = number_axis(up, label=f"Mean return a {period}", as_percent=True, margin=0.08)
     note = (
-        "The least risk for each mean within the limits, as forecast. The proposal can lie off "
-        "the line where costs or a margin for robustness count too."
+        "The least risk for each mean within the limits, as forecast. The proposal lies off the "
+        "line where costs, a margin for robustness or another measure of risk count too."
     )
     if decision.relative:
         note += " Both are of the return less the benchmark's."
@@ -91,14 +91,14 @@ def limits_block(decision: Decision, period: str) -> Block | None:
     header, rows = ["Limit", "Shadow price"], []
     for name, price in prices.head(MOST_LIMITS).items():
         rows.append([shortened(str(name), LONGEST_NAME), significant(price)])
-        if decision.measure:  # then the objective is in units of return
+        if decision.prices_are_returns:
             a_year = price * (1 if name in LIMITS_ON_RETURN else decision.periods_per_year)
             rows[-1].append(number(1e4 * POINT * a_year, 1))
     note = (
         f"The shadow price is what the objective for one {period} would gain for each unit by "
         "which the limit is eased."
     )
-    if decision.measure:
+    if decision.prices_are_returns:
         header.append("Bps a year for a point")
         note += " A point is 1% of wealth, or 1% a year for a limit on the return or the risk."
     if len(prices) > len(rows):

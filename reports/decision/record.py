@@ -48,8 +48,12 @@ class Decision:
         For each limit that binds, its shadow price: what the objective would gain from one more
         unit of room. Its sign is ignored.
         None if the strategy reports no limits, and empty if none binds.
-    description, data_description
-        A line on what the strategy is, and one on what the data are.
+    prices_are_returns
+        Whether that objective is in units of return, so that a price can be given for a year.
+    origin
+        A sentence on where the holdings come from, unless the user gave them.
+    data_description
+        A line on what the data are.
     simulated, cautions
         As in a `Study`.
     facts
@@ -72,7 +76,8 @@ class Decision:
     marginal_risk: pd.Series | None = None
     scenarios: pd.DataFrame | None = None
     binding: Mapping[str, float] | None = None
-    description: str = ""
+    prices_are_returns: bool = False
+    origin: str = ""
     data_description: str = ""
     simulated: bool = False
     cautions: Sequence[str] = ()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import groupby
 from numbers import Integral
 from typing import Any
 
@@ -53,6 +54,16 @@ def calendar_years(dates: pd.DatetimeIndex, year: float) -> list[Span]:
         _between(str(each), pd.Timestamp(each, 1, 1), pd.Timestamp(each, 12, 31), dates, year)
         for each in dates.year.unique()
     ]
+
+
+def decades(years: Sequence[Span]) -> list[Span]:
+    """The calendar years joined by decade. One that lacks a year, or part of one, is not whole."""
+    joined = []
+    for start, group in groupby(years, lambda year: int(year.name) // 10 * 10):
+        parts = list(group)
+        whole = len(parts) == 10 and all(part.whole for part in parts)
+        joined.append(Span(f"{start}s", parts[0].start, parts[-1].stop, whole))
+    return joined
 
 
 def worst_falls(returns: pd.Series) -> list[Span]:

@@ -13,7 +13,7 @@ import numpy as np
 from reports.document.charts import Chart, Points
 from reports.formats import short_names, text_width
 
-LONGEST_NAME = 30
+LONGEST_NAME = 26  # which fits beside a dot in the middle of the smallest plot
 # What the smallest plot holds, on a phone or in half a PDF page, at a chart height of 1.
 LETTERS, LINES = 54, 12.5
 GAP = 0.028  # between a dot's centre and its name
@@ -77,7 +77,7 @@ def _places(text: str, dot: tuple[float, float], line: float) -> Iterator[tuple[
 def _clashes(box: Box, taken: list[Box]) -> tuple[float, int]:
     """How far the box leaves the plot, and how many others it covers."""
     left, top, right, bottom = box
-    outside = max(0, -left, -top, right - 1, bottom - 1)
+    outside = max(0, -left - GAP, -top, right - 1 - GAP, bottom - 1)  # there is a margin
     covered = sum(
         left < other[2] and other[0] < right and top + 1e-9 < other[3] and other[1] < bottom - 1e-9
         for other in taken

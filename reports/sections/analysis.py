@@ -26,10 +26,14 @@ EVENT_COLUMNS = ["date", "strategy", "kind", "asset", "detail"]
 class Analysis:
     """`returns` and `metrics` hold the strategies, and then a benchmark that is not one of them.
 
-    `drawn` are the labels in the charts, and `profiled` the strategies among them.
+    `drawn` are the labels in the charts, and `profiled` the strategies among them. An analysis
+    `for_figures` also gets the charts, and the years in them, that a page has no use or room for.
     """
 
-    def __init__(self, source: StudyData | pd.DataFrame | pd.Series) -> None:
+    def __init__(
+        self, source: StudyData | pd.DataFrame | pd.Series, *, for_figures: bool = False
+    ) -> None:
+        self.for_figures = for_figures
         self.study = study = source if isinstance(source, StudyData) else StudyData(source)
         self.returns = validation.returns_table(study.returns)
         if self.returns.isna().all(axis=None):

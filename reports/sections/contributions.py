@@ -11,7 +11,7 @@ from reports.measures.contributions import BEYOND_RUIN, CASH, UNEXPLAINED, Contr
 from reports.sections.analysis import Analysis
 from reports.sections.holdings import LONGEST_ASSET_NAME
 
-MOST_BARS = 7
+MOST_ASSETS, MOST_GROUPS = 7, 11  # bars; a single part beyond them gets one too
 LOSERS = 3  # the bars kept for the largest losses, where there are any
 PART_NAMES = {
     CASH: "Interest on cash",
@@ -57,7 +57,9 @@ def contribution_section(analysis: Analysis) -> Section:
 
 
 def _by_asset(analysis: Analysis, label: str, parts: Contributions) -> Bars:
-    bars = _largest(parts.assets, "other asset", analysis.styles[label]) + _closing(parts)
+    bars = _largest(parts.assets, MOST_ASSETS, "other asset", analysis.styles[label]) + _closing(
+        parts
+    )
     note = ""
     if parts.short is not None:
         long, short = map(_signed, (parts.assets.sum() - parts.short, parts.short))
@@ -67,19 +69,19 @@ def _by_asset(analysis: Analysis, label: str, parts: Contributions) -> Bars:
 
 def _by_group(analysis: Analysis, label: str, parts: Contributions) -> Bars:
     groups, rest = parts.by_group(analysis.groups(label))
-    bars = _largest(groups, "other group", analysis.styles[label])
+    bars = _largest(groups, MOST_GROUPS, "other group", analysis.styles[label])
     bars += [Bar(str(name), value, _signed(value), NEUTRAL) for name, value in rest.items()]
     title = f"{analysis.names[label]}, by group"
     return Bars(f"group_contributions/{label}", title, bars + _closing(parts))
 
 
-def _largest(parts: pd.Series, noun: str, style: Style) -> list[Bar]:
+def _largest(parts: pd.Series, most: int, noun: str, style: Style) -> list[Bar]:
     """The largest gains and the largest losses, and then the sum of the rest without a bar."""
     ordered = parts.sort_values(ascending=False, kind="stable")
     rest = ordered.iloc[:0]
-    if len(ordered) > MOST_BARS + 1:
-        losers = max(min(LOSERS, (ordered < 0).sum()), MOST_BARS - (ordered >= 0).sum())
-        rest = ordered.iloc[MOST_BARS - losers : len(ordered) - losers]
+    if len(ordered) > most + 1:
+        losers = max(min(LOSERS, (ordered < 0).sum()), most - (ordered >= 0).sum())
+        rest = ordered.iloc[most - losers : len(ordered) - losers]
     shown = ordered.drop(rest.index)
     names = short_names(shown.index, LONGEST_ASSET_NAME)
     bars = [Bar(names[name], value, _signed(value), style) for name, value in shown.items()]

@@ -124,6 +124,8 @@ def _events(analysis: Analysis) -> list[Block]:
         first, last = group["date"].iloc[[0, -1]]
         rows.append((who, _event_text(kind, group), f"{len(group):,}", day(first), day(last)))
     note = "" if (events["kind"] == "hold").any() else f"No {period} was spent on hold."
+    if (events["kind"] == "blocked-order").any():
+        note += " Orders that waited count here once for each asset, and for each long closure."
     if len(rows) > MOST_EVENT_ROWS:
         note += f" {len(rows) - MOST_EVENT_ROWS:,} more lines are not shown."
     header = ("Strategy", "Event", "Times", "First", "Last")
@@ -136,6 +138,8 @@ def _event_text(kind: str, events: pd.DataFrame) -> str:
     detail = listed(assets, 3) or shortened(events["detail"].iloc[0], 160)
     if not detail:
         return name
+    if not assets and events["detail"].nunique() > 1:
+        return f"{name}. The first time: {detail}"
     return detail if kind == "ruin" else f"{name}: {detail}"
 
 

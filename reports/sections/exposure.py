@@ -1,12 +1,10 @@
 """How much each strategy held long, short, in cash and in each group, and what limited it."""
 
-from itertools import cycle
-
 import pandas as pd
 
 from reports.document.blocks import Block, Section, Table, TableCell, in_pairs
 from reports.document.charts import Chart, time_chart
-from reports.document.palette import ASSET_COLOURS, GAIN, INK, LOSS, NEUTRAL, Style
+from reports.document.palette import ASSET_COLOURS, DASHES, GAIN, INK, LOSS, NEUTRAL, Style
 from reports.formats import (
     LONGEST_NAME,
     count,
@@ -22,8 +20,9 @@ from reports.sections.analysis import Analysis
 from reports.sections.holdings import LONGEST_ASSET_NAME, NEGLIGIBLE, VISIBLE
 
 HIGH_GROSS = 1.5  # times wealth, long and short together
+LARGE_SHARE = 0.1  # of wealth, short or in cash: worth showing even if it was brief
 MODEST_RATE_BPS = 50  # a year, to borrow shares or cash
-MOST_GROUPS = 8
+MOST_GROUPS = 12
 MOST_LIMITS = 6  # for one strategy
 BINDING = "binding."
 SIDES = {
@@ -43,10 +42,9 @@ def exposure_section(analysis: Analysis) -> Section:
     for label, table in exposures.items():
         if label in notable and (table.max() - table.min()).max() > VISIBLE:
             charts.append(_sides_chart(analysis, label, table))
-        if analysis.groups(label):
-            charts.append(_groups_chart(analysis, label))
     blocks: list[Block] = [_means(analysis, notable)] if notable else []
     blocks += in_pairs(charts)
+    blocks += [_groups_chart(analysis, label) for label in exposures if analysis.groups(label)]
     limits = _limits(analysis)
     title = "Limits" if not blocks else "Exposure and limits" if limits else "Exposure"
     return Section(title, blocks + limits)
@@ -93,7 +91,8 @@ def _exposures(analysis: Analysis) -> dict[str, pd.DataFrame]:
 
 
 def _is_notable(exposure: pd.DataFrame) -> bool:
-    return bool(exposure[["Short", "Cash"]].abs().max(axis=None) > VISIBLE)
+    sizes = exposure[["Short", "Cash"]].abs()
+    return bool(sizes.mean().max() > VISIBLE or sizes.max(axis=None) > LARGE_SHARE)
 
 
 def _unpaid(analysis: Analysis, side: str, kind: str, opening: str) -> list[str]:
@@ -126,7 +125,7 @@ def _means(analysis: Analysis, exposures: dict[str, pd.DataFrame]) -> Table:
         "together. Cash includes the proceeds of short sales, and is negative when borrowed."
     )
     if len(exposures) < len(_exposures(analysis)):
-        note += " The other strategies were always fully invested, and never short."
+        note += " The other strategies were long and fully invested, or nearly so."
     return Table("", header, rows, note)
 
 
@@ -142,12 +141,13 @@ def _groups_chart(analysis: Analysis, label: str) -> Chart:
     largest = weights.abs().mean().nlargest(MOST_GROUPS).index
     shown = weights.loc[:, weights.columns.isin(largest)]
     shown = shown.rename(columns=short_names(shown.columns, LONGEST_ASSET_NAME))
-    styles = dict(zip(shown.columns, map(Style, cycle(ASSET_COLOURS)), strict=False))
+    unused = (Style(colour, dash) for dash in DASHES for colour in ASSET_COLOURS)
+    styles = dict(zip(shown.columns, unused, strict=False))
     note = "Net weights."
     if len(largest) < weights.shape[1]:
         note = f"Net weights of the {len(largest)} largest of {weights.shape[1]:,} groups."
     name, title = f"group_weights/{label}", f"Groups of {analysis.names[label]}"
-    return time_chart(name, title, shown, styles, as_percent=True, note=note, height=0.8)
+    return time_chart(name, title, shown, styles, as_percent=True, note=note)
 
 
 def _limits(analysis: Analysis) -> list[Block]:

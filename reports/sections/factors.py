@@ -79,6 +79,10 @@ def _reading(analysis: Analysis, model: FactorModel, fits: dict[str, regression.
         sentences.append(f"At 95% confidence it is {', and '.join(sides)}.")
     else:
         sentences.append("No alpha differs from zero by more than luck could explain.")
+    if not model.rates.any():
+        sentences.append(
+            "If cash earned anything, alpha includes that: give a risk-free rate to take it out."
+        )
     if above and len(fits) >= MANY_COMPARISONS:
         sentences.append(f"Among {len(fits)} strategies, one can stand out by chance.")
     if len(known := model.factors.dropna().index) < len(model.factors):

@@ -12,6 +12,7 @@ from reports.measures.spans import Span
 from reports.sections.analysis import Analysis
 
 MOST_YEARS, MOST_PERIODS = 7, 5  # columns of one table
+MOST_SINGLE_YEARS = 21  # a longer record is shown by decade, and only its latest years singly
 PARTIAL = "Grey figures cover only part of their period."
 
 
@@ -20,7 +21,13 @@ def history_section(analysis: Analysis) -> Section:
     years: list[Block] = []
     if len(analysis.drawn) > 1 and len(found := calendar_years(analysis)) > 1:
         note = "The best of a year is in bold."
-        years += _tables(analysis, "Calendar years", found, MOST_YEARS, note)
+        if len(found) > MOST_SINGLE_YEARS:
+            decades = spans.decades(found)
+            note_on_decades = "The return over each decade. The workbook (xlsx) has every year."
+            years += _tables(analysis, "Decades", decades, MOST_YEARS, note_on_decades)
+            found = found[-2 * MOST_YEARS :]
+        title = "The latest calendar years" if years else "Calendar years"
+        years += _tables(analysis, title, found, MOST_YEARS, note)
     stress: list[Block] = []
     if len(analysis.drawn) > 1 and (falls := benchmark_falls(analysis)):
         note = (

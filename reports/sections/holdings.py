@@ -31,7 +31,7 @@ def weights_chart(name: str, weights: pd.DataFrame, colours: dict[str, str], per
     areas = _stacked(bands, positions(weights.index), step)
     extent = np.concatenate([[0, 1], *(edge for area in areas for edge in (area.low, area.high))])
     note = "Shares of wealth" + (f", averaged over {plural(step, period)}." if step > 1 else ".")
-    if values.shape[1] > 1 and values.any() and np.ptp(values, axis=1).max() < NEGLIGIBLE:
+    if is_always_equal(weights):
         note += f" All {values.shape[1]:,} assets have the same weight."
     if extent.min() < 0:
         note += " Short positions are below zero."
@@ -43,6 +43,12 @@ def weights_chart(name: str, weights: pd.DataFrame, colours: dict[str, str], per
     readings = readings_of(sums, styles, percent, most=MOST_STEPS // 2)
     x = time_axis(weights.index)
     return Chart(name, "Weights over time", x, y, areas, note, rule=0.0, readings=readings)
+
+
+def is_always_equal(weights: pd.DataFrame) -> bool:
+    """Whether several assets all have one weight, which never changes."""
+    values = np.nan_to_num(weights.to_numpy())
+    return bool(values.shape[1] > 1 and values.any() and np.ptp(values) < NEGLIGIBLE)
 
 
 def latest_holdings(name: str, weights: pd.DataFrame, style: Style) -> Bars:
@@ -66,6 +72,8 @@ def latest_holdings(name: str, weights: pd.DataFrame, style: Style) -> Bars:
     if abs(cash) >= 5e-4:
         bars.append(Bar("Cash" if cash > 0 else "Borrowed", cash, percent(cash), NEUTRAL))
     note = f"{plural(len(held), 'asset')} held through {day(weights.index[-1])}."
+    if is_always_equal(weights):
+        note += " The weights never changed."
     return Bars(name, "Latest holdings", bars, note)
 
 

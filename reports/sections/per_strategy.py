@@ -1,5 +1,7 @@
 """A section for each strategy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,12 +10,13 @@ from reports.formats import MONTHS, count, day, number, percent, scientific, sho
 from reports.measures.drawdowns import worst_episodes
 from reports.measures.metrics import METRICS
 from reports.sections.analysis import Analysis
-from reports.sections.holdings import latest_holdings, weights_chart
+from reports.sections.holdings import is_always_equal, latest_holdings, weights_chart
 from reports.sections.metric_tables import HEADLINE
 
 LONGEST_HEADING = 240
 LONGEST_DESCRIPTION = 600
 WORST_DRAWDOWNS = 5
+MOST_MAPPED_YEARS, FEWEST_MAPPED_YEARS = 120, 15  # of all the strategies together, and of each
 
 
 def profile_sections(analysis: Analysis) -> list[Section]:
@@ -36,10 +39,14 @@ def profile_sections(analysis: Analysis) -> list[Section]:
         if weights.empty:
             blocks.append(falls)
         else:
-            blocks.append(weights_chart(f"weights/{label}", weights, colours, analysis.period))
+            if analysis.for_figures or not is_always_equal(weights):
+                blocks.append(weights_chart(f"weights/{label}", weights, colours, analysis.period))
             blocks.append(Pair([latest_holdings(f"holdings/{label}", weights, style), falls]))
         if label in heatmaps:
-            blocks.append(heatmaps[label])
+            most = max(MOST_MAPPED_YEARS // len(labels), FEWEST_MAPPED_YEARS)
+            blocks.append(
+                heatmaps[label] if analysis.for_figures else _latest(heatmaps[label], most)
+            )
         sections.append(Section(shortened(label, LONGEST_HEADING), blocks, key=style))
     return sections
 
@@ -73,6 +80,13 @@ def _monthly_heatmaps(returns: pd.DataFrame, year: float) -> dict[str, Heatmap]:
         )
         for label, table in tables.items()
     }
+
+
+def _latest(heatmap: Heatmap, years: int) -> Heatmap:
+    if len(heatmap.values) <= years + 5:  # a few more are not worth cutting
+        return heatmap
+    note = f"{heatmap.note} These are the last {years} years; the workbook (xlsx) has all."
+    return replace(heatmap, values=heatmap.values.tail(years), note=note)
 
 
 def _in_percent(value: float) -> str:

@@ -100,7 +100,7 @@
     columns: widths,
     align: (x, y) => (if is-text(x) { left } else { right }) + (if y == 0 { bottom } else { top }),
     inset: (x, y) => (
-      left: if is-text(x) { 0pt } else { 4pt }, right: if is-text(x) { 8pt } else { 0pt },
+      left: if is-text(x) { 0pt } else { 8pt }, right: if is-text(x) { 8pt } else { 0pt },
       top: if is-under(y) { 2.2pt } else { 4.8pt }, bottom: if is-under(y + 1) { 2.2pt } else { 4.8pt },
     ),
     stroke: (_, y) => (bottom: if y == 0 { 0.6pt + ink } else if not is-under(y + 1) { 0.4pt + faint }),

@@ -60,7 +60,7 @@ def test_no_order_is_said_plainly(held, tmp_path):
 
 def test_a_limit_s_price_is_also_given_for_a_point_and_a_year(tmp_path):
     binding = {"max_weight": -0.0004, "min_return": 0.5}
-    texts = page_of(replace(PLAIN, binding=binding, measure="exponential"), tmp_path).texts
+    texts = page_of(replace(PLAIN, binding=binding, prices_are_returns=True), tmp_path).texts
     rows = texts[texts.index("min_return") :][:6]
     assert rows == ["min_return", "0.500", "50.0", "max_weight", "0.000400", "10.1"]
 
@@ -68,7 +68,7 @@ def test_a_limit_s_price_is_also_given_for_a_point_and_a_year(tmp_path):
 def test_a_large_decision_fits_two_pages_and_its_workbook_has_every_order(tmp_path):
     decision = full_decision([*HOSTILE, *(f"Asset {n}" for n in range(422))])
     page = page_of(decision, tmp_path)
-    assert REASONS | {"Marginal risk", "411 others", "Frontier"} <= set(page.texts)
+    assert REASONS | {"Marginal risk", "407 others", "Frontier"} <= set(page.texts)
     heaviest = decision.scenarios["weight"].idxmax()
     assert page.texts[page.texts.index("Times its chance") + 3] == f"{heaviest:%Y-%m-%d}"
     assert len(pdf_texts(write_decision(decision, tmp_path / "decision.pdf"))) == 2

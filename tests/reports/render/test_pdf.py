@@ -46,7 +46,7 @@ def test_the_summary_is_the_first_page_and_every_page_says_simulated(files, name
 
 
 def test_a_strategy_that_fits_on_a_page_is_not_cut(files):
-    profiles = [page for page in pdf_texts(files["crowded"]) if "Weights over time" in page]
+    profiles = [page for page in pdf_texts(files["crowded"]) if "Latest holdings" in page]
     assert len(profiles) == 12
     assert all("Worst drawdowns" in page and "Monthly returns" in page for page in profiles)
 

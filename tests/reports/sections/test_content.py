@@ -117,7 +117,7 @@ def test_a_strategy_keeps_its_colour_and_no_other_has_it():
     keys = {section.title: section.key for section in document.sections if section.key}
     assert len(set(keys.values())) == 13
     risk = next(section for section in document.sections if section.title == "Risk")
-    for chart in [document.sections[0].blocks[-1], *risk.blocks[:3], *risk.blocks[3].blocks]:
+    for chart in [document.sections[0].blocks[-1], *risk.blocks]:
         assert {mark.label: mark.style for mark in chart.marks} == keys
 
 

@@ -8,8 +8,10 @@ import pytest
 
 import backtest
 from reports import Study
+from reports.document.palette import NEUTRAL
 from reports.sections.analysis import Analysis
 from reports.sections.forecasts import forecast_records
+from reports.sections.holdings import latest_holdings
 from reports.sections.order import full_report
 from tests.reports.reading import Page, table_titled, whole
 from tests.reports.samples import random_returns, random_study
@@ -79,3 +81,20 @@ def test_a_relative_forecast_is_set_against_the_relative_return_without_its_marg
     assert forecast == pytest.approx(0.002)
     assert realised == pytest.approx(np.log(np.exp(-10 * active).mean()) / 10)
     assert "Forecasts are not compared for ours" in whole(replace(study, benchmark=None)).text
+
+
+def test_a_brief_and_small_holding_of_cash_is_no_exposure():
+    weights = pd.DataFrame(0.5, RETURNS.index, ["p", "q"])
+    for kept, is_shown in ((0.47, False), (0.2, True)):
+        weights.iloc[9, 0] = kept
+        assert (
+            "Exposure of x" in whole(Study(RETURNS["x"], weights={"x": weights})).texts
+        ) == is_shown
+
+
+def test_the_latest_holdings_have_the_largest_short_ones_however_small():
+    weights = pd.DataFrame(
+        [[0.11] * 10 + [-0.01, -0.04, -0.03, -0.02]], columns=list("abcdefghijWXYZ")
+    )
+    bars = latest_holdings("", weights, NEUTRAL).bars
+    assert [bar.label for bar in bars] == [*"abcdeXYZ", "5 more", "1 more short"]

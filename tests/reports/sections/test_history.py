@@ -100,3 +100,15 @@ def test_records_of_other_lengths_are_compared_over_their_common_dates():
     assert [row[3].text for row in table.rows] == list(map(number, expected["annual_sharpe"]))
     assert "400 days" in table.note
     assert "Over the common dates" not in whole(RETURNS).texts
+
+
+def test_a_long_record_is_shown_by_decade_and_by_its_latest_years():
+    dates = pd.date_range("1955-01-31", "2019-12-31", freq="ME")
+    returns = random_returns(len(dates), list("abcd")).set_axis(dates)
+    table = table_titled(returns, "Decades")
+    assert table.header[1:3] == ["1950s", "1960s"]
+    part, sixties = table.rows[0][1:3]
+    assert sixties.text == percent((1 + returns.loc["1960":"1969", "a"]).prod() - 1)
+    assert part.muted and not sixties.muted
+    assert table_titled(returns, "The latest calendar years").header[1] == "2006"
+    assert list(table_titled(returns, "Monthly returns").values.index) == [*range(1990, 2020)]
