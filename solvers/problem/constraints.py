@@ -124,7 +124,7 @@ def _region(lower: Array, upper: Array, rows: list[Row]) -> tuple[Region, Array]
                 clash=(row.key or row.name,),
             )
     matrix = np.array([row.coefficients for row in rows])
-    scales = np.abs(matrix).max(axis=1)
+    scales = np.maximum(matrix.max(axis=1), -matrix.min(axis=1))
     scales[scales == 0] = 1.0
     low, high = np.array([(row.lower, row.upper) for row in rows]).T / scales
     box = np.zeros((BOX_ROWS, assets + len(rows)))
@@ -132,7 +132,8 @@ def _region(lower: Array, upper: Array, rows: list[Row]) -> tuple[Region, Array]
     box[UPPER, :assets] = np.minimum(upper, lower + max(beyond - lower.sum(), 1.0))
     box[LOWER, assets:] = np.maximum(low, np.minimum(-reach, high))
     box[UPPER, assets:] = np.minimum(high, np.maximum(reach, low))
-    return Region(matrix / scales[:, None], box), scales
+    matrix /= scales[:, None]
+    return Region(matrix, box), scales
 
 
 def _bounds(

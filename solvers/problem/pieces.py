@@ -75,7 +75,7 @@ def split_at_kinks(
     slopes = np.zeros(asset.size)
     if costs is not None:
         slopes = costs.trade[asset] * bought + costs.short[asset] * np.minimum(long, 0.0)
-    matrix, constants = [rows[:, asset]], [-(rows @ cuts)]
+    matrix, constants = [rows if asset.size == assets else rows.take(asset, 1)], [-(rows @ cuts)]
     limits = [box[[LOWER, UPPER], assets:]]
     for most, signs, origin in (gross, long, np.zeros(assets)), (turnover, bought, held):
         if most < math.inf:
@@ -87,4 +87,5 @@ def split_at_kinks(
     constant = np.concatenate(constants)
     lifted = np.zeros((BOX_ROWS, asset.size + constant.size))
     lifted[[LOWER, UPPER]] = np.hstack([np.array([start, end]), np.hstack(limits) - constant])
-    return Pieces(asset, first, cuts, slopes, Region(np.vstack(matrix), lifted), constant)
+    region = Region(np.vstack(matrix) if len(matrix) > 1 else matrix[0], lifted)
+    return Pieces(asset, first, cuts, slopes, region, constant)

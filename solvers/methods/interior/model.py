@@ -3,8 +3,10 @@
 import math
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from solvers.kernels.structures import LOWER, UPPER
+from solvers.methods.interior.normal import Rows
 from solvers.problem.definition import Problem
 from solvers.problem.pieces import Pieces
 from solvers.problem.valuation import Cap, probabilities_of, utility_at
@@ -58,14 +60,20 @@ class Model:
             self.fixed_move = float(np.linalg.norm(problem.radii * fixed)) / self.unit
 
     def _take_rows(self) -> None:
-        (rows, box), linear = self.pieces.region, len(self.problem.region.rows)
-        least, most = box[[LOWER, UPPER], rows.shape[1] :] - rows @ self.pieces.bounds[0]
-        rows = rows[:, self.moving]
-        lowest = np.minimum(rows, 0.0) @ self.lengths
-        highest = rows @ self.lengths - lowest
-        self.kept = np.flatnonzero((highest > lowest) & ((least > lowest) | (most < highest)))
-        self.rows = rows[np.ix_(self.kept[self.kept < linear], self.first)]  # by asset
-        self.signs = rows[self.kept[self.kept >= linear]]  # by piece: gross exposure and turnover
+        (by_piece, box), rows = self.pieces.region, self.problem.region.rows
+        least, most = box[[LOWER, UPPER], by_piece.shape[1] :] - by_piece @ self.pieces.bounds[0]
+        signs = by_piece[len(rows) :, self.moving]
+        if self.columns.size < rows.shape[1]:
+            rows = rows.take(self.columns, 1)
+        matrix, room = _sparse_if_quicker(rows), self.by_asset(self.lengths)
+        middle = np.append(matrix @ room, signs @ self.lengths) / 2
+        reach = np.append(abs(matrix) @ room, np.abs(signs) @ self.lengths) / 2
+        self.kept = np.flatnonzero(
+            (reach > 0) & (np.maximum(least - middle, middle - most) > -reach)
+        )
+        self.linear = int(np.count_nonzero(self.kept < len(rows)))
+        self.rows = matrix[self.kept[: self.linear]]  # by asset
+        self.signs = signs[self.kept[self.linear :] - len(rows)]  # by piece: gross and turnover
         self.least, room = least[self.kept], (most - least)[self.kept]
         self.ranged = np.flatnonzero(room > NARROWEST)  # the others are equations
         self.ranges = np.concatenate([self.lengths, room[self.ranged]])
@@ -104,3 +112,10 @@ class Model:
         else:
             _, slopes, bends = self.cap.utility(gains * self.unit)
         return self.p * slopes, self.p * bends * self.unit
+
+
+def _sparse_if_quicker(rows: Array) -> Rows:
+    entries = np.flatnonzero(rows != 0)
+    if 25 * entries.size + 50_000 > rows.size:
+        return rows
+    return csr_array((rows.flat[entries], np.divmod(entries, rows.shape[1])), rows.shape)

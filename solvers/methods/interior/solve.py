@@ -8,6 +8,7 @@ import contextlib
 import math
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from solvers.methods.interior.iterate import Iterate
 from solvers.methods.interior.model import Model
@@ -26,6 +27,9 @@ _MOST_STEPS, _MOST_CRAWLS = 120, 12  # in one attempt: steps, and very short ste
 _BOLD, _CAUTIOUS = [(0.0, 0.995)], [(0.1, 0.9), (0.4, 0.7)]
 _TRUSTED = 0.25
 _SPECK = 1e-9
+_WORTH_THREADS = 1_000_000  # returns
+_BLAS = ThreadpoolController().select(user_api="blas")
+_ROUNDING = 2e-16  # no gap is known to be a smaller share of the cost
 
 
 class Search:
@@ -42,7 +46,9 @@ class Search:
 
     @property
     def gap(self) -> float:
-        return math.inf if self.best is None else max(self.best.cost - self.bound, 0.0)
+        if self.best is None:
+            return math.inf
+        return max(self.best.cost - self.bound, _ROUNDING * abs(self.best.cost))
 
     def offer_weights(self, weights: Array, allowance: float = 0.0) -> None:
         """Keep them if they are feasible, and cost at most `allowance` more than the best."""
@@ -69,10 +75,12 @@ class Search:
         for centring, reach in _BOLD if bold else _CAUTIOUS:
             if self.gap > self.tol and self.iterations < limit:
                 self._ran("interior")
-                with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
-                    _attempt(
-                        self, Model(self.problem, self.cap, self.pieces), centring, reach, limit
-                    )
+                with (
+                    _BLAS.limit(limits=_threads(self.problem)),
+                    np.errstate(all="ignore"),
+                    contextlib.suppress(np.linalg.LinAlgError),
+                ):
+                    _attempt(self, centring, reach, limit)
                 self._clear_specks()
 
     def _clear_specks(self) -> None:
@@ -86,7 +94,14 @@ class Search:
         self.methods = tuple(dict.fromkeys(self.methods + methods))
 
 
-def _attempt(search: Search, model: Model, centring: float, boldness: float, limit: int) -> None:
+def _threads(problem: Problem) -> int:
+    """SciPy's BLAS may have been loaded after the caller limited NumPy's, so take the lower."""
+    allowed = min((library["num_threads"] for library in _BLAS.info()), default=1)
+    return allowed if problem.returns.size >= _WORTH_THREADS else 1
+
+
+def _attempt(search: Search, centring: float, boldness: float, limit: int) -> None:
+    model = Model(search.problem, search.cap, search.pieces)
     if not model.moving.size:
         return
     point, normal = Iterate(model), Normal(model.returns)

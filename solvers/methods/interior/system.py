@@ -6,7 +6,6 @@ are nearly equations, which would swamp the normal matrix if they were added to 
 """
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetrs
 
 from solvers.methods.interior.cone import Scaling
 from solvers.methods.interior.iterate import Iterate, Step
@@ -74,17 +73,14 @@ class System:
         self.missed[model.ranged] += filled[count:]
 
     def _factor(self) -> None:
-        point, model, linear = self.point, self.model, len(self.model.rows)
-        stiff = self.row_give < _STIFF
-        stiff[linear:] = True
-        self.soft, self.stiff = np.flatnonzero(~stiff), np.flatnonzero(stiff)
+        point, model, linear = self.point, self.model, self.model.linear
+        is_stiff = self.row_give[:linear] < _STIFF
+        self.soft, stiff = np.flatnonzero(~is_stiff), np.flatnonzero(is_stiff)
+        self.stiff = np.append(np.arange(linear, model.kept.size), stiff)
         self.soft_rows = model.rows[self.soft]
-        self.couplings = np.array([self.h, -self.lift, -self.curvature])
-        products = np.vstack([self.couplings, self.pull]) @ model.returns
+        products = np.array([self.h, -self.lift, -self.curvature, self.pull]) @ model.returns
         self.gradient = point.prices[:linear] @ model.rows - products[-1]
-        self.border = np.vstack(
-            [products, model.returns[self.kinks], model.rows[stiff[:linear]], self.mean_signs]
-        )
+        border = np.vstack([products, model.returns[self.kinks], self.mean_signs])
         corner = self._corner()
         diagonal, unused = 1 / self.asset_ease, [] if model.cap is None else [RISK]
         if point.cone is None or model.radii is None:
@@ -93,27 +89,25 @@ class System:
             self.scaling = scaling = Scaling(*point.cone)
             self.gradient -= model.radii * point.cone[1][1:-1]
             diagonal += np.square(model.radii / scaling.size)
-            self.border[AXIS] = model.radii * scaling.axis[1:-1]
+            border[AXIS] = model.radii * scaling.axis[1:-1]
             corner[ROBUST, ROBUST] -= 1 / scaling.size**2
             corner[ROBUST, AXIS] = corner[AXIS, ROBUST] = scaling.axis[0]
             corner[AXIS, AXIS] = -(scaling.size**2) / 2
         self.unused = unused
-        self.border[unused], corner[unused], corner[:, unused] = 0.0, 0.0, 0.0
+        border[unused], corner[unused], corner[:, unused] = 0.0, 0.0, 0.0
         corner[unused, unused] = 1.0
         stiffness = 1 / self.row_give[self.soft]
-        self.solve = self.normal.factor(diagonal, self.curvature, self.soft_rows, stiffness)
-        self.solved_border = self.solve(self.border)
-        schur = corner - self.border @ self.solved_border.T
-        rows = np.arange(SCALARS, len(schur))
-        schur[rows, rows] *= 1 + 1e-14
-        self.schur = dgetrf(schur)[:2]
+        self.solve = self.normal.factor(
+            diagonal, self.curvature, self.soft_rows, stiffness, (border, model.rows[stiff]), corner
+        )
 
     def _corner(self) -> Array:
-        size, (h, lift, curvature) = len(self.border), self.couplings.sum(axis=1) * (1, -1, -1)
+        h, lift, curvature = self.h.sum(), self.lift.sum(), self.curvature.sum()
+        size = SCALARS + self.kinks.size + self.stiff.size
         corner = np.zeros((size, size))
         level = self.lift @ (self.slope * self.give)
         corner[:AXIS, :AXIS] = [[h, -lift, -h], [-lift, -level, lift], [-h, lift, curvature]]
-        rows, signs = np.arange(SCALARS, size), size - len(self.sign_spread)
+        rows = np.arange(SCALARS, size)
         bend, slope, kinks = self.bend[self.kinks], self.slope[self.kinks], rows[: self.kinks.size]
         corner[rows, rows] = -np.append(bend + self.give[self.kinks], self.row_give[self.stiff])
         if kinks.size:
@@ -121,7 +115,8 @@ class System:
             for scalar, entries in (RISK, 1.0), (LEVEL, -bend * slope), (ROBUST, -1.0):
                 corner[kinks, scalar] = corner[scalar, kinks] = entries
         eased = self.sign_spread * self.ease[: self.model.asset.size]
-        corner[signs:, signs:] -= eased @ self.sign_spread.T
+        signs = slice(SCALARS + kinks.size, SCALARS + kinks.size + len(eased))
+        corner[signs, signs] -= eased @ self.sign_spread.T
         return corner
 
     def step(self, target: float, predicted: Step | None = None) -> Step:
@@ -143,7 +138,7 @@ class System:
         spread = self.ease[:count] * (forces[:count] - mean_force[model.asset])
         missed = self.missed.copy()
         missed[model.ranged] += forces[count:] * self.ease[count:]
-        missed[len(model.rows) :] -= self.sign_spread @ spread
+        missed[model.linear :] -= self.sign_spread @ spread
         pushed = dq
         if predicted is not None and self.normal.lag is not None:
             moved = predicted.gains + (predicted.cone[0][0] if predicted.cone else 0.0)
@@ -161,17 +156,14 @@ class System:
             edge[ROBUST] = point.cone[1][0] + dual[0] - self.pull.sum() - dq.sum()
         edge[self.unused] = 0.0
 
-        dw = self.solve(side[None])[0]
-        scalars = dgetrs(*self.schur, edge - self.border @ dw)[0]
-        dw -= scalars @ self.solved_border
-
+        dw, scalars = self.solve(side, edge)
         gains = model.returns @ dw - scalars[ROBUST]
         dq = dq + self.lift * scalars[LEVEL] - self.h * (gains + scalars[RISK])
         prices = np.empty(missed.size)
         dq[self.kinks] = -scalars[SCALARS : SCALARS + self.kinks.size]
         prices[self.stiff] = scalars[SCALARS + self.kinks.size :]
         prices[self.soft] = (self.soft_rows @ dw - missed[self.soft]) / self.row_give[self.soft]
-        spread -= self.ease[:count] * (prices[len(model.rows) :] @ self.sign_spread)
+        spread -= self.ease[:count] * (prices[model.linear :] @ self.sign_spread)
         of_pieces = spread + self.ease[:count] * (dw / self.asset_ease)[model.asset]
         of_rows = self.ease[count:] * (forces[count:] + prices[model.ranged])
         dx = np.concatenate([of_pieces, of_rows])
@@ -196,7 +188,7 @@ class System:
         else:
             filled, left = point.slacks[point.filled], point.slacks[point.left]
             forces = _PINNED * self.face * np.where(self.face < 0, filled, left)
-        count, of_signs = model.asset.size, point.prices[len(model.rows) :] @ model.signs
+        count, of_signs = model.asset.size, point.prices[model.linear :] @ model.signs
         forces[:count] -= self.gradient[model.asset] + self.cost_slopes + of_signs
         forces[count:] += point.prices[model.ranged]
         return forces

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import solvers
-from solvers.methods.interior import normal
+from solvers.methods.interior import model, normal
 from solvers.problem.definition import build_problem
 from solvers.problem.pieces import split_at_kinks
 from solvers.problem.valuation import Multipliers, lower_bound
@@ -75,3 +75,16 @@ def test_the_bound_holds_whatever_the_multipliers(loss):
         prices = 1e-3 * size * rng.normal(size=len(pieces.region.rows))
         given = Multipliers(q, rng.normal(size=60), size * rng.normal(size=8), prices)
         assert lower_bound(problem, None, pieces, given) <= best.objective
+
+
+@pytest.mark.parametrize("groups", [150, 600], ids=["by rows", "by weights"])
+def test_sparse_limits_give_the_answer_of_dense_ones(groups, monkeypatch):
+    case, rng = mandates.simple(500, 20), np.random.default_rng(0)
+    rows = [(1.0 * (rng.random(500) < 0.005), -0.02, 0.05) for _ in range(groups)]
+    case = replace(case, rows=rows, gross=3.0)
+    sparse = case.solve(method="interior")
+    monkeypatch.setattr(model, "_sparse_if_quicker", lambda rows: rows)
+    dense = case.solve(method="interior")
+    assert (sparse.status, sparse.methods) == ("optimal", ("interior",))
+    assert case.violation(sparse.weights) <= 1e-10
+    assert case.cost(sparse.weights) == pytest.approx(case.cost(dense.weights), abs=1e-9)

@@ -44,6 +44,8 @@ def minimize(returns=R, **options):
         (lambda: minimize(limits=[Budget(1), Budget(0)]), "2 of Budget"),
         (lambda: minimize(radius=0.1, method="paper"), "Leave out radius"),
         (lambda: minimize(limits=[HoldingsLimit(2)], method="cvxpy"), "Leave out HoldingsLimit"),
+        (lambda: solvers.minimize_ubsr_paper(Scenarios(R, means=R[0]), LOSS), "out means"),
+        (lambda: solvers.minimize_ubsr_sg(Scenarios(R, means=R[0]), LOSS), "out means"),
         (lambda: solvers.maximize_utility(R, LOSS, cap=1, limits=[HoldingsLimit(2)]), "Holdings"),
     ],
 )

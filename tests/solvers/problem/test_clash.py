@@ -58,4 +58,5 @@ def test_where_the_floor_or_the_turnover_could_give_way_both_are_reported():
 @pytest.mark.parametrize("method", ["admm", "interior"])
 def test_a_cap_that_is_too_low_is_named(method):
     error = error_of(replace(CASE, cap=-1.0), method=method)
+    assert error.clash == ("cap",)
     assert error.least_risk == pytest.approx(replace(CASE, alpha=0.0).solve().risk, abs=1e-9)
