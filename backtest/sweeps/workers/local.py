@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from backtest.sweeps.store import Store
 from backtest.sweeps.workers import worker
 from backtest.sweeps.workers.job import CRASH, Job, Outcome, shipped
+from backtest.sweeps.workers.warm_up import compile_once
 
 log = logging.getLogger("backtest")
 
@@ -32,6 +33,7 @@ def in_this_process(job: Job, positions: Sequence[int]) -> Generator[Outcome]:
 def in_processes(job: Job, positions: Sequence[int], jobs: int, store: Store) -> Generator[Outcome]:
     """Outcomes as they finish. Each process reads the job once, from a file."""
     jobs = _processes(jobs, len(positions))
+    compile_once(job, positions)
     file = store.scratch_file(shipped(job))
     waiting = list(positions)
     try:

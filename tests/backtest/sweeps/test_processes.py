@@ -10,7 +10,7 @@ from backtest import BacktestError
 from backtest.settings import Settings
 from backtest.sweeps.plan import Design, make_plan
 from backtest.sweeps.selection import SelectionSchedule
-from backtest.sweeps.workers import job
+from backtest.sweeps.workers import job, warm_up
 from tests.backtest.markets import random_returns
 from tests.backtest.sweeps.samples import (
     FILE,
@@ -86,3 +86,17 @@ def test_the_same_command_carries_on(cli, plugin, how):
     (resumed,) = Path("runs").iterdir()
     assert cli(*command, "--out", "serial").code == 0
     assert_same_returns(backtest.load(resumed), backtest.load("serial"))
+
+
+def test_each_kind_of_built_in_is_tried_once_before_the_workers_start(
+    plugin, tmp_path, monkeypatch
+):
+    marks, tried = tmp_path / "kernels", []
+    compute = job.Job.compute
+    monkeypatch.setattr(warm_up, "FOLDER", marks)
+    monkeypatch.setattr(job.Job, "compute", lambda *args: tried.append(compute(*args)) or tried[-1])
+    strategies = {"ubsr": "ubsr", "even": "equal-weight", "file": backtest.strategy(plugin)}
+    grid = {"alpha": [0.1, 0.2], "method": ["admm", "newton"], "power": [1]}
+    for _ in range(2):
+        assert not backtest.sweep(RETURNS, strategies, grid, window=20, jobs=2).failures
+        assert len(tried) == len(list(marks.iterdir())) == 2
