@@ -49,6 +49,8 @@ $(PEERS)/.installed: pyproject.toml
 
 benchmarks: $(VENV)/.dev peers
 	@missed=0; \
-	for name in walk_forward solver waiting sweep; do $(BIN)/python benchmarks/$$name.py || missed=1; done; \
-	for name in engine baselines report; do $(PEERS)/bin/python benchmarks/$$name.py || missed=1; done; \
+	for name in walk_forward solver hard robust mandates markets waiting loading sweep; do \
+	  $(BIN)/python benchmarks/$$name.py || missed=1; done; \
+	for name in engine costs baselines report; do \
+	  $(PEERS)/bin/python benchmarks/$$name.py || missed=1; done; \
 	exit $$missed
