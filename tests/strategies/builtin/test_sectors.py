@@ -50,9 +50,9 @@ def test_a_table(groups, table):
     assert groups(table) == GROUPS
 
 
-def test_a_workbook(groups):
-    FRAME.to_excel("sectors.xlsx", index=False)
-    assert groups("sectors.xlsx") == GROUPS
+def test_a_workbook(groups, tmp_path):
+    FRAME.to_excel(tmp_path / "sectors.xlsx", index=False)
+    assert groups(tmp_path / "sectors.xlsx") == GROUPS
 
 
 def test_codes_are_names(groups, write):
