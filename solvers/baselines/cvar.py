@@ -8,6 +8,7 @@ from solvers.baselines.linear import Bound, LinearLimits
 from solvers.baselines.outcomes import offsets_of, probabilities_of, shift_of
 from solvers.errors import SolverError
 from solvers.kernels.structures import LOWER, UPPER, Region
+from solvers.problem.constraints import BUDGET_ROW
 from solvers.problem.limits import Limit
 from solvers.problem.scenarios import Scenarios
 from solvers.solution import Solution
@@ -50,6 +51,7 @@ def _solve_dual(
         maximise  lower'a - upper'b - offsets'q
         where     R'q + B'(a - b) = 0,  sum(q) = 1,  a, b >= 0
 
+    For an equation, a - b is one free variable.
     This has a row for each entry of x instead of one for each scenario, and x is their multipliers.
     """
     import highspy
@@ -63,17 +65,24 @@ def _solve_dual(
     sides = np.append(np.zeros(width), 1.0)
     lp.addRows(width + 1, sides, sides, 0, [], [], [])
 
-    def add(entries: Array, places: Array, cost: Array, most: Bound = np.inf) -> None:
+    def add(
+        entries: Array, places: Array, cost: Array, most: Bound = np.inf, least: float = 0.0
+    ) -> None:
         """A column for each row of `entries`, whose numbers stand in the rows `places`."""
         columns, height = entries.shape
-        limits = np.zeros(columns), np.broadcast_to(most, columns)
+        limits = np.full(columns, least), np.full(columns, most)
         starts, places = np.arange(columns) * height, np.broadcast_to(places, entries.shape)
         lp.addCols(columns, cost, *limits, entries.size, starts, places.ravel(), entries.ravel())
 
     add(np.column_stack([returns, np.ones(count)]), np.arange(width + 1), offsets, largest)
-    for sign, bounds in (1.0, region.box[LOWER]), (-1.0, region.box[UPPER]):
-        add(sign * region.rows, np.arange(width), -sign * bounds[width:])
-        add(np.full((width, 1), sign), np.arange(width)[:, None], -sign * bounds[:width])
+    (lower, low), (upper, high) = (np.split(region.box[end], [width]) for end in (LOWER, UPPER))
+    ranges = low < high
+    capped = np.flatnonzero(upper - lower < high[BUDGET_ROW] - lower.sum())  # else the budget does
+    add(region.rows[low == high], np.arange(width), -low[low == high], least=-np.inf)
+    add(region.rows[ranges], np.arange(width), -low[ranges])
+    add(-region.rows[ranges], np.arange(width), high[ranges])
+    add(np.ones((width, 1)), np.arange(width)[:, None], -lower)
+    add(-np.ones((capped.size, 1)), capped[:, None], upper[capped])
 
     lp.run()
     status, statuses = lp.getModelStatus(), highspy.HighsModelStatus
