@@ -12,6 +12,7 @@ import backtest
 from benchmarks.common import WINDOW, ff48, stocks, timed, verdict
 from benchmarks.decisions import beside_clarabel, clarabel, decisions, shortfall_risk
 from strategies import Window
+from strategies.builtin.ubsr import RADIUS_TIMES_ROWS
 from strategies.builtin.ubsr import RobustUBSR as Defaults
 from strategies.scenarios.forecast import Recipe, forecast
 
@@ -21,7 +22,7 @@ SCENARIOS, FACTORS = 20_000, 10
 def robust_problem(returns: np.ndarray, held: np.ndarray, weights: cp.Variable) -> cp.Problem:
     risk, mean = shortfall_risk(returns @ weights, Defaults.beta), returns.mean(axis=0) @ weights
     objective = (1 - Defaults.alpha) * risk - Defaults.alpha * mean
-    objective += Defaults.radius * cp.norm2(cp.multiply(returns.std(axis=0), weights))
+    objective += RADIUS_TIMES_ROWS / WINDOW * cp.norm2(cp.multiply(returns.std(axis=0), weights))
     objective += Defaults.trade_penalty_bps / 1e4 * cp.norm1(weights - held)
     return cp.Problem(cp.Minimize(objective), [weights >= 0, cp.sum(weights) == 1])
 

@@ -95,7 +95,7 @@ def _frontier(
 
     Costs and the radius are left out, and so are the floor and the cap, which only cut it short.
     """
-    arguments = mandate.arguments() | {"holdings": held}
+    arguments = mandate.arguments(held)
     arguments["min_weight"] = np.maximum(mandate.min_weight, -LARGEST_SHORT)
     means = probabilities_of(scenarios) @ scenarios.R + shift_of(scenarios)
     found = [solvers.minimize_ubsr(scenarios, *measure, 0.0, None, **arguments)]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from solvers.validation import finite_number, positive_number
-from strategies.builtin.defaults import for_rows, is_given
+from strategies.builtin.defaults import is_given
 from strategies.builtin.keys import Keys
 from strategies.errors import StrategyError
 from strategies.parameters.files import NAMES_FILE
@@ -41,10 +41,8 @@ class ForecastKeys(Keys):
                 "Remove it, and let your function give the probabilities and means."
             )
 
-    def _recipe(self, window: Window) -> Recipe:
-        filtering = self.volatility_half_life
-        filtering = filtering and for_rows(filtering, window)
-        return Recipe(self.half_life, filtering, relative=self.relative)
+    def _recipe(self) -> Recipe:
+        return Recipe(self.half_life, self.volatility_half_life, relative=self.relative)
 
 
 @dataclass(kw_only=True)
@@ -72,8 +70,8 @@ class MeanKeys(ForecastKeys):
         source = self.expected_returns
         self._expected_returns = None if source is None else ExpectedReturns(source)
 
-    def _recipe(self, window: Window) -> Recipe:
-        recipe = super()._recipe(window)
+    def _recipe(self) -> Recipe:
+        recipe = super()._recipe()
         return recipe._replace(
             mean_shrinkage=float(self.mean_shrinkage or 0.0),
             sharpe_ratio=None if isinstance(self.mean_target, str) else self.mean_target,

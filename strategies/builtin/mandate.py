@@ -39,7 +39,7 @@ class Mandate(NamedTuple):
     floor: Any = None  # on the mean return
     cap: Any = None  # on the risk
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self, holdings: np.ndarray | None = None) -> dict[str, Any]:
         """The solvers' keyword arguments, but for the floor and the cap."""
         limits = self.limits
         if self.budget != FULLY_INVESTED:
@@ -48,7 +48,12 @@ class Mandate(NamedTuple):
             limits += (solvers.TurnoverLimit(self.turnover),)
         if self.positions is not None:
             limits += (self.positions,)
-        return {"min_weight": self.min_weight, "max_weight": self.max_weight, "limits": limits}
+        return {
+            "min_weight": self.min_weight,
+            "max_weight": self.max_weight,
+            "limits": limits,
+            "holdings": holdings,
+        }
 
 
 @dataclass(kw_only=True)

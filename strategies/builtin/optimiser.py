@@ -37,6 +37,7 @@ class Optimiser(ForecastKeys, MandateKeys, ABC):
         super().__post_init__()
         self._assets: pd.Index | None = None
         self._start: np.ndarray | None = None  # the latest optimum, in the order of `_assets`
+        self._minds_holdings = self.max_turnover is not None  # the optimum depends on them
         self._has_held = False
         self._latest: Decision | None = None
 
@@ -59,7 +60,7 @@ class Optimiser(ForecastKeys, MandateKeys, ABC):
         a lag. Unlike NO_TRADE, it is an array, which a wrapping strategy can scale or blend.
         """
         weights = self._decided(window).solution.weights
-        if self._minds_holdings() and abs(weights - window.held).max() < 1e-12:
+        if self._minds_holdings and _is_no_trade(weights - window.held):
             return window.held
         return weights.copy()  # a strategy that wraps this one may edit them
 
@@ -85,9 +86,9 @@ class Optimiser(ForecastKeys, MandateKeys, ABC):
     def _decided(self, window: Window) -> Decision:
         self._latest = None
         if window.assets is not self._assets:
-            self._change_universe(window)
+            self._restate(window)
         forecast = self._forecast(window)
-        asked = self._mandate(window, forecast)
+        asked = self._mandate(window)
         solve = functools.partial(self._solve, window, forecast)
         solution, obeyed = solved(solve, asked, window.held)
         decision = Decision(window, forecast, obeyed, solution)
@@ -97,15 +98,16 @@ class Optimiser(ForecastKeys, MandateKeys, ABC):
             window.report(relative=True)
         if self._has_limits:  # finding the prices would slow a plain run, and tell nothing
             window.report(binding=solution.binding)
-        log_concessions(window, asked, obeyed, solution)
-        self._log_other_concessions(window, obeyed, solution)
+        if self._has_limits or obeyed is not asked:
+            log_concessions(window, asked, obeyed, solution)
+            self._log_other_concessions(window, obeyed, solution)
         self._start, self._latest = solution.weights, decision
         return decision
 
-    def _change_universe(self, window: Window) -> None:
+    def _restate(self, window: Window) -> None:
         """Restate the limits and the warm start for the window's assets."""
         self._standing = self._standing_mandate(window, may_give_way=self._start is not None)
-        self._steps = self._recipe(window)
+        self._steps = self._recipe()
         self._with_cash = self._standing.budget != FULLY_INVESTED
         self._is_plain = self._steps == Recipe() and not self._with_cash
         if self._start is not None:
@@ -118,7 +120,7 @@ class Optimiser(ForecastKeys, MandateKeys, ABC):
             return scenarios_from(self.scenarios, window, self.relative)
         return window.values if self._is_plain else forecast(window, self._steps, self._with_cash)
 
-    def _mandate(self, window: Window, forecast: Forecast) -> Mandate:
+    def _mandate(self, window: Window) -> Mandate:
         """The standing limits, and what forced sales leave of the turnover limit.
 
         The first purchase, from nothing but cash, has no such limit.
@@ -130,14 +132,9 @@ class Optimiser(ForecastKeys, MandateKeys, ABC):
             return self._standing
         return self._standing._replace(turnover=max(self.max_turnover - window.forced_sales, 0.0))
 
-    def _minds_holdings(self) -> bool:
-        """Whether the optimum depends on what is held."""
-        return self.max_turnover is not None
-
     def _arguments(self, window: Window, mandate: Mandate) -> dict[str, Any]:
         """The keywords that every solver takes."""
-        holdings = window.held if self._minds_holdings() else None
-        return mandate.arguments() | {"holdings": holdings}
+        return mandate.arguments(window.held if self._minds_holdings else None)
 
     def _log_other_concessions(self, window: Window, obeyed: Mandate, solution: Solution) -> None:
         if obeyed.budget != self._budget:
@@ -157,6 +154,10 @@ class Optimiser(ForecastKeys, MandateKeys, ABC):
                     f"The other limits need trades of {traded:.2%} of wealth{sales}, which is "
                     f"above max_turnover={self.max_turnover:g}.",
                 )
+
+
+def _is_no_trade(trades: np.ndarray) -> bool:
+    return bool(trades.dot(trades) < 1e-24)
 
 
 def as_scenarios(forecast: Forecast) -> Scenarios:

@@ -10,7 +10,7 @@ from solvers.baselines.outcomes import mean_return, portfolio_returns, probabili
 from solvers.problem.constraints import FULLY_INVESTED
 from solvers.problem.utilities import chosen_utility
 from solvers.validation import finite_number, non_negative_number
-from strategies.builtin.defaults import DefaultNumber, DefaultText, for_rows, is_given
+from strategies.builtin.defaults import DefaultNumber, DefaultText, is_default, is_given
 from strategies.builtin.keys import HoldingsKeys, ReturnKeys
 from strategies.builtin.mandate import Mandate
 from strategies.builtin.optimiser import Decision, Forecast, as_scenarios
@@ -21,6 +21,8 @@ from strategies.scenarios.steps import deviations
 from strategies.window import Window
 
 SHARPE_RATIO_AGAINST_CASH = 0.3
+RADIUS_TIMES_ROWS = 5
+TRADING_DAYS = 252
 
 
 @dataclass(kw_only=True)
@@ -35,35 +37,29 @@ class UBSR(ReturnKeys, HoldingsKeys, CertifiedStrategy):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        non_negative_number("trade_penalty_bps", self.trade_penalty_bps)
+        self._penalty_bps = non_negative_number("trade_penalty_bps", self.trade_penalty_bps)
+        self._minds_holdings |= self._penalty_bps > 0
         self._has_limits |= is_given(self.min_return) or self._positions is not None
 
-    def _change_universe(self, window: Window) -> None:
-        super()._change_universe(window)
-        self._penalty_bps = for_rows(self.trade_penalty_bps, window)
+    def _restate(self, window: Window) -> None:
+        super()._restate(window)
         is_the_papers = self._standing.budget == FULLY_INVESTED and not self.relative
         floor = self.min_return if is_the_papers or is_given(self.min_return) else None
         self._standing = self._standing._replace(floor=floor, positions=self._positions)
         self._has_own_floor = floor == "equal-weight" and not is_the_papers
 
-    def _mandate(self, window: Window, forecast: Forecast) -> Mandate:
-        mandate = super()._mandate(window, forecast)
-        if self._has_own_floor:  # the solver would drop "equal-weight", but the user asked for it
-            return mandate._replace(floor=mean_return(as_scenarios(forecast), equal_weight(window)))
-        return mandate
-
-    def _minds_holdings(self) -> bool:
-        return self.trade_penalty_bps > 0 or super()._minds_holdings()
-
     def _call_solver(
         self, window: Window, forecast: Forecast, mandate: Mandate, start: np.ndarray | None
     ) -> solvers.Solution:
+        floor = mandate.floor
+        if self._has_own_floor:  # the solver would drop "equal-weight", but the user asked for it
+            floor = mean_return(as_scenarios(forecast), equal_weight(window))
         return solvers.minimize_ubsr(
             forecast,
             self._loss,
             self._level,
             self.alpha,
-            mandate.floor,
+            floor,
             trade_penalty_bps=self._penalty_bps,
             warm_start=start,
             **self._arguments(window, mandate),
@@ -74,38 +70,46 @@ class UBSR(ReturnKeys, HoldingsKeys, CertifiedStrategy):
 class RobustUBSR(UBSR):
     """`ubsr` with defaults for use out of sample: shrunk means, the latest volatility, a radius.
 
-    These defaults are not the paper's. Those that depend on the length of a row are stated for
-    daily rows, and are restated for others.
+    These defaults are not the paper's. The radius shrinks as the window grows, and the penalty
+    grows with the length of a row.
     """
 
     beta: Annotated[float | None, "risk aversion of loss=exp"] = DefaultNumber(20.0)
-    volatility_half_life: Annotated[
-        float | None, "in rows, or none; the default is 27 on weekly rows, and 13 on monthly"
-    ] = DefaultNumber(60.0, power=-0.5)
+    volatility_half_life: Annotated[float | None, "in rows, or none"] = DefaultNumber(120.0)
     mean_shrinkage: Annotated[float | None, "0 to 1: how far the means move to mean_target"] = (
-        DefaultNumber(0.9)
+        DefaultNumber(0.95)
     )
     mean_target: Annotated[
         float | Literal["common"] | None,
         "an annual Sharpe ratio, or 'common'; if not given, 0.3 where cash is a choice",
     ] = None
     radius: Annotated[
-        float, "in deviations; the default is 0.09 weekly, 0.18 monthly, and 0 if relative"
-    ] = DefaultNumber(0.04, power=0.5)
+        float, "in deviations; if not given, 5 / the window's rows, or 0 if relative"
+    ] = DefaultNumber(RADIUS_TIMES_ROWS / 250)
     min_return: Annotated[
         float | Literal["equal-weight"] | None,
         "the least mean return: a number, 'equal-weight' or none",
     ] = None
     trade_penalty_bps: Annotated[
-        float, "a charge on trades; the default is 4.8 on weekly rows, and 21 on monthly"
-    ] = DefaultNumber(1.0, power=1.0)
+        float, "a charge on trades; if not given, 0.5 for each trading day in a row"
+    ] = DefaultNumber(0.5)
 
-    def _recipe(self, window: Window) -> Recipe:
+    def _recipe(self) -> Recipe:
         """The window's common mean is too noisy to say how much to hold in cash."""
-        recipe, (low, high) = super()._recipe(window), self._budget
+        recipe, (low, high) = super()._recipe(), self._budget
         if self.mean_target is None and low < high:
             return recipe._replace(sharpe_ratio=SHARPE_RATIO_AGAINST_CASH)
         return recipe
+
+    def _restate(self, window: Window) -> None:
+        super()._restate(window)
+        if is_default(self.trade_penalty_bps):
+            self._penalty_bps = self.trade_penalty_bps * TRADING_DAYS / window.periods_per_year
+
+    def _radius(self, window: Window) -> float:
+        if not is_default(self.radius):
+            return self.radius
+        return 0.0 if self.relative else RADIUS_TIMES_ROWS / len(window.values)
 
 
 @dataclass(kw_only=True)
@@ -129,8 +133,8 @@ class CappedUBSR(CertifiedStrategy):
         chosen_utility(self.utility, self.risk_aversion)
         self._has_limits |= is_given(self.cap)
 
-    def _change_universe(self, window: Window) -> None:
-        super()._change_universe(window)
+    def _restate(self, window: Window) -> None:
+        super()._restate(window)
         self._standing = self._standing._replace(cap=self.cap)
 
     def _call_solver(
@@ -156,7 +160,7 @@ class CappedUBSR(CertifiedStrategy):
         window, solution = decision.window, decision.solution
         window.report(cap=self._cap)
         super()._report(decision)
-        if self._radius:
+        if self.radius:
             margin = self._margin(solution.weights, decision.forecast)
             risk = solution.objective if decision.mandate.cap is None else solution.risk
             window.report(risk=risk, risk_margin=margin)
@@ -168,9 +172,9 @@ class CappedUBSR(CertifiedStrategy):
         else:
             returns, chances = portfolio_returns(forecast, weights), forecast.probabilities
         risk = solvers.shortfall_risk(returns, self._loss, self._level, probabilities=chances)
-        return risk + self._margin(weights, forecast) if self._radius else risk
+        return risk + self._margin(weights, forecast) if self.radius else risk
 
     def _margin(self, weights: np.ndarray, forecast: Forecast) -> float:
         scenarios = as_scenarios(forecast)
         spread = deviations(scenarios.R, probabilities_of(scenarios))
-        return self._radius * float(np.linalg.norm(spread * weights))
+        return self.radius * float(np.linalg.norm(spread * weights))

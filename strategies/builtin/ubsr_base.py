@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import solvers
-from strategies.builtin.defaults import for_rows, is_given
 from strategies.builtin.explanation import RiskMeasure
 from strategies.builtin.forecast_keys import MeanKeys
 from strategies.builtin.giving_way import USABLE
@@ -33,6 +32,7 @@ class CertifiedStrategy(SolverKeys, RobustnessKeys, MeanKeys, Optimiser, LossKey
         super().__post_init__()
         self._check_solver(self.method)
         self._options = self.solver_settings() | {"method": self.method}
+        self._minds_holdings |= self.cost_weight > 0
         self._is_preloaded = False
         self._seconds = 0.0  # in the solver, at this decision
 
@@ -44,7 +44,7 @@ class CertifiedStrategy(SolverKeys, RobustnessKeys, MeanKeys, Optimiser, LossKey
     def _solve(self, window: Window, forecast: Forecast, mandate: Mandate) -> solvers.Solution:
         if not self._is_preloaded:
             self._preload_solver(window, mandate)
-        start = None if self._minds_holdings() else self._start  # None starts at the holdings
+        start = None if self._minds_holdings else self._start  # None starts at the holdings
         began = time.perf_counter()
         try:
             return self._call_solver(window, forecast, mandate, start)
@@ -58,17 +58,12 @@ class CertifiedStrategy(SolverKeys, RobustnessKeys, MeanKeys, Optimiser, LossKey
         with contextlib.suppress(solvers.SolverError):  # these rows may not reach min_return
             self._call_solver(window, rows, mandate._replace(positions=None), None)
 
-    def _change_universe(self, window: Window) -> None:
-        super()._change_universe(window)
-        is_default_dropped = self.relative and not is_given(self.radius)
-        self._radius = 0.0 if is_default_dropped else for_rows(self.radius, window)
-
-    def _minds_holdings(self) -> bool:
-        return self.cost_weight > 0 or super()._minds_holdings()
+    def _radius(self, window: Window) -> float:
+        return self.radius
 
     def _arguments(self, window: Window, mandate: Mandate) -> dict[str, Any]:
         arguments = super()._arguments(window, mandate)
-        arguments.update(self._options, radius=self._radius)
+        arguments.update(self._options, radius=self._radius(window))
         if self.cost_weight:
             costs = window.costs
             rates = costs.trade_bps, costs.impact, costs.short_bps
