@@ -1,5 +1,6 @@
 """The FF48 report of seven strategies, beside quantstats' tear sheet for one of them.
 
+Six are the paper's study; `ubsr-robust` is not the paper's.
 Needs quantstats (`make peers`) and BACKTEST_TEST_DATA.
 """
 

@@ -1,7 +1,5 @@
 """Why a portfolio was proposed: the frontier, the scenarios that weigh most, and the limits."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -19,13 +17,13 @@ from reports.formats import (
     shortened,
     significant,
 )
+from reports.sections.sheets import SMALL_SHARE
 
 MOST_SCENARIOS = 8
 MOST_LIMITS = 8
 POINT = 0.01
 LIMITS_ON_RETURN = ("min_return", "cap")  # stated for one row; the others are shares of wealth
 PORTFOLIOS = {"held": BENCHMARK, "proposed": Style(COLOURS[0])}
-SMALL_SHARE = partial(percent, digits=3)
 
 
 def frontier_chart(decision: Decision, period: str) -> Chart | None:

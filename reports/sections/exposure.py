@@ -20,7 +20,7 @@ from reports.sections.analysis import Analysis
 from reports.sections.holdings import LONGEST_ASSET_NAME, NEGLIGIBLE, VISIBLE
 
 HIGH_GROSS = 1.5  # times wealth, long and short together
-LARGE_SHARE = 0.1  # of wealth, short or in cash: worth showing even if it was brief
+LARGE_SHARE = 0.25  # of wealth, short or in cash: worth showing even if it was brief
 MODEST_RATE_BPS = 50  # a year, to borrow shares or cash
 MOST_GROUPS = 12
 MOST_LIMITS = 6  # for one strategy
