@@ -15,8 +15,9 @@ class InfeasibleError(SolverError):
     Attributes
     ----------
     clash : tuple of str
-        Limits that cannot hold together with the weight bounds and the budget, none of which can
-        be left out. They are named as in `Solution.binding`, or "max_assets" and "min_position".
+        Limits that cannot hold together with the weight bounds and the budget. None can be left
+        out, unless they are so many that trying each would take long. They are named as in
+        `Solution.binding`, or "max_assets" and "min_position".
     best_mean : float or None
         The highest reachable mean return a row, when the return floor is the cause.
     least_risk : float or None

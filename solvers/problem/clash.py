@@ -12,6 +12,9 @@ from solvers.problem.linear import LinearProgramme
 from solvers.problem.pieces import Pieces, split_at_kinks
 from solvers.types import Array
 
+_SPARE_PIVOTS = 4000  # for paring a clash down, beyond twice those that found it
+_MOST_NAMED = 12  # in a message
+
 
 class Floor(NamedTuple):
     """means'w + offset >= least, which the caller has written in the last row of the region."""
@@ -61,8 +64,10 @@ def explain(
         message = (
             f"the constraints are infeasible: no {'fully invested ' if invested else ''}portfolio "
             f"within the weight bounds {'' if invested else 'and the budget '}meets "
-            + ", ".join(names[row] for row in clash)
+            + ", ".join(names[row] for row in clash[:_MOST_NAMED])
         )
+        if len(clash) > _MOST_NAMED:
+            message += f" and {len(clash) - _MOST_NAMED} more"
     if needed is not None:
         message += f". The other limits need a turnover of {needed:.6g}"
     return InfeasibleError(
@@ -96,6 +101,7 @@ def _irreducible(programme: LinearProgramme, rows: set[int]) -> list[int]:
     """Rows of an infeasible programme that still clash, and none of which can be left out.
 
     Each proof of infeasibility clears every row that it does not use, so few need to be tried.
+    A clash of very many rows is pared down only as far as a limit on the work allows.
     """
 
     def narrowed(suspects: set[int]) -> set[int] | None:
@@ -106,9 +112,11 @@ def _irreducible(programme: LinearProgramme, rows: set[int]) -> list[int]:
         programme.enforce(used | {BUDGET_ROW})
         return used if used == suspects or programme.minimize() is None else suspects
 
-    kept = rows - {BUDGET_ROW}
+    kept, most_pivots = rows - {BUDGET_ROW}, 3 * programme.pivots + _SPARE_PIVOTS
     kept = narrowed(kept) or kept
     for row in sorted(kept):
+        if programme.pivots > most_pivots:
+            break
         if row in kept and (fewer := narrowed(kept - {row})) is not None:
             kept = fewer
     return sorted(kept)

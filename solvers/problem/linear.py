@@ -32,6 +32,7 @@ class LinearProgramme:
 
     def __init__(self, pieces: Pieces, positions: HoldingsLimit | None = None) -> None:
         self.pieces, self._positions, self._highs = pieces, positions, highspy.Highs()
+        self.pivots = 0  # so far
         for name, setting in _OPTIONS.items():
             self._highs.setOptionValue(name, setting)
         rows, box = pieces.region
@@ -82,6 +83,7 @@ class LinearProgramme:
         for _ in range(_MOST_SECONDS):
             highs.setOptionValue("time_limit", highs.getRunTime() + 1.0)
             highs.run()
+            self.pivots += highs.getInfo().simplex_iteration_count
             if (status := highs.getModelStatus()) != statuses.kTimeLimit:
                 break
         if status == statuses.kOptimal:
@@ -102,6 +104,7 @@ class LinearProgramme:
         except KeyboardInterrupt:
             highs.cancelSolve()
             raise
+        self.pivots += highs.getInfo().simplex_iteration_count
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             return None
         if not (found := highs.getSolution()).value_valid:

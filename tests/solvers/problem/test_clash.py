@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import solvers
+from solvers.problem import clash
 from tests.solvers import mandates
 
 CASE = mandates.simple()
@@ -60,3 +61,14 @@ def test_a_cap_that_is_too_low_is_named(method):
     error = error_of(replace(CASE, cap=-1.0), method=method)
     assert error.clash == ("cap",)
     assert error.least_risk == pytest.approx(replace(CASE, alpha=0.0).solve().risk, abs=1e-9)
+
+
+def test_a_clash_that_is_not_pared_down_is_still_one_and_its_message_is_short(monkeypatch):
+    monkeypatch.setattr(clash, "_SPARE_PIVOTS", -np.inf)
+    groups = 1.0 * (np.random.default_rng(0).random((100, 60)) < 0.15)
+    rows = [(row, 1.2 * row.mean(), None) for row in groups]
+    case = replace(mandates.simple(60), lower=np.zeros(60), rows=rows)
+    error = error_of(case)
+    named = [rows[int(name.split()[1])] for name in error.clash]
+    assert replace(case, rows=named).least_violation() > 1e-9
+    assert str(error).endswith(f"{error.clash[11]} and {len(named) - 12} more")
