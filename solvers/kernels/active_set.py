@@ -94,14 +94,7 @@ def _partition(region: Region, x: Array) -> tuple[Partition, int]:
     part = Partition(
         tableau, np.empty(height, np.int64), np.empty(x.size, np.int64), np.empty(x.size)
     )
-    count = 0
-    for j in range(x.size):
-        on_kink = box[PENALTY, j] > 0.0 and x[j] == box[ANCHOR, j]
-        resting = on_kink or x[j] <= box[LOWER, j] or x[j] >= box[UPPER, j]
-        part.side[j] = 0.0 if resting else 1.0 if x[j] > box[ANCHOR, j] else -1.0
-        if j < width and not resting:
-            part.free[count] = j
-            count += 1
+    count = _list_free(part, box, x, width)
     for r in range(height):
         part.basic[r] = width + r
         for j in range(x.size):
@@ -116,6 +109,20 @@ def _partition(region: Region, x: Array) -> tuple[Partition, int]:
             else:
                 part.side[slack] = 1.0 if x[slack] > box[ANCHOR, slack] else -1.0
     return part, count
+
+
+@subroutine
+def _list_free(part: Partition, box: Array, x: Array, width: int) -> int:
+    """Set each entry's side, and list and count the free ones among the first `width`."""
+    count = 0
+    for j in range(x.size):
+        on_kink = box[PENALTY, j] > 0.0 and x[j] == box[ANCHOR, j]
+        resting = on_kink or x[j] <= box[LOWER, j] or x[j] >= box[UPPER, j]
+        part.side[j] = 0.0 if resting else 1.0 if x[j] > box[ANCHOR, j] else -1.0
+        if j < width and not resting:
+            part.free[count] = j
+            count += 1
+    return count
 
 
 @subroutine

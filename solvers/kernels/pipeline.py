@@ -6,11 +6,13 @@ kernel takes it in. This rests on numba's private classes: if they change, numba
 """
 
 import contextlib
+import dis
 import gc
+from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import binding as llvm
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, targetconfig, types
 
 _LIBRARY: Any = getattr(codegen, "JITCodeLibrary", object)
 _OVERRIDDEN = ("_optimize_functions", "_optimize_final_module", "get_pointer_to_function")
@@ -19,6 +21,8 @@ _AS_EXPECTED = all(hasattr(_LIBRARY, name) for name in _OVERRIDDEN)
 
 class _PartLibrary(_LIBRARY):
     """A subroutine's own code, and a list of the libraries that it calls."""
+
+    has_loop = False
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -44,13 +48,16 @@ class _KernelLibrary(_LIBRARY):
             callees = [x for x in dict.fromkeys(part._linking_libraries) if x not in reached]
             reached |= dict.fromkeys(callees)
             parts += [library for library in callees if isinstance(library, _PartLibrary)]
-        private = set()
+        has_loop = {}
         for part in parts:
-            private |= {x.name for x in part._final_module.functions if not x.is_declaration}
+            names = (x.name for x in part._final_module.functions if not x.is_declaration)
+            has_loop |= dict.fromkeys(names, part.has_loop)
             self._final_module.link_in(part._final_module, preserve=True)
         for function in self._final_module.functions:
-            if function.name in private:
+            if function.name in has_loop:
                 function.linkage = "internal"
+                if has_loop[function.name]:  # each copy of a loop would be vectorised anew
+                    function.add_function_attribute("noinline")
         self._linking_libraries = [library for library in reached if library not in parts]
         super().finalize()
 
@@ -88,6 +95,8 @@ class PartCompiler(compiler.Compiler):
     def compile_extra(self, func: Any) -> Any:
         if _AS_EXPECTED:
             self.state.library = _PartLibrary(self.state.targetctx.codegen(), func.__qualname__)
+            steps = dis.get_instructions(func)
+            self.state.library.has_loop = any(step.opname == "FOR_ITER" for step in steps)
         return super().compile_extra(func)
 
 
@@ -101,10 +110,43 @@ class KernelCompiler(compiler.Compiler):
         collecting = gc.isenabled()
         gc.disable()
         try:
-            return super().compile_extra(func)
+            with _remembering_signatures():
+                return super().compile_extra(func)
         finally:
             if collecting:
                 gc.enable()
+
+
+_signatures: dict[Any, Any] = {}
+
+
+@contextlib.contextmanager
+def _remembering_signatures() -> Iterator[None]:
+    """Look up each operator and built-in function once for each set of argument types.
+
+    numba searches all their overloads at every use, in every pass of its type inference. It holds
+    its compiler's lock meanwhile, so no other code is compiled with the change.
+    """
+    function_type: Any = types.Function
+    search = function_type.get_call_type
+
+    def look_up(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+        flags: Any = targetconfig.ConfigStack.top_or_none()
+        if keywords or flags is None or not hasattr(function, "_impl_keys"):
+            return search(function, context, arguments, keywords)
+        key = function, tuple(arguments), flags.nrt, flags.forceinline
+        if key not in _signatures:
+            signature = search(function, context, arguments, keywords)
+            _signatures[key] = signature, function._impl_keys[signature.args]
+        signature, implementation = _signatures[key]
+        function._impl_keys[signature.args] = implementation
+        return signature
+
+    function_type.get_call_type = look_up
+    try:
+        yield
+    finally:
+        function_type.get_call_type = search
 
 
 def call_as_part(dispatcher: Any, part: Any) -> None:

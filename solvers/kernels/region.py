@@ -9,6 +9,7 @@ from solvers.kernels.structures import ANCHOR, BOX_ROWS, LOWER, PENALTY, UPPER, 
 from solvers.types import Array
 
 _ROUNDING = 1e-13
+_SAMPLE, _RUN = 1500, 8  # columns that price the rows near a point, and how many lie together
 
 
 @subroutine
@@ -76,12 +77,18 @@ def linear_gap(region: Region, x: Array, gradient: Array, scores: Array) -> floa
 
 @allocating
 def find_prices(region: Region, x: Array, gradient: Array, reach: float, prices: Array) -> None:
-    """The rows' multipliers in the linear programme where no weight moves more than `reach`."""
+    """The rows' multipliers in the linear programme where no weight moves more than `reach`.
+
+    A finite reach asks only for an estimate. Each column that moves costs a pass over all of them,
+    so among thousands only a sample may move.
+    """
     rows, box = region
     height, width = rows.shape
     costs, vertex, near = np.empty(x.size), np.empty(x.size), np.empty(box.shape)
+    stride = 1 if reach == np.inf else 1 + width // _SAMPLE
     for j in range(x.size):
-        costs[j], room = (gradient[j], reach) if j < width else (0.0, np.inf)
+        room = reach if j // _RUN % stride == 0 else 0.0
+        costs[j], room = (gradient[j], room) if j < width else (0.0, np.inf)
         near[LOWER, j] = max(box[LOWER, j], x[j] - room)
         near[UPPER, j] = min(box[UPPER, j], x[j] + room)
         near[ANCHOR, j], near[PENALTY, j], vertex[j] = box[ANCHOR, j], box[PENALTY, j], x[j]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from solvers.errors import InfeasibleError
 from solvers.kernels.structures import GRADIENT, PENALTY, RISK_GRADIENT, Region
 from solvers.methods import working_set
+from solvers.methods.effort import Effort
 from solvers.methods.working_set import Search
 from solvers.problem.capped import CAP_ROUNDING, CappedProblem
 from solvers.problem.certificate import status_of
@@ -44,11 +45,10 @@ def solve(
     polish: bool,
     tol: float,
     limit: int,
-    *,
-    patient: bool = True,
+    effort: Effort | None = None,
 ) -> Solution:
-    """Unless it is `patient`, it returns early, as "inaccurate", when the optimum proves dense."""
-    search = Search(problem.base, start, "admm", polish, limit, patient, problem.goal(1.0))
+    """With an `effort`, it returns early, as "inaccurate", once that is spent."""
+    search = Search(problem.base, start, "admm", polish, limit, effort, problem.goal(1.0))
     search.start(tol, with_round=False)
     price, spread = _first_price(search)
     stiffness = _STIFFNESS * price / spread if polish else 0.0
@@ -73,17 +73,17 @@ def solve(
                 10 * stiffness, _MOST_STIFFNESS * max(price, found.price, 1e-3) / spread
             )
             if problem.safest is None and min(trial.risk for trial in trials) > most:
-                problem = with_safest(problem, search.weights(), patient)
+                problem = with_safest(problem, search.weights(), effort)
         price = _next_price(trials, target, problem.least_risk(), polish)
-    return _verdict(problem._replace(ceiling=ceiling), search, tol, patient)
+    return _verdict(problem._replace(ceiling=ceiling), search, tol, effort)
 
 
-def with_safest(problem: CappedProblem, start: Array | None, patient: bool = True) -> CappedProblem:
+def with_safest(
+    problem: CappedProblem, start: Array | None, effort: Effort | None = None
+) -> CappedProblem:
     """The problem with its portfolio of least risk. Raise if that is proven to be above the cap."""
     base, accuracy = _without_costs(problem.base), FEASIBILITY_TOLERANCE / 10
-    safest = working_set.solve(
-        base, "newton", True, accuracy, _SAFEST_STEPS, start, patient=patient
-    )
+    safest = working_set.solve(base, "newton", True, accuracy, _SAFEST_STEPS, start, effort)
     safest.risk = safest.objective
     if safest.risk - safest.gap > problem.cap + FEASIBILITY_TOLERANCE / 2:
         raise InfeasibleError(
@@ -153,13 +153,13 @@ def _mix(search: Search, trials: list[_Trial], target: float, wanted: float) -> 
     return -search.found.rest >= wanted
 
 
-def _verdict(problem: CappedProblem, search: Search, tol: float, patient: bool) -> Solution:
+def _verdict(problem: CappedProblem, search: Search, tol: float, effort: Effort | None) -> Solution:
     found, hit_limit = search.found, search.iterations >= search.limit
     gap = max(problem.ceiling + found.rest, 0.0)
     status = status_of(gap, max(found.violation, found.risk - problem.cap), tol, hit_limit)
     solution = Solution(search.weights(), found.risk, -found.rest, gap, status, search.iterations)
     if found.risk - problem.cap > FEASIBILITY_TOLERANCE:
-        problem = problem if problem.safest else with_safest(problem, solution.weights, patient)
+        problem = problem if problem.safest else with_safest(problem, solution.weights, effort)
         solution = problem.certified(solution.weights, tol, search.iterations, hit_limit)
     elif (tidy := search.tidied()) is not None:
         other = problem.certified(tidy, tol, search.iterations, hit_limit)

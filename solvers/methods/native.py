@@ -9,6 +9,7 @@ import numpy as np
 from solvers.errors import InfeasibleError
 from solvers.kernels.structures import CUSTOM
 from solvers.methods import capped, working_set
+from solvers.methods.effort import Effort
 from solvers.problem.capped import CappedProblem
 from solvers.problem.certificate import status_of
 from solvers.problem.definition import Problem
@@ -34,12 +35,18 @@ def solve(
 ) -> Solution:
     base = problem.base if isinstance(problem, CappedProblem) else problem
     if base.objective.loss.kind == CUSTOM or (method == "admm" and not polish):
-        return _by_working_set(problem, method, polish, tol, limit, start, True)
+        return _by_working_set(problem, method, polish, tol, limit, start, None)
     first = None
     if method != INTERIOR and len(base.region.rows) <= _MANY_ROWS:
         try:
             first = _by_working_set(
-                problem, method, True, tol, min(limit, _FIRST_TRY), start, False
+                problem,
+                method,
+                True,
+                tol,
+                min(limit, _FIRST_TRY),
+                start,
+                Effort(base, start is not None),
             )
         except InfeasibleError as error:
             if error.clash or error.least_risk is not None:
@@ -75,11 +82,11 @@ def _by_working_set(
     tol: float,
     limit: int,
     start: Array | None,
-    patient: bool,
+    effort: Effort | None,
 ) -> Solution:
     if isinstance(problem, CappedProblem):
-        return capped.solve(problem, start, polish, tol, limit, patient=patient)
-    return working_set.solve(problem, method, polish, tol, limit, start, patient=patient)
+        return capped.solve(problem, start, polish, tol, limit, effort)
+    return working_set.solve(problem, method, polish, tol, limit, start, effort)
 
 
 def _by_interior_point(
@@ -102,7 +109,7 @@ def _by_interior_point(
     if search.gap > tol:
         start = start if search.best is None else search.best.weights
         left = max(limit - search.iterations, 0)
-        last = _by_working_set(problem, "newton", True, tol, left, start, True)
+        last = _by_working_set(problem, "newton", True, tol, left, start, None)
         search.take(last)
     if search.best is None:
         assert last is not None

@@ -15,6 +15,7 @@ from solvers.kernels.structures import (
     WHOLE_REGION,
     Goal,
 )
+from solvers.methods.effort import Effort
 from solvers.problem.certificate import status_of
 from solvers.problem.constraints import FEASIBILITY_TOLERANCE
 from solvers.problem.definition import Problem
@@ -33,8 +34,6 @@ _ITERATIONS_BEFORE_POLISH = 3
 _STEEP_BETA = 100.0  # from here up they often make the objective worse
 _STEPS_A_ROUND = 60
 _IDLE_ROUNDS = 2  # rounds on every column that gain nothing, after which none will
-_MANY_FREE = 150  # columns freed in one solve, beyond which an interior-point method is quicker
-_MANY_STEPS = 500  # likewise
 # Two kinks at 0 are smoothed, less by a factor each time: the robust term's, and a polynomial
 # loss's, whose first knee is a share of the greatest shortfall.
 _ROUNDING_FACTOR = 1e-2
@@ -51,14 +50,13 @@ def solve(
     tol: float,
     limit: int,
     start: Array | None,
-    *,
-    patient: bool = True,
+    effort: Effort | None = None,
 ) -> Solution:
-    """Unless it is `patient`, it returns early, as "inaccurate", when the optimum proves dense."""
-    search = Search(problem, start, method, polish, limit, patient)
+    """With an `effort`, it returns early, as "inaccurate", once that is spent."""
+    search = Search(problem, start, method, polish, limit, effort)
     search.start(tol)
     found = search.minimize(tol)
-    if problem.features:
+    if problem.features and not search.gave_up:
         found = search.settled(found, tol)
     status = status_of(found.gap, found.violation, tol, search.iterations >= limit)
     risk, count = search.reported_risk(found), search.iterations
@@ -94,11 +92,11 @@ class Search(Iterate):
         method: str,
         polish: bool,
         limit: int,
-        patient: bool = True,
+        effort: Effort | None = None,
         goal: Goal | None = None,
     ) -> None:
         super().__init__(problem, _cold_start(problem) if start is None else start, goal)
-        self.limit, self.iterations, self._patient = limit, 0, patient
+        self.limit, self.iterations, self._effort = limit, 0, effort
         self.methods: tuple[str, ...] = ()
         self.newton = method == "newton" or polish
         self.admm = method == "admm" and (not polish or _admm_pays(problem))
@@ -106,19 +104,18 @@ class Search(Iterate):
         # On the simplex, the whole region's multipliers are quick to find, and rank columns well.
         self._pricing = LAST_ROUND if problem.features else WHOLE_REGION
         self.found = _UNKNOWN
-        self._most_free = _MANY_FREE
+        self.gave_up = False
         self._growth = 0  # in the number of columns that a round adds
 
     def start(self, tol: float, with_round: bool = True) -> None:
         """Move the point into the region and assess it. One call can run the first round too."""
         if with_round:
-            self._round(self._first_extra, tol, afresh=True)
+            self._round(self._first_extra, _STEPS_A_ROUND, tol, afresh=True)
             self._growth = self._first_extra
         else:
             self.found = self.advance(True, 0, 0, 0, self._pricing, tol)
         if self.found.violation > FEASIBILITY_TOLERANCE and not self.iterations:
             raise explain(self.problem)
-        self._most_free = self.found.free + _MANY_FREE
 
     def aim_at(self, goal: Goal) -> None:
         """Change the goal. The next round is run whatever the last one found."""
@@ -128,10 +125,7 @@ class Search(Iterate):
         self.found = self.found._replace(tangent_gap=math.inf)
 
     def is_spent(self) -> bool:
-        too_hard = self.found.free > self._most_free or (
-            self.newton and self.iterations > _MANY_STEPS
-        )
-        return (too_hard and not self._patient) or self.iterations >= self.limit
+        return self.gave_up or self.iterations >= self.limit
 
     def minimize(self, tol: float) -> Assessment:
         """Run rounds until the gap is within `tol`, or can be brought no lower."""
@@ -143,18 +137,30 @@ class Search(Iterate):
                 idle = 0
             elif idle >= _IDLE_ROUNDS:
                 break
-            found = self._round(extra, tol)
+            found = self._affordable_round(extra, tol)
             gained = before.objective - found.objective > 1e-4 * found.gap + tol
             if extra >= self.point.size and not (gained or found.gap < before.gap / 2):
                 idle += 1
             extra, growth = min(extra + growth, self.point.size), extra
         return self.found
 
-    def _round(self, extra: int, tol: float, afresh: bool = False) -> Assessment:
+    def _affordable_round(self, extra: int, tol: float) -> Assessment:
+        """A round within the effort that is left. With too little, the search gives up."""
+        if self._effort is None:
+            return self._round(extra, _STEPS_A_ROUND, tol)
+        columns, before = min(self.found.free + extra, self.point.size), self.iterations
+        if steps := self._effort.steps_left(columns, self.found.free):
+            found = self._round(extra, min(steps, _STEPS_A_ROUND), tol)
+            self._effort.spend(columns, found.free, self.iterations - before)
+        else:
+            self.gave_up = True
+        return self.found
+
+    def _round(self, extra: int, steps: int, tol: float, afresh: bool = False) -> Assessment:
         admm = newton = self.limit - self.iterations
         if self.newton:
             admm = min(admm, _ITERATIONS_BEFORE_POLISH) if self.admm else 0
-            newton = min(newton - admm, _STEPS_A_ROUND)
+            newton = min(newton - admm, steps)
         else:
             newton = 0
         self.found = found = self.advance(afresh, extra, admm, newton, self._pricing, tol)
@@ -235,16 +241,18 @@ def _admm_pays(problem: Problem) -> bool:
 def _cold_start(problem: Problem) -> Array:
     """A point with few weights between breakpoints, so that the first working set is small.
 
-    That is the holdings, if trading has a kink there. It is no position, if 0 is a bound or a kink.
-    Otherwise it is a vertex: every weight at its least, and the budget spent on the best means.
+    That is the holdings, if trading has a kink there. Otherwise it is a vertex: every weight at its
+    least, or at 0 if that is a kink, and the rest of the budget spent on the best means.
     """
     features, means = problem.features, problem.objective.means
     trading = "trade_penalty_bps", "trade_bps", "TurnoverLimit"
     if problem.holdings is not None and any(name in features for name in trading):
         return problem.holdings
-    if "min_weight" not in features or "GrossLimit" in features or "short_bps" in features:
-        return np.zeros(means.size)
+    if "min_weight" not in features and "max_weight" not in features:
+        return np.zeros(means.size)  # the repair takes a step or two from here
     lower, upper = problem.region.box[[LOWER, UPPER], : means.size]
+    if "GrossLimit" in features or "short_bps" in features:
+        lower = np.clip(0.0, lower, upper)
     order = np.argsort(-means)
     room = (upper - lower)[order]
     left = problem.constraints.budget[0] - lower.sum() - (room.cumsum() - room)
