@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from solvers.errors import InvalidProblemError
 from solvers.kernels.structures import (
+    CUSTOM,
     EXPONENTIAL,
     GAINS,
     LAST_ROUND,
@@ -18,6 +20,7 @@ from solvers.kernels.structures import (
 from solvers.methods.effort import Effort
 from solvers.problem.certificate import status_of
 from solvers.problem.constraints import FEASIBILITY_TOLERANCE
+from solvers.problem.custom_loss import kinks_of
 from solvers.problem.definition import Problem
 from solvers.problem.feasibility import explain
 from solvers.problem.iterate import Assessment, Iterate
@@ -33,6 +36,8 @@ FEATURES = _SMOOTH | _LINEAR | _NEWTON_FIRST
 _ITERATIONS_BEFORE_POLISH = 3
 _STEEP_BETA = 100.0  # from here up they often make the objective worse
 _STEPS_A_ROUND = 60
+_STEPS_AT_A_KINK = 8  # in a round, for a loss that has one or nearly; each step is then slow
+_PATIENCE_AT_A_KINK = 40  # Newton steps, after which a custom loss that has one is refused
 _IDLE_ROUNDS = 2  # rounds on every column that gain nothing, after which none will
 # Two kinks at 0 are smoothed, less by a factor each time: the robust term's, and a polynomial
 # loss's, whose first knee is a share of the greatest shortfall.
@@ -75,7 +80,7 @@ def certify(problem: Problem, weights: Array, tol: float) -> tuple[float, float,
     found = iterate.assess()
     gap = found.gap
     if gap > tol and (
-        problem.radii is not None or "impact" in problem.features or _kinked(problem)
+        problem.radii is not None or "impact" in problem.features or _sharply_bent(problem)
     ):
         better = solve(problem, "newton", True, tol / 10, 10 * _STEPS_A_ROUND, weights)
         gap = min(gap, max(found.objective - better.objective + better.gap, 0.0))
@@ -98,8 +103,11 @@ class Search(Iterate):
         super().__init__(problem, _cold_start(problem) if start is None else start, goal)
         self.limit, self.iterations, self._effort = limit, 0, effort
         self.methods: tuple[str, ...] = ()
+        self._kinks = kinks_of(problem.loss) if self.model.loss.kind == CUSTOM else []
+        self._bent = _sharply_bent(problem)
+        self._steps = _STEPS_AT_A_KINK if self._kinks or self._bent else _STEPS_A_ROUND
         self.newton = method == "newton" or polish
-        self.admm = method == "admm" and (not polish or _admm_pays(problem))
+        self.admm = method == "admm" and (not polish or (not self._bent and _admm_pays(problem)))
         self._first_extra = 4 + problem.returns.shape[1] // (25 if start is None else 100)
         # On the simplex, the whole region's multipliers are quick to find, and rank columns well.
         self._pricing = LAST_ROUND if problem.features else WHOLE_REGION
@@ -110,7 +118,7 @@ class Search(Iterate):
     def start(self, tol: float, with_round: bool = True) -> None:
         """Move the point into the region and assess it. One call can run the first round too."""
         if with_round:
-            self._round(self._first_extra, _STEPS_A_ROUND, tol, afresh=True)
+            self._round(self._first_extra, self._steps, tol, afresh=True)
             self._growth = self._first_extra
         else:
             self.found = self.advance(True, 0, 0, 0, self._pricing, tol)
@@ -141,16 +149,18 @@ class Search(Iterate):
             gained = before.objective - found.objective > 1e-4 * found.gap + tol
             if extra >= self.point.size and not (gained or found.gap < before.gap / 2):
                 idle += 1
+            if self._kinks and found.gap > tol:
+                self._refuse_kinks_in_use(stalled=idle > 0)
             extra, growth = min(extra + growth, self.point.size), extra
         return self.found
 
     def _affordable_round(self, extra: int, tol: float) -> Assessment:
         """A round within the effort that is left. With too little, the search gives up."""
         if self._effort is None:
-            return self._round(extra, _STEPS_A_ROUND, tol)
+            return self._round(extra, self._steps, tol)
         columns, before = min(self.found.free + extra, self.point.size), self.iterations
         if steps := self._effort.steps_left(columns, self.found.free):
-            found = self._round(extra, min(steps, _STEPS_A_ROUND), tol)
+            found = self._round(extra, min(steps, self._steps), tol)
             self._effort.spend(columns, found.free, self.iterations - before)
         else:
             self.gave_up = True
@@ -162,7 +172,7 @@ class Search(Iterate):
             admm = min(admm, _ITERATIONS_BEFORE_POLISH) if self.admm else 0
             newton = min(newton - admm, steps)
         else:
-            newton = 0
+            admm, newton = min(admm, steps) if self._kinks else admm, 0
         self.found = found = self.advance(afresh, extra, admm, newton, self._pricing, tol)
         self.iterations += found.admm_iterations + found.newton_steps or int(not afresh)
         if found.admm_iterations and "admm" not in self.methods:
@@ -180,19 +190,33 @@ class Search(Iterate):
                 return False
             rounding = max(rounding * _ROUNDING_FACTOR, min(rounding, _LEAST_SMOOTHING, tol / 10))
             knee = loss.smoothing * _KNEE_FACTOR
-        elif (
-            (stalled or found.newton_steps == _STEPS_A_ROUND)
-            and self.newton
-            and not loss.smoothing
-            and _kinked(self.problem)
-        ):
-            gains = model.outcomes[GAINS, model.outcomes[MASS] > 0]
-            peak = -gains.min() - self.reported_risk(found)
-            knee = _FIRST_KNEE * float(min(peak, np.ptp(gains))) + _LEAST_SMOOTHING
+        elif (stalled or found.newton_steps == self._steps) and self._may_smooth_loss():
+            shortfalls = self._shortfalls()
+            knee = _FIRST_KNEE * float(min(shortfalls.max(), np.ptp(shortfalls))) + _LEAST_SMOOTHING
+            self._steps = _STEPS_A_ROUND
         else:
             return False
         self.model = model._replace(loss=loss._replace(smoothing=knee), rounding=rounding)
         return True
+
+    def _may_smooth_loss(self) -> bool:
+        return self._bent and self.newton and not self.model.loss.smoothing
+
+    def _shortfalls(self) -> Array:
+        """The loss's argument in each possible scenario."""
+        outcomes = self.model.outcomes
+        return -outcomes[GAINS, outcomes[MASS] > 0] - self.reported_risk(self.found)
+
+    def _refuse_kinks_in_use(self, stalled: bool) -> None:
+        if self.newton and not stalled and self.iterations <= _PATIENCE_AT_A_KINK:
+            return
+        shortfalls = self._shortfalls()
+        for kink in self._kinks:
+            if shortfalls.min() - 1e-9 <= kink <= shortfalls.max() + 1e-9:
+                raise InvalidProblemError(
+                    f"the loss's derivative jumps at {kink:g}, so no optimum can be certified. "
+                    "Round off that kink: solvers.Polynomial(eta=1.1) is close to max(x, 0)"
+                )
 
     def settled(self, found: Assessment, tol: float) -> Assessment:
         """Tidy the point, and give an unfinished one the best gap that its tangent plane allows."""
@@ -226,7 +250,7 @@ class Search(Iterate):
         return self.weights() if self.point.size > self.problem.returns.shape[1] else None
 
 
-def _kinked(problem: Problem) -> bool:
+def _sharply_bent(problem: Problem) -> bool:
     """Whether the loss's curvature is unbounded at 0."""
     loss = problem.objective.loss
     return loss.kind == POLYNOMIAL and loss.parameter < 2
@@ -235,7 +259,7 @@ def _kinked(problem: Problem) -> bool:
 def _admm_pays(problem: Problem) -> bool:
     loss = problem.objective.loss
     steep = loss.kind == EXPONENTIAL and loss.parameter >= _STEEP_BETA
-    return not (steep or _kinked(problem)) and _NEWTON_FIRST.isdisjoint(problem.features)
+    return not steep and _NEWTON_FIRST.isdisjoint(problem.features)
 
 
 def _cold_start(problem: Problem) -> Array:

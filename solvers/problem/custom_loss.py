@@ -1,5 +1,6 @@
 """A user's own loss."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -15,10 +16,14 @@ from solvers.validation import finite_number
 Elementwise = Callable[[Array], ArrayLike]
 
 _PROBES = np.concatenate([-np.geomspace(7.3, 1.1e-3, 24), np.geomspace(1.3e-3, 7.9, 24)])
+_BISECTIONS = 60
 
 
 class CustomLoss(Loss):
     """A convex, non-decreasing, differentiable loss, given with its first two derivatives.
+
+    One with a kink, such as max(x, 0), can measure risk. But the solvers refuse it once it keeps
+    them from certifying an optimum.
 
     Parameters
     ----------
@@ -86,6 +91,22 @@ class CustomLoss(Loss):
             self._break_even[level] = float(root[0])
         return self._break_even[level]
 
+    @functools.cached_property
+    def _kinks(self) -> Array:
+        """Where the derivative jumps. Bisection follows the rise that curvature does not explain."""
+        low, high = _PROBES[:-1], _PROBES[1:]
+        with np.errstate(all="ignore"):
+            for _ in range(_BISECTIONS):
+                points = np.concatenate([low, (low + high) / 2, high])
+                x, slopes, bends = np.reshape(
+                    [points, self.derivative(points), self.second_derivative(points)], (3, 3, -1)
+                )
+                explained = np.diff(x, axis=0) * (bends[:-1] + bends[1:]) / 2
+                left, right = np.abs(np.diff(slopes, axis=0) - explained)
+                low, high = np.where(left > right, x[:-1], x[1:])
+            jumps = slopes[2] - slopes[0] > 100 * explained.sum(axis=0) + 1e-6 * slopes[2]
+        return np.unique(high[jumps].round(12)) + 0.0
+
     def _evaluate(self, name: str, x: ArrayLike) -> Array:
         points = np.array(x, dtype=float)  # a copy: the function may write into it
         with np.errstate(all="ignore"):
@@ -117,3 +138,8 @@ class CustomLoss(Loss):
                     f"the loss's {name} gives {slopes[1][at]:.6g} at {_PROBES[at]:.3g}, "
                     f"but the slope of its {primitive} there is {measured[at]:.6g}"
                 )
+
+
+def kinks_of(loss: Loss) -> list[float]:
+    """The shortfalls between -8 and 8 at which a custom loss's derivative jumps."""
+    return loss._kinks.tolist() if isinstance(loss, CustomLoss) else []
