@@ -138,7 +138,7 @@ class Orders:
             origin = "No holdings were given, so these are what the backtest ends with."
             if from_cash or capital or not decision.held.any():
                 decision = _from_cash(decision)
-                origin = "No holdings were given, so all is bought from cash."
+                origin = "No holdings were given, so the starting point is cash."
             positions = Positions(source="", how="", weights=decision.held)
         table, costs = _priced(decision, positions, wealth or capital)
         return cls(decision, table, costs, data_facts(returns, market), origin)

@@ -33,7 +33,7 @@ def decision_report(decision: Decision) -> Document:
     ]
     if decision.cautions:
         summary.append(Paragraph(" ".join(decision.cautions), "warning"))
-    summary.append(orders.orders_table(book, decision.wealth, period))
+    summary.append(orders.orders_table(book, decision, period))
     why: list[Block] = []
     if frontier := reasons.frontier_chart(decision, period):
         why += in_pairs([block for block in (frontier, orders.changes_bars(book)) if block])

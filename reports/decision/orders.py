@@ -12,7 +12,8 @@ from reports.document.palette import GAIN, LOSS, Style
 from reports.formats import MINUS, money, number, percent, plural, short_names
 from reports.sections.holdings import LONGEST_ASSET_NAME, NEGLIGIBLE
 
-MOST_ROWS, MOST_ORDERS = 24, 16
+MOST_ROWS, FEWEST_ROWS = 24, 9
+LETTERS_A_ROW = 150  # of cautions, which take the room of one row
 MOST_CHANGES = 8
 MARGINAL, IN_MONEY = "Marginal risk", "Order in money"
 FORMATS: dict[str, Callable[[float], str]] = {
@@ -45,7 +46,7 @@ def order_book(decision: Decision) -> pd.DataFrame:
         book["Cost in bps"] = 1e4 * costs
         if decision.wealth:
             book["Cost in money"] = costs * decision.wealth
-    if decision.marginal_risk is not None:
+    if decision.marginal_risk is not None and book[list(sides)].any(axis=None):
         book[MARGINAL] = decision.marginal_risk
     sizes = book[list(sides)].abs().max(axis=1).sort_values(ascending=False, kind="stable")
     shown = (sizes > NEGLIGIBLE) | (book.get(IN_MONEY, 0 * sizes).abs() > 0).reindex(sizes.index)
@@ -59,12 +60,13 @@ def placed_orders(book: pd.DataFrame, wealth: float | None) -> pd.Series:
     return book["Order"][book["Order"].abs() > NEGLIGIBLE]
 
 
-def orders_table(book: pd.DataFrame, wealth: float | None, period: str) -> Table:
+def orders_table(book: pd.DataFrame, decision: Decision, period: str) -> Table:
     """The largest orders and positions one by one, then the rest, cash and the totals."""
     listed = book.index
-    if len(book) > MOST_ROWS + 1:
-        largest = placed_orders(book, wealth).abs().nlargest(MOST_ORDERS).index
-        listed = listed[listed.isin(largest.append(listed).unique()[:MOST_ROWS])]
+    most = max(MOST_ROWS - sum(map(len, decision.cautions)) // LETTERS_A_ROW, FEWEST_ROWS)
+    if len(book) > most + 1:
+        largest = placed_orders(book, decision.wealth).abs().nlargest(2 * most // 3).index
+        listed = listed[listed.isin(largest.append(listed).unique()[:most])]
     book = book.drop(columns=["Price", "Cost in money"], errors="ignore")  # for the workbook only
     rows = [
         _row(name, book.loc[asset])

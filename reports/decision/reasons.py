@@ -5,7 +5,7 @@ import pandas as pd
 
 from reports.decision.record import Decision
 from reports.document.axes import number_axis
-from reports.document.blocks import Block, Paragraph, Table
+from reports.document.blocks import Table
 from reports.document.charts import Chart, Line, Points
 from reports.document.palette import BENCHMARK, COLOURS, NEUTRAL, Style
 from reports.formats import (
@@ -21,14 +21,15 @@ from reports.sections.sheets import SMALL_SHARE
 
 MOST_SCENARIOS = 8
 MOST_LIMITS = 8
+LIMITS_TITLE = "The limits that bind"
 POINT = 0.01
 LIMITS_ON_RETURN = ("min_return", "cap")  # stated for one row; the others are shares of wealth
 PORTFOLIOS = {"held": BENCHMARK, "proposed": Style(COLOURS[0])}
 
 
 def frontier_chart(decision: Decision, period: str) -> Chart | None:
-    """The least risk for each mean, with a dot for each portfolio. None without a frontier."""
-    if decision.frontier is None or decision.frontier.dropna().empty:
+    """The least risk for each mean, with a dot for each portfolio. None if there is no line."""
+    if decision.frontier is None or decision.frontier.dropna()["mean"].nunique() < 2:
         return None
     frontier = decision.frontier[["mean", "risk"]].dropna().sort_values("mean")
     marks = [Line("Frontier", frontier["risk"].to_numpy(), frontier["mean"].to_numpy(), NEUTRAL)]
@@ -50,10 +51,10 @@ def frontier_chart(decision: Decision, period: str) -> Chart | None:
 
 
 def scenario_table(decision: Decision, period: str) -> Table | None:
-    """The few scenarios that the proposed portfolio's risk rests on most."""
-    if decision.scenarios is None or decision.scenarios.empty:
-        return None
+    """The few scenarios that the proposed portfolio's risk rests on most; None if it is cash."""
     scenarios = decision.scenarios
+    if scenarios is None or scenarios.empty or not decision.proposed.any():
+        return None
     if "probability" not in scenarios:
         scenarios = scenarios.assign(probability=1 / len(scenarios))
     heaviest = scenarios.nlargest(MOST_SCENARIOS, "weight")
@@ -79,12 +80,12 @@ def scenario_table(decision: Decision, period: str) -> Table | None:
     return Table("The scenarios that weigh most", header, rows, note)
 
 
-def limits_block(decision: Decision, period: str) -> Block | None:
+def limits_block(decision: Decision, period: str) -> Table | None:
     """The limits that bind, the dearest first. None if the strategy reports no limits."""
     if decision.binding is None:
         return None
     if not decision.binding:
-        return Paragraph("No limit binds: easing any one of them would change nothing.")
+        return Table(LIMITS_TITLE, (), (), "No limit binds: easing any one would change nothing.")
     prices = pd.Series(decision.binding, dtype=float).abs().sort_values(ascending=False)
     header, rows = ["Limit", "Shadow price"], []
     for name, price in prices.head(MOST_LIMITS).items():
@@ -101,4 +102,4 @@ def limits_block(decision: Decision, period: str) -> Block | None:
         note += " A point is 1% of wealth, or 1% a year for a limit on the return or the risk."
     if len(prices) > len(rows):
         note += f" The workbook (xlsx) also has {plural(len(prices) - len(rows), 'cheaper one')}."
-    return Table("The limits that bind", header, rows, note)
+    return Table(LIMITS_TITLE, header, rows, note)

@@ -19,7 +19,7 @@ from reports.document.blocks import (
     TableCell,
 )
 from reports.document.charts import histogram
-from reports.formats import day, first_clause, listed, percent, plural, shortened
+from reports.formats import amount, day, first_clause, listed, percent, plural, shortened
 from reports.measures.metrics import METRICS, measure
 from reports.sections.comparison_charts import growth_chart
 from reports.sections.evidence import note_blocks
@@ -227,7 +227,8 @@ def _method(study: SweepStudy) -> Section:
 
 
 def _values_tried(column: pd.Series) -> str:
-    texts = [shortened(value_text(value), 60) for value in column.dropna().unique()]
+    text_of = amount if column.name == "capital" and column.dtype.kind in "if" else value_text
+    texts = [shortened(text_of(value), 60) for value in column.dropna().unique()]
     if len(texts) <= MOST_VALUES:
         return ", ".join(texts)
     return f"{', '.join([*texts[:4], '…', *texts[-2:]])} ({len(texts):,} values)"

@@ -58,6 +58,12 @@ def test_no_order_is_said_plainly(held, tmp_path):
     assert "No order is proposed" in text and "No limit binds" in text
 
 
+def test_a_portfolio_of_cash_has_no_scenarios_and_a_single_point_is_no_frontier(tmp_path):
+    full = full_decision(list("abc"))
+    cash = replace(full, proposed=0 * full.proposed, frontier=full.frontier.head(1))
+    assert REASONS & set(page_of(cash, tmp_path).texts) == {"The limits that bind"}
+
+
 def test_a_limit_s_price_is_also_given_for_a_point_and_a_year(tmp_path):
     binding = {"max_weight": -0.0004, "min_return": 0.5}
     texts = page_of(replace(PLAIN, binding=binding, prices_are_returns=True), tmp_path).texts
@@ -72,6 +78,8 @@ def test_a_large_decision_fits_two_pages_and_its_workbook_has_every_order(tmp_pa
     heaviest = decision.scenarios["weight"].idxmax()
     assert page.texts[page.texts.index("Times its chance") + 3] == f"{heaviest:%Y-%m-%d}"
     assert len(pdf_texts(write_decision(decision, tmp_path / "decision.pdf"))) == 2
+    cautious = replace(decision, cautions=["No price for Some Long Name of a Fund (2.0%)."] * 40)
+    assert len(pdf_texts(write_decision(cautious, tmp_path / "decision.pdf"))) == 2
     orders = pd.read_excel(write_decision(decision, tmp_path / "d.xlsx"), "Orders", index_col=0)
     expected = decision.proposed - decision.held
     np.testing.assert_allclose(orders["Order"][expected.index], expected, atol=1e-15)
