@@ -9,6 +9,8 @@ import pandas as pd
 import solvers
 from solvers.baselines.linear import highest
 from solvers.baselines.outcomes import mean_return, portfolio_returns, probabilities_of, shift_of
+from solvers.problem.losses import compile_loss
+from solvers.problem.risk import risk_and_weights
 from strategies.builtin.giving_way import USABLE
 from strategies.builtin.mandate import Mandate
 from strategies.window import Window
@@ -54,43 +56,33 @@ def explained(
     measure: RiskMeasure,
 ) -> Explanation:
     """`dates` label the scenarios, if they are the window's rows."""
-    assessed = {
-        name: _assessed(scenarios, weights, measure) for name, weights in portfolios.items()
-    }
-    table = {"weight": assessed["proposed"].scenario_weights}
+    loss, riskless = compile_loss(*measure), solvers.shortfall_risk([0.0], *measure)
+    returns = {name: portfolio_returns(scenarios, weights) for name, weights in portfolios.items()}
+    shares = risk_and_weights(loss, returns["proposed"], scenarios.probabilities)[1]
+    table = {"weight": shares}
     if scenarios.probabilities is not None:
         table["probability"] = scenarios.probabilities
-    table |= {name: portfolio_returns(scenarios, weights) for name, weights in portfolios.items()}
-    riskless = solvers.shortfall_risk([0.0], *measure)
 
-    def points(solutions: list[solvers.Solution], names: list[str] | None = None) -> pd.DataFrame:
-        rows = [(mean_return(scenarios, x.weights), x.risk - riskless) for x in solutions]
-        return pd.DataFrame(rows, names, ["mean", "risk"])
+    def point(weights: np.ndarray) -> tuple[float, float]:
+        outcomes = portfolio_returns(scenarios, weights)
+        risk = risk_and_weights(loss, outcomes, scenarios.probabilities)[0]
+        return mean_return(scenarios, weights), risk - riskless
 
+    frontier = _frontier(scenarios, mandate, window.held, measure)
     return Explanation(
         str(measure),
         scenarios.benchmark is not None,
-        points(list(assessed.values()), list(assessed)),
-        points(_frontier(scenarios, mandate, window.held, measure)),
-        pd.Series(assessed["proposed"].marginal_risk, window.assets),
-        pd.DataFrame(table, dates),
+        pd.DataFrame(map(point, portfolios.values()), list(portfolios), ["mean", "risk"]),
+        pd.DataFrame(map(point, frontier), columns=["mean", "risk"]),
+        pd.Series(-(shares @ scenarios.R + shift_of(scenarios)), window.assets),
+        pd.DataFrame(table | returns, dates),
         {name: abs(price) for name, price in binding.items()},
-    )
-
-
-def _assessed(
-    scenarios: solvers.Scenarios, weights: np.ndarray, measure: RiskMeasure
-) -> solvers.Solution:
-    """The risk of given weights with its sensitivities: the optimum when no other is allowed."""
-    any_sum = solvers.Budget(weights.sum() - 1, weights.sum() + 1)
-    return solvers.minimize_ubsr(
-        scenarios, *measure, 0.0, None, min_weight=weights, max_weight=weights, limits=[any_sum]
     )
 
 
 def _frontier(
     scenarios: solvers.Scenarios, mandate: Mandate, held: np.ndarray, measure: RiskMeasure
-) -> list[solvers.Solution]:
+) -> list[np.ndarray]:
     """From the safest portfolio to that of the highest mean, with more points where it bends.
 
     Costs and the radius are left out, and so are the floor and the cap, which only cut it short.
@@ -110,4 +102,4 @@ def _frontier(
                     scenarios, *measure, 0.0, floor, warm_start=found[-1], **arguments
                 )
             )
-    return [solution for solution in found if solution.status in USABLE]
+    return [solution.weights for solution in found if solution.status in USABLE]
