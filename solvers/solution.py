@@ -68,7 +68,8 @@ class Solution(_Explained):
         A price is the change in `objective` for each unit by which the limit's bound rises, as
         the limit was stated. A `LinearLimit` goes by its name. The others are "min_weight" and
         "max_weight" (every asset's bound rising at once), "budget" (if a `Budget` was given),
-        "max_gross", "max_turnover", "min_return" and "cap".
+        "max_gross", "max_turnover", "min_return" and "cap". Where the two sides of a bound differ,
+        the price is that of easing it. With a `radius`, weights that are all 0 have no prices.
         """
         return self._explained().binding
 

@@ -126,11 +126,11 @@ def _one_sided(
 
     as_is, reduced = least_cost(LOWER, 0, 0.0)
     multipliers = -reduced[count:]
-    for row in np.flatnonzero(sides * multipliers > 0):
-        side = sides[row]
-        multipliers[row] = side * (
-            as_is - least_cost(UPPER if side > 0 else LOWER, count + row, side)[0]
-        )
+    # Easing gains at most a multiplier, and only on the side to which that points.
+    for row in np.flatnonzero((sides * multipliers >= 0) & (multipliers != 0)):
+        side = np.sign(multipliers[row])
+        saving = as_is - least_cost(UPPER if side > 0 else LOWER, count + row, side)[0]
+        multipliers[row] = side * saving
     savings = {
         key: as_is - least_cost(UPPER, np.flatnonzero(mask), 1.0)[0]
         for key, mask in held_back.items()

@@ -111,3 +111,10 @@ def test_returns_that_were_overwritten_give_no_wrong_sensitivities():
     case.R[:] *= 2
     with pytest.raises(solvers.SolverError, match="overwritten"):
         found.marginal_risk.sum()
+
+
+def test_an_equation_that_gains_nothing_either_way_has_no_price():
+    case = replace(mandates.simple(), budget=(1, 1), trade_bps=500.0)
+    found = case.solve()
+    assert (found.weights == case.held).all()
+    assert found.binding == {}
