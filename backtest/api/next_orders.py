@@ -121,10 +121,11 @@ class Orders:
         Without positions, the orders start from cash if ``from_cash`` or a capital says so, and
         otherwise from what the replay ends with.
         """
-        weights = wealth = None
+        held = weights = shares = wealth = None
         if positions is not None:
-            positions = _valued(positions, returns)
-            weights, wealth = positions.weights.drop(list(sold), errors="ignore"), positions.total
+            positions, held = _valued(positions, returns)
+            weights = held.drop(list(sold), errors="ignore")
+            shares, wealth = positions.shares, positions.total
         decision = next_decision(returns, strategy, weights, replay, progress, options, wealth)
         market, capital = decision.ledger.market, decision.ledger.settings.capital
         if wealth and capital and abs(capital / wealth - 1) > 0.005:
@@ -134,13 +135,13 @@ class Orders:
                 *(f"{amount:,.0f}" for amount in (wealth, capital)),
             )
         origin = ""
-        if positions is None:
+        if held is None:
             origin = "No holdings were given, so these are what the backtest ends with."
             if from_cash or capital or not decision.held.any():
                 decision = _from_cash(decision)
                 origin = "No holdings were given, so the starting point is cash."
-            positions = Positions(source="", how="", weights=decision.held)
-        table, costs = _priced(decision, positions, wealth or capital)
+            held = decision.held
+        table, costs = _priced(decision, held, shares, wealth or capital)
         return cls(decision, table, costs, data_facts(returns, market), origin)
 
     def write_report(self, path: Path) -> Path:
@@ -197,8 +198,8 @@ def _from_cash(decision: NextDecision) -> NextDecision:
     return bought
 
 
-def _valued(positions: Positions, returns: Any) -> Positions:
-    """The positions with weights, and without those of size 0."""
+def _valued(positions: Positions, returns: Any) -> tuple[Positions, pd.Series]:
+    """The positions at the last prices, and those of their weights that are not 0."""
     history = returns.history if isinstance(returns, Dataset) else None
     prices = None if history is None else history.last_prices
     if positions.weights is None and prices is None:
@@ -218,14 +219,15 @@ def _valued(positions: Positions, returns: Any) -> Positions:
                 "Orders in shares use the data's: check its date and its currency.",
                 *(listed(doubtful), 100 * PRICE_DOUBT),
             )
-    return dataclasses.replace(positions, weights=positions.weights[positions.weights != 0])
+    weights = pd.Series(positions.weights)
+    return positions, weights[weights != 0]
 
 
 def _priced(
-    decision: NextDecision, positions: Positions, wealth: float | None
+    decision: NextDecision, held: pd.Series, shares: pd.Series | None, wealth: float | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table of orders, and their costs. Names that are not assets come after those that are."""
-    market, held = decision.ledger.market, positions.weights
+    market = decision.ledger.market
     names = market.assets.union(held.index, sort=False).rename("asset")
     table = pd.DataFrame({"weight": decision.weights, "held": held}).reindex(names).fillna(0.0)
     table["trade"] = table["weight"] - table["held"]
@@ -233,9 +235,8 @@ def _priced(
     traded, attrs = table["trade"].to_numpy(), {"date": market.dates[-1]}
     if wealth:
         prices = _on(names, market.last_prices)
-        shares = _on(names, positions.shares)
         wanted, before = table["weight"].to_numpy(), table["held"].to_numpy()
-        book = Book(wealth, before, wanted, prices, shares, names.isin(decision.ended))
+        book = Book(wealth, before, wanted, prices, _on(names, shares), names.isin(decision.ended))
         sized = sized_orders(book, lambda money: wealth * costs_of(money / wealth).sum())
         table["money"], traded = sized["money"].to_numpy(), sized["money"].to_numpy() / wealth
         if not np.isnan(prices).all():

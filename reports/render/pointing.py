@@ -49,23 +49,28 @@ def point_names(chart: Chart) -> list[PointName]:
     texts, names = short_names(dots, LONGEST_NAME), []
     # Lone dots go first, so that no name from a crowd comes to stand beside one.
     crowds = {
-        label: sum(math.dist(dot, other) < CROWD for other in dots.values())
+        label: [other[0] for other in dots.values() if math.dist(dot, other) < CROWD]
         for label, dot in dots.items()
     }
-    for label in sorted(dots, key=lambda label: (crowds[label], dots[label][1])):
-        places = _places(texts[label], dots[label], line)
-        name, box = min(places, key=lambda place: _clashes(place[1], taken))
+    for label in sorted(dots, key=lambda label: (len(crowds[label]), dots[label][1])):
+        is_left = dots[label][0] < np.mean(crowds[label])
+        name, box = min(
+            _places(texts[label], dots[label], line, (True, False) if is_left else (False, True)),
+            key=lambda place: (*_clashes(place[1], taken), _crossings(place[0], names)),
+        )
         names.append(name)
         taken.append(box)
     return names
 
 
-def _places(text: str, dot: tuple[float, float], line: float) -> Iterator[tuple[PointName, Box]]:
-    """Where a name could stand, nearest first."""
+def _places(
+    text: str, dot: tuple[float, float], line: float, sides: tuple[bool, bool]
+) -> Iterator[tuple[PointName, Box]]:
+    """Where a name could stand, nearest first, and at each level in the order of the `sides`."""
     width = text_width(text) / LETTERS
     for step in sorted(range(-math.ceil(2 / line), math.ceil(2 / line) + 1), key=abs):
         y, gap = dot[1] + step * line / 2, GAP * (1.6 if step else 1)
-        for before in (False, True):
+        for before in sides:
             x = dot[0] - gap if before else dot[0] + gap
             left = x - width if before else x
             yield (
@@ -83,6 +88,18 @@ def _clashes(box: Box, taken: list[Box]) -> tuple[float, int]:
         for other in taken
     )
     return outside, covered
+
+
+def _crossings(name: PointName, others: list[PointName]) -> int:
+    """How many of the others' lines the line from its dot would cross."""
+
+    def parts(one: PointName, two: PointName) -> bool:
+        """Whether the ends of the second line lie on opposite sides of the first."""
+        (x, y), ends = one.dot, (two.dot, (two.x, two.y))
+        first, last = ((one.x - x) * (up - y) - (one.y - y) * (across - x) for across, up in ends)
+        return first * last < 0
+
+    return sum(parts(name, other) and parts(other, name) for other in others)
 
 
 def readout(chart: Chart) -> dict[str, Any] | None:

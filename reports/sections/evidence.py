@@ -91,14 +91,15 @@ def solver_record(diagnostics: pd.DataFrame) -> tuple[pd.Series, dict[str, float
 
 
 def _solver(analysis: Analysis) -> list[Block]:
-    rows, unfinished = [], 0
+    rows: list[list[str | TableCell]] = []
+    unfinished = 0
     for label in analysis.profiled:
         if record := solver_record(analysis.diagnostics_of(label)):
             statuses, figures = record
             unfinished += statuses.get(UNFINISHED, 0)
             counts = [f"{times:,} {shortened(str(name), 30)}" for name, times in statuses.items()]
             texts = (SOLVER_FORMATS[heading](value) for heading, value in figures.items())
-            rows.append((analysis.name_cell(label), listed(counts, 3) or DASH, *texts))
+            rows.append([analysis.name_cell(label), listed(counts, 3) or DASH, *texts])
     note = "The gap is a bound on how far a decision's objective lies from the best possible."
     if unfinished:
         note += (

@@ -115,8 +115,8 @@ def _unpaid(analysis: Analysis, side: str, kind: str, opening: str) -> list[str]
 
 
 def _means(analysis: Analysis, exposures: dict[str, pd.DataFrame]) -> Table:
-    rows = [
-        (analysis.name_cell(label), *map(percent, [*table.mean(), table["Gross"].max()]))
+    rows: list[list[str | TableCell]] = [
+        [analysis.name_cell(label), *map(percent, [*table.mean(), table["Gross"].max()])]
         for label, table in exposures.items()
     ]
     header = ("Strategy", *next(iter(exposures.values())).columns, "Highest gross")

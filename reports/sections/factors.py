@@ -98,7 +98,7 @@ def _tables(
 ) -> list[Table]:
     """Each estimate above its interval. Many factors go on in further tables."""
     headings = ["Alpha a year", *short_names(model.factors.columns, LONGEST_FACTOR_NAME).values()]
-    tables = []
+    tables: list[Table] = []
     for places in np.array_split(np.arange(len(headings)), -(-len(headings) // MOST_COLUMNS)):
         last = places[-1] == len(headings) - 1
         rows: list[list[str | TableCell]] = []
