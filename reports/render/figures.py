@@ -124,9 +124,9 @@ def _name_points(axes: Axes, chart: Chart) -> None:
         if name.is_moved:
             across, up = (name.dot[0], name.x), (1 - name.dot[1], 1 - name.y)
             axes.plot(across, up, transform=axes.transAxes, color=NEUTRAL.colour, lw=0.6, zorder=1)
-        look = _text(10, INK) | {"ha": "right" if name.before else "left", "va": "center"}
-        text = printable(name.text)
-        axes.text(name.x, 1 - name.y, text, transform=axes.transAxes, in_layout=False, **look)
+        text = axes.text(name.x, 1 - name.y, printable(name.text), **_text(10, INK))
+        side = "right" if name.before else "left"
+        text.set(transform=axes.transAxes, in_layout=False, ha=side, va="center")
 
 
 def _legend(axes: Axes, entries: list[tuple[Any, str]]) -> int:

@@ -46,7 +46,8 @@ def point_names(chart: Chart) -> list[PointName]:
     }
     line = 1 / (LINES * chart.height)
     taken = [(x - GAP / 2, y - line / 3, x + GAP / 2, y + line / 3) for x, y in dots.values()]
-    texts, names = short_names(dots, LONGEST_NAME), []
+    texts = short_names(dots, LONGEST_NAME)
+    names: list[PointName] = []
     # Lone dots go first, so that no name from a crowd comes to stand beside one.
     crowds = {
         label: [other[0] for other in dots.values() if math.dist(dot, other) < CROWD]

@@ -3,8 +3,11 @@
 import subprocess
 import sys
 
+import pandas as pd
+import pytest
+
 import backtest
-from tests.reports.reading import pdf_texts
+from tests.reports.reading import Page, pdf_texts
 from tests.reports.samples import random_returns
 
 
@@ -17,6 +20,19 @@ def test_a_saved_run_is_reported_without_its_strategies(tmp_path):
     direct = result.report(tmp_path / "direct.html")
     assert (folder / "report.html").read_bytes() == direct.read_bytes()
     assert "10 bps a trade" in pdf_texts(folder / "report.pdf")[0]
+
+
+def test_a_saved_mandate_shows_its_groups_and_how_often_they_bound(tmp_path):
+    spec = "min-variance:sectors={w=A,x=A,y=A,z=B},groups={A={max=0.5}},label=mine"
+    result = backtest.run(random_returns(80, list("wxyz")), spec, window=60, cost_bps=10)
+    saved = backtest.load(result.save(tmp_path / "run"))
+    sheets = pd.read_excel(saved.report(tmp_path / "report.xlsx"), sheet_name=None)
+    assert sheets["Group weights"]["Weight"].tolist() == pytest.approx([0.5] * 40, abs=1e-7)
+    assert sheets["Limits"].set_index("Limit").at["groups.A", "Decisions"] == 20
+    total = (1 + result.returns["mine"]).prod() - 1
+    assert sheets["Group contributions"]["Contribution"].sum() == pytest.approx(total, abs=1e-10)
+    texts = Page(saved.report(tmp_path / "report.html").read_text("utf-8")).texts
+    assert {"Groups of mine", "mine, by group", "groups.A"} <= set(texts)
 
 
 def test_seven_strategies_on_ff48_stay_under_2_mb(ff48, tmp_path):
