@@ -1,8 +1,6 @@
 """The data sets that have a name."""
 
 import datetime as dt
-import re
-from collections.abc import Iterable
 from typing import NamedTuple
 
 FF48_FILE = "48_Industry_Portfolios_daily"
@@ -44,11 +42,6 @@ def builtin_datasets() -> tuple[BuiltinDataset, ...]:
             simulated=True,
         ),
     )
-
-
-def are_simulated(assets: Iterable[str]) -> bool:
-    """Whether all these assets have names such as Sim01, which the generators give."""
-    return all(re.fullmatch(r"Sim\d\d+", name) for name in assets)
 
 
 def is_named_dataset(source: str) -> bool:

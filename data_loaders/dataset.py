@@ -10,6 +10,9 @@ if TYPE_CHECKING:
 
     from data_loaders.history import History
 
+SIMULATED = "simulated"
+"""The key in a frame's ``attrs`` by which generated returns stay known outside their Dataset."""
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dataset:

@@ -12,15 +12,17 @@ LONGEST_HOLIDAY = np.timedelta64(10, "D")  # from the last value to the last bla
 
 def find_states(priced: np.ndarray, dates: pd.Index) -> np.ndarray:
     """The states, of shape (rows, assets), from the cells that have a value."""
-    states = np.full(priced.shape, PRICED, np.int8)
-    _, first, stop = runs(~priced)
+    blank = ~priced
+    states = blank * np.int8(HOLIDAY - PRICED) + np.int8(PRICED)  # most blanks are holidays
+    column, first, stop = runs(blank)
     stamps = dates.to_numpy()
     short = stamps[stop - 1] - stamps[first - 1] <= LONGEST_HOLIDAY
     state = np.where(short, HOLIDAY, HALTED)
     state[(stop == len(dates)) & ~short & (stop - first > 1)] = ENDED
     state[first == 0] = NOT_LISTED
-    states.T[~priced.T] = np.repeat(state, stop - first)
-    return states
+    for run in np.flatnonzero(state != HOLIDAY).tolist():
+        states[first[run] : stop[run], column[run]] = state[run]
+    return np.ascontiguousarray(states)
 
 
 def runs(marked: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -33,6 +35,12 @@ def runs(marked: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     padded[:, 1:-1] = marked.T
     column, edge = np.divmod(np.flatnonzero(padded[:, 1:] != padded[:, :-1]), rows + 1)
     return column[::2], edge[::2], edge[1::2]
+
+
+def column_counts(marked: np.ndarray) -> np.ndarray:
+    """How many cells of each column are marked."""
+    narrowest = np.int16 if len(marked) < 2**15 else np.int32  # several times as fast as int64
+    return marked.view(np.int8).sum(axis=0, dtype=narrowest).astype(int)
 
 
 def last_marked(marked: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -61,33 +62,38 @@ def _dated_tables(given: Any) -> Iterator[pd.DataFrame | pd.Series]:
 
 @contextlib.contextmanager
 def _changed_from(table: Any, date: pd.Timestamp, change: Change) -> Iterator[None]:
-    """Swap a table's numbers for others. This never writes to the caller's memory."""
-    original, later = table.copy(deep=False), table.index.tz_localize(None) >= date
-    frame = pd.DataFrame(original).copy()
-    rng = np.random.default_rng(0)
+    """Give a table other numbers from a date on, and then its own again."""
+    later, frame = table.index.tz_localize(None) >= date, pd.DataFrame(table).copy()
     numbers = frame.apply(pd.to_numeric, errors="coerce").to_numpy(
         dtype=float, na_value=np.nan, copy=True
     )
     is_text = np.isnan(numbers).all(axis=0) & frame.notna().any().to_numpy()
     was_true = numbers == 1
     if later.any():
-        numbers[later] = change(np.nan_to_num(numbers[later], nan=0.01), rng)
+        numbers[later] = change(np.nan_to_num(numbers[later], nan=0.01), np.random.default_rng(0))
     for place in np.flatnonzero(~is_text):
         is_flag = frame.dtypes.iloc[place].kind == "b"
         frame.isetitem(place, was_true[:, place] ^ later if is_flag else numbers[:, place])
+    original = pd.DataFrame(table.copy(deep=isinstance(table, pd.Series)))
     try:
         _take_over(table, frame)
         yield
     finally:
-        _take_over(table, pd.DataFrame(original))
+        _take_over(table, original)
 
 
 def _take_over(table: pd.DataFrame | pd.Series, frame: pd.DataFrame) -> None:
-    if isinstance(table, pd.Series):  # which has no public way to swap its values
-        table._update_inplace(frame.iloc[:, 0])
+    """A DataFrame has its columns swapped. A Series can only be written to, in its own type."""
+    if isinstance(table, pd.DataFrame):
+        for place in range(table.shape[1]):
+            table.isetitem(place, frame.iloc[:, place].array)
         return
-    for place in range(table.shape[1]):
-        table.isetitem(place, frame.iloc[:, place].array)
+    values = frame.iloc[:, 0]
+    if table.dtype.kind in "iu" and values.dtype.kind == "f":
+        values = values.round()
+    # One that refuses the write stays as it is, and the market's copy of it is still changed.
+    with contextlib.suppress(ValueError, TypeError), warnings.catch_warnings(action="ignore"):
+        table.iloc[:] = values.astype(table.dtype).array
 
 
 def _other_returns(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -19,7 +19,7 @@ def earned_returns(market: Market, delisting_return: float) -> np.ndarray:
     # An asset that ended at -100% has a value on its first ended row, and nothing left to lose.
     columns = np.flatnonzero(market.ended[-1])
     rows = market.ended[:, columns].argmax(axis=0)
-    is_blank = np.isnan(market.values[rows, columns])
+    is_blank = market.blank[rows, columns]
     earned = market.earned.copy()
     earned[rows[is_blank], columns[is_blank]] = delisting_return
     return earned

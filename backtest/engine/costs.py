@@ -184,7 +184,7 @@ def _deviation_over_root_volume(market: Market) -> np.ndarray:
     """At the start of each row, from the values that the last rows have; NaN without enough."""
     if market not in _illiquidity:
         assert market.volume is not None
-        count, total = _trailing_sums(~np.isnan(market.values)), _trailing_sums(market.earned)
+        count, total = _trailing_sums(~market.blank), _trailing_sums(market.earned)
         squares, has_volume = _trailing_sums(market.earned**2), ~np.isnan(market.volume)
         money = _trailing_sums(np.where(has_volume, market.volume, 0.0))
         with np.errstate(divide="ignore", invalid="ignore"):

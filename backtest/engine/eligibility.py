@@ -75,7 +75,7 @@ def _screen(market: Market, settings: Settings, uses_history: bool) -> Screen:
 
     count = len(market.dates)
     length = min(settings.window, count) if isinstance(settings.window, int) else count
-    blank = np.isnan(market.values)
+    blank = market.blank
     blanks, missing = _running(blank), _missing(market, blank)
     gaps = _in_windows(blanks if missing is blank else _running(missing), length)
     rows = np.minimum(np.arange(count + 1, dtype=gaps.dtype), length)[:, None]

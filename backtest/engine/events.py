@@ -1,9 +1,11 @@
 """What the accounting had to deal with: the kinds of event, and their table."""
 
 import functools
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 EVENT_COLUMNS = ("date", "strategy", "kind", "asset", "detail")
@@ -31,17 +33,21 @@ def events_table(
     dates: pd.DatetimeIndex, by_label: Mapping[str, Iterable[Sequence[Any]]]
 ) -> pd.DataFrame:
     """One table of each strategy's events, whose rows are positions among ``dates``."""
-    events = [(row, label, *texts) for label, own in by_label.items() for row, *texts in own]
-    return _table(dates, events) if events else _no_events(dates.unit).copy()
+    columns: list[list[Any]] = [[] for _ in EVENT_COLUMNS]
+    for label, own in by_label.items():
+        if events := list(own):
+            rows, *texts = (map(operator.itemgetter(field), events) for field in range(4))
+            for column, values in zip(columns, (rows, [label] * len(events), *texts), strict=True):
+                column += values
+    return _table(dates, *columns) if columns[0] else _no_events(dates.unit).copy()
 
 
 @functools.cache
 def _no_events(unit: str) -> pd.DataFrame:
     """Making even an empty table takes a twentieth of a short run."""
-    return _table(pd.DatetimeIndex([], dtype=f"datetime64[{unit}]"), [])
+    return _table(pd.DatetimeIndex([], dtype=f"datetime64[{unit}]"), *[[]] * len(EVENT_COLUMNS))
 
 
-def _table(dates: pd.DatetimeIndex, events: list[tuple[Any, ...]]) -> pd.DataFrame:
-    rows, *texts = zip(*events, strict=True) if events else [()] * len(EVENT_COLUMNS)
-    columns = [dates[list(rows)], *(pd.array(text, dtype="str") for text in texts)]
+def _table(dates: pd.DatetimeIndex, rows: list[int], *texts: list[str]) -> pd.DataFrame:
+    columns = [dates[np.array(rows, dtype=int)], *(pd.Series(text, dtype=str) for text in texts)]
     return pd.DataFrame(dict(zip(EVENT_COLUMNS, columns, strict=True)), copy=False)

@@ -15,8 +15,8 @@ import pandas as pd
 from reports.formats import plural
 
 HORIZONS_A_YEAR = (52, 12, 4, 1)  # tried beside one row and two
-ACROSS_ASSETS = (0.2, 0.5)  # the most that is plausible, at the shortest horizon and at a year
-OVER_TIME = 0.6
+# The largest plausible correlation, at the shortest horizon and at a year.
+ON_AVERAGE, FOR_ONE_ASSET = (0.2, 0.5), (0.25, 0.7)
 STANDARD_ERRORS = 6  # by which a correlation must differ from 0, as hundreds are tried
 FEWEST_ASSETS, FEWEST_DATES = 4, 10
 BEYOND_DOUBT = 0.9  # across assets, for which three dates are enough
@@ -71,10 +71,16 @@ def _evidence(
         with np.errstate(all="ignore"):
             now, before = values[rows], values[rows - horizon]
             changes = now / before if not (before <= 0).any() else now - before
+        average, single = (
+            float(np.interp(np.sqrt(horizon / year), (0, 1), limits))
+            for limits in (ON_AVERAGE, FOR_ONE_ASSET)
+        )
         for subject, signal in (("values", now), ("changes", changes)):
-            if by_asset and (mean := _across_assets(signal, past, future, horizon / year)):
+            if by_asset and (mean := _across_assets(signal, past, future, average)):
                 yield Evidence(mean, subject, horizon, "across the assets")
-            if best := _over_time(signal, past, future, by_asset):
+            if by_asset and (mean := _over_time(signal, past, future, average)):
+                yield Evidence(mean, subject, horizon, "for the average asset")
+            if best := _for_one_asset(signal, past, future, single, by_asset):
                 yield Evidence(best[0], subject, horizon, f"for {assets[best[1]]}")
 
 
@@ -94,7 +100,7 @@ def _change(growth: np.ndarray, stops: np.ndarray, rows: int) -> np.ndarray:
     return np.where(change == 0, np.nan, change)
 
 
-def _across_assets(signal: np.ndarray, past: np.ndarray, future: np.ndarray, years: float) -> float:
+def _across_assets(signal: np.ndarray, past: np.ndarray, future: np.ndarray, limit: float) -> float:
     """The mean correlation on a date, if it is implausible, or else 0."""
     correlations, counts = _correlations(signal.T, future.T)
     usable = (counts >= FEWEST_ASSETS) & np.isfinite(correlations)
@@ -102,7 +108,6 @@ def _across_assets(signal: np.ndarray, past: np.ndarray, future: np.ndarray, yea
         return 0.0
     mean = float(correlations[usable].mean())
     spread = max(correlations[usable].std(), 1 / np.sqrt(counts[usable].mean() - 1))
-    limit = np.interp(np.sqrt(years), (0, 1), ACROSS_ASSETS)
     least = limit if usable.sum() >= FEWEST_DATES else BEYOND_DOUBT
     if abs(mean) < max(least, STANDARD_ERRORS * spread / np.sqrt(usable.sum())):
         return 0.0
@@ -110,8 +115,31 @@ def _across_assets(signal: np.ndarray, past: np.ndarray, future: np.ndarray, yea
     return mean if abs(mean) > limit + abs(usual) else 0.0
 
 
-def _over_time(
-    signal: np.ndarray, past: np.ndarray, future: np.ndarray, by_asset: bool
+def _over_time(signal: np.ndarray, past: np.ndarray, future: np.ndarray, limit: float) -> float:
+    """The mean of the assets' correlations over time, if it is implausible, or else 0."""
+    present = np.isfinite(signal) & np.isfinite(future)
+    x, y = _centred_ranks(signal, present), _centred_ranks(future, present)
+    scales, counts = np.sqrt((x * x).sum(axis=0) * (y * y).sum(axis=0)), present.sum(axis=0)
+    usable = (counts >= FEWEST_DATES) & (scales > 0)
+    if not usable.any():
+        return 0.0
+    # Assets move together, so the standard error comes from what each date adds to the mean.
+    by_date = ((x * y)[:, usable] / scales[usable]).mean(axis=1)
+    error = max(by_date.std() * np.sqrt(len(by_date)), 1 / np.sqrt(counts[usable].sum()))
+    mean = float(by_date.sum())
+    if abs(mean) < max(limit, STANDARD_ERRORS * error):
+        return 0.0
+    usual, persistence = (
+        np.nan_to_num(_correlations(*pair)[0][usable]).mean()
+        for pair in ((past, future), (signal[1:], signal[:-1]))
+    )
+    # In a short sample a slow signal, such as a price, seems to predict returns (Stambaugh's bias).
+    bias = 2 * max(persistence, 0.0) * (1 / np.sqrt(counts[usable])).mean()
+    return mean if abs(mean) > limit + abs(usual) + bias else 0.0
+
+
+def _for_one_asset(
+    signal: np.ndarray, past: np.ndarray, future: np.ndarray, limit: float, by_asset: bool
 ) -> tuple[float, int] | None:
     """The largest implausible correlation with one asset's returns, and that asset's column."""
     correlations, counts = _correlations(signal, future, all_pairs=not by_asset)
@@ -119,9 +147,9 @@ def _over_time(
         counts >= FEWEST_DATES, np.minimum(np.abs(np.nan_to_num(correlations)), 0.999), 0
     )
     sizes[np.arctanh(sizes) * np.sqrt(np.maximum(counts - 3, 0)) < STANDARD_ERRORS] = 0
-    if sizes.max() <= OVER_TIME:
+    if sizes.max() <= limit:
         return None
-    sizes[sizes <= OVER_TIME + np.abs(np.nan_to_num(_correlations(past, future)[0]))] = 0
+    sizes[sizes <= limit + np.abs(np.nan_to_num(_correlations(past, future)[0]))] = 0
     place = int(sizes.argmax())
     return (float(correlations.flat[place]), place % future.shape[1]) if sizes.any() else None
 

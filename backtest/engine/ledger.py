@@ -29,7 +29,8 @@ class Ledger:
         self.wealth = [1.0]  # likewise: the net multiple before each row, and after the last
         self.reports: dict[int, dict[str, Any]] = {}  # diagnostics, by the first row held
         self.rebalances: list[int] = []  # the first row held after each decision
-        self.eligible: dict[int, np.ndarray] = {}  # the columns on offer, where not all were
+        # By the row of a decision, until its order is placed: the columns on offer, if not all.
+        self.eligible: dict[int, np.ndarray] = {}
         self.blocked: dict[int, np.ndarray] = {}  # `OrderBook.blocked`
         self.groups: dict[str, list[str]] = {}  # the assets of each group that the strategy names
         self.cautions: list[str] = []  # for the report's first page

@@ -89,7 +89,7 @@ def _walk(
         if row in is_decision:
             held = orders.expected(holdings) if lag else holdings
             answer = decide(row, held)
-            orders.place(row + lag, answer, held, ledger.eligible.get(row + lag))
+            orders.place(row + lag, answer, held, ledger.eligible.pop(row + lag, None))
         if row < first_row:
             continue
         target = orders.trade(row, holdings)

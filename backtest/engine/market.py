@@ -20,7 +20,7 @@ from backtest.settings import Settings
 from data_loaders import DataError, Dataset
 from data_loaders.assembly.preparation import with_cash_added
 from data_loaders.assembly.quality import notes_on
-from data_loaders.catalog import are_simulated
+from data_loaders.dataset import SIMULATED
 from data_loaders.notes import Caution
 from data_loaders.options import ReadOptions
 from data_loaders.periods import periods_per_year
@@ -64,14 +64,19 @@ class Market:
         return [note for note in self.notes if isinstance(note, Caution)]
 
     @functools.cached_property
+    def blank(self) -> np.ndarray:
+        """Where a return is missing."""
+        return np.isnan(self.values)
+
+    @functools.cached_property
     def complete(self) -> bool:
         """Whether no return is missing."""
-        return not np.isnan(self.values).any()
+        return not self.blank.any()
 
     @functools.cached_property
     def earned(self) -> np.ndarray:
         """What a held asset earns: its return, and 0 where that is missing."""
-        return self.values if self.complete else np.where(np.isnan(self.values), 0.0, self.values)
+        return self.values if self.complete else np.where(self.blank, 0.0, self.values)
 
     @functools.cached_property
     def closed(self) -> np.ndarray | None:
@@ -88,7 +93,7 @@ class Market:
         """By asset, the row after its last value; at least the number of rows if it goes on."""
         if self.ended is None:
             return np.full(len(self.assets), len(self.dates))
-        over = self.ended & np.isnan(self.values)
+        over = self.ended & self.blank
         return np.where(over[-1], over.argmax(axis=0), len(self.dates))
 
     @functools.cached_property
@@ -96,7 +101,7 @@ class Market:
         """The blanks in prices that come at most ten days after a price, so may be a holiday."""
         if self.states is None or not self.from_prices.any():
             return None
-        blank = np.isnan(self.values) & self.from_prices
+        blank = self.blank & self.from_prices
         young, halted = blank & (self.states == HOLIDAY), blank & (self.states == HALTED)
         columns = np.flatnonzero(halted.any(axis=0))
         before = self.dates[0] if self.previous_close is None else self.previous_close
@@ -188,7 +193,7 @@ def _market(
         risk_free=cash,
         benchmark=benchmark,
         periods_per_year=rows_a_year,
-        simulated=source.simulated or are_simulated(history.returns.columns),
+        simulated=source.simulated or getattr(returns, "attrs", {}).get(SIMULATED) is True,
         has_risk_free_series=prepared.risk_free is not None,
         states=None if is_whole else history.all_states,
         from_prices=history.from_prices,

@@ -75,31 +75,24 @@ def fill(order: Order, holdings: np.ndarray, closed: np.ndarray, ended: np.ndarr
         target = np.where(order.assets | ended, 0.0, holdings)
     else:
         target = np.where(ended, 0.0, order) if np.count_nonzero(ended) else order
-    shut = closed.nonzero()[0]
-    if not len(shut):
-        return Fill(target, None)
-    kept = holdings[shut]
-    missed = kept - target[shut]
-    blocked = np.zeros(len(closed), bool)
-    blocked[shut] = abs(missed) > ROUNDING
-    is_blocked = np.count_nonzero(blocked)
-
-    excess = _sum(missed) if is_blocked and not isinstance(order, Sale) else 0.0
-    if excess > 0 and (excess := excess - max(1 - _sum(target), 0.0)) > 0:
-        longs = np.maximum(target, 0.0)
-        longs[shut] = 0.0
-        weights = target - longs * (excess / max(_sum(longs), excess))
-    else:
-        weights = target.copy()
-    weights[shut] = kept
-    return Fill(weights, blocked if is_blocked else None)
+    weights = np.where(closed, holdings, target)
+    blocked = abs(weights - target) > ROUNDING
+    if not np.count_nonzero(blocked):
+        return Fill(weights, None)
+    zeros, ones = _zeros_and_ones(len(weights))
+    total = 0.0 if isinstance(order, Sale) else float(weights.dot(ones))
+    if total > 1 and (excess := total - max(1.0, float(target.dot(ones)))) > 0:
+        longs = np.maximum(target, zeros)
+        longs[closed] = 0.0
+        longs *= excess / max(float(longs.dot(ones)), excess)
+        weights -= longs
+    return Fill(weights, blocked)
 
 
-_ones = functools.lru_cache(maxsize=256)(np.ones)
-
-
-def _sum(values: np.ndarray) -> float:
-    return float(values.dot(_ones(len(values))))  # three times as fast as sum() on a short vector
+@functools.lru_cache(maxsize=8)
+def _zeros_and_ones(assets: int) -> tuple[np.ndarray, np.ndarray]:
+    """On a short vector, NumPy is quicker with these than with a scalar or with sum()."""
+    return np.zeros(assets), np.ones(assets)
 
 
 class OrderBook:

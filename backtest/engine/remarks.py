@@ -1,6 +1,7 @@
 """What a finished ledger has to tell beside its tables: events, notes and cautions."""
 
 import bisect
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from backtest.engine.market import Market
 from backtest.text import day
 from data_loaders.periods import FRIDAY, SATURDAY, weekdays
 from data_loaders.states import HALTED, HOLIDAY, runs
-from reports.formats import plural
+from reports.formats import listed, plural
 
 MOST_MISSING_RETURNS = 1000  # events; any more are only counted
 
@@ -37,7 +38,7 @@ class Remarks(NamedTuple):
 def remarks_on(ledger: Ledger) -> Remarks:
     """All that there is to say of one strategy's run, but for its windows."""
     found, missing, how_many = _blocked_orders(ledger), list[Event](), 0
-    if ledger.net and (ledger.eligible or ledger.market.states is not None):
+    if ledger.net and ledger.windows.screen is not None:
         is_held = ledger.held != 0
         missing, how_many = _missing_returns(ledger, is_held)
         found += [*_forced_sales(ledger, is_held), *_delistings(ledger), *missing]
@@ -52,7 +53,7 @@ def remarks_on(ledger: Ledger) -> Remarks:
         notes.append(f"It earned 0 on {how_many:,} missing returns; the events list the first.")
     assets = set(ledger.market.assets) if ledger.groups else set()
     groups = {name: [a for a in own if a in assets] for name, own in ledger.groups.items()}
-    cautions = [*ledger.cautions, *_never_invested(ledger)]
+    cautions = [*ledger.cautions, *_never_invested(ledger), *_leavers_kept(ledger)]
     return Remarks(sorted([*ledger.logged, *found]), notes, cautions, groups)
 
 
@@ -84,20 +85,37 @@ def _forced_sales(ledger: Ledger, is_held: np.ndarray) -> list[Event]:
         has_ended & (ledger.settings.delisting_return == -1)
     )
     forced = (has_ended | ~_was_offered(ledger, rows, columns)) & ~was_lost
-    details = "No longer eligible, and sold.", "It has ended, and is closed at its last value."
-    assets = market.assets.tolist()
-    found = zip(*(each[forced].tolist() for each in (rows, columns, has_ended)), strict=True)
-    return [Event(row, INELIGIBLE_SALE, assets[at], details[ended]) for row, at, ended in found]
+    details = np.array(
+        ["No longer eligible, and sold.", "It has ended, and is closed at its last value."], object
+    )
+    texts = market.assets.to_numpy(object)[columns[forced]], details[has_ended[forced].astype(int)]
+    return list(map(Event, rows[forced].tolist(), itertools.repeat(INELIGIBLE_SALE), *texts))
 
 
 def _was_offered(ledger: Ledger, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """For each row and asset, whether the last decision traded by then was offered the asset."""
-    latest = np.searchsorted(ledger.rebalances, rows, "right") - 1
-    decisions, places = np.unique(latest, return_inverse=True)
-    offered = np.zeros((len(decisions), len(ledger.market.assets)), bool)
-    for own, decision in zip(offered, decisions.tolist(), strict=True):
-        own[ledger.eligible.get(ledger.rebalances[decision], slice(None))] = True
-    return offered[places, columns]
+    assert ledger.windows.screen is not None
+    traded_on = np.array(ledger.rebalances, dtype=int)
+    stops = traded_on[traded_on.searchsorted(rows, "right") - 1] - ledger.settings.lag
+    return ledger.windows.screen.offered[stops, columns]
+
+
+def _leavers_kept(ledger: Ledger) -> list[str]:
+    """A former member is sold at the next decision, and buy and hold makes none."""
+    market = ledger.market
+    is_buy_and_hold = ledger.settings.rebalance == "never" and len(ledger.rebalances) == 1
+    if market.membership is None or not ledger.net or not is_buy_and_hold:
+        return []
+    outside = ~market.membership[ledger.rows] & (ledger.held != 0)
+    if market.ended is not None:
+        outside &= ~market.ended[ledger.rows]
+    if not outside.any():
+        return []
+    return [
+        f"It never rebalances, so it keeps {listed(list(market.assets[outside.any(axis=0)]))} "
+        f"after leaving the universe, first on {day(ledger.dates[outside.any(axis=1).argmax()])}. "
+        "To sell leavers and trade nothing else, use --rebalance daily --band 1."
+    ]
 
 
 def _delistings(ledger: Ledger) -> list[Event]:
@@ -118,21 +136,15 @@ def _blocked_orders(ledger: Ledger) -> list[Event]:
     """The first order that each asset blocked, and the first in each closure of a week or more."""
     if not ledger.blocked:
         return []
-    rows, blocked = list(ledger.blocked), list(ledger.blocked.values())
-    details = {}
-    unseen = np.logical_or.reduce(blocked)
-    for row, own in ledger.blocked.items():
-        for column in (own & unseen).nonzero()[0].tolist():
-            details[row, column] = (
-                "Closed, so the order stood. Later short closures are not listed."
-            )
-            unseen[column] = False
-        if not np.count_nonzero(unseen):
-            break
+    rows, blocked = list(ledger.blocked), np.array(list(ledger.blocked.values()))
+    columns = np.flatnonzero(blocked.any(axis=0))
+    firsts = zip(blocked.argmax(axis=0)[columns].tolist(), columns.tolist(), strict=True)
+    detail = "Closed, so the order stood. Later short closures are not listed."
+    details = {(rows[first], column): detail for first, column in firsts}
     for column, start, length in _long_closures(ledger.market):
         # An order for a row is traded at the close of the row before.
         during = range(bisect.bisect(rows, start), bisect.bisect(rows, start + length))
-        if (first := next((n for n in during if blocked[n][column]), None)) is not None:
+        if (first := next((n for n in during if blocked[n, column]), None)) is not None:
             details[rows[first], column] = (
                 f"Closed for {plural(length, 'row')}, so the order stood."
             )
@@ -164,7 +176,7 @@ def _missing_returns(ledger: Ledger, is_held: np.ndarray) -> tuple[list[Event], 
         is_gap |= (market.states[rows] == HOLIDAY) & ~market.from_prices
         _clear_weekends(is_gap, market, rows)
     if is_gap.any():
-        is_gap &= np.isnan(market.values[rows]) & is_held
+        is_gap &= market.blank[rows] & is_held
     places, assets = np.flatnonzero(is_gap), market.assets.tolist()
     cells = (divmod(place, len(assets)) for place in places[:MOST_MISSING_RETURNS].tolist())
     detail = "Held, and earned 0."
@@ -176,4 +188,4 @@ def _clear_weekends(marked: np.ndarray, market: Market, rows: slice) -> None:
     """Unmark the days from Friday to Sunday on which an asset never has a value."""
     days = weekdays(market.dates)
     for weekday in (FRIDAY, SATURDAY, SATURDAY + 1) if days.max() >= SATURDAY else ():
-        marked[days[rows] == weekday] &= ~np.isnan(market.values[days == weekday]).all(axis=0)
+        marked[days[rows] == weekday] &= ~market.blank[days == weekday].all(axis=0)

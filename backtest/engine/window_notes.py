@@ -7,6 +7,7 @@ import numpy as np
 
 from backtest.engine.ledger import Ledger
 from backtest.text import day
+from data_loaders.states import column_counts
 from reports.formats import listed, plural
 
 _windows = functools.partial(plural, noun="window")
@@ -26,13 +27,14 @@ def window_notes(ledger: Ledger) -> list[str]:
     notes = []
     if log.screen is not None and log.stops:
         left_out = _left_out(ledger)
-        counts = left_out.sum(axis=0)
+        counts = column_counts(left_out)
         most_first = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        if names := listed([f"{market.assets[at]} ({counts[at]:,})" for at in most_first]):
+        pairs = zip(market.assets[most_first].tolist(), counts[most_first].tolist(), strict=True)
+        if names := listed([f"{asset} ({count:,})" for asset, count in pairs]):
             windows = _windows(int(left_out.any(axis=1).sum()))
             notes += [f"{windows} left out an ineligible asset: {names}.", *window_cautions(ledger)]
         if log.screen.gaps is not None:
-            gaps = (log.screen.gaps[log.stops] > 0) & log.screen.offered[log.stops]
+            gaps = ((log.screen.gaps > 0) & log.screen.offered)[log.stops]
             for kind, how in (
                 (~market.from_prices, "gaps, filled with the asset's mean"),
                 (market.from_prices, "a halt or a listing, whose blanks were seen as 0"),
@@ -79,7 +81,7 @@ def _late_listings(ledger: Ledger, never: np.ndarray) -> np.ndarray:
     settings, stops, market = ledger.windows.settings, ledger.windows.stops, ledger.market
     if settings is None or settings.window != "expanding":
         return np.zeros_like(never)
-    first_value = (~np.isnan(market.values)).argmax(axis=0)
+    first_value = market.blank.argmin(axis=0)
     rows = np.array(stops)[:, None]
     has_history = rows - first_value >= np.where(never, 2, settings.first_window)
     too_late = first_value > settings.max_missing * rows + 1e-9
@@ -90,7 +92,7 @@ def _expanding_caution(ledger: Ledger, late: np.ndarray, never: np.ndarray) -> s
     market, settings = ledger.market, ledger.windows.settings
     assert settings is not None
     opening = "Never eligible, so never held" if never[late].all() else "Held late or never"
-    firsts = (~np.isnan(market.values[:, late])).argmax(axis=0)
+    firsts = market.blank[:, late].argmin(axis=0)
     lives = np.minimum(market.ended_from[late], ledger.windows.stops[-1]) - firsts
     length = settings.first_window if lives.min() >= settings.first_window else lives.min() // 2
     start = f"--start {day(market.dates[firsts.max()])} --min-window {length}"

@@ -65,7 +65,7 @@ class History:
         if self._sigmas is None and not self._has_gaps(stop, columns):
             return values
         values = values.copy() if columns is None else values
-        blank = np.isnan(_of(columns, self._market.values[start:stop]))
+        blank = _of(columns, self._market.blank[start:stop])
         present = _fill(values, blank)
         if self._sigmas and (outliers := _outliers(values, blank, present, self._sigmas)).any():
             self._log.with_outliers += 1

@@ -11,7 +11,7 @@ from data_loaders.assembly.joining import joined
 from data_loaders.assembly.preparation import Bounds, Prepared, prepare, whole_history
 from data_loaders.assembly.quality import notes_on
 from data_loaders.assembly.reference_series import Reference
-from data_loaders.dataset import Dataset
+from data_loaders.dataset import SIMULATED, Dataset
 from data_loaders.errors import DataError, UnknownBenchmarkError, counted, listing, suggestion
 from data_loaders.history import History
 from data_loaders.notes import Caution
@@ -48,6 +48,8 @@ def assemble(raw: RawData, options: ReadOptions) -> Dataset:
         excess.mark_totals(prepared.benchmark, history.excess)
     returns = history.returns.copy(deep=False)
     excess.mark_totals(returns, history.excess)
+    if raw.simulated:
+        returns.attrs[SIMULATED] = True
     vintages = dict.fromkeys(panel.vintage for panel in raw.panels if panel.vintage)
     return Dataset(
         returns=returns,

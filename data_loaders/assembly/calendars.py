@@ -12,7 +12,7 @@ from data_loaders.history import History
 from data_loaders.notes import Caution
 from data_loaders.panel import MONTH_END_DAYS, frequency, frequency_of, spacing
 from data_loaders.periods import MONTHS, as_days, is_intraday, period_numbers
-from data_loaders.states import ENDED, HALTED, HOLIDAY, PRICED, find_states
+from data_loaders.states import ENDED, HALTED, HOLIDAY, PRICED, column_counts, find_states
 
 _DAYS_A_PERIOD = {"weekly": 7, "monthly": 30.4, "quarterly": 91.3}
 _FEWEST_VALUES = 6  # to tell an asset's frequency from
@@ -83,10 +83,10 @@ def at_frequency(history: History, wanted: str, notes: list[str]) -> History:
 
 def own_steps(priced: np.ndarray, dates: pd.Index, fewest: int = 2) -> np.ndarray:
     """By asset, the usual days between its values; NaN if it has fewer values than `fewest`."""
-    days, counts = as_days(dates), priced.sum(axis=0)
+    days, counts = as_days(dates), column_counts(priced)
     steps = np.where(counts >= fewest, 1.0, np.nan)
     next_day = np.diff(days).astype(int)[:, None] == 1
-    is_daily = 2 * np.count_nonzero(priced[1:] & priced[:-1] & next_day, axis=0) >= counts
+    is_daily = 2 * column_counts(priced[1:] & priced[:-1] & next_day) >= counts
     for column in np.flatnonzero((counts >= fewest) & ~is_daily):
         steps[column] = spacing(days[priced[:, column]])
     return steps

@@ -8,7 +8,7 @@ from data_loaders.history import History
 from data_loaders.notes import Caution
 from data_loaders.panel import frequency
 from data_loaders.periods import FRIDAY, SATURDAY, SUNDAY, as_days, usual_step, weekdays
-from data_loaders.states import ENDED, HALTED, HOLIDAY, NOT_LISTED, PRICED, runs
+from data_loaders.states import ENDED, HALTED, HOLIDAY, NOT_LISTED, PRICED, column_counts, runs
 
 MIN_ROWS = 20  # fewer rows are too few to judge by
 _DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -40,7 +40,7 @@ def notes_on_dates(history: History) -> list[str]:
 
 
 def _gaps(history: History, gaps: np.ndarray) -> list[str]:
-    counts, assets, dates = np.count_nonzero(gaps, axis=0), history.returns.columns, history.dates
+    counts, assets, dates = column_counts(gaps), history.returns.columns, history.dates
     worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     if not len(worst):
         return []
@@ -51,7 +51,7 @@ def _gaps(history: History, gaps: np.ndarray) -> list[str]:
     names = listing([*shown, *worst[5:]], 5)
     note = f"Gaps: {counted(counts.sum(), 'missing value')} inside a history: {names}."
     missed = gaps & ((history.all_states == HALTED) | ~history.from_prices)
-    if len(dates) >= MIN_ROWS and missed.sum(axis=0).max() > 0.05 * len(dates):
+    if len(dates) >= MIN_ROWS and column_counts(missed).max() > 0.05 * len(dates):
         note += " An asset that misses too much of a window is not held; see --max-missing."
     return [note]
 
@@ -62,13 +62,13 @@ def _without_weekends(history: History, closed: np.ndarray) -> tuple[np.ndarray,
     if history.from_prices.all() and days.max() <= FRIDAY:
         return closed, []
     on_day = [days == day for day in range(7)]
-    blanks = np.array([closed[rows].sum(axis=0) for rows in on_day])
+    blanks = np.array([column_counts(closed[rows]) for rows in on_day])
     never = np.array([~priced[rows].any(axis=0) for rows in on_day])
     weekend = np.zeros_like(never)
     weekend[SATURDAY:] = never[SATURDAY] & never[SUNDAY]
     weekend[FRIDAY:SUNDAY] |= never[FRIDAY] & never[SATURDAY] & ~never[SUNDAY]
     # An asset with values on three weekdays or fewer is not a daily one.
-    judged = ~history.from_prices & (never.sum(axis=0) < 4) & (priced.sum(axis=0) >= 12)
+    judged = ~history.from_prices & (never.sum(axis=0) < 4) & (column_counts(priced) >= 12)
     lost = never & ~weekend & (blanks >= 4) & judged
     cautions: list[str] = []
     for day in np.flatnonzero(lost.any(axis=1)):
@@ -86,10 +86,13 @@ def _lost_moves(history: History, gaps: np.ndarray) -> list[str]:
     """pct_change() makes two blanks of one, so that no gap is a single row."""
     if history.from_prices.all():
         return []
-    column, first, stop = runs(gaps & ~history.from_prices)
+    gaps = gaps & ~history.from_prices
+    if (gaps[1:-1] & ~gaps[:-2] & ~gaps[2:]).any():
+        return []
+    column, first, stop = runs(gaps)
     inside = (stop < len(gaps)) & (first > 0)
     column, first, lengths = column[inside], first[inside], (stop - first)[inside]
-    if not len(lengths) or lengths.min() < 2 or 2 * np.count_nonzero(lengths == 2) < len(lengths):
+    if not len(lengths) or 2 * np.count_nonzero(lengths == 2) < len(lengths):
         return []
     columns, earliest = np.unique(column, return_index=True)
     days = history.dates[first[earliest]].strftime("%Y-%m-%d")

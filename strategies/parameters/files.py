@@ -1,7 +1,11 @@
 """Parameters that name a file, or hold a table that a saved run should keep."""
 
 import dataclasses
+import functools
+import hashlib
 import os
+import tempfile
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,18 +19,50 @@ if TYPE_CHECKING:
 else:
     _ConcretePath = type(Path())  # Path itself takes no subclass before Python 3.12
 
+_COPYING = threading.Lock()
+
 NAMES_FILE = object()
 """In ``Annotated[Path, NAMES_FILE]``: the path is relative to the config, and is saved in full."""
 
 
 class LocatedFile(_ConcretePath, Spelled):
-    """The absolute path of a file that a spec names."""
+    """The absolute path of a file that a spec names. It pickles with the file's content."""
 
     def in_full(self) -> str:
         return str(self)
 
     def short(self) -> str:
         return self.relative_to(Path.cwd()).as_posix() if Path.cwd() in self.parents else self.name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _on_this_machine, (str(self), self.name, _content(self))
+
+    def __deepcopy__(self, memo: object) -> "LocatedFile":
+        return self
+
+
+def _content(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes()
+    except OSError:  # a folder, or no file: the strategy that reads it says so
+        return None
+
+
+def _on_this_machine(path: str, name: str, content: bytes | None) -> LocatedFile:
+    """The sender's file if this machine has the same, and else a copy for this process."""
+    if content is None or _content(Path(path)) == content:
+        return LocatedFile(path)
+    with _COPYING:
+        copy = Path(_folder_of_copies().name, hashlib.sha256(content).hexdigest(), name)
+        if not copy.exists():
+            copy.parent.mkdir(exist_ok=True)
+            copy.write_bytes(content)
+    return LocatedFile(copy)
+
+
+@functools.cache
+def _folder_of_copies() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="backtest-")  # removed when the process ends
 
 
 @dataclasses.dataclass(frozen=True)

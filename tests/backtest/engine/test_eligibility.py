@@ -115,3 +115,18 @@ def test_a_strategy_is_told_how_much_will_be_sold_for_it():
     assert {d: w.forced_sales for d, w in seen.items() if w.forced_sales} == {
         returns.index[7]: 0.25
     }
+
+
+def test_buy_and_hold_says_that_it_keeps_a_leaver_and_the_remedy_sells_only_that():
+    returns = random_returns(30, 3)
+    members = pd.DataFrame(True, returns.index, returns.columns)
+    members.iloc[15:, 0] = False
+    options = {"window": 5, "universe": members}
+    kept = backtest.run(returns, {"it": "equal-weight"}, rebalance="never", **options)
+    (caution,) = kept.record["cautions"]
+    assert "keeps A after leaving the universe, first on 2021-01-25" in caution
+    assert "--rebalance daily --band 1" in caution
+    sold = backtest.run(returns, {"it": "equal-weight"}, rebalance="daily", band=1, **options)
+    traded = sold.traded["it"]
+    assert traded[traded > 0].tolist() == pytest.approx([1, kept.weights["it"]["A"].iloc[11]])
+    assert not sold.record["cautions"]

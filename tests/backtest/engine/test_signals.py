@@ -167,3 +167,12 @@ def test_a_few_months_are_enough_to_catch_next_month_s_returns():
     returns = random_returns(130, 20)
     months = month_ends((1 + returns).cumprod()).pct_change()
     assert flagged(returns, {"last": months, "next": months.shift(-1)}) == ["next"]
+
+
+@pytest.mark.parametrize(("rows", "assets"), [(120, 5), (600, 1), (600, 3), (60, 20)])
+def test_a_noisy_copy_of_the_next_return_is_caught_and_its_honest_twin_is_not(rows, assets):
+    for seed in range(6):
+        returns = random_returns(rows, assets, seed)
+        noise = np.random.default_rng(seed + 50).normal(0, 2 * returns.std(), returns.shape)
+        signals = {"next": returns.shift(-1) + noise, "last": returns + noise}  # correlation 0.45
+        assert flagged(returns, signals | {"value": 1 / (1 + returns).cumprod()}) == ["next"]

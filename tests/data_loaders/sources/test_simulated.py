@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
+import backtest
 from data_loaders import DataError, load
 from data_loaders.catalog import builtin_datasets
 
@@ -44,3 +46,12 @@ def test_simulated_data_are_seeded_and_say_what_they_are(name):
 def test_refusals(source, message):
     with pytest.raises(DataError, match=message):
         load(source)
+
+
+def test_generated_returns_stay_known_as_such_and_a_name_proves_nothing():
+    returns = load("demo:assets=3,periods=700").returns
+    shown = str(backtest.run(returns.iloc[10:].set_axis(list("ABC"), axis=1), "equal-weight"))
+    assert "SIMULATED" in shown
+    assert "rows a year" not in shown
+    own = pd.DataFrame(returns.to_numpy(), returns.index, returns.columns)
+    assert "SIMULATED" not in str(backtest.run(own, "equal-weight"))
