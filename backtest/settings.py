@@ -1,8 +1,8 @@
 """The engine's options, each declared once. The command line imports this, so it needs no pandas.
 
-Flags, config keys, the saved record, the report's conventions and the keys of a sweep all come from
-the fields of `Settings`. A new option is a field here and an argument of `backtest.run`. Its
-default must be what runs did without it, because saved runs that lack the key get that default.
+Flags, config keys, the saved record and the keys of a sweep all come from the fields of `Settings`.
+A new option is a field here and an argument of `backtest.run`; `backtest.results.conventions` puts
+it in words. Its default must be what runs did without it, since older saved runs get that default.
 
 Settings are plain values. A table is the path of a file: see `backtest.engine.given_tables`.
 """
@@ -14,13 +14,11 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
-from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any
 
 from backtest import option_checks as checks
 from backtest.errors import BacktestError, suggest
 from data_loaders.catalog import is_named_dataset
-from reports.formats import plural
 
 TIMES_A_YEAR = {"weekly": 52, "monthly": 12, "quarterly": 4, "semiannual": 2, "yearly": 1}
 CALENDARS = ("daily", *TIMES_A_YEAR, "never")
@@ -34,13 +32,6 @@ class _Default(int):
 DEFAULT_WINDOW = _Default(250)
 
 
-class Row(NamedTuple):
-    """What a row of the data is called, such as "day", and how many make a year."""
-
-    noun: str
-    per_year: float
-
-
 @dataclasses.dataclass(frozen=True)
 class Option:
     """All that is known of an option, other than what the engine does with it."""
@@ -50,7 +41,6 @@ class Option:
     metavar: str
     help: str  # the flag's help adds the default
     heading: str = ""  # of the report's convention that it is part of
-    line: Callable[[Settings, Row], str | None] | None = None  # its text there, if any
     sweep: bool = False  # cells may differ in it; not so in the data or the benchmark
     assumption: bool = False  # it describes the market, so a sweep's best value is no finding
     for_check: bool = False  # the `check` command takes it too
@@ -79,103 +69,6 @@ def _is_bps(value: float) -> bool:
     return 0 <= value < 10_000
 
 
-def window_in_words(settings: Settings, row: Row) -> str:
-    """For example "rolling window of 250 days"."""
-    if settings.window == 0:
-        return "no window"
-    kind = "expanding window from" if settings.window == "expanding" else "rolling window of"
-    return f"{kind} {plural(settings.first_window, row.noun)}"
-
-
-def schedule_in_words(settings: Settings, row: Row) -> str:
-    """For example "monthly" or "every 5 days"."""
-    rule = settings.rebalance
-    if rule == "never":
-        return "never after the first purchase"
-    if rule in ("daily", 1) or 0 < row.per_year < TIMES_A_YEAR.get(str(rule), 0):
-        return f"every {row.noun}"
-    return rule if isinstance(rule, str) else f"every {plural(rule, row.noun)}"
-
-
-def rate_in_words(rate: float | str) -> str:
-    """For example "10 bps", or "the rates in spreads.csv"."""
-    return f"the rates in {_file(rate)}" if isinstance(rate, str) else f"{rate:g} bps"
-
-
-def _file(path: str) -> str:
-    name = PurePath(path).name
-    return "the table given" if name.endswith(".kept.parquet") else name
-
-
-def _rebalancing(settings: Settings, row: Row) -> str:
-    drift = "weights drift" if settings.rebalance == "never" else "weights drift in between"
-    return f"{schedule_in_words(settings, row).capitalize()}; {drift}"
-
-
-def _band(settings: Settings, row: Row) -> str | None:
-    if not settings.band:
-        return None
-    distance = f"{100 * settings.band:g}% of wealth"
-    return f"an order is placed only if a weight is more than {distance} from its target"
-
-
-def _spread(settings: Settings, row: Row) -> str:
-    rate = settings.cost_bps
-    paid = f"The rates in {_file(rate)} on" if isinstance(rate, str) else f"{rate:g} bps of"
-    return f"{paid} each amount traded, the first purchase included"
-
-
-def _impact(settings: Settings, row: Row) -> str | None:
-    if not settings.has_impact:
-        return None
-    capital = f"a starting capital of {settings.capital:,.0f}"
-    return f"square-root impact with a coefficient of {settings.impact:g} and {capital}"
-
-
-def _borrow(settings: Settings, row: Row) -> str:
-    fee = settings.borrow_bps
-    return f"Short positions pay {rate_in_words(fee)} a year" if fee else "Shorting is free"
-
-
-def _loan(settings: Settings, row: Row) -> str:
-    spread = f"{settings.loan_bps:g} bps a year" if settings.loan_bps else "nothing"
-    return f"borrowed cash pays {spread} above the risk-free rate"
-
-
-def _signals(settings: Settings, row: Row) -> str | None:
-    delays = {name: settings.delay_of(name) for name in settings.signals or ()}
-    known = {name: f"{plural(n, 'day')} after" if n else "from" for name, n in delays.items()}
-    return "; ".join(f"{name}, known {when} its date" for name, when in known.items())
-
-
-def _delisting(settings: Settings, row: Row) -> str | None:
-    earned = settings.delisting_return
-    return f"An asset that ends earns {100 * earned:g}% once" if earned else None
-
-
-def _execution(settings: Settings, row: Row) -> str:
-    when = f"{plural(settings.lag, row.noun)} after" if settings.lag else "At"
-    return f"{when} the last close seen"
-
-
-def _cash(settings: Settings, row: Row) -> str:
-    rate = settings.risk_free
-    earned = f"the series {rate!r}" if isinstance(rate, str) else f"{100 * rate:g}% a year"
-    return f"Earns, and borrowing pays, {earned}"
-
-
-def _eligibility(settings: Settings, row: Row) -> str:
-    return (
-        f"At most {100 * settings.max_missing:g}% of the window missing, and a value in the last "
-        f"{plural(settings.max_stale, row.noun)}"
-    )
-
-
-def _outliers(settings: Settings, row: Row) -> str | None:
-    sigmas = settings.outlier_sigmas
-    return f"Hidden from the strategy beyond {sigmas:g} standard deviations" if sigmas else None
-
-
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
     """How a backtest is run; docs/accounting.md gives the rules that these options steer.
@@ -189,7 +82,6 @@ class Settings:
         "N|expanding",
         "The rows that a decision sees.",
         heading="Window",
-        line=lambda s, row: window_in_words(s, row).capitalize(),
         sweep=True,
         for_check=True,
     )
@@ -208,7 +100,6 @@ class Settings:
         "WHEN",
         f"{', '.join(CALENDARS)}, or every N rows.",
         heading="Rebalancing",
-        line=_rebalancing,
         sweep=True,
     )
     band: float | None = _option(
@@ -217,7 +108,6 @@ class Settings:
         "X",
         "Trade only if some weight is further than X from its target.",
         heading="Rebalancing",
-        line=_band,
         sweep=True,
     )
     start: str | None = _option(
@@ -243,7 +133,6 @@ class Settings:
         "X|FILE",
         "Cost in basis points of the amount traded; or a table by asset, or by date and asset.",
         heading="Costs",
-        line=_spread,
         sweep=True,
         assumption=True,
         for_check=True,
@@ -267,7 +156,6 @@ class Settings:
         "X",
         "The coefficient of square-root market impact.",
         heading="Costs",
-        line=_impact,
         sweep=True,
         assumption=True,
         for_check=True,
@@ -278,7 +166,6 @@ class Settings:
         "X|FILE",
         "Basis points a year on short positions; or a table of them.",
         heading="Shorts and loans",
-        line=_borrow,
         sweep=True,
         assumption=True,
         for_check=True,
@@ -289,7 +176,6 @@ class Settings:
         "X",
         "Basis points a year on borrowed cash, above the risk-free rate.",
         heading="Shorts and loans",
-        line=_loan,
         sweep=True,
         assumption=True,
     )
@@ -299,7 +185,6 @@ class Settings:
         "X",
         "The management fee, in basis points a year of wealth.",
         heading="Costs",
-        line=lambda s, _: f"a management fee of {s.fee_bps:g} bps a year" if s.fee_bps else None,
         sweep=True,
         assumption=True,
     )
@@ -309,7 +194,6 @@ class Settings:
         "N",
         "Rows between the last close seen and the trade.",
         heading="Execution",
-        line=_execution,
         sweep=True,
         assumption=True,
     )
@@ -319,7 +203,6 @@ class Settings:
         "RATE|COLUMN",
         "An annual rate (0.04), or a column of returns.",
         heading="Cash",
-        line=_cash,
         for_check=True,
         tables=("Series",),
     )
@@ -329,7 +212,6 @@ class Settings:
         "return|yield",
         "The risk-free column is each row's return, or an annual yield.",
         heading="Cash",
-        line=lambda s, _: "it is an annual yield" if s.risk_free_kind == "yield" else None,
         for_check=True,
     )
     benchmark: str | None = _option(
@@ -363,7 +245,6 @@ class Settings:
         "NAME=FILE",
         "A dated table, which strategies see as window.signals[NAME]. Repeatable.",
         heading="Signals",
-        line=_signals,
         for_check=True,
         by_name=True,
     )
@@ -382,7 +263,6 @@ class Settings:
         "FILE",
         "Who is a member when: true or false by date and asset, or rows of asset,start,end.",
         heading="Universe",
-        line=lambda s, _: s.universe and f"The members at each decision, from {_file(s.universe)}",
         for_check=True,
     )
     delisting_return: float = _option(
@@ -391,7 +271,6 @@ class Settings:
         "X",
         "Earned once, on the row after an ended asset's last value.",
         heading="Delisting",
-        line=_delisting,
         sweep=True,
         assumption=True,
     )
@@ -408,7 +287,6 @@ class Settings:
         "X",
         "The share of a window that an asset may lack.",
         heading="Eligibility",
-        line=_eligibility,
         sweep=True,
         for_check=True,
     )
@@ -427,7 +305,6 @@ class Settings:
         "X",
         "Treat returns X deviations from a window's mean as gaps.",
         heading="Outliers",
-        line=_outliers,
         sweep=True,
         for_check=True,
     )
@@ -437,7 +314,6 @@ class Settings:
         "stop|hold",
         "When a strategy fails: stop, or make no trade.",
         heading="Failed decisions",
-        line=lambda s, _: "The holdings are kept" if s.on_error == "hold" else None,
     )
     seed: int = _option(
         0, checks.count(0), "N", "Seeds the strategies' random numbers.", sweep=True, for_check=True

@@ -13,12 +13,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from data_loaders.assembly.excess import BILL_RATE
 from data_loaders.assembly.joining import merged
+from data_loaders.catalog import is_named_dataset
 from data_loaders.errors import DataError, listing
 from data_loaders.files import vocabulary
 from data_loaders.files.raw import raw_panels, raw_values
 from data_loaders.files.undated import undated_table
 from data_loaders.frames import checked_dates, float_frame, is_dated, is_number
+from data_loaders.options import ReadOptions
+from data_loaders.sources.dispatch import read_sources
 
 _STARTS = ("start", "startdate", "from", "begin", "added", "dateadded", "entry", "mbrstartdt")
 _ENDS = ("end", "enddate", "to", "thru", "until", "ending", "removed", "dateremoved", "exit")
@@ -47,6 +51,19 @@ def dated_table(source: Any, what: str, field: str = "") -> pd.DataFrame:
             f"{frame.index[row]:%Y-%m-%d}. Replace that with a number, or with a blank."
         )
     return frame
+
+
+def factor_table(source: Any) -> pd.DataFrame:
+    """`dated_table`, or a named data set. French's files give their bill rate too, as RF."""
+    what = "the table of factors"
+    if not _is_path(source):
+        return dated_table(source, what)
+    if isinstance(source, str) and is_named_dataset(source):
+        panels = read_sources([source], ReadOptions()).panels
+    else:
+        panels = raw_panels(os.fspath(source), what)
+    bills = [(p.source, p.bill_rate.to_frame(BILL_RATE)) for p in panels if p.bill_rate is not None]
+    return dated_table(merged([*((p.source, p.values) for p in panels), *bills[:1]]), what)
 
 
 def asset_table(source: Any, what: str) -> pd.Series:

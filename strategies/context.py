@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 Columns = np.ndarray | None
 """Positions among all the assets. None stands for all of them, in order."""
+
+Labels = TypeVar("Labels", bound=pd.Index)
 
 MOST_UNIVERSES = 16  # whose names are remembered
 
@@ -52,7 +54,7 @@ class Context:
         names = self._universes.pop(key, None)
         if len(self._universes) >= MOST_UNIVERSES:
             del self._universes[next(iter(self._universes))]  # the longest unused
-        self._universes[key] = self.assets.take(columns) if names is None else names
+        self._universes[key] = locked(self.assets.take(columns)) if names is None else names
         return self._universes[key]
 
     def signal(self, name: str, cut: Cut) -> pd.DataFrame:
@@ -66,8 +68,8 @@ class Context:
         if by_asset and cut.columns is not None:
             values = values.take(cut.columns, axis=1)
         values.setflags(write=False)
-        columns = cut.assets if by_asset else table.columns
-        return pd.DataFrame(values, cut.dates, columns.view(), copy=False)
+        columns = cut.assets.view() if by_asset else locked(table.columns)
+        return pd.DataFrame(values, cut.dates, columns, copy=False)
 
 
 class Signals(Mapping[str, pd.DataFrame]):
@@ -114,6 +116,17 @@ def _no_such_signal(name: object, known: list[str]) -> str:
 def read_only(values: np.ndarray) -> np.ndarray:
     """A view that, unlike one with a cleared flag, a strategy cannot make writable again."""
     return np.asarray(values.data.toreadonly())
+
+
+def locked(index: Labels) -> Labels:
+    """A view of labels whose ``values`` refuse a write, as they do anyway from pandas 3 on."""
+    values = index.values
+    if not (isinstance(values, np.ndarray) and values.flags.writeable):
+        return index.view()
+    values = values.copy()
+    values.setflags(write=False)
+    spacing = {"freq": index.freq} if isinstance(index, pd.DatetimeIndex) else {}
+    return type(index)(values, name=index.name, copy=False, **spacing)
 
 
 def series_of(values: np.ndarray, cut: Cut, name: Any) -> pd.Series:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from strategies.context import Columns, Context, Cut, Signals, read_only, series_of
+from strategies.context import Columns, Context, Cut, Signals, locked, read_only, series_of
 
 if TYPE_CHECKING:
     from solvers import Costs
@@ -102,7 +102,7 @@ class Past:
         if table is None:
             return None
         values = read_only(table.to_numpy()[self._places()].copy())
-        return pd.DataFrame(values, self.dates, table.columns.view(), copy=False)
+        return pd.DataFrame(values, self.dates, locked(table.columns), copy=False)
 
     @functools.cached_property
     def costs(self) -> Costs:

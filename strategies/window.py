@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 from collections.abc import Iterable, Mapping
 from enum import Enum
 from numbers import Integral
@@ -16,7 +15,8 @@ from strategies.context import Columns, Context
 from strategies.diagnostics import SCALARS, flattened
 from strategies.errors import StrategyError, asset_suggestion
 from strategies.given import checked_returns, context_of
-from strategies.past import Deferred, Past
+from strategies.holdings import Holdings
+from strategies.past import Deferred
 from strategies.weights import aligned, is_plain
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ NO_TRADE = NoTrade.NO_TRADE
 """Return this from a strategy to place no order. An asset that is no longer eligible is sold."""
 
 
-class Window(Past):
+class Window(Holdings):
     """The past of the eligible assets, and the holdings, at one decision.
 
     The engine makes one for each decision. Make your own to test a strategy.
@@ -66,6 +66,8 @@ class Window(Past):
         By default it is inferred from the dates.
     forced_sales : float, default 0
         The share of wealth, long and short together, that is held in other assets.
+    frozen : mapping, optional
+        The weights of those other assets that have no price, so cannot be sold.
 
     Raises
     ------
@@ -85,12 +87,7 @@ class Window(Past):
     {'A': 0.6, 'B': 0.0}
     """
 
-    # A member that is made on first use stays unset until then, so a plain run does not pay for it.
-    _held_view: np.ndarray | None = None
-    _holdings: pd.Series | None = None
-    _original_holdings: pd.Series | None = None
     _rng: np.random.Generator | None = None
-    _all_held: np.ndarray | None = None  # of every asset, where not all are in the window
 
     events: tuple[tuple[str, str, str], ...] = ()
     """The kind, detail and asset of each event that the strategy has logged at this decision."""
@@ -113,6 +110,7 @@ class Window(Past):
         costs: Costs | None = None,
         periods_per_year: float | None = None,
         forced_sales: float = 0.0,
+        frozen: Mapping[str, float] | None = None,
     ) -> None:
         values = checked_returns(returns)
         if not isinstance(seed, Integral) or seed < 0:
@@ -134,6 +132,7 @@ class Window(Past):
         )
         self._fill(values, dates, len(values), held, seed, context, None)
         self.forced_sales = float(forced_sales)
+        self.frozen = {str(name): float(weight) for name, weight in dict(frozen or {}).items()}
 
     def _fill(
         self,
@@ -159,29 +158,6 @@ class Window(Past):
         if columns is None:
             self._assets = context.assets
         self.diagnostics = {}
-
-    @property
-    def held(self) -> np.ndarray:
-        """The current weights, after drift, as a read-only array in column order."""
-        if self._held_view is None:
-            self._held_view = self._held.view()
-            self._held_view.setflags(write=False)
-        return self._held_view
-
-    @property
-    def holdings(self) -> pd.Series:
-        """The current weights, after drift, by asset. Returned untouched, they mean NO_TRADE."""
-        if self._holdings is None:
-            self._original_holdings = pd.Series(self._held, self._assets.view(), copy=True)
-            self._holdings = self._original_holdings.copy(deep=False)
-        return self._holdings
-
-    @functools.cached_property
-    def forced_sales(self) -> float:
-        """The sizes of the holdings outside ``assets``, added up: the engine will sell them."""
-        if self._all_held is None or self._columns is None:
-            return 0.0
-        return float(np.abs(np.delete(self._all_held, self._columns)).sum())
 
     @property
     def rng(self) -> np.random.Generator:
@@ -321,7 +297,7 @@ class Window(Past):
         }
         with contextlib.suppress(StrategyError):  # one row of a user's own does not tell it
             keywords["periods_per_year"] = self.periods_per_year
-        kept = ("diagnostics", "events", "groups", "forced_sales", "_rng")
+        kept = ("diagnostics", "events", "groups", "forced_sales", "frozen", "_rng")
         state = {name: getattr(self, name) for name in kept}
         returns = pd.DataFrame(self._values, self.dates, self._assets)
         return _copy, (returns, self._held, self._seed, keywords, *tables), state
@@ -383,7 +359,7 @@ def part_of(
     part = Window.__new__(Window)
     where = (window._calendar, window._stop)
     part._fill(values, *where, held[places], window._seed, window._context, columns)
-    part._rows, part.forced_sales = rows, window.forced_sales
+    part._rows, part.forced_sales, part.frozen = rows, window.forced_sales, window.frozen
     return part, places
 
 
@@ -409,22 +385,5 @@ def checked_answer(answer: Any, window: Window) -> np.ndarray | NoTrade:
 
 
 def is_no_trade(answer: Any, window: Window) -> bool:
-    """Whether a strategy returned NO_TRADE, or ``window.held`` or ``window.holdings`` untouched.
-
-    Equal numbers are not enough: under a lag, a fixed mix equals its own pending order.
-    """
-    if answer is NO_TRADE:
-        return True
-    if type(answer) is np.ndarray:
-        return answer is window._held_view
-    holdings, original = window._holdings, window._original_holdings
-    if answer is not holdings or holdings is None or original is None:
-        return False
-    values = holdings.to_numpy()
-    # The first two tests find every edit that changes a name or a number. The third finds a write
-    # of the same numbers, but only with copy-on-write, which pandas 2 has off by default.
-    return (
-        holdings.index.is_(window.assets)
-        and np.array_equal(values, window._held)
-        and np.may_share_memory(values, original.to_numpy())
-    )
+    """Whether a strategy returned NO_TRADE, or ``window.held`` or ``window.holdings`` untouched."""
+    return answer is NO_TRADE or window._is_untouched(answer)

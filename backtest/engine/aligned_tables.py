@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import data_loaders
+from backtest.engine.factors import aligned_factors
 from backtest.engine.stale_tables import staleness
 from backtest.errors import BacktestError, suggest
 from backtest.settings import Settings
@@ -20,13 +20,10 @@ from data_loaders.alignment import (
     close_before,
     known_from,
     latest_known,
-    returns_on_rows,
     sums_on_rows,
 )
-from data_loaders.assembly.excess import BILL_RATE
-from data_loaders.catalog import is_named_dataset
-from data_loaders.errors import counted, listing
-from data_loaders.frames import check_returns, is_dated
+from data_loaders.errors import listing
+from data_loaders.frames import is_dated
 from data_loaders.history import History
 from data_loaders.notes import Caution
 from data_loaders.periods import is_intraday, periods_per_year
@@ -35,7 +32,6 @@ _RATES = {  # the table's name in messages, and the most basis points that it ma
     "cost_bps": ("the table of costs", 10_000),
     "borrow_bps": ("the table of borrow fees", 100_000),
 }
-_LARGEST_FACTOR_DEVIATION = 1.5  # a year; French's have 0.05 to 0.2, and 5 to 20 in percent
 
 
 def aligned_tables(
@@ -58,7 +54,7 @@ def aligned_tables(
     if "borrow_bps" in sources:
         _, fields["borrow_bps"] = rows.rates("borrow_bps", sources)
     if "factors" in sources:
-        fields["factors"] = rows.factors(sources["factors"])
+        fields["factors"] = aligned_factors(sources["factors"], rows.closes, rows.first, notes)
     return fields
 
 
@@ -151,37 +147,6 @@ class _Rows:
         else:
             values = self._by_asset(values, table.columns, what, effect)
         return values[0], values[1:]
-
-    def factors(self, source: Any) -> pd.DataFrame:
-        if isinstance(source, str) and is_named_dataset(source):
-            table = data_loaders.load(source).returns
-        else:
-            table = tables.dated_table(source, "the table of factors")
-        table = table.loc[:, [name.upper() != BILL_RATE for name in table.columns]]
-        if table.empty:
-            raise BacktestError("The factors hold only RF, which is no factor. Use --risk-free.")
-        check_returns(table, "The factors")
-        deviation = table.std().max() * np.sqrt(periods_per_year(table.index))
-        if deviation > _LARGEST_FACTOR_DEVIATION:
-            caution = (
-                f"The factor {table.std().idxmax()} has a volatility of {deviation:.0%} a year. "
-                "If the factors are in percent, divide them by 100."
-            )
-            self.notes.append(Caution(caution))
-        dates, start, columns = self.history.dates, self.closes[0], {}
-        for name, series in table.items():
-            named = series.rename(f"The factor {name}")
-            columns[name], _ = returns_on_rows(named, dates, previous_close=start)
-        aligned = pd.DataFrame(columns)
-        used = aligned.iloc[self.first :].isna().any(axis=1)
-        if len(used) and used.all():
-            raise _no_overlap("the table of factors", table.index, used.index)
-        if len(missing := used.index[used]):
-            self.notes.append(
-                f"The factors have no value on {counted(len(missing), 'row')} from "
-                f"{day(missing[0])} to {day(missing[-1])}, which the regression leaves out."
-            )
-        return aligned
 
     def _carried_forward(
         self, table: pd.DataFrame, what: str, delay: int = 0, *, may_be_stale: bool = False

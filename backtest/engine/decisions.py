@@ -15,7 +15,7 @@ from backtest.engine.windows import History
 from backtest.errors import DecisionFailed
 from backtest.settings import Settings
 from backtest.text import day
-from strategies.context import Columns, Context
+from strategies.context import Columns, Context, locked
 from strategies.errors import cause_of, explain
 from strategies.past import Deferred
 from strategies.plugins.instances import Instance
@@ -38,7 +38,7 @@ class DecisionMaker:
     ) -> None:
         market, instance = ledger.market, Instance.of(decider)
         self._decider, self._settings, self._ledger = instance.decide, settings, ledger
-        self._dates = market.dates.view()
+        self._dates = locked(market.dates)
         self._history = History(market, settings, ledger.windows, instance.needs.history)
         self._context = _context_of(market, costs or _no_costs)
 
@@ -111,17 +111,22 @@ class DecisionMaker:
 
 
 def _context_of(market: Market, costs: Callable[[int, Columns], Any]) -> Context:
-    assets = market.assets.view()  # so that no strategy can rename the market's
+    assets = locked(market.assets)  # so that no strategy can rename the market's
 
     def tradable(stop: int) -> np.ndarray:
         return np.ones(len(assets), bool) if market.closed is None else ~market.closed[stop - 1]
 
+    factors = market.factors
+    if factors is not None:
+        from backtest.engine.factors import without_bill_rate  # loads the readers of files
+
+        factors = without_bill_rate(factors)
     return Context(
         assets=assets,
         periods_per_year=lambda: market.periods_per_year,
         risk_free=market.risk_free,
         benchmark=market.benchmark,
-        factors=market.factors,
+        factors=factors,
         signals=market.signals,
         tradable=tradable,
         costs=costs,
@@ -132,7 +137,7 @@ def _at_opening(context: Context, market: Market) -> Context:
     """The context at the close before the first row, whose one row has returns of 0."""
     benchmark, factors = (
         None if table is None else table.iloc[:1].fillna(0.0) * 0.0
-        for table in (market.benchmark, market.factors)
+        for table in (context.benchmark, context.factors)
     )
     return dataclasses.replace(
         context,

@@ -190,14 +190,12 @@ def _one_column(
     index, values = series.index, series.to_numpy()
     is_plain = values.dtype == float and isinstance(index, pd.DatetimeIndex) and index.tz is None
     is_sorted = is_plain and index.is_monotonic_increasing and index.is_unique
-    if (
-        is_sorted and 0 < np.fmax.reduce(np.abs(values), initial=0) < 0.5
-    ):  # nothing to mend or doubt
-        return pd.Series(values, index, name=name)
+    if is_sorted and 0 < np.fmax.reduce(np.abs(values), initial=0) < 0.5:
+        return pd.Series(values, index, name=name, copy=True)  # there is nothing to mend or doubt
     frame = float_frame(series.rename(name), what)
     if are_returns:
         check_returns(frame, what, simulated=simulated)
-    return frame.iloc[:, 0]
+    return frame.iloc[:, 0].copy()
 
 
 def _has_the_same_cells(one: pd.DataFrame, other: pd.DataFrame) -> bool:

@@ -1,6 +1,5 @@
 """A result in words: for the report, the terminal and the Python prompt."""
 
-import dataclasses
 from pathlib import PurePath
 from typing import Any
 
@@ -17,20 +16,22 @@ from backtest.engine.events import (
     RUIN,
 )
 from backtest.engine.remarks import MOST_MISSING_RETURNS
-from backtest.results.data import RunData, edit_cautions
-from backtest.results.record import OWN_DATES, UNNAMED
-from backtest.settings import (
-    OPTIONS,
-    Row,
-    Settings,
+from backtest.results.conventions import (
+    band_in_words,
+    conventions,
     rate_in_words,
+    row_of,
     schedule_in_words,
+    schedules_in_words,
     window_in_words,
 )
+from backtest.results.data import RunData, edit_cautions
+from backtest.results.record import UNNAMED
+from backtest.settings import Settings
 from backtest.text import aligned_table, day, plain_signs
 from reports.formats import plural, printable
 from reports.measures.metrics import METRICS
-from reports.measures.periods import doubts_on_annual_figures, period_name
+from reports.measures.periods import doubts_on_annual_figures
 
 # For each kind of event, the sentence that counts it, and the noun that is counted.
 _EVENT_WORDS = {
@@ -46,10 +47,6 @@ _PART_WORDS = {
     "loan": "a spread on loans",
     "fee": "a management fee",
 }
-_GAPS = (
-    "An asset without a price earns 0 and cannot be traded; its order stands until it is priced. "
-    "A strategy sees 0 for a gap in prices, and the window's mean for a missing return"
-)
 _GAPS_OF_1_0 = (
     "Filled with the window's mean for the strategy. A held asset earns 0, and can be traded at "
     "its last value"
@@ -113,51 +110,25 @@ def _why_stopped(result: RunData) -> list[str]:
 
 
 def _described(spec: dict[str, Any]) -> str:
-    """What a label stands for, without the folders of a plug-in; nothing if the label says it."""
+    """What a label stands for, without the folders of its files; nothing if the label says it."""
     given = {key: value for key, value in spec.items() if key not in ("name", "label")}
     name = PurePath(given.pop("python_object", None) or spec["name"]).name
     settings = [f"{key}={_as_typed(value)}" for key, value in given.items()]
-    if {name, *settings} <= set(spec["label"].split()):
+    if name == "ubsr-robust":
+        name += ": ubsr with robust defaults, which are not the paper's"
+    elif {name, *settings} <= set(spec["label"].split()):
         return ""
     return f"Strategy {name}" + (f", with {', '.join(settings)}." if settings else ".")
 
 
 def _as_typed(value: Any) -> str:
+    if isinstance(value, str) and PurePath(value).is_absolute():
+        return PurePath(value).name
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}={_as_typed(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return f"[{', '.join(map(_as_typed, value))}]"
     return f"{value:.12g}" if isinstance(value, float) else "none" if value is None else str(value)
-
-
-def conventions(
-    config: dict[str, Any], periods_per_year: float, schedules: dict[str, Any] | None = None
-) -> dict[str, str]:
-    """The rules of a run in words, by heading. ``schedules`` are the strategies' own."""
-    settings, row = Settings.from_config(config), _row(periods_per_year)
-    lines: dict[str, list[str]] = {}
-    for option in OPTIONS.values():
-        if option.line and (line := option.line(settings, row)):
-            lines.setdefault(option.heading, []).append(line)
-    rules = {heading: "; ".join(parts) for heading, parts in lines.items()}
-    if schedules:
-        own = _own_schedules(schedules, settings, row)
-        rules["Rebalancing"] += f". With schedules of their own: {own}"
-    return rules | {"Gaps": _GAPS}
-
-
-def _own_schedules(schedules: dict[str, Any], settings: Settings, row: Row) -> str:
-    texts = []
-    for label, keys in schedules.items():
-        is_dated = keys.get("rebalance") == OWN_DATES
-        own = dataclasses.replace(settings, **({"band": keys.get("band")} if is_dated else keys))
-        when = "on the dates of its table" if is_dated else schedule_in_words(own, row)
-        texts.append(f"{label} (rebalanced {when}{_band_in_words(own)})")
-    return "; ".join(texts)
-
-
-def _band_in_words(settings: Settings) -> str:
-    return f", outside a band of {100 * settings.band:g}%" if settings.band else ""
 
 
 def _provenance(record: dict[str, Any]) -> dict[str, str]:
@@ -175,13 +146,13 @@ def summary(result: RunData) -> str:
     """What was run, the main metrics, and the events counted, as plain text."""
     record, dates = result.record, result.returns.index
     year, simulated = record["periods_per_year"], record["data"]["simulated"]
-    settings, row = Settings.from_config(record["config"]), _row(year)
+    settings, row = Settings.from_config(record["config"]), row_of(year)
     marks = ("PARTIAL RUN. " if result.partial else "") + ("SIMULATED DATA. " if simulated else "")
     lag = f", lag {settings.lag}" if settings.lag else ""
     rate = settings.risk_free
     cash = f", risk-free {rate if isinstance(rate, str) else f'{100 * rate:g}%'}" if rate else ""
     window, schedule = window_in_words(settings, row), schedule_in_words(settings, row)
-    schedule += _band_in_words(settings)
+    schedule += band_in_words(settings)
     others = [_PART_WORDS[part] for part in parts_in_use(settings) if part != "spread"]
     costs = ", ".join([rate_in_words(settings.cost_bps), *others])
     heading = [
@@ -190,7 +161,7 @@ def summary(result: RunData) -> str:
         f"{window.capitalize()}, rebalanced {schedule}, costs {costs}{lag}{cash}",
     ]
     if record["schedules"]:
-        heading.append(f"Own schedules: {_own_schedules(record['schedules'], settings, row)}")
+        heading.append(f"Own schedules: {schedules_in_words(record['schedules'], settings, row)}")
     remarks = [
         *_why_stopped(result),
         *doubts_on_annual_figures(dates, year, simulated, " See --periods-per-year."),
@@ -232,10 +203,5 @@ def _benchmark_metrics(result: RunData) -> list[tuple[str, pd.Series]]:
         return []
     year = result.record["periods_per_year"]
     table = reports.metrics_table(benchmark, periods_per_year=year, risk_free=result.risk_free)
-    rows = f", {plural(benchmark.count(), _row(year).noun)}" if benchmark.hasnans else ""
+    rows = f", {plural(benchmark.count(), row_of(year).noun)}" if benchmark.hasnans else ""
     return [(f"{benchmark.name} (benchmark{rows})", table.iloc[0])]
-
-
-def _row(periods_per_year: float) -> Row:
-    name = period_name(periods_per_year)
-    return Row("row" if name == "period" else name, periods_per_year)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from data_loaders.assembly import excess, reference_series
 from data_loaders.assembly.calendars import check_frequencies
@@ -46,7 +47,8 @@ def assemble(raw: RawData, options: ReadOptions) -> Dataset:
     if prepared.benchmark is not None:
         notes += reference_series.check_benchmark_dates(prepared.benchmark, history.returns)
         excess.mark_totals(prepared.benchmark, history.excess)
-    returns = history.returns.copy(deep=False)
+    # The caller may edit these, and pandas 2 would then change the history's too.
+    returns = history.returns.copy(deep=pd.__version__.startswith("2."))
     excess.mark_totals(returns, history.excess)
     if raw.simulated:
         returns.attrs[SIMULATED] = True

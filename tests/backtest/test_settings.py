@@ -12,7 +12,8 @@ from backtest.cli.config import make_config
 from backtest.cli.config_file import KEYS, read_config
 from backtest.cli.options import PARAMETERS
 from backtest.engine.given_tables import SHAPING
-from backtest.results.summary import conventions, study_of
+from backtest.results.conventions import conventions
+from backtest.results.summary import study_of
 from backtest.settings import OPTIONS, Settings
 from tests.backtest.markets import random_returns
 

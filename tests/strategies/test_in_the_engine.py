@@ -62,6 +62,9 @@ def test_a_careless_strategy_harms_no_other(returns, gaps):
             lambda: unlock(window.returns.to_numpy()),
             lambda: window.returns.clip(0, 0, inplace=True),
             lambda: window.held.fill(9),
+            lambda: window.returns.columns.values.__setitem__(0, "Z"),
+            lambda: window.assets.values.__setitem__(1, "Y"),
+            lambda: window.dates.values.__setitem__(-1, window.dates.values[0]),
             lambda: window.holdings.clip(9, 9, inplace=True),
         ):
             with contextlib.suppress(ValueError):
@@ -76,6 +79,7 @@ def test_a_careless_strategy_harms_no_other(returns, gaps):
     result = backtest.run(returns, honest | {"first": careless}, window=60, cost_bps=10)
     pd.testing.assert_frame_equal(result.returns, expected)
     pd.testing.assert_frame_equal(returns, original)
+    assert list(returns) == list(result.weights["second"]) == list("ABCDEF")
 
 
 @pytest.mark.parametrize(

@@ -122,8 +122,22 @@ def test_edited_holdings_are_a_target(returns, edit):
     assert window.held.tolist() == [0.5, 0, 0, 0, 0, 0]
 
 
-@pytest.mark.skipif(pd.__version__.startswith("2."), reason="needs copy-on-write")
-def test_writing_the_same_number_makes_a_target_too(returns):
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda holdings: holdings.loc.__setitem__("A", 0.5),
+        lambda holdings: holdings.at.__setitem__("A", 0.5),
+        lambda holdings: holdings.iloc.__setitem__(slice(1, None), 0.0),
+        lambda holdings: holdings.__setitem__(holdings > 0, 0.5),
+        lambda holdings: holdings.update({"A": 0.5}),
+        lambda holdings: holdings.__imul__(1),
+    ],
+)
+def test_writing_the_same_numbers_makes_a_target_too(returns, write):
     window = Window(returns, holdings={"A": 0.5})
-    window.holdings.loc["A"] = 0.5
+    assert type(window.holdings.sum()) is type(window.holdings.values.sum()) is np.float64
+    other = window.holdings.copy()
+    other.iloc[0] = 0.1
+    assert is_no_trade(window.holdings, window)
+    write(window.holdings)
     assert not is_no_trade(window.holdings, window)

@@ -100,7 +100,7 @@ class ByPosition:
         (lambda window: best(window.values.std(axis=0)) * 45, "weights", "Wealth reached 0"),
         (lambda window: window.prices, "weights", "AttributeError[\\s\\S]*test_check.py"),
         (writes_values, "input", r"window.values\[0\] = 0"),
-        (demeans_in_place, "input", "window.returns"),
+        (demeans_in_place, "input", r"Work on a \.copy"),
         (edits_holdings, "input", "window.holdings"),
         (lambda window: equal(window) * np.random.default_rng().random(), "repeat", "window.rng"),
         (SharedState(), "repeat", "keep state on self"),

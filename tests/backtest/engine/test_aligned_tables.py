@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import backtest
 from backtest import BacktestError
 from backtest.engine.given_tables import split_options
 from backtest.engine.market import prepare
 from data_loaders import load
 from tests.backtest.engine.routes import noise, walk
+from tests.backtest.markets import recorder
 
 DAYS = pd.bdate_range("2021-01-04", periods=260)
 DAILY = noise(DAYS, "ABC")
@@ -161,12 +163,15 @@ def test_rates_that_are_missing_or_in_decimals_are_cautions_and_never_zero():
     assert "No value in the table of costs for C" in prepared.cautions[1]
 
 
-def test_factors_are_compounded_onto_the_rows_without_the_bill_rate(form):
+def test_factors_are_compounded_onto_the_rows_and_only_the_report_gets_the_bill_rate(form):
     factors = noise(DAYS, ["Value", "Size"], seed=1)
     found = market(factors=form(factors.assign(RF=1e-4)), frequency="monthly").factors
     expected = (1 + factors).resample("ME").prod() - 1
     np.testing.assert_allclose(found[["Value", "Size"]], expected, rtol=1e-12)
-    assert found.shape[1] == 2
+    strategy, windows = recorder()
+    result = backtest.run(factors, strategy, window=2, factors=form(factors.assign(RF=1e-4)))
+    assert set(windows[0].factors) == {"Value", "Size"}
+    assert (result.factors["RF"] == 1e-4).all()
 
 
 def test_factors_come_from_frenchs_library_by_name(real_data, monkeypatch):
@@ -174,9 +179,11 @@ def test_factors_come_from_frenchs_library_by_name(real_data, monkeypatch):
     name = "french:F-F_Research_Data_Factors_daily"
     data = load("ff48")
     found = market(data, factors=name, risk_free=0.03).factors
-    assert list(found) == ["Mkt-RF", "SMB", "HML"]
+    assert list(found) == ["Mkt-RF", "SMB", "HML", "RF"]
     assert found.loc["2020-03-16", "Mkt-RF"] == pytest.approx(-0.12, abs=1e-3)
-    np.testing.assert_array_equal(found, load(name).returns.loc[data.returns.index])
+    np.testing.assert_array_equal(found.iloc[:, :3], load(name).returns.loc[data.returns.index])
+    path = real_data / "french" / "F-F_Research_Data_Factors_daily_CSV.zip"
+    assert market(data, factors=path).factors.equals(found)
 
 
 @pytest.mark.parametrize(

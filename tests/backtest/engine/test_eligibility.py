@@ -130,3 +130,13 @@ def test_buy_and_hold_says_that_it_keeps_a_leaver_and_the_remedy_sells_only_that
     traded = sold.traded["it"]
     assert traded[traded > 0].tolist() == pytest.approx([1, kept.weights["it"]["A"].iloc[11]])
     assert not sold.record["cautions"]
+
+
+def test_a_strategy_is_told_what_is_no_longer_offered_and_cannot_be_sold():
+    returns = 0 * random_returns(40, 4)
+    returns.iloc[10:25, 2] = returns.iloc[10:, 3] = np.nan  # C is halted, and D ends
+    seen = windows(returns, window=3)
+    assert seen[returns.index[10]].forced_sales == 0.5
+    assert {d: w.frozen for d, w in seen.items() if w.frozen} == {
+        date: {"C": 0.25} for date in returns.index[10:25]
+    }

@@ -78,11 +78,10 @@ def test_a_dataset_may_be_edited_and_is_still_known_to_come_from_prices():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_demo_draws_no_warning_however_it_is_passed(seed, caplog, read):
-    returns = load(f"demo:seed={seed}").returns
-    prices = 100 * (1 + returns).cumprod()
-    for data in (returns, returns.iloc[:, :5], read(prices.to_csv(), kind="prices")):
-        result = backtest.run(data, "equal-weight", rebalance="monthly")
+def test_the_demo_draws_no_warning(seed, caplog):
+    data = load(f"demo:seed={seed}")
+    for each in (data, data.returns, data.returns.iloc[:, :5]):
+        result = backtest.run(each, "equal-weight", rebalance="monthly")
         assert "rows a year" not in str(result)
         assert not result.record["data"]["notes"]
     assert not caplog.text
