@@ -117,10 +117,10 @@ def returns_on_rows(
 def sums_on_rows(
     table: pd.DataFrame, rows: pd.Index, previous_close: pd.Timestamp | None, what: str
 ) -> np.ndarray:
-    """Amounts such as volumes, added up over the span of each row; NaN where it has none."""
+    """Amounts such as volumes, added up over each row's span; NaN unless they cover it."""
     if table.index.equals(rows):
         return table.to_numpy()
-    position, _ = _spans(table.index, rows, previous_close, what)
+    position, covered = _spans(table.index, rows, previous_close, what)
     inside = (position >= 0) & (position < len(rows))
     filled, firsts = np.unique(position[inside], return_index=True)
     values, sums = table.to_numpy()[inside], np.full((len(rows), table.shape[1]), np.nan)
@@ -128,6 +128,7 @@ def sums_on_rows(
         known = np.logical_or.reduceat(~np.isnan(values), firsts)
         values = np.where(known, np.add.reduceat(np.nan_to_num(values), firsts), np.nan)
     sums[filled] = values
+    sums[1:][~covered[1:]] = np.nan  # the first row may itself be part of a period
     return sums
 
 

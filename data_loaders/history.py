@@ -27,6 +27,7 @@ class History:
     excess: frozenset[str] | None = None
     adjusted: frozenset[str] = frozenset()  # the assets whose prices are known to hide no split
     cash_from_yields: bool = False  # whether the risk-free returns beside these were yields
+    zone: Any = None  # the time zone that the dates had, in a DataFrame
     cautions: tuple[Caution, ...] = ()  # on what preparing changed, which leaves no other trace
 
     @property

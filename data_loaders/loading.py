@@ -117,7 +117,9 @@ def load(
         raise DataError(f"load has no option {unknown[0]!r}. {suggestion(unknown[0], known)}")
     asked = ReadOptions(**options)
     if isinstance(source, pd.DataFrame | pd.Series):
-        return assemble(read_in_memory(source, asked), asked)
+        data = assemble(read_in_memory(source, asked), asked)
+        zone = getattr(source.index, "tz", None)
+        return replace(data, history=data.history and replace(data.history, zone=zone))
     given = _listed(source)
     chosen, notes = with_default_dates(given, asked)
     raw = read_sources(given, chosen)

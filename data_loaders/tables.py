@@ -66,14 +66,17 @@ def factor_table(source: Any) -> pd.DataFrame:
     return dated_table(merged([*((p.source, p.values) for p in panels), *bills[:1]]), what)
 
 
-def asset_table(source: Any, what: str) -> pd.Series:
-    """A number or a text for each asset's name. Assets whose value is blank are left out."""
+def asset_table(source: Any, what: str, *, numbers: bool = False) -> pd.Series:
+    """A number or a text for each asset's name. Assets whose value is blank are left out.
+
+    With `numbers`, columns of text beside the names and the numbers are ignored.
+    """
     if _is_path(source):
         source = _file_as_frame(source)
     elif isinstance(source, Mapping):
         source = pd.Series(dict(source), dtype=object)
     if isinstance(source, pd.DataFrame):
-        source = _one_column_by_asset(source, what)
+        source = _one_column_by_asset(source, what, numbers)
     if not isinstance(source, pd.Series):
         raise _no_table(source, what)
     values = source.dropna()
@@ -100,9 +103,9 @@ def by_asset_or_date(source: Any, what: str, field: str = "") -> pd.Series | pd.
             return dated_table(source, what, field)
         except DataError as error:
             try:
-                values = asset_table(source, what)
-            except DataError:
-                raise error from None
+                values = asset_table(source, what, numbers=True)
+            except DataError as undated:
+                raise (undated if _is_headed_by_asset(source) else error) from None
     if values.dtype.kind != "f":
         name = pd.to_numeric(values, errors="coerce").isna().idxmax()
         raise DataError(f"{_capital(what)} has {values[name]!r} for {name}. Give it a number.")
@@ -208,17 +211,31 @@ def _file_as_frame(path: str | os.PathLike[str]) -> pd.DataFrame:
 def _names_column(labels: list[str]) -> int:
     """The column that is headed as the assets' names, or else the first."""
     keys = [vocabulary.key(label) for label in labels]
-    return next((at for at, key in enumerate(keys[:-1]) if key in vocabulary.ASSETS), 0)
+    return next((at for at, key in enumerate(keys) if key in vocabulary.ASSETS), 0)
 
 
-def _one_column_by_asset(frame: pd.DataFrame, what: str) -> pd.Series:
+def _is_headed_by_asset(source: Any) -> bool:
+    """Whether a file or a frame has a heading for the assets' names, and none for dates."""
+    try:
+        labels = (
+            undated_table(source).labels if _is_path(source) else getattr(source, "columns", ())
+        )
+    except DataError:
+        return False
+    keys = {vocabulary.key(str(label)) for label in labels}
+    return not keys.isdisjoint(vocabulary.ASSETS) and keys.isdisjoint(vocabulary.DATES)
+
+
+def _one_column_by_asset(frame: pd.DataFrame, what: str, numbers: bool) -> pd.Series:
     if frame.shape[1] == 1:
         return frame.iloc[:, 0]
     if len(frame) == 1 and all(map(is_number, frame.iloc[0])):
         return frame.iloc[0]
     labels = [str(label) for label in frame.columns]
     names = _names_column(labels)
-    values = frame.iloc[:, names + 1 :]
+    values = frame.iloc[:, names + 1 :] if names + 1 < len(labels) else frame.iloc[:, :names]
+    if numbers and values.shape[1] > 1 and _is_headed_by_asset(frame):
+        values = values.select_dtypes("number")
     if values.shape[1] != 1:
         raise DataError(
             f"{_capital(what)} must have a column of assets and one of values, but it has "

@@ -74,7 +74,7 @@ def _user_frames(error: BaseException) -> list[tuple[FrameType, int]]:
     foreign = [
         (frame, line)
         for frame, line in walked
-        if _package(frame) not in OWN_PACKAGES | {"importlib"}
+        if _package(frame) not in OWN_PACKAGES | {"importlib", "contextlib"}
     ]
     home = _package(foreign[0][0]) if foreign else None
     return [

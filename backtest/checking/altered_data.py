@@ -40,7 +40,8 @@ def another_future(market: Market, row: int, source: object) -> Iterator[Market]
     changes = {name: later(getattr(market, name), change) for name, change in _CHANGES.items()}
     for name in ("volume", "spread_bps", "borrow_bps"):
         if np.ndim(table := getattr(market, name)) == 2:  # rates by asset have no future
-            changes[name] = later(table, _rescaled)
+            opening = len(table) - len(market.dates)  # rates have a row for the first purchase
+            changes[name] = np.vstack([table[:opening], later(table[opening:], _rescaled)])
     signals = {name: later(table, _other_signal) for name, table in market.signals.items()}
     with contextlib.ExitStack() as stack:
         if source is not None:

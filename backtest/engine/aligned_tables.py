@@ -50,9 +50,9 @@ def aligned_tables(
     if "volume" in sources:
         fields["volume"] = rows.volume(sources["volume"])
     if "cost_bps" in sources:
-        fields["spread_at_start"], fields["spread_bps"] = rows.rates("cost_bps", sources)
+        fields["spread_bps"] = rows.rates("cost_bps", sources)
     if "borrow_bps" in sources:
-        _, fields["borrow_bps"] = rows.rates("borrow_bps", sources)
+        fields["borrow_bps"] = rows.rates("borrow_bps", sources)
     if "factors" in sources:
         fields["factors"] = aligned_factors(sources["factors"], rows.closes, rows.first, notes)
     return fields
@@ -125,8 +125,8 @@ class _Rows:
             )
         return self._by_asset(values, names, what, "A trade in one of them stops the run.")
 
-    def rates(self, option: str, sources: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-        """Basis points at the first close, and on the rows: by asset, or by row and asset."""
+    def rates(self, option: str, sources: Mapping[str, Any]) -> np.ndarray:
+        """Basis points by asset, or by close and asset."""
         what, most = _RATES[option]
         table = tables.by_asset_or_date(sources[option], what, option)
         _refuse_outside(table, what, most, "basis points")
@@ -138,15 +138,16 @@ class _Rows:
             self.notes.append(Caution(caution))
         effect = "The run stops if it needs one of them."
         if isinstance(table, pd.Series):
-            by_asset = self._by_asset(table.to_numpy()[None], table.index, what, effect)[0]
-            return by_asset, by_asset
+            return self._by_asset(table.to_numpy()[None], table.index, what, effect)[0]
         values = self._carried_forward(table, what, may_be_stale=True)
         is_series = isinstance(sources[option], pd.Series) and is_dated(sources[option].index)
         if is_series and table.columns[0] not in self.assets:  # one rate for all, by date
             values = np.repeat(values, len(self.assets), axis=1)
         else:
             values = self._by_asset(values, table.columns, what, effect)
-        return values[0], values[1:]
+        # A table on the dates of the returns has no rate for the first purchase but its first.
+        values[0] = np.where(np.isnan(values[0]), values[1], values[0])
+        return values
 
     def _carried_forward(
         self, table: pd.DataFrame, what: str, delay: int = 0, *, may_be_stale: bool = False

@@ -127,7 +127,7 @@ class CostModel:
             "The table of cost_bps (--cost-bps) has no rate for {asset} on or before {date}. "
             "Add one, or start later with --trade-from."
         )
-        return _Rates(_at_starts(market.spread_bps, market.spread_at_start) / 1e4, market, lacking)
+        return _Rates(market.spread_bps / 1e4, market, lacking)
 
     @functools.cached_property
     def _borrow_fees(self) -> _Rates:
@@ -138,7 +138,7 @@ class CostModel:
             "The table of borrow_bps (--borrow-bps) has no fee for {asset} on or before {date}. "
             "Add one, or start later with --trade-from."
         )
-        return _Rates(_at_starts(by_asset) * self._yearly_bps, market, lacking)
+        return _Rates(by_asset * self._yearly_bps, market, lacking)
 
     @functools.cached_property
     def _impacts(self) -> _Rates:
@@ -171,13 +171,6 @@ def refuse_idle_options(settings: Settings) -> None:
             "impact (--impact) needs volume (--volume), a table of the money traded in each asset, "
             "and capital (--capital)."
         )
-
-
-def _at_starts(rates: np.ndarray, first: np.ndarray | None = None) -> np.ndarray:
-    """Rates at each row's close, as those at the next row's start."""
-    if rates.ndim == 1:
-        return rates
-    return np.vstack([rates[0] if first is None else first, rates])
 
 
 def _deviation_over_root_volume(market: Market) -> np.ndarray:

@@ -91,8 +91,13 @@ class GivenReturns:
             return history
         # The caller has edited the Dataset's returns. What is known by name still holds.
         from_prices = frame.columns.isin(loaded.returns.columns[loaded.from_prices])
-        known = {"prices": loaded.prices, "excess": loaded.excess, "adjusted": loaded.adjusted}
-        return dataclasses.replace(history, from_prices=from_prices, **known)
+        return dataclasses.replace(
+            history,
+            from_prices=from_prices,
+            prices=loaded.prices,
+            excess=loaded.excess,
+            adjusted=loaded.adjusted,
+        )
 
     def _risk_free(self) -> tuple[Reference | None, bool]:
         """The series, and whether it needs no check for being annual yields."""

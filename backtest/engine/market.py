@@ -15,6 +15,7 @@ from backtest.engine.foresight import foresight
 from backtest.engine.given_returns import GivenReturns
 from backtest.engine.given_tables import SHAPING, table_sources
 from backtest.engine.schedule import too_few_rows
+from backtest.engine.time_zones import in_zone_of
 from backtest.errors import BacktestError
 from backtest.settings import Settings
 from data_loaders import DataError, Dataset
@@ -50,9 +51,9 @@ class Market:
     membership: np.ndarray | None = None
     membership_at_start: np.ndarray | None = None
     volume: np.ndarray | None = None  # money traded; NaN is unknown, here and in the two rates
-    spread_bps: np.ndarray | None = None  # by asset, or by row and asset
-    spread_at_start: np.ndarray | None = None
-    borrow_bps: np.ndarray | None = None  # a year; by asset, or by row and asset
+    # These two are by asset; or by row and asset, at the start of each row and after the last.
+    spread_bps: np.ndarray | None = None
+    borrow_bps: np.ndarray | None = None  # a year
     factors: pd.DataFrame | None = None
     notes: list[str] = dataclasses.field(default_factory=list)  # for the run's record
     listings: Callable[[], dict[str, Any]] = dict  # what a saved run keeps beside the returns
@@ -160,6 +161,7 @@ def _market(
     returns: Any, settings: Settings, labels: Collection[str], given: dict[str, Any]
 ) -> Market:
     notes: list[str] = []
+    given = in_zone_of(returns, given)
     options = ReadOptions(**{name: given[name] for name in SHAPING if name in given})
     source = GivenReturns(returns, settings, labels, given, options, notes)
     prepared = source.prepared()

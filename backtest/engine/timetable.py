@@ -123,7 +123,8 @@ def _rows_for_tables(market: Market, settings: Settings) -> int:
     """The rows that must pass before the run's tables can say anything."""
     if settings.has_impact:
         return ROWS_FOR_IMPACT
-    return 1 if settings.signals else 0
+    members = market.membership_at_start
+    return 1 if settings.signals or (members is not None and not members.any()) else 0
 
 
 def _row_from(date: str, earliest: int, dates: pd.DatetimeIndex) -> int:

@@ -54,7 +54,7 @@ def window_cautions(ledger: Ledger) -> list[str]:
         return []
     if ledger.ruined or ledger.failure:
         return []
-    never = _left_out(ledger).any(axis=0) & ~log.screen.offered[log.stops].any(axis=0)
+    never = (column_counts(_left_out(ledger)) > 0) & ~log.screen.offered[log.stops].any(axis=0)
     if market.ended is not None:  # what had ended before the first decision is not missed
         never &= ~market.ended[log.stops[0] - 1]
     cautions = []

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from data_loaders import DataError
-from data_loaders.tables import asset_table, dated_table, match_names
+from data_loaders.tables import asset_table, by_asset_or_date, dated_table, match_names
 
 
 @pytest.mark.parametrize(
@@ -41,3 +41,13 @@ def test_a_name_matches_in_another_case_only_where_that_is_unambiguous():
     assets = ["AAA", "Brk B", "ab", "AB", "C", "7"]
     names = ["aaa", "BRK\xa0B", "Ab", "C", "c", 7, "Z"]
     assert match_names(names, assets).tolist() == [0, 1, -1, 4, -1, 5, -1]
+
+
+@pytest.mark.parametrize("text", ["bps,asset\n2.5,A\n10,B\n", "asset,bps,note\nA,2.5,x\nB,10,y\n"])
+def test_rates_by_asset_may_come_first_or_beside_remarks(text, write):
+    assert by_asset_or_date(write(text), "the table").to_dict() == {"A": 2.5, "B": 10}
+
+
+def test_a_fault_in_a_table_by_asset_is_not_blamed_on_its_dates(write):
+    with pytest.raises(DataError, match="line 3.*'about 3' is not a finite number"):
+        by_asset_or_date(write("asset,bps\nA,1\nB,about 3\nC,2\n"), "the table")

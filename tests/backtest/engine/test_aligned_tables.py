@@ -150,10 +150,10 @@ def test_rates_come_by_asset_or_by_date_and_asset(option, form, tmp_path):
     for source in (pd.Series({"C": 30, "A": 10, "B": 20}), tmp_path / "rates.csv"):
         assert getattr(market(**{option: source}), field).tolist() == [10, 20, 30]
     table = walk(DAYS[::20], "ABC")
-    found = getattr(market(**{option: form(table)}), field)
+    found = getattr(market(**{option: form(table)}), field)[1:]
     np.testing.assert_allclose(found, table.reindex(DAYS, method="ffill"), rtol=1e-15)
     for_all = getattr(market(**{option: table["A"].rename(None)}), field)
-    np.testing.assert_array_equal(for_all[:, 2], table["A"].reindex(DAYS, method="ffill"))
+    np.testing.assert_array_equal(for_all[1:, 2], table["A"].reindex(DAYS, method="ffill"))
 
 
 def test_rates_that_are_missing_or_in_decimals_are_cautions_and_never_zero():
@@ -224,7 +224,13 @@ def test_no_later_value_reaches_an_earlier_row(frequency):
     def fields(table):
         tables = {"universe": table > 100, "volume": table, "cost_bps": table, "borrow_bps": table}
         made = market(signals={"v": table}, frequency=frequency, **tables)
-        arrays = made.signals["v"], made.membership, made.volume, made.spread_bps, made.borrow_bps
+        arrays = (
+            made.signals["v"],
+            made.membership,
+            made.volume,
+            made.spread_bps[1:],
+            made.borrow_bps[1:],
+        )
         return pd.DataFrame(np.hstack(arrays), made.dates)
 
     table = walk(DAYS, "ABC", seed=1)
@@ -245,3 +251,47 @@ def test_the_digest_changes_with_any_of_the_data():
     digests = [market(data, **options).digest() for options in variants]
     assert len({*digests, market(data.returns).digest()}) == len(variants) + 1
     assert market(load(prices.copy(), kind="prices")).digest() == digests[0]
+
+
+@pytest.mark.parametrize("freq", ["h", "B"])
+@pytest.mark.parametrize("loaded", [False, True])
+def test_the_same_instants_in_another_zone_are_the_same_rows(freq, loaded):
+    dates = pd.date_range("2024-01-02", periods=60, freq=freq, tz="Asia/Tokyo")
+    returns = noise(dates, "A")
+    in_utc = returns.tz_convert("UTC")
+    strategy, windows = recorder()
+    data = load(returns, kind="returns") if loaded else returns
+    options = {"signals": {"own": in_utc}, "benchmark": in_utc["A"].rename("Index")}
+    result = backtest.run(data, strategy, window=5, **options)
+    assert all(np.array_equal(each.signals["own"], each.values) for each in windows)
+    np.testing.assert_array_equal(result.benchmark, returns["A"][5:])
+
+
+def test_a_date_at_midnight_is_that_day_in_any_zone():
+    returns = noise(DAYS[:30], "A")
+    index = returns["A"].rename("Index").tz_localize("Asia/Tokyo")
+    data = returns.tz_localize("America/New_York")
+    result = backtest.run(data, "equal-weight", window=5, benchmark=index)
+    np.testing.assert_array_equal(result.benchmark, returns["A"][5:])
+
+
+def test_tables_on_the_dates_of_the_returns_serve_a_run_without_a_window():
+    zeros, mix = 0 * noise(DAYS[:9], "AB"), "fixed:weights={A=-0.5,B=1},label=it"
+    flat = backtest.run(zeros, mix, cost_bps=10, borrow_bps=252)
+    dated = backtest.run(zeros, mix, cost_bps=zeros + 10, borrow_bps=zeros + 252)
+    np.testing.assert_allclose(dated.returns, flat.returns, rtol=1e-12)
+    members = backtest.run(zeros, mix, universe=zeros == 0, rebalance="never")
+    assert members.weights["it"].to_numpy().tolist() == [[-0.5, 1]] * 8
+
+
+def test_the_first_borrow_fee_is_the_one_known_before_the_first_row():
+    fees = pd.DataFrame({"A": [252.0, 2520]}, [DAYS[0] - pd.Timedelta(days=9), DAYS[0]])
+    result = backtest.run(0 * noise(DAYS[:3], "A"), {"it": "fixed:weights={A=-1}"}, borrow_bps=fees)
+    assert result.costs["it"]["borrow"].tolist() == pytest.approx([1e-4, 1e-3, 1e-3])
+
+
+def test_a_few_days_of_volume_do_not_stand_for_a_month():
+    volume = pd.DataFrame(1.5, DAYS, list("ABC")).iloc[38:]
+    found = market(volume=volume, capital=1e6, frequency="monthly").volume[:, 0]
+    assert np.isnan(found[:2]).all()
+    assert found[2] == 1.5 * (DAYS.month == DAYS[0].month + 2)[:100].sum()
