@@ -28,6 +28,7 @@ from data_loaders.history import History
 from data_loaders.notes import Caution
 from data_loaders.periods import is_intraday, periods_per_year
 
+_OTHERS = "*"
 _RATES = {  # the table's name in messages, and the most basis points that it may hold
     "cost_bps": ("the table of costs", 10_000),
     "borrow_bps": ("the table of borrow fees", 100_000),
@@ -108,7 +109,7 @@ class _Rows:
 
     def volume(self, source: Any) -> np.ndarray:
         what, dates = "the table of volumes", self.history.dates
-        table = tables.by_asset_or_date(source, what, "volume")
+        table = self._with_others(tables.by_asset_or_date(source, what, "volume"))
         _refuse_outside(table, what, np.inf, "the money traded")
         if isinstance(table, pd.Series):
             names, values = table.index, np.tile(table.to_numpy(), (len(dates), 1))
@@ -128,7 +129,7 @@ class _Rows:
     def rates(self, option: str, sources: Mapping[str, Any]) -> np.ndarray:
         """Basis points by asset, or by close and asset."""
         what, most = _RATES[option]
-        table = tables.by_asset_or_date(sources[option], what, option)
+        table = self._with_others(tables.by_asset_or_date(sources[option], what, option))
         _refuse_outside(table, what, most, "basis points")
         if 0 < (largest := np.nanmax(table.to_numpy())) < 0.5:
             caution = (
@@ -148,6 +149,16 @@ class _Rows:
         # A table on the dates of the returns has no rate for the first purchase but its first.
         values[0] = np.where(np.isnan(values[0]), values[1], values[0])
         return values
+
+    def _with_others(self, table: Any) -> Any:
+        """A Series or a table, with its value under ``*`` given to each asset that it lacks."""
+        names = table.keys()
+        if _OTHERS not in names or _OTHERS in self.assets:
+            return table
+        named = names.drop(_OTHERS).tolist()
+        matched = tables.match_names(named, self.assets)
+        others = self.assets.delete(matched[matched >= 0]).tolist()
+        return table[named + [_OTHERS] * len(others)].set_axis(named + others, axis=table.ndim - 1)
 
     def _carried_forward(
         self, table: pd.DataFrame, what: str, delay: int = 0, *, may_be_stale: bool = False

@@ -123,10 +123,7 @@ class CostModel:
     def _spreads(self) -> _Rates:
         market = self._market
         assert market.spread_bps is not None
-        lacking = (
-            "The table of cost_bps (--cost-bps) has no rate for {asset} on or before {date}. "
-            "Add one, or start later with --trade-from."
-        )
+        lacking = _lacking("cost_bps (--cost-bps) has no rate", market.spread_bps)
         return _Rates(market.spread_bps / 1e4, market, lacking)
 
     @functools.cached_property
@@ -134,10 +131,7 @@ class CostModel:
         market, fee = self._market, self._settings.borrow_bps
         by_asset = market.borrow_bps if isinstance(fee, str) else np.full(len(market.assets), fee)
         assert by_asset is not None
-        lacking = (
-            "The table of borrow_bps (--borrow-bps) has no fee for {asset} on or before {date}. "
-            "Add one, or start later with --trade-from."
-        )
+        lacking = _lacking("borrow_bps (--borrow-bps) has no fee", by_asset)
         return _Rates(by_asset * self._yearly_bps, market, lacking)
 
     @functools.cached_property
@@ -171,6 +165,16 @@ def refuse_idle_options(settings: Settings) -> None:
             "impact (--impact) needs volume (--volume), a table of the money traded in each asset, "
             "and capital (--capital)."
         )
+
+
+def _lacking(what: str, rates: np.ndarray) -> str:
+    """The message for a missing rate, with places for the asset and the date."""
+    if rates.ndim == 1:
+        return f"The table of {what} for {{asset}}. Add one, or one named * for all other assets."
+    return (
+        f"The table of {what} for {{asset}} on or before {{date}}. Add one, or start later with "
+        "--trade-from."
+    )
 
 
 def _deviation_over_root_volume(market: Market) -> np.ndarray:

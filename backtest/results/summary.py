@@ -29,6 +29,7 @@ from backtest.results.data import RunData, edit_cautions
 from backtest.results.record import UNNAMED
 from backtest.settings import Settings
 from backtest.text import aligned_table, day, plain_signs
+from reports.api import RunStudy
 from reports.formats import plural, printable
 from reports.measures.metrics import METRICS
 from reports.measures.periods import doubts_on_annual_figures
@@ -68,7 +69,7 @@ def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
         gave = plural(doubts, "warning")
         cautions.append(f"Reading the data gave {gave}: see the Evidence section.")
     rules = conventions(record["config"], record["periods_per_year"], record["schedules"])
-    return reports.Study(
+    return RunStudy(
         result.returns,
         gross_returns=result.gross_returns,
         traded=result.traded,
@@ -153,6 +154,8 @@ def summary(result: RunData) -> str:
     cash = f", risk-free {rate if isinstance(rate, str) else f'{100 * rate:g}%'}" if rate else ""
     window, schedule = window_in_words(settings, row), schedule_in_words(settings, row)
     schedule += band_in_words(settings)
+    if all("rebalance" in record["schedules"].get(label, ()) for label in result.returns):
+        schedule = "on own schedules"
     others = [_PART_WORDS[part] for part in parts_in_use(settings) if part != "spread"]
     costs = ", ".join([rate_in_words(settings.cost_bps), *others])
     heading = [

@@ -295,3 +295,12 @@ def test_a_few_days_of_volume_do_not_stand_for_a_month():
     found = market(volume=volume, capital=1e6, frequency="monthly").volume[:, 0]
     assert np.isnan(found[:2]).all()
     assert found[2] == 1.5 * (DAYS.month == DAYS[0].month + 2)[:100].sum()
+
+
+def test_a_star_stands_for_every_other_asset_as_the_error_advises():
+    with pytest.raises(BacktestError, match=r"no rate for 'A'. Add one, or one named \*"):
+        backtest.run(DAILY, "equal-weight", cost_bps={"B": 30})
+    made = market(cost_bps={"b": 30, "*": 5}, volume=pd.DataFrame({"*": 1.5, "C": 2.5}, DAYS))
+    assert made.spread_bps.tolist() == [5, 30, 5]
+    assert made.volume[0].tolist() == [1.5, 1.5, 2.5]
+    assert not made.notes
