@@ -13,6 +13,7 @@ from backtest.errors import BacktestError, suggest
 from backtest.settings import OPTIONS, Settings
 from backtest.sweeps.templates import Template
 from strategies.parameters.conversion import verbatim
+from strategies.parameters.files import LocatedFile
 from strategies.parameters.serialise import as_data, as_short_text, holds_object
 
 ENGINE_KEYS = [name for name, option in OPTIONS.items() if option.sweep]
@@ -161,6 +162,8 @@ def _points(axis: _Axis, template: Template) -> list[_Point]:
             given = value = _option(axis.name, given)
         else:
             value = template.typed({axis.name: given})[axis.name]
+            if isinstance(value, LocatedFile):  # which takes its content to the workers
+                given = value
         data, text = as_data(value), as_short_text(value)
         if (holds_object(data) and not hasattr(value, "__name__")) or text == "<lambda>":
             text = f"{text}#{number}"  # its own text would not tell it from the others
