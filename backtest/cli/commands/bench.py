@@ -39,6 +39,7 @@ _COST = typer.Option(metavar="X", min=0, help="For markets. Default: 10.")
 _OF_THE_PAPER = ("full", "seeds")
 _OF_TIMING = (*_OF_THE_PAPER, "methods", "time_limit")
 _CONDITIONS = ("window", "rebalance", "cost_bps")
+_OF_THE_DATA = ("start", "end", "risk_free", "risk_free_kind")
 _TAKEN_BY = {
     "projection": _OF_TIMING,
     "solvers": (*_OF_TIMING, "data"),
@@ -48,7 +49,7 @@ _TAKEN_BY = {
 }
 
 
-@with_run_options(only=("out", "start", "end", *READ_KEYS))
+@with_run_options(only=("out", *_OF_THE_DATA, *READ_KEYS))
 def bench(
     config: Config,
     name: Annotated[str, _NAME],
@@ -106,7 +107,8 @@ def _check_flags(name: str, given: dict[str, Any], config: Config) -> None:
         takers = " and ".join(each for each, keys in _TAKEN_BY.items() if key in keys)
         what = "DATA" if key == "data" else flag_of(key)
         raise BacktestError(f"bench {name} takes no {what}, which is for bench {takers}.")
-    reading = [*(key for key in ("start", "end") if getattr(config.settings, key)), *config.reading]
+    changed = [key for key in _OF_THE_DATA if getattr(config.settings, key) != OPTIONS[key].default]
+    reading = [*changed, *config.reading]
     if reading and "data" not in given and name != "markets":
         raise BacktestError(
             f"{flag_of(reading[0])} applies to the DATA of bench solvers and bench markets."

@@ -137,6 +137,7 @@ def test_ctrl_c_keeps_the_finished_trials(cli, monkeypatch):
         ("projektion", "Did you mean 'projection'?"),
         ("sg returns.csv", "takes no DATA, which is for bench solvers and markets"),
         ("solvers --units percent", "--units applies to the DATA"),
+        ("sg --risk-free 0.04", "--risk-free applies to the DATA"),
         ("sg --methods admm", "takes no --methods"),
         ("solvers --window 20", "takes no --window, which is for bench markets"),
         ("markets demo --full", "takes no --full"),
