@@ -58,7 +58,7 @@ def latest_holdings(name: str, weights: pd.DataFrame, style: Style) -> Bars:
     listed = held.index
     if len(held) > MOST_HOLDINGS + 1:
         # The largest few of each side come first, as the short ones are often all smaller.
-        is_leading = held.groupby(held > 0).cumcount() < LEADING_HOLDINGS
+        is_leading = held.groupby(held.to_numpy() > 0).cumcount() < LEADING_HOLDINGS
         first = is_leading.sort_values(ascending=False, kind="stable").index[:MOST_HOLDINGS]
         listed = listed[listed.isin(first)]
     names = short_names(listed, LONGEST_ASSET_NAME)

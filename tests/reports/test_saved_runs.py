@@ -23,7 +23,7 @@ def test_a_saved_run_is_reported_without_its_strategies(tmp_path):
 
 
 def test_a_saved_mandate_shows_its_groups_and_how_often_they_bound(tmp_path):
-    spec = "min-variance:sectors={w=A,x=A,y=A,z=B},groups={A={max=0.5}},label=mine"
+    spec = "min-variance:sectors={w=A,x=A,y=A,z=B},groups={A={min=0.5}},label=mine"
     result = backtest.run(random_returns(80, list("wxyz")), spec, window=60, cost_bps=10)
     saved = backtest.load(result.save(tmp_path / "run"))
     sheets = pd.read_excel(saved.report(tmp_path / "report.xlsx"), sheet_name=None)
