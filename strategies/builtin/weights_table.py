@@ -1,5 +1,6 @@
 """Weights that were decided elsewhere, each with its date."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,6 +17,8 @@ from strategies.parameters.files import NAMES_FILE, SavedAs
 from strategies.window import NO_TRADE, NoTrade, Window
 
 MOST_SAVED = 500_000  # weights other than 0 that a run's record keeps
+
+log = logging.getLogger("strategies")
 
 
 def _as_rows(table: Any) -> Any:
@@ -52,7 +55,9 @@ class WeightsTable:
     ) -> None:
         if (file is None) == (table is None):
             raise StrategyError("Give either file=PATH or, from Python, table=frame.")
-        frame = in_decimals(_orders(file if table is None else table), units)
+        orders = _orders(file if table is None else table)
+        frame = in_decimals(orders.fillna(0.0), units)
+        self._doubt = _doubt_of_blanks(frame.sum(axis=1), orders.isna().any(axis=1))
         self._dates, self._rows = frame.index, frame.to_numpy()
         self._offer = Offer(frame.columns)
         held = frame.columns[self._rows.any(axis=0)]
@@ -60,6 +65,9 @@ class WeightsTable:
 
     def weights(self, window: Window) -> np.ndarray | NoTrade:
         """The latest row that is known at the window's last close."""
+        if self._doubt:  # during the run, which keeps a strategy's warnings
+            log.warning("%s", self._doubt)
+            self._doubt = ""
         unknown = known_from(
             self._dates, window.dates[-1:], periods_per_year=window.periods_per_year
         )
@@ -77,4 +85,19 @@ def _orders(source: Any) -> pd.DataFrame:
     blank = frame.isna().all(axis=1)
     if blank.all():
         raise StrategyError("The table has no weights. For a date all in cash, write 0.")
-    return frame[~blank].fillna(0.0)
+    return frame[~blank]
+
+
+def _doubt_of_blanks(totals: pd.Series, has_blank: pd.Series) -> str:
+    """A warning if a row with a blank misses the total that most rows share, as after #DIV/0!."""
+    usual = totals.median()
+    is_odd = (totals - usual).abs() > 0.01
+    odd = totals[is_odd & has_blank]
+    if odd.empty or is_odd.mean() > 0.25:
+        return ""
+    others = f" So do {len(odd) - 1} later rows." if len(odd) > 1 else ""
+    return (
+        f"The weights of {odd.index[0]:%Y-%m-%d} have a blank, which counts as 0, and miss the "
+        f"usual total of {usual:.1%}: they add up to {odd.iloc[0]:.1%}.{others} Fill it in, with 0 "
+        "if that is meant."
+    )

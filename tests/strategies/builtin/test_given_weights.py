@@ -96,6 +96,13 @@ def test_a_blank_is_zero_but_a_blank_row_is_no_order():
     assert orders(follow(table)).to_numpy().tolist() == [[0.5, 0.5, 0], [0, 1, 0], [0, 0, 0]]
 
 
+def test_a_blank_that_leaves_a_row_short_is_pointed_out(caplog):
+    table = pd.DataFrame({"A": [0.5, None, None, 0.5], "B": [0.5, 1, 0.4, 0.5]}, MONTH_ENDS[:4])
+    follow(table.fillna(0))
+    assert "blank" not in caplog.text
+    assert "they add up to 40.0%. Fill it in" in str(follow(table).record)
+
+
 def test_an_order_for_a_closed_asset_waits_until_it_opens():
     returns = DAILY.copy()
     returns.loc["2021-03-29":"2021-04-14", "B"] = np.nan
