@@ -61,7 +61,7 @@ def many_scenarios() -> bool:
     theirs, apart = clarabel(
         lambda window, x: robust_problem(simulate(window), window.held, x),
         *(window, weights),
-        time_limit=2 * ours,
+        time_limit=1.1 * ours,
     )
     ending = "and had not finished" if np.isnan(apart) else f"to an objective {apart:.0e} from ours"
     text = f"120 take {ours:.0f} s. Clarabel took {theirs:.0f} s on one, {ending}"

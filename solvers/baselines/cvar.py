@@ -12,7 +12,7 @@ from solvers.problem.constraints import BUDGET_ROW
 from solvers.problem.limits import Limit
 from solvers.problem.scenarios import Scenarios
 from solvers.solution import Solution
-from solvers.types import Array
+from solvers.types import Array, Indices
 
 
 def minimize_cvar(
@@ -66,7 +66,7 @@ def _solve_dual(
     lp.addRows(width + 1, sides, sides, 0, [], [], [])
 
     def add(
-        entries: Array, places: Array, cost: Array, most: Bound = np.inf, least: float = 0.0
+        entries: Array, places: Indices, cost: Array, most: Bound = np.inf, least: float = 0.0
     ) -> None:
         """A column for each row of `entries`, whose numbers stand in the rows `places`."""
         columns, height = entries.shape

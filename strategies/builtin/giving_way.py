@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers import InfeasibleError, Solution
 from strategies.builtin.defaults import is_default
-from strategies.builtin.mandate import Mandate
+from strategies.builtin.mandate import Mandate, size_of
 from strategies.window import Window
 
 Solve = Callable[[Mandate], Solution]
@@ -64,6 +64,12 @@ def _with_least_turnover(
 
 def log_concessions(window: Window, asked: Mandate, obeyed: Mandate, solution: Solution) -> None:
     """An event for each default that gave way."""
+    if obeyed.is_budget_lowered:
+        window.log_event(
+            "budget-lowered",
+            f"The limits let the {len(window.assets)} eligible assets take only "
+            f"{obeyed.budget[1]:.2%} of wealth, so the rest is cash.",
+        )
     if asked.floor is not None and obeyed.floor is None:
         window.log_event(
             "floor-dropped",
@@ -81,4 +87,21 @@ def log_concessions(window: Window, asked: Mandate, obeyed: Mandate, solution: S
             "search-unfinished",
             f"The search for the best holdings ended at max_nodes. The weights obey every limit, "
             f"and their objective is within {solution.gap:.2g} of the best.",
+        )
+
+
+def forced_sales(window: Window) -> float:
+    """The share of wealth that the engine will sell now, whatever the strategy answers."""
+    return max(window.forced_sales - size_of(window.frozen), 0.0)
+
+
+def log_turnover(window: Window, weights: np.ndarray, most: float) -> None:
+    """An event if the order trades more than the limit."""
+    sales = forced_sales(window)
+    if (traded := sales + abs(weights - window.held).sum()) > most + 1e-9:
+        part = f", {sales:.2%} in forced sales" if sales > 1e-9 else ""
+        window.log_event(
+            "turnover-raised",
+            f"The other limits need trades of {traded:.2%} of wealth{part}, which is above "
+            f"max_turnover={most:g}.",
         )

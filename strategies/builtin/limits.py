@@ -34,6 +34,13 @@ class Rule(NamedTuple):
     least: float | None
     most: float | None
 
+    def ends_beside(self, frozen: Mapping[str, float]) -> tuple[float | None, float | None]:
+        """What holdings that cannot be sold leave of the range. They never rule out 0."""
+        table = self.coefficients or {}
+        used = sum(held * table.get(name, table.get(OTHERS, 0.0)) for name, held in frozen.items())
+        least = None if self.least is None else min(self.least - used, max(self.least, 0.0))
+        return least, None if self.most is None else max(self.most - used, min(self.most, 0.0))
+
 
 @dataclass(kw_only=True)
 class LimitKeys(Keys):
@@ -57,6 +64,7 @@ class LimitKeys(Keys):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._sectors = {} if self.sectors is None else sectors_by_asset(self.sectors)
+        self._sector_of: dict[str, str] = {}  # as the data spell the assets
         self._groups = {
             name: self._group(name, table) for name, table in (self.groups or {}).items()
         }
@@ -64,7 +72,9 @@ class LimitKeys(Keys):
             name: _limit(f"limits.{name}", table) for name, table in (self.limits or {}).items()
         }
 
-    def _linear_limits(self, window: Window, tables: AssetTables) -> list[LinearLimit]:
+    def _linear_limits(
+        self, window: Window, tables: AssetTables, frozen: Mapping[str, float]
+    ) -> list[LinearLimit]:
         """The groups and limits for the window's assets. The run is told who is in each group."""
         sectors = self._assets_by_sector(window)
         own = {name: rule for name, rule in self._groups.items() if rule.coefficients}
@@ -73,36 +83,36 @@ class LimitKeys(Keys):
             window.record_groups(members)
         named = {name: rule for name, rule in self._groups.items() if name != OTHERS}
         if OTHERS in self._groups:
-            named = dict.fromkeys(sectors, self._groups[OTHERS]) | named
+            offered = {self._sector_of[asset] for asset in names_of(window)}
+            named = dict.fromkeys(sorted(offered), self._groups[OTHERS]) | named
         rules = {
             f"groups.{name}": rule._replace(coefficients=dict.fromkeys(members.get(name, ()), 1.0))
             for name, rule in named.items()
         }
         rules |= {f"limits.{name}": rule for name, rule in self._limits.items()}
-        return [
-            LinearLimit(
-                tables.in_column_order(place, rule.coefficients, 0.0, window),
-                lower=rule.least,
-                upper=rule.most,
-                name=place,
-            )
-            for place, rule in rules.items()
-        ]
+        found = []
+        for place, rule in rules.items():
+            coefficients = tables.in_column_order(place, rule.coefficients, 0.0, window)
+            least, most = rule.ends_beside(frozen)
+            found.append(LinearLimit(coefficients, lower=least, upper=most, name=place))
+        return found
 
     def _assets_by_sector(self, window: Window) -> dict[str, list[str]]:
+        """Of every asset that has been on offer: one that has left stays in the run's record."""
         if not self._sectors:
             return {}
-        assets, sectors = names_of(window), as_the_window_spells(self._sectors, window)
-        others = sectors.get(OTHERS)
-        if others is None and (absent := [name for name in assets if name not in sectors]):
-            raise StrategyError(
-                f"sectors has no sector for {listed(absent)}, which would escape the sectors' "
-                f"limits.{asset_suggestion(absent[0], self._sectors)} Give each one, or add an "
-                f"asset named {OTHERS} with the sector of all the others."
-            )
+        if new := [asset for asset in names_of(window) if asset not in self._sector_of]:
+            sectors = as_the_window_spells(self._sectors, window)
+            if OTHERS not in sectors and (absent := [name for name in new if name not in sectors]):
+                raise StrategyError(
+                    f"sectors has no sector for {listed(absent)}, which would escape the sectors' "
+                    f"limits.{asset_suggestion(absent[0], self._sectors)} Give each one, or add "
+                    f"an asset named {OTHERS} with the sector of all the others."
+                )
+            self._sector_of |= {asset: sectors.get(asset) or sectors[OTHERS] for asset in new}
         found: dict[str, list[str]] = {}
-        for asset in assets:
-            found.setdefault(sectors.get(asset, others), []).append(asset)
+        for asset, sector in self._sector_of.items():
+            found.setdefault(sector, []).append(asset)
         return dict(sorted(found.items()))
 
     def _group(self, name: str, table: Any) -> Rule:

@@ -34,6 +34,7 @@ class Mandate(NamedTuple):
     max_weight: float | np.ndarray
     limits: tuple[Limit, ...]  # the groups, the linear limits and the gross limit
     budget: tuple[float, float]
+    is_budget_lowered: bool = False
     turnover: float | None = None  # among the assets on offer
     positions: solvers.HoldingsLimit | None = None
     floor: Any = None  # on the mean return
@@ -97,6 +98,8 @@ class MandateKeys(LimitKeys, BoundKeys):
                 "max_gross, such as 2 for 100/100; and let min_weight be negative, or leave it out."
             )
         self._has_limits = any(is_given(getattr(self, key.name)) for key in fields(MandateKeys))
+        totals = self.groups, self.limits, self.budget, self.max_gross, self.max_turnover
+        self._limits_totals = any(map(is_given, totals))  # which frozen holdings count toward
         self._tables = AssetTables()
 
     def _implied_min_weight(self) -> float:
@@ -112,8 +115,10 @@ class MandateKeys(LimitKeys, BoundKeys):
         ranges.append((max(_values(self.min_weight, 0.0)), min(_values(self.max_weight, 0.0))))
         return all(low <= 0 <= high for low, high in [self._budget, *ranges])
 
-    def _standing_mandate(self, window: Window, may_give_way: bool) -> Mandate:
-        """The limits that hold until the universe changes.
+    def _standing_mandate(
+        self, window: Window, frozen: Mapping[str, float], may_give_way: bool
+    ) -> Mandate:
+        """The limits on the window's assets, less what the `frozen` holdings use of them.
 
         With `may_give_way`, a default budget that the caps cannot fill is lowered to what they can.
         """
@@ -123,13 +128,15 @@ class MandateKeys(LimitKeys, BoundKeys):
         if not (lower <= upper).all():
             asset = window.assets[(lower <= upper).argmin()]
             raise StrategyError(f"min_weight is above max_weight for {asset!r}.")
-        limits: tuple[Limit, ...] = tuple(self._linear_limits(window, self._tables))
+        limits: tuple[Limit, ...] = tuple(self._linear_limits(window, self._tables, frozen))
         if self.max_gross is not None:
-            limits += (solvers.GrossLimit(self.max_gross),)
-        mandate = Mandate(_uniform(lower), _uniform(upper), limits, self._budget)
+            limits += (solvers.GrossLimit(max(self.max_gross - size_of(frozen), 0.0)),)
+        low, high = (end - sum(frozen.values()) for end in self._budget)
+        mandate = Mandate(_uniform(lower), _uniform(upper), limits, (low, high))
         if may_give_way and is_default(self.budget):
             mandate = _with_reachable_budget(mandate, upper)
-        _require_budget(mandate.budget, lower, upper)
+        if not frozen:
+            _require_budget(mandate.budget, lower, upper)
         self._warn_of_percent(lower, upper)
         return mandate
 
@@ -151,17 +158,23 @@ class MandateKeys(LimitKeys, BoundKeys):
                 log.warning(message, key, size, effect, size, size / 100)
 
 
+def size_of(holdings: Mapping[str, float]) -> float:
+    """Long and short together."""
+    return sum(map(abs, holdings.values()))
+
+
 def _with_reachable_budget(mandate: Mandate, upper: np.ndarray) -> Mandate:
-    most = float(upper.sum())
-    if mandate.limits:
+    wanted, most = mandate.budget[1], float(upper.sum())
+    if mandate.limits and wanted > 0:
         from solvers.baselines.linear import highest
 
-        arguments = mandate._replace(budget=(0.0, 1.0)).arguments()
+        arguments = mandate._replace(budget=(0.0, wanted)).arguments()
         try:
             most = float(highest(np.ones(len(upper)), **arguments).sum())
         except solvers.InfeasibleError:  # cash does not help, and the solver will name the clash
             return mandate
-    return mandate._replace(budget=(most, most)) if 0 <= most < 1 - 1e-10 else mandate
+    is_short = 0 <= most < wanted - 1e-10
+    return mandate._replace(budget=(most, most), is_budget_lowered=True) if is_short else mandate
 
 
 def _require_budget(budget: tuple[float, float], lower: np.ndarray, upper: np.ndarray) -> None:

@@ -1,19 +1,22 @@
 """What every optimising strategy does at a decision: forecast, state the limits, solve, report."""
 
+import contextlib
 import functools
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from solvers import Scenarios, Solution
+from solvers import InfeasibleError, Scenarios, Solution
 from solvers.problem.constraints import FULLY_INVESTED
 from strategies.builtin.explanation import Explanation, RiskMeasure, explained
 from strategies.builtin.forecast_keys import ForecastKeys
-from strategies.builtin.giving_way import log_concessions, solved
+from strategies.builtin.giving_way import forced_sales, log_concessions, log_turnover, solved
 from strategies.builtin.mandate import Mandate, MandateKeys
+from strategies.scenarios.by_asset import listed
 from strategies.scenarios.forecast import Recipe, forecast
 from strategies.scenarios.user_function import scenarios_from
 from strategies.window import Window
@@ -38,6 +41,7 @@ class Optimiser(ForecastKeys, MandateKeys, ABC):
         self._assets: pd.Index | None = None
         self._start: np.ndarray | None = None  # the latest optimum, in the order of `_assets`
         self._minds_holdings = self.max_turnover is not None  # the optimum depends on them
+        self._frozen: Mapping[str, float] = {}
         self._has_held = False
         self._latest: Decision | None = None
 
@@ -84,9 +88,21 @@ class Optimiser(ForecastKeys, MandateKeys, ABC):
         )
 
     def _decided(self, window: Window) -> Decision:
+        """Holdings that cannot be sold count toward the limits, unless that leaves no portfolio."""
+        if self._limits_totals and window.frozen:
+            with contextlib.suppress(InfeasibleError):
+                return self._decided_beside(window, window.frozen)
+            window.log_event(
+                "frozen-left-out",
+                f"No portfolio meets the limits beside {listed(list(window.frozen))}, which "
+                "cannot be sold. The order meets them once that is sold.",
+            )
+        return self._decided_beside(window, {})
+
+    def _decided_beside(self, window: Window, frozen: Mapping[str, float]) -> Decision:
         self._latest = None
-        if window.assets is not self._assets:
-            self._restate(window)
+        if window.assets is not self._assets or frozen != self._frozen:
+            self._restate(window, frozen)
         forecast = self._forecast(window)
         asked = self._mandate(window)
         solve = functools.partial(self._solve, window, forecast)
@@ -100,20 +116,21 @@ class Optimiser(ForecastKeys, MandateKeys, ABC):
             window.report(binding=solution.binding)
         if self._has_limits or obeyed is not asked:
             log_concessions(window, asked, obeyed, solution)
-            self._log_other_concessions(window, obeyed, solution)
+        if obeyed.turnover is not None and self.max_turnover is not None:
+            log_turnover(window, solution.weights, self.max_turnover)
         self._start, self._latest = solution.weights, decision
         return decision
 
-    def _restate(self, window: Window) -> None:
+    def _restate(self, window: Window, frozen: Mapping[str, float]) -> None:
         """Restate the limits and the warm start for the window's assets."""
-        self._standing = self._standing_mandate(window, may_give_way=self._start is not None)
+        self._standing = self._standing_mandate(window, frozen, self._start is not None)
         self._steps = self._recipe()
         self._with_cash = self._standing.budget != FULLY_INVESTED
         self._is_plain = self._steps == Recipe() and not self._with_cash
         if self._start is not None:
             by_name = pd.Series(self._start, self._assets)
             self._start = by_name.reindex(window.assets, fill_value=0.0).to_numpy(copy=True)
-        self._assets = window.assets
+        self._assets, self._frozen = window.assets, frozen
 
     def _forecast(self, window: Window) -> Forecast:
         if self.scenarios is not None:
@@ -130,30 +147,11 @@ class Optimiser(ForecastKeys, MandateKeys, ABC):
         self._has_held = self._has_held or bool(window.forced_sales or window.held.any())
         if not self._has_held:
             return self._standing
-        return self._standing._replace(turnover=max(self.max_turnover - window.forced_sales, 0.0))
+        return self._standing._replace(turnover=max(self.max_turnover - forced_sales(window), 0.0))
 
     def _arguments(self, window: Window, mandate: Mandate) -> dict[str, Any]:
         """The keywords that every solver takes."""
         return mandate.arguments(window.held if self._minds_holdings else None)
-
-    def _log_other_concessions(self, window: Window, obeyed: Mandate, solution: Solution) -> None:
-        if obeyed.budget != self._budget:
-            window.log_event(
-                "budget-lowered",
-                f"The limits let the {len(window.assets)} eligible assets take only "
-                f"{obeyed.budget[1]:.2%} of wealth, so the rest is cash.",
-            )
-        if obeyed.turnover is not None and self.max_turnover is not None:
-            traded = window.forced_sales + abs(solution.weights - window.held).sum()
-            if traded > self.max_turnover + 1e-9:
-                sales = (
-                    f", {window.forced_sales:.2%} in forced sales" if window.forced_sales else ""
-                )
-                window.log_event(
-                    "turnover-raised",
-                    f"The other limits need trades of {traded:.2%} of wealth{sales}, which is "
-                    f"above max_turnover={self.max_turnover:g}.",
-                )
 
 
 def _is_no_trade(trades: np.ndarray) -> bool:

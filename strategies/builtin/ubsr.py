@@ -1,6 +1,7 @@
 """The certified strategies: the least shortfall risk, and the most utility under a cap on it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -40,12 +41,16 @@ class UBSR(ReturnKeys, HoldingsKeys, CertifiedStrategy):
         self._penalty_bps = non_negative_number("trade_penalty_bps", self.trade_penalty_bps)
         self._minds_holdings |= self._penalty_bps > 0
         self._has_limits |= is_given(self.min_return) or self._positions is not None
+        self._limits_totals |= self.max_assets is not None
 
-    def _restate(self, window: Window) -> None:
-        super()._restate(window)
+    def _restate(self, window: Window, frozen: Mapping[str, float]) -> None:
+        super()._restate(window, frozen)
         is_the_papers = self._standing.budget == FULLY_INVESTED and not self.relative
         floor = self.min_return if is_the_papers or is_given(self.min_return) else None
-        self._standing = self._standing._replace(floor=floor, positions=self._positions)
+        positions = self._positions
+        if positions is not None and positions.max_assets is not None:
+            positions = replace(positions, max_assets=max(positions.max_assets - len(frozen), 1))
+        self._standing = self._standing._replace(floor=floor, positions=positions)
         self._has_own_floor = floor == "equal-weight" and not is_the_papers
 
     def _call_solver(
@@ -101,8 +106,8 @@ class RobustUBSR(UBSR):
             return recipe._replace(sharpe_ratio=SHARPE_RATIO_AGAINST_CASH)
         return recipe
 
-    def _restate(self, window: Window) -> None:
-        super()._restate(window)
+    def _restate(self, window: Window, frozen: Mapping[str, float]) -> None:
+        super()._restate(window, frozen)
         if is_default(self.trade_penalty_bps):
             self._penalty_bps = self.trade_penalty_bps * TRADING_DAYS / window.periods_per_year
 
@@ -133,17 +138,19 @@ class CappedUBSR(CertifiedStrategy):
         chosen_utility(self.utility, self.risk_aversion)
         self._has_limits |= is_given(self.cap)
 
-    def _restate(self, window: Window) -> None:
-        super()._restate(window)
+    def _restate(self, window: Window, frozen: Mapping[str, float]) -> None:
+        super()._restate(window, frozen)
         self._standing = self._standing._replace(cap=self.cap)
 
     def _call_solver(
         self, window: Window, forecast: Forecast, mandate: Mandate, start: np.ndarray | None
     ) -> solvers.Solution:
         problem = forecast, self._loss, self._level
-        arguments = self._arguments(window, mandate) | {"warm_start": start}
+        arguments = self._arguments(window, mandate)
+        arguments["warm_start"] = start
         if mandate.cap is None:  # the default was out of reach
-            safest = solvers.minimize_ubsr(*problem, 0.0, None, **arguments | {"costs": None})
+            arguments["costs"] = None
+            safest = solvers.minimize_ubsr(*problem, 0.0, None, **arguments)
             self._cap = safest.objective
             return safest
         is_number = not isinstance(mandate.cap, str)

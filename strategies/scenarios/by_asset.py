@@ -15,13 +15,14 @@ log = logging.getLogger("strategies")
 
 
 class AssetTables:
-    """Reads one strategy's tables, and warns once of each name that is not on offer.
+    """Reads one strategy's tables, and warns once of each name that has not been on offer.
 
     Such a name is no error, since the asset may list later.
     """
 
     def __init__(self) -> None:
         self._warned: set[tuple[str, str]] = set()
+        self._seen = {OTHERS}
 
     def in_column_order(
         self, key: str, given: float | Mapping[str, float] | None, default: float, window: Window
@@ -30,7 +31,8 @@ class AssetTables:
         if not isinstance(given, Mapping):
             return np.full(len(window.assets), default if given is None else given, dtype=float)
         assets = names_of(window)
-        self._warn_of_absent(key, given.keys() - {OTHERS, *assets}, window)
+        self._seen.update(assets)
+        self._warn_of_absent(key, given.keys() - self._seen, window)
         others = given.get(OTHERS, default)
         return np.array([given.get(asset, others) for asset in assets], dtype=float)
 
