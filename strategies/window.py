@@ -376,7 +376,7 @@ def _positions(wanted: pd.Index, known: pd.Index) -> np.ndarray:
 
 def checked_answer(answer: Any, window: Window) -> np.ndarray | NoTrade:
     """What a strategy returned, as new weights in the window's column order, or NO_TRADE."""
-    if is_no_trade(answer, window):
+    if answer is NO_TRADE or window._is_untouched(answer):
         return NO_TRADE
     # A valid array needs no names, which take long to make when the assets change on every row.
     return (

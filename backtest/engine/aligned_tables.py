@@ -91,7 +91,10 @@ class _Rows:
             names, members = self._from_spells(spells)
         else:
             table = _true_or_false(tables.dated_table(source, what))
-            names, members = table.columns, self._carried_forward(table, what) == 1
+            names, members = (
+                table.columns,
+                self._carried_forward(table, what, is_universe=True) == 1,
+            )
         unknown = tables.match_names(names, self.assets) < 0
         by_asset = self._by_asset(members, names, what, "They are never held.", note_unknown=False)
         if len(lacking := names[unknown & members[self.first :].any(axis=0)]):
@@ -161,7 +164,13 @@ class _Rows:
         return table[named + [_OTHERS] * len(others)].set_axis(named + others, axis=table.ndim - 1)
 
     def _carried_forward(
-        self, table: pd.DataFrame, what: str, delay: int = 0, *, may_be_stale: bool = False
+        self,
+        table: pd.DataFrame,
+        what: str,
+        delay: int = 0,
+        *,
+        may_be_stale: bool = False,
+        is_universe: bool = False,
     ) -> np.ndarray:
         """Each column's latest value at each close."""
         table = table.loc[~np.isnan(table.to_numpy()).all(axis=1)]
@@ -173,7 +182,15 @@ class _Rows:
         if rows[0] == len(self.closes):
             raise _no_overlap(what, table.index, self.history.dates)
         if not may_be_stale:
-            self.notes += staleness(what, published, rows, self.closes, self.settings, self.first)
+            self.notes += staleness(
+                what,
+                published,
+                rows,
+                self.closes,
+                self.settings,
+                self.first,
+                may_start_late=not is_universe,
+            )
         if is_intraday(self.closes) and (published == published.normalize()).all():
             caution = (
                 f"The dates of {what} have no time, so each value counts as known from the start "

@@ -12,6 +12,7 @@ from data_loaders.assembly.excess import BILL_RATE
 from data_loaders.errors import counted
 from data_loaders.frames import check_returns
 from data_loaders.notes import Caution
+from data_loaders.panel import spacing
 from data_loaders.periods import periods_per_year
 from data_loaders.tables import factor_table
 
@@ -34,6 +35,12 @@ def aligned_factors(
         caution = (
             f"The factor {table.std().idxmax()} has a volatility of {deviation:.0%} a year. "
             "If the factors are in percent, divide them by 100."
+        )
+        notes.append(Caution(caution))
+    if (closes[1:].day == 1).all() and spacing(table.index) < spacing(closes) / 2:
+        caution = (
+            "The returns are dated on the first day of each month, so the factors are compounded "
+            "up to that day. If a row stands for the month that it begins, date it at its end."
         )
         notes.append(Caution(caution))
     columns = {}

@@ -21,19 +21,23 @@ def staleness(
     closes: pd.DatetimeIndex,
     settings: Settings,
     first: int,
+    *,
+    may_start_late: bool = True,
 ) -> list[str]:
     """Cautions on a table that starts late, ends early, or just misses the decisions.
 
     ``published[i]`` is known from the close ``known_from[i]``. The first purchase is made at the
-    close `first`, or later.
+    close `first`, or later. A table that `may_start_late` is excused a twentieth of the decisions.
     """
     cautions = []
     earliest = max(first - settings.lag, 0)
     unknown = known_from[0] - max(earliest, 1)
-    if unknown > 0.05 * (len(closes) - earliest):
+    if unknown > may_start_late * 0.05 * (len(closes) - earliest):
+        held = known_from[0] + settings.lag + 1
+        remedy = f", or use --trade-from {day(closes[held])}" if held < len(closes) else ""
         cautions.append(
             f"No value of {what} is known until {day(closes[known_from[0]])}, but decisions start "
-            f"on {day(closes[earliest])}. Give it earlier dates, or start later with --trade-from."
+            f"on {day(closes[earliest])}. Give it earlier dates{remedy}."
         )
     overdue = (closes[-1] - published[-1]).days > 2 * max(spacing(published), spacing(closes)) + 10
     if overdue and len(published) > 2 and _is_regular(published):

@@ -304,3 +304,20 @@ def test_a_star_stands_for_every_other_asset_as_the_error_advises():
     assert made.spread_bps.tolist() == [5, 30, 5]
     assert made.volume[0].tolist() == [1.5, 1.5, 2.5]
     assert not made.notes
+
+
+@pytest.mark.parametrize("lag", [0, 2])
+def test_a_universe_that_misses_the_first_decision_names_the_date_to_trade_from(lag):
+    options = {"window": 5, "rebalance": "monthly", "lag": lag, "universe": (DAILY < 1)[5:]}
+    (caution,) = backtest.run(DAILY, "equal-weight", **options).record["cautions"]
+    date = caution.partition("--trade-from ")[2].rstrip(".")
+    mended = backtest.run(DAILY, "equal-weight", trade_from=date, **options)
+    assert mended.returns.index[0] == DAYS[6 + lag]
+    assert mended.traded.iloc[0, 0] == pytest.approx(1)
+    assert not mended.record["cautions"]
+
+
+def test_daily_factors_beside_months_dated_by_their_first_day_are_a_caution():
+    months = (1 + DAILY).resample("MS").prod() - 1
+    assert "date it at its end" in cautions(months, factors=DAILY)
+    assert not cautions(months.to_period("M"), factors=DAILY)

@@ -23,6 +23,7 @@ SPECS = [
     "ubsr:polish=false,tol=1e-6,min_return=none",
     "ubsr:min_weight=-0.2,max_weight=0.7",
     "ubsr:trade_penalty_bps=5",
+    "ubsr-robust",
     "ubsr-cap:cap=0.05",
     "ubsr-cap:cap=0.05,utility=log",
     "sg:batch=fixed",
