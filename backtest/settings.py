@@ -1,8 +1,8 @@
 """The engine's options, each declared once. The command line imports this, so it needs no pandas.
 
-Flags, config keys, the saved record and the keys of a sweep all come from the fields of `Settings`.
-A new option is a field here and an argument of `backtest.run`; `backtest.results.conventions` puts
-it in words. Its default must be what runs did without it, since older saved runs get that default.
+Flags, config keys, the saved record, the report's conventions and the keys of a sweep all come from
+the fields of `Settings`. A new option is a field here and an argument of `backtest.run`. Its
+default must be what runs did without it, because saved runs that lack the key get that default.
 
 Settings are plain values. A table is the path of a file: see `backtest.engine.given_tables`.
 """
@@ -17,11 +17,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from backtest import option_checks as checks
+from backtest import option_words as words
 from backtest.errors import BacktestError, suggest
 from data_loaders.catalog import is_named_dataset
 
-TIMES_A_YEAR = {"weekly": 52, "monthly": 12, "quarterly": 4, "semiannual": 2, "yearly": 1}
-CALENDARS = ("daily", *TIMES_A_YEAR, "never")
+CALENDARS = ("daily", *words.TIMES_A_YEAR, "never")
 EVERY_SIGNAL = "*"  # the name under which `signal_delay` has the delay of signals not named
 
 
@@ -41,6 +41,7 @@ class Option:
     metavar: str
     help: str  # the flag's help adds the default
     heading: str = ""  # of the report's convention that it is part of
+    line: Callable[[Settings, words.Row], str | None] | None = None  # its text there, if any
     sweep: bool = False  # cells may differ in it; not so in the data or the benchmark
     assumption: bool = False  # it describes the market, so a sweep's best value is no finding
     for_check: bool = False  # the `check` command takes it too
@@ -82,6 +83,7 @@ class Settings:
         "N|expanding",
         "The rows that a decision sees.",
         heading="Window",
+        line=lambda s, row: words.window_in_words(s, row).capitalize(),
         sweep=True,
         for_check=True,
     )
@@ -100,6 +102,7 @@ class Settings:
         "WHEN",
         f"{', '.join(CALENDARS)}, or every N rows.",
         heading="Rebalancing",
+        line=words.rebalancing,
         sweep=True,
     )
     band: float | None = _option(
@@ -108,6 +111,7 @@ class Settings:
         "X",
         "Trade only if some weight is further than X from its target.",
         heading="Rebalancing",
+        line=words.band,
         sweep=True,
     )
     start: str | None = _option(
@@ -133,6 +137,7 @@ class Settings:
         "X|FILE",
         "Cost in basis points of the amount traded; or a table by asset, or by date and asset.",
         heading="Costs",
+        line=words.spread,
         sweep=True,
         assumption=True,
         for_check=True,
@@ -156,6 +161,7 @@ class Settings:
         "X",
         "The coefficient of square-root market impact.",
         heading="Costs",
+        line=words.impact,
         sweep=True,
         assumption=True,
         for_check=True,
@@ -166,6 +172,7 @@ class Settings:
         "X|FILE",
         "Basis points a year on short positions; or a table of them.",
         heading="Shorts and loans",
+        line=words.borrow,
         sweep=True,
         assumption=True,
         for_check=True,
@@ -176,6 +183,7 @@ class Settings:
         "X",
         "Basis points a year on borrowed cash, above the risk-free rate.",
         heading="Shorts and loans",
+        line=words.loan,
         sweep=True,
         assumption=True,
     )
@@ -185,6 +193,7 @@ class Settings:
         "X",
         "The management fee, in basis points a year of wealth.",
         heading="Costs",
+        line=lambda s, _: f"a management fee of {s.fee_bps:g} bps a year" if s.fee_bps else None,
         sweep=True,
         assumption=True,
     )
@@ -194,6 +203,7 @@ class Settings:
         "N",
         "Rows between the last close seen and the trade.",
         heading="Execution",
+        line=words.execution,
         sweep=True,
         assumption=True,
     )
@@ -203,6 +213,7 @@ class Settings:
         "RATE|COLUMN",
         "An annual rate (0.04), or a column of returns.",
         heading="Cash",
+        line=words.cash,
         for_check=True,
         tables=("Series",),
     )
@@ -212,6 +223,7 @@ class Settings:
         "return|yield",
         "The risk-free column is each row's return, or an annual yield.",
         heading="Cash",
+        line=lambda s, _: "it is an annual yield" if s.risk_free_kind == "yield" else None,
         for_check=True,
     )
     benchmark: str | None = _option(
@@ -245,6 +257,7 @@ class Settings:
         "NAME=FILE",
         "A dated table, which strategies see as window.signals[NAME]. Repeatable.",
         heading="Signals",
+        line=words.signals,
         for_check=True,
         by_name=True,
     )
@@ -263,6 +276,7 @@ class Settings:
         "FILE",
         "Who is a member when: true or false by date and asset, or rows of asset,start,end.",
         heading="Universe",
+        line=words.universe,
         for_check=True,
     )
     delisting_return: float = _option(
@@ -271,6 +285,7 @@ class Settings:
         "X",
         "Earned once, on the row after an ended asset's last value.",
         heading="Delisting",
+        line=words.delisting,
         sweep=True,
         assumption=True,
     )
@@ -287,6 +302,7 @@ class Settings:
         "X",
         "The share of a window that an asset may lack.",
         heading="Eligibility",
+        line=words.eligibility,
         sweep=True,
         for_check=True,
     )
@@ -305,6 +321,7 @@ class Settings:
         "X",
         "Treat returns X deviations from a window's mean as gaps.",
         heading="Outliers",
+        line=words.outliers,
         sweep=True,
         for_check=True,
     )
@@ -314,6 +331,7 @@ class Settings:
         "stop|hold",
         "When a strategy fails: stop, or make no trade.",
         heading="Failed decisions",
+        line=lambda s, _: "The holdings are kept" if s.on_error == "hold" else None,
     )
     seed: int = _option(
         0, checks.count(0), "N", "Seeds the strategies' random numbers.", sweep=True, for_check=True

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from backtest.settings import TIMES_A_YEAR, Settings
+from backtest.option_words import TIMES_A_YEAR
+from backtest.settings import Settings
 from backtest.text import day
 from data_loaders.notes import Caution
 from data_loaders.panel import spacing

@@ -16,15 +16,8 @@ from backtest.engine.events import (
     RUIN,
 )
 from backtest.engine.remarks import MOST_MISSING_RETURNS
-from backtest.results.conventions import (
-    band_in_words,
-    conventions,
-    rate_in_words,
-    row_of,
-    schedule_in_words,
-    schedules_in_words,
-    window_in_words,
-)
+from backtest.option_words import rate_in_words, schedule_in_words, window_in_words
+from backtest.results.conventions import band_in_words, conventions, row_of, schedules_in_words
 from backtest.results.data import RunData, edit_cautions
 from backtest.results.record import UNNAMED
 from backtest.settings import Settings
