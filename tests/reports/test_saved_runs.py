@@ -42,3 +42,24 @@ def test_seven_strategies_on_ff48_stay_under_2_mb(ff48, tmp_path):
 
     result = backtest.run(ff48, dict.fromkeys("abcdefg", busy), window=250)
     assert result.report(tmp_path / "report.html").stat().st_size < 2e6
+
+
+def test_alpha_is_not_the_bill_rate_that_comes_with_the_factors(tmp_path):
+    factors = random_returns(120, ["Mkt-RF"]).assign(RF=2e-4)
+    fund = factors.sum(axis=1).to_frame("fund")
+    result = backtest.run(fund, "equal-weight", window=5, factors=factors)
+    saved = backtest.load(result.save(tmp_path / "run"))
+    fit = pd.read_excel(saved.report(tmp_path / "report.xlsx"), "Factors", index_col="Term")
+    assert fit["Estimate"].to_dict() == pytest.approx({"Alpha a year": 0, "Mkt-RF": 1}, abs=1e-10)
+
+
+def test_the_first_page_doubts_a_benchmark_once_and_tells_of_an_edited_table(tmp_path):
+    returns = random_returns(400, "xy")
+    returns["index"] = returns.mean(axis=1).shift(fill_value=0.0)
+    folder = backtest.run(returns, "equal-weight", window=5, benchmark="index").save(tmp_path / "r")
+    assert "was saved" not in backtest.load(folder)._repr_html_()
+    table = folder / "returns.csv"
+    table.write_text(table.read_text().replace(",-", ",", 20))
+    text = Page(backtest.load(folder)._repr_html_()).text
+    assert text.count("a row out of step") == 1
+    assert "Changed after the run was saved, and used as found: returns.csv" in text
