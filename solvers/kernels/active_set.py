@@ -42,8 +42,8 @@ def minimize_quadratic(hessian: Array, gradient: Array, region: Region, x: Array
     """
     box, size, curved = region.box, x.size, hessian.shape[0] > 0
     part, count = _partition(region, x)
-    reduced, steps, move, bend = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    factor = np.empty(hessian.shape)
+    work, factor = np.empty((4, size)), np.empty(hessian.shape)
+    reduced, steps, move, bend = work[0], work[1], work[2], work[3]
     noise = 0.0
     for j in range(size):
         noise = max(noise, 4e-15 * (abs(gradient[j]) + box[PENALTY, j]))

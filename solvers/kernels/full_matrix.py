@@ -30,14 +30,21 @@ def column_means(table: Array, by_asset: bool, means: Array) -> tuple[float, flo
     squares = np.empty(means.size)
     fill(means, 0.0)
     fill(squares, 0.0)
-    for a in range(table.shape[0]):
+    a = 0
+    while a < table.shape[0]:
         if by_asset:
             means[a], squares[a] = mean(table[a]) * table.shape[1], dot(table[a], table[a])
+        elif a + 3 < table.shape[0]:  # four rows for each store
+            for j in range(means.size):
+                r, s, t, u = table[a, j], table[a + 1, j], table[a + 2, j], table[a + 3, j]
+                means[j] += r + s + t + u
+                squares[j] += r * r + s * s + t * t + u * u
+            a += 3
         else:
             for j in range(means.size):
-                entry = table[a, j]
-                means[j] += entry
-                squares[j] += entry * entry
+                means[j] += table[a, j]
+                squares[j] += table[a, j] * table[a, j]
+        a += 1
     scenarios = table.size // means.size
     for j in range(means.size):
         means[j] /= scenarios

@@ -132,7 +132,7 @@ def _remembering_signatures() -> Iterator[None]:
 
     def look_up(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
         flags: Any = targetconfig.ConfigStack.top_or_none()
-        if keywords or flags is None or not hasattr(function, "_impl_keys"):
+        if keywords or not (hasattr(flags, "forceinline") and hasattr(function, "_impl_keys")):
             return search(function, context, arguments, keywords)
         key = function, tuple(arguments), flags.nrt, flags.forceinline
         if key not in _signatures:

@@ -15,7 +15,6 @@ from solvers.kernels.structures import (
     FEASIBILITY_TOLERANCE,
     GRADIENT,
     LAST_ROUND,
-    NEARBY,
     WHOLE_REGION,
     Model,
     Region,
@@ -23,7 +22,7 @@ from solvers.kernels.structures import (
 from solvers.kernels.working_set import choose, is_free, select
 from solvers.types import Array
 
-_NEARBY_REACH = 1e-6
+_NEARBY_REACH = 1e-6  # before any round, the prices are those for moves no larger than this
 
 
 @kernel
@@ -69,8 +68,7 @@ def advance(
             for k in range(columns.size):
                 point[columns[k]] = working.x[k]
         values = evaluate_afresh(model, point, predicted)
-        source = NEARBY if afresh and pricing == LAST_ROUND else pricing
-        gap, violation = _certify(model, region, point, scores, prices, source, tol)
+        gap, violation = _certify(model, region, point, scores, prices, pricing, afresh, steps, tol)
         if not (afresh and wanted and gap > tol and violation <= FEASIBILITY_TOLERANCE):
             break
         afresh = False
@@ -90,17 +88,26 @@ def _certify(
     scores: Array,
     prices: Array,
     pricing: int,
+    afresh: bool,
+    steps: int,
     tol: float,
 ) -> tuple[float, float]:
-    """The gap and the violation. It fills the scores, and the prices behind them."""
+    """The gap and the violation. It fills the scores, and the prices behind them.
+
+    The bound holds for any prices, so better ones are sought only where they could matter.
+    """
     gradient, x = np.empty(point.size), np.empty(region.box.shape[1])
     for j in range(point.size):
         gradient[j] = model.assets[GRADIENT, model.owners[j]]
-    violation = place(region, point, x)
-    if pricing != LAST_ROUND:
-        find_prices(region, x, gradient, _NEARBY_REACH if pricing == NEARBY else np.inf, prices)
-    gap = priced_gap(region, x, gradient, prices, scores)
-    if pricing != WHOLE_REGION and tol / 10 < gap < 100 * tol:
+    violation, gap = place(region, point, x), np.inf
+    if afresh and pricing == LAST_ROUND:
+        find_prices(region, x, gradient, _NEARBY_REACH, prices)
+    if pricing == LAST_ROUND or steps > 0:
+        gap = priced_gap(region, x, gradient, prices, scores)
+    if pricing == WHOLE_REGION and not gap <= tol / 10:
+        find_prices(region, x, gradient, np.inf, prices)
+        gap = priced_gap(region, x, gradient, prices, scores)
+    elif tol / 10 < gap < 100 * tol:
         best = np.empty(prices.size)
         find_prices(region, x, gradient, np.inf, best)
         gap = min(gap, priced_gap(region, x, gradient, best, np.empty(point.size)))

@@ -25,8 +25,8 @@ MASS, OFFSETS = range(2)
 GAINS, Q, H, SLOPES, BENDS, PREDICTED_Q, OUTCOME_ROWS = range(2, 9)
 
 # Where the rows' multipliers come from when a point is assessed: the linear programme over the
-# whole region, the same over a small box around the point, or the last working set.
-WHOLE_REGION, NEARBY, LAST_ROUND = range(3)
+# whole region, or the last working set.
+WHOLE_REGION, LAST_ROUND = range(2)
 
 # The most by which returned weights may miss a constraint whose largest coefficient is 1.
 FEASIBILITY_TOLERANCE = 1e-10
@@ -79,10 +79,10 @@ class Model(NamedTuple):
 
 
 class Objective(NamedTuple):
-    """(1 - alpha) SR(Rw) - alpha means'w, in the form that kernels take."""
+    """(1 - alpha) SR(Rw) - alpha means'w."""
 
-    table: Array  # R or its transpose, whichever is contiguous, so that R is never copied
-    by_asset: bool  # whether the table has a row an asset
+    table: Array  # as in a Model
+    by_asset: bool
     means: Array
     alpha: float
     loss: CompiledLoss

@@ -21,8 +21,6 @@ from solvers.problem.limits import CAP
 from solvers.solution import Solution
 from solvers.types import Array
 
-FEATURES = working_set.FEATURES
-
 _COSTS = {"trade_penalty_bps", "trade_bps", "impact", "short_bps"}
 _PRICES_TRIED = 60
 _PRICES_BEFORE_MIXING = 8
@@ -106,7 +104,7 @@ def _first_price(search: Search) -> tuple[float, float]:
     """The utility gained for a unit of risk among the assets held, and their risks' spread."""
     assets = search.model.assets
     slopes = assets[RISK_GRADIENT : GRADIENT + 1]
-    if search.found.free > 2 and search.point.size == assets.shape[1]:
+    if search.found.free > 2 and search.point.size == assets.shape[1] and search.point.any():
         slopes = slopes.compress(search.point != 0, axis=1)
     slopes = slopes - slopes.sum(axis=1, keepdims=True) / slopes.shape[1]
     (risks, both), (_, totals) = slopes.dot(slopes.T).tolist()

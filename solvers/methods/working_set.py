@@ -1,6 +1,7 @@
 """The outer loop of ADMM and Newton: price every column, solve on the best few, repeat."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from solvers.kernels.structures import (
     POLYNOMIAL,
     UPPER,
     WHOLE_REGION,
+    CompiledLoss,
     Goal,
 )
 from solvers.methods.effort import Effort
@@ -45,7 +47,6 @@ _ROUNDING_FACTOR = 1e-2
 _FIRST_KNEE, _KNEE_FACTOR = 0.1, 0.1
 _LEAST_SMOOTHING = 1e-15
 _SPECK = 1e-4
-_UNKNOWN = Assessment(math.nan, math.nan, math.nan, math.inf, 0.0, 0.0, 0, 0, 0)
 
 
 def solve(
@@ -60,14 +61,15 @@ def solve(
     """With an `effort`, it returns early, as "inaccurate", once that is spent."""
     search = Search(problem, start, method, polish, limit, effort)
     search.start(tol)
-    found = search.minimize(tol)
+    found = search.found
+    if found.gap > tol:
+        found = search.minimize(tol)
     if problem.features and not search.gave_up:
         found = search.settled(found, tol)
-    status = status_of(found.gap, found.violation, tol, search.iterations >= limit)
-    risk, count = search.reported_risk(found), search.iterations
-    return Solution(
-        search.weights(), risk, found.objective, found.gap, status, count, methods=search.methods
-    )
+    gap, risk, count = found.gap, search.reported_risk(found), search.iterations
+    status = status_of(gap, found.violation, tol, count >= limit)
+    weights = search.weights()
+    return Solution(weights, risk, found.objective, gap, status, count, methods=search.methods)
 
 
 def certify(problem: Problem, weights: Array, tol: float) -> tuple[float, float, float, float]:
@@ -79,9 +81,8 @@ def certify(problem: Problem, weights: Array, tol: float) -> tuple[float, float,
     iterate = Iterate(problem, weights)
     found = iterate.assess()
     gap = found.gap
-    if gap > tol and (
-        problem.radii is not None or "impact" in problem.features or _sharply_bent(problem)
-    ):
+    has_kink = problem.radii is not None or "impact" in problem.features
+    if gap > tol and (has_kink or _sharply_bent(problem.objective.loss)):
         better = solve(problem, "newton", True, tol / 10, 10 * _STEPS_A_ROUND, weights)
         gap = min(gap, max(found.objective - better.objective + better.gap, 0.0))
     return iterate.reported_risk(found), found.objective, gap, found.violation
@@ -89,6 +90,14 @@ def certify(problem: Problem, weights: Array, tol: float) -> tuple[float, float,
 
 class Search(Iterate):
     """An iterate that is moved into the region, and then toward the minimum of its goal."""
+
+    found: Assessment  # of the point, once the search has started
+    iterations = 0
+    methods: tuple[str, ...] = ()
+    gave_up = False  # for want of effort
+    _growth = 0  # in the number of columns that a round adds
+    _steps = _STEPS_A_ROUND
+    _kinks: Sequence[float] = ()  # of a custom loss
 
     def __init__(
         self,
@@ -101,19 +110,16 @@ class Search(Iterate):
         goal: Goal | None = None,
     ) -> None:
         super().__init__(problem, _cold_start(problem) if start is None else start, goal)
-        self.limit, self.iterations, self._effort = limit, 0, effort
-        self.methods: tuple[str, ...] = ()
-        self._kinks = kinks_of(problem.loss) if self.model.loss.kind == CUSTOM else []
-        self._bent = _sharply_bent(problem)
-        self._steps = _STEPS_AT_A_KINK if self._kinks or self._bent else _STEPS_A_ROUND
+        self.limit, self._effort, loss = limit, effort, self.model.loss
+        if loss.kind == CUSTOM:
+            self._kinks = kinks_of(problem.loss)
+        if self._kinks or _sharply_bent(loss):
+            self._steps = _STEPS_AT_A_KINK
         self.newton = method == "newton" or polish
-        self.admm = method == "admm" and (not polish or (not self._bent and _admm_pays(problem)))
+        self.admm = method == "admm" and (not polish or _admm_pays(loss, problem.features))
         self._first_extra = 4 + problem.returns.shape[1] // (25 if start is None else 100)
         # On the simplex, the whole region's multipliers are quick to find, and rank columns well.
         self._pricing = LAST_ROUND if problem.features else WHOLE_REGION
-        self.found = _UNKNOWN
-        self.gave_up = False
-        self._growth = 0  # in the number of columns that a round adds
 
     def start(self, tol: float, with_round: bool = True) -> None:
         """Move the point into the region and assess it. One call can run the first round too."""
@@ -167,12 +173,12 @@ class Search(Iterate):
         return self.found
 
     def _round(self, extra: int, steps: int, tol: float, afresh: bool = False) -> Assessment:
-        admm = newton = self.limit - self.iterations
-        if self.newton:
-            admm = min(admm, _ITERATIONS_BEFORE_POLISH) if self.admm else 0
-            newton = min(newton - admm, steps)
+        left = self.limit - self.iterations
+        if not self.newton:
+            admm, newton = min(left, steps) if self._kinks else left, 0
         else:
-            admm, newton = min(admm, steps) if self._kinks else admm, 0
+            admm = min(left, _ITERATIONS_BEFORE_POLISH) if self.admm else 0
+            newton = min(left - admm, steps)
         self.found = found = self.advance(afresh, extra, admm, newton, self._pricing, tol)
         self.iterations += found.admm_iterations + found.newton_steps or int(not afresh)
         if found.admm_iterations and "admm" not in self.methods:
@@ -200,7 +206,7 @@ class Search(Iterate):
         return True
 
     def _may_smooth_loss(self) -> bool:
-        return self._bent and self.newton and not self.model.loss.smoothing
+        return self.newton and _sharply_bent(self.model.loss) and not self.model.loss.smoothing
 
     def _shortfalls(self) -> Array:
         """The loss's argument in each possible scenario."""
@@ -250,16 +256,14 @@ class Search(Iterate):
         return self.weights() if self.point.size > self.problem.returns.shape[1] else None
 
 
-def _sharply_bent(problem: Problem) -> bool:
+def _sharply_bent(loss: CompiledLoss) -> bool:
     """Whether the loss's curvature is unbounded at 0."""
-    loss = problem.objective.loss
     return loss.kind == POLYNOMIAL and loss.parameter < 2
 
 
-def _admm_pays(problem: Problem) -> bool:
-    loss = problem.objective.loss
-    steep = loss.kind == EXPONENTIAL and loss.parameter >= _STEEP_BETA
-    return not steep and _NEWTON_FIRST.isdisjoint(problem.features)
+def _admm_pays(loss: CompiledLoss, features: tuple[str, ...]) -> bool:
+    steep = loss.parameter >= _STEEP_BETA if loss.kind == EXPONENTIAL else _sharply_bent(loss)
+    return not steep and _NEWTON_FIRST.isdisjoint(features)
 
 
 def _cold_start(problem: Problem) -> Array:

@@ -14,16 +14,14 @@ from solvers.types import Array, Indices
 class Columns:
     """A column for each weight. The region's own penalty takes care of a kink at the holdings."""
 
-    def __init__(self, problem: Problem) -> None:
-        rows, box = problem.region
-        self.region = problem.region
-        if not (rows.flags.c_contiguous and box.flags.c_contiguous):
-            self.region = Region(rows.copy(), box.copy())
-        self.owners = _each_its_own(problem.returns.shape[1])  # the asset of each column
-        self.fixed_cost = 0.0  # the linear costs less the region's penalty
+    fixed_cost = 0.0  # the linear costs less the region's penalty
+
+    def __init__(self, region: Region) -> None:
+        self.region = region  # its arrays must be contiguous
+        self.owners = _each_its_own(region.rows.shape[1])  # the asset of each column
 
     def point(self, weights: Array) -> Array:
-        return np.array(weights, dtype=float)
+        return weights.astype(np.float64)
 
     def weights(self, point: Array) -> Array:
         return point.copy()
@@ -45,7 +43,7 @@ class SplitColumns(Columns):
         # A slope is a penalty on the distance from the cheaper end.
         box[ANCHOR, :count] = np.where(pieces.slopes > 0, box[LOWER, :count], box[UPPER, :count])
         box[PENALTY, :count] = np.abs(pieces.slopes)
-        self.region, self.fixed_cost = Region(rows, box), 0.0
+        self.region = Region(rows, box)
         if costs is not None:
             traded = np.abs(nearest if held is None else nearest - held)
             penalty = box[PENALTY, :count] @ np.abs(self.point(nearest) - box[ANCHOR, :count])
@@ -63,9 +61,13 @@ class SplitColumns(Columns):
 
 
 def columns_of(problem: Problem) -> Columns:
+    features = problem.features
+    if not features:
+        return Columns(problem.region)
     constraints = problem.constraints
-    bent_limit = constraints.gross < math.inf or constraints.turnover < math.inf
-    return (SplitColumns if bent_limit or "short_bps" in problem.features else Columns)(problem)
+    if min(constraints.gross, constraints.turnover) < math.inf or "short_bps" in features:
+        return SplitColumns(problem)
+    return Columns(Region._make(map(np.ascontiguousarray, problem.region)))
 
 
 @functools.lru_cache(maxsize=32)

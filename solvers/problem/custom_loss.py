@@ -93,7 +93,7 @@ class CustomLoss(Loss):
 
     @functools.cached_property
     def _kinks(self) -> Array:
-        """Where the derivative jumps. Bisection follows the rise that curvature does not explain."""
+        """Where the derivative jumps. Bisection follows any rise that curvature leaves out."""
         low, high = _PROBES[:-1], _PROBES[1:]
         with np.errstate(all="ignore"):
             for _ in range(_BISECTIONS):

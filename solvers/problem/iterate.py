@@ -1,17 +1,34 @@
 """A portfolio in the arrays that the kernels work on, with its certificate."""
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.kernels import structures as rows
 from solvers.kernels.compiler import pinned
 from solvers.kernels.rounds import advance
-from solvers.kernels.structures import LINEAR, WHOLE_REGION, Goal, Model
+from solvers.kernels.structures import (
+    ASSET_ROWS,
+    GAINS,
+    HOLDINGS,
+    IMPACT,
+    LINEAR,
+    MASS,
+    MEANS,
+    OFFSETS,
+    OUTCOME_ROWS,
+    RADII,
+    SHIFT,
+    WEIGHTS,
+    WHOLE_REGION,
+    Goal,
+    Model,
+    Q,
+)
 from solvers.problem.columns import columns_of
 from solvers.problem.definition import Problem
-from solvers.problem.risk import risk_and_weights
+from solvers.problem.risk import conjugate, risk_and_weights
 from solvers.types import Array
 
 _NO_ROUNDING = 1e-100
@@ -44,28 +61,28 @@ class Assessment(NamedTuple):
 class Iterate:
     """A point of a problem's region, for a goal: by default, the problem's own objective."""
 
+    understatement = 0.0  # of the risk, by a smoothed loss
+    _constant = 0.0  # of the objective, which the kernels leave out
+
     def __init__(self, problem: Problem, weights: Array, goal: Goal | None = None) -> None:
         table, by_asset, means, alpha, loss = problem.objective
         self.problem, self.columns = problem, columns_of(problem)
-        self.point = self.columns.point(weights)
-        goal = goal or Goal(1.0 - alpha, alpha)
-        assets, outcomes = np.zeros((rows.ASSET_ROWS, means.size)), _outcomes(problem)
-        assets[rows.MEANS] = means
-        curved, rounding = goal.utility != LINEAR, _NO_ROUNDING
-        if problem.shift is not None:
-            assets[rows.SHIFT] = problem.shift
-        if problem.radii is not None:
-            assets[rows.RADII], curved = problem.radii, True
-            rounding += _FIRST_ROUNDING * math.sqrt(problem.radii.dot(problem.radii))
-        if problem.costs is not None and "impact" in problem.features:
-            assets[rows.IMPACT], assets[rows.HOLDINGS] = problem.costs.impact, problem.holdings
-            curved = True
         owners, region = self.columns.owners, self.columns.region
-        self.model = Model(table, by_asset, owners, assets, outcomes, loss, goal, curved, rounding)
+        self.point = self.columns.point(weights)
         self._scores, self._prices = np.empty(owners.size), np.zeros(len(region.rows))
-        self.understatement = 0.0  # of the risk, by a smoothed loss
-        mean_offset = problem.mean_offset if goal.utility == LINEAR else 0.0
-        self._constant = self.columns.fixed_cost - goal.reward * mean_offset
+        assets = np.zeros((ASSET_ROWS, means.size))
+        outcomes = np.zeros((OUTCOME_ROWS, len(problem.returns)))
+        assets[MEANS], outcomes[MASS] = means, 1.0
+        goal = goal or _weighted_goal(alpha)
+        curved, rounding = goal.utility != LINEAR, _NO_ROUNDING
+        if problem.features:
+            _write_terms(problem, assets, outcomes)
+            curved = curved or problem.radii is not None or "impact" in problem.features
+            if problem.radii is not None:
+                rounding += _FIRST_ROUNDING * math.sqrt(problem.radii.dot(problem.radii))
+            mean_offset = problem.mean_offset if goal.utility == LINEAR else 0.0
+            self._constant = self.columns.fixed_cost - goal.reward * mean_offset
+        self.model = Model(table, by_asset, owners, assets, outcomes, loss, goal, curved, rounding)
 
     def weights(self) -> Array:
         return self.columns.weights(self.point)
@@ -77,11 +94,14 @@ class Iterate:
         self, afresh: bool, extra: int, admm: int, newton: int, pricing: int, tol: float
     ) -> Assessment:
         """One round: see `kernels.rounds.advance`."""
-        state = self.model, self.columns.region, self.point, self._scores, self._prices
-        found = Assessment._make(_advance(*state, afresh, extra, admm, newton, pricing, tol))
+        model, region, scores, prices = self.model, self.columns.region, self._scores, self._prices
+        fields = _advance(
+            model, region, self.point, scores, prices, afresh, extra, admm, newton, pricing, tol
+        )
+        found = tuple.__new__(Assessment, fields)  # as `_make`, in half the time
         if self._constant:
             found = found._replace(rest=found.rest + self._constant)
-        return self._for_true_loss(found) if self.model.loss.smoothing else found
+        return self._for_true_loss(found) if model.loss.smoothing else found
 
     def _for_true_loss(self, found: Assessment) -> Assessment:
         """Restate what was found with a smoothed polynomial loss, by Fenchel's inequality.
@@ -90,12 +110,8 @@ class Iterate:
         q that the kernel left, that plane has the slope that it used.
         """
         smoothed, loss = self.model.loss, self.problem.objective.loss
-        mass, gains, q = (self.model.outcomes[row] for row in (rows.MASS, rows.GAINS, rows.Q))
-        eta, counted = loss.parameter, q > 0
-        ratios = q.size * q[counted] / mass[counted]
-        power, largest = eta / (eta - 1), ratios.max()
-        norm = largest * (mass[counted] @ (ratios / largest) ** power / q.size) ** (1 / power)
-        plane = -q @ gains - (eta * loss.level) ** (1 / eta) * norm
+        mass, gains, q = (self.model.outcomes[row] for row in (MASS, GAINS, Q))
+        plane = -q @ gains - conjugate(loss, mass / mass.size, q)
         true, rough = (
             risk_and_weights(each, gains, self.problem.probabilities)[0]
             for each in (loss, smoothed)
@@ -108,13 +124,24 @@ class Iterate:
         """The shortfall risk alone, without the robust term."""
         if self.problem.radii is None:
             return found.risk
-        exposures = self.problem.radii * self.model.assets[rows.WEIGHTS]
+        exposures = self.problem.radii * self.model.assets[WEIGHTS]
         return found.risk - float(exposures.dot(exposures)) ** 0.5
 
 
-def _outcomes(problem: Problem) -> Array:
-    count, probabilities = len(problem.returns), problem.probabilities
-    outcomes = np.empty((rows.OUTCOME_ROWS, count))
-    outcomes[rows.MASS] = 1.0 if probabilities is None else count * probabilities
-    outcomes[rows.OFFSETS] = 0.0 if problem.offsets is None else problem.offsets
-    return outcomes
+@functools.lru_cache(maxsize=32)
+def _weighted_goal(alpha: float) -> Goal:
+    return Goal(1.0 - alpha, alpha)
+
+
+def _write_terms(problem: Problem, assets: Array, outcomes: Array) -> None:
+    """Fill in the rows for what the problem has beyond the paper's."""
+    if problem.probabilities is not None:
+        outcomes[MASS] = problem.probabilities.size * problem.probabilities
+    if problem.offsets is not None:
+        outcomes[OFFSETS] = problem.offsets
+    if problem.shift is not None:
+        assets[SHIFT] = problem.shift
+    if problem.radii is not None:
+        assets[RADII] = problem.radii
+    if problem.costs is not None and "impact" in problem.features:
+        assets[IMPACT], assets[HOLDINGS] = problem.costs.impact, problem.holdings

@@ -1,9 +1,11 @@
 """Utility-based shortfall risk of a sample."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.kernels.structures import CompiledLoss
+from solvers.kernels.structures import EXPONENTIAL, CompiledLoss
 from solvers.problem.losses import Loss, compile_loss
 from solvers.problem.scenarios import Scenarios
 from solvers.types import Array
@@ -58,3 +60,16 @@ def risk_and_weights(
     mass = np.ones(gains.size) if probabilities is None else gains.size * probabilities
     q, h = np.empty(gains.size), np.empty(gains.size)
     return weighted_risk(loss, mass, gains, q, h), q, h
+
+
+def conjugate(loss: CompiledLoss, p: Array, q: Array) -> float:
+    """The least c with SR(y) >= -q'y - c for every y, under probabilities p and a built-in loss."""
+    ratios = np.divide(q, p, out=np.zeros(p.size), where=p > 0)
+    if loss.kind == EXPONENTIAL:
+        # Each term is of second order in q - p, so a small beta does not magnify rounding.
+        entropy = q * np.log(ratios, out=np.zeros(p.size), where=ratios > 0) - (q - p)
+        return float(entropy.sum() + math.log(loss.level)) / loss.parameter
+    eta = loss.parameter
+    power, top = eta / (eta - 1), ratios.max()
+    norm = top * float(p @ (ratios / top) ** power) ** (1 / power)
+    return (eta * loss.level) ** (1 / eta) * norm

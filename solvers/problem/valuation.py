@@ -4,15 +4,14 @@ Both minimise `a SR(y) - mean(u(y)) + costs` in the worst-case returns `y = x - 
 In `minimize_ubsr`, a = 1 - alpha and u(y) = alpha y. Under a cap, a = 0 and SR(y) <= cap.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.kernels.structures import EXPONENTIAL, LOWER, UPPER, CompiledLoss
+from solvers.kernels.structures import LOWER, UPPER
 from solvers.problem.definition import Problem
 from solvers.problem.pieces import Pieces
-from solvers.problem.risk import risk_and_weights
+from solvers.problem.risk import conjugate, risk_and_weights
 from solvers.problem.utilities import Utility
 from solvers.types import Array
 
@@ -106,7 +105,7 @@ def lower_bound(problem: Problem, cap: Cap | None, pieces: Pieces, given: Multip
     price = 1 - problem.objective.alpha if cap is None else total
     values, slopes, _ = utility_at(problem, cap, given.gains)
     bound = float(p @ (slopes * given.gains - values))
-    bound -= price * (_penalty(problem.objective.loss, p, q) + (0.0 if cap is None else cap.limit))
+    bound -= price * (conjugate(problem.objective.loss, p, q) + (0.0 if cap is None else cap.limit))
     pull = price * q + p * slopes
     if problem.offsets is not None:
         bound -= float(pull @ problem.offsets)
@@ -138,16 +137,3 @@ def least_linear_cost(problem: Problem, pieces: Pieces, gradient: Array, prices:
             total += impact @ (np.abs(best - held) ** 1.5 - np.abs(start - held) ** 1.5)
     limits = np.where(prices > 0, box[UPPER, asset.size :], box[LOWER, asset.size :])
     return float(total - prices @ limits)
-
-
-def _penalty(loss: CompiledLoss, p: Array, q: Array) -> float:
-    """The least number with SR(y) >= -q'y - penalty for every y: the conjugate of the risk."""
-    ratios = np.divide(q, p, out=np.zeros(p.size), where=p > 0)
-    if loss.kind == EXPONENTIAL:
-        # Each term is of second order in q - p, so a small beta does not magnify rounding.
-        entropy = q * np.log(ratios, out=np.zeros(p.size), where=ratios > 0) - (q - p)
-        return float(entropy.sum() + math.log(loss.level)) / loss.parameter
-    eta = loss.parameter
-    power, top = eta / (eta - 1), ratios.max()
-    norm = top * float(p @ (ratios / top) ** power) ** (1 / power)
-    return (eta * loss.level) ** (1 / eta) * norm
