@@ -51,3 +51,7 @@ def test_in_percent_the_floor_binds_in_about_half_the_windows(windows):
     for window, solution in zip(percent[::100], solutions[::100], strict=True):
         case = {"R": window, "loss": loss, "level": 1.0, "alpha": 0.3, "min_return": "equal-weight"}
         assert oracles.gap(case, solution.weights) <= 1e-9
+
+
+def test_a_nearly_linear_loss_is_certified_in_every_window(windows):
+    walk(windows, solvers.Polynomial(1.1), level=0.01)

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from scipy.special import expit
 
 import solvers
+from solvers.problem.custom_loss import kinks_of
 from tests.solvers import cases, oracles
 from tests.solvers.test_minimize import METHODS, assert_certified
 
@@ -64,3 +65,23 @@ def test_a_faulty_loss_is_refused(functions, message):
 def test_a_level_that_the_loss_never_takes_is_refused():
     with pytest.raises(solvers.InvalidProblemError, match="level -1 must lie strictly between"):
         solvers.shortfall_risk([0.0, 1.0], SOFTPLUS, -1.0)
+
+
+def hinge(at):
+    return solvers.CustomLoss(lambda x: np.maximum(x - at, 0), lambda x: x > at, np.zeros_like)
+
+
+@pytest.mark.parametrize("at", [0.0, 0.25])
+def test_a_kink_is_refused_only_where_it_blocks_the_certificate(at):
+    returns = cases.market(np.random.default_rng(0), 30, 6)
+    assert solvers.shortfall_risk([0.0, 1.0], hinge(at), 0.1) == pytest.approx(-0.2 - at)
+    assert solvers.minimize_ubsr(returns, hinge(at), level=1.0).status == "optimal"
+    with pytest.raises(solvers.InvalidProblemError, match=f"derivative jumps at {at:g},"):
+        solvers.minimize_ubsr(returns, hinge(at), level=1e-3)
+
+
+@pytest.mark.parametrize(
+    "loss", [solvers.Exponential(500), *map(solvers.Polynomial, (1.1, 2, 10))], ids=repr
+)
+def test_a_sharp_bend_is_no_kink(loss):
+    assert kinks_of(disguised(loss)) == kinks_of(SOFTPLUS) == []
