@@ -24,6 +24,12 @@ class _PartLibrary(_LIBRARY):
 
     has_loop = False
 
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if self.has_loop and not function.is_declaration:
+                function.attributes.add("noinline")  # each copy would be vectorised anew
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -48,16 +54,13 @@ class _KernelLibrary(_LIBRARY):
             callees = [x for x in dict.fromkeys(part._linking_libraries) if x not in reached]
             reached |= dict.fromkeys(callees)
             parts += [library for library in callees if isinstance(library, _PartLibrary)]
-        has_loop = {}
+        private = set()
         for part in parts:
-            names = (x.name for x in part._final_module.functions if not x.is_declaration)
-            has_loop |= dict.fromkeys(names, part.has_loop)
+            private |= {x.name for x in part._final_module.functions if not x.is_declaration}
             self._final_module.link_in(part._final_module, preserve=True)
         for function in self._final_module.functions:
-            if function.name in has_loop:
+            if function.name in private:
                 function.linkage = "internal"
-                if has_loop[function.name]:  # each copy of a loop would be vectorised anew
-                    function.add_function_attribute("noinline")
         self._linking_libraries = [library for library in reached if library not in parts]
         super().finalize()
 

@@ -9,7 +9,7 @@ from solvers.kernels.structures import ANCHOR, BOX_ROWS, LOWER, PENALTY, UPPER, 
 from solvers.types import Array
 
 _ROUNDING = 1e-13
-_SAMPLE, _RUN = 1500, 8  # columns that price the rows near a point, and how many lie together
+_SAMPLE, _RUN = 600, 8  # columns that price the rows near a point, and how many lie together
 
 
 @subroutine

@@ -23,6 +23,7 @@ from solvers.kernels.working_set import choose, is_free, select
 from solvers.types import Array
 
 _NEARBY_REACH = 1e-6  # before any round, the prices are those for moves no larger than this
+_STILL = 1e-12
 
 
 @kernel
@@ -49,12 +50,11 @@ def advance(
     if afresh:
         restore(region, point)
     iterations = steps = 0
-    wanted = admm_limit + newton_limit > 0
+    wanted, room = admm_limit + newton_limit > 0, np.empty(point.size, np.int64)
     while True:
-        predicted = False
+        predicted, moved, columns = False, 0.0, room[:0]
         if wanted and not afresh:
-            columns = np.empty(point.size, np.int64)
-            columns = columns[: choose(region.box, point, scores, extra, columns)]
+            columns = room[: choose(region.box, point, scores, extra, room)]
             working = select(model, region, point, columns)
             reset_predictions(model.assets)
             if admm_limit > 0:
@@ -66,12 +66,17 @@ def advance(
             if predicted:
                 predict_weights(model, working, prices)
             for k in range(columns.size):
+                moved += abs(working.x[k] - point[columns[k]])
                 point[columns[k]] = working.x[k]
         values = evaluate_afresh(model, point, predicted)
         gap, violation = _certify(model, region, point, scores, prices, pricing, afresh, steps, tol)
         if not (afresh and wanted and gap > tol and violation <= FEASIBILITY_TOLERANCE):
             break
         afresh = False
+    if moved < _STILL:
+        # At a vertex a move can need many columns at once, so the next round keeps these.
+        for k in range(columns.size):
+            scores[columns[k]] = np.inf
     # Where the robust term is rounded off, the plane that was used passes this far below it.
     allowance = values.norm_price * values.norm * (1.0 - values.norm / values.divisor)
     rest, free = values.rest + trading_cost(region, point), 0

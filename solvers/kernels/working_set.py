@@ -70,7 +70,7 @@ def is_free(box: Array, j: int, value: float) -> bool:
 def choose(box: Array, point: Array, scores: Array, extra: int, columns: Indices) -> int:
     """List the free columns and the `extra` others that score highest, and return their number.
 
-    Each one's score is set to infinity, to mark it as taken.
+    A score of infinity marks a column as taken. Any that has it already is listed too.
     """
     count = 0
     for j in range(point.size):
