@@ -4,7 +4,7 @@ PEERS ?= .venv-peers
 OLDEST ?= .venv-oldest
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-oldest lint peers benchmarks
+.PHONY: demo test test-oldest lint docs peers benchmarks
 
 demo: $(VENV)/.product
 	$(BIN)/python -m backtest run demo --report html,pdf
@@ -20,6 +20,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	for name in api tutorial pictures; do $(BIN)/python -m docs.tools.$$name || exit 1; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
