@@ -3,6 +3,8 @@
 Needs skfolio (`make peers`) and BACKTEST_TEST_DATA. Exits 1 if a target is missed.
 """
 
+import itertools
+import logging
 import sys
 import time
 from functools import partial
@@ -98,12 +100,13 @@ def with_blanks(returns: pd.DataFrame) -> list[bool]:
         "returns": [returns, returns.mask(blank)],
     }
     met = []
-    for kind, pair in pairs.items():
-        runs = (partial(backtest.run, data, "equal-weight", max_missing=0.2) for data in pair)
+    # At a max_missing of 10%, assets drop out and come back on every row: the slowest case.
+    for (kind, pair), most in itertools.product(pairs.items(), (0.1, 0.2)):
+        runs = (partial(backtest.run, data, "equal-weight", max_missing=most) for data in pair)
         whole, holed = (seconds(run, 7) for run in runs)
         print(
             f"Equal weight on the {kind} of {returns.shape[1]} stocks: {1e3 * whole:.0f} ms, and "
-            f"{1e3 * holed:.0f} ms with 10% of the cells blank"
+            f"{1e3 * holed:.0f} ms with 10% of the cells blank and max_missing={most}"
         )
         met.append(verdict(f"{holed / whole:.1f} times as long (at most 3)", holed <= 3 * whole))
     return met
@@ -134,6 +137,7 @@ def growth(name: str, spec: str, missing: float) -> list[bool]:
 
 def main() -> int:
     require_peer("skfolio")
+    logging.disable(logging.WARNING)  # every run would repeat its warnings on the blanks
     met = against_skfolio(ff48())
     overhead(ff48())
     met += with_blanks(stocks())

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,8 @@ if TYPE_CHECKING:
     from solvers import Costs
 
 
-class Deferred(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class Deferred:
     """A window's values, to be made when they are first read."""
 
     rows: int

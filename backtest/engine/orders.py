@@ -73,26 +73,33 @@ def fill(order: Order, holdings: np.ndarray, closed: np.ndarray, ended: np.ndarr
     """
     if isinstance(order, Sale):
         target = np.where(order.assets | ended, 0.0, holdings)
-    else:
-        target = np.where(ended, 0.0, order) if np.count_nonzero(ended) else order
+        return Fill(*_traded(target, holdings, closed, makes_room=False))
+    return Fill(*_traded(np.where(ended, 0.0, order), holdings, closed))
+
+
+def _traded(
+    target: np.ndarray, holdings: np.ndarray, closed: np.ndarray, makes_room: bool = True
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The parts of a `Fill`, for a target with nothing in the assets that have ended."""
+    zeros, ones, rounding = _constants(len(target))
     weights = np.where(closed, holdings, target)
-    blocked = abs(weights - target) > ROUNDING
-    if not np.count_nonzero(blocked):
-        return Fill(weights, None)
-    zeros, ones = _zeros_and_ones(len(weights))
-    total = 0.0 if isinstance(order, Sale) else float(weights.dot(ones))
-    if total > 1 and (excess := total - max(1.0, float(target.dot(ones)))) > 0:
+    missed = weights - target
+    blocked = abs(missed) > rounding
+    if not blocked[blocked.argmax()]:  # several times as fast as any()
+        return weights, None
+    excess = float(missed.dot(ones)) if makes_room else 0.0
+    if excess > 0 and (excess := excess - max(1 - float(target.dot(ones)), 0.0)) > 0:
         longs = np.maximum(target, zeros)
         longs[closed] = 0.0
         longs *= excess / max(float(longs.dot(ones)), excess)
         weights -= longs
-    return Fill(weights, blocked)
+    return weights, blocked
 
 
 @functools.lru_cache(maxsize=8)
-def _zeros_and_ones(assets: int) -> tuple[np.ndarray, np.ndarray]:
+def _constants(assets: int) -> tuple[np.ndarray, ...]:
     """On a short vector, NumPy is quicker with these than with a scalar or with sum()."""
-    return np.zeros(assets), np.ones(assets)
+    return np.zeros(assets), np.ones(assets), np.full(assets, ROUNDING)
 
 
 class OrderBook:
@@ -104,6 +111,8 @@ class OrderBook:
         self.has_bought = False
         self._market, self._band = market, band
         self._is_always_open = market.states is None and not market.closed_at_start.any()
+        ends = [] if market.ended is None else np.flatnonzero(market.ended.any(axis=1))
+        self._first_end = int(ends[0]) if len(ends) else len(market.dates)  # a row
         self._standing: Order | None = None
         self._waits_for = np.zeros(len(market.assets), bool)
 
@@ -132,36 +141,38 @@ class OrderBook:
         order = self.pending.pop(row, None)
         if order is None and self._standing is None:
             return None
-        if self._is_always_open and type(order) is np.ndarray:
-            return order
-        closed, ended = status_before(self._market, row)
         if isinstance(order, np.ndarray):
-            return self._filled(order, holdings, closed, ended, row)
+            if self._is_always_open:
+                return order
+            if 0 < row <= self._first_end and (shut := self._market.closed) is not None:
+                return self._noted(order, *_traded(order, holdings, shut[row - 1]), row)
+            return self._noted(
+                order, *fill(order, holdings, *status_before(self._market, row)), row
+            )
 
+        closed, ended = status_before(self._market, row)
         standing = self._standing
         if standing is not None and order is not None:
             standing = self._standing = _with_sale(standing, order)
         if standing is not None and np.count_nonzero(self._waits_for > closed):
-            return self._filled(standing, holdings, closed, ended)
+            return self._noted(standing, *fill(standing, holdings, closed, ended))
         if order is None or not np.count_nonzero(holdings[order.assets | ended]):
             return None
         if standing is None:
-            return self._filled(order, holdings, closed, ended, row)
+            return self._noted(order, *fill(order, holdings, closed, ended), row)
         weights, blocked = fill(order, holdings, closed, ended)
         if blocked is not None:
             self._waits_for = self._waits_for | blocked
         return weights
 
-    def _filled(
+    def _noted(
         self,
         order: Order,
-        holdings: np.ndarray,
-        closed: np.ndarray,
-        ended: np.ndarray,
+        weights: np.ndarray,
+        blocked: np.ndarray | None,
         new_on: int | None = None,
     ) -> np.ndarray:
-        """Fill an order, and let it stand if it is blocked. A new one is counted on its row."""
-        weights, blocked = fill(order, holdings, closed, ended)
+        """Let an order stand if it was blocked, and count a new one. Returns the weights."""
         self._standing = None if blocked is None else order
         if blocked is not None:
             self._waits_for = blocked

@@ -89,7 +89,8 @@ def _forced_sales(ledger: Ledger, is_held: np.ndarray) -> list[Event]:
         ["No longer eligible, and sold.", "It has ended, and is closed at its last value."], object
     )
     texts = market.assets.to_numpy(object)[columns[forced]], details[has_ended[forced].astype(int)]
-    return list(map(Event, rows[forced].tolist(), itertools.repeat(INELIGIBLE_SALE), *texts))
+    fields = zip(rows[forced].tolist(), itertools.repeat(INELIGIBLE_SALE), *texts)
+    return list(map(tuple.__new__, itertools.repeat(Event), fields))  # there can be thousands
 
 
 def _was_offered(ledger: Ledger, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

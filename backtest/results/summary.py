@@ -22,7 +22,6 @@ from backtest.results.data import RunData, edit_cautions
 from backtest.results.record import UNNAMED
 from backtest.settings import Settings
 from backtest.text import aligned_table, day, plain_signs
-from reports.api import RunStudy
 from reports.formats import plural, printable
 from reports.measures.metrics import METRICS
 from reports.measures.periods import doubts_on_annual_figures
@@ -53,6 +52,8 @@ _SHOWN_METRICS = (
 
 def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
     """All that the report shows of a run. ``kind`` is the first word of its title."""
+    from reports.api import RunStudy  # loads every section of the report
+
     record, data = result.record, result.record["data"]
     title = f"{kind} report" if data["name"] == UNNAMED else f"{kind} on {data['name']}"
     specs = record["config"]["strategies"]

@@ -62,8 +62,10 @@ def _without_weekends(history: History, closed: np.ndarray) -> tuple[np.ndarray,
     if history.from_prices.all() and days.max() <= FRIDAY:
         return closed, []
     on_day = [days == day for day in range(7)]
-    blanks = np.array([column_counts(closed[rows]) for rows in on_day])
     never = np.array([~priced[rows].any(axis=0) for rows in on_day])
+    if not never[np.unique(days)].any():
+        return closed, []
+    blanks = np.array([column_counts(closed[rows]) for rows in on_day])
     weekend = np.zeros_like(never)
     weekend[SATURDAY:] = never[SATURDAY] & never[SUNDAY]
     weekend[FRIDAY:SUNDAY] |= never[FRIDAY] & never[SATURDAY] & ~never[SUNDAY]

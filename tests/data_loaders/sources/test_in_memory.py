@@ -85,3 +85,12 @@ def test_the_demo_draws_no_warning(seed, caplog):
         assert "rows a year" not in str(result)
         assert not result.record["data"]["notes"]
     assert not caplog.text
+
+
+def test_blanks_written_into_a_datasets_returns_close_the_asset():
+    data = load("demo:assets=2,periods=60")
+    data.returns.iloc[20:23, 0] = np.nan
+    options = {"window": 5, "max_missing": 1}
+    edited, bare = (backtest.run(x, "equal-weight", **options) for x in (data, data.returns.copy()))
+    assert edited.traded.equals(bare.traded)
+    assert "blocked-order" in set(edited.events["kind"])
