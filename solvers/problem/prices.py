@@ -12,15 +12,17 @@ from solvers.problem.limits import BUDGET, GROSS, TURNOVER
 from solvers.types import Array
 
 TOUCHING = 1e-8  # a weight or a row this near to a bound or a kink is on it
+_NOISE = 1e-9  # a price below this is the solver's own error
+_SIDES = np.array([[-1.0], [1.0]])
+_DOWN = _SIDES < 0
 _FAR = 1e3  # how far the weights may answer a limit that is eased by 1
 
 
 class Tight(NamedTuple):
-    """A limit that holds with equality. At a kink its slopes differ on the two sides."""
+    """A limit that holds with equality."""
 
     key: str
-    below: Array
-    above: Array
+    slopes: Array  # in each weight; with kinks, a row for just below and one for just above
     side: int  # 1 at an upper bound, -1 at a lower one, 0 for an equation
     scale: float = 1.0  # the limit as stated, over the limit that has these slopes
 
@@ -41,28 +43,29 @@ def shadow_prices(
     """
     traded = weights if holdings is None else weights - holdings
     limits = [*_tight(constraints, weights, traded), *others]
-    below, above = (_slopes(gradient, weights, traded, costs, side) for side in (-1, 1))
-    rows = np.array([[limit.below, limit.above] for limit in limits]).reshape(-1, 2, weights.size)
-    stated = constraints.region.box[[LOWER, UPPER], : weights.size]
-    bounds = stated if box is None else box[[LOWER, UPPER], : weights.size]
-    blocked = np.abs(weights - bounds) <= TOUCHING
-    free = ~blocked.any(axis=0) & (below == above) & (rows[:, 0] == rows[:, 1]).all(axis=0)
-    # For each bound on the weights, those that it keeps from going down and from going up.
-    own = blocked & (bounds == stated) & ((bounds[0] < bounds[1]) | (stated[0] == stated[1]))
-    held_back = {
-        "min_weight": own & np.array([[True], [False]]),
-        "max_weight": own & np.array([[False], [True]]),
-        "min_position": blocked & (bounds != stated) & (bounds != 0),
-    }
-    multipliers, _, rank, _ = np.linalg.lstsq(rows[:, 0, free].T, -below[free], rcond=1e-10)
-    moves = np.array([-below, above])  # the cost of a unit down and of a unit up
-    rows[:, 0] *= -1
+    # For each weight, what a unit down and a unit up cost, and what they add to each limit.
+    moves = _SIDES * _slopes(gradient, weights, traded, costs)
+    rows = np.empty((len(limits), 2, weights.size))
+    for row, limit in zip(rows, limits, strict=True):
+        np.multiply(_SIDES, limit.slopes, out=row)
+    stated = constraints.region.box[LOWER : UPPER + 1, : weights.size]
+    bounds = stated if box is None else box[LOWER : UPPER + 1, : weights.size]
+    blocked = own = np.abs(weights - bounds) <= TOUCHING
+    held_back = {}  # for each bound on the weights, the moves that it prevents
+    if constraints.positions is not None:
+        own = blocked & (bounds == stated) & ((bounds[0] < bounds[1]) | (stated[0] == stated[1]))
+        held_back["min_position"] = blocked & (bounds != stated) & (bounds != 0)
+    held_back |= {"min_weight": own & _DOWN, "max_weight": own & ~_DOWN}
+    free = ~(blocked[0] | blocked[1])
+    if costs is not None or any(limit.slopes.ndim == 2 for limit in limits):
+        free &= (moves.sum(axis=0) == 0) & (rows.sum(axis=1) == 0).all(axis=0)
+    multipliers, rank = _least_squares(rows[:, 1].compress(free, 1), moves[0][free])
     if rank == len(limits):
-        moves += np.tensordot(multipliers, rows, 1)
-        savings = {key: -np.minimum(moves[mask], 0.0).sum() for key, mask in held_back.items()}
+        gains = np.maximum(-moves.ravel() - multipliers @ rows.reshape(rank, moves.size), 0.0)
+        savings = {key: gains @ mask.ravel() for key, mask in held_back.items()}
     else:
         multipliers, savings = _one_sided(limits, rows, moves, blocked, held_back)
-    least = 1e-7 * float(np.abs(gradient).max())
+    least = 1e-7 * float(np.abs(gradient).max()) + _NOISE
     prices: dict[str, float] = {}
     for limit, multiplier in zip(limits, multipliers, strict=True):
         if (limit.side * multiplier or abs(multiplier)) > least:
@@ -75,35 +78,40 @@ def shadow_prices(
     return prices
 
 
+def _least_squares(rows: Array, target: Array) -> tuple[Array, int]:
+    """The multiples of the rows that add up to `target`, and the rows' rank."""
+    if len(rows) == 1 and (square := rows[0] @ rows[0]):  # the budget alone, as is usual
+        return rows @ target / square, 1
+    multiples, _, rank, _ = np.linalg.lstsq(rows.T, target, rcond=1e-10)
+    return multiples, int(rank)
+
+
 def _tight(constraints: Constraints, weights: Array, traded: Array) -> list[Tight]:
     (rows, box), limits = constraints.region, []
-    low, high = np.abs(rows @ weights - box[[LOWER, UPPER], weights.size :]) <= TOUCHING
-    for row in np.flatnonzero((low | high)[:-1]):  # the last is a place for the floor
-        if row == BUDGET_ROW or rows[row].any():
-            side, scale = int(high[row]) - int(low[row]), constraints.scales[row]
-            limits.append(Tight(constraints.keys[row], rows[row], rows[row], side, scale))
+    touching = np.abs(rows @ weights - box[LOWER : UPPER + 1, weights.size :]) <= TOUCHING
+    for row, (low, high) in enumerate(touching.T.tolist()[:-1]):  # the last is the floor's place
+        if (low or high) and (row == BUDGET_ROW or rows[row].any()):
+            key, scale = constraints.keys[row], constraints.scales[row]
+            limits.append(Tight(key, rows[row], high - low, scale))
     for key, most, amounts in (
         (GROSS, constraints.gross, weights),
         (TURNOVER, constraints.turnover, traded),
     ):
         if most < math.inf and np.abs(amounts).sum() >= most - TOUCHING:
-            limits.append(Tight(key, _signs(amounts, -1), _signs(amounts, 1), 1))
+            limits.append(Tight(key, _signs(amounts), 1))
     return limits
 
 
-def _signs(amounts: Array, side: int) -> Array:
-    """The slope of abs() just below or just above each amount."""
-    return np.where(np.abs(amounts) <= TOUCHING, side, np.sign(amounts))
+def _signs(amounts: Array) -> Array:
+    """The slopes of abs() just below and just above each amount."""
+    return np.where(np.abs(amounts) <= TOUCHING, _SIDES, np.sign(amounts))
 
 
-def _slopes(
-    gradient: Array, weights: Array, traded: Array, costs: CostRates | None, side: int
-) -> Array:
+def _slopes(gradient: Array, weights: Array, traded: Array, costs: CostRates | None) -> Array:
     if costs is None:
         return gradient
     trading = costs.trade + 1.5 * costs.impact * np.sqrt(np.abs(traded))
-    shorting = costs.short * np.minimum(_signs(weights, side), 0.0)
-    return gradient + trading * _signs(traded, side) + shorting
+    return gradient + trading * _signs(traded) + costs.short * np.minimum(_signs(weights), 0.0)
 
 
 def _one_sided(

@@ -23,7 +23,8 @@ def attach(solution: Solution, problem: Problem, cap: Cap | None = None) -> Solu
 
 def _find(problem: Problem, cap: Cap | None, weights: Array, risk: float) -> Sensitivities:
     here = value(problem, cap, weights)
-    if not abs(here.risk - risk) <= 1e-9 * (abs(risk) + np.abs(here.gains).max()):
+    size = np.abs(here.gains if problem.offsets is None else [here.gains, problem.offsets]).max()
+    if not abs(here.risk - risk) <= 1e-9 * (abs(risk) + size) + 1e-15:
         raise SolverError(
             "the returns or the weights have been overwritten since this solution was found. "
             "Read binding, marginal_risk and scenario_weights first, or change a copy"
@@ -44,7 +45,7 @@ def _find(problem: Problem, cap: Cap | None, weights: Array, risk: float) -> Sen
         marginal += of_move
         scale = float(np.abs(marginal).max()) or 1.0
         if cap.limit - risk <= max(TOUCHING, 1e-6 * scale):
-            others += (Tight(CAP, marginal / scale, marginal / scale, 1, scale),)
+            others += (Tight(CAP, marginal / scale, 1, scale),)
     prices = {}
     if problem.radii is None or worst_move > 0:  # the robust term has no slope at 0
         terms = problem.holdings, problem.costs, others, problem.region.box
@@ -60,4 +61,4 @@ def _tight_floor(problem: Problem, weights: Array) -> tuple[Tight, ...]:
     scale = float(np.abs(means).max())
     if not scale or means @ weights + problem.mean_offset - problem.floor > TOUCHING * scale:
         return ()
-    return (Tight(FLOOR, means / scale, means / scale, -1, scale),)
+    return (Tight(FLOOR, means / scale, -1, scale),)

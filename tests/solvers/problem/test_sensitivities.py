@@ -118,3 +118,12 @@ def test_an_equation_that_gains_nothing_either_way_has_no_price():
     found = case.solve()
     assert (found.weights == case.held).all()
     assert found.binding == {}
+
+
+def test_a_portfolio_that_is_its_benchmark_has_no_prices():
+    returns = mandates.simple(6).R
+    scenarios = solvers.Scenarios(returns, benchmark=returns.mean(axis=1), means=np.zeros(6))
+    limits = [solvers.Budget(1)]
+    found = solvers.minimize_ubsr(scenarios, solvers.Exponential(1000), alpha=0, limits=limits)
+    assert found.weights == pytest.approx(1 / 6)
+    assert found.binding == {}
