@@ -20,9 +20,7 @@ from solvers.types import Array
 
 INTERIOR = "interior"
 
-_MANY_ROWS = 60  # linear limits, beyond which the active set's tableau is too slow
 _NEXT_TO_NOTHING = 1e-3
-_FIRST_TRY = 400  # iterations of the working set before the hand-over
 
 
 def solve(
@@ -36,29 +34,20 @@ def solve(
     base = problem.base if isinstance(problem, CappedProblem) else problem
     if base.objective.loss.kind == CUSTOM or (method == "admm" and not polish):
         return _by_working_set(problem, method, polish, tol, limit, start, None)
-    first = None
-    if method != INTERIOR and len(base.region.rows) <= _MANY_ROWS:
+    found = None
+    if method != INTERIOR and (effort := Effort(base, start)).worth_starting:
         try:
-            first = _by_working_set(
-                problem,
-                method,
-                True,
-                tol,
-                min(limit, _FIRST_TRY),
-                start,
-                Effort(base, start is not None),
-            )
+            found = _by_working_set(problem, method, True, tol, limit, start, effort)
         except InfeasibleError as error:
-            if error.clash or error.least_risk is not None:
+            if error.clash:
                 raise
-        else:
-            if first.status == "optimal" or first.iterations >= limit:
-                return first if base.constraints.budget[0] > 0 else _tidied(problem, first, tol)
-    return _by_interior_point(problem, tol, limit, first)
+    if found is None or (found.status != "optimal" and found.iterations < limit):
+        found = _by_interior_point(problem, tol, limit, found)
+    return found if base.constraints.budget[0] > 0 else _tidied(problem, found, tol)
 
 
 def _tidied(problem: Problem | CappedProblem, found: Solution, tol: float) -> Solution:
-    """Where it is best to hold nothing and no bound says so, Newton's steps only come near."""
+    """Where it is best to hold nothing and no bound says so, the methods only come near."""
     if 0 < np.abs(found.weights).max() < _NEXT_TO_NOTHING:
         base, cap = _parts(problem)
         nothing, sign = value(base, cap, np.zeros(found.weights.size)), 1 if cap is None else -1

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.blas import dsyrk, dtrsm, dtrsv, ssyrk
 from scipy.linalg.lapack import dgetrf, dgetrs, dpotrf
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 
 from solvers.types import Array
 
@@ -85,11 +85,12 @@ def _by_rows(d: Array, stiffness: Array, blocks: list[Rows], corner: Array) -> S
     blocks, ease, count = [block for block in blocks if block.shape[0]], 1 / d, stiffness.size
     ends = np.cumsum([0, *(block.shape[0] for block in blocks)])
     parts = [slice(*pair) for pair in itertools.pairwise(ends)]
+    turned = [block.T if isinstance(block, np.ndarray) else block.T.tocsr() for block in blocks]
     products = np.zeros((ends[-1], ends[-1]), order="F")
-    for index, (part, block) in enumerate(zip(parts, blocks, strict=True)):
-        _add_gram(products[part, part], block.T, ease)
+    for index, part in enumerate(parts):
+        _add_gram(products[part, part], turned[index], ease)
         if index:
-            eased = (block * ease if isinstance(block, np.ndarray) else block @ diags_array(ease)).T
+            eased = _scaled(turned[index], ease)
             for before, other in zip(parts[:index], blocks, strict=False):
                 products[part, before] = _dense(other @ eased).T
     factor = _cholesky(products[:count, :count], 1 / stiffness)
@@ -102,7 +103,7 @@ def _by_rows(d: Array, stiffness: Array, blocks: list[Rows], corner: Array) -> S
         half = dtrsv(factor, moved[:count], lower=True)
         scalars = schur(edge - moved[count:] + half @ reduced)
         pulls = np.append(dtrsv(factor, half - reduced @ scalars, lower=True, trans=1), scalars)
-        pull = sum(pulls[part] @ block for part, block in zip(parts, blocks, strict=True))
+        pull = sum(columns @ pulls[part] for part, columns in zip(parts, turned, strict=True))
         return ease * (side - pull), scalars
 
     return solve
@@ -112,23 +113,29 @@ def _dense(rows: Rows) -> Array:
     return rows if isinstance(rows, np.ndarray) else rows.toarray()
 
 
+def _scaled(rows: Rows, factors: Array) -> Rows:
+    if isinstance(rows, np.ndarray):
+        return rows * factors[:, None]
+    entries = rows.data * factors.repeat(np.diff(rows.indptr))
+    return csr_array((entries, rows.indices, rows.indptr), rows.shape)
+
+
 def _add_gram(
     total: Array, rows: Rows, weights: Array, single: bool = False, sign: float = 1.0
 ) -> Array:
     """Add sign rows' diag(weights) rows to `total`."""
     if not isinstance(rows, np.ndarray):
-        entries = (rows.T @ diags_array(weights) @ rows).tocoo()
+        entries = (rows.T @ _scaled(rows, weights)).tocoo(copy=False)
         total[entries.row, entries.col] += sign * entries.data
         return total
     roots, step = np.sqrt(weights)[:, None], max(_ENTRIES_AT_A_TIME // rows.shape[1], 256)
     product, (syrk, precision) = None, (ssyrk, np.float32) if single else (dsyrk, np.float64)
     for first in range(0, len(rows), step):
-        block = np.multiply(
-            rows[first : first + step], roots[first : first + step], dtype=precision
-        )
-        turned = not block.flags.c_contiguous
-        block = block if turned else block.T
-        product = syrk(sign, block, 1.0, product, turned, lower=True, overwrite_c=True)
+        part = slice(first, first + step)
+        block = np.multiply(rows[part], roots[part], dtype=precision)
+        by_column = not block.flags.c_contiguous
+        block = block if by_column else block.T
+        product = syrk(sign, block, 1.0, product, by_column, lower=True, overwrite_c=True)
     if product is not None:
         total += product
     return total

@@ -26,7 +26,6 @@ _MOST_STEPS, _MOST_CRAWLS = 120, 12  # in one attempt: steps, and very short ste
 # way to a bound it may go.
 _BOLD, _CAUTIOUS = [(0.0, 0.995)], [(0.1, 0.9), (0.4, 0.7)]
 _TRUSTED = 0.25
-_SPECK = 1e-9
 _WORTH_THREADS = 1_000_000  # returns
 _BLAS = ThreadpoolController().select(user_api="blas")
 _ROUNDING = 2e-16  # no gap is known to be a smaller share of the cost
@@ -81,14 +80,6 @@ class Search:
                     contextlib.suppress(np.linalg.LinAlgError),
                 ):
                     _attempt(self, centring, reach, limit)
-                self._clear_specks()
-
-    def _clear_specks(self) -> None:
-        """Where the optimum is 0 with no bound there, as when a neutral book holds nothing."""
-        if self.best is not None and self.gap < self.tol:
-            weights = self.best.weights
-            if (specks := (np.abs(weights) < _SPECK) & (weights != 0)).any():
-                self.offer_weights(np.where(specks, 0.0, weights), (self.tol - self.gap) / 2)
 
     def _ran(self, *methods: str) -> None:
         self.methods = tuple(dict.fromkeys(self.methods + methods))
