@@ -109,10 +109,8 @@ def capacity(made):
 
 def crypto(made):
     earned = made.result.asset_returns["Coin"]
-    assert earned.index.day_of_week.max() == 4
-    monday = earned.index[earned.index.day_of_week == 0][0]
-    friday = monday - pd.Timedelta(days=3)
-    assert earned[monday] == pytest.approx(made.coin[monday] / made.coin[friday] - 1)
+    assert earned.index.isin(made.prices.index).all()
+    assert np.allclose(earned, made.coin[made.prices.index].pct_change()[earned.index])
     assert bought(made.result)["Coin"].max() == pytest.approx(0.02, abs=TOLERANCE)
     first = held(made.result)["Coin"].iloc[0]
     kept = (1 + made.result.returns.iloc[0, 0]) / (1 + made.result.gross_returns.iloc[0, 0])

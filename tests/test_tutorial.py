@@ -29,10 +29,12 @@ def test_it_prints_what_it_shows_without_a_warning(followed, folder):
     assert followed.page == MARKDOWN, RENEW
     assert "Warning" not in followed.messages
     for run in ("first", "second"):
-        assert backtest.load(folder / run).record["cautions"] == []
+        result = backtest.load(folder / run)
+        assert result.record["cautions"] == []
+        assert repr(result).count("\n\n") == 1, "A note follows the heading and the table"
     report = (folder / "first" / "report.html").read_text("utf-8")
     assert "Skill or luck" in report
-    assert "by more than luck could explain" in report
+    assert "No Sharpe ratio differs" in report
 
 
 def test_its_commands_mean_the_same_in_every_shell():

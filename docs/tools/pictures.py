@@ -47,6 +47,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         follow(PAGE.read_text("utf-8"), Path(scratch))
         result = backtest.load(Path(scratch, "first"))
+        result.record["data"]["simulated"] = True  # a file cannot say so, but each picture should
         save(first_page(result.report(Path(scratch, "report.pdf"))), "report")
         figures = result.figures()
         save(drawn(figures["sharpe_differences"]), "luck")
