@@ -48,3 +48,11 @@ def test_it_assesses_the_portfolios_that_it_is_given(returns):
     risk = np.log(np.exp(-10 * returns["B"]).mean()) / 10
     assert found.outlook.index.tolist() == ["proposed"]
     np.testing.assert_allclose(found.outlook, [[returns["B"].mean(), risk]], atol=1e-12)
+
+
+@pytest.mark.parametrize("spec", ["min-variance:shrinkage=0", "ubsr:alpha=0,beta=1000"])
+def test_a_portfolio_that_is_its_benchmark_has_no_risk(returns, spec):
+    frame = returns - returns.mean()
+    window = Window(frame, benchmark=frame.mean(axis=1))
+    found = strategy(spec, relative=True, max_weight=0.5).instance.explain_decision(window)
+    np.testing.assert_allclose(found.outlook.loc["proposed"], 0, atol=1e-9)
