@@ -53,7 +53,7 @@ $(PEERS)/.installed: pyproject.toml
 benchmarks: $(VENV)/.dev peers
 	@missed=0; \
 	for name in walk_forward solver hard robust mandates markets waiting loading sweep; do \
-	  $(BIN)/python benchmarks/$$name.py || missed=1; done; \
+	  $(BIN)/python -m benchmarks.$$name || missed=1; done; \
 	for name in engine costs baselines report; do \
-	  $(PEERS)/bin/python benchmarks/$$name.py || missed=1; done; \
+	  $(PEERS)/bin/python -m benchmarks.$$name || missed=1; done; \
 	exit $$missed

@@ -8,9 +8,9 @@ import sys
 
 import numpy as np
 import pandas as pd
-from common import WINDOW, ff48, require_peer, timed
 
 import backtest
+from benchmarks.common import WINDOW, ff48, require_peer, timed
 from strategies import Fitted
 
 ALL_DAYS = 1000

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import data_folder, require_peer, seconds, verdict
 
 import backtest
 from backtest.engine.costs import LOOKBACK, CostModel
 from backtest.engine.given_tables import split_options
 from backtest.engine.market import prepare
+from benchmarks.common import data_folder, require_peer, seconds, verdict
 
 WARM_UP = 5  # rows
 CAPITAL, BORROW_BPS, PER_YEAR = 1e9, 50, 252

@@ -11,11 +11,20 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import WINDOW, WindowModel, ff48, peak_bytes, require_peer, seconds, stocks, verdict
 
 import backtest
 import data_loaders
 import solvers
+from benchmarks.common import (
+    WINDOW,
+    WindowModel,
+    ff48,
+    peak_bytes,
+    require_peer,
+    seconds,
+    stocks,
+    verdict,
+)
 
 SAMPLED_WINDOWS = 15
 LINEAR = 12  # the most that ten times the rows may cost

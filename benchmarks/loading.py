@@ -1,6 +1,6 @@
 """Loading a text file of prices, against pandas: the time, and the memory beside the file's size.
 
-    python benchmarks/loading.py [ASSETS [DAYS]]
+    python -m benchmarks.loading [ASSETS [DAYS]]
 
 Each reading runs in a fresh process. The time is CPU time, and the memory is the growth of the
 process's peak, which needs Linux.

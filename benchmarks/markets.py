@@ -6,11 +6,11 @@ Needs BACKTEST_TEST_DATA. Nothing here is timed.
 import sys
 
 import pandas as pd
-from common import data_folder, verdict
 
 import data_loaders
 from backtest.bench import markets, runner
 from backtest.settings import Settings
+from benchmarks.common import data_folder, verdict
 
 FILES = {
     "30 industries": ("ind30_percent_1960_2018.csv.gz", {"units": "percent", "start": "1990"}),

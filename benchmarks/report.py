@@ -13,9 +13,8 @@ from collections.abc import Callable
 from pathlib import Path
 from unittest import mock
 
-from common import WINDOW, ff48, require_peer, timed
-
 import backtest
+from benchmarks.common import WINDOW, ff48, require_peer, timed
 
 LARGEST_MB = 2
 LEAST_RATIO = 5

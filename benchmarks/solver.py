@@ -7,9 +7,9 @@ import sys
 from functools import partial
 
 import numpy as np
-from common import peak_bytes, seconds, stocks, timed, verdict
 
 import solvers
+from benchmarks.common import peak_bytes, seconds, stocks, timed, verdict
 from data_loaders.sources.synthetic import gaussian_returns
 from solvers.methods import conic
 from solvers.methods.conic_model import portfolio_model

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from common import WINDOW, clarabel_walk, ff48, stocks, verdict
 
 import backtest
 import solvers
+from benchmarks.common import WINDOW, clarabel_walk, ff48, stocks, verdict
 
 GRID = ("beta=2:40:2", "alpha=0:0.45:0.05")
 FEW_CELLS = ("beta=2:4:2", GRID[1])

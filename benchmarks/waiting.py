@@ -12,9 +12,8 @@ import zipfile
 from functools import partial
 from pathlib import Path
 
-from common import clarabel_walk, data_folder, ff48, seconds, timed, verdict
-
 import solvers
+from benchmarks.common import clarabel_walk, data_folder, ff48, seconds, timed, verdict
 
 RELEASE_1_0 = "61c4985"
 STUDY = "-m", "backtest", "run", "ff48"

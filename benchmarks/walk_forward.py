@@ -4,10 +4,10 @@ import sys
 from functools import partial
 
 import numpy as np
-from common import WINDOW, clarabel_walk, ff48, seconds, verdict
 
 import backtest
 import solvers
+from benchmarks.common import WINDOW, clarabel_walk, ff48, seconds, verdict
 
 LOSSES = [(solvers.Exponential(10), 1.0), (solvers.Polynomial(10), 0.01)]
 TARGETS = {"admm": 50, "newton": 150}

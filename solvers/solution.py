@@ -23,6 +23,16 @@ class _Explained:
     __slots__ = ("_sensitivities",)
     _sensitivities: Sensitivities | Callable[[], Sensitivities]
 
+    def _explain_by(self, find: Callable[[], Sensitivities]) -> None:
+        self._sensitivities = find
+
+    def _explained(self) -> Sensitivities:
+        if not hasattr(self, "_sensitivities"):
+            raise SolverError("this Solution was not made by a solver, so it has only its fields")
+        if callable(self._sensitivities):
+            self._sensitivities = self._sensitivities()
+        return self._sensitivities
+
 
 @dataclass(eq=False, slots=True)
 class Solution(_Explained):
@@ -82,13 +92,6 @@ class Solution(_Explained):
     def scenario_weights(self) -> Array:
         """How much each scenario counts in `risk`: shape (scenarios,), and adding up to 1."""
         return self._explained().scenario_weights
-
-    def _explained(self) -> Sensitivities:
-        if not hasattr(self, "_sensitivities"):
-            raise SolverError("this Solution was not made by a solver, so it has only its fields")
-        if callable(self._sensitivities):
-            self._sensitivities = self._sensitivities()
-        return self._sensitivities
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         """A copy has the sensitivities themselves, and not the problem that they come from."""

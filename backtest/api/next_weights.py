@@ -170,7 +170,9 @@ def _decided(instance: Instance, ledger: Ledger, held: np.ndarray) -> NextDecisi
         return series
 
     decision = NextDecision(
-        *map(by_asset, (held, target, weights)),
+        by_asset(held),
+        by_asset(target),
+        by_asset(weights),
         market.assets[closed],
         market.assets[ended],
         instance.strategy,

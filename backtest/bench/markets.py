@@ -27,7 +27,7 @@ log = logging.getLogger("backtest")
 REFERENCE = "ubsr-robust"
 STRATEGIES = ("ubsr:beta=20", "equal-weight", "min-variance", "min-cvar", REFERENCE)
 MEASURE = ShortfallMeasure("exp", 20.0, 1.0)
-CONDITIONS = {"rebalance": "weekly", "cost_bps": 10.0}
+CONDITIONS: dict[str, Any] = {"rebalance": "weekly", "cost_bps": 10.0}
 FORMATS = {
     "risk": ".2f",
     **dict.fromkeys(["difference", "low", "high"], "+.2f"),

@@ -111,8 +111,9 @@ class OrderBook:
         self.has_bought = False
         self._market, self._band = market, band
         self._is_always_open = market.states is None and not market.closed_at_start.any()
-        ends = [] if market.ended is None else np.flatnonzero(market.ended.any(axis=1))
-        self._first_end = int(ends[0]) if len(ends) else len(market.dates)  # a row
+        self._first_end = len(market.dates)  # the first row on which some asset has ended
+        if market.ended is not None and market.ended[-1].any():
+            self._first_end = int(market.ended.any(axis=1).argmax())
         self._standing: Order | None = None
         self._waits_for = np.zeros(len(market.assets), bool)
 

@@ -17,7 +17,7 @@ _logger = logging.getLogger("solvers")
 
 # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
 _VECTORISED_SUMS = {"reassoc", "contract", "nsz"}
-_COMMON_OPTIONS = {
+_COMMON_OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": _VECTORISED_SUMS,
     "no_cfunc_wrapper": True,

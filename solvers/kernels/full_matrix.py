@@ -149,6 +149,6 @@ def _portfolio_returns(table: Array, by_asset: bool, weights: Array, out: Array)
     for i in range(out.size):
         total = 0.0
         for k in range(count):
-            j = np.uint64(held[k])  # unsigned, it needs no check for a negative index
-            total += table[i, j] * weights[j]
+            asset = np.uint64(held[k])  # unsigned, it needs no check for a negative index
+            total += table[i, asset] * weights[asset]
         out[i] = total

@@ -47,6 +47,8 @@ class _PartLibrary(_LIBRARY):
 class _KernelLibrary(_LIBRARY):
     """A kernel's code, with one private copy of each subroutine that it reaches."""
 
+    _linking_libraries: list[Any]
+
     def finalize(self) -> None:
         reached = dict.fromkeys(self._linking_libraries)
         parts = [library for library in reached if isinstance(library, _PartLibrary)]

@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.errors import SolverError
-from solvers.kernels.structures import LOWER, UPPER, Region
-from solvers.problem.constraints import FEASIBILITY_TOLERANCE
+from solvers.kernels.structures import FEASIBILITY_TOLERANCE, LOWER, UPPER, Region
 from solvers.problem.definition import Problem
 from solvers.problem.feasibility import feasible_vertex, feasible_weights, repaired
 from solvers.problem.sensitivities import attach
 from solvers.solution import Solution, Status
-from solvers.types import Array, Indices
+from solvers.types import Array, Indices, Mask
 
 ConvexSolve = Callable[[Problem, Array | None], Solution]  # from a problem and a warm start
 
@@ -25,7 +24,7 @@ _NODES_BETWEEN_DIVES = 50
 
 class Node(NamedTuple):
     bounds: Array  # the least and the most of each weight
-    counted: Array  # whether each asset has been given one of the places
+    counted: Mask  # whether each asset has been given one of the places
 
 
 def solve(problem: Problem, convex: ConvexSolve, tol: float, start: Array | None) -> Solution:
@@ -129,10 +128,8 @@ class _Search:
         feasible = repaired(problem, None if start is None else start[columns])
         if feasible is None:
             return None
-        found, weights = (
-            self.convex(problem, None if start is None else feasible),
-            np.zeros(self.assets),
-        )
+        found = self.convex(problem, None if start is None else feasible)
+        weights = np.zeros(self.assets)
         weights[columns] = found.weights
         found.weights, found.objective = weights, found.objective + sales
         return found

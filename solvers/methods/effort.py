@@ -20,35 +20,45 @@ _FEW_ASSETS = 200  # any start is worth trying
 class Effort:
     """The work that is left. Of a round's `columns`, those that are `free` lie between bounds."""
 
-    __slots__ = ("_left", "_periods", "_rows", "worth_starting")
+    __slots__ = ("_problem", "_spent", "_start")
 
     def __init__(self, problem: Problem, start: Array | None) -> None:
-        (periods, assets), features = problem.returns.shape, problem.features
-        self._periods, self._rows = periods, len(problem.region.rows)
-        # From cold, short positions mostly mean a dense optimum.
-        dense = start is None and "min_weight" in features and _KEEP_IT_SPARSE.isdisjoint(features)
-        share, most_rows = _LIKELY_DENSE if dense else _USUAL
-        self._left = 2e6 + share * _interior_work(periods + self._rows, assets)
-        self.worth_starting = self._rows <= most_rows
-        if self.worth_starting and start is not None and features and assets > _FEW_ASSETS:
-            free = _count_free(problem, start)
-            self.worth_starting = self.steps_left(free, free) > 0
+        self._problem, self._start, self._spent = problem, start, 0.0
+
+    def worth_starting(self) -> bool:
+        problem, start = self._problem, self._start
+        if not problem.features:
+            return True
+        if len(problem.region.rows) > self._allowance()[1]:
+            return False
+        if start is None or start.size <= _FEW_ASSETS:
+            return True
+        free = _count_free(problem, start)
+        return self.steps_left(free, free) > 0
 
     def steps_left(self, columns: int, free: int) -> int:
         """The most Newton steps that the next round may take. At 0 it is time to hand over."""
-        steps = int(self._left / self._step(columns, free))
+        left = 2e6 + self._allowance()[0] * _interior_work(self._problem) - self._spent
+        steps = int(left / self._step(columns, free))
         return steps if steps >= _LEAST_STEPS else 0
 
     def spend(self, columns: int, free: int, steps: int) -> None:
-        self._left -= steps * self._step(columns, free)
+        self._spent += steps * self._step(columns, free)
+
+    def _allowance(self) -> tuple[float, int]:
+        """From cold, short positions mostly mean a dense optimum."""
+        features = self._problem.features
+        dense = self._start is None and "min_weight" in features
+        return _LIKELY_DENSE if dense and _KEEP_IT_SPARSE.isdisjoint(features) else _USUAL
 
     def _step(self, columns: int, free: int) -> float:
-        size = columns + self._rows
-        return 2e4 + 0.06 * size * size * (self._periods + 3 * free + 20 * self._rows)
+        periods, rows = len(self._problem.returns), len(self._problem.region.rows)
+        return 2e4 + 0.06 * (columns + rows) ** 2 * (periods + 3 * free + 20 * rows)
 
 
-def _interior_work(rows: int, assets: int) -> float:
+def _interior_work(problem: Problem) -> float:
     """With very many rows, its Gram matrix is updated and not formed anew."""
+    rows, assets = len(problem.returns) + len(problem.region.rows), problem.returns.shape[1]
     least, most = (rows, assets) if rows < assets else (assets, rows)
     return 2e7 + most * (4e3 + least * (40 + (0.1 if rows > 6 * assets else 0.4) * least))
 

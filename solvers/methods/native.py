@@ -35,7 +35,7 @@ def solve(
     if base.objective.loss.kind == CUSTOM or (method == "admm" and not polish):
         return _by_working_set(problem, method, polish, tol, limit, start, None)
     found = None
-    if method != INTERIOR and (effort := Effort(base, start)).worth_starting:
+    if method != INTERIOR and (effort := Effort(base, start)).worth_starting():
         try:
             found = _by_working_set(problem, method, True, tol, limit, start, effort)
         except InfeasibleError as error:

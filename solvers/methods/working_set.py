@@ -41,6 +41,7 @@ _STEPS_A_ROUND = 60
 _STEPS_AT_A_KINK = 8  # in a round, for a loss that has one or nearly; each step is then slow
 _PATIENCE_AT_A_KINK = 40  # Newton steps, after which a custom loss that has one is refused
 _IDLE_ROUNDS = 2  # rounds on every column that gain nothing, after which none will
+_CLOSING_IN = 0.02  # a round that leaves this share of the gap earns another, whatever the effort
 # Two kinks at 0 are smoothed, less by a factor each time: the robust term's, and a polynomial
 # loss's, whose first knee is a share of the greatest shortfall.
 _ROUNDING_FACTOR = 1e-2
@@ -146,13 +147,18 @@ class Search(Iterate):
         """Run rounds until the gap is within `tol`, or can be brought no lower."""
         # The columns to add grow from round to round like Fibonacci's numbers.
         extra, growth, idle = self._first_extra, self._growth, 0
+        closing_in = False
         while self.found.gap > tol and not self.is_spent():
             before = self.found
             if self._smooth_anew(tol, stalled=idle >= _IDLE_ROUNDS):
                 idle = 0
             elif idle >= _IDLE_ROUNDS:
                 break
-            found = self._affordable_round(extra, tol)
+            if self._effort is None or closing_in:
+                found = self._round(extra, self._steps, tol)
+            else:
+                found = self._round_within(self._effort, extra, tol)
+            closing_in = found.gap < _CLOSING_IN * before.gap < math.inf
             gained = before.objective - found.objective > 1e-4 * found.gap + tol
             if extra >= self.point.size and not (gained or found.gap < before.gap / 2):
                 idle += 1
@@ -161,14 +167,12 @@ class Search(Iterate):
             extra, growth = min(extra + growth, self.point.size), extra
         return self.found
 
-    def _affordable_round(self, extra: int, tol: float) -> Assessment:
-        """A round within the effort that is left. With too little, the search gives up."""
-        if self._effort is None:
-            return self._round(extra, self._steps, tol)
+    def _round_within(self, effort: Effort, extra: int, tol: float) -> Assessment:
+        """A round of the steps that the effort allows. With too few, the search gives up."""
         columns, before = min(self.found.free + extra, self.point.size), self.iterations
-        if steps := self._effort.steps_left(columns, self.found.free):
+        if steps := effort.steps_left(columns, self.found.free):
             found = self._round(extra, min(steps, self._steps), tol)
-            self._effort.spend(columns, found.free, self.iterations - before)
+            effort.spend(columns, found.free, self.iterations - before)
         else:
             self.gave_up = True
         return self.found

@@ -45,7 +45,8 @@ def explain(
         keys.append(key)
         names.append(f"{key}={most:g}")
     needed = richest = None
-    if of_turnover and (nearest := best(pieces.region.rows[-1], of_turnover)) is not None:
+    nearest = best(pieces.region.rows[-1], of_turnover) if of_turnover else None
+    if nearest is not None and holdings is not None:
         needed = float(np.abs(nearest - holdings).sum())
     if floor is not None:
         richest = best(-floor.means[pieces.asset], {floor_row})
@@ -126,7 +127,7 @@ def _clashing_positions(
     constraints: Constraints, pieces: Pieces, rows: list[int]
 ) -> dict[str, Any]:
     """The parts of the HoldingsLimit that clash with these rows: one, if that is enough."""
-    stated = {
+    stated: dict[str, Any] = {
         key: getattr(constraints.positions, key, None) for key in ("max_assets", "min_position")
     }
     stated = {key: most for key, most in stated.items() if most}

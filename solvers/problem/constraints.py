@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.errors import InfeasibleError, InvalidProblemError
-from solvers.kernels.structures import BOX_ROWS, LOWER, UPPER, Region
+from solvers.kernels.structures import BOX_ROWS, FEASIBILITY_TOLERANCE, LOWER, UPPER, Region
 from solvers.problem.limits import (
     BUDGET,
     FLOOR,
@@ -24,8 +24,6 @@ from solvers.problem.limits import (
 from solvers.types import Array
 from solvers.validation import in_column_order, per_asset
 
-# The most by which returned weights may miss a constraint whose largest coefficient is 1.
-FEASIBILITY_TOLERANCE = 1e-10
 # The region's first and last rows. The floor's slack is likewise the last column of its box.
 BUDGET_ROW, FLOOR_ROW = 0, -1
 FULLY_INVESTED = (1.0, 1.0)

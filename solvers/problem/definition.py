@@ -104,7 +104,7 @@ def build_problem(
         require_finite("the returns", matrix)
 
     constraints = build_constraints(assets, min_weight, max_weight, limits, columns)
-    features, terms = constraints.features, {}
+    features, terms = constraints.features, dict[str, Any]()
     probabilities = _EQUALLY_LIKELY
     if scenarios is not None and scenarios.probabilities is not None:
         probabilities = scenarios.probabilities

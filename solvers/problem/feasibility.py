@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.errors import InfeasibleError
 from solvers.kernels.region import restore
-from solvers.problem.constraints import FEASIBILITY_TOLERANCE
+from solvers.kernels.structures import FEASIBILITY_TOLERANCE
 from solvers.problem.definition import Problem
 from solvers.problem.pieces import split_at_kinks
 from solvers.types import Array

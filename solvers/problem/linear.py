@@ -14,7 +14,7 @@ from solvers.problem.waiting import interruptible
 from solvers.types import Array
 
 _MAGNIFIED = 1e2  # so that HiGHS's tolerance of 1e-9 is 1e-11 of wealth
-_OPTIONS = {
+_OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",
     "primal_feasibility_tolerance": 1e-9,
@@ -37,7 +37,7 @@ class LinearProgramme:
             self._highs.setOptionValue(name, setting)
         rows, box = pieces.region
         count, bounds, matrix = rows.shape[1], _MAGNIFIED * box[[LOWER, UPPER]], csr_array(rows)
-        self._limits = bounds[:, count:]
+        self._limits, self._held = bounds[:, count:], set(range(len(rows)))
         self._highs.addVars(count, *bounds[:, :count])
         self._add_rows(matrix, *self._limits)
         if positions is not None:
@@ -68,10 +68,11 @@ class LinearProgramme:
 
     def enforce(self, rows: Iterable[int]) -> None:
         """Hold these rows of the region from now on, and no others."""
-        held = np.zeros(self._limits.shape[1], bool)
-        held[list(rows)] = True
-        limits = np.where(held, self._limits, [[-np.inf], [np.inf]])
-        self._highs.changeRowsBounds(held.size, np.arange(held.size, dtype=np.int32), *limits)
+        held = set(rows)
+        for row in sorted(held ^ self._held):
+            lower, upper = self._limits[:, row] if row in held else (-np.inf, np.inf)
+            self._highs.changeRowBounds(row, lower, upper)
+        self._held = held
 
     def minimize(self, costs: Array | None = None) -> Array | None:
         """The weights of least cost, given one for each piece; or None if none are feasible."""
@@ -117,9 +118,9 @@ class LinearProgramme:
         return np.where(x[count:].reshape(2, -1).sum(axis=0) > 0.5, weights, 0.0)
 
     def culprits(self) -> set[int]:
-        """After an infeasible programme: the rows that its proof uses, or all if it has none."""
+        """After an infeasible programme: the rows that its proof uses, or all that are held."""
         if self._positions is None:
-            _, has_proof, proof = self._highs.getDualRay()
+            _, has_proof, proof = self._highs.getDualRay()  # type: ignore[attr-defined]
             if has_proof:
                 return set(np.flatnonzero(proof).tolist())
-        return set(range(self._limits.shape[1]))
+        return self._held

@@ -9,7 +9,7 @@ from solvers.kernels.structures import BOX_ROWS, LOWER, UPPER, Region
 from solvers.problem.constraints import BUDGET_ROW, Constraints
 from solvers.problem.costs import CostRates
 from solvers.problem.limits import BUDGET, GROSS, TURNOVER
-from solvers.types import Array
+from solvers.types import Array, Indices, Mask
 
 TOUCHING = 1e-8  # a weight or a row this near to a bound or a kink is on it
 _NOISE = 1e-9  # a price below this is the solver's own error
@@ -83,7 +83,7 @@ def _least_squares(rows: Array, target: Array) -> tuple[Array, int]:
     if len(rows) == 1 and (square := rows[0] @ rows[0]):  # the budget alone, as is usual
         return rows @ target / square, 1
     multiples, _, rank, _ = np.linalg.lstsq(rows.T, target, rcond=1e-10)
-    return multiples, int(rank)
+    return np.asarray(multiples, float), int(rank)
 
 
 def _tight(constraints: Constraints, weights: Array, traded: Array) -> list[Tight]:
@@ -115,7 +115,7 @@ def _slopes(gradient: Array, weights: Array, traded: Array, costs: CostRates | N
 
 
 def _one_sided(
-    limits: list[Tight], rows: Array, moves: Array, blocked: Array, held_back: dict[str, Array]
+    limits: list[Tight], rows: Array, moves: Array, blocked: Mask, held_back: dict[str, Mask]
 ) -> tuple[Array, dict[str, float]]:
     """Where the free weights leave the multipliers open: ease each limit in a linear programme."""
     from solvers.kernels.active_set import minimize_quadratic
@@ -126,7 +126,7 @@ def _one_sided(
     box[LOWER, count:], box[UPPER, count:] = -_FAR * (sides > 0), _FAR * (sides < 0)
     costs, matrix = np.append(moves, np.zeros(sides.size)), rows.reshape(sides.size, count)
 
-    def least_cost(part: int, entries: Array | int, bound: float) -> tuple[float, Array]:
+    def least_cost(part: int, entries: Indices | int, bound: float) -> tuple[float, Array]:
         eased, x = box.copy(), np.zeros(costs.size)
         eased[part, entries] = bound
         reduced = minimize_quadratic(np.empty((0, 0)), costs.copy(), Region(matrix, eased), x)
@@ -135,7 +135,7 @@ def _one_sided(
     as_is, reduced = least_cost(LOWER, 0, 0.0)
     multipliers = -reduced[count:]
     # Easing gains at most a multiplier, and only on the side to which that points.
-    for row in np.flatnonzero((sides * multipliers >= 0) & (multipliers != 0)):
+    for row in np.flatnonzero((sides * multipliers >= 0) & (multipliers != 0)).tolist():
         side = np.sign(multipliers[row])
         saving = as_is - least_cost(UPPER if side > 0 else LOWER, count + row, side)[0]
         multipliers[row] = side * saving

@@ -15,9 +15,7 @@ from solvers.types import Array
 
 def attach(solution: Solution, problem: Problem, cap: Cap | None = None) -> Solution:
     """Let the solution find its sensitivities if it is ever asked for one."""
-    solution._sensitivities = functools.partial(
-        _find, problem, cap, solution.weights, solution.risk
-    )
+    solution._explain_by(functools.partial(_find, problem, cap, solution.weights, solution.risk))
     return solution
 
 

@@ -21,10 +21,9 @@ class Step(NamedTuple):
     cone: tuple[Array, Array] | None
 
     def scaled(self, factor: float) -> "Step":
-        *parts, cone = self
-        return Step._make(
-            [*(factor * part for part in parts), cone and (factor * cone[0], factor * cone[1])]
-        )
+        slacks, duals, prices, gains = (factor * part for part in self[:4])
+        cone = self.cone and (factor * self.cone[0], factor * self.cone[1])
+        return Step(slacks, duals, prices, gains, factor * self.risk, cone)
 
 
 class Iterate:

@@ -9,6 +9,7 @@ their lower triangles, in Fortran's order.
 
 import itertools
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from scipy.linalg.blas import dsyrk, dtrsm, dtrsv, ssyrk
@@ -17,7 +18,7 @@ from scipy.sparse import csr_array
 
 from solvers.types import Array
 
-Rows = Array | csr_array
+Rows: TypeAlias = Array | csr_array
 Solve = Callable[[Array, Array], tuple[Array, Array]]  # from side and edge to dw and scalars
 
 _ENTRIES_AT_A_TIME = 1 << 20  # so that scaled copies are small, and Ctrl-C is heard between them

@@ -10,11 +10,11 @@ import math
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from solvers.kernels.structures import FEASIBILITY_TOLERANCE
 from solvers.methods.interior.iterate import Iterate
 from solvers.methods.interior.model import Model
 from solvers.methods.interior.normal import Normal
 from solvers.methods.interior.system import System
-from solvers.problem.constraints import FEASIBILITY_TOLERANCE
 from solvers.problem.definition import Problem
 from solvers.problem.pieces import split_at_kinks
 from solvers.problem.valuation import Cap, Multipliers, Valuation, lower_bound, value
@@ -47,7 +47,7 @@ class Search:
     def gap(self) -> float:
         if self.best is None:
             return math.inf
-        return max(self.best.cost - self.bound, _ROUNDING * abs(self.best.cost))
+        return float(max(self.best.cost - self.bound, _ROUNDING * abs(self.best.cost)))
 
     def offer_weights(self, weights: Array, allowance: float = 0.0) -> None:
         """Keep them if they are feasible, and cost at most `allowance` more than the best."""
