@@ -40,7 +40,7 @@ def public_members(kind):
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else []
     members = dict.fromkeys(field.name for field in fields)
     for base in reversed(own):
-        members |= vars(base)
+        members |= dict.fromkeys(inspect.get_annotations(base)) | dict(vars(base))
     for name, value in members.items():
         doc = inspect.getdoc(getattr(kind, name)) if inspect.isfunction(value) else ""
         if not name.startswith("_") and not (doc or "").startswith("Internal"):
@@ -52,6 +52,12 @@ def parameters_of(function):
     return [each.replace(annotation=each.empty) for each in found if each.name != "self"]
 
 
+def is_optional_keyword(parameter):
+    has_default = parameter.default is not parameter.empty
+    named = parameter.kind is parameter.KEYWORD_ONLY
+    return parameter.kind is parameter.VAR_KEYWORD or (named and has_default)
+
+
 def signature_lines(name, function, promised=PROMISED):
     """The signature as it was first promised, and a line for each optional keyword added since."""
     first = next((line for line in promised if re.match(rf"{name}\((?!\.\.\.)", line)), None)
@@ -60,9 +66,8 @@ def signature_lines(name, function, promised=PROMISED):
         each
         for each in parameters
         if first
-        and each.kind is each.KEYWORD_ONLY
-        and each.default is not each.empty
-        and not re.search(rf"[( ]{each.name}[=,)]", first)
+        and is_optional_keyword(each)
+        and not re.search(rf"[( *]{each.name}[=,)]", first)
     ]
     yield name + str(inspect.Signature([each for each in parameters if each not in added]))
     yield from (f"{name}(..., {each})" for each in added)
@@ -107,6 +112,7 @@ def test_nothing_is_public_by_accident():
     ("now", "kept"),
     [
         (lambda a, *, b=1, c=2: None, True),
+        (lambda a, *, b=1, **more: None, True),
         (lambda a, *, b=1, c: None, False),
         (lambda c, a, *, b=1: None, False),
         (lambda a, *, b=2: None, False),

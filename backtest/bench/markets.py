@@ -57,8 +57,8 @@ def make_plan(
     """The comparison of `STRATEGIES` and `more`. What is `given` replaces the usual conditions."""
     markets = []
     for name, dataset in datasets.items():
-        usual = CONDITIONS | {"window": usual_window(dataset)}
-        markets.append(Market(name, dataset, dataclasses.replace(settings, **usual | dict(given))))
+        options = {**CONDITIONS, "window": usual_window(dataset), **given}
+        markets.append(Market(name, dataset, dataclasses.replace(settings, **options)))
     return Design(
         markets=tuple(markets),
         strategies=labelled([*STRATEGIES, *(spec for spec in more if spec not in STRATEGIES)]),

@@ -28,11 +28,17 @@ PORTFOLIOS = {"held": BENCHMARK, "proposed": Style(COLOURS[0])}
 
 
 def frontier_chart(decision: Decision, period: str) -> Chart | None:
-    """The least risk for each mean, with a dot for each portfolio. None if there is no line."""
-    if decision.frontier is None or decision.frontier.dropna()["mean"].nunique() < 2:
+    """The least risk for each mean, with a dot for each portfolio."""
+    if decision.frontier is None or decision.frontier.dropna().empty:
         return None
     frontier = decision.frontier[["mean", "risk"]].dropna().sort_values("mean")
-    marks = [Line("Frontier", frontier["risk"].to_numpy(), frontier["mean"].to_numpy(), NEUTRAL)]
+    risks, means = frontier["risk"].to_numpy(), frontier["mean"].to_numpy()
+    is_a_point = frontier["mean"].nunique() == 1
+    marks = [
+        Points("Frontier", risks[:1], means[:1], NEUTRAL)
+        if is_a_point
+        else Line("Frontier", risks, means, NEUTRAL)
+    ]
     if decision.outlook is not None:
         for name, (mean, risk) in decision.outlook[["mean", "risk"]].dropna().iterrows():
             values = f"mean {SMALL_SHARE(mean)}, risk {SMALL_SHARE(risk)}"
@@ -45,6 +51,8 @@ def frontier_chart(decision: Decision, period: str) -> Chart | None:
         "The least risk for each mean within the limits, as forecast. The proposal lies off the "
         "line where costs, a margin for robustness or another measure of risk count too."
     )
+    if is_a_point:
+        note = "The frontier is one point: within the limits, the least risk has the greatest mean."
     if decision.relative:
         note += " Both are of the return less the benchmark's."
     return Chart("frontier", "Mean against shortfall risk", x, y, marks, note, 1.2)

@@ -58,10 +58,12 @@ def test_no_order_is_said_plainly(held, tmp_path):
     assert "No order is proposed" in text and "No limit binds" in text
 
 
-def test_a_portfolio_of_cash_has_no_scenarios_and_a_single_point_is_no_frontier(tmp_path):
+def test_a_portfolio_of_cash_has_no_scenarios_and_a_frontier_may_be_one_point(tmp_path):
     full = full_decision(list("abc"))
     cash = replace(full, proposed=0 * full.proposed, frontier=full.frontier.head(1))
-    assert REASONS & set(page_of(cash, tmp_path).texts) == {"The limits that bind"}
+    texts = page_of(cash, tmp_path).texts
+    assert REASONS & set(texts) == {"The limits that bind", "Mean against shortfall risk"}
+    assert any("The frontier is one point" in text for text in texts)
 
 
 def test_a_limit_s_price_is_also_given_for_a_point_and_a_year(tmp_path):

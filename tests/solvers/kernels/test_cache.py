@@ -47,7 +47,9 @@ def imported_modules(path):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{path} has a relative import"
+            modules = (f"{node.module}.{alias.name}" for alias in node.names)
             yield node.module
+            yield from (name for name in modules if name in sys.modules)
 
 
 def test_the_key_covers_everything_of_ours_that_a_kernel_imports():

@@ -58,7 +58,7 @@ def test_it_is_left_out_if_nothing_else_would_do(returns):
 
 def test_a_market_that_is_closed_at_every_decision_is_still_bought(returns):
     prices = (1 + returns[["A", "B", "F"]]).cumprod().set_axis(pd.date_range("2020", periods=80))
-    prices.loc[prices.index.dayofweek >= 5, ["A", "B"]] = np.nan
+    prices.loc[prices.index.day_of_week >= 5, ["A", "B"]] = np.nan
     data = data_loaders.load(prices, kind="prices")
     result = run(data, "min-variance:max_weight=0.5,max_turnover=0.1", window=39, rebalance=7)
     assert result.weights["s"].index[0].day_name() == "Monday"  # so it decides on Sundays
