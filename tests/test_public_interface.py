@@ -65,9 +65,7 @@ def signature_lines(name, function, promised=PROMISED):
     added = [
         each
         for each in parameters
-        if first
-        and is_optional_keyword(each)
-        and not re.search(rf"[( *]{each.name}[=,)]", first)
+        if first and is_optional_keyword(each) and not re.search(rf"[( *]{each.name}[=,)]", first)
     ]
     yield name + str(inspect.Signature([each for each in parameters if each not in added]))
     yield from (f"{name}(..., {each})" for each in added)
