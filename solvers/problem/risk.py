@@ -1,6 +1,8 @@
 """Utility-based shortfall risk of a sample."""
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,12 +56,19 @@ def shortfall_risk(
 def risk_and_weights(
     loss: CompiledLoss, gains: Array, probabilities: Array | None
 ) -> tuple[float, Array, Array]:
-    """The risk of contiguous `gains`, and the q and h of `kernels.risk.weighted_risk`."""
+    """The risk of `gains`, and the q and h of `kernels.risk.weighted_risk`."""
+    mass, q, h = np.empty(gains.size), np.empty(gains.size), np.empty(gains.size)
+    mass[:] = 1.0 if probabilities is None else gains.size * probabilities
+    return _weighted_risk()(loss, mass, np.ascontiguousarray(gains, float), q, h), q, h
+
+
+@functools.cache
+def _weighted_risk() -> Callable[..., float]:
+    """Imported on first use, so that importing the package does not load numba."""
+    from solvers.kernels.compiler import pinned
     from solvers.kernels.risk import weighted_risk
 
-    mass = np.ones(gains.size) if probabilities is None else gains.size * probabilities
-    q, h = np.empty(gains.size), np.empty(gains.size)
-    return weighted_risk(loss, mass, gains, q, h), q, h
+    return pinned(weighted_risk)
 
 
 def conjugate(loss: CompiledLoss, p: Array, q: Array) -> float:
