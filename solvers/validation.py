@@ -15,10 +15,9 @@ LARGEST_VALUE = 1e100
 
 
 def finite_number(name: str, value: Any) -> float:
-    is_number = isinstance(value, float) or (
-        isinstance(value, Real) and not isinstance(value, bool)
-    )
-    if not is_number or not math.isfinite(value):
+    if type(value) is float and math.isfinite(value):  # the usual case, at every window
+        return value
+    if not isinstance(value, Real) or isinstance(value, bool) or not math.isfinite(value):
         raise InvalidProblemError(f"{name} must be a finite number, not {value!r}")
     return float(value)
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.errors import InvalidProblemError
+from solvers.kernels.compiler import pinned
 from solvers.kernels.full_matrix import column_deviations, column_means, write_floor_row
 from solvers.kernels.structures import ANCHOR, CUSTOM, LOWER, PENALTY, UPPER, Objective, Region
 from solvers.problem.constraints import FLOOR_ROW, FULLY_INVESTED, Constraints, build_constraints
@@ -31,6 +32,7 @@ MinReturn = float | Literal["equal-weight"] | None
 
 _NEED_HOLDINGS = ("trade_penalty_bps", "trade_bps", "impact", "TurnoverLimit")
 _EQUALLY_LIKELY = np.empty(0)
+_column_means, _write_floor_row = pinned(column_means), pinned(write_floor_row)
 
 
 class Problem(NamedTuple):
@@ -99,12 +101,13 @@ def build_problem(
     assets, columns = matrix.shape[1], column_names(returns)
     by_asset = not matrix.flags.c_contiguous
     table, means = matrix.T if by_asset else matrix, np.empty(assets)
-    equal_weight_mean, magnitude = column_means(table, by_asset, means)
+    equal_weight_mean, magnitude = _column_means(table, by_asset, means)
     if not magnitude < 1e50:
         require_finite("the returns", matrix)
 
     constraints = build_constraints(assets, min_weight, max_weight, limits, columns)
-    features, terms = constraints.features, dict[str, Any]()
+    features = constraints.features
+    terms: dict[str, Any] = {}
     probabilities = _EQUALLY_LIKELY
     if scenarios is not None and scenarios.probabilities is not None:
         probabilities = scenarios.probabilities
@@ -128,7 +131,7 @@ def build_problem(
     if floor is not None:
         rows, excess = rows.copy(), floor - terms.get("mean_offset", 0.0)
         if constraints.budget == FULLY_INVESTED:
-            write_floor_row(means, excess, magnitude, rows[FLOOR_ROW])
+            _write_floor_row(means, excess, magnitude, rows[FLOOR_ROW])
         else:
             box = _with_general_floor(rows, box, means, excess, magnitude)
     held = None

@@ -64,14 +64,11 @@ class LossKeys(Keys):
         raise StrategyError(f"loss must be exp, poly or a solvers.Loss, not {self.loss!r}.")
 
     def _report_solution(self, window: Window, solution: solvers.Solution, seconds: float) -> None:
-        window.report(
-            status=solution.status,
-            gap=solution.gap,
-            iterations=solution.iterations,
-            risk=solution.risk,
-            seconds=seconds,
-            **self._loss_diagnostics,
-        )
+        found = window.diagnostics  # plain numbers and words need none of `report`'s checks
+        found["status"], found["gap"] = solution.status, solution.gap
+        found["iterations"], found["risk"] = solution.iterations, solution.risk
+        found["seconds"] = seconds
+        found.update(self._loss_diagnostics)
 
 
 @dataclass(kw_only=True)

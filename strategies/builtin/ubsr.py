@@ -165,7 +165,7 @@ class CappedUBSR(CertifiedStrategy):
 
     def _report(self, decision: Decision) -> None:
         window, solution = decision.window, decision.solution
-        window.report(cap=self._cap)
+        window.diagnostics["cap"] = self._cap
         super()._report(decision)
         if self.radius:
             margin = self._margin(solution.weights, decision.forecast)
