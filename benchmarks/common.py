@@ -56,6 +56,24 @@ def seconds(job: Callable[[], object], repeats: int) -> float:
     return statistics.median(timed(job)[1] for _ in range(repeats))
 
 
+def in_turn(*jobs: Callable[[], object], rounds: int, least: float = 0.0) -> list[float]:
+    """`seconds` for each job. They take turns, so that a change in the machine's speed meets all.
+
+    In its turn a quick job is repeated for `least` seconds, and its mean time counts.
+    """
+
+    def turn(job: Callable[[], object]) -> float:
+        times = [timed(job)[1]]
+        while sum(times) < least:
+            times.append(timed(job)[1])
+        return statistics.fmean(times)
+
+    for job in jobs:
+        job()
+    turns = [[turn(job) for job in jobs] for _ in range(rounds)]
+    return [statistics.median(times) for times in zip(*turns, strict=True)]
+
+
 def peak_bytes(job: Callable[[], object]) -> int:
     """The most that the job allocates at once, through Python, NumPy or numba."""
     tracemalloc.start()

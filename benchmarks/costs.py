@@ -17,7 +17,7 @@ import backtest
 from backtest.engine.costs import LOOKBACK, CostModel
 from backtest.engine.given_tables import split_options
 from backtest.engine.market import prepare
-from benchmarks.common import data_folder, require_peer, seconds, verdict
+from benchmarks.common import data_folder, in_turn, require_peer, verdict
 
 WARM_UP = 5  # rows
 CAPITAL, BORROW_BPS, PER_YEAR = 1e9, 50, 252
@@ -90,7 +90,7 @@ class LongShort:
         for row, date in enumerate(theirs.returns.index, WARM_UP):
             amounts = theirs.z.loc[date, self.stocks.columns].abs().to_numpy()
             cost = sum(model.trade(row, amounts, theirs.v[date] / CAPITAL))
-            cost += sum(model.carry(row, self.weights.to_numpy()))
+            cost += sum(model.carry(row, self.weights.to_numpy(), 1 - self.weights.sum()))
             net.append(gross[date] - cost * (1 + self.returns.loc[date, "cash"]))
         return np.array(net)
 
@@ -100,13 +100,13 @@ def against_cvxportfolio() -> list[bool]:
     with tempfile.TemporaryDirectory() as folder:
         alike = partial(case.theirs, folder, *case.our_estimates())
         theirs, free = alike(), case.theirs(folder, case.volume, [])
-        their_time = seconds(partial(case.theirs, folder, *case.its_own_estimates()), 3)
-        helped_time = seconds(alike, 3)
+        usual = partial(case.theirs, folder, *case.its_own_estimates())
+        every_cost = partial(case.ours, loan_bps=100, fee_bps=75)
+        our_time, their_time, helped_time = in_turn(every_cost, usual, alike, rounds=7, least=1.0)
     ours, dates = case.ours(), theirs.returns.index
     net, gross = ours.returns["130/30"][dates], ours.gross_returns["130/30"][dates]
     before_costs = (gross - free.returns).abs().max()
     unexplained = np.abs(case.paid_from_cash(theirs, gross) - theirs.returns).max()
-    our_time = seconds(partial(case.ours, loan_bps=100, fee_bps=75), 25)
     ratio = their_time / our_time
     print(
         f"130/30 in 28 stocks, {len(dates)} days: {1e3 * our_time:.1f} ms with every cost; "

@@ -19,6 +19,7 @@ from benchmarks.common import (
     WINDOW,
     WindowModel,
     ff48,
+    in_turn,
     peak_bytes,
     require_peer,
     seconds,
@@ -112,7 +113,7 @@ def with_blanks(returns: pd.DataFrame) -> list[bool]:
     # At a max_missing of 10%, assets drop out and come back on every row: the slowest case.
     for (kind, pair), most in itertools.product(pairs.items(), (0.1, 0.2)):
         runs = (partial(backtest.run, data, "equal-weight", max_missing=most) for data in pair)
-        whole, holed = (seconds(run, 7) for run in runs)
+        whole, holed = in_turn(*runs, rounds=15)
         print(
             f"Equal weight on the {kind} of {returns.shape[1]} stocks: {1e3 * whole:.0f} ms, and "
             f"{1e3 * holed:.0f} ms with 10% of the cells blank and max_missing={most}"
@@ -132,7 +133,7 @@ def growth(name: str, spec: str, missing: float) -> list[bool]:
         partial(backtest.run, returns.head(WINDOW + rows), spec, window=WINDOW, cost_bps=10)
         for rows in (2_000, 20_000)
     )
-    times = seconds(short, 7), seconds(long, 3)
+    times = in_turn(short, long, rounds=5, least=0.3)
     peaks = peak_bytes(short), peak_bytes(long)
     print(
         f"{name}, 2,000 and 20,000 rows: {times[0]:.3f} and {times[1]:.3f} s, "

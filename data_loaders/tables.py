@@ -79,12 +79,13 @@ def asset_table(source: Any, what: str, *, numbers: bool = False) -> pd.Series:
         source = _one_column_by_asset(source, what, numbers)
     if not isinstance(source, pd.Series):
         raise _no_table(source, what)
-    values = source.dropna()
-    if values.empty:
+    given = source.dropna() if pd.isna(source.to_numpy()).any() else source
+    if not (cells := given.tolist()):
         raise DataError(f"{_capital(what)} has no values. Give it a row an asset.")
-    values = values.astype(float) if all(map(is_number, values.tolist())) else values.map(str)
-    values.index = pd.Index([vocabulary.clean_name(str(name)) for name in values.index.tolist()])
-    if values.index.is_unique:
+    cells = np.array(cells, float) if all(map(is_number, cells)) else list(map(str, cells))
+    names = [vocabulary.clean_name(str(name)) for name in given.index.tolist()]
+    values = pd.Series(cells, names, name=source.name, copy=False)
+    if len(set(names)) == len(names):
         return values
     repeated = values[values.index.duplicated(keep=False)].groupby(level=0).nunique()
     if len(clashing := repeated.index[repeated > 1]):

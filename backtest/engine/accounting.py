@@ -68,10 +68,19 @@ class Accounts:
             traded = float(amounts.dot(ones))
         gains = weights * self._earned[row]
         gross = float(gains.dot(ones))
-        if rate := self._risk_free[row]:
-            gross += (1 - float(weights.dot(ones))) * rate
+        rate = self._risk_free[row]
+        cash = 1 - float(weights.dot(ones)) if rate or self._only_rate is None else 0.0
+        gross += cash * rate
         if self._only_rate is None:
-            cost, net = self._pay(row, weights, amounts, gross, wealth)
+            spread, impact = (
+                (0.0, 0.0) if amounts is None else self.costs.trade(row, amounts, wealth)
+            )
+            borrow, loan, fee = self.costs.carry(row, weights, cash)
+            # The net return is (1 - trade) (1 + gross) (1 - carry) - 1.
+            cost, grown = spread + impact, 1 + gross
+            left = grown * (1 - spread - impact) if cost < 1 else 0.0
+            self.paid = spread * grown, impact * grown, borrow * left, loan * left, fee * left
+            net = gross - sum(self.paid)
         else:
             cost = self._only_rate * traded
             net = gross - cost * (1 + gross)  # = (1 - cost) * (1 + gross) - 1
@@ -81,14 +90,3 @@ class Accounts:
         gains += weights
         gains /= self._growth
         return traded, cost, gross, net, gains
-
-    def _pay(
-        self, row: int, weights: np.ndarray, amounts: np.ndarray | None, gross: float, wealth: float
-    ) -> tuple[float, float]:
-        """The cost of the trade, and the net return: (1 - trade) (1 + gross) (1 - carry) - 1."""
-        spread, impact = (0.0, 0.0) if amounts is None else self.costs.trade(row, amounts, wealth)
-        borrow, loan, fee = self.costs.carry(row, weights)
-        grown = 1 + gross
-        left = grown * max(1 - spread - impact, 0.0)
-        self.paid = spread * grown, impact * grown, borrow * left, loan * left, fee * left
-        return spread + impact, gross - sum(self.paid)

@@ -235,7 +235,8 @@ class _Rows:
         by_asset[:, positions[known]] = values[:, known]
         if note_unknown and not known.all():
             self.notes.append(f"Not assets, so left out of {what}: {listing(names[~known])}.")
-        if len(lacking := self.assets[np.isnan(by_asset).all(axis=0)]):
+        if (is_lacking := np.isnan(by_asset).all(axis=0)).any():
+            lacking = self.assets[is_lacking]
             text = f"No value in {what} for {listing(lacking)}. {effect} Add them, or --drop them."
             self.notes.append(Caution(text))
         return by_asset

@@ -20,7 +20,8 @@ def cash_returns(
     if series is None:
         return np.full(len(dates), (1 + float(settings.risk_free)) ** (1 / rows_a_year) - 1)
     rates = series.to_numpy(copy=True)
-    if len(missing := dates[first:][np.isnan(rates[first:])]):
+    if (is_missing := np.isnan(rates[first:])).any():
+        missing = dates[first:][is_missing]
         raise BacktestError(
             f"The risk-free series has no value on {day(missing[0])} "
             f"({counted(len(missing), 'row')} in all). Fill them in, give a fixed rate, or leave "

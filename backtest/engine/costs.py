@@ -98,14 +98,14 @@ class CostModel:
         impact = math.sqrt(wealth) * self._impacts.on(row, amounts) if self._has_impact else 0.0
         return np.column_stack([spread * amounts, impact * amounts**1.5])
 
-    def carry(self, row: int, weights: np.ndarray) -> tuple[float, float, float]:
+    def carry(self, row: int, weights: np.ndarray, cash: float) -> tuple[float, float, float]:
         """The borrow fees, the spread on a loan and the management fee, for one row."""
         settings, borrow, loan = self._settings, 0.0, 0.0
         if self._has_borrow:
             shorts = np.minimum(weights, self._zeros)
             borrow = abs(float(self._borrow_fees.on(row, shorts).dot(shorts)))
-        if settings.loan_bps and (borrowed := float(weights.dot(self._ones)) - 1) > ROUNDING:
-            loan = settings.loan_bps * self._yearly_bps * borrowed
+        if cash < -ROUNDING:
+            loan = settings.loan_bps * self._yearly_bps * -cash
         return borrow, loan, settings.fee_bps * self._yearly_bps
 
     def seen(self, stop: int, columns: np.ndarray | None, wealth: float = 1.0) -> "solvers.Costs":

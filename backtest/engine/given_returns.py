@@ -72,8 +72,10 @@ class GivenReturns:
         return prepared
 
     def _assets(self) -> History:
-        kept = ~self._frame.columns.isin(self._taken) if self._taken else None
-        frame = self._frame if kept is None else self._frame.loc[:, kept]
+        frame, kept = self._frame, None
+        if self._taken:
+            kept = np.array([name not in self._taken for name in frame.columns.tolist()])
+            frame = frame.take(np.flatnonzero(kept), axis=1)
         if frame.empty:
             raise BacktestError(
                 "No asset is left beside the risk-free rate and the benchmark. --hold-benchmark "
