@@ -70,7 +70,7 @@ class RunData:
 
     @property
     def asset_returns(self) -> pd.DataFrame | None:
-        """What each asset earned on each row. Runs of release 1.0 did not save it."""
+        """What each asset earned on each row. None in a run of release 1.0, or if deleted."""
         if callable(self._asset_returns):
             self._asset_returns = self._asset_returns()
         return self._asset_returns

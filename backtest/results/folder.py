@@ -171,7 +171,8 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
         record={k: v for k, v in record.items() if k not in _OF_THE_FOLDER},
         costs=LazyTables(names, costs),
         factors=files.numbers(FACTORS) if FACTORS in saved else None,
-        _asset_returns=later(ASSET_RETURNS),
+        # A user who may not pass the data on deletes this one.
+        _asset_returns=later(ASSET_RETURNS) if (files.folder / ASSET_RETURNS).exists() else None,
         _metrics=files.read("metrics.csv", tables.mixed_from_csv),
         _data=later(DATA),
         _listings=listings.copy,

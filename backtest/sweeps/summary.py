@@ -23,7 +23,8 @@ def summary(study: SweepStudy, notes: list[str]) -> str:
     span = f"{size}, {day(dates[0])} to {day(dates[-1])}"
     heading = [
         f"SIMULATED DATA. {span}" if study.run.simulated else span,
-        *(f"{name}: {first_clause(rules[name])}" for name in ("Window", "Rebalancing", "Costs")),
+        *(f"{name}: {first_clause(rules[name])}" for name in ("Window", "Rebalancing")),
+        *(f"{name}: {rules[name]}" for name in _cost_headings(study)),
     ]
     if study.is_of_capacity:
         table, findings = _capacity(study), [wording.verdict(study)]
@@ -32,12 +33,18 @@ def summary(study: SweepStudy, notes: list[str]) -> str:
         findings = [wording.deflation(study), wording.overfitting(study), wording.selection(study)]
     paragraphs = [*findings, *wording.cautions(study), *notes]
     parts = [
-        "\n".join(map(printable, heading)),
+        "\n".join(textwrap.fill(printable(x), LINE_WIDTH, subsequent_indent="  ") for x in heading),
         table,
         *(textwrap.fill(plain_signs(printable(text)), LINE_WIDTH) for text in paragraphs),
         _failures(study.failures),
     ]
     return "\n\n".join(filter(None, parts))
+
+
+def _cost_headings(study: SweepStudy) -> tuple[str, ...]:
+    cell = next(iter(study.run.costs), None)
+    is_financed = cell is not None and {"borrow", "loan"} & set(study.run.costs[cell])
+    return ("Costs", "Shorts and loans") if is_financed else ("Costs",)
 
 
 def _leaders(study: SweepStudy) -> str:

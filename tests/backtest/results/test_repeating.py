@@ -219,3 +219,12 @@ def test_a_run_saved_where_file_names_are_ascii_opens_anywhere(tmp_path):
 
 def test_a_report_can_be_a_workbook(result):
     assert len(pd.read_excel(result.report("report.xlsx"), sheet_name=None)) > 1
+
+
+def test_a_run_without_its_asset_returns_still_has_a_report(tmp_path):
+    folder = backtest.run(random_returns(40, 3), "equal-weight", window=10).save(tmp_path / "run")
+    (folder / "asset_returns.csv").unlink()
+    shared = backtest.load(folder)
+    assert shared.asset_returns is None
+    shared.report(tmp_path / "report.html")
+    assert "Where the return came from" not in (tmp_path / "report.html").read_text("utf-8")

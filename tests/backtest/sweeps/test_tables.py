@@ -48,6 +48,16 @@ def test_a_sweep_over_capital_shows_the_capacity():
     assert "hindsight" not in repr(result)
 
 
+@pytest.mark.parametrize("borrow_bps", [0, 30])
+def test_the_summary_names_every_cost_that_is_charged(borrow_bps):
+    costs = {"volume": VOLUME, "capital": 1e6, "fee_bps": 75, "borrow_bps": borrow_bps}
+    result = backtest.sweep(RETURNS, "inverse-volatility", {"window": [10, 20]}, **costs)
+    summary = " ".join(repr(result).split())
+    assert "square-root impact" in summary
+    assert "management fee of 75 bps" in summary
+    assert ("Short positions pay" in summary) == bool(borrow_bps)
+
+
 @pytest.mark.parametrize(
     ("grid", "message"),
     [({"capital": [1e4, 1e6]}, "Give volume"), ({"cost_bps": [5, "spreads.csv"]}, "are numbers")],
