@@ -89,11 +89,10 @@ def _orders(source: Any) -> pd.DataFrame:
 
 
 def _doubt_of_blanks(totals: pd.Series, has_blank: pd.Series) -> str:
-    """A warning if a row with a blank misses the total that most rows share, as after #DIV/0!."""
+    """A warning if a few rows with a blank miss the usual total, as after #DIV/0!."""
     usual = totals.median()
-    is_odd = (totals - usual).abs() > 0.01
-    odd = totals[is_odd & has_blank]
-    if odd.empty or is_odd.mean() > 0.25:
+    odd = totals[has_blank & ((totals - usual).abs() > 0.01)]
+    if not 0 < len(odd) <= max(len(totals) / 4, 1):
         return ""
     others = f" So do {len(odd) - 1} later rows." if len(odd) > 1 else ""
     return (

@@ -103,6 +103,13 @@ def test_a_blank_that_leaves_a_row_short_is_pointed_out(caplog):
     assert "they add up to 40.0%. Fill it in" in str(follow(table).record)
 
 
+def test_a_rare_blank_is_pointed_out_where_the_totals_vary_but_usual_ones_are_not():
+    varying = TABLE.mul(np.linspace(0.4, 1, 12), axis=0)
+    assert "have a blank" not in str(follow(varying.mask(varying < 0.15)).record)
+    varying.iloc[0, 0] = np.nan
+    assert "have a blank" in str(follow(varying).record)
+
+
 def test_an_order_for_a_closed_asset_waits_until_it_opens():
     returns = DAILY.copy()
     returns.loc["2021-03-29":"2021-04-14", "B"] = np.nan
