@@ -52,7 +52,7 @@ def main() -> int:
     print(f"Clarabel on one strategy {peer:.1f} s; import pandas {pandas:.2f} s")
     met = [
         verdict(
-            f"run ff48 {later:.1f} s, {later / peer:.2f} of it (at most 0.25)", later <= peer / 4
+            f"run ff48 {later:.1f} s, {later / peer:.2f} of it (at most 0.2)", later <= peer / 5
         ),
         verdict(
             f"first run {first:.1f} s, {first / release:.2f} of release 1.0's {release:.1f} s "

@@ -14,6 +14,7 @@ import pandas as pd
 
 from strategies.errors import StrategyError, asset_suggestion
 
+LIKELY_EXPOSURE = 10  # times wealth, long and short together; more suggests other units
 _FLOAT = np.dtype(np.float64)
 _ACCEPTED = "Return a Series or dict by asset, or an array in column order."
 

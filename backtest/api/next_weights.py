@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.engine.accounting import LIKELY_EXPOSURE
 from backtest.engine.costs import ROUNDING, CostModel
 from backtest.engine.given_tables import split_options
 from backtest.engine.labels import labelled
@@ -29,6 +28,7 @@ from backtest.text import day
 from data_loaders import Dataset
 from reports.formats import listed
 from strategies.plugins.instances import Instance, new_instance
+from strategies.weights import LIKELY_EXPOSURE
 from strategies.window import Window
 
 log = logging.getLogger("backtest")

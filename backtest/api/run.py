@@ -10,7 +10,6 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from backtest.engine.accounting import LIKELY_EXPOSURE
 from backtest.engine.costs import refuse_idle_options
 from backtest.engine.events import events_table
 from backtest.engine.given_tables import SHAPING, Table, split_options
@@ -29,6 +28,7 @@ from backtest.results.result import Result, RunStopped
 from backtest.settings import DEFAULT_WINDOW, OPTIONS, Settings
 from data_loaders import Dataset
 from strategies.plugins.instances import Instance, new_instance
+from strategies.weights import LIKELY_EXPOSURE
 
 TableOrPath: TypeAlias = Table | str | os.PathLike[str]
 _OPTION_NAMES = frozenset({*OPTIONS, *SHAPING})

@@ -9,8 +9,6 @@ from backtest.engine.costs import CostModel
 from backtest.engine.market import Market
 from backtest.settings import Settings
 
-LIKELY_EXPOSURE = 10  # times wealth, long and short together; more suggests other units
-
 
 def earned_returns(market: Market, delisting_return: float) -> np.ndarray:
     """What a held asset earns on each row: 0 on a blank, and the delisting return once."""

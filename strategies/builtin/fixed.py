@@ -8,13 +8,13 @@ import pandas as pd
 
 from strategies.errors import StrategyError
 from strategies.needs import Needs
+from strategies.weights import LIKELY_EXPOSURE
 from strategies.window import Window
 
 Units = Annotated[
     Literal["auto", "decimal", "percent"],
     "auto reads decimals, and refuses what looks like percent",
 ]
-LIKELY_EXPOSURE = 10  # times wealth, long and short together; more suggests other units
 NOT_OFFERED = "not-offered"
 
 
