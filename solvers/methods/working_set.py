@@ -35,7 +35,7 @@ _LINEAR = {"min_weight", "max_weight", "limits", "trade_penalty_bps", "trade_bps
 _NEWTON_FIRST = {"radius", "impact", "short_bps", "GrossLimit", "TurnoverLimit", "the custom loss"}
 FEATURES = _SMOOTH | _LINEAR | _NEWTON_FIRST
 
-_ITERATIONS_BEFORE_POLISH = 2  # a third saves less than it costs
+_ITERATIONS_BEFORE_POLISH = 3
 _STEEP_BETA = 100.0  # from here up they often make the objective worse
 _STEPS_A_ROUND = 60
 _STEPS_AT_A_KINK = 8  # in a round, for a loss that has one or nearly; each step is then slow
@@ -119,7 +119,7 @@ class Search(Iterate):
         self.newton = method == "newton" or polish
         self.admm = method == "admm" and (not polish or _admm_pays(loss, problem.features))
         assets = problem.returns.shape[1]
-        self._first_extra = 4 + assets // 25 if start is None else 3 + assets // 100
+        self._first_extra = 4 + assets // (25 if start is None else 100)
         # On the simplex, the whole region's multipliers are quick to find, and rank columns well.
         self._pricing = LAST_ROUND if problem.features else WHOLE_REGION
 
