@@ -140,6 +140,8 @@ def next_decision(
         ledger = Ledger(label, market, first_row, own_settings(instance, settings))
     if held is not None and settings.capital:  # market impact goes by the wealth that is held
         ledger.wealth = [(wealth or settings.capital) / settings.capital]
+    if held is not None:  # the replay's blocked order was for other holdings
+        ledger.standing = None
     return _decided(instance, ledger, ledger.next_holdings if held is None else held)
 
 
@@ -160,6 +162,8 @@ def _decided(instance: Instance, ledger: Ledger, held: np.ndarray) -> NextDecisi
 
     order = order_for(answer, held, ledger.eligible.get(row), settings.band if held.any() else None)
     closed, ended = status_before(market, stop)
+    if ledger.standing is not None:
+        order = ledger.standing.beside(order, closed)
     target = fill(order, held, np.zeros_like(closed), ended).weights
     # A position that has ended is closed, but has no price, so its proceeds are not spent.
     weights = np.where(ended, 0.0, fill(order, held, closed | ended, np.zeros_like(ended)).weights)

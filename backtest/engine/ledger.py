@@ -9,6 +9,7 @@ from backtest.csv_tables import plain_table
 from backtest.engine.costs import PARTS, parts_in_use
 from backtest.engine.events import RUIN, STOPPED, Event
 from backtest.engine.market import Market
+from backtest.engine.orders import Standing
 from backtest.engine.windows import WindowLog
 from backtest.errors import DecisionFailed
 from backtest.settings import Settings
@@ -38,6 +39,7 @@ class Ledger:
         self.windows = WindowLog()
         self.failure: DecisionFailed | None = None
         self.next_holdings = np.zeros(len(market.assets))  # what one more decision starts from
+        self.standing: Standing | None = None  # the blocked order that it then finds
         self.ruined = False
         self.seconds = 0.0
         self._held = np.empty((max(len(market.dates) - first_row, 0), len(market.assets)))

@@ -103,7 +103,7 @@ def _walk(
             ledger.ruin(weights, traded, gross)
             break
         ledger.book(weights, traded, gross, net)
-    ledger.next_holdings = orders.expected(holdings)
+    ledger.next_holdings, ledger.standing = orders.expected(holdings), orders.left_standing()
 
 
 def _reported(rows: range, report: Progress) -> Iterator[int]:

@@ -29,6 +29,18 @@ class Fill(NamedTuple):
     blocked: np.ndarray | None  # the closed assets that it would have traded, if there are any
 
 
+class Standing(NamedTuple):
+    """An order that was blocked, and the closed assets that it waits for."""
+
+    order: Order
+    waits_for: np.ndarray
+
+    def beside(self, new: Order, closed: np.ndarray) -> Order:
+        """What to trade now: a target replaces this order, and a sale joins it once it is due."""
+        is_due = (self.waits_for > closed).any()
+        return _with_sale(self.order, new) if isinstance(new, Sale) and is_due else new
+
+
 def order_for(
     answer: np.ndarray | NoTrade,
     holdings: np.ndarray,
@@ -122,6 +134,13 @@ class OrderBook:
         for order in self.pending.values():
             holdings = np.where(order.assets, 0.0, holdings) if isinstance(order, Sale) else order
         return holdings
+
+    def left_standing(self) -> Standing | None:
+        """The blocked order, unless a target that waits for the lag will replace it."""
+        order = self._standing
+        for new in self.pending.values():
+            order = _with_sale(order, new) if order is not None and isinstance(new, Sale) else None
+        return None if order is None else Standing(order, self._waits_for)
 
     def place(
         self,

@@ -74,3 +74,20 @@ def test_a_failure_now_is_an_error_even_under_hold():
 def test_a_misspelt_option_gets_a_suggestion():
     with pytest.raises(backtest.BacktestError, match="Did you mean 'window'"):
         backtest.next_weights(RETURNS, "equal-weight", windw=10)
+
+
+@pytest.mark.parametrize("last_row", [25, 26, 27, 28])
+def test_an_order_that_a_halt_blocked_is_given_when_the_backtest_trades_it(last_row):
+    returns = random_returns(40, 3)
+    returns.iloc[19:26, 1] = np.nan
+
+    def switch_once(window):
+        date = window.date
+        mixes = {returns.index[9]: [0.5, 0.5, 0], returns.index[22]: [0.2, 0, 0.8]}
+        return dict(zip("ABC", mixes[date], strict=True)) if date in mixes else backtest.NO_TRADE
+
+    options = {"window": 10, "max_missing": 1, "max_stale": 20}
+    held = backtest.run(returns, {"x": switch_once}, **options).weights["x"]
+    weights = backtest.next_weights(returns[: last_row + 1], switch_once, **options)
+    assert weights.to_dict() == held.loc[returns.index[last_row + 1]].to_dict()
+    assert (weights["B"] == 0) == (last_row >= 26)
