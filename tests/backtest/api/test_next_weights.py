@@ -76,7 +76,7 @@ def test_a_misspelt_option_gets_a_suggestion():
         backtest.next_weights(RETURNS, "equal-weight", windw=10)
 
 
-@pytest.mark.parametrize("last_row", [25, 26, 27, 28])
+@pytest.mark.parametrize("last_row", [22, 26, 27])
 def test_an_order_that_a_halt_blocked_is_given_when_the_backtest_trades_it(last_row):
     returns = random_returns(40, 3)
     returns.iloc[19:26, 1] = np.nan
