@@ -6,11 +6,12 @@ Usage: python -m benchmarks.hard [SECONDS], the most that Clarabel may take on o
 import sys
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 import solvers
-from benchmarks.common import WINDOW, seconds, stocks, timed, verdict
+from benchmarks.common import WINDOW, in_turn, seconds, stocks, verdict
 from solvers.methods.conic_model import portfolio_model
 from solvers.problem.definition import build_problem
 
@@ -69,8 +70,8 @@ def beside_clarabel(name: str, wanted: float, arguments: dict, time_limit: float
 
 def beside_gram_matrix() -> bool:
     returns = factor_market(20_000, 1000)
-    gram = seconds(lambda: returns.T @ returns, 3)
-    solution, ours = timed(lambda: solvers.minimize_ubsr(returns, BETA, **SHORTS))
+    solve = partial(solvers.minimize_ubsr, returns, BETA, **SHORTS)
+    solution, (ours, gram) = solve(), in_turn(solve, lambda: returns.T @ returns, rounds=5, least=1)
     print(f"20,000 x 1,000, shorts: {ours:.2f} s, or {ours / gram:.1f} Gram matrices")
     return verdict("certified, in at most 5", solution.status == "optimal" and ours <= 5 * gram)
 

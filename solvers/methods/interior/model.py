@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg.blas import dgemv
 from scipy.sparse import csr_array
 
 from solvers.kernels.structures import LOWER, UPPER
@@ -51,13 +52,21 @@ class Model:
             returns = returns[:, self.columns]
         sample = returns[:: max(len(returns) // 64, 1)]
         self.unit = math.sqrt(np.square(sample).mean() + np.square(shift).mean()) or 1.0
-        self.returns = returns + shift[self.columns]
+        self.returns = np.add(returns, shift[self.columns], order="C")
         self.returns *= 1 / self.unit
         self.offsets = offsets / self.unit
         self.radii = None
         if problem.radii is not None:
             self.radii = problem.radii[self.columns] / self.unit
             self.fixed_move = float(np.linalg.norm(problem.radii * fixed)) / self.unit
+
+    def gains_of(self, weights: Array) -> Array:
+        """returns @ weights, on SciPy's BLAS, which has the threads."""
+        return np.asarray(dgemv(1.0, self.returns.T, weights, trans=1))
+
+    def weighed(self, amounts: Array) -> Array:
+        """amounts @ returns, likewise."""
+        return np.asarray(dgemv(1.0, self.returns.T, amounts))
 
     def _take_rows(self) -> None:
         (by_piece, box), rows = self.pieces.region, self.problem.region.rows

@@ -24,7 +24,7 @@ Solve = Callable[[Array, Array], tuple[Array, Array]]  # from side and edge to d
 _ENTRIES_AT_A_TIME = 1 << 20  # so that scaled copies are small, and Ctrl-C is heard between them
 _COSTLY_GRAM = 2e9  # multiplications
 _SAFE_PIVOT = 1e-3  # as a share of its entry: while all are larger, single precision is enough
-_STALE = 0.3  # the relative change in a row's h that is worth an update
+_STALE = 0.6  # the relative change in a row's h that is worth an update
 
 
 class Normal:

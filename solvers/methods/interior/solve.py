@@ -28,6 +28,10 @@ _BOLD, _CAUTIOUS = [(0.0, 0.995)], [(0.1, 0.9), (0.4, 0.7)]
 _TRUSTED = 0.25
 _WORTH_THREADS = 1_000_000  # returns
 _BLAS = ThreadpoolController().select(user_api="blas")
+# Where NumPy brings a BLAS of its own, its idle threads would spin while SciPy's work.
+_NUMPYS_BLAS = _BLAS.select(
+    filepath=[each["filepath"] for each in _BLAS.info() if "numpy" in each["filepath"]]
+)
 _ROUNDING = 2e-16  # no gap is known to be a smaller share of the cost
 
 
@@ -76,6 +80,7 @@ class Search:
                 self._ran("interior")
                 with (
                     _BLAS.limit(limits=_threads(self.problem)),
+                    _NUMPYS_BLAS.limit(limits=1),
                     np.errstate(all="ignore"),
                     contextlib.suppress(np.linalg.LinAlgError),
                 ):
@@ -86,8 +91,12 @@ class Search:
 
 
 def _threads(problem: Problem) -> int:
-    """SciPy's BLAS may have been loaded after the caller limited NumPy's, so take the lower."""
-    allowed = min((library["num_threads"] for library in _BLAS.info()), default=1)
+    """SciPy's BLAS may have been loaded after the caller limited NumPy's, so take the lower.
+
+    A BLAS that was built without threads, as SCS brings one, says nothing of the caller's wish.
+    """
+    threaded = [each for each in _BLAS.info() if each.get("threading_layer") != "disabled"]
+    allowed = min((library["num_threads"] for library in threaded), default=1)
     return allowed if problem.returns.size >= _WORTH_THREADS else 1
 
 

@@ -78,7 +78,7 @@ class System:
         self.soft, stiff = np.flatnonzero(~is_stiff), np.flatnonzero(is_stiff)
         self.stiff = np.append(np.arange(linear, model.kept.size), stiff)
         self.soft_rows = model.rows[self.soft]
-        products = np.array([self.h, -self.lift, -self.curvature, self.pull]) @ model.returns
+        products = self._products()
         self.gradient = point.prices[:linear] @ model.rows - products[-1]
         border = np.vstack([products, model.returns[self.kinks], self.mean_signs])
         corner = self._corner()
@@ -100,6 +100,15 @@ class System:
         self.solve = self.normal.factor(
             diagonal, self.curvature, self.soft_rows, stiffness, (border, model.rows[stiff]), corner
         )
+
+    def _products(self) -> Array:
+        """The scalars' rows of the border, in as few passes over the returns as will do."""
+        weighed, point = self.model.weighed, self.point
+        of_h = weighed(self.h)
+        of_lift = of_h / point.beta if point.exponential else weighed(self.lift)
+        is_linear = np.array_equal(self.curvature, self.h)
+        of_curvature = of_h if is_linear else weighed(self.curvature)
+        return np.array([of_h, -of_lift, -of_curvature, weighed(self.pull)])
 
     def _corner(self) -> Array:
         h, lift, curvature = self.h.sum(), self.lift.sum(), self.curvature.sum()
@@ -143,7 +152,7 @@ class System:
         if predicted is not None and self.normal.lag is not None:
             moved = predicted.gains + (predicted.cone[0][0] if predicted.cone else 0.0)
             pushed = dq - self.normal.lag * moved
-        side = mean_force + pushed @ model.returns
+        side = mean_force + model.weighed(pushed)
         side += (missed / self.row_give)[self.soft] @ self.soft_rows
         edge = np.concatenate([np.zeros(SCALARS), shortage[self.kinks], missed[self.stiff]])
         edge[RISK] = dq.sum() + point.q.sum() - point.risk_weight
@@ -157,7 +166,7 @@ class System:
         edge[self.unused] = 0.0
 
         dw, scalars = self.solve(side, edge)
-        gains = model.returns @ dw - scalars[ROBUST]
+        gains = model.gains_of(dw) - scalars[ROBUST]
         dq = dq + self.lift * scalars[LEVEL] - self.h * (gains + scalars[RISK])
         prices = np.empty(missed.size)
         dq[self.kinks] = -scalars[SCALARS : SCALARS + self.kinks.size]
