@@ -52,12 +52,11 @@ def timed(job: Callable[[], object]) -> tuple[object, float]:
 
 def seconds(job: Callable[[], object], repeats: int) -> float:
     """The median wall time, after a call that pays for imports and compilation."""
-    job()
-    return statistics.median(timed(job)[1] for _ in range(repeats))
+    return in_turn(job, rounds=repeats)[0]
 
 
 def in_turn(*jobs: Callable[[], object], rounds: int, least: float = 0.0) -> list[float]:
-    """`seconds` for each job. They take turns, so that a change in the machine's speed meets all.
+    """Each job's median time. They take turns, so that a change in the machine's speed meets all.
 
     In its turn a quick job is repeated for `least` seconds, and its mean time counts.
     """

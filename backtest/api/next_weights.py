@@ -17,7 +17,7 @@ from backtest.engine.labels import labelled
 from backtest.engine.ledger import Ledger
 from backtest.engine.loop import blas_threads_for, decision_maker, run_strategy
 from backtest.engine.market import Market, prepare
-from backtest.engine.orders import fill, order_for, status_before
+from backtest.engine.orders import Standing, fill, order_for, status_before
 from backtest.engine.schedule import too_few_rows
 from backtest.engine.timetable import first_row_held, own_settings, without_warm_up
 from backtest.engine.warnings import warn_of_units
@@ -138,14 +138,16 @@ def next_decision(
         ledger = _replay(market, instance, settings, label, progress)
     else:
         ledger = Ledger(label, market, first_row, own_settings(instance, settings))
-    if held is not None and settings.capital:  # market impact goes by the wealth that is held
+    if held is None:
+        return _decided(instance, ledger, ledger.next_holdings, ledger.standing)
+    if settings.capital:  # market impact goes by the wealth that is held
         ledger.wealth = [(wealth or settings.capital) / settings.capital]
-    if held is not None:  # the replay's blocked order was for other holdings
-        ledger.standing = None
-    return _decided(instance, ledger, ledger.next_holdings if held is None else held)
+    return _decided(instance, ledger, held, None)  # a blocked order was for the replay's holdings
 
 
-def _decided(instance: Instance, ledger: Ledger, held: np.ndarray) -> NextDecision:
+def _decided(
+    instance: Instance, ledger: Ledger, held: np.ndarray, standing: Standing | None
+) -> NextDecision:
     market, windows = ledger.market, []
 
     def watched(window: Window) -> Any:
@@ -162,8 +164,8 @@ def _decided(instance: Instance, ledger: Ledger, held: np.ndarray) -> NextDecisi
 
     order = order_for(answer, held, ledger.eligible.get(row), settings.band if held.any() else None)
     closed, ended = status_before(market, stop)
-    if ledger.standing is not None:
-        order = ledger.standing.beside(order, closed)
+    if standing is not None:
+        order = standing.beside(order, closed)
     target = fill(order, held, np.zeros_like(closed), ended).weights
     # A position that has ended is closed, but has no price, so its proceeds are not spent.
     weights = np.where(ended, 0.0, fill(order, held, closed | ended, np.zeros_like(ended)).weights)

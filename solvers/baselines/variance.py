@@ -12,8 +12,8 @@ import numpy as np
 from solvers.baselines.covariance import Variance
 from solvers.baselines.linear import Bound, LinearLimits
 from solvers.errors import SolverError
-from solvers.kernels.structures import LOWER, UPPER, Region
-from solvers.problem.constraints import FEASIBILITY_TOLERANCE, with_slacks
+from solvers.kernels.structures import FEASIBILITY_TOLERANCE, LOWER, UPPER, Region
+from solvers.problem.constraints import with_slacks
 from solvers.problem.limits import Limit
 from solvers.solution import Solution
 from solvers.types import Array, Indices

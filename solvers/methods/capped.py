@@ -12,13 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.errors import InfeasibleError
-from solvers.kernels.structures import GRADIENT, PENALTY, RISK_GRADIENT, Region
+from solvers.kernels.structures import (
+    FEASIBILITY_TOLERANCE,
+    GRADIENT,
+    PENALTY,
+    RISK_GRADIENT,
+    Region,
+)
 from solvers.methods import working_set
 from solvers.methods.effort import Effort
 from solvers.methods.working_set import Search
 from solvers.problem.capped import CAP_ROUNDING, CappedProblem
 from solvers.problem.certificate import status_of
-from solvers.problem.constraints import FEASIBILITY_TOLERANCE
 from solvers.problem.definition import Problem
 from solvers.problem.limits import CAP
 from solvers.solution import Solution
@@ -120,7 +125,7 @@ def _first_price(search: Search) -> tuple[float, float]:
 
 @functools.lru_cache(maxsize=64)
 def _averaging(count: int) -> Array:
-    """A product with this column takes a fifth of the time of `mean`."""
+    """A product with this column gives the means of short rows sooner than `mean` does."""
     return np.full((count, 1), 1 / count)
 
 

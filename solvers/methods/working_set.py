@@ -9,6 +9,7 @@ from solvers.errors import InvalidProblemError
 from solvers.kernels.structures import (
     CUSTOM,
     EXPONENTIAL,
+    FEASIBILITY_TOLERANCE,
     GAINS,
     LAST_ROUND,
     LOWER,
@@ -21,7 +22,6 @@ from solvers.kernels.structures import (
 )
 from solvers.methods.effort import Effort
 from solvers.problem.certificate import status_of
-from solvers.problem.constraints import FEASIBILITY_TOLERANCE
 from solvers.problem.custom_loss import kinks_of
 from solvers.problem.definition import Problem
 from solvers.problem.feasibility import explain
@@ -35,7 +35,7 @@ _LINEAR = {"min_weight", "max_weight", "limits", "trade_penalty_bps", "trade_bps
 _NEWTON_FIRST = {"radius", "impact", "short_bps", "GrossLimit", "TurnoverLimit", "the custom loss"}
 FEATURES = _SMOOTH | _LINEAR | _NEWTON_FIRST
 
-_ITERATIONS_BEFORE_POLISH = 3
+_ITERATIONS_BEFORE_POLISH = 3  # two are a little quicker, but move the results of release 1.0
 _STEEP_BETA = 100.0  # from here up they often make the objective worse
 _STEPS_A_ROUND = 60
 _STEPS_AT_A_KINK = 8  # in a round, for a loss that has one or nearly; each step is then slow

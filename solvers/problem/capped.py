@@ -3,9 +3,8 @@
 import math
 from typing import NamedTuple
 
-from solvers.kernels.structures import Goal
+from solvers.kernels.structures import FEASIBILITY_TOLERANCE, Goal
 from solvers.problem.certificate import status_of
-from solvers.problem.constraints import FEASIBILITY_TOLERANCE
 from solvers.problem.definition import Problem
 from solvers.problem.iterate import Iterate
 from solvers.problem.utilities import KINDS, Utility

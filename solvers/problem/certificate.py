@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.problem.constraints import FEASIBILITY_TOLERANCE
+from solvers.kernels.structures import FEASIBILITY_TOLERANCE
 from solvers.problem.definition import Problem
 from solvers.problem.iterate import Iterate
 from solvers.solution import Solution, Status
