@@ -8,10 +8,10 @@ from backtest.shadowing import guard as _guard
 
 if TYPE_CHECKING:
     from backtest.api.load import load as load
-    from backtest.api.next_orders import next_orders as next_orders
-    from backtest.api.next_weights import next_weights as next_weights
     from backtest.api.run import run as run
     from backtest.checking.check import check as check
+    from backtest.live.decision import next_weights as next_weights
+    from backtest.live.orders import next_orders as next_orders
     from backtest.results.result import Result as Result
     from backtest.results.result import RunStopped as RunStopped
     from backtest.sweeps.api import sweep as sweep
@@ -27,8 +27,8 @@ _MODULES = {
     "Window": "strategies",
     "check": "backtest.checking.check",
     "load": "backtest.api.load",
-    "next_orders": "backtest.api.next_orders",
-    "next_weights": "backtest.api.next_weights",
+    "next_orders": "backtest.live.orders",
+    "next_weights": "backtest.live.decision",
     "run": "backtest.api.run",
     "strategy": "strategies",
     "sweep": "backtest.sweeps.api",

@@ -4,7 +4,7 @@ Flags, config keys, the saved record, the report's conventions and the keys of a
 the fields of `Settings`. A new option is a field here and an argument of `backtest.run`. Its
 default must be what runs did without it, because saved runs that lack the key get that default.
 
-Settings are plain values. A table is the path of a file: see `backtest.engine.given_tables`.
+Settings are plain values. A table is the path of a file: see `backtest.market.sources`.
 """
 
 # ruff: noqa: RUF009 (`_option` returns a dataclass field)

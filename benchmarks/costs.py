@@ -15,8 +15,8 @@ import pandas as pd
 
 import backtest
 from backtest.engine.costs import LOOKBACK, CostModel
-from backtest.engine.given_tables import split_options
-from backtest.engine.market import prepare
+from backtest.market.market import prepare
+from backtest.market.sources import split_options
 from benchmarks.common import data_folder, in_turn, require_peer, verdict
 
 WARM_UP = 5  # rows

@@ -9,9 +9,8 @@ Every index here is a sorted `DatetimeIndex` of distinct dates without a time zo
 import numpy as np
 import pandas as pd
 
-from data_loaders.errors import DataError
-from data_loaders.panel import MONTH_END_DAYS, frequency, spacing
-from data_loaders.periods import (
+from data_loaders.common.errors import DataError
+from data_loaders.common.periods import (
     FRIDAY,
     SATURDAY,
     SUNDAY,
@@ -22,6 +21,7 @@ from data_loaders.periods import (
     weekday_counts,
     weekdays,
 )
+from data_loaders.panel import MONTH_END_DAYS, frequency, spacing
 from data_loaders.states import LONGEST_HOLIDAY, last_marked
 
 _DAY = np.timedelta64(1, "D")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from data_loaders.notes import Caution
+from data_loaders.common.notices import Caution
 from data_loaders.states import HALTED, NOT_LISTED, PRICED, find_states, last_marked, runs
 
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from data_loaders.common.errors import DataError, suggestion
 from data_loaders.dataset import Dataset
-from data_loaders.errors import DataError, suggestion
 from data_loaders.options import ReadOptions
 
 if TYPE_CHECKING:

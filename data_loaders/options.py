@@ -14,7 +14,7 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
-from data_loaders.errors import DataError, suggestion
+from data_loaders.common.errors import DataError, suggestion
 
 Kind = Literal["returns", "prices"]
 DATE_ORDERS = ("dmy", "mdy", "ymd")

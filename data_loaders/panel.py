@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.periods import as_days, usual_step
 from data_loaders.options import Kind
-from data_loaders.periods import as_days, usual_step
 
 MONTH_END_DAYS = 5  # a month's last trading day is among its last five
 _LARGEST_USUAL_MOVE = ((4, 0.07), (10, 0.12), (45, 0.2), (np.inf, 0.6))

@@ -16,11 +16,11 @@ import pandas as pd
 from data_loaders.assembly.excess import BILL_RATE
 from data_loaders.assembly.joining import merged
 from data_loaders.catalog import is_named_dataset
-from data_loaders.errors import DataError, listing
+from data_loaders.common.errors import DataError, listing
+from data_loaders.common.frames import checked_dates, float_frame, is_dated, is_number
 from data_loaders.files import vocabulary
 from data_loaders.files.raw import raw_panels, raw_values
 from data_loaders.files.undated import undated_table
-from data_loaders.frames import checked_dates, float_frame, is_dated, is_number
 from data_loaders.options import ReadOptions
 from data_loaders.sources.dispatch import read_sources
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from data_loaders import periods
+from data_loaders.common import periods
 from strategies.context import Columns, Context, read_only
 from strategies.errors import StrategyError
 

@@ -12,15 +12,15 @@ import pandas as pd
 
 from backtest.engine.costs import refuse_idle_options
 from backtest.engine.events import events_table
-from backtest.engine.given_tables import SHAPING, Table, split_options
 from backtest.engine.labels import labelled
 from backtest.engine.ledger import Ledger
 from backtest.engine.loop import run_strategy
-from backtest.engine.market import prepare
 from backtest.engine.remarks import remarks_on
 from backtest.engine.timetable import first_row_held, without_warm_up
 from backtest.engine.warnings import keeping_warnings, warn_of_events, warn_of_units
 from backtest.engine.window_notes import fullest, window_cautions, window_notes
+from backtest.market.market import prepare
+from backtest.market.sources import SHAPING, Table, split_options
 from backtest.progress import Listener, listening
 from backtest.results.data import LazyTables, from_series
 from backtest.results.record import OWN_DATES, new_record, versions

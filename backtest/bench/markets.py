@@ -14,7 +14,7 @@ from backtest.engine.labels import labelled
 from backtest.errors import BacktestError
 from backtest.settings import Settings
 from data_loaders import Dataset
-from data_loaders.periods import periods_per_year
+from data_loaders.common.periods import periods_per_year
 from reports.document.blocks import Bar, Bars, Document, Section
 from reports.document.palette import styles
 from reports.formats import shortened

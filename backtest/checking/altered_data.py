@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.engine.market import Market
+from backtest.market.market import Market
 
 Change = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 

@@ -12,11 +12,11 @@ from backtest.checking.comparisons import SPELLS, compare
 from backtest.checking.findings import CheckFailed, CheckReport, Finding
 from backtest.checking.first_run import speed, untouched_input, valid_weights
 from backtest.checking.trials import Candidate, TrialRun, TrialRunner
-from backtest.engine.foresight import foresight
-from backtest.engine.given_tables import split_options
-from backtest.engine.market import Market, prepare
 from backtest.engine.timetable import first_row_held, opening_date, plan_for, without_warm_up
 from backtest.errors import BacktestError
+from backtest.market.doubts import foresight
+from backtest.market.market import Market, prepare
+from backtest.market.sources import split_options
 from backtest.settings import DEFAULT_WINDOW, Settings
 from backtest.text import day
 from reports.formats import plural

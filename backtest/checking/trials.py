@@ -15,8 +15,8 @@ from typing import Any
 import pandas as pd
 
 from backtest.engine.loop import run_strategy
-from backtest.engine.market import Market
 from backtest.errors import BacktestError
+from backtest.market.market import Market
 from backtest.settings import Settings
 from backtest.text import day
 from strategies.errors import explain, is_refused_write

@@ -18,7 +18,7 @@ from backtest.cli.terminal import messages_on_stderr, show, tell
 MISTAKE = 2
 _USER_ERRORS = {
     "backtest.errors": "BacktestError",
-    "data_loaders.errors": "DataError",
+    "data_loaders.common.errors": "DataError",
     "reports.errors": "ReportError",
     "solvers.errors": "SolverError",
     "strategies.errors": "StrategyError",

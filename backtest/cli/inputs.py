@@ -14,9 +14,9 @@ from backtest.errors import BacktestError, suggest
 from backtest.results.folder import DATA, saved_data
 from backtest.results.record import DATA_FACTS, code_hashes, read_record, table_hashes
 from data_loaders.catalog import is_named_dataset
-from data_loaders.errors import UnknownBenchmarkError
+from data_loaders.common.errors import UnknownBenchmarkError
+from data_loaders.common.notices import Caution
 from data_loaders.history import restored
-from data_loaders.notes import Caution
 from reports.formats import listed
 from strategies import StrategyError
 from strategies.plugins.registry import BUILT_IN

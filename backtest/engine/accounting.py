@@ -6,7 +6,7 @@ Runs, walk-forward selection and `next_weights` all keep their accounts here.
 import numpy as np
 
 from backtest.engine.costs import CostModel
-from backtest.engine.market import Market
+from backtest.market.market import Market
 from backtest.settings import Settings
 
 

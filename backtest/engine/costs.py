@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from backtest.engine.market import Market
 from backtest.errors import BacktestError
+from backtest.market.market import Market
 from backtest.settings import Settings
 from backtest.text import day
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from backtest.engine.events import HOLD, NO_ELIGIBLE_ASSET, RUIN, STOPPED
 from backtest.engine.ledger import Ledger
-from backtest.engine.market import Market
 from backtest.engine.timetable import opening_date
 from backtest.engine.windows import History
 from backtest.errors import DecisionFailed
+from backtest.market.market import Market
 from backtest.settings import Settings
 from backtest.text import day
 from strategies.context import Columns, Context, locked
@@ -118,7 +118,7 @@ def _context_of(market: Market, costs: Callable[[int, Columns], Any]) -> Context
 
     factors = market.factors
     if factors is not None:
-        from backtest.engine.factors import without_bill_rate  # loads the readers of files
+        from backtest.market.factors import without_bill_rate  # loads the readers of files
 
         factors = without_bill_rate(factors)
     return Context(

@@ -11,9 +11,9 @@ import weakref
 import numpy as np
 import pandas as pd
 
-from backtest.engine.market import Market
+from backtest.market.market import Market
 from backtest.settings import Settings
-from data_loaders.periods import FRIDAY, SATURDAY, weekdays
+from data_loaders.common.periods import FRIDAY, SATURDAY, weekdays
 from data_loaders.states import HOLIDAY, NOT_LISTED, last_marked
 
 

@@ -8,10 +8,10 @@ import pandas as pd
 from backtest.csv_tables import plain_table
 from backtest.engine.costs import PARTS, parts_in_use
 from backtest.engine.events import RUIN, STOPPED, Event
-from backtest.engine.market import Market
 from backtest.engine.orders import Standing
 from backtest.engine.windows import WindowLog
 from backtest.errors import DecisionFailed
+from backtest.market.market import Market
 from backtest.settings import Settings
 
 

@@ -14,10 +14,10 @@ from backtest.engine.accounting import Accounts
 from backtest.engine.costs import CostModel
 from backtest.engine.decisions import Decider, DecisionMaker
 from backtest.engine.ledger import Ledger
-from backtest.engine.market import Market
 from backtest.engine.orders import OrderBook
 from backtest.engine.timetable import plan_for
 from backtest.errors import DecisionFailed
+from backtest.market.market import Market
 from backtest.settings import Settings
 
 Progress = Callable[[int, int], None]  # rows done, rows in all

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backtest.engine.costs import ROUNDING
-from backtest.engine.market import Market
+from backtest.market.market import Market
 from strategies.window import NO_TRADE, NoTrade
 
 

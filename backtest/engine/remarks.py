@@ -17,9 +17,9 @@ from backtest.engine.events import (
     Event,
 )
 from backtest.engine.ledger import Ledger
-from backtest.engine.market import Market
+from backtest.market.market import Market
 from backtest.text import day
-from data_loaders.periods import FRIDAY, SATURDAY, weekdays
+from data_loaders.common.periods import FRIDAY, SATURDAY, weekdays
 from data_loaders.states import HALTED, HOLIDAY, runs
 from reports.formats import listed, plural
 

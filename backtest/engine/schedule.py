@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from backtest.errors import BacktestError
+from backtest.market.market import too_few_rows
 from backtest.settings import Settings
-from backtest.text import day
-from data_loaders.periods import period_numbers
+from data_loaders.common.periods import period_numbers
 
 
 def decision_rows(
@@ -33,14 +33,3 @@ def decision_rows(
         periods = period_numbers(dates, every)[first:]
         held = np.append(first, first + 1 + np.flatnonzero(np.diff(periods)))
     return (held - settings.lag).tolist()
-
-
-def too_few_rows(dates: pd.DatetimeIndex, settings: Settings, needed: int) -> BacktestError:
-    """The error for data that are too short for the window and the lag."""
-    flag = "--min-window" if settings.window == "expanding" else "--window"
-    lag = f" and a lag of {settings.lag}" if settings.lag else ""
-    remedy = f"Give a shorter {flag}, or more dates." if settings.window else "Give more dates."
-    return BacktestError(
-        f"The data have {len(dates):,} rows ({day(dates[0])} to {day(dates[-1])}), but with a "
-        f"window of {settings.first_window:,}{lag} at least {needed:,} are needed. {remedy}"
-    )

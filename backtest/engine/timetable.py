@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from backtest.engine.market import Market
-from backtest.engine.schedule import decision_rows, too_few_rows
+from backtest.engine.schedule import decision_rows
 from backtest.errors import BacktestError, suggest
+from backtest.market.market import Market, too_few_rows
 from backtest.settings import Settings
 from backtest.text import day
 from data_loaders.alignment import close_before, known_from
+from data_loaders.common.periods import SATURDAY
 from data_loaders.panel import spacing
-from data_loaders.periods import SATURDAY
 from reports.formats import listed, plural
 from strategies.plugins.instances import Instance
 

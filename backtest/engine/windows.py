@@ -6,7 +6,7 @@ import functools
 import numpy as np
 
 from backtest.engine.eligibility import Screen, screen_of
-from backtest.engine.market import Market
+from backtest.market.market import Market
 from backtest.settings import Settings
 from strategies.context import Columns, read_only
 from strategies.past import Deferred

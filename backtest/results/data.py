@@ -10,9 +10,9 @@ import pandas as pd
 
 import reports
 from backtest.engine.accounting import earned_returns
-from backtest.engine.given_tables import Table, tables_to_keep
-from backtest.engine.market import Market
 from backtest.errors import suggest
+from backtest.market.market import Market
+from backtest.market.sources import Table, tables_to_keep
 from backtest.results.record import own_data
 from backtest.settings import Settings
 from reports.formats import listed

@@ -17,8 +17,8 @@ import pandas as pd
 
 from backtest import csv_tables as tables
 from backtest.engine.events import EVENT_COLUMNS
-from backtest.engine.given_tables import KEPT_FOLDER, KEPT_SUFFIX, read_kept, to_kept_bytes
 from backtest.errors import BacktestError
+from backtest.market.sources import KEPT_FOLDER, KEPT_SUFFIX, read_kept, to_kept_bytes
 from backtest.results.data import LazyTables, RunData, edit_cautions
 from backtest.results.record import FORMAT, RECORD, read_record
 from reports.escaping import file_names

@@ -21,7 +21,7 @@ from data_loaders import Dataset
 if TYPE_CHECKING:
     import pandas as pd
 
-    from backtest.engine.market import Market
+    from backtest.market.market import Market
 
 FORMAT = 1
 RECORD = "run.json"

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from backtest.engine.given_tables import split_options
 from backtest.engine.labels import labelled
 from backtest.errors import BacktestError
+from backtest.market.sources import split_options
 from backtest.progress import Listener, listening
 from backtest.results.record import versions
 from backtest.sweeps.assemble import assemble

@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from backtest.engine.costs import refuse_idle_options
-from backtest.engine.market import prepare
-from backtest.engine.schedule import too_few_rows
 from backtest.engine.timetable import first_row_held, require_window, without_warm_up
 from backtest.engine.warnings import warn_of_units
 from backtest.errors import BacktestError
+from backtest.market.market import prepare, too_few_rows
 from backtest.results.record import OWN_DATES, new_record
 from backtest.settings import Settings
 from backtest.sweeps.cache_keys import fingerprint, library_versions, possible_paths

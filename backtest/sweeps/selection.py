@@ -13,10 +13,10 @@ import pandas as pd
 from backtest import option_checks as checks
 from backtest.csv_tables import plain_table
 from backtest.engine.accounting import Accounts
-from backtest.engine.market import Market
 from backtest.engine.orders import fill, status_before
 from backtest.engine.schedule import decision_rows
 from backtest.errors import BacktestError
+from backtest.market.market import Market
 from backtest.results.data import RunData
 from backtest.settings import OPTIONS, Settings
 from reports.measures import overfitting

@@ -12,13 +12,19 @@ from data_loaders.assembly.joining import joined
 from data_loaders.assembly.preparation import Bounds, Prepared, prepare, whole_history
 from data_loaders.assembly.quality import notes_on
 from data_loaders.assembly.reference_series import Reference
+from data_loaders.common.errors import (
+    DataError,
+    UnknownBenchmarkError,
+    counted,
+    listing,
+    suggestion,
+)
+from data_loaders.common.notices import Caution
+from data_loaders.common.periods import is_intraday
 from data_loaders.dataset import SIMULATED, Dataset
-from data_loaders.errors import DataError, UnknownBenchmarkError, counted, listing, suggestion
 from data_loaders.history import History
-from data_loaders.notes import Caution
 from data_loaders.options import ReadOptions
 from data_loaders.panel import Panel, RawData, frequency
-from data_loaders.periods import is_intraday
 
 _MAX_FILE_NOTES = 20
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.alignment import at_opposite_ends, close_before, compound
-from data_loaders.errors import DataError, counted
+from data_loaders.common.errors import DataError, counted
+from data_loaders.common.notices import Caution
+from data_loaders.common.periods import MONTHS, as_days, is_intraday, period_numbers
 from data_loaders.history import History
-from data_loaders.notes import Caution
 from data_loaders.panel import MONTH_END_DAYS, frequency, frequency_of, spacing
-from data_loaders.periods import MONTHS, as_days, is_intraday, period_numbers
 from data_loaders.states import ENDED, HALTED, HOLIDAY, PRICED, column_counts, find_states
 
 _DAYS_A_PERIOD = {"weekly": 7, "monthly": 30.4, "quarterly": 91.3}

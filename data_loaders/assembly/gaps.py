@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from data_loaders.errors import counted, listing
+from data_loaders.common.errors import counted, listing
+from data_loaders.common.notices import Caution
+from data_loaders.common.periods import FRIDAY, SATURDAY, SUNDAY, as_days, usual_step, weekdays
 from data_loaders.history import History
-from data_loaders.notes import Caution
 from data_loaders.panel import frequency
-from data_loaders.periods import FRIDAY, SATURDAY, SUNDAY, as_days, usual_step, weekdays
 from data_loaders.states import ENDED, HALTED, HOLIDAY, NOT_LISTED, PRICED, column_counts, runs
 
 MIN_ROWS = 20  # fewer rows are too few to judge by

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from data_loaders import limits
-from data_loaders.errors import DataError
+from data_loaders.common import limits
+from data_loaders.common.errors import DataError
 from data_loaders.panel import Panel, agree, date_index
 
 _COLUMNS_AT_ONCE = 256

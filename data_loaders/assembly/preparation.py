@@ -13,10 +13,10 @@ import pandas as pd
 
 from data_loaders.assembly import calendars
 from data_loaders.assembly.reference_series import Reference
-from data_loaders.errors import DataError, listing
+from data_loaders.common.errors import DataError, listing
+from data_loaders.common.periods import is_intraday
 from data_loaders.history import History
 from data_loaders.options import ReadOptions
-from data_loaders.periods import is_intraday
 from data_loaders.states import ENDED, PRICED, find_states
 
 

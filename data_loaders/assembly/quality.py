@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.assembly.gaps import MIN_ROWS, notes_on_dates
-from data_loaders.errors import counted, listing
+from data_loaders.common.errors import counted, listing
+from data_loaders.common.notices import Caution
+from data_loaders.common.periods import periods_per_year
 from data_loaders.history import History
-from data_loaders.notes import Caution
 from data_loaders.panel import largest_usual_move, spacing
-from data_loaders.periods import periods_per_year
 from data_loaders.states import runs
 
 _SPLIT_FALL, _SPLIT_RISE = -0.45, 0.8  # two for one is -50%, give or take the day's move

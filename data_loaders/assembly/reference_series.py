@@ -12,11 +12,11 @@ from data_loaders.alignment import (
     latest_known,
     returns_on_rows,
 )
-from data_loaders.errors import DataError, counted
+from data_loaders.common.errors import DataError, counted
+from data_loaders.common.notices import Caution
+from data_loaders.common.periods import MONTHS, as_days, periods_per_year
 from data_loaders.history import History
-from data_loaders.notes import Caution
 from data_loaders.panel import frequency, spacing
-from data_loaders.periods import MONTHS, as_days, periods_per_year
 from data_loaders.states import LONGEST_HOLIDAY
 
 _HIGH_RATE, _IMPOSSIBLE_RATE = 0.15, 1.0  # a year

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from data_loaders.errors import DataError, listing
+from data_loaders.common.errors import DataError, listing
 from data_loaders.files.bar_evidence import (
     Numbers,
     adjusted_or,

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_loaders import limits
+from data_loaders.common import limits
 
 CELLS_A_BATCH = 1 << 17  # few enough that copies of a batch cost no memory to speak of
 ALL_ROWS = slice(None)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from data_loaders.errors import DataError, listing, suggestion
+from data_loaders.common.errors import DataError, listing, suggestion
 from data_loaders.files import vocabulary
 from data_loaders.files.dated_table import DatedTable, is_date, is_date_name
 from data_loaders.files.numbers import is_missing, is_number, is_whole

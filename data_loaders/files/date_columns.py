@@ -3,7 +3,7 @@
 import re
 from bisect import bisect
 
-from data_loaders.errors import listing
+from data_loaders.common.errors import listing
 from data_loaders.files import vocabulary
 from data_loaders.files.columns import Columns
 from data_loaders.files.dated_table import DatedTable

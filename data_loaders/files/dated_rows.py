@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_loaders.errors import DataError, listing
+from data_loaders.common.errors import DataError, listing
 from data_loaders.files import vocabulary
 from data_loaders.files.cell_grid import CellGrid
 from data_loaders.files.date_spellings import spelling

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_loaders.errors import DataError
+from data_loaders.common.errors import DataError
 from data_loaders.files import vocabulary
 from data_loaders.files.cell_grid import ALL_ROWS, CellGrid, Origin, as_text, distinct, row_batches
 from data_loaders.files.date_spellings import spelling

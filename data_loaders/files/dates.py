@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_loaders.errors import DataError
+from data_loaders.common.errors import DataError
 from data_loaders.files.date_spellings import FIRST_YEAR, PERIODS, UNIX_TIME, Spelling, spelling
 from data_loaders.files.numbers import is_missing
 from data_loaders.files.remedies import ISO_DATES, FlagError

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from data_loaders.errors import DataError
+from data_loaders.common.errors import DataError
 from data_loaders.files import vocabulary
 from data_loaders.files.remedies import FlagError
 from data_loaders.files.unpack import FileBytes

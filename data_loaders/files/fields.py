@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from data_loaders.errors import DataError, listing, suggestion
+from data_loaders.common.errors import DataError, listing, suggestion
 from data_loaders.files import vocabulary
 from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.headings import Heading, UnclearValuesError

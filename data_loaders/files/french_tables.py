@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 import pyarrow.compute as pc
 
-from data_loaders.errors import DataError, listing
+from data_loaders.common.errors import DataError, listing
 from data_loaders.files.cell_grid import CellGrid, grid_of
 from data_loaders.files.dated_table import check_widths, table_of
 from data_loaders.files.layout import Layout, ValueColumn

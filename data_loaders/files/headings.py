@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from data_loaders.errors import DataError, suggestion
+from data_loaders.common.errors import DataError, suggestion
 from data_loaders.files import vocabulary
 from data_loaders.files.columns import Columns
 from data_loaders.files.dated_table import DatedTable

@@ -7,7 +7,7 @@ In the last two, every block of columns may have its own dates.
 
 from dataclasses import dataclass
 
-from data_loaders.errors import DataError, listing
+from data_loaders.common.errors import DataError, listing
 from data_loaders.files import vocabulary
 from data_loaders.files.columns import Columns
 from data_loaders.files.date_columns import dates_of_values, main_dates, only_dates

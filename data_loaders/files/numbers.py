@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_loaders.errors import DataError
+from data_loaders.common.errors import DataError
 from data_loaders.files.cell_grid import Origin, as_text, bytes_of, distinct, is_digit
 from data_loaders.files.remedies import PLAIN_NUMBERS, FlagError
 from data_loaders.files.vocabulary import CURRENCIES

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from data_loaders.errors import DataError, counted
+from data_loaders.common.errors import DataError, counted
+from data_loaders.common.notices import Caution
 from data_loaders.files import vocabulary
 from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.layout import Layout, ValueColumn
 from data_loaders.files.values import by_date_and_asset, read_values
-from data_loaders.notes import Caution
 from data_loaders.options import ReadOptions
 from data_loaders.panel import Panel, spacing
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_loaders import limits
-from data_loaders.errors import DataError
+from data_loaders.common import limits
+from data_loaders.common.errors import DataError
 from data_loaders.files.cell_grid import Origin, as_text
 from data_loaders.files.dated_table import DatedTable, sample_rows
 from data_loaders.files.unpack import FileBytes

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from data_loaders.errors import DataError
+from data_loaders.common.errors import DataError
 from data_loaders.files.cell_grid import CellGrid, Origin
 from data_loaders.files.columns import sort_columns
 from data_loaders.files.dated_rows import find_table

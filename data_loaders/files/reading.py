@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from data_loaders.errors import DataError, listing
+from data_loaders.common.errors import DataError, listing
 from data_loaders.files.bars import layout_by_values
 from data_loaders.files.cell_grid import CellGrid, Origin
 from data_loaders.files.columns import sort_columns

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from data_loaders.errors import DataError
+from data_loaders.common.errors import DataError
 
 ISO_DATES = "Write each date as 2024-01-31, in one column headed Date."
 PLAIN_NUMBERS = "Write it as a plain number, such as 0.25 or 1234.50."

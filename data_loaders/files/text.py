@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_loaders import limits
-from data_loaders.errors import DataError
+from data_loaders.common import limits
+from data_loaders.common.errors import DataError
 from data_loaders.files.cell_grid import CellGrid, Origin, grid_of
 from data_loaders.files.encoding import as_utf8
 from data_loaders.files.unpack import FileBytes

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from data_loaders.errors import DataError, listing
+from data_loaders.common.errors import DataError, listing
 from data_loaders.files import vocabulary
 from data_loaders.files.cell_grid import CellGrid, as_text, distinct, grid_of
 from data_loaders.files.date_spellings import spelling

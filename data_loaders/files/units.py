@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from data_loaders.errors import DataError, counted
+from data_loaders.common.errors import DataError, counted
 from data_loaders.files import vocabulary
 from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.layout import Layout

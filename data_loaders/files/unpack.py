@@ -14,9 +14,9 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from data_loaders import limits
 from data_loaders.catalog import builtin_datasets
-from data_loaders.errors import DataError, listing, suggestion
+from data_loaders.common import limits
+from data_loaders.common.errors import DataError, listing, suggestion
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
 _SUFFIXES = _TABLE_SUFFIXES | {".zip", ".gz", ".bz2", ".xz"}

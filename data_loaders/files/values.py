@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from data_loaders import limits
-from data_loaders.errors import DataError, counted
+from data_loaders.common import limits
+from data_loaders.common.errors import DataError, counted
 from data_loaders.files.cell_grid import distinct
 from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.dates import parse_dates

@@ -9,7 +9,7 @@ from decimal import Decimal
 from functools import lru_cache, partial
 from typing import Any
 
-from data_loaders.errors import DataError, suggestion
+from data_loaders.common.errors import DataError, suggestion
 from data_loaders.files.cell_grid import CellGrid, Origin, grid_of
 from data_loaders.files.unpack import FileBytes
 

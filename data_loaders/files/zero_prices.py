@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_loaders.errors import listing
-from data_loaders.notes import Caution
+from data_loaders.common.errors import listing
+from data_loaders.common.notices import Caution
 
 
 def clear_zero_prices(prices: np.ndarray, names: Sequence[object], dates: np.ndarray) -> list[str]:

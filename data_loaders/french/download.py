@@ -10,7 +10,7 @@ from pandas_datareader.famafrench import FamaFrenchReader
 from requests.adapters import HTTPAdapter
 from urllib3.util import Retry
 
-from data_loaders import limits
+from data_loaders.common import limits
 
 TIMEOUT_SECONDS = 10.0  # for each piece of the file, so that a slow line still gets all of it
 _PIECE_BYTES = 1 << 15

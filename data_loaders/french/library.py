@@ -10,7 +10,7 @@ from pathlib import Path
 
 import platformdirs
 
-from data_loaders.errors import DataError, DownloadError
+from data_loaders.common.errors import DataError, DownloadError
 from data_loaders.files.french_tables import read_french
 from data_loaders.files.text import text_grid
 from data_loaders.files.unpack import FileBytes, FileReader

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from data_loaders.catalog import FF48_END, FF48_FILE, FF48_START
-from data_loaders.errors import DataError, listing
+from data_loaders.common.errors import DataError, listing
 from data_loaders.files.unpack import FileReader
 from data_loaders.french.library import read_bill_rate, read_library
 from data_loaders.options import FLAGS, ReadOptions, flag_name

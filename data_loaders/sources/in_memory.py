@@ -6,20 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from data_loaders.errors import DataError
-from data_loaders.files import vocabulary
-from data_loaders.files.reading import read_frame
-from data_loaders.files.zero_prices import clear_zero_prices
-from data_loaders.frames import (
+from data_loaders.common.errors import DataError
+from data_loaders.common.frames import (
     check_returns,
     checked_dates,
     float_frame,
     is_dated,
     warn_of_numbered_columns,
 )
+from data_loaders.common.periods import as_days, is_intraday
+from data_loaders.files import vocabulary
+from data_loaders.files.reading import read_frame
+from data_loaders.files.zero_prices import clear_zero_prices
 from data_loaders.options import ReadOptions, flag_name
 from data_loaders.panel import Panel, RawData
-from data_loaders.periods import as_days, is_intraday
 
 NAME = "DataFrame"
 _FILE_OPTIONS = ("encoding", "sheet", "table")

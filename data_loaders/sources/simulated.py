@@ -5,8 +5,8 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from data_loaders import limits
-from data_loaders.errors import DataError, suggestion
+from data_loaders.common import limits
+from data_loaders.common.errors import DataError, suggestion
 from data_loaders.panel import Panel, RawData, date_index
 from data_loaders.sources.synthetic import demo_returns, gaussian_returns
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.assembly.reference_series import check_benchmark_dates, check_risk_free
-from data_loaders.errors import DataError
-from data_loaders.periods import is_intraday
+from data_loaders.common.errors import DataError
+from data_loaders.common.periods import is_intraday
 from reports.errors import ReportError
 from reports.formats import day, listed, percent
 from reports.measures import validation

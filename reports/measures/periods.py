@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from data_loaders.periods import DAYS_A_YEAR, periods_per_year
+from data_loaders.common.periods import DAYS_A_YEAR, periods_per_year
 from reports.errors import ReportError
 
 CALENDAR_TOLERANCE = 0.025  # small enough to notice 261 weekdays, or 244 Asian trading days

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from data_loaders.periods import DAYS_A_YEAR
+from data_loaders.common.periods import DAYS_A_YEAR
 from reports.errors import ReportError
 from reports.measures.drawdowns import in_span, worst_episodes
 

@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_integer_dtype, is_list_like
 
 from data_loaders.alignment import returns_on_rows
-from data_loaders.errors import DataError
+from data_loaders.common.errors import DataError
 from reports.errors import ReportError
 from reports.formats import day
 from reports.measures.periods import infer_periods_per_year

@@ -11,7 +11,7 @@ from backtest import BacktestError
 from backtest.cli.config import make_config
 from backtest.cli.config_file import KEYS, read_config
 from backtest.cli.options import PARAMETERS
-from backtest.engine.given_tables import SHAPING
+from backtest.market.sources import SHAPING
 from backtest.results.conventions import conventions
 from backtest.results.summary import study_of
 from backtest.settings import OPTIONS, Settings

@@ -6,7 +6,7 @@ import pytest
 
 from data_loaders import DataError
 from data_loaders.alignment import known_from, returns_on_rows
-from data_loaders.periods import period_numbers
+from data_loaders.common.periods import period_numbers
 
 DAYS = pd.bdate_range("2020-01-01", "2021-12-31")
 DAILY = pd.Series(np.random.default_rng(0).normal(0, 0.01, len(DAYS)), DAYS, name="Index")

@@ -16,7 +16,7 @@ from reports.formats import listed, plural
 if TYPE_CHECKING:
     import pandas as pd
 
-    from backtest.api.next_orders import Orders
+    from backtest.live.orders import Orders
     from data_loaders import Dataset
 
 log = logging.getLogger("backtest")
@@ -75,8 +75,8 @@ def weights(
 
 
 def _orders(config: Config, label: str | None, holdings: Path | None, replay: bool) -> "Orders":
-    from backtest.api.next_orders import Orders
     from backtest.cli import inputs
+    from backtest.live.orders import Orders
     from data_loaders.holdings import read_positions
 
     specs = inputs.specs_of(config)

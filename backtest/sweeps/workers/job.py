@@ -7,9 +7,9 @@ import pickle
 from typing import NamedTuple
 
 from backtest.engine.loop import run_strategy
-from backtest.engine.market import Market
 from backtest.engine.warnings import MOST_WARNINGS, strategy_warnings
 from backtest.errors import BacktestError
+from backtest.market.market import Market
 from backtest.sweeps.cache_keys import own_modules
 from backtest.sweeps.grid import GridCell
 from backtest.sweeps.store import packed

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_loaders.errors import DataError, listing
+from data_loaders.common.errors import DataError, listing
 from data_loaders.files.positions import words
 from data_loaders.files.positions.table import FORM
 from data_loaders.files.undated import UndatedTable

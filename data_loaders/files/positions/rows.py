@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from data_loaders.errors import DataError, listing
+from data_loaders.common.errors import DataError, listing
 from data_loaders.files import vocabulary
 from data_loaders.files.numbers import is_missing, is_number
 from data_loaders.files.positions import words

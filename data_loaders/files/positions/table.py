@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from data_loaders.errors import DataError, listing
+from data_loaders.common.errors import DataError, listing
 from data_loaders.files import vocabulary
 from data_loaders.files.cell_grid import CellGrid
 from data_loaders.files.dated_table import check_widths

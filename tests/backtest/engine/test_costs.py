@@ -8,8 +8,8 @@ from pytest import approx
 import backtest
 from backtest import BacktestError
 from backtest.engine.costs import CostModel
-from backtest.engine.given_tables import split_options
-from backtest.engine.market import prepare
+from backtest.market.market import prepare
+from backtest.market.sources import split_options
 from backtest.results.summary import study_of
 from tests.backtest.markets import dated, fixed, random_returns
 

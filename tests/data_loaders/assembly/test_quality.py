@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from data_loaders import load
-from data_loaders.notes import Caution
+from data_loaders.common.notices import Caution
 from tests.data_loaders.samples import PRICES, RETURNS
 
 EARLY = PRICES.index < "2024-02"

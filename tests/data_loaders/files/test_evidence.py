@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from data_loaders import DataError, load
+from data_loaders.common.notices import Caution
 from data_loaders.files.reading import read_panels
 from data_loaders.files.unpack import FileBytes
-from data_loaders.notes import Caution
 from data_loaders.options import ReadOptions
 from tests.data_loaders.samples import write_workbook
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from data_loaders import DataError, limits, load
+from data_loaders import DataError, load
+from data_loaders.common import limits
 from data_loaders.files import cell_grid, stacked, text
 from tests.data_loaders.samples import assert_expected, european, lines, long_lines
 

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 import data_loaders
 from backtest.cli.app import app
-from data_loaders import DataError, limits, load
+from data_loaders import DataError, load
+from data_loaders.common import limits
 from tests.data_loaders.samples import INPUTS, PRICES, RETURNS, french_text, write_workbook, zipped
 
 TEXT = PRICES.to_csv()

@@ -13,7 +13,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from data_loaders import DataError, DownloadError, limits, load
+from data_loaders import DataError, DownloadError, load
+from data_loaders.common import limits
 from data_loaders.french import download, library
 from tests.data_loaders.samples import RETURNS, assert_expected, french_text, zipped
 

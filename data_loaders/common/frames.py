@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from data_loaders.errors import DataError
+from data_loaders.common.errors import DataError
 
 log = logging.getLogger("data_loaders")
 

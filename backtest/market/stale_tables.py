@@ -6,9 +6,9 @@ import pandas as pd
 from backtest.option_words import TIMES_A_YEAR
 from backtest.settings import Settings
 from backtest.text import day
-from data_loaders.notes import Caution
+from data_loaders.common.notices import Caution
+from data_loaders.common.periods import is_intraday, period_numbers
 from data_loaders.panel import spacing
-from data_loaders.periods import is_intraday, period_numbers
 
 _MOST_OF_A_PERIOD = 0.75
 _SHARE_OF_DATES = 0.2  # two month ends in seven fall on a weekend

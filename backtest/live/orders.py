@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.api.next_weights import NextDecision, amounts_by_asset, cautions_on, next_decision
-from backtest.api.trade_list import Book, sized_orders
 from backtest.engine.costs import CostModel
-from backtest.engine.market import Market
 from backtest.errors import BacktestError
+from backtest.live.decision import NextDecision, amounts_by_asset, cautions_on, next_decision
+from backtest.live.trade_list import Book, sized_orders
+from backtest.market.market import Market
 from backtest.progress import Listener
 from backtest.results.record import UNNAMED, data_facts
 from backtest.results.summary import conventions

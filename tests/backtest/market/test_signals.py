@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import backtest
-from backtest.engine.foresight import foresight
+from backtest.market.doubts import foresight
 from tests.backtest.markets import random_returns, recorder
 
 ROWS, WINDOW = 50, 10

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.engine.factors import aligned_factors
-from backtest.engine.stale_tables import staleness
 from backtest.errors import BacktestError, suggest
+from backtest.market.factors import aligned_factors
+from backtest.market.stale_tables import staleness
 from backtest.settings import Settings
 from backtest.text import day
 from data_loaders import tables
@@ -22,11 +22,11 @@ from data_loaders.alignment import (
     latest_known,
     sums_on_rows,
 )
-from data_loaders.errors import listing
-from data_loaders.frames import is_dated
+from data_loaders.common.errors import listing
+from data_loaders.common.frames import is_dated
+from data_loaders.common.notices import Caution
+from data_loaders.common.periods import is_intraday, periods_per_year
 from data_loaders.history import History
-from data_loaders.notes import Caution
-from data_loaders.periods import is_intraday, periods_per_year
 
 _OTHERS = "*"
 _RATES = {  # the table's name in messages, and the most basis points that it may hold

@@ -9,8 +9,8 @@ from backtest.text import day
 from data_loaders.assembly.excess import is_market
 from data_loaders.assembly.preparation import Prepared
 from data_loaders.assembly.reference_series import check_benchmark_dates
-from data_loaders.errors import counted
-from data_loaders.notes import Caution
+from data_loaders.common.errors import counted
+from data_loaders.common.notices import Caution
 
 
 def cash_returns(

@@ -6,8 +6,8 @@ import pytest
 
 import backtest
 from backtest import BacktestError
-from backtest.engine.given_tables import split_options
-from backtest.engine.market import prepare
+from backtest.market.market import prepare
+from backtest.market.sources import split_options
 from data_loaders import load
 from tests.backtest.engine.routes import noise, walk
 from tests.backtest.markets import recorder

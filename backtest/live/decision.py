@@ -12,16 +12,15 @@ import numpy as np
 import pandas as pd
 
 from backtest.engine.costs import ROUNDING, CostModel
-from backtest.engine.given_tables import split_options
 from backtest.engine.labels import labelled
 from backtest.engine.ledger import Ledger
 from backtest.engine.loop import blas_threads_for, decision_maker, run_strategy
-from backtest.engine.market import Market, prepare
 from backtest.engine.orders import Standing, fill, order_for, status_before
-from backtest.engine.schedule import too_few_rows
 from backtest.engine.timetable import first_row_held, own_settings, without_warm_up
 from backtest.engine.warnings import warn_of_units
 from backtest.errors import BacktestError, suggest
+from backtest.market.market import Market, prepare, too_few_rows
+from backtest.market.sources import split_options
 from backtest.progress import Listener, listening
 from backtest.settings import Settings
 from backtest.text import day

@@ -9,11 +9,11 @@ from backtest.errors import BacktestError
 from backtest.text import day
 from data_loaders.alignment import returns_on_rows
 from data_loaders.assembly.excess import BILL_RATE
-from data_loaders.errors import counted
-from data_loaders.frames import check_returns
-from data_loaders.notes import Caution
+from data_loaders.common.errors import counted
+from data_loaders.common.frames import check_returns
+from data_loaders.common.notices import Caution
+from data_loaders.common.periods import periods_per_year
 from data_loaders.panel import spacing
-from data_loaders.periods import periods_per_year
 from data_loaders.tables import factor_table
 
 _LARGEST_DEVIATION = 1.5  # a year; French's factors have 0.05 to 0.2, and 5 to 20 in percent

@@ -16,7 +16,7 @@ from data_loaders.assembly.preparation import Bounds, Prepared
 from data_loaders.assembly.quality import doubts_on_units
 from data_loaders.assembly.reference_series import Reference
 from data_loaders.catalog import is_named_dataset
-from data_loaders.frames import (
+from data_loaders.common.frames import (
     check_returns,
     float_frame,
     warn_of_numbered_columns,

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from data_loaders import Dataset
-from data_loaders.periods import is_intraday
+from data_loaders.common.periods import is_intraday
 
 
 def in_zone_of(returns: Any, given: dict[str, Any]) -> dict[str, Any]:

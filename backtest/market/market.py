@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.engine.cash_and_benchmark import cash_returns, check_benchmark, doubts_on_excess
-from backtest.engine.foresight import foresight
-from backtest.engine.given_returns import GivenReturns
-from backtest.engine.given_tables import SHAPING, table_sources
-from backtest.engine.schedule import too_few_rows
-from backtest.engine.time_zones import in_zone_of
 from backtest.errors import BacktestError
+from backtest.market.cash_and_benchmark import cash_returns, check_benchmark, doubts_on_excess
+from backtest.market.doubts import foresight
+from backtest.market.returns import GivenReturns
+from backtest.market.sources import SHAPING, table_sources
+from backtest.market.time_zones import in_zone_of
 from backtest.settings import Settings
+from backtest.text import day
 from data_loaders import DataError, Dataset
 from data_loaders.assembly.preparation import with_cash_added
 from data_loaders.assembly.quality import notes_on
+from data_loaders.common.notices import Caution
+from data_loaders.common.periods import periods_per_year
 from data_loaders.dataset import SIMULATED
-from data_loaders.notes import Caution
 from data_loaders.options import ReadOptions
-from data_loaders.periods import periods_per_year
 from data_loaders.states import ENDED, HALTED, HOLIDAY, LONGEST_HOLIDAY, PRICED, last_marked
 
 log = logging.getLogger("backtest")
@@ -181,7 +181,7 @@ def _market(
         notes += check_benchmark(benchmark, history.returns, first_held)
     values, tables = np.array(history.returns.to_numpy(), order="C"), {}
     if sources := table_sources(settings, given):
-        from backtest.engine.aligned_tables import aligned_tables  # loads the readers of files
+        from backtest.market.tables import aligned_tables  # loads the readers of files
 
         tables = aligned_tables(sources, history, settings, first_held, notes)
     if signals := tables.get("signals"):
@@ -206,6 +206,17 @@ def _market(
         listings=history.record,
         given=given,
         **tables,
+    )
+
+
+def too_few_rows(dates: pd.DatetimeIndex, settings: Settings, needed: int) -> BacktestError:
+    """The error for data that are too short for the window and the lag."""
+    flag = "--min-window" if settings.window == "expanding" else "--window"
+    lag = f" and a lag of {settings.lag}" if settings.lag else ""
+    remedy = f"Give a shorter {flag}, or more dates." if settings.window else "Give more dates."
+    return BacktestError(
+        f"The data have {len(dates):,} rows ({day(dates[0])} to {day(dates[-1])}), but with a "
+        f"window of {settings.first_window:,}{lag} at least {needed:,} are needed. {remedy}"
     )
 
 

@@ -1,6 +1,6 @@
 """Limits on the size of the input, far above real use, so that a wrong file fails quickly."""
 
-from data_loaders.errors import DataError
+from data_loaders.common.errors import DataError
 
 MAX_BYTES = 2_000_000_000  # all the files of one load, unpacked
 MAX_EXPANSION = 300  # unpacked over packed size; market data reach 3 to 30
