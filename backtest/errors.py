@@ -1,7 +1,5 @@
-"""The errors of this package, and the wording that they share."""
+"""The errors of this package."""
 
-import difflib
-from collections.abc import Iterable
 from pathlib import Path
 
 
@@ -37,17 +35,3 @@ class DecisionFailed(BacktestError):
     def __init__(self, message: str, row: int = 0, cause: str = "", what: str = "") -> None:
         super().__init__(message)
         self.row, self.cause, self.what = row, cause, what
-
-
-def did_you_mean(word: object, choices: Iterable[str]) -> str:
-    """A question that offers the choice nearest to a misspelt word; empty if none is near."""
-    folded = {name.casefold(): name for name in choices}
-    nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1)
-    return f"Did you mean {folded[nearest[0]]!r}?" if nearest else ""
-
-
-def suggest(word: object, choices: Iterable[str], noun: str = "choices") -> str:
-    """A sentence that offers the choice nearest to a misspelt word, or lists the choices."""
-    names = list(choices)
-    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-    return did_you_mean(word, names) or f"The {noun} are {', '.join(names[:12])}{more}."

@@ -11,7 +11,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from backtest.errors import BacktestError, did_you_mean
+from backtest.errors import BacktestError
+from data_loaders.common.words import did_you_mean
 
 Check = Callable[[str, Any], Any]
 
@@ -26,7 +27,7 @@ def flag_of(key: str) -> str:
 
 def _refuse(key: str, value: Any, wanted: str, words: tuple[str, ...] = ()) -> BacktestError:
     hint = did_you_mean(value, words) if isinstance(value, str) else ""
-    return BacktestError(f"{key} ({flag_of(key)}) must be {wanted}, not {value!r}. {hint}".rstrip())
+    return BacktestError(f"{key} ({flag_of(key)}) must be {wanted}, not {value!r}.{hint}")
 
 
 def _as_number(value: Any) -> float:

@@ -7,7 +7,7 @@ the report, or None if there is nothing to say.
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
-from reports.formats import plural
+from data_loaders.common.words import plural
 
 TIMES_A_YEAR = {"weekly": 52, "monthly": 12, "quarterly": 4, "semiannual": 2, "yearly": 1}
 

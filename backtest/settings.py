@@ -18,8 +18,9 @@ from typing import Any
 
 from backtest import option_checks as checks
 from backtest import option_words as words
-from backtest.errors import BacktestError, suggest
+from backtest.errors import BacktestError
 from data_loaders.catalog import is_named_dataset
+from data_loaders.common.words import suggest
 
 CALENDARS = ("daily", *words.TIMES_A_YEAR, "never")
 EVERY_SIGNAL = "*"  # the name under which `signal_delay` has the delay of signals not named

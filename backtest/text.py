@@ -1,6 +1,5 @@
-"""Dates and tables as plain text, for a terminal or a pipe."""
+"""Tables as plain text, for a terminal or a pipe."""
 
-import datetime
 import math
 import shutil
 import sys
@@ -8,11 +7,6 @@ import unicodedata
 from collections.abc import Sequence
 
 from reports.formats import printable
-
-
-def day(date: datetime.datetime) -> str:
-    """An ISO date, with the time only if it is not midnight."""
-    return str(date).removesuffix(" 00:00:00")
 
 
 def aligned_table(rows: Sequence[Sequence[str]]) -> str:

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.errors import DataError, listing
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import comma_list
 from data_loaders.files.positions.rows import PositionRows
 from data_loaders.files.positions.table import position_table
 
@@ -39,7 +40,8 @@ class Positions:
         money = (self.shares * prices.reindex(self.shares.index)).mask(self.shares == 0, 0.0)
         if money.isna().any():
             raise DataError(
-                f"{self.source} gives shares of {listing(money.index[money.isna()])}, but the data "
+                f"{self.source} gives shares of "
+                f"{comma_list(money.index[money.isna()])}, but the data "
                 "have no last price for that. Check the names, or add a column 'value' of money."
             )
         return self.with_money(money, self.cash or 0.0)

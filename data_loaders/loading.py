@@ -8,7 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from data_loaders.common.errors import DataError, suggestion
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import suggest
 from data_loaders.dataset import Dataset
 from data_loaders.options import ReadOptions
 
@@ -114,7 +115,7 @@ def load(
 
     known = ReadOptions.__annotations__
     if unknown := [key for key in options if key not in known]:
-        raise DataError(f"load has no option {unknown[0]!r}. {suggestion(unknown[0], known)}")
+        raise DataError(f"load has no option {unknown[0]!r}. {suggest(unknown[0], known)}")
     asked = ReadOptions(**options)
     if isinstance(source, pd.DataFrame | pd.Series):
         data = assemble(read_in_memory(source, asked), asked)

@@ -14,7 +14,8 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
-from data_loaders.common.errors import DataError, suggestion
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import suggest
 
 Kind = Literal["returns", "prices"]
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -51,7 +52,7 @@ def _check_encoding(name: str) -> None:
         "a".encode(name)
     except LookupError:
         usual = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "gbk", "big5", "shift_jis")
-        raise DataError(f"--encoding {name!r} is unknown. {suggestion(name, usual)}") from None
+        raise DataError(f"--encoding {name!r} is unknown. {suggest(name, usual)}") from None
 
 
 @dataclass(frozen=True, kw_only=True)

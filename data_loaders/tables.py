@@ -5,8 +5,7 @@ as written, except that 5% is 0.05, true is 1 and false is 0. `what` names the t
 """
 
 import os
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +15,10 @@ import pandas as pd
 from data_loaders.assembly.excess import BILL_RATE
 from data_loaders.assembly.joining import merged
 from data_loaders.catalog import is_named_dataset
-from data_loaders.common.errors import DataError, listing
+from data_loaders.common.errors import DataError
 from data_loaders.common.frames import checked_dates, float_frame, is_dated, is_number
+from data_loaders.common.names import clean_name
+from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.raw import raw_panels, raw_values
 from data_loaders.files.undated import undated_table
@@ -83,7 +84,7 @@ def asset_table(source: Any, what: str, *, numbers: bool = False) -> pd.Series:
     if not (cells := given.tolist()):
         raise DataError(f"{_capital(what)} has no values. Give it a row an asset.")
     cells = np.array(cells, float) if all(map(is_number, cells)) else list(map(str, cells))
-    names = [vocabulary.clean_name(str(name)) for name in given.index.tolist()]
+    names = [clean_name(str(name)) for name in given.index.tolist()]
     values = pd.Series(cells, names, name=source.name, copy=False)
     if len(set(names)) == len(names):
         return values
@@ -140,31 +141,6 @@ def membership_spells(source: Any, what: str) -> pd.DataFrame | None:
     else:
         return None
     return _checked_spells(pd.DataFrame(spells), what)
-
-
-def match_names(names: Iterable[object], assets: Iterable[str]) -> np.ndarray:
-    """The position of each name among the assets, or -1.
-
-    A name that is no asset's matches one that differs only in letter case or spaces, if exactly
-    one does and no other name claims it.
-    """
-    texts = [str(name) for name in _listed(names)]
-    exact, given = {name: at for at, name in enumerate(_listed(assets))}, set(texts)
-    claims = Counter(_loosely(name) for name in given - exact.keys())
-    loose: dict[str, int] = {}
-    for name, position in exact.items() if claims else ():
-        key = _loosely(name)
-        loose[key] = -1 if key in loose or name in given or claims[key] > 1 else position
-    found = [exact[name] if name in exact else loose.get(_loosely(name), -1) for name in texts]
-    return np.array(found, dtype=np.intp)
-
-
-def _listed(names: Iterable[Any]) -> list[Any]:
-    return names.tolist() if isinstance(names, pd.Index) else list(names)
-
-
-def _loosely(name: str) -> str:
-    return "".join(vocabulary.clean_name(name).casefold().split())
 
 
 def _is_path(source: Any) -> bool:
@@ -240,7 +216,7 @@ def _one_column_by_asset(frame: pd.DataFrame, what: str, numbers: bool) -> pd.Se
     if values.shape[1] != 1:
         raise DataError(
             f"{_capital(what)} must have a column of assets and one of values, but it has "
-            f"{listing(labels) or 'none'}. Keep those two."
+            f"{comma_list(labels) or 'none'}. Keep those two."
         )
     named = frame.iloc[:, names].notna()
     if values[~named].notna().any(axis=None):
@@ -269,7 +245,7 @@ def _dates_or_blanks(column: pd.Series, what: str) -> np.ndarray:
 
 
 def _checked_spells(spells: pd.DataFrame, what: str) -> pd.DataFrame:
-    spells["asset"] = spells["asset"].map(vocabulary.clean_name)
+    spells["asset"] = spells["asset"].map(clean_name)
     if spells.empty or (spells["asset"] == "").any():
         raise DataError(f"{_capital(what)} needs an asset's name on each row. Fill them in.")
     for asset, start, end in spells[spells["start"] > spells["end"]].itertuples(index=False):

@@ -1,12 +1,10 @@
-"""Numbers, dates and names as a reader sees them. What is undefined shows as a dash."""
+"""Numbers and names as a reader sees them. What is undefined shows as a dash."""
 
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from datetime import date, datetime, time
+from collections.abc import Iterable
 from itertools import takewhile
-from typing import Any
 
 DASH = "–"
 MINUS = "−"
@@ -78,28 +76,6 @@ def duration(seconds: float) -> str:
     if seconds >= 1:
         return f"{number(seconds, 1)} s"
     return f"{number(1000 * seconds, 2 if seconds < 0.01 else 0)} ms"
-
-
-def day(when: Any) -> str:
-    """A date as year-month-day, or a row's number where rows have no dates."""
-    return when.isoformat()[:10] if isinstance(when, date) else f"row {when}"
-
-
-def moment(when: Any) -> str:
-    """As `day`, with the time of day where there is one."""
-    has_time = isinstance(when, datetime) and when.time() != time()
-    return when.isoformat(" ")[:16] if has_time else day(when)
-
-
-def plural(times: int, noun: str, many: str = "") -> str:
-    """A count with its noun, like ``3 days``. `many` is a plural that is not the noun plus s."""
-    return f"{times:,} {noun if times == 1 else many or noun + 's'}"
-
-
-def listed(names: Sequence[str], most: int = 5) -> str:
-    """``a, b and c``, with a count in place of the names past the first few."""
-    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else list(names)
-    return " and ".join([", ".join(shown[:-1]), shown[-1]] if len(shown) > 1 else shown)
 
 
 def first_clause(text: str) -> str:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from strategies.errors import StrategyError, suggestion
+from data_loaders.common.words import did_you_mean
+from strategies.errors import StrategyError
 
 if TYPE_CHECKING:
     from solvers import Costs
@@ -106,7 +107,7 @@ class UnknownSignal(StrategyError, KeyError):
 
 
 def _no_such_signal(name: object, known: list[str]) -> str:
-    has = f"{suggestion(name, known)} The signals are: {', '.join(known)}." if known else ""
+    has = f"{did_you_mean(name, known)} The signals are: {', '.join(known)}." if known else ""
     return (
         f"There is no signal {name!r}.{has} Give it with --signal {name}=FILE, or with "
         f"signals={{{name!r}: table}} in Python."

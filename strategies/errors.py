@@ -1,10 +1,8 @@
 """The package's exception, and the wording of failures in users' code."""
 
-import difflib
 import re
 import sysconfig
 import traceback
-from collections.abc import Iterable
 from pathlib import Path
 from types import FrameType
 
@@ -17,19 +15,6 @@ class StrategyError(ValueError):
 
     It is a ``ValueError``. The message names the cause and, where there is one, the remedy.
     """
-
-
-def suggestion(word: object, known: Iterable[object]) -> str:
-    """' Did you mean ...?' for the nearest known word, or nothing if none is near."""
-    by_spelling = {str(name).casefold(): name for name in known}
-    near = difflib.get_close_matches(str(word).casefold(), by_spelling, n=1)
-    return f" Did you mean {by_spelling[near[0]]!r}?" if near else ""
-
-
-def asset_suggestion(name: object, assets: Iterable[object]) -> str:
-    """`suggestion` among the assets with the same digits: 7204 is no misspelling of 7203."""
-    digits = re.findall(r"\d", str(name))
-    return suggestion(name, (asset for asset in assets if re.findall(r"\d", str(asset)) == digits))
 
 
 def explain(error: BaseException) -> str:

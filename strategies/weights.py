@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strategies.errors import StrategyError, asset_suggestion
+from data_loaders.common.names import did_you_mean_asset
+from strategies.errors import StrategyError
 
 LIKELY_EXPOSURE = 10  # times wealth, long and short together; more suggests other units
 _FLOAT = np.dtype(np.float64)
@@ -105,7 +106,7 @@ def _columns_by_text(names: list[Any], columns: dict[Any, int]) -> list[int]:
     unknown = [name for name in names if name not in columns and str(name) not in columns]
     if not unknown:
         return [columns[name if name in columns else str(name)] for name in names]
-    first, hint = unknown[0], asset_suggestion(unknown[0], columns)
+    first, hint = unknown[0], did_you_mean_asset(unknown[0], columns)
     if isinstance(first, pd.Timestamp):
         hint = " Its Series runs over dates, and should run over assets: check the axis."
     elif isinstance(first, Integral) and first == 0:

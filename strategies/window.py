@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.names import did_you_mean_asset
 from strategies.context import Columns, Context
 from strategies.diagnostics import SCALARS, flattened
-from strategies.errors import StrategyError, asset_suggestion
+from strategies.errors import StrategyError
 from strategies.given import checked_returns, context_of
 from strategies.holdings import Holdings
 from strategies.past import Deferred
@@ -368,7 +369,7 @@ def _positions(wanted: pd.Index, known: pd.Index) -> np.ndarray:
     if (places >= 0).all():
         return places
     first = wanted[places.argmin()]
-    hint = asset_suggestion(first, known)
+    hint = did_you_mean_asset(first, known)
     if isinstance(first, pd.Timestamp):
         hint = " For rows of another length, make a backtest.Window, and call the strategy with it."
     raise StrategyError(f"The returns to ask with have {first}, which the window lacks.{hint}")

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from backtest.bench.common import Design, Measurement
-from backtest.errors import BacktestError, suggest
+from backtest.errors import BacktestError
 from backtest.results.atomic import staged
+from data_loaders.common.words import suggest
 from reports.escaping import spreadsheet_text
 from reports.formats import printable
 from solvers import SolverUnavailableError

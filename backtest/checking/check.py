@@ -18,8 +18,7 @@ from backtest.market.doubts import foresight
 from backtest.market.market import Market, prepare
 from backtest.market.sources import split_options
 from backtest.settings import DEFAULT_WINDOW, Settings
-from backtest.text import day
-from reports.formats import plural
+from data_loaders.common.words import day, plural
 from strategies.plugins.instances import name_of, schedule_of
 
 FEWEST_DECISIONS = SPELLS

@@ -9,7 +9,7 @@ import pandas as pd
 from backtest.checking.altered_data import another_future
 from backtest.checking.findings import Finding
 from backtest.checking.trials import Candidate, TrialRun, TrialRunner, Universes
-from backtest.text import day
+from data_loaders.common.words import day
 
 SPELLS = 4  # the stretches of decisions in the universe test, each with other assets
 SAME = 1e-9  # weights this close are equal: threaded sums may round differently

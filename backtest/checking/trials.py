@@ -18,7 +18,7 @@ from backtest.engine.loop import run_strategy
 from backtest.errors import BacktestError
 from backtest.market.market import Market
 from backtest.settings import Settings
-from backtest.text import day
+from data_loaders.common.words import day
 from strategies.errors import explain, is_refused_write
 from strategies.needs import Needs
 from strategies.plugins.callables import Decide

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from backtest.cli.config_file import READ_KEYS, read_config
-from backtest.errors import BacktestError, did_you_mean
+from backtest.errors import BacktestError
 from backtest.results.record import RECORD
 from backtest.settings import OPTIONS, Settings
 from data_loaders.catalog import is_named_dataset
+from data_loaders.common.words import did_you_mean
 
 REPORT_FORMATS = ("html", "pdf", "xlsx")
 
@@ -84,6 +85,6 @@ def report_formats(value: str | list[str]) -> tuple[str, ...]:
             hint = did_you_mean(word, [*REPORT_FORMATS, "none"]) if word != "none" else ""
             raise BacktestError(
                 f"--report is html, pdf, xlsx, a list such as html,pdf, or none, "
-                f"not {value!r}. {hint}"
+                f"not {value!r}.{hint}"
             )
     return formats

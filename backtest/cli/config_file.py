@@ -7,12 +7,13 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from backtest.errors import BacktestError, did_you_mean, suggest
+from backtest.errors import BacktestError
 from backtest.option_checks import flag_of
 from backtest.results.moved import config_to_repeat
 from backtest.results.record import RECORD, read_record
 from backtest.settings import OPTIONS
 from data_loaders.catalog import is_named_dataset
+from data_loaders.common.words import did_you_mean, suggest
 from data_loaders.options import FLAGS
 
 READ_KEYS = tuple(FLAGS)
@@ -103,8 +104,8 @@ def _unknown(key: str, value: Any, known: list[str]) -> str:
             f"{key!r} belongs to a strategy. Put it below that strategy's [[strategies]] line; "
             f"as a table, it is headed [strategies.{key}]."
         )
-    hint = did_you_mean(key, known) or f"The keys are {', '.join(known)}."
-    return f"Unknown key {key!r}. {hint}"
+    hint = did_you_mean(key, known) or f" The keys are {', '.join(known)}."
+    return f"Unknown key {key!r}.{hint}"
 
 
 def _checked_value(key: str, value: Any, base: Path) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from backtest.errors import BacktestError
 from backtest.market.market import Market
 from backtest.settings import Settings
-from backtest.text import day
+from data_loaders.common.words import day
 
 if TYPE_CHECKING:
     import solvers

@@ -14,7 +14,7 @@ from backtest.engine.windows import History
 from backtest.errors import DecisionFailed
 from backtest.market.market import Market
 from backtest.settings import Settings
-from backtest.text import day
+from data_loaders.common.words import day
 from strategies.context import Columns, Context, locked
 from strategies.errors import cause_of, explain
 from strategies.past import Deferred

@@ -18,10 +18,9 @@ from backtest.engine.events import (
 )
 from backtest.engine.ledger import Ledger
 from backtest.market.market import Market
-from backtest.text import day
 from data_loaders.common.periods import FRIDAY, SATURDAY, weekdays
+from data_loaders.common.words import day, listed, plural
 from data_loaders.states import HALTED, HOLIDAY, runs
-from reports.formats import listed, plural
 
 MOST_MISSING_RETURNS = 1000  # events; any more are only counted
 

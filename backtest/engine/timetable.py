@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from backtest.engine.schedule import decision_rows
-from backtest.errors import BacktestError, suggest
+from backtest.errors import BacktestError
 from backtest.market.market import Market, too_few_rows
 from backtest.settings import Settings
-from backtest.text import day
 from data_loaders.alignment import close_before, known_from
 from data_loaders.common.periods import SATURDAY
+from data_loaders.common.words import day, listed, plural, suggest
 from data_loaders.panel import spacing
-from reports.formats import listed, plural
 from strategies.plugins.instances import Instance
 
 log = logging.getLogger("strategies")  # whose warnings the run's record keeps

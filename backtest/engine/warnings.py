@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from backtest.engine.events import HOLD, NO_ELIGIBLE_ASSET, RUIN
 from backtest.engine.ledger import Ledger
 from backtest.settings import Settings
-from backtest.text import day
+from data_loaders.common.words import day
 
 log = logging.getLogger("backtest")
 

@@ -6,9 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from backtest.engine.ledger import Ledger
-from backtest.text import day
+from data_loaders.common.words import day, listed, plural
 from data_loaders.states import column_counts
-from reports.formats import listed, plural
 
 _windows = functools.partial(plural, noun="window")
 

@@ -18,14 +18,13 @@ from backtest.engine.loop import blas_threads_for, decision_maker, run_strategy
 from backtest.engine.orders import Standing, fill, order_for, status_before
 from backtest.engine.timetable import first_row_held, own_settings, without_warm_up
 from backtest.engine.warnings import warn_of_units
-from backtest.errors import BacktestError, suggest
+from backtest.errors import BacktestError
 from backtest.market.market import Market, prepare, too_few_rows
 from backtest.market.sources import split_options
 from backtest.progress import Listener, listening
 from backtest.settings import Settings
-from backtest.text import day
 from data_loaders import Dataset
-from reports.formats import listed
+from data_loaders.common.words import day, listed, suggest
 from strategies.plugins.instances import Instance, new_instance
 from strategies.weights import LIKELY_EXPOSURE
 from strategies.window import Window

@@ -20,8 +20,8 @@ from backtest.progress import Listener
 from backtest.results.record import UNNAMED, data_facts
 from backtest.results.summary import conventions
 from data_loaders import DataError, Dataset
+from data_loaders.common.words import listed
 from data_loaders.holdings import Positions
-from reports.formats import listed
 
 log = logging.getLogger("backtest")
 

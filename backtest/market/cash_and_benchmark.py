@@ -5,12 +5,11 @@ import pandas as pd
 
 from backtest.errors import BacktestError
 from backtest.settings import Settings
-from backtest.text import day
 from data_loaders.assembly.excess import is_market
 from data_loaders.assembly.preparation import Prepared
 from data_loaders.assembly.reference_series import check_benchmark_dates
-from data_loaders.common.errors import counted
 from data_loaders.common.notices import Caution
+from data_loaders.common.words import day, plural
 
 
 def cash_returns(
@@ -24,7 +23,7 @@ def cash_returns(
         missing = dates[first:][is_missing]
         raise BacktestError(
             f"The risk-free series has no value on {day(missing[0])} "
-            f"({counted(len(missing), 'row')} in all). Fill them in, give a fixed rate, or leave "
+            f"({plural(len(missing), 'row')} in all). Fill them in, give a fixed rate, or leave "
             "those dates out with --start or --end."
         )
     return rates
@@ -66,7 +65,7 @@ def check_benchmark(benchmark: pd.Series, returns: pd.DataFrame, first: int) -> 
     notes: list[str] = [*check_benchmark_dates(benchmark, returns)]
     if len(missing):
         note = (
-            f"The benchmark {benchmark.name!r} has no value on {counted(len(missing), 'row')} from "
+            f"The benchmark {benchmark.name!r} has no value on {plural(len(missing), 'row')} from "
             f"{day(missing[0])} to {day(missing[-1])}, which comparisons with it leave out. Fill "
             "them in, or leave those dates out with --start or --end."
         )

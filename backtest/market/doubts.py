@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from reports.formats import plural
+from data_loaders.common.words import plural
 
 HORIZONS_A_YEAR = (52, 12, 4, 1)  # tried beside one row and two
 # The largest plausible correlation, at the shortest horizon and at a year.

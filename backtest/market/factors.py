@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from backtest.errors import BacktestError
-from backtest.text import day
 from data_loaders.alignment import returns_on_rows
 from data_loaders.assembly.excess import BILL_RATE
-from data_loaders.common.errors import counted
 from data_loaders.common.frames import check_returns
 from data_loaders.common.notices import Caution
 from data_loaders.common.periods import periods_per_year
+from data_loaders.common.words import day, plural
 from data_loaders.panel import spacing
 from data_loaders.tables import factor_table
 
@@ -57,7 +56,7 @@ def aligned_factors(
         )
     if len(missing := lacking.index[lacking]):
         notes.append(
-            f"The factors have no value on {counted(len(missing), 'row')} from "
+            f"The factors have no value on {plural(len(missing), 'row')} from "
             f"{day(missing[0])} to {day(missing[-1])}, which the regression leaves out."
         )
     return aligned

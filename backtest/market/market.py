@@ -17,12 +17,12 @@ from backtest.market.returns import GivenReturns
 from backtest.market.sources import SHAPING, table_sources
 from backtest.market.time_zones import in_zone_of
 from backtest.settings import Settings
-from backtest.text import day
 from data_loaders import DataError, Dataset
 from data_loaders.assembly.preparation import with_cash_added
 from data_loaders.assembly.quality import notes_on
 from data_loaders.common.notices import Caution
 from data_loaders.common.periods import periods_per_year
+from data_loaders.common.words import day
 from data_loaders.dataset import SIMULATED
 from data_loaders.options import ReadOptions
 from data_loaders.states import ENDED, HALTED, HOLIDAY, LONGEST_HOLIDAY, PRICED, last_marked

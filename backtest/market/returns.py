@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.errors import BacktestError, suggest
+from backtest.errors import BacktestError
 from backtest.settings import Settings
 from data_loaders import Dataset
 from data_loaders.assembly import excess, preparation, reference_series
@@ -21,6 +21,7 @@ from data_loaders.common.frames import (
     float_frame,
     warn_of_numbered_columns,
 )
+from data_loaders.common.words import suggest
 from data_loaders.history import History
 from data_loaders.options import ReadOptions
 

@@ -5,9 +5,9 @@ import pandas as pd
 
 from backtest.option_words import TIMES_A_YEAR
 from backtest.settings import Settings
-from backtest.text import day
 from data_loaders.common.notices import Caution
 from data_loaders.common.periods import is_intraday, period_numbers
+from data_loaders.common.words import day
 from data_loaders.panel import spacing
 
 _MOST_OF_A_PERIOD = 0.75

@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.errors import BacktestError, suggest
+from backtest.errors import BacktestError
 from backtest.market.factors import aligned_factors
 from backtest.market.stale_tables import staleness
 from backtest.settings import Settings
-from backtest.text import day
 from data_loaders import tables
 from data_loaders.alignment import (
     close_before,
@@ -22,10 +21,11 @@ from data_loaders.alignment import (
     latest_known,
     sums_on_rows,
 )
-from data_loaders.common.errors import listing
 from data_loaders.common.frames import is_dated
+from data_loaders.common.names import resolve
 from data_loaders.common.notices import Caution
 from data_loaders.common.periods import is_intraday, periods_per_year
+from data_loaders.common.words import comma_list, day, suggest
 from data_loaders.history import History
 
 _OTHERS = "*"
@@ -77,7 +77,7 @@ class _Rows:
         what = f"the signal {name!r}"
         table = tables.dated_table(source, what, name)
         values = self._carried_forward(table, what, self.settings.delay_of(name))[1:]
-        matches = np.count_nonzero(tables.match_names(table.columns, self.assets) >= 0)
+        matches = np.count_nonzero(resolve(table.columns, self.assets).positions >= 0)
         # A table of macro series may have one that is also an asset, such as gold.
         if 2 * matches < min(table.shape[1], len(self.assets)):
             self._note_own_columns(table.columns, what)
@@ -95,11 +95,12 @@ class _Rows:
                 table.columns,
                 self._carried_forward(table, what, is_universe=True) == 1,
             )
-        unknown = tables.match_names(names, self.assets) < 0
+        unknown = resolve(names, self.assets).positions < 0
         by_asset = self._by_asset(members, names, what, "They are never held.", note_unknown=False)
         if len(lacking := names[unknown & members[self.first :].any(axis=0)]):
             caution = (
-                f"The universe has members that the data lack: {listing(lacking)}. Without those "
+                f"The universe has members that the data lack: "
+                f"{comma_list(lacking)}. Without those "
                 "that failed, a backtest looks too good. Add their returns, or correct the names."
             )
             self.notes.append(Caution(caution))
@@ -159,7 +160,7 @@ class _Rows:
         if _OTHERS not in names or _OTHERS in self.assets:
             return table
         named = names.drop(_OTHERS).tolist()
-        matched = tables.match_names(named, self.assets)
+        matched = resolve(named, self.assets).positions
         others = self.assets.delete(matched[matched >= 0]).tolist()
         return table[named + [_OTHERS] * len(others)].set_axis(named + others, axis=table.ndim - 1)
 
@@ -224,20 +225,22 @@ class _Rows:
         note_unknown: bool = True,
     ) -> np.ndarray:
         """The columns in the order of the assets. `effect` says what follows for one without."""
-        positions = tables.match_names(names, self.assets)
+        positions = resolve(names, self.assets).positions
         known = positions >= 0
         if not known.any():
             raise BacktestError(
-                f"No name in {what} is an asset of the data: it has {listing(names, 5)}. "
+                f"No name in {what} is an asset of the data: it has {comma_list(names, 5)}. "
                 f"{suggest(names[0], self.assets, 'assets')}"
             )
         by_asset = np.full((len(values), len(self.assets)), np.nan)
         by_asset[:, positions[known]] = values[:, known]
         if note_unknown and not known.all():
-            self.notes.append(f"Not assets, so left out of {what}: {listing(names[~known])}.")
+            self.notes.append(f"Not assets, so left out of {what}: {comma_list(names[~known])}.")
         if (is_lacking := np.isnan(by_asset).all(axis=0)).any():
             lacking = self.assets[is_lacking]
-            text = f"No value in {what} for {listing(lacking)}. {effect} Add them, or --drop them."
+            text = (
+                f"No value in {what} for {comma_list(lacking)}. {effect} Add them, or --drop them."
+            )
             self.notes.append(Caution(text))
         return by_asset
 
@@ -248,7 +251,7 @@ class _Rows:
         alike = [name for name, own in zip(names, words, strict=True) if assets.intersection(own)]
         note = (
             f"The columns of {what} are not the assets' names, so strategies see them as they "
-            f"are: {listing(names, 5)}. If they stand for assets, name them as the data do."
+            f"are: {comma_list(names, 5)}. If they stand for assets, name them as the data do."
         )
         if len(names) > 1 and (2 * len(alike) > len(names) or len(names) >= max(5, len(assets))):
             self.notes.append(Caution(note))

@@ -10,12 +10,11 @@ import pandas as pd
 
 import reports
 from backtest.engine.accounting import earned_returns
-from backtest.errors import suggest
 from backtest.market.market import Market
 from backtest.market.sources import Table, tables_to_keep
 from backtest.results.record import own_data
 from backtest.settings import Settings
-from reports.formats import listed
+from data_loaders.common.words import listed, suggest
 
 
 class LazyTables(Mapping[str, pd.DataFrame]):

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any
 
 from backtest.errors import BacktestError
 from backtest.settings import OPTIONS, Settings
-from backtest.text import day
 from data_loaders import Dataset
+from data_loaders.common.words import day
 
 if TYPE_CHECKING:
     import pandas as pd

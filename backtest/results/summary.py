@@ -21,8 +21,9 @@ from backtest.results.conventions import band_in_words, conventions, row_of, sch
 from backtest.results.data import RunData, edit_cautions
 from backtest.results.record import UNNAMED
 from backtest.settings import Settings
-from backtest.text import aligned_table, day, plain_signs
-from reports.formats import plural, printable
+from backtest.text import aligned_table, plain_signs
+from data_loaders.common.words import day, plural
+from reports.formats import printable
 from reports.measures.metrics import METRICS
 from reports.measures.periods import doubts_on_annual_figures
 

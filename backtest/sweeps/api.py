@@ -25,7 +25,7 @@ from backtest.sweeps.selection import SelectionSchedule
 from backtest.sweeps.store import Store
 from backtest.sweeps.workers import cluster, local
 from backtest.sweeps.workers.job import Job, Outcome
-from reports.formats import plural
+from data_loaders.common.words import plural
 
 if TYPE_CHECKING:
     from data_loaders import Dataset

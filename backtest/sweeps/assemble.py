@@ -19,7 +19,7 @@ from backtest.sweeps.plan import SweepPlan
 from backtest.sweeps.result import SweepResult, grid_table
 from backtest.sweeps.selection import walk_forward
 from backtest.sweeps.store import CellSummary, Store, StoredTables
-from reports.formats import listed, plural
+from data_loaders.common.words import listed, plural
 from reports.measures.sweep_statistics import statistics_of
 
 log = logging.getLogger("backtest")

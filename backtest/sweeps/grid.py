@@ -9,9 +9,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
-from backtest.errors import BacktestError, suggest
+from backtest.errors import BacktestError
 from backtest.settings import OPTIONS, Settings
 from backtest.sweeps.templates import Template
+from data_loaders.common.words import suggest
 from strategies.parameters.conversion import verbatim
 from strategies.parameters.files import LocatedFile
 from strategies.parameters.serialise import as_data, as_short_text, holds_object

@@ -18,8 +18,8 @@ from backtest.results.result import Result
 from backtest.results.summary import study_of as run_study_of
 from backtest.settings import OPTIONS
 from backtest.sweeps.summary import summary
+from data_loaders.common.words import listed
 from reports.document.blocks import Document
-from reports.formats import listed
 from reports.render.files import document_figures, document_fragment, write_document
 from reports.sweep.study import SweepStudy
 from strategies.parameters.serialise import as_text

@@ -5,8 +5,9 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Mapping
 
-from backtest.text import aligned_table, day, plain_signs
-from reports.formats import amount, first_clause, plural, printable
+from backtest.text import aligned_table, plain_signs
+from data_loaders.common.words import day, plural
+from reports.formats import amount, first_clause, printable
 from reports.measures.metrics import METRICS
 from reports.sweep import capacity, wording
 from reports.sweep.study import LEADER_METRICS, SweepStudy

@@ -12,15 +12,10 @@ from data_loaders.assembly.joining import joined
 from data_loaders.assembly.preparation import Bounds, Prepared, prepare, whole_history
 from data_loaders.assembly.quality import notes_on
 from data_loaders.assembly.reference_series import Reference
-from data_loaders.common.errors import (
-    DataError,
-    UnknownBenchmarkError,
-    counted,
-    listing,
-    suggestion,
-)
+from data_loaders.common.errors import DataError, UnknownBenchmarkError
 from data_loaders.common.notices import Caution
 from data_loaders.common.periods import is_intraday
+from data_loaders.common.words import comma_list, plural, suggest
 from data_loaders.dataset import SIMULATED, Dataset
 from data_loaders.history import History
 from data_loaders.options import ReadOptions
@@ -161,7 +156,7 @@ def _hint(name: str, names: list[str]) -> str:
         )
     if "," in name and all(part.strip() in names for part in name.split(",")):
         return "Give one name; --drop can be repeated."
-    return suggestion(name, names)
+    return suggest(name, names)
 
 
 def _select(panels: list[Panel], wanted: Callable[[str], bool]) -> list[Panel]:
@@ -184,7 +179,7 @@ def _without_empty_assets(history: History, notes: list[str]) -> History:
     empty = np.isnan(history.returns.to_numpy()).all(axis=0)
     if not empty.any():
         return history
-    names = listing(history.returns.columns[empty])
+    names = comma_list(history.returns.columns[empty])
     notes.append(f"No returns on these dates, so left out: {names}.")
     return history.of_assets(~empty)
 
@@ -193,7 +188,7 @@ def _description(raw: RawData, prepared: Prepared, options: ReadOptions) -> str:
     history, risk_free, benchmark = prepared.history, prepared.risk_free, prepared.benchmark
     dates, assets = history.dates, history.returns.columns
     phrases = dict.fromkeys(phrase for panel in raw.panels for phrase in panel.how)
-    how = listing(phrases, 12) if raw.simulated else f"read as {listing(phrases, 12)}"
+    how = comma_list(phrases, 12) if raw.simulated else f"read as {comma_list(phrases, 12)}"
     if (files := len({panel.source for panel in raw.panels})) > 1:
         how = f"{files:,} files {how}"
     if history.excess and not history.excess.isdisjoint(assets):
@@ -206,8 +201,8 @@ def _description(raw: RawData, prepared: Prepared, options: ReadOptions) -> str:
     if benchmark is not None:
         how += f"; benchmark {benchmark.name}"
     period = "intraday" if is_intraday(dates) else frequency(dates)
-    rows = counted(len(dates), f"{period} return" if len(dates) > 1 else "return")
+    rows = plural(len(dates), f"{period} return" if len(dates) > 1 else "return")
     return (
-        f"{raw.name}: {counted(len(assets), 'asset')}, {rows} from {dates[0]:%Y-%m-%d} "
+        f"{raw.name}: {plural(len(assets), 'asset')}, {rows} from {dates[0]:%Y-%m-%d} "
         f"to {dates[-1]:%Y-%m-%d}; {how}"
     )

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.alignment import at_opposite_ends, close_before, compound
-from data_loaders.common.errors import DataError, counted
+from data_loaders.common.errors import DataError
 from data_loaders.common.notices import Caution
 from data_loaders.common.periods import MONTHS, as_days, is_intraday, period_numbers
+from data_loaders.common.words import plural
 from data_loaders.history import History
 from data_loaders.panel import MONTH_END_DAYS, frequency, frequency_of, spacing
 from data_loaders.states import ENDED, HALTED, HOLIDAY, PRICED, column_counts, find_states
@@ -48,7 +49,7 @@ def on_common_calendar(history: History, notes: list[str]) -> History:
     if open_for_all.all():
         return history
     kept, rows = int(open_for_all.sum()), len(open_for_all)
-    notes.append(f"The common calendar compounds {counted(rows - kept, 'date')} into the next row.")
+    notes.append(f"The common calendar compounds {plural(rows - kept, 'date')} into the next row.")
     if 2 * kept < rows:
         history = history.with_cautions(
             f"Only {kept:,} of {rows:,} dates are common to all the assets, so the rows are far "

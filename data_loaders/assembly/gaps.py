@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.errors import counted, listing
 from data_loaders.common.notices import Caution
 from data_loaders.common.periods import FRIDAY, SATURDAY, SUNDAY, as_days, usual_step, weekdays
+from data_loaders.common.words import comma_list, plural
 from data_loaders.history import History
 from data_loaders.panel import frequency
 from data_loaders.states import ENDED, HALTED, HOLIDAY, NOT_LISTED, PRICED, column_counts, runs
@@ -48,8 +48,8 @@ def _gaps(history: History, gaps: np.ndarray) -> list[str]:
         f"{assets[c]} ({counts[c]:,}, from {dates[gaps[:, c].argmax()]:%Y-%m-%d})"
         for c in worst[:5]
     ]
-    names = listing([*shown, *worst[5:]], 5)
-    note = f"Gaps: {counted(counts.sum(), 'missing value')} inside a history: {names}."
+    names = comma_list([*shown, *worst[5:]], 5)
+    note = f"Gaps: {plural(counts.sum(), 'missing value')} inside a history: {names}."
     missed = gaps & ((history.all_states == HALTED) | ~history.from_prices)
     if len(dates) >= MIN_ROWS and column_counts(missed).max() > 0.05 * len(dates):
         note += " An asset that misses too much of a window is not held; see --max-missing."
@@ -77,8 +77,8 @@ def _without_weekends(history: History, closed: np.ndarray) -> tuple[np.ndarray,
         rows = history.dates[(closed[:, lost[day]].any(axis=1)) & on_day[day]]
         caution = (
             f"No return on any {_DAY_NAMES[day]} from {rows[0]:%Y-%m-%d} to {rows[-1]:%Y-%m-%d}: "
-            f"{listing(history.returns.columns[lost[day]], 5)}. pct_change() loses the move after "
-            f"a blank price in this way. {_GIVE_PRICES}"
+            f"{comma_list(history.returns.columns[lost[day]], 5)}. pct_change() loses the move "
+            f"after a blank price in this way. {_GIVE_PRICES}"
         )
         cautions.append(Caution(caution))
     return closed & ~weekend[days], cautions
@@ -101,7 +101,7 @@ def _lost_moves(history: History, gaps: np.ndarray) -> list[str]:
     names = map("{} (from {})".format, history.returns.columns[columns], days)
     caution = (
         f"The gaps in the returns are two rows long, as pct_change() makes them of one blank "
-        f"price: {listing(names, 5)}. If so, the move across each gap is lost. {_GIVE_PRICES}"
+        f"price: {comma_list(names, 5)}. If so, the move across each gap is lost. {_GIVE_PRICES}"
     )
     return [Caution(caution)]
 
@@ -124,7 +124,7 @@ def _partial_histories(history: History) -> list[str]:
     for heading, marked, end in (("start late", late, 0), ("end early", states[-1] == ENDED, -1)):
         if len(columns := np.flatnonzero(marked & any_value)):
             shown = [f"{assets[c]} ({dates[~blank[:, c]][end]:%Y-%m-%d})" for c in columns[:5]]
-            notes.append(f"Returns that {heading}: {listing([*shown, *columns[5:]], 5)}.")
+            notes.append(f"Returns that {heading}: {comma_list([*shown, *columns[5:]], 5)}.")
     return notes
 
 

@@ -13,8 +13,9 @@ import pandas as pd
 
 from data_loaders.assembly import calendars
 from data_loaders.assembly.reference_series import Reference
-from data_loaders.common.errors import DataError, listing
+from data_loaders.common.errors import DataError
 from data_loaders.common.periods import is_intraday
+from data_loaders.common.words import comma_list
 from data_loaders.history import History
 from data_loaders.options import ReadOptions
 from data_loaders.states import ENDED, PRICED, find_states
@@ -103,7 +104,7 @@ def with_cash_added(prepared: Prepared, cash: np.ndarray, notes: list[str]) -> P
         benchmark = benchmark + cash
         names = list(dict.fromkeys([*names, benchmark.name]))
     if names and cash.any():
-        notes.append(f"Excess returns, so the risk-free return is added: {listing(names, 5)}.")
+        notes.append(f"Excess returns, so the risk-free return is added: {comma_list(names, 5)}.")
     history = replace(history, returns=returns, excess=frozenset())
     return Prepared(history, prepared.risk_free, benchmark)
 
@@ -140,7 +141,7 @@ def _trading_rows(priced: np.ndarray, dates: pd.Index, notes: list[str]) -> np.n
     if np.count_nonzero(priced.any(axis=0)) < 2:
         return to_come
     if len(blank := dates[begun & to_come & ~filled]):
-        days = listing(pd.DatetimeIndex(blank).strftime("%Y-%m-%d"), 3)
+        days = comma_list(pd.DatetimeIndex(blank).strftime("%Y-%m-%d"), 3)
         notes.append(f"Gaps in every asset, left out as days without trading: {days}.")
     return filled | ~begun
 
@@ -169,7 +170,8 @@ def ended_at_total_losses(history: History) -> History:
         days = history.dates[lost.argmax(axis=0)[columns]].strftime("%Y-%m-%d")
         names = map("{} ({})".format, history.returns.columns[columns], days)
         history = history.with_cautions(
-            f"Ended by a return of -100%, so the later returns are left out: {listing(names, 5)}. "
+            f"Ended by a return of -100%, so the later returns are left out: "
+            f"{comma_list(names, 5)}. "
             "If that is a code for a missing value, empty the cell."
         )
     states = np.where(ended, np.int8(ENDED), history.all_states)

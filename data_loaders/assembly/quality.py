@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.assembly.gaps import MIN_ROWS, notes_on_dates
-from data_loaders.common.errors import counted, listing
 from data_loaders.common.notices import Caution
 from data_loaders.common.periods import periods_per_year
+from data_loaders.common.words import comma_list, plural
 from data_loaders.history import History
 from data_loaders.panel import largest_usual_move, spacing
 from data_loaders.states import runs
@@ -66,7 +66,8 @@ def _stale_prices(history: History, judged: np.ndarray) -> list[str]:
         name = history.returns.columns[suspects[column[run]]]
         spans.append(f"{name} ({len(days):,} rows, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d})")
     caution = (
-        f"No change in price for a long time: {listing([*spans, *longest[5:]], 5)}. If the asset "
+        f"No change in price for a long time: "
+        f"{comma_list([*spans, *longest[5:]], 5)}. If the asset "
         "was halted or not listed then, empty those cells, or it passes for a riskless one."
     )
     return [Caution(caution)] if spans else []
@@ -126,7 +127,7 @@ def _moves(history: History, cells: list[tuple[int, int]]) -> str:
         for r, c in cells[:3]
     ]
     more = " and more" if len(cells) > 3 else ""
-    return f"{counted(len(cells), 'extreme move')}, used as given: {', '.join(moves)}{more}."
+    return f"{plural(len(cells), 'extreme move')}, used as given: {', '.join(moves)}{more}."
 
 
 def _odd_scales(returns: pd.DataFrame, lowest: np.ndarray) -> list[str]:
@@ -148,18 +149,19 @@ def _odd_scales(returns: pd.DataFrame, lowest: np.ndarray) -> list[str]:
     if high.any():
         caution = (
             f"Returns that never fall, and come to over {_CASH_RATE:.0%} a year: "
-            f"{listing(returns.columns[high])}. An annual yield is not a return: name it with "
+            f"{comma_list(returns.columns[high])}. An annual yield is not a return: name it with "
             "--risk-free and add --risk-free-kind yield, or leave it out with --drop."
         )
         notes.append(Caution(caution))
     if cash.any():
         notes.append(
             f"Read as an asset, but it barely moves and never falls: "
-            f"{listing(returns.columns[cash])}. If it is a cash rate, use --risk-free or --drop."
+            f"{comma_list(returns.columns[cash])}. If it is a cash rate, use --risk-free or --drop."
         )
     if large.any():
         caution = (
-            f"Moves over 20 times as large as the other assets': {listing(returns.columns[large])}."
+            f"Moves over 20 times as large as the other assets': "
+            f"{comma_list(returns.columns[large])}."
             " If these are prices, percent or not an asset, convert them or use --drop."
         )
         notes.append(Caution(caution))

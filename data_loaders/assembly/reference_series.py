@@ -12,9 +12,10 @@ from data_loaders.alignment import (
     latest_known,
     returns_on_rows,
 )
-from data_loaders.common.errors import DataError, counted
+from data_loaders.common.errors import DataError
 from data_loaders.common.notices import Caution
 from data_loaders.common.periods import MONTHS, as_days, periods_per_year
+from data_loaders.common.words import plural
 from data_loaders.history import History
 from data_loaders.panel import frequency, spacing
 from data_loaders.states import LONGEST_HOLIDAY
@@ -43,7 +44,7 @@ class Reference:
         )
         if len(closed):
             notes.append(
-                f"{name} has no value on {counted(len(closed), 'day')} of the assets, first on "
+                f"{name} has no value on {plural(len(closed), 'day')} of the assets, first on "
                 f"{closed[0]:%Y-%m-%d}. It earns 0 there, as on a holiday."
             )
         if not self.series.index.equals(rows) and _dated_by_the_other_end(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.common.errors import DataError
+from data_loaders.common.words import day
 
 log = logging.getLogger("data_loaders")
 
@@ -54,11 +55,6 @@ def is_dated(index: pd.Index) -> bool:
         return isinstance(index, pd.DatetimeIndex) or len(checked_dates(index.dropna(), "")) > 0
     except DataError:
         return False
-
-
-def day(date: pd.Timestamp) -> str:
-    """An ISO date, with the time only if it is not midnight."""
-    return str(date).removesuffix(" 00:00:00")
 
 
 def checked_dates(index: pd.Index, what: str) -> pd.DatetimeIndex:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from data_loaders.common.errors import DataError, listing
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import comma_list
 from data_loaders.files.bar_evidence import (
     Numbers,
     adjusted_or,
@@ -59,7 +60,7 @@ def _as_bars(table: DatedTable, columns: Columns, options: ReadOptions) -> Layou
         raise DataError(
             f"{table.origin.name} looks like one asset's prices, not several assets': "
             f"{labels[bar.high]!r} is the high and {labels[bar.low]!r} the low of "
-            f"{listing(repr(labels[column]) for column in bar.between)}. Name the close with "
+            f"{comma_list(repr(labels[column]) for column in bar.between)}. Name the close with "
             "--value-column, and add --kind prices. If they are assets, give them in a long table "
             "headed date,asset,price."
         )

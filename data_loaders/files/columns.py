@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from data_loaders.common.errors import DataError, listing, suggestion
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import comma_list, suggest
 from data_loaders.files import vocabulary
 from data_loaders.files.dated_table import DatedTable, is_date, is_date_name
 from data_loaders.files.numbers import is_missing, is_number, is_whole
@@ -29,7 +30,7 @@ class Columns:
                 f"{source} has {len(found)} columns named {label!r}. Rename all but one."
             )
         if not found:
-            hint = suggestion(label, self.labels)
+            hint = suggest(label, self.labels)
             raise DataError(f"{source} has no column {label!r} for {flag}. {hint}")
         return found[0]
 
@@ -42,10 +43,10 @@ def sort_columns(table: DatedTable, options: ReadOptions) -> Columns:
         if options.date_column:
             raise DataError(
                 f"{table.origin.name} has no column of dates named {options.date_column!r}. "
-                + suggestion(options.date_column, labels)
+                + suggest(options.date_column, labels)
             )
         raise FlagError(
-            f"{table.origin.name} has no column of dates among {listing(filter(None, labels))}.",
+            f"{table.origin.name} has no column of dates among {comma_list(filter(None, labels))}.",
             "Add one, headed Date. If it has one, name it with --date-column, and any unusual "
             "pattern with --date-format.",
             ISO_DATES,

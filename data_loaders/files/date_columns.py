@@ -3,7 +3,7 @@
 import re
 from bisect import bisect
 
-from data_loaders.common.errors import listing
+from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.columns import Columns
 from data_loaders.files.dated_table import DatedTable
@@ -56,7 +56,7 @@ def only_dates(table: DatedTable, columns: Columns) -> int:
     if rivals:
         names = (f"{columns.labels[c]} ({table.origin.column(c)})" for c in sorted([best, *rivals]))
         raise FlagError(
-            f"{table.origin.name} has several columns of dates: {listing(names)}.",
+            f"{table.origin.name} has several columns of dates: {comma_list(names)}.",
             "Name the right one with --date-column; if each asset has its own, head each with "
             "Date.",
             ISO_DATES,

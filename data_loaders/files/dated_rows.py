@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_loaders.common.errors import DataError, listing
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.cell_grid import CellGrid
 from data_loaders.files.date_spellings import spelling
@@ -149,7 +150,7 @@ def _without_footer(
         if has_numbers:
             label = next((t for t in row if not is_number(t) and not is_missing(t)), "no date")
             with_numbers.append(f"{body.origin.row(body.row_numbers[end])} ({label[:30]})")
-    note = f"{body.origin.name}: left out below the dates: {listing(reversed(with_numbers))}."
+    note = f"{body.origin.name}: left out below the dates: {comma_list(reversed(with_numbers))}."
     return body.take(slice(end)), (note,) if with_numbers else ()
 
 
@@ -191,7 +192,7 @@ def _no_table(grid: CellGrid, options: ReadOptions, named: bool) -> NoTableError
             "workbook's formulas must have been calculated and saved."
         )
     index = numeric[len(numeric) // 2]
-    begins = f"{grid.origin.row(grid.row_numbers[index])} begins {listing(rows[index][:3])[:80]}"
+    begins = f"{grid.origin.row(grid.row_numbers[index])} begins {comma_list(rows[index][:3])[:80]}"
     if named:
         problem = f"{where} has no dates that can be read: {begins}."
         return NoTableError(

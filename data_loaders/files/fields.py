@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from data_loaders.common.errors import DataError, listing, suggestion
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import comma_list, suggest
 from data_loaders.files import vocabulary
 from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.headings import Heading, UnclearValuesError
@@ -28,7 +29,7 @@ def pick_fields(table: DatedTable, found: list[Heading], options: ReadOptions) -
         else:
             raise DataError(
                 f"{where} has no values under {options.value_column!r} for --value-column. "
-                + suggestion(options.value_column, own)
+                + suggest(options.value_column, own)
             )
     return [h for h in found if not h.field or h.field.casefold() == wanted[h.asset]]
 
@@ -49,7 +50,8 @@ def best_field(fields: list[str], kind: Kind | None, where: str) -> int:
         if len(set(fields)) == 1:
             return 0
         raise DataError(
-            f"{where} has several columns that may hold the values: {listing(fields)}. {ONE_COLUMN}"
+            f"{where} has several columns that may hold the values: "
+            f"{comma_list(fields)}. {ONE_COLUMN}"
         )
     keys = [vocabulary.key(field) for field in fields]
     for ranks in (vocabulary.VALUES[kind], vocabulary.NEUTRAL):
@@ -63,6 +65,6 @@ def best_field(fields: list[str], kind: Kind | None, where: str) -> int:
     raise UnclearValuesError(
         f"{where}: it is not clear which column holds the prices or returns.",
         "Name it with --value-column; those with numbers are: "
-        f"{listing(dict.fromkeys(fields), 15) or 'none'}.",
+        f"{comma_list(dict.fromkeys(fields), 15) or 'none'}.",
         ONE_COLUMN,
     )

@@ -11,7 +11,8 @@ from itertools import pairwise
 import numpy as np
 import pyarrow.compute as pc
 
-from data_loaders.common.errors import DataError, listing
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import comma_list
 from data_loaders.files.cell_grid import CellGrid, grid_of
 from data_loaders.files.dated_table import check_widths, table_of
 from data_loaders.files.layout import Layout, ValueColumn
@@ -142,7 +143,9 @@ def _choose(tables: list[FrenchTable], wanted: str | None, source: str) -> Frenc
     problem = "fits several tables" if returns else "is not returns" if found else "fits no table"
     untitled = "the first (leave --table out)"
     titles = (repr(table.title) if table.title else untitled for table in returns or usable)
-    raise DataError(f"{source}: --table {wanted!r} {problem}. Choose from: {listing(titles, 12)}.")
+    raise DataError(
+        f"{source}: --table {wanted!r} {problem}. Choose from: {comma_list(titles, 12)}."
+    )
 
 
 def _within(body: CellGrid, options: ReadOptions) -> CellGrid:

@@ -3,7 +3,8 @@
 import re
 from typing import NamedTuple
 
-from data_loaders.common.errors import DataError, suggestion
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import suggest
 from data_loaders.files import vocabulary
 from data_loaders.files.columns import Columns
 from data_loaders.files.dated_table import DatedTable
@@ -208,7 +209,7 @@ def _checked_wide(table: DatedTable, found: list[Heading], options: ReadOptions)
     if options.value_column:
         raise DataError(
             f"{table.origin.name} has no column of numbers {options.value_column!r} for "
-            f"--value-column. {suggestion(options.value_column, names)}"
+            f"--value-column. {suggest(options.value_column, names)}"
         )
     for name in () if table.raw else names:
         if vocabulary.key(name) in vocabulary.NEVER_ASSETS:

@@ -7,7 +7,8 @@ In the last two, every block of columns may have its own dates.
 
 from dataclasses import dataclass
 
-from data_loaders.common.errors import DataError, listing
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.columns import Columns
 from data_loaders.files.date_columns import dates_of_values, main_dates, only_dates
@@ -163,18 +164,18 @@ def _left_out(
     notes = []
     empty = [heading.asset for heading in found if heading.asset and heading.asset not in assets]
     if empty:
-        notes.append(f"{source}: no values, so left out: {listing(dict.fromkeys(empty))}.")
+        notes.append(f"{source}: no values, so left out: {comma_list(dict.fromkeys(empty))}.")
     fields = dict.fromkeys(heading.field for heading in chosen if heading.field)
     if columns.texts and not fields:
         names = (columns.labels[c] or table.origin.column(c) for c in columns.texts)
-        notes.append(f"{source}: text and no numbers, so left out: {listing(names)}.")
+        notes.append(f"{source}: text and no numbers, so left out: {comma_list(names)}.")
     numbers = set(columns.numbers)
     others = [h.field for h in found if h.field not in ("", *fields) and h.column in numbers]
     unknown = [field for field in others if not vocabulary.is_field(field)]
     if unknown and not any(vocabulary.key(h.field) in vocabulary.NEVER_ASSETS for h in found):
         notes.append(
-            f"Taken for other fields beside {listing(fields)}, not for assets, and left out: "
-            f"{listing(dict.fromkeys(unknown))}."
+            f"Taken for other fields beside {comma_list(fields)}, not for assets, and left out: "
+            f"{comma_list(dict.fromkeys(unknown))}."
         )
     return tuple(notes)
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.errors import DataError, counted
+from data_loaders.common.errors import DataError
 from data_loaders.common.notices import Caution
+from data_loaders.common.words import plural
 from data_loaders.files import vocabulary
 from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.layout import Layout, ValueColumn
@@ -44,7 +45,7 @@ def with_own_changes(
         row, column = np.argwhere(differs.to_numpy())[0]
         fact = (
             f"{panel.source}: {label} differs from the change in {field} on "
-            f"{counted(_count(differs), 'day')}, first for {prices.columns[column]} on "
+            f"{plural(_count(differs), 'day')}, first for {prices.columns[column]} on "
             f"{prices.index[row]:%Y-%m-%d}"
         )
         lower = _count(differs & (excess < 0) & (excess > _REVERSE_SPLIT))

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from data_loaders.common.errors import DataError, listing
+from data_loaders.common.errors import DataError
+from data_loaders.common.names import clean_name
+from data_loaders.common.words import comma_list
 from data_loaders.files.bars import layout_by_values
 from data_loaders.files.cell_grid import CellGrid, Origin
 from data_loaders.files.columns import sort_columns
@@ -18,7 +20,6 @@ from data_loaders.files.remedies import FlagError
 from data_loaders.files.text import text_grid
 from data_loaders.files.units import read_as_written, read_panel
 from data_loaders.files.unpack import FileBytes
-from data_loaders.files.vocabulary import clean_name
 from data_loaders.files.workbook import EVERY_SHEET, is_workbook, sheet_grids
 from data_loaders.options import ReadOptions
 from data_loaders.panel import Panel
@@ -56,12 +57,12 @@ def data_sheets(
         return [max(grids.values(), key=len)], ()
     if len(with_data) > 1 and options.sheet != EVERY_SHEET:
         raise FlagError(
-            f"{file.name} has data on several sheets: {listing(with_data)}.",
+            f"{file.name} has data on several sheets: {comma_list(with_data)}.",
             'Choose with --sheet, or read them all with --sheet "*".',
             "Save the right one as a file of its own.",
         )
     others = [name for name in grids if name not in with_data and options.sheet == EVERY_SHEET]
-    note = f"{file.name}: sheets without dated numbers, so left out: {listing(others)}."
+    note = f"{file.name}: sheets without dated numbers, so left out: {comma_list(others)}."
     return [grids[name] for name in with_data], (note,) if others else ()
 
 

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from data_loaders.common.errors import DataError, listing
+from data_loaders.common.errors import DataError
+from data_loaders.common.names import clean_name
+from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.cell_grid import CellGrid, as_text, distinct, grid_of
 from data_loaders.files.date_spellings import spelling
@@ -64,7 +66,7 @@ class UndatedTable:
         return self.body.place(row)
 
     def texts(self, column: int) -> list[str]:
-        return [vocabulary.clean_name(text) for text in self.body.column(column).to_pylist()]
+        return [clean_name(text) for text in self.body.column(column).to_pylist()]
 
     def holds_numbers(self, column: int) -> bool:
         """Whether most of the cells that are not missing are numbers."""
@@ -109,7 +111,7 @@ def undated_table(path: str | Path) -> UndatedTable:
     """
     grids = [grid for grid in read_grids(path) if _table_rows(grid).any()]
     if len(grids) > 1:
-        sheets = listing(grid.origin.name for grid in grids)
+        sheets = comma_list(grid.origin.name for grid in grids)
         raise DataError(f"There are several tables: {sheets}. Keep one.")
     if not grids:
         raise DataError(f"{path} has no rows of a name and a value.")

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.errors import DataError, counted
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import plural
 from data_loaders.files import vocabulary
 from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.layout import Layout
@@ -133,7 +134,7 @@ class _UnitConverter:
             values[codes] = np.nan
             np.divide(values, 100, out=values, where=in_percent)
             if codes.any() and not self.layout.french:
-                how_many = counted(codes.sum(), "value")
+                how_many = plural(codes.sum(), "value")
                 self.read.notes.append(
                     f"{self.source}: {how_many} of -99.99 or -999 read as missing."
                 )

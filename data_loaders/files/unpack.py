@@ -16,7 +16,8 @@ from typing import IO, Any
 
 from data_loaders.catalog import builtin_datasets
 from data_loaders.common import limits
-from data_loaders.common.errors import DataError, listing, suggestion
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import comma_list, did_you_mean, suggest
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
 _SUFFIXES = _TABLE_SUFFIXES | {".zip", ".gz", ".bz2", ".xz"}
@@ -51,9 +52,9 @@ class FileReader:
 
     def check_count(self, given: Sequence[str | Path]) -> None:
         """Refuse too many files before any is read."""
-        with _readable(listing(given)):
+        with _readable(comma_list(given)):
             count = sum(len(self._paths(Path(item).expanduser())) for item in given)
-        self._refuse_too_many(listing(given, 3), count)
+        self._refuse_too_many(comma_list(given, 3), count)
 
     def read(self, given: str | Path) -> Iterator[FileBytes]:
         """Each file that a path, a folder or a wildcard stands for, unpacked."""
@@ -99,7 +100,9 @@ class FileReader:
 
     def notes(self) -> tuple[str, ...]:
         """A note on the entries of folders and archives that were not read, if there are any."""
-        note = f"Folders or not data files, so left out: {listing(dict.fromkeys(self._skipped))}."
+        note = (
+            f"Folders or not data files, so left out: {comma_list(dict.fromkeys(self._skipped))}."
+        )
         return (note,) if self._skipped else ()
 
     def _paths(self, path: Path) -> list[Path]:
@@ -119,7 +122,7 @@ class FileReader:
         if not wanted:
             raise DataError(
                 f"{container} holds no CSV, TSV, text, Excel or Parquet file"
-                + (f", only: {listing(visible)}. " if visible else ". ")
+                + (f", only: {comma_list(visible)}. " if visible else ". ")
                 + "Name the files themselves; for those in subfolders, write FOLDER/*/*.csv."
             )
         self._skipped += [name for name in visible if not _is_data(name)]
@@ -220,7 +223,7 @@ def _not_found(path: Path) -> str:
         return "Data are not read from web addresses. Download the file, and give its path."
     beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
     if path.suffix or len(path.parts) > 1:
-        hint = suggestion(path.name, filter(_is_data, beside), or_list=False)
+        hint = did_you_mean(path.name, filter(_is_data, beside)).lstrip()
         return f"There is no file or folder {path}. {hint}".strip()
     names = [dataset.name for dataset in builtin_datasets()]
-    return f"{path} is not a file, a folder or a data set. {suggestion(path.name, names)}"
+    return f"{path} is not a file, a folder or a data set. {suggest(path.name, names)}"

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.common import limits
-from data_loaders.common.errors import DataError, counted
+from data_loaders.common.errors import DataError
+from data_loaders.common.names import clean_name
+from data_loaders.common.words import plural
 from data_loaders.files.cell_grid import distinct
 from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.dates import parse_dates
@@ -14,7 +16,6 @@ from data_loaders.files.layout import Layout
 from data_loaders.files.numbers import not_a_number, parse_numbers
 from data_loaders.files.remedies import FlagError
 from data_loaders.files.stacked import StackedColumns
-from data_loaders.files.vocabulary import clean_name
 from data_loaders.options import ReadOptions
 from data_loaders.panel import agree, date_index
 
@@ -73,7 +74,7 @@ class Values:
             return int(positions[matters.argmax()])
         self.notes.append(
             f"{self.cells.quote(int(positions[0]))} is faulty, but outside the dates asked for. "
-            f"{counted(len(positions), 'such value')} read as missing."
+            f"{plural(len(positions), 'such value')} read as missing."
         )
         self.numbers[faulty] = np.nan
         return None
@@ -201,7 +202,7 @@ def _without_repeats(values: Values, matrix: np.ndarray, options: ReadOptions) -
     if repeats := int(own[asset].sum()) - _count(matrix[own]):
         source = values.cells.table.origin.name
         values.notes.append(
-            f"{source}: {counted(repeats, 'value')} given twice alike, and read once."
+            f"{source}: {plural(repeats, 'value')} given twice alike, and read once."
         )
     return matrix
 

@@ -18,18 +18,6 @@ def without_accents(text: str) -> str:
     return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", apart))
 
 
-def clean_name(name: str) -> str:
-    """An asset's name with one kind of space and of accent, and without invisible characters."""
-    if name.isascii() and name.isalnum():
-        return name
-    # Exports write ="000001" to keep a code's zeros in Excel.
-    name = match[1] if (match := re.fullmatch(r'="([^"]*)"', name)) else name
-    name = re.sub(
-        "[\xa0\u2000-\u200a\u202f]", " ", re.sub("[\xad\u200b\u200e\u200f\u2060]", "", name)
-    )
-    return unicodedata.normalize("NFC", name).strip()
-
-
 def _ranked(words: str) -> dict[str, int]:
     return {word: rank for rank, word in enumerate(dict.fromkeys(without_accents(words).split()))}
 

@@ -9,7 +9,8 @@ from decimal import Decimal
 from functools import lru_cache, partial
 from typing import Any
 
-from data_loaders.common.errors import DataError, suggestion
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import suggest
 from data_loaders.files.cell_grid import CellGrid, Origin, grid_of
 from data_loaders.files.unpack import FileBytes
 
@@ -32,7 +33,7 @@ def sheet_grids(file: FileBytes, sheet: str | None) -> dict[str, CellGrid]:
             sheets = _old_sheets(file) if file.data.startswith(_OLD_FORMAT) else _sheets(file)
             if sheet not in (None, EVERY_SHEET, *sheets):
                 raise DataError(
-                    f"{file.name} has no sheet {sheet!r}. {suggestion(str(sheet), sheets)}"
+                    f"{file.name} has no sheet {sheet!r}. {suggest(str(sheet), sheets)}"
                 )
             grids = {}
             for name, (visible, rows) in sheets.items():

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_loaders.common.errors import listing
 from data_loaders.common.notices import Caution
+from data_loaders.common.words import comma_list
 
 
 def clear_zero_prices(prices: np.ndarray, names: Sequence[object], dates: np.ndarray) -> list[str]:
@@ -27,11 +27,11 @@ def clear_zero_prices(prices: np.ndarray, names: Sequence[object], dates: np.nda
         if len(after):
             lost.append(f"{names[asset]} ({days[after[0]]})")
     before_listing = Caution(
-        f"Zeros before the first price are read as not yet listed: {listing(padded, 5)}. "
+        f"Zeros before the first price are read as not yet listed: {comma_list(padded, 5)}. "
         "If the asset traded then, fill in its prices."
     )
     total_loss = Caution(
-        f"A last price of 0 is read as a total loss: {listing(lost, 5)}. If the zeros "
+        f"A last price of 0 is read as a total loss: {comma_list(lost, 5)}. If the zeros "
         "only mean that there is no price, empty those cells."
     )
     return [note for note, assets in ((before_listing, padded), (total_loss, lost)) if assets]

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from data_loaders.catalog import FF48_END, FF48_FILE, FF48_START
-from data_loaders.common.errors import DataError, listing
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import comma_list
 from data_loaders.files.unpack import FileReader
 from data_loaders.french.library import read_bill_rate, read_library
 from data_loaders.options import FLAGS, ReadOptions, flag_name
@@ -52,7 +53,7 @@ def read_sources(given: list[str | Path], options: ReadOptions) -> RawData:
         panels = _panels(given, options, reader)
         if _lacks_bill_rate(given, panels, options):
             panels.append(read_bill_rate(panels[0], options, reader))
-        name = listing((Path(item).name or item for item in given), 3)
+        name = comma_list((Path(item).name or item for item in given), 3)
         raw = RawData(name, panels, reader.sha256, notes=reader.notes())
     if options.table and not any(panel.from_french for panel in raw.panels):
         raise DataError(f"--table is for French's files, and {raw.name} is not one.")

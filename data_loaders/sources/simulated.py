@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.common import limits
-from data_loaders.common.errors import DataError, suggestion
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import suggest
 from data_loaders.panel import Panel, RawData, date_index
 from data_loaders.sources.synthetic import demo_returns, gaussian_returns
 
@@ -42,7 +43,7 @@ def _settings(name: str, arguments: str, keys: list[str]) -> dict[str, int]:
     for argument in filter(str.strip, arguments.split(",")):
         key, _, value = (part.strip() for part in argument.partition("="))
         if key not in keys:
-            raise DataError(f"{name} has no setting {key!r}. {suggestion(key, keys)}")
+            raise DataError(f"{name} has no setting {key!r}. {suggest(key, keys)}")
         digits, least = value.replace("_", ""), 0 if key == "seed" else 1
         if not digits.isdecimal() or int(digits) < least:
             raise DataError(f"{name}: {key} is a whole number from {least} up, not {value!r}.")

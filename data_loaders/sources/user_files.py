@@ -5,9 +5,9 @@ from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
+from data_loaders.common.names import clean_name
 from data_loaders.files.reading import read_panels
 from data_loaders.files.unpack import FileReader
-from data_loaders.files.vocabulary import clean_name
 from data_loaders.options import ReadOptions
 from data_loaders.panel import Panel
 

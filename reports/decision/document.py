@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from data_loaders.common.words import day, listed, plural
 from reports.decision import orders, reasons
 from reports.decision.record import Decision
 from reports.document.blocks import Block, Document, Facts, Paragraph, Section, Sheet, in_pairs
-from reports.formats import day, listed, money, number, percent, plural, shortened
+from reports.formats import money, number, percent, shortened
 from reports.measures.periods import period_name
 from reports.render.files import write_document
 from reports.sections.holdings import NEGLIGIBLE

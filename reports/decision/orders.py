@@ -6,10 +6,11 @@ from functools import partial
 
 import pandas as pd
 
+from data_loaders.common.words import plural
 from reports.decision.record import Decision
 from reports.document.blocks import Bar, Bars, Table, TableCell
 from reports.document.palette import GAIN, LOSS, Style
-from reports.formats import MINUS, money, number, percent, plural, short_names
+from reports.formats import MINUS, money, number, percent, short_names
 from reports.sections.holdings import LONGEST_ASSET_NAME, NEGLIGIBLE
 
 MOST_ROWS, FEWEST_ROWS = 24, 9

@@ -3,20 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.words import day, plural
 from reports.decision.record import Decision
 from reports.document.axes import number_axis
 from reports.document.blocks import Table
 from reports.document.charts import Chart, Line, Points
 from reports.document.palette import BENCHMARK, COLOURS, NEUTRAL, Style
-from reports.formats import (
-    LONGEST_NAME,
-    moment,
-    number,
-    percent,
-    plural,
-    shortened,
-    significant,
-)
+from reports.formats import LONGEST_NAME, number, percent, shortened, significant
 from reports.sections.sheets import SMALL_SHARE
 
 MOST_SCENARIOS = 8
@@ -70,7 +63,7 @@ def scenario_table(decision: Decision, period: str) -> Table | None:
     dated = isinstance(scenarios.index, pd.DatetimeIndex)
     rows = [
         (
-            moment(when) if dated else str(when),
+            day(when) if dated else str(when),
             percent(row["weight"], 2),
             number(row["weight"] / row["probability"], 1),
             *(percent(row[name], 2) for name in returns),

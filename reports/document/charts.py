@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.words import day
 from reports.document.axes import Axis, number_axis, positions, time_axis
 from reports.document.palette import NEUTRAL, Style
-from reports.formats import count, moment, number, percent, significant
+from reports.formats import count, number, percent, significant
 
 MOST_POINTS = 1400  # about two for each pixel of a wide chart
 MOST_READINGS = 260  # about one for every three pixels
@@ -86,7 +87,7 @@ def readings_of(
     styles: Mapping[str, Style],
     format: Callable[[float], str],
     *,
-    heading: Callable[[Any], str] = moment,
+    heading: Callable[[Any], str] = day,
     most: int = MOST_READINGS,
 ) -> Readings:
     """The rows of a table. Of too many, evenly spaced ones and each column's highest and lowest."""

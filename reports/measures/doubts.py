@@ -6,8 +6,9 @@ import pandas as pd
 from data_loaders.assembly.reference_series import check_benchmark_dates, check_risk_free
 from data_loaders.common.errors import DataError
 from data_loaders.common.periods import is_intraday
+from data_loaders.common.words import day, listed
 from reports.errors import ReportError
-from reports.formats import day, listed, percent
+from reports.formats import percent
 from reports.measures import validation
 from reports.measures.drawdowns import in_span
 

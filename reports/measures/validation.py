@@ -11,8 +11,8 @@ from pandas.api.types import infer_dtype, is_integer_dtype, is_list_like
 
 from data_loaders.alignment import returns_on_rows
 from data_loaders.common.errors import DataError
+from data_loaders.common.words import day
 from reports.errors import ReportError
-from reports.formats import day
 from reports.measures.periods import infer_periods_per_year
 
 NUMERIC = ("floating", "integer", "mixed-integer-float", "decimal", "empty")

@@ -15,9 +15,10 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
+from data_loaders.common.words import plural
 from reports.document.blocks import Document, Facts, Paragraph, Sheet
 from reports.escaping import spreadsheet_text
-from reports.formats import number, plural, printable
+from reports.formats import number, printable
 from reports.render.view import SIMULATED
 
 MOST_CELLS = 1_000_000  # of one sheet. It also keeps the rows under Excel's limit.

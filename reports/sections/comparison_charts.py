@@ -9,10 +9,11 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.words import plural
 from reports.document.axes import log_axis, number_axis, time_axis
 from reports.document.charts import Chart, Line, Points, readings_of, time_chart
 from reports.document.palette import Style
-from reports.formats import number, percent, plural
+from reports.formats import number, percent
 from reports.measures.drawdowns import drawdown, in_span, log_wealth
 
 Styles = Mapping[str, Style]

@@ -4,9 +4,10 @@ import math
 
 import pandas as pd
 
+from data_loaders.common.words import listed, plural
 from reports.document.blocks import Bar, Bars, Block, Paragraph, Section, in_pairs
 from reports.document.palette import NEUTRAL, Style
-from reports.formats import listed, percent, plural, short_names
+from reports.formats import percent, short_names
 from reports.measures.contributions import BEYOND_RUIN, CASH, UNEXPLAINED, Contributions
 from reports.sections.analysis import Analysis
 from reports.sections.holdings import LONGEST_ASSET_NAME

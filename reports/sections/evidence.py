@@ -8,18 +8,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.words import day, listed, plural
 from reports.document.blocks import Block, Facts, Section, Table, TableCell
-from reports.formats import (
-    DASH,
-    day,
-    duration,
-    listed,
-    number,
-    percent,
-    plural,
-    scientific,
-    shortened,
-)
+from reports.formats import DASH, duration, number, percent, scientific, shortened
 from reports.sections.analysis import Analysis
 from reports.sections.forecasts import forecast_blocks
 

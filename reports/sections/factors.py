@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.words import day, listed, plural
 from reports.document.blocks import Block, Paragraph, Section, Table, TableCell, in_pairs
 from reports.document.charts import time_chart
-from reports.formats import day, listed, number, percent, plural, short_names
+from reports.formats import number, percent, short_names
 from reports.measures import regression, validation
 from reports.sections.analysis import Analysis
 from reports.sections.comparison_charts import rolling_rows

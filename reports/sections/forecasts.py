@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.words import listed, plural
 from reports.document.blocks import Block, Paragraph, Table, in_pairs
 from reports.document.charts import Chart, time_chart
 from reports.document.palette import NEUTRAL, Style
-from reports.formats import listed, percent, plural
+from reports.formats import percent
 from reports.measures import validation
 from reports.measures.regression import window_ends
 from reports.measures.shortfall import ShortfallMeasure

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from data_loaders.common.words import day, listed
 from reports.document.blocks import Block, Section, Table, TableCell
-from reports.formats import day, listed, percent, shortened
+from reports.formats import percent, shortened
 from reports.measures import spans
 from reports.measures.spans import Span
 from reports.sections.analysis import Analysis

@@ -5,11 +5,12 @@ import math
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.words import day, plural
 from reports.document.axes import number_axis, positions, time_axis
 from reports.document.blocks import Bar, Bars
 from reports.document.charts import Area, Chart, readings_of
 from reports.document.palette import ASSET_COLOURS, NEUTRAL, OTHER_ASSETS, Style
-from reports.formats import day, percent, plural, short_names
+from reports.formats import percent, short_names
 
 MOST_STEPS = 260
 MOST_HOLDINGS, LEADING_HOLDINGS = 8, 3

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.words import day, plural
 from reports.document.blocks import Block, Section, Table, TableCell
-from reports.formats import day, plural
 from reports.measures.drawdowns import in_span
 from reports.measures.metrics import METRICS
 from reports.measures.shortfall import YARDSTICK

@@ -5,8 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.words import day, listed, plural
 from reports.document.blocks import Block, Facts, Paragraph, Section
-from reports.formats import day, first_clause, listed, number, percent, plural
+from reports.formats import first_clause, number, percent
 from reports.measures.drawdowns import in_span
 from reports.measures.periods import doubts_on_annual_figures
 from reports.sections.analysis import MOST_DRAWN, Analysis

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.words import day
 from reports.document.blocks import Block, Facts, Heatmap, Pair, Paragraph, Section, Table
-from reports.formats import MONTHS, count, day, number, percent, scientific, shortened
+from reports.formats import MONTHS, count, number, percent, scientific, shortened
 from reports.measures.drawdowns import worst_episodes
 from reports.measures.metrics import METRICS
 from reports.sections.analysis import Analysis

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Mapping
 
+from data_loaders.common.words import listed, plural
 from reports.document.blocks import Bar, Bars, Block, Pair, Paragraph, Section
-from reports.formats import DASH, listed, number, plural
+from reports.formats import DASH, number
 from reports.measures import bootstrap
 from reports.sections.analysis import Analysis
 

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.words import plural
 from reports.document import palette
 from reports.document.axes import log_axis, number_axis
 from reports.document.blocks import Block, Pair, Paragraph, Table, TableCell
 from reports.document.charts import Chart, Line, Points, readings_of
-from reports.formats import amount, number, percent, plural, short_names
+from reports.formats import amount, number, percent, short_names
 from reports.measures.metrics import METRICS
 from reports.sweep.study import CAPITAL, SweepStudy, value_text
 

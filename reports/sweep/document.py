@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from data_loaders.common.words import day, listed, plural
 from reports.document import palette
 from reports.document.blocks import (
     Bar,
@@ -19,7 +20,7 @@ from reports.document.blocks import (
     TableCell,
 )
 from reports.document.charts import histogram
-from reports.formats import amount, day, first_clause, listed, percent, plural, shortened
+from reports.formats import amount, first_clause, percent, shortened
 from reports.measures.metrics import METRICS, measure
 from reports.sections.comparison_charts import growth_chart
 from reports.sections.evidence import note_blocks

@@ -7,11 +7,12 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.words import listed, plural
 from reports.document.axes import number_axis
 from reports.document.blocks import Block, Heatmap, Pair, Paragraph, Section, Table
 from reports.document.charts import Chart, Line, readings_of, thinned
 from reports.document.palette import COLOURS, Style
-from reports.formats import listed, percent, plural, shortened
+from reports.formats import percent, shortened
 from reports.sweep.study import SweepStudy, value_text
 
 MOST_COLUMNS, MOST_ROWS = 10, 20  # of a map; past them, neighbouring values share a square

@@ -2,7 +2,8 @@
 
 from collections import Counter
 
-from reports.formats import day, listed, percent, plural
+from data_loaders.common.words import day, listed, plural
+from reports.formats import percent
 from reports.measures.overfitting import LEAST_BLOCK_ROWS, SIGNIFICANT
 from reports.sweep import capacity
 from reports.sweep.study import SweepStudy

@@ -10,18 +10,14 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.names import OTHERS, did_you_mean_asset
+from data_loaders.common.words import did_you_mean, listed
 from solvers import LinearLimit
 from strategies.builtin.keys import Keys
 from strategies.builtin.sectors import as_saved, sectors_by_asset
-from strategies.errors import StrategyError, asset_suggestion, suggestion
+from strategies.errors import StrategyError
 from strategies.parameters.files import NAMES_FILE, SavedAs
-from strategies.scenarios.by_asset import (
-    OTHERS,
-    AssetTables,
-    as_the_window_spells,
-    listed,
-    names_of,
-)
+from strategies.scenarios.by_asset import AssetTables, as_the_window_spells, names_of
 from strategies.window import Window
 
 Tables = Mapping[str, Mapping[str, Any]] | None
@@ -105,8 +101,9 @@ class LimitKeys(Keys):
             sectors = as_the_window_spells(self._sectors, window)
             if OTHERS not in sectors and (absent := [name for name in new if name not in sectors]):
                 raise StrategyError(
-                    f"sectors has no sector for {listed(absent)}, which would escape the sectors' "
-                    f"limits.{asset_suggestion(absent[0], self._sectors)} Give each one, or add "
+                    f"sectors has no sector for "
+                    f"{listed(map(repr, absent))}, which would escape the sectors' "
+                    f"limits.{did_you_mean_asset(absent[0], self._sectors)} Give each one, or add "
                     f"an asset named {OTHERS} with the sector of all the others."
                 )
             self._sector_of |= {asset: sectors.get(asset) or sectors[OTHERS] for asset in new}
@@ -132,8 +129,8 @@ class LimitKeys(Keys):
             )
         if name not in (OTHERS, *known):
             raise StrategyError(
-                f"{place} has no assets, and is no sector.{suggestion(name, known)} "
-                f"The sectors are {listed(known)}."
+                f"{place} has no assets, and is no sector.{did_you_mean(name, known)} "
+                f"The sectors are {listed(map(repr, known))}."
             )
         return Rule(None, *ends)
 
@@ -155,7 +152,7 @@ def _ends(place: str, table: Any, key: str) -> tuple[float | None, float | None]
     for given in table:
         if given not in known:
             raise StrategyError(
-                f"{place} has no key {given!r}.{suggestion(given, known)} "
+                f"{place} has no key {given!r}.{did_you_mean(given, known)} "
                 f"It takes: {', '.join(known)}."
             )
     ends = [table[end] for end in ("min", "max") if table.get(end) is not None]

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.words import listed
 from solvers import InfeasibleError, Scenarios, Solution
 from solvers.problem.constraints import FULLY_INVESTED
 from strategies.builtin.explanation import Explanation, RiskMeasure, explained
 from strategies.builtin.forecast_keys import ForecastKeys
 from strategies.builtin.giving_way import forced_sales, log_concessions, log_turnover, solved
 from strategies.builtin.mandate import Mandate, MandateKeys
-from strategies.scenarios.by_asset import listed
 from strategies.scenarios.forecast import Recipe, forecast
 from strategies.scenarios.user_function import scenarios_from
 from strategies.window import Window
@@ -94,7 +94,7 @@ class Optimiser(ForecastKeys, MandateKeys, ABC):
                 return self._decided_beside(window, window.frozen)
             window.log_event(
                 "frozen-left-out",
-                f"No portfolio meets the limits beside {listed(list(window.frozen))}, which "
+                f"No portfolio meets the limits beside {listed(map(repr, window.frozen))}, which "
                 "cannot be sold. The order meets them once that is sold.",
             )
         return self._decided_beside(window, {})

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from data_loaders.common.words import listed
 from strategies.errors import StrategyError
-from strategies.scenarios.by_asset import listed
 
 Pairs = Iterable[tuple[str, str]]
 
@@ -96,7 +96,7 @@ def _from_columns(labels: list[str], columns: list[list[str]]) -> Pairs:
     if sector is None and len(others) == 1:
         sector = others[0]
     if sector is None or sector == names:
-        has = f"the columns {listed(labels)}" if any(labels) else "no headings"
+        has = f"the columns {listed(map(repr, labels))}" if any(labels) else "no headings"
         raise StrategyError(
             f"sectors has {has}, so which to use is not clear. Give it a row an asset, with "
             "columns that are headed asset and sector."

@@ -9,7 +9,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from strategies.errors import StrategyError, suggestion
+from data_loaders.common.words import did_you_mean
+from strategies.errors import StrategyError
 from strategies.parameters.conversion import alternatives, choices, convert, in_words, takes_table
 
 REQUIRED = inspect.Parameter.empty
@@ -53,7 +54,7 @@ class Signature:
         annotation = self.annotation(key)
         if annotation is None:
             known = list(dict.fromkeys([*self.parameters, "label", "rebalance", "band"]))
-            hint = suggestion(key, known)
+            hint = did_you_mean(key, known)
             if key in self.attributes:
                 hint = " Make it an argument of __init__, or give a dataclass's field a type."
             raise StrategyError(
@@ -62,7 +63,7 @@ class Signature:
         try:
             return convert(value, annotation)
         except (ValueError, TypeError, OverflowError):
-            wanted, hint = in_words(annotation), suggestion(value, choices(annotation))
+            wanted, hint = in_words(annotation), did_you_mean(value, choices(annotation))
             if takes_table(annotation) and isinstance(value, str) and re.match("[^{]*=", value):
                 hint = " Quote the whole spec, or the shell takes its braces."
             raise StrategyError(

@@ -4,7 +4,8 @@ import inspect
 from types import ModuleType
 from typing import Any
 
-from strategies.errors import StrategyError, suggestion
+from data_loaders.common.words import did_you_mean
+from strategies.errors import StrategyError
 from strategies.plugins.callables import has_decision, not_a_strategy
 
 
@@ -16,7 +17,7 @@ def member_name(module: ModuleType, member: str | None, file: str) -> str:
     listed = f" It defines: {', '.join(found)}." if found else ""
     if member:
         if not hasattr(module, member):
-            raise StrategyError(f"{file} has no {member!r}.{suggestion(member, own)}{listed}")
+            raise StrategyError(f"{file} has no {member!r}.{did_you_mean(member, own)}{listed}")
         return member
     if len(found) == 1:
         return found[0]

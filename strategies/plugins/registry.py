@@ -7,7 +7,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from strategies.errors import StrategyError, explain, suggestion
+from data_loaders.common.words import did_you_mean
+from strategies.errors import StrategyError, explain
 from strategies.plugins.digests import source_digest
 
 GROUP = "backtest.strategies"
@@ -66,7 +67,7 @@ def find(name: str) -> metadata.EntryPoint:
     if not matches:
         known = list(dict.fromkeys([*BUILT_IN, *(point.name for point in points)]))
         has_file = name.isidentifier() and Path(f"{name}.py").is_file()
-        hint = f" Did you mean '{name}.py'?" if has_file else suggestion(name, known)
+        hint = f" Did you mean '{name}.py'?" if has_file else did_you_mean(name, known)
         raise StrategyError(
             f"There is no strategy {name!r}.{hint} "
             f"Choose from {', '.join(known)}, or name a file, as in mine.py::Name."

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 
-from strategies.errors import OWN_PACKAGES, StrategyError, explain, suggestion
+from data_loaders.common.words import did_you_mean
+from strategies.errors import OWN_PACKAGES, StrategyError, explain
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ def read_snapshot(path: Path) -> Snapshot:
     """Read a file and, transitively, each module in its folder that an import statement names."""
     path = path.expanduser().resolve()
     if not path.is_file():
-        hint = suggestion(path.name, (file.name for file in path.parent.glob("*.py")))
+        hint = did_you_mean(path.name, (file.name for file in path.parent.glob("*.py")))
         raise StrategyError(f"There is no strategy file {path}.{hint}")
     files: dict[str, str] = {}
     waiting = [path.name]

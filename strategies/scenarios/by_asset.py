@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from strategies.errors import asset_suggestion
+from data_loaders.common.names import OTHERS, did_you_mean_asset, resolve
+from data_loaders.common.words import comma_list
 from strategies.window import Window
-
-OTHERS = "*"
 
 log = logging.getLogger("strategies")
 
@@ -47,18 +46,16 @@ class AssetTables:
             log.warning(
                 "%s names %s, not among the eligible assets on %s.%s",
                 key,
-                listed(new),
+                comma_list(map(repr, new), 5),
                 window.date.date(),
-                asset_suggestion(new[0], window.assets),
+                did_you_mean_asset(new[0], window.assets),
             )
 
 
 def as_the_window_spells(table: Mapping[str, Any], window: Window) -> dict[str, Any]:
     """The table with its names matched as those of any data file are. Others stay as they are."""
-    from data_loaders.tables import match_names
-
     assets = names_of(window)
-    places = match_names(table, assets).tolist()
+    places = resolve(table, assets).positions.tolist()
     names = [name if at < 0 else assets[at] for name, at in zip(table, places, strict=True)]
     return dict(zip(names, table.values(), strict=True))
 
@@ -66,9 +63,3 @@ def as_the_window_spells(table: Mapping[str, Any], window: Window) -> dict[str, 
 def names_of(window: Window) -> list[str]:
     """The assets' names as text, which is how a table has them."""
     return list(map(str, window.assets.tolist()))
-
-
-def listed(names: list[str]) -> str:
-    """The first five names, and how many more there are."""
-    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-    return ", ".join(map(repr, names[:5])) + more

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.names import did_you_mean_asset
 from solvers import Scenarios
 from solvers.validation import require_finite
-from strategies.errors import StrategyError, asset_suggestion
+from strategies.errors import StrategyError
 from strategies.scenarios.by_asset import names_of
 from strategies.scenarios.forecast import cash_return_of
 from strategies.window import Window
@@ -55,7 +56,7 @@ def _in_column_order(given: Scenarios, window: Window) -> Scenarios:
     assets = names_of(window)
     if absent := [asset for asset in assets if asset not in places]:
         raise StrategyError(
-            f"{_OPENING} no column {absent[0]!r}.{asset_suggestion(absent[0], places)} "
+            f"{_OPENING} no column {absent[0]!r}.{did_you_mean_asset(absent[0], places)} "
             "Give a DataFrame columns=window.assets."
         )
     order: Any = slice(None) if assets == list(places) else [places[asset] for asset in assets]

@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from data_loaders import DataError
-from data_loaders.tables import asset_table, by_asset_or_date, dated_table, match_names
+from data_loaders.common.names import resolve
+from data_loaders.tables import asset_table, by_asset_or_date, dated_table
 
 
 @pytest.mark.parametrize(
@@ -40,7 +41,7 @@ def test_a_series_by_date_and_asset_is_a_table():
 def test_a_name_matches_in_another_case_only_where_that_is_unambiguous():
     assets = ["AAA", "Brk B", "ab", "AB", "C", "7"]
     names = ["aaa", "BRK\xa0B", "Ab", "C", "c", 7, "Z"]
-    assert match_names(names, assets).tolist() == [0, 1, -1, 4, -1, 5, -1]
+    assert resolve(names, assets).positions.tolist() == [0, 1, -1, 4, -1, 5, -1]
 
 
 @pytest.mark.parametrize("text", ["bps,asset\n2.5,A\n10,B\n", "asset,bps,note\nA,2.5,x\nB,10,y\n"])

@@ -11,10 +11,11 @@ from backtest.cli.config import Config
 from backtest.cli.config_file import READ_KEYS
 from backtest.cli.options import with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
-from backtest.errors import BacktestError, suggest
+from backtest.errors import BacktestError
 from backtest.option_checks import flag_of
 from backtest.results.atomic import check_target
 from backtest.settings import OPTIONS
+from data_loaders.common.words import suggest
 
 if TYPE_CHECKING:
     from backtest.bench.common import Design

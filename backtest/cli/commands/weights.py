@@ -10,8 +10,8 @@ from backtest.cli import output
 from backtest.cli.config import Config, report_formats
 from backtest.cli.options import PARAMETERS, with_run_options
 from backtest.cli.terminal import prints_on_stderr, show, show_file
-from backtest.errors import BacktestError, suggest
-from reports.formats import listed, plural
+from backtest.errors import BacktestError
+from data_loaders.common.words import listed, plural, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +55,7 @@ def weights(
         raise BacktestError("`weights` needs a strategy. Name it with -s, as in -s ubsr:beta=20.")
     formats = report_formats(report or (out and (output.format_of(out) or "html")) or "none")
     from backtest.csv_tables import mixed_to_csv
-    from backtest.text import day
+    from data_loaders.common.words import day
 
     with prints_on_stderr():
         orders = _orders(config, label, holdings, replay)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_loaders.common.errors import DataError, listing
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import comma_list
 from data_loaders.files.positions import words
 from data_loaders.files.positions.table import FORM
 from data_loaders.files.undated import UndatedTable
@@ -65,7 +66,8 @@ def amount_columns(table: UndatedTable, names: int) -> Amounts:
         if weight is None:
             raise DataError(
                 f"{table.name}: the values under {labels[money]!r} seem to be in several "
-                f"currencies: {listing(currencies)}. Give them in one, and say so in the heading, "
+                f"currencies: "
+                f"{comma_list(currencies)}. Give them in one, and say so in the heading, "
                 f"as in 'Value in {currencies[0]}'."
             )
         money = None
@@ -128,7 +130,7 @@ def _money(
         }
         if len(sums) != 1:
             raise DataError(
-                f"{table.name}: each of {listing(repr(labels[c]) for c in found)} could be what "
+                f"{table.name}: each of {comma_list(repr(labels[c]) for c in found)} could be what "
                 "the positions are worth today. Head the right one 'market value', and no other."
             )
         return sums.pop()

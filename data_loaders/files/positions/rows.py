@@ -6,7 +6,8 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.errors import DataError, listing
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.numbers import is_missing, is_number
 from data_loaders.files.positions import words
@@ -83,11 +84,11 @@ class PositionRows:
     def notes(self) -> list[str]:
         notes = []
         if (repeated := self.repeated()) and self.accounts() == 1:
-            names = listing(dict.fromkeys(self.names[row] for row in repeated))
+            names = comma_list(dict.fromkeys(self.names[row] for row in repeated))
             notes.append(f"{self.table.name}: on several rows, which are added up: {names}.")
         cash = [self.names[row] for row in np.flatnonzero(self.cash)]
         if funds := [name for name in cash if name and not words.is_cash(name)]:
-            notes.append(f"{self.table.name}: counted as cash: {listing(dict.fromkeys(funds))}.")
+            notes.append(f"{self.table.name}: counted as cash: {comma_list(dict.fromkeys(funds))}.")
         return notes
 
     @property

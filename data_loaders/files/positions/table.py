@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from data_loaders.common.errors import DataError, listing
+from data_loaders.common.errors import DataError
+from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.cell_grid import CellGrid
 from data_loaders.files.dated_table import check_widths
@@ -27,7 +28,7 @@ def position_table(path: str | Path, assets: Collection[str]) -> tuple[UndatedTa
     headed = [tables for tables in sheets if any(_fitness(table, assets)[0] for table in tables)]
     sheets = headed or sheets
     if len(sheets) > 1:
-        names = listing(tables[0].name for tables in sheets)
+        names = comma_list(tables[0].name for tables in sheets)
         raise DataError(f"There are numbers on several sheets: {names}. Keep one.")
     if not sheets:
         raise DataError(
@@ -39,7 +40,7 @@ def position_table(path: str | Path, assets: Collection[str]) -> tuple[UndatedTa
     first, *rest = (t.body.origin.row(t.body.row_numbers[0]) for t in (table, *others))
     note = (
         f"{table.name}: the positions are read from {first} on. Other tables are left out, with "
-        f"any cash in them: {listing(rest)}."
+        f"any cash in them: {comma_list(rest)}."
     )
     return _only_positions(table, assets), [note] if others else []
 

@@ -1,0 +1,80 @@
+"""Matching the names that users write to the assets of the data."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from data_loaders.common.words import did_you_mean
+
+OTHERS = "*"
+"""In a table by asset, the name that stands for every asset that is not listed."""
+
+UNKNOWN = -1
+
+
+class Resolved(NamedTuple):
+    """Where some names stand among the assets. The caller warns of the unknown, or refuses them."""
+
+    positions: np.ndarray  # of each name, or UNKNOWN
+    unknown: list[str]
+
+
+def resolve(names: Iterable[object], assets: Iterable[object]) -> Resolved:
+    """Find each name among the assets.
+
+    A name that is no asset's matches one that differs only in letter case or spaces, if exactly
+    one does and no other name claims it.
+    """
+    texts = _texts(names)
+    places = {asset: position for position, asset in enumerate(_texts(assets))}
+    places |= _loose_matches(set(texts), places)
+    positions = np.array([places.get(name, UNKNOWN) for name in texts], dtype=np.intp)
+    return Resolved(positions, [name for name in texts if name not in places])
+
+
+def clean_name(name: str) -> str:
+    """An asset's name with one kind of space and of accent, and without invisible characters."""
+    if name.isascii() and name.isalnum():
+        return name
+    if quoted := re.fullmatch(r'="([^"]*)"', name):  # how exports keep a code's zeros in Excel
+        name = quoted[1]
+    name = re.sub("[\xad\u200b\u200e\u200f\u2060]", "", name)
+    name = re.sub("[\xa0\u2000-\u200a\u202f]", " ", name)
+    return unicodedata.normalize("NFC", name).strip()
+
+
+def did_you_mean_asset(name: object, assets: Iterable[object]) -> str:
+    """`did_you_mean` among the assets with the same digits: 7204 is no misspelling of 7203."""
+    digits = re.findall(r"\d", str(name))
+    alike = [asset for asset in assets if re.findall(r"\d", str(asset)) == digits]
+    return did_you_mean(name, alike)
+
+
+def _texts(names: Iterable[object]) -> list[str]:
+    plain = names.tolist() if hasattr(names, "tolist") else names  # an Index is slow to iterate
+    return [str(name) for name in plain]
+
+
+def _loose_matches(names: set[str], places: dict[str, int]) -> dict[str, int]:
+    """The position of each name that is no asset's, but can stand for only one."""
+    inexact = {name: _loosely(name) for name in names - places.keys()}
+    if not inexact:
+        return {}
+    claims = Counter(inexact.values())
+    alike: dict[str, list[str]] = {}
+    for asset in places:
+        alike.setdefault(_loosely(asset), []).append(asset)
+    matches = {}
+    for name, key in inexact.items():
+        assets = alike.get(key, [])
+        if claims[key] == 1 and len(assets) == 1 and assets[0] not in names:
+            matches[name] = places[assets[0]]
+    return matches
+
+
+def _loosely(name: str) -> str:
+    return "".join(clean_name(name).casefold().split())
