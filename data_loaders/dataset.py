@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from data_loaders.common.notices import Notice, caution, note
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -52,3 +54,9 @@ class Dataset:
     risk_free: pd.Series | None = field(default=None, repr=False)
     benchmark: pd.Series | None = field(default=None, repr=False)
     history: History | None = field(default=None, repr=False)
+    _cautions: tuple[str, ...] = field(default=(), repr=False)  # those of the notes that are such
+
+
+def notices_of(dataset: Dataset) -> list[Notice]:
+    """The notes of a Dataset, each with its level."""
+    return [caution(text) if text in dataset._cautions else note(text) for text in dataset.notes]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.notices import Notice
 from data_loaders.common.periods import as_days, usual_step
 from data_loaders.options import Kind
 
@@ -33,7 +34,8 @@ class Panel:
     values: pd.DataFrame  # floats by date (sorted, unique) and series (unique); NaN where missing
     kind: Kind
     how: tuple[str, ...]  # phrases for the line that says how the data were read
-    notes: tuple[str, ...] = ()
+    notes: tuple[str | Notice, ...] = ()
+    notices: tuple[Notice, ...] = ()
     from_french: bool = False
     from_workbook: bool = False
     vintage: str | None = None
@@ -51,7 +53,8 @@ class RawData:
     panels: list[Panel]
     sha256: str
     simulated: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[str | Notice, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 def date_index(days: np.ndarray) -> pd.DatetimeIndex:

@@ -20,7 +20,7 @@ from backtest.settings import Settings
 from data_loaders import DataError, Dataset
 from data_loaders.assembly.preparation import with_cash_added
 from data_loaders.assembly.quality import notes_on
-from data_loaders.common.notices import Caution
+from data_loaders.common.notices import Caution, Notices, as_notice
 from data_loaders.common.periods import periods_per_year
 from data_loaders.common.words import day
 from data_loaders.dataset import SIMULATED
@@ -58,6 +58,11 @@ class Market:
     notes: list[str] = dataclasses.field(default_factory=list)  # for the run's record
     listings: Callable[[], dict[str, Any]] = dict  # what a saved run keeps beside the returns
     given: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the caller's own tables
+
+    @property
+    def notices(self) -> Notices:
+        """What the user should know about the data."""
+        return Notices(map(as_notice, self.notes))
 
     @property
     def cautions(self) -> list[str]:

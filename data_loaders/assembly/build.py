@@ -13,7 +13,7 @@ from data_loaders.assembly.preparation import Bounds, Prepared, prepare, whole_h
 from data_loaders.assembly.quality import notes_on
 from data_loaders.assembly.reference_series import Reference
 from data_loaders.common.errors import DataError, UnknownBenchmarkError
-from data_loaders.common.notices import Caution
+from data_loaders.common.notices import Caution, as_notice
 from data_loaders.common.periods import is_intraday
 from data_loaders.common.words import comma_list, plural, suggest
 from data_loaders.dataset import SIMULATED, Dataset
@@ -65,6 +65,7 @@ def assemble(raw: RawData, options: ReadOptions) -> Dataset:
         risk_free=prepared.risk_free,
         benchmark=prepared.benchmark,
         history=history,
+        _cautions=tuple(str(note) for note in notes if isinstance(note, Caution)),
     )
 
 
@@ -169,10 +170,14 @@ def _select(panels: list[Panel], wanted: Callable[[str], bool]) -> list[Panel]:
 
 
 def _file_notes(raw: RawData) -> list[str]:
-    notes = list(dict.fromkeys(note for panel in raw.panels for note in panel.notes))
+    def texts(part: Panel | RawData) -> list[str]:
+        notices = map(as_notice, (*part.notes, *part.notices))
+        return [Caution(each) if each.level == "caution" else str(each) for each in notices]
+
+    notes = list(dict.fromkeys(note for panel in raw.panels for note in texts(panel)))
     if len(notes) > _MAX_FILE_NOTES:
         notes[_MAX_FILE_NOTES:] = [f"And {len(notes) - _MAX_FILE_NOTES:,} more notes on files."]
-    return [*raw.notes, *notes]
+    return [*texts(raw), *notes]
 
 
 def _without_empty_assets(history: History, notes: list[str]) -> History:

@@ -13,7 +13,7 @@ from data_loaders.alignment import (
     returns_on_rows,
 )
 from data_loaders.common.errors import DataError
-from data_loaders.common.notices import Caution
+from data_loaders.common.notices import Caution, Notice, as_notice
 from data_loaders.common.periods import MONTHS, as_days, periods_per_year
 from data_loaders.common.words import plural
 from data_loaders.history import History
@@ -144,6 +144,16 @@ def check_benchmark_dates(benchmark: pd.Series, returns: pd.DataFrame) -> list[C
         f"benchmark one row {shift}, or correct the assets' dates."
     )
     return [Caution(caution)]
+
+
+def doubts_on_risk_free(risk_free: pd.Series, from_prices: bool) -> list[Notice]:
+    """`check_risk_free` as notices."""
+    return list(map(as_notice, check_risk_free(risk_free, from_prices)))
+
+
+def doubts_on_benchmark_dates(benchmark: pd.Series, returns: pd.DataFrame) -> list[Notice]:
+    """`check_benchmark_dates` as notices."""
+    return list(map(as_notice, check_benchmark_dates(benchmark, returns)))
 
 
 def _is_steady(series: pd.Series) -> bool:

@@ -15,23 +15,57 @@ _FEWEST_PRICES = 10  # a shorter column is never taken for prices
 _TEXT = pd.Index([""]).dtype
 
 
-def float_frame(data: Any, what: str, *, truth_values: bool = False) -> pd.DataFrame:
-    """Floats with text columns, and sorted, unique dates without a time zone.
+def float_frame(
+    data: Any,
+    what: str,
+    *,
+    truth_values: bool = False,
+    row_numbers: bool = False,
+    may_be_empty: bool = False,
+    error: type[Exception] = DataError,
+) -> pd.DataFrame:
+    """Floats under distinct text names, by sorted, distinct dates without a time zone.
 
-    `what` is a plural that messages begin with. With `truth_values`, true is 1 and false is 0.
+    A row that is given twice with the same values is kept once. The result may share its memory
+    with `data`.
+
+    Parameters
+    ----------
+    data : DataFrame or Series
+    what : str
+        A plural that messages begin with, such as "The returns".
+    truth_values : bool
+        Read true as 1 and false as 0, in place of refusing them.
+    row_numbers : bool
+        Keep an index of whole numbers, in place of refusing it.
+    may_be_empty : bool
+        Accept a table without rows or without columns.
+    error : type
+        What to raise if the table cannot be used.
     """
+    try:
+        table = _as_frame(data, what)
+        if table.empty and not may_be_empty:
+            raise DataError(f"{what} are empty: {len(table)} rows by {table.shape[1]} columns.")
+        rows = table.index
+        if not (row_numbers and pd.api.types.is_integer_dtype(rows)):
+            rows = checked_dates(rows, what)
+        names = _names(table.columns, what)
+        values = _numbers(table, rows, what, truth_values)
+        return _one_row_a_date(pd.DataFrame(values, rows, names, copy=False), what)
+    except DataError as fault:
+        raise error(str(fault)) from None
+
+
+def _as_frame(data: Any, what: str) -> pd.DataFrame:
     if isinstance(data, pd.Series):
-        data = data.to_frame("asset" if data.name is None else str(data.name))
+        return data.to_frame("asset" if data.name is None else str(data.name))
     if not isinstance(data, pd.DataFrame):
         raise DataError(
             f"{what} must be a DataFrame with a row a date and a column an asset, not "
             f"{type(data).__name__}. data_loaders.load() reads one from a file or a named data set."
         )
-    if data.empty:
-        raise DataError(f"{what} are empty: {len(data)} rows by {data.shape[1]} columns.")
-    dates, assets = checked_dates(data.index, what), _names(data.columns, what)
-    frame = pd.DataFrame(_numbers(data, dates, what, truth_values), dates, assets, copy=False)
-    return _one_row_a_date(frame, what)
+    return data
 
 
 def warn_of_numbered_columns(data: Any) -> None:
@@ -62,6 +96,8 @@ def checked_dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
     if isinstance(index, pd.DatetimeIndex) and index.tz is None and not index.hasnans:
         is_plain = index.freq is None and index.name == "date"
         return index if is_plain else pd.DatetimeIndex(index, freq=None, name="date")
+    if index.empty:
+        return pd.DatetimeIndex([], name="date")
     if isinstance(index, pd.CategoricalIndex) or isinstance(index.dtype, pd.ArrowDtype):
         index = pd.Index(index.tolist())
     if isinstance(index, pd.PeriodIndex):
@@ -113,9 +149,7 @@ def _is_text(index: pd.Index) -> bool:
     return index.dtype == _TEXT and index.inferred_type == "string" and not index.hasnans
 
 
-def _numbers(
-    data: pd.DataFrame, dates: pd.DatetimeIndex, what: str, truth_values: bool
-) -> np.ndarray:
+def _numbers(data: pd.DataFrame, dates: pd.Index, what: str, truth_values: bool) -> np.ndarray:
     if (values := data.to_numpy()).dtype == np.float64:
         return values
     kinds, others = ("fiub", bool | np.bool_) if truth_values else ("fiu", ())
