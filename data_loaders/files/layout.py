@@ -10,11 +10,9 @@ from dataclasses import dataclass
 from data_loaders.common.errors import DataError
 from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
-from data_loaders.files.columns import Columns
-from data_loaders.files.date_columns import dates_of_values, main_dates, only_dates
+from data_loaders.files.columns import Columns, dates_of_values, main_dates, only_dates
 from data_loaders.files.dated_table import DatedTable
-from data_loaders.files.fields import best_field, pick_fields, wanted_kind
-from data_loaders.files.headings import Heading, headings
+from data_loaders.files.headings import Heading, best_field, headings, pick_fields, wanted_kind
 from data_loaders.files.numbers import is_number, is_whole
 from data_loaders.options import Kind, ReadOptions
 

@@ -12,9 +12,8 @@ from data_loaders.common.names import clean_name
 from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.cell_grid import CellGrid, as_text, distinct, grid_of
-from data_loaders.files.date_spellings import spelling
 from data_loaders.files.dated_table import check_widths
-from data_loaders.files.dates import parse_dates
+from data_loaders.files.dates import parse_dates, spelling
 from data_loaders.files.numbers import Numbers, is_missing, is_number, not_a_number, parse_numbers
 from data_loaders.files.parquet import is_parquet, parquet_table
 from data_loaders.files.remedies import without_flags

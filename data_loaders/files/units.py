@@ -3,18 +3,19 @@
 The layout or the user says which. The values never decide; they can only rule a reading out.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from data_loaders.common.errors import DataError
-from data_loaders.common.words import plural
+from data_loaders.common.notices import Caution
+from data_loaders.common.words import comma_list, plural
 from data_loaders.files import vocabulary
 from data_loaders.files.dated_table import DatedTable
 from data_loaders.files.layout import Layout
 from data_loaders.files.values import Values, by_date_and_asset, read_values
-from data_loaders.files.zero_prices import clear_zero_prices
 from data_loaders.options import Kind, ReadOptions
 from data_loaders.panel import Panel, date_index, largest_usual_move, spacing
 
@@ -201,3 +202,32 @@ def _other_readings(usual: float, percent: bool, falls: bool) -> str:
         f"If these are prices, use --kind prices; {gross}if 1.5 means 1.5%, add --units percent; "
         + real
     )
+
+
+def clear_zero_prices(prices: np.ndarray, names: Sequence[object], dates: np.ndarray) -> list[str]:
+    """Empty the zeros before each asset's first price, and all but one after its last.
+
+    `prices` has the shape (assets, dates) and is changed in place. Zeros between two prices are
+    left for the caller to refuse. Returns notes on what was done.
+    """
+    days = np.asarray(dates, "datetime64[D]")
+    padded, lost = [], []
+    for asset in np.flatnonzero((prices == 0).any(axis=1)).tolist():
+        own = prices[asset]
+        zeros, priced = np.flatnonzero(own == 0), np.flatnonzero(own > 0)
+        before = zeros[zeros < priced.min(initial=len(own))]
+        after = zeros[zeros > priced[-1]] if len(priced) else zeros[:0]
+        own[before] = own[after[1:]] = np.nan
+        if len(before):
+            padded.append(f"{names[asset]} ({days[before[0]]} to {days[before[-1]]})")
+        if len(after):
+            lost.append(f"{names[asset]} ({days[after[0]]})")
+    before_listing = Caution(
+        f"Zeros before the first price are read as not yet listed: {comma_list(padded, 5)}. "
+        "If the asset traded then, fill in its prices."
+    )
+    total_loss = Caution(
+        f"A last price of 0 is read as a total loss: {comma_list(lost, 5)}. If the zeros "
+        "only mean that there is no price, empty those cells."
+    )
+    return [note for note, assets in ((before_listing, padded), (total_loss, lost)) if assets]

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from data_loaders.catalog import builtin_datasets
 from data_loaders.common import limits
 from data_loaders.common.errors import DataError
 from data_loaders.common.words import comma_list, did_you_mean, suggest
+from data_loaders.options import builtin_datasets
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
 _SUFFIXES = _TABLE_SUFFIXES | {".zip", ".gz", ".bz2", ".xz"}

@@ -10,12 +10,11 @@ from data_loaders.common.errors import DataError
 from data_loaders.common.names import clean_name
 from data_loaders.common.words import plural
 from data_loaders.files.cell_grid import distinct
-from data_loaders.files.dated_table import DatedTable
+from data_loaders.files.dated_table import DatedTable, StackedColumns
 from data_loaders.files.dates import parse_dates
 from data_loaders.files.layout import Layout
 from data_loaders.files.numbers import not_a_number, parse_numbers
 from data_loaders.files.remedies import FlagError
-from data_loaders.files.stacked import StackedColumns
 from data_loaders.options import ReadOptions
 from data_loaders.panel import agree, date_index
 

@@ -17,7 +17,7 @@ from data_loaders.common.frames import (
 from data_loaders.common.periods import as_days, is_intraday
 from data_loaders.files import vocabulary
 from data_loaders.files.reading import read_frame
-from data_loaders.files.zero_prices import clear_zero_prices
+from data_loaders.files.units import clear_zero_prices
 from data_loaders.options import ReadOptions, flag_name
 from data_loaders.panel import Panel, RawData
 

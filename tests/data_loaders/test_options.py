@@ -6,8 +6,7 @@ from pathlib import Path
 import pytest
 
 from data_loaders import DataError, load
-from data_loaders.catalog import is_named_dataset
-from data_loaders.options import FLAGS, ReadOptions, flag_name
+from data_loaders.options import FLAGS, ReadOptions, flag_name, is_named_dataset
 
 
 def test_load_documents_exactly_its_options():

@@ -5,7 +5,7 @@ import pytest
 
 from data_loaders import DataError, load
 from data_loaders.common import limits
-from data_loaders.files import cell_grid, stacked, text
+from data_loaders.files import cell_grid, dated_table, text
 from tests.data_loaders.samples import assert_expected, european, lines, long_lines
 
 FILES = {
@@ -18,7 +18,7 @@ FILES = {
 @pytest.fixture
 def small_batches(monkeypatch):
     monkeypatch.setattr(text, "_BYTES_A_BATCH", 50)
-    for module in (cell_grid, stacked):
+    for module in (cell_grid, dated_table):
         monkeypatch.setattr(module, "CELLS_A_BATCH", 16)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from data_loaders import DataError
-from data_loaders.files.raw import raw_values
+from data_loaders.files.reading import raw_values
 from data_loaders.files.undated import undated_table
 
 NAN = np.nan

@@ -4,7 +4,7 @@ import pytest
 
 import backtest
 from data_loaders import DataError, load
-from data_loaders.catalog import builtin_datasets
+from data_loaders.options import builtin_datasets
 
 
 def test_gaussian_has_the_papers_moments():

@@ -1,1 +1,0 @@
-"""A list of positions, as brokers export it: its table, then its columns, then its rows."""
