@@ -2,26 +2,83 @@
 
 import contextlib
 import functools
+import logging
 import sys
 import time
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from backtest.engine.accounting import Accounts
-from backtest.engine.costs import CostModel
+from backtest.engine.costs import CostModel, refuse_idle_options
 from backtest.engine.decisions import Decider, DecisionMaker
 from backtest.engine.ledger import Ledger
 from backtest.engine.orders import OrderBook
-from backtest.engine.timetable import plan_for
+from backtest.engine.timetable import first_row_held, plan_for, without_warm_up
+from backtest.engine.warnings import settings_cautions, warn_of_units
 from backtest.errors import DecisionFailed
-from backtest.market.market import Market
+from backtest.market.market import Market, prepare
 from backtest.settings import Settings
+from data_loaders.common.notices import Notices, caution
+from strategies.plugins.instances import Instance
+
+log = logging.getLogger("backtest")
 
 Progress = Callable[[int, int], None]  # rows done, rows in all
 LARGE_WINDOW = 1_000_000  # cells
+
+
+class Setup(NamedTuple):
+    """What the strategies of a run share."""
+
+    market: Market
+    settings: Settings  # without a window, if none was given and none is needed
+    first_row: int  # on which every result starts
+    notices: Notices  # on the data and the settings; they have been logged
+
+
+def set_up(
+    data: Any,
+    strategies: Mapping[str, Instance],
+    settings: Settings,
+    given: Mapping[str, Any] | None = None,
+    *,
+    labels: Collection[str] | None = None,
+    variants: Sequence[Settings] = (),
+    live: bool = False,
+) -> Setup:
+    """Check the data, the settings and the strategies against each other, before anything runs.
+
+    Parameters
+    ----------
+    data : DataFrame or Dataset
+    strategies
+        By label.
+    given
+        The tables and the options on the data that `split_options` set aside.
+    labels
+        Those that a benchmark may name; by default the strategies'.
+    variants
+        The settings of a sweep's cells. All start when the last of them can.
+    live
+        Whether it is for the next orders, which have a use for a capital without a volume.
+    """
+    settings = without_warm_up(settings, strategies.values())
+    variants = variants or [settings]
+    for variant in variants:
+        refuse_idle_options(variant)
+    latest = max(variants, key=lambda each: (each.first_window + each.lag, each.has_impact))
+    if labels is None:
+        labels = strategies.keys()
+    market = prepare(data, latest, labels=labels, **(given or {}))
+    first_row = first_row_held(market, latest, strategies)
+    notices = Notices(market.notices, log)
+    warn_of_units(variants)
+    if not live:
+        notices.add(*map(caution, settings_cautions(settings)))
+    return Setup(market, settings, first_row, notices)
 
 
 def run_strategy(
