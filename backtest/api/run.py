@@ -10,16 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from backtest.engine.costs import refuse_idle_options
 from backtest.engine.events import events_table
 from backtest.engine.labels import labelled
 from backtest.engine.ledger import Ledger
-from backtest.engine.loop import run_strategy
+from backtest.engine.loop import run_strategy, set_up
 from backtest.engine.remarks import remarks_on
-from backtest.engine.timetable import first_row_held, without_warm_up
-from backtest.engine.warnings import keeping_warnings, warn_of_events, warn_of_units
+from backtest.engine.warnings import keeping_warnings, warn_of_events
 from backtest.engine.window_notes import fullest, window_cautions, window_notes
-from backtest.market.market import prepare
 from backtest.market.sources import SHAPING, Table, split_options
 from backtest.progress import Listener, listening
 from backtest.results.data import LazyTables, from_series
@@ -185,14 +182,12 @@ def run_with(
 ) -> Result:
     """`run`, with the options checked. ``source`` has the config keys that load the data again."""
     began = time.perf_counter()
-    refuse_idle_options(settings)
     # Every strategy is built before the first one runs, so a mistake in the last costs no wait.
     deciders = {label: new_instance(strategy) for label, strategy in strategies.items()}
-    settings = without_warm_up(settings, deciders.values())
-    market = prepare(returns, settings, labels=strategies.keys(), **(series or {}))
-    first_row = first_row_held(market, settings, deciders)
-    warn_of_units(settings)
+    market, settings, first_row, notices = set_up(returns, deciders, settings, series)
     record = new_record(returns, market, settings, strategies, source)
+    record["notes"] = [text for text in notices.texts if text not in record["data"]["notes"]]
+    record["cautions"] = notices.cautions
     record["schedules"] = _own_schedules(deciders)
 
     ledgers: list[Ledger] = []

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+import math
 import sys
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -17,11 +18,11 @@ from backtest.engine.decisions import Decider, DecisionMaker
 from backtest.engine.ledger import Ledger
 from backtest.engine.orders import OrderBook
 from backtest.engine.timetable import first_row_held, plan_for, without_warm_up
-from backtest.engine.warnings import settings_cautions, warn_of_units
+from backtest.engine.warnings import settings_cautions
 from backtest.errors import DecisionFailed
 from backtest.market.market import Market, prepare
 from backtest.settings import Settings
-from data_loaders.common.notices import Notices, caution
+from data_loaders.common.notices import Notice, Notices, caution
 from strategies.plugins.instances import Instance
 
 log = logging.getLogger("backtest")
@@ -75,10 +76,32 @@ def set_up(
     market = prepare(data, latest, labels=labels, **(given or {}))
     first_row = first_row_held(market, latest, strategies)
     notices = Notices(market.notices, log)
-    warn_of_units(variants)
+    notices.add(*_doubts_on_units(variants))
     if not live:
         notices.add(*map(caution, settings_cautions(settings)))
     return Setup(market, settings, first_row, notices)
+
+
+def _doubts_on_units(variants: Sequence[Settings]) -> Iterator[Notice]:
+    """Values that are allowed, but more likely to be in the wrong units than meant."""
+
+    def least(name: str) -> float:
+        values = (getattr(variant, name) for variant in variants)
+        return min((x for x in values if not isinstance(x, str) and x > 0), default=math.inf)
+
+    cost = least("cost_bps")
+    if cost < 0.05:
+        yield caution(f"The cost is read as {cost:g} basis points. For 0.1% of a trade, give 10.")
+    for name in ("borrow_bps", "loan_bps", "fee_bps"):
+        bps = least(name)
+        if bps < 1:
+            yield caution(f"{name} is read as {bps:g} basis points a year. For 1%, give 100.")
+    rate = variants[0].risk_free  # the cells of a sweep share it
+    if not isinstance(rate, str) and abs(rate) >= 0.25:
+        yield caution(
+            f"The risk-free rate is read as {100 * rate:g}% a year. For {rate:g}%, give "
+            f"{rate / 100:g}."
+        )
 
 
 def run_strategy(

@@ -4,7 +4,6 @@ import contextlib
 import logging
 import threading
 from collections.abc import Iterator
-from typing import Any
 
 from backtest.engine.events import HOLD, NO_ELIGIBLE_ASSET, RUIN
 from backtest.engine.ledger import Ledger
@@ -16,10 +15,8 @@ log = logging.getLogger("backtest")
 MOST_WARNINGS = 10  # the record keeps this many for each strategy
 
 
-def warn_of_units(settings: Any) -> None:
+def warn_of_units(settings: Settings) -> None:
     """Values that are allowed, but more likely to be in the wrong units than meant."""
-    if not isinstance(settings, Settings):
-        settings = settings[0]
     cost, rate = settings.cost_bps, settings.risk_free
     if not isinstance(cost, str) and 0 < cost < 0.05:
         log.warning("The cost is read as %g basis points. For 0.1%% of a trade, give 10.", cost)

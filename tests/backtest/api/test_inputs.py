@@ -202,3 +202,26 @@ def test_notes_cover_the_whole_run_when_the_first_strategy_is_ruined():
 def test_a_label_of_undecodable_bytes_is_refused():
     with pytest.raises(backtest.BacktestError, match="not valid text"):
         backtest.run(random_returns(20, 2), {"caf\udce9": "equal-weight"}, window=10)
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [
+        ({"cost_bps": 0.001}, "read as 0.001 basis points"),
+        ({"borrow_bps": 0.5}, "borrow_bps is read as 0.5"),
+        ({"loan_bps": 0.5}, "loan_bps is read as 0.5"),
+        ({"fee_bps": 0.01}, "fee_bps is read as 0.01"),
+        ({"risk_free": 0.3}, "read as 30% a year"),
+    ],
+)
+def test_a_doubt_on_units_is_a_caution_in_the_record(option, words):
+    record = backtest.run(random_returns(10, 2), "equal-weight", window=1, **option).record
+    [caution] = record["cautions"]
+    assert words in caution
+    assert caution in record["notes"]
+
+
+def test_a_doubt_on_units_reaches_the_report(tmp_path):
+    result = backtest.run(random_returns(10, 2), "equal-weight", window=1, cost_bps=0.001)
+    result.report(tmp_path / "report.html")
+    assert "read as 0.001 basis points" in (tmp_path / "report.html").read_text("utf-8")
