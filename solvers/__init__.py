@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 from solvers.errors import InfeasibleError, InvalidProblemError, SolverError, SolverUnavailableError
 from solvers.problem.costs import Costs
-from solvers.problem.custom_loss import CustomLoss
 from solvers.problem.limits import Budget, GrossLimit, HoldingsLimit, LinearLimit, TurnoverLimit
-from solvers.problem.losses import Exponential, Loss, Polynomial
-from solvers.problem.risk import shortfall_risk
-from solvers.problem.scenarios import Scenarios
 from solvers.projection import project
+from solvers.risk.losses import CustomLoss, Exponential, Loss, Polynomial
+from solvers.risk.scenarios import Scenarios
+from solvers.risk.shortfall import shortfall_risk
 from solvers.solution import Solution
 
 if TYPE_CHECKING:

@@ -13,11 +13,11 @@ from solvers.problem.capped import CappedProblem
 from solvers.problem.costs import Costs
 from solvers.problem.definition import build_problem
 from solvers.problem.limits import Limit
-from solvers.problem.losses import Loss
-from solvers.problem.scenarios import Scenarios
 from solvers.problem.sensitivities import attach
 from solvers.problem.utilities import chosen_utility
 from solvers.problem.valuation import Cap, probabilities_of, value
+from solvers.risk.losses import Loss
+from solvers.risk.scenarios import Scenarios
 from solvers.solution import Solution
 from solvers.validation import check_method, finite_number
 

@@ -10,9 +10,9 @@ from solvers.methods.support import METHODS, require_support
 from solvers.problem.costs import Costs
 from solvers.problem.definition import MinReturn, Problem, build_problem
 from solvers.problem.limits import Limit
-from solvers.problem.losses import Loss
-from solvers.problem.scenarios import Scenarios
 from solvers.problem.sensitivities import attach
+from solvers.risk.losses import Loss
+from solvers.risk.scenarios import Scenarios
 from solvers.solution import Solution
 from solvers.types import Array
 from solvers.validation import check_method, column_names, finite_vector, in_column_order

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from solvers.baselines.linear import Bound, LinearLimits
-from solvers.baselines.outcomes import offsets_of, probabilities_of, shift_of
 from solvers.errors import SolverError
 from solvers.kernels.structures import LOWER, UPPER, Region
 from solvers.problem.constraints import BUDGET_ROW
 from solvers.problem.limits import Limit
-from solvers.problem.scenarios import Scenarios
+from solvers.risk.measure import CVaR
+from solvers.risk.scenarios import Scenarios, offsets_of, probabilities_of, shift_of
 from solvers.solution import Solution
 from solvers.types import Array, Indices
 
 
 def minimize_cvar(
     scenarios: Scenarios,
-    confidence: float,
+    measure: CVaR | float,
     *,
     min_weight: Bound,
     max_weight: Bound,
@@ -30,7 +30,9 @@ def minimize_cvar(
     pieces = linear.pieces()
     unit = np.abs(returns).mean() or 1.0  # the solver's tolerances suit numbers near 1
     offsets = offsets_of(scenarios) - returns @ pieces.cuts
-    largest = probabilities_of(scenarios) / (1 - confidence)
+    if not isinstance(measure, CVaR):
+        measure = CVaR(measure)
+    largest = measure.largest_weights(probabilities_of(scenarios))
     found = _solve_dual(returns[:, pieces.asset] / unit, offsets / unit, largest, pieces.region)
     if found is None:
         raise linear.infeasible()

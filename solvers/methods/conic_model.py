@@ -9,7 +9,7 @@ import numpy as np
 from solvers.kernels.structures import LOWER, UPPER
 from solvers.problem.capped import CappedProblem
 from solvers.problem.definition import Problem
-from solvers.problem.losses import Exponential, Loss, Polynomial
+from solvers.risk.losses import Exponential, Loss, Polynomial
 from solvers.types import Array
 
 
@@ -24,7 +24,7 @@ def portfolio_model(problem: Problem, power_cones: bool = False) -> Model:
     weights, unit = cp.Variable(means.size), _unit(problem.returns)
     gains, probabilities = _gains(problem, weights)
     level = problem.objective.loss.level
-    acceptable_set = AcceptableSet(problem.loss, level, power_cones, probabilities)
+    acceptable_set = AcceptableSet(problem.measure.loss, level, power_cones, probabilities)
     risk, acceptable = acceptable_set.risk_of(gains, unit)
     cost = (1 - alpha) * risk - alpha * (means / unit) @ weights + _costs(problem, weights, unit)
     if problem.radii is not None:
@@ -48,7 +48,9 @@ def capped_model(capped: CappedProblem) -> Model:
         )
         expected = cp.mean(values) if probabilities is None else probabilities @ values
     level = problem.objective.loss.level
-    acceptable = AcceptableSet(problem.loss, level, False, probabilities).holds(-gains - cap)
+    acceptable = AcceptableSet(problem.measure.loss, level, False, probabilities).holds(
+        -gains - cap
+    )
     objective = cp.Maximize(expected / unit - _costs(problem, weights, unit))
     return Model(cp.Problem(objective, acceptable + limits), weights)
 

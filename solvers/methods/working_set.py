@@ -22,7 +22,6 @@ from solvers.kernels.structures import (
 )
 from solvers.methods.effort import Effort
 from solvers.problem.certificate import status_of
-from solvers.problem.custom_loss import kinks_of
 from solvers.problem.definition import Problem
 from solvers.problem.feasibility import explain
 from solvers.problem.iterate import Assessment, Iterate
@@ -113,7 +112,7 @@ class Search(Iterate):
         super().__init__(problem, _cold_start(problem) if start is None else start, goal)
         self.limit, self._effort, loss = limit, effort, self.model.loss
         if loss.kind == CUSTOM:
-            self._kinks = kinks_of(problem.loss)
+            self._kinks = problem.measure.loss.kinks()
         if self._kinks or _sharply_bent(loss):
             self._steps = _STEPS_AT_A_KINK
         self.newton = method == "newton" or polish

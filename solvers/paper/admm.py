@@ -18,8 +18,8 @@ from solvers.kernels.fista import greedy_fista
 from solvers.paper.long_only import onto_floor, require_plain_returns, require_reachable_floor
 from solvers.problem.certificate import certified
 from solvers.problem.definition import MinReturn, Problem, build_problem
-from solvers.problem.losses import Loss
 from solvers.projection import project
+from solvers.risk.losses import Loss
 from solvers.solution import Solution
 from solvers.types import Array
 from solvers.validation import one_of, positive_integer, positive_number
@@ -181,7 +181,7 @@ class _Iterate:
     """The variables of Algorithm 1 under the paper's names, from its cold start."""
 
     def __init__(self, problem: Problem) -> None:
-        self.R, self.loss, self.level = problem.returns, problem.loss, problem.objective.loss.level
+        self.R, self.loss, self.level = problem.returns, problem.measure.loss, problem.measure.level
         self.mu, self.alpha = problem.objective.means, problem.objective.alpha
         periods, assets = self.R.shape
         # Without a floor its row reads 0'w - s = 0, and has no effect.

@@ -11,7 +11,7 @@ from solvers.kernels.sg import descend
 from solvers.paper.long_only import onto_floor, require_plain_returns, require_reachable_floor
 from solvers.problem.certificate import certified
 from solvers.problem.definition import MinReturn, build_problem
-from solvers.problem.losses import Loss
+from solvers.risk.losses import Loss
 from solvers.solution import Solution
 from solvers.types import Indices
 from solvers.validation import one_of, positive_number

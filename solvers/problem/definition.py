@@ -14,8 +14,9 @@ from solvers.kernels.structures import ANCHOR, CUSTOM, LOWER, PENALTY, UPPER, Ob
 from solvers.problem.constraints import FLOOR_ROW, FULLY_INVESTED, Constraints, build_constraints
 from solvers.problem.costs import CostRates, Costs, cost_rates
 from solvers.problem.limits import Limit
-from solvers.problem.losses import Loss, compile_loss
-from solvers.problem.scenarios import Scenarios
+from solvers.risk.losses import Loss
+from solvers.risk.scenarios import Scenarios
+from solvers.risk.shortfall import Shortfall
 from solvers.types import Array, Indices
 from solvers.validation import (
     column_names,
@@ -42,7 +43,7 @@ class Problem(NamedTuple):
     """
 
     returns: Array  # R: a row a scenario, read-only
-    loss: Loss
+    measure: Shortfall
     floor: float | None
     holdings: Array | None
     constraints: Constraints
@@ -94,7 +95,8 @@ def build_problem(
     radius: float = 0.0,
     costs: Costs | None = None,
 ) -> Problem:
-    compiled = compile_loss(loss, level)
+    measure = Shortfall(loss, level)
+    compiled = measure.compiled()
     alpha = risk_return_balance(alpha)
     scenarios = returns if isinstance(returns, Scenarios) else None
     matrix = returns_matrix(returns) if scenarios is None else scenarios.R
@@ -151,7 +153,7 @@ def build_problem(
 
     objective, region = Objective(table, by_asset, means, alpha, compiled), Region(rows, box)
     return Problem(
-        matrix, loss, floor, held, constraints, objective, region, features, rates, **terms
+        matrix, measure, floor, held, constraints, objective, region, features, rates, **terms
     )
 
 

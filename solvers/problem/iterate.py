@@ -28,7 +28,7 @@ from solvers.kernels.structures import (
 )
 from solvers.problem.columns import columns_of
 from solvers.problem.definition import Problem
-from solvers.problem.risk import conjugate, risk_and_weights
+from solvers.risk.shortfall import risk_and_weights
 from solvers.types import Array
 
 _NO_ROUNDING = 1e-100
@@ -111,7 +111,7 @@ class Iterate:
         """
         smoothed, loss = self.model.loss, self.problem.objective.loss
         mass, gains, q = (self.model.outcomes[row] for row in (MASS, GAINS, Q))
-        plane = -q @ gains - conjugate(loss, mass / mass.size, q)
+        plane = -q @ gains - self.problem.measure.conjugate(mass / mass.size, q)
         true, rough = (
             risk_and_weights(each, gains, self.problem.probabilities)[0]
             for each in (loss, smoothed)

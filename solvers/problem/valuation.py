@@ -11,8 +11,8 @@ import numpy as np
 from solvers.kernels.structures import LOWER, UPPER
 from solvers.problem.definition import Problem
 from solvers.problem.pieces import Pieces
-from solvers.problem.risk import conjugate, risk_and_weights
 from solvers.problem.utilities import Utility
+from solvers.risk.scenarios import probabilities_or_equal
 from solvers.types import Array
 
 
@@ -40,8 +40,7 @@ class Multipliers(NamedTuple):
 
 
 def probabilities_of(problem: Problem) -> Array:
-    periods = len(problem.returns)
-    return np.full(periods, 1 / periods) if problem.probabilities is None else problem.probabilities
+    return probabilities_or_equal(problem.probabilities, len(problem.returns))
 
 
 def utility_at(problem: Problem, cap: Cap | None, gains: Array) -> tuple[Array, Array, Array]:
@@ -69,7 +68,7 @@ def value(problem: Problem, cap: Cap | None, weights: Array) -> Valuation:
     if problem.radii is not None:
         worst_move = float(np.linalg.norm(problem.radii * weights))
         gains -= worst_move
-    risk, q, _ = risk_and_weights(problem.objective.loss, gains, problem.probabilities)
+    risk, q = problem.measure.evaluate(gains, problem.probabilities)
     cost = -float(probabilities_of(problem) @ utility_at(problem, cap, gains)[0])
     if problem.costs is not None:
         cost += float(problem.costs.at(weights, problem.holdings).sum())
@@ -105,7 +104,7 @@ def lower_bound(problem: Problem, cap: Cap | None, pieces: Pieces, given: Multip
     price = 1 - problem.objective.alpha if cap is None else total
     values, slopes, _ = utility_at(problem, cap, given.gains)
     bound = float(p @ (slopes * given.gains - values))
-    bound -= price * (conjugate(problem.objective.loss, p, q) + (0.0 if cap is None else cap.limit))
+    bound -= price * (problem.measure.conjugate(p, q) + (0.0 if cap is None else cap.limit))
     pull = price * q + p * slopes
     if problem.offsets is not None:
         bound -= float(pull @ problem.offsets)

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.errors import SolverError
-from solvers.problem.losses import Loss, compile_loss
 from solvers.projection import alternatives
+from solvers.risk.losses import Loss
+from solvers.risk.shortfall import Shortfall
 from solvers.types import Array
 from solvers.validation import finite_vector, one_of
 
@@ -47,7 +48,7 @@ def project(x: ArrayLike, loss: Loss, level: float = 1.0, method: str = "newton"
     array([ 2., -1.])
     """
     one_of("method", method, METHODS)
-    compiled, point = compile_loss(loss, level), finite_vector("x", x)
+    compiled, point = Shortfall(loss, level).compiled(), finite_vector("x", x)
     if method != "newton":
         return alternatives.project(point, loss, compiled.level, method)
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.problem.losses import Loss
 from solvers.projection.kkt import Point, doubled_until_inside, starting_point
+from solvers.risk.losses import Loss
 from solvers.types import Array
 
 _NEWTON_STEPS, _CENTRAL_STEPS = 300, 500

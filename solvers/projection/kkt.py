@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.errors import InvalidProblemError, SolverError
-from solvers.problem.losses import Loss
+from solvers.risk.losses import Loss
 from solvers.types import Array
 
 _AIM = 1e-11

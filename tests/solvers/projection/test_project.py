@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 import solvers
 from tests.solvers import cases
-from tests.solvers.problem.test_risk import levels, losses
+from tests.solvers.risk.test_shortfall import levels, losses
 
 
 def assert_kkt(x, u, loss, level):

@@ -1,4 +1,4 @@
-"""Returns in scenarios, with the user's own probabilities, means, cash and benchmark."""
+"""Returns in scenarios, and what a portfolio returns in each of them."""
 
 from typing import Any
 
@@ -71,7 +71,8 @@ class Scenarios:
         cash_return: float = 0.0,
         benchmark: ArrayLike | None = None,
     ) -> None:
-        self.R, self.columns = returns_matrix(R), column_names(R)
+        self.R = returns_matrix(R)
+        self.columns = column_names(R)
         periods, assets = self.R.shape
         self.probabilities = _by_row("probabilities", probabilities, R, periods)
         if self.probabilities is not None:
@@ -114,3 +115,34 @@ def _normalised(probabilities: Array) -> Array:
             f"probabilities must add up to 1, not {total:.10g}. Divide them by their sum"
         )
     return probabilities / total
+
+
+def probabilities_or_equal(probabilities: Array | None, count: int) -> Array:
+    return np.full(count, 1 / count) if probabilities is None else probabilities
+
+
+def probabilities_of(scenarios: Scenarios) -> Array:
+    return probabilities_or_equal(scenarios.probabilities, len(scenarios.R))
+
+
+def shift_of(scenarios: Scenarios) -> Array | float:
+    """What each column of R gains to have its stated mean, less the return of cash."""
+    if scenarios.means is None:
+        return -scenarios.cash_return
+    return scenarios.means - probabilities_of(scenarios) @ scenarios.R - scenarios.cash_return
+
+
+def offsets_of(scenarios: Scenarios) -> Array | float:
+    """What a portfolio of nothing but cash returns, less the benchmark."""
+    if scenarios.benchmark is None:
+        return scenarios.cash_return
+    return scenarios.cash_return - scenarios.benchmark
+
+
+def portfolio_returns(scenarios: Scenarios, weights: Array) -> Array:
+    """The x of `Scenarios`: one return for each scenario."""
+    return scenarios.R @ weights + (shift_of(scenarios) * weights).sum() + offsets_of(scenarios)
+
+
+def mean_return(scenarios: Scenarios, weights: Array) -> float:
+    return float(probabilities_of(scenarios) @ portfolio_returns(scenarios, weights))

@@ -4,7 +4,6 @@ from hypothesis import given, settings
 from scipy.special import expit
 
 import solvers
-from solvers.problem.custom_loss import kinks_of
 from tests.solvers import cases, oracles
 from tests.solvers.test_minimize import METHODS, assert_certified
 
@@ -84,4 +83,4 @@ def test_a_kink_is_refused_only_where_it_blocks_the_certificate(at):
     "loss", [solvers.Exponential(500), *map(solvers.Polynomial, (1.1, 2, 10))], ids=repr
 )
 def test_a_sharp_bend_is_no_kink(loss):
-    assert kinks_of(disguised(loss)) == kinks_of(SOFTPLUS) == []
+    assert disguised(loss).kinks() == SOFTPLUS.kinks() == []

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import solvers
-from solvers.problem.risk import risk_and_weights
+from solvers.risk.shortfall import risk_and_weights
 from tests.solvers import cases, oracles
 
 losses = st.one_of(
