@@ -8,6 +8,7 @@ import pandas as pd
 
 from strategies.errors import StrategyError
 from strategies.needs import Needs
+from strategies.scenarios.by_asset import spelt
 from strategies.weights import LIKELY_EXPOSURE
 from strategies.window import Window
 
@@ -51,6 +52,7 @@ class Offer:
 
     names: pd.Index
     _assets: pd.Index | None = None
+    _spelt: list[str] = field(default_factory=list)
     _places: np.ndarray = field(init=False)
     _absent: frozenset[int] = frozenset()
 
@@ -58,12 +60,13 @@ class Offer:
         """``wanted`` has a weight for each of ``names``."""
         if window.assets is not self._assets:
             self._assets = window.assets
-            self._places = window.assets.map(str).get_indexer(self.names)
+            self._spelt = self._spelt or spelt(self.names, window)
+            self._places = window.assets.map(str).get_indexer(self._spelt)
         offered = self._places >= 0
         absent = frozenset(np.flatnonzero(~offered & (wanted != 0)).tolist())
         for place in sorted(absent - self._absent):  # once, for as long as it lasts
             detail = f"Not listed, ended or no member, so its {wanted[place]:.2%} stays in cash."
-            window.log_event(NOT_OFFERED, detail, self.names[place])
+            window.log_event(NOT_OFFERED, detail, self._spelt[place])
         self._absent = absent
         weights = np.zeros(len(window.assets))
         weights[self._places[offered]] = wanted[offered]

@@ -17,7 +17,7 @@ from strategies.builtin.keys import Keys
 from strategies.builtin.sectors import as_saved, sectors_by_asset
 from strategies.errors import StrategyError
 from strategies.parameters.files import NAMES_FILE, SavedAs
-from strategies.scenarios.by_asset import AssetTables, as_the_window_spells, names_of
+from strategies.scenarios.by_asset import AssetTables, names_of, respelt, spelt
 from strategies.window import Window
 
 Tables = Mapping[str, Mapping[str, Any]] | None
@@ -74,7 +74,9 @@ class LimitKeys(Keys):
         """The groups and limits for the window's assets. The run is told who is in each group."""
         sectors = self._assets_by_sector(window)
         own = {name: rule for name, rule in self._groups.items() if rule.coefficients}
-        members = sectors | {name: list(rule.coefficients or ()) for name, rule in own.items()}
+        members = sectors | {
+            name: spelt(rule.coefficients or (), window) for name, rule in own.items()
+        }
         if members:
             window.record_groups(members)
         named = {name: rule for name, rule in self._groups.items() if name != OTHERS}
@@ -85,7 +87,9 @@ class LimitKeys(Keys):
             f"groups.{name}": rule._replace(coefficients=dict.fromkeys(members.get(name, ()), 1.0))
             for name, rule in named.items()
         }
-        rules |= {f"limits.{name}": rule for name, rule in self._limits.items()}
+        for name, rule in self._limits.items():
+            table = respelt(rule.coefficients or {}, window)
+            rules[f"limits.{name}"] = rule._replace(coefficients=table)
         found = []
         for place, rule in rules.items():
             coefficients = tables.in_column_order(place, rule.coefficients, 0.0, window)
@@ -98,7 +102,7 @@ class LimitKeys(Keys):
         if not self._sectors:
             return {}
         if new := [asset for asset in names_of(window) if asset not in self._sector_of]:
-            sectors = as_the_window_spells(self._sectors, window)
+            sectors = respelt(self._sectors, window)
             if OTHERS not in sectors and (absent := [name for name in new if name not in sectors]):
                 raise StrategyError(
                     f"sectors has no sector for "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from data_loaders.common.names import OTHERS, did_you_mean_asset, resolve
+from data_loaders.common.names import OTHERS, UNKNOWN, did_you_mean_asset, resolve
 from data_loaders.common.words import comma_list
 from strategies.window import Window
 
@@ -29,6 +29,7 @@ class AssetTables:
         """One number for every asset, or those of a table in which "*" stands for the others."""
         if not isinstance(given, Mapping):
             return np.full(len(window.assets), default if given is None else given, dtype=float)
+        given = respelt(given, window)
         assets = names_of(window)
         self._seen.update(assets)
         self._warn_of_absent(key, given.keys() - self._seen, window)
@@ -52,12 +53,22 @@ class AssetTables:
             )
 
 
-def as_the_window_spells(table: Mapping[str, Any], window: Window) -> dict[str, Any]:
-    """The table with its names matched as those of any data file are. Others stay as they are."""
-    assets = names_of(window)
-    places = resolve(table, assets).positions.tolist()
-    names = [name if at < 0 else assets[at] for name, at in zip(table, places, strict=True)]
-    return dict(zip(names, table.values(), strict=True))
+def spelt(names: Iterable[object], window: Window) -> list[str]:
+    """Each name as the data spell it. One that is no asset's stays as it is.
+
+    Assets that are not on offer count too, so that their names never pass to lookalikes.
+    """
+    texts = [str(name) for name in names]
+    assets = list(dict.fromkeys([*map(str, window._context.assets.tolist()), *window.frozen]))
+    named = [text for text in texts if text != OTHERS]
+    places = resolve(named, assets).positions.tolist()
+    found = {name: assets[at] for name, at in zip(named, places, strict=True) if at != UNKNOWN}
+    return [found.get(text, text) for text in texts]
+
+
+def respelt(table: Mapping[str, Any], window: Window) -> dict[str, Any]:
+    """A table by asset, with its names as the data spell them."""
+    return dict(zip(spelt(table, window), table.values(), strict=True))
 
 
 def names_of(window: Window) -> list[str]:

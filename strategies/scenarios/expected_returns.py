@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from strategies.errors import StrategyError
-from strategies.scenarios.by_asset import AssetTables, as_the_window_spells
+from strategies.scenarios.by_asset import AssetTables
 from strategies.window import Window
 
 KEY = "expected_returns"
@@ -37,8 +37,7 @@ class ExpectedReturns:
 
     def _fixed(self, window: Window) -> np.ndarray:
         if window.assets is not self._assets:
-            table = as_the_window_spells(self._table, window)
-            self._in_order = self._tables.in_column_order(KEY, table, np.nan, window)
+            self._in_order = self._tables.in_column_order(KEY, self._table, np.nan, window)
             self._assets = window.assets
         return self._in_order
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.names import did_you_mean_asset
+from data_loaders.common.names import did_you_mean_asset, resolve
 from solvers import Scenarios
 from solvers.validation import require_finite
 from strategies.errors import StrategyError
@@ -52,14 +52,14 @@ def _in_column_order(given: Scenarios, window: Window) -> Scenarios:
         )
     if given.columns is None:
         return given
-    places = {str(name): place for place, name in enumerate(given.columns)}
     assets = names_of(window)
-    if absent := [asset for asset in assets if asset not in places]:
+    places, absent = resolve(assets, given.columns)
+    if absent:
         raise StrategyError(
-            f"{_OPENING} no column {absent[0]!r}.{did_you_mean_asset(absent[0], places)} "
+            f"{_OPENING} no column {absent[0]!r}.{did_you_mean_asset(absent[0], given.columns)} "
             "Give a DataFrame columns=window.assets."
         )
-    order: Any = slice(None) if assets == list(places) else [places[asset] for asset in assets]
+    order: Any = slice(None) if (places == np.arange(len(assets))).all() else places
     means = None if given.means is None else given.means[order]
     return Scenarios(
         given.R[:, order], given.probabilities, means, given.cash_return, given.benchmark

@@ -130,7 +130,7 @@ def test_impossible_problems_say_why(returns, spec, rows, message):
 
 
 def test_a_bound_on_an_absent_asset_warns_once(window, caplog):
-    made = strategy("min-variance", max_weight={"b": 0.1})
+    made = strategy("min-variance", max_weight={"Bb": 0.1})
     made(window), made(window)
     assert caplog.text.count("Did you mean 'B'?") == 1
 
