@@ -4,9 +4,9 @@ import gc
 
 
 def main() -> None:
+    """Run the command line."""
     # Importing pandas and numba makes a million lasting objects. Searching them for cycles, again
     # and again and once more at exit, would take a fifth of a short run.
-    """Run the command line."""
     gc.set_threshold(100_000)
     try:
         from backtest.cli import app

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping
@@ -52,7 +53,8 @@ def numbers_from_csv(data: bytes, date_unit: str) -> pd.DataFrame:
     if header.end() == len(data):
         return pd.DataFrame(np.empty((0, len(names))), parse_dates([], date_unit), names)
 
-    types = {str(place): pa.float64() if place else pa.string() for place in range(len(cells))}
+    types = {str(place): pa.float64() for place in range(len(cells))}
+    types["0"] = pa.string()  # the dates
     table = arrow_csv.read_csv(
         pa.BufferReader(data[header.end() :]),
         read_options=arrow_csv.ReadOptions(column_names=list(types), block_size=1 << 24),
@@ -96,7 +98,9 @@ def parse_dates(texts: list[str], unit: Any) -> pd.DatetimeIndex:
 def _date_texts(dates: pd.Index) -> list[str]:
     stamps = dates.to_numpy()
     days = stamps.astype("datetime64[D]")
-    return np.datetime_as_string(days if (days == stamps).all() else stamps).tolist()
+    if (days == stamps).all():
+        stamps = days
+    return np.datetime_as_string(stamps).tolist()
 
 
 def _plain_column(cells: list[Any]) -> Any:
@@ -112,7 +116,7 @@ def _plain_column(cells: list[Any]) -> Any:
 
 
 def _is_missing(cell: Any) -> bool:
-    return cell is None or cell is pd.NA or (isinstance(cell, float) and cell != cell)
+    return cell is None or cell is pd.NA or (isinstance(cell, float) and math.isnan(cell))
 
 
 def _cells(column: pd.Series) -> list[str]:
@@ -155,7 +159,9 @@ def _rows(text: str) -> list[list[str]]:
 
 
 def _text(cell: str) -> str:
-    return from_spreadsheet_text(cell[1:-1].replace('""', '"') if cell.startswith('"') else cell)
+    if cell.startswith('"'):
+        cell = cell[1:-1].replace('""', '"')
+    return from_spreadsheet_text(cell)
 
 
 def _value(cell: str) -> Any:

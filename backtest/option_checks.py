@@ -26,7 +26,7 @@ def flag_of(key: str) -> str:
 
 
 def _refuse(key: str, value: Any, wanted: str, words: tuple[str, ...] = ()) -> BacktestError:
-    hint = did_you_mean(value, words) if isinstance(value, str) else ""
+    hint = did_you_mean(value, words)
     return BacktestError(f"{key} ({flag_of(key)}) must be {wanted}, not {value!r}.{hint}")
 
 
@@ -58,7 +58,8 @@ def count(least: int, *words: str) -> Check:
         number = _as_number(value)
         if not (number.is_integer() and number >= least):
             wanted = f"a whole number of at least {least}"
-            wanted = f"{', '.join(words)} or {wanted}" if words else wanted
+            if words:
+                wanted = f"{', '.join(words)} or {wanted}"
             raise _refuse(key, value, wanted, words)
         # A float would round a large seed.
         return int(value) if str(value).isdecimal() else int(number)
@@ -116,10 +117,11 @@ def switch(key: str, value: Any) -> bool:
 
 def table(key: str, value: Any) -> str:
     """The path of a file that holds a table."""
-    text = os.fspath(value) if isinstance(value, os.PathLike) else value
-    if not isinstance(text, str) or not text.strip():
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if not isinstance(value, str) or not value.strip():
         raise _refuse(key, value, "a table: the path of a file or, in Python, a DataFrame")
-    return text
+    return value
 
 
 def number_or_table(wanted: str, allowed: Callable[[float], bool]) -> Check:
@@ -129,8 +131,9 @@ def number_or_table(wanted: str, allowed: Callable[[float], bool]) -> Check:
     def check(key: str, value: Any) -> float | str:
         is_text = isinstance(value, str) and math.isnan(_as_number(value))
         names_a_file = is_text and (_LIKE_A_PATH.search(value) or Path(value).is_dir())
-        is_path = names_a_file or isinstance(value, os.PathLike)
-        return table(key, value) if is_path else as_number(key, value)
+        if names_a_file or isinstance(value, os.PathLike):
+            return table(key, value)
+        return as_number(key, value)
 
     return check
 
@@ -150,8 +153,12 @@ def by_name(each: Check, example: str, unnamed: str | None = None) -> Check:
         return unnamed, item
 
     def check(key: str, value: Any) -> dict[str, Any] | None:
-        items = value if isinstance(value, list | tuple) else [value]
-        pairs = value.items() if isinstance(value, Mapping) else [pair(key, x) for x in items]
+        if isinstance(value, Mapping):
+            pairs = list(value.items())
+        elif isinstance(value, list | tuple):
+            pairs = [pair(key, item) for item in value]
+        else:
+            pairs = [pair(key, value)]
         values: dict[str, Any] = {}
         for name, item in pairs:
             if not isinstance(name, str) or not name.strip():

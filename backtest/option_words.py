@@ -48,8 +48,10 @@ def _file(path: str) -> str:
 
 
 def rebalancing(settings: Any, row: Row) -> str:
-    drift = "weights drift" if settings.rebalance == "never" else "weights drift in between"
-    return f"{schedule_in_words(settings, row).capitalize()}; {drift}"
+    schedule = schedule_in_words(settings, row).capitalize()
+    if settings.rebalance == "never":
+        return f"{schedule}; weights drift"
+    return f"{schedule}; weights drift in between"
 
 
 def band(settings: Any, row: Row) -> str | None:

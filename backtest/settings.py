@@ -19,8 +19,8 @@ from typing import Any
 from backtest import option_checks as checks
 from backtest import option_words as words
 from backtest.errors import BacktestError
-from data_loaders.catalog import is_named_dataset
 from data_loaders.common.words import suggest
+from data_loaders.options import is_named_dataset
 
 CALENDARS = ("daily", *words.TIMES_A_YEAR, "never")
 EVERY_SIGNAL = "*"  # the name under which `signal_delay` has the delay of signals not named
@@ -54,8 +54,9 @@ class Option:
         """A checked value of this option, with a change made to each path in it."""
         if self.is_path and isinstance(value, dict):
             return {name: self.with_paths(path, change) for name, path in value.items()}
-        is_file = self.is_path and isinstance(value, str) and not is_named_dataset(value)
-        return change(value) if is_file else value
+        if self.is_path and isinstance(value, str) and not is_named_dataset(value):
+            return change(value)
+        return value
 
 
 def _option(*details: Any, **more: Any) -> Any:
@@ -341,21 +342,24 @@ class Settings:
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
             value = getattr(self, name)
-            is_default = value is None or value is option.default or isinstance(value, _Default)
-            value = option.default if is_default else option.checked(name, value)
-            object.__setattr__(self, name, value)
+            if value is None or value is option.default or isinstance(value, _Default):
+                object.__setattr__(self, name, option.default)
+            else:
+                object.__setattr__(self, name, option.checked(name, value))
         if self.min_window is not None and self.window != "expanding":
             raise BacktestError(
                 "min_window (--min-window) is the first length of an expanding window. "
                 "Set the window to 'expanding', or leave it out."
             )
         for name in self.signal_delay or ():
-            if name not in (known := list(self.signals or ())) and (
-                name != EVERY_SIGNAL or not known
-            ):
-                hint = suggest(name, known, "signals") if known else "Give one with --signal."
-                what = "no signal" if name == EVERY_SIGNAL else f"{name!r}, which is no signal"
-                raise BacktestError(f"signal_delay (--signal-delay) delays {what}. {hint}")
+            self._require_signal(name)
+
+    def _require_signal(self, name: str) -> None:
+        if self.signals and (name in self.signals or name == EVERY_SIGNAL):
+            return
+        hint = suggest(name, self.signals, "signals") if self.signals else "Give one with --signal."
+        what = "no signal" if name == EVERY_SIGNAL else f"{name!r}, which is no signal"
+        raise BacktestError(f"signal_delay (--signal-delay) delays {what}. {hint}")
 
     @classmethod
     def from_dict(cls, options: Mapping[str, Any]) -> Settings:
@@ -376,12 +380,10 @@ class Settings:
 
     def with_paths(self, change: Callable[[str], str]) -> Settings:
         """The settings with a change made to the path of each table."""
-        tables = {name: option for name, option in OPTIONS.items() if option.is_path}
-        paths = {
-            name: each.with_paths(getattr(self, name), change) for name, each in tables.items()
+        values = {
+            name: option.with_paths(getattr(self, name), change) for name, option in OPTIONS.items()
         }
-        unchanged = all(value == getattr(self, name) for name, value in paths.items())
-        return self if unchanged else dataclasses.replace(self, **paths)
+        return Settings(**values)
 
     def delay_of(self, signal: str) -> int:
         """The calendar days from the date of a signal's value until it is known."""
@@ -401,7 +403,9 @@ class Settings:
     @property
     def first_window(self) -> int:
         """The number of rows that the first decision sees."""
-        return self.window if isinstance(self.window, int) else self.min_window or DEFAULT_WINDOW
+        if isinstance(self.window, int):
+            return self.window
+        return self.min_window or DEFAULT_WINDOW
 
 
 OPTIONS: dict[str, Option] = {

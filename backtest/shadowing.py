@@ -15,8 +15,10 @@ def guard() -> None:
     if _started_as_program():
         _put_user_folders_last()
     for name in SIBLINGS:
-        module = sys.modules.get(name)
-        spec = getattr(module, "__spec__", None) if module else importlib.util.find_spec(name)
+        if module := sys.modules.get(name):
+            spec = getattr(module, "__spec__", None)
+        else:
+            spec = importlib.util.find_spec(name)
         if intruder := _intruder(name, spec):
             raise ImportError(
                 f"{intruder} hides the package {name!r}, which backtest needs. "

@@ -7,17 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import data_loaders
-from backtest.cli.config import Config
-from backtest.cli.config_file import KEYS
+from backtest.cli.config import KEYS, Config
 from backtest.engine.labels import labelled
 from backtest.errors import BacktestError
 from backtest.results.folder import DATA, saved_data
 from backtest.results.record import DATA_FACTS, code_hashes, read_record, table_hashes
-from data_loaders.catalog import is_named_dataset
 from data_loaders.common.errors import UnknownBenchmarkError
 from data_loaders.common.notices import Caution
 from data_loaders.common.words import listed, suggest
 from data_loaders.history import restored
+from data_loaders.options import is_named_dataset
 from strategies import StrategyError
 from strategies.plugins.registry import BUILT_IN
 from strategies.plugins.spec import Spec

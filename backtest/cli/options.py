@@ -41,15 +41,18 @@ def _engine_flag(name: str, option: Option) -> Any:
     if option.by_name:
         spellings = dict.fromkeys([flag_of(name), "--" + name.replace("_", "-")])
         return _texts(option.metavar, option.help, *spellings)
+    if option.default is None:
+        return _text(option.metavar, option.help)
     default = f"{option.default:g}" if isinstance(option.default, float) else option.default
-    meaning = option.help if default is None else f"{option.help} Default: {default}."
-    return _text(option.metavar, meaning)
+    return _text(option.metavar, f"{option.help} Default: {default}.")
 
 
 def _reading_flag(name: str, flag: Flag) -> Any:
     if not flag.metavar:
         return _switch(name, flag.help)
-    return (_texts if flag.repeatable else _text)(flag.metavar, flag.help)
+    if flag.repeatable:
+        return _texts(flag.metavar, flag.help)
+    return _text(flag.metavar, flag.help)
 
 
 _DATA = "ff48, demo, french:NAME, gaussian, a file, several files or a folder."

@@ -32,16 +32,17 @@ def save(result: Result, config: Config) -> Path:
     """Save where asked, or in a new folder. If another run took the name, save beside it."""
     wanted = config.out or new_folder(result.record["data"]["name"])
     overwrite = config.overwrite and config.out is not None
-    for number in itertools.count(1):
-        folder = wanted if number == 1 else Path(f"{wanted}-{number}")
+    folder, numbers = wanted, itertools.count(2)
+    while True:
         try:
-            result.save(folder, overwrite=overwrite and number == 1)
+            result.save(folder, overwrite=overwrite and folder == wanted)
             moved = f"{wanted} was taken while this run was working, so it is saved in {folder}."
-        except FolderTaken:
-            continue
+            break
         except SavedBeside as saved:
             folder, moved = saved.folder, str(saved)
-        break
+            break
+        except FolderTaken:
+            folder = Path(f"{wanted}-{next(numbers)}")
     if config.out and folder != wanted:  # a script must not go on to read an older run there
         raise BacktestError(f"{moved} For its report, run: backtest report {quoted(folder)}")
     log.info("Saved in %s", folder)
@@ -64,8 +65,9 @@ def formats_of(config: Config) -> tuple[str, ...]:
 
 def report_files(out: Path, formats: Sequence[str], stem: str = "report") -> dict[str, Path]:
     """Where each format goes. ``out`` is a folder, or a file whose suffix each format replaces."""
-    is_file = format_of(out) is not None and not out.is_dir()
-    return {each: (out if is_file else out / stem).with_suffix(f".{each}") for each in formats}
+    if format_of(out) is None or out.is_dir():
+        out /= stem
+    return {each: out.with_suffix(f".{each}") for each in formats}
 
 
 def format_of(path: Path) -> str | None:
@@ -85,7 +87,8 @@ def write_reports(
             log.info("Report: %s", result.report(file))
         except (Exception, KeyboardInterrupt) as error:
             again = f"backtest report {quoted(folder)} --report {suffix}"
-            again += f" --out {quoted(out)}" if out else ""
+            if out:
+                again += f" --out {quoted(out)}"
             saved = f"The run itself is safe. To try the report again, run: {again}"
             if isinstance(error, ReportError | OSError):
                 raise BacktestError(

@@ -72,7 +72,8 @@ def _print(text: str, stream: TextIO | None) -> None:
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # sys.stderr is looked up each time: a progress bar swaps it, to print above itself.
-        tell(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        tell(prefix + record.getMessage())
 
 
 @contextlib.contextmanager

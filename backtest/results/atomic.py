@@ -1,17 +1,24 @@
-"""Make a folder appear whole or not at all, and never in the place of someone's files."""
+"""Make a folder appear whole or not at all, and never in the place of someone's files.
+
+A run is written into a hidden folder, which is then renamed. The next save in the same place
+removes the hidden folders that a killed one left.
+"""
 
 import contextlib
 import errno
 import itertools
 import json
 import os
+import re
 import shutil
+import socket
 import time
+import uuid
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from backtest.errors import BacktestError, FolderTaken, SavedBeside
-from backtest.results.hidden_folders import clear_abandoned, hidden_beside, locked
 from backtest.results.record import RECORD
 
 RETRY_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)
@@ -19,6 +26,10 @@ RETRY_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)
 _UNLISTED = {RECORD, "report.html", "report.pdf", "report.xlsx"}
 _SYSTEM_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _OPEN_FILE_MARKS = ("~$", ".~lock.")  # what Excel and LibreOffice put beside an open file
+_MACHINE = format(zlib.crc32(socket.gethostname().encode(errors="replace")), "08x")
+_NAME = re.compile(r"\.(.*)\.(saving|probe|replaced)-[0-9a-f]{8}(?:-([0-9a-f]{8}))?", re.DOTALL)
+_SECONDS_TO_LOCK = 60  # a folder is empty and unlocked for a moment after it is made
+_SECONDS_TO_SAVE = 3600  # no save pauses for so long
 
 
 @contextlib.contextmanager
@@ -147,3 +158,52 @@ def _unwritable(target: object, error: OSError) -> BacktestError:
     return BacktestError(
         f"Cannot save the run in the folder {target}: {error.strerror or error}. {remedy}."
     )
+
+
+def hidden_beside(folder: Path, purpose: str) -> Path:
+    """A new name. It shows the machine, because a lock is not seen across a network drive."""
+    return folder.parent / f".{folder.name[:40]}.{purpose}-{uuid.uuid4().hex[:8]}-{_MACHINE}"
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[bool]:
+    """Mark a folder as in use until the block or the process ends. Yields whether that worked.
+
+    It does not if another process has the lock, or if the system has no locks, as on Windows.
+    """
+    with contextlib.ExitStack() as stack:
+        try:
+            import fcntl
+
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            has_lock = True
+        except (ImportError, OSError):
+            has_lock = False
+        yield has_lock
+
+
+def clear_abandoned(parent: Path) -> None:
+    """Remove what killed saves left here. A run that one of them had moved aside is put back."""
+    for path in parent.glob(".*.*-*"):
+        name = _NAME.fullmatch(path.name)
+        if not name or path.is_symlink() or not path.is_dir():
+            continue
+        original, purpose, machine = name.groups()
+        with contextlib.suppress(OSError), locked(path) as has_lock:
+            if not _is_abandoned(path, has_lock and machine in (None, _MACHINE)):
+                continue
+            is_whole_run = purpose == "replaced" and (path / RECORD).exists()
+            if is_whole_run and not (parent / original).exists():
+                path.rename(parent / original)
+            else:
+                shutil.rmtree(path)
+
+
+def _is_abandoned(folder: Path, is_known_unused: bool) -> bool:
+    entries = list(folder.iterdir())
+    idle = time.time() - max(path.stat().st_mtime for path in [folder, *entries])
+    if is_known_unused:
+        return bool(entries) or idle > _SECONDS_TO_LOCK
+    return idle > _SECONDS_TO_SAVE

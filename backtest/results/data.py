@@ -140,8 +140,13 @@ def from_series(
             values[: len(booked.net), column] = getattr(booked, name)
         return pd.DataFrame(values, dates, labels.view(), copy=False)
 
-    benchmark = record["benchmark"] if market.benchmark is None else market.benchmark.iloc[rows]
-    if benchmark.isna().all() if isinstance(benchmark, pd.Series) else benchmark not in series:
+    if market.benchmark is None:
+        benchmark = record["benchmark"]
+        has_returns = benchmark in series
+    else:
+        benchmark = market.benchmark.iloc[rows]
+        has_returns = benchmark.notna().any()
+    if not has_returns:
         benchmark = record["benchmark"] = None
     settings = Settings.from_config(record["config"])
     places, tables = tables_to_keep(settings, market.given)
@@ -169,7 +174,8 @@ def _earned(market: Market, rows: slice, delisting_return: float) -> pd.DataFram
 
 def edit_cautions(result: RunData) -> list[str]:
     """Say which of a saved run's tables are no longer as it wrote them."""
-    if not (edited := result._edited()):
+    edited = result._edited()
+    if not edited:
         return []
     return [
         f"Changed after the run was saved, and used as found: {listed(edited)}. The figures may "

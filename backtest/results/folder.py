@@ -29,7 +29,7 @@ DATA = "data.csv"
 ASSET_RETURNS, FACTORS = "asset_returns.csv", "factors.csv"
 PARTIAL = "PARTIAL.txt"
 LONGEST_NAME_OF_1_0 = 200  # bytes of a label's file name
-_BY_LABEL = {
+TO_CSV = {  # the tables that each strategy has, in a run folder and in a sweep's cell
     "weights": tables.numbers_to_csv,
     "diagnostics": tables.mixed_to_csv,
     "costs": tables.numbers_to_csv,
@@ -43,16 +43,25 @@ def write(result: RunData, folder: Path) -> None:
     """Write every file of a run into an empty folder, which lies beside its final place."""
     _write_summary(result, folder)
     names = file_names(result.returns.columns)
-    for kind, to_csv in _BY_LABEL.items():
-        by_label = getattr(result, kind)
-        ready = getattr(by_label, "csv", None)  # a sweep's tables are stored as CSV already
+    for kind in TO_CSV:
         for label, name in names.items():
-            if kind != "costs" or (label in by_label and (ready or len(by_label[label].columns))):
-                data = ready(label) if ready else to_csv(by_label[label])
+            if data := _csv(result, kind, label):
                 _write_file(folder / kind / _on_disk(f"{name}.csv"), data)
     for path, table in result._tables.items():
         _write_file(folder / path, to_kept_bytes(table() if callable(table) else table))
     _write_record(result, folder)
+
+
+def _csv(result: RunData, kind: str, label: str) -> bytes | None:
+    """One of a strategy's tables. A strategy that pays no costs has no file of them."""
+    by_label = getattr(result, kind)
+    if kind == "costs" and label not in by_label:
+        return None
+    if hasattr(by_label, "csv"):  # a sweep's tables are stored as CSV already
+        return by_label.csv(label)
+    if kind == "costs" and by_label[label].columns.empty:
+        return None
+    return TO_CSV[kind](by_label[label])
 
 
 def _write_file(path: Path, data: bytes) -> None:
@@ -101,11 +110,14 @@ def _write_record(result: RunData, folder: Path) -> None:
     """Write run.json, last: it has the checksum of every other file in the folder."""
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
     events = result.events.assign(date=result.events["date"].astype(str))
-    listings = result._listings()
+    data = dict(result.record["data"])
+    if listings := result._listings():
+        data["listings"] = listings
     record = {
         **result.record,
-        "data": result.record["data"] | ({"listings": listings} if listings else {}),
-        "cautions": [*result.record["cautions"], *edit_cautions(result)],  # new checksums hide it
+        "data": data,
+        # The new checksums will match an edited table, so the record has to tell of the edit.
+        "cautions": [*result.record["cautions"], *edit_cautions(result)],
         "date_unit": result.returns.index.unit,
         "saved_under": str(folder.resolve().parent),
         "files": {
@@ -241,4 +253,4 @@ class RunFiles:
 
 def _checksum(data: bytes) -> str:
     # Git may change the line ends, which changes no value.
-    return format(zlib.crc32(data.replace(b"\r\n", b"\n") if b"\r" in data else data), "08x")
+    return format(zlib.crc32(data.replace(b"\r\n", b"\n")), "08x")

@@ -7,16 +7,20 @@ import functools
 import hashlib
 import json
 import logging
+import os
 import platform
+import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from backtest.errors import BacktestError
 from backtest.settings import OPTIONS, Settings
 from data_loaders import Dataset
+from data_loaders.common.notices import Notice
 from data_loaders.common.words import day
+from data_loaders.options import is_named_dataset
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +34,11 @@ UNNAMED = "DataFrame"  # the name of data that came as one
 DATA_FACTS = ("name", "description", "simulated", "sha256", "vintage")  # kept of a Dataset
 OWN_DATES = "dates"  # the schedule of a strategy that trades on dates of its own
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "cvxpy")
+log = logging.getLogger("backtest")
+
+LEVELS_UP = 4  # how far above a run's folder the project's may lie
+_ABSOLUTE = re.compile(r"/|\\\\|[A-Za-z]:[\\/]")  # on any system
+_HAS_SUFFIX = re.compile(r"\.[A-Za-z]\w*$")
 
 
 def new_record(
@@ -52,7 +61,7 @@ def new_record(
         config |= _reference_columns(market, settings, strategies)
     cautions = settings_cautions(settings)
     for caution in cautions:
-        logging.getLogger("backtest").warning("%s", caution)
+        log.warning("%s", caution)
     notes = [str(note) for note in market.notes if note not in facts["notes"]]
     config["strategies"] = [_strategy_config(*item) for item in strategies.items()]
     return {
@@ -74,6 +83,19 @@ def new_record(
         "notes": [*notes, *cautions],
         "cautions": [*map(str, market.cautions), *cautions],  # notes for the report's first page
     }
+
+
+def add_notices(record: dict[str, Any], notices: Iterable[Notice]) -> None:
+    """Keep notices as plain text: all among the notes, and the cautions once more on their own.
+
+    What was said on loading the data is in the record's ``data`` already, and is no second note.
+    """
+    for notice in notices:
+        text = str(notice)
+        if text not in record["notes"] and text not in record["data"]["notes"]:
+            record["notes"].append(text)
+        if notice.level == "caution" and text not in record["cautions"]:
+            record["cautions"].append(text)
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -105,9 +127,10 @@ def _with_later_keys(record: dict[str, Any]) -> dict[str, Any]:
     if "cautions" not in record:  # release 1.0 had one caution, marked only by these words
         notes = record.get("notes") or []
         record["cautions"] = [note for note in notes if str(note).startswith("Never eligible")]
-    later: dict[str, Any] = {key: {} for key in ("table_hashes", "schedules", "groups")}
-    later["blocks_orders"] = False
-    return record | {key: value for key, value in later.items() if key not in record}
+    for key in ("table_hashes", "schedules", "groups"):
+        record.setdefault(key, {})
+    record.setdefault("blocks_orders", False)
+    return record
 
 
 def own_data(market: Market, config: Mapping[str, Any]) -> pd.DataFrame:
@@ -132,9 +155,11 @@ def table_hashes(settings: Settings) -> dict[str, str]:
     """A hash of the file of each table, by its option, as in ``volume`` or ``signals.value``."""
     paths: dict[str, Any] = {}
     for name, option in OPTIONS.items():
-        value = getattr(settings, name) if option.is_path else None
-        by_name = value if isinstance(value, dict) else {"": value}
-        paths |= {f"{name}.{key}" if key else name: path for key, path in by_name.items()}
+        value = getattr(settings, name)
+        if option.is_path and isinstance(value, dict):
+            paths |= {f"{name}.{key}": path for key, path in value.items()}
+        elif option.is_path:
+            paths[name] = value
     hashes = {}
     for name, path in paths.items():
         if isinstance(path, str) and Path(path).is_absolute() and Path(path).is_file():
@@ -163,9 +188,10 @@ def own_version() -> str:
 def _not_a_run(folder: Path) -> str:
     if not folder.exists():
         return f"There is no folder {folder}. Name the folder of a saved run."
-    inside = sorted(folder.glob(f"[!.]*/{RECORD}")) if folder.is_dir() else []
-    example = f", such as {inside[-1].parent}" if inside else ""
-    return f"{folder} has no {RECORD}. Name the folder of a saved run{example}."
+    remedy = "Name the folder of a saved run"
+    if inside := sorted(folder.glob(f"[!.]*/{RECORD}")):
+        remedy += f", such as {inside[-1].parent}"
+    return f"{folder} has no {RECORD}. {remedy}."
 
 
 def _benchmark_name(market: Market, settings: Settings, strategies: list[dict[str, Any]]) -> Any:
@@ -181,21 +207,23 @@ def _reference_columns(
     market: Market, settings: Settings, labels: Mapping[str, Any]
 ) -> dict[str, str]:
     """Names under which the series that are not assets can join them in `own_data`."""
-    wanted = {}
-    if market.has_risk_free_series:
-        is_named = isinstance(settings.risk_free, str)
-        wanted["risk_free"] = str(settings.risk_free) if is_named else "risk-free"
-    held: dict[str, str] = {}
-    if market.benchmark is not None:
-        is_held = settings.hold_benchmark and market.benchmark.name in market.assets
-        (held if is_held else wanted)["benchmark"] = str(market.benchmark.name)
-    taken = {*labels, *market.assets} if wanted else set()
-    for key, name in wanted.items():
+    taken = {*labels, *market.assets}
+
+    def unused(name: str, key: str) -> str:
         while name in taken:
             name += f" ({key})"
-        wanted[key] = name
         taken.add(name)
-    return wanted | held | {"risk_free_kind": "return"}  # yields are kept as each row's return
+        return name
+
+    columns = {"risk_free_kind": "return"}  # yields are kept as each row's return
+    if market.has_risk_free_series:
+        name = settings.risk_free if isinstance(settings.risk_free, str) else "risk-free"
+        columns["risk_free"] = unused(name, "risk_free")
+    if market.benchmark is not None:
+        name = str(market.benchmark.name)
+        is_an_asset = settings.hold_benchmark and name in market.assets
+        columns["benchmark"] = name if is_an_asset else unused(name, "benchmark")
+    return columns
 
 
 def _strategy_config(label: str, strategy: Any) -> dict[str, Any]:
@@ -212,9 +240,8 @@ def data_facts(returns: Any, market: Market) -> dict[str, Any]:
     rows, assets = market.values.shape
     first, last = day(market.dates[0]), day(market.dates[-1])
     if isinstance(returns, Dataset):
-        facts = {key: getattr(returns, key) for key in DATA_FACTS} | {
-            "notes": list(map(str, returns.notes))
-        }
+        facts = {key: getattr(returns, key) for key in DATA_FACTS}
+        facts["notes"] = list(map(str, returns.notes))
     else:
         digest = hashlib.sha256(market.values.data)
         digest.update(market.dates.as_unit("us").asi8.tobytes())
@@ -229,3 +256,79 @@ def data_facts(returns: Any, market: Market) -> dict[str, Any]:
         }
     facts["simulated"] = market.simulated
     return facts | {"rows": rows, "assets": assets, "first": first, "last": last}
+
+
+def config_to_repeat(record: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The config of a saved run, with each file named by the place where it is now.
+
+    The project's folder may have been moved or copied since the run was saved.
+    """
+    finder = _Finder(folder.resolve().parent, record.get("saved_under"))
+    config = dict(record["config"])
+    for key, value in config.items():
+        if key in OPTIONS:
+            config[key] = OPTIONS[key].with_paths(value, finder.absolute)
+        elif key == "data" and isinstance(value, list):
+            config[key] = [finder.absolute(each) for each in value]
+        elif key in ("strategies", "grid"):
+            config[key] = finder.within(value)
+    for before, now in finder.moved.items():
+        log.info("The run has moved, so %s is read from %s.", before, now)
+    return config
+
+
+class _Finder:
+    """Looks for a file as seen from the run, then at its old path, then in the folders above."""
+
+    def __init__(self, parent: Path, old_parent: str | None) -> None:
+        self._parent, self._old_parent = parent, old_parent
+        self.moved: dict[str, str] = {}
+
+    def absolute(self, path: Any) -> Any:
+        """A path that was saved in full. Anything else is left as it is."""
+        if isinstance(path, str) and _ABSOLUTE.match(path):
+            return self._found(path)
+        return path
+
+    def within(self, value: Any) -> Any:
+        """A strategy's keys, where any text may name a file, as in ``mine.py::Name``."""
+        if isinstance(value, dict):
+            return {key: x if key == "label" else self.within(x) for key, x in value.items()}
+        if isinstance(value, list):
+            return [self.within(each) for each in value]
+        if not isinstance(value, str) or is_named_dataset(value):
+            return value
+        if "::" in value:
+            path, _, member = value.rpartition("::")
+            return f"{self.within(path)}::{member}"
+        if _HAS_SUFFIX.search(value) or (_ABSOLUTE.match(value) and len(_parts(value)) > 1):
+            return self._found(value)
+        return value
+
+    def _found(self, path: str) -> str:
+        # Unlike Path.exists, this does not raise on text that is too long for a path.
+        found = next(filter(os.path.exists, self._places(path)), path)
+        if found != path and os.path.realpath(found) != os.path.realpath(path):
+            self.moved[path] = found
+            return found
+        return path
+
+    def _places(self, path: str) -> Iterator[str]:
+        parts, is_absolute = _parts(path), _ABSOLUTE.match(path)
+        if is_absolute and self._old_parent:
+            old = _parts(self._old_parent)
+            real = _parts(os.path.realpath(path)) if Path(path).is_absolute() else parts
+            for own in (parts, real):
+                shared = sum(old[:n] == own[:n] for n in range(1, len(old) + 1))
+                if shared:
+                    way = [os.pardir] * (len(old) - shared) + own[shared:]
+                    yield os.path.normpath(self._parent.joinpath(*way))
+        yield path
+        # Runs of release 1.0 do not say where they were saved. The longest match is the likeliest.
+        for first in range(len(parts) if is_absolute else 1):
+            for above in [self._parent, *self._parent.parents][:LEVELS_UP]:
+                yield str(above.joinpath(*parts[first:]))
+
+
+def _parts(path: str) -> list[str]:
+    return [part for part in re.split(r"[\\/]", path) if part]

@@ -1,5 +1,7 @@
 """A result in words: for the report, the terminal and the Python prompt."""
 
+import dataclasses
+from collections.abc import Iterable
 from pathlib import PurePath
 from typing import Any
 
@@ -16,16 +18,15 @@ from backtest.engine.events import (
     RUIN,
 )
 from backtest.engine.remarks import MOST_MISSING_RETURNS
-from backtest.option_words import rate_in_words, schedule_in_words, window_in_words
-from backtest.results.conventions import band_in_words, conventions, row_of, schedules_in_words
+from backtest.option_words import Row, rate_in_words, schedule_in_words, window_in_words
 from backtest.results.data import RunData, edit_cautions
-from backtest.results.record import UNNAMED
-from backtest.settings import Settings
+from backtest.results.record import OWN_DATES, UNNAMED
+from backtest.settings import OPTIONS, Settings
 from backtest.text import aligned_table, plain_signs
 from data_loaders.common.words import day, plural
 from reports.formats import printable
 from reports.measures.metrics import METRICS
-from reports.measures.periods import doubts_on_annual_figures
+from reports.measures.periods import doubts_on_annual_figures, period_name
 
 # For each kind of event, the sentence that counts it, and the noun that is counted.
 _EVENT_WORDS = {
@@ -49,6 +50,10 @@ _SHOWN_METRICS = (
     *("total_return", "cagr", "annual_volatility", "annual_sharpe"),
     *("sharpe", "max_drawdown", "turnover"),
 )
+_GAPS = (
+    "An asset without a price earns 0 and cannot be traded; its order stands until it is priced. "
+    "A strategy sees 0 for a gap in prices, and the window's mean for a missing return"
+)
 
 
 def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
@@ -57,6 +62,8 @@ def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
 
     record, data = result.record, result.record["data"]
     title = f"{kind} report" if data["name"] == UNNAMED else f"{kind} on {data['name']}"
+    if result.partial:
+        title += " (partial run)"
     specs = record["config"]["strategies"]
     settings = Settings.from_config(record["config"])
     cautions = [*_why_stopped(result), *edit_cautions(result), *record["cautions"]]
@@ -64,6 +71,8 @@ def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
         gave = plural(doubts, "warning")
         cautions.append(f"Reading the data gave {gave}: see the Evidence section.")
     rules = conventions(record["config"], record["periods_per_year"], record["schedules"])
+    if not record["blocks_orders"]:
+        rules["Gaps"] = _GAPS_OF_1_0
     return RunStudy(
         result.returns,
         gross_returns=result.gross_returns,
@@ -73,11 +82,11 @@ def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
         risk_free=result.risk_free,
         benchmark=result.benchmark,
         periods_per_year=record["periods_per_year"],
-        title=f"{title} (partial run)" if result.partial else title,
+        title=title,
         simulated=data["simulated"],
         data_description=data["description"].removeprefix(f"{data['name']}: "),
         cost_bps=None if isinstance(settings.cost_bps, str) else settings.cost_bps,
-        conventions=rules | ({} if record["blocks_orders"] else {"Gaps": _GAPS_OF_1_0}),
+        conventions=rules,
         provenance=_provenance(record),
         events=result.events,
         descriptions={spec["label"]: _described(spec) for spec in specs if "label" in spec},
@@ -114,7 +123,9 @@ def _described(spec: dict[str, Any]) -> str:
         name += ": ubsr with robust defaults, which are not the paper's"
     elif {name, *settings} <= set(spec["label"].split()):
         return ""
-    return f"Strategy {name}" + (f", with {', '.join(settings)}." if settings else ".")
+    if settings:
+        name += f", with {', '.join(settings)}"
+    return f"Strategy {name}."
 
 
 def _as_typed(value: Any) -> str:
@@ -124,7 +135,9 @@ def _as_typed(value: Any) -> str:
         return "{" + ", ".join(f"{key}={_as_typed(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return f"[{', '.join(map(_as_typed, value))}]"
-    return f"{value:.12g}" if isinstance(value, float) else "none" if value is None else str(value)
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return "none" if value is None else str(value)
 
 
 def _provenance(record: dict[str, Any]) -> dict[str, str]:
@@ -143,31 +156,49 @@ def summary(result: RunData) -> str:
     record, dates = result.record, result.returns.index
     year, simulated = record["periods_per_year"], record["data"]["simulated"]
     settings, row = Settings.from_config(record["config"]), row_of(year)
-    marks = ("PARTIAL RUN. " if result.partial else "") + ("SIMULATED DATA. " if simulated else "")
-    lag = f", lag {settings.lag}" if settings.lag else ""
-    rate = settings.risk_free
-    cash = f", risk-free {rate if isinstance(rate, str) else f'{100 * rate:g}%'}" if rate else ""
-    window, schedule = window_in_words(settings, row), schedule_in_words(settings, row)
-    schedule += band_in_words(settings)
-    if all("rebalance" in record["schedules"].get(label, ()) for label in result.returns):
-        schedule = "on own schedules"
-    others = [_PART_WORDS[part] for part in parts_in_use(settings) if part != "spread"]
-    costs = ", ".join([rate_in_words(settings.cost_bps), *others])
-    heading = [
-        f"{marks}{plural(len(dates), row.noun)} out of sample, "
-        f"{day(dates[0])} to {day(dates[-1])}, {year:g} a year",
-        f"{window.capitalize()}, rebalanced {schedule}, costs {costs}{lag}{cash}",
-    ]
+    span = f"{out_of_sample(dates, row.noun, simulated)}, {year:g} a year"
+    heading = [f"PARTIAL RUN. {span}" if result.partial else span, _rules(result, settings, row)]
     if record["schedules"]:
-        heading.append(f"Own schedules: {schedules_in_words(record['schedules'], settings, row)}")
+        heading.append(f"Own schedules: {_schedules_in_words(record['schedules'], settings, row)}")
     remarks = [
         *_why_stopped(result),
         *doubts_on_annual_figures(dates, year, simulated, " See --periods-per-year."),
         *_event_counts(result.events),
         *record["notes"],
     ]
-    parts = [map(printable, heading), [_metrics_text(result, row.noun)], map(printable, remarks)]
-    return "\n\n".join(filter(None, map("\n".join, parts)))
+    paragraphs = [
+        "\n".join(map(printable, heading)),
+        _metrics_text(result, row.noun),
+        "\n".join(map(printable, remarks)),
+    ]
+    return "\n\n".join(filter(None, paragraphs))
+
+
+def out_of_sample(dates: pd.Index, period: str, simulated: bool, before: str = "") -> str:
+    """The first line of a summary: how many rows were held, and from when to when."""
+    mark = "SIMULATED DATA. " if simulated else ""
+    rows = plural(len(dates), period)
+    return f"{mark}{before}{rows} out of sample, {day(dates[0])} to {day(dates[-1])}"
+
+
+def _rules(result: RunData, settings: Settings, row: Row) -> str:
+    """The window, the schedule, the costs, the lag and the rate on cash, in one line."""
+    schedule = schedule_in_words(settings, row) + _band_in_words(settings)
+    if all("rebalance" in result.record["schedules"].get(label, ()) for label in result.returns):
+        schedule = "on own schedules"
+    clauses = [
+        window_in_words(settings, row).capitalize(),
+        f"rebalanced {schedule}",
+        f"costs {rate_in_words(settings.cost_bps)}",
+        *(_PART_WORDS[part] for part in parts_in_use(settings) if part != "spread"),
+    ]
+    if settings.lag:
+        clauses.append(f"lag {settings.lag}")
+    if isinstance(settings.risk_free, str):
+        clauses.append(f"risk-free {settings.risk_free}")
+    elif settings.risk_free:
+        clauses.append(f"risk-free {100 * settings.risk_free:g}%")
+    return ", ".join(clauses)
 
 
 def _event_counts(events: pd.DataFrame) -> list[str]:
@@ -188,18 +219,71 @@ def _metrics_text(result: RunData, period: str) -> str:
     keys = list(_SHOWN_METRICS)
     if parts_in_use(Settings.from_config(result.record["config"])):
         keys.append("gross_annual_sharpe")
-    upper, lower = zip(*(METRICS[key].terminal_heading(period) for key in keys), strict=True)
+    upper, lower = metric_headings(keys, period)
     rows = [["", *upper], ["Strategy", *lower]]
     for label, metrics in [*result.metrics.iterrows(), *_benchmark_metrics(result)]:
-        rows.append([str(label), *(plain_signs(METRICS[key].format(metrics[key])) for key in keys)])
+        rows.append([str(label), *metric_texts(keys, metrics)])
     return aligned_table(rows)
+
+
+def metric_headings(keys: Iterable[str], period: str) -> tuple[list[str], list[str]]:
+    """The upper and the lower line of the headings of some metrics, in a terminal."""
+    headings = [METRICS[key].terminal_heading(period) for key in keys]
+    return [upper for upper, _ in headings], [lower for _, lower in headings]
+
+
+def metric_texts(keys: Iterable[str], metrics: pd.Series) -> list[str]:
+    """Some of a strategy's metrics, as a terminal shows them."""
+    return [plain_signs(METRICS[key].format(metrics[key])) for key in keys]
 
 
 def _benchmark_metrics(result: RunData) -> list[tuple[str, pd.Series]]:
     """The row of a benchmark that is not one of the strategies."""
-    if not isinstance(benchmark := result.benchmark, pd.Series):
+    benchmark = result.benchmark
+    if not isinstance(benchmark, pd.Series):
         return []
     year = result.record["periods_per_year"]
     table = reports.metrics_table(benchmark, periods_per_year=year, risk_free=result.risk_free)
     rows = f", {plural(benchmark.count(), row_of(year).noun)}" if benchmark.hasnans else ""
     return [(f"{benchmark.name} (benchmark{rows})", table.iloc[0])]
+
+
+def row_of(periods_per_year: float) -> Row:
+    """The row of data that have so many a year."""
+    name = period_name(periods_per_year)
+    return Row("row" if name == "period" else name, periods_per_year)
+
+
+def conventions(
+    config: dict[str, Any], periods_per_year: float, schedules: dict[str, Any] | None = None
+) -> dict[str, str]:
+    """The rules of a run in words, by heading. ``schedules`` are the strategies' own."""
+    settings, row = Settings.from_config(config), row_of(periods_per_year)
+    lines: dict[str, list[str]] = {}
+    for option in OPTIONS.values():
+        if option.line and (line := option.line(settings, row)):
+            lines.setdefault(option.heading, []).append(line)
+    rules = {heading: "; ".join(parts) for heading, parts in lines.items()}
+    if schedules:
+        own = _schedules_in_words(schedules, settings, row)
+        rules["Rebalancing"] += f". With schedules of their own: {own}"
+    return rules | {"Gaps": _GAPS}
+
+
+def _schedules_in_words(schedules: dict[str, Any], settings: Settings, row: Row) -> str:
+    """The strategies that have a schedule of their own, each with it."""
+    texts = []
+    for label, keys in schedules.items():
+        if keys.get("rebalance") == OWN_DATES:
+            own = dataclasses.replace(settings, band=keys.get("band"))
+            when = "on the dates of its table"
+        else:
+            own = dataclasses.replace(settings, **keys)
+            when = schedule_in_words(own, row)
+        texts.append(f"{label} (rebalanced {when}{_band_in_words(own)})")
+    return "; ".join(texts)
+
+
+def _band_in_words(settings: Settings) -> str:
+    """A clause to follow the schedule, if there is a band."""
+    return f", outside a band of {100 * settings.band:g}%" if settings.band else ""

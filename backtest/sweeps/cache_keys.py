@@ -1,4 +1,4 @@
-"""Hashes that change whenever something that could change a cell's result does."""
+"""Hashes of code and values, and stamps of files, that change whenever a cell's result could."""
 
 from __future__ import annotations
 
@@ -7,19 +7,23 @@ import dis
 import functools
 import hashlib
 import importlib.util
+import itertools
+import logging
 import os
 import pickle
 import re
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
 from importlib import metadata
 from operator import attrgetter
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any
 
+from backtest.results.record import RECORD
 from strategies.errors import OWN_PACKAGES
 
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "cvxpy", "clarabel", "scs", "highspy")
@@ -32,6 +36,12 @@ _BOOKKEEPING = frozenset(
     "__dataclass_params__ __dict__ __doc__ __file__ __firstlineno__ __loader__ __module__ "
     "__path__ __slotnames__ __spec__ __warningregistry__ __weakref__ _abc_impl".split()
 )
+log = logging.getLogger("backtest")
+
+MOST_ENTRIES = 50_000  # files and folders below one named folder
+
+Stamps = dict[str, str]
+"""For each file's path, its size and times."""
 
 
 @functools.cache
@@ -88,8 +98,10 @@ class _Hasher(pickle.Pickler):
     def _parts(self, value: Any) -> Any:
         if isinstance(value, FunctionType):
             return self._function(value)
+        if value is list:  # it stands in for every other value, so pickle must write it by name
+            return None
         if isinstance(value, type):
-            return None if value is list else self._class(value)
+            return self._class(value)
         if isinstance(value, ModuleType):
             return self._module(value)
         if isinstance(value, CodeType):
@@ -100,10 +112,10 @@ class _Hasher(pickle.Pickler):
             return (value.func,)
         if isinstance(value, MappingProxyType):
             return (dict(value),)
-        if hasattr(type(value), "__get__") and hasattr(value, "__wrapped__"):
-            # A library's wrapper, such as functools.cache or numba, stands for what it wraps.
-            own = _is_own(_file_of(type(value).__module__))
-            return None if own else (type(value), value.__wrapped__)
+        # A library's wrapper, such as functools.cache or numba, stands for what it wraps.
+        is_wrapper = hasattr(type(value), "__get__") and hasattr(value, "__wrapped__")
+        if is_wrapper and not _is_own(_file_of(type(value).__module__)):
+            return type(value), value.__wrapped__
         return None
 
     def _function(self, function: FunctionType) -> tuple[Any, ...]:
@@ -155,7 +167,8 @@ class _Finder(_Hasher):
             # In code, a bare "." or "/" is a separator and no folder.
             literals = [x for x in value.co_consts if type(x) is not str or re.search(r"\w", x)]
             return list, (), literals
-        if (reduced := super().reducer_override(value)) is not NotImplemented or value is list:
+        reduced = super().reducer_override(value)
+        if reduced is not NotImplemented or value is list:
             return reduced
         try:
             reduced = value.__reduce_ex__(4)
@@ -222,3 +235,55 @@ def _library(module: str | None) -> str:
     file = Path(_file_of(module) or "")
     source = file.read_bytes() if file.suffix == ".py" and file.is_file() else b""
     return f"{module} {getattr(package, '__version__', '')} {hashlib.sha256(source).hexdigest()}"
+
+
+def stamps_of(name: str, folders: Iterable[Path]) -> Stamps:
+    """The stamp of the file of this name in any of the folders, or those of a folder's files."""
+    names = {name}
+    if wildcard := re.search(r"[*?{]", name):  # a pattern, such as signals/*.csv, names its folder
+        names.add(name[: wildcard.start()].rpartition("/")[0])
+    stamps: Stamps = {}
+    for folder, each in itertools.product(folders, names):
+        with contextlib.suppress(OSError, ValueError, RuntimeError):  # most texts are no path
+            place = folder / Path(each).expanduser()
+            if each.strip("/\\") and place.exists():
+                stamps |= _stamps_below(place)
+    return stamps
+
+
+def may_be_log(path: str) -> bool:
+    """Whether a strategy may as well write this file as read it."""
+    return Path(path).suffix in ("", ".log", ".txt")
+
+
+def unchanged(stamps: Mapping[str, str]) -> Stamps:
+    """Those of the stamps that still hold. A file that is gone has nothing new to give."""
+    return {path: stamp for path, stamp in stamps.items() if _stamp(Path(path)) in (stamp, None)}
+
+
+def _stamps_below(place: Path) -> Stamps:
+    entries = list(itertools.islice(_entries(place), MOST_ENTRIES + 1))
+    if len(entries) <= MOST_ENTRIES:
+        return {str(entry): stamp for entry in entries if (stamp := _stamp(entry))}
+    log.warning(
+        "The strategy names %s, whose files are too many to watch: no cell is reused.", place
+    )
+    return {str(place / "*.*"): uuid.uuid4().hex}  # a stamp that never recurs
+
+
+def _entries(place: Path) -> Iterator[Path]:
+    """The place and all below it, but for hidden files and what Python or a backtest left there."""
+    yield place
+    with contextlib.suppress(OSError):  # it is a file, or a folder that cannot be read
+        for entry in place.iterdir():
+            is_output = entry.suffix == ".cell" or os.access(entry / RECORD, os.F_OK)
+            if not (is_output or entry.name.startswith((".", "__pycache__"))):
+                yield from _entries(entry)
+
+
+def _stamp(path: Path) -> str | None:
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            found = path.stat()
+            return f"{found.st_size} {found.st_mtime_ns} {found.st_ctime_ns}"
+    return None

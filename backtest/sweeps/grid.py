@@ -1,12 +1,14 @@
-"""From a grid of values to its cells: a strategy's parameters and engine options for each."""
+"""A sweep's grid: how it is written in flags, config files and Python, and the cells it gives."""
 
 from __future__ import annotations
 
 import dataclasses
 import itertools
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from backtest.errors import BacktestError
@@ -16,10 +18,14 @@ from data_loaders.common.words import suggest
 from strategies.parameters.conversion import verbatim
 from strategies.parameters.files import LocatedFile
 from strategies.parameters.serialise import as_data, as_short_text, holds_object
+from strategies.parameters.syntax import split_items
 
 ENGINE_KEYS = [name for name, option in OPTIONS.items() if option.sweep]
 SPEC = "spec"  # the column that tells several strategies apart
 MOST_CELLS = 100_000
+_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)"
+_RANGE = re.compile(f"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")
+ASSIGNMENT = re.compile(r"([\w.-]+)\s*=(.*)", re.DOTALL)
 
 
 class Texts(list[str]):
@@ -198,3 +204,61 @@ def _refuse_repeats(named: Iterable[tuple[Any, str]]) -> None:
         if item in seen:
             raise BacktestError(f"The grid has {name} twice. Give it once.")
         seen.add(item)
+
+
+def written_grid(table: Any, flags: Sequence[str]) -> dict[str, Any]:
+    """The config file's grid, in which each flag adds a key or replaces one."""
+    if not isinstance(table, Mapping):
+        raise BacktestError(
+            f"The grid of a config file is a table, not {table!r}. "
+            "Write [grid], and under it lines such as beta = [5, 10, 20]."
+        )
+    from_flags: dict[str, Any] = {}
+    for flag in flags:
+        found = ASSIGNMENT.fullmatch(flag.strip())
+        if found is None:
+            raise BacktestError(f"--grid takes KEY=V1,V2, as in --grid beta=5,10, not {flag!r}.")
+        key = _spelt(found[1])
+        if key in from_flags:
+            raise BacktestError(f"--grid has {key} twice. Give all its values in one.")
+        from_flags[key] = _values(key, found[2])
+    return _flat(table) | from_flags
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    grid: dict[str, Any] = {}
+    for name, values in table.items():
+        key = prefix + _spelt(name)
+        if key in ("engine", "strategy") and isinstance(values, Mapping):  # TOML's dotted keys
+            grid |= _flat(values, f"{key}.")
+        else:
+            grid[key] = _values(key, values) if isinstance(values, str) else values
+    return grid
+
+
+def _spelt(key: str) -> str:
+    return key.lstrip("-").replace("-", "_")
+
+
+def _values(key: str, text: str) -> Texts:
+    values = Texts()
+    for item in split_items(text):
+        if ASSIGNMENT.fullmatch(item):
+            raise BacktestError(
+                f"{item!r} stands among the values of {key}. Give each key a --grid of its own, "
+                "or put the value in quotes."
+            )
+        found = _RANGE.fullmatch(item)
+        values += _steps(item, *found.groups("1")) if found else [item]
+    return values
+
+
+def _steps(item: str, *texts: str) -> list[str]:
+    """FIRST:LAST:STEP in decimal arithmetic, so that 0.1 three times is 0.3."""
+    first, last, step = map(Decimal, texts)
+    if step <= 0 or last < first:
+        raise BacktestError(f"The range {item} must rise: write FIRST:LAST:STEP, as in 5:50:5.")
+    count = int((last - first) / step) + 1
+    if count > MOST_CELLS:
+        raise BacktestError(f"The range {item} has over {MOST_CELLS:,} values. Take larger steps.")
+    return [f"{(first + turn * step).normalize():f}" for turn in range(count)]

@@ -18,9 +18,16 @@ from backtest.errors import BacktestError
 from backtest.market.market import prepare, too_few_rows
 from backtest.results.record import OWN_DATES, new_record
 from backtest.settings import Settings
-from backtest.sweeps.cache_keys import fingerprint, library_versions, possible_paths
+from backtest.sweeps.cache_keys import (
+    Stamps,
+    fingerprint,
+    library_versions,
+    may_be_log,
+    possible_paths,
+    stamps_of,
+    unchanged,
+)
 from backtest.sweeps.grid import GridCell, as_config, expand, listed_grid
-from backtest.sweeps.named_files import Stamps, may_be_log, stamps_of, unchanged
 from backtest.sweeps.selection import SelectionSchedule
 from backtest.sweeps.templates import Template
 from backtest.sweeps.workers.job import Job

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,13 +16,16 @@ from backtest.results.atomic import staged
 from backtest.results.folder import RunFiles, write
 from backtest.results.record import read_record
 from backtest.results.result import Result
+from backtest.results.summary import metric_headings, metric_texts, out_of_sample
 from backtest.results.summary import study_of as run_study_of
 from backtest.settings import OPTIONS
-from backtest.sweeps.summary import summary
-from data_loaders.common.words import listed
+from backtest.text import aligned_table, plain_signs
+from data_loaders.common.words import listed, plural
 from reports.document.blocks import Document
+from reports.formats import amount, first_clause, printable
 from reports.render.files import document_figures, document_fragment, write_document
-from reports.sweep.study import SweepStudy
+from reports.sweep import capacity, wording
+from reports.sweep.study import LEADER_METRICS, SweepStudy
 from strategies.parameters.serialise import as_text
 
 if TYPE_CHECKING:
@@ -29,6 +33,9 @@ if TYPE_CHECKING:
 
 SELECTION = "selection.csv"
 FAILURES = "failures.csv"
+MOST_LEADERS = 10
+MOST_FAILURES = 5
+LINE_WIDTH = 80
 
 
 @dataclasses.dataclass(kw_only=True, eq=False, repr=False)
@@ -102,7 +109,7 @@ class SweepResult(Result):
         return document_fragment(dataclasses.replace(document, sections=document.sections[:1]))
 
     def __repr__(self) -> str:
-        return summary(study_of(self), self.record["notes"])
+        return _summary(study_of(self), self.record["notes"])
 
 
 def study_of(result: SweepResult) -> SweepStudy:
@@ -156,3 +163,61 @@ def load_sweep(folder: Path, result: Result) -> SweepResult:
     """The sweep in a folder whose ordinary part has been read."""
     selection = RunFiles(folder, read_record(folder)).mixed(SELECTION)
     return SweepResult(**vars(result), selection=selection)
+
+
+def _summary(study: SweepStudy, notes: list[str]) -> str:
+    """What was run, the leaders, and the statistics in words, as plain text."""
+    dates, rules = study.run.returns.index, study.run.conventions
+    cells = f"{plural(len(study.grid), 'cell')}, "
+    heading = [
+        out_of_sample(dates, study.period, study.run.simulated, before=cells),
+        *(f"{name}: {first_clause(rules[name])}" for name in ("Window", "Rebalancing")),
+        *(f"{name}: {rules[name]}" for name in _cost_headings(study)),
+    ]
+    if study.is_of_capacity:
+        table, findings = _capacity(study), [wording.verdict(study)]
+    else:
+        table = _leaders(study)
+        findings = [wording.deflation(study), wording.overfitting(study), wording.selection(study)]
+    paragraphs = [*findings, *wording.cautions(study), *notes]
+    parts = [
+        "\n".join(textwrap.fill(printable(x), LINE_WIDTH, subsequent_indent="  ") for x in heading),
+        table,
+        *(textwrap.fill(plain_signs(printable(text)), LINE_WIDTH) for text in paragraphs),
+        _failures(study.failures),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def _cost_headings(study: SweepStudy) -> tuple[str, ...]:
+    cell = next(iter(study.run.costs), None)
+    is_financed = cell is not None and {"borrow", "loan"} & set(study.run.costs[cell])
+    return ("Costs", "Shorts and loans") if is_financed else ("Costs",)
+
+
+def _leaders(study: SweepStudy) -> str:
+    leaders = study.ranked.head(MOST_LEADERS)
+    tops, bottoms = metric_headings(LEADER_METRICS, study.period)
+    rows = [["", *tops], [f"Best {len(leaders)} in hindsight", *bottoms]]
+    for label, metrics in leaders.iterrows():
+        rows.append([str(label), *map(plain_signs, study.metric_texts(metrics))])
+    return aligned_table(rows) if len(leaders) else ""
+
+
+def _capacity(study: SweepStudy) -> str:
+    tops, bottoms = metric_headings(capacity.COLUMNS, study.period)
+    rows = [["", "", *tops], ["", "Capital", *bottoms]]
+    for setting, curve in list(capacity.curves(study).items())[:MOST_LEADERS]:
+        for capital, metrics in curve.iterrows():
+            rows.append([setting, amount(capital), *metric_texts(capacity.COLUMNS, metrics)])
+    return aligned_table(rows)
+
+
+def _failures(failures: Mapping[str, str]) -> str:
+    lines = [
+        printable(f"Failed: {label}: {cause.splitlines()[0]}")
+        for label, cause in list(failures.items())[:MOST_FAILURES]
+    ]
+    if len(failures) > MOST_FAILURES:
+        lines.append(f"And {len(failures) - MOST_FAILURES:,} more: see failures.csv.")
+    return "\n".join(lines)

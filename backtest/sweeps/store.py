@@ -26,7 +26,7 @@ from backtest.engine.window_notes import window_cautions, window_notes
 from backtest.errors import BacktestError
 from backtest.results.atomic import patiently
 from backtest.results.data import LazyTables
-from backtest.sweeps.named_files import Stamps, unchanged
+from backtest.sweeps.cache_keys import Stamps, unchanged
 from reports.measures.metrics import concentration
 
 MOST_EVENTS = 20  # of each kind in a cell; the rest are only counted

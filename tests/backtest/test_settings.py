@@ -8,12 +8,10 @@ import pytest
 
 import backtest
 from backtest import BacktestError
-from backtest.cli.config import make_config
-from backtest.cli.config_file import KEYS, read_config
+from backtest.cli.config import KEYS, make_config, read_config
 from backtest.cli.options import PARAMETERS
 from backtest.market.sources import SHAPING
-from backtest.results.conventions import conventions
-from backtest.results.summary import study_of
+from backtest.results.summary import conventions, study_of
 from backtest.settings import OPTIONS, Settings
 from tests.backtest.markets import random_returns
 

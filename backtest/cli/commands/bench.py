@@ -7,8 +7,7 @@ import typer
 
 from backtest.bench import EXPERIMENTS
 from backtest.cli import output
-from backtest.cli.config import Config
-from backtest.cli.config_file import READ_KEYS
+from backtest.cli.config import READ_KEYS, Config
 from backtest.cli.options import with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
 from backtest.errors import BacktestError
@@ -96,9 +95,8 @@ def bench(
 
 
 def _is_given(key: str, value: Any) -> bool:
-    return (
-        key not in ("config", "name") and value is not None and value is not False and value != []
-    )
+    is_left_out = value is None or value is False or value == []
+    return key not in ("config", "name") and not is_left_out
 
 
 def _check_flags(name: str, given: dict[str, Any], config: Config) -> None:
@@ -130,7 +128,9 @@ def _plan_of_markets(config: Config, given: dict[str, Any]) -> "Design":
     conditions = {key: OPTIONS[key].checked(key, given[key]) for key in _CONDITIONS if key in given}
     loaded = [inputs.dataset_of(config.with_data([source])) for source in sources]
     names = [dataset.name for dataset in loaded]
-    datasets = dict(zip(names if len(set(names)) == len(names) else sources, loaded, strict=True))
+    if len(set(names)) < len(names):
+        names = sources
+    datasets = dict(zip(names, loaded, strict=True))
     return markets.make_plan(datasets, config.settings, conditions, given.get("strategy", ()))
 
 

@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from backtest.cli.config import Config
-from backtest.cli.config_file import READ_KEYS
+from backtest.cli.config import READ_KEYS, Config
 from backtest.cli.options import with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
 from backtest.settings import OPTIONS

@@ -7,7 +7,7 @@ from backtest.cli.terminal import show
 
 def datasets() -> None:
     """List the data sets that have a name."""
-    from data_loaders.catalog import builtin_datasets
+    from data_loaders.options import builtin_datasets
 
     wrapper = textwrap.TextWrapper(86, break_on_hyphens=False, break_long_words=False)
     for dataset in builtin_datasets():
@@ -27,7 +27,8 @@ def list_strategies() -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     for entry in catalogue():
         console.print(Text.assemble((entry.name, "bold"), (f"  ({entry.origin})", "dim")))
-        if about := f"Unavailable. {entry.problem}" if entry.problem else entry.summary:
+        about = f"Unavailable. {entry.problem}" if entry.problem else entry.summary
+        if about:
             console.print(Padding.indent(Text(about), 2))
         if entry.parameters:
             table = Table.grid(padding=(0, 2))

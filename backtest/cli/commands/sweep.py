@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import json
 import logging
+import os
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -93,17 +95,14 @@ def sweep(
 
 def _plan(config: Config, flags: list[str], options: Mapping[str, Any]) -> SweepPlan:
     from backtest.cli import inputs
-    from backtest.sweeps.grid_syntax import ASSIGNMENT, written_grid
+    from backtest.sweeps.grid import ASSIGNMENT, written_grid
     from backtest.sweeps.plan import Design, make_plan
     from backtest.sweeps.selection import SelectionSchedule
-    from data_loaders.catalog import is_named_dataset
+    from data_loaders.options import is_named_dataset
 
     for source in config.data:
-        if (
-            ASSIGNMENT.fullmatch(source)
-            and not is_named_dataset(source)
-            and not Path(source).exists()
-        ):
+        is_data = is_named_dataset(source) or os.path.lexists(source)
+        if ASSIGNMENT.fullmatch(source) and not is_data:
             raise BacktestError(f"There is no file {source}. For a key, write --grid {source}")
     if not config.strategies:
         raise BacktestError(f"Name the strategy to sweep with -s, as in: {EXAMPLE}")
@@ -143,20 +142,18 @@ def _show_again(config: Config, folder: Path, cache: Any) -> None:
     log.info("%s holds this very sweep, finished. To compute it again, add --overwrite.", folder)
     result = load(folder)
     show(repr(result))
-    lacking = [
-        each for each in output.formats_of(config) if not (folder / f"report.{each}").exists()
-    ]
-    output.write_reports(result, folder, lacking)
+    files = output.report_files(folder, output.formats_of(config))
+    output.write_reports(result, folder, [each for each in files if not files[each].exists()])
     if cache is None:
         shutil.rmtree(_beside(folder), ignore_errors=True)
 
 
 def _sweep_in(folder: Path | None) -> dict[str, Any]:
     """What the folder's record says of its sweep, if it holds one."""
-    try:
-        return read_record(folder.expanduser()).get("sweep", {}) if folder else {}
-    except BacktestError:
-        return {}
+    if folder:
+        with contextlib.suppress(BacktestError):
+            return read_record(folder.expanduser()).get("sweep", {})
+    return {}
 
 
 def _named_cache(cache: Any, config: Config) -> Path:

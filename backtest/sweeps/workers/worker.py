@@ -1,10 +1,8 @@
-"""The life of a local worker process. Its start and end are time that no second core can share."""
+"""The life of a local worker process."""
 
 from __future__ import annotations
 
-import atexit
 import functools
-import gc
 import os
 import signal
 import sys
@@ -18,9 +16,6 @@ if TYPE_CHECKING:
 
 
 def start(parent: int, job_file: Path) -> None:
-    # Searching the libraries' objects for garbage takes most of a second, at import and at exit.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
     # Ctrl-C is the parent's to handle. On Windows a worker does not inherit that it is ignored.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr  # what a strategy prints stays out of the tables
@@ -29,15 +24,7 @@ def start(parent: int, job_file: Path) -> None:
 
 
 def compute(job_file: Path, position: int) -> Outcome:
-    outcome = _job(job_file).compute(position)
-    _settle()
-    return outcome
-
-
-@functools.cache
-def _settle() -> None:
-    """Once the first cell has loaded the libraries, spare them loky's collection every second."""
-    gc.freeze()
+    return _job(job_file).compute(position)
 
 
 @functools.lru_cache(maxsize=1)

@@ -11,7 +11,7 @@ import pytest
 
 import backtest
 from backtest.results import atomic
-from backtest.results.hidden_folders import hidden_beside
+from backtest.results.atomic import hidden_beside
 from tests.backtest.markets import QUICK, assert_same_result, random_returns
 
 

@@ -8,7 +8,7 @@ import solvers
 from backtest import BacktestError
 from backtest.api.run import labelled
 from backtest.settings import Settings
-from backtest.sweeps.grid_syntax import written_grid
+from backtest.sweeps.grid import written_grid
 from backtest.sweeps.plan import Design
 from strategies import StrategyError
 from tests.backtest.markets import random_returns
