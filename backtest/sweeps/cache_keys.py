@@ -225,9 +225,12 @@ def _is_own(file: str | None) -> bool:
     """Whether code is the user's, and not from Python, an installed library or this product."""
     if file is None or file.startswith("<frozen"):
         return False
-    installed = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    path = Path(file).resolve()
+    if "site-packages" in path.parts:  # also that of another environment on the search path
+        return False
+    installed = [sysconfig.get_path("stdlib"), *site.getsitepackages()]
     folders = [Path(each).resolve() for each in installed] + [_ROOT / p for p in OWN_PACKAGES]
-    return not any(Path(file).resolve().is_relative_to(folder) for folder in folders)
+    return not any(path.is_relative_to(folder) for folder in folders)
 
 
 def _library(module: str | None) -> str:
