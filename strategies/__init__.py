@@ -8,7 +8,7 @@ from strategies.errors import StrategyError
 if TYPE_CHECKING:
     from strategies.fitted import Fitted
     from strategies.needs import Needs
-    from strategies.plugins.configured import strategy
+    from strategies.plugins.spec import strategy
     from strategies.window import Window
 
 __all__ = ["Fitted", "Needs", "StrategyError", "Window", "strategy"]
@@ -18,7 +18,7 @@ _MODULES = {
     "Fitted": "fitted",
     "Needs": "needs",
     "Window": "window",
-    "strategy": "plugins.configured",
+    "strategy": "plugins.spec",
 }
 
 

@@ -17,6 +17,10 @@ class StrategyError(ValueError):
     """
 
 
+class BuildFailed(StrategyError):
+    """A strategy's own code failed as it was given its parameters. ``__cause__`` is that error."""
+
+
 def explain(error: BaseException) -> str:
     """The cause of an error, followed by the frames of the user's own code that led to it."""
     if isinstance(error, SyntaxError):

@@ -11,7 +11,7 @@ from typing import Any
 from backtest.checking.comparisons import SPELLS, compare
 from backtest.checking.findings import CheckFailed, CheckReport, Finding
 from backtest.checking.first_run import speed, untouched_input, valid_weights
-from backtest.checking.trials import Candidate, TrialRun, TrialRunner
+from backtest.checking.trials import TrialRun, TrialRunner
 from backtest.engine.timetable import first_row_held, opening_date, plan_for, without_warm_up
 from backtest.errors import BacktestError
 from backtest.market.doubts import foresight
@@ -19,7 +19,7 @@ from backtest.market.market import Market, prepare
 from backtest.market.sources import split_options
 from backtest.settings import DEFAULT_WINDOW, Settings
 from data_loaders.common.words import day, plural
-from strategies.plugins.instances import name_of, schedule_of
+from strategies.plugins.spec import Instance, Spec
 
 FEWEST_DECISIONS = SPELLS
 OWN_OPTIONS: dict[str, Any] = {"rebalance": "daily", "band": None, "on_error": "stop"}
@@ -106,13 +106,14 @@ def examine(
         )
     if not isinstance(max_seconds, Real) or not max_seconds > 0:
         raise BacktestError(f"max_seconds must be a positive number, not {max_seconds!r}.")
-    candidate = Candidate(strategy)
-    settings = without_warm_up(settings, [candidate.sample])
+    spec = Spec.of(strategy)
+    code = spec.load()
+    instance = spec.instance(code)
+    settings = without_warm_up(settings, [instance])
     market = prepare(returns, settings, **(given or {}))
-    own = dataclasses.replace(candidate.sample, schedule=schedule_of(strategy))
-    first_row = first_row_held(market, settings, {name_of(strategy): own})
-    runner = _runner(candidate, market, settings, first_row, decisions)
-    first = runner.first_run(at_least=FEWEST_DECISIONS)
+    first_row = first_row_held(market, settings, {spec.label: instance})
+    runner = _runner(spec, code, instance, market, settings, first_row, decisions)
+    first = runner.first_run(instance, at_least=FEWEST_DECISIONS)
     findings = (
         valid_weights(first, market.simulated),
         untouched_input(first),
@@ -120,16 +121,24 @@ def examine(
         *_signals(market),
         speed(first, max_seconds),
     )
-    return CheckReport(name_of(strategy), _setting(runner, first), findings)
+    return CheckReport(spec.label, _setting(runner, first), findings)
 
 
 def _runner(
-    candidate: Candidate, market: Market, settings: Settings, first_row: int, decisions: int
+    spec: Spec,
+    code: Any,
+    instance: Instance,
+    market: Market,
+    settings: Settings,
+    first_row: int,
+    decisions: int,
 ) -> TrialRunner:
     """A runner that spreads the decisions over the data, and stops at a failure."""
     settings = dataclasses.replace(settings, **OWN_OPTIONS)
-    rows = plan_for(market, candidate.sample, settings, first_row).decisions
-    needs = candidate.sample.needs
+    rows = plan_for(
+        market, dataclasses.replace(instance, schedule={}), settings, first_row
+    ).decisions
+    needs = instance.needs
     if needs.dates is None and len(rows) < FEWEST_DECISIONS:
         raise BacktestError(
             f"A check needs {FEWEST_DECISIONS} rows after the first window, and these data have "
@@ -140,7 +149,7 @@ def _runner(
         closes = market.dates.insert(0, opening_date(market))
         needs = dataclasses.replace(needs, dates=closes[rows[::step]])
     settings = dataclasses.replace(settings, rebalance=step)
-    return TrialRunner(candidate, market, settings, needs, len(rows[::step]))
+    return TrialRunner(spec, code, market, settings, needs, len(rows[::step]))
 
 
 def _signals(market: Market) -> list[Finding]:

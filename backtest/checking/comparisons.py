@@ -8,7 +8,7 @@ import pandas as pd
 
 from backtest.checking.altered_data import another_future
 from backtest.checking.findings import Finding
-from backtest.checking.trials import Candidate, TrialRun, TrialRunner, Universes
+from backtest.checking.trials import TrialRun, TrialRunner, Universes
 from data_loaders.common.words import day
 
 SPELLS = 4  # the stretches of decisions in the universe test, each with other assets
@@ -52,8 +52,8 @@ def _reruns(first: TrialRun, runner: TrialRunner) -> Iterator[str | None]:
     for decisions in (len(first.weights) - 1, len(first.weights)):
         yield _difference(first, runner.run(decisions), SAME)
     # A memo from the first run gives that run's weights again, and shows only on other data.
-    if (spec := runner.candidate.spec) and spec.source:  # only a file can be loaded anew
-        unused = dataclasses.replace(runner, candidate=Candidate(spec))
+    if runner.spec.source:  # only a file can be loaded anew
+        unused = dataclasses.replace(runner, code=runner.spec.load())
         with another_future(runner.market, 0, None) as market:
             expected, trial = (each.run(SPELLS, market=market) for each in (unused, runner))
         yield None if expected.error else _difference(expected, trial, SAME)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import functools
 import io
 import logging
 import time
@@ -22,8 +21,7 @@ from data_loaders.common.words import day
 from strategies.errors import explain, is_refused_write
 from strategies.needs import Needs
 from strategies.plugins.callables import Decide
-from strategies.plugins.instances import Instance, private_copy, unscheduled
-from strategies.plugins.spec import spec_of
+from strategies.plugins.spec import Instance, Spec
 from strategies.weights import aligned
 from strategies.window import Window, is_no_trade, part_of
 
@@ -48,59 +46,36 @@ class TrialRun:
     ruined: bool = False
 
 
-class Candidate:
-    """The strategy under test. A file is loaded once, as a package would be, so that state kept
-    in the module shows."""
-
-    def __init__(self, strategy: Any) -> None:
-        self._strategy, self.spec = unscheduled(strategy), spec_of(strategy)
-        self._target = self.spec.load() if self.spec else None
-        self._unused: Instance | None = None
-
-    @functools.cached_property
-    def sample(self) -> Instance:
-        """The copy that makes the first run, from which its needs are read beforehand."""
-        self._unused = self.copy()
-        return self._unused
-
-    def copy(self) -> Instance:
-        """A copy that has made no decision, without a schedule of its own."""
-        unused, self._unused = self._unused, None
-        if unused:
-            return unused
-        spec = self.spec
-        return Instance.of(spec.instantiate(self._target) if spec else private_copy(self._strategy))
-
-
 @dataclasses.dataclass
 class TrialRunner:
     """Runs one strategy, as often as needed, through the engine itself."""
 
-    candidate: Candidate
+    spec: Spec
+    code: Any  # loaded once, as a package would be, so that state kept in a file's module shows
     market: Market
     settings: Settings
     needs: Needs  # the strategy's, with fewer dates
     decisions: int  # in a whole run
 
-    def first_run(self, at_least: int) -> TrialRun:
+    def first_run(self, instance: Instance, at_least: int) -> TrialRun:
         """Every decision, unless the strategy is slow. The first, a warm-up, does not count."""
 
         def enough(trial: TrialRun) -> bool:
             is_slow = sum(trial.seconds[1:]) > PATIENCE
             return is_slow and at_least <= len(trial.weights) < self.decisions
 
-        return self._follow(self.market, enough, guards_input=True)
+        return self._follow(self.market, _Probe(instance.decide, enough, guards_input=True))
 
     def run(
         self, decisions: int, *, market: Market | None = None, universes: Universes | None = None
     ) -> TrialRun:
         """A further run, with the strategy's prints and warnings silenced."""
         with _silence():
-            market = market or self.market
-            return self._follow(market, lambda t: len(t.weights) == decisions, universes=universes)
+            decide = self.spec.instance(self.code).decide
+            probe = _Probe(decide, lambda trial: len(trial.weights) == decisions, universes)
+            return self._follow(market or self.market, probe)
 
-    def _follow(self, market: Market, enough: Callable[[TrialRun], bool], **how: Any) -> TrialRun:
-        probe = _Probe(self.candidate.copy().decide, enough, **how)
+    def _follow(self, market: Market, probe: _Probe) -> TrialRun:
         watched = Instance(probe, probe.weights, self.needs, {})
         ledger = run_strategy(market, watched, self.settings, "check")
         trial = probe.trial

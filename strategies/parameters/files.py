@@ -72,9 +72,17 @@ class SavedAs:
     data: Callable[[Any], Any]
 
 
+def saved(value: Any, annotation: Any) -> Any:
+    """The value as a saved run has it."""
+    for mark in _marks(annotation):
+        if isinstance(mark, SavedAs):
+            return mark.data(value)
+    return value
+
+
 def located(value: Any, annotation: Any, base: Path) -> Any:
     """The value as a `LocatedFile` if the parameter takes a file and this is one, or else as is."""
-    if not (isinstance(value, str | os.PathLike) and NAMES_FILE in marks(annotation)):
+    if not (isinstance(value, str | os.PathLike) and NAMES_FILE in _marks(annotation)):
         return value
     text = unquoted(value) if type(value) is str else os.fspath(value)
     if isinstance(value, str):
@@ -86,6 +94,6 @@ def located(value: Any, annotation: Any, base: Path) -> Any:
     return LocatedFile((base / Path(text).expanduser()).absolute())
 
 
-def marks(annotation: Any) -> tuple[Any, ...]:
+def _marks(annotation: Any) -> tuple[Any, ...]:
     """What ``Annotated`` adds to a type."""
     return getattr(annotation, "__metadata__", ())

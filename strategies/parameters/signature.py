@@ -7,7 +7,7 @@ import sys
 import typing
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 from data_loaders.common.words import did_you_mean
 from strategies.errors import StrategyError
@@ -20,7 +20,6 @@ REQUIRED = inspect.Parameter.empty
 class Parameter:
     """One key of a strategy, with its resolved annotation and its default."""
 
-    name: str
     annotation: Any = Any
     default: Any = REQUIRED
 
@@ -44,6 +43,13 @@ class Signature:
         """The type of a key, or None if the strategy does not take it."""
         return self.parameters[key].annotation if key in self.parameters else self.others
 
+    def is_only_taker(self, key: str, value: Any) -> bool:
+        """Whether a label can omit the key, as no other takes this word and it takes no number."""
+        if not isinstance(value, str):
+            return False
+        takers = [name for name in self.parameters if value in choices(self.annotation(name))]
+        return takers == [key] and not {int, float} & set(alternatives(self.annotation(key)))
+
     def converted(self, given: Mapping[str, Any], strategy: str) -> dict[str, Any]:
         """The given values in their annotated types, in the order of the signature."""
         keys = [key for key in self.parameters if key in given]
@@ -53,7 +59,7 @@ class Signature:
     def _converted(self, key: str, value: Any, strategy: str) -> Any:
         annotation = self.annotation(key)
         if annotation is None:
-            known = list(dict.fromkeys([*self.parameters, "label", "rebalance", "band"]))
+            known = list(dict.fromkeys([*self.parameters, "label", *COMMON_KEYS.parameters]))
             hint = did_you_mean(key, known)
             if key in self.attributes:
                 hint = " Make it an argument of __init__, or give a dataclass's field a type."
@@ -69,6 +75,16 @@ class Signature:
             raise StrategyError(
                 f"{strategy}: {key} must be {wanted}, not {value!r}.{hint}"
             ) from None
+
+
+SCHEDULE_KEYS = {
+    "rebalance": Parameter(Annotated[int | str, "as --rebalance"]),
+    "band": Parameter(Annotated[float | None, "as --band"]),
+}
+"""The options of a run that a strategy may have for itself."""
+
+COMMON_KEYS = Signature({**SCHEDULE_KEYS})
+"""The keys that any strategy takes, unless it has a parameter of the same name."""
 
 
 def signature_of(target: Any) -> Signature:
@@ -90,7 +106,7 @@ def _declared(target: Any) -> Signature:
         if each.kind is each.VAR_KEYWORD:
             others = _annotation(each, target)
         elif each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY):
-            parameters[each.name] = Parameter(each.name, _annotation(each, target), each.default)
+            parameters[each.name] = Parameter(_annotation(each, target), each.default)
     return Signature(parameters, others, frozenset(vars(target) if is_class else ()))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from strategies.errors import StrategyError
+from strategies.errors import StrategyError, explain
 from strategies.window import Window
 
 Decide = Callable[[Window], Any]
@@ -24,6 +24,20 @@ def bound(target: Any, arguments: dict[str, Any]) -> Any:
         instance = copy.deepcopy(target)
     decision_function(instance)
     return instance
+
+
+def private_copy(strategy: Any) -> Any:
+    """A new instance of a class, or a deep copy of anything else."""
+    try:
+        return strategy() if inspect.isclass(strategy) else copy.deepcopy(strategy)
+    except (Exception, SystemExit) as error:
+        remedy = "Open files and connections in weights(), or define __deepcopy__."
+        if inspect.isclass(strategy):
+            remedy = "Pass an instance of it."
+        raise StrategyError(
+            f"Each run needs its own copy of {plain_name(strategy)}, and none could be made. "
+            f"{remedy} {explain(error)}"
+        ) from error
 
 
 def decision_function(candidate: Any) -> Decide:

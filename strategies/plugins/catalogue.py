@@ -56,15 +56,16 @@ def _summary(target: Any) -> str:
 def _rows(target: Any) -> tuple[tuple[str, str, str], ...]:
     signature = signature_of(target)
     rows = [
-        (key, _default(each, target), each.meaning) for key, each in signature.parameters.items()
+        (key, _default(key, each, target), each.meaning)
+        for key, each in signature.parameters.items()
     ]
     if signature.others is not None:
         rows.append(("(other keys)", "", in_words(signature.others)))
     return tuple(rows)
 
 
-def _default(parameter: Parameter, target: Any) -> str:
-    field = getattr(target, "__dataclass_fields__", {}).get(parameter.name)
+def _default(key: str, parameter: Parameter, target: Any) -> str:
+    field = getattr(target, "__dataclass_fields__", {}).get(key)
     if field and field.default_factory is not MISSING:
         return as_text(field.default_factory())
     return "(required)" if parameter.default is REQUIRED else as_text(parameter.default)

@@ -1,48 +1,100 @@
-"""A strategy described as data: its name or file, its parameters, schedule and label."""
+"""A strategy as it was asked for: a name, a file or a Python object, with its keys and label."""
 
 from __future__ import annotations
 
 import copy
+import dataclasses
 import functools
 import hashlib
+import inspect
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from strategies.errors import StrategyError, explain
+from strategies.errors import BuildFailed, StrategyError, explain
 from strategies.needs import Needs, needs_of
-from strategies.parameters.conversion import alternatives, choices, verbatim
-from strategies.parameters.files import SavedAs, located, marks
+from strategies.parameters.conversion import verbatim
+from strategies.parameters.files import located, saved
 from strategies.parameters.serialise import Spelled, as_data, as_short_text, copied, holds_object
-from strategies.parameters.signature import REQUIRED, Signature, signature_of
+from strategies.parameters.signature import (
+    COMMON_KEYS,
+    REQUIRED,
+    SCHEDULE_KEYS,
+    Signature,
+    signature_of,
+)
 from strategies.parameters.syntax import split_file, split_spec, unquoted
 from strategies.plugins import importer, registry
-from strategies.plugins.callables import Decide, bound, decision_function, window_has
+from strategies.plugins.callables import (
+    Decide,
+    bound,
+    decision_function,
+    not_a_strategy,
+    plain_name,
+    private_copy,
+    window_has,
+)
 from strategies.plugins.digests import product_digest
 from strategies.plugins.discovery import member_name
 from strategies.plugins.functions import FileFunction, from_file
-from strategies.plugins.schedule_keys import key_words, split_schedule
 from strategies.plugins.snapshot import Snapshot, read_snapshot
 from strategies.window import Window
 
 
-@dataclass(frozen=True)
-class Spec:
-    """What is needed to make a strategy again. It pickles, with a file plug-in's code inside.
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """One run's copy of a strategy, with what the engine must know of it."""
 
-    Names, keys and types are checked when a Spec is made, and values when it is built.
+    strategy: Any
+    decide: Decide
+    needs: Needs
+    schedule: Mapping[str, Any]  # the engine's options that it has for itself
+
+    @classmethod
+    def of(cls, strategy: Any, schedule: Mapping[str, Any] | None = None) -> Instance:
+        """From a function or an object, which is used as it is."""
+        if isinstance(strategy, Instance):
+            return strategy
+        return cls(strategy, decision_function(strategy), needs_of(strategy), schedule or {})
+
+    def __call__(self, window: Window) -> Any:
+        return self.decide(window)
+
+
+@dataclass(frozen=True, repr=False)
+class Spec:
+    """All that is needed to make a strategy again. It pickles, with a file's code inside.
+
+    Names, keys and types are checked when a Spec is made, and values when an instance is. Each run
+    takes its own `instance`. A call goes to one more, which no run and no copy of the Spec shares.
     """
 
     name: str
-    """A registered name or, if there is a source, the member of that file."""
-    given: Mapping[str, Any] = field(default_factory=dict, hash=False)
-    given_label: str | None = None
+    """A registered name, a member of `source`, or the name of `target`."""
     source: Snapshot | None = None
-    schedule: Mapping[str, Any] = field(default_factory=dict, hash=False)
-    """Its own ``rebalance`` and ``band``, whose values the engine checks."""
+    target: Any = field(default=None, hash=False)
+    """The function, class or object, if the strategy was given in Python."""
+    given: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """Its own parameters, as values or as text."""
+    common: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """The values of those `COMMON_KEYS` that were given."""
+    given_label: str | None = None
+    replaces_fields: bool = False
+    """The target is a dataclass's instance, and the parameters are its fields."""
+
+    @classmethod
+    def of(cls, strategy: Any) -> Spec:
+        """From spec text, a path, a Spec, or a function, class or object."""
+        if isinstance(strategy, Spec):
+            return strategy
+        if isinstance(strategy, str | os.PathLike):
+            return cls.parse(os.fspath(strategy))
+        if not (callable(strategy) or callable(getattr(strategy, "weights", None))):
+            raise StrategyError(not_a_strategy(type(strategy)))
+        return cls(plain_name(strategy), target=strategy)
 
     @classmethod
     def parse(cls, text: str, *, base: str | Path = ".") -> Spec:
@@ -50,12 +102,13 @@ class Spec:
         name, given = split_spec(text)
         if "label" in given:
             given["label"] = unquoted(given["label"])
-        if (file := split_file(name)) is None:
+        file = split_file(name)
+        if file is None:
             return cls(name)._with(given, base)
         path, member = file
         source = read_snapshot(Path(base) / Path(path).expanduser())
         member = member_name(importer.inspected(source), member, path)
-        return cls(member, source=source)._with(given, base)
+        return cls(member, source)._with(given, base)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], *, base: str | Path = ".") -> Spec:
@@ -76,44 +129,71 @@ class Spec:
         return cls.parse(name, base=base).with_values(given, base=base)
 
     def to_dict(self) -> dict[str, Any]:
-        """JSON data for `from_dict`. A file is named by its absolute path."""
+        """JSON data for `from_dict`, with a file's absolute path. An object is only named."""
+        if self.in_python:
+            return {"python_object": self.label, **self.common}
         data = {"name": f"{self.source.path}::{self.name}" if self.source else self.name}
         if self.given_label is not None:
             data["label"] = self.given_label
-        values = {**self.parameters, **self.schedule}
-        for key, value in values.items():
-            for mark in marks(self.signature.annotation(key)):
-                values[key] = mark.data(value) if isinstance(mark, SavedAs) else values[key]
-        parameters = as_data(values)
-        clashes = parameters.keys() & {"name", "parameters"}
-        return data | ({"parameters": parameters} if clashes else parameters)
+        signature = self.signature
+        own = {key: saved(x, signature.annotation(key)) for key, x in self.parameters.items()}
+        parameters = as_data({**own, **self.common})
+        if "name" in parameters or "parameters" in parameters:
+            return data | {"parameters": parameters}
+        return data | parameters
 
     def with_parameters(self, /, **changes: Any) -> Spec:
-        """A copy with these parameters (or common keys) set, as values or as text."""
+        """A copy with these parameters, common keys or label set, as values or as text."""
         return self._with(changes, ".")
-
-    def _with(self, changes: dict[str, Any], base: str | Path) -> Spec:
-        label = checked_label(changes.pop("label", self.given_label), self.name)
-        changes, schedule = split_schedule(changes, self.signature, self.name)
-        given = dict(self.given)
-        for key, value in changes.items():
-            kind = self.signature.annotation(key)
-            given[key] = from_file(located(value, kind, Path(base)), kind, Path(base))
-        self.signature.converted(given, self.name)
-        return replace(self, given=given, given_label=label, schedule={**self.schedule, **schedule})
 
     def with_values(self, values: Mapping[str, Any], *, base: str | Path = ".") -> Spec:
         """`with_parameters`, where a string for a parameter without annotation stays a string."""
         return self._with({key: verbatim(copied(value)) for key, value in values.items()}, base)
 
-    @property
-    def files(self) -> dict[str, str]:
-        """By key, the parameters that name a file, as they are saved."""
-        return {key: x.in_full() for key, x in self.given.items() if isinstance(x, Spelled)}
+    def _with(self, changes: dict[str, Any], base: str | Path) -> Spec:
+        label = _checked_label(changes.pop("label", self.given_label), self.name)
+        signature, given, common = self.signature, dict(self.given), {}
+        for key, value in changes.items():
+            kind = signature.annotation(key)
+            if kind is None and key in COMMON_KEYS.parameters:  # a parameter of its own wins
+                common[key] = value
+            else:
+                given[key] = from_file(located(value, kind, Path(base)), kind, Path(base))
+        common = {**self.common, **COMMON_KEYS.converted(common, self.name)}
+        signature.converted(given, self.name)
+        return replace(self, given=given, common=common, given_label=label)
+
+    def for_grid(self, label: str | None = None) -> Spec:
+        """The Spec that a sweep varies, in which a dataclass's instance can take other fields."""
+        is_instance = dataclasses.is_dataclass(self.target) and not inspect.isclass(self.target)
+        return replace(
+            self,
+            given_label=label or self.given_label,
+            replaces_fields=is_instance and not self.given,
+        )
 
     @property
+    def in_python(self) -> bool:
+        """Whether it was given as a function, class or object, which no text can name."""
+        return self.target is not None
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it is one of the backtester's own strategies."""
+        return not (self.in_python or self.source) and registry.is_built_in(self.name)
+
+    @property
+    def is_installed(self) -> bool:
+        """Whether it is another package's, whose code is not inside the Spec."""
+        return not (self.in_python or self.source or self.is_built_in)
+
+    @functools.cached_property
     def signature(self) -> Signature:
-        """The keys that the strategy takes."""
+        """The parameters that the strategy itself takes."""
+        if self.replaces_fields:
+            return signature_of(type(self.target))
+        if self.in_python:
+            return signature_of(self.target)
         return _signature(self.name, self.source, tuple(sys.path))
 
     @property
@@ -121,114 +201,165 @@ class Spec:
         """The given parameters in their annotated types, without the defaults."""
         return self.signature.converted(self.given, self.name)
 
+    def typed(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """These parameters alone in their annotated types, with the files that they name found."""
+        return replace(self, given={}).with_parameters(**parameters).parameters
+
+    @property
+    def schedule(self) -> dict[str, Any]:
+        """Its own ``rebalance`` and ``band``, whose values the engine checks."""
+        return {key: value for key, value in self.common.items() if key in SCHEDULE_KEYS}
+
+    @property
+    def files(self) -> dict[str, str]:
+        """By key, the parameters that name a file, as they are saved."""
+        return {key: x.in_full() for key, x in self.given.items() if isinstance(x, Spelled)}
+
     @property
     def label(self) -> str:
-        """The given label, or the name and the given parameters: ``ubsr exp beta=10``."""
+        """The given label, or the name and the given keys: ``ubsr exp beta=10``."""
         if self.given_label is not None:
             return self.given_label
-        signature, words = self.signature, [self.name]
-        for key, value in self.parameters.items():
-            text = as_short_text(value)
-            words.append(text if _is_unambiguous_choice(key, value, signature) else f"{key}={text}")
-        return " ".join([*words, *key_words(self.schedule)])
+        words = [self.name]
+        for key, value in {**self.parameters, **self.common}.items():
+            if not self.in_python and self.signature.is_only_taker(key, value):
+                words.append(as_short_text(value))
+            else:
+                words.append(f"{key}={as_short_text(value)}")
+        return " ".join(words)
+
+    def label_without(self, varied: Collection[str]) -> str:
+        """How the labels of a sweep's cells begin. A Python object's parameters are left out."""
+        given = {key: value for key, value in self.given.items() if key not in varied}
+        common = {key: value for key, value in self.common.items() if key not in varied}
+        return replace(self, given={} if self.in_python else given, common=common).label
 
     def code_hash(self) -> str:
-        """A hash that changes with the strategy's code, whatever its parameters and location."""
-        code = ""
-        if self.source:
-            code = self.source.digest
-        elif not registry.is_built_in(self.name):
+        """A hash that changes with the code of a name or a file. A Python object has none."""
+        if self.in_python:
+            return ""
+        code = self.source.digest if self.source else ""
+        if self.is_installed:
             code = registry.package_digest(registry.find(self.name))
         code += "".join(x.source.digest for x in self.given.values() if isinstance(x, FileFunction))
         own = product_digest("solvers", "strategies")  # any plug-in may call these
         return hashlib.sha256(f"{self.name} {code} {own}".encode()).hexdigest()
 
-    def build(self) -> Configured:
-        """The strategy, which remembers this Spec."""
-        return Configured(self, self.instantiate())
-
-    def instantiate(self, target: Any = None) -> Any:
-        """A new function or object, from code that is loaded anew unless `target` is given."""
-        target = self.load() if target is None else target
-        # Each copy of a file has its own classes, to which the values must belong.
-        signature = signature_of(target) if self.source else self.signature
-        arguments = signature.converted(self.given, self.name)
-        for key, parameter in signature.parameters.items():
-            if parameter.default is REQUIRED and key not in arguments:
-                raise StrategyError(
-                    f"{self.name} needs a value for {key}: add {key}=VALUE.{window_has(key)}"
-                )
-        try:
-            return bound(target, copy.deepcopy(arguments))
-        except (Exception, SystemExit) as error:
-            raise StrategyError(f"{self.label}: {explain(error)}") from error
-
     def load(self) -> Any:
-        """The function, class or object that the name stands for."""
+        """The function, class or object itself. A file is run anew each time."""
+        if self.in_python:
+            return self.target
         if self.source:
             return getattr(importer.unused_copy(self.source), self.name)
         return registry.load(registry.find(self.name))
 
+    def instance(self, code: Any = None) -> Instance:
+        """One run's copy, which has made no decision. `code` is an earlier result of `load`."""
+        if self.in_python and not self.given:
+            return Instance.of(private_copy(self.target), self.schedule)
+        return Instance.of(self._built(self.load() if code is None else code), self.schedule)
 
-@dataclass(frozen=True, repr=False)
-class Configured:
-    """What `strategy` returns. A run makes its own copy from the Spec."""
+    def _built(self, code: Any) -> Any:
+        # Each copy of a file has its own classes, to which the values must belong.
+        signature = signature_of(code) if self.source else self.signature
+        arguments = signature.converted(self.given, self.name)
+        for key, parameter in signature.parameters.items():
+            if parameter.default is REQUIRED and key not in arguments and not self.in_python:
+                raise StrategyError(
+                    f"{self.name} needs a value for {key}: add {key}=VALUE.{window_has(key)}"
+                )
+        try:
+            if self.replaces_fields:
+                return copy.deepcopy(replace(code, **arguments))
+            return bound(code, copy.deepcopy(arguments))
+        except (Exception, SystemExit) as error:
+            raise BuildFailed(f"{self.label}: {explain(error)}") from error
 
-    spec: Spec
-    instance: Any = field(compare=False)
+    @functools.cached_property
+    def _called(self) -> Instance:
+        return self.instance()
 
     @property
     def backtest_needs(self) -> Needs:
         """Those of the strategy."""
-        return needs_of(self.instance)
+        return self._called.needs
 
     def weights(self, window: Window) -> Any:
         """What the strategy returns for this window, unchanged, so possibly NO_TRADE."""
-        return self._decide(window)
+        return self._called.decide(window)
 
     __call__ = weights
 
-    @functools.cached_property
-    def _decide(self) -> Decide:
-        return decision_function(self.instance)
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return Spec.build, (self.spec,)
+        """The fields alone: no state from calls, and no signature with a plug-in's types."""
+        return Spec, tuple(getattr(self, each.name) for each in dataclasses.fields(self))
 
     def __repr__(self) -> str:
-        return f"<strategy {self.spec.label}>"
+        return f"<strategy {self.label}>"
 
 
-def checked_label(label: Any, name: str) -> str | None:
-    """A given label as text."""
-    if label is not None and not str(label).strip():
-        raise StrategyError(f"{name}: the label is empty. Give one or leave it out.")
-    return None if label is None else str(label)
+def strategy(spec: Any, /, **parameters: Any) -> Spec:
+    """Make a strategy with parameters, a schedule of its own or a label.
+
+    Parameters
+    ----------
+    spec : str, path, callable or object
+        A name such as ``"ubsr"``, or a file such as ``"mine.py"`` or ``"mine.py::Momentum"``.
+        Parameters may follow as text: ``"ubsr:beta=20,alpha=0"``. Or a strategy in Python: a
+        function of the window, or a class or an object with ``weights(window)``.
+    **parameters
+        The strategy's parameters, which override those in `spec`. Every strategy also takes
+        ``label``, its name in results, and ``rebalance`` and ``band``, which replace the run's
+        unless it has parameters of those names itself.
+
+    Returns
+    -------
+    callable
+        The strategy, for `backtest.run` or `backtest.sweep`. Call it, or its ``weights`` method,
+        with a `Window` to get one decision.
+
+    Raises
+    ------
+    StrategyError
+        If the strategy cannot be found or loaded, or a parameter is unknown, missing or invalid.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from strategies import Window, strategy
+    >>> strategy("min-variance:shrinkage=0", max_weight=0.7)
+    <strategy min-variance max_weight=0.7 shrinkage=0>
+    >>> returns = pd.DataFrame({"A": [0.01], "B": [-0.02]}, pd.to_datetime(["2024-01-02"]))
+    >>> strategy("equal-weight")(Window(returns)).tolist()
+    [0.5, 0.5]
+    >>> def all_in_a(window):
+    ...     return {"A": 1.0}
+    >>> strategy(all_in_a, rebalance="monthly", band=0.05)
+    <strategy all_in_a rebalance=monthly band=0.05>
+    """
+    made = Spec.of(spec).with_values(parameters)
+    if made.given or not inspect.isclass(made.target):  # a bare class may await a grid's values
+        _ = made._called  # built now, so that a wrong value is refused at once
+    return made
 
 
 def spec_of(candidate: Any) -> Spec | None:
-    """The Spec of spec text, a Spec or a result of `strategy`; None for other Python objects."""
-    if isinstance(candidate, str | os.PathLike):
-        return Spec.parse(os.fspath(candidate))
-    if isinstance(candidate, Configured):
-        return candidate.spec
-    return candidate if isinstance(candidate, Spec) else None
+    """FORWARD: use `Spec.of`."""
+    spec = Spec.of(candidate)
+    return None if spec.in_python else spec
+
+
+def _checked_label(label: Any, name: str) -> str | None:
+    if label is None:
+        return None
+    if not str(label).strip():
+        raise StrategyError(f"{name}: the label is empty. Give one or leave it out.")
+    return str(label)
 
 
 @functools.lru_cache(maxsize=64)
 def _signature(name: str, source: Snapshot | None, search_path: tuple[str, ...]) -> Signature:
     """Cached, since every label needs it. A new `search_path` may hold other plug-ins."""
-    target = (
-        getattr(importer.inspected(source), name) if source else registry.load(registry.find(name))
-    )
-    return signature_of(target)
-
-
-def _is_unambiguous_choice(key: str, value: Any, signature: Signature) -> bool:
-    """Whether a label can omit the key: the value is a word, like ``exp``, that only it takes."""
-    offered = [
-        name
-        for name in signature.parameters
-        if isinstance(value, str) and value in choices(signature.annotation(name))
-    ]
-    return offered == [key] and not {int, float} & set(alternatives(signature.annotation(key)))
+    if source:
+        return signature_of(getattr(importer.inspected(source), name))
+    return signature_of(registry.load(registry.find(name)))

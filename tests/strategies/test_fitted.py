@@ -6,7 +6,7 @@ import pytest
 
 import backtest
 from strategies import Fitted, StrategyError, Window
-from strategies.plugins.instances import new_instance
+from strategies.plugins.spec import Spec
 from strategies.weights import aligned
 
 
@@ -64,7 +64,7 @@ def test_what_is_no_estimator_is_refused(window):
     with pytest.raises(StrategyError, match="did not set weights_"):
         Fitted(SimpleNamespace(fit=len)).weights(window)
     with pytest.raises(StrategyError, match="Fitted"):
-        new_instance(Steadiest())
+        Spec.of(Steadiest()).instance()
 
 
 def test_skfolio_s_estimators_give_its_own_walk_forward(returns):

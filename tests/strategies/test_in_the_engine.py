@@ -8,7 +8,7 @@ import pytest
 
 import backtest
 from strategies import StrategyError
-from strategies.plugins.instances import new_instance
+from strategies.plugins.spec import Spec
 
 
 class Counter:
@@ -35,7 +35,7 @@ def test_what_cannot_be_copied_says_so():
     counter = Counter()
     counter.lock = threading.Lock()
     with pytest.raises(StrategyError, match="own copy of Counter.*__deepcopy__"):
-        new_instance(counter)
+        Spec.of(counter).instance()
 
 
 def test_the_seed_decides_the_result(returns):

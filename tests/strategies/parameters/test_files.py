@@ -15,7 +15,7 @@ def test_a_worker_reads_the_senders_file_whatever_it_has_at_that_path(there, tmp
     path = tmp_path / "weights.csv"
     path.write_text("date,A,B\n2021-01-05,0.25,0.75\n")
     sent = pickle.dumps(backtest.strategy("weights-table", file=path))
-    assert pickle.loads(sent).spec.to_dict()["file"] == str(path)
+    assert pickle.loads(sent).to_dict()["file"] == str(path)
     path.write_text(there) if there else path.unlink()
     result = backtest.run(RETURNS, {"it": pickle.loads(sent)})
     assert result.weights["it"].iloc[0].tolist() == [0.25, 0.75]

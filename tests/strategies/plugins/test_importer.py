@@ -7,7 +7,6 @@ import pytest
 
 from strategies import StrategyError, strategy
 from strategies.errors import explain
-from strategies.plugins.instances import new_instance
 from strategies.plugins.spec import Spec
 
 STATEFUL = """
@@ -85,7 +84,7 @@ def test_a_pickled_spec_runs_in_a_process_that_lacks_the_files(write, python, tm
     assert b"not for the workers" not in shipped
     shutil.rmtree(tmp_path / "code")
     (tmp_path / "spec").write_bytes(shipped)
-    done = python("-c", "import pickle; print(pickle.load(open('spec', 'rb')).build()(None))")
+    done = python("-c", "import pickle; print(pickle.load(open('spec', 'rb'))(None))")
     assert done.stdout == "1111\n", done.stderr
 
 
@@ -112,7 +111,7 @@ def test_module_state_starts_afresh_in_each_run(write, window, start):
     write("tally.py", "calls = []")
     write("mine.py", start + "\n calls.append(1)\n return len(calls)")
     made = strategy("mine.py")
-    one, other = new_instance(made), new_instance(made)
+    one, other = Spec.of(made).instance(), Spec.of(made).instance()
     assert [one(window), one(window), other(window), one(window)] == [1, 2, 1, 3]
 
 
@@ -133,7 +132,7 @@ def test_module_state_starts_afresh_in_each_run(write, window, start):
 )
 def test_the_only_strategy_of_a_file_is_found(write, code, name):
     write("mine.py", code)
-    assert strategy("mine.py").spec.label == name
+    assert strategy("mine.py").label == name
 
 
 @pytest.mark.parametrize(

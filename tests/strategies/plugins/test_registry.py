@@ -75,9 +75,9 @@ def test_installed_names_are_suggested_and_their_code_hashed(install):
     install("good", "works = good:f", GOOD)
     with pytest.raises(StrategyError, match="Did you mean 'works'"):
         strategy("wroks")
-    before = strategy("works").spec.code_hash()
+    before = strategy("works").code_hash()
     install("good", "works = good:f", GOOD + " + 1")
-    assert strategy("works").spec.code_hash() != before
+    assert strategy("works").code_hash() != before
 
 
 def test_the_listing_has_every_strategy_with_its_parameters(install, capsys):
@@ -96,7 +96,7 @@ def test_the_listing_has_every_strategy_with_its_parameters(install, capsys):
 def test_a_plug_in_keeps_its_name_against_a_later_built_in(install, window, name):
     install("good", f"{name} = good:f", GOOD)
     assert strategy(name, size=4)(window) == 4
-    before = strategy(name).spec.code_hash()
+    before = strategy(name).code_hash()
     install("good", f"{name} = good:f", GOOD + " + 1")
-    assert strategy(name).spec.code_hash() != before
+    assert strategy(name).code_hash() != before
     assert [entry.origin for entry in catalogue() if entry.problem] == ["built in"]

@@ -76,7 +76,7 @@ def test_text_is_converted_by_annotation_and_survives_json(typed, window, text, 
     spec = Spec.parse(f"typed.py:{text}")
     saved = Spec.from_dict(json.loads(json.dumps(spec.to_dict(), allow_nan=False)))
     for each in (spec, saved):
-        value = each.build()(window)[text.partition("=")[0]]
+        value = each(window)[text.partition("=")[0]]
         assert value == expected
         assert type(value) is type(expected)
 
@@ -86,7 +86,7 @@ def test_an_enum_is_the_running_module_s_own(write, window):
     made = strategy("sides.py::is_short:side=short")
     assert made(window) is True
     assert pickle.loads(pickle.dumps(made))(window) is True
-    assert Spec.from_dict(made.spec.to_dict()).build()(window) is True
+    assert Spec.from_dict(made.to_dict())(window) is True
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_python_values_are_checked_too(typed):
 
 def test_python_strings_are_not_guessed_at(typed, window):
     groups = {"g": {"assets": ["1.50", "None"], "max": 0.5}}
-    assert strategy("ubsr", groups=groups).instance.groups == groups
+    assert strategy("ubsr", groups=groups).instance().strategy.groups == groups
     got = strategy("typed.py", bare="7203", text="'x'")(window)
     assert (got["bare"], type(got["bare"]), got["text"]) == ("7203", str, "'x'")
 
@@ -140,8 +140,8 @@ def test_a_required_parameter_may_come_later(write, window):
     write("mine.py", "def mine(window, size: int): return size")
     spec = Spec.parse("mine.py")
     with pytest.raises(StrategyError, match="needs a value for size"):
-        spec.build()
-    assert spec.with_parameters(size="3").build()(window) == 3
+        spec.instance()
+    assert spec.with_parameters(size="3")(window) == 3
 
 
 def test_labels_are_short_and_distinct(typed):
@@ -150,13 +150,13 @@ def test_labels_are_short_and_distinct(typed):
     assert Spec.parse("typed.py:mode=exact,rate=10.0").label == "typed rate=10 exact"
     assert Spec.parse("typed.py:floor=mean").label == "typed floor=mean"
     tables = [{f"asset {i}": cap for i in range(50)} for cap in (0.1, 0.2)]
-    labels = {strategy("min-cvar", max_weight=table).spec.label for table in tables}
+    labels = {strategy("min-cvar", max_weight=table).label for table in tables}
     assert len(labels) == 2
     assert max(map(len, labels)) < 30
 
 
 def test_a_python_object_is_not_saved_as_something_else(typed):
-    data = strategy("typed.py", bare=object()).spec.to_dict()
+    data = strategy("typed.py", bare=object()).to_dict()
     with pytest.raises(StrategyError, match="bare was a Python object"):
         Spec.from_dict(json.loads(json.dumps(data)))
 
@@ -164,6 +164,6 @@ def test_a_python_object_is_not_saved_as_something_else(typed):
 def test_a_table_names_a_file_beside_its_config(write, window):
     write("study/mine.py", "def mine(window, size=1): return size")
     spec = Spec.from_dict({"name": "mine.py", "label": "x", "size": 4}, base="study")
-    assert (spec.label, spec.build()(window)) == ("x", 4)
+    assert (spec.label, spec(window)) == ("x", 4)
     with pytest.raises(StrategyError, match="needs a name"):
         Spec.from_dict({"nmae": "ubsr"})
