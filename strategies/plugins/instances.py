@@ -9,10 +9,10 @@ from strategies.plugins.spec import Spec
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class _Unscheduled(Spec):
-    schedule: Any = dataclasses.field(default_factory=dict)
+    schedule: Any = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "common", self.schedule)
+        object.__setattr__(self, "common", self.schedule or {})
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Unscheduled, super().__reduce__()[1]

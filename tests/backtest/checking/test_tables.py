@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import backtest
-from tests.backtest.engine.test_signals import nosy, options, tables
+from tests.backtest.market.test_signals import nosy, options, tables
 from tests.backtest.markets import random_returns
 
 RETURNS = random_returns(120, 5)
