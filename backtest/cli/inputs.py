@@ -13,8 +13,9 @@ from backtest.errors import BacktestError
 from backtest.results.folder import DATA, saved_data
 from backtest.results.record import DATA_FACTS, code_hashes, read_record, table_hashes
 from data_loaders.common.errors import UnknownBenchmarkError
-from data_loaders.common.notices import Caution
+from data_loaders.common.notices import tell
 from data_loaders.common.words import listed, suggest
+from data_loaders.dataset import notices_of
 from data_loaders.history import restored
 from data_loaders.options import is_named_dataset
 from strategies import StrategyError
@@ -66,9 +67,9 @@ def dataset_of(config: Config, labels: Collection[str] = ()) -> data_loaders.Dat
             "`backtest datasets` lists those."
         )
     log.info("%s", dataset.description)
-    for note in dataset.notes:
-        if not isinstance(note, Caution):  # the engine says those
-            log.warning("%s", note)
+    for notice in notices_of(dataset):
+        if notice.level == "note":  # the engine tells the cautions
+            tell(log, notice)
     return dataset
 
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from backtest.market.market import Market
+    from strategies.plugins.spec import Spec
 
 FORMAT = 1
 RECORD = "run.json"
@@ -45,32 +46,25 @@ def new_record(
     returns: Any,
     market: Market,
     settings: Settings,
-    strategies: Mapping[str, Any],
+    strategies: Mapping[str, Spec],
     source: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """The record of a run that is about to start. The run adds its timings and its own notes.
+    """The record of a run that is about to start. The run adds its timings and its notices.
 
     ``returns`` is the DataFrame or Dataset that the market came from. ``source`` has the config
     keys that load it again; without them the run keeps `own_data` in its folder.
     """
-    from backtest.engine.warnings import settings_cautions
-
     config = {**(source or {}), **settings.to_dict()}
-    facts = data_facts(returns, market)
     if source is None:
         config |= _reference_columns(market, settings, strategies)
-    cautions = settings_cautions(settings)
-    for caution in cautions:
-        log.warning("%s", caution)
-    notes = [str(note) for note in market.notes if note not in facts["notes"]]
-    config["strategies"] = [_strategy_config(*item) for item in strategies.items()]
+    config["strategies"] = [spec.to_dict() | {"label": label} for label, spec in strategies.items()]
     return {
         "format": FORMAT,
         "status": "complete",
         "stopped": None,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "config": config,
-        "data": facts,
+        "data": data_facts(returns, market),
         "periods_per_year": market.periods_per_year,
         "benchmark": _benchmark_name(market, settings, config["strategies"]),
         "code_hashes": code_hashes(strategies),
@@ -80,8 +74,8 @@ def new_record(
         "blocks_orders": True,  # release 1.0 traded a closed asset at its last value
         "schedules": {},  # by label, where a strategy has its own
         "groups": {},  # by label, the assets of each group
-        "notes": [*notes, *cautions],
-        "cautions": [*map(str, market.cautions), *cautions],  # notes for the report's first page
+        "notes": [],
+        "cautions": [],  # the notes for the report's first page
     }
 
 
@@ -143,12 +137,9 @@ def own_data(market: Market, config: Mapping[str, Any]) -> pd.DataFrame:
     return frame
 
 
-def code_hashes(strategies: Mapping[str, Any]) -> dict[str, str]:
-    """By label, a hash of the code of each strategy that was given as a spec."""
-    from strategies.plugins.spec import spec_of
-
-    specs = {label: spec_of(strategy) for label, strategy in strategies.items()}
-    return {label: spec.code_hash() for label, spec in specs.items() if spec}
+def code_hashes(strategies: Mapping[str, Spec]) -> dict[str, str]:
+    """By label, a hash of the code of each strategy that was given by a name or a file."""
+    return {label: spec.code_hash() for label, spec in strategies.items() if not spec.in_python}
 
 
 def table_hashes(settings: Settings) -> dict[str, str]:
@@ -224,15 +215,6 @@ def _reference_columns(
         is_an_asset = settings.hold_benchmark and name in market.assets
         columns["benchmark"] = name if is_an_asset else unused(name, "benchmark")
     return columns
-
-
-def _strategy_config(label: str, strategy: Any) -> dict[str, Any]:
-    from strategies.plugins.instances import name_of, schedule_of
-    from strategies.plugins.spec import spec_of
-
-    spec = spec_of(strategy)
-    keys = spec.to_dict() if spec else {"python_object": name_of(strategy), **schedule_of(strategy)}
-    return {**keys, "label": label}
 
 
 def data_facts(returns: Any, market: Market) -> dict[str, Any]:

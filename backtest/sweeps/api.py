@@ -18,8 +18,8 @@ from backtest.market.sources import split_options
 from backtest.progress import Listener, listening
 from backtest.results.record import versions
 from backtest.sweeps.assemble import assemble
-from backtest.sweeps.cache_keys import library_versions
-from backtest.sweeps.plan import CacheKey, Design, SweepPlan, make_plan
+from backtest.sweeps.cache_keys import CacheKey, library_versions
+from backtest.sweeps.plan import Design, SweepPlan, make_plan
 from backtest.sweeps.result import SweepResult
 from backtest.sweeps.selection import SelectionSchedule
 from backtest.sweeps.store import Store
@@ -146,7 +146,10 @@ def carry_out(
     """Compute the cells that the cache lacks, keep each at once, and assemble the result."""
     began = time.perf_counter()
     store, cells = Store(cache), plan.job.cells
-    keys = [CacheKey(str(n), {}) for n in range(len(cells))] if cache is None else plan.keys
+    if cache is None:  # nothing can be reused, so there is no need to hash the strategies
+        keys = [CacheKey(str(position), {}) for position in range(len(cells))]
+    else:
+        keys = plan.keys
     missing = [position for position, key in enumerate(keys) if not store.has(key.name)]
     if reused := len(cells) - len(missing):
         log.info("Carrying on: %s of %s already done.", f"{reused:,}", plural(len(cells), "cell"))
@@ -174,7 +177,9 @@ def carry_out(
 
 
 def _warn(label: str, failure: str, count: int) -> None:
-    if count <= MOST_FAILURES_LOGGED:
-        log.warning("Failed: %s: %s", label, failure if count == 1 else failure.splitlines()[0])
+    if count == 1:
+        log.warning("Failed: %s: %s", label, failure)
+    elif count <= MOST_FAILURES_LOGGED:
+        log.warning("Failed: %s: %s", label, failure.splitlines()[0])
     elif count == MOST_FAILURES_LOGGED + 1:
         log.warning("More cells failed. The result lists them all.")

@@ -7,6 +7,7 @@ import dis
 import functools
 import hashlib
 import importlib.util
+import inspect
 import itertools
 import logging
 import os
@@ -21,10 +22,12 @@ from importlib import metadata
 from operator import attrgetter
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 from backtest.results.record import RECORD
+from backtest.sweeps.grid import GridCell
 from strategies.errors import OWN_PACKAGES
+from strategies.plugins.spec import Spec
 
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "cvxpy", "clarabel", "scs", "highspy")
 # What a piece of code does, without its file name and line numbers.
@@ -38,10 +41,63 @@ _BOOKKEEPING = frozenset(
 )
 log = logging.getLogger("backtest")
 
+_LOG_SUFFIXES = ("", ".log", ".txt")  # of files that a strategy may as well write as read
 MOST_ENTRIES = 50_000  # files and folders below one named folder
 
 Stamps = dict[str, str]
 """For each file's path, its size and times."""
+
+
+class CacheKey(NamedTuple):
+    """What a stored cell must match to be reused."""
+
+    name: str  # a hash of the data, the settings, the code and the files that decide the cell
+    # Files that may be logs are not in the hash. Those that the sweep leaves alone are inputs
+    # after all, and their stamps are stored with the cell.
+    text_files: Stamps
+
+
+def cell_keys(cells: Iterable[GridCell], shared: str) -> list[CacheKey]:
+    """The key of each cell. `shared` is a hash of what decides them all, such as the data."""
+    keys = []
+    for _, own in itertools.groupby(cells, key=lambda cell: id(cell.spec)):
+        keys += _keys_of_one_strategy(list(own), shared)
+    return keys
+
+
+def _keys_of_one_strategy(cells: list[GridCell], shared: str) -> list[CacheKey]:
+    spec = cells[0].spec
+    identity = spec.target, spec.code_hash(), spec.parameters, spec.common
+    finder = _Finder([identity, _code_of(spec)])
+    stamps_named = functools.cache(lambda text: _stamps_of(text, finder.folders))
+
+    def extended(key: CacheKey, values: Any, texts: set[str]) -> CacheKey:
+        stamps = sorted({item for text in texts for item in stamps_named(text).items()})
+        logs = {path: stamp for path, stamp in stamps if Path(path).suffix in _LOG_SUFFIXES}
+        inputs = [(path, stamp) for path, stamp in stamps if path not in logs]
+        return CacheKey(fingerprint((key.name, values, inputs))[:40], key.text_files | logs)
+
+    common = extended(CacheKey(shared, {}), identity, finder.texts)
+    keys = []
+    for cell in cells:
+        parameters = spec.typed(cell.parameters)
+        texts = _Finder(list(parameters.values())).texts
+        keys.append(extended(common, (parameters, repr(cell.settings)), texts))
+    return keys
+
+
+def _code_of(spec: Spec) -> list[Any]:
+    """All the code in which a strategy could name a file."""
+    target = spec.load()
+    # Of an installed strategy, whose code is not read, these two are still seen.
+    defaults = [each.default for each in spec.signature.parameters.values()]
+    kinds = inspect.getmro(target if inspect.isclass(target) else type(target))
+    attributes = [v for kind in kinds for k, v in vars(kind).items() if not k.startswith("__")]
+    code = [target, defaults, attributes]
+    if spec.source:  # a file's top level may read data too
+        folder = Path(spec.source.path).parent
+        code += [compile(text, folder / name, "exec") for name, text in spec.source.files]
+    return code
 
 
 @functools.cache
@@ -60,12 +116,6 @@ def fingerprint(value: Any) -> str:
     Raises whatever pickling raises where a part, such as an open connection, cannot be read.
     """
     return _Hasher(value).digest.hexdigest()
-
-
-def possible_paths(value: Any) -> tuple[set[str], set[Path]]:
-    """Every text and path that `value` refers to, and the folders that they may be relative to."""
-    finder = _Finder(value)
-    return finder.texts, finder.folders
 
 
 def own_modules(value: Any) -> list[ModuleType]:
@@ -147,7 +197,10 @@ class _Hasher(pickle.Pickler):
 
 
 class _Finder(_Hasher):
-    """The same walk for the texts and modules that it meets. It skips what it cannot read."""
+    """The same walk, for the texts that may be paths and the folders that they may be relative to.
+
+    It skips what it cannot read.
+    """
 
     def __init__(self, value: Any) -> None:
         self.texts: set[str] = set()
@@ -240,7 +293,7 @@ def _library(module: str | None) -> str:
     return f"{module} {getattr(package, '__version__', '')} {hashlib.sha256(source).hexdigest()}"
 
 
-def stamps_of(name: str, folders: Iterable[Path]) -> Stamps:
+def _stamps_of(name: str, folders: Iterable[Path]) -> Stamps:
     """The stamp of the file of this name in any of the folders, or those of a folder's files."""
     names = {name}
     if wildcard := re.search(r"[*?{]", name):  # a pattern, such as signals/*.csv, names its folder
@@ -252,11 +305,6 @@ def stamps_of(name: str, folders: Iterable[Path]) -> Stamps:
             if each.strip("/\\") and place.exists():
                 stamps |= _stamps_below(place)
     return stamps
-
-
-def may_be_log(path: str) -> bool:
-    """Whether a strategy may as well write this file as read it."""
-    return Path(path).suffix in ("", ".log", ".txt")
 
 
 def unchanged(stamps: Mapping[str, str]) -> Stamps:

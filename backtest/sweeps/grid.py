@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 
 from backtest.errors import BacktestError
 from backtest.settings import OPTIONS, Settings
-from backtest.sweeps.templates import Template
 from data_loaders.common.words import suggest
 from strategies.parameters.conversion import verbatim
 from strategies.parameters.files import LocatedFile
 from strategies.parameters.serialise import as_data, as_short_text, holds_object
 from strategies.parameters.syntax import split_items
+from strategies.plugins.spec import Instance, Spec
 
 ENGINE_KEYS = [name for name, option in OPTIONS.items() if option.sweep]
 SPEC = "spec"  # the column that tells several strategies apart
@@ -34,39 +34,48 @@ class Texts(list[str]):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class GridCell:
+    """One backtest of a sweep."""
+
     label: str
-    template: int  # a position among the sweep's strategies
+    spec: Spec  # without the grid's values; all the cells of a strategy share it
     parameters: dict[str, Any]  # as given, so possibly as text
     settings: Settings
     values: dict[str, float | str]  # by grid key
 
+    def instance(self) -> Instance:
+        """The cell's copy of the strategy. The grid may have replaced its own schedule."""
+        instance = self.spec.with_parameters(**self.parameters).instance()
+        schedule = {key: getattr(self.settings, key) for key in self.spec.schedule}
+        return dataclasses.replace(instance, schedule=schedule)
+
 
 @dataclasses.dataclass(frozen=True)
 class _Axis:
-    key: str  # as the grid spells it
+    key: str  # the name, or strategy.NAME or engine.NAME if the grid spells it so
     name: str  # of the parameter or the option
     for_engine: bool
     values: list[Any]
 
 
 class _Point(NamedTuple):
+    axis: _Axis
     given: Any
-    text: str  # in a label
+    text: str  # in a label, as key=value
     shown: float | str  # in a table
 
 
 def expand(
-    templates: Sequence[Template], grid: Mapping[str, list[Any]], settings: Settings
+    specs: Sequence[Spec], grid: Mapping[str, list[Any]], settings: Settings
 ) -> list[GridCell]:
     """A cell for each strategy and each combination of the values of the keys that it takes."""
-    axes = [_axis(key, values, templates) for key, values in grid.items()]
+    axes = [_axis(key, values, specs) for key, values in grid.items()]
     _refuse_repeats(((axis.name, axis.for_engine), axis.key) for axis in axes)
-    size = len(templates) * math.prod(len(axis.values) for axis in axes)
+    size = len(specs) * math.prod(len(axis.values) for axis in axes)
     if size > MOST_CELLS:
         raise BacktestError(
             f"The grid has over {MOST_CELLS:,} cells, which is the most. Give fewer values."
         )
-    cells = [cell for at in range(len(templates)) for cell in _cells(templates, at, axes, settings)]
+    cells = [cell for spec in specs for cell in _cells(spec, axes, settings, len(specs) > 1)]
     label, uses = Counter(cell.label for cell in cells).most_common(1)[0]
     if uses > 1:
         raise BacktestError(f"Two cells are called {label!r}. Give each strategy its own label.")
@@ -103,87 +112,89 @@ def _listed(key: str, values: Any) -> list[Any]:
     return values
 
 
-def _axis(key: str, values: list[Any], templates: Sequence[Template]) -> _Axis:
+def _axis(key: str, values: list[Any], specs: Sequence[Spec]) -> _Axis:
     owner, _, name = key.rpartition(".")
     name = name.replace("-", "_")
-    declared = any(name in template.signature.parameters for template in templates)
+    if not owner:
+        key = name
+    declared = any(name in spec.signature.parameters for spec in specs)
     if owner in ("", "engine") and name in ENGINE_KEYS:
         if owner or not declared:
-            return _Axis(key if owner else name, name, True, values)
+            return _Axis(key, name, True, values)
         if name != "seed":  # a strategy's own seed takes the place of the engine's
             raise BacktestError(
                 f"{name!r} is both a parameter of the strategy and an option of the engine. "
                 f"In the grid, write strategy.{name} or engine.{name}."
             )
-    if name == SPEC and not owner and len(templates) > 1:
+    if name == SPEC and not owner and len(specs) > 1:
         raise BacktestError(f"The column {SPEC} names the strategies. Write strategy.{SPEC}.")
-    if owner in ("", "strategy") and any(_takes(template, name) for template in templates):
-        return _Axis(key if owner else name, name, False, values)
-    raise _unknown(key, name, templates)
+    if owner in ("", "strategy") and any(_takes(spec, name) for spec in specs):
+        return _Axis(key, name, False, values)
+    raise _unknown(key, name, specs)
 
 
-def _takes(template: Template, name: str) -> bool:
-    return name != "label" and template.signature.annotation(name) is not None
+def _takes(spec: Spec, name: str) -> bool:
+    return name != "label" and spec.signature.annotation(name) is not None
 
 
-def _unknown(key: str, name: str, templates: Sequence[Template]) -> BacktestError:
+def _unknown(key: str, name: str, specs: Sequence[Spec]) -> BacktestError:
     if name in OPTIONS and not OPTIONS[name].sweep:
         return BacktestError(
             f"The grid cannot vary {name!r}: all cells share it, so that they can be compared. "
             "Run a sweep for each value."
         )
-    known = [name for template in templates for name in template.signature.parameters]
+    known = [name for spec in specs for name in spec.signature.parameters]
     hint = suggest(key, dict.fromkeys([*known, *ENGINE_KEYS]), "keys")
     if not known:
         hint += " To vary an object's parameters, pass its class."
-    names = " or ".join(dict.fromkeys(template.name for template in templates))
+    names = " or ".join(dict.fromkeys(spec.name for spec in specs))
     return BacktestError(
         f"The grid key {key!r} is no parameter of {names} and no option of the engine. {hint}"
     )
 
 
 def _cells(
-    templates: Sequence[Template], position: int, axes: list[_Axis], settings: Settings
+    spec: Spec, axes: list[_Axis], settings: Settings, is_one_of_several: bool
 ) -> Iterator[GridCell]:
-    template = templates[position]
-    axes = [axis for axis in axes if axis.for_engine or _takes(template, axis.name)]
+    axes = [axis for axis in axes if axis.for_engine or _takes(spec, axis.name)]
     # The grid replaces a strategy's own schedule, as it does any other key of its spec.
-    stem = template.label([a.name for a in axes if not a.for_engine or a.name in template.schedule])
-    settings = dataclasses.replace(settings, **template.schedule)
-    for points in itertools.product(*(_points(axis, template) for axis in axes)):
-        chosen = list(zip(axes, points, strict=True))
-        shown = {axis.key: point.shown for axis, point in chosen}
-        yield GridCell(
-            " ".join([stem, *(f"{axis.key}={point.text}" for axis, point in chosen)]),
-            position,
-            {axis.name: point.given for axis, point in chosen if not axis.for_engine},
-            _settings(settings, {a.name: point.given for a, point in chosen if a.for_engine}),
-            shown if len(templates) == 1 else {SPEC: stem, **shown},
-        )
+    replaced = [axis.name for axis in axes if not axis.for_engine or axis.name in spec.schedule]
+    stem = spec.label_without(replaced)
+    settings = dataclasses.replace(settings, **spec.schedule)
+    for points in itertools.product(*(_points(axis, spec) for axis in axes)):
+        label = " ".join([stem, *(point.text for point in points)])
+        parameters = {p.axis.name: p.given for p in points if not p.axis.for_engine}
+        options = {p.axis.name: p.given for p in points if p.axis.for_engine}
+        values = {point.axis.key: point.shown for point in points}
+        if is_one_of_several:
+            values = {SPEC: stem, **values}
+        yield GridCell(label, spec, parameters, _settings(settings, options), values)
 
 
-def _points(axis: _Axis, template: Template) -> list[_Point]:
+def _points(axis: _Axis, spec: Spec) -> list[_Point]:
     points = []
     for number, given in enumerate(axis.values, 1):
         if axis.for_engine:
             given = value = _option(axis.name, given)
         else:
-            value = template.typed({axis.name: given})[axis.name]
+            value = spec.typed({axis.name: given})[axis.name]
             if isinstance(value, LocatedFile):  # which takes its content to the workers
                 given = value
         data, text = as_data(value), as_short_text(value)
         if (holds_object(data) and not hasattr(value, "__name__")) or text == "<lambda>":
             text = f"{text}#{number}"  # its own text would not tell it from the others
         is_number = type(data) in (int, float)
-        points.append(_Point(given, text, data if is_number else text))
-    _refuse_repeats((point.text, f"{axis.key}={point.text}") for point in points)
+        points.append(_Point(axis, given, f"{axis.key}={text}", data if is_number else text))
+    _refuse_repeats((point.text, point.text) for point in points)
     return points
 
 
 def _option(name: str, value: Any) -> Any:
     if value is None or (isinstance(value, str) and value.lower() == "none"):
         return OPTIONS[name].default
-    value = OPTIONS[name].checked(name, str(value) if isinstance(value, str) else value)
+    if isinstance(value, str):
+        value = str(value)  # plain text, without the mark that `verbatim` gave it
+    value = OPTIONS[name].checked(name, value)
     if OPTIONS[name].is_path and isinstance(value, str):
         raise BacktestError(
             f"In a grid, the values of {name} are numbers: all cells share their tables. "
@@ -249,7 +260,10 @@ def _values(key: str, text: str) -> Texts:
                 "or put the value in quotes."
             )
         found = _RANGE.fullmatch(item)
-        values += _steps(item, *found.groups("1")) if found else [item]
+        if found:
+            values += _steps(item, *found.groups(default="1"))
+        else:
+            values.append(item)
     return values
 
 

@@ -13,10 +13,8 @@ from backtest.market.market import Market
 from backtest.sweeps.cache_keys import own_modules
 from backtest.sweeps.grid import GridCell
 from backtest.sweeps.store import packed
-from backtest.sweeps.templates import Template
-from strategies.errors import StrategyError, explain
+from strategies.errors import BuildFailed, StrategyError, explain
 from strategies.plugins.digests import product_digest
-from strategies.plugins.spec import Spec
 
 CRASH = "Its process died. The strategy may have run out of memory, or crashed in compiled code."
 
@@ -32,30 +30,28 @@ class Outcome(NamedTuple):
 @dataclasses.dataclass(frozen=True, eq=False)
 class Job:
     market: Market
-    templates: list[Template]
     cells: list[GridCell]
     first_row: int  # every cell makes its first purchase here
 
     def compute(self, position: int) -> Outcome:
         """A failure is worded without the cell's name, so that equal causes can be grouped."""
         cell = self.cells[position]
-        template = self.templates[cell.template]
         try:
             with strategy_warnings(shown=False) as warnings:  # the sweep says each only once
-                decider = template.instance(cell.parameters, cell.settings)
+                decider = cell.instance()
                 ledger = run_strategy(self.market, decider, cell.settings, first_row=self.first_row)
             if ledger.failure:
                 return Outcome(position, failure=f"It {ledger.failure.what}")
             return Outcome(position, packed(ledger, list(warnings)[:MOST_WARNINGS]))
+        except BuildFailed as error:  # it only adds the label to the constructor's error
+            return Outcome(position, failure=explain(error.__cause__ or error).strip())
         except (Exception, SystemExit) as error:
-            # A spec wraps its constructor's error in one that adds the label.
-            is_wrapped = isinstance(template.strategy, Spec) and isinstance(error, StrategyError)
-            cause = (error.__cause__ or error) if is_wrapped else error
-            return Outcome(position, failure=explain(cause).strip())
+            return Outcome(position, failure=explain(error).strip())
 
     def installed_code(self) -> list[str]:
         """Hashes of the code that a worker runs from its own disk."""
-        return [product_digest(), *(template.installed_code() for template in self.templates)]
+        installed = {cell.spec.name: cell.spec for cell in self.cells if cell.spec.is_installed}
+        return [product_digest(), *(spec.code_hash() for spec in installed.values())]
 
 
 def shipped(job: Job) -> bytes:
@@ -65,7 +61,7 @@ def shipped(job: Job) -> bytes:
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = []
     try:
-        needed = own_modules((job.templates, [cell.parameters for cell in job.cells]))
+        needed = own_modules([(cell.spec, cell.parameters) for cell in job.cells])
         modules = [module for module in needed if module.__name__ not in registered]
         for module in modules:
             cloudpickle.register_pickle_by_value(module)

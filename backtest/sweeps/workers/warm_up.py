@@ -10,10 +10,9 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from backtest.sweeps.templates import Template
+from backtest.sweeps.grid import GridCell
 from backtest.sweeps.workers.job import Job
 from solvers.kernels.cache import FOLDER
-from strategies.plugins.registry import is_built_in
 from strategies.plugins.spec import Spec
 
 ROWS = 3
@@ -35,27 +34,23 @@ def _trials(job: Job, positions: Sequence[int]) -> Iterator[tuple[str, Job]]:
     """A short job for each kind of built-in strategy. Users' code runs only in workers."""
     seen = set()
     for cell in (job.cells[position] for position in positions):
-        spec = job.templates[cell.template].strategy
-        if not isinstance(spec, Spec) or spec.source or spec.name in _NO_SOLVER:
+        spec = cell.spec
+        if not spec.is_built_in or spec.name in _NO_SOLVER:
             continue
         values = {**spec.given, **cell.parameters}
         kind = repr([spec.name, sorted((key, _kind_of(value)) for key, value in values.items())])
-        if kind not in seen and is_built_in(spec.name):
-            values.pop("scenarios", None)
-            settings = dataclasses.replace(cell.settings, rebalance="daily")
-            yield (
-                kind,
-                Job(
-                    job.market,
-                    [Template(dataclasses.replace(spec, given={}))],
-                    [dataclasses.replace(cell, template=0, parameters=values, settings=settings)],
-                    max(job.first_row, len(job.market.dates) - ROWS),
-                ),
-            )
+        if kind in seen:
+            continue
         seen.add(kind)
+        values.pop("scenarios", None)  # it may be the user's code
+        settings = dataclasses.replace(cell.settings, rebalance="daily")
+        trial = GridCell(cell.label, Spec(spec.name), values, settings, {})
+        yield kind, Job(job.market, [trial], max(job.first_row, len(job.market.dates) - ROWS))
 
 
 def _kind_of(value: Any) -> str:
     """Words choose a loss or a method, and 0 turns a term off. Other values need the same code."""
-    text = str(value).lower() if isinstance(value, str | int | float | None) else ""
+    if not isinstance(value, str | int | float | None):
+        return ""
+    text = str(value).lower()
     return text if text.isidentifier() or text in ("0", "0.0") else ""

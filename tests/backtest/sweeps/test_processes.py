@@ -53,7 +53,7 @@ def test_a_cell_that_kills_its_process_fails_alone(plugin):
 
 
 def test_a_worker_with_other_code_refuses_the_job(monkeypatch):
-    design = Design.of({"tilt": tilt}, {"power": [1]}, Settings(window=20))
+    design = Design.of({"tilt": backtest.strategy(tilt)}, {"power": [1]}, Settings(window=20))
     payload = job.shipped(make_plan(RETURNS, design, SelectionSchedule()).job)
     assert job.received(payload).compute(0).content
     monkeypatch.setattr(job, "product_digest", lambda: "another")

@@ -83,7 +83,7 @@ import backtest, data_loaders
 from backtest.sweeps import plan
 assert pathlib.Path(backtest.__file__).parents[1] == pathlib.Path.cwd()
 data = data_loaders.load("demo")
-design = plan.Design.of({"f": lambda window: {}}, {"lag": [0]}, plan.Settings())
+design = plan.Design.of({"f": backtest.strategy(lambda window: {})}, {"lag": [0]}, plan.Settings())
 files = [max(pathlib.Path(each).glob("*/**/*.py")) for each in sys.argv[1:]]
 for file in [None, None, *files]:
     if file:
