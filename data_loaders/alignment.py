@@ -21,8 +21,8 @@ from data_loaders.common.periods import (
     weekday_counts,
     weekdays,
 )
+from data_loaders.history import LONGEST_HOLIDAY, History, last_marked
 from data_loaders.panel import MONTH_END_DAYS, frequency, spacing
-from data_loaders.states import LONGEST_HOLIDAY, last_marked
 
 _DAY = np.timedelta64(1, "D")
 _GRACE = 3 * _DAY  # from a business month's end to the calendar's
@@ -123,10 +123,11 @@ def sums_on_rows(
     position, covered = _spans(table.index, rows, previous_close, what)
     inside = (position >= 0) & (position < len(rows))
     filled, firsts = np.unique(position[inside], return_index=True)
-    values, sums = table.to_numpy()[inside], np.full((len(rows), table.shape[1]), np.nan)
+    values = table.to_numpy()[inside]
     if len(filled) < len(values):
         known = np.logical_or.reduceat(~np.isnan(values), firsts)
         values = np.where(known, np.add.reduceat(np.nan_to_num(values), firsts), np.nan)
+    sums = np.full((len(rows), table.shape[1]), np.nan)
     sums[filled] = values
     sums[1:][~covered[1:]] = np.nan  # the first row may itself be part of a period
     return sums
@@ -137,7 +138,13 @@ def compound(returns: np.ndarray, firsts: np.ndarray) -> np.ndarray:
     blank = np.isnan(returns)
     growth = np.multiply.reduceat(np.where(blank, 1.0, 1 + returns), firsts)
     several = np.add.reduceat(~blank, firsts, dtype=np.int32) > 1
-    return np.where(several, growth - 1, np.fmax.reduceat(returns, firsts))  # one keeps its bits
+    only = np.fmax.reduceat(returns, firsts)  # a single return is kept without rounding
+    return np.where(several, growth - 1, only)
+
+
+def closes_of(history: History) -> pd.DatetimeIndex:
+    """The dates of the rows, after that of the close at which the first row's span begins."""
+    return history.dates.insert(0, history.previous_close or close_before(history.dates))
 
 
 def close_before(rows: pd.Index) -> pd.Timestamp:
@@ -181,7 +188,7 @@ def _spans(
 
     A date before the first span has the row -1, and one after the last has ``len(rows)``.
     """
-    start = close_before(rows) if previous_close is None else previous_close
+    start = previous_close or close_before(rows)
     stamps, closes = dates.to_numpy(), np.append(start.to_datetime64(), rows.to_numpy())
     if not is_intraday(rows):
         stamps, closes = as_days(stamps), as_days(closes)
@@ -226,8 +233,9 @@ def _without_holes(
     slack = int(np.ceil(step)) * _DAY + (MONTH_END_DAYS - 1) * _DAY
     slack = min(slack, np.diff(closes).min() - _DAY)
     covered = (stamps[0] <= closes[:-1] + slack) & (stamps[-1] >= closes[1:] - slack)
-    holes = np.flatnonzero(np.diff(stamps) > int(step) * _DAY + _LONGEST_CLOSURE)
-    for hole in () if from_prices else holes:
+    if from_prices:
+        return covered
+    for hole in np.flatnonzero(np.diff(stamps) > int(step) * _DAY + _LONGEST_CLOSURE):
         covered &= (closes[1:] - slack <= stamps[hole]) | (closes[:-1] + slack >= stamps[hole + 1])
     return covered
 

@@ -1,4 +1,8 @@
-"""The assets' returns, with what the returns alone do not tell."""
+"""The assets' returns, with what the returns alone do not tell.
+
+Each asset has a state on each row, which says whether it is listed and whether it can be traded. A
+closed asset is either on a holiday or halted, which differ only in how long the gap is.
+"""
 
 from __future__ import annotations
 
@@ -9,8 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.notices import Caution
-from data_loaders.states import HALTED, NOT_LISTED, PRICED, find_states, last_marked, runs
+from data_loaders.common.notices import Notice, caution
+
+NOT_LISTED, PRICED, HOLIDAY, HALTED, ENDED = range(5)
+LONGEST_HOLIDAY = np.timedelta64(10, "D")  # from the last value to the last blank
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +34,7 @@ class History:
     adjusted: frozenset[str] = frozenset()  # the assets whose prices are known to hide no split
     cash_from_yields: bool = False  # whether the risk-free returns beside these were yields
     zone: Any = None  # the time zone that the dates had, in a DataFrame
-    cautions: tuple[Caution, ...] = ()  # on what preparing changed, which leaves no other trace
+    cautions: tuple[Notice, ...] = ()  # on what preparing changed, which leaves no other trace
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -56,19 +62,19 @@ class History:
         """Each asset's latest price up to the last row; NaN for one that was given as returns."""
         if self.prices is None:
             return None
-        known = self.prices.loc[: self.dates[-1]].to_numpy()
-        latest = known[-1] if len(known) else np.full(known.shape[1], np.nan)
-        if len(known) and (blank := np.isnan(latest)).any():
-            latest, rest = latest.copy(), known[:, blank]
-            latest[blank] = rest[last_marked(~np.isnan(rest))[-1], np.arange(rest.shape[1])]
-        return pd.Series(latest, self.prices.columns, name="price").reindex(self.returns.columns)
+        known = self.prices.loc[: self.dates[-1]]
+        latest = pd.Series(np.nan, known.columns, name="price")
+        if len(known):
+            values = known.to_numpy()
+            rows_back = np.isnan(values[::-1]).argmin(axis=0)
+            latest[:] = values[-1 - rows_back, np.arange(len(latest))]
+        return latest.reindex(self.returns.columns)
 
     def between(self, first: int, stop: int) -> History:
         """The rows from position `first` up to, but without, `stop`."""
         if first == 0 and stop == len(self.dates):
             return self
-        states = None if self.states is None else _unless_all_priced(self.states[first:stop])
-        part = replace(self, returns=self.returns.iloc[first:stop], states=states)
+        part = self._part(slice(first, stop), slice(None))
         if first == 0:
             return part
         before = None if self.states is None else self.states[first - 1]
@@ -76,30 +82,29 @@ class History:
 
     def on_rows(self, kept: np.ndarray) -> History:
         """Only the marked rows."""
-        if kept.all():
-            return self
-        states = None if self.states is None else _unless_all_priced(self.states[kept])
-        return replace(self, returns=self.returns.loc[kept], states=states)
+        return self if kept.all() else self._part(kept, slice(None))
 
     def of_assets(self, kept: np.ndarray) -> History:
         """Only the marked assets."""
-        before = self.previous_states
-        return replace(
-            self,
-            returns=self.returns.loc[:, kept],
-            states=None if self.states is None else _unless_all_priced(self.states[:, kept]),
-            from_prices=self.from_prices[kept],
-            previous_states=None if before is None else before[kept],
-        )
+        part = self._part(slice(None), kept)
+        before = None if self.previous_states is None else self.previous_states[kept]
+        return replace(part, from_prices=self.from_prices[kept], previous_states=before)
+
+    def _part(self, rows: np.ndarray | slice, columns: np.ndarray | slice) -> History:
+        part = replace(self, returns=self.returns.iloc[rows, columns])
+        if self.states is None:
+            return part
+        return replace(part, states=_unless_all_priced(self.states[rows, columns]))
 
     def with_values(self, values: np.ndarray, states: np.ndarray, dates: pd.Index) -> History:
         """The same assets with other returns and states."""
         returns = pd.DataFrame(values, dates, self.returns.columns, copy=False)
         return replace(self, returns=returns, states=_unless_all_priced(states))
 
-    def with_cautions(self, *texts: str) -> History:
-        """The same, with these cautions added."""
-        return replace(self, cautions=tuple(dict.fromkeys([*self.cautions, *map(Caution, texts)])))
+    def with_cautions(self, *notices: Notice) -> History:
+        """The same, with the cautions among these notices added."""
+        added = [notice for notice in notices if notice.level == "caution"]
+        return replace(self, cautions=tuple(dict.fromkeys([*self.cautions, *added])))
 
     def detached(self, values: np.ndarray) -> History:
         """The same on a private copy of the returns, and with no prices but the last."""
@@ -146,8 +151,45 @@ def restored(returns: pd.DataFrame, record: Mapping[str, Any] | None) -> History
         np.where(assets.isin(record["closed_at_start"]), HALTED, PRICED).astype(np.int8),
         excess=frozenset(),
         adjusted=frozenset(record["adjusted"]),
-        cautions=tuple(map(Caution, record["cautions"])),
+        cautions=tuple(map(caution, record["cautions"])),
     )
+
+
+def find_states(priced: np.ndarray, dates: pd.Index) -> np.ndarray:
+    """The states, of shape (rows, assets), from the cells that have a value."""
+    states = np.where(priced, np.int8(PRICED), np.int8(HOLIDAY))  # most blanks are holidays
+    column, first, stop = runs(~priced)
+    stamps = dates.to_numpy()
+    short = stamps[stop - 1] - stamps[first - 1] <= LONGEST_HOLIDAY
+    state = np.where(short, HOLIDAY, HALTED)
+    state[(stop == len(dates)) & ~short & (stop - first > 1)] = ENDED
+    state[first == 0] = NOT_LISTED
+    for run in np.flatnonzero(state != HOLIDAY).tolist():
+        states[first[run] : stop[run], column[run]] = state[run]
+    return np.ascontiguousarray(states)
+
+
+def runs(marked: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The column, the first row and the row after the last, of each unbroken run of marked cells.
+
+    They come column by column, and in each from top to bottom.
+    """
+    rows, columns = marked.shape
+    padded = np.zeros((columns, rows + 2), bool)
+    padded[:, 1:-1] = marked.T
+    column, edge = np.divmod(np.flatnonzero(padded[:, 1:] != padded[:, :-1]), rows + 1)
+    return column[::2], edge[::2], edge[1::2]
+
+
+def column_counts(marked: np.ndarray) -> np.ndarray:
+    """How many cells of each column are marked."""
+    return marked.sum(axis=0, dtype=np.int32).astype(int)  # twice as fast as in 64 bits
+
+
+def last_marked(marked: np.ndarray) -> np.ndarray:
+    """For each cell, the latest marked row of its column up to its own; -1 before the first."""
+    rows = np.arange(len(marked), dtype=np.int32)[:, None]
+    return np.maximum.accumulate(np.where(marked, rows, np.int32(-1)))
 
 
 def _plain_states(returns: pd.DataFrame) -> np.ndarray:

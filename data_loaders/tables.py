@@ -12,17 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from data_loaders.assembly.excess import BILL_RATE
-from data_loaders.assembly.joining import merged
-from data_loaders.catalog import is_named_dataset
+from data_loaders.assembly.build import merged
+from data_loaders.assembly.reference_series import BILL_RATE
 from data_loaders.common.errors import DataError
 from data_loaders.common.frames import checked_dates, float_frame, is_dated, is_number
 from data_loaders.common.names import clean_name
-from data_loaders.common.words import comma_list
+from data_loaders.common.words import capital, comma_list
 from data_loaders.files import vocabulary
-from data_loaders.files.raw import raw_panels, raw_values
+from data_loaders.files.reading import raw_panels, raw_values
 from data_loaders.files.undated import undated_table
-from data_loaders.options import ReadOptions
+from data_loaders.options import ReadOptions, is_named_dataset
 from data_loaders.sources.dispatch import read_sources
 
 _STARTS = ("start", "startdate", "from", "begin", "added", "dateadded", "entry", "mbrstartdt")
@@ -44,19 +43,18 @@ def dated_table(source: Any, what: str, field: str = "") -> pd.DataFrame:
         raise _no_table(source, what)
     values = frame.to_numpy()
     if np.isnan(values).all():
-        raise DataError(f"{_capital(what)} has no values. Give it numbers by date.")
+        raise DataError(f"{capital(what)} has no values. Give it numbers by date.")
     if (infinite := np.isinf(values)).any():
         row, column = np.argwhere(infinite)[0]
         raise DataError(
-            f"{_capital(what)} is infinite for {frame.columns[column]!r} on "
+            f"{capital(what)} is infinite for {frame.columns[column]!r} on "
             f"{frame.index[row]:%Y-%m-%d}. Replace that with a number, or with a blank."
         )
     return frame
 
 
-def factor_table(source: Any) -> pd.DataFrame:
+def factor_table(source: Any, what: str) -> pd.DataFrame:
     """`dated_table`, or a named data set. French's files give their bill rate too, as RF."""
-    what = "the table of factors"
     if not _is_path(source):
         return dated_table(source, what)
     if isinstance(source, str) and is_named_dataset(source):
@@ -82,7 +80,7 @@ def asset_table(source: Any, what: str, *, numbers: bool = False) -> pd.Series:
         raise _no_table(source, what)
     given = source.dropna() if pd.isna(source.to_numpy()).any() else source
     if not (cells := given.tolist()):
-        raise DataError(f"{_capital(what)} has no values. Give it a row an asset.")
+        raise DataError(f"{capital(what)} has no values. Give it a row an asset.")
     cells = np.array(cells, float) if all(map(is_number, cells)) else list(map(str, cells))
     names = [clean_name(str(name)) for name in given.index.tolist()]
     values = pd.Series(cells, names, name=source.name, copy=False)
@@ -90,7 +88,7 @@ def asset_table(source: Any, what: str, *, numbers: bool = False) -> pd.Series:
         return values
     repeated = values[values.index.duplicated(keep=False)].groupby(level=0).nunique()
     if len(clashing := repeated.index[repeated > 1]):
-        raise DataError(f"{_capital(what)} gives {clashing[0]} two values. Keep one.")
+        raise DataError(f"{capital(what)} gives {clashing[0]} two values. Keep one.")
     return values[~values.index.duplicated()]
 
 
@@ -110,7 +108,7 @@ def by_asset_or_date(source: Any, what: str, field: str = "") -> pd.Series | pd.
                 raise (undated if _is_headed_by_asset(source) else error) from None
     if values.dtype.kind != "f":
         name = pd.to_numeric(values, errors="coerce").isna().idxmax()
-        raise DataError(f"{_capital(what)} has {values[name]!r} for {name}. Give it a number.")
+        raise DataError(f"{capital(what)} has {values[name]!r} for {name}. Give it a number.")
     return values
 
 
@@ -147,13 +145,9 @@ def _is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def _capital(what: str) -> str:
-    return what[:1].upper() + what[1:]
-
-
 def _no_table(source: Any, what: str) -> DataError:
     kind = type(source).__name__
-    return DataError(f"{_capital(what)} must be a DataFrame, a Series or a path, not {kind}.")
+    return DataError(f"{capital(what)} must be a DataFrame, a Series or a path, not {kind}.")
 
 
 def _by_date(table: pd.DataFrame | pd.Series, what: str, field: str) -> pd.DataFrame:
@@ -215,12 +209,12 @@ def _one_column_by_asset(frame: pd.DataFrame, what: str, numbers: bool) -> pd.Se
         values = values.select_dtypes("number")
     if values.shape[1] != 1:
         raise DataError(
-            f"{_capital(what)} must have a column of assets and one of values, but it has "
+            f"{capital(what)} must have a column of assets and one of values, but it has "
             f"{comma_list(labels) or 'none'}. Keep those two."
         )
     named = frame.iloc[:, names].notna()
     if values[~named].notna().any(axis=None):
-        raise DataError(f"{_capital(what)} has a value without an asset's name. Fill the name in.")
+        raise DataError(f"{capital(what)} has a value without an asset's name. Fill the name in.")
     return values.iloc[:, 0].set_axis(frame.iloc[:, names])[named.to_numpy()]
 
 
@@ -247,7 +241,7 @@ def _dates_or_blanks(column: pd.Series, what: str) -> np.ndarray:
 def _checked_spells(spells: pd.DataFrame, what: str) -> pd.DataFrame:
     spells["asset"] = spells["asset"].map(clean_name)
     if spells.empty or (spells["asset"] == "").any():
-        raise DataError(f"{_capital(what)} needs an asset's name on each row. Fill them in.")
+        raise DataError(f"{capital(what)} needs an asset's name on each row. Fill them in.")
     for asset, start, end in spells[spells["start"] > spells["end"]].itertuples(index=False):
         raise DataError(
             f"In {what}, {asset} starts on {start:%Y-%m-%d}, after it ends on {end:%Y-%m-%d}. "

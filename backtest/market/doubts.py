@@ -1,18 +1,33 @@
-"""Whether a signal predicts returns too well to have been known on its dates.
+"""Doubts on the dates of a side table: that they are too early, or too late.
 
-The measure is rank correlation with the returns that follow, across assets and over time, at
-horizons from a row to a year. It is taken for the signal's changes too, since a price or a ratio
-that is dated too early shows only in those. Only what exceeds the correlation of past returns with
-the same future counts, so that assets with smooth returns raise no alarm.
+Too early: a signal predicts returns too well to have been known on its dates. The measure is rank
+correlation with the returns that follow, across assets and over time, at horizons from a row to a
+year. It is taken for the signal's changes too, since a price or a ratio that is dated too early
+shows only in those. Only what exceeds the correlation of past returns with the same future counts,
+so that assets with smooth returns raise no alarm.
+
+Too late: the dates keep a table's values from the decisions that need them.
 """
 
+import math
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.words import plural
+from backtest.market.tables import SideTable
+from backtest.option_words import TIMES_A_YEAR
+from backtest.settings import Settings
+from data_loaders.common.notices import Notice, caution
+from data_loaders.common.periods import is_intraday, period_numbers
+from data_loaders.common.words import day, plural
+from data_loaders.panel import spacing
+
+_MOST_OF_A_PERIOD = 0.75
+_SHARE_OF_DATES = 0.2  # two month ends in seven fall on a weekend
+_SHORTEST_PERIOD = 5  # days; between daily decisions, any weekend would look late
 
 HORIZONS_A_YEAR = (52, 12, 4, 1)  # tried beside one row and two
 # The largest plausible correlation, at the shortest horizon and at a year.
@@ -21,6 +36,87 @@ STANDARD_ERRORS = 6  # by which a correlation must differ from 0, as hundreds ar
 FEWEST_ASSETS, FEWEST_DATES = 4, 10
 BEYOND_DOUBT = 0.9  # across assets, for which three dates are enough
 SAMPLE_CELLS, SAMPLE_DATES = 20_000, (60, 500)  # keep the test to hundredths of a second
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When the values of a table that is carried forward come to be known."""
+
+    table: SideTable
+    published: pd.DatetimeIndex
+    known_from: np.ndarray  # for each of those dates, a position among the closes
+    closes: pd.DatetimeIndex
+    settings: Settings
+
+    def doubts(self, first: int) -> Iterator[Notice]:
+        """Cautions on the dates, for a run whose earliest purchase is at the close `first`."""
+        yield from self._starts_late(first)
+        yield from self._ends_early()
+        yield from self._just_misses_decisions()
+        has_no_times = (self.published == self.published.normalize()).all()
+        if has_no_times and is_intraday(self.closes) and not self.table.delay:
+            yield caution(
+                f"The dates of {self.table.what} have no time, so each value counts as known from "
+                "the start of its day. If it comes from that day's close, give it that time, or a "
+                "delay."
+            )
+
+    def _starts_late(self, first: int) -> Iterator[Notice]:
+        closes, known = self.closes, self.known_from[0]
+        earliest = max(first - self.settings.lag, 0)
+        if known - max(earliest, 1) > self.table.late_share * (len(closes) - earliest):
+            held = known + self.settings.lag + 1
+            remedy = f", or use --trade-from {day(closes[held])}" if held < len(closes) else ""
+            yield caution(
+                f"No value of {self.table.what} is known until {day(closes[known])}, but decisions "
+                f"start on {day(closes[earliest])}. Give it earlier dates{remedy}."
+            )
+
+    def _ends_early(self) -> Iterator[Notice]:
+        last, end = self.published[-1], self.closes[-1]
+        is_overdue = (end - last).days > 2 * max(spacing(self.published), spacing(self.closes)) + 10
+        steps = np.diff(self.published.to_numpy()) / np.timedelta64(1, "D")
+        # A list of changes follows no calendar, and may rest for long.
+        if is_overdue and len(steps) > 1 and steps.max() <= 1.5 * np.median(steps) + 10:
+            yield caution(
+                f"The last value of {self.table.what} is from {day(last)}, and is carried forward "
+                f"to {day(end)}. Give it later dates, or stop sooner with --end."
+            )
+
+    def _just_misses_decisions(self) -> Iterator[Notice]:
+        seen = self._closes_seen()
+        if len(seen) < 3 or len(self.published) < 3:
+            return
+        period = spacing(self.closes[seen])
+        inside = (self.known_from > seen[0]) & (self.known_from <= seen[-1])
+        dates = self.published[inside]
+        decision = seen.searchsorted(self.known_from[inside])
+        missed, used = self.closes[seen[decision - 1]], self.closes[seen[decision]]
+        if period < _SHORTEST_PERIOD:
+            late = (dates.normalize() == missed.normalize()) & (not is_intraday(self.closes))
+        elif spacing(self.published) >= _MOST_OF_A_PERIOD * period:
+            late = (used - dates).days > _MOST_OF_A_PERIOD * period
+        else:
+            return
+        if late.sum() > max(1, _SHARE_OF_DATES * len(late)):
+            example = late.argmax()
+            yield caution(
+                f"{late.sum():,} of {len(late):,} values of {self.table.what} just miss a "
+                f"decision, and are used a whole period late: that of {day(dates[example])} comes "
+                f"after the close of {day(missed[example])}, and waits until {day(used[example])}. "
+                "If the values were known by the earlier close, date them on it."
+            )
+
+    def _closes_seen(self) -> np.ndarray:
+        """The positions of the last closes that the decisions of a calendar schedule see."""
+        rebalance = self.settings.rebalance
+        if rebalance in ("daily", 1):
+            return np.arange(len(self.closes))
+        if rebalance not in TIMES_A_YEAR:
+            return np.arange(0)
+        period_ends = np.flatnonzero(np.diff(period_numbers(self.closes, str(rebalance))))
+        seen = period_ends - self.settings.lag
+        return seen[seen >= 0]
 
 
 class Evidence(NamedTuple):
@@ -67,14 +163,13 @@ def _evidence(
         rows = _apart(news[(news >= horizon) & (news + horizon < len(values))], horizon, most)
         if len(rows) < 3:
             continue
-        past, future = (_change(growth, rows + 1 + shift, horizon) for shift in (0, horizon))
+        past = _change(growth, rows + 1, horizon)
+        future = _change(growth, rows + 1 + horizon, horizon)
         with np.errstate(all="ignore"):
             now, before = values[rows], values[rows - horizon]
             changes = now / before if not (before <= 0).any() else now - before
-        average, single = (
-            float(np.interp(np.sqrt(horizon / year), (0, 1), limits))
-            for limits in (ON_AVERAGE, FOR_ONE_ASSET)
-        )
+        average = float(np.interp(np.sqrt(horizon / year), (0, 1), ON_AVERAGE))
+        single = float(np.interp(np.sqrt(horizon / year), (0, 1), FOR_ONE_ASSET))
         for subject, signal in (("values", now), ("changes", changes)):
             if by_asset and (mean := _across_assets(signal, past, future, average)):
                 yield Evidence(mean, subject, horizon, "across the assets")
@@ -91,7 +186,8 @@ def _apart(rows: np.ndarray, horizon: int, most: int) -> np.ndarray:
         if row >= due:
             chosen.append(row)
             due = row + 0.85 * horizon  # a month has from 19 to 23 rows
-    return np.array(chosen[:: -(-len(chosen) // most) or 1], dtype=int)
+    step = max(math.ceil(len(chosen) / most), 1)
+    return np.array(chosen[::step], dtype=int)
 
 
 def _change(growth: np.ndarray, stops: np.ndarray, rows: int) -> np.ndarray:
@@ -129,10 +225,8 @@ def _over_time(signal: np.ndarray, past: np.ndarray, future: np.ndarray, limit: 
     mean = float(by_date.sum())
     if abs(mean) < max(limit, STANDARD_ERRORS * error):
         return 0.0
-    usual, persistence = (
-        np.nan_to_num(_correlations(*pair)[0][usable]).mean()
-        for pair in ((past, future), (signal[1:], signal[:-1]))
-    )
+    usual = np.nan_to_num(_correlations(past, future)[0][usable]).mean()
+    persistence = np.nan_to_num(_correlations(signal[1:], signal[:-1])[0][usable]).mean()
     # In a short sample a slow signal, such as a price, seems to predict returns (Stambaugh's bias).
     bias = 2 * max(persistence, 0.0) * (1 / np.sqrt(counts[usable])).mean()
     return mean if abs(mean) > limit + abs(usual) + bias else 0.0
@@ -143,9 +237,8 @@ def _for_one_asset(
 ) -> tuple[float, int] | None:
     """The largest implausible correlation with one asset's returns, and that asset's column."""
     correlations, counts = _correlations(signal, future, all_pairs=not by_asset)
-    sizes = np.where(
-        counts >= FEWEST_DATES, np.minimum(np.abs(np.nan_to_num(correlations)), 0.999), 0
-    )
+    sizes = np.minimum(np.abs(np.nan_to_num(correlations)), 0.999)
+    sizes[counts < FEWEST_DATES] = 0
     sizes[np.arctanh(sizes) * np.sqrt(np.maximum(counts - 3, 0)) < STANDARD_ERRORS] = 0
     if sizes.max() <= limit:
         return None

@@ -4,30 +4,31 @@ import dataclasses
 import functools
 import hashlib
 import logging
-from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from backtest.errors import BacktestError
-from backtest.market.cash_and_benchmark import cash_returns, check_benchmark, doubts_on_excess
 from backtest.market.doubts import foresight
-from backtest.market.returns import GivenReturns
-from backtest.market.sources import SHAPING, table_sources
-from backtest.market.time_zones import in_zone_of
+from backtest.market.returns import GivenReturns, cash_returns, check_benchmark, doubts_on_excess
+from backtest.market.sources import SHAPING, in_zone_of, table_sources
 from backtest.settings import Settings
 from data_loaders import DataError, Dataset
 from data_loaders.assembly.preparation import with_cash_added
-from data_loaders.assembly.quality import notes_on
-from data_loaders.common.notices import Caution, Notices, as_notice
+from data_loaders.assembly.quality import doubts_on_assets
+from data_loaders.assembly.reference_series import doubts_on_benchmark_dates
+from data_loaders.common.notices import Notices, caution, tell
 from data_loaders.common.periods import periods_per_year
 from data_loaders.common.words import day
 from data_loaders.dataset import SIMULATED
+from data_loaders.history import ENDED, HALTED, HOLIDAY, LONGEST_HOLIDAY, PRICED, last_marked
 from data_loaders.options import ReadOptions
-from data_loaders.states import ENDED, HALTED, HOLIDAY, LONGEST_HOLIDAY, PRICED, last_marked
 
 log = logging.getLogger("backtest")
+
+T = TypeVar("T")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -42,11 +43,12 @@ class Market:
     periods_per_year: float
     simulated: bool
     has_risk_free_series: bool
-    states: np.ndarray | None  # those of `data_loaders.states`; None if every cell is priced
+    states: np.ndarray | None  # those of `data_loaders.history`; None if every cell is priced
     from_prices: np.ndarray  # by asset
     closed_at_start: np.ndarray  # by asset, at the close before the first row
     previous_close: pd.Timestamp | None = None  # the date of that close, if the data have it
     last_prices: pd.Series | None = None  # NaN for an asset that was given as returns
+    # The other side tables, as `tables.TABLES` declares them.
     signals: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     membership: np.ndarray | None = None
     membership_at_start: np.ndarray | None = None
@@ -55,19 +57,19 @@ class Market:
     spread_bps: np.ndarray | None = None
     borrow_bps: np.ndarray | None = None  # a year
     factors: pd.DataFrame | None = None
-    notes: list[str] = dataclasses.field(default_factory=list)  # for the run's record
+    notices: Notices = dataclasses.field(default_factory=Notices)  # `prepare` has logged them
     listings: Callable[[], dict[str, Any]] = dict  # what a saved run keeps beside the returns
     given: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the caller's own tables
 
     @property
-    def notices(self) -> Notices:
-        """What the user should know about the data."""
-        return Notices(map(as_notice, self.notes))
+    def notes(self) -> list[str]:
+        """FORWARD"""
+        return self.notices.texts
 
     @property
     def cautions(self) -> list[str]:
-        """Those of the notes that belong on the report's first page."""
-        return [note for note in self.notes if isinstance(note, Caution)]
+        """FORWARD"""
+        return self.notices.cautions
 
     @functools.cached_property
     def blank(self) -> np.ndarray:
@@ -108,15 +110,26 @@ class Market:
         if self.states is None or not self.from_prices.any():
             return None
         blank = self.blank & self.from_prices
-        young, halted = blank & (self.states == HOLIDAY), blank & (self.states == HALTED)
+        young = blank & (self.states == HOLIDAY)
+        halted = blank & (self.states == HALTED)  # a halt looks like a holiday in its first days
         columns = np.flatnonzero(halted.any(axis=0))
-        before = self.dates[0] if self.previous_close is None else self.previous_close
+        before = self.previous_close or self.dates[0]
         stamps = np.append(self.dates.to_numpy(), before.to_datetime64())  # so that -1 finds it
         last_price = last_marked(~blank[:, columns] | (self.states[:, columns] == PRICED))
         oldest = stamps[:-1].searchsorted(stamps[:-1] - LONGEST_HOLIDAY)
         oldest[stamps[:-1] - stamps[-1] <= LONGEST_HOLIDAY] = -1
         young[:, columns] |= halted[:, columns] & (last_price >= oldest[:, None])
         return young
+
+    def derived(self, make: Callable[..., T], *arguments: Hashable) -> T:
+        """``make(self, *arguments)``, kept for the next strategy or cell that asks for the same."""
+        if make not in self._derived or self._derived[make][0] != arguments:
+            self._derived[make] = arguments, make(self, *arguments)
+        return cast(T, self._derived[make][1])
+
+    @functools.cached_property
+    def _derived(self) -> dict[Callable[..., Any], tuple[Any, Any]]:
+        return {}  # not a field, so that a changed copy of the market starts without it
 
     def frame(self) -> pd.DataFrame:
         """The assets' returns by date, without a copy."""
@@ -126,7 +139,7 @@ class Market:
         """A hash of all the data that a result can depend on."""
         digest = hashlib.sha256()
         for field in dataclasses.fields(self):
-            if field.name not in ("notes", "listings", "given"):
+            if field.name not in ("notices", "listings", "given"):
                 for part in _as_bytes(getattr(self, field.name)):
                     digest.update(len(part).to_bytes(8) + part)
         return digest.hexdigest()
@@ -144,7 +157,7 @@ def prepare(
     labels
         The strategies' labels. A benchmark among them is left for the result to look up.
     **given
-        What `given_tables.split_options` set aside.
+        What `sources.split_options` set aside.
 
     Raises
     ------
@@ -156,19 +169,19 @@ def prepare(
     except DataError as error:
         raise BacktestError(str(error)) from None
     already_told = returns.notes if isinstance(returns, Dataset) else ()
-    for note in market.notes:
-        if isinstance(note, Caution) or note not in already_told:
-            log.warning("%s", note)
+    for notice in market.notices:
+        if notice.level == "caution" or notice.text not in already_told:
+            tell(log, notice)
     return market
 
 
 def _market(
     returns: Any, settings: Settings, labels: Collection[str], given: dict[str, Any]
 ) -> Market:
-    notes: list[str] = []
+    notices = Notices()
     given = in_zone_of(returns, given)
     options = ReadOptions(**{name: given[name] for name in SHAPING if name in given})
-    source = GivenReturns(returns, settings, labels, given, options, notes)
+    source = GivenReturns(returns, settings, labels, given, options, notices)
     prepared = source.prepared()
     dates = prepared.history.dates
     if len(dates) < 2:  # too few even to tell the calendar from
@@ -176,21 +189,26 @@ def _market(
     rows_a_year = settings.periods_per_year or periods_per_year(dates)
     first_held = _first_held(dates, settings)
     cash = cash_returns(prepared.risk_free, settings, rows_a_year, dates, first_held)
-    notes += doubts_on_excess(prepared, cash)
+    notices.add(*doubts_on_excess(prepared, cash))
     if prepared.history.excess:
-        prepared = with_cash_added(prepared, cash, notes)
-    history, benchmark = prepared.history, prepared.benchmark
-    history = history.with_cautions(*(note for note in notes if isinstance(note, Caution)))
-    notes += [*history.cautions, *([] if source.is_generated else notes_on(history))]
+        prepared = with_cash_added(prepared, cash, notices)
+    history, benchmark = prepared.history.with_cautions(*notices), prepared.benchmark
+    notices.add(*history.cautions)
+    if not source.is_generated:
+        notices.add(*doubts_on_assets(history))
     if benchmark is not None:
-        notes += check_benchmark(benchmark, history.returns, first_held)
-    values, tables = np.array(history.returns.to_numpy(), order="C"), {}
+        notices.add(*doubts_on_benchmark_dates(benchmark, history.returns))
+        check_benchmark(benchmark, first_held, notices)
+    tables = {}
     if sources := table_sources(settings, given):
-        from backtest.market.tables import aligned_tables  # loads the readers of files
+        from backtest.market.aligning import Aligner  # loads the readers of files
 
-        tables = aligned_tables(sources, history, settings, first_held, notes)
-    if signals := tables.get("signals"):
-        notes += map(Caution, foresight(values, history.returns.columns, signals, rows_a_year))
+        tables = Aligner(history, settings, first_held, notices).fields(sources)
+    if (members := tables.pop("membership", None)) is not None:
+        tables |= {"membership": members[1:], "membership_at_start": members[0]}
+    values = np.array(history.returns.to_numpy(), order="C")
+    found = foresight(values, history.returns.columns, tables.get("signals", {}), rows_a_year)
+    notices.add(*map(caution, found))
     history = history.detached(values)
     is_whole = history.states is None and not np.isnan(values[0]).any()
     return Market(
@@ -207,7 +225,7 @@ def _market(
         closed_at_start=history.closed_at_start,
         previous_close=history.previous_close,
         last_prices=history.last_prices,
-        notes=list(dict.fromkeys(notes)),
+        notices=notices,
         listings=history.record,
         given=given,
         **tables,

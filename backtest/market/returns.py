@@ -1,29 +1,27 @@
 """From a DataFrame or a Dataset to the assets, cash and the benchmark on the rows of a run."""
 
 import dataclasses
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from backtest.errors import BacktestError
+from backtest.market.tables import TABLES
 from backtest.settings import Settings
 from data_loaders import Dataset
-from data_loaders.assembly import excess, preparation, reference_series
+from data_loaders.assembly import preparation, reference_series
 from data_loaders.assembly.calendars import check_frequencies
 from data_loaders.assembly.preparation import Bounds, Prepared
 from data_loaders.assembly.quality import doubts_on_units
-from data_loaders.assembly.reference_series import Reference
-from data_loaders.catalog import is_named_dataset
-from data_loaders.common.frames import (
-    check_returns,
-    float_frame,
-    warn_of_numbered_columns,
-)
-from data_loaders.common.words import suggest
+from data_loaders.assembly.reference_series import Reference, french_factors, has_totals, is_market
+from data_loaders.common.frames import check_returns, float_frame, warn_of_numbered_columns
+from data_loaders.common.names import find
+from data_loaders.common.notices import Notice, Notices, caution, note
+from data_loaders.common.words import capital, day, plural, suggest
 from data_loaders.history import History
-from data_loaders.options import ReadOptions
+from data_loaders.options import ReadOptions, is_named_dataset
 
 
 @dataclasses.dataclass
@@ -35,7 +33,7 @@ class GivenReturns:
     labels: Collection[str]  # of the strategies; a benchmark among them is no column
     series: Mapping[str, Any]  # the risk-free rate and the benchmark, if given apart from the data
     options: ReadOptions
-    notes: list[str]
+    notices: Notices
 
     def __post_init__(self) -> None:
         self._dataset = self.data if isinstance(self.data, Dataset) else None
@@ -58,25 +56,23 @@ class GivenReturns:
             history,
             self.options,
             bounds,
-            self.notes,
+            self.notices,
             name="The table",
             risk_free=risk_free,
             benchmark=benchmark,
         )
         if self._loaded is None:  # release 1.0 ran such a table, so it is not refused here
-            self.notes += check_frequencies(prepared.history, refuse=False)
+            self.notices.add(*check_frequencies(prepared.history, refuse=False))
         if self._dataset is None:
-            self.notes += doubts_on_units(prepared.history.returns)
+            self.notices.add(*doubts_on_units(prepared.history.returns))
         if risk_free and prepared.risk_free is not None and not (is_checked or self.simulated):
-            from_prices = risk_free.from_prices
-            self.notes += reference_series.check_risk_free(prepared.risk_free, from_prices)
+            doubts = reference_series.doubts_on_risk_free(prepared.risk_free, risk_free.from_prices)
+            self.notices.add(*doubts)
         return prepared
 
     def _assets(self) -> History:
-        frame, kept = self._frame, None
-        if self._taken:
-            kept = np.array([name not in self._taken for name in frame.columns.tolist()])
-            frame = frame.take(np.flatnonzero(kept), axis=1)
+        kept = ~self._frame.columns.isin(self._taken)
+        frame = self._frame.loc[:, kept] if self._taken else self._frame
         if frame.empty:
             raise BacktestError(
                 "No asset is left beside the risk-free rate and the benchmark. --hold-benchmark "
@@ -86,10 +82,10 @@ class GivenReturns:
         loaded = self._loaded
         if loaded and _has_the_same_cells(loaded.returns, self._frame):
             history = dataclasses.replace(loaded, returns=self._frame)
-            if kept is not None:
-                history = preparation.without_blank_rows(history.of_assets(kept), self.notes)
+            if self._taken:
+                history = preparation.without_blank_rows(history.of_assets(kept), self.notices)
             return preparation.ended_at_total_losses(history)
-        history = preparation.whole_history(frame, self.notes, frequency=self.options.frequency)
+        history = preparation.whole_history(frame, self.notices, frequency=self.options.frequency)
         if loaded is None:
             return history
         # The caller has edited the Dataset's returns. What is known by name still holds.
@@ -110,7 +106,7 @@ class GivenReturns:
             series = _if_asked_for(self._dataset.risk_free, asked)
             loaded = self._loaded
             if series is not None and loaded and (loaded.cash_from_yields or not is_yield):
-                return Reference(_one_column(series, "The risk-free returns", "risk-free")), True
+                return Reference(self._returns_of(series, "risk_free")), True
         if series is None and isinstance(asked, str):
             series, from_prices = self._column(asked, "risk-free column", ())
             self._taken.add(str(series.name))
@@ -122,10 +118,9 @@ class GivenReturns:
         if series is None:
             return None, True
         if is_yield:
-            own = _one_column(series, "The risk-free yields", "risk-free", are_returns=False)
-            return reference_series.yields(own, self.notes), True
-        own = _one_column(series, "The risk-free returns", "risk-free", self.simulated)
-        return Reference(own, from_prices), False
+            own = _one_column(series, "The risk-free yields", "risk-free").iloc[:, 0]
+            return reference_series.yields(own, self.notices), True
+        return Reference(self._returns_of(series, "risk_free"), from_prices), False
 
     def _benchmark(self) -> Reference | None:
         asked, hold = self.settings.benchmark, self.settings.hold_benchmark
@@ -139,7 +134,8 @@ class GivenReturns:
             series = _if_asked_for(self._dataset.benchmark, asked)
         if series is None and asked and asked not in self.labels:
             series, from_prices = self._column(asked, "benchmark", self.labels)
-            self._taken |= set() if hold else {str(series.name)}
+            if not hold:
+                self._taken.add(str(series.name))
         if hold and (series is None or str(series.name) not in {*self._frame} - self._taken):
             raise BacktestError(
                 "hold_benchmark (--hold-benchmark) keeps the benchmark's column among the assets, "
@@ -148,19 +144,24 @@ class GivenReturns:
             )
         if series is None:
             return None
-        own = _one_column(series, "The benchmark's returns", "benchmark", self.simulated)
-        return Reference(own, from_prices)
+        return Reference(self._returns_of(series, "benchmark"), from_prices)
+
+    def _returns_of(self, series: pd.Series, option: str) -> pd.Series:
+        what = capital(TABLES[option].what)
+        frame = _one_column(series, what, unnamed=option.replace("_", "-"))
+        check_returns(frame, what, simulated=self.simulated)
+        return frame.iloc[:, 0]
 
     def _column(self, name: str, role: str, labels: Collection[str]) -> tuple[pd.Series, bool]:
-        """A column by its name in any letter case, and whether it was given as prices."""
+        """A column by its name, and whether it was given as prices."""
         names, loaded = self._frame.columns.tolist(), self._loaded
-        found = [name] if name in names else [n for n in names if n.casefold() == name.casefold()]
-        if len(found) != 1:
+        found = find(name, names)
+        if found is None:
             nor = " nor a strategy's label" if labels else ""
             hint = suggest(name, [*labels, *names])
             raise BacktestError(f"The {role} {name!r} is not a column of the data{nor}. {hint}")
-        from_prices = loaded is not None and found[0] in loaded.returns.columns[loaded.from_prices]
-        return self._frame[found[0]], from_prices
+        from_prices = loaded is not None and found in loaded.returns.columns[loaded.from_prices]
+        return self._frame[found], from_prices
 
     def _excess(self, history: History, benchmark: Reference | None) -> frozenset[str] | None:
         """The series to which the risk-free return is still to be added."""
@@ -168,10 +169,12 @@ class GivenReturns:
         if said is False:
             return frozenset()
         names = history.excess
-        if names is None and not said and self._dataset is None and excess.has_totals(self.data):
+        if names is None and not said and self._dataset is None and has_totals(self.data):
             names = frozenset()
+        elif names is None and said:
+            names = frozenset(columns)
         elif names is None:
-            names = frozenset(columns) if said else excess.french_factors(columns) or None
+            names = french_factors(columns) or None
         elif said and not names >= set(history.returns.columns):
             raise BacktestError(
                 "Whether these data are excess returns was settled when they were loaded. Give "
@@ -179,31 +182,77 @@ class GivenReturns:
             )
         if benchmark and self.series.get("benchmark") is not None:
             name = str(benchmark.series.name)
-            if excess.is_market(name) and not excess.has_totals(self.series["benchmark"]):
+            if is_market(name) and not has_totals(self.series["benchmark"]):
                 return (names or frozenset()) | {name}
         return names
+
+
+def cash_returns(
+    series: pd.Series | None, settings: Settings, rows_a_year: float, dates: pd.Index, first: int
+) -> np.ndarray:
+    """The return of cash on each row. A series must cover the rows from `first` on."""
+    if series is None:
+        return np.full(len(dates), (1 + float(settings.risk_free)) ** (1 / rows_a_year) - 1)
+    rates = series.to_numpy(copy=True)
+    missing = dates[first:][np.isnan(rates[first:])]
+    if len(missing):
+        raise BacktestError(
+            f"The risk-free series has no value on {day(missing[0])} "
+            f"({plural(len(missing), 'row')} in all). Fill them in, give a fixed rate, or leave "
+            "those dates out with --start or --end."
+        )
+    return rates
+
+
+def doubts_on_excess(prepared: Prepared, cash: np.ndarray) -> Iterator[Notice]:
+    """Cautions where French's market factor would be taken for a fund."""
+    lacking, benchmark = prepared.history.excess, prepared.benchmark
+    assets = prepared.history.returns.columns.tolist()
+    if lacking is None and cash.any():
+        names = assets if benchmark is None else [*assets, str(benchmark.name)]
+        for name in filter(is_market, names):
+            yield caution(
+                f"{name} is used as given. If it is French's excess return, the risk-free rate is "
+                "taken off twice: add --excess if all the series are such, or else add the "
+                "risk-free return to this one and rename it."
+            )
+    if not lacking or benchmark is None or cash.any():
+        return
+    if benchmark.name in lacking and lacking.isdisjoint(assets):
+        yield caution(
+            f"The benchmark {benchmark.name} is an excess return, and there is no risk-free rate "
+            "to add to it. Give one with --risk-free."
+        )
+
+
+def check_benchmark(benchmark: pd.Series, first: int, notices: Notices) -> None:
+    """Refuse a benchmark that misses all the rows from `first` on, and say if it misses some."""
+    used = benchmark.iloc[first:]
+    missing = used.index[used.isna()]
+    if not len(missing):
+        return
+    subject = f"The benchmark {benchmark.name!r} has no value"
+    span = f"from {day(missing[0])} to {day(missing[-1])}"
+    if len(missing) == len(used):
+        raise BacktestError(f"{subject} {span}. Give it the dates of the returns.")
+    text = (
+        f"{subject} on {plural(len(missing), 'row')} {span}, which comparisons with it leave out. "
+        "Fill them in, or leave those dates out with --start or --end."
+    )
+    notices.add(caution(text) if len(missing) > 0.05 * len(used) else note(text))
 
 
 def _if_asked_for(series: pd.Series | None, option: Any) -> pd.Series | None:
     """A Dataset's own series is used unless the option names another column."""
     if series is None or not option:
         return series
-    return series if str(series.name).casefold() == option.casefold() else None
+    return series if find(option, [str(series.name)]) else None
 
 
-def _one_column(
-    series: pd.Series, what: str, unnamed: str, simulated: bool = False, *, are_returns: bool = True
-) -> pd.Series:
-    name = unnamed if series.name is None else str(series.name)
-    index, values = series.index, series.to_numpy()
-    is_plain = values.dtype == float and isinstance(index, pd.DatetimeIndex) and index.tz is None
-    is_sorted = is_plain and index.is_monotonic_increasing and index.is_unique
-    if is_sorted and 0 < np.fmax.reduce(np.abs(values), initial=0) < 0.5:
-        return pd.Series(values, index, name=name, copy=True)  # there is nothing to mend or doubt
-    frame = float_frame(series.rename(name), what)
-    if are_returns:
-        check_returns(frame, what, simulated=simulated)
-    return frame.iloc[:, 0].copy()
+def _one_column(series: pd.Series, what: str, unnamed: str) -> pd.DataFrame:
+    """A checked copy, which the caller's later edits do not reach."""
+    name = unnamed if series.name is None else series.name
+    return float_frame(series.to_frame(name), what).copy()
 
 
 def _has_the_same_cells(one: pd.DataFrame, other: pd.DataFrame) -> bool:

@@ -13,7 +13,10 @@ import numpy as np
 import pandas as pd
 
 from backtest.errors import BacktestError
+from backtest.market.tables import TABLES
 from backtest.settings import OPTIONS, Settings
+from data_loaders import Dataset
+from data_loaders.common.periods import is_intraday
 
 Table: TypeAlias = pd.DataFrame | pd.Series
 SHAPING = ("calendar", "frequency", "excess")  # of `data_loaders.load`; `prepare` applies them
@@ -30,20 +33,23 @@ def split_options(options: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]
     plain = {name: value for name, value in options.items() if name not in SHAPING}
     given = {name: options[name] for name in SHAPING if options.get(name) is not None}
     for name, value in options.items():
-        option = OPTIONS.get(name)
-        if option is None or not option.tables:
+        if name not in TABLES:
             continue
+        option = OPTIONS[name]
         if option.by_name and isinstance(value, Mapping):
             tables = {key: each for key, each in value.items() if _is_table(name, each)}
             places = {key: kept_path(f"{name}-{n}") for n, key in enumerate(tables, 1)}
             plain[name] = {**value, **places}
-            given |= {name: tables} if tables else {}
+            if tables:
+                given[name] = tables
         elif option.by_name and isinstance(value, Table):
             raise BacktestError(f"{name} takes tables by name, as in {name}={{'value': table}}.")
         elif not option.by_name and _is_table(name, value):
-            plain[name], given[name] = kept_path(name) if option.is_path else None, value
+            plain[name] = kept_path(name) if option.is_path else None
+            given[name] = value
         elif isinstance(value, Mapping) and option.is_path:  # values by asset
-            plain[name], given[name] = kept_path(name), pd.Series(value)
+            plain[name] = kept_path(name)
+            given[name] = pd.Series(value)
     return Settings.from_dict(plain).with_paths(_absolute), given
 
 
@@ -53,14 +59,46 @@ def table_sources(settings: Settings, given: Mapping[str, Any]) -> dict[str, Any
     ``given`` is what `split_options` set aside. An option with named values has a dict by name.
     """
     sources: dict[str, Any] = {}
-    for name, option in OPTIONS.items():
+    for name, table in TABLES.items():
         value = getattr(settings, name)
-        if option.is_path and isinstance(value, dict):
+        if isinstance(value, dict):
             own = given.get(name, {})
             sources[name] = {key: _source(path, own.get(key)) for key, path in value.items()}
-        elif option.is_path and isinstance(value, str):
+        elif isinstance(value, str) and table.columns != "series":  # for those, text names a column
             sources[name] = _source(value, given.get(name))
     return sources
+
+
+def in_zone_of(returns: Any, given: dict[str, Any]) -> dict[str, Any]:
+    """The given tables, with their times converted to the zone of the returns where both have one.
+
+    A run keeps local times, without their zone. Midnight stands for a whole day, which is the same
+    day in any zone, so such dates are kept. Beside daily returns, so is a close: New York's belongs
+    to Tokyo's row of the same date.
+    """
+    frame = returns.returns if isinstance(returns, Dataset) else returns
+    dates = getattr(frame, "index", None)
+    zone = getattr(dates, "tz", None)
+    if isinstance(returns, Dataset) and returns.history:
+        zone = returns.history.zone
+    if zone is None or not isinstance(dates, pd.DatetimeIndex):
+        return given
+    has_times = is_intraday(dates.tz_localize(None).sort_values())
+
+    def converted(table: Any) -> Any:
+        if isinstance(table, Mapping):
+            return {name: converted(each) for name, each in table.items()}
+        own: Any = getattr(table, "index", None)
+        if str(getattr(own, "tz", None) or zone) == str(zone) or _are_days(own):
+            return table
+        return table.tz_convert(zone) if has_times or _are_days(own.tz_convert(zone)) else table
+
+    return converted(given)
+
+
+def _are_days(dates: pd.DatetimeIndex) -> bool:
+    local = dates.tz_localize(None)
+    return bool((local == local.normalize()).all())
 
 
 def tables_to_keep(

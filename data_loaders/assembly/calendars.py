@@ -8,19 +8,18 @@ import pandas as pd
 
 from data_loaders.alignment import at_opposite_ends, close_before, compound
 from data_loaders.common.errors import DataError
-from data_loaders.common.notices import Caution
+from data_loaders.common.notices import Notice, Notices, caution, note
 from data_loaders.common.periods import MONTHS, as_days, is_intraday, period_numbers
 from data_loaders.common.words import plural
-from data_loaders.history import History
+from data_loaders.history import ENDED, HALTED, HOLIDAY, PRICED, History, column_counts, find_states
 from data_loaders.panel import MONTH_END_DAYS, frequency, frequency_of, spacing
-from data_loaders.states import ENDED, HALTED, HOLIDAY, PRICED, column_counts, find_states
 
 _DAYS_A_PERIOD = {"weekly": 7, "monthly": 30.4, "quarterly": 91.3}
 _FEWEST_VALUES = 6  # to tell an asset's frequency from
 _DAILY = 4  # the most days between the values of a daily series, as a rule
 
 
-def one_row_a_period(history: History, declared: str | None, notes: list[str]) -> History:
+def one_row_a_period(history: History, declared: str | None, notices: Notices) -> History:
     """Join the rows of weekly or longer series whose closes fall on different days of a period.
 
     `declared` is the option `frequency`. With it, any date of a period stands for that period.
@@ -37,29 +36,31 @@ def one_row_a_period(history: History, declared: str | None, notes: list[str]) -
     if len(firsts) == len(dates):
         return history
     noun = {"weekly": "Weeks", "monthly": "Months"}.get(period, "Periods")
-    notes.append(f"{noun} close on different days; each row has the latest of them.")
+    notices.add(note(f"{noun} close on different days; each row has the latest of them."))
     history = _with_spread_checked(history, firsts, period, declared)
     return _compounded(history, firsts, np.ones(len(steps), bool))
 
 
-def on_common_calendar(history: History, notes: list[str]) -> History:
+def on_common_calendar(history: History, notices: Notices) -> History:
     """Compound across the dates on which some asset has a holiday. The last date stays."""
     open_for_all = ~(history.all_states == HOLIDAY).any(axis=1)
     open_for_all[-1] = True
     if open_for_all.all():
         return history
     kept, rows = int(open_for_all.sum()), len(open_for_all)
-    notes.append(f"The common calendar compounds {plural(rows - kept, 'date')} into the next row.")
+    closed = plural(rows - kept, "date")
+    notices.add(note(f"The common calendar compounds {closed} into the next row."))
     if 2 * kept < rows:
-        history = history.with_cautions(
+        text = (
             f"Only {kept:,} of {rows:,} dates are common to all the assets, so the rows are far "
             "apart and uneven. Use --frequency weekly in place of --calendar common."
         )
+        history = history.with_cautions(caution(text))
     firsts = np.flatnonzero(np.append(True, open_for_all[:-1]))
     return _compounded(history, firsts, np.zeros(len(history.from_prices), bool))
 
 
-def at_frequency(history: History, wanted: str, notes: list[str]) -> History:
+def at_frequency(history: History, wanted: str, notices: Notices) -> History:
     """Compound to one row a week, month or quarter, dated at the last date that it has."""
     dates, days = history.dates, _DAYS_A_PERIOD[wanted]
     if len(dates) > 2 and spacing(dates) > 1.9 * days:
@@ -71,7 +72,7 @@ def at_frequency(history: History, wanted: str, notes: list[str]) -> History:
     firsts = np.flatnonzero(np.append(True, numbers[1:] != numbers[:-1]))
     if len(firsts) == len(dates):
         return history
-    notes += _partial_periods(history, wanted, firsts)
+    _note_partial_periods(history.dates, wanted, firsts, notices)
     steps = own_steps(history.all_states == PRICED, dates)
     # Moves that only add up to a halving or a doubling are no split.
     steady = history.returns.columns[np.fmax.reduce(np.abs(history.returns.to_numpy())) < 0.45]
@@ -93,7 +94,7 @@ def own_steps(priced: np.ndarray, dates: pd.Index, fewest: int = 2) -> np.ndarra
     return steps
 
 
-def check_frequencies(history: History, *, refuse: bool) -> list[Caution]:
+def check_frequencies(history: History, *, refuse: bool) -> list[Notice]:
     """Refuse assets with different periods, or caution: windows and annual figures count rows."""
     if history.states is None or is_intraday(history.dates):
         return []
@@ -115,7 +116,7 @@ def check_frequencies(history: History, *, refuse: bool) -> list[Caution]:
     )
     if refuse:
         raise DataError(message)
-    return [Caution(message)]
+    return [caution(message)]
 
 
 def _rows_without_clash(priced: np.ndarray, periods: np.ndarray) -> np.ndarray:
@@ -151,19 +152,22 @@ def _with_spread_checked(
     if declared or shared.sum() < 3:
         return history
     if period in MONTHS and at_opposite_ends(dates[shared], dates[priced[:, late]]):
+        wanted = period if period in _DAYS_A_PERIOD else "quarterly"
         raise DataError(
             f"Some months are dated by their first day, and some by their last: {example}. If a "
             "first day stands for the whole month that it begins, as with Yahoo and Investing.com, "
-            f"add --frequency {period if period in _DAYS_A_PERIOD else 'quarterly'}. If it has "
-            "the close of the month before, date it in that month."
+            f"add --frequency {wanted}. If it has the close of the month before, date it in that "
+            "month."
         )
-    if usual[early] <= (MONTH_END_DAYS if period in MONTHS else 2.5):
+    allowed_days = MONTH_END_DAYS if period in MONTHS else 2.5
+    if usual[early] <= allowed_days:
         return history
-    return history.with_cautions(
+    text = (
         f"Closes that are far apart share a row: {example}. A strategy then trades the earlier "
         "one at a stale price. Give closes of the same day, or daily ones with --frequency; if "
         "the dates only label their periods, say so with --frequency too."
     )
+    return history.with_cautions(caution(text))
 
 
 def _compounded(history: History, firsts: np.ndarray, sparse: np.ndarray) -> History:
@@ -171,7 +175,8 @@ def _compounded(history: History, firsts: np.ndarray, sparse: np.ndarray) -> His
 
     A `sparse` asset has about one value a group, so its blanks within a group say nothing.
     """
-    before, lasts = history.all_states, np.append(firsts[1:], len(history.dates)) - 1
+    before = history.all_states
+    lasts = np.append(firsts[1:], len(before)) - 1
     dates, values = history.dates[lasts], compound(history.returns.to_numpy(), firsts)
     priced, states = np.logical_or.reduceat(before == PRICED, firsts), before[lasts]
     # The last price before a holiday is the period's close. At the end of the data, the holiday
@@ -185,13 +190,15 @@ def _compounded(history: History, firsts: np.ndarray, sparse: np.ndarray) -> His
     return history.with_values(values, states, dates)
 
 
-def _partial_periods(history: History, wanted: str, firsts: np.ndarray) -> list[str]:
+def _note_partial_periods(
+    dates: pd.Index, wanted: str, firsts: np.ndarray, notices: Notices
+) -> None:
     """A note if the first or the last row has under three quarters of a period's dates."""
-    sizes = np.diff(firsts, append=len(history.dates))
+    sizes = np.diff(firsts, append=len(dates))
     ends = {
-        f"the first starts on {history.dates[0]:%Y-%m-%d}": sizes[0],
-        f"the last ends on {history.dates[-1]:%Y-%m-%d}": sizes[-1],
+        f"the first starts on {dates[0]:%Y-%m-%d}": sizes[0],
+        f"the last ends on {dates[-1]:%Y-%m-%d}": sizes[-1],
     }
-    short = [text for text, size in ends.items() if size < 0.75 * np.median(sizes)]
-    note = f"Not every {wanted} row is a whole period: {', and '.join(short)}."
-    return [f"{note} --start and --end can leave such a row out."] if short else []
+    if short := [text for text, size in ends.items() if size < 0.75 * np.median(sizes)]:
+        text = f"Not every {wanted} row is a whole period: {', and '.join(short)}."
+        notices.add(note(f"{text} --start and --end can leave such a row out."))

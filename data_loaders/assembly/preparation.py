@@ -14,18 +14,18 @@ import pandas as pd
 from data_loaders.assembly import calendars
 from data_loaders.assembly.reference_series import Reference
 from data_loaders.common.errors import DataError
+from data_loaders.common.notices import Notices, caution, note
 from data_loaders.common.periods import is_intraday
 from data_loaders.common.words import comma_list
-from data_loaders.history import History
+from data_loaders.history import ENDED, PRICED, History, find_states
 from data_loaders.options import ReadOptions
-from data_loaders.states import ENDED, PRICED, find_states
 
 
 class Bounds(NamedTuple):
     """The first and last date kept, as ISO text. A year or a month stands for all of it."""
 
-    start: str | None = None
-    end: str | None = None
+    start: str | None
+    end: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Prepared:
 
 def whole_history(
     returns: pd.DataFrame,
-    notes: list[str],
+    notices: Notices,
     *,
     prices: pd.DataFrame | None = None,
     frequency: str | None = None,
@@ -47,18 +47,19 @@ def whole_history(
     """The states of the assets on all their dates, with one row a period.
 
     `prices` has the assets that were given as such: on its first date, each has a price but no
-    return yet. `returns` must hold a value. What was changed is added to `notes`.
+    return yet. `returns` must hold a value. What was changed is added to `notices`.
     """
-    values, assets = returns.to_numpy(), returns.columns
-    priced, from_prices = ~np.isnan(values), np.zeros(len(assets), bool)
+    priced = ~np.isnan(returns.to_numpy())
+    from_prices = np.zeros(returns.shape[1], bool)
     if prices is not None:
-        present, columns = prices.notna().to_numpy(), assets.get_indexer(prices.columns)
+        present, columns = prices.notna().to_numpy(), returns.columns.get_indexer(prices.columns)
         first_rows = returns.index.get_indexer(prices.index[present.argmax(axis=0)])
         priced[first_rows, columns] |= present.any(axis=0)
         from_prices[columns] = True
     history = History(returns, None, from_prices, prices)
     if not priced.all():
-        history = calendars.one_row_a_period(_with_states(history, priced, notes), frequency, notes)
+        history = _with_states(history, priced, notices)
+        history = calendars.one_row_a_period(history, frequency, notices)
     if prices is not None or history.states is not None:
         history = _from_first_return(history)
     return ended_at_total_losses(history)
@@ -68,7 +69,7 @@ def prepare(
     history: History,
     options: ReadOptions,
     bounds: Bounds,
-    notes: list[str],
+    notices: Notices,
     *,
     name: str,
     risk_free: Reference | None = None,
@@ -77,23 +78,23 @@ def prepare(
     """Choose the rows by `calendar`, `frequency` and the bounds, and align the two series."""
     if history.excess and risk_free and (options.calendar == "common" or options.frequency):
         # Excess returns do not compound, so cash is added on the rows as they were given.
-        history, benchmark = _with_cash_on_own_rows(history, risk_free, benchmark, notes)
+        history, benchmark = _with_cash_on_own_rows(history, risk_free, benchmark, notices)
     if options.frequency:
-        history = calendars.at_frequency(history, options.frequency, notes)
+        history = calendars.at_frequency(history, options.frequency, notices)
     if options.calendar == "common":
-        history = calendars.on_common_calendar(history, notes)
+        history = calendars.on_common_calendar(history, notices)
     history = _within(history, bounds, name)
     prepared = Prepared(
         history,
-        risk_free and risk_free.on_rows(history, notes),
-        benchmark and benchmark.on_rows(history, notes),
+        risk_free and risk_free.on_rows(history, notices),
+        benchmark and benchmark.on_rows(history, notices),
     )
     if history.excess and prepared.risk_free is not None:
-        return with_cash_added(prepared, prepared.risk_free.to_numpy(), notes)
+        return with_cash_added(prepared, prepared.risk_free.to_numpy(), notices)
     return prepared
 
 
-def with_cash_added(prepared: Prepared, cash: np.ndarray, notes: list[str]) -> Prepared:
+def with_cash_added(prepared: Prepared, cash: np.ndarray, notices: Notices) -> Prepared:
     """Turn the excess returns into those that a holder earns, given each row's return of cash."""
     history, benchmark = prepared.history, prepared.benchmark
     excess, cash = history.excess or frozenset(), np.nan_to_num(cash)
@@ -104,31 +105,34 @@ def with_cash_added(prepared: Prepared, cash: np.ndarray, notes: list[str]) -> P
         benchmark = benchmark + cash
         names = list(dict.fromkeys([*names, benchmark.name]))
     if names and cash.any():
-        notes.append(f"Excess returns, so the risk-free return is added: {comma_list(names, 5)}.")
+        added = comma_list(names, 5)
+        notices.add(note(f"Excess returns, so the risk-free return is added: {added}."))
     history = replace(history, returns=returns, excess=frozenset())
     return Prepared(history, prepared.risk_free, benchmark)
 
 
-def without_blank_rows(history: History, notes: list[str]) -> History:
+def without_blank_rows(history: History, notices: Notices) -> History:
     """Leave out the rows on which no asset has a return, after an asset was taken out."""
     present = ~np.isnan(history.returns.to_numpy())
     if not present.any():
         raise DataError("No asset has a value on these dates. Check the columns and the dates.")
-    return _from_first_return(history.on_rows(_trading_rows(present, history.dates, notes)))
+    return _from_first_return(history.on_rows(_trading_rows(present, history.dates, notices)))
 
 
-def _with_states(history: History, priced: np.ndarray, notes: list[str]) -> History:
+def _with_states(history: History, priced: np.ndarray, notices: Notices) -> History:
     first = int(priced.any(axis=1).argmax())
-    kept = _trading_rows(priced, history.dates, notes)
+    kept = _trading_rows(priced, history.dates, notices)
     kept[:first] = False
     dates = history.dates[kept]
     previous_close = history.dates[first - 1] if first == 1 else None  # pct_change() leaves one
-    values = history.returns.to_numpy()[slice(first, None) if kept[first:].all() else kept]
+    values = history.returns.to_numpy()[first:]
+    if not kept[first:].all():  # a large table is copied only if it must be
+        values = values[kept[first:]]
     history = history.with_values(values, find_states(priced[kept], dates), dates)
     return replace(history, previous_close=previous_close)
 
 
-def _trading_rows(priced: np.ndarray, dates: pd.Index, notes: list[str]) -> np.ndarray:
+def _trading_rows(priced: np.ndarray, dates: pd.Index, notices: Notices) -> np.ndarray:
     """Which rows to keep: all up to the first value, and then those on which there was trading.
 
     With one asset, or within a day, a blank row is a gap. With several assets it is a day on which
@@ -137,12 +141,13 @@ def _trading_rows(priced: np.ndarray, dates: pd.Index, notes: list[str]) -> np.n
     filled = np.asarray(priced.any(axis=1))
     if filled.all() or is_intraday(dates):
         return np.ones(len(dates), bool)
-    begun, to_come = np.logical_or.accumulate(filled), np.logical_or.accumulate(filled[::-1])[::-1]
+    begun = np.logical_or.accumulate(filled)
+    to_come = np.logical_or.accumulate(filled[::-1])[::-1]
     if np.count_nonzero(priced.any(axis=0)) < 2:
         return to_come
     if len(blank := dates[begun & to_come & ~filled]):
         days = comma_list(pd.DatetimeIndex(blank).strftime("%Y-%m-%d"), 3)
-        notes.append(f"Gaps in every asset, left out as days without trading: {days}.")
+        notices.add(note(f"Gaps in every asset, left out as days without trading: {days}."))
     return filled | ~begun
 
 
@@ -162,30 +167,36 @@ def _from_first_return(history: History) -> History:
 def ended_at_total_losses(history: History) -> History:
     """An asset ends with a return of -100%, and whatever follows is left out."""
     values = history.returns.to_numpy()
-    if not (lost := values == -1).any():
+    lost = values == -1
+    if not lost.any():
         return history
     ended = np.logical_or.accumulate(lost)
     later = np.vstack([np.zeros_like(ended[:1]), ended[:-1]])
-    if len(columns := np.flatnonzero((later & (np.abs(values) > 0)).any(axis=0))):
+    columns = np.flatnonzero((later & (np.abs(values) > 0)).any(axis=0))
+    if len(columns):
         days = history.dates[lost.argmax(axis=0)[columns]].strftime("%Y-%m-%d")
         names = map("{} ({})".format, history.returns.columns[columns], days)
-        history = history.with_cautions(
-            f"Ended by a return of -100%, so the later returns are left out: "
-            f"{comma_list(names, 5)}. "
-            "If that is a code for a missing value, empty the cell."
+        text = (
+            "Ended by a return of -100%, so the later returns are left out: "
+            f"{comma_list(names, 5)}. If that is a code for a missing value, empty the cell."
         )
+        history = history.with_cautions(caution(text))
     states = np.where(ended, np.int8(ENDED), history.all_states)
     return history.with_values(np.where(later, np.nan, values), states, history.dates)
 
 
 def _with_cash_on_own_rows(
-    history: History, risk_free: Reference, benchmark: Reference | None, notes: list[str]
+    history: History, risk_free: Reference, benchmark: Reference | None, notices: Notices
 ) -> tuple[History, Reference | None]:
-    cash = risk_free.on_rows(history, [])
-    is_excess = benchmark is not None and benchmark.series.name in (history.excess or ())
-    own = benchmark.on_rows(history, []) if benchmark and is_excess else None
-    total = with_cash_added(Prepared(history, cash, own), cash.to_numpy(), notes)
-    return total.history, benchmark if total.benchmark is None else Reference(total.benchmark)
+    unheard = Notices()  # both series are aligned again later, which gives the notices
+    cash = risk_free.on_rows(history, unheard)
+    own = None
+    if benchmark and benchmark.series.name in (history.excess or ()):
+        own = benchmark.on_rows(history, unheard)
+    total = with_cash_added(Prepared(history, cash, own), cash.to_numpy(), notices)
+    if total.benchmark is not None:
+        benchmark = Reference(total.benchmark)
+    return total.history, benchmark
 
 
 def _position(dates: pd.DatetimeIndex, bound: str, side: Literal["left", "right"]) -> int:
@@ -197,7 +208,7 @@ def _position(dates: pd.DatetimeIndex, bound: str, side: Literal["left", "right"
 
 
 def _within(history: History, bounds: Bounds, name: str) -> History:
-    if bounds == Bounds():
+    if not any(bounds):
         return history
     dates = history.dates
     first = _position(dates, bounds.start, "left") if bounds.start else 0

@@ -161,7 +161,8 @@ def _numbers(data: pd.DataFrame, dates: pd.Index, what: str, truth_values: bool)
             ):
                 raise DataError(
                     f"{what} hold {value!r} for {data.columns[position]!r} on {day(date)}, which "
-                    "is not a number. Drop the column, or convert it with pd.to_numeric()."
+                    "is not a number. Drop the column, or convert it with pd.to_numeric(). If it "
+                    "holds the dates, make it the index."
                 )
     if doubtful:
         data = data.astype(object).where(data.notna(), np.nan)

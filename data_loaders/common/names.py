@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,12 @@ def resolve(names: Iterable[object], assets: Iterable[object]) -> Resolved:
     places |= _loose_matches(set(texts), places)
     positions = np.array([places.get(name, UNKNOWN) for name in texts], dtype=np.intp)
     return Resolved(positions, [name for name in texts if name not in places])
+
+
+def find(name: object, assets: Sequence[str]) -> str | None:
+    """One name as the assets spell it, by the rule of `resolve`; None if it is unknown."""
+    (position,) = resolve([name], assets).positions
+    return None if position == UNKNOWN else assets[position]
 
 
 def clean_name(name: str) -> str:

@@ -32,6 +32,11 @@ def listed(names: Iterable[object], most: int = 5) -> str:
     return comma_list(texts, most)
 
 
+def capital(text: str) -> str:
+    """The text with a capital first letter, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
 def day(when: object) -> str:
     """An ISO date, with the time only if it is not midnight. An undated row gives its number."""
     if not isinstance(when, datetime.date):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from data_loaders import load
-from data_loaders.states import ENDED, HALTED, HOLIDAY, NOT_LISTED, PRICED, find_states
+from data_loaders.history import ENDED, HALTED, HOLIDAY, NOT_LISTED, PRICED, find_states
 
 LETTERS = {NOT_LISTED: "n", PRICED: "P", HOLIDAY: "h", HALTED: "x", ENDED: "e"}
 

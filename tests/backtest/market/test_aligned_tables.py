@@ -24,7 +24,7 @@ def market(returns=DAILY, **options):
 
 
 def cautions(returns=DAILY, **options):
-    return " ".join(market(returns, **options).cautions)
+    return " ".join(market(returns, **options).notices.cautions)
 
 
 @pytest.fixture(params=["frame", "long frame", "wide file", "long file", "parquet"])
@@ -64,10 +64,10 @@ def test_calendar_month_ends_meet_business_ones_and_first_days_are_a_caution():
     table = noise(MONTH_ENDS, "ABC", seed=1)
     prepared = market(MONTHLY, signals={"value": table})
     np.testing.assert_array_equal(prepared.signals["value"], table)
-    assert not prepared.cautions
+    assert not prepared.notices.cautions
     prepared = market(MONTHLY, signals={"value": table.shift(1, "D")})
     np.testing.assert_array_equal(prepared.signals["value"], table.shift(1))
-    assert "that of 2021-02-01 comes after the close of 2021-01-29" in prepared.cautions[0]
+    assert "that of 2021-02-01 comes after the close of 2021-01-29" in prepared.notices.cautions[0]
 
 
 def test_a_daily_signal_gets_no_days_of_grace_on_weekly_rows():
@@ -96,8 +96,10 @@ def test_a_signal_keeps_its_own_columns_unless_it_names_the_assets():
     prepared = market(signals={"macro": macro, "some": noise(DAYS, ["a", "B ", "Z"], seed=2)})
     assert list(prepared.signals["macro"]) == ["Rate", "Spread", "A"]
     assert prepared.signals["some"].isna().all().tolist() == [False, False, True]
-    assert "Not assets, so left out of the signal 'some': Z." in prepared.notes
-    assert [text[:36] for text in prepared.cautions] == ["No value in the signal 'some' for C."]
+    assert "Not assets, so left out of the signal 'some': Z." in prepared.notices.texts
+    assert [text[:36] for text in prepared.notices.cautions] == [
+        "No value in the signal 'some' for C."
+    ]
     tickers = noise(DAYS, ["A US Equity", "B US Equity"], seed=1)
     assert "are not the assets' names" in cautions(signals={"value": tickers})
 
@@ -126,7 +128,7 @@ def test_spells_of_membership_include_their_start_and_their_end(as_file, tmp_pat
     ]
     np.testing.assert_array_equal(prepared.membership.T, expected)
     assert prepared.membership_at_start.tolist() == [True, False, True]
-    assert not prepared.cautions
+    assert not prepared.notices.cautions
 
 
 def test_members_without_data_and_assets_that_are_not_named_are_cautions():
@@ -159,8 +161,8 @@ def test_rates_come_by_asset_or_by_date_and_asset(option, form, tmp_path):
 def test_rates_that_are_missing_or_in_decimals_are_cautions_and_never_zero():
     prepared = market(cost_bps=pd.Series({"A": 0.001, "B": 0.002}))
     assert np.isnan(prepared.spread_bps[2])
-    assert "the largest is 0.002" in prepared.cautions[0]
-    assert "No value in the table of costs for C" in prepared.cautions[1]
+    assert "the largest is 0.002" in prepared.notices.cautions[0]
+    assert "No value in the table of costs for C" in prepared.notices.cautions[1]
 
 
 def test_factors_are_compounded_onto_the_rows_and_only_the_report_gets_the_bill_rate(form):
@@ -303,7 +305,7 @@ def test_a_star_stands_for_every_other_asset_as_the_error_advises():
     made = market(cost_bps={"b": 30, "*": 5}, volume=pd.DataFrame({"*": 1.5, "C": 2.5}, DAYS))
     assert made.spread_bps.tolist() == [5, 30, 5]
     assert made.volume[0].tolist() == [1.5, 1.5, 2.5]
-    assert not made.notes
+    assert not made.notices.texts
 
 
 @pytest.mark.parametrize("lag", [0, 2])

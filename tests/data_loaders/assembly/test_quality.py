@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from data_loaders import load
-from data_loaders.common.notices import Caution
+from data_loaders.dataset import notices_of
 from tests.data_loaders.samples import PRICES, RETURNS
 
 EARLY = PRICES.index < "2024-02"
@@ -72,9 +72,9 @@ def with_move(move, after=(), deviation=0.015, others=0.0):
     ],
 )
 def test_a_split_or_a_wrong_price_is_a_caution(prices):
-    (note,) = load(prices, kind="prices").notes
-    assert isinstance(note, Caution)
-    assert "on 2024-03-25" in note
+    (notice,) = notices_of(load(prices, kind="prices"))
+    assert notice.level == "caution"
+    assert "on 2024-03-25" in notice.text
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def test_a_real_crash_or_squeeze_is_no_split(prices):
 def test_real_stocks_through_2008_draw_no_caution(frequency, real_data):
     returns = pd.read_csv(real_data / "sp500_returns_2007_2016.csv.gz", index_col=0, nrows=750)
     data = load((1 + returns).cumprod(), kind="prices", frequency=frequency)
-    assert [note for note in data.notes if isinstance(note, Caution)] == []
+    assert [notice for notice in notices_of(data) if notice.level == "caution"] == []
 
 
 def test_a_yield_among_the_assets_is_a_caution_whose_remedy_works():

@@ -1,0 +1,238 @@
+"""Reading the side tables, and putting them on the rows and assets of a run as `TABLES` says.
+
+Nothing on a row comes from a date after that row's close.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtest.errors import BacktestError
+from backtest.market.doubts import Timing
+from backtest.market.tables import TABLES, SideTable, check_values
+from backtest.settings import Settings
+from data_loaders import alignment
+from data_loaders import tables as readers
+from data_loaders.common.frames import is_dated
+from data_loaders.common.names import OTHERS, UNKNOWN, resolve
+from data_loaders.common.notices import Notices, caution, note
+from data_loaders.common.periods import periods_per_year
+from data_loaders.common.words import capital, comma_list, day, plural, suggest
+from data_loaders.history import History
+from data_loaders.panel import spacing
+
+
+class Aligner:
+    """Puts tables on the closes of a run. The first of these comes before the first row."""
+
+    def __init__(self, history: History, settings: Settings, first: int, notices: Notices) -> None:
+        """`first` is the earliest row held, and so also the close of the earliest purchase."""
+        self._dates = history.dates
+        self._assets = history.returns.columns
+        self._closes = alignment.closes_of(history)
+        self._settings = settings
+        self._first = min(first, len(self._dates))
+        self._notices = notices
+
+    def fields(self, sources: Mapping[str, Any]) -> dict[str, Any]:
+        """The fields of the `Market` for the tables in use, from their sources by option."""
+        fields = {}
+        for option, source in sources.items():
+            table = TABLES[option]
+            if isinstance(source, dict):
+                fields[table.field] = {
+                    name: self._aligned(self._named(table, name), each)
+                    for name, each in source.items()
+                }
+            else:
+                fields[table.field] = self._aligned(table, source)
+        return fields
+
+    def _named(self, table: SideTable, name: str) -> SideTable:
+        delay = self._settings.delay_of(name)
+        return replace(table, what=f"{table.what} {name!r}", heading=name, delay=delay)
+
+    def _aligned(self, table: SideTable, source: Any) -> np.ndarray | pd.DataFrame:
+        """An array by asset for the engine, or else a frame by date for strategies and reports."""
+        if table.holds == "flags":
+            spells = readers.membership_spells(source, table.what)
+            if spells is not None:
+                return self._members(table, *self._from_spells(spells))
+        given = self._read(table, source)
+        names, values = given.keys(), self._on_rows(table, given)
+        if table.holds == "flags":
+            return self._members(table, names, values == 1)
+        if table.columns == "assets":
+            return self._on_assets(table, names, values)
+        values = values[-len(self._dates) :]
+        if table.columns == "either" and self._are_assets(table, names):
+            names, values = self._assets, self._on_assets(table, names, values)
+        return pd.DataFrame(values, self._dates, names, copy=False)
+
+    def _read(self, table: SideTable, source: Any) -> pd.DataFrame | pd.Series:
+        """The checked values: a frame by date, or a Series by asset."""
+        given: pd.DataFrame | pd.Series
+        if table.holds == "returns":
+            given = readers.factor_table(source, table.what)
+        elif table.may_be_undated:
+            given = readers.by_asset_or_date(source, table.what, table.heading)
+        else:
+            given = readers.dated_table(source, table.what, table.heading)
+        check_values(table, given, self._notices)
+        if table.holds == "flags" and not (given.to_numpy() == 0).any():
+            return given.fillna(0.0)  # a table that never says false lists each date's members
+        is_one_series = isinstance(source, pd.Series) and is_dated(source.index)
+        if table.holds == "basis points" and is_one_series and given.keys()[0] not in self._assets:
+            given = given.set_axis([OTHERS], axis=1)
+        return self._with_others(given) if table.may_be_undated else given
+
+    def _with_others(self, given: Any) -> Any:
+        """A Series or a frame, with its value under ``*`` given to each asset that it lacks."""
+        names = given.keys()
+        if OTHERS not in names or OTHERS in self._assets:
+            return given
+        named = names.drop(OTHERS).tolist()
+        matched = resolve(named, self._assets).positions
+        others = self._assets.delete(matched[matched != UNKNOWN]).tolist()
+        return given[named + [OTHERS] * len(others)].set_axis(named + others, axis=given.ndim - 1)
+
+    def _on_rows(self, table: SideTable, given: pd.DataFrame | pd.Series) -> np.ndarray:
+        """Carried values by close, and the others by row. An undated rate stays one value."""
+        if isinstance(given, pd.Series):
+            values = given.to_numpy()
+            return values if table.rule == "carry" else np.tile(values, (len(self._dates), 1))
+        rules = {"carry": self._carried, "add": self._added, "compound": self._compounded}
+        return rules[table.rule](table, given)
+
+    def _carried(self, table: SideTable, given: pd.DataFrame) -> np.ndarray:
+        given = given.loc[~np.isnan(given.to_numpy()).all(axis=1)]
+        if table.delay > max((self._closes[-1] - given.index[0]).days, 0):
+            raise BacktestError(
+                f"With a delay of {table.delay:,} days, no value of {table.what} is known."
+            )
+        published = pd.DatetimeIndex(given.index) + pd.Timedelta(days=table.delay)
+        # A delay is a promise not to know sooner, so the three days of grace do not apply.
+        rows = self._closes.searchsorted(published) if table.delay else self._known_from(published)
+        if rows[0] == len(self._closes):
+            raise _no_overlap(table, given.index, self._dates)
+        if not table.may_be_stale:
+            timing = Timing(table, published, rows, self._closes, self._settings)
+            self._notices.add(*timing.doubts(self._first))
+        values = alignment.latest_known(given.to_numpy(), rows, len(self._closes))
+        if table.holds == "basis points":
+            # A table on the dates of the returns has no rate for the first purchase but its first.
+            values[0] = np.where(np.isnan(values[0]), values[1], values[0])
+        return values
+
+    def _added(self, table: SideTable, given: pd.DataFrame) -> np.ndarray:
+        sums = alignment.sums_on_rows(given, self._dates, self._closes[0], capital(table.what))
+        if np.isnan(sums).all():
+            raise _no_overlap(table, given.index, self._dates)
+        return sums
+
+    def _compounded(self, table: SideTable, given: pd.DataFrame) -> np.ndarray:
+        if (self._dates.day == 1).all() and spacing(given.index) < spacing(self._closes) / 2:
+            text = (
+                "The returns are dated on the first day of each month, so the factors are "
+                "compounded up to that day. If a row stands for the month that it begins, date it "
+                "at its end."
+            )
+            self._notices.add(caution(text))
+        values = np.empty((len(self._dates), given.shape[1]))
+        for column, (name, series) in enumerate(given.items()):
+            values[:, column], _ = alignment.returns_on_rows(
+                series.rename(f"The factor {name}"), self._dates, previous_close=self._closes[0]
+            )
+        held = self._dates[self._first :]
+        missing = held[np.isnan(values[self._first :]).any(axis=1)]
+        if 0 < len(missing) == len(held):
+            raise _no_overlap(table, given.index, held)
+        if len(missing):
+            text = (
+                f"The factors have no value on {plural(len(missing), 'row')} from "
+                f"{day(missing[0])} to {day(missing[-1])}, which the regression leaves out."
+            )
+            self._notices.add(note(text))
+        return values
+
+    def _known_from(self, dates: pd.Index) -> np.ndarray:
+        rows_a_year = periods_per_year(self._dates)
+        return alignment.known_from(dates, self._closes, periods_per_year=rows_a_year)
+
+    def _from_spells(self, spells: pd.DataFrame) -> tuple[pd.Index, np.ndarray]:
+        """An asset is a member at each close from its start through its end."""
+        columns, names = pd.factorize(spells["asset"])
+        starts, ends = pd.DatetimeIndex(spells["start"]), pd.DatetimeIndex(spells["end"])
+        firsts = np.where(starts.isna(), 0, self._known_from(starts.fillna(self._closes[0])))
+        stops = self._closes.normalize().to_numpy().searchsorted(ends.to_numpy(), side="right")
+        members = np.zeros((len(self._closes), len(names)), bool)
+        for column, first, stop in zip(columns, firsts, stops, strict=True):
+            members[first:stop, column] = True  # a blank end sorts last
+        return names, members
+
+    def _members(self, table: SideTable, names: pd.Index, members: np.ndarray) -> np.ndarray:
+        """The flags by close and asset. Unknown names matter only if they are members in time."""
+        by_asset = self._on_assets(table, names, members) == 1
+        is_unknown = resolve(names, self._assets).positions == UNKNOWN
+        lacking = names[is_unknown & members[self._first :].any(axis=0)]
+        if len(lacking):
+            text = (
+                f"The universe has members that the data lack: {comma_list(lacking)}. Without "
+                "those that failed, a backtest looks too good. Add their returns, or correct the "
+                "names."
+            )
+            self._notices.add(caution(text))
+        if not by_asset[self._first :].any():
+            raise BacktestError(
+                f"No asset is a member of the universe from {day(self._closes[self._first])} to "
+                f"{day(self._closes[-1])}. Give it the dates of the returns."
+            )
+        return by_asset
+
+    def _on_assets(self, table: SideTable, names: pd.Index, values: np.ndarray) -> np.ndarray:
+        """The values with their last axis in the order of the assets; NaN for an asset without."""
+        positions, unknown = resolve(names, self._assets)
+        known = positions != UNKNOWN
+        if not known.any():
+            raise BacktestError(
+                f"No name in {table.what} is an asset of the data: it has {comma_list(names, 5)}. "
+                f"{suggest(names[0], self._assets, 'assets')}"
+            )
+        by_asset = np.full((*values.shape[:-1], len(self._assets)), np.nan)
+        by_asset[..., positions[known]] = values[..., known]
+        if unknown and table.holds != "flags":
+            text = f"Not assets, so left out of {table.what}: {comma_list(unknown)}."
+            self._notices.add(note(text))
+        lacking = self._assets[np.isnan(np.atleast_2d(by_asset)).all(axis=0)]
+        if len(lacking):
+            text = f"No value in {table.what} for {comma_list(lacking)}. {table.if_lacking}"
+            self._notices.add(caution(f"{text} Add them, or --drop them."))
+        return by_asset
+
+    def _are_assets(self, table: SideTable, names: pd.Index) -> bool:
+        """Whether half of the names, or of the assets, match. If not, near misses draw a notice."""
+        matches = np.count_nonzero(resolve(names, self._assets).positions != UNKNOWN)
+        if 2 * matches >= min(len(names), len(self._assets)):
+            return True
+        assets = set(self._assets.str.casefold())
+        words = names.str.casefold().str.split(r"[\s.:_/-]+", regex=True)
+        alike = sum(not assets.isdisjoint(own) for own in words)  # as "AAA US Equity" is like AAA
+        text = (
+            f"The columns of {table.what} are not the assets' names, so strategies see them as "
+            f"they are: {comma_list(names, 5)}. If they stand for assets, name them as the data do."
+        )
+        if len(names) > 1 and (2 * alike > len(names) or len(names) >= max(5, len(assets))):
+            self._notices.add(caution(text))
+        elif len(names) > 1 and alike:
+            self._notices.add(note(text))
+        return False
+
+
+def _no_overlap(table: SideTable, own: pd.Index, dates: pd.Index) -> BacktestError:
+    return BacktestError(
+        f"The dates of {table.what} run from {day(own[0])} to {day(own[-1])}, and give no value "
+        f"from {day(dates[0])} to {day(dates[-1])}. Give it the dates of the returns."
+    )
