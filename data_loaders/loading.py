@@ -122,14 +122,15 @@ def load(
         zone = getattr(source.index, "tz", None)
         return replace(data, history=data.history and replace(data.history, zone=zone))
     given = _listed(source)
-    chosen, notes = with_default_dates(given, asked)
+    chosen, notices = with_default_dates(given, asked)
     raw = read_sources(given, chosen)
-    return assemble(replace(raw, notes=(*raw.notes, *notes)), chosen)
+    return assemble(replace(raw, notices=(*raw.notices, *notices)), chosen)
 
 
 def _listed(source: Any) -> list[str | Path]:
-    several = isinstance(source, Iterable)
-    items: list[Any] = list(source) if several and not isinstance(source, str) else [source]
+    if isinstance(source, str) or not isinstance(source, Iterable):
+        source = [source]
+    items: list[Any] = list(source)
     for item in items:
         if not isinstance(item, str | os.PathLike):
             raise DataError(

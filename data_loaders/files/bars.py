@@ -17,14 +17,13 @@ from data_loaders.files import vocabulary
 from data_loaders.files.cell_grid import as_text
 from data_loaders.files.columns import Columns, main_dates
 from data_loaders.files.dated_table import DatedTable, StackedColumns
-from data_loaders.files.dates import parse_dates
 from data_loaders.files.headings import UnclearValuesError
 from data_loaders.files.layout import Layout, find_asset_column, find_layout
 from data_loaders.files.numbers import parse_numbers
 from data_loaders.options import ReadOptions
 
-_MAX_COLUMNS, _MIN_ROWS, _MAX_ROWS = 30, 6, 500
-
+_MAX_COLUMNS = 30
+_MIN_ROWS, _MAX_ROWS = 6, 500
 _MIN_ROWS_TO_REFUSE = 12
 _SOUND_SHARE = 0.98  # vendors' bars have the odd slip
 _MAX_RANGE = 8  # a bar's usual range over the usual move from bar to bar, which is near 2
@@ -34,6 +33,14 @@ _SURE_T = 4  # a t-statistic
 _MOVING_TOGETHER = 0.4  # a correlation
 
 ByColumn = dict[int, np.ndarray]  # by the position of the column
+
+
+class Bar(NamedTuple):
+    """Positions of columns."""
+
+    high: int
+    low: int
+    between: list[int]
 
 
 def layout_by_values(table: DatedTable, columns: Columns, options: ReadOptions) -> Layout:
@@ -56,13 +63,14 @@ def _as_bars(table: DatedTable, columns: Columns, options: ReadOptions) -> Layou
     if options.kind == "returns" or not 3 <= len(own_labels) == len(candidates) <= _MAX_COLUMNS:
         return None
     prices, signed = _split_by_sign(_recent(table, columns, candidates, options))
-    bar = find_bar(prices)
+    bar = _find_bar(prices)
     if bar is None:
         return None
-    close = close_of(bar, prices, labels)
-    close = close_by_change(bar, prices, signed) if close is None else close
+    close = _close_of(bar, prices, labels)
     if close is None:
-        if not surely_one_asset(bar, prices):
+        close = _close_by_change(bar, prices, signed)
+    if close is None:
+        if not _surely_one_asset(bar, prices):
             return None
         raise DataError(
             f"{table.origin.name} looks like one asset's prices, not several assets': "
@@ -71,28 +79,25 @@ def _as_bars(table: DatedTable, columns: Columns, options: ReadOptions) -> Layou
             "--value-column, and add --kind prices. If they are assets, give them in a long table "
             "headed date,asset,price."
         )
-    close = adjusted_or(close, prices)
+    close = _adjusted_or(close, prices)
     layout = find_layout(table, columns, replace(options, value_column=labels[close]))
     how = (*layout.how, f"a close between {labels[bar.low]} and {labels[bar.high]}")
-    return replace(layout, kind="prices", how=how, notes=())
+    return replace(layout, kind="prices", how=how, notices=())
 
 
 def _recent(
     table: DatedTable, columns: Columns, candidates: list[int], options: ReadOptions
 ) -> ByColumn:
     """The columns of numbers, on the latest dates of one asset, in order of time."""
-    dates = StackedColumns(table, [main_dates(columns)], [""])
-    texts, which = table.distinct(dates.columns[0])
     try:
-        days, _ = parse_dates(
-            texts, lambda index: dates.place(int((which == index).argmax())), options.date_format
-        )
+        days, which, _ = StackedColumns(table, [main_dates(columns)]).days(options)
     except DataError:
         if len(columns.dates) == 1:
             raise
         return {}  # another block's dates may settle their order
     rows = np.argsort(days[which], kind="stable")
-    if (asset_column := find_asset_column(table, columns, options)) is not None:
+    asset_column = find_asset_column(table, columns, options)
+    if asset_column is not None:
         assets = table.distinct(asset_column)[1]
         rows = rows[assets[rows] == np.bincount(assets).argmax()]
     rows = rows[-_MAX_ROWS:]
@@ -122,23 +127,13 @@ def _numbers(table: DatedTable, cells: pa.Array, options: ReadOptions) -> np.nda
     part = replace(table, block=lambda _, wanted: cells[wanted], row_numbers=rows)
     beside = (text for own in table.sample for text in own)
     try:
-        parsed = parse_numbers(
-            StackedColumns(part, [0], [""]), table.origin, options.decimal, beside
-        )
+        parsed = parse_numbers(StackedColumns(part, [0]), table.origin, options.decimal, beside)
     except DataError:
         return None
     return np.where(np.isinf(parsed.values), np.nan, parsed.values)
 
 
-class Bar(NamedTuple):
-    """Positions of columns."""
-
-    high: int
-    low: int
-    between: list[int]
-
-
-def find_bar(prices: ByColumn) -> Bar | None:
+def _find_bar(prices: ByColumn) -> Bar | None:
     """The pair of columns that encloses the most others, about as tightly as a day's range."""
     above = {
         (one, other): np.mean(prices[one] >= prices[other]) >= _SOUND_SHARE
@@ -158,7 +153,7 @@ def _distance(earlier: np.ndarray, later: np.ndarray) -> float:
     return float(np.mean(np.minimum(np.abs(np.log(later[1:] / earlier[:-1])), 0.2)))
 
 
-def close_of(bar: Bar, prices: ByColumn, labels: list[str]) -> int | None:
+def _close_of(bar: Bar, prices: ByColumn, labels: list[str]) -> int | None:
     """The close, if its name, or the open that follows it, leaves no doubt."""
     ranks = vocabulary.VALUES["prices"]
     keys = {column: vocabulary.key(labels[column]) for column in bar.between}
@@ -168,14 +163,12 @@ def close_of(bar: Bar, prices: ByColumn, labels: list[str]) -> int | None:
     if len(bar.between) < 2:
         return None
     if all(np.array_equal(prices[column], prices[bar.between[0]]) for column in bar.between):
-        return bar.between[-1] if surely_one_asset(bar, prices) else None
+        return bar.between[-1] if _surely_one_asset(bar, prices) else None
     pairs = permutations(bar.between, 2)
     close, opening = min(pairs, key=lambda pair: _distance(prices[pair[0]], prices[pair[1]]))
     overnight = _distance(prices[close], prices[opening])
-    few = len(prices[close]) < _MIN_ROWS_TO_REFUSE
-    clear = overnight < (_FAR_NEARER if few else _CLEARLY_NEARER) * _distance(
-        prices[opening], prices[close]
-    )
+    nearer = _FAR_NEARER if len(prices[close]) < _MIN_ROWS_TO_REFUSE else _CLEARLY_NEARER
+    clear = overnight < nearer * _distance(prices[opening], prices[close])
     # Most of the move from close to close happens after the open. A gap between two assets says
     # nothing of their moves.
     after_open = np.log(prices[close] / prices[opening])[1:]
@@ -184,7 +177,7 @@ def close_of(bar: Bar, prices: ByColumn, labels: list[str]) -> int | None:
     return close if clear and correlation > _MOVING_TOGETHER and beyond_chance else None
 
 
-def close_by_change(bar: Bar, prices: ByColumn, signed: ByColumn) -> int | None:
+def _close_by_change(bar: Bar, prices: ByColumn, signed: ByColumn) -> int | None:
     """The close is the column whose change the file gives, as a return or in money."""
     misses = {}
     for column in bar.between:
@@ -212,10 +205,11 @@ def _correlation(one: np.ndarray, other: np.ndarray) -> float:
     return float(np.corrcoef(one.argsort().argsort(), other.argsort().argsort())[0, 1])
 
 
-def surely_one_asset(bar: Bar, prices: ByColumn) -> bool:
+def _surely_one_asset(bar: Bar, prices: ByColumn) -> bool:
     """Assets that start from one level may also keep their order for a while, but drift apart."""
     high, low = np.log(prices[bar.high]), np.log(prices[bar.low])
-    spread, moves = high - low, np.diff([high, low])
+    spread = high - low
+    moves = np.diff([high, low])
     if len(high) < _MIN_ROWS_TO_REFUSE or low.max() <= high.min():
         return False
     inner = np.array([prices[column] for column in bar.between])
@@ -237,7 +231,7 @@ def surely_one_asset(bar: Bar, prices: ByColumn) -> bool:
     )
 
 
-def adjusted_or(close: int, prices: ByColumn) -> int:
+def _adjusted_or(close: int, prices: ByColumn) -> int:
     """The column that ends at the close and moves as it does, except on days of dividends."""
     for column, own in prices.items():
         ratio = np.log(own / prices[close])

@@ -53,23 +53,25 @@ class CellGrid:
         cells = self.cells.slice(self.starts[index], self.widths[index])
         return list(map(str.strip, cells.to_numpy(zero_copy_only=False)))
 
+    def rows(self, most: int | None = None) -> list[list[str]]:
+        """All the rows, or the first few."""
+        return [self.row(index) for index in range(len(self))[:most]]
+
     def column(self, index: int) -> pa.Array:
         return self.block([index], ALL_ROWS)
 
     def block(self, columns: Sequence[int], rows: slice) -> pa.Array:
         """The trimmed cells of columns, one column after another; empty where a row is short."""
         index = np.array(columns, self.starts.dtype)[:, None]
+        positions = (self.starts[rows] + index).ravel()
         short = (self.widths[rows] <= index).ravel()
-        positions = pa.array(
-            (self.starts[rows] + index).ravel(), mask=short if short.any() else None
-        )
-        cells = pc.utf8_trim_whitespace(self.cells.take(positions))
-        return cells.fill_null("") if cells.null_count else cells
+        cells = self.cells.take(pa.array(positions, mask=short if short.any() else None))
+        return as_text(pc.utf8_trim_whitespace(cells))
 
     def where(self, column: int, test: Callable[[pa.Array], pa.Array]) -> np.ndarray:
         """For each row, whether its cell in a column passes a test."""
         found = [np.asarray(test(self.block([column], rows))) for rows in row_batches(len(self))]
-        return np.concatenate(found) if found else np.zeros(0, bool)
+        return np.concatenate([np.zeros(0, bool), *found])
 
     def starts_with_digit(self) -> np.ndarray:
         """For each row, whether its very first character is a digit. No cell is copied."""
@@ -82,9 +84,13 @@ class CellGrid:
             self.origin, self.cells, self.starts[rows], self.widths[rows], self.row_numbers[rows]
         )
 
+    def line(self, index: int) -> str:
+        """A row as messages name it, such as "line 7"."""
+        return self.origin.row(self.row_numbers[index])
+
     def place(self, index: int) -> str:
         """The file and the line or row, for a message."""
-        return f"{self.origin.name}, {self.origin.row(self.row_numbers[index])}"
+        return f"{self.origin.name}, {self.line(index)}"
 
 
 def grid_of(origin: Origin, rows: Iterable[tuple[int, Sequence[str]]]) -> CellGrid:
@@ -102,14 +108,14 @@ def grid_of(origin: Origin, rows: Iterable[tuple[int, Sequence[str]]]) -> CellGr
         if cells - packed > CELLS_A_BATCH:
             limits.check_cells(origin.name, cells)
             batches.append(_packed(batch))
-            batch, packed = [], cells
+            batch = []
+            packed = cells
     limits.check_cells(origin.name, cells)
     limits.check_shape(origin.name, 1, max(widths, default=0))
     sizes = np.array(widths, dtype=np.int64)
     joined = pa.concat_arrays([*batches, _packed(batch)])
-    return CellGrid(
-        origin, joined, np.cumsum(sizes) - sizes, sizes, np.array(numbers, dtype=np.int64)
-    )
+    starts = np.cumsum(sizes) - sizes
+    return CellGrid(origin, joined, starts, sizes, np.array(numbers, dtype=np.int64))
 
 
 def _packed(rows: list[Sequence[str]]) -> pa.Array:
@@ -136,7 +142,7 @@ def bytes_of(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     """Where each text begins, with the end of the last; and the bytes of all. Nothing is copied."""
     _, offsets, data = cells.buffers()
     bounds = np.frombuffer(offsets, np.int32 if pa.types.is_string(cells.type) else np.int64)
-    characters = np.frombuffer(data if data and data.size else b" ", np.uint8)
+    characters = np.frombuffer(data or b" ", np.uint8)
     return bounds[cells.offset : cells.offset + len(cells) + 1], characters
 
 
@@ -146,5 +152,6 @@ def is_digit(characters: np.ndarray) -> np.ndarray:
 
 def as_text(cells: pa.Array) -> pa.Array:
     """The cells as strings, empty where they are null."""
-    text = cells if pa.types.is_string(cells.type) else cells.cast(pa.large_string())
-    return text.fill_null("") if text.null_count else text
+    if cells.type not in (pa.string(), pa.large_string()):
+        cells = cells.cast(pa.large_string())
+    return cells.fill_null("") if cells.null_count else cells

@@ -9,7 +9,7 @@ from data_loaders.common.words import comma_list, suggest
 from data_loaders.files import vocabulary
 from data_loaders.files.dated_table import DatedTable, is_date, is_date_name
 from data_loaders.files.numbers import is_missing, is_number, is_whole
-from data_loaders.files.remedies import ISO_DATES, FlagError
+from data_loaders.files.remedies import ISO_DATES, NAME_THE_DATES, FlagError
 from data_loaders.options import ReadOptions
 
 
@@ -49,8 +49,7 @@ def sort_columns(table: DatedTable, options: ReadOptions) -> Columns:
             )
         raise FlagError(
             f"{table.origin.name} has no column of dates among {comma_list(filter(None, labels))}.",
-            "Add one, headed Date. If it has one, name it with --date-column, and any unusual "
-            "pattern with --date-format.",
+            NAME_THE_DATES,
             ISO_DATES,
         )
     header_row = _header_row(table, dates, options)
@@ -59,7 +58,8 @@ def sort_columns(table: DatedTable, options: ReadOptions) -> Columns:
     others = [c for c in dates if vocabulary.key(labels[c]) not in vocabulary.ASSETS]
     dates = [c for c in others if labels[c] != options.asset_column] or dates
     kinds: dict[str, list[int]] = {"numbers": [], "texts": [], "blanks": []}
-    dropped, dated = set(), set(dates)
+    dropped = set()
+    dated = set(dates)
     for column, label in enumerate(labels):
         if label in options.drop and column != dates[0]:
             dropped.add(label)
@@ -103,7 +103,8 @@ def _header_row(table: DatedTable, dates: list[int], options: ReadOptions) -> in
 
 def _counts_rows(table: DatedTable, column: int, label: str, first_dates: int) -> bool:
     """A pandas index, a row number, or the year or month of the date beside it."""
-    key, sample = vocabulary.key(label), table.sample[column]
+    key = vocabulary.key(label)
+    sample = table.sample[column]
     if not all(map(is_whole, sample)):
         return False
     if key in ("year", "month", "day", "week", "weekday", "quarter") and not label.isupper():
@@ -116,10 +117,8 @@ def _counts_rows(table: DatedTable, column: int, label: str, first_dates: int) -
 
 def _contents(table: DatedTable, column: int) -> str:
     cells = table.sample[column]
-    if any(map(is_number, cells)):
-        return "numbers"
-    if len(cells) < len(table):
-        cells = table.distinct(column)[0]
+    if not any(map(is_number, cells)) and len(cells) < len(table):
+        cells = table.distinct(column)[0]  # the sample may have missed a few numbers
     if any(map(is_number, cells)):
         return "numbers"
     return "blanks" if all(map(is_missing, cells)) else "texts"
@@ -145,7 +144,9 @@ def dates_of_values(table: DatedTable, columns: Columns) -> dict[int, int]:
 
 
 def _nearest(dates: list[int], column: int, side: int) -> int | None:
-    position = bisect(dates, column) - (side < 0)
+    position = bisect(dates, column)
+    if side < 0:
+        position -= 1
     return dates[position] if 0 <= position < len(dates) else None
 
 

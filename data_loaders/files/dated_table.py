@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from data_loaders.common.errors import DataError
+from data_loaders.common.notices import Notice, note
 from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.cell_grid import (
@@ -21,12 +22,12 @@ from data_loaders.files.cell_grid import (
     distinct,
     row_batches,
 )
-from data_loaders.files.dates import spelling
+from data_loaders.files.dates import parse_dates, spelling
 from data_loaders.files.numbers import is_missing, is_number, is_whole
-from data_loaders.files.remedies import ISO_DATES, FlagError
+from data_loaders.files.remedies import ISO_DATES, NAME_THE_DATES, FlagError
 from data_loaders.options import ReadOptions
 
-SAMPLE_ROWS = 20
+_SAMPLE_ROWS = 20
 
 _MAX_ROWS_ABOVE = 300
 _MAX_FOOTER_ROWS = 100
@@ -41,7 +42,7 @@ class DatedTable:
     block: Callable[[Sequence[int], slice], pa.Array]  # as `CellGrid.block`, of the data
     row_numbers: np.ndarray
     sample: list[list[str]]  # for each column, its first cells and others spread down it
-    notes: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     raw: bool = False  # whether its values may be of any kind, and not only prices or returns
     _distinct: dict[int, tuple[list[str], np.ndarray]] = field(default_factory=dict, init=False)
 
@@ -79,8 +80,8 @@ class DatedTable:
 
 def sample_rows(count: int) -> np.ndarray:
     """The positions of the first rows and of others spread evenly over `count` rows."""
-    spread = np.linspace(0, count - 1, SAMPLE_ROWS).astype(int)
-    return np.union1d(np.arange(min(count, SAMPLE_ROWS)), spread)
+    spread = np.linspace(0, count - 1, _SAMPLE_ROWS).astype(int)
+    return np.union1d(np.arange(min(count, _SAMPLE_ROWS)), spread)
 
 
 def is_date_name(label: str, options: ReadOptions) -> bool:
@@ -143,7 +144,7 @@ class StackedColumns:
 
     table: DatedTable
     columns: list[int]
-    labels: list[str]
+    labels: Sequence[str] = ()  # of the columns, where messages should give them
 
     def __len__(self) -> int:
         return len(self.columns) * len(self.table)
@@ -155,12 +156,25 @@ class StackedColumns:
             for rows in row_batches(len(self.table)):
                 yield self.table.block(self.columns[first : first + step], rows)
 
+    def days(self, options: ReadOptions) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+        """The day of each different text, which text each cell has, and how they were read."""
+        if len(self.columns) == 1:
+            texts, which = self.table.distinct(self.columns[0])
+        else:
+            texts, which = distinct(self)
+        days, forms = parse_dates(
+            texts, lambda index: self.place(int((which == index).argmax())), options.date_format
+        )
+        return days, which, forms
+
     def address(self, position: int) -> str:
         """The cell's row and column, with the column's label."""
         index, row = divmod(position, len(self.table))
-        origin, label = self.table.origin, self.labels[index]
+        origin = self.table.origin
         where = f"{origin.row(self.table.row_numbers[row])}, {origin.column(self.columns[index])}"
-        return f"{where} ({label})" if label else where
+        if self.labels and self.labels[index]:
+            return f"{where} ({self.labels[index]})"
+        return where
 
     def place(self, position: int) -> str:
         """The file's name and the cell's address."""
@@ -188,19 +202,19 @@ def find_table(grid: CellGrid, options: ReadOptions, *, raw: bool = False) -> Da
     top, date_columns = _first_data_row(grid, options, raw)
     if top == 0:
         raise DataError(
-            f"{grid.origin.name} has no header above its first data, in "
-            f"{grid.origin.row(grid.row_numbers[0])}. Add one, such as Date,AAA,BBB for several "
-            "assets, or Date,Open,High,Low,Close,Volume for one."
+            f"{grid.origin.name} has no header above its first data, in {grid.line(0)}. Add one, "
+            "such as Date,AAA,BBB for several assets, or Date,Open,High,Low,Close,Volume for one."
         )
-    header = [grid.row(index) for index in range(top)]
+    header = grid.rows(top)
     if grid.origin.separator == " ":
         header = _without_prose(header, grid.row_numbers[:top], int(grid.widths[top]))
     body = _without_repeats(grid.take(slice(top, None)), header)
-    body, notes = _without_footer(body, date_columns, options)
+    body, notices = _without_footer(body, date_columns, options)
     if grid.origin.form == "text" and len(date_columns) == 1:
         header = _with_row_names(header, body, date_columns[0], options)
         check_widths(body, max(map(len, header)))
-    return replace(_with_whole_dates(table_of(header, body), date_columns), notes=notes, raw=raw)
+    table = _with_whole_dates(table_of(header, body), date_columns)
+    return replace(table, notices=notices, raw=raw)
 
 
 def _first_data_row(grid: CellGrid, options: ReadOptions, raw: bool) -> tuple[int, list[int]]:
@@ -210,13 +224,14 @@ def _first_data_row(grid: CellGrid, options: ReadOptions, raw: bool) -> tuple[in
     def dated(index: int) -> set[int]:
         return {
             column
-            for column, text in enumerate(grid.row(index) if index < len(grid) else ())
+            for column, text in enumerate(grid.row(index))
             if text and is_date(text, options, named=column in named, first=column == 0)
         }
 
     top = None
     for index in range(min(len(grid), _MAX_ROWS_ABOVE)):
-        row, dates = grid.row(index), dated(index)
+        row = grid.row(index)
+        dates = dated(index)
         names = {column for column, text in enumerate(row) if is_date_name(text, options)}
         numbers = any(is_number(text) for column, text in enumerate(row) if column not in dates)
         numbers |= raw and not names and sum(map(bool, row)) > len(dates)
@@ -224,21 +239,23 @@ def _first_data_row(grid: CellGrid, options: ReadOptions, raw: bool) -> tuple[in
             named |= names
             top = None
             continue
-        top = index if top is None else top
+        if top is None:
+            top = index
         # A line such as "Exported, 2024-05-01, 3" also has a date and a number. Data have their
         # date under a heading for dates, or above another date.
-        below = dated(index + 1)
-        confirmed = dates & (named | below) or index + 1 == len(grid)
-        if (numbers and confirmed) or index - top >= SAMPLE_ROWS:
+        is_last = index + 1 == len(grid)
+        below = set() if is_last else dated(index + 1)
+        confirmed = is_last or dates & (named | below)
+        if (numbers and confirmed) or index - top >= _SAMPLE_ROWS:
             return _with_undated_rows(grid, top, options), sorted(dates | below)
     raise _no_table(grid, options, bool(named))
 
 
 def _with_undated_rows(grid: CellGrid, top: int, options: ReadOptions) -> int:
     """Move `top` up over rows of numbers: they are data with a faulty date, not a header."""
-    above = [grid.row(index) for index in range(top)]
+    above = grid.rows(top)
     naming = [i for i, row in enumerate(above) if any(is_date_name(t, options) for t in row)]
-    for index in reversed(range(naming[-1] + 1 if naming else 1, top)):
+    for index in reversed(range(max(naming, default=0) + 1, top)):
         numbers = [text for text in above[index] if is_number(text)]
         may_be_codes = all(map(is_whole, numbers)) and not (naming and above[index][0])
         if not numbers or may_be_codes:
@@ -264,24 +281,27 @@ def _without_repeats(body: CellGrid, header: list[list[str]]) -> CellGrid:
     def is_suspect(cells: pa.Array) -> pa.Array:
         return pc.or_(pc.is_in(cells, starts), pc.starts_with(cells, "#"))
 
+    def is_comment(cells: pa.Array) -> pa.Array:
+        return pc.match_substring_regex(cells, "^#( |#|$)")
+
     suspects = np.arange(len(body), dtype=np.int32)
     if all(row[0] and not row[0][0].isdecimal() for row in header):
         suspects = suspects[~body.starts_with_digit()]  # which spares most rows of a long table
     suspects = suspects[body.take(suspects).where(0, is_suspect)]
     keep = np.ones(len(body), bool)
-    keep[suspects] = ~body.take(suspects).where(
-        0, lambda cells: pc.match_substring_regex(cells, "^#( |#|$)")
-    )
+    keep[suspects] = ~body.take(suspects).where(0, is_comment)
     suspects = suspects[keep[suspects]]
-    for index in suspects.tolist() if len(suspects) < len(body) / 2 else ():
-        keep[index] = body.row(index) not in header
+    if len(suspects) < len(body) / 2:
+        keep[suspects] = [body.row(index) not in header for index in suspects]
     return body if keep.all() else body.take(keep)
 
 
 def _without_footer(
     body: CellGrid, date_columns: list[int], options: ReadOptions
-) -> tuple[CellGrid, tuple[str, ...]]:
-    end, with_numbers = len(body), []
+) -> tuple[CellGrid, tuple[Notice, ...]]:
+    """The rows down to the last date, and a note on any rows of numbers below it."""
+    end = len(body)
+    with_numbers = []
     while end > max(1, len(body) - _MAX_FOOTER_ROWS):
         row = body.row(end - 1)
         dates = [row[column] for column in date_columns if column < len(row)]
@@ -296,9 +316,11 @@ def _without_footer(
         end -= 1
         if has_numbers:
             label = next((t for t in row if not is_number(t) and not is_missing(t)), "no date")
-            with_numbers.append(f"{body.origin.row(body.row_numbers[end])} ({label[:30]})")
-    note = f"{body.origin.name}: left out below the dates: {comma_list(reversed(with_numbers))}."
-    return body.take(slice(end)), (note,) if with_numbers else ()
+            with_numbers.append(f"{body.line(end)} ({label[:30]})")
+    if not with_numbers:
+        return body.take(slice(end)), ()
+    text = f"{body.origin.name}: left out below the dates: {comma_list(reversed(with_numbers))}."
+    return body.take(slice(end)), (note(text),)
 
 
 def _with_row_names(
@@ -326,7 +348,7 @@ def _with_whole_dates(table: DatedTable, date_columns: list[int]) -> DatedTable:
 
 
 def _no_table(grid: CellGrid, options: ReadOptions, named: bool) -> NoTableError:
-    rows = [grid.row(index) for index in range(min(len(grid), SAMPLE_ROWS))]
+    rows = grid.rows(_SAMPLE_ROWS)
     where = grid.origin.name
     if any(sum(bool(spelling(text, None, numbers=False)) for text in row) > 2 for row in rows):
         return NoTableError(
@@ -339,7 +361,7 @@ def _no_table(grid: CellGrid, options: ReadOptions, named: bool) -> NoTableError
             "workbook's formulas must have been calculated and saved."
         )
     index = numeric[len(numeric) // 2]
-    begins = f"{grid.origin.row(grid.row_numbers[index])} begins {comma_list(rows[index][:3])[:80]}"
+    begins = f"{grid.line(index)} begins {comma_list(rows[index][:3])[:80]}"
     if named:
         problem = f"{where} has no dates that can be read: {begins}."
         return NoTableError(
@@ -347,9 +369,4 @@ def _no_table(grid: CellGrid, options: ReadOptions, named: bool) -> NoTableError
         )
     if options.date_column:
         where += f" has no column {options.date_column!r}, and"
-    return NoTableError(
-        f"{where} has no column of dates: {begins}.",
-        "Add one, headed Date. If it has one, name it with --date-column, and any unusual pattern "
-        "with --date-format.",
-        ISO_DATES,
-    )
+    return NoTableError(f"{where} has no column of dates: {begins}.", NAME_THE_DATES, ISO_DATES)

@@ -36,14 +36,14 @@ _TIME = re.compile(
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 # A number, a name without digits, or a code such as A12345.
 _PLAINLY_NO_DATE = re.compile(r"[-+]?\d*[.,]?\d*(e[-+]?\d+)?%?|\D*|[a-z]{1,2}_?\d+", re.I)
-FIRST_YEAR, _LAST_YEAR = 1600, 2999
-PERIODS = "periods dated at their end"
-UNIX_TIME = "Unix time (UTC)"
+_FIRST_YEAR, _LAST_YEAR = 1600, 2999
+_PERIODS = "periods dated at their end"
+_UNIX_TIME = "Unix time (UTC)"
 _LAST_SHORT_YEAR = 49  # 49 is 2049 and 50 is 1950
 
 # A line a language, or a grammatical case of it. Croatian is left out: its listopad is October,
 # while that of Polish and Czech is November.
-_NAMES = """
+_MONTH_NAMES = """
 january february march april may june july august september october november december
 januar februar märz april mai juni juli august september oktober november dezember
 jänner feber mrz apr mei jun jul aug sept okt nov des
@@ -89,10 +89,11 @@ def parse_dates(
     texts: list[str], place: Place, date_format: str | None
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """The day of each of a column's different texts (NaT if empty), and how they were read."""
-    if date_format is None and (days := _iso(texts)) is not None:
-        return days, ()
-    if date_format is None and (days := _unix_time(texts)) is not None:
-        return days, (UNIX_TIME,)
+    if date_format is None:
+        if (days := _iso(texts)) is not None:
+            return days, ()
+        if (days := _unix_time(texts)) is not None:
+            return days, (_UNIX_TIME,)
     texts = _with_october(texts)
 
     def example(index: int) -> str:
@@ -113,7 +114,7 @@ def parse_dates(
             spellings[index] = found
 
     forms = {found.form for found in spellings.values()}
-    if len(forms) > 1 and PERIODS in forms:
+    if len(forms) > 1 and _PERIODS in forms:
         odd = next(i for i, s in spellings.items() if s.form != spellings[min(spellings)].form)
         raise DataError(
             f"{example(odd)} is not the same kind of date as those above it: days and longer "
@@ -138,7 +139,7 @@ def _iso(texts: list[str]) -> np.ndarray | None:
         days = dashed.cast(pa.date32()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
-    return days if (days >= np.datetime64(str(FIRST_YEAR))).all() else None
+    return days if (days >= np.datetime64(str(_FIRST_YEAR))).all() else None
 
 
 def _unix_time(texts: list[str]) -> np.ndarray | None:
@@ -149,7 +150,7 @@ def _unix_time(texts: list[str]) -> np.ndarray | None:
     counts = [int(text.partition(".")[0]) for text in filled.values()]
     longest = str(max(counts, key=abs))
     found = spelling(longest, None)
-    if found is None or found.form != UNIX_TIME:
+    if found is None or found.form != _UNIX_TIME:
         return None
     a_day = 86_400 * 1000 ** ((len(longest.lstrip("-")) - 9) // 3)
     own = np.array([count // a_day for count in counts])
@@ -166,7 +167,7 @@ def _with_october(texts: list[str]) -> list[str]:
     """Beside 2001.09, the number 2001.1 is October, which has lost its zero."""
     if not any(re.fullmatch(r"\d{4}[.,]0\d", text) for text in texts):
         return texts
-    return [text + "0" if re.fullmatch(r"\d{4}[.,]1", text) else text for text in texts]
+    return [re.sub(r"\A\d{4}[.,]1\Z", r"\g<0>0", text) for text in texts]
 
 
 def _order(spellings: dict[int, Spelling], given: str | None, example: Place) -> str:
@@ -182,9 +183,10 @@ def _order(spellings: dict[int, Spelling], given: str | None, example: Place) ->
     }
     if not readings:
         order = min(misfits, key=lambda order: len(misfits[order]))
+        reason = "--date-format says" if given else "the others are"
         raise DataError(
-            f"{example(misfits[order][0])} is not a {_ORDER_NAMES[order]} date, as "
-            f"{'--date-format says' if given else 'the others are'}. Write all dates one way."
+            f"{example(misfits[order][0])} is not a {_ORDER_NAMES[order]} date, as {reason}. "
+            "Write all dates one way."
         )
     first = next(iter(readings))
     if all(np.array_equal(days, readings[first]) for days in readings.values()):
@@ -212,7 +214,7 @@ def _refuse_half_converted(
     spellings: dict[int, Spelling], ambiguous: dict[int, Spelling], example: str
 ) -> None:
     """Excel, opening dates of another country, swaps those it can and leaves the rest as text."""
-    converted = [day for found in spellings.values() if (day := found.days.get(""))]
+    converted = list(filter(None, (found.days.get("") for found in spellings.values())))
     left = all(not (s.days["dmy"] and s.days["mdy"]) for s in ambiguous.values())
     if left and len(converted) > 1 and all(day.day <= 12 for day in converted):
         raise DataError(
@@ -239,7 +241,10 @@ def _regularity(days: np.ndarray) -> float:
 def spelling(text: str, date_format: str | None, *, numbers: bool = True) -> Spelling | None:
     """What a cell means as a date, if anything. With `numbers`, a number such as 45293 counts."""
     if date_format is None or date_format in DATE_ORDERS:
-        return _from_text(text) or (_from_number(text) if numbers else None)
+        found = _from_text(text)
+        if found is None and numbers:
+            return _from_number(text)
+        return found
     # A workbook's true dates may stand beside the text that the pattern is for.
     return _from_pattern(text, date_format) or _from_pattern(text, "%Y-%m-%d")
 
@@ -253,13 +258,15 @@ def _from_text(text: str) -> Spelling | None:
     plain = _TIME.sub("", _WEEKDAY.sub("", plain))
     plain = re.sub("[年月년월] ?", "-", plain).rstrip("日일-.")
     if match := re.fullmatch(r"(\d{4})([-/.]) ?(\d\d?)\2 ?(\d\d?)", plain):
-        return _one(match[1], match[3], match[4])
+        return _unambiguous(match[1], match[3], match[4])
     if match := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d\d|\d{4})", plain):
         a, b, c = match[1], match[3], match[4]
         days = {"dmy": _day(c, b, a), "mdy": _day(c, a, b)}
-        return Spelling(days | {"ymd": _day(a, b, c)} if len(a) == len(c) == 2 else days)
+        if len(a) == len(c) == 2:
+            days["ymd"] = _day(a, b, c)
+        return Spelling(days)
     if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", plain):
-        return _one(*match.groups())
+        return _unambiguous(*match.groups())
     return _period(plain) or _with_month_name(plain)
 
 
@@ -269,24 +276,28 @@ def _from_number(text: str) -> Spelling | None:
     match = re.fullmatch(r"(-?)([0-9]{4,19})(?:[.,]([0-9]+))?", text)
     if not match:
         return None
-    sign, digits, fraction = match[1], match[2], (match[3] or "").rstrip("0")
+    sign, digits, fraction = match.groups("")
+    fraction = fraction.rstrip("0")
     if re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d", text):  # with the time
-        return _one(digits[:4], digits[4:6], digits[6:8])
+        return _unambiguous(digits[:4], digits[4:6], digits[6:8])
     if len(digits) in (9, 10, 12, 13, 15, 16, 18, 19):  # in seconds, down to nanoseconds
-        seconds = int(sign + digits[: len(digits) - (len(digits) - 9) // 3 * 3])
-        return Spelling({"": dt.date(1970, 1, 1) + dt.timedelta(seconds=seconds)}, UNIX_TIME)
+        seconds = int(sign + digits[: 9 + len(digits) % 3])  # the first nine or ten digits
+        return Spelling({"": dt.date(1970, 1, 1) + dt.timedelta(seconds=seconds)}, _UNIX_TIME)
     if sign:
         return None
     if len(digits) == 5:
         day = dt.date(1899, 12, 30) + dt.timedelta(int(digits))
         return Spelling({"": day}, "Excel serial dates")
-    if len(digits) == 4 and re.fullmatch("0[1-9]|1[12]?", fraction):  # 2001.01 to 2001.12
-        return _one(digits, fraction.ljust(2, "0")) if int(digits) <= _LAST_YEAR else None
-    if fraction or not FIRST_YEAR <= int(digits[:4]) <= _LAST_YEAR:
+    year = int(digits[:4])
+    if len(digits) == 4 and year <= _LAST_YEAR and re.fullmatch("0[1-9]|1[12]?", fraction):
+        return _unambiguous(digits, fraction.ljust(2, "0"))  # 2001.01 to 2001.12
+    if fraction or not _FIRST_YEAR <= year <= _LAST_YEAR:
         return None
     if len(digits) in (8, 14):
-        return _one(digits[:4], digits[4:6], digits[6:8])
-    return _one(digits[:4], digits[4:] or 12) if len(digits) in (4, 6) else None
+        return _unambiguous(digits[:4], digits[4:6], digits[6:8])
+    if len(digits) in (4, 6):
+        return _unambiguous(digits[:4], digits[4:] or 12)
+    return None
 
 
 def _from_pattern(text: str, pattern: str) -> Spelling | None:
@@ -298,19 +309,19 @@ def _from_pattern(text: str, pattern: str) -> Spelling | None:
             continue
         if re.search("%[djwuaAcx]", pattern):
             return Spelling({"": day})
-        return _one(str(day.year), day.month if re.search("%[mbB]", pattern) else 12)
+        return _unambiguous(str(day.year), day.month if re.search("%[mbB]", pattern) else 12)
     return None
 
 
 def _period(plain: str) -> Spelling | None:
     if match := re.fullmatch(r"(\d{4})(?:[-/m]|-m)(\d\d?)", plain):
-        return _one(match[1], match[2])
+        return _unambiguous(match[1], match[2])
     if match := re.fullmatch(r"(\d\d?)[-/](\d{4})", plain):
-        return _one(match[2], match[1])
+        return _unambiguous(match[2], match[1])
     if match := re.fullmatch(r"(\d{4})[- ]?q([1-4])|q([1-4])[- ](\d{4})", plain):
-        return _one(match[1] or match[4], 3 * int(match[2] or match[3]))
+        return _unambiguous(match[1] or match[4], 3 * int(match[2] or match[3]))
     if match := re.fullmatch(r"\d{4}-\d\d-\d\d/(\d{4})-(\d\d)-(\d\d)", plain):  # a week of pandas
-        return _one(*match.groups())
+        return _unambiguous(*match.groups())
     return None
 
 
@@ -319,23 +330,23 @@ def _with_month_name(plain: str) -> Spelling | None:
     parts = re.findall(r"\d+|[^\W\d]+", re.sub(filler, "", plain))
     words = [part for part in parts if not part.isdecimal()]
     numbers = [part for part in parts if part.isdecimal()]
-    month = len(words) == 1 and month_of(words[0])
-    if not month:
+    if len(words) != 1 or words[0] not in _months():
         return None
+    month = _months()[words[0]]
     match [len(number) for number in numbers]:
         case [4, 1 | 2]:
-            return _one(numbers[0], month, numbers[1])
+            return _unambiguous(numbers[0], month, numbers[1])
         case [1 | 2, 2 | 4]:
-            return _one(numbers[1], month, numbers[0])
+            return _unambiguous(numbers[1], month, numbers[0])
         case [4]:
-            return _one(numbers[0], month)
+            return _unambiguous(numbers[0], month)
         case [2] if parts[0] == words[0]:  # Jan-24, as Excel shows a month
-            return _one(numbers[0], month)
+            return _unambiguous(numbers[0], month)
     return None
 
 
-def _one(year: str, month: str | int, day: str | None = None) -> Spelling:
-    return Spelling({"": _day(year, month, day)}, "" if day else PERIODS)
+def _unambiguous(year: str, month: str | int, day: str | None = None) -> Spelling:
+    return Spelling({"": _day(year, month, day)}, "" if day else _PERIODS)
 
 
 def _day(year: str, month: str | int, day: str | None) -> dt.date | None:
@@ -344,20 +355,16 @@ def _day(year: str, month: str | int, day: str | None) -> dt.date | None:
         number += 2000 if number <= _LAST_SHORT_YEAR else 1900
     try:
         last = calendar.monthrange(number, int(month))[1]
-        return dt.date(number, int(month), int(day or last)) if number >= FIRST_YEAR else None
+        return dt.date(number, int(month), int(day or last)) if number >= _FIRST_YEAR else None
     except ValueError:
         return None
 
 
-def month_of(word: str) -> int | None:
-    """The month that a word names or abbreviates. The word is in lower case, without accents."""
-    return _months().get(word)
-
-
 @cache
 def _months() -> dict[str, int]:
-    """Each name, and each beginning of three letters or more that fits only one month."""
-    whole = {name: place % 12 + 1 for place, name in enumerate(without_accents(_NAMES).split())}
+    """The month of each name, and of each abbreviation that fits only one month."""
+    names = without_accents(_MONTH_NAMES).split()
+    whole = {name: place % 12 + 1 for place, name in enumerate(names)}
     fits = defaultdict(set)
     for name, month in whole.items():
         for length in range(3, len(name)):

@@ -4,6 +4,7 @@ pandas-datareader's own parser is not used: it fails on files with LF line ends,
 tables, and converts every table of a file to give one.
 """
 
+import datetime as dt
 import re
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -12,6 +13,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from data_loaders.common.errors import DataError
+from data_loaders.common.notices import note
 from data_loaders.common.words import comma_list
 from data_loaders.files.cell_grid import CellGrid, grid_of
 from data_loaders.files.dated_table import check_widths, table_of
@@ -45,8 +47,8 @@ class FrenchTable:
 
 def is_french(grid: CellGrid) -> bool:
     """Whether the first lines or the last are those of a file from French's library."""
-    rows = [*range(min(len(grid), 15)), len(grid) - 1] if len(grid) else []
-    return any(_SIGNATURE.match(" ".join(grid.row(row))) for row in rows)
+    rows = grid.rows(15) + grid.take(slice(-1, None)).rows()
+    return any(_SIGNATURE.match(" ".join(row)) for row in rows)
 
 
 def read_french(grid: CellGrid, options: ReadOptions) -> Panel:
@@ -67,12 +69,13 @@ def read_french(grid: CellGrid, options: ReadOptions) -> Panel:
         for column, name in enumerate(header)
         if column and name and name not in drop
     ]
-    notes = []
+    notices = []
     if "RF" in header and left_out - set(options.drop):
-        notes.append("RF is the risk-free rate and not an asset. To use it, add --risk-free RF.")
+        text = "RF is the risk-free rate and not an asset. To use it, add --risk-free RF."
+        notices.append(note(text))
     how = (f"French's table {table.title!r}" if table.title else "French's first table",)
     dropped = frozenset(header) & {*left_out, *options.drop}
-    layout = Layout(series, "returns", how, tuple(notes), dropped, french=True)
+    layout = Layout(series, "returns", how, tuple(notices), dropped, french=True)
     # The values are always returns in percent. A re-saved copy may need the other flags.
     reading = replace(options, kind=None, units=None, drop=drop)
     panel = read_panel(table_of([header], body), layout, reading)
@@ -87,15 +90,15 @@ def read_french(grid: CellGrid, options: ReadOptions) -> Panel:
 
 def _as_if_with_commas(grid: CellGrid) -> CellGrid:
     """The library's older layout has spaces between its cells, and no cell above the dates."""
-    lines = [" ".join(grid.row(row)) for row in range(len(grid))]
-    # Wide numbers run into each other, as in -99.99-99.99.
-    rows = [
-        re.findall(r"-?[\d.]+", line) if _DATED_LINE.fullmatch(line) else [line] for line in lines
-    ]
+    rows = [[" ".join(row)] for row in grid.rows()]
+    for row, (line,) in enumerate(rows):
+        if _DATED_LINE.fullmatch(line):  # wide numbers run into each other, as in -99.99-99.99
+            rows[row] = re.findall(r"-?[\d.]+", line)
     for row, (cells, below) in enumerate(pairwise(rows)):
         if len(cells) == 1 < len(below):
             names = _NAME.findall(cells[0])
-            names = names if len(names) == len(below) - 1 else cells[0].split()
+            if len(names) != len(below) - 1:
+                names = cells[0].split()
             if len(set(names)) != len(below) - 1 or len(set(names)) < len(names):
                 raise DataError(
                     f"{grid.place(row)} does not give one name for each of the {len(below) - 1} "
@@ -111,7 +114,8 @@ def _tables(grid: CellGrid) -> list[FrenchTable]:
     dated = np.asarray(pc.match_substring_regex(first, r"^\d{4}(\d\d){0,2}$|^\d+[-/.]\d+[-/.]\d+$"))
     unnamed = np.asarray(pc.match_substring_regex(first, r"(?i)^(dates?)?$"))
     headers = np.flatnonzero(unnamed[:-1] & dated[1:]).tolist()
-    tables, previous_end = [], 0
+    tables = []
+    previous_end = 0
     for header, limit in zip(headers, [*headers[1:], len(grid)], strict=False):
         top = header
         while top > previous_end and grid.row_numbers[top - 1] == grid.row_numbers[top] - 1:
@@ -134,13 +138,18 @@ def _choose(tables: list[FrenchTable], wanted: str | None, source: str) -> Frenc
     if wanted is None:
         return usable[0]
     words = _words(wanted)
-    found = [t for t in tables if _words(t.title) == words] or [
-        t for t in tables if all(any(w.startswith(x) for w in _words(t.title)) for x in words)
-    ]
+    found = [table for table in tables if _words(table.title) == words]
+    if not found:
+        found = [table for table in tables if _begins_words(words, table.title)]
     returns = [table for table in found if table.holds_returns]
     if len(returns) == 1:
         return returns[0]
-    problem = "fits several tables" if returns else "is not returns" if found else "fits no table"
+    if returns:
+        problem = "fits several tables"
+    elif found:
+        problem = "is not returns"
+    else:
+        problem = "fits no table"
     untitled = "the first (leave --table out)"
     titles = (repr(table.title) if table.title else untitled for table in returns or usable)
     raise DataError(
@@ -154,10 +163,11 @@ def _within(body: CellGrid, options: ReadOptions) -> CellGrid:
     if not pc.all(pc.ascii_is_decimal(first)).as_py():
         return body
     years = pc.utf8_slice_codeunits(first, 0, 4).cast("int64").to_numpy()
-    start, end = options.first_day, options.last_day
-    wanted = years >= (start.year - 1 if start else 0)
+    first_year = (options.first_day or dt.date.min).year
+    last_year = (options.last_day or dt.date.max).year
+    wanted = years >= first_year - 1
     # Whether a gap at the end is a halt or the end of a series depends on the later rows.
-    kept = np.flatnonzero(years <= (end.year if end else 9999))
+    kept = np.flatnonzero(years <= last_year)
     if len(kept) and not any(cell.startswith(("-99.9", "-999")) for cell in body.row(kept[-1])):
         wanted &= years <= years[kept[-1]]
     return body.take(wanted) if wanted.any() else body
@@ -175,3 +185,7 @@ def _line(grid: CellGrid, row: int) -> str:
 
 def _words(title: str) -> list[str]:
     return re.findall(r"\w+", title.casefold())
+
+
+def _begins_words(beginnings: list[str], title: str) -> bool:
+    return all(any(word.startswith(start) for word in _words(title)) for start in beginnings)

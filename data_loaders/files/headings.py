@@ -48,10 +48,9 @@ def headings(
     if not all(fields[column] for column in labelled if column not in blanks):
         fields = _fill_right(fields, labelled, dates_of)
     labelled = [column for column in labelled if fields[column]]
-    wanted = [
-        c for c in labelled if fields[c].casefold() == (options.value_column or "").casefold()
-    ]
-    if len(wanted) == 1 and len({fields[column] for column in labelled}) > len(labelled) / 2:
+    wanted = (options.value_column or "").casefold()
+    wanted_once = sum(fields[column].casefold() == wanted for column in labelled) == 1
+    if wanted_once and len({fields[column] for column in labelled}) > len(labelled) / 2:
         # One asset's fields. A few may end alike, where headings run over several rows.
         labelled = list({fields[column]: column for column in labelled}.values())
     names = _names_beside(table, columns, fields_row, fields, labelled, dates_of)
@@ -100,12 +99,14 @@ def _fill_right(labels: list[str], values: list[int], dates_of: dict[int, int]) 
     Where blocks have their own dates, a block's name may stand over its dates.
     """
     several = len(set(dates_of.values())) > 1
-    filled, last, block = [""] * len(labels), "", None
+    filled = [""] * len(labels)
+    last, block = "", None
     for column in values:
         if dates_of[column] != block:
             block = dates_of[column]
             last = labels[block] if several else ""
-        filled[column] = last = labels[column] or last
+        last = labels[column] or last
+        filled[column] = last
     return filled
 
 
@@ -152,10 +153,10 @@ def _asset_names(
 ) -> list[str]:
     """The asset names: the header's labels or, if they are missing or repeated, another row's."""
     numeric = sorted(set(values).intersection(columns.numbers))
-    several = len(set(dates_of.values())) > 1
     for row in _by_distance(table, columns.header_row):
-        labels = table.header[row]
-        names = _fill_right(labels, values, dates_of) if several else labels
+        names = table.header[row]
+        if len(set(dates_of.values())) > 1:
+            names = _fill_right(names, values, dates_of)
         own = [names[column] for column in numeric]
         different = all(own) and len(set(own)) == len(own)
         if row == columns.header_row:  # always the first row tried
@@ -178,17 +179,13 @@ def _split_names(found: list[Heading], columns: Columns) -> list[Heading]:
     """Split labels such as AAA.Close or Close_AAA. Empty unless all split, into several fields."""
     numbers = set(columns.numbers)
     for field_last in (True, False):
-        split = []
-        for heading in found:
-            parts = _split_name(heading, field_last)
-            if parts is None and heading.column in numbers:
-                break
-            split += [parts] if parts else []
-        else:
-            fields = {heading.field for heading in split}
-            several = len({heading.asset for heading in split}) < len(split) and len(fields) > 1
-            if several and any(map(vocabulary.kind_of, fields)):
-                return split
+        if not all(_split_name(own, field_last) for own in found if own.column in numbers):
+            continue
+        split = list(filter(None, (_split_name(heading, field_last) for heading in found)))
+        fields = {heading.field for heading in split}
+        several = len({heading.asset for heading in split}) < len(split) and len(fields) > 1
+        if several and any(map(vocabulary.kind_of, fields)):
+            return split
     return []
 
 
@@ -197,9 +194,11 @@ def _split_name(heading: Heading, field_last: bool) -> Heading | None:
     if pair := re.fullmatch(r"\('(.*)', '(.*)'\)", name):  # a flattened MultiIndex
         name = f"{pair[1]}|{pair[2]}"
     cuts = [match.start() for match in re.finditer(r"[._ |:]", name)]
-    for cut in cuts if field_last else reversed(cuts):  # the longest field first: Adj Close
-        asset, field = name[:cut], name[cut + 1 :]
-        asset, field = (asset, field) if field_last else (field, asset)
+    if field_last:  # either way the longest field comes first, so Adj Close before Close
+        splits = [(name[:cut], name[cut + 1 :]) for cut in cuts]
+    else:
+        splits = [(name[cut + 1 :], name[:cut]) for cut in reversed(cuts)]
+    for asset, field in splits:
         if asset and vocabulary.is_field(field):
             return Heading(heading.column, asset, field)
     return None
@@ -212,8 +211,8 @@ def _checked_wide(table: DatedTable, found: list[Heading], options: ReadOptions)
             f"{table.origin.name} has no column of numbers {options.value_column!r} for "
             f"--value-column. {suggest(options.value_column, names)}"
         )
-    for name in () if table.raw else names:
-        if vocabulary.key(name) in vocabulary.NEVER_ASSETS:
+    for name in names:
+        if not table.raw and vocabulary.key(name) in vocabulary.NEVER_ASSETS:
             raise UnclearValuesError(
                 f"{table.origin.name}: the column {name!r} suggests one asset, but the other "
                 "columns could be assets of their own.",
@@ -231,7 +230,8 @@ def pick_fields(table: DatedTable, found: list[Heading], options: ReadOptions) -
         if heading.field:
             by_asset.setdefault(heading.asset, []).append(heading)
     fields = {asset: [heading.field for heading in own] for asset, own in by_asset.items()}
-    source, kind = table.origin.name, wanted_kind(table, fields.values(), options)
+    source = table.origin.name
+    kind = wanted_kind(table, fields.values(), options)
     wanted = {}
     for asset, own in fields.items():
         where = source if len(fields) == 1 else f"{source}, {asset}"

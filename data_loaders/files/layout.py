@@ -8,6 +8,7 @@ In the last two, every block of columns may have its own dates.
 from dataclasses import dataclass
 
 from data_loaders.common.errors import DataError
+from data_loaders.common.notices import Notice, note
 from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.columns import Columns, dates_of_values, main_dates, only_dates
@@ -35,7 +36,7 @@ class Layout:
     series: list[ValueColumn]
     kind: Kind | None
     how: tuple[str, ...]
-    notes: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     dropped: frozenset[str] = frozenset()
     asset_column: int | None = None
     crsp: bool = False  # whether CRSP's codes for missing values apply
@@ -46,10 +47,8 @@ class Layout:
 def find_layout(table: DatedTable, columns: Columns, options: ReadOptions) -> Layout:
     """Decide between the three layouts, and choose the columns to read."""
     if not columns.numbers:
-        raise DataError(
-            f"{table.origin.name} has no column of numbers"
-            + (" after --drop." if columns.dropped else ". Export it again, with its values.")
-        )
+        ending = " after --drop." if columns.dropped else ". Export it again, with its values."
+        raise DataError(f"{table.origin.name} has no column of numbers{ending}")
     asset_column = find_asset_column(table, columns, options)
     if asset_column is None:
         return _by_column(table, columns, options)
@@ -86,9 +85,7 @@ def _may_be_names(cells: list[str]) -> bool:
 def _long(table: DatedTable, columns: Columns, asset_column: int, options: ReadOptions) -> Layout:
     labels, source = columns.labels, table.origin.name
     dates = only_dates(table, columns)
-    references = [
-        column for column in columns.numbers if labels[column] in options.reference_columns
-    ]
+    references = [c for c in columns.numbers if labels[c] in options.reference_columns]
     candidates = [
         column
         for column in columns.numbers
@@ -103,9 +100,8 @@ def _long(table: DatedTable, columns: Columns, asset_column: int, options: ReadO
 
     field = labels[chosen]
     keys = set(map(vocabulary.key, labels))
-    crsp = vocabulary.key(field) in vocabulary.CRSP_FIELDS and (
-        field.isupper() or bool(keys & {"permno", "permco"})
-    )
+    crsp_style = field.isupper() or "permno" in keys or "permco" in keys
+    crsp = crsp_style and vocabulary.key(field) in vocabulary.CRSP_FIELDS
     series = [
         ValueColumn(asset, dates, column, labels[column], _in_percent(table, columns, column))
         for asset, column in [("", chosen), *((labels[column], column) for column in references)]
@@ -118,9 +114,8 @@ def _long(table: DatedTable, columns: Columns, asset_column: int, options: ReadO
     how = (f"long table of {field or 'values'} by {labels[asset_column] or 'asset'}",)
     kind = vocabulary.kind_of(field)
     others = tuple(ValueColumn("", dates, c, labels[c], False) for c in candidates if c != chosen)
-    return Layout(
-        series, kind, how, tuple(notes), columns.dropped, asset_column, crsp, others=others
-    )
+    notices = tuple(map(note, notes))
+    return Layout(series, kind, how, notices, columns.dropped, asset_column, crsp, others=others)
 
 
 def _by_column(table: DatedTable, columns: Columns, options: ReadOptions) -> Layout:
@@ -138,7 +133,7 @@ def _by_column(table: DatedTable, columns: Columns, options: ReadOptions) -> Lay
 
     fields = list(dict.fromkeys(heading.field for heading in chosen if heading.field))
     kinds = set(map(vocabulary.kind_of, fields))
-    notes = _left_out(table, columns, found, chosen)
+    notices = _left_out(table, columns, found, chosen)
     how = [f"column {' or '.join(fields)}" if fields else "a column an asset"]
     if len(set(dates_of.values())) > 1:
         how.append("dates for each block")
@@ -149,16 +144,16 @@ def _by_column(table: DatedTable, columns: Columns, options: ReadOptions) -> Lay
         for column, asset, field in filled
         if field and field not in fields
     )
-    return Layout(
-        series, kind, tuple(how), notes, columns.dropped | dropped, crsp=crsp, others=others
-    )
+    all_dropped = columns.dropped | dropped
+    return Layout(series, kind, tuple(how), notices, all_dropped, crsp=crsp, others=others)
 
 
 def _left_out(
     table: DatedTable, columns: Columns, found: list[Heading], chosen: list[Heading]
-) -> tuple[str, ...]:
+) -> tuple[Notice, ...]:
     """Notes on the columns that are not read, though they might be assets."""
-    source, assets = table.origin.name, {heading.asset for heading in chosen}
+    source = table.origin.name
+    assets = {heading.asset for heading in chosen}
     notes = []
     empty = [heading.asset for heading in found if heading.asset and heading.asset not in assets]
     if empty:
@@ -175,7 +170,7 @@ def _left_out(
             f"Taken for other fields beside {comma_list(fields)}, not for assets, and left out: "
             f"{comma_list(dict.fromkeys(unknown))}."
         )
-    return tuple(notes)
+    return tuple(map(note, notes))
 
 
 def _in_percent(table: DatedTable, columns: Columns, column: int) -> bool:

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from data_loaders.common.errors import DataError
 from data_loaders.files.cell_grid import Origin, as_text, bytes_of, distinct, is_digit
-from data_loaders.files.remedies import PLAIN_NUMBERS, FlagError
+from data_loaders.files.remedies import FlagError
 from data_loaders.files.vocabulary import CURRENCIES
 
 _MISSING = re.compile(
@@ -112,11 +112,12 @@ def parse_numbers(
             values[own] = plain
         else:
             shapes = _Shapes(batch, origin)
-            if (clash := shapes.where(lambda shape: mark not in shape.marks, typed=True)).any():
+            clash = shapes.where(lambda shape: mark not in shape.marks, typed=True)
+            if clash.any():
+                chosen_by = "--decimal" if decimal else "the other values"
                 raise DataError(
                     f"{cells.quote(first + int(clash.argmax()))} does not fit the decimal mark "
-                    f"{mark!r} of {'--decimal' if decimal else 'the other values'}. Write all "
-                    "values one way."
+                    f"{mark!r} of {chosen_by}. Write all values one way."
                 )
             values[own] = shapes.values(mark, letters)
             percent[own] = shapes.where(lambda shape: shape.percent)
@@ -124,21 +125,22 @@ def parse_numbers(
     return Numbers(values, percent, mark)
 
 
-def not_a_number(quoted: str) -> DataError:
+def not_a_number(quoted: str) -> FlagError:
     """The error for a cell that `parse_numbers` made infinite."""
     return FlagError(
         f"{quoted} is not a finite number.",
         "Correct it, empty the cell if the value is missing, or leave the column out with --drop.",
-        PLAIN_NUMBERS,
+        "Write it as a plain number, such as 0.25 or 1234.50.",
     )
 
 
 def _plain(cells: pa.Array, origin: Origin, mark: str) -> np.ndarray | None:
     """The fast path, where every cell is missing or a number as programs write them."""
     if not pa.types.is_floating(cells.type):
-        if mark == "," and origin.form != "text":
-            return None
-        cells = _translated(cells, _MARKS_SWAPPED) if mark == "," else cells
+        if mark == ",":
+            if origin.form != "text":
+                return None
+            cells = _translated(cells, _MARKS_SWAPPED)
         bounds, characters = bytes_of(cells)
         missing = bounds[1:] == bounds[:-1]
         if not (missing | is_digit(characters.take(bounds[1:] - 1, mode="clip"))).all():
@@ -158,11 +160,12 @@ class _Shapes:
         # The digits 1 to 8 turn into 9. Zeros stay, since 0,123 must be a decimal.
         self.texts, self.which = distinct([_translated(self.cells, _SHAPE_OF_BYTE)])
         self.shapes = [_shape(text) for text in self.texts]
-        # A workbook's numeric cells have a decimal point, whichever mark its text cells use.
-        self.typed = [
-            None if origin.form == "workbook" and s and s.marks == "." and "," not in text else s
-            for s, text in zip(self.shapes, self.texts, strict=True)
-        ]
+        # The shapes that a person typed. A workbook's numeric cells have a decimal point,
+        # whichever mark its text cells use, so they are left out.
+        self.typed = list(self.shapes)
+        for index, (shape, text) in enumerate(zip(self.shapes, self.texts, strict=True)):
+            if origin.form == "workbook" and shape and shape.marks == "." and "," not in text:
+                self.typed[index] = None
 
     def where(self, test: Callable[[Shape], bool], *, typed: bool = False) -> np.ndarray:
         """For each cell, whether it is a number whose shape passes a test."""
@@ -170,18 +173,21 @@ class _Shapes:
         return np.array([bool(shape and test(shape)) for shape in shapes])[self.which]
 
     def values(self, mark: str, letters: bool) -> np.ndarray:
+        """Each cell's number: NaN where it is missing, and infinite where it is no number."""
         number = self.where(bool)
         decoration = "".join({c for shape in self.shapes if shape for c in shape.decoration})
         bare = _without(self.cells, ~number)
         if "." in decoration:  # of "kr.", which trimming would take for the point of .5
             bare = pc.replace_substring(bare, "kr.", "")
-        digits = bare = pc.utf8_trim(bare, decoration.replace(".", ""))
+        bare = pc.utf8_trim(bare, decoration.replace(".", ""))
+        digits = bare
         written = {c for s, text in zip(self.shapes, self.texts, strict=True) if s for c in text}
         for spacer in written & set(_SPACERS + ".,") - {mark}:
             digits = pc.replace_substring(digits, spacer, "")
         if mark == ",":
             digits = pc.replace_substring(digits, ",", ".")
-            if (native := number & ~self.where(bool, typed=True)).any():
+            native = number & ~self.where(bool, typed=True)
+            if native.any():
                 digits = pc.if_else(pa.array(native), pc.replace_substring(bare, " ", ""), digits)
         values = digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
         missing = [is_missing(t) or (letters and _LETTER.fullmatch(t)) for t in self.texts]
@@ -193,14 +199,17 @@ class _Shapes:
 def _decimal_mark(cells: Cells, origin: Origin, beside: Iterable[str]) -> str:
     """The mark that some cell proves, such as 12,5 or 1,234.5."""
     seen: dict[str, Shape] = {}
-    example, first = None, 0
+    example = None
+    first = 0
     for batch in cells:
         if not pa.types.is_floating(batch.type):
             shapes = _Shapes(batch, origin)
             seen |= {t: s for t, s in zip(shapes.texts, shapes.typed, strict=True) if s}
-            if proof := next((s.marks for s in seen.values() if len(s.marks) == 1), None):
-                return proof
-            if example is None and (doubt := shapes.where(lambda shape: shape.unclear)).any():
+            for shape in seen.values():
+                if len(shape.marks) == 1:
+                    return shape.marks
+            doubt = shapes.where(lambda shape: shape.unclear)
+            if example is None and doubt.any():
                 example = first + int(doubt.argmax())
         first += len(batch)
     if example is None:
@@ -246,10 +255,11 @@ def _without(cells: pa.Array, unwanted: np.ndarray) -> pa.Array:
 
 @lru_cache(maxsize=1 << 16)
 def _shape(text: str) -> Shape | None:
-    match = _NUMBER.fullmatch(text) if len(text) < 400 else None
+    match = len(text) < 400 and _NUMBER.fullmatch(text)
     if not match:
         return None
-    digits, decoration = match["digits"], match["before"] + match["after"]
+    digits = match["digits"]
+    decoration = match["before"] + match["after"]
     marks = "".join(mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(digits))
     signs = sum(decoration.count(sign) for sign in "-−–(")
     if not marks or signs > 1 or decoration.count("(") != decoration.count(")"):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.common.errors import DataError
-from data_loaders.common.notices import Caution
+from data_loaders.common.notices import caution, note
 from data_loaders.common.words import plural
 from data_loaders.files import vocabulary
 from data_loaders.files.dated_table import DatedTable
@@ -51,14 +51,14 @@ def with_own_changes(
         lower = _count(differs & (excess < 0) & (excess > _REVERSE_SPLIT))
         after_gaps = _count(differs & _after_gap(prices))
         if lower > 0.1 * _count(differs) or after_gaps > 0.5 * _count(differs):
-            note = f"{fact}. {field} is used. Check for missing rows or faulty prices."
+            notice = note(f"{fact}. {field} is used. Check for missing rows or faulty prices.")
         elif options.value_column or options.kind:
-            note = Caution(
+            notice = caution(
                 f"{fact}, as after dividends or splits. {field} is used as asked; without --kind "
                 f"and --value-column, the returns come from {label}."
             )
         else:
-            note = (
+            notice = note(
                 f"{fact}, as after dividends or splits, so the returns come from it. To use "
                 f"{field} instead, add --kind prices."
             )
@@ -66,7 +66,7 @@ def with_own_changes(
             returns[changes.columns] = changes.where(changes.notna() & prices.notna(), moves)
             how = (f"returns from {label}", *panel.how[1:])
             panel = replace(panel, values=returns, kind="returns", how=how)
-        return replace(panel, notes=(*panel.notes, note))
+        return replace(panel, notices=(*panel.notices, notice))
     return panel
 
 

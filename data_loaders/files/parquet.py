@@ -28,12 +28,11 @@ def frame_table(frame: pd.DataFrame, origin: Origin) -> DatedTable:
     """A DataFrame as a table, with one header row for each level of its columns."""
     limits.check_shape(origin.name, *frame.shape)
     index = [] if isinstance(frame.index, pd.RangeIndex) else list(frame.index.names)
-    levels = range(frame.columns.nlevels)
     header = [
-        [str(name) if level == levels[-1] and name is not None else "" for name in index]
-        + [str(label).strip() for label in frame.columns.get_level_values(level)]
-        for level in levels
+        [""] * len(index) + [str(label).strip() for label in frame.columns.get_level_values(level)]
+        for level in range(frame.columns.nlevels)
     ]
+    header[-1][: len(index)] = ["" if name is None else str(name) for name in index]
 
     columns = [_cells(pd.Series(frame.index.get_level_values(i))) for i in range(len(index))]
     if (frame.dtypes == np.float64).all():  # much quicker than a Series for each column
@@ -42,16 +41,14 @@ def frame_table(frame: pd.DataFrame, origin: Origin) -> DatedTable:
         columns += [_cells(column) for _, column in frame.items()]
 
     def block(wanted: Sequence[int], rows: slice) -> pa.Array:
-        return _joined([columns[column][rows] for column in wanted])
+        arrays = [columns[column][rows] for column in wanted]
+        if len({array.type for array in arrays}) > 1:
+            arrays = [as_text(array) for array in arrays]
+        return pa.concat_arrays(arrays)
 
     rows = pa.array(sample_rows(len(frame)))
     sample = [as_text(column.take(rows)).to_pylist() for column in columns]
     return DatedTable(origin, header, block, np.arange(len(frame)) + 1, sample)
-
-
-def _joined(arrays: list[pa.Array]) -> pa.Array:
-    mixed = len({array.type for array in arrays}) > 1
-    return pa.concat_arrays([as_text(array) for array in arrays] if mixed else arrays)
 
 
 def _frame(file: FileBytes) -> pd.DataFrame:
@@ -84,7 +81,9 @@ def _cells(column: pd.Series) -> pa.Array:
         column = column.dt.end_time.dt.normalize()
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         column = column.dt.tz_localize(None)  # the local time
-    codes, different = pd.factorize(column.map(_hashable) if column.dtype == object else column)
+    if column.dtype == object:
+        column = column.map(_hashable)
+    codes, different = pd.factorize(column)
     texts = pa.array([*different.astype(str), ""], pa.large_string())
     return pc.utf8_trim_whitespace(texts).take(codes % len(texts))  # a gap's code is -1
 

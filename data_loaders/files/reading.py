@@ -11,7 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from data_loaders.common.errors import DataError
-from data_loaders.common.names import clean_name
+from data_loaders.common.names import UNKNOWN, clean_name, resolve
+from data_loaders.common.notices import Notice, note
 from data_loaders.common.words import comma_list
 from data_loaders.files.bars import layout_by_values
 from data_loaders.files.cell_grid import CellGrid, Origin
@@ -43,9 +44,9 @@ def read_panels(file: FileBytes, options: ReadOptions) -> list[Panel]:
         return _read_table(parquet_table(file), options)
     if not is_workbook(file):
         return _read_grid(text_grid(file, options.encoding), options)
-    grids, notes = _data_sheets(file, options)
+    grids, left_out = _data_sheets(file, options)
     panels = [panel for grid in grids for panel in _read_grid(grid, options)]
-    return [replace(panel, from_workbook=True, notes=panel.notes + notes) for panel in panels]
+    return [replace(own, from_workbook=True, notices=own.notices + left_out) for own in panels]
 
 
 def read_frame(frame: pd.DataFrame, name: str, options: ReadOptions) -> list[Panel]:
@@ -55,7 +56,7 @@ def read_frame(frame: pd.DataFrame, name: str, options: ReadOptions) -> list[Pan
 
 def _data_sheets(
     file: FileBytes, options: ReadOptions, *, raw: bool = False
-) -> tuple[list[CellGrid], tuple[str, ...]]:
+) -> tuple[list[CellGrid], tuple[Notice, ...]]:
     """The only sheet with dated values or, if asked for, every one; and a note on the others."""
     grids = {name: grid for name, grid in sheet_grids(file, options.sheet).items() if len(grid)}
     if not grids:
@@ -73,9 +74,12 @@ def _data_sheets(
             'Choose with --sheet, or read them all with --sheet "*".',
             "Save the right one as a file of its own.",
         )
-    others = [name for name in grids if name not in with_data and options.sheet == EVERY_SHEET]
-    note = f"{file.name}: sheets without dated numbers, so left out: {comma_list(others)}."
-    return [grids[name] for name in with_data], (note,) if others else ()
+    chosen = [grids[name] for name in with_data]
+    others = [name for name in grids if name not in with_data]
+    if not others or options.sheet != EVERY_SHEET:
+        return chosen, ()
+    text = f"{file.name}: sheets without dated numbers, so left out: {comma_list(others)}."
+    return chosen, (note(text),)
 
 
 def _has_table(grid: CellGrid, options: ReadOptions, raw: bool) -> bool:
@@ -110,19 +114,20 @@ def _yields(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel | 
     """The risk-free series, if it is in this table and is annual yields, not prices or returns."""
     if options.risk_free_kind != "yield" or not options.risk_free_column:
         return None
-    wanted = options.risk_free_column.casefold()
-    series = [own for own in layout.series if clean_name(own.asset).casefold() == wanted]
-    others: set[str] = set()
-    if not series and layout.asset_column is not None:
-        names = _names(table, layout.asset_column)
-        others = {name for name in names if name.casefold() != wanted}
-        series = layout.series[:1] if others != names else []
-    if not series:
+    names = {clean_name(own.asset) for own in layout.series if own.asset}
+    if layout.asset_column is not None:
+        names |= _names(table, layout.asset_column)
+    ordered = sorted(names)
+    (position,), _ = resolve([options.risk_free_column], ordered)
+    if position == UNKNOWN:
         return None
-    panel = read_as_written(table, replace(layout, series=series), replace(options, drop=[*others]))
-    return replace(
-        panel, how=("annual yields in percent" if panel.marked_percent else "annual yields",)
-    )
+    name = ordered[position]
+    # Without a column of its own, it is in some rows of a long table's column of values.
+    series = [own for own in layout.series if clean_name(own.asset) == name] or layout.series[:1]
+    only_yields = replace(options, drop=list(names - {name}))
+    panel = read_as_written(table, replace(layout, series=series), only_yields)
+    how = "annual yields in percent" if panel.marked_percent else "annual yields"
+    return replace(panel, how=(how,))
 
 
 def _names(table: DatedTable, column: int) -> set[str]:

@@ -6,7 +6,10 @@ from contextlib import contextmanager
 from data_loaders.common.errors import DataError
 
 ISO_DATES = "Write each date as 2024-01-31, in one column headed Date."
-PLAIN_NUMBERS = "Write it as a plain number, such as 0.25 or 1234.50."
+NAME_THE_DATES = (
+    "Add one, headed Date. If it has one, name it with --date-column, and any unusual pattern with "
+    "--date-format."
+)
 ONE_COLUMN = "Keep one column of values, or give each asset a column under its own name."
 
 

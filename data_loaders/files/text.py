@@ -41,9 +41,9 @@ _NOT_WESTERN = re.compile(
 
 def text_grid(file: FileBytes, encoding: str | None) -> CellGrid:
     """Decode a text file, find its separator, and split it into cells."""
-    data, encoding = as_utf8(file, encoding)
+    data, encoding = _as_utf8(file, encoding)
     # Joined files carry a byte-order mark in the middle, and DOS ends a file with Ctrl-Z.
-    if b"\xef" in data:
+    if b"\xef" in data:  # one byte is far quicker to look for than three
         data = data.replace(codecs.BOM_UTF8, b"")
     data = data.removesuffix(b"\x1a")
     if _MARKUP.match(data[:1000].decode(errors="ignore")):
@@ -55,7 +55,8 @@ def text_grid(file: FileBytes, encoding: str | None) -> CellGrid:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     first_line = next(_lines(data), "")
     if declared := re.match(r'"?sep=(.)', first_line, re.I):  # a first line meant for Excel
-        separator, data = declared[1], data[len(first_line.encode()) :]
+        separator = declared[1]
+        data = data[len(first_line.encode()) :]
     else:
         separator = _separator(_lines(data))
 
@@ -63,8 +64,9 @@ def text_grid(file: FileBytes, encoding: str | None) -> CellGrid:
     origin = Origin(file.name, file.stem, "text", separator, tuple(filter(None, how)))
     if separator == " ":
         return grid_of(origin, _records(origin, (" ".join(line.split()) for line in _lines(data))))
-    grid = _split(origin, data) if separator.isascii() else None
-    return grid if grid is not None else grid_of(origin, _records(origin, _lines(data)))
+    if separator.isascii() and (grid := _split(origin, data)) is not None:
+        return grid
+    return grid_of(origin, _records(origin, _lines(data)))
 
 
 def _returns_end_lines(data: bytes) -> bool:
@@ -81,7 +83,7 @@ def _lines(data: bytes) -> Iterator[str]:
 def _separator(all_lines: Iterable[str]) -> str:
     """The separator that splits the most lines into the same number of cells."""
     lines = islice(filter(str.strip, all_lines), _SAMPLE_LINES)
-    sample = [re.sub(r'"[^"]*"', "0", line) if '"' in line else line for line in lines]
+    sample = [re.sub(r'"[^"]*"', "0", line) for line in lines]
     with_digits = sum(bool(re.search(r"\d", line)) for line in sample)
 
     def lines_alike(separator: str) -> int:
@@ -99,7 +101,8 @@ def _split(origin: Origin, data: bytes) -> CellGrid | None:
     Arrow is told where in the text each cell begins.
     """
     characters = np.empty(len(data) + 1, np.uint8)
-    characters[:-1], characters[-1] = np.frombuffer(data, np.uint8), _NEWLINE
+    characters[:-1] = np.frombuffer(data, np.uint8)
+    characters[-1] = _NEWLINE
     batches = list(_whole_lines(data))
     separators = sum(np.count_nonzero(characters[b] == ord(origin.separator)) for b in batches)
     lines = sum(np.count_nonzero(characters[b] == _NEWLINE) for b in batches)
@@ -112,7 +115,8 @@ def _split(origin: Origin, data: bytes) -> CellGrid | None:
     for batch in batches:
         part = characters[batch]
         newlines = np.flatnonzero(part == _NEWLINE)
-        if (ends := _cell_ends(part, origin.separator)) is None:
+        ends = _cell_ends(part, origin.separator)
+        if ends is None:
             return None
         last_cells = np.flatnonzero(part[ends] == _NEWLINE)
         part[ends] = _SPACE
@@ -123,10 +127,13 @@ def _split(origin: Origin, data: bytes) -> CellGrid | None:
         own = slice(rows, rows + kept)
         widths[own] = np.diff(last_cells, prepend=-1)[filled]
         starts[own] = cells + last_cells[filled] + 1 - widths[own]
-        one_line_each = len(newlines) == len(last_cells)
-        line = np.arange(len(newlines)) if one_line_each else np.searchsorted(newlines, bounds[:-1])
+        line = np.arange(len(newlines))
+        if len(newlines) != len(last_cells):  # some cells hold line breaks
+            line = np.searchsorted(newlines, bounds[:-1])
         numbers[own] = lines_above + line[filled] + 1
-        cells, rows, lines_above = cells + len(ends), rows + kept, lines_above + len(newlines)
+        cells += len(ends)
+        rows += kept
+        lines_above += len(newlines)
     limits.check_shape(origin.name, 1, widths[:rows].max(initial=0))
     all_cells = _pieces(characters, offsets[: cells + 1])
     return CellGrid(origin, all_cells, starts[:rows], widths[:rows], numbers[:rows])
@@ -134,13 +141,16 @@ def _split(origin: Origin, data: bytes) -> CellGrid | None:
 
 def _whole_lines(data: bytes) -> Iterator[slice]:
     """Batches of lines, each ending outside quotation marks. The last takes in one more byte."""
-    start, quoted = 0, b'"' in data
+    start = 0
+    quoted = b'"' in data
     while end := data.find(b"\n", start + _BYTES_A_BATCH) + 1:
         quotes = data.count(b'"', start, end) if quoted else 0
         for _ in range(_MAX_LINES_IN_A_CELL):
-            if quotes % 2 == 0 or not (later := data.find(b"\n", end) + 1):
+            later = data.find(b"\n", end) + 1
+            if quotes % 2 == 0 or not later:
                 break
-            quotes, end = quotes + data.count(b'"', end, later), later
+            quotes += data.count(b'"', end, later)
+            end = later
         yield slice(start, end)
         start = end
     yield slice(start, len(data) + 1)
@@ -149,7 +159,8 @@ def _whole_lines(data: bytes) -> Iterator[slice]:
 def _cell_ends(part: np.ndarray, separator: str) -> np.ndarray | None:
     """Where the cells of whole lines end. Their quotation marks are turned into spaces."""
     is_end = (part == ord(separator)) | (part == _NEWLINE)
-    if (is_quote := part == _QUOTE).any():
+    is_quote = part == _QUOTE
+    if is_quote.any():
         quotes = np.flatnonzero(is_quote)
         opening, closing = quotes[::2], quotes[1::2]
         if len(quotes) % 2 or not (is_end[opening - 1].all() and is_end[closing + 1].all()):
@@ -182,7 +193,7 @@ def _records(origin: Origin, lines: Iterable[str]) -> Iterator[tuple[int, list[s
     raise DataError(f"{origin.name}, line {number}: a quotation mark is never closed. Remove it.")
 
 
-def as_utf8(file: FileBytes, encoding: str | None) -> tuple[bytes, str]:
+def _as_utf8(file: FileBytes, encoding: str | None) -> tuple[bytes, str]:
     """The text in UTF-8, and the name of its encoding. A byte-order mark outranks `encoding`."""
     if encoding is None and b"\0" not in file.data and _is_utf8(file.data):
         return file.data, "utf-8"
@@ -226,7 +237,9 @@ def _unmarked_utf16(data: bytes) -> str | None:
     even, odd = data[0:2000:2], data[1:2000:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
-    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return None
 
 
 def _in_code_page(file: FileBytes) -> tuple[str, str]:
@@ -241,9 +254,9 @@ def _in_code_page(file: FileBytes) -> tuple[str, str]:
     text = file.data.decode("cp1252", "replace")
     if strange := _NOT_WESTERN.search(text):
         line = text.count("\n", 0, strange.start()) + 1
-        place = f"{file.name}, line {line}"
         raise FlagError(
-            f"{place}: the text is not UTF-8, and the file does not say what it is.",
+            f"{file.name}, line {line}: the text is not UTF-8, and the file does not say what it "
+            "is.",
             "Name its code page with --encoding (such as cp1252, cp1250, cp1251, gbk, big5 or "
             "shift_jis), or save it as UTF-8.",
             "Save it as UTF-8.",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -72,24 +73,29 @@ class UndatedTable:
         filled = [text for text in self.texts(column) if not is_missing(text)]
         return 2 * sum(map(is_number, filled)) > len(filled)
 
-    def written_numbers(self, column: int, *, words_are_missing: bool = False) -> Numbers:
-        """A column's numbers as they are written, so 5 for 5%."""
-        cells, whole = _Column(self.body, column), self.whole or self.body
-        beside = (text for row in range(min(len(whole), _ROWS_SEARCHED)) for text in whole.row(row))
-        with without_flags():
-            numbers = parse_numbers(cells, self.body.origin, None, beside)
-            if (faulty := np.isinf(numbers.values)).any() and not words_are_missing:
-                raise not_a_number(cells.quote(int(faulty.argmax())))
-        numbers.values[faulty] = np.nan
+    def written_numbers(self, column: int) -> Numbers:
+        """A column's numbers as they are written, so 5 for 5%. Words count as missing."""
+        numbers = self._parsed(column)
+        numbers.values[np.isinf(numbers.values)] = np.nan
         return numbers
+
+    def _parsed(self, column: int) -> Numbers:
+        beside = chain.from_iterable((self.whole or self.body).rows(_ROWS_SEARCHED))
+        with without_flags():
+            return parse_numbers(_Column(self.body, column), self.body.origin, None, beside)
 
     def numbers(self, column: int) -> np.ndarray:
         """A column's numbers, NaN where missing. Those marked as percent are divided by 100."""
-        numbers = self.written_numbers(column)
+        numbers = self._parsed(column)
+        faulty = np.isinf(numbers.values)
+        if faulty.any():
+            with without_flags():
+                raise not_a_number(_Column(self.body, column).quote(int(faulty.argmax())))
         headed = vocabulary.says_percent(self.labels[column])
         if not headed and not numbers.percent.any():
             return numbers.values
-        if not headed and (bare := ~numbers.percent & (np.abs(numbers.values) > 0)).any():
+        bare = ~numbers.percent & (np.abs(numbers.values) > 0)
+        if not headed and bare.any():
             raise DataError(
                 f"{self.place(int(bare.argmax()))} has no percent sign, but other rows do. Add it."
             )
@@ -123,10 +129,11 @@ def undated_table(path: str | Path) -> UndatedTable:
     named = [r for r in first if _names_assets(grid.row(r)) and not _has_value(grid.row(r))]
     if top and not grid.row(top - 1)[0] and grid.widths[top - 1] == grid.widths[top]:
         named = [top - 1]  # pandas leaves the first cell of a header empty
-    top = named[0] if named else top
-    has_values = any(_has_value(grid.row(row)) for row in range(top + 1, min(end, top + 50)))
+    top = min(named, default=top)
+    below = grid.take(slice(top + 1, end))
+    has_values = any(map(_has_value, below.rows(_ROWS_SEARCHED - 1)))
     if named or (has_values and not _has_value(grid.row(top))):
-        labels, body = grid.row(top), grid.take(slice(top + 1, end))
+        labels, body = grid.row(top), below
     else:
         labels, body = [""] * int(grid.widths[top]), grid.take(slice(top, end))
     if grid.origin.form == "text":
@@ -162,7 +169,7 @@ def _parquet_grid(file: FileBytes) -> CellGrid:
 
 def _table_rows(grid: CellGrid) -> np.ndarray:
     """Which rows have two cells or more."""
-    return np.array([sum(map(bool, grid.row(row))) > 1 for row in range(len(grid))])
+    return np.array([sum(map(bool, row)) > 1 for row in grid.rows()])
 
 
 def _names_assets(row: list[str]) -> bool:

@@ -16,6 +16,7 @@ from typing import IO, Any
 
 from data_loaders.common import limits
 from data_loaders.common.errors import DataError
+from data_loaders.common.notices import Notice, note
 from data_loaders.common.words import comma_list, did_you_mean, suggest
 from data_loaders.options import builtin_datasets
 
@@ -60,7 +61,8 @@ class FileReader:
         """Each file that a path, a folder or a wildcard stands for, unpacked."""
         with _readable(given):
             for path in self._paths(Path(given).expanduser()):
-                self._refuse_past_limit(str(path), size := path.stat().st_size)
+                size = path.stat().st_size
+                self._refuse_past_limit(str(path), size)
                 with path.open("rb") as stream:
                     data = self._read_within_limit(str(path), stream, expected=size)
                 yield from self.unpack(FileBytes(str(path), _stem(path.name), data))
@@ -77,9 +79,8 @@ class FileReader:
         opener = next((o for magic, o in _STREAMS.items() if file.data.startswith(magic)), None)
         try:
             if opener:
-                data = self._read_within_limit(
-                    file.name, opener(io.BytesIO(file.data)), len(file.data)
-                )
+                stream = opener(io.BytesIO(file.data))
+                data = self._read_within_limit(file.name, stream, packed=len(file.data))
                 yield from self._members(FileBytes(file.name, file.stem, data), depth + 1)
             elif file.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
                 yield from self._unzip(file, depth)
@@ -98,12 +99,12 @@ class FileReader:
             return self._digests[0]
         return hashlib.sha256("".join(self._digests).encode()).hexdigest()
 
-    def notes(self) -> tuple[str, ...]:
+    def notices(self) -> tuple[Notice, ...]:
         """A note on the entries of folders and archives that were not read, if there are any."""
-        note = (
-            f"Folders or not data files, so left out: {comma_list(dict.fromkeys(self._skipped))}."
-        )
-        return (note,) if self._skipped else ()
+        if not self._skipped:
+            return ()
+        skipped = comma_list(dict.fromkeys(self._skipped))
+        return (note(f"Folders or not data files, so left out: {skipped}."),)
 
     def _paths(self, path: Path) -> list[Path]:
         if path.is_dir():
@@ -120,10 +121,10 @@ class FileReader:
         visible = sorted(name for name in names if not _is_system_file(name))
         wanted = [name for name in visible if _is_data(name)]
         if not wanted:
+            others = f", only: {comma_list(visible)}" if visible else ""
             raise DataError(
-                f"{container} holds no CSV, TSV, text, Excel or Parquet file"
-                + (f", only: {comma_list(visible)}. " if visible else ". ")
-                + "Name the files themselves; for those in subfolders, write FOLDER/*/*.csv."
+                f"{container} holds no CSV, TSV, text, Excel or Parquet file{others}. "
+                "Name the files themselves; for those in subfolders, write FOLDER/*/*.csv."
             )
         self._skipped += [name for name in visible if not _is_data(name)]
         return wanted
@@ -150,8 +151,9 @@ class FileReader:
         self, name: str, stream: IO[bytes], packed: int | None = None, expected: int = 0
     ) -> bytes:
         """A file of the `expected` size is read in one piece, which spares a copy."""
-        chunks, size = [], 0
-        while chunk := stream.read(expected + 1 if expected and not size else _CHUNK):
+        chunks = []
+        size = 0
+        while chunk := stream.read(max(expected + 1 - size, _CHUNK)):
             size += len(chunk)
             self._refuse_past_limit(name, size, packed)
             chunks.append(chunk)
@@ -221,9 +223,8 @@ def _stem(name: str) -> str:
 def _not_found(path: Path) -> str:
     if str(path).lower().startswith(("http:", "https:", "ftp:")):
         return "Data are not read from web addresses. Download the file, and give its path."
-    beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
     if path.suffix or len(path.parts) > 1:
-        hint = did_you_mean(path.name, filter(_is_data, beside)).lstrip()
-        return f"There is no file or folder {path}. {hint}".strip()
+        beside = [entry.name for entry in path.parent.glob("*") if _is_data(entry.name)]
+        return f"There is no file or folder {path}.{did_you_mean(path.name, beside)}"
     names = [dataset.name for dataset in builtin_datasets()]
     return f"{path} is not a file, a folder or a data set. {suggest(path.name, names)}"

@@ -1,6 +1,6 @@
 """From a table and its layout to values by date and asset: prices, decimal returns, or any."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,9 @@ import pandas as pd
 from data_loaders.common import limits
 from data_loaders.common.errors import DataError
 from data_loaders.common.names import clean_name
+from data_loaders.common.notices import Notices, note
 from data_loaders.common.words import plural
-from data_loaders.files.cell_grid import distinct
 from data_loaders.files.dated_table import DatedTable, StackedColumns
-from data_loaders.files.dates import parse_dates
 from data_loaders.files.layout import Layout
 from data_loaders.files.numbers import not_a_number, parse_numbers
 from data_loaders.files.remedies import FlagError
@@ -35,7 +34,20 @@ class Values:
     names: list[str]
     asset: np.ndarray  # a position in `names`
     how: tuple[str, ...]
-    notes: list[str] = field(default_factory=list)
+    notices: Notices
+
+    @property
+    def source(self) -> str:
+        return self.cells.table.origin.name
+
+    @property
+    def headed_percent(self) -> np.ndarray:
+        """Whether the header of each value's column says percent."""
+        return np.array([[series.percent] for series in self.layout.series])
+
+    def quote_first(self, marked: np.ndarray) -> str:
+        """The place and the text of the first marked cell, for a message."""
+        return self.cells.quote(int(marked.argmax()))
 
     def of_assets(self, names: set[str]) -> np.ndarray:
         return np.array([name in names for name in self.names])[self.asset]
@@ -69,12 +81,11 @@ class Values:
         stop = np.searchsorted(self.calendar, np.datetime64(end), "right") if end else np.inf
         _, last_sound = self.span(~faulty & np.isfinite(self.numbers) & (self.day < begin))
         day, asset = self.at(positions)
-        if (matters := (day >= last_sound[asset]) & (day < stop)).any():
+        matters = (day >= last_sound[asset]) & (day < stop)
+        if matters.any():
             return int(positions[matters.argmax()])
-        self.notes.append(
-            f"{self.cells.quote(int(positions[0]))} is faulty, but outside the dates asked for. "
-            f"{plural(len(positions), 'such value')} read as missing."
-        )
+        fault = f"{self.quote_first(faulty)} is faulty, but outside the dates asked for."
+        self.notices.add(note(f"{fault} {plural(len(positions), 'such value')} read as missing."))
         self.numbers[faulty] = np.nan
         return None
 
@@ -93,8 +104,8 @@ def read_values(table: DatedTable, layout: Layout, options: ReadOptions) -> Valu
     numbers, has_sign = (a.reshape(-1, len(table)) for a in (parsed.values, parsed.percent))
     comma = ("decimal commas",) if parsed.decimal == "," else ()
     how = (*layout.how, *table.origin.how, *comma, *date_forms)
-    notes = [*table.notes, *layout.notes]
-    values = Values(cells, layout, numbers, has_sign, calendar, day, names, asset, how, notes)
+    notices = Notices(table.notices + layout.notices)
+    values = Values(cells, layout, numbers, has_sign, calendar, day, names, asset, how, notices)
     if dropped := set(names) & set(options.drop):
         np.copyto(numbers, np.nan, where=values.of_assets(dropped))
         np.copyto(has_sign, False, where=values.of_assets(dropped))
@@ -110,11 +121,7 @@ def _days(
 ) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
     """The sorted dates, each value's position among them, and how they were written."""
     position = {c: i for i, c in enumerate(dict.fromkeys(s.dates for s in layout.series))}
-    cells = StackedColumns(table, list(position), [""] * len(position))
-    texts, which = distinct(cells) if len(position) > 1 else table.distinct(cells.columns[0])
-    days, forms = parse_dates(
-        texts, lambda index: cells.place(int((which == index).argmax())), options.date_format
-    )
+    days, which, forms = StackedColumns(table, list(position)).days(options)
     calendar, slots = np.unique(days, return_inverse=True)  # NaT sorts last
     day = slots.astype(np.int32)[which].reshape(len(position), -1)
     if len(position) > 1:
@@ -144,7 +151,8 @@ def _refuse_unlabelled(values: Values) -> None:
     undated = values.day == len(values.calendar)
     if not undated.any() and "" not in values.names:
         return
-    if (unlabelled := (undated | values.of_assets({""})) & ~np.isnan(values.numbers)).any():
+    unlabelled = (undated | values.of_assets({""})) & ~np.isnan(values.numbers)
+    if unlabelled.any():
         position = int(unlabelled.argmax())
         lacks = "date" if values.at(position)[0] == len(values.calendar) else "asset name"
         raise DataError(
@@ -154,8 +162,8 @@ def _refuse_unlabelled(values: Values) -> None:
 
 def by_date_and_asset(values: Values, options: ReadOptions) -> pd.DataFrame:
     """The values in their places. One that is given twice must be the same both times."""
-    source, days = values.cells.table.origin.name, len(values.calendar)
-    limits.check_shape(f"{source}, by date and asset,", days, len(values.names))
+    days = len(values.calendar)
+    limits.check_shape(f"{values.source}, by date and asset,", days, len(values.names))
     in_place = values.asset.shape == (len(values.names), 1) and values.layout.asset_column is None
     if in_place and np.array_equal(values.day, np.arange(days)[None]):
         matrix = values.numbers
@@ -198,21 +206,22 @@ def _without_repeats(values: Values, matrix: np.ndarray, options: ReadOptions) -
         return _scattered(values)
     # A long table repeats its benchmark beside every asset, which is worth no note.
     own = np.array([name not in options.reference_columns for name in values.names])
-    if repeats := int(own[asset].sum()) - _count(matrix[own]):
-        source = values.cells.table.origin.name
-        values.notes.append(
-            f"{source}: {plural(repeats, 'value')} given twice alike, and read once."
-        )
+    repeats = int(own[asset].sum()) - _count(matrix[own])
+    if repeats:
+        text = f"{values.source}: {plural(repeats, 'value')} given twice alike, and read once."
+        values.notices.add(note(text))
     return matrix
 
 
 def _clash(values: Values, first: int, second: int) -> DataError:
-    cells, layout, (day, asset) = values.cells, values.layout, values.at(first)
+    cells, layout = values.cells, values.layout
+    day, asset = values.at(first)
     problem = (
         f"{cells.place(first)} and {cells.address(second)} give {values.names[asset]} two values "
         f"on {values.calendar[day]}: {cells.text(first)} and {cells.text(second)}."
     )
-    (series, row), (other, other_row) = (divmod(p, len(cells.table)) for p in (first, second))
+    series, row = divmod(first, len(cells.table))
+    other, other_row = divmod(second, len(cells.table))
     if series != other:
         return DataError(f"{problem} Give each column its own name, or delete one.")
     stamps = cells.table.cells(layout.series[series].dates)

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from data_loaders.common.errors import DataError
 from data_loaders.common.words import suggest
@@ -35,16 +35,11 @@ def sheet_grids(file: FileBytes, sheet: str | None) -> dict[str, CellGrid]:
                 raise DataError(
                     f"{file.name} has no sheet {sheet!r}. {suggest(str(sheet), sheets)}"
                 )
-            grids = {}
-            for name, (visible, rows) in sheets.items():
-                if name == sheet or (visible and sheet in (None, EVERY_SHEET)):
-                    where = file.name if len(sheets) == 1 else f"{file.name}, sheet {name!r}"
-                    how = () if len(sheets) == 1 else (f"sheet {name!r}",)
-                    origin = Origin(where, file.stem, "workbook", how=how)
-                    if sheet == EVERY_SHEET and len(sheets) > 1:
-                        origin = Origin(where, name, "workbook", how=("every sheet",))
-                    grids[name] = grid_of(origin, enumerate(rows(), 1))
-            return grids
+            return {
+                name: grid_of(_origin(file, name, len(sheets), sheet), enumerate(rows(), 1))
+                for name, (visible, rows) in sheets.items()
+                if name == sheet or (visible and sheet in (None, EVERY_SHEET))
+            }
     except (DataError, MemoryError):
         raise
     except Exception as error:  # the two libraries raise a dozen types for a damaged workbook
@@ -52,6 +47,15 @@ def sheet_grids(file: FileBytes, sheet: str | None) -> dict[str, CellGrid]:
             f"{file.name} cannot be opened as an Excel workbook ({error}). "
             "Save it as .xlsx or CSV, without a password."
         ) from error
+
+
+def _origin(file: FileBytes, name: str, sheets: int, asked: str | None) -> Origin:
+    if sheets == 1:
+        return Origin(file.name, file.stem, "workbook")
+    where = f"{file.name}, sheet {name!r}"
+    if asked == EVERY_SHEET:  # each sheet may be an asset, which its name then names
+        return Origin(where, name, "workbook", how=("every sheet",))
+    return Origin(where, file.stem, "workbook", how=(f"sheet {name!r}",))
 
 
 def _sheets(file: FileBytes) -> Sheets:
@@ -93,17 +97,28 @@ def _text(value: object, number_format: str | None) -> str:
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
-    shift, suffix, digits = _style(number_format or "")
-    text = format(Decimal(repr(value)).scaleb(shift), "f") if shift else repr(value)
-    text = text.removesuffix(".0").zfill(digits)
-    # Write 1.234 as 1.2340, so that its point cannot be taken for a thousands mark.
-    return text + ("0" if text[-4:-3] == "." and "e" not in text else "") + suffix
+    style = _style(number_format or "")
+    text = repr(value)
+    if style.times_100:
+        text = format(Decimal(text).scaleb(2), "f")
+    text = text.removesuffix(".0").zfill(style.digits)
+    if text[-4:-3] == "." and "e" not in text:
+        text += "0"  # the point of 1.2340 cannot be taken for a thousands mark
+    return text + "%" if style.percent_sign else text
+
+
+class _Style(NamedTuple):
+    """How a cell's format shows a number."""
+
+    times_100: bool
+    percent_sign: bool
+    digits: int  # the length of a code with leading zeros
 
 
 @lru_cache(maxsize=256)
-def _style(number_format: str) -> tuple[int, str, int]:
-    """How a format shows a number: the power of ten, the percent sign, and a code's length."""
-    scales = "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
-    shows = "%" in re.sub(r"[_*].", "", number_format)
-    digits = len(number_format) if set(number_format) == {"0"} else 0
-    return (2 if scales else 0), ("%" if shows else ""), digits
+def _style(number_format: str) -> _Style:
+    return _Style(
+        times_100="%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format),
+        percent_sign="%" in re.sub(r"[_*].", "", number_format),
+        digits=len(number_format) if set(number_format) == {"0"} else 0,
+    )

@@ -71,7 +71,7 @@ def read_bill_rate(beside: Panel, options: ReadOptions, reader: FileReader) -> P
             f"{needed[-1]:%Y-%m-%d}. Delete {cached} to download a newer one, or add --end "
             f"{last:%Y-%m-%d}."
         )
-    return replace(factors, values=factors.values[["RF"]], how=(f"RF from {name}",), notes=())
+    return replace(factors, values=factors.values[["RF"]], how=(f"RF from {name}",), notices=())
 
 
 def _cached(name: str) -> Path | None:
@@ -108,13 +108,14 @@ def _fault(name: str, data: bytes) -> str | None:
     """What is wrong with a download. Only a file that can be read may enter the cache."""
     if not data.startswith(b"PK"):
         return "the server sent a web page or other text, not a zip file"
-    fault = "the archive cannot be unpacked: it is cut off, damaged or locked"
     try:
         file = next(FileReader().unpack(FileBytes(name, name, data)))
-        fault = "the archive holds no table of returns that can be read"
+    except DataError:
+        return "the archive cannot be unpacked: it is cut off, damaged or locked"
+    try:
         read_french(text_grid(file, None), ReadOptions())
     except DataError:
-        return fault
+        return "the archive holds no table of returns that can be read"
     return None
 
 

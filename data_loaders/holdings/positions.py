@@ -1,14 +1,16 @@
 """From the rows of a table of positions to what is held: weights, money, shares and cash."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from data_loaders.common.errors import DataError
+from data_loaders.common.notices import Notice, Notices, note
 from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.numbers import is_missing, is_number
@@ -31,7 +33,7 @@ class Positions:
     shares: pd.Series | None = None
     cash: float | None = None  # in money
     total: float | None = None  # wealth in money, with the cash
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
 
     def at_prices(self, prices: pd.Series) -> "Positions":
         """The positions with their money and weights, if the file gave only shares.
@@ -43,9 +45,9 @@ class Positions:
         money = (self.shares * prices.reindex(self.shares.index)).mask(self.shares == 0, 0.0)
         if money.isna().any():
             raise DataError(
-                f"{self.source} gives shares of "
-                f"{comma_list(money.index[money.isna()])}, but the data "
-                "have no last price for that. Check the names, or add a column 'value' of money."
+                f"{self.source} gives shares of {comma_list(money.index[money.isna()])}, but the "
+                "data have no last price for that. Check the names, or add a column 'value' of "
+                "money."
             )
         return self.with_money(money, self.cash or 0.0)
 
@@ -66,11 +68,12 @@ class PositionRows:
 
     def __init__(self, table: UndatedTable, assets: set[str]) -> None:
         column = name_column(table, assets)
-        self.table, self.names = table, _row_names(table, column, assets)
+        self.table = table
+        self.names = _row_names(table, column, assets)
         self.columns: Amounts = amount_columns(table, column)
         weights, money, shares = self.columns
         main = next(column for column in (money, weights, shares) if column is not None)
-        amounts = table.written_numbers(main, words_are_missing=True).values
+        amounts = table.written_numbers(main).values
         self.totals = _total_rows(self.names, amounts, assets)
         self.cash = _cash_rows(table, self.names, assets) & ~self.totals
         self.held = ~self.cash & ~self.totals
@@ -79,15 +82,16 @@ class PositionRows:
 
     def amounts(self, column: int, *, required: bool = True) -> np.ndarray:
         """A column's numbers, with percent converted and short positions negative."""
-        label, own = self.table.labels[column], ~self.totals if required else self.held
+        own = ~self.totals if required else self.held
+        label = self.table.labels[column]
+        if words.says_percent(label):
+            label += " (%)"  # the form that a table knows
         numbers = np.full(len(self.table), np.nan)
         if own.any():
-            label += " (%)" if re.search("%|pct|percent", label, re.I) else ""
-            part = UndatedTable(
-                [label] * self.table.width, self.table.body.take(own), self.table.body
-            )
+            body = self.table.body
+            part = UndatedTable([label] * self.table.width, body.take(own), body)
             numbers[own] = part.numbers(column)
-        faulty = (self.held & np.isnan(numbers)) | (self.held & (np.array(self.names) == ""))
+        faulty = self.held & (np.isnan(numbers) | (np.array(self.names) == ""))
         if required and faulty.any():
             raise DataError(
                 f"{self.table.place(int(faulty.argmax()))} needs both a name and a number. Write "
@@ -99,14 +103,10 @@ class PositionRows:
         """The sum of the rows of cash. One whose only number is in another column counts too."""
         amounts = self.amounts(column)
         for row in np.flatnonzero(self.cash & np.isnan(amounts)).tolist():
-            cells = self.table.body.row(row)
-            found = [
-                c for c, cell in enumerate(cells) if is_number(cell) and c not in self._accounts
-            ]
+            cells = enumerate(self.table.body.row(row))
+            found = [c for c, cell in cells if is_number(cell) and c not in self._accounts]
             if len(found) == 1:
-                amounts[row] = self.table.written_numbers(found[0], words_are_missing=True).values[
-                    row
-                ]
+                amounts[row] = self.table.written_numbers(found[0]).values[row]
             elif found:
                 raise DataError(
                     f"{self.table.place(row)} is cash. Give it under {self.table.labels[column]!r}."
@@ -126,15 +126,15 @@ class PositionRows:
         own = (set(np.array(self.table.texts(c))[self.held]) - {""} for c in self._accounts)
         return max(1, int(self.totals.sum()) - 1, *map(len, own))
 
-    def notes(self) -> list[str]:
-        notes = []
-        if (repeated := self.repeated()) and self.accounts() == 1:
-            names = comma_list(dict.fromkeys(self.names[row] for row in repeated))
-            notes.append(f"{self.table.name}: on several rows, which are added up: {names}.")
-        cash = [self.names[row] for row in np.flatnonzero(self.cash)]
-        if funds := [name for name in cash if name and not words.is_cash(name)]:
-            notes.append(f"{self.table.name}: counted as cash: {comma_list(dict.fromkeys(funds))}.")
-        return notes
+    def notices(self) -> Iterator[Notice]:
+        repeated = dict.fromkeys(self.names[row] for row in self.repeated())
+        if repeated and self.accounts() == 1:
+            names = comma_list(repeated)
+            yield note(f"{self.table.name}: on several rows, which are added up: {names}.")
+        cash = dict.fromkeys(self.names[row] for row in np.flatnonzero(self.cash))
+        funds = [name for name in cash if name and not words.is_cash(name)]
+        if funds:
+            yield note(f"{self.table.name}: counted as cash: {comma_list(funds)}.")
 
     @property
     def _accounts(self) -> list[int]:
@@ -156,7 +156,8 @@ class PositionRows:
     def _refuse_history(self) -> None:
         """Trades, or the holdings of several days, would add up to nonsense."""
         for column, label in enumerate(self.table.labels):
-            key, cells = vocabulary.key(label), set(self.table.texts(column)) - {""}
+            key = vocabulary.key(label)
+            cells = set(self.table.texts(column)) - {""}
             may_be_trades = key in ("side", "type") or words.TRADE_LABEL.fullmatch(key)
             trades = may_be_trades and any(map(words.TRADE.fullmatch, cells))
             if trades or (key in vocabulary.DATES and len(cells) > 1 and self.repeated()):
@@ -187,8 +188,8 @@ def read_positions(path: str | Path, *, assets: Collection[str] = ()) -> Positio
         If the columns are unclear, a row is faulty, or the amounts do not add up.
     """
     known = set(assets)
-    table, notes = position_table(path, known)
-    rows = PositionRows(table, known)
+    notices = Notices()
+    rows = PositionRows(position_table(path, known, notices), known)
     weights, money, shares = rows.columns
     if money is not None:
         positions = _from_money(rows, money)
@@ -202,18 +203,19 @@ def read_positions(path: str | Path, *, assets: Collection[str] = ()) -> Positio
         counts = rows.amounts(shares, required=False)
         if not np.isnan(counts[rows.held]).any():
             positions = replace(positions, shares=rows.by_asset(counts))
-    return replace(positions, notes=(*notes, *rows.notes(), *positions.notes))
+    return replace(positions, notes=(*notices, *rows.notices(), *positions.notes))
 
 
 def _from_money(rows: PositionRows, column: int) -> Positions:
     table = rows.table
-    if table.written_numbers(column, words_are_missing=True).percent.any():
+    written = table.written_numbers(column)
+    if written.percent.any():
         return _from_weights(rows, column)
     empty = Positions(table.name, f"market values under {table.labels[column]!r}")
     positions = empty.with_money(rows.by_asset(rows.amounts(column)), rows.cash_in(column))
     worth, cash = positions.total or 0.0, positions.cash or 0.0
-    stated = table.written_numbers(column, words_are_missing=True).values[rows.totals]
-    if len(stated := stated[~np.isnan(stated)]):
+    stated = written.values[rows.totals & ~np.isnan(written.values)]
+    if len(stated):
         # A total may be of all accounts or of one, and may come before the cash.
         fits = np.isclose([[stated.max()], [stated.sum()]], [worth, worth - cash], rtol=_ROUNDING)
         if not fits.any():
@@ -264,10 +266,11 @@ def _from_weights(rows: PositionRows, column: int) -> Positions:
     if repeated := rows.repeated():
         name = rows.names[repeated[0]]
         raise DataError(f"{table.place(repeated[0])} names {name} a second time. Add its rows up.")
-    weights, whole = rows.by_asset(amounts).rename("weight"), np.nansum(amounts)
-    signed = table.written_numbers(column, words_are_missing=True).percent.any()
-    headed = re.search("%|pct|percent", label, re.I)
-    if not signed and not headed and (gross := np.nansum(np.abs(amounts))) > _MAX_GROSS_WEIGHT:
+    whole = np.nansum(amounts)
+    gross = np.nansum(np.abs(amounts))
+    signed = table.written_numbers(column).percent.any()
+    headed = words.says_percent(label)
+    if not signed and not headed and gross > _MAX_GROSS_WEIGHT:
         raise DataError(
             f"{table.name}: the weights add up to {gross:g} times wealth. If they are percent, "
             "head the column 'weight %'; if money, 'value'; if numbers of shares, 'shares'."
@@ -282,11 +285,12 @@ def _from_weights(rows: PositionRows, column: int) -> Positions:
             f"{table.name}: with cash the weights add up to {whole:.1%}, not 100%. "
             "Correct them, or delete the row of cash to let the remainder be cash."
         )
-    note = f"{table.name}: the weights add up to {whole:.0%}, so the rest is read as borrowed."
-    notes = (note,) if whole > 1 + 10 * _ROUNDING else ()
-    return Positions(
-        table.name, f"weights under {label!r}" if label else "weights", weights, notes=notes
-    )
+    how = f"weights under {label!r}" if label else "weights"
+    positions = Positions(table.name, how, rows.by_asset(amounts).rename("weight"))
+    if whole <= 1 + 10 * _ROUNDING:
+        return positions
+    text = f"{table.name}: the weights add up to {whole:.0%}, so the rest is read as borrowed."
+    return replace(positions, notes=(note(text),))
 
 
 def _from_shares(rows: PositionRows) -> Positions:
@@ -305,9 +309,9 @@ def _row_names(table: UndatedTable, column: int, assets: Collection[str]) -> lis
             name = bare
         elif name not in assets and is_missing(name) and not (name.isalpha() and name.isupper()):
             cells = table.body.row(row)
-            name = next((cell for cell in cells if words.is_total(cell)), "") or next(
-                (cell for cell in cells if words.is_cash(cell) and not words.is_currency(cell)), ""
-            )
+            totals = filter(words.is_total, cells)
+            cash = (cell for cell in cells if words.is_cash(cell) and not words.is_currency(cell))
+            name = next(chain(totals, cash), "")
         names.append(name)
     return names
 
@@ -316,10 +320,9 @@ def _cash_rows(table: UndatedTable, names: list[str], assets: Collection[str]) -
     """Which rows are cash: by their name, or as a money-market fund that the data do not have."""
 
     def is_cash(row: int, name: str) -> bool:
-        swept = re.fullmatch(r"\w+\*\*", name) or any(
-            map(words.MONEY_FUND.search, table.body.row(row))
-        )
-        return name not in assets and (words.is_cash(name) or bool(swept))
+        starred = bool(re.fullmatch(r"\w+\*\*", name))  # how some brokers mark the fund for cash
+        fund = starred or any(map(words.MONEY_FUND.search, table.body.row(row)))
+        return name not in assets and (words.is_cash(name) or fund)
 
     return np.array([is_cash(row, name) for row, name in enumerate(names)])
 
@@ -332,6 +335,9 @@ def _total_rows(names: list[str], amounts: np.ndarray, assets: Collection[str]) 
         sums = np.isclose(amounts[row], [overall, since_last], rtol=1e-4).any() and row > 0
         suspect = not name or re.search(words.TOTAL_WORD, name, re.I)
         totals[row] = name not in assets and (words.is_total(name) or bool(suspect and sums))
-        amount = 0.0 if totals[row] else np.nan_to_num(amounts[row])
-        overall, since_last = overall + amount, 0.0 if totals[row] else since_last + amount
+        if totals[row]:
+            since_last = 0.0
+        elif not np.isnan(amounts[row]):
+            overall += amounts[row]
+            since_last += amounts[row]
     return totals

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from data_loaders.common.errors import DataError
+from data_loaders.common.notices import Notices, note
 from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.cell_grid import CellGrid
@@ -25,16 +26,17 @@ from data_loaders.holdings import words
 MAX_ROWS = 200_000
 FORM = "Give it a column asset, and a column weight, value or shares."
 
-_MAX_COLUMNS, _MAX_ROWS = 25, 500  # of numbers, among which products are looked for
+_COLUMNS_COMPARED, _ROWS_COMPARED = 25, 500  # of numbers, among which products are looked for
 _MOST_ROWS = 0.7  # options and bonds have a multiplier, so not every row is a plain product
 
 
-def position_table(path: str | Path, assets: Collection[str]) -> tuple[UndatedTable, list[str]]:
-    """The positions in a file, with those of all its accounts; and notes on what is left out."""
+def position_table(path: str | Path, assets: Collection[str], notices: Notices) -> UndatedTable:
+    """The positions in a file, with those of all its accounts. Other tables are noted."""
     grids = read_grids(path)
-    if (rows := sum(map(len, grids))) > MAX_ROWS:
+    rows = sum(map(len, grids))
+    if rows > MAX_ROWS:
         raise DataError(f"{path} has {rows:,} rows, over the limit of {MAX_ROWS:,}. {FORM}")
-    sheets = [tables for grid in grids if (tables := _tables(grid, assets))]
+    sheets = list(filter(None, (_tables(grid, assets) for grid in grids)))
     headed = [tables for tables in sheets if any(_fitness(table, assets)[0] for table in tables)]
     sheets = headed or sheets
     if len(sheets) > 1:
@@ -46,18 +48,17 @@ def position_table(path: str | Path, assets: Collection[str]) -> tuple[UndatedTa
             "For all cash, leave --holdings out."
         )
     table = max(sheets[0], key=lambda table: _fitness(table, assets))
-    others = [other for other in sheets[0] if other is not table and any(other.labels)]
-    first, *rest = (t.body.origin.row(t.body.row_numbers[0]) for t in (table, *others))
-    note = (
-        f"{table.name}: the positions are read from {first} on. Other tables are left out, with "
-        f"any cash in them: {comma_list(rest)}."
-    )
-    return _only_positions(table, assets), [note] if others else []
+    others = [other.body.line(0) for other in sheets[0] if other is not table and any(other.labels)]
+    if others:
+        read = f"{table.name}: the positions are read from {table.body.line(0)} on."
+        left_out = f"Other tables are left out, with any cash in them: {comma_list(others)}."
+        notices.add(note(f"{read} {left_out}"))
+    return _only_positions(table, assets)
 
 
 def _tables(grid: CellGrid, assets: Collection[str]) -> list[UndatedTable]:
     """The rows under each header. Where a header is repeated, as for each account, they join."""
-    rows = [grid.row(index) for index in range(len(grid))]
+    rows = grid.rows()
     has_number = [sum(map(bool, row)) > 1 and any(map(is_number, row)) for row in rows]
     if not any(has_number):
         return []
@@ -72,10 +73,8 @@ def _tables(grid: CellGrid, assets: Collection[str]) -> list[UndatedTable]:
     for header, end in pairwise([*headers, len(rows)]):
         labels, top = rows[header], header + 1
         if top < end and all(not cell or vocabulary.is_unit(cell) for cell in rows[top]):
-            units = rows[top] + [""] * len(labels)
-            labels = [
-                f"{a} %" if unit == "%" else a for a, unit in zip(labels, units, strict=False)
-            ]
+            percent = {column for column, unit in enumerate(rows[top]) if unit == "%"}
+            labels = [f"{label} %" if c in percent else label for c, label in enumerate(labels)]
             top += 1
         if any(has_number[top:end]):
             bodies.setdefault(tuple(labels), []).extend(range(top, end))
@@ -95,26 +94,26 @@ def _is_full_header(row: list[str]) -> bool:
 
 
 def _without_known_header(grid: CellGrid, rows: list[list[str]], top: int) -> UndatedTable:
-    body = grid.take(slice(top, None))
-    above = rows[top - 1] if top else []
-    if sum(map(bool, above)) < 2:  # no header, or only a title
-        above = [""] * len(rows[top])
-    return UndatedTable(above, body)
+    labels = [""] * len(rows[top])
+    if top and sum(map(bool, rows[top - 1])) > 1:  # a single cell would be a title
+        labels = rows[top - 1]
+    return UndatedTable(labels, grid.take(slice(top, None)))
 
 
 def _fitness(table: UndatedTable, assets: Collection[str]) -> tuple[bool, bool, bool, int]:
     """How much a table looks like positions, and not like trades or a summary."""
-    labels, keys = table.labels, set(map(vocabulary.key, table.labels))
+    labels = table.labels
+    keys = set(map(key, labels))
     named = not keys.isdisjoint(words.NAMES)
     valued = any(words.is_weight(label) or words.money_rank(label) is not None for label in labels)
     known = max(len(set(table.texts(c)).intersection(assets)) for c in range(table.width))
-    trades = any(words.TRADE_LABEL.fullmatch(key) for key in keys)
+    trades = any(map(words.TRADE_LABEL.fullmatch, keys))
     return any(map(words.names_amount, labels)), (named or known > 0) and not trades, valued, known
 
 
 def _only_positions(table: UndatedTable, assets: Collection[str]) -> UndatedTable:
     """The table without titles and footers, and without lots that a summary row adds up."""
-    rows = [table.body.row(index) for index in range(len(table))]
+    rows = table.body.rows()
     summaries = any("Summary" in row for row in rows)
 
     def is_text(row: list[str]) -> bool:
@@ -126,10 +125,8 @@ def _only_positions(table: UndatedTable, assets: Collection[str]) -> UndatedTabl
     keep = np.array([not is_text(row) and not (summaries and "Lot" in row) for row in rows])
     if table.body.origin.form == "text":
         # Brokers leave the last cells off their rows of totals and cash.
-        summing = np.array(
-            [any(words.is_total(c) or words.is_cash(c) for c in r[:3]) for r in rows]
-        )
-        checked = keep & ~(summing & (table.body.widths < table.width))
+        summing = [any(words.is_total(c) or words.is_cash(c) for c in row[:3]) for row in rows]
+        checked = keep & ~(np.array(summing) & (table.body.widths < table.width))
         if checked.any():
             check_widths(table.body.take(checked), table.width)
     return UndatedTable(table.labels, table.body.take(keep))
@@ -153,7 +150,8 @@ def name_column(table: UndatedTable, assets: Collection[str]) -> int:
         return len(texts.intersection(assets)), -rank, not table.holds_numbers(column), len(texts)
 
     others = [c for c, label in enumerate(table.labels) if not words.names_amount(label)]
-    if not (filled := [column for column in others if any(table.texts(column))]):
+    filled = [column for column in others if any(table.texts(column))]
+    if not filled:
         raise DataError(f"{table.name} has no column of names. {FORM}")
     return max(filled, key=score)
 
@@ -179,9 +177,8 @@ def amount_columns(table: UndatedTable, names: int) -> Amounts:
         if weight is None:
             raise DataError(
                 f"{table.name}: the values under {labels[money]!r} seem to be in several "
-                f"currencies: "
-                f"{comma_list(currencies)}. Give them in one, and say so in the heading, "
-                f"as in 'Value in {currencies[0]}'."
+                f"currencies: {comma_list(currencies)}. Give them in one, and say so in the "
+                f"heading, as in 'Value in {currencies[0]}'."
             )
         money = None
     if weight is None and money is None and shares is None:
@@ -194,12 +191,12 @@ def _numbers(table: UndatedTable, columns: list[int]) -> dict[int, np.ndarray]:
     found = {}
     for column in filter(table.holds_numbers, columns):
         try:
-            numbers = table.written_numbers(column, words_are_missing=True)
+            numbers = table.written_numbers(column)
         except DataError:  # it is refused later if it is needed
             continue
         if not numbers.percent.any() and "%" not in table.labels[column]:
-            found[column] = numbers.values[:_MAX_ROWS]
-    return dict(list(found.items())[:_MAX_COLUMNS])
+            found[column] = numbers.values[:_ROWS_COMPARED]
+    return dict(list(found.items())[:_COLUMNS_COMPARED])
 
 
 def _agree(one: np.ndarray, other: np.ndarray, share: float = _MOST_ROWS) -> bool:
@@ -229,7 +226,8 @@ def _money(
     ranks = {c: rank for c in filled if (rank := words.money_rank(labels[c])) is not None}
     factors = {column for product in products for column in product[:2]}
     found = [column for column, rank in ranks.items() if rank == min(ranks.values())]
-    found = found if len(found) < 2 else [c for c in found if c in numbers and c not in factors]
+    if len(found) > 1:
+        found = [column for column in found if column in numbers and column not in factors]
     if not ranks:
         today = (p for p in products if not any(words.NOT_WORTH.search(key(labels[c])) for c in p))
         found = sorted({product[2] for product in today})
@@ -275,8 +273,8 @@ def _currencies(table: UndatedTable, money: int, unconverted: bool) -> list[str]
         return sorted(signs)
     if words.money_rank(table.labels[money]) == 0 or re.search("[$€£¥]", table.labels[money]):
         return []
-    for column in range(table.width) if unconverted else ():
+    for column in range(table.width):
         codes = set(table.texts(column)) - {""}
-        if len(codes) > 1 and all(map(words.is_currency, codes)):
+        if unconverted and len(codes) > 1 and all(map(words.is_currency, codes)):
             return sorted(codes)
     return []

@@ -64,6 +64,10 @@ def is_weight(label: str) -> bool:
     return bool(_WEIGHT.fullmatch(key(label)))
 
 
+def says_percent(label: str) -> bool:
+    return bool(re.search("%|pct|percent", label, re.I))
+
+
 def is_shares(label: str) -> bool:
     return bool(_SHARES.fullmatch(key(label)))
 

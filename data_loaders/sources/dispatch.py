@@ -9,6 +9,7 @@ from typing import Any
 
 from data_loaders.common.errors import DataError
 from data_loaders.common.names import clean_name
+from data_loaders.common.notices import Notice, note
 from data_loaders.common.words import comma_list
 from data_loaders.files.reading import read_panels
 from data_loaders.files.unpack import FileReader
@@ -24,7 +25,7 @@ _MIN_SHARED_ROWS = 3
 
 def with_default_dates(
     given: list[str | Path], options: ReadOptions
-) -> tuple[ReadOptions, list[str]]:
+) -> tuple[ReadOptions, list[Notice]]:
     """Give `ff48` the paper's start and end, except one that crosses the user's other bound.
 
     There is a note if the user's bound and the paper's leave few dates between them.
@@ -36,11 +37,11 @@ def with_default_dates(
         start = FF48_START
     if end is None and (start or dt.date.min) <= FF48_END:
         end = FF48_END
-    notes = []
+    notices = []
     if start and end and (end - start).days < 2 * 365 and None in (options.start, options.end):
-        flag, side, day = ("--end", "ends", end) if options.start else ("--start", "starts", start)
-        notes.append(f"ff48 {side} on {day}, as in the paper. For more dates, add {flag}.")
-    return replace(options, start=start, end=end), notes
+        side, day, flag = ("ends", end, "--end") if options.start else ("starts", start, "--start")
+        notices.append(note(f"ff48 {side} on {day}, as in the paper. For more dates, add {flag}."))
+    return replace(options, start=start, end=end), notices
 
 
 def read_sources(given: list[str | Path], options: ReadOptions) -> RawData:
@@ -57,7 +58,7 @@ def read_sources(given: list[str | Path], options: ReadOptions) -> RawData:
         if _lacks_bill_rate(given, panels, options):
             panels.append(read_bill_rate(panels[0], options, reader))
         name = comma_list((Path(item).name or item for item in given), 3)
-        raw = RawData(name, panels, reader.sha256, notes=reader.notes())
+        raw = RawData(name, panels, reader.sha256, notices=reader.notices())
     if options.table and not any(panel.from_french for panel in raw.panels):
         raise DataError(f"--table is for French's files, and {raw.name} is not one.")
     if options.sheet and not any(panel.from_workbook for panel in raw.panels):
@@ -71,7 +72,7 @@ def _panels(given: list[str | Path], options: ReadOptions, reader: FileReader) -
     panels = []
     for name, items in groupby(given, _library_name):
         if name is None:
-            panels += read_user_files(list(items), options, reader)
+            panels += _read_user_files(list(items), options, reader)
         else:
             panels.append(read_library(name, replace(options, **unset), reader))
     return panels
@@ -90,7 +91,9 @@ def _is_generator(item: str | Path) -> bool:
 def _library_name(item: str | Path) -> str | None:
     if isinstance(item, str) and item.startswith("french:"):
         return item.removeprefix("french:")
-    return FF48_FILE if item == "ff48" else None
+    if item == "ff48":
+        return FF48_FILE
+    return None
 
 
 def _refuse_file_options(name: str, options: ReadOptions) -> None:
@@ -101,7 +104,7 @@ def _refuse_file_options(name: str, options: ReadOptions) -> None:
         raise DataError(f"{flags[0]} describes a file of your own. Leave it out for {name}.")
 
 
-def read_user_files(
+def _read_user_files(
     paths: Sequence[str | Path], options: ReadOptions, reader: FileReader
 ) -> list[Panel]:
     """The panels in files, folders and wildcards. Too many files are refused before any is read."""
@@ -120,11 +123,11 @@ def _named_apart(stems: list[str], panels: list[Panel]) -> list[Panel]:
     for name, group in groups.items():
         named_alike = 2 * len(group) > len(panels) and len({stems[i] for i in group}) == len(group)
         if named_alike and any(_differ(panels[i], panels[j]) for i, j in pairwise(group)):
-            note = f"Several files call different assets {name!r}, so each is named by its file."
+            text = f"Several files call different assets {name!r}, so each is named by its file."
             for index in group:
                 panel = panels[index]
                 values = panel.values.set_axis([clean_name(stems[index])], axis=1)
-                panels[index] = replace(panel, values=values, notes=(*panel.notes, note))
+                panels[index] = replace(panel, values=values, notices=(*panel.notices, note(text)))
     return panels
 
 

@@ -14,10 +14,11 @@ from data_loaders.common.frames import (
     is_dated,
     warn_of_numbered_columns,
 )
+from data_loaders.common.notices import Notices
 from data_loaders.common.periods import as_days, is_intraday
 from data_loaders.files import vocabulary
 from data_loaders.files.reading import read_frame
-from data_loaders.files.units import clear_zero_prices
+from data_loaders.files.units import without_padding_zeros
 from data_loaders.options import ReadOptions, flag_name
 from data_loaders.panel import Panel, RawData
 
@@ -63,7 +64,8 @@ def _intraday_panel(data: pd.DataFrame, options: ReadOptions) -> Panel:
     has_fields = any(vocabulary.key(str(name)) in vocabulary.NEVER_ASSETS for name in data.columns)
     if data.columns.nlevels == 2 or options.value_column or has_fields:
         data = _one_field(data, options.value_column)
-        options = options if options.value_column else replace(options, kind="prices")
+        if not options.value_column:
+            options = replace(options, kind="prices")
     frame = float_frame(data, "The values")
     dropped = frozenset(options.drop) & frozenset(frame.columns)
     frame = frame.drop(columns=list(dropped))
@@ -75,19 +77,22 @@ def _intraday_panel(data: pd.DataFrame, options: ReadOptions) -> Panel:
     if options.kind != "prices":
         if not (options.kind or options.units):
             raise DataError("Say what the DataFrame holds, with kind='prices' or kind='returns'.")
-        frame = frame / 100 if options.units == "percent" else frame
+        if options.units == "percent":
+            frame = frame / 100
         check_returns(frame, "The returns")
         return Panel(NAME, frame, "returns", ("returns",), dropped=dropped)
-    prices = frame.to_numpy(copy=True)
-    notes = clear_zero_prices(prices.T, list(frame), frame.index.to_numpy())
-    followed = np.logical_or.accumulate((prices > 0)[::-1])[::-1]
-    for row, column in np.argwhere((prices < 0) | np.isinf(prices) | (followed & (prices == 0))):
+    notices = Notices()
+    frame = without_padding_zeros(frame, notices)
+    prices = frame.to_numpy()
+    priced_later = np.logical_or.accumulate((prices > 0)[::-1])[::-1]
+    wrong = (prices < 0) | np.isinf(prices) | (priced_later & (prices == 0))
+    if wrong.any():
+        row, column = np.argwhere(wrong)[0]
         raise DataError(
             f"{frame.columns[column]} has {prices[row, column]:g} at {frame.index[row]}, which is "
             "not a positive price. Correct it, or replace it with NaN."
         )
-    frame = pd.DataFrame(prices, frame.index, frame.columns, copy=False)
-    return Panel(NAME, frame, "prices", ("prices",), tuple(notes), dropped=dropped)
+    return Panel(NAME, frame, "prices", ("prices",), notices=tuple(notices), dropped=dropped)
 
 
 def _one_field(data: pd.DataFrame, field: str | None) -> pd.DataFrame:
@@ -95,7 +100,8 @@ def _one_field(data: pd.DataFrame, field: str | None) -> pd.DataFrame:
     for wanted in [vocabulary.key(field)] if field else vocabulary.VALUES["prices"]:
         for level in range(data.columns.nlevels):
             labels = data.columns.get_level_values(level)
-            if any(found := [vocabulary.key(str(label)) == wanted for label in labels]):
+            found = [vocabulary.key(str(label)) == wanted for label in labels]
+            if any(found):
                 chosen = data.loc[:, found]
                 return chosen.droplevel(level, axis=1) if data.columns.nlevels > 1 else chosen
     raise DataError(f"The DataFrame has no field {field or 'Close'!r}. Name one as value_column.")

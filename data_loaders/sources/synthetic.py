@@ -115,7 +115,8 @@ def _settings(name: str, arguments: str, keys: list[str]) -> dict[str, int]:
         key, _, value = (part.strip() for part in argument.partition("="))
         if key not in keys:
             raise DataError(f"{name} has no setting {key!r}. {suggest(key, keys)}")
-        digits, least = value.replace("_", ""), 0 if key == "seed" else 1
+        digits = value.replace("_", "")
+        least = 0 if key == "seed" else 1
         if not digits.isdecimal() or int(digits) < least:
             raise DataError(f"{name}: {key} is a whole number from {least} up, not {value!r}.")
         settings[key] = int(digits)

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from data_loaders import DataError, load
-from data_loaders.common.notices import Caution
+from data_loaders.common.notices import Notices
+from data_loaders.dataset import notices_of
 from data_loaders.files.reading import read_panels
 from data_loaders.files.unpack import FileBytes
 from data_loaders.options import ReadOptions
@@ -126,7 +127,7 @@ def test_zeros_before_a_listing_and_after_the_last_price(read):
     data = read(pd.DataFrame(prices, bars(days=5).index).to_csv(), kind="prices")
     np.testing.assert_allclose(data.returns["A"], [np.nan, np.nan, 0.1, 0])
     np.testing.assert_allclose(data.returns["B"], [-0.5, -1, np.nan, np.nan])
-    cautions = " ".join(note for note in data.notes if isinstance(note, Caution))
+    cautions = " ".join(Notices(notices_of(data)).cautions)
     assert "A (2024-01-01 to 2024-01-02)" in cautions
     assert "B (2024-01-03)" in cautions
 

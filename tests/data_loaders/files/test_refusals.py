@@ -91,7 +91,7 @@ def test_a_place_in_a_workbook_has_its_sheet_row_and_letter(tmp_path):
 
 def test_files_that_disagree_are_both_named(write):
     paths = [write(TEXT, "old.csv"), write(TEXT.replace("41.8403", "41.9"), "new.csv")]
-    with pytest.raises(DataError, match="old.csv and .*new.csv give AAA two values on 2024-01-03"):
+    with pytest.raises(DataError, match="old.csv and .*new.csv .*AAA two values on 2024-01-03"):
         load(paths, kind="prices")
 
 
@@ -127,7 +127,7 @@ def test_every_flag_that_a_message_names_exists():
     source = "".join(p.read_text("utf-8") for p in Path(data_loaders.__file__).parent.rglob("*.py"))
     named = set(re.findall(r"--[a-z][a-z-]+", source))
     assert "--date-format" in named
-    assert named <= real
+    assert named <= real | {"--help"}
 
 
 @pytest.mark.parametrize(

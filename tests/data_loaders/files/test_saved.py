@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from data_loaders import DataError, load
+from data_loaders.dataset import notices_of
 from data_loaders.holdings import read_positions
 from tests.data_loaders.samples import INPUTS
 
@@ -32,11 +33,15 @@ def test_holdings(name):
     assert weights.to_dict() == pytest.approx(EXPECTED[name]["holdings"], abs=1e-6)
 
 
-@pytest.mark.parametrize("name", cases("message"))
-def test_messages(name):
+@pytest.mark.parametrize("name", cases("refusal"))
+def test_refusals(name):
     read = read_positions if name.startswith("holdings") else load
-    try:
-        said = " ".join(read(SAVED / name, **EXPECTED[name]["flags"]).notes)
-    except DataError as error:
-        said = str(error)
-    assert EXPECTED[name]["message"] in said.replace(str(SAVED / name), "").replace(name, "")
+    with pytest.raises(DataError, match=EXPECTED[name]["refusal"]):
+        read(SAVED / name, **EXPECTED[name]["flags"])
+
+
+@pytest.mark.parametrize("name", cases("caution"))
+def test_cautions(name):
+    (notice,) = notices_of(load(SAVED / name, **EXPECTED[name]["flags"]))
+    assert notice.level == "caution"
+    assert EXPECTED[name]["caution"] in notice.text

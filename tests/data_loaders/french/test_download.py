@@ -132,7 +132,7 @@ def test_only_a_passing_fault_is_retried_and_not_for_ever(status, requests, serv
     ("scheme", "status", "cause"),
     [
         ("http", 407, "the proxy wants a user name"),
-        ("http", 502, "the proxy, or the server behind it, answered with status 502"),
+        ("http", 502, "the proxy, or the server.*502"),
         ("https", 403, "the proxy cannot be reached, or refuses.*HTTPS_PROXY"),
     ],
 )
