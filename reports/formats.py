@@ -4,11 +4,14 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import partial
 from itertools import takewhile
 
 DASH = "–"
 MINUS = "−"
-LONGEST_NAME = 44
+LONGEST_NAME, LONGEST_ASSET_NAME = 44, 28
+NEGLIGIBLE = 5e-7  # a weight smaller than this is not held
+VISIBLE = 0.005  # a weight smaller than this cannot be seen in a chart
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 # Control characters, lone surrogates, and the overrides that reverse the text after them.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -32,6 +35,10 @@ def number(value: float, digits: int = 2, *, signed: bool = False) -> str:
 def percent(value: float, digits: int = 1, *, signed: bool = False) -> str:
     """A decimal as a percentage: 0.125 is ``12.5%``."""
     return DASH if math.isnan(value) else number(100 * float(value), digits, signed=signed) + "%"
+
+
+SHARE = partial(percent, digits=2)
+SMALL_SHARE = partial(percent, digits=3)
 
 
 def count(value: float) -> str:

@@ -1,22 +1,70 @@
-"""The report of one decision, on one or two pages."""
+"""The report of one decision, on one or two pages: the orders, and the reasons for them."""
 
+import math
 import os
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from data_loaders.common.words import day, listed, plural
-from reports.decision import orders, reasons
 from reports.decision.record import Decision
-from reports.document.blocks import Block, Document, Facts, Paragraph, Section, Sheet, in_pairs
-from reports.formats import money, number, percent, shortened
+from reports.document.axes import number_axis
+from reports.document.blocks import (
+    Bar,
+    Bars,
+    Block,
+    Document,
+    Facts,
+    Paragraph,
+    Section,
+    Sheet,
+    Table,
+    TableCell,
+    in_pairs,
+)
+from reports.document.charts import Chart, Line, Points
+from reports.document.palette import BENCHMARK, COLOURS, GAIN, LOSS, NEUTRAL, Style
+from reports.formats import (
+    LONGEST_ASSET_NAME,
+    LONGEST_NAME,
+    MINUS,
+    NEGLIGIBLE,
+    SMALL_SHARE,
+    money,
+    number,
+    percent,
+    short_names,
+    shortened,
+    significant,
+)
 from reports.measures.periods import period_name
 from reports.render.files import write_document
-from reports.sections.holdings import NEGLIGIBLE
-from reports.sections.sheets import SMALL_SHARE
 
 LONGEST_TITLE, LONGEST_SUBTITLE = 30, 300
+MOST_ROWS, FEWEST_ROWS = 24, 9
+LETTERS_A_ROW = 150  # of cautions, which take the room of one row
+MOST_CHANGES = 8
+MARGINAL, IN_MONEY = "Marginal risk", "Order in money"
+FORMATS: dict[str, Callable[[float], str]] = {
+    "Held": partial(percent, digits=2),
+    "Proposed": partial(percent, digits=2),
+    "Order": partial(percent, digits=2, signed=True),
+    IN_MONEY: partial(money, signed=True),
+    "Shares": lambda shares: f"{shares:+,.12g}".replace("-", MINUS) if shares else "0",
+    "Price": number,
+    "Cost in bps": number,
+    "Cost in money": money,
+    MARGINAL: partial(percent, digits=3),
+}
+MOST_SCENARIOS = 8
+MOST_LIMITS = 8
+LIMITS_TITLE = "The limits that bind"
+POINT = 0.01
+LIMITS_ON_RETURN = ("min_return", "cap")  # stated for one row; the others are shares of wealth
+PORTFOLIOS = {"held": BENCHMARK, "proposed": Style(COLOURS[0])}
 
 
 def write_decision(decision: Decision, path: str | os.PathLike[str]) -> Path:
@@ -26,7 +74,7 @@ def write_decision(decision: Decision, path: str | os.PathLike[str]) -> Path:
 
 def decision_report(decision: Decision) -> Document:
     """The orders, and then as much of the reasons for them as the decision knows."""
-    book, period = orders.order_book(decision), period_name(decision.periods_per_year)
+    book, period = _order_book(decision), period_name(decision.periods_per_year)
     lead = decision.origin, _trading(decision, book), _outlook(decision, period)
     summary: list[Block] = [
         Facts(_setting(decision, book), strip=True),
@@ -34,11 +82,11 @@ def decision_report(decision: Decision) -> Document:
     ]
     if decision.cautions:
         summary.append(Paragraph(" ".join(decision.cautions), "warning"))
-    summary.append(orders.orders_table(book, decision, period))
+    summary.append(_orders_table(book, decision, period))
     why: list[Block] = []
-    if frontier := reasons.frontier_chart(decision, period):
-        why += in_pairs([block for block in (frontier, orders.changes_bars(book)) if block])
-    tables = reasons.scenario_table(decision, period), reasons.limits_block(decision, period)
+    if frontier := _frontier_chart(decision, period):
+        why += in_pairs([block for block in (frontier, _changes_bars(book)) if block])
+    tables = _scenario_table(decision, period), _limits_block(decision, period)
     why += in_pairs([block for block in tables if block])
     name = decision.label
     if len(name) > LONGEST_TITLE:  # a label that lists its settings
@@ -67,14 +115,14 @@ def _setting(decision: Decision, book: pd.DataFrame) -> dict[str, str]:
     if (book[["Held", "Proposed"]] < -NEGLIGIBLE).any(axis=None):
         before, after = (percent(sizes[side].sum(), 0) for side in ("Held", "Proposed"))
         facts["Gross exposure"] = f"{before} to {after}"
-    facts["Orders"] = f"{len(orders.placed_orders(book, decision.wealth)):,}"
+    facts["Orders"] = f"{len(_placed_orders(book, decision.wealth)):,}"
     if "Cost in bps" in book:
         facts["Cost"] = f"{number(book['Cost in bps'].sum())} bps"
     return facts
 
 
 def _trading(decision: Decision, book: pd.DataFrame) -> str:
-    trades = orders.placed_orders(book, decision.wealth)
+    trades = _placed_orders(book, decision.wealth)
     if trades.empty:
         return "No order is proposed: the portfolio stays as it is."
     sides = (("buys", trades[trades > 0]), ("sells", -trades[trades < 0]))
@@ -111,7 +159,7 @@ def _outlook(decision: Decision, period: str) -> str:
 
 def _sheets(decision: Decision, book: pd.DataFrame) -> dict[str, Sheet]:
     note = "Every asset that is held or proposed. Weights and orders are shares of wealth."
-    formats = orders.FORMATS | {"Shares": None, "Price": None}  # with all their decimals
+    formats = FORMATS | {"Shares": None, "Price": None}  # with all their decimals
     sheets = {"Orders": Sheet(book.reset_index(names="Asset"), note, formats=formats)}
     if decision.outlook is not None:
         table = decision.outlook.reset_index(names="Portfolio")
@@ -128,3 +176,180 @@ def _sheets(decision: Decision, book: pd.DataFrame) -> dict[str, Sheet]:
         table["Shadow price"] = table["Shadow price"].astype(float).abs()
         sheets["Limits"] = Sheet(table, "What the objective would gain from a unit of room.")
     return sheets
+
+
+def _order_book(decision: Decision) -> pd.DataFrame:
+    """A row for each asset that is held or proposed, the largest first. See `FORMATS`."""
+    sides = {"Held": decision.held, "Proposed": decision.proposed}
+    book = pd.concat(sides, axis=1, sort=False).astype(float).fillna(0.0)
+    book["Order"] = book["Proposed"] - book["Held"]
+    if decision.orders is not None:
+        placed = decision.orders.reindex(book.index).astype(float)
+        for key, heading in (("money", IN_MONEY), ("shares", "Shares"), ("price", "Price")):
+            if key in placed:
+                book[heading] = placed[key]
+    elif decision.wealth:
+        book[IN_MONEY] = book["Order"] * decision.wealth
+    if decision.costs is not None and decision.costs.shape[1]:
+        costs = decision.costs.sum(axis=1).reindex(book.index, fill_value=0.0)
+        book["Cost in bps"] = 1e4 * costs
+        if decision.wealth:
+            book["Cost in money"] = costs * decision.wealth
+    if decision.marginal_risk is not None and book[list(sides)].any(axis=None):
+        book[MARGINAL] = decision.marginal_risk
+    sizes = book[list(sides)].abs().max(axis=1).sort_values(ascending=False, kind="stable")
+    shown = (sizes > NEGLIGIBLE) | (book.get(IN_MONEY, 0 * sizes).abs() > 0).reindex(sizes.index)
+    return book.loc[sizes.index[shown]].rename(index=str)
+
+
+def _placed_orders(book: pd.DataFrame, wealth: float | None) -> pd.Series:
+    """The orders that trade anything, as shares of wealth, after any rounding to whole shares."""
+    if wealth and IN_MONEY in book:
+        return book[IN_MONEY][book[IN_MONEY].abs() > 0] / wealth
+    return book["Order"][book["Order"].abs() > NEGLIGIBLE]
+
+
+def _orders_table(book: pd.DataFrame, decision: Decision, period: str) -> Table:
+    """The largest orders and positions one by one, then the rest, cash and the totals."""
+    listed = book.index
+    most = max(MOST_ROWS - sum(map(len, decision.cautions)) // LETTERS_A_ROW, FEWEST_ROWS)
+    if len(book) > most + 1:
+        largest = _placed_orders(book, decision.wealth).abs().nlargest(2 * most // 3).index
+        listed = listed[listed.isin(largest.append(listed).unique()[:most])]
+    book = book.drop(columns=["Price", "Cost in money"], errors="ignore")  # for the workbook only
+    rows = [
+        _row(name, book.loc[asset])
+        for asset, name in short_names(listed, LONGEST_ASSET_NAME).items()
+    ]
+    sums = book.drop(columns=[MARGINAL, "Shares"], errors="ignore")
+    if len(rest := sums.drop(listed)):
+        rows.append(_row(plural(len(rest), "other"), rest.sum().reindex(book.columns)))
+    cash = pd.Series({"Held": 1.0, "Proposed": 1.0}) - sums[["Held", "Proposed"]].sum()
+    if cash.abs().max() >= 5e-5:
+        rows.append(_row("Cash", cash.reindex(book.columns)))
+    traded = sums.drop(columns=["Held", "Proposed"]).abs().sum().reindex(book.columns)
+    if IN_MONEY in book:  # the money is what is traded
+        traded["Order"] = math.nan
+    totals = [text.lstrip("+") for text in _row("Bought plus sold", traded)]
+    note = "Weights, orders and basis points are shares of wealth."
+    if "Shares" in book:
+        note += " The money is that of whole shares at the last price, and leaves enough for costs."
+    if MARGINAL in book:
+        note += (
+            f" Marginal risk is the change in the proposed portfolio's shortfall risk a {period} "
+            "for each unit of weight added to the asset."
+        )
+    if len(rest):
+        note += " These are the largest orders and positions; the workbook (xlsx) lists all."
+    last = [TableCell(text, strong=True) for text in totals]
+    return Table("Held against proposed", ["Asset", *book.columns], [*rows, last], note)
+
+
+def _changes_bars(book: pd.DataFrame) -> Bars | None:
+    """The largest orders, each as a line from the weight held to a dot at the weight proposed."""
+    sizes = book["Order"].abs()
+    largest = book.loc[sizes[sizes > NEGLIGIBLE].nlargest(MOST_CHANGES).index]
+    if len(largest) < 2:
+        return None
+    bars = []
+    for asset, name in short_names(largest.index, LONGEST_ASSET_NAME).items():
+        held, proposed = largest.loc[asset, ["Held", "Proposed"]]
+        style = Style(GAIN if proposed > held else LOSS)
+        text, ends = (
+            f"{percent(held)} to {percent(proposed)}",
+            (min(held, proposed), max(held, proposed)),
+        )
+        bars.append(Bar(name, proposed, text, style, ends))
+    note = "From the weight held to a dot at the weight proposed."
+    return Bars("orders", "The largest orders", bars, note)
+
+
+def _row(name: str, values: pd.Series) -> list[str]:
+    texts = ("" if math.isnan(value) else FORMATS[key](value) for key, value in values.items())
+    return [name, *texts]
+
+
+def _frontier_chart(decision: Decision, period: str) -> Chart | None:
+    """The least risk for each mean, with a dot for each portfolio."""
+    if decision.frontier is None or decision.frontier.dropna().empty:
+        return None
+    frontier = decision.frontier[["mean", "risk"]].dropna().sort_values("mean")
+    risks, means = frontier["risk"].to_numpy(), frontier["mean"].to_numpy()
+    is_a_point = frontier["mean"].nunique() == 1
+    marks = [
+        Points("Frontier", risks[:1], means[:1], NEUTRAL)
+        if is_a_point
+        else Line("Frontier", risks, means, NEUTRAL)
+    ]
+    if decision.outlook is not None:
+        for name, (mean, risk) in decision.outlook[["mean", "risk"]].dropna().iterrows():
+            values = f"mean {SMALL_SHARE(mean)}, risk {SMALL_SHARE(risk)}"
+            place = np.array([risk]), np.array([mean])
+            marks.append(Points(name.capitalize(), *place, PORTFOLIOS[name], values))
+    across, up = np.concatenate([m.x for m in marks]), np.concatenate([m.y for m in marks])
+    x = number_axis(across, label=f"Shortfall risk a {period}", as_percent=True, margin=0.08)
+    y = number_axis(up, label=f"Mean return a {period}", as_percent=True, margin=0.08)
+    note = (
+        "The least risk for each mean within the limits, as forecast. The proposal lies off the "
+        "line where costs, a margin for robustness or another measure of risk count too."
+    )
+    if is_a_point:
+        note = "The frontier is one point: within the limits, the least risk has the greatest mean."
+    if decision.relative:
+        note += " Both are of the return less the benchmark's."
+    return Chart("frontier", "Mean against shortfall risk", x, y, marks, note, 1.2)
+
+
+def _scenario_table(decision: Decision, period: str) -> Table | None:
+    """The few scenarios that the proposed portfolio's risk rests on most; None if it is cash."""
+    scenarios = decision.scenarios
+    if scenarios is None or scenarios.empty or not decision.proposed.any():
+        return None
+    if "probability" not in scenarios:
+        scenarios = scenarios.assign(probability=1 / len(scenarios))
+    heaviest = scenarios.nlargest(MOST_SCENARIOS, "weight")
+    returns = [name for name in PORTFOLIOS if name in scenarios]
+    dated = isinstance(scenarios.index, pd.DatetimeIndex)
+    rows = [
+        (
+            day(when) if dated else str(when),
+            percent(row["weight"], 2),
+            number(row["weight"] / row["probability"], 1),
+            *(percent(row[name], 2) for name in returns),
+        )
+        for when, row in heaviest.iterrows()
+    ]
+    header = ["Scenario", "Weight", "Times its chance"]
+    header += [name.capitalize() for name in returns]
+    less = ", less the benchmark's" if decision.relative else ""
+    note = (
+        f"Shortfall risk weighs a scenario more the worse it turns out. These {len(rows)} of "
+        f"{len(scenarios):,} carry {percent(heaviest['weight'].sum())} of the weight. The last "
+        f"columns are the portfolios' returns in one {period}, as the forecast has them{less}."
+    )
+    return Table("The scenarios that weigh most", header, rows, note)
+
+
+def _limits_block(decision: Decision, period: str) -> Table | None:
+    """The limits that bind, the dearest first. None if the strategy reports no limits."""
+    if decision.binding is None:
+        return None
+    if not decision.binding:
+        return Table(LIMITS_TITLE, (), (), "No limit binds: easing any one would change nothing.")
+    prices = pd.Series(decision.binding, dtype=float).abs().sort_values(ascending=False)
+    header, rows = ["Limit", "Shadow price"], []
+    for name, price in prices.head(MOST_LIMITS).items():
+        rows.append([shortened(str(name), LONGEST_NAME), significant(price)])
+        if decision.prices_are_returns:
+            a_year = price * (1 if name in LIMITS_ON_RETURN else decision.periods_per_year)
+            rows[-1].append(number(1e4 * POINT * a_year, 1))
+    note = (
+        f"The shadow price is what the objective for one {period} would gain for each unit by "
+        "which the limit is eased."
+    )
+    if decision.prices_are_returns:
+        header.append("Bps a year for a point")
+        note += " A point is 1% of wealth, or 1% a year for a limit on the return or the risk."
+    if len(prices) > len(rows):
+        note += f" The workbook (xlsx) also has {plural(len(prices) - len(rows), 'cheaper one')}."
+    return Table(LIMITS_TITLE, header, rows, note)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from reports.measures.drawdowns import log_wealth
+from reports.measures.wealth import log_wealth
 
 CASH, BEYOND_RUIN, UNEXPLAINED = "cash", "beyond ruin", "unexplained"
 NO_GROUP, SHARED = "In no group", "Counted in several groups"

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reports.measures.drawdowns import drawdown, in_span, log_wealth, worst_episodes
+from reports.measures.wealth import drawdown, in_span, log_wealth, worst_episodes
 
 TAIL = 0.05
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from reports.errors import ReportError
-from reports.formats import count, number, percent
+from reports.formats import SHARE, SMALL_SHARE, count, number, percent
 from reports.measures import formulas, validation
-from reports.measures.doubts import doubts_on_references, without_closed_days
 from reports.measures.formulas import Sample, deviation, mean, ratio
 from reports.measures.shortfall import YARDSTICK
+from reports.measures.validation import doubts_on_references, without_closed_days
 
 log = logging.getLogger("reports")
 
@@ -50,12 +50,10 @@ class Metric:
         return (first, rest) if rest else ("", first)
 
 
-_percent_2, _percent_3 = partial(percent, digits=2), partial(percent, digits=3)
-
 # The metrics of the returns alone. Each is measured again before costs, as gross_<key>.
 _OF_RETURNS = {
-    "mean": Metric("Mean a {period}", lambda s: mean(s.returns), _percent_3),
-    "volatility": Metric("Volatility a {period}", lambda s: deviation(s.returns), _percent_2),
+    "mean": Metric("Mean a {period}", lambda s: mean(s.returns), SMALL_SHARE),
+    "volatility": Metric("Volatility a {period}", lambda s: deviation(s.returns), SHARE),
     "sharpe": Metric(
         "Sharpe a {period}",
         lambda s: ratio(mean(s.excess), deviation(s.excess)),
@@ -75,9 +73,9 @@ _OF_RETURNS = {
     "max_drawdown": Metric("Max drawdown", formulas.max_drawdown, best=1),
     "max_drawdown_periods": Metric("Length in {period}s", formulas.drawdown_length, count),
     "calmar": Metric("Calmar", lambda s: ratio(s["cagr"], -s["max_drawdown"]), number),
-    "var_95": Metric("VaR 95%", lambda s: s.tail[0], _percent_2),
-    "cvar_95": Metric("CVaR 95%", lambda s: s.tail[1], _percent_2),
-    "shortfall_risk": Metric("Shortfall risk", lambda s: YARDSTICK.risk(s.returns), _percent_3),
+    "var_95": Metric("VaR 95%", lambda s: s.tail[0], SHARE),
+    "cvar_95": Metric("CVaR 95%", lambda s: s.tail[1], SHARE),
+    "shortfall_risk": Metric("Shortfall risk", lambda s: YARDSTICK.risk(s.returns), SMALL_SHARE),
     "benchmark_beta": Metric("Beta", formulas.beta, number),
     "annual_tracking_error": Metric(
         "Tracking error", lambda s: deviation(s.active) * np.sqrt(s.year)
@@ -90,7 +88,7 @@ _OF_RETURNS = {
 }
 _OF_THE_RUN = {
     "turnover": Metric(
-        "Turnover a {period}", lambda s: mean(s.traded), _percent_2, terminal="Traded a {period}"
+        "Turnover a {period}", lambda s: mean(s.traded), SHARE, terminal="Traded a {period}"
     ),
     "annual_turnover": Metric(
         "Turnover a year",
@@ -98,7 +96,7 @@ _OF_THE_RUN = {
         partial(percent, digits=0),
         terminal="Traded a year",
     ),
-    "cost_drag": Metric("Cost drag", formulas.cost_drag, _percent_2),
+    "cost_drag": Metric("Cost drag", formulas.cost_drag, SHARE),
     "effective_assets": Metric(
         "Effective assets", lambda s: s.concentration[0], partial(number, digits=1)
     ),

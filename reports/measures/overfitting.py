@@ -1,16 +1,18 @@
 """Whether the best of many backtests is luck.
 
-Every function takes per-period returns in excess of the risk-free rate, with a row a period and a
-column a trial. A trial that lost all its wealth has NaN from then on: it earns 0 on those rows and
-still counts, since leaving it out would flatter the rest.
+`excess` holds per-period returns less the risk-free rate, with a row a period and a column a trial.
+A trial that lost all its wealth has NaN from then on: it earns 0 on those rows and still counts,
+since leaving it out would flatter the rest.
 """
 
 import math
 from dataclasses import dataclass
 from itertools import combinations
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 SIGNIFICANT = 0.95  # the deflated Sharpe ratio from which the best trial is called significant
 MOST_BLOCKS = 16  # 12,870 splits
@@ -180,3 +182,39 @@ def _follow_winners(chosen_on: np.ndarray, judged_on: np.ndarray) -> np.ndarray:
     not_above = np.count_nonzero(judged_on <= later[:, None] + _TIE, axis=1)
     middle_rank = (below + 1 + not_above) / 2
     return np.array([middle_rank / (judged_on.shape[1] + 1), chosen_on[winners], later])
+
+
+def statistics_of(
+    returns: pd.DataFrame, selection: pd.DataFrame, risk_free: pd.Series, periods_per_year: float
+) -> dict[str, Any]:
+    """A sweep's statistics, as docs/sweeps.md defines them. What is undefined is None."""
+    excess = returns.sub(risk_free, axis=0).to_numpy()
+    deflated, validated = deflated_sharpe(excess), cross_validate(excess)
+    followed = selection[["return", "hindsight_return"]].sub(risk_free[selection.index], axis=0)
+    forward, hindsight = sharpe_ratios(followed.to_numpy(float))
+    held = selection["cell"].dropna().to_numpy()
+
+    def annual(sharpe: Any) -> float | None:
+        if sharpe is None:
+            return None
+        return _defined(np.mean(sharpe) * math.sqrt(periods_per_year))
+
+    return {
+        "best": deflated and returns.columns[deflated.best],
+        "trials": counted_trials(excess),
+        "best_sharpe": annual(deflated and deflated.sharpe),
+        "sharpe_by_luck": annual(deflated and deflated.expected_maximum),
+        "deflated_sharpe": deflated and _defined(deflated.probability),
+        "significant": bool(deflated and deflated.probability >= SIGNIFICANT),
+        "overfitting_probability": validated and validated.probability,
+        "blocks": validated and validated.blocks,
+        "winner_sharpe_when_chosen": annual(validated and validated.chosen_sharpe),
+        "winner_sharpe_afterwards": annual(validated and validated.later_sharpe),
+        "walk_forward_sharpe": annual(forward),
+        "hindsight_sharpe": annual(hindsight),
+        "switches": int(np.count_nonzero(held[1:] != held[:-1])),
+    }
+
+
+def _defined(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -14,9 +14,9 @@ from reports.errors import ReportError
 from reports.formats import short_names
 from reports.measures import bootstrap, validation
 from reports.measures.contributions import Contributions, contributions
-from reports.measures.doubts import doubts_on_references, without_closed_days
 from reports.measures.metrics import measure
 from reports.measures.periods import period_name
+from reports.measures.validation import doubts_on_references, without_closed_days
 from reports.study import StudyData
 
 MOST_DRAWN = 12

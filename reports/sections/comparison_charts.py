@@ -1,4 +1,7 @@
-"""The charts that set strategies side by side. Each takes returns with a column a strategy."""
+"""The charts that set strategies side by side, and the section on risk that holds most of them.
+
+Each chart takes returns with a column a strategy.
+"""
 
 import math
 from collections.abc import Mapping
@@ -11,17 +14,37 @@ import pandas as pd
 
 from data_loaders.common.words import plural
 from reports.document.axes import log_axis, number_axis, time_axis
+from reports.document.blocks import Block, Pair, Paragraph, Section, in_pairs
 from reports.document.charts import Chart, Line, Points, readings_of, time_chart
 from reports.document.palette import Style
 from reports.formats import number, percent
-from reports.measures.drawdowns import drawdown, in_span, log_wealth
+from reports.measures.wealth import drawdown, in_span, log_wealth
+from reports.sections.analysis import Analysis
 
+MOST_DOTS_IN_HALF = 8  # more need the whole width for their names
 Styles = Mapping[str, Style]
 LOG_SCALE_FROM = 5.0  # the multiple of starting wealth past which a linear scale hides the start
 FEWEST_ROLLING_ROWS = 6
 LOSS_READINGS = 80
 LINE_WIDTH = 0.008  # as a share of a chart's height
 RUIN_REMARK = " A total loss is left out."
+
+
+def risk_section(analysis: Analysis) -> Section:
+    """Drawdown, rolling figures, risk against return and the loss tail."""
+    returns, styles = analysis.drawn_returns()
+    metrics = analysis.metrics.loc[analysis.drawn].rename(index=analysis.names)
+    rolling = rolling_charts(returns, styles, analysis.rates, analysis.year, analysis.period)
+    scatter = risk_return_chart(metrics["annual_volatility"], metrics["cagr"], styles)
+    tail = loss_tail_chart(returns, styles, analysis.period)
+    blocks: list[Block] = [drawdown_chart(returns, styles), *rolling]
+    if len(styles) == 1 and not analysis.for_figures:
+        blocks[-1:] = in_pairs([blocks[-1], tail])
+    else:
+        blocks += [scatter, tail] if len(styles) > MOST_DOTS_IN_HALF else [Pair([scatter, tail])]
+    if not rolling:
+        blocks.append(Paragraph("There are too few rows for rolling figures.", "note"))
+    return Section("Risk", blocks)
 
 
 def growth_chart(

@@ -7,10 +7,9 @@ import pandas as pd
 from data_loaders.common.words import listed, plural
 from reports.document.blocks import Bar, Bars, Block, Paragraph, Section, in_pairs
 from reports.document.palette import NEUTRAL, Style
-from reports.formats import percent, short_names
+from reports.formats import LONGEST_ASSET_NAME, percent, short_names
 from reports.measures.contributions import BEYOND_RUIN, CASH, UNEXPLAINED, Contributions
 from reports.sections.analysis import Analysis
-from reports.sections.holdings import LONGEST_ASSET_NAME
 
 MOST_ASSETS, MOST_GROUPS = 7, 11  # bars; a single part beyond them gets one too
 LOSERS = 3  # the bars kept for the largest losses, where there are any

@@ -6,10 +6,19 @@ from data_loaders.common.words import listed, plural
 from reports.document.blocks import Block, Section, Table, TableCell, in_pairs
 from reports.document.charts import Chart, time_chart
 from reports.document.palette import ASSET_COLOURS, DASHES, GAIN, INK, LOSS, NEUTRAL, Style
-from reports.formats import LONGEST_NAME, count, percent, short_names, shortened, significant
+from reports.formats import (
+    LONGEST_ASSET_NAME,
+    LONGEST_NAME,
+    NEGLIGIBLE,
+    VISIBLE,
+    count,
+    percent,
+    short_names,
+    shortened,
+    significant,
+)
 from reports.measures.contributions import membership
 from reports.sections.analysis import Analysis
-from reports.sections.holdings import LONGEST_ASSET_NAME, NEGLIGIBLE, VISIBLE
 
 HIGH_GROSS = 1.5  # times wealth, long and short together
 LARGE_SHARE = 0.25  # of wealth, short or in cash: worth showing even if it was brief

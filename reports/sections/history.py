@@ -8,8 +8,8 @@ import numpy as np
 from data_loaders.common.words import day, listed
 from reports.document.blocks import Block, Section, Table, TableCell
 from reports.formats import percent, shortened
-from reports.measures import spans
-from reports.measures.spans import Span
+from reports.measures import wealth
+from reports.measures.wealth import Span
 from reports.sections.analysis import Analysis
 
 MOST_YEARS, MOST_PERIODS = 7, 5  # columns of one table
@@ -23,7 +23,7 @@ def history_section(analysis: Analysis) -> Section:
     if len(analysis.drawn) > 1 and len(found := calendar_years(analysis)) > 1:
         note = "The best of a year is in bold."
         if len(found) > MOST_SINGLE_YEARS:
-            decades = spans.decades(found)
+            decades = wealth.decades(found)
             note_on_decades = "The return over each decade. The workbook (xlsx) has every year."
             years += _tables(analysis, "Decades", decades, MOST_YEARS, note_on_decades)
             found = found[-2 * MOST_YEARS :]
@@ -33,7 +33,7 @@ def history_section(analysis: Analysis) -> Section:
     if len(analysis.drawn) > 1 and (falls := benchmark_falls(analysis)):
         note = (
             f"From each peak of {analysis.names[str(analysis.benchmark)]} to its trough, for its "
-            f"deepest falls of {percent(spans.LEAST_FALL, 0)} or more."
+            f"deepest falls of {percent(wealth.LEAST_FALL, 0)} or more."
         )
         stress += _tables(analysis, "The benchmark's worst falls", falls, MOST_PERIODS, note)
     if named := named_periods(analysis):
@@ -49,7 +49,7 @@ def history_section(analysis: Analysis) -> Section:
 def calendar_years(analysis: Analysis) -> list[Span]:
     """The years of the returns; none if they have no dates."""
     dated = analysis.dated and len(analysis.returns) > 1
-    return spans.calendar_years(analysis.returns.index, analysis.year) if dated else []
+    return wealth.calendar_years(analysis.returns.index, analysis.year) if dated else []
 
 
 def benchmark_falls(analysis: Analysis) -> list[Span]:
@@ -57,7 +57,7 @@ def benchmark_falls(analysis: Analysis) -> list[Span]:
     if analysis.benchmark is None:
         return []
     dates, falls = analysis.returns.index, []
-    for fall in spans.worst_falls(analysis.returns[analysis.benchmark]):
+    for fall in wealth.worst_falls(analysis.returns[analysis.benchmark]):
         peak = day(dates[fall.start - 1]) if fall.start else "The start"
         falls.append(replace(fall, name=f"{peak} to {day(dates[fall.stop - 1])}"))
     return falls
@@ -66,7 +66,7 @@ def benchmark_falls(analysis: Analysis) -> list[Span]:
 def named_periods(analysis: Analysis) -> list[Span]:
     """The periods that the study names."""
     year = analysis.year if analysis.year > 0 else 252  # a single row does not tell its length
-    return spans.named_periods(analysis.study.stress_periods, analysis.returns.index, year)
+    return wealth.named_periods(analysis.study.stress_periods, analysis.returns.index, year)
 
 
 def _heading(analysis: Analysis, span: Span) -> str:
@@ -79,7 +79,7 @@ def _tables(
     analysis: Analysis, title: str, columns: Sequence[Span], most: int, note: str
 ) -> list[Table]:
     """A row for each strategy and a column for each span, in as many tables as that takes."""
-    totals, covered = spans.compounded(analysis.returns[analysis.drawn], columns)
+    totals, covered = wealth.compounded(analysis.returns[analysis.drawn], columns)
     cells = [_column(*pair) for pair in zip(totals, covered, strict=True)]
     names = [analysis.name_cell(label) for label in analysis.drawn]
     tables: list[Table] = []

@@ -7,9 +7,9 @@ import pandas as pd
 
 from data_loaders.common.words import day, plural
 from reports.document.blocks import Block, Section, Table, TableCell
-from reports.measures.drawdowns import in_span
 from reports.measures.metrics import METRICS
 from reports.measures.shortfall import YARDSTICK
+from reports.measures.wealth import in_span
 from reports.sections.analysis import Analysis
 
 RETURN_NOTE = "All but the total return are annual figures."

@@ -5,6 +5,7 @@ from functools import partial
 
 from reports.document.blocks import Document, Section, Sheet
 from reports.sections.analysis import Analysis
+from reports.sections.comparison_charts import risk_section
 from reports.sections.contributions import contribution_section
 from reports.sections.evidence import evidence_section, method_section
 from reports.sections.exposure import exposure_section
@@ -13,7 +14,6 @@ from reports.sections.history import history_section
 from reports.sections.metric_tables import metrics_section
 from reports.sections.overview import overview_section
 from reports.sections.per_strategy import profile_sections
-from reports.sections.risk import risk_section
 from reports.sections.sheets import report_sheets
 from reports.sections.significance import luck_section
 from reports.study import StudyData

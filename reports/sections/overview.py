@@ -8,8 +8,8 @@ import pandas as pd
 from data_loaders.common.words import day, listed, plural
 from reports.document.blocks import Block, Facts, Paragraph, Section
 from reports.formats import first_clause, number, percent
-from reports.measures.drawdowns import in_span
 from reports.measures.periods import doubts_on_annual_figures
+from reports.measures.wealth import in_span
 from reports.sections.analysis import MOST_DRAWN, Analysis
 from reports.sections.comparison_charts import growth_chart
 from reports.sections.exposure import exposure_cautions

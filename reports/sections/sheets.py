@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from reports.document.blocks import Sheet
-from reports.formats import count, number, percent
-from reports.measures import spans
-from reports.measures.drawdowns import worst_episodes
+from reports.formats import NEGLIGIBLE, SHARE, SMALL_SHARE, count, number, percent
+from reports.measures import wealth
 from reports.measures.metrics import METRICS
+from reports.measures.wealth import worst_episodes
 from reports.sections import history
 from reports.sections.analysis import Analysis
 from reports.sections.contributions import PART_NAMES
@@ -18,12 +18,8 @@ from reports.sections.evidence import solver_record
 from reports.sections.exposure import binding_limits, group_weights
 from reports.sections.factors import factor_model
 from reports.sections.forecasts import forecast_records
-from reports.sections.holdings import NEGLIGIBLE
 from reports.sections.metric_tables import common_dates
 from reports.sections.per_strategy import WORST_DRAWDOWNS, monthly_returns
-
-SHARE = partial(percent, digits=2)
-SMALL_SHARE = partial(percent, digits=3)
 
 
 def report_sheets(analysis: Analysis) -> dict[str, Sheet]:
@@ -108,8 +104,8 @@ def _intervals(analysis: Analysis) -> Sheet:
     return Sheet(table, "Annual Sharpe ratios with 95% intervals, for those in the charts.", number)
 
 
-def _through(analysis: Analysis, periods: list[spans.Span], noun: str) -> Sheet:
-    dates, (totals, covered) = analysis.returns.index, spans.compounded(analysis.returns, periods)
+def _through(analysis: Analysis, periods: list[wealth.Span], noun: str) -> Sheet:
+    dates, (totals, covered) = analysis.returns.index, wealth.compounded(analysis.returns, periods)
     ends = [dates[span.start : span.stop] for span in periods]
     about = {
         "Period": [span.name for span in periods],

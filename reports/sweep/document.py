@@ -16,19 +16,20 @@ from reports.document.blocks import (
     Facts,
     Paragraph,
     Section,
+    Sheet,
     Table,
     TableCell,
 )
 from reports.document.charts import histogram
-from reports.formats import amount, first_clause, percent, shortened
+from reports.formats import SMALL_SHARE, amount, first_clause, percent, shortened
 from reports.measures.metrics import METRICS, measure
 from reports.sections.comparison_charts import growth_chart
 from reports.sections.evidence import note_blocks
 from reports.sections.order import document_of
+from reports.sections.sheets import metrics_sheet, returns_sheet
 from reports.sweep import wording
 from reports.sweep.capacity import capacity_blocks
 from reports.sweep.heatmaps import grid_section
-from reports.sweep.sheets import sweep_sheets
 from reports.sweep.study import LEADER_METRICS, SweepStudy, value_text
 
 MOST_LEADERS = 10
@@ -50,7 +51,7 @@ def sweep_report(study: SweepStudy) -> Document:
     """Every section of a sweep's report, in the order in which it is read."""
     contest = () if study.is_of_capacity else (grid_section, _luck, _selection)
     sections = [section(study) for section in (_summary, *contest, _failures, _evidence, _method)]
-    return document_of(study.run, sections, partial(sweep_sheets, study))
+    return document_of(study.run, sections, partial(_sheets, study))
 
 
 def _summary(study: SweepStudy) -> Section:
@@ -233,3 +234,20 @@ def _values_tried(column: pd.Series) -> str:
     if len(texts) <= MOST_VALUES:
         return ", ".join(texts)
     return f"{', '.join([*texts[:4], '…', *texts[-2:]])} ({len(texts):,} values)"
+
+
+def _sheets(study: SweepStudy) -> dict[str, Sheet]:
+    """Every cell's values and metrics, the statistics, the selection, failures and returns."""
+    values = study.grid.loc[study.metrics.index]
+    cells = values.join(study.metrics.drop(columns=values.columns, errors="ignore"))
+    sheets = {"Cells": metrics_sheet(cells, "Each finished cell's values and metrics.")}
+    if not study.is_of_capacity:
+        figures = {**study.statistics, "trials": study.trials}
+        statistics = pd.DataFrame(list(figures.items()), columns=["Statistic", "Value"])
+        sheets["Statistics"] = Sheet(statistics, "Whether the best cell is luck.")
+        selection = study.selection.reset_index(names="Date")
+        note = "What walk-forward selection held, earned and paid."
+        sheets["Selection"] = Sheet(selection, note, SMALL_SHARE)
+    failures = pd.DataFrame(list(study.failures.items()), columns=["Cell", "Cause"])
+    sheets["Failures"] = Sheet(failures, "The cells that failed.")
+    return sheets | {"Returns": returns_sheet(study.run.returns)}

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 from reports import infer_periods_per_year, metrics_table
-from reports.measures.drawdowns import worst_episodes
 from reports.measures.metrics import METRICS
 from reports.measures.shortfall import ShortfallMeasure
+from reports.measures.wealth import worst_episodes
 from tests.reports.samples import random_returns
 
 # Whole basis points, so that ties, zeros and flat stretches come up often.

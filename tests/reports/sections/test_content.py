@@ -14,9 +14,8 @@ from reports.formats import DASH, MINUS
 from reports.render.files import document_fragment
 from reports.sections.analysis import Analysis
 from reports.sections.forecasts import forecast_record
-from reports.sections.holdings import latest_holdings, weights_chart
 from reports.sections.order import full_report
-from reports.sections.per_strategy import monthly_returns
+from reports.sections.per_strategy import latest_holdings, monthly_returns, weights_chart
 from tests.reports.reading import Page, whole
 from tests.reports.samples import random_returns, random_study
 

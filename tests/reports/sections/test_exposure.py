@@ -11,8 +11,8 @@ from reports import Study
 from reports.document.palette import NEUTRAL
 from reports.sections.analysis import Analysis
 from reports.sections.forecasts import forecast_records
-from reports.sections.holdings import latest_holdings
 from reports.sections.order import full_report
+from reports.sections.per_strategy import latest_holdings
 from tests.reports.reading import Page, table_titled, whole
 from tests.reports.samples import random_returns, random_study
 

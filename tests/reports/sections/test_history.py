@@ -6,7 +6,7 @@ import pytest
 
 from reports import ReportError, Study, metrics_table
 from reports.formats import number, percent
-from reports.measures import spans
+from reports.measures import wealth
 from tests.reports.reading import table_titled, whole
 from tests.reports.samples import random_returns
 
@@ -34,8 +34,8 @@ def test_years_compound_and_a_part_of_one_is_grey():
 def test_a_year_is_whole_only_with_all_its_rows(frequency, year):
     dates = pd.date_range("2021-01-01", "2023-12-31", freq=frequency)
     cut = 4 if frequency == "B" else 1
-    assert all(span.whole for span in spans.calendar_years(dates, year))
-    assert [span.whole for span in spans.calendar_years(dates[cut:-cut], year)] == [
+    assert all(span.whole for span in wealth.calendar_years(dates, year))
+    assert [span.whole for span in wealth.calendar_years(dates[cut:-cut], year)] == [
         False,
         True,
         False,
