@@ -85,9 +85,12 @@ def loan(settings: Any, row: Row) -> str:
 
 
 def signals(settings: Any, row: Row) -> str | None:
-    delays = {name: settings.delay_of(name) for name in settings.signals or ()}
-    known = {name: f"{plural(n, 'day')} after" if n else "from" for name, n in delays.items()}
-    return "; ".join(f"{name}, known {when} its date" for name, when in known.items())
+    clauses = []
+    for name in settings.signals or ():
+        delay = settings.delay_of(name)
+        when = f"{plural(delay, 'day')} after" if delay else "from"
+        clauses.append(f"{name}, known {when} its date")
+    return "; ".join(clauses)
 
 
 def delisting(settings: Any, row: Row) -> str | None:

@@ -95,7 +95,7 @@ def report_formats(value: str | list[str]) -> tuple[str, ...]:
         return ()
     for word in formats:
         if word not in REPORT_FORMATS:
-            hint = did_you_mean(word, [*REPORT_FORMATS, "none"]) if word != "none" else ""
+            hint = did_you_mean(word, {*REPORT_FORMATS, "none"} - {word})
             raise BacktestError(
                 f"--report is html, pdf, xlsx, a list such as html,pdf, or none, "
                 f"not {value!r}.{hint}"
@@ -208,8 +208,8 @@ def _checked_value(key: str, value: Any, base: Path) -> Any:
         if not isinstance(value, bool):
             raise BacktestError(f"{key} is true or false, without quotes, not {value!r}.")
         return value
-    is_repeatable = key in ("data", "report") or (key in FLAGS and FLAGS[key].repeatable)
-    items = _as_list(value) if is_repeatable else [value]
+    may_be_list = key in ("data", "report") or (key in FLAGS and FLAGS[key].repeatable)
+    items = _as_list(value) if may_be_list else [value]
     for item in items:
         if not isinstance(item, str):
             raise BacktestError(f"{key} must be text in quotes, not {item!r}.")

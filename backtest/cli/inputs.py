@@ -10,6 +10,7 @@ import data_loaders
 from backtest.cli.config import KEYS, Config
 from backtest.engine.labels import labelled
 from backtest.errors import BacktestError
+from backtest.option_checks import flag_of
 from backtest.results.folder import DATA, saved_data
 from backtest.results.record import DATA_FACTS, code_hashes, read_record, table_hashes
 from data_loaders.common.errors import UnknownBenchmarkError
@@ -51,7 +52,9 @@ def specs_of(config: Config) -> dict[str, Spec]:
 
 def saved_labels(config: Config) -> list[str]:
     """The labels of the run that is being repeated, if one is."""
-    saved = read_record(config.repeats)["config"]["strategies"] if config.repeats else []
+    if not config.repeats:
+        return []
+    saved = read_record(config.repeats)["config"]["strategies"]
     return [strategy["label"] for strategy in saved if "label" in strategy]
 
 
@@ -90,13 +93,14 @@ def warn_of_changes(
     record = read_record(config.repeats)
     if dataset.sha256 != record["data"]["sha256"]:
         log.warning("The data are not those of the run in %s: the hash differs.", config.repeats)
-    now, before = table_hashes(config.settings), record.get("table_hashes", {})
-    if changed := [name for name, digest in now.items() if before.get(name, digest) != digest]:
+    if changed := _changed(table_hashes(config.settings), record["table_hashes"]):
         log.warning("Tables have changed since the run in %s: %s.", config.repeats, listed(changed))
-    before = record["code_hashes"]
-    changed = [label for label, new in code_hashes(specs).items() if before.get(label, new) != new]
-    if changed:
+    if changed := _changed(code_hashes(specs), record["code_hashes"]):
         log.warning("Code has changed since the run in %s: %s.", config.repeats, ", ".join(changed))
+
+
+def _changed(hashes: Mapping[str, str], before: Mapping[str, str]) -> list[str]:
+    return [name for name in hashes if name in before and hashes[name] != before[name]]
 
 
 def _spec(item: str | Mapping[str, Any], base: Path) -> Spec:
@@ -155,8 +159,8 @@ def _loaded(config: Config, labels: Collection[str]) -> data_loaders.Dataset:
 def _saved_dataset(folder: Path, reading: Mapping[str, Any]) -> data_loaders.Dataset:
     if reading:
         raise BacktestError(
-            f"--{next(iter(reading)).replace('_', '-')} does not apply to the data that {folder} "
-            "keeps. Leave it out, or name a data file."
+            f"{flag_of(next(iter(reading)))} does not apply to the data that {folder} keeps. "
+            "Leave it out, or name a data file."
         )
     facts = read_record(folder)["data"]
     kept = {key: facts[key] for key in DATA_FACTS}

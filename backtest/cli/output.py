@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from backtest.cli.config import REPORT_FORMATS, Config
-from backtest.cli.terminal import quoted
+from backtest.cli.terminal import quoted, show
 from backtest.errors import BacktestError, FolderTaken, SavedBeside
 from backtest.results.atomic import check_target
 
@@ -26,6 +26,15 @@ RUNS = Path("runs")
 def check_out(config: Config) -> None:
     """Refuse a folder that cannot be used before the work is done, not after."""
     check_target(config.out or RUNS / "new" / "run", overwrite=config.overwrite)
+
+
+def deliver(result: Result, config: Config) -> None:
+    """Show, save and report. The figures come first, so that a full disk cannot lose them."""
+    try:
+        show(repr(result))
+    finally:
+        folder = save(result, config)
+    write_reports(result, folder, formats_of(config))
 
 
 def save(result: Result, config: Config) -> Path:

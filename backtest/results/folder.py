@@ -167,7 +167,11 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
         return spread if spread["spread"].any() else spread.iloc[:, :0]
 
     def later(name: str) -> Callable[[], pd.DataFrame] | None:
-        return functools.partial(files.numbers, name) if name in saved else None
+        # A user who may not pass the data on deletes the assets' returns.
+        is_deleted = name == ASSET_RETURNS and not (files.folder / name).exists()
+        if name not in saved or is_deleted:
+            return None
+        return functools.partial(files.numbers, name)
 
     listings = record["data"].pop("listings", {})
     kept = filter(_KEPT.fullmatch, saved)
@@ -183,8 +187,7 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
         record={k: v for k, v in record.items() if k not in _OF_THE_FOLDER},
         costs=LazyTables(names, costs),
         factors=files.numbers(FACTORS) if FACTORS in saved else None,
-        # A user who may not pass the data on deletes this one.
-        _asset_returns=later(ASSET_RETURNS) if (files.folder / ASSET_RETURNS).exists() else None,
+        _asset_returns=later(ASSET_RETURNS),
         _metrics=files.read("metrics.csv", tables.mixed_from_csv),
         _data=later(DATA),
         _listings=listings.copy,

@@ -113,6 +113,8 @@ class Workers:
 
     @classmethod
     def of(cls, jobs: Any, scheduler: Any) -> Workers:
+        if jobs is None:
+            jobs = 1
         if not (str(jobs) == "-1" or (str(jobs).isdecimal() and int(jobs) >= 1)):
             raise BacktestError(
                 f"jobs (--jobs) must be a number of processes, or -1 for all cores, not {jobs!r}."
@@ -170,7 +172,9 @@ def carry_out(
         raise BacktestError(f"Every cell failed. The first, {cells[0].label}: {failures[0]}")
 
     result = assemble(plan, store, [key.name for key in keys], failures)
-    result.record["sweep"] |= {"identity": None} if cache is None else plan.to_record()
+    result.record["sweep"]["identity"] = None
+    if cache is not None:
+        result.record["sweep"] |= plan.to_record()
     result.record["versions"] = versions() | library_versions()  # some are loaded by workers alone
     result.record["timings"] |= {"seconds": time.perf_counter() - began, "reused_cells": reused}
     return result

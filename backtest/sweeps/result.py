@@ -172,8 +172,11 @@ def _summary(study: SweepStudy, notes: list[str]) -> str:
     heading = [
         out_of_sample(dates, study.period, study.run.simulated, before=cells),
         *(f"{name}: {first_clause(rules[name])}" for name in ("Window", "Rebalancing")),
-        *(f"{name}: {rules[name]}" for name in _cost_headings(study)),
+        f"Costs: {rules['Costs']}",
     ]
+    first_cell = next(iter(study.run.costs), None)
+    if first_cell is not None and {"borrow", "loan"} & set(study.run.costs[first_cell]):
+        heading.append(f"Shorts and loans: {rules['Shorts and loans']}")
     if study.is_of_capacity:
         table, findings = _capacity(study), [wording.verdict(study)]
     else:
@@ -187,12 +190,6 @@ def _summary(study: SweepStudy, notes: list[str]) -> str:
         _failures(study.failures),
     ]
     return "\n\n".join(filter(None, parts))
-
-
-def _cost_headings(study: SweepStudy) -> tuple[str, ...]:
-    cell = next(iter(study.run.costs), None)
-    is_financed = cell is not None and {"borrow", "loan"} & set(study.run.costs[cell])
-    return ("Costs", "Shorts and loans") if is_financed else ("Costs",)
 
 
 def _leaders(study: SweepStudy) -> str:

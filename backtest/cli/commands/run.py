@@ -37,11 +37,7 @@ def run(config: Config) -> None:
             result = run_with(dataset, specs, config.settings, source=source, progress=True)
     except RunStopped as stopped:
         raise BacktestError(f"{stopped}\n{_keep(stopped, config)}") from stopped
-    try:
-        show(repr(result))  # before saving, so that a full disk does not take the figures with it
-    finally:
-        folder = output.save(result, config)
-    output.write_reports(result, folder, output.formats_of(config))
+    output.deliver(result, config)
 
 
 def report(
@@ -65,7 +61,9 @@ def report(
 
     result = load(folder)
     show(repr(result))
-    output.write_reports(result, folder.parent if folder.is_file() else folder, chosen, out)
+    if folder.is_file():  # its run.json
+        folder = folder.parent
+    output.write_reports(result, folder, chosen, out)
 
 
 def _keep(stopped: "RunStopped", config: Config) -> str:

@@ -32,37 +32,29 @@ KEYS = ("grid", "jobs", "scheduler", "cache", "select_every", "select_after")
 SWEPT_OPTIONS = ", ".join(name for name, option in OPTIONS.items() if option.sweep)
 EXAMPLE = "backtest sweep demo -s ubsr --grid beta=5,10,20 --grid window=125,250"
 
-
-def _option(metavar: str, meaning: str) -> Any:
-    return typer.Option(metavar=metavar, help=meaning)
+_GRID = typer.Option(
+    metavar="KEY=V1,V2",
+    help=f"Values of a strategy's key, or of {SWEPT_OPTIONS}. "
+    "FIRST:LAST:STEP is a range. Repeatable.",
+)
+_JOBS = typer.Option(metavar="N", help="Processes on this machine; -1 is all cores. Default: 1.")
+_SCHEDULER = typer.Option(metavar="ADDRESS", help="A Dask scheduler, such as tcp://127.0.0.1:8786.")
+_CACHE = typer.Option(metavar="DIR", help="Keep finished cells here, for later sweeps to reuse.")
+_EVERY = typer.Option(
+    metavar="WHEN", help="How often walk-forward selection chooses. Default: monthly."
+)
+_AFTER = typer.Option(metavar="N", help="The rows that its first choice sees. Default: a year.")
 
 
 @with_run_options(extra_keys=KEYS)
 def sweep(
     config: Config,
-    grid: Annotated[
-        list[str] | None,
-        _option(
-            "KEY=V1,V2",
-            f"Values of a strategy's key, or of {SWEPT_OPTIONS}. "
-            "FIRST:LAST:STEP is a range. Repeatable.",
-        ),
-    ] = None,
-    jobs: Annotated[
-        str | None, _option("N", "Processes on this machine; -1 is all cores. Default: 1.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, _option("ADDRESS", "A Dask scheduler, such as tcp://127.0.0.1:8786.")
-    ] = None,
-    cache: Annotated[
-        str | None, _option("DIR", "Keep finished cells here, for later sweeps to reuse.")
-    ] = None,
-    select_every: Annotated[
-        str | None, _option("WHEN", "How often walk-forward selection chooses. Default: monthly.")
-    ] = None,
-    select_after: Annotated[
-        str | None, _option("N", "The rows that its first choice sees. Default: a year.")
-    ] = None,
+    grid: Annotated[list[str] | None, _GRID] = None,
+    jobs: Annotated[str | None, _JOBS] = None,
+    scheduler: Annotated[str | None, _SCHEDULER] = None,
+    cache: Annotated[str | None, _CACHE] = None,
+    select_every: Annotated[str | None, _EVERY] = None,
+    select_after: Annotated[str | None, _AFTER] = None,
 ) -> None:
     """Backtest a grid of settings, and test whether the best is luck.
 
@@ -79,8 +71,8 @@ def sweep(
     flags = {"cache": cache, "select_every": select_every, "select_after": select_after}
     options = {**config.extra, **{key: flag for key, flag in flags.items() if flag is not None}}
     if jobs is not None or scheduler is not None:  # either flag replaces both keys of a file
-        options |= {"jobs": 1 if jobs is None else jobs, "scheduler": scheduler}
-    workers = Workers.of(options.get("jobs", 1), options.get("scheduler"))
+        options |= {"jobs": jobs, "scheduler": scheduler}
+    workers = Workers.of(options.get("jobs"), options.get("scheduler"))
     with prints_on_stderr():
         plan = _plan(config, grid or [], options)
 
@@ -117,15 +109,11 @@ def _plan(config: Config, flags: list[str], options: Mapping[str, Any]) -> Sweep
 def _carry_out(plan: SweepPlan, workers: Workers, config: Config, cache: Any) -> None:
     from backtest.sweeps.api import carry_out
 
-    cells = _named_cache(cache, config) if cache is not None else _own_cache(config, plan)
+    cells = _own_cache(config, plan) if cache is None else _named_cache(cache, config)
     try:
         with prints_on_stderr():
             result = carry_out(plan, workers, cells, progress=True)
-        try:
-            show(repr(result))
-        finally:
-            folder = output.save(result, config)
-        output.write_reports(result, folder, output.formats_of(config))
+        output.deliver(result, config)
     except BaseException:
         if any(cells.glob("*.cell")):
             log.info("Finished cells are kept in %s. The same command carries on.", cells)

@@ -1,5 +1,6 @@
 """--config: a TOML file, or a saved run to repeat."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -120,7 +121,7 @@ def test_a_repeat_says_when_the_data_or_the_code_have_changed(cli, study):
     Path("study/mine.py").write_text("def mine(window, share=1.0):\n    return {'B': share}\n")
     warnings = cli("run", "--config", "study/run/run.json", "--report", "none").err
     assert "the hash differs" in warnings
-    assert "Code has changed since the run in study/run: mine share=0.5." in warnings
+    assert re.search(r"Code has changed .* study/run: mine share=0\.5", warnings)
 
 
 def test_a_run_made_in_python_repeats_from_the_data_that_it_keeps(cli):

@@ -64,11 +64,11 @@ def test_a_folder_in_use_loses_neither_run(result, refuse, tmp_path, open_in):
 
 def test_the_command_says_where_the_run_went(cli, refuse):
     refuse(lambda path: True)
-    named = cli(*QUICK, "--out", "mine")
+    named = cli(*QUICK, "-s", "equal-weight", "--out", "mine")
     assert named.code == 2
     assert named.err.endswith(f"backtest report {Path.cwd() / 'mine-2'}\n")
     assert cli("report", "mine-2").code == 0
-    assert cli(*QUICK).code == 0  # nobody has been promised that folder's name
+    assert cli(*QUICK, "-s", "equal-weight").code == 0  # nobody was promised that folder's name
     assert len(list(Path("runs").glob("*/run.json"))) == 1
 
 

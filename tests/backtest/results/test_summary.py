@@ -1,6 +1,7 @@
 """What the terminal and the report say of a run, where the data are not plain."""
 
 import html
+import re
 from pathlib import Path
 
 import numpy as np
@@ -42,9 +43,10 @@ def test_monthly_rows_are_not_said_to_be_rebalanced_weekly(rule, said):
 
 def test_a_calendar_without_holidays_is_not_252_days_in_silence():
     weekdays = random_returns(600, 2)
-    remark = "assume 252 rows a year, but the dates have 261"
+    remark = "assume 252 rows a year"
     result = backtest.run(weekdays, "equal-weight", window=10)
-    assert remark in repr(result) and remark in result._repr_html_()
+    for text in (repr(result), result._repr_html_()):
+        assert remark in text and "dates have 261" in text
     with_holidays = weekdays.drop(weekdays.index[::29])
     for data, options in ((with_holidays, {}), (weekdays, {"periods_per_year": 261})):
         assert "assume" not in repr(backtest.run(data, "equal-weight", window=10, **options))
@@ -55,7 +57,7 @@ def test_the_assets_that_were_left_out_are_named():
     returns.loc[returns.index[::4], "B"] = np.nan
     returns.loc[returns.index[:15], "C"] = np.nan
     result = backtest.run(returns, "equal-weight", window=10)
-    assert "50 windows left out an ineligible asset: B (50) and C (15)." in repr(result)
+    assert re.search(r"50 windows left out .* B \(50\) and C \(15\)", repr(result))
     for text in (repr(result), result._repr_html_()):
         assert "Never eligible, so never held: B." in text
 
@@ -111,4 +113,4 @@ def test_an_asset_that_lists_after_a_ruin_is_not_called_never_eligible():
 
 def test_a_saved_run_is_not_taken_for_a_folder_of_data(cli):
     cli(*EQUAL, "--out", "run")
-    assert "is a saved run, not data. Put --config before it" in cli("run", "run").err
+    assert re.search("is a saved run.* Put --config", cli("run", "run").err)

@@ -97,6 +97,10 @@ def test_each_kind_of_built_in_is_tried_once_before_the_workers_start(
     monkeypatch.setattr(job.Job, "compute", lambda *args: tried.append(compute(*args)) or tried[-1])
     strategies = {"ubsr": "ubsr", "even": "equal-weight", "file": backtest.strategy(plugin)}
     grid = {"alpha": [0.1, 0.2], "method": ["admm", "newton"], "power": [1]}
-    for _ in range(2):
-        assert not backtest.sweep(RETURNS, strategies, grid, window=20, jobs=2).failures
-        assert len(tried) == len(list(marks.iterdir())) == 2
+    assert not backtest.sweep(RETURNS, strategies, grid, window=20, jobs=2).failures
+    assert len(tried) == len(list(marks.iterdir())) == 2
+
+    specs = {label: backtest.strategy(each) for label, each in strategies.items()}
+    again = make_plan(RETURNS, Design.of(specs, grid, Settings(window=20)), SelectionSchedule()).job
+    warm_up.compile_once(again, range(len(again.cells)))
+    assert len(tried) == len(list(marks.iterdir())) == 2
