@@ -10,64 +10,64 @@ import numpy as np
 import pandas as pd
 
 from backtest.market.market import Market
+from backtest.market.tables import TABLES, Holds
 
 Change = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 
 
 @contextlib.contextmanager
 def another_future(market: Market, row: int, source: object) -> Iterator[Market]:
-    """The market with other returns, signals, members, volumes and rates from `row` on.
+    """The market with other returns and other side tables from `row` on.
 
     A strategy in Python may hold on to the caller's own frame, `source`, or to one of the tables
     that came with it. Those are changed as well, for as long as the trial lasts.
     """
     rng = np.random.default_rng(row)
 
-    def later(table: Any, change: Change) -> Any:
-        if table is None:
-            return None
+    def altered(table: Any, change: Change) -> Any:
+        if isinstance(table, dict):
+            return {name: altered(each, change) for name, each in table.items()}
         values = np.array(table, order="C")
-        old = values[row:].reshape(len(values) - row, -1)
-        values[row:] = np.where(np.isnan(old), old, change(old, rng)).reshape(values[row:].shape)
+        count = len(market.dates) - row  # from the end, as some tables start a row earlier
+        future = values[-count:].reshape(count, -1)
+        future[:] = np.where(np.isnan(future), future, change(future, rng))
         if isinstance(table, pd.DataFrame):
             return pd.DataFrame(values, table.index, table.columns)
-        return (
-            pd.Series(values, table.index, name=table.name)
-            if isinstance(table, pd.Series)
-            else values
-        )
+        if isinstance(table, pd.Series):
+            return pd.Series(values, table.index, name=table.name)
+        return values
 
-    changes = {name: later(getattr(market, name), change) for name, change in _CHANGES.items()}
-    for name in ("volume", "spread_bps", "borrow_bps"):
-        if np.ndim(table := getattr(market, name)) == 2:  # rates by asset have no future
-            opening = len(table) - len(market.dates)  # rates have a row for the first purchase
-            changes[name] = np.vstack([table[:opening], later(table[opening:], _rescaled)])
-    signals = {name: later(table, _other_signal) for name, table in market.signals.items()}
+    changes = {"values": altered(market.values, _other_returns)}
+    for declared in TABLES.values():
+        own = getattr(market, declared.field)
+        is_undated = declared.may_be_undated and np.ndim(own) == 1
+        if own is not None and not is_undated:
+            changes[declared.field] = altered(own, _CHANGES[declared.holds])
     with contextlib.ExitStack() as stack:
         if source is not None:
-            tables = {id(table): table for table in _dated_tables([source, market.given])}
-            for table in tables.values():
+            tables = [*_dated_tables(source), *_dated_tables(market.given)]
+            for table in {id(table): table for table in tables}.values():  # each only once
                 change = _other_returns if table is source else _other_signal
                 stack.enter_context(_changed_from(table, market.dates[row], change))
-        yield dataclasses.replace(market, signals=signals, **changes)
+        yield dataclasses.replace(market, **changes)
 
 
 def _dated_tables(given: Any) -> Iterator[pd.DataFrame | pd.Series]:
     if isinstance(given, pd.DataFrame | pd.Series):
         if isinstance(given.index, pd.DatetimeIndex):
             yield given
-    elif isinstance(given, Mapping | list):
-        for each in given.values() if isinstance(given, Mapping) else given:
+    elif isinstance(given, Mapping):
+        for each in given.values():
             yield from _dated_tables(each)
 
 
 @contextlib.contextmanager
 def _changed_from(table: Any, date: pd.Timestamp, change: Change) -> Iterator[None]:
     """Give a table other numbers from a date on, and then its own again."""
-    later, frame = table.index.tz_localize(None) >= date, pd.DataFrame(table).copy()
-    numbers = frame.apply(pd.to_numeric, errors="coerce").to_numpy(
-        dtype=float, na_value=np.nan, copy=True
-    )
+    later = table.index.tz_localize(None) >= date
+    frame = pd.DataFrame(table).copy()
+    numeric = frame.apply(pd.to_numeric, errors="coerce")
+    numbers = numeric.to_numpy(dtype=float, na_value=np.nan, copy=True)
     is_text = np.isnan(numbers).all(axis=0) & frame.notna().any().to_numpy()
     was_true = numbers == 1
     if later.any():
@@ -117,10 +117,11 @@ def _other_members(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return values ^ (rng.random(values.shape) < 0.5)
 
 
-_CHANGES: dict[str, Change] = {
-    "values": _other_returns,
-    "risk_free": _rescaled,
-    "benchmark": _other_returns,
-    "factors": _other_returns,
-    "membership": _other_members,
+_CHANGES: dict[Holds, Change] = {
+    "numbers": _other_signal,
+    "flags": _other_members,
+    "money": _rescaled,
+    "basis points": _rescaled,
+    "returns": _other_returns,
+    "interest": _rescaled,
 }

@@ -17,7 +17,7 @@ from backtest.settings import Settings
 from data_loaders import alignment
 from data_loaders import tables as readers
 from data_loaders.common.frames import is_dated
-from data_loaders.common.names import OTHERS, UNKNOWN, resolve
+from data_loaders.common.names import OTHERS, UNKNOWN, are_mostly_assets, resolve
 from data_loaders.common.notices import Notices, caution, note
 from data_loaders.common.periods import periods_per_year
 from data_loaders.common.words import capital, comma_list, day, plural, suggest
@@ -39,7 +39,7 @@ class Aligner:
 
     def fields(self, sources: Mapping[str, Any]) -> dict[str, Any]:
         """The fields of the `Market` for the tables in use, from their sources by option."""
-        fields = {}
+        fields: dict[str, Any] = {}
         for option, source in sources.items():
             table = TABLES[option]
             if isinstance(source, dict):
@@ -213,9 +213,8 @@ class Aligner:
         return by_asset
 
     def _are_assets(self, table: SideTable, names: pd.Index) -> bool:
-        """Whether half of the names, or of the assets, match. If not, near misses draw a notice."""
-        matches = np.count_nonzero(resolve(names, self._assets).positions != UNKNOWN)
-        if 2 * matches >= min(len(names), len(self._assets)):
+        """Whether the names stand for the assets. Those that nearly do draw a notice."""
+        if are_mostly_assets(names, self._assets):
             return True
         assets = set(self._assets.str.casefold())
         words = names.str.casefold().str.split(r"[\s.:_/-]+", regex=True)

@@ -48,18 +48,27 @@ class Market:
     closed_at_start: np.ndarray  # by asset, at the close before the first row
     previous_close: pd.Timestamp | None = None  # the date of that close, if the data have it
     last_prices: pd.Series | None = None  # NaN for an asset that was given as returns
-    # The other side tables, as `tables.TABLES` declares them.
+    # The other side tables of `TABLES`. An array that is carried forward has a row for each close,
+    # starting with the one before the first row. An undated rate has only a value for each asset.
     signals: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
-    membership: np.ndarray | None = None
-    membership_at_start: np.ndarray | None = None
+    members: np.ndarray | None = None
     volume: np.ndarray | None = None  # money traded; NaN is unknown, here and in the two rates
-    # These two are by asset; or by row and asset, at the start of each row and after the last.
     spread_bps: np.ndarray | None = None
     borrow_bps: np.ndarray | None = None  # a year
     factors: pd.DataFrame | None = None
     notices: Notices = dataclasses.field(default_factory=Notices)  # `prepare` has logged them
     listings: Callable[[], dict[str, Any]] = dict  # what a saved run keeps beside the returns
     given: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the caller's own tables
+
+    @property
+    def membership(self) -> np.ndarray | None:
+        """FORWARD"""
+        return None if self.members is None else self.members[1:]
+
+    @property
+    def membership_at_start(self) -> np.ndarray | None:
+        """FORWARD"""
+        return None if self.members is None else self.members[0]
 
     @property
     def notes(self) -> list[str]:
@@ -204,8 +213,6 @@ def _market(
         from backtest.market.aligning import Aligner  # loads the readers of files
 
         tables = Aligner(history, settings, first_held, notices).fields(sources)
-    if (members := tables.pop("membership", None)) is not None:
-        tables |= {"membership": members[1:], "membership_at_start": members[0]}
     values = np.array(history.returns.to_numpy(), order="C")
     found = foresight(values, history.returns.columns, tables.get("signals", {}), rows_a_year)
     notices.add(*map(caution, found))

@@ -66,12 +66,12 @@ TABLES = {  # by option, in the order of their notices
         "the signal",
         holds="numbers",
         rule="carry",
-        columns="either",  # a table of macro series may have one that is also an asset, like gold
+        columns="either",
         if_lacking="Strategies see NaN for them.",
         late_share=0.05,
     ),
     "universe": SideTable(
-        "membership", "the universe", holds="flags", rule="carry", if_lacking="They are never held."
+        "members", "the universe", holds="flags", rule="carry", if_lacking="They are never held."
     ),
     "volume": SideTable(
         "volume",

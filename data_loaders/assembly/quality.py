@@ -68,7 +68,7 @@ def _on_dates(history: History) -> Iterator[Notice]:
     """Blanks within a history, late starts, early ends and odd calendars."""
     dates = history.dates
     steps = np.diff(periods.as_days(dates)).astype(int)
-    is_daily = periods.usual_step(steps) <= 4 and len(dates) >= MIN_ROWS and steps.all()
+    is_daily = periods.usual_step(steps) <= 4 and len(dates) >= MIN_ROWS and 0 not in steps
     if history.states is not None:
         yield from _on_closures(history, is_daily)
         yield from _partial_histories(history)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,15 @@ def find(name: object, assets: Sequence[str]) -> str | None:
     """One name as the assets spell it, by the rule of `resolve`; None if it is unknown."""
     (position,) = resolve([name], assets).positions
     return None if position == UNKNOWN else assets[position]
+
+
+def are_mostly_assets(names: Collection[object], assets: Collection[object]) -> bool:
+    """Whether a table is by asset: half of its names, or of the assets, match.
+
+    One match is too few, since a table of macro series may have one that is an asset, like gold.
+    """
+    matches = len(names) - len(resolve(names, assets).unknown)
+    return 2 * matches >= min(len(names), len(assets))
 
 
 def clean_name(name: str) -> str:

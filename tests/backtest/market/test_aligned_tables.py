@@ -107,9 +107,9 @@ def test_a_signal_keeps_its_own_columns_unless_it_names_the_assets():
 def test_membership_holds_until_it_is_replaced(form):
     table = pd.DataFrame({"A": [1, 1, 0], "B": [0, 1, 1], "C": 1}, DAYS[[0, 50, 100]]).astype(bool)
     expected = table.reindex(DAYS, method="ffill")
-    np.testing.assert_array_equal(market(universe=form(table)).membership, expected)
+    np.testing.assert_array_equal(market(universe=form(table)).members[1:], expected)
     members_only = table.astype(float).where(table)
-    np.testing.assert_array_equal(market(universe=form(members_only)).membership, expected)
+    np.testing.assert_array_equal(market(universe=form(members_only)).members[1:], expected)
 
 
 @pytest.mark.parametrize("as_file", [False, True])
@@ -126,8 +126,8 @@ def test_spells_of_membership_include_their_start_and_their_end(as_file, tmp_pat
         (DAYS >= "2021-03-06") & (DAYS <= "2021-04-04"),
         np.ones(len(DAYS), bool),
     ]
-    np.testing.assert_array_equal(prepared.membership.T, expected)
-    assert prepared.membership_at_start.tolist() == [True, False, True]
+    np.testing.assert_array_equal(prepared.members[1:].T, expected)
+    assert prepared.members[0].tolist() == [True, False, True]
     assert not prepared.notices.cautions
 
 
@@ -228,7 +228,7 @@ def test_no_later_value_reaches_an_earlier_row(frequency):
         made = market(signals={"v": table}, frequency=frequency, **tables)
         arrays = (
             made.signals["v"],
-            made.membership,
+            made.members[1:],
             made.volume,
             made.spread_bps[1:],
             made.borrow_bps[1:],
