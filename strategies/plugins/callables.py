@@ -56,6 +56,11 @@ def plain_name(strategy: Any) -> str:
     return str(getattr(named, "__name__", type(named).__name__)).strip("<>")
 
 
+def class_of(value: Any) -> type:
+    """A class itself, or an object's class."""
+    return value if inspect.isclass(value) else type(value)
+
+
 def has_decision(kind: type) -> bool:
     """Whether the instances of a class can be asked for weights."""
     return callable(getattr(kind, "weights", None)) or "__call__" in dir(kind)
@@ -66,8 +71,10 @@ def not_a_strategy(kind: type) -> str:
     name = kind.__name__
     if callable(getattr(kind, "weights", None)):
         return f"In {name}, self.weights hides the method weights(window). Rename the attribute."
-    hint = f" Wrap an estimator: strategies.Fitted({name}())." if hasattr(kind, "fit") else ""
-    if issubclass(kind, float | pd.Series):
+    hint = ""
+    if hasattr(kind, "fit"):
+        hint = f" Wrap an estimator: strategies.Fitted({name}())."
+    elif issubclass(kind, float | pd.Series):
         hint = " To hold fixed weights, use backtest.strategy('fixed', weights=weights)."
     elif issubclass(kind, pd.DataFrame):
         hint = " To follow a table of weights, use backtest.strategy('weights-table', table=table)."

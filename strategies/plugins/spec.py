@@ -37,10 +37,7 @@ from strategies.plugins.callables import (
     private_copy,
     window_has,
 )
-from strategies.plugins.digests import product_digest
-from strategies.plugins.discovery import member_name
-from strategies.plugins.functions import FileFunction, from_file
-from strategies.plugins.snapshot import Snapshot, read_snapshot
+from strategies.plugins.importer import FileFunction, Snapshot, from_file
 from strategies.window import Window
 
 
@@ -105,9 +102,7 @@ class Spec:
         file = split_file(name)
         if file is None:
             return cls(name)._with(given, base)
-        path, member = file
-        source = read_snapshot(Path(base) / Path(path).expanduser())
-        member = member_name(importer.inspected(source), member, path)
+        source, member = importer.read_member(*file, base)
         return cls(member, source)._with(given, base)
 
     @classmethod
@@ -242,7 +237,7 @@ class Spec:
         if self.is_installed:
             code = registry.package_digest(registry.find(self.name))
         code += "".join(x.source.digest for x in self.given.values() if isinstance(x, FileFunction))
-        own = product_digest("solvers", "strategies")  # any plug-in may call these
+        own = registry.product_digest("solvers", "strategies")  # any plug-in may call these
         return hashlib.sha256(f"{self.name} {code} {own}".encode()).hexdigest()
 
     def load(self) -> Any:

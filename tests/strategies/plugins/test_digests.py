@@ -3,8 +3,8 @@ import shutil
 import pytest
 
 from strategies.errors import OWN_PACKAGES
-from strategies.plugins import digests
-from strategies.plugins.digests import product_digest, source_digest
+from strategies.plugins import registry
+from strategies.plugins.registry import product_digest, source_digest
 
 
 def test_names_and_text_count_and_line_endings_do_not(write, tmp_path):
@@ -23,8 +23,8 @@ def test_an_edit_deep_in_any_package_changes_the_product_s_hash(package, tmp_pat
     installed, uncached = product_digest(), product_digest.__wrapped__
     for each in OWN_PACKAGES:
         ignore = shutil.ignore_patterns("__pycache__")
-        shutil.copytree(digests._ROOT / each, tmp_path / each, ignore=ignore)
-    monkeypatch.setattr(digests, "_ROOT", tmp_path)
+        shutil.copytree(registry._ROOT / each, tmp_path / each, ignore=ignore)
+    monkeypatch.setattr(registry, "_ROOT", tmp_path)
     assert uncached() == installed
 
     others = uncached(*OWN_PACKAGES - {package})

@@ -4,8 +4,7 @@ import pytest
 
 from backtest.cli.commands.listings import list_strategies
 from strategies import StrategyError, strategy
-from strategies.plugins.catalogue import catalogue
-from strategies.plugins.registry import BUILT_IN, RESERVED
+from strategies.plugins.registry import BUILT_IN, RESERVED, catalogue
 
 
 @pytest.fixture
