@@ -6,71 +6,45 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strategies.past import Past
+from strategies.context import Universe
 
 _COPIES_ON_WRITE = not pd.__version__.startswith("2.")
 
 
-class Holdings(Past):
-    """The part of `Window` that is the portfolio. Each member is made when it is first read."""
+class Holdings:
+    """The weights of a window's assets, in the two forms that a strategy is handed."""
 
-    _held: np.ndarray
-    _all_held: np.ndarray | None = None  # of every asset, where not all are in the window
-    _held_view: np.ndarray | None = None
-    _holdings: pd.Series | None = None
-    _original_holdings: pd.Series | None = None
-
-    @property
-    def held(self) -> np.ndarray:
-        """The current weights, after drift, as a read-only array in column order."""
-        if self._held_view is None:
-            self._held_view = self._held.view()
-            self._held_view.setflags(write=False)
-        return self._held_view
-
-    @property
-    def holdings(self) -> pd.Series:
-        """The current weights, after drift, by asset. Returned untouched, they mean NO_TRADE."""
-        if self._holdings is None:
-            values = self._held.copy() if _COPIES_ON_WRITE else self._held.copy().view(_Watched)
-            self._original_holdings = pd.Series(values, self._assets.view(), copy=False)
-            self._holdings = self._original_holdings.copy(deep=False)
-        return self._holdings
+    def __init__(self, weights: np.ndarray, universe: Universe) -> None:
+        self.array = weights.view()
+        self.array.setflags(write=False)
+        self._universe = universe
+        self._original: pd.Series | None = None  # shares its values with `series`, until a write
 
     @functools.cached_property
-    def forced_sales(self) -> float:
-        """The sizes of the holdings outside ``assets``, added up: the engine will sell them."""
-        if self._all_held is None or self._columns is None:
-            return 0.0
-        return float(np.abs(np.delete(self._all_held, self._columns)).sum())
+    def series(self) -> pd.Series:
+        """The weights by asset, which a strategy may edit."""
+        values = self.array.copy()
+        if not _COPIES_ON_WRITE:
+            values = values.view(_Watched)
+        self._original = pd.Series(values, self._universe.names.view(), copy=False)
+        return self._original.copy(deep=False)
 
-    @functools.cached_property
-    def frozen(self) -> dict[str, float]:
-        """By name, the weights among `forced_sales` that cannot be sold, for lack of a price."""
-        if self._all_held is None or self._columns is None:
-            return {}
-        is_stuck = (self._all_held != 0) & ~self._context.tradable(self._stop)
-        is_stuck[self._columns] = False
-        names = self._context.assets
-        return {names[at]: float(self._all_held[at]) for at in np.flatnonzero(is_stuck)}
-
-    def _is_untouched(self, answer: Any) -> bool:
-        """Whether this is `held` or `holdings` itself, with nothing written to it.
+    def is_untouched(self, answer: Any) -> bool:
+        """Whether this is `array` or `series` itself, with nothing written to it.
 
         Equal numbers are not enough: under a lag, a fixed mix equals its own pending order.
         """
-        if type(answer) is np.ndarray:
-            return answer is self._held_view
-        holdings, original = self._holdings, self._original_holdings
-        if answer is not holdings or holdings is None or original is None:
+        if answer is self.array:
+            return True
+        if self._original is None or answer is not self.series:
             return False
-        values = holdings.to_numpy()
+        values = answer.to_numpy()
         # Any write makes pandas 3 copy the values, and in pandas 2 marks them.
         return (
-            holdings.index.is_(self._assets)
-            and np.array_equal(values, self._held)
-            and np.may_share_memory(values, original.to_numpy())
-            and not getattr(original.values, "was_written", False)
+            answer.index.is_(self._universe.names)
+            and np.array_equal(values, self.array)
+            and np.may_share_memory(values, self._original.to_numpy())
+            and not getattr(self._original.values, "was_written", False)
         )
 
 

@@ -13,50 +13,39 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.common.names import did_you_mean_asset
+from strategies.context import Universe
 from strategies.errors import StrategyError
 
 LIKELY_EXPOSURE = 10  # times wealth, long and short together; more suggests other units
-_FLOAT = np.dtype(np.float64)
 _ACCEPTED = "Return a Series or dict by asset, or an array in column order."
-
-# A cache of the latest assets, with the column of each name. They seldom change within a run.
-_latest: tuple[pd.Index | None, dict[Any, int]] = (None, {})
 
 
 class _Fault(Exception):
     """What was given in place of valid weights, worded to follow "It returned"."""
 
 
-def aligned(raw: Any, assets: pd.Index, opening: str = "It returned") -> np.ndarray:
+def aligned(raw: Any, universe: Universe, opening: str = "It returned") -> np.ndarray:
     """A new float64 array of weights. Assets that a Series or dict leaves out get 0.
 
     Raises a StrategyError whose message starts with `opening`. The caller adds the strategy's
     label and the date.
     """
-    if is_plain(raw, assets.shape):
-        return raw.copy()
     try:
-        if isinstance(raw, pd.Series):
+        if type(raw) is np.ndarray and raw.dtype == float and raw.shape == (universe.size,):
+            weights = raw.copy()
+        elif isinstance(raw, pd.Series):
             weights = _numbers(raw.to_numpy())
-            if not raw.index.is_(assets):
-                weights = _by_name(raw.index.tolist(), weights, assets)
+            if not raw.index.is_(universe.names):
+                weights = _by_name(raw.index.tolist(), weights, universe)
         elif isinstance(raw, Mapping):
-            weights = _by_name(list(raw), _numbers(list(raw.values())), assets)
+            weights = _by_name(list(raw), _numbers(list(raw.values())), universe)
         else:
-            weights = _by_position(raw, len(assets))
-        if not math.isfinite(np.vdot(weights, weights)):
-            raise _Fault(_not_finite(weights, assets))
+            weights = _by_position(raw, universe.size)
+        if not math.isfinite(np.vdot(weights, weights)):  # nor so large that a square overflows
+            raise _Fault(_not_finite(weights, universe.names))
     except _Fault as fault:
         raise StrategyError(f"{opening} {fault}") from None
     return weights
-
-
-def is_plain(raw: Any, shape: tuple[int, ...]) -> bool:
-    """Whether this is an array of finite floats of the right shape, which needs no conversion."""
-    if type(raw) is not np.ndarray or raw.dtype is not _FLOAT or raw.shape != shape:
-        return False
-    # A dot product is the cheapest test that every entry is finite, and vdot never warns.
-    return math.isfinite(np.vdot(raw, raw))
 
 
 def _by_position(raw: Any, assets: int) -> np.ndarray:
@@ -76,29 +65,20 @@ def _by_position(raw: Any, assets: int) -> np.ndarray:
     return weights
 
 
-def _by_name(names: list[Any], numbers: np.ndarray, assets: pd.Index) -> np.ndarray:
+def _by_name(names: list[Any], numbers: np.ndarray, universe: Universe) -> np.ndarray:
     if numbers.ndim != 1:
         raise _Fault("several numbers for an asset. Give one weight each.")
-    columns = _columns(assets)
+    columns = universe.places
     try:
         places = [columns[name] for name in names]
     except KeyError:
         places = _columns_by_text(names, columns)
     if len(set(places)) < len(places):
-        twice = assets[np.bincount(places).argmax()]
+        twice = universe.names[np.bincount(places).argmax()]
         raise _Fault(f"two weights for {twice!r}. To add them up, use .groupby(level=0).sum().")
     weights = np.zeros(len(columns))
     weights[places] = numbers
     return weights
-
-
-def _columns(assets: pd.Index) -> dict[Any, int]:
-    global _latest
-    universe, columns = _latest
-    if universe is not assets:
-        columns = {name: place for place, name in enumerate(assets.tolist())}
-        _latest = assets, columns
-    return columns
 
 
 def _columns_by_text(names: list[Any], columns: dict[Any, int]) -> list[int]:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
+import functools
 from collections.abc import Iterable, Mapping
 from enum import Enum
 from numbers import Integral
@@ -11,14 +13,12 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.names import did_you_mean_asset
-from strategies.context import Columns, Context
-from strategies.diagnostics import SCALARS, flattened
+from strategies.context import Columns, Context, Cut, Deferred, Signals, read_only
+from strategies.diagnostics import flattened
 from strategies.errors import StrategyError
 from strategies.given import checked_returns, context_of
 from strategies.holdings import Holdings
-from strategies.past import Deferred
-from strategies.weights import aligned, is_plain
+from strategies.weights import aligned
 
 if TYPE_CHECKING:
     from solvers import Costs
@@ -37,7 +37,7 @@ NO_TRADE = NoTrade.NO_TRADE
 """Return this from a strategy to place no order. An asset that is no longer eligible is sold."""
 
 
-class Window(Holdings):
+class Window:
     """The past of the eligible assets, and the holdings, at one decision.
 
     The engine makes one for each decision. Make your own to test a strategy.
@@ -88,8 +88,6 @@ class Window(Holdings):
     {'A': 0.6, 'B': 0.0}
     """
 
-    _rng: np.random.Generator | None = None
-
     events: tuple[tuple[str, str, str], ...] = ()
     """The kind, detail and asset of each event that the strategy has logged at this decision."""
     groups: Mapping[str, list[str]] | None = None
@@ -116,13 +114,9 @@ class Window(Holdings):
         values = checked_returns(returns)
         if not isinstance(seed, Integral) or seed < 0:
             raise StrategyError(f"A Window's seed is a whole number of at least 0, not {seed!r}.")
-        dates, assets = returns.index, returns.columns
-        held = np.zeros(len(assets))
-        if holdings is not None:
-            held = aligned(holdings, assets, "Faulty holdings. The Window was given")
         context = context_of(
-            dates,
-            assets,
+            returns.index,
+            returns.columns,
             signals=signals,
             tradable=tradable,
             risk_free=risk_free,
@@ -131,43 +125,117 @@ class Window(Holdings):
             costs=costs,
             periods_per_year=periods_per_year,
         )
-        self._fill(values, dates, len(values), held, seed, context, None)
+        universe, rows = context.universe(None), len(values)
+        held = np.zeros(universe.size)
+        if holdings is not None:
+            held = aligned(holdings, universe, "Faulty holdings. The Window was given")
+        self._show(Cut(context, returns.index, rows, slice(0, rows), universe, values), held, seed)
         self.forced_sales = float(forced_sales)
         self.frozen = {str(name): float(weight) for name, weight in dict(frozen or {}).items()}
 
-    def _fill(
-        self,
-        values: np.ndarray | Deferred,
-        calendar: pd.DatetimeIndex,
-        stop: int,
-        held: np.ndarray,
-        seed: int,
-        context: Context,
-        columns: Columns,
-    ) -> None:
-        if isinstance(values, Deferred):
-            self._deferred = values
-        else:
-            values.setflags(write=False)
-            self._values = values
-        self._calendar = calendar
-        self._stop = stop
-        self._held = held
+    def _show(self, cut: Cut, all_held: np.ndarray, seed: int) -> None:
+        self._cut = cut
+        self._context = cut.context
+        self._all_held = all_held  # of every asset of the context
+        self._holdings = Holdings(cut.universe.part_of(all_held), cut.universe)
         self._seed = seed
-        self._context = context
-        self._columns = columns
-        if columns is None:
-            self._assets = context.assets
         self.diagnostics = {}
 
     @property
+    def values(self) -> np.ndarray:
+        """Decimal returns as a read-only (rows, assets) array, oldest row first, with no gaps."""
+        return self._cut.values
+
+    @property
+    def assets(self) -> pd.Index:
+        """The eligible assets in column order: the same object until the universe changes."""
+        return self._cut.universe.names
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """The date of each row."""
+        return self._cut.dates
+
+    @property
+    def date(self) -> pd.Timestamp:
+        """The date of the last row."""
+        return self._cut.date
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        """``values`` as a read-only DataFrame."""
+        return self._cut.returns
+
+    @functools.cached_property
+    def signals(self) -> Mapping[str, pd.DataFrame]:
+        """Read-only tables by name, as known on each of ``dates``, and NaN before their start.
+
+        A table that names assets has ``assets`` as its columns. Any other keeps its own.
+        """
+        return Signals(self._cut)
+
+    @functools.cached_property
+    def tradable(self) -> np.ndarray:
+        """Whether each asset had a price at the last close seen: a read-only boolean array."""
+        flags = self._context.tradable(self._cut.stop)
+        return read_only(self._cut.universe.part_of(flags).copy())
+
+    @functools.cached_property
+    def risk_free(self) -> pd.Series:
+        """The return of cash on each of ``dates``, read-only."""
+        return self._cut.series(self._context.risk_free, "risk-free")
+
+    @functools.cached_property
+    def benchmark(self) -> pd.Series | None:
+        """The benchmark's return on each of ``dates``, read-only; None unless it is a series."""
+        series = self._context.benchmark
+        return None if series is None else self._cut.series(series.to_numpy(), series.name)
+
+    @functools.cached_property
+    def factors(self) -> pd.DataFrame | None:
+        """The returns of the run's factors on each of ``dates``, read-only; None if it has none."""
+        table = self._context.factors
+        return None if table is None else self._cut.frame(table)
+
+    @functools.cached_property
+    def costs(self) -> Costs:
+        """What trading now, and a short position through one row, would cost, in column order."""
+        return self._context.costs(self._cut.stop, self._cut.universe.columns)
+
+    @property
+    def periods_per_year(self) -> float:
+        """The number of rows in a year."""
+        return self._context.periods_per_year()
+
+    @property
+    def held(self) -> np.ndarray:
+        """The current weights, after drift, as a read-only array in column order."""
+        return self._holdings.array
+
+    @property
+    def holdings(self) -> pd.Series:
+        """The current weights, after drift, by asset. Returned untouched, they mean NO_TRADE."""
+        return self._holdings.series
+
+    @functools.cached_property
+    def forced_sales(self) -> float:
+        """The sizes of the holdings outside ``assets``, added up: the engine will sell them."""
+        return float(np.abs(self._all_held[self._cut.universe.others]).sum())
+
+    @functools.cached_property
+    def frozen(self) -> dict[str, float]:
+        """By name, the weights among `forced_sales` that cannot be sold, for lack of a price."""
+        others = self._cut.universe.others
+        is_closed = ~self._context.tradable(self._cut.stop)[others]
+        stuck = others[is_closed & (self._all_held[others] != 0)]
+        return {self._context.assets[at]: float(self._all_held[at]) for at in stuck}
+
+    @functools.cached_property
     def rng(self) -> np.random.Generator:
         """Random numbers that depend only on the run's seed and on ``date``."""
-        if self._rng is None:
-            date = self.date
-            second = 3600 * date.hour + 60 * date.minute + date.second
-            self._rng = np.random.default_rng([self._seed, date.toordinal(), second])
-        return self._rng
+        date = self.date
+        second = 3600 * date.hour + 60 * date.minute + date.second
+        return np.random.default_rng([self._seed, date.toordinal(), second])
 
     def log_event(self, kind: str, detail: str, asset: str = "") -> None:
         """Add an event to the run, on the first row that this decision is held.
@@ -249,9 +317,9 @@ class Window(Holdings):
                 f"window.ask() takes a strategy that is ready to use, not {strategy!r}. "
                 "Make it once, as in backtest.strategy('ubsr'), and keep it."
             )
-        held = self._held
+        held = self.held
         if holdings is not None:
-            held = aligned(holdings, self._assets, "Faulty holdings. window.ask() was given")
+            held = aligned(holdings, self._cut.universe, "Faulty holdings. window.ask() was given")
         inner, places = part_of(self, returns, held)
         try:
             answer = decide(inner)
@@ -260,13 +328,10 @@ class Window(Holdings):
             self.events += inner.events
             if inner.groups:
                 self.record_groups(inner.groups)
-        weights = np.zeros(len(self._assets))
-        weights[places] = (
-            inner._held
-            if is_no_trade(answer, inner)
-            else aligned(answer, inner._assets, "The strategy given to window.ask() returned")
-        )
-        return pd.Series(weights, self._assets.view(), copy=False)
+        weights = np.zeros(len(held))
+        answer = checked_answer(answer, inner, "The strategy given to window.ask() returned")
+        weights[places] = inner.held if answer is NO_TRADE else answer
+        return pd.Series(weights, self.assets.view(), copy=False)
 
     def report(self, /, **diagnostics: Any) -> None:
         """Record numbers or short texts about this decision; each key becomes a column.
@@ -284,40 +349,32 @@ class Window(Holdings):
         """
         if "date" in diagnostics:
             raise StrategyError("'date' is the index of the diagnostics: use another name.")
-        if not SCALARS.issuperset(map(type, diagnostics.values())):
-            diagnostics = dict(flattened(diagnostics))
-        self.diagnostics.update(diagnostics)
+        self.diagnostics.update(flattened(diagnostics))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy holds only what this window shows, and not the tables that it was cut from."""
-        tables = (self.risk_free.to_numpy(), self.benchmark, self.factors)
-        keywords: dict[str, Any] = {
-            "signals": dict(self.signals),
-            "tradable": self.tradable,
-            "costs": self.costs,
-        }
-        with contextlib.suppress(StrategyError):  # one row of a user's own does not tell it
+        keywords: dict[str, Any] = {"tradable": self.tradable, "costs": self.costs}
+        with contextlib.suppress(StrategyError):  # a hand-made window of one row may not know it
             keywords["periods_per_year"] = self.periods_per_year
-        kept = ("diagnostics", "events", "groups", "forced_sales", "frozen", "_rng")
-        state = {name: getattr(self, name) for name in kept}
-        returns = pd.DataFrame(self._values, self.dates, self._assets)
-        return _copy, (returns, self._held, self._seed, keywords, *tables), state
+        keywords |= {"holdings": self.held, "seed": self._seed}
+        tables = {"signals": dict(self.signals), "risk_free": self.risk_free.to_numpy()}
+        tables |= {"benchmark": self.benchmark, "factors": self.factors}
+        kept = ("diagnostics", "events", "groups", "forced_sales", "frozen", "rng")
+        returns = pd.DataFrame(self.values, self.dates, self.assets)
+        return _copy, (returns, keywords, tables), {name: getattr(self, name) for name in kept}
 
     def __array__(self, *_: Any, **__: Any) -> NoReturn:
         # NumPy would otherwise wrap the window in an array, and fail far from the cause.
         raise TypeError("a 'Window' is not an array")
 
     def __repr__(self) -> str:
-        rows, assets = self._values.shape
+        rows, assets = self.values.shape
         return f"<Window of {rows} rows and {assets} assets, to {self.date:%Y-%m-%d}>"
 
 
-def _copy(
-    returns: pd.DataFrame, held: np.ndarray, seed: int, keywords: dict[str, Any], *tables: Any
-) -> Window:
-    window = Window(returns, seed=seed, **keywords)
-    context = window._context  # a run's own series may have blanks, which the keywords refuse
-    window._held, (context.risk_free, context.benchmark, context.factors) = held, tables
+def _copy(returns: pd.DataFrame, keywords: dict[str, Any], tables: dict[str, Any]) -> Window:
+    window = Window(returns, **keywords)
+    vars(window._context).update(tables)  # aligned already, and a run's own may have blanks
     return window
 
 
@@ -336,10 +393,14 @@ def window_of(
     from an array that is read-only itself, so that a strategy cannot switch writing back on.
     ``held`` has every asset's weight. It must not change, since a strategy may keep the window.
     """
+    if isinstance(values, Deferred):
+        rows = values.rows
+    else:
+        rows = len(values)
+        values.setflags(write=False)
+    cut = Cut(context, calendar, stop, slice(stop - rows, stop), context.universe(columns), values)
     window = Window.__new__(Window)
-    if columns is not None:
-        window._all_held, held = held, held[columns]
-    window._fill(values, calendar, stop, held, seed, context, columns)
+    window._show(cut, held, seed)
     return window
 
 
@@ -347,44 +408,24 @@ def part_of(
     window: Window, returns: pd.DataFrame | None, held: np.ndarray
 ) -> tuple[Window, np.ndarray]:
     """A window with other returns and holdings, and where its assets are in the first."""
-    values, assets, columns, rows = window._values, window._assets, window._columns, window._rows
-    places = np.arange(len(assets))
-    if returns is not None:
-        values = checked_returns(returns)
-        if not returns.columns.equals(assets):
-            places = _positions(returns.columns, assets)
-            columns = places if columns is None else columns[places]
-        if not returns.index.equals(window.dates):
-            rows = np.arange(window._stop)[window._places()]
-            rows = rows[_positions(returns.index, window.dates)]
+    all_held = window._cut.universe.spread(held)
+    if returns is None:
+        cut, places = dataclasses.replace(window._cut), np.arange(len(held))
+    else:
+        cut, places = window._cut.showing(returns, checked_returns(returns))
     part = Window.__new__(Window)
-    where = (window._calendar, window._stop)
-    part._fill(values, *where, held[places], window._seed, window._context, columns)
-    part._rows, part.forced_sales, part.frozen = rows, window.forced_sales, window.frozen
+    part._show(cut, all_held, window._seed)
+    part.forced_sales, part.frozen = window.forced_sales, window.frozen
     return part, places
 
 
-def _positions(wanted: pd.Index, known: pd.Index) -> np.ndarray:
-    places = known.get_indexer(wanted)
-    if (places >= 0).all():
-        return places
-    first = wanted[places.argmin()]
-    hint = did_you_mean_asset(first, known)
-    if isinstance(first, pd.Timestamp):
-        hint = " For rows of another length, make a backtest.Window, and call the strategy with it."
-    raise StrategyError(f"The returns to ask with have {first}, which the window lacks.{hint}")
+def checked_answer(
+    answer: Any, window: Window, opening: str = "It returned"
+) -> np.ndarray | NoTrade:
+    """What a strategy returned, as new weights in the window's column order, or NO_TRADE.
 
-
-def checked_answer(answer: Any, window: Window) -> np.ndarray | NoTrade:
-    """What a strategy returned, as new weights in the window's column order, or NO_TRADE."""
-    if answer is NO_TRADE or window._is_untouched(answer):
+    The window's own ``held`` or ``holdings``, untouched, mean NO_TRADE too.
+    """
+    if answer is NO_TRADE or window._holdings.is_untouched(answer):
         return NO_TRADE
-    # A valid array needs no names, which take long to make when the assets change on every row.
-    return (
-        answer.copy() if is_plain(answer, window._held.shape) else aligned(answer, window._assets)
-    )
-
-
-def is_no_trade(answer: Any, window: Window) -> bool:
-    """Whether a strategy returned NO_TRADE, or ``window.held`` or ``window.holdings`` untouched."""
-    return answer is NO_TRADE or window._is_untouched(answer)
+    return aligned(answer, window._cut.universe, opening)

@@ -22,8 +22,7 @@ from strategies.errors import explain, is_refused_write
 from strategies.needs import Needs
 from strategies.plugins.callables import Decide
 from strategies.plugins.spec import Instance, Spec
-from strategies.weights import aligned
-from strategies.window import Window, is_no_trade, part_of
+from strategies.window import NO_TRADE, Window, checked_answer, part_of
 
 PATIENCE = 5.0  # seconds for the decisions of one trial; a check makes about eight
 
@@ -119,7 +118,8 @@ class _Probe:
             began = time.perf_counter()
             answer = self.decide(window)
             self.trial.seconds.append(time.perf_counter() - began)
-            values = window.held if is_no_trade(answer, window) else aligned(answer, window.assets)
+            order = checked_answer(answer, window)
+            values = window.held if order is NO_TRADE else order
             weights = pd.Series(values, window.assets, name=date)
         except (Exception, SystemExit) as error:
             self.trial.error = f"On {date}: {explain(error)}"

@@ -7,7 +7,7 @@ import pytest
 import backtest
 from strategies import Fitted, StrategyError, Window
 from strategies.plugins.spec import Spec
-from strategies.weights import aligned
+from strategies.window import checked_answer
 
 
 class Steadiest:
@@ -53,7 +53,7 @@ def test_a_pipeline_s_weights_go_to_the_columns_that_it_kept(window):
         def fit(self, X):
             self.steps[-1][1].fit(X[["C", "B"]].copy())
 
-    assert aligned(Fitted(Pipeline()).weights(window), window.assets).tolist() == [0, 1, 0]
+    assert checked_answer(Fitted(Pipeline()).weights(window), window).tolist() == [0, 1, 0]
 
 
 def test_what_is_no_estimator_is_refused(window):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from strategies import StrategyError, Window
-from strategies.weights import aligned
+from strategies.window import checked_answer
 
 
 @pytest.mark.parametrize(
@@ -21,30 +21,30 @@ from strategies.weights import aligned
     ],
 )
 def test_weights_are_aligned_by_name_and_copied(window, raw):
-    weights = aligned(raw, window.assets)
+    weights = checked_answer(raw, window)
     assert weights.dtype == np.float64
     assert weights.tolist() == [1, 0, -2]
     weights[:] = 9
-    assert aligned(raw, window.assets).tolist() == [1, 0, -2]
+    assert checked_answer(raw, window).tolist() == [1, 0, -2]
 
 
-def test_names_follow_the_universe():
+def test_names_follow_the_universe(returns):
     for names, expected in (("ABC", [1, 0, 0]), ("CBA", [0, 0, 1]), ("BA", [0, 1])):
-        assert aligned({"A": 1}, pd.Index(list(names))).tolist() == expected
+        assert checked_answer({"A": 1}, Window(returns[list(names)])).tolist() == expected
 
 
 def test_numbers_name_assets_that_are_spelt_as_numbers(returns):
     window = Window(returns[["A", "B"]].set_axis(["7203", "10"], axis=1))
-    assert aligned(pd.Series({10: 0.25, 7203: 0.75}), window.assets).tolist() == [0.75, 0.25]
+    assert checked_answer(pd.Series({10: 0.25, 7203: 0.75}), window).tolist() == [0.75, 0.25]
     with pytest.raises(StrategyError, match="on this date. Only"):  # 7204 is no misspelling
-        aligned({"7204": 1}, window.assets)
+        checked_answer({"7204": 1}, window)
     with pytest.raises(StrategyError, match="two weights for '10'"):
-        aligned({10: 0.5, "10": 0.5}, window.assets)
+        checked_answer({10: 0.5, "10": 0.5}, window)
 
 
 @pytest.mark.parametrize("raw", [{}, pd.Series(dtype=float), pd.Series()])
 def test_no_weights_are_all_cash(window, raw):
-    assert aligned(raw, window.assets).tolist() == [0, 0, 0]
+    assert checked_answer(raw, window).tolist() == [0, 0, 0]
 
 
 @pytest.mark.parametrize(
@@ -81,4 +81,4 @@ def test_no_weights_are_all_cash(window, raw):
 )
 def test_bad_weights_name_their_fault(window, raw, message):
     with pytest.raises(StrategyError, match=message):
-        aligned(raw, window.assets)
+        checked_answer(raw, window)
