@@ -16,6 +16,7 @@ from backtest.errors import BacktestError
 from backtest.market.tables import TABLES
 from backtest.settings import OPTIONS, Settings
 from data_loaders import Dataset
+from data_loaders.common.frames import in_zone
 from data_loaders.common.periods import is_intraday
 
 Table: TypeAlias = pd.DataFrame | pd.Series
@@ -70,12 +71,7 @@ def table_sources(settings: Settings, given: Mapping[str, Any]) -> dict[str, Any
 
 
 def in_zone_of(returns: Any, given: dict[str, Any]) -> dict[str, Any]:
-    """The given tables, with their times converted to the zone of the returns where both have one.
-
-    A run keeps local times, without their zone. Midnight stands for a whole day, which is the same
-    day in any zone, so such dates are kept. Beside daily returns, so is a close: New York's belongs
-    to Tokyo's row of the same date.
-    """
+    """The given tables, each `in_zone` of the returns. A run keeps local times without a zone."""
     frame = returns.returns if isinstance(returns, Dataset) else returns
     dates = getattr(frame, "index", None)
     zone = getattr(dates, "tz", None)
@@ -88,17 +84,9 @@ def in_zone_of(returns: Any, given: dict[str, Any]) -> dict[str, Any]:
     def converted(table: Any) -> Any:
         if isinstance(table, Mapping):
             return {name: converted(each) for name, each in table.items()}
-        own: Any = getattr(table, "index", None)
-        if str(getattr(own, "tz", None) or zone) == str(zone) or _are_days(own):
-            return table
-        return table.tz_convert(zone) if has_times or _are_days(own.tz_convert(zone)) else table
+        return in_zone(table, zone, has_times)
 
     return converted(given)
-
-
-def _are_days(dates: pd.DatetimeIndex) -> bool:
-    local = dates.tz_localize(None)
-    return bool((local == local.normalize()).all())
 
 
 def tables_to_keep(
