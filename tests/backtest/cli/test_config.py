@@ -101,7 +101,7 @@ def test_a_mistake_names_its_remedy(cli, study, right, wrong, message):
 
 
 def test_a_bound_on_a_misspelt_asset_is_noted_in_the_summary_and_the_saved_run(cli, study):
-    study.write_text(STUDY.replace("D = 0.15", "d = 0.15"), encoding="utf-8")
+    study.write_text(STUDY.replace("D = 0.15", "DD = 0.15"), encoding="utf-8")
     assert "Did you mean 'D'" in cli("run", "--config", study).out
     assert "Did you mean 'D'" in repr(backtest.load("study/run"))
 
