@@ -219,7 +219,9 @@ class UnknownSignal(StrategyError, KeyError):
 
 
 def _no_such_signal(name: object, known: list[str]) -> str:
-    has = f"{did_you_mean(name, known)} The signals are: {', '.join(known)}." if known else ""
+    has = ""
+    if known:
+        has = f"{did_you_mean(name, known)} The signals are: {', '.join(known)}."
     return (
         f"There is no signal {name!r}.{has} Give it with --signal {name}=FILE, or with "
         f"signals={{{name!r}: table}} in Python."

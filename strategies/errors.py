@@ -39,7 +39,8 @@ def cause_of(error: BaseException) -> str:
     """The message of an error, without frames. A foreign one also gets its type and advice."""
     if type(error).__module__.partition(".")[0] in OWN_PACKAGES:
         return str(error)
-    cause, advice = f"{type(error).__name__}: {error}".removesuffix(": "), _advice(error)
+    cause = f"{type(error).__name__}: {error}".removesuffix(": ")
+    advice = _advice(error)
     return f"{cause.rstrip('.')}. {advice}" if advice else cause
 
 
@@ -59,12 +60,9 @@ def _advice(error: BaseException) -> str:
 
 def _user_frames(error: BaseException) -> list[tuple[FrameType, int]]:
     """The frames in the user's files, and in the installed package that has the strategy."""
-    walked = list(traceback.walk_tb(error.__traceback__))
-    foreign = [
-        (frame, line)
-        for frame, line in walked
-        if _package(frame) not in OWN_PACKAGES | {"importlib", "contextlib"}
-    ]
+    hidden = OWN_PACKAGES | {"importlib", "contextlib"}
+    walked = traceback.walk_tb(error.__traceback__)
+    foreign = [(frame, line) for frame, line in walked if _package(frame) not in hidden]
     home = _package(foreign[0][0]) if foreign else None
     return [
         (frame, line) for frame, line in foreign if _package(frame) == home or _is_users_file(frame)

@@ -62,14 +62,16 @@ class Fitted:
             raise StrategyError(f"{type(estimator).__name__} has no fit(X), so it is no estimator.")
         if not isinstance(fit_params, Mapping | None):
             raise StrategyError("fit_params is a dict, as in fit_params={'factors': 'factors'}.")
-        for source in [*(() if y is None else [y]), *(fit_params or {}).values()]:
+        self._arguments = [] if y is None else [y]
+        self._fit_params = dict(fit_params or {})
+        for source in [*self._arguments, *self._fit_params.values()]:
             if not (isinstance(source, str) or callable(source)):
                 raise StrategyError(
                     f"Fitted takes the name of what to pass, not a {type(source).__name__}, which "
                     "would show the future. Give the table to the run, and write y='benchmark', "
                     "y='factors' or a signal's name."
                 )
-        self.estimator, self._y, self._fit_params = estimator, y, dict(fit_params or {})
+        self.estimator = estimator
         self.__name__ = type(_last_step(estimator)).__name__
 
     def weights(self, window: Window) -> Any:
@@ -96,9 +98,9 @@ class Fitted:
             # An earlier step may drop columns, and then only names can be matched.
             held = window.held.copy() if last is estimator else window.holdings.to_dict()
             last.previous_weights = held
-        y = () if self._y is None else (_from_window(self._y, window),)
+        arguments = [_from_window(source, window) for source in self._arguments]
         keywords = {key: _from_window(source, window) for key, source in self._fit_params.items()}
-        estimator.fit(window.returns.copy(), *y, **keywords)
+        estimator.fit(window.returns.copy(), *arguments, **keywords)
         last = _last_step(estimator)
         weights = getattr(last, "weights_", None)
         if weights is None:
@@ -106,19 +108,22 @@ class Fitted:
         names = getattr(last, "feature_names_in_", None)
         if weights is NO_TRADE or names is None or hasattr(weights, "keys"):
             return weights
-        return dict(zip(names, weights, strict=True)) if len(names) == len(weights) else weights
+        if len(names) != len(weights):
+            return weights
+        return dict(zip(names, weights, strict=True))
 
 
 def _from_window(source: Source, window: Window) -> Any:
     if callable(source):
         return source(window)
-    table = getattr(window, source) if source in _MEMBERS else None
-    if table is None and source in _MEMBERS and source not in window.signals:
+    if source in _MEMBERS and getattr(window, source) is not None:
+        return getattr(window, source).copy()
+    if source in _MEMBERS and source not in window.signals:
         raise StrategyError(
             f"The estimator needs the {source}, and the run has no such returns. Give them with "
             f"--{source} ({source}= in Python), as data and not as a strategy's label."
         )
-    return (window.signals[source] if table is None else table).copy()
+    return window.signals[source].copy()
 
 
 def _last_step(estimator: Any) -> Any:

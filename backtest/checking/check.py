@@ -8,20 +8,18 @@ from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
-from backtest.checking.comparisons import SPELLS, compare
-from backtest.checking.findings import CheckFailed, CheckReport, Finding
-from backtest.checking.first_run import speed, untouched_input, valid_weights
+from backtest.checking import comparisons
+from backtest.checking.findings import CheckFailed, CheckReport
 from backtest.checking.trials import TrialRun, TrialRunner
-from backtest.engine.timetable import first_row_held, opening_date, plan_for, without_warm_up
+from backtest.engine.loop import Setup, set_up
+from backtest.engine.timetable import opening_date, plan_for
 from backtest.errors import BacktestError
-from backtest.market.doubts import foresight
-from backtest.market.market import Market, prepare
 from backtest.market.sources import split_options
 from backtest.settings import DEFAULT_WINDOW, Settings
 from data_loaders.common.words import day, plural
 from strategies.plugins.spec import Instance, Spec
 
-FEWEST_DECISIONS = SPELLS
+FEWEST_DECISIONS = comparisons.SPELLS
 OWN_OPTIONS: dict[str, Any] = {"rebalance": "daily", "band": None, "on_error": "stop"}
 
 
@@ -109,42 +107,32 @@ def examine(
     spec = Spec.of(strategy)
     code = spec.load()
     instance = spec.instance(code)
-    settings = without_warm_up(settings, [instance])
-    market = prepare(returns, settings, **(given or {}))
-    first_row = first_row_held(market, settings, {spec.label: instance})
-    runner = _runner(spec, code, instance, market, settings, first_row, decisions)
+    setup = set_up(returns, {spec.label: instance}, settings, given, labels=())
+    runner = _runner(spec, code, instance, setup, decisions)
     first = runner.first_run(instance, at_least=FEWEST_DECISIONS)
     findings = (
-        valid_weights(first, market.simulated),
-        untouched_input(first),
-        *compare(first, runner, source=getattr(returns, "returns", returns)),
-        *_signals(market),
-        speed(first, max_seconds),
+        comparisons.valid_weights(first, setup.market.simulated),
+        comparisons.untouched_input(first),
+        *comparisons.compare(first, runner, source=getattr(returns, "returns", returns)),
+        *comparisons.signals(setup.market),
+        comparisons.speed(first, max_seconds),
     )
     return CheckReport(spec.label, _setting(runner, first), findings)
 
 
-def _runner(
-    spec: Spec,
-    code: Any,
-    instance: Instance,
-    market: Market,
-    settings: Settings,
-    first_row: int,
-    decisions: int,
-) -> TrialRunner:
+def _runner(spec: Spec, code: Any, instance: Instance, setup: Setup, decisions: int) -> TrialRunner:
     """A runner that spreads the decisions over the data, and stops at a failure."""
-    settings = dataclasses.replace(settings, **OWN_OPTIONS)
-    rows = plan_for(
-        market, dataclasses.replace(instance, schedule={}), settings, first_row
-    ).decisions
-    needs = instance.needs
+    market, needs = setup.market, instance.needs
+    settings = dataclasses.replace(setup.settings, **OWN_OPTIONS)
+    unscheduled = dataclasses.replace(instance, schedule={})
+    rows = plan_for(market, unscheduled, settings, setup.first_row).decisions
     if needs.dates is None and len(rows) < FEWEST_DECISIONS:
         raise BacktestError(
             f"A check needs {FEWEST_DECISIONS} rows after the first window, and these data have "
             f"{len(rows)}. Give a shorter window, or more dates."
         )
-    step = max(min(math.ceil(len(rows) / decisions), (len(rows) - 1) // (FEWEST_DECISIONS - 1)), 1)
+    longest_step = max((len(rows) - 1) // (FEWEST_DECISIONS - 1), 1)
+    step = min(max(math.ceil(len(rows) / decisions), 1), longest_step)
     if needs.dates is not None:
         closes = market.dates.insert(0, opening_date(market))
         needs = dataclasses.replace(needs, dates=closes[rows[::step]])
@@ -152,20 +140,11 @@ def _runner(
     return TrialRunner(spec, code, market, settings, needs, len(rows[::step]))
 
 
-def _signals(market: Market) -> list[Finding]:
-    if not market.signals:
-        return []
-    if found := foresight(market.values, market.assets, market.signals, market.periods_per_year):
-        return [Finding("signals", "fail", " ".join(found))]
-    return [Finding("signals", "pass", "None predicts returns implausibly well.")]
-
-
 def _setting(runner: TrialRunner, first: TrialRun) -> str:
-    market, count = runner.market, plural(runner.decisions, "decision")
-    made = f"the first {len(first.weights)} of {count}" if first.cut_short else count
+    market = runner.market
+    made = plural(runner.decisions, "decision")
+    if first.cut_short:
+        made = f"the first {len(first.weights)} of {made}"
     kind = "simulated assets" if market.simulated else "assets"
-    return (
-        f"{made}, window {runner.settings.window}, "
-        f"{len(market.assets)} {kind}, "
-        f"{day(market.dates[0])} to {day(market.dates[-1])}"
-    )
+    span = f"{day(market.dates[0])} to {day(market.dates[-1])}"
+    return f"{made}, window {runner.settings.window}, {len(market.assets)} {kind}, {span}"

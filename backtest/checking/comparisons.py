@@ -1,4 +1,4 @@
-"""What further runs show, when one thing is changed in each and the weights are compared."""
+"""The tests of a check. Some judge the first run; others change one thing and compare weights."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -9,16 +9,82 @@ import pandas as pd
 from backtest.checking.altered_data import another_future
 from backtest.checking.findings import Finding
 from backtest.checking.trials import TrialRun, TrialRunner, Universes
+from backtest.market.doubts import foresight
+from backtest.market.market import Market
 from data_loaders.common.words import day
 
 SPELLS = 4  # the stretches of decisions in the universe test, each with other assets
 SAME = 1e-9  # weights this close are equal: threaded sums may round differently
 SAME_OPTIMUM = 1e-4  # a solver's answers to one problem, with its columns in another order
 OTHER_PORTFOLIO = 1e-3
+MOST_EXPOSURE = 50  # beyond this, weights are percentages or scores
+
+
+def valid_weights(first: TrialRun, simulated: bool) -> Finding:
+    if first.write_refused:
+        return Finding("weights", "skip", "It stopped at the write to its input.")
+    if first.error:
+        detail = first.error
+        if simulated and first.unknown_name:
+            detail += "\nIf it needs particular assets, check it on your own data (--data)."
+        return Finding("weights", "fail", detail)
+    largest = max(first.weights, key=lambda weights: weights.abs().sum())
+    exposure = largest.abs().sum()
+    if exposure > MOST_EXPOSURE:
+        detail = (
+            f"On {largest.name} it holds {exposure:.4g} times its wealth. "
+            "Weights are fractions of wealth: 0.25 is 25%."
+        )
+        return Finding("weights", "fail", detail)
+    if first.ruined:
+        detail = f"Wealth reached 0 after {first.weights[-1].name}, which ended the trial."
+        return Finding("weights", "fail", f"{detail} Gross exposure was up to {exposure:.4g}.")
+    sums = [round(weights.sum(), 6) + 0.0 for weights in first.weights]  # + 0.0 clears -0.0
+    span = " to ".join(dict.fromkeys(f"{total:.4g}" for total in (min(sums), max(sums))))
+    detail = f"Finite and aligned. They sum to {span}; gross exposure is at most {exposure:.4g}."
+    if max(sums) > 1.001:
+        return Finding("weights", "note", f"{detail} What is above 1 is borrowed.")
+    if not exposure:
+        return Finding("weights", "note", "It never holds anything, so other tests show little.")
+    return Finding("weights", "pass", detail)
+
+
+def untouched_input(first: TrialRun) -> Finding:
+    if first.tampering:
+        return Finding("input", "fail", first.tampering)
+    if not first.weights:
+        return Finding("input", "skip", "It made no decision.")
+    return Finding("input", "pass", "It leaves the window as it found it.")
+
+
+def speed(first: TrialRun, max_seconds: float) -> Finding:
+    if len(first.seconds) < 2:
+        return Finding("time", "skip", "It made too few decisions.")
+    warm_up, *others = first.seconds  # the first may import or compile
+    median = float(np.median(others))
+    detail = (
+        f"A decision takes {_duration(median)} (slowest {_duration(max(others))}, "
+        f"first {_duration(warm_up)})."
+    )
+    if median > max_seconds:
+        return Finding("time", "fail", f"{detail} The limit is {max_seconds:g} s (--max-seconds).")
+    return Finding("time", "pass", detail)
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:,.1f} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
+
+
+def signals(market: Market) -> list[Finding]:
+    if not market.signals:
+        return []
+    if found := foresight(market.values, market.assets, market.signals, market.periods_per_year):
+        return [Finding("signals", "fail", " ".join(found))]
+    return [Finding("signals", "pass", "None predicts returns implausibly well.")]
 
 
 def compare(first: TrialRun, runner: TrialRunner, source: object) -> list[Finding]:
-    """`source` is the caller's own data, which a strategy may have kept."""
+    """The tests by further runs. `source` is the caller's data, which a strategy may have kept."""
     if first.error or len(first.weights) < SPELLS:
         ended = first.error or first.ruined
         reason = "The first run ended early." if ended else "It made too few decisions."
@@ -27,7 +93,8 @@ def compare(first: TrialRun, runner: TrialRunner, source: object) -> list[Findin
     if repeat.status == "fail":
         unclear = _skipped("Its runs differ even on the same data.", "look-ahead", "order")
         return [repeat, *unclear, _universe(first, runner, ignores_order=False)]
-    future, order = _look_ahead(first, runner, source), _order(first, runner)
+    future = _look_ahead(first, runner, source)
+    order = _order(first, runner)
     return [repeat, future, order, _universe(first, runner, ignores_order=order.status == "pass")]
 
 
@@ -55,8 +122,10 @@ def _reruns(first: TrialRun, runner: TrialRunner) -> Iterator[str | None]:
     if runner.spec.source:  # only a file can be loaded anew
         unused = dataclasses.replace(runner, code=runner.spec.load())
         with another_future(runner.market, 0, None) as market:
-            expected, trial = (each.run(SPELLS, market=market) for each in (unused, runner))
-        yield None if expected.error else _difference(expected, trial, SAME)
+            expected = unused.run(SPELLS, market=market)
+            trial = runner.run(SPELLS, market=market)
+        if not expected.error:
+            yield _difference(expected, trial, SAME)
 
 
 def _look_ahead(first: TrialRun, runner: TrialRunner, source: object) -> Finding:
@@ -70,8 +139,8 @@ def _look_ahead(first: TrialRun, runner: TrialRunner, source: object) -> Finding
             date = day(runner.market.dates[row])
             changed = "returns and tables" if runner.market.given else "returns"
             detail = (
-                f"Changing the {changed} from {date} "
-                f"on changed an earlier decision. Use only the window. {difference}"
+                f"Changing the {changed} from {date} on changed an earlier decision. "
+                f"Use only the window. {difference}"
             )
             return Finding("look-ahead", "fail", detail)
     return Finding("look-ahead", "pass", f"{len(cuts)} other futures change no earlier weight.")

@@ -61,15 +61,16 @@ class CheckReport:
     def __repr__(self) -> str:
         lines = [f"{self.label}: {self.setting}", ""]
         for finding in self.findings:
-            status = finding.status.upper() if finding.status == "fail" else finding.status
+            status = finding.status.replace("fail", "FAIL")
             summary, *frames = finding.detail.splitlines()
             lines.append(_hanging(f"{status}  {finding.name:<11}", summary))
             lines += [" " * 17 + line for line in frames]
         lines += ["", "This check cannot detect:", *(_hanging("  - ", x) for x in BLIND_SPOTS), ""]
         notes = [finding.name for finding in self.findings if finding.status == "note"]
         verdict = f"Failed: {', '.join(self.failed)}." if self.failed else "No test failed."
-        lines.append(f"{verdict} Read the note on {' and '.join(notes)}." if notes else verdict)
-        return "\n".join(lines)
+        if notes:
+            verdict += f" Read the note on {' and '.join(notes)}."
+        return "\n".join([*lines, verdict])
 
 
 class CheckFailed(AssertionError):

@@ -112,26 +112,30 @@ class _Probe:
         return weights
 
     def _watched(self, window: Window) -> pd.Series:
-        date, before = day(window.date), _contents(window) if self.guards_input else {}
-        answer = None
+        date = day(window.date)
+        before = _contents(window) if self.guards_input else {}
+        answer: Any = None
         try:
             began = time.perf_counter()
             answer = self.decide(window)
             self.trial.seconds.append(time.perf_counter() - began)
-            order = checked_answer(answer, window)
-            values = window.held if order is NO_TRADE else order
-            weights = pd.Series(values, window.assets, name=date)
+            weights = checked_answer(answer, window)
         except (Exception, SystemExit) as error:
             self.trial.error = f"On {date}: {explain(error)}"
-            names = set(answer.keys() if isinstance(answer, Mapping | pd.Series) else ())
-            self.trial.unknown_name = isinstance(error, KeyError) or not names <= set(window.assets)
+            is_named = isinstance(answer, Mapping | pd.Series)
+            has_other_name = is_named and not set(answer.keys()) <= set(window.assets)
+            self.trial.unknown_name = isinstance(error, KeyError) or has_other_name
             if is_refused_write(error):
-                self.trial.tampering, self.trial.write_refused = self.trial.error, True
+                self.trial.tampering = self.trial.error
+                self.trial.write_refused = True
             raise _Stop from None
-        for name, content in _contents(window).items() if before else ():
-            if not content.equals(before[name]) and not self.trial.tampering:
-                self.trial.tampering = f"On {date} it changed window.{name}. Work on a .copy()."
-        return weights
+        if self.guards_input and not self.trial.tampering:
+            changed = [name for name, x in _contents(window).items() if not x.equals(before[name])]
+            if changed:
+                self.trial.tampering = (
+                    f"On {date} it changed window.{changed[0]}. Work on a .copy()."
+                )
+        return pd.Series(window.held if weights is NO_TRADE else weights, window.assets, name=date)
 
     def _narrowed(self, window: Window, universe: list[str]) -> Window:
         offered = set(window.assets)

@@ -91,7 +91,9 @@ def takes_table(annotation: Any) -> bool:
 def in_words(annotation: Any) -> str:
     """What an annotation accepts, for messages and listings."""
     words = [word for option in alternatives(annotation) for word in _words(option)]
-    return " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    if len(words) == 1:
+        return words[0]
+    return f"{', '.join(words[:-1])} or {words[-1]}"
 
 
 def _is_table(kind: Any) -> bool:
@@ -129,7 +131,7 @@ def _convert_to(value: Any, option: Any) -> Any:
     if kind in _LISTS:
         return _list(value, kind, members)
     if kind is Any or kind is object or not isinstance(kind, type):
-        return _unmarked(value) if type(value) is not str else _guess(value)
+        return _guess(value) if type(value) is str else _unmarked(value)
     if kind in (_NONE, bool, int, float):
         return _scalar(value, kind)
     return _instance(unquoted(value) if type(value) is str else _unmarked(value), kind)
@@ -140,13 +142,15 @@ def _unmarked(value: Any) -> Any:
 
 
 def _scalar(value: Any, kind: type) -> Any:
-    word = value.strip().lower() if isinstance(value, str) else None
+    word = value.strip().lower() if isinstance(value, str) else ""
     if kind is _NONE and (value is None or word in ("none", "null")):
         return None
-    if kind is bool and (word in _TRUTH or (isinstance(value, Integral) and value in (0, 1))):
-        return _TRUTH[word] if word else bool(value)
+    if kind is bool and word in _TRUTH:
+        return _TRUTH[word]
+    if kind is bool and isinstance(value, Integral) and value in (0, 1):
+        return bool(value)
     if kind in (int, float) and isinstance(value, str | Real) and not isinstance(value, bool):
-        if kind is int and (isinstance(value, Integral) or (word and word.isdigit())):
+        if kind is int and (isinstance(value, Integral) or word.isdigit()):
             return int(typing.cast(int, value))  # exactly, however long
         number = float(value)
         if not math.isnan(number) and (kind is float or number.is_integer()):
@@ -166,8 +170,9 @@ def _table(value: Any, key_type: Any, value_type: Any) -> dict[Any, Any]:
     if isinstance(value, str) and value.startswith("{") and value.endswith("}"):
         value = split_pairs(value[1:-1])
     elif isinstance(value, abc.Mapping | pd.Series):
-        name = str if key_type is str else lambda key: key  # assets may be numbered
-        entries = {name(key): verbatim(entry) for key, entry in value.items()}
+        entries = {key: verbatim(entry) for key, entry in value.items()}
+        if key_type is str:  # assets may be numbered
+            entries = {str(key): entry for key, entry in entries.items()}
         if len(entries) < len(value):
             raise ValueError(value)
         value = entries

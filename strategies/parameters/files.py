@@ -32,7 +32,9 @@ class LocatedFile(_ConcretePath, Spelled):
         return str(self)
 
     def short(self) -> str:
-        return self.relative_to(Path.cwd()).as_posix() if Path.cwd() in self.parents else self.name
+        if Path.cwd() in self.parents:
+            return self.relative_to(Path.cwd()).as_posix()
+        return self.name
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _on_this_machine, (str(self), self.name, _content(self))

@@ -62,7 +62,9 @@ def copied(value: Any) -> Any:
         return {key: copied(entry) for key, entry in value.items()}
     if type(value) in (list, tuple, set):
         return type(value)(map(copied, value))
-    return copy.copy(value) if isinstance(value, Mapping | pd.Series | np.ndarray) else value
+    if isinstance(value, Mapping | pd.Series | np.ndarray):
+        return copy.copy(value)
+    return value
 
 
 def holds_object(data: Any) -> bool:
@@ -82,7 +84,9 @@ def as_text(value: Any) -> str:
         return f"[{','.join(map(as_text, data))}]"
     if data is None or isinstance(data, bool):
         return str(data).lower()
-    return repr(data).removesuffix(".0") if isinstance(data, float) else str(data)
+    if isinstance(data, float):
+        return repr(data).removesuffix(".0")
+    return str(data)
 
 
 def as_short_text(value: Any) -> str:

@@ -69,11 +69,11 @@ class Signature:
         try:
             return convert(value, annotation)
         except (ValueError, TypeError, OverflowError):
-            wanted, hint = in_words(annotation), did_you_mean(value, choices(annotation))
+            hint = did_you_mean(value, choices(annotation))
             if takes_table(annotation) and isinstance(value, str) and re.match("[^{]*=", value):
                 hint = " Quote the whole spec, or the shell takes its braces."
             raise StrategyError(
-                f"{strategy}: {key} must be {wanted}, not {value!r}.{hint}"
+                f"{strategy}: {key} must be {in_words(annotation)}, not {value!r}.{hint}"
             ) from None
 
 
@@ -90,24 +90,23 @@ COMMON_KEYS = Signature({**SCHEDULE_KEYS})
 def signature_of(target: Any) -> Signature:
     """A class takes its constructor's parameters, and a function those after the window."""
     has_needs = hasattr(getattr(target, "func", target), "backtest_needs")
-    return dataclasses.replace(_declared(target), has_needs=has_needs)
-
-
-def _declared(target: Any) -> Signature:
     is_class = inspect.isclass(target)
     if not is_class and (hasattr(target, "weights") or not callable(target)):
-        return Signature({})
+        return Signature({}, has_needs=has_needs)
     try:
         declared = list(inspect.signature(target).parameters.values())
     except ValueError:  # compiled code need not have one
-        return Signature({}, Any)
+        return Signature({}, Any, has_needs=has_needs)
+    if not is_class:
+        declared = declared[1:]
     parameters, others = {}, None
-    for each in declared if is_class else declared[1:]:
+    for each in declared:
         if each.kind is each.VAR_KEYWORD:
             others = _annotation(each, target)
         elif each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY):
             parameters[each.name] = Parameter(_annotation(each, target), each.default)
-    return Signature(parameters, others, frozenset(vars(target) if is_class else ()))
+    attributes = frozenset(vars(target) if is_class else ())
+    return Signature(parameters, others, attributes, has_needs)
 
 
 def _annotation(parameter: inspect.Parameter, target: Any) -> Any:

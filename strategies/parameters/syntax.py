@@ -12,12 +12,15 @@ _QUOTES = "'\""
 def split_spec(text: str) -> tuple[str, dict[str, str]]:
     """The name (``file.py::Name`` for a file) and the unconverted parameters."""
     text = text.strip()
-    file = None if _NAME_AND_KEY.match(text) else _FILE.fullmatch(text)
-    if file:
-        name = file["path"] + (f"::{file['member'].strip()}" if file["member"] else "")
-        if not file["member"] and (member := (file["rest"] or "").partition(":")[0]).isidentifier():
-            raise StrategyError(f"Two colons go before a name, as in {name}::{member}.")
-        return name, split_pairs(file["rest"] or "")
+    file = _FILE.fullmatch(text)
+    if file and not _NAME_AND_KEY.match(text):
+        path, member, rest = file["path"], file["member"], file["rest"] or ""
+        if member:
+            return f"{path}::{member.strip()}", split_pairs(rest)
+        first_word = rest.partition(":")[0]
+        if first_word.isidentifier():
+            raise StrategyError(f"Two colons go before a name, as in {path}::{first_word}.")
+        return path, split_pairs(rest)
     name, _, rest = text.partition(":")
     if rest.startswith(":"):
         raise StrategyError(f"In {text!r}, '::' must follow a file whose name ends in .py.")
@@ -38,7 +41,8 @@ def split_pairs(text: str) -> dict[str, str]:
     """``a=1,b=[2,3]`` as ``{"a": "1", "b": "[2,3]"}``."""
     pairs: dict[str, str] = {}
     for item in split_items(text):
-        equals = item.find("=", item.find(item[0], 1) if item[0] in _QUOTES else 0)
+        closing_quote = item.find(item[0], 1) if item[0] in _QUOTES else 0
+        equals = item.find("=", closing_quote)
         if equals < 1:
             raise StrategyError(
                 f"Expected key=value, not {item!r}, in {text!r}. "
@@ -53,10 +57,14 @@ def split_pairs(text: str) -> dict[str, str]:
 
 def split_items(text: str) -> list[str]:
     """Split at the commas that are outside brackets and quotes."""
-    items, start, depth, quote, previous = [], 0, 0, "", ","
+    items = []
+    start = depth = 0
+    quote = ""  # the one that is open
+    previous = ","  # the latest character that is no space
     for place, character in enumerate(text):
         if quote:
-            quote = "" if character == quote else quote
+            if character == quote:
+                quote = ""
         elif character in _QUOTES and previous in ",=[{(":  # an apostrophe in a word is a letter
             quote = character
         elif character in "[{(":
@@ -66,7 +74,8 @@ def split_items(text: str) -> list[str]:
         elif character == "," and not depth:
             items.append(text[start:place])
             start = place + 1
-        previous = previous if character.isspace() else character
+        if not character.isspace():
+            previous = character
     if quote or depth:
         raise StrategyError(f"A {'quote' if quote else 'bracket'} is not closed in {text!r}.")
     return [item.strip() for item in [*items, text[start:]] if item.strip()]
