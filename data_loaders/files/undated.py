@@ -1,45 +1,27 @@
 """Tables with a row for each asset and no column of dates to go by: holdings, sectors, spreads."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
 from data_loaders.common.errors import DataError
 from data_loaders.common.names import clean_name
 from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
-from data_loaders.files.cell_grid import CellGrid, as_text, distinct, grid_of
-from data_loaders.files.dated_table import check_widths
-from data_loaders.files.dates import parse_dates, spelling
+from data_loaders.files.cell_grid import CellGrid, as_text, grid_of
+from data_loaders.files.dated_table import StackedColumns, check_widths, table_of
+from data_loaders.files.dates import spelling
 from data_loaders.files.numbers import Numbers, is_missing, is_number, not_a_number, parse_numbers
 from data_loaders.files.parquet import is_parquet, parquet_table
 from data_loaders.files.remedies import without_flags
 from data_loaders.files.text import text_grid
 from data_loaders.files.unpack import FileBytes, FileReader
 from data_loaders.files.workbook import is_workbook, sheet_grids
+from data_loaders.options import ReadOptions
 
 _ROWS_SEARCHED = 50
-
-
-@dataclass(frozen=True)
-class _Column:
-    """One column, as the `Cells` that `parse_numbers` reads."""
-
-    body: CellGrid
-    index: int
-
-    def __len__(self) -> int:
-        return len(self.body)
-
-    def __iter__(self) -> Iterator[pa.Array]:
-        yield self.body.column(self.index)
-
-    def quote(self, position: int) -> str:
-        return f"{self.body.place(position)}: {self.body.row(position)[self.index][:60]!r}"
 
 
 @dataclass(frozen=True)
@@ -79,10 +61,13 @@ class UndatedTable:
         numbers.values[np.isinf(numbers.values)] = np.nan
         return numbers
 
+    def _cells(self, column: int) -> StackedColumns:
+        return StackedColumns(table_of([self.labels], self.body), [column])
+
     def _parsed(self, column: int) -> Numbers:
         beside = chain.from_iterable((self.whole or self.body).rows(_ROWS_SEARCHED))
         with without_flags():
-            return parse_numbers(_Column(self.body, column), self.body.origin, None, beside)
+            return parse_numbers(self._cells(column), self.body.origin, None, beside)
 
     def numbers(self, column: int) -> np.ndarray:
         """A column's numbers, NaN where missing. Those marked as percent are divided by 100."""
@@ -90,7 +75,7 @@ class UndatedTable:
         faulty = np.isinf(numbers.values)
         if faulty.any():
             with without_flags():
-                raise not_a_number(_Column(self.body, column).quote(int(faulty.argmax())))
+                raise not_a_number(self._cells(column).quote(int(faulty.argmax())))
         headed = vocabulary.says_percent(self.labels[column])
         if not headed and not numbers.percent.any():
             return numbers.values
@@ -103,9 +88,8 @@ class UndatedTable:
 
     def dates(self, column: int) -> np.ndarray:
         """A column's days, NaT where missing."""
-        texts, which = distinct([self.body.column(column)])
         with without_flags():
-            days, _ = parse_dates(texts, lambda i: self.place(int((which == i).argmax())), None)
+            days, which, _ = self._cells(column).days(ReadOptions())
         return days[which]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.common.errors import DataError
+from data_loaders.common.names import UNKNOWN, resolve
 from data_loaders.common.notices import Notice, Notices, note
 from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
@@ -42,14 +43,17 @@ class Positions:
         """
         if self.weights is not None or self.shares is None:
             return self
-        money = (self.shares * prices.reindex(self.shares.index)).mask(self.shares == 0, 0.0)
+        names = self.shares.index
+        found = zip(names, resolve(names, prices.index).positions, strict=True)
+        shares = self.shares.rename({name: prices.index[at] for name, at in found if at != UNKNOWN})
+        money = (shares * prices.reindex(shares.index)).mask(shares == 0, 0.0)
         if money.isna().any():
             raise DataError(
                 f"{self.source} gives shares of {comma_list(money.index[money.isna()])}, but the "
                 "data have no last price for that. Check the names, or add a column 'value' of "
                 "money."
             )
-        return self.with_money(money, self.cash or 0.0)
+        return replace(self, shares=shares).with_money(money, self.cash or 0.0)
 
     def with_money(self, money: pd.Series, cash: float) -> "Positions":
         """The positions with these values, and the total and weights that follow from them."""

@@ -63,7 +63,7 @@ def test_short_positions_and_an_asset_called_cash(write):
         ("x,n,p,q,v,w\nA,2,10.5,9.5,21,19\nB,3,7.5,8.5,22.5,25.5\n", "could be what"),
         ("asset,weight\nA,0.4\nA,0.6\n", "line 3 names A a second time"),
         ("asset,weight\nA,0.4\nB,\n", "line 3 needs both"),
-        ("asset,weight\nA,0.4\nB,half\n", "line 3: 'half'.*plain number"),
+        ("asset,weight\nA,0.4\nB,half\n", "line 3, column 2: 'half'.*plain number"),
         ("asset,weight\nA,40%\nB,0.6\n", "line 3 has no percent sign"),
         ("asset,weight\nA,0,4\nB,0,6\n", "line 2 has 3 cells"),
         ("asset,weight\nA,0.4\nCash,0.4\n", "add up to 80.0%"),
@@ -188,3 +188,10 @@ def test_shares_need_a_price(write):
     assert held.weights is None
     with pytest.raises(DataError, match="shares of B, but"):
         held.at_prices(pd.Series({"A": 10.0}))
+
+
+def test_shares_find_their_prices_in_any_letter_case(write):
+    positions = read_positions(write("asset,shares\noil,10\nGold,5\n"))
+    valued = positions.at_prices(pd.Series({"Gold": 20.0, "Oil": 30.0}))
+    assert valued.weights.to_dict() == {"Oil": 0.75, "Gold": 0.25}
+    assert valued.shares.to_dict() == {"Oil": 10, "Gold": 5}

@@ -187,3 +187,11 @@ def test_yields_beside_prices_are_not_checked_as_prices(text):
     assert prices.values.to_dict("list") == {"A": [40, 44, 33]}
     assert yields.values.to_dict("list") == {name: [0, -0.005, 0.05]}
     assert yields.marked_percent
+
+
+def test_a_column_of_yields_in_a_long_table_costs_no_asset():
+    rows = [f"2024-01-0{day},{name},{day},5%" for day in (2, 3, 4) for name in ("AAA", "BBB")]
+    file = FileBytes("file", "file", "\n".join(["date,ticker,close,Bill", *rows]).encode())
+    prices, yields = read_panels(file, ReadOptions(risk_free_column="Bill", risk_free_kind="yield"))
+    assert prices.values.to_dict("list") == {"AAA": [2, 3, 4], "BBB": [2, 3, 4]}
+    assert yields.values.to_dict("list") == {"Bill": [0.05] * 3}
