@@ -110,8 +110,7 @@ def load(
     import pandas as pd
 
     from data_loaders.assembly.build import assemble
-    from data_loaders.sources.dispatch import read_sources, with_default_dates
-    from data_loaders.sources.in_memory import read_in_memory
+    from data_loaders.sources.dispatch import read_in_memory, read_sources, with_default_dates
 
     known = ReadOptions.__annotations__
     if unknown := [key for key in options if key not in known]:

@@ -6,7 +6,7 @@ dated_table, parquet        grid or Parquet -> a `DatedTable`: the header and th
 columns, headings, layout   header -> a `Layout`: the columns of dates, asset names and values
 bars                        the values correct a layout that the header leaves unclear
 dates, numbers, values      cells -> days and floats, by date and asset
-units, own_changes          floats -> a `Panel` of checked prices or decimal returns
+units                       floats -> a `Panel` of checked prices or decimal returns
 
 `undated.py` reads tables by asset. `french_tables.py` finds the table in a file of French's
 library. `vocabulary.py` has the column names that vendors use.

@@ -21,18 +21,18 @@ def is_parquet(file: FileBytes) -> bool:
 
 def parquet_table(file: FileBytes) -> DatedTable:
     """The table in a Parquet file."""
-    return frame_table(_frame(file), Origin(file.name, file.stem, "parquet"))
+    return frame_table(_frame(file), file.name, file.stem)
 
 
-def frame_table(frame: pd.DataFrame, origin: Origin) -> DatedTable:
+def frame_table(frame: pd.DataFrame, name: str, stem: str) -> DatedTable:
     """A DataFrame as a table, with one header row for each level of its columns."""
-    limits.check_shape(origin.name, *frame.shape)
+    limits.check_shape(name, *frame.shape)
     index = [] if isinstance(frame.index, pd.RangeIndex) else list(frame.index.names)
     header = [
         [""] * len(index) + [str(label).strip() for label in frame.columns.get_level_values(level)]
         for level in range(frame.columns.nlevels)
     ]
-    header[-1][: len(index)] = ["" if name is None else str(name) for name in index]
+    header[-1][: len(index)] = ["" if label is None else str(label) for label in index]
 
     columns = [_cells(pd.Series(frame.index.get_level_values(i))) for i in range(len(index))]
     if (frame.dtypes == np.float64).all():  # much quicker than a Series for each column
@@ -48,7 +48,9 @@ def frame_table(frame: pd.DataFrame, origin: Origin) -> DatedTable:
 
     rows = pa.array(sample_rows(len(frame)))
     sample = [as_text(column.take(rows)).to_pylist() for column in columns]
-    return DatedTable(origin, header, block, np.arange(len(frame)) + 1, sample)
+    return DatedTable(
+        Origin(name, stem, "parquet"), header, block, np.arange(len(frame)) + 1, sample
+    )
 
 
 def _frame(file: FileBytes) -> pd.DataFrame:

@@ -15,17 +15,16 @@ from data_loaders.common.names import UNKNOWN, clean_name, resolve
 from data_loaders.common.notices import Notice, note
 from data_loaders.common.words import comma_list
 from data_loaders.files.bars import layout_by_values
-from data_loaders.files.cell_grid import CellGrid, Origin
+from data_loaders.files.cell_grid import CellGrid
 from data_loaders.files.columns import sort_columns
 from data_loaders.files.dated_table import DatedTable, NoTableError, find_table
 from data_loaders.files.french_tables import is_french, read_french
 from data_loaders.files.layout import Layout, find_layout
 from data_loaders.files.numbers import is_missing
-from data_loaders.files.own_changes import with_own_changes
 from data_loaders.files.parquet import frame_table, is_parquet, parquet_table
 from data_loaders.files.remedies import FlagError, without_flags
 from data_loaders.files.text import text_grid
-from data_loaders.files.units import read_as_written, read_panel
+from data_loaders.files.units import read_as_written, read_panel, with_own_changes
 from data_loaders.files.unpack import FileBytes, FileReader
 from data_loaders.files.vocabulary import ASSETS, key
 from data_loaders.files.workbook import EVERY_SHEET, is_workbook, sheet_grids
@@ -51,7 +50,7 @@ def read_panels(file: FileBytes, options: ReadOptions) -> list[Panel]:
 
 def read_frame(frame: pd.DataFrame, name: str, options: ReadOptions) -> list[Panel]:
     """The prices or returns in a DataFrame, which may have any layout that a file may."""
-    return _read_table(frame_table(frame, Origin(name, name, "parquet")), options)
+    return _read_table(frame_table(frame, name, name), options)
 
 
 def _data_sheets(
@@ -60,11 +59,8 @@ def _data_sheets(
     """The only sheet with dated values or, if asked for, every one; and a note on the others."""
     grids = {name: grid for name, grid in sheet_grids(file, options.sheet).items() if len(grid)}
     if not grids:
-        raise FlagError(
-            f"{file.name} is empty.",
-            "Export it again, or name a hidden --sheet.",
-            "Export it again.",
-        )
+        flag = "Export it again, or name a hidden --sheet."
+        raise FlagError(f"{file.name} is empty.", flag, "Export it again.")
     with_data = [name for name, grid in grids.items() if _has_table(grid, options, raw)]
     if not with_data:  # the longest sheet gives the most useful message
         return [max(grids.values(), key=len)], ()
@@ -159,10 +155,8 @@ def raw_panels(source: str | Path | pd.DataFrame, what: str, column: str = "") -
     """
     with without_flags():
         if isinstance(source, pd.DataFrame):
-            return [_raw_table(frame_table(source, Origin(what, what, "parquet")), column)]
-        reader = FileReader()
-        reader.check_count([source])
-        return [_raw_file(file, column) for file in reader.read(source)]
+            return [_raw_table(frame_table(source, what, what), column)]
+        return [_raw_file(file, column) for file in FileReader().read(source)]
 
 
 def raw_values(source: str | Path | pd.DataFrame, what: str, column: str = "") -> Panel:

@@ -8,8 +8,7 @@ import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -51,21 +50,20 @@ class FileReader:
         self._digests: list[str] = []
         self._skipped: list[str] = []
 
-    def check_count(self, given: Sequence[str | Path]) -> None:
-        """Refuse too many files before any is read."""
-        with _readable(comma_list(given)):
-            count = sum(len(self._paths(Path(item).expanduser())) for item in given)
-        self._refuse_too_many(comma_list(given, 3), count)
-
-    def read(self, given: str | Path) -> Iterator[FileBytes]:
-        """Each file that a path, a folder or a wildcard stands for, unpacked."""
-        with _readable(given):
-            for path in self._paths(Path(given).expanduser()):
+    def read(self, *given: str | Path) -> Iterator[FileBytes]:
+        """Each file in paths, folders and wildcards, unpacked. Too many are refused unread."""
+        try:
+            paths = [path for item in given for path in self._paths(Path(item).expanduser())]
+            self._refuse_too_many(comma_list(given, 3), len(paths))
+            for path in paths:
                 size = path.stat().st_size
                 self._refuse_past_limit(str(path), size)
                 with path.open("rb") as stream:
                     data = self._read_within_limit(str(path), stream, expected=size)
                 yield from self.unpack(FileBytes(str(path), _stem(path.name), data))
+        except OSError as error:
+            name = error.filename or comma_list(given)
+            raise DataError(f"{name} cannot be read: {error.strerror}.") from None
 
     def unpack(self, file: FileBytes) -> Iterator[FileBytes]:
         """Each file inside bytes that are already in memory, such as a download."""
@@ -183,14 +181,6 @@ class FileReader:
                 f"{name} unpacks to over {limits.MAX_EXPANSION} times its size, which is the "
                 "limit. If you trust it, unpack it yourself."
             )
-
-
-@contextmanager
-def _readable(given: str | Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise DataError(f"{error.filename or given} cannot be read: {error.strerror}.") from None
 
 
 def _is_system_file(name: str) -> bool:

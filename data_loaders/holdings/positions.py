@@ -121,6 +121,11 @@ class PositionRows:
         names = pd.Index(np.array(self.names, object)[self.held], dtype=str, name="asset")
         return pd.Series(amounts[self.held], names).groupby(level=0, sort=False).sum()
 
+    def if_complete(self, column: int) -> pd.Series | None:
+        """A column's amounts by asset, or None if a holding lacks its number."""
+        amounts = self.amounts(column, required=False)
+        return None if np.isnan(amounts[self.held]).any() else self.by_asset(amounts)
+
     def repeated(self) -> list[int]:
         """The rows that name an asset for the second time, or later."""
         rows = np.flatnonzero(self.held)
@@ -204,9 +209,7 @@ def read_positions(path: str | Path, *, assets: Collection[str] = ()) -> Positio
     else:
         positions = _from_shares(rows)
     if shares is not None and positions.shares is None:
-        counts = rows.amounts(shares, required=False)
-        if not np.isnan(counts[rows.held]).any():
-            positions = replace(positions, shares=rows.by_asset(counts))
+        positions = replace(positions, shares=rows.if_complete(shares))
     return replace(positions, notes=(*notices, *rows.notices(), *positions.notes))
 
 
@@ -232,13 +235,9 @@ def _from_money(rows: PositionRows, column: int) -> Positions:
 
 def _checked_by_weights(positions: Positions, rows: PositionRows, column: int) -> Positions:
     """The weights beside the money may show cash that has no row, or contradict the money."""
-    money, implied = positions.money, positions.weights
-    if money is None or implied is None:
+    money, implied, stated = positions.money, positions.weights, rows.if_complete(column)
+    if money is None or implied is None or stated is None:
         return positions
-    written = rows.amounts(column, required=False)
-    if np.isnan(written[rows.held]).any():
-        return positions
-    stated = rows.by_asset(written)
     if stated.abs().sum() > _MAX_GROSS_WEIGHT:
         stated = stated / 100
     scale = stated.abs().sum() / implied.abs().sum() if implied.any() else 1.0

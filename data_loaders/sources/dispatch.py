@@ -1,18 +1,32 @@
-"""Telling names of data sets from paths, and reading each."""
+"""Reading each kind of source: a data set's name, the user's files, or a DataFrame."""
 
 import datetime as dt
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from data_loaders.common.errors import DataError
+from data_loaders.common.frames import (
+    check_returns,
+    checked_dates,
+    float_frame,
+    is_dated,
+    warn_of_numbered_columns,
+)
 from data_loaders.common.names import clean_name
-from data_loaders.common.notices import Notice, note
+from data_loaders.common.notices import Notice, Notices, note
+from data_loaders.common.periods import as_days, is_intraday
 from data_loaders.common.words import comma_list
-from data_loaders.files.reading import read_panels
-from data_loaders.files.unpack import FileReader
+from data_loaders.files import vocabulary
+from data_loaders.files.reading import read_frame, read_panels
+from data_loaders.files.units import without_padding_zeros
+from data_loaders.files.unpack import FileBytes, FileReader
 from data_loaders.french.library import read_bill_rate, read_library
 from data_loaders.options import FF48_END, FF48_FILE, FF48_START, FLAGS, ReadOptions, flag_name
 from data_loaders.panel import Panel, RawData
@@ -21,6 +35,9 @@ from data_loaders.sources.synthetic import GENERATORS, simulate
 _USER_FILE_FLAGS = [name for name, flag in FLAGS.items() if flag.user_files_only]
 
 _MIN_SHARED_ROWS = 3
+
+_FRAME_NAME = "DataFrame"
+_FILE_OPTIONS = ("encoding", "sheet", "table")
 
 
 def with_default_dates(
@@ -72,7 +89,7 @@ def _panels(given: list[str | Path], options: ReadOptions, reader: FileReader) -
     panels = []
     for name, items in groupby(given, _library_name):
         if name is None:
-            panels += _read_user_files(list(items), options, reader)
+            panels += _read_user_files(reader.read(*items), options)
         else:
             panels.append(read_library(name, replace(options, **unset), reader))
     return panels
@@ -104,18 +121,13 @@ def _refuse_file_options(name: str, options: ReadOptions) -> None:
         raise DataError(f"{flags[0]} describes a file of your own. Leave it out for {name}.")
 
 
-def _read_user_files(
-    paths: Sequence[str | Path], options: ReadOptions, reader: FileReader
-) -> list[Panel]:
-    """The panels in files, folders and wildcards. Too many files are refused before any is read."""
-    reader.check_count(paths)
-    files = (file for path in paths for file in reader.read(path))
-    read = [(file.stem, panel) for file in files for panel in read_panels(file, options)]
-    return _named_apart([stem for stem, _ in read], [panel for _, panel in read])
-
-
-def _named_apart(stems: list[str], panels: list[Panel]) -> list[Panel]:
-    """Name assets by their files, where files of plainly different assets all use one name."""
+def _read_user_files(files: Iterable[FileBytes], options: ReadOptions) -> list[Panel]:
+    """The files' panels. Different assets that all have one name take their files' names."""
+    stems, panels = [], []
+    for file in files:
+        for panel in read_panels(file, options):
+            stems.append(file.stem)
+            panels.append(panel)
     groups: dict[str, list[int]] = {}
     for index, panel in enumerate(panels):
         if panel.values.shape[1] == 1:
@@ -138,3 +150,90 @@ def _differ(one: Panel, other: Panel) -> bool:
     if one.kind != other.kind or len(moves) < _MIN_SHARED_ROWS:
         return False
     return bool((moves[0] - moves[1]).abs().median() > 0.2 * moves.abs().median().max())
+
+
+def read_in_memory(data: pd.DataFrame | pd.Series, options: ReadOptions) -> RawData:
+    """Panels from a table that may have any layout that a file may, and rows within a day too."""
+    for option in _FILE_OPTIONS:
+        if getattr(options, option):
+            raise DataError(f"{flag_name(option)} describes a file. Leave it out for a DataFrame.")
+    if isinstance(data, pd.Series):
+        unnamed = "value" if data.index.nlevels > 1 else "asset"
+        data = data.to_frame(unnamed if data.name is None else data.name)
+    if data.empty:
+        raise DataError(f"The DataFrame is empty: {len(data)} rows by {data.shape[1]} columns.")
+    warn_of_numbered_columns(data)
+    if is_dated(data.index):
+        data = data.set_axis(checked_dates(data.index, "The values"))
+        panels = _read_dated(data, options)
+    else:
+        panels = read_frame(data, _FRAME_NAME, options)
+    digest = hashlib.sha256()
+    for values in (panel.values for panel in panels):
+        digest.update(np.ascontiguousarray(values.to_numpy()).data)
+        digest.update(values.index.to_numpy("datetime64[us]").tobytes())
+        digest.update(ascii(values.columns.tolist()).encode())
+    return RawData(_FRAME_NAME, panels, digest.hexdigest())
+
+
+def _read_dated(data: pd.DataFrame, options: ReadOptions) -> list[Panel]:
+    stamps = data.index.unique().sort_values()
+    if not is_intraday(stamps):
+        return read_frame(data, _FRAME_NAME, options)
+    if _one_value_a_day(data):  # daily closes of markets that close at different times
+        return read_frame(
+            data.set_axis(pd.DatetimeIndex(data.index).normalize()), _FRAME_NAME, options
+        )
+    return [_intraday_panel(data, options)]
+
+
+def _intraday_panel(data: pd.DataFrame, options: ReadOptions) -> Panel:
+    """The readers of files keep one row a day, so these rows are checked here."""
+    has_fields = any(vocabulary.key(str(name)) in vocabulary.NEVER_ASSETS for name in data.columns)
+    if data.columns.nlevels == 2 or options.value_column or has_fields:
+        data = _one_field(data, options.value_column)
+        if not options.value_column:
+            options = replace(options, kind="prices")
+    frame = float_frame(data, "The values")
+    dropped = frozenset(options.drop) & frozenset(frame.columns)
+    frame = frame.drop(columns=list(dropped))
+    if options.risk_free_kind == "yield" or options.asset_column or options.date_column:
+        raise DataError(
+            "Rows within a day need the time as their index and a column an asset. Give yields "
+            "to backtest.run as a Series."
+        )
+    if options.kind != "prices":
+        if not (options.kind or options.units):
+            raise DataError("Say what the DataFrame holds, with kind='prices' or kind='returns'.")
+        if options.units == "percent":
+            frame = frame / 100
+        check_returns(frame, "The returns")
+        return Panel(_FRAME_NAME, frame, "returns", ("returns",), dropped=dropped)
+    notices = Notices()
+    frame = without_padding_zeros(frame, notices)
+    prices = frame.to_numpy()
+    priced_later = np.logical_or.accumulate((prices > 0)[::-1])[::-1]
+    wrong = (prices < 0) | np.isinf(prices) | (priced_later & (prices == 0))
+    if wrong.any():
+        row, column = np.argwhere(wrong)[0]
+        raise DataError(
+            f"{frame.columns[column]} has {prices[row, column]:g} at {frame.index[row]}, which is "
+            "not a positive price. Correct it, or replace it with NaN."
+        )
+    return Panel(_FRAME_NAME, frame, "prices", ("prices",), notices=tuple(notices), dropped=dropped)
+
+
+def _one_field(data: pd.DataFrame, field: str | None) -> pd.DataFrame:
+    """Of columns by field and asset, the field that is named, or else the best closing price."""
+    for wanted in [vocabulary.key(field)] if field else vocabulary.VALUES["prices"]:
+        for level in range(data.columns.nlevels):
+            labels = data.columns.get_level_values(level)
+            found = [vocabulary.key(str(label)) == wanted for label in labels]
+            if any(found):
+                chosen = data.loc[:, found]
+                return chosen.droplevel(level, axis=1) if data.columns.nlevels > 1 else chosen
+    raise DataError(f"The DataFrame has no field {field or 'Close'!r}. Name one as value_column.")
+
+
+def _one_value_a_day(data: pd.DataFrame) -> bool:
+    return data.notna().groupby(as_days(data.index)).sum().to_numpy().max() <= 1
