@@ -9,9 +9,7 @@ from strategies.window import Window
 def equal_weight(window: Window) -> np.ndarray:
     """The same weight in every eligible asset."""
     assets = len(window.held)
-    weights = np.empty(assets)
-    weights.fill(1 / assets)
-    return weights
+    return np.full(assets, 1 / assets)
 
 
 def inverse_volatility(window: Window) -> np.ndarray:

@@ -1,83 +1,156 @@
-"""The certified strategies: the least shortfall risk, and the most utility under a cap on it."""
+"""The strategies of shortfall risk: the least of it, and the most utility under a cap on it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+import time
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 import solvers
-from solvers.baselines.outcomes import mean_return, portfolio_returns, probabilities_of
 from solvers.problem.constraints import FULLY_INVESTED
 from solvers.problem.utilities import chosen_utility
-from solvers.validation import finite_number, non_negative_number
-from strategies.builtin.defaults import DefaultNumber, DefaultText, is_default, is_given
-from strategies.builtin.keys import HoldingsKeys, ReturnKeys
-from strategies.builtin.mandate import Mandate
-from strategies.builtin.optimiser import Decision, Forecast, as_scenarios
+from solvers.risk.scenarios import mean_return, portfolio_returns, probabilities_of
+from solvers.risk.shortfall import Shortfall
+from solvers.validation import finite_number
 from strategies.builtin.simple import equal_weight
-from strategies.builtin.ubsr_base import CertifiedStrategy
-from strategies.scenarios.forecast import Recipe
-from strategies.scenarios.steps import deviations
+from strategies.errors import StrategyError
+from strategies.optimise.forecast import Forecast, Means, as_scenarios, deviations
+from strategies.optimise.keys import (
+    EQUAL_WEIGHT,
+    DefaultNumber,
+    Floor,
+    LossKeys,
+    PenaltyKeys,
+    ReturnKeys,
+    RobustnessKeys,
+    SolverKeys,
+    built,
+    flat_signature,
+    is_default,
+    is_given,
+)
+from strategies.optimise.mandate import Mandate, Positions
+from strategies.optimise.objective import RADIUS_BY_WINDOW, CertifiedObjective, report_solution
+from strategies.optimise.optimiser import BuiltIn
+from strategies.optimise.problem import Answer, Limits, Problem
 from strategies.window import Window
 
 SHARPE_RATIO_AGAINST_CASH = 0.3
-RADIUS_TIMES_ROWS = 5
 TRADING_DAYS = 252
 
 
 @dataclass(kw_only=True)
-class UBSR(ReturnKeys, HoldingsKeys, CertifiedStrategy):
-    """The least utility-based shortfall risk, less alpha times the mean return, certified.
+class LeastShortfall(CertifiedObjective):
+    """The problem of `solvers.minimize_ubsr`."""
 
-    The defaults are the paper's. The keys of the problem are those of `solvers.minimize_ubsr`.
-    """
+    prices_are_returns = True
 
-    trade_penalty_bps: Annotated[float, "a charge on trades, inside the optimiser"] = 0.0
+    risk: LossKeys
+    reward: ReturnKeys
+    penalty: PenaltyKeys
     method: Literal["admm", "newton", "interior", "cvxpy", "paper"] = "admm"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._penalty_bps = non_negative_number("trade_penalty_bps", self.trade_penalty_bps)
-        self._minds_holdings |= self._penalty_bps > 0
-        self._has_limits |= is_given(self.min_return) or self._positions is not None
-        self._limits_totals |= self.max_assets is not None
+        self.minds_holdings |= self.penalty.trade_penalty_bps > 0
+        self.has_given_limit = is_given(self.reward.min_return)
 
-    def _restate(self, window: Window, frozen: Mapping[str, float]) -> None:
-        super()._restate(window, frozen)
-        is_the_papers = self._standing.budget == FULLY_INVESTED and not self.relative
-        floor = self.min_return if is_the_papers or is_given(self.min_return) else None
-        positions = self._positions
-        if positions is not None and positions.max_assets is not None:
-            positions = replace(positions, max_assets=max(positions.max_assets - len(frozen), 1))
-        self._standing = self._standing._replace(floor=floor, positions=positions)
-        self._has_own_floor = floor == "equal-weight" and not is_the_papers
+    def shortfall(self) -> Shortfall:
+        return self.risk.measure
 
-    def _call_solver(
-        self, window: Window, forecast: Forecast, mandate: Mandate, start: np.ndarray | None
-    ) -> solvers.Solution:
-        floor = mandate.floor
-        if self._has_own_floor:  # the solver would drop "equal-weight", but the user asked for it
-            floor = mean_return(as_scenarios(forecast), equal_weight(window))
-        return solvers.minimize_ubsr(
-            forecast,
-            self._loss,
-            self._level,
-            self.alpha,
+    def with_own_limits(self, limits: Limits, relative: bool) -> Limits:
+        if self.has_given_limit or _has_default_floor(limits, relative):
+            return limits._replace(floor=self.reward.min_return)
+        return limits
+
+    def solve(self, problem: Problem) -> Answer:
+        measure, floor = self.risk.measure, problem.limits.floor
+        if floor == "equal-weight" and not _has_default_floor(problem.limits, problem.relative):
+            # The solver would drop this floor, but the user asked for it.
+            floor = mean_return(as_scenarios(problem.scenarios), equal_weight(problem.window))
+        penalty = self.penalty.trade_penalty_bps
+        if is_default(penalty):  # which is for each trading day in a row
+            penalty = penalty * TRADING_DAYS / problem.window.periods_per_year
+        solution = solvers.minimize_ubsr(
+            problem.scenarios,
+            measure.loss,
+            measure.level,
+            self.reward.alpha,
             floor,
-            trade_penalty_bps=self._penalty_bps,
-            warm_start=start,
-            **self._arguments(window, mandate),
+            trade_penalty_bps=penalty,
+            **self.keywords(problem),
         )
+        return Answer(problem, solution, measure.diagnostics())
+
+
+def _has_default_floor(limits: Limits, relative: bool) -> bool:
+    """The paper's floor suits only its setting: fully invested, and with no benchmark."""
+    return limits.budget == FULLY_INVESTED and not relative
 
 
 @dataclass(kw_only=True)
-class RobustUBSR(UBSR):
-    """`ubsr` with defaults for use out of sample: shrunk means, the latest volatility, a radius.
+class MostUtility(CertifiedObjective):
+    """The problem of `solvers.maximize_utility`."""
 
-    These defaults are not the paper's. The radius shrinks as the window grows, and the penalty
-    grows with the length of a row.
-    """
+    risk: LossKeys
+    cap: float | Literal["equal-weight"] = EQUAL_WEIGHT
+    utility: Literal["linear", "log", "exponential"] = "linear"
+    risk_aversion: Annotated[float | None, "of utility=exponential; 1 if not given"] = None
+    method: Literal["admm", "cvxpy"] = "admm"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.cap != "equal-weight":
+            finite_number("cap", self.cap)
+        chosen_utility(self.utility, self.risk_aversion)
+        self.has_given_limit = is_given(self.cap)
+
+    def shortfall(self) -> Shortfall:
+        return self.risk.measure
+
+    def with_own_limits(self, limits: Limits, relative: bool) -> Limits:
+        return limits._replace(cap=self.cap)
+
+    def solve(self, problem: Problem) -> Answer:
+        measure, cap = self.risk.measure, problem.limits.cap
+        arguments = problem.scenarios, measure.loss, measure.level
+        keywords = self.keywords(problem)
+        if cap == "equal-weight":
+            cap = self._worst_risk(equal_weight(problem.window), as_scenarios(problem.scenarios))
+        if cap is None:  # the default was out of reach, so the least risk takes its place
+            keywords["costs"] = None
+            solution = solvers.minimize_ubsr(*arguments, alpha=0.0, min_return=None, **keywords)
+            cap = risk = solution.objective
+        else:
+            keywords.update(utility=self.utility, risk_aversion=self.risk_aversion)
+            solution = solvers.maximize_utility(*arguments, cap=cap, **keywords)
+            risk = solution.risk
+        diagnostics = {"cap": cap, **measure.diagnostics()}
+        if self.robustness.radius:
+            margin = self._margin(solution.weights, as_scenarios(problem.scenarios))
+            diagnostics.update(risk=risk, risk_margin=margin)
+        return Answer(problem, solution, diagnostics)
+
+    def report(self, answer: Answer, seconds: float) -> None:
+        answer.problem.window.report(cap=answer.diagnostics["cap"])  # as the first column
+        super().report(answer, seconds)
+
+    def _worst_risk(self, weights: np.ndarray, scenarios: solvers.Scenarios) -> float:
+        """The risk that the cap bounds, which is the worst within the radius."""
+        returns = portfolio_returns(scenarios, weights)
+        risk = self.risk.measure.value(returns, scenarios.probabilities)
+        if self.robustness.radius:
+            risk += self._margin(weights, scenarios)
+        return risk
+
+    def _margin(self, weights: np.ndarray, scenarios: solvers.Scenarios) -> float:
+        spread = deviations(scenarios.R, probabilities_of(scenarios))
+        return self.robustness.radius * float(np.linalg.norm(spread * weights))
+
+
+@dataclass(kw_only=True)
+class RobustDefaults:
+    """The keys to which `ubsr-robust` gives other defaults."""
 
     beta: Annotated[float | None, "risk aversion of loss=exp"] = DefaultNumber(20.0)
     volatility_half_life: Annotated[float | None, "in rows, or none"] = DefaultNumber(120.0)
@@ -90,98 +163,76 @@ class RobustUBSR(UBSR):
     ] = None
     radius: Annotated[
         float, "in deviations; if not given, 5 / the window's rows, or 0 if relative"
-    ] = DefaultNumber(RADIUS_TIMES_ROWS / 250)
-    min_return: Annotated[
-        float | Literal["equal-weight"] | None,
-        "the least mean return: a number, 'equal-weight' or none",
-    ] = None
+    ] = RADIUS_BY_WINDOW
+    min_return: Floor = None
     trade_penalty_bps: Annotated[
         float, "a charge on trades; if not given, 0.5 for each trading day in a row"
     ] = DefaultNumber(0.5)
 
-    def _recipe(self) -> Recipe:
-        """The window's common mean is too noisy to say how much to hold in cash."""
-        recipe, (low, high) = super()._recipe(), self._budget
-        if self.mean_target is None and low < high:
-            return recipe._replace(sharpe_ratio=SHARPE_RATIO_AGAINST_CASH)
-        return recipe
 
-    def _restate(self, window: Window, frozen: Mapping[str, float]) -> None:
-        super()._restate(window, frozen)
-        if is_default(self.trade_penalty_bps):
-            self._penalty_bps = self.trade_penalty_bps * TRADING_DAYS / window.periods_per_year
+SHARED_KEYS = (LossKeys, Mandate, Forecast, Means, RobustnessKeys, SolverKeys)
+UBSR_KEYS = (*SHARED_KEYS, Positions, ReturnKeys, PenaltyKeys, LeastShortfall)
 
-    def _radius(self, window: Window) -> float:
-        if not is_default(self.radius):
-            return self.radius
-        return 0.0 if self.relative else RADIUS_TIMES_ROWS / len(window.values)
+
+class UBSR(BuiltIn, objective=LeastShortfall, keys=UBSR_KEYS):
+    """The least utility-based shortfall risk, less alpha times the mean return, certified.
+
+    The defaults are the paper's.
+    """
+
+
+class RobustUBSR(BuiltIn, objective=LeastShortfall, keys=(*UBSR_KEYS, RobustDefaults)):
+    """`ubsr` with defaults for use out of sample: shrunk means, the latest volatility, a radius."""
+
+    def __init__(self, **given: Any) -> None:
+        # The window's common mean is too noisy to say how much to hold in cash.
+        is_cash_a_choice = np.ptp(given.get("budget", 1.0)) > 0
+        if is_cash_a_choice and given.get("mean_target") is None:
+            given["mean_target"] = DefaultNumber(SHARPE_RATIO_AGAINST_CASH)
+        super().__init__(**given)
+
+
+class CappedUBSR(BuiltIn, objective=MostUtility, keys=(*SHARED_KEYS, MostUtility)):
+    """The highest expected utility among portfolios whose shortfall risk is at most `cap`.
+
+    By default the cap is the risk of equal weights in each window. A number is in the units of the
+    returns: with the default loss it is a risk-adjusted loss a row, so 0.001 is 10 bps.
+    """
 
 
 @dataclass(kw_only=True)
-class CappedUBSR(CertifiedStrategy):
-    """The highest expected utility among portfolios whose shortfall risk is at most `cap`.
+class BatchKeys:
+    """How `sg` draws its batches of rows."""
 
-    The keys are those of `solvers.maximize_utility`. By default the cap is the risk of equal
-    weights in each window. A number is in the units of the returns: with the default loss it is a
-    risk-adjusted loss a row, so 0.001 is 10 bps.
-    """
-
-    cap: float | Literal["equal-weight"] = DefaultText("equal-weight")  # type: ignore[assignment]
-    utility: Literal["linear", "log", "exponential"] = "linear"
-    risk_aversion: Annotated[float | None, "of utility=exponential; 1 if not given"] = None
-    method: Literal["admm", "cvxpy"] = "admm"
+    batch: Literal["fixed", "increasing"] = "increasing"
+    seed: int = 0
 
     def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.cap != "equal-weight":
-            finite_number("cap", self.cap)
-        chosen_utility(self.utility, self.risk_aversion)
-        self._has_limits |= is_given(self.cap)
+        if self.seed < 0:
+            raise StrategyError(f"seed must be 0 or more, not {self.seed}.")
 
-    def _restate(self, window: Window, frozen: Mapping[str, float]) -> None:
-        super()._restate(window, frozen)
-        self._standing = self._standing._replace(cap=self.cap)
 
-    def _call_solver(
-        self, window: Window, forecast: Forecast, mandate: Mandate, start: np.ndarray | None
-    ) -> solvers.Solution:
-        problem = forecast, self._loss, self._level
-        arguments = self._arguments(window, mandate)
-        arguments["warm_start"] = start
-        if mandate.cap is None:  # the default was out of reach
-            arguments["costs"] = None
-            safest = solvers.minimize_ubsr(*problem, 0.0, None, **arguments)
-            self._cap = safest.objective
-            return safest
-        is_number = not isinstance(mandate.cap, str)
-        self._cap = mandate.cap if is_number else self._risk_of(equal_weight(window), forecast)
-        return solvers.maximize_utility(
-            *problem,
-            cap=self._cap,
-            utility=self.utility,
-            risk_aversion=self.risk_aversion,
-            **arguments,
-        )
+class StochasticGradient:
+    """The problem of `ubsr`, approached by 200 stochastic-gradient steps: the paper's baseline.
 
-    def _report(self, decision: Decision) -> None:
-        window, solution = decision.window, decision.solution
-        window.diagnostics["cap"] = self._cap
-        super()._report(decision)
-        if self.radius:
-            margin = self._margin(solution.weights, decision.forecast)
-            risk = solution.objective if decision.mandate.cap is None else solution.risk
-            window.report(risk=risk, risk_margin=margin)
+    It does not reach the optimum; each decision's `gap` says how far it may be. The rows are
+    shuffled by the run's seed, the date and `seed` together.
+    """
 
-    def _risk_of(self, weights: np.ndarray, forecast: Forecast) -> float:
-        """The risk that the cap bounds, which is the worst within the radius."""
-        if isinstance(forecast, np.ndarray):
-            returns, chances = forecast @ weights, None
-        else:
-            returns, chances = portfolio_returns(forecast, weights), forecast.probabilities
-        risk = solvers.shortfall_risk(returns, self._loss, self._level, probabilities=chances)
-        return risk + self._margin(weights, forecast) if self.radius else risk
+    __signature__ = flat_signature(LossKeys, ReturnKeys, BatchKeys)
 
-    def _margin(self, weights: np.ndarray, forecast: Forecast) -> float:
-        scenarios = as_scenarios(forecast)
-        spread = deviations(scenarios.R, probabilities_of(scenarios))
-        return self.radius * float(np.linalg.norm(spread * weights))
+    def __init__(self, **given: Any) -> None:
+        self._measure = built(LossKeys, given).measure
+        self._reward = built(ReturnKeys, given)
+        self._batches = built(BatchKeys, given)
+
+    def weights(self, window: Window) -> np.ndarray:
+        """The approximate optimum, in column order."""
+        measure = self._measure
+        seed = int(window.rng.integers(2**62)) + self._batches.seed
+        keywords = vars(self._reward) | {"batch": self._batches.batch, "seed": seed}
+        began = time.perf_counter()
+        solution = solvers.minimize_ubsr_sg(window.values, measure.loss, measure.level, **keywords)
+        report_solution(window, solution, time.perf_counter() - began)
+        window.report(**measure.diagnostics())
+        return solution.weights

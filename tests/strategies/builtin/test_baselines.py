@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import backtest
 from solvers import Scenarios
-from solvers.baselines.covariance import shrunk_variance
+from solvers.baselines.variance import shrunk_variance
 from strategies import StrategyError, Window, strategy
 
 

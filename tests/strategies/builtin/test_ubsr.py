@@ -10,7 +10,6 @@ from scipy.special import expit
 import backtest
 import solvers
 from strategies import StrategyError, strategy
-from strategies.builtin.ubsr_base import PRELOAD_ROWS
 
 WINDOW = 40
 CLOSE = 2e-7  # Clarabel's accuracy in the objective, on returns of a few percent
@@ -271,7 +270,7 @@ def test_a_floor_that_only_the_whole_window_reaches_is_met(steady):
     frame = steady.head(WINDOW + 1) - 0.01
     frame.iloc[:10] += 0.1
     [(past, _, weights, _)] = decisions(frame, "ubsr", {"min_return": 0.005})
-    assert past.tail(PRELOAD_ROWS).mean().max() < 0.005 <= past.mean() @ weights + 1e-12
+    assert past.tail(30).mean().max() < 0.005 <= past.mean() @ weights + 1e-12
 
 
 def test_text_and_pandas_say_the_same_as_dicts(steady):
@@ -434,4 +433,4 @@ def test_a_solution_returned_whole_gets_a_hint(returns):
 def test_shared_keys_keep_their_order_in_labels():
     keys = "method=newton,alpha=0.1,tol=1e-8,groups=none,max_weight=0.5,beta=5"
     label = "ubsr beta=5 max_weight=0.5 groups=none tol=1e-08 alpha=0.1 newton"
-    assert strategy(f"ubsr:{keys}").spec.label == label
+    assert strategy(f"ubsr:{keys}").label == label

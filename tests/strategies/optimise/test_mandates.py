@@ -7,7 +7,7 @@ import pytest
 
 import backtest
 from strategies import StrategyError, Window, strategy
-from tests.strategies.builtin.mandate_model import NAMES, Model, random_case
+from tests.strategies.optimise.mandate_model import NAMES, Model, random_case
 
 OPTIMISERS = ["ubsr", "ubsr-robust", "ubsr-cap", "min-variance", "min-cvar"]
 MEANS = [{"mean_shrinkage": 0.6}]

@@ -5,8 +5,11 @@ import numpy as np
 import pytest
 
 from reports.decision.record import Decision
+from solvers import Scenarios
+from solvers.risk.measure import CVaR, Volatility
 from strategies import Window, strategy
-from tests.strategies.builtin.mandate_model import SECTORS, Model, random_case
+from strategies.optimise.outlook import outlook
+from tests.strategies.optimise.mandate_model import SECTORS, Model, random_case
 
 KEYS = {"max_gross": 1.4, "max_turnover": 0.3, "half_life": 25, "relative": True}
 KEYS |= {"sectors": SECTORS, "groups": {"*": {"max": 0.4}}}
@@ -16,7 +19,7 @@ KEYS |= {"sectors": SECTORS, "groups": {"*": {"max": 0.4}}}
 def test_it_is_under_the_strategy_s_own_mandate_and_forecast(name):
     beta = 200 if name.startswith("ubsr") else 10  # the baselines are explained at the paper's
     own = {"beta": beta} if name.startswith("ubsr") else {}
-    (window, _), made = random_case(16), strategy(name, **KEYS, **own).instance
+    (window, _), made = random_case(16), strategy(name, **KEYS, **own).instance().strategy
     proposed, found = made.weights(window), made.explain_decision(window)
     model = Model(window, KEYS)
     risk, mean = model.risk(beta), model.p @ model.x
@@ -40,11 +43,16 @@ def test_it_is_under_the_strategy_s_own_mandate_and_forecast(name):
     most = cp.Problem(cp.Maximize(mean), limits).solve(cp.HIGHS)
     assert found.frontier["mean"].iloc[-1] == pytest.approx(most, abs=1e-8)
     assert found._asdict().keys() <= Decision.__dataclass_fields__.keys()
+    assert found.prices_are_returns == (name == "ubsr")
     assert (found.measure, found.relative) == (f"exponential loss, beta {beta}, level 1", True)
 
 
 def test_it_assesses_the_portfolios_that_it_is_given(returns):
-    found = strategy("ubsr").instance.explain_decision(Window(returns), {"proposed": np.eye(6)[1]})
+    found = (
+        strategy("ubsr")
+        .instance()
+        .strategy.explain_decision(Window(returns), {"proposed": np.eye(6)[1]})
+    )
     risk = np.log(np.exp(-10 * returns["B"]).mean()) / 10
     assert found.outlook.index.tolist() == ["proposed"]
     np.testing.assert_allclose(found.outlook, [[returns["B"].mean(), risk]], atol=1e-12)
@@ -54,5 +62,25 @@ def test_it_assesses_the_portfolios_that_it_is_given(returns):
 def test_a_portfolio_that_is_its_benchmark_has_no_risk(returns, spec):
     frame = returns - returns.mean()
     window = Window(frame, benchmark=frame.mean(axis=1))
-    found = strategy(spec, relative=True, max_weight=0.5).instance.explain_decision(window)
+    found = (
+        strategy(spec, relative=True, max_weight=0.5).instance().strategy.explain_decision(window)
+    )
     np.testing.assert_allclose(found.outlook.loc["proposed"], 0, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("measure", "by_hand"),
+    [(Volatility(), np.std), (CVaR(0.9), lambda x: -np.sort(x)[:8].mean())],
+)
+def test_the_outlook_is_in_any_measure(returns, measure, by_hand):
+    means, cash, weights = np.linspace(0, 1e-3, 6), 2e-4, np.linspace(0.05, 0.2, 6)
+    shifted = (returns - returns.mean() + means).to_numpy()
+
+    def risk(w):
+        return by_hand(shifted @ w + (1 - w.sum()) * cash)
+
+    found = outlook(Scenarios(returns, means=means, cash_return=cash), weights, measure)
+    assert found.mean == pytest.approx(means @ weights + 0.25 * cash, abs=1e-15)
+    assert found.risk == pytest.approx(risk(weights), abs=1e-15)
+    slopes = [(risk(weights + step) - risk(weights - step)) / 2e-6 for step in np.eye(6) / 1e6]
+    np.testing.assert_allclose(found.marginal_risk, slopes, atol=1e-9)

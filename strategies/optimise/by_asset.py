@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from data_loaders.common.names import OTHERS, UNKNOWN, did_you_mean_asset, resolve
+from data_loaders.common.notices import note, tell
 from data_loaders.common.words import comma_list
 from strategies.window import Window
 
@@ -20,8 +21,8 @@ class AssetTables:
     """
 
     def __init__(self) -> None:
-        self._warned: set[tuple[str, str]] = set()
-        self._seen = {OTHERS}
+        self._offered = {OTHERS}
+        self._warned: dict[str, set[str]] = {}  # by key
 
     def in_column_order(
         self, key: str, given: float | Mapping[str, float] | None, default: float, window: Window
@@ -29,28 +30,22 @@ class AssetTables:
         """One number for every asset, or those of a table in which "*" stands for the others."""
         if not isinstance(given, Mapping):
             return np.full(len(window.assets), default if given is None else given, dtype=float)
-        given = respelt(given, window)
+        table = respelt(given, window)
         assets = names_of(window)
-        self._seen.update(assets)
-        self._warn_of_absent(key, given.keys() - self._seen, window)
-        others = given.get(OTHERS, default)
-        return np.array([given.get(asset, others) for asset in assets], dtype=float)
+        self._offered.update(assets)
+        self._warn_of_absent(key, table.keys() - self._offered, window)
+        others = table.get(OTHERS, default)
+        return np.array([table.get(asset, others) for asset in assets], dtype=float)
 
-    def is_new(self, key: str, name: str = "") -> bool:
-        """True only the first time, so that a warning is not repeated at every decision."""
-        is_new = (key, name) not in self._warned
-        self._warned.add((key, name))
-        return is_new
-
-    def _warn_of_absent(self, key: str, absent: Iterable[str], window: Window) -> None:
-        if new := sorted(name for name in absent if self.is_new(key, name)):
-            log.warning(
-                "%s names %s, not among the eligible assets on %s.%s",
-                key,
-                comma_list(map(repr, new), 5),
-                window.date.date(),
-                did_you_mean_asset(new[0], window.assets),
+    def _warn_of_absent(self, key: str, absent: set[str], window: Window) -> None:
+        warned = self._warned.setdefault(key, set())
+        if new := sorted(absent - warned):
+            warned.update(new)
+            text = (
+                f"{key} names {comma_list(map(repr, new), 5)}, not among the eligible assets on "
+                f"{window.date.date()}.{did_you_mean_asset(new[0], window.assets)}"
             )
+            tell(log, note(text))
 
 
 def spelt(names: Iterable[object], window: Window) -> list[str]:
@@ -60,10 +55,10 @@ def spelt(names: Iterable[object], window: Window) -> list[str]:
     """
     texts = [str(name) for name in names]
     assets = list(dict.fromkeys([*map(str, window._context.assets.tolist()), *window.frozen]))
-    named = [text for text in texts if text != OTHERS]
-    places = resolve(named, assets).positions.tolist()
-    found = {name: assets[at] for name, at in zip(named, places, strict=True) if at != UNKNOWN}
-    return [found.get(text, text) for text in texts]
+    if {*assets, OTHERS}.issuperset(texts):
+        return texts
+    places = resolve(texts, assets).positions
+    return [text if at == UNKNOWN else assets[at] for text, at in zip(texts, places, strict=True)]
 
 
 def respelt(table: Mapping[str, Any], window: Window) -> dict[str, Any]:

@@ -67,7 +67,7 @@ def test_codes_are_names(groups, write):
         (rows("asset,sector\n", "{},{}") + "XOM,Tech\n", "'XOM' in both 'Energy' and 'Tech'"),
         (rows("asset,sector\n", "{},{}") + "MSFT,tech\n", "both 'Tech' and 'tech'"),
         (rows("", "{},Inc,{}"), "no headings"),
-        (rows("asset,country,region\n", "{},US,{}"), "'country', 'region', so which"),
+        (rows("asset,country,region\n", "{},US,{}"), "'region', so which"),
         ("asset,sector\nAAPL,Tech\nXOM,#N/A\nBRK.B,Tech\nNA,Tech\n", "no sector for 'XOM'"),
     ],
 )

@@ -7,7 +7,7 @@ import pytest
 import backtest
 import solvers
 from strategies import StrategyError, Window, strategy
-from tests.strategies.scenarios.plain_loop import forecast_by_loop
+from tests.strategies.optimise.plain_loop import forecast_by_loop
 
 EXPECTED = {"A": 0.002, "D": -0.001}
 STEPS = [
@@ -24,9 +24,9 @@ STEPS = [
 
 def scenarios_of(window, name="min-cvar", **keys):
     """The scenarios that a strategy solved on, by way of the probabilities and shifted returns."""
-    made = strategy(name, **keys).instance
+    made = strategy(name, **keys).instance().strategy
     made.weights(window)
-    found = made._latest.forecast
+    found = made.latest.problem.scenarios
     p = found.probabilities
     p = np.full(len(found.R), 1 / len(found.R)) if p is None else p
     return found, p, found.R + (0 if found.means is None else found.means - p @ found.R)
@@ -53,9 +53,9 @@ def test_each_step_is_that_of_a_plain_loop(returns, keys, relative):
 
 
 def test_a_plain_strategy_solves_on_the_window_itself(window):
-    made = strategy("ubsr").instance
+    made = strategy("ubsr").instance().strategy
     made.weights(window)
-    assert made._latest.forecast is window.values
+    assert made.latest.problem.scenarios is window.values
 
 
 def test_a_very_short_half_life_leaves_finite_scenarios(returns):

@@ -6,7 +6,7 @@ import pandas as pd
 
 import solvers
 from strategies import Window
-from tests.strategies.scenarios.plain_loop import forecast_by_loop
+from tests.strategies.optimise.plain_loop import forecast_by_loop
 
 NAMES = list("ABCDEFGHI")
 SECTORS = dict(zip(NAMES, ["Energy", "Banks", "Food"] * 3, strict=True))
