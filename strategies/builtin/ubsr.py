@@ -228,11 +228,11 @@ class StochasticGradient:
 
     def weights(self, window: Window) -> np.ndarray:
         """The approximate optimum, in column order."""
-        measure = self._measure
+        measure, reward = self._measure, self._reward
         seed = int(window.rng.integers(2**62)) + self._batches.seed
-        keywords = vars(self._reward) | {"batch": self._batches.batch, "seed": seed}
+        problem = window.values, measure.loss, measure.level, reward.alpha, reward.min_return
         began = time.perf_counter()
-        solution = solvers.minimize_ubsr_sg(window.values, measure.loss, measure.level, **keywords)
+        solution = solvers.minimize_ubsr_sg(*problem, batch=self._batches.batch, seed=seed)
         report_solution(window, solution, time.perf_counter() - began)
         window.report(**measure.diagnostics())
         return solution.weights

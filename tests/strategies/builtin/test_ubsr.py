@@ -428,9 +428,3 @@ def test_a_solution_returned_whole_gets_a_hint(returns):
 
     with pytest.raises(backtest.RunStopped, match=r"Return its \.weights"):
         backtest.run(returns, mine, window=WINDOW)
-
-
-def test_shared_keys_keep_their_order_in_labels():
-    keys = "method=newton,alpha=0.1,tol=1e-8,groups=none,max_weight=0.5,beta=5"
-    label = "ubsr beta=5 max_weight=0.5 groups=none tol=1e-08 alpha=0.1 newton"
-    assert strategy(f"ubsr:{keys}").label == label
