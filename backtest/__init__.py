@@ -7,11 +7,11 @@ from backtest.errors import BacktestError as BacktestError
 from backtest.shadowing import guard as _guard
 
 if TYPE_CHECKING:
-    from backtest.api.load import load as load
+    from backtest.api.run import load as load
     from backtest.api.run import run as run
     from backtest.checking.check import check as check
+    from backtest.live.decision import next_orders as next_orders
     from backtest.live.decision import next_weights as next_weights
-    from backtest.live.orders import next_orders as next_orders
     from backtest.results.result import Result as Result
     from backtest.results.result import RunStopped as RunStopped
     from backtest.sweeps.api import sweep as sweep
@@ -26,8 +26,8 @@ _MODULES = {
     "RunStopped": "backtest.results.result",
     "Window": "strategies",
     "check": "backtest.checking.check",
-    "load": "backtest.api.load",
-    "next_orders": "backtest.live.orders",
+    "load": "backtest.api.run",
+    "next_orders": "backtest.live.decision",
     "next_weights": "backtest.live.decision",
     "run": "backtest.api.run",
     "strategy": "strategies",

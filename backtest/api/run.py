@@ -1,31 +1,30 @@
-"""`run`: several strategies over the same data, gathered into a result."""
+"""`run`, which gathers several strategies over the same data into a result, and `load`."""
 
-import functools
 import logging
 import os
 import time
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
-from backtest.engine.events import events_table
-from backtest.engine.labels import labelled
-from backtest.engine.ledger import Ledger
-from backtest.engine.loop import run_strategy, set_up
-from backtest.engine.remarks import remarks_on
-from backtest.engine.warnings import keeping_warnings, warn_of_events
-from backtest.engine.window_notes import fullest, window_cautions, window_notes
+from backtest.engine.ledger import HOLD, NO_ELIGIBLE_ASSET, RUIN, Ledger, events_table
+from backtest.engine.loop import labelled, run_strategy, set_up
+from backtest.engine.remarks import remarks_on, window_notices
 from backtest.market.sources import SHAPING, Table, split_options
 from backtest.progress import Listener, listening
 from backtest.results.data import LazyTables, from_series
-from backtest.results.record import OWN_DATES, new_record, versions
+from backtest.results.folder import read
+from backtest.results.record import OWN_DATES, RECORD, add_notices, new_record, versions
 from backtest.results.result import Result, RunStopped
 from backtest.settings import DEFAULT_WINDOW, OPTIONS, Settings
 from data_loaders import Dataset
-from strategies.plugins.instances import Instance, new_instance
-from strategies.weights import LIKELY_EXPOSURE
+from data_loaders.common.notices import Notices
+from data_loaders.common.words import day
+from strategies.plugins.spec import Instance, Spec
+
+log = logging.getLogger("backtest")
 
 TableOrPath: TypeAlias = Table | str | os.PathLike[str]
 _OPTION_NAMES = frozenset({*OPTIONS, *SHAPING})
@@ -173,7 +172,7 @@ def run(
 
 def run_with(
     returns: Any,
-    strategies: Mapping[str, Any],
+    strategies: Mapping[str, Spec],
     settings: Settings,
     *,
     series: Mapping[str, Any] | None = None,
@@ -183,63 +182,80 @@ def run_with(
     """`run`, with the options checked. ``source`` has the config keys that load the data again."""
     began = time.perf_counter()
     # Every strategy is built before the first one runs, so a mistake in the last costs no wait.
-    deciders = {label: new_instance(strategy) for label, strategy in strategies.items()}
-    market, settings, first_row, notices = set_up(returns, deciders, settings, series)
+    instances = {label: spec.instance() for label, spec in strategies.items()}
+    market, settings, first_row, notices = set_up(returns, instances, settings, series)
     record = new_record(returns, market, settings, strategies, source)
-    record["notes"] = [text for text in notices.texts if text not in record["data"]["notes"]]
-    record["cautions"] = notices.cautions
-    record["schedules"] = _own_schedules(deciders)
+    record["schedules"] = _own_schedules(instances)
+    add_notices(record, notices)
 
     ledgers: list[Ledger] = []
-    warnings: list[str] = []
     with listening(progress) as listener:
-        for label, decider in deciders.items():
-            report = functools.partial(listener, label) if listener else None
-            with keeping_warnings(label, warnings):
-                ledger = run_strategy(
-                    market, decider, settings, label, first_row=first_row, progress=report
-                )
-                _warn_of_exposure(ledger)
-            warn_of_events(ledger)
+        for label, instance in instances.items():
+            ledger = run_strategy(
+                market, instance, settings, label, first_row=first_row, progress=listener
+            )
+            _log_events(ledger)
             ledgers.append(ledger)
             if ledger.failure:
                 break
 
-    result = _result(ledgers, record, warnings, keep_data=source is None)
+    result = _result(ledgers, record, notices, keep_data=source is None)
     seconds = {ledger.label: ledger.seconds for ledger in ledgers}
     record["timings"] = {"seconds": time.perf_counter() - began, "strategies": seconds}
     record["versions"] = versions()
-    if failure := ledgers[-1].failure:
+    failure = ledgers[-1].failure
+    if failure:
         record |= {"status": "partial", "stopped": str(failure)}
-        raise RunStopped(
-            str(failure), result if len(result.returns) else None
-        ) from failure.__cause__
+        partial = result if len(result.returns) else None
+        raise RunStopped(str(failure), partial) from failure.__cause__
     return result
 
 
-def _own_schedules(deciders: Mapping[str, Instance]) -> dict[str, dict[str, Any]]:
+def _own_schedules(instances: Mapping[str, Instance]) -> dict[str, dict[str, Any]]:
     """By label, the ``rebalance`` and ``band`` of each strategy that does not follow the run's."""
-    schedules = {
-        label: dict(each.schedule) | ({} if each.needs.dates is None else {"rebalance": OWN_DATES})
-        for label, each in deciders.items()
-    }
-    return {label: schedule for label, schedule in schedules.items() if schedule}
+    schedules = {}
+    for label, instance in instances.items():
+        schedule = dict(instance.schedule)
+        if instance.needs.dates is not None:
+            schedule["rebalance"] = OWN_DATES
+        if schedule:
+            schedules[label] = schedule
+    return schedules
+
+
+def _log_events(ledger: Ledger) -> None:
+    """Log the first event of each kind that changed what a strategy held."""
+    for kind, what in (
+        (HOLD, "failed, and kept its holdings"),
+        (NO_ELIGIBLE_ASSET, "had nothing to choose from"),
+        (RUIN, "ended"),
+    ):
+        found = [event for event in ledger.logged if event.kind == kind]
+        if found:
+            date = day(ledger.market.dates[found[0].row])
+            when = f"on {date}" if len(found) == 1 else f"{len(found):,} times, first on {date}"
+            log.warning("%s %s %s: %s", ledger.label, what, when, found[0].detail)
 
 
 def _result(
-    ledgers: list[Ledger], record: dict[str, Any], warnings: list[str], *, keep_data: bool
+    ledgers: list[Ledger], record: dict[str, Any], notices: Notices, *, keep_data: bool
 ) -> Result:
     """A strategy that failed before its first row leaves only its events."""
-    market, longest = ledgers[0].market, max(ledgers, key=lambda ledger: len(ledger.net))
-    booked = {ledger.label: ledger for ledger in ledgers if ledger.net}
     remarks = {ledger.label: remarks_on(ledger) for ledger in ledgers}
-    notes = [f"{label}: {text}" for label, own in remarks.items() for text in own.notes]
-    cautions = [f"{label}: {text}" for label, own in remarks.items() for text in own.cautions]
-    for caution in cautions:
-        logging.getLogger("backtest").warning("%s", caution)
-    record["notes"] += [*window_notes(fullest(ledgers)), *notes, *cautions, *warnings]
-    record["cautions"] += [*window_cautions(fullest(ledgers)), *cautions]
+    on_trading = [notice for own in remarks.values() for notice in own.notices]
+    # The windows that say most are those of a strategy that uses past returns, and ran furthest.
+    fullest = max(ledgers, key=lambda x: (x.plan.uses_history, len(x.net), len(x.history.stops)))
+    add_notices(record, window_notices(fullest))
+    add_notices(record, (notice for notice in on_trading if notice.level == "note"))
+    notices.add(*(notice for notice in on_trading if notice.level == "caution"))
+    add_notices(record, notices)
+    for own in remarks.values():
+        add_notices(record, own.warnings)
     record["groups"] = {label: own.groups for label, own in remarks.items() if own.groups}
+
+    market = ledgers[0].market
+    longest = max(ledgers, key=lambda ledger: len(ledger.net))
+    booked = {ledger.label: ledger for ledger in ledgers if ledger.net}
     return from_series(
         Result,
         market,
@@ -254,12 +270,37 @@ def _result(
     )
 
 
-def _warn_of_exposure(ledger: Ledger) -> None:
-    """Warn through the strategies' logger, so that the record keeps the warning."""
-    exposure = np.abs(ledger.held[:1]).sum()  # later rows may be high from losses alone
-    if exposure > LIKELY_EXPOSURE:
-        logging.getLogger("strategies").warning(
-            "The first weights come to %.4g times wealth. They are fractions, and are not "
-            "rescaled: if they are scores or percentages, divide them by their sum.",
-            exposure,
-        )
+def load(folder: str | os.PathLike[str]) -> Result:
+    """Open a saved run or sweep. Weights and diagnostics are read when they are asked for.
+
+    Parameters
+    ----------
+    folder
+        The run folder, or the run.json in it.
+
+    Returns
+    -------
+    Result
+        With the tables that were saved, to the last bit. A sweep comes back as `sweep` gave it.
+
+    Raises
+    ------
+    BacktestError
+        If the folder holds no run, is damaged, or has a later format.
+
+    Examples
+    --------
+    >>> import backtest, data_loaders
+    >>> result = backtest.run(data_loaders.load("demo"), "equal-weight")
+    >>> backtest.load(result.save("saved")).returns.equals(result.returns)
+    True
+    """
+    path = Path(folder).expanduser()
+    if path.name == RECORD and path.is_file():
+        path = path.parent
+    result = Result(**vars(read(path)))
+    if "sweep" not in result.record:
+        return result
+    from backtest.sweeps.result import load_sweep
+
+    return load_sweep(path, result)

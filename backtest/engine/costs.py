@@ -2,8 +2,7 @@
 
 import functools
 import math
-import weakref
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,8 +18,6 @@ PARTS = ("spread", "impact", "borrow", "loan", "fee")
 LOOKBACK = 60  # the rows over which impact takes its deviation and its volume
 ROUNDING = 1e-12  # a smaller share of wealth is no trade and no position
 
-_illiquidity: weakref.WeakKeyDictionary[Market, np.ndarray] = weakref.WeakKeyDictionary()
-
 
 class _Rates:
     """A rate for each asset at the start of each row, which the data may lack for some."""
@@ -32,10 +29,9 @@ class _Rates:
         """
         shape = len(market.dates) + 1, len(market.assets)
         unknown = np.isnan(rates)
-        known = np.where(unknown, 0.0, rates)
-        self._rates = list(known) if rates.ndim > 1 else [known] * shape[0]  # quick to look up
+        self._rates = np.broadcast_to(np.where(unknown, 0.0, rates), shape)
         self._unknown = np.broadcast_to(unknown, shape)
-        self._is_whole = (self._unknown.sum(axis=1) == 0).tolist()
+        self._is_whole = ~self._unknown.any(axis=1)
         self._market, self._lacking = market, lacking
 
     def on(self, row: int, amounts: np.ndarray) -> np.ndarray:
@@ -47,14 +43,17 @@ class _Rates:
 
     def of(self, row: int, columns: np.ndarray | None) -> np.ndarray:
         """The rates of some assets, or of all."""
-        columns = np.arange(len(self._market.assets)) if columns is None else columns
+        if columns is None:
+            columns = np.arange(len(self._market.assets))
         if not self._is_whole[row]:
             self._refuse_unknown(row, columns)
         return self._rates[row][columns]
 
     def _refuse_unknown(self, row: int, columns: np.ndarray) -> None:
-        if len(unknown := columns[self._unknown[row, columns]]):
-            asset, date = self._market.assets[unknown[0]], self._market.dates[max(row - 1, 0)]
+        unknown = columns[self._unknown[row, columns]]
+        if len(unknown):
+            asset = self._market.assets[unknown[0]]
+            date = self._market.dates[max(row - 1, 0)]
             raise BacktestError(self._lacking.format(asset=repr(asset), date=day(date)))
 
 
@@ -71,38 +70,38 @@ class CostModel:
     """
 
     def __init__(self, market: Market, settings: Settings) -> None:
-        refuse_idle_options(settings)
         self._market, self._settings = market, settings
-        self._zeros, self._ones = np.zeros(len(market.assets)), np.ones(len(market.assets))
         self._yearly_bps = 1 / (10_000 * market.periods_per_year)  # as a share of one row
-        self._flat_spread = None if isinstance(settings.cost_bps, str) else settings.cost_bps / 1e4
-        self._has_impact, self._has_borrow = settings.has_impact, bool(settings.borrow_bps)
-        self.only_rate = self._flat_spread if set(parts_in_use(settings)) <= {"spread"} else None
-        """The rate on all that is traded, if that is the only cost."""
+        self._has_impact = settings.has_impact
+        self.flat_spread = None if isinstance(settings.cost_bps, str) else settings.cost_bps / 1e4
+        """The spread of every asset, unless a table gives each its own."""
 
     def trade(self, row: int, amounts: np.ndarray, wealth: float = 1.0) -> tuple[float, float]:
         """The spread and the impact of trading these absolute shares of wealth, one an asset."""
-        if self._flat_spread is None:
+        spread = impact = 0.0
+        if self.flat_spread is None:
             spread = float(self._spreads.on(row, amounts).dot(amounts))
-        else:
-            spread = self._flat_spread * float(amounts.dot(self._ones))
-        if not self._has_impact:
-            return spread, 0.0
-        sizes = np.sqrt(amounts)
-        sizes *= amounts
-        return spread, math.sqrt(wealth) * float(self._impacts.on(row, sizes).dot(sizes))
+        elif self.flat_spread:
+            spread = self.flat_spread * float(amounts.sum())
+        if self._has_impact:
+            sizes = amounts * np.sqrt(amounts)
+            impact = math.sqrt(wealth) * float(self._impacts.on(row, sizes).dot(sizes))
+        return spread, impact
 
     def by_asset(self, row: int, amounts: np.ndarray, wealth: float = 1.0) -> np.ndarray:
         """`trade` for each asset apart, of shape (assets, 2)."""
-        spread = self._spreads.on(row, amounts) if self._flat_spread is None else self._flat_spread
-        impact = math.sqrt(wealth) * self._impacts.on(row, amounts) if self._has_impact else 0.0
-        return np.column_stack([spread * amounts, impact * amounts**1.5])
+        costs = np.zeros((len(amounts), 2))
+        costs[:, 0] = self._spreads.on(row, amounts) * amounts
+        if self._has_impact:
+            costs[:, 1] = math.sqrt(wealth) * self._impacts.on(row, amounts) * amounts**1.5
+        return costs
 
     def carry(self, row: int, weights: np.ndarray, cash: float) -> tuple[float, float, float]:
         """The borrow fees, the spread on a loan and the management fee, for one row."""
-        settings, borrow, loan = self._settings, 0.0, 0.0
-        if self._has_borrow:
-            shorts = np.minimum(weights, self._zeros)
+        settings = self._settings
+        borrow = loan = 0.0
+        if settings.borrow_bps:
+            shorts = np.minimum(weights, 0.0)
             borrow = abs(float(self._borrow_fees.on(row, shorts).dot(shorts)))
         if cash < -ROUNDING:
             loan = settings.loan_bps * self._yearly_bps * -cash
@@ -112,27 +111,32 @@ class CostModel:
         """`window.costs` for some assets, or all, at a decision on the rows before ``stop``."""
         import solvers
 
-        spread = self._settings.cost_bps
-        return solvers.Costs(
-            trade_bps=1e4 * self._spreads.of(stop, columns) if isinstance(spread, str) else spread,
-            impact=math.sqrt(wealth) * self._impacts.of(stop, columns) if self._has_impact else 0.0,
-            short_bps=1e4 * self._borrow_fees.of(stop, columns) if self._has_borrow else 0.0,
-        )
+        rates: dict[str, Any] = {"trade_bps": self._settings.cost_bps}
+        if self.flat_spread is None:
+            rates["trade_bps"] = 1e4 * self._spreads.of(stop, columns)
+        if self._has_impact:
+            rates["impact"] = math.sqrt(wealth) * self._impacts.of(stop, columns)
+        if self._settings.borrow_bps:
+            rates["short_bps"] = 1e4 * self._borrow_fees.of(stop, columns)
+        return solvers.Costs(**rates)
 
     @functools.cached_property
     def _spreads(self) -> _Rates:
-        market = self._market
-        assert market.spread_bps is not None
-        lacking = _lacking("cost_bps (--cost-bps) has no rate", market.spread_bps)
-        return _Rates(market.spread_bps / 1e4, market, lacking)
+        bps = self._table(self._market.spread_bps, self._settings.cost_bps)
+        return _Rates(bps / 1e4, self._market, _lacking("cost_bps (--cost-bps) has no rate", bps))
 
     @functools.cached_property
     def _borrow_fees(self) -> _Rates:
-        market, fee = self._market, self._settings.borrow_bps
-        by_asset = market.borrow_bps if isinstance(fee, str) else np.full(len(market.assets), fee)
-        assert by_asset is not None
-        lacking = _lacking("borrow_bps (--borrow-bps) has no fee", by_asset)
-        return _Rates(by_asset * self._yearly_bps, market, lacking)
+        bps = self._table(self._market.borrow_bps, self._settings.borrow_bps)
+        lacking = _lacking("borrow_bps (--borrow-bps) has no fee", bps)
+        return _Rates(bps * self._yearly_bps, self._market, lacking)
+
+    def _table(self, given: np.ndarray | None, option: float | str) -> np.ndarray:
+        """The rates of an option, which is a number or names the market's table."""
+        if not isinstance(option, str):
+            return np.full(len(self._market.assets), option)
+        assert given is not None
+        return given
 
     @functools.cached_property
     def _impacts(self) -> _Rates:
@@ -143,7 +147,7 @@ class CostModel:
             "(--volume), or start later with --trade-from."
         )
         size = settings.impact * math.sqrt(settings.capital or 0.0)
-        return _Rates(size * _deviation_over_root_volume(self._market), self._market, lacking)
+        return _Rates(size * self._market.derived(_illiquidity), self._market, lacking)
 
 
 def parts_in_use(settings: Settings) -> tuple[str, ...]:
@@ -177,19 +181,19 @@ def _lacking(what: str, rates: np.ndarray) -> str:
     )
 
 
-def _deviation_over_root_volume(market: Market) -> np.ndarray:
-    """At the start of each row, from the values that the last rows have; NaN without enough."""
-    if market not in _illiquidity:
-        assert market.volume is not None
-        count, total = _trailing_sums(~market.blank), _trailing_sums(market.earned)
-        squares, has_volume = _trailing_sums(market.earned**2), ~np.isnan(market.volume)
-        money = _trailing_sums(np.where(has_volume, market.volume, 0.0))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            scatter = squares - total**2 / count
-            scatter[scatter < 1e-14 * squares] = 0.0  # equal returns leave only rounding
-            ratio = np.sqrt(scatter / (count - 1) * _trailing_sums(has_volume) / money)
-        _illiquidity[market] = np.where((count > 1) & (money > 0), ratio, np.nan)
-    return _illiquidity[market]
+def _illiquidity(market: Market) -> np.ndarray:
+    """The deviation over the root of the volume, at the start of each row; NaN without enough."""
+    assert market.volume is not None
+    count = _trailing_sums(~market.blank)
+    total = _trailing_sums(market.earned)
+    squares = _trailing_sums(market.earned**2)
+    has_volume = ~np.isnan(market.volume)
+    money = _trailing_sums(np.where(has_volume, market.volume, 0.0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scatter = squares - total**2 / count
+        scatter[scatter < 1e-14 * squares] = 0.0  # equal returns leave only rounding
+        ratio = np.sqrt(scatter / (count - 1) * _trailing_sums(has_volume) / money)
+    return np.where((count > 1) & (money > 0), ratio, np.nan)
 
 
 def _trailing_sums(values: np.ndarray) -> np.ndarray:
@@ -200,7 +204,8 @@ def _trailing_sums(values: np.ndarray) -> np.ndarray:
     """
     spans = np.zeros((LOOKBACK + len(values), values.shape[1]))
     spans[LOOKBACK:] = values
-    sums, covered = np.zeros_like(spans[LOOKBACK - 1 :]), 0
+    sums = np.zeros_like(spans[LOOKBACK - 1 :])
+    covered = 0
     for power in range(LOOKBACK.bit_length()):
         if power:
             half = 2 ** (power - 1)

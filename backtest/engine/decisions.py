@@ -1,92 +1,85 @@
 """Asking a strategy for its weights. The backtest and `next_weights` both decide through here."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from backtest.engine.events import HOLD, NO_ELIGIBLE_ASSET, RUIN, STOPPED
-from backtest.engine.ledger import Ledger
+from backtest.engine.ledger import HOLD, NO_ELIGIBLE_ASSET, RUIN, STOPPED, Ledger
+from backtest.engine.orders import Answer
+from backtest.engine.portfolio import Portfolio, Terms
 from backtest.engine.timetable import opening_date
-from backtest.engine.windows import History
 from backtest.errors import DecisionFailed
 from backtest.market.market import Market
-from backtest.settings import Settings
 from data_loaders.common.words import day
 from strategies.context import Columns, Context, locked
 from strategies.errors import cause_of, explain
 from strategies.past import Deferred
-from strategies.plugins.instances import Instance
+from strategies.plugins.spec import Instance
 from strategies.window import NO_TRADE, NoTrade, Window, checked_answer, window_of
 
-Decider = Callable[[Window], Any]
-Order = np.ndarray | NoTrade
 OUTCOMES = frozenset({HOLD, NO_ELIGIBLE_ASSET, RUIN, STOPPED})
 
 
 class DecisionMaker:
     """Shows a strategy its window, checks the answer, and logs what happened in the ledger."""
 
-    def __init__(
-        self,
-        decider: Decider,
-        settings: Settings,
-        ledger: Ledger,
-        costs: Callable[[int, Columns], Any] | None = None,
-    ) -> None:
-        market, instance = ledger.market, Instance.of(decider)
-        self._decider, self._settings, self._ledger = instance.decide, settings, ledger
-        self._dates = locked(market.dates)
-        self._history = History(market, settings, ledger.windows, instance.needs.history)
-        self._context = _context_of(market, costs or _no_costs)
+    def __init__(self, instance: Instance, terms: Terms, ledger: Ledger, on_error: str) -> None:
+        self.window: Window | None = None  # the last that the strategy was shown
+        self._decide, self._settings, self._ledger = instance.decide, terms.settings, ledger
+        self._on_error = on_error
+        self._dates = locked(ledger.market.dates)
+        # The wealth at each decision is kept, since a window's costs can be read at any later time.
+        self._wealth: dict[int, float] = {}
+        self._context = _context_of(terms, self._wealth)
 
-    def decide(self, stop: int, holdings: np.ndarray) -> Order:
-        """The target weight of every asset, from the rows before ``stop``, or `NO_TRADE`.
+    def decide(self, stop: int, portfolio: Portfolio) -> Answer:
+        """The strategy's answer for a portfolio, from the rows before ``stop``.
 
-        The ledger is told which assets were on offer, so that the others are sold even if the
-        strategy asks for no trade. That is not so if it fails, under ``on_error="hold"``.
+        The answer says which assets were on offer, so that the others are sold even if it is
+        `NO_TRADE`. That is not so if the strategy fails, under ``on_error="hold"``.
         """
-        values, columns = self._history.window(stop)
-        if columns is None:
-            answer = self._ask(values, None, stop, holdings)
-            return NO_TRADE if answer is None else answer
-
         row = stop + self._settings.lag
-        target = np.zeros(len(holdings))
-        if not len(columns):
-            self._ledger.eligible[row] = columns
+        holdings = portfolio.expected()
+        values, columns = self._ledger.history.window(stop)
+        if columns is not None and not len(columns):
             self._ledger.log(row, NO_ELIGIBLE_ASSET, "No asset is eligible, so all is in cash.")
-            return target
-        answer = self._ask(values, columns, stop, holdings)
-        if answer is None:
-            return NO_TRADE
-        self._ledger.eligible[row] = columns
-        if answer is NO_TRADE:
-            return NO_TRADE
-        target[columns] = answer
-        return target
+            return Answer(row, np.zeros(len(holdings)), columns)
 
-    def _ask(
+        self._wealth[stop] = portfolio.wealth
+        self.window = self._window(values, columns, stop, holdings)
+        weights = self._ask(self.window, row)
+        if weights is None:
+            return Answer(row, NO_TRADE)
+        if columns is None or weights is NO_TRADE:
+            return Answer(row, weights, columns)
+        target = np.zeros(len(holdings))
+        target[columns] = weights
+        return Answer(row, target, columns)
+
+    def _window(
         self, values: np.ndarray | Deferred, columns: Columns, stop: int, holdings: np.ndarray
-    ) -> Order | None:
-        """The strategy's answer for these assets, or None if it failed and the run goes on."""
-        context, seed, dates, end = self._context, self._settings.seed, self._dates, stop
-        if not stop:  # before the first row there is only a close, and no return
-            dates, end = pd.DatetimeIndex([opening_date(self._ledger.market)]), 1
-            values, context = (
-                np.zeros((1, len(context.names(columns)))),
-                _at_opening(context, self._ledger.market),
-            )
-        window = window_of(values, dates, end, holdings, seed, context, columns)
-        row = stop + self._settings.lag
+    ) -> Window:
+        seed = self._settings.seed
+        if stop:
+            return window_of(values, self._dates, stop, holdings, seed, self._context, columns)
+        # Before the first row there is only a close, and no return.
+        market = self._ledger.market
+        dates = pd.DatetimeIndex([opening_date(market)])
+        zeros = np.zeros((1, len(self._context.names(columns))))
+        context = _at_opening(self._context, market)
+        return window_of(zeros, dates, 1, holdings, seed, context, columns)
+
+    def _ask(self, window: Window, row: int) -> np.ndarray | NoTrade | None:
+        """The weights of the window's assets, or None if it failed and the run goes on."""
         try:
-            return checked_answer(self._decider(window), window)
+            return checked_answer(self._decide(window), window)
         except (Exception, SystemExit) as error:
             _pass_on_interrupt(error)
             cause = " ".join(cause_of(error).split())
-            if self._settings.on_error == "stop":
+            if self._on_error == "stop":
                 raise self._failure(row, window, error, cause) from error
             self._ledger.log(row, HOLD, cause)
             return None
@@ -95,9 +88,8 @@ class DecisionMaker:
                 self._ledger.reports[row] = window.diagnostics
             for kind, detail, asset in window.events:
                 # The engine's own kinds say what became of a run, which is not for a strategy.
-                self._ledger.log(
-                    row, f"strategy-{kind}" if kind in OUTCOMES else kind, detail, asset
-                )
+                logged_as = f"strategy-{kind}" if kind in OUTCOMES else kind
+                self._ledger.log(row, logged_as, detail, asset)
             if window.groups:
                 self._ledger.groups |= window.groups
 
@@ -105,12 +97,15 @@ class DecisionMaker:
         self, row: int, window: Window, error: BaseException, cause: str
     ) -> DecisionFailed:
         held = day(self._dates[row]) if row < len(self._dates) else "the next trade"
-        seen, details = day(window.date), explain(error).strip()
-        what = f"failed to give weights for {held}, from the rows up to {seen}: {details}"
+        details = explain(error).strip()
+        what = (
+            f"failed to give weights for {held}, from the rows up to {day(window.date)}: {details}"
+        )
         return DecisionFailed(f"Strategy {self._ledger.label!r} {what}", row, cause, what)
 
 
-def _context_of(market: Market, costs: Callable[[int, Columns], Any]) -> Context:
+def _context_of(terms: Terms, wealth: Mapping[int, float]) -> Context:
+    market = terms.market
     assets = locked(market.assets)  # so that no strategy can rename the market's
 
     def tradable(stop: int) -> np.ndarray:
@@ -129,31 +124,25 @@ def _context_of(market: Market, costs: Callable[[int, Columns], Any]) -> Context
         factors=factors,
         signals=market.signals,
         tradable=tradable,
-        costs=costs,
+        costs=lambda stop, columns: terms.costs.seen(stop, columns, wealth[stop]),
     )
 
 
 def _at_opening(context: Context, market: Market) -> Context:
     """The context at the close before the first row, whose one row has returns of 0."""
-    benchmark, factors = (
-        None if table is None else table.iloc[:1].fillna(0.0) * 0.0
-        for table in (context.benchmark, context.factors)
-    )
+
+    def zeros(table: Any) -> Any:
+        return None if table is None else table.iloc[:1].fillna(0.0) * 0.0
+
     return dataclasses.replace(
         context,
         risk_free=np.zeros(1),
-        benchmark=benchmark,
-        factors=factors,
+        benchmark=zeros(context.benchmark),
+        factors=zeros(context.factors),
         signals={},  # a run that has any starts a row later
         tradable=lambda _: ~market.closed_at_start,
         costs=lambda _, columns: context.costs(0, columns),
     )
-
-
-def _no_costs(stop: int, columns: Columns) -> Any:
-    import solvers
-
-    return solvers.Costs()
 
 
 def _pass_on_interrupt(error: BaseException | None) -> None:

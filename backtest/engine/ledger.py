@@ -1,62 +1,77 @@
-"""What one strategy did: the engine books it row by row, and tables are made when asked for."""
+"""What one strategy did: its rows and events, and the tables that are made of them."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from backtest.csv_tables import plain_table
 from backtest.engine.costs import PARTS, parts_in_use
-from backtest.engine.events import RUIN, STOPPED, Event
-from backtest.engine.orders import Standing
-from backtest.engine.windows import WindowLog
+from backtest.engine.portfolio import Booking
+from backtest.engine.timetable import Plan
+from backtest.engine.windows import History
 from backtest.errors import DecisionFailed
 from backtest.market.market import Market
-from backtest.settings import Settings
+from data_loaders.common.notices import Notices
+
+EVENT_COLUMNS = ("date", "strategy", "kind", "asset", "detail")
+
+BLOCKED_ORDER = "blocked-order"
+DELISTING = "delisting"
+HOLD = "hold"
+INELIGIBLE_SALE = "ineligible-sale"
+MISSING_RETURN = "missing-return"
+NO_ELIGIBLE_ASSET = "no-eligible-asset"
+RUIN = "ruin"
+STOPPED = "stopped"
+
+
+class Event(NamedTuple):
+    """Something that happened on a row of the market. ``asset`` is empty if it concerns none."""
+
+    row: int
+    kind: str
+    asset: str
+    detail: str
 
 
 class Ledger:
     """One strategy's run. ``net``, ``gross`` and ``traded`` go row by row from ``first_row``."""
 
-    def __init__(
-        self, label: str, market: Market, first_row: int, settings: Settings | None = None
-    ) -> None:
-        self.label, self.market, self.first_row = label, market, first_row
-        self.settings = settings or Settings()  # with the strategy's own schedule
+    def __init__(self, label: str, market: Market, plan: Plan, notices: Notices) -> None:
+        self.label, self.market, self.plan = label, market, plan
+        self.settings, self.first_row = plan.settings, plan.first_row
+        self.notices = notices  # what the strategy warned of
+        self.history = History(market, plan.settings, plan.uses_history)
         self.net: list[float] = []
         self.gross: list[float] = []
         self.traded: list[float] = []
-        self.paid: list[tuple[float, ...]] = []  # `Accounts.paid`, unless there is only a rate
-        self.wealth = [1.0]  # likewise: the net multiple before each row, and after the last
+        self.blocked: dict[int, np.ndarray] = {}  # by row, the closed assets that a new order met
         self.reports: dict[int, dict[str, Any]] = {}  # diagnostics, by the first row held
-        self.rebalances: list[int] = []  # the first row held after each decision
-        # By the row of a decision, until its order is placed: the columns on offer, if not all.
-        self.eligible: dict[int, np.ndarray] = {}
-        self.blocked: dict[int, np.ndarray] = {}  # `OrderBook.blocked`
         self.groups: dict[str, list[str]] = {}  # the assets of each group that the strategy names
-        self.cautions: list[str] = []  # for the report's first page
         self.logged: list[Event] = []
-        self.windows = WindowLog()
         self.failure: DecisionFailed | None = None
-        self.next_holdings = np.zeros(len(market.assets))  # what one more decision starts from
-        self.standing: Standing | None = None  # the blocked order that it then finds
         self.ruined = False
         self.seconds = 0.0
-        self._held = np.empty((max(len(market.dates) - first_row, 0), len(market.assets)))
+        self._paid: list[tuple[float, ...]] = []
+        self._held = np.empty((max(len(market.dates) - plan.first_row, 0), len(market.assets)))
 
-    def book(self, weights: np.ndarray, traded: float, gross: float, net: float) -> None:
-        """Add the next row."""
-        self._held[len(self.net)] = weights
-        self.traded.append(traded)
+    def book(self, row: int, booking: Booking) -> None:
+        """Add the next row. One on which all wealth was lost is the last."""
+        gross = booking.gross
+        if booking.net == -1:
+            cause = "costs took all" if gross > -1 else f"the portfolio returned {gross:.1%}"
+            self.log(row, RUIN, f"Wealth reached 0: {cause}.")
+            self.ruined = True
+            gross = max(-1.0, gross)
+        if booking.blocked is not None:
+            self.blocked[row] = booking.blocked
+        self._held[row - self.first_row] = booking.weights
+        self._paid.append(booking.paid)
+        self.traded.append(booking.traded)
         self.gross.append(gross)
-        self.net.append(net)
-
-    def ruin(self, weights: np.ndarray, traded: float, gross: float) -> None:
-        """Add the last row, on which all wealth was lost."""
-        cause = "costs took all" if gross > -1 else f"the portfolio returned {gross:.1%}"
-        self.log(self.first_row + len(self.net), RUIN, f"Wealth reached 0: {cause}.")
-        self.book(weights, traded, max(-1.0, gross), -1.0)
-        self.ruined = True
+        self.net.append(booking.net)
 
     def stop(self, failure: DecisionFailed) -> None:
         """End the run at a decision that failed."""
@@ -66,10 +81,6 @@ class Ledger:
     def log(self, row: int, kind: str, detail: str, asset: str = "") -> None:
         """Record an event on a row of the market."""
         self.logged.append(Event(row, kind, asset, detail))
-
-    def wealth_before(self, row: int) -> float:
-        """The net multiple of the capital at the start of a row, where a cost depends on it."""
-        return self.wealth[min(max(row - self.first_row, 0), len(self.wealth) - 1)]
 
     @property
     def rows(self) -> slice:
@@ -99,14 +110,22 @@ class Ledger:
 
     def costs(self) -> pd.DataFrame:
         """What each cost in use took from each row's return. They add up to gross less net."""
-        total = np.subtract(self.gross, self.net)
-        paid = np.zeros((len(total), len(PARTS)))
-        if not self.paid:
-            paid[:, 0] = total
-        else:
-            paid[:] = self.paid
-            if self.ruined:  # costs can take only what there is
-                paid[-1] = paid[-1] * (total[-1] / paid[-1].sum()) if total[-1] else 0.0
+        paid = np.array(self._paid).reshape(-1, len(PARTS))
+        if self.ruined:  # costs can take only what there is
+            taken = self.gross[-1] - self.net[-1]
+            paid[-1] = paid[-1] * (taken / paid[-1].sum()) if taken else 0.0
         parts = parts_in_use(self.settings)
         columns = [PARTS.index(part) for part in parts]
         return pd.DataFrame(paid[:, columns], self.dates, pd.Index(parts, dtype=str), copy=False)
+
+
+def events_table(
+    dates: pd.DatetimeIndex, by_label: Mapping[str, Sequence[Sequence[Any]]]
+) -> pd.DataFrame:
+    """One table of each strategy's events, whose rows are positions among ``dates``."""
+    events = [event for own in by_label.values() for event in own]
+    labels = [label for label, own in by_label.items() for _ in own]
+    rows, kinds, assets, details = ([event[field] for event in events] for field in range(4))
+    texts = [pd.Series(column, dtype=str) for column in (labels, kinds, assets, details)]
+    columns = [dates[np.array(rows, dtype=int)], *texts]
+    return pd.DataFrame(dict(zip(EVENT_COLUMNS, columns, strict=True)), copy=False)

@@ -1,4 +1,4 @@
-"""The walk-forward loop: one strategy, row by row, under the rules of docs/accounting.md."""
+"""Setting a run up, and walking one strategy through it row by row."""
 
 import contextlib
 import functools
@@ -6,29 +6,55 @@ import logging
 import math
 import sys
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence, ValuesView
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from backtest.engine.accounting import Accounts
-from backtest.engine.costs import CostModel, refuse_idle_options
-from backtest.engine.decisions import Decider, DecisionMaker
+from backtest.engine.costs import refuse_idle_options
+from backtest.engine.decisions import DecisionMaker
 from backtest.engine.ledger import Ledger
-from backtest.engine.orders import OrderBook
+from backtest.engine.portfolio import Portfolio, Terms
 from backtest.engine.timetable import first_row_held, plan_for, without_warm_up
-from backtest.engine.warnings import settings_cautions
-from backtest.errors import DecisionFailed
+from backtest.engine.windows import longest_window
+from backtest.errors import BacktestError, DecisionFailed
 from backtest.market.market import Market, prepare
+from backtest.progress import Listener
 from backtest.settings import Settings
-from data_loaders.common.notices import Notice, Notices, caution
-from strategies.plugins.instances import Instance
+from data_loaders.common.notices import Notice, Notices, caution, note
+from strategies.plugins.spec import Instance, Spec
+from strategies.weights import LIKELY_EXPOSURE
 
 log = logging.getLogger("backtest")
+strategies_log = logging.getLogger("strategies")  # where a strategy gives its warnings
 
-Progress = Callable[[int, int], None]  # rows done, rows in all
 LARGE_WINDOW = 1_000_000  # cells
+
+
+def labelled(strategies: Any) -> dict[str, Spec]:
+    """Specs by label, from a mapping of strategies, a sequence of them or a single one."""
+    if not isinstance(strategies, Mapping | list | tuple | Iterator | ValuesView):
+        strategies = [strategies]
+    if isinstance(strategies, Mapping):
+        pairs = [(str(label), Spec.of(strategy)) for label, strategy in strategies.items()]
+    else:
+        pairs = [(spec.label, spec) for spec in map(Spec.of, strategies)]
+    if not pairs:
+        raise BacktestError("No strategy was given. Name at least one, such as 'equal-weight'.")
+    by_label: dict[str, Spec] = {}
+    for label, spec in pairs:
+        if not label.strip():
+            raise BacktestError("A strategy's label is empty. Give it a name.")
+        if any("\ud800" <= char <= "\udfff" for char in label):  # undecodable bytes
+            raise BacktestError(f"The label {label!r} is not valid text. Type it in UTF-8.")
+        if label in by_label:
+            raise BacktestError(
+                f"Two strategies are labelled {label!r}. Add label=NAME to the spec of one, "
+                "or pass a dict by label."
+            )
+        by_label[label] = spec
+    return by_label
 
 
 class Setup(NamedTuple):
@@ -77,8 +103,9 @@ def set_up(
     first_row = first_row_held(market, latest, strategies)
     notices = Notices(market.notices, log)
     notices.add(*_doubts_on_units(variants))
-    if not live:
-        notices.add(*map(caution, settings_cautions(settings)))
+    if settings.capital and not settings.volume and not live:
+        text = "No market impact is charged: the capital counts only with a table of --volume."
+        notices.add(caution(text))
     return Setup(market, settings, first_row, notices)
 
 
@@ -106,100 +133,79 @@ def _doubts_on_units(variants: Sequence[Settings]) -> Iterator[Notice]:
 
 def run_strategy(
     market: Market,
-    decider: Decider,
+    instance: Instance,
     settings: Settings,
     label: str = "strategy",
     *,
     first_row: int | None = None,
-    live: bool = False,
-    progress: Progress | None = None,
+    progress: Listener | None = None,
+    quiet: bool = False,
 ) -> Ledger:
     """Walk one strategy through the market, starting from cash.
 
     Parameters
     ----------
-    decider
-        A private copy of the strategy, as `strategies.plugins.instances.new_instance` makes it.
     first_row
         The first row held; by default the first that the window and the lag allow.
-    live
-        Also make the decisions whose orders are still pending when the data end.
+    quiet
+        Keep the strategy's warnings in the ledger without logging them.
 
     Returns
     -------
     Ledger
         A failure of the strategy is not raised: it ends the ledger, which has it as ``failure``.
     """
-    plan = plan_for(market, decider, settings, first_row, live=live)
-    ledger = Ledger(label, market, plan.first_row, plan.settings)
-    ledger.cautions += plan.cautions
-    began = time.perf_counter()
-    try:
-        with blas_threads_for(market, settings):
-            _walk(decider, ledger, plan.decisions, progress)
-    except DecisionFailed as failure:
-        ledger.stop(failure)
-    ledger.seconds = time.perf_counter() - began
+    notices = Notices(log=None if quiet else log)
+    with notices.gathering(strategies_log, label):
+        ledger = Ledger(label, market, plan_for(market, instance, settings, first_row), notices)
+        walk(instance, ledger, progress)
+    exposure = np.abs(ledger.held[:1]).sum()  # later rows may be high from losses alone
+    if exposure > LIKELY_EXPOSURE:
+        text = (
+            f"The first weights come to {exposure:.4g} times wealth. They are fractions, and are "
+            "not rescaled: if they are scores or percentages, divide them by their sum."
+        )
+        notices.add(note(text, label))
     return ledger
 
 
-def decision_maker(
-    decider: Decider, settings: Settings, ledger: Ledger, costs: CostModel
-) -> DecisionMaker:
-    """Asks the strategy, and shows it the costs at the wealth that its ledger has by then."""
-
-    def seen(stop: int, columns: np.ndarray | None) -> Any:
-        return costs.seen(stop, columns, ledger.wealth_before(stop))
-
-    return DecisionMaker(decider, settings, ledger, costs=seen)
-
-
-def _walk(
-    decider: Decider, ledger: Ledger, decisions: list[int], progress: Progress | None
-) -> None:
+def walk(instance: Instance, ledger: Ledger, progress: Listener | None = None) -> Portfolio:
+    """Carry out the plan of an empty ledger, and book each row. Returns the last portfolio."""
+    began = time.perf_counter()
     market, settings, first_row = ledger.market, ledger.settings, ledger.first_row
-    accounts, orders = Accounts(market, settings), OrderBook(market, settings.band)
-    decide = decision_maker(decider, settings, ledger, accounts.costs).decide
-    lag, is_decision = settings.lag, set(decisions)
-    ledger.rebalances, ledger.blocked = [row + lag for row in decisions], orders.blocked
-    rows = range(first_row - lag, len(market.dates))
-    holdings, wealth = ledger.next_holdings, 1.0
-
-    for row in _reported(rows, progress) if progress else rows:
-        if row in is_decision:
-            held = orders.expected(holdings) if lag else holdings
-            answer = decide(row, held)
-            orders.place(row + lag, answer, held, ledger.eligible.pop(row + lag, None))
-        if row < first_row:
-            continue
-        target = orders.trade(row, holdings)
-        weights = holdings if target is None else target
-        traded, _, gross, net, holdings = accounts.settle(row, holdings, target, wealth)
-        if accounts.paid:
-            wealth *= 1 + net
-            ledger.paid.append(accounts.paid)
-            ledger.wealth.append(wealth)
-        if net == -1.0:
-            ledger.ruin(weights, traded, gross)
-            break
-        ledger.book(weights, traded, gross, net)
-    ledger.next_holdings, ledger.standing = orders.expected(holdings), orders.left_standing()
+    terms = Terms(market, settings)
+    portfolio = Portfolio.in_cash(terms, min(first_row, len(market.dates)), settings.band)
+    maker = DecisionMaker(instance, terms, ledger, settings.on_error)
+    decisions = set(ledger.plan.decisions)
+    rows = range(first_row - settings.lag, len(market.dates))
+    try:
+        with blas_threads_for(market, settings):
+            for row in _reported(rows, ledger.label, progress) if progress else rows:
+                if row in decisions:
+                    portfolio.place(maker.decide(row, portfolio))
+                if row >= first_row:
+                    ledger.book(row, portfolio.step(row))
+                if ledger.ruined:
+                    break
+    except DecisionFailed as failure:
+        ledger.stop(failure)
+    ledger.seconds = time.perf_counter() - began
+    return portfolio
 
 
-def _reported(rows: range, report: Progress) -> Iterator[int]:
+def _reported(rows: range, label: str, report: Listener) -> Iterator[int]:
     due = 0.0
     for done, row in enumerate(rows):
         if time.monotonic() >= due:
-            report(done, len(rows))
+            report(label, done, len(rows))
             due = time.monotonic() + 0.05
         yield row
-    report(len(rows), len(rows))
+    report(label, len(rows), len(rows))
 
 
 def blas_threads_for(market: Market, settings: Settings) -> contextlib.AbstractContextManager[Any]:
     """Limit BLAS to one thread unless the window is large: on small ones, threads lose time."""
-    rows = settings.window if isinstance(settings.window, int) else len(market.dates)
-    if rows * len(market.assets) >= LARGE_WINDOW:
+    if longest_window(market, settings) * len(market.assets) >= LARGE_WINDOW:
         return contextlib.nullcontext()
     return _controller(len(sys.modules)).limit(limits=1, user_api="blas")
 

@@ -1,109 +1,117 @@
-"""What a finished ledger has to tell beside its tables: events, notes and cautions."""
+"""What a finished ledger has to tell beside its tables: its events, and notices."""
 
 import bisect
-import itertools
+import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from backtest.engine.costs import ROUNDING
-from backtest.engine.events import (
+from backtest.engine.ledger import (
     BLOCKED_ORDER,
     DELISTING,
     INELIGIBLE_SALE,
     MISSING_RETURN,
     NO_ELIGIBLE_ASSET,
     Event,
+    Ledger,
 )
-from backtest.engine.ledger import Ledger
+from backtest.engine.windows import Screen
 from backtest.market.market import Market
+from data_loaders.common.notices import Notice, caution, note
 from data_loaders.common.periods import FRIDAY, SATURDAY, weekdays
 from data_loaders.common.words import day, listed, plural
-from data_loaders.states import HALTED, HOLIDAY, runs
+from data_loaders.states import HALTED, HOLIDAY, column_counts, runs
 
 MOST_MISSING_RETURNS = 1000  # events; any more are only counted
+MOST_WARNINGS = 10  # the record keeps this many for each strategy
 
 
 class Remarks(NamedTuple):
-    """Plain data, so that a sweep can store it. Each text reads on from the strategy's label."""
+    """All that there is to say of one strategy's run, but for its windows."""
 
     events: list[Event]  # those logged and those that follow from the weights, by row
-    notes: list[str]
-    cautions: list[str]  # for the report's first page; they are not among the notes
+    notices: list[Notice]  # the engine's, on its trading
+    warnings: list[Notice]  # the first of the strategy's own
     groups: dict[str, list[str]]
+
+    @property
+    def cautions(self) -> list[str]:
+        return [notice.text for notice in self.notices if notice.level == "caution"]
 
 
 def remarks_on(ledger: Ledger) -> Remarks:
-    """All that there is to say of one strategy's run, but for its windows."""
-    found, missing, how_many = _blocked_orders(ledger), list[Event](), 0
-    if ledger.net and ledger.windows.screen is not None:
-        is_held = ledger.held != 0
-        missing, how_many = _missing_returns(ledger, is_held)
-        found += [*_forced_sales(ledger, is_held), *_delistings(ledger), *missing]
-    notes = []
+    """The remarks on a run. Each notice is about the ledger's label, and is not logged here."""
+    events = [*ledger.logged, *_blocked_orders(ledger)]
+    notices = []
     if ledger.blocked:
         first = day(ledger.market.dates[min(ledger.blocked)])
-        notes.append(
+        text = (
             f"{plural(len(ledger.blocked), 'order')} met a closed asset, first on {first}. A "
             "blocked order stands until the asset is priced again, or a new order replaces it."
         )
-    if how_many >= MOST_MISSING_RETURNS:
-        notes.append(f"It earned 0 on {how_many:,} missing returns; the events list the first.")
-    assets = set(ledger.market.assets) if ledger.groups else set()
+        notices.append(note(text))
+    screen = ledger.history.screen
+    if ledger.net and screen is not None:
+        is_held = ledger.held != 0
+        missing, count = _missing_returns(ledger, is_held)
+        events += [*_forced_sales(ledger, screen, is_held), *_delistings(ledger), *missing]
+        if count >= MOST_MISSING_RETURNS:
+            text = f"It earned 0 on {count:,} missing returns; the events list the first."
+            notices.append(note(text))
+    notices += [*ledger.plan.notices, *_never_invested(ledger), *_leavers_kept(ledger)]
+    notices = [dataclasses.replace(notice, about=ledger.label) for notice in notices]
+
+    warnings = list(ledger.notices)[:MOST_WARNINGS]
+    unlisted = len(ledger.notices) - len(warnings)
+    if unlisted:
+        warnings.append(note(f"{unlisted:,} more warnings.", ledger.label))
+    assets = ledger.market.assets
     groups = {name: [a for a in own if a in assets] for name, own in ledger.groups.items()}
-    cautions = [*ledger.cautions, *_never_invested(ledger), *_leavers_kept(ledger)]
-    return Remarks(sorted([*ledger.logged, *found]), notes, cautions, groups)
+    return Remarks(sorted(events), notices, warnings, groups)
 
 
-def _never_invested(ledger: Ledger) -> list[str]:
+def _never_invested(ledger: Ledger) -> list[Notice]:
     # Without a trade, all stays in cash.
     if not ledger.net or ledger.failure or max(ledger.traded) > ROUNDING:
         return []
-    causes = {event.kind: event.detail for event in ledger.logged}
-    if NO_ELIGIBLE_ASSET in causes:
+    if any(event.kind == NO_ELIGIBLE_ASSET for event in ledger.logged):
         why = "It found no eligible asset: see --max-missing, --max-stale and --universe."
     elif ledger.blocked:
         why = "The assets that it ordered were never open."
-    elif causes:
+    elif ledger.logged:
         why = f"Its last event was: {ledger.logged[-1].detail}"
     else:
         why = "Each decision gave weights of 0, or no trade: check the strategy and its inputs."
-    return [f"It never invested, so its figures are those of cash. {why}"]
+    return [caution(f"It never invested, so its figures are those of cash. {why}")]
 
 
-def _forced_sales(ledger: Ledger, is_held: np.ndarray) -> list[Event]:
+def _forced_sales(ledger: Ledger, screen: Screen, is_held: np.ndarray) -> list[Event]:
     """Positions that were closed while their asset was not on offer, or had ended."""
-    market = ledger.market
-    rows, columns = np.divmod(np.flatnonzero(is_held[:-1] > is_held[1:]), len(market.assets))
+    market, settings = ledger.market, ledger.settings
+    rows, columns = np.divmod(np.flatnonzero(is_held[:-1] & ~is_held[1:]), len(market.assets))
     rows += ledger.first_row + 1
-    has_ended = (
-        np.zeros(len(rows), bool) if market.ended is None else market.ended[rows - 1, columns]
-    )
-    was_lost = (market.earned[rows - 1, columns] == -1) | (
-        has_ended & (ledger.settings.delisting_return == -1)
-    )
-    forced = (has_ended | ~_was_offered(ledger, rows, columns)) & ~was_lost
-    details = np.array(
-        ["No longer eligible, and sold.", "It has ended, and is closed at its last value."], object
-    )
-    texts = market.assets.to_numpy(object)[columns[forced]], details[has_ended[forced].astype(int)]
-    fields = zip(rows[forced].tolist(), itertools.repeat(INELIGIBLE_SALE), *texts)
-    return list(map(tuple.__new__, itertools.repeat(Event), fields))  # there can be thousands
+    has_ended = np.zeros(len(rows), bool)
+    if market.ended is not None:
+        has_ended = market.ended[rows - 1, columns]
+    was_lost = market.earned[rows - 1, columns] == -1
+    if settings.delisting_return == -1:
+        was_lost |= has_ended
+    decisions = np.array(ledger.plan.decisions, dtype=int)
+    last_traded = decisions[decisions.searchsorted(rows - settings.lag, "right") - 1]
+    forced = (has_ended | ~screen.offered[last_traded, columns]) & ~was_lost
+
+    details = "No longer eligible, and sold.", "It has ended, and is closed at its last value."
+    assets = market.assets.tolist()
+    sales = zip(*(each[forced].tolist() for each in (rows, columns, has_ended)), strict=True)
+    return [Event(row, INELIGIBLE_SALE, assets[at], details[ended]) for row, at, ended in sales]
 
 
-def _was_offered(ledger: Ledger, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """For each row and asset, whether the last decision traded by then was offered the asset."""
-    assert ledger.windows.screen is not None
-    traded_on = np.array(ledger.rebalances, dtype=int)
-    stops = traded_on[traded_on.searchsorted(rows, "right") - 1] - ledger.settings.lag
-    return ledger.windows.screen.offered[stops, columns]
-
-
-def _leavers_kept(ledger: Ledger) -> list[str]:
+def _leavers_kept(ledger: Ledger) -> list[Notice]:
     """A former member is sold at the next decision, and buy and hold makes none."""
     market = ledger.market
-    is_buy_and_hold = ledger.settings.rebalance == "never" and len(ledger.rebalances) == 1
+    is_buy_and_hold = ledger.settings.rebalance == "never" and len(ledger.plan.decisions) == 1
     if market.membership is None or not ledger.net or not is_buy_and_hold:
         return []
     outside = ~market.membership[ledger.rows] & (ledger.held != 0)
@@ -111,11 +119,12 @@ def _leavers_kept(ledger: Ledger) -> list[str]:
         outside &= ~market.ended[ledger.rows]
     if not outside.any():
         return []
-    return [
-        f"It never rebalances, so it keeps {listed(list(market.assets[outside.any(axis=0)]))} "
+    text = (
+        f"It never rebalances, so it keeps {listed(market.assets[outside.any(axis=0)])} "
         f"after leaving the universe, first on {day(ledger.dates[outside.any(axis=1).argmax()])}. "
         "To sell leavers and trade nothing else, use --rebalance daily --band 1."
-    ]
+    )
+    return [caution(text)]
 
 
 def _delistings(ledger: Ledger) -> list[Event]:
@@ -136,7 +145,8 @@ def _blocked_orders(ledger: Ledger) -> list[Event]:
     """The first order that each asset blocked, and the first in each closure of a week or more."""
     if not ledger.blocked:
         return []
-    rows, blocked = list(ledger.blocked), np.array(list(ledger.blocked.values()))
+    rows = list(ledger.blocked)
+    blocked = np.array(list(ledger.blocked.values()))
     columns = np.flatnonzero(blocked.any(axis=0))
     firsts = zip(blocked.argmax(axis=0)[columns].tolist(), columns.tolist(), strict=True)
     detail = "Closed, so the order stood. Later short closures are not listed."
@@ -144,10 +154,10 @@ def _blocked_orders(ledger: Ledger) -> list[Event]:
     for column, start, length in _long_closures(ledger.market):
         # An order for a row is traded at the close of the row before.
         during = range(bisect.bisect(rows, start), bisect.bisect(rows, start + length))
-        if (first := next((n for n in during if blocked[n, column]), None)) is not None:
-            details[rows[first], column] = (
-                f"Closed for {plural(length, 'row')}, so the order stood."
-            )
+        first = next((order for order in during if blocked[order, column]), None)
+        if first is not None:
+            detail = f"Closed for {plural(length, 'row')}, so the order stood."
+            details[rows[first], column] = detail
     assets = ledger.market.assets.tolist()
     return [Event(row, BLOCKED_ORDER, assets[at], text) for (row, at), text in details.items()]
 
@@ -157,9 +167,12 @@ def _long_closures(market: Market) -> Iterator[tuple[int, int, int]]:
     if market.closed is None:
         return
     week = min(max(round(market.periods_per_year / 52), 1), len(market.dates))
-    lasts, span = market.closed, 1  # whether an asset is closed for ``span`` rows from each
-    while step := min(span, week - span):
-        lasts, span = lasts[:-step] & lasts[step:], span + step
+    lasts = market.closed  # whether an asset is closed for ``span`` rows from each
+    span = 1
+    while span < week:
+        step = min(span, week - span)
+        lasts = lasts[:-step] & lasts[step:]
+        span += step
     columns = np.flatnonzero(lasts.any(axis=0))
     places, starts, stops = runs(lasts[:, columns])
     lengths = stops - starts + week - 1
@@ -177,7 +190,8 @@ def _missing_returns(ledger: Ledger, is_held: np.ndarray) -> tuple[list[Event], 
         _clear_weekends(is_gap, market, rows)
     if is_gap.any():
         is_gap &= market.blank[rows] & is_held
-    places, assets = np.flatnonzero(is_gap), market.assets.tolist()
+    places = np.flatnonzero(is_gap)
+    assets = market.assets.tolist()
     cells = (divmod(place, len(assets)) for place in places[:MOST_MISSING_RETURNS].tolist())
     detail = "Held, and earned 0."
     events = [Event(rows.start + row, MISSING_RETURN, assets[at], detail) for row, at in cells]
@@ -187,5 +201,88 @@ def _missing_returns(ledger: Ledger, is_held: np.ndarray) -> tuple[list[Event], 
 def _clear_weekends(marked: np.ndarray, market: Market, rows: slice) -> None:
     """Unmark the days from Friday to Sunday on which an asset never has a value."""
     days = weekdays(market.dates)
-    for weekday in (FRIDAY, SATURDAY, SATURDAY + 1) if days.max() >= SATURDAY else ():
+    if days.max() < SATURDAY:
+        return
+    for weekday in (FRIDAY, SATURDAY, SATURDAY + 1):
         marked[days[rows] == weekday] &= ~market.blank[days == weekday].all(axis=0)
+
+
+def window_notices(ledger: Ledger) -> list[Notice]:
+    """How often a window left out an asset, or had a gap or an outlier replaced."""
+    history, screen = ledger.history, ledger.history.screen
+    notices = []
+    if screen is not None and history.stops:
+        notices += _on_assets_left_out(ledger, screen)
+        if screen.gaps is not None:
+            gaps = ((screen.gaps > 0) & screen.offered)[history.stops]
+            for kind, how in (
+                (~ledger.market.from_prices, "gaps, filled with the asset's mean"),
+                (ledger.market.from_prices, "a halt or a listing, whose blanks were seen as 0"),
+            ):
+                count = int((gaps & kind).any(axis=1).sum())
+                if count:
+                    notices.append(note(f"{plural(count, 'window')} had {how}."))
+    if history.with_outliers:
+        windows = plural(history.with_outliers, "window")
+        notices.append(note(f"{windows} had outliers, replaced by the asset's mean."))
+    return notices
+
+
+def _on_assets_left_out(ledger: Ledger, screen: Screen) -> list[Notice]:
+    """A note on the members that were not eligible, and cautions on those that never were."""
+    market, stops = ledger.market, ledger.history.stops
+    left_out = ~screen.eligible[stops]  # by decision and asset
+    if screen.members is not None:
+        left_out &= screen.members[stops]
+    counts = column_counts(left_out)
+    if not counts.any():
+        return []
+    most_first = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    pairs = zip(market.assets[most_first].tolist(), counts[most_first].tolist(), strict=True)
+    names = listed(f"{asset} ({count:,})" for asset, count in pairs)
+    windows = plural(int(left_out.any(axis=1).sum()), "window")
+    notices = [note(f"{windows} left out an ineligible asset: {names}.")]
+    # A run that ended early cannot tell whether an asset would have become eligible.
+    if screen.gaps is None or ledger.ruined or ledger.failure:
+        return notices
+
+    never = (counts > 0) & ~screen.offered[stops].any(axis=0)
+    if market.ended is not None:  # what had ended before the first decision is not missed
+        never &= ~market.ended[stops[0] - 1]
+    late = _late_listings(ledger, left_out, never)
+    if late.any():
+        notices.append(_expanding_caution(ledger, late, never))
+    if (never & ~late).any():
+        text = (
+            f"Never eligible, so never held: {listed(market.assets[never & ~late])}. Too much of "
+            "every window was missing; see --max-missing."
+        )
+        notices.append(caution(text))
+    return notices
+
+
+def _late_listings(ledger: Ledger, left_out: np.ndarray, never: np.ndarray) -> np.ndarray:
+    """The assets that an expanding window kept out for the rows before their listing."""
+    market, settings = ledger.market, ledger.settings
+    if settings.window != "expanding":
+        return np.zeros_like(never)
+    first_value = market.blank.argmin(axis=0)
+    rows = np.array(ledger.history.stops)[:, None]
+    has_history = rows - first_value >= np.where(never, 2, settings.first_window)
+    too_late = first_value > settings.max_missing * rows + 1e-9
+    return (has_history & too_late & (rows <= market.ended_from) & left_out).any(axis=0)
+
+
+def _expanding_caution(ledger: Ledger, late: np.ndarray, never: np.ndarray) -> Notice:
+    market, settings = ledger.market, ledger.settings
+    opening = "Never eligible, so never held" if never[late].all() else "Held late or never"
+    firsts = market.blank[:, late].argmin(axis=0)
+    lives = np.minimum(market.ended_from[late], ledger.history.stops[-1]) - firsts
+    length = settings.first_window if lives.min() >= settings.first_window else lives.min() // 2
+    start = f"--start {day(market.dates[firsts.max()])} --min-window {length}"
+    return caution(
+        f"{opening}: {listed(market.assets[late])}. An expanding window keeps the rows "
+        f"before a listing, and they count as missing until they are at most "
+        f"{100 * settings.max_missing:g}% of it (--max-missing). Use a rolling window "
+        f"(--window {length}), or start at the listing ({start})."
+    )

@@ -3,20 +3,21 @@
 import dataclasses
 import logging
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from backtest.engine.schedule import decision_rows
 from backtest.errors import BacktestError
 from backtest.market.market import Market, too_few_rows
 from backtest.settings import Settings
 from data_loaders.alignment import close_before, known_from
-from data_loaders.common.periods import SATURDAY
+from data_loaders.common.names import resolve
+from data_loaders.common.notices import Notice, caution
+from data_loaders.common.periods import SATURDAY, period_numbers
 from data_loaders.common.words import day, listed, plural, suggest
 from data_loaders.panel import spacing
-from strategies.plugins.instances import Instance
+from strategies.plugins.spec import Instance
 
 log = logging.getLogger("strategies")  # whose warnings the run's record keeps
 
@@ -31,22 +32,22 @@ class Plan(NamedTuple):
     settings: Settings  # with its own schedule and band
     first_row: int  # the first that is booked
     decisions: list[int]  # the rows at whose start it is asked; there may be none
-    cautions: tuple[str, ...] = ()  # each reads on from its label
+    uses_history: bool
+    notices: tuple[Notice, ...] = ()  # on its own dates
 
 
-def without_warm_up(settings: Settings, strategies: Iterable[Any]) -> Settings:
+def without_warm_up(settings: Settings, strategies: Iterable[Instance]) -> Settings:
     """The settings with no window, if the user gave none and no strategy uses past returns."""
-    if settings.window_is_default and not any(Instance.of(s).needs.history for s in strategies):
+    if settings.window_is_default and not any(each.needs.history for each in strategies):
         return dataclasses.replace(settings, window=0)
     return settings
 
 
-def first_row_held(market: Market, settings: Settings, strategies: Mapping[str, Any]) -> int:
+def first_row_held(market: Market, settings: Settings, instances: Mapping[str, Instance]) -> int:
     """The row on which the results of all the strategies, given by label, start.
 
     Whatever would stop one of them at its start is raised here, before any has run.
     """
-    instances = {label: Instance.of(strategy) for label, strategy in strategies.items()}
     for label, instance in instances.items():
         _check(label, instance, market, settings)
     earliest = max(settings.first_window, _rows_for_tables(market, settings)) + settings.lag
@@ -62,30 +63,59 @@ def first_row_held(market: Market, settings: Settings, strategies: Mapping[str, 
 
 def plan_for(
     market: Market,
-    strategy: Any,
+    instance: Instance,
     settings: Settings,
     first_row: int | None = None,
     *,
     live: bool = False,
 ) -> Plan:
     """A strategy's plan. A ``live`` one has the decisions still pending when the data end."""
-    instance = Instance.of(strategy)
     if first_row is None:
         first_row = first_row_held(market, settings, {"the strategy": instance})
     else:
         _check("the strategy", instance, market, settings)
-    dates, own = instance.needs.dates, own_settings(instance, settings)
-    if dates is None:
-        return Plan(own, first_row, decision_rows(market.dates, own, first_row, live=live))
+    needs = instance.needs
+    settings = own_settings(instance, settings)
+    if needs.dates is None:
+        decisions = decision_rows(market.dates, settings, first_row, live=live)
+        return Plan(settings, first_row, decisions, needs.history)
     if "rebalance" in instance.schedule:
         log.warning("It trades on its own dates, so its key rebalance has no effect.")
-    return _dated_plan(dates, market, own, first_row, live)
+    decisions, cautions = _dated_decisions(needs.dates, market, settings, first_row, live)
+    return Plan(settings, first_row, decisions, needs.history, tuple(map(caution, cautions)))
 
 
-def own_settings(strategy: Any, settings: Settings) -> Settings:
+def decision_rows(
+    dates: pd.DatetimeIndex, settings: Settings, first_row: int | None = None, *, live: bool = False
+) -> list[int]:
+    """The rows at whose start a decision is made, from the rows before them.
+
+    Each decision is held through the row ``lag`` later. A ``live`` schedule also has the decisions
+    that are still pending when the data end, as far as their rows can be known.
+    """
+    earliest = settings.first_window + settings.lag
+    first = earliest if first_row is None else first_row
+    if first < earliest:
+        raise BacktestError(f"The window and the lag allow no purchase before row {earliest}.")
+    stop = len(dates) + settings.lag if live else len(dates)
+    if first >= stop:
+        raise too_few_rows(dates, settings, first + 1)
+
+    every = {"daily": 1, "never": stop}.get(str(settings.rebalance), settings.rebalance)
+    if isinstance(every, int):
+        held = np.arange(first, stop, min(every, stop))
+    else:
+        # Find each period's first row: telling its last row would need a later date.
+        periods = period_numbers(dates, every)[first:]
+        held = np.append(first, first + 1 + np.flatnonzero(np.diff(periods)))
+    return (held - settings.lag).tolist()
+
+
+def own_settings(instance: Instance, settings: Settings) -> Settings:
     """The settings with a strategy's own schedule. The run's band is not for one with dates."""
-    instance = Instance.of(strategy)
-    own = instance.schedule if instance.needs.dates is None else {"band": None, **instance.schedule}
+    own = dict(instance.schedule)
+    if instance.needs.dates is not None:
+        own.setdefault("band", None)
     return dataclasses.replace(settings, **own) if own else settings
 
 
@@ -106,7 +136,8 @@ def _check(label: str, instance: Instance, market: Market, settings: Settings) -
     except BacktestError as error:
         raise BacktestError(f"{label}: {error}") from None
     require_window({label: instance}, settings)
-    if unknown := [name for name in map(str, instance.needs.assets) if name not in market.assets]:
+    unknown = resolve(instance.needs.assets, market.assets).unknown
+    if unknown:
         is_benchmark = market.benchmark is not None and market.benchmark.name in unknown
         hint = suggest(unknown[0], market.assets, "assets")
         if market.simulated:
@@ -123,7 +154,8 @@ def _rows_for_tables(market: Market, settings: Settings) -> int:
     if settings.has_impact:
         return ROWS_FOR_IMPACT
     members = market.membership_at_start
-    return 1 if settings.signals or (members is not None and not members.any()) else 0
+    starts_empty = members is not None and not members.any()
+    return 1 if settings.signals or starts_empty else 0
 
 
 def _row_from(date: str, earliest: int, dates: pd.DatetimeIndex) -> int:
@@ -144,7 +176,10 @@ def _row_from(date: str, earliest: int, dates: pd.DatetimeIndex) -> int:
 
 
 def _stops(dates: pd.DatetimeIndex, market: Market) -> np.ndarray:
-    """For each date, the rows up to the first close on or after it: over all if there is none."""
+    """For each date, how many rows run up to the first close on or after it.
+
+    A date after the last close gets more than the number of rows.
+    """
     closes = market.dates.insert(0, opening_date(market))
     return known_from(dates, closes, periods_per_year=market.periods_per_year)
 
@@ -161,11 +196,12 @@ def opening_date(market: Market) -> pd.Timestamp:
     return date
 
 
-def _dated_plan(
+def _dated_decisions(
     dates: pd.DatetimeIndex, market: Market, settings: Settings, first_row: int, live: bool
-) -> Plan:
-    """A decision for each date. Those before the run's start are one decision, at its start."""
-    first, stops = first_row - settings.lag, _stops(dates, market)
+) -> tuple[list[int], list[str]]:
+    """A decision for each date, and cautions. The dates before the start share its decision."""
+    first = first_row - settings.lag
+    stops = _stops(dates, market)
     end = len(market.dates) if live else len(market.dates) - settings.lag
     if stops[0] >= end and not live:
         raise BacktestError(
@@ -183,12 +219,13 @@ def _dated_plan(
             f"{day(market.dates[stops[0] + settings.lag])}."
         )
     decisions = np.unique(np.maximum(stops, first))
-    return Plan(settings, first_row, decisions[decisions < end].tolist(), tuple(cautions))
+    return decisions[decisions < end].tolist(), cautions
 
 
 def _on_dates(dates: pd.DatetimeIndex, stops: np.ndarray, rows: pd.DatetimeIndex) -> list[str]:
     """Cautions on dates that share a close, or wait for most of a period until theirs."""
-    if (shared := stops[:-1] == stops[1:]).any():
+    shared = stops[:-1] == stops[1:]
+    if shared.any():
         return [
             f"{plural(int(shared.sum()), 'date')} of its own came before the same close as a later "
             f"one, which took its place; the first is {day(dates[shared.argmax()])}. To trade on "

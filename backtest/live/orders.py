@@ -1,270 +1,165 @@
-"""The orders that lead to the next portfolio, and the report on that decision."""
+"""From holdings as users give them to weights, and from weights to orders in money and shares."""
 
 import dataclasses
-import functools
-import logging
-import os
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from backtest.engine.costs import CostModel
+from backtest.engine.costs import ROUNDING
 from backtest.errors import BacktestError
-from backtest.live.decision import NextDecision, amounts_by_asset, cautions_on, next_decision
-from backtest.live.trade_list import Book, sized_orders
-from backtest.market.market import Market
-from backtest.progress import Listener
-from backtest.results.record import UNNAMED, data_facts
-from backtest.results.summary import conventions
 from data_loaders import DataError, Dataset
-from data_loaders.common.words import listed
-from data_loaders.holdings import Positions
+from data_loaders.common.names import UNKNOWN, resolve
+from data_loaders.common.notices import Notice, caution
+from data_loaders.common.words import listed, suggest
+from data_loaders.holdings.positions import Positions
+from strategies.weights import LIKELY_EXPOSURE
 
-log = logging.getLogger("backtest")
+PRICE_DOUBT = 0.1  # a holdings file whose prices are further from the data's draws a caution
+_WHOLE = 1e-6  # a number of shares this near to a whole one is that number
 
-PRICE_DOUBT = 0.1  # a holdings file whose prices are further from the data's draws a warning
+
+def positions_of(holdings: Any, shares: Any = None, cash: float = 0.0) -> Positions | None:
+    """What a Python caller holds, if anything is given."""
+    if shares is None and not cash:
+        if holdings is None:
+            return None
+        return Positions(source="holdings", how="", weights=_amounts_by_asset(holdings))
+    if holdings is not None:
+        raise BacktestError("Give holdings as weights, or shares and cash, but not both.")
+    counts = _amounts_by_asset({} if shares is None else shares)
+    money = _amounts_by_asset({"cash": cash}).item()
+    return Positions(source="shares", how="", shares=counts, cash=money)
 
 
-def next_orders(
-    returns: pd.DataFrame | Dataset,
-    strategy: Any,
-    *,
-    holdings: pd.Series | Mapping[str, float] | None = None,
-    shares: pd.Series | Mapping[str, float] | None = None,
-    cash: float = 0.0,
-    report: str | os.PathLike[str] | None = None,
-    replay: bool = True,
-    progress: bool | Listener = False,
-    **options: Any,
-) -> pd.DataFrame:
-    """The orders that lead from what is held to the portfolio of `next_weights`.
+def _amounts_by_asset(holdings: Any) -> pd.Series:
+    if not isinstance(holdings, pd.Series | Mapping):
+        raise BacktestError("The holdings must be a Series or a dict of numbers by asset.")
+    amounts: dict[str, float] = {}
+    for key, amount in holdings.items():
+        name = str(key)
+        if name in amounts:
+            raise BacktestError(f"The holdings have {name!r} twice. Add the two up.")
+        is_number = isinstance(amount, Real | Decimal) and not isinstance(amount, bool)
+        if not (is_number and np.isfinite(float(amount))):
+            raise BacktestError(f"The holding of {name!r} is {amount!r}. Give a number.")
+        amounts[name] = float(amount)
+    return pd.Series(amounts, dtype=float)
 
-    Parameters
-    ----------
-    returns, strategy, replay, progress, **options
-        As for `next_weights`. Orders in shares need a Dataset that was loaded from prices.
-    holdings
-        The current weights by asset. With the option ``capital``, the wealth now, orders are also
-        given in money. Without holdings or shares, the orders buy the portfolio from cash.
-    shares, cash
-        In place of ``holdings``: the number of shares held of each asset, and the money beside
-        them. They are valued at the last prices.
-    report
-        A file for the report on this decision: .html, .pdf or .xlsx.
 
-    Returns
-    -------
-    DataFrame of shape (assets, columns)
-        ``weight``, ``held`` and ``trade``, as shares of wealth. Where the wealth is known, each
-        order in ``money`` and its estimated ``cost``; from prices, also the ``price`` and the
-        order in whole ``shares``. A sale is negative. ``attrs`` has the ``date`` of the last row,
-        the ``cost`` as a share of wealth and, in money, the ``wealth`` and the ``cash_left``.
+def valued(positions: Positions, returns: Any) -> tuple[Positions, list[Notice]]:
+    """The positions with their weights, at the last prices if they are shares; and any doubts."""
+    history = returns.history if isinstance(returns, Dataset) else None
+    prices = None if history is None else history.last_prices
+    if prices is None:
+        if positions.weights is None:
+            raise BacktestError(
+                "Holdings in shares need data that are prices: use --kind prices, or in Python "
+                "data_loaders.load(prices, kind='prices'). Or give weights or values in money."
+            )
+        return positions, []
+    if positions.shares is None:
+        return positions, []
+    shares = _spelled_as(prices.index, positions.shares)
+    try:
+        positions = dataclasses.replace(positions, shares=shares).at_prices(prices)
+    except DataError as error:
+        raise BacktestError(str(error)) from None
+    if positions.money is None:
+        return positions, []
+    apart = (positions.money / shares / prices - 1).abs()
+    doubtful = apart.index[(apart > PRICE_DOUBT) & np.isfinite(apart)]
+    if doubtful.empty:
+        return positions, []
+    text = (
+        f"The holdings value {listed(doubtful)} at another price than the data's last, by over "
+        f"{PRICE_DOUBT:.0%}. Orders in shares use the data's: check its date and its currency."
+    )
+    return positions, [caution(text)]
 
-    Raises
-    ------
-    BacktestError
-        As for `next_weights`, and if shares are given for an asset without a price.
 
-    Examples
-    --------
-    >>> import backtest, data_loaders, pandas as pd
-    >>> dates = pd.bdate_range("2024-01-01", periods=3)
-    >>> prices = pd.DataFrame({"A": [99, 101, 100], "B": [29, 31, 30]}, dates)
-    >>> data = data_loaders.load(prices, kind="prices")
-    >>> orders = backtest.next_orders(data, "equal-weight", window=2, shares={"A": 8}, cash=200)
-    >>> orders["shares"].to_dict(), orders.attrs["cash_left"]
-    ({'A': -3.0, 'B': 16.0}, 20.0)
-    """
-    positions = None
-    if shares is not None or cash:
-        if holdings is not None:
-            raise BacktestError("Give holdings as weights, or shares and cash, but not both.")
-        counts = amounts_by_asset({} if shares is None else shares)
-        money = amounts_by_asset({"cash": cash}).item()
-        positions = Positions(source="shares", how="", shares=counts, cash=money)
-    elif holdings is not None:
-        positions = Positions(source="holdings", how="", weights=amounts_by_asset(holdings))
-    orders = Orders.of(returns, strategy, positions, replay, progress, options, from_cash=True)
-    if report is not None:
-        orders.write_report(Path(report))
-    return orders.table
+def weights_held(positions: Positions, assets: pd.Index, sold: Iterable[str]) -> pd.Series:
+    """The weight of every asset, and then of those names among ``sold`` that are held."""
+    known = pd.Index([*assets, *sold])
+    weights = _spelled_as(known, pd.Series(positions.weights))
+    weights = weights[weights != 0]
+    unknown = weights.index.difference(known, sort=False)
+    if len(unknown):
+        raise BacktestError(
+            f"The holdings have {unknown[0]!r}, which is not an asset of the data. "
+            f"{suggest(unknown[0], assets, 'assets')} Cash is what the weights leave: take it out."
+        )
+    if weights.abs().sum() > LIKELY_EXPOSURE:
+        raise BacktestError(
+            f"The holdings add up to {weights.abs().sum():,.4g} times wealth. Give each as a share "
+            "of wealth, like 0.25, not in percent, shares or money."
+        )
+    return weights.reindex(assets.union(weights.index, sort=False), fill_value=0.0)
+
+
+def _spelled_as(assets: pd.Index, amounts: pd.Series) -> pd.Series:
+    """The amounts under the assets' own names. An unknown name stays as it is."""
+    found = zip(amounts.index, resolve(amounts.index, assets).positions, strict=True)
+    return amounts.rename({name: assets[at] for name, at in found if at != UNKNOWN})
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Orders:
-    """A decision and its orders. `next_orders` describes the table."""
+class Book:
+    """A portfolio before its orders. The arrays have an entry for each asset."""
 
-    decision: NextDecision
-    table: pd.DataFrame
-    costs: pd.DataFrame  # the spread and the impact of each order, as shares of wealth
-    data: Mapping[str, Any]  # what a run's record says of its data
-    origin: str  # of the holdings, unless they were given
-
-    @classmethod
-    def of(
-        cls,
-        returns: Any,
-        strategy: Any,
-        positions: Positions | None,
-        replay: bool,
-        progress: bool | Listener,
-        options: Mapping[str, Any],
-        sold: Iterable[str] = (),
-        *,
-        from_cash: bool = False,
-    ) -> "Orders":
-        """``sold`` are the names that may be held although they are not assets of the data.
-
-        Without positions, the orders start from cash if ``from_cash`` or a capital says so, and
-        otherwise from what the replay ends with.
-        """
-        held = weights = shares = wealth = None
-        if positions is not None:
-            positions, held = _valued(positions, returns)
-            weights = held.drop(list(sold), errors="ignore")
-            shares, wealth = positions.shares, positions.total
-        decision = next_decision(returns, strategy, weights, replay, progress, options, wealth)
-        market, capital = decision.ledger.market, decision.ledger.settings.capital
-        if wealth and capital and abs(capital / wealth - 1) > 0.005:
-            log.warning(
-                "The orders are for the %s that the holdings are worth, not for the capital of %s. "
-                "If the difference is cash, add it to the holdings.",
-                *(f"{amount:,.0f}" for amount in (wealth, capital)),
-            )
-        origin = ""
-        if held is None:
-            origin = "No holdings were given, so these are what the backtest ends with."
-            if from_cash or capital or not decision.held.any():
-                decision = _from_cash(decision)
-                origin = "No holdings were given, so the starting point is cash."
-            held = decision.held
-        table, costs = _priced(decision, held, shares, wealth or capital)
-        return cls(decision, table, costs, data_facts(returns, market), origin)
-
-    def write_report(self, path: Path) -> Path:
-        """Write the report on this decision, in the format that the suffix names."""
-        from reports.decision.document import write_decision
-        from reports.decision.record import Decision
-
-        decision, table, data = self.decision, self.table, self.data
-        ledger, year = decision.ledger, decision.ledger.market.periods_per_year
-        rules = conventions(ledger.settings.to_dict(), year, {})
-        facts = {key: rules[key] for key in ("Window", "Execution", "Costs") if key in rules}
-        record = Decision(
-            label=ledger.label,
-            date=table.attrs["date"],
-            held=table["held"],
-            proposed=table["weight"],
-            periods_per_year=year,
-            wealth=table.attrs.get("wealth"),
-            costs=self.costs.loc[:, self.costs.any()],
-            orders=table if "money" in table else None,
-            cash_left=table.attrs.get("cash_left"),
-            data_description="" if data["name"] == UNNAMED else data["description"],
-            simulated=data["simulated"],
-            cautions=[*ledger.market.cautions, *cautions_on(decision)],
-            origin=self.origin,
-            facts=facts | {"Data hash": data["sha256"][:16]},
-            **self._reasons,
-        )
-        return write_decision(record, path)
-
-    @functools.cached_property
-    def _reasons(self) -> dict[str, Any]:
-        """An optimiser's explanation of the table's two portfolios, found once for all formats."""
-        window = self.decision.window
-        explain = getattr(self.decision.strategy, "explain_decision", None)
-        if explain is None or window is None:
-            return {}
-        from strategies.builtin.ubsr import UBSR
-
-        weights = self.table.loc[window.assets]
-        portfolios = {"held": weights["held"].to_numpy()} if weights["held"].any() else {}
-        found = explain(window, portfolios | {"proposed": weights["weight"].to_numpy()})
-        return found._asdict() | {"prices_are_returns": isinstance(self.decision.strategy, UBSR)}
+    wealth: float
+    held: np.ndarray  # shares of wealth
+    wanted: np.ndarray
+    prices: np.ndarray  # NaN where unknown
+    shares: np.ndarray  # those held; NaN where unknown
+    unsold: np.ndarray  # true where a sale brings no cash to spend, as the asset has no price
 
 
-def _from_cash(decision: NextDecision) -> NextDecision:
-    """The same target for someone who holds nothing yet, and so cannot get a closed asset."""
-    nothing = pd.Series(0.0, decision.held.index)
-    weights = decision.target.mask(decision.target.index.isin(decision.closed), 0.0)
-    bought = dataclasses.replace(decision, held=nothing, weights=weights)
-    for caution in cautions_on(bought):
-        if caution not in cautions_on(decision):
-            log.warning("%s", caution)
-    return bought
+def sized_orders(book: Book, cost_of: Callable[[np.ndarray], float]) -> pd.DataFrame:
+    """The columns ``money`` and ``shares``, negative for a sale; NaN shares without a price.
+
+    Purchases shrink to pay for the trading and the rounding, so that a portfolio that is not meant
+    to borrow does not. ``cost_of`` gives the cost of orders in money.
+    """
+    trades = book.wanted - book.held
+    money = np.where(abs(trades) > ROUNDING, trades * book.wealth, 0.0)
+    spendable = max(book.wanted.sum(), 1.0) - book.held.sum()
+
+    def overspent(orders: np.ndarray) -> float:
+        spent = np.where(book.unsold, np.maximum(orders, 0.0), orders).sum() + cost_of(orders)
+        return float(spent - (spendable + ROUNDING) * book.wealth)
+
+    closing = (book.wanted == 0) & (money != 0)
+    buying = (money > 0) & ~closing
+    excess = overspent(money) if buying.any() else 0.0
+    if excess > 0:
+        money[buying] *= max(1 - (excess + ROUNDING * book.wealth) / money[buying].sum(), 0.0)
+
+    exact = money / book.prices
+    held = np.where(np.isnan(book.shares), book.held * book.wealth / book.prices, book.shares)
+    whole_held = np.trunc(held + np.copysign(_WHOLE, held))
+    closed_out = -np.where(np.isnan(book.shares), whole_held, held)
+    # Rounding never turns a long position into a short one.
+    fewest = np.where((held >= 0) & (book.wanted >= 0), -whole_held, -np.inf)
+    shares = np.where(closing, closed_out, np.maximum(np.round(exact), fewest))
+    shares[money == 0] = 0.0
+
+    def in_money() -> np.ndarray:
+        return np.where(np.isnan(book.prices), money, shares * book.prices)
+
+    rounded_up = np.nan_to_num((shares - exact) * book.prices) * (~closing & (shares > fewest))
+    # Those that were rounded up give way first. Purchases then go on to pay for any short sale.
+    for asset in [*_largest_first(rounded_up), *_largest_first(np.nan_to_num(exact) * buying)]:
+        if overspent(in_money()) <= 0:
+            break
+        if not buying[asset] or shares[asset] > 0:
+            shares[asset] -= 1
+    return pd.DataFrame({"money": in_money(), "shares": shares}) + 0.0  # no -0
 
 
-def _valued(positions: Positions, returns: Any) -> tuple[Positions, pd.Series]:
-    """The positions at the last prices, and those of their weights that are not 0."""
-    history = returns.history if isinstance(returns, Dataset) else None
-    prices = None if history is None else history.last_prices
-    if positions.weights is None and prices is None:
-        raise BacktestError(
-            "Holdings in shares need data that are prices: use --kind prices, or in Python "
-            "data_loaders.load(prices, kind='prices'). Or give weights or values in money."
-        )
-    try:
-        positions = positions.at_prices(prices)
-    except DataError as error:
-        raise BacktestError(str(error)) from None
-    if prices is not None and positions.money is not None and positions.shares is not None:
-        apart = (positions.money / positions.shares / prices - 1).abs()
-        if doubtful := list(apart.index[(apart > PRICE_DOUBT) & np.isfinite(apart)]):
-            log.warning(
-                "The holdings value %s at another price than the data's last, by over %.0f%%. "
-                "Orders in shares use the data's: check its date and its currency.",
-                *(listed(doubtful), 100 * PRICE_DOUBT),
-            )
-    weights = pd.Series(positions.weights)
-    return positions, weights[weights != 0]
-
-
-def _priced(
-    decision: NextDecision, held: pd.Series, shares: pd.Series | None, wealth: float | None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The table of orders, and their costs. Names that are not assets come after those that are."""
-    market = decision.ledger.market
-    names = market.assets.union(held.index, sort=False).rename("asset")
-    table = pd.DataFrame({"weight": decision.weights, "held": held}).reindex(names).fillna(0.0)
-    table["trade"] = table["weight"] - table["held"]
-    costs_of = _cost_function(decision, len(names), wealth)
-    traded, attrs = table["trade"].to_numpy(), {"date": market.dates[-1]}
-    if wealth:
-        prices = _on(names, market.last_prices)
-        wanted, before = table["weight"].to_numpy(), table["held"].to_numpy()
-        book = Book(wealth, before, wanted, prices, _on(names, shares), names.isin(decision.ended))
-        sized = sized_orders(book, lambda money: wealth * costs_of(money / wealth).sum())
-        table["money"], traded = sized["money"].to_numpy(), sized["money"].to_numpy() / wealth
-        if not np.isnan(prices).all():
-            table["price"], table["shares"] = prices, sized["shares"].to_numpy()
-        table["cost"] = wealth * costs_of(traded).sum(axis=1)
-        cash = wealth * (1 - before.sum()) - table["money"].sum() - table["cost"].sum()
-        attrs |= {"wealth": wealth, "cash_left": round(float(cash), 6) + 0.0}
-    costs = pd.DataFrame(costs_of(traded), names, ["spread", "impact"])
-    table.attrs = attrs | {"cost": float(costs.to_numpy().sum())}
-    return table, costs
-
-
-def _on(names: pd.Index, values: pd.Series | None) -> np.ndarray:
-    return np.full(len(names), np.nan) if values is None else values.reindex(names).to_numpy(float)
-
-
-def _cost_function(decision: NextDecision, count: int, wealth: float | None) -> Any:
-    """A function from trades, as shares of wealth, to each one's spread and impact."""
-    market: Market = decision.ledger.market
-    settings, assets = decision.ledger.settings, len(market.assets)
-    model = CostModel(market, settings)
-    multiple = wealth / settings.capital if wealth and settings.capital else 1.0
-    flat = 0.0 if isinstance(settings.cost_bps, str) else settings.cost_bps / 10_000
-
-    def costs_of(trades: np.ndarray) -> np.ndarray:
-        costs = np.zeros((count, 2))
-        costs[:assets] = model.by_asset(len(market.dates), abs(trades[:assets]), multiple)
-        costs[assets:, 0] = flat * abs(trades[assets:])
-        return costs
-
-    return costs_of
+def _largest_first(amounts: np.ndarray) -> np.ndarray:
+    """The places of the positive amounts."""
+    return np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts > 0)]

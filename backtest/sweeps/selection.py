@@ -12,9 +12,9 @@ import pandas as pd
 
 from backtest import option_checks as checks
 from backtest.csv_tables import plain_table
-from backtest.engine.accounting import Accounts
-from backtest.engine.orders import fill, status_before
-from backtest.engine.schedule import decision_rows
+from backtest.engine.orders import Answer
+from backtest.engine.portfolio import Portfolio, Terms
+from backtest.engine.timetable import decision_rows
 from backtest.errors import BacktestError
 from backtest.market.market import Market
 from backtest.results.data import RunData
@@ -34,7 +34,8 @@ class SelectionSchedule:
     @classmethod
     def of(cls, every: Any = None, after: Any = None) -> SelectionSchedule:
         every = OPTIONS["rebalance"].checked("select_every", cls.every if every is None else every)
-        after = None if after is None else checks.count(FEWEST_ROWS)("select_after", after)
+        if after is not None:
+            after = checks.count(FEWEST_ROWS)("select_after", after)
         return cls(every, after)
 
     def to_config(self) -> dict[str, Any]:
@@ -70,8 +71,8 @@ def walk_forward(
 
     follow = functools.partial(_follow, result, market, settings, first)
     best = overfitting.best_trial(excess)
-    hindsight = {} if best is None or not choices else {first: best}
-    return follow(choices).assign(hindsight_return=follow(hindsight)["return"])
+    hindsight = np.nan if best is None else follow({first: best})["return"]
+    return follow(choices).assign(hindsight_return=hindsight)
 
 
 def _follow(
@@ -88,30 +89,30 @@ def _follow(
     """
     dates, labels = result.returns.index, result.returns.columns.tolist()
     own_net, own_traded = result.returns.to_numpy(), result.traded.to_numpy()
-    accounts = {cell: Accounts(market, settings[cell]) for cell in set(choices.values())}
-    offset = len(market.dates) - len(dates)
+    terms = {cell: Terms(market, settings[cell]) for cell in set(choices.values())}
+    offset = len(market.dates) - len(dates)  # from a row of the result to that of the market
 
     cells: list[str | None] = [None] * len(dates)
     net, traded, switching = np.full((3, len(dates)), np.nan)
-    cell, blocked, holdings, wealth = -1, None, np.zeros(len(market.assets)), 1.0
-    for row in range(first, len(dates) if choices else first):
+    cell = -1
+    for row in range(first, len(dates)):
         is_switch = choices.get(row, cell) != cell
         if is_switch:
             cell = choices[row]
             weights = result.weights[labels[cell]].to_numpy()
-        closed, ended = status_before(market, offset + row)
-        has_reopened = blocked is not None and bool((blocked & ~closed).any())
-        target = None
-        if is_switch or has_reopened or own_traded[row, cell]:
-            target, blocked = fill(weights[row], holdings, closed, ended)
-        booked = accounts[cell].settle(offset + row, holdings, target, wealth)
-        traded[row], cost, _, net[row], holdings = booked
+            if row == first:
+                portfolio = Portfolio.in_cash(terms[cell], offset + row)
+            portfolio.terms = terms[cell]
+        is_switching = is_switch or portfolio.has_reopened(offset + row)
+        if is_switching or own_traded[row, cell]:
+            portfolio.place(Answer(offset + row, weights[row]))
+        booking = portfolio.step(offset + row)
         cells[row] = labels[cell]
-        switching[row] = cost if (is_switch or has_reopened) and row > first else 0.0
+        net[row], traded[row] = booking.net, booking.traded
+        switching[row] = booking.cost if is_switching and row > first else 0.0
         if min(net[row], own_net[row, cell]) <= -1:
             net[row] = -1.0
             break
-        wealth *= 1 + net[row]
     columns = {"return": net, "traded": traded, "switching_cost": switching}
     table = plain_table({"cell": cells[first:]}, dates[first:])
     return table.assign(**{name: values[first:] for name, values in columns.items()})

@@ -1,6 +1,7 @@
 """The `weights` command."""
 
 import logging
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,12 +12,12 @@ from backtest.cli.config import Config, report_formats
 from backtest.cli.options import PARAMETERS, with_run_options
 from backtest.cli.terminal import prints_on_stderr, show, show_file
 from backtest.errors import BacktestError
-from data_loaders.common.words import listed, plural, suggest
+from data_loaders.common.words import day, plural, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from backtest.live.orders import Orders
+    from backtest.live.decision import Decision
     from data_loaders import Dataset
 
 log = logging.getLogger("backtest")
@@ -53,17 +54,19 @@ def weights(
     """
     if not config.strategies:
         raise BacktestError("`weights` needs a strategy. Name it with -s, as in -s ubsr:beta=20.")
-    formats = report_formats(report or (out and (output.format_of(out) or "html")) or "none")
+    if out and not report:
+        report = output.format_of(out) or "html"
+    formats = report_formats(report or "none")
     from backtest.csv_tables import mixed_to_csv
-    from data_loaders.common.words import day
 
     with prints_on_stderr():
-        orders = _orders(config, label, holdings, replay)
-    table, date, lag = orders.table, orders.table.attrs["date"], config.settings.lag
-    if holdings is None and "wealth" not in table.attrs:
-        table = orders.decision.weights.to_frame("weight")
+        decision = _decision(config, label, holdings, replay)
+    table, lag = decision.orders, config.settings.lag
+    date = table.attrs["date"]
+    if holdings is None and not decision.wealth:
+        table = decision.weights.to_frame("weight")
     when = f"{plural(lag, 'row')} after that close" if lag else "at that close"
-    heading = f"{orders.decision.weights.name}, from the rows up to {day(date)}, to trade {when}"
+    heading = f"{decision.weights.name}, from the rows up to {day(date)}, to trade {when}"
     if csv:
         log.info("%s", "\n".join([heading, *_totals(table)]))
         show_file(mixed_to_csv(table))
@@ -71,18 +74,19 @@ def weights(
         show("\n\n".join(filter(None, [heading, _as_text(table), "\n".join(_totals(table))])))
     for file in output.report_files(out or Path(), formats, f"decision-{date:%Y-%m-%d}").values():
         with prints_on_stderr():
-            log.info("Report: %s", orders.write_report(file))
+            log.info("Report: %s", decision.write_report(file))
 
 
-def _orders(config: Config, label: str | None, holdings: Path | None, replay: bool) -> "Orders":
+def _decision(config: Config, label: str | None, holdings: Path | None, replay: bool) -> "Decision":
     from backtest.cli import inputs
-    from backtest.live.orders import Orders
+    from backtest.live.decision import decide
     from data_loaders.holdings import read_positions
 
     specs = inputs.specs_of(config)
     chosen = _chosen(specs, label)
     dataset = inputs.dataset_of(config, [*specs, *inputs.saved_labels(config)])
-    positions, sold = None, _taken_out_by_flags(dataset, config)
+    sold = _taken_out_by_flags(dataset, config)
+    positions = None
     if holdings:
         positions = read_positions(holdings, assets=[*dataset.returns.columns, *sold])
         log.info("%s: read as %s", holdings, positions.how)
@@ -93,10 +97,8 @@ def _orders(config: Config, label: str | None, holdings: Path | None, replay: bo
         options["window"] = None
     if dataset.benchmark is None and options["benchmark"] not in dataset.returns:
         options["benchmark"] = None  # it is a strategy, which has no bearing on the weights
-    orders = Orders.of(dataset, chosen, positions, replay, True, options, sold)
-    if to_sell := [name for name in sold if name in orders.table.index]:
-        log.warning("Held, but not among the assets, so sold: %s.", listed(to_sell))
-    return orders
+    from_cash = bool(config.settings.capital)
+    return decide(dataset, chosen, positions, replay, True, options, sold=sold, from_cash=from_cash)
 
 
 def _taken_out_by_flags(dataset: "Dataset", config: Config) -> list[str]:
@@ -136,7 +138,7 @@ def _cell(key: str, value: float | None) -> str:
     from backtest.text import plain_signs
     from reports.formats import percent
 
-    if value is None or value != value:
+    if value is None or math.isnan(value):
         return ""
     if key in _SHARES_OF_WEALTH:
         return plain_signs(percent(value, 2, signed=key == "trade"))
