@@ -13,10 +13,10 @@ from backtest.engine.portfolio import Portfolio, Terms
 from backtest.engine.timetable import opening_date
 from backtest.errors import DecisionFailed
 from backtest.market.market import Market
+from data_loaders.assembly.reference_series import without_bill_rate
 from data_loaders.common.words import day
-from strategies.context import Columns, Context, locked
+from strategies.context import Columns, Context, Deferred, locked
 from strategies.errors import cause_of, explain
-from strategies.past import Deferred
 from strategies.plugins.spec import Instance
 from strategies.window import NO_TRADE, NoTrade, Window, checked_answer, window_of
 
@@ -111,17 +111,12 @@ def _context_of(terms: Terms, wealth: Mapping[int, float]) -> Context:
     def tradable(stop: int) -> np.ndarray:
         return np.ones(len(assets), bool) if market.closed is None else ~market.closed[stop - 1]
 
-    factors = market.factors
-    if factors is not None:
-        from backtest.market.factors import without_bill_rate  # loads the readers of files
-
-        factors = without_bill_rate(factors)
     return Context(
         assets=assets,
         periods_per_year=lambda: market.periods_per_year,
         risk_free=market.risk_free,
         benchmark=market.benchmark,
-        factors=factors,
+        factors=None if market.factors is None else without_bill_rate(market.factors),
         signals=market.signals,
         tradable=tradable,
         costs=lambda stop, columns: terms.costs.seen(stop, columns, wealth[stop]),

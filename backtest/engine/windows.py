@@ -12,9 +12,8 @@ import pandas as pd
 from backtest.market.market import Market
 from backtest.settings import Settings
 from data_loaders.common.periods import FRIDAY, SATURDAY, weekdays
-from data_loaders.states import HOLIDAY, NOT_LISTED, last_marked
-from strategies.context import Columns, read_only
-from strategies.past import Deferred
+from data_loaders.history import HOLIDAY, NOT_LISTED, last_marked
+from strategies.context import Columns, Deferred, read_only
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -60,7 +59,7 @@ class History:
         if is_used and not market.complete:
             limits = self._length, settings.max_missing, settings.max_stale
             self.screen = market.derived(_screen_by_blanks, *limits)
-        elif market.states is not None or not market.complete or market.membership is not None:
+        elif market.states is not None or not market.complete or market.members is not None:
             self.screen = market.derived(_screen_by_listing)
 
     def window(self, stop: int) -> tuple[np.ndarray | Deferred, Columns]:
@@ -143,13 +142,7 @@ def _screen_by_listing(market: Market) -> Screen:
     eligible[0] = ~market.closed_at_start
     if market.states is not None and market.ended is not None:
         eligible[1:] = (market.states != NOT_LISTED) & ~market.ended
-    if market.membership is None:
-        return Screen(eligible, None)
-    members = np.zeros_like(eligible)
-    members[1:] = market.membership
-    if market.membership_at_start is not None:
-        members[0] = market.membership_at_start
-    return Screen(eligible, members)
+    return Screen(eligible, market.members)
 
 
 def _screen_by_blanks(market: Market, length: int, max_missing: float, max_stale: int) -> Screen:
