@@ -1,4 +1,4 @@
-"""Checks on what users give to a `Window` of their own making."""
+"""What users give to a `Window` of their own making, checked and aligned as in a run."""
 
 from __future__ import annotations
 
@@ -11,7 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from data_loaders.alignment import known_from, latest_known, returns_on_rows
 from data_loaders.common import periods
+from data_loaders.common.errors import DataError
+from data_loaders.common.frames import float_frame, in_zone
+from data_loaders.common.names import UNKNOWN, are_mostly_assets, resolve
 from strategies.context import Columns, Context, read_only
 from strategies.errors import StrategyError
 
@@ -23,13 +27,9 @@ def checked_returns(returns: pd.DataFrame) -> np.ndarray:
     """A read-only copy of a window's returns."""
     if not isinstance(returns, pd.DataFrame) or not isinstance(returns.index, pd.DatetimeIndex):
         raise StrategyError("A Window needs a DataFrame of returns with dates as its index.")
-    if returns.empty:
-        raise StrategyError("A Window needs at least one row and one asset.")
     if not (returns.index.is_monotonic_increasing and returns.index.is_unique):
         raise StrategyError("A Window needs distinct dates, oldest first: use sort_index().")
-    if not returns.columns.is_unique:
-        raise StrategyError("A Window needs a distinct name for each asset.")
-    values = _numbers(returns)
+    values = float_frame(returns, "A Window's returns", error=StrategyError).to_numpy().copy()
     if not np.isfinite(values).all():
         raise StrategyError("A Window has no missing or infinite values: fill or drop them first.")
     return read_only(values)
@@ -62,20 +62,13 @@ def context_of(
     return Context(
         assets=assets,
         periods_per_year=lambda: float(periods_per_year or _inferred_year(dates)),
-        risk_free=_on_dates(risk_free, dates, "risk_free").to_numpy(),
-        benchmark=None if benchmark is None else _on_dates(benchmark, dates, "benchmark"),
+        risk_free=_returns(risk_free, dates, "risk_free").to_numpy(),
+        benchmark=None if benchmark is None else _returns(benchmark, dates, "benchmark"),
         factors=None if factors is None else _factors(factors, dates),
         signals={name: _signal(name, t, dates, assets) for name, t in (signals or {}).items()},
         tradable=lambda _: is_open,
         costs=lambda _, columns: _costs_of(costs, len(assets), columns),
     )
-
-
-def _numbers(table: pd.DataFrame | pd.Series) -> np.ndarray:
-    try:
-        return np.array(table.to_numpy(dtype=float), order="C")
-    except (TypeError, ValueError) as error:
-        raise StrategyError(f"A Window holds only numbers: {error}") from None
 
 
 def _inferred_year(dates: pd.DatetimeIndex) -> float:
@@ -84,41 +77,66 @@ def _inferred_year(dates: pd.DatetimeIndex) -> float:
     return periods.periods_per_year(dates.tz_localize(None))
 
 
-def _is_dated(table: Any) -> bool:
-    return isinstance(table.index, pd.DatetimeIndex) and table.index.is_unique
+def _checked(table: Any, dates: pd.DatetimeIndex, what: str, **rules: bool) -> pd.DataFrame:
+    """Floats by date, in the local time of the window's dates."""
+    table = in_zone(table, dates.tz, periods.is_intraday(dates.tz_localize(None)))
+    return float_frame(table, f"The values of a Window's {what}", error=StrategyError, **rules)
 
 
-def _on_dates(series: Any, dates: pd.DatetimeIndex, what: str) -> pd.Series:
-    if isinstance(series, pd.Series) and _is_dated(series):
-        values = _numbers(series.reindex(dates))
-        if np.isfinite(values).all():
-            return pd.Series(values, dates, name=series.name)
-    raise StrategyError(f"A Window's {what} is a Series with a return on each of its dates.")
+def _returns(given: Any, dates: pd.DatetimeIndex, what: str) -> pd.Series:
+    """A series of returns, compounded over each of the window's rows."""
+    refusal = f"A Window's {what} is a Series with a return on each of its dates."
+    if not isinstance(given, pd.Series):
+        raise StrategyError(refusal)
+    rows = dates.tz_localize(None)
+    series = _checked(given, dates, what).iloc[:, 0].rename(f"A Window's {what}")
+    within = series.loc[rows[0] : rows[-1]]
+    if within.index.equals(rows):  # a few rows may not tell where the first one's period begins
+        series = within
+    try:
+        values = returns_on_rows(series, rows)[0].to_numpy(copy=True)
+    except DataError as error:
+        raise StrategyError(str(error)) from None
+    if not np.isfinite(values).all():
+        raise StrategyError(refusal)
+    return pd.Series(values, dates, name=given.name)
 
 
 def _factors(table: Any, dates: pd.DatetimeIndex) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame):
         raise StrategyError("A Window's factors are a DataFrame of returns by date.")
-    return pd.DataFrame({name: _on_dates(table[name], dates, f"factor {name!r}") for name in table})
+    return pd.DataFrame({name: _returns(table[name], dates, f"factor {name!r}") for name in table})
 
 
-def _signal(name: str, table: Any, dates: pd.DatetimeIndex, assets: pd.Index) -> pd.DataFrame:
-    if not (isinstance(table, pd.DataFrame | pd.Series) and _is_dated(table)):
-        raise StrategyError(
-            f"The signal {name!r} must be a table with distinct dates as its index."
-        )
-    if isinstance(table, pd.Series):
-        table = table.to_frame(name if table.name is None else table.name)
-    table = pd.DataFrame(_numbers(table), table.index, table.columns).sort_index()
-    table = table.reindex(dates, method="ffill")
-    return table.reindex(columns=assets) if table.columns.isin(assets).any() else table
+def _signal(name: str, given: Any, dates: pd.DatetimeIndex, assets: pd.Index) -> pd.DataFrame:
+    """Each column's latest value on each date, under the assets' names if it is by asset."""
+    if isinstance(given, pd.Series) and given.name is None:
+        given = given.rename(name)
+    table = _checked(given, dates, f"signal {name!r}", truth_values=True)
+    values = np.full((len(dates), table.shape[1]), np.nan)
+    table = table.dropna(how="all")
+    if len(table):
+        first_rows = known_from(table.index, dates.tz_localize(None))
+        values = latest_known(table.to_numpy(), first_rows, len(dates))
+    if not are_mostly_assets(table.columns, assets):
+        return pd.DataFrame(values, dates, table.columns)
+    positions = resolve(table.columns, assets).positions
+    known = positions != UNKNOWN
+    by_asset = np.full((len(dates), len(assets)), np.nan)
+    by_asset[:, positions[known]] = values[:, known]
+    return pd.DataFrame(by_asset, dates, assets)
 
 
 def _flags(tradable: Any, assets: pd.Index) -> np.ndarray:
     if tradable is None:
         return np.ones(len(assets), dtype=bool)
-    if isinstance(tradable, Mapping | pd.Series) and set(tradable.keys()) <= set(assets):
-        tradable = [tradable.get(name, True) for name in assets]
+    if isinstance(tradable, Mapping | pd.Series):
+        given = dict(tradable)
+        positions, unknown = resolve(given, assets)
+        if unknown:
+            raise StrategyError(f"A Window's tradable names {unknown[0]!r}, which is no asset.")
+        by_position = dict(zip(positions, given.values(), strict=True))
+        tradable = [by_position.get(position, True) for position in range(len(assets))]
     flags = np.array(tradable)
     if flags.dtype != bool or flags.shape != assets.shape:
         raise StrategyError("A Window's tradable is true or false for each of its assets.")
@@ -132,11 +150,8 @@ def _costs_of(costs: Costs | None, count: int, columns: Columns) -> Costs:
         return solvers.Costs()
     if not isinstance(costs, solvers.Costs):
         raise StrategyError(f"A Window's costs are a solvers.Costs, not {costs!r}.")
-    by_asset = {
-        field.name: np.asarray(value)
-        for field in dataclasses.fields(costs)
-        if np.ndim(value := getattr(costs, field.name))
-    }
+    rates = {field.name: getattr(costs, field.name) for field in dataclasses.fields(costs)}
+    by_asset = {name: np.asarray(rate) for name, rate in rates.items() if np.ndim(rate)}
     if any(len(value) != count for value in by_asset.values()):
         raise StrategyError(f"A Window's costs are each a number, or one for its {count} assets.")
     if columns is None:

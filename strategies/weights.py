@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.names import did_you_mean_asset
+from data_loaders.common.names import did_you_mean_asset, resolve
 from strategies.context import Universe
 from strategies.errors import StrategyError
 
@@ -68,25 +68,32 @@ def _by_position(raw: Any, assets: int) -> np.ndarray:
 def _by_name(names: list[Any], numbers: np.ndarray, universe: Universe) -> np.ndarray:
     if numbers.ndim != 1:
         raise _Fault("several numbers for an asset. Give one weight each.")
-    columns = universe.places
     try:
-        places = [columns[name] for name in names]
+        places = [universe.places[name] for name in names]
     except KeyError:
-        places = _columns_by_text(names, columns)
+        places = _resolved(names, universe)
     if len(set(places)) < len(places):
         twice = universe.names[np.bincount(places).argmax()]
         raise _Fault(f"two weights for {twice!r}. To add them up, use .groupby(level=0).sum().")
-    weights = np.zeros(len(columns))
+    weights = np.zeros(universe.size)
     weights[places] = numbers
     return weights
 
 
-def _columns_by_text(names: list[Any], columns: dict[Any, int]) -> list[int]:
-    """The engine spells numbered assets as text, and a strategy may still use the numbers."""
-    unknown = [name for name in names if name not in columns and str(name) not in columns]
+def _resolved(names: list[Any], universe: Universe) -> list[int]:
+    """The columns of names that are spelt otherwise than the data spell them, or are numbers.
+
+    They are looked for among all the assets, so that the name of one that is not on offer never
+    passes to a lookalike.
+    """
+    offered = universe.part_of(np.arange(len(universe.assets))).tolist()
+    columns = {position: column for column, position in enumerate(offered)}
+    positions = resolve(names, universe.assets).positions.tolist()
+    unknown = [name for name, at in zip(names, positions, strict=True) if at not in columns]
     if not unknown:
-        return [columns[name if name in columns else str(name)] for name in names]
-    first, hint = unknown[0], did_you_mean_asset(unknown[0], columns)
+        return [columns[position] for position in positions]
+    first = unknown[0]
+    hint = did_you_mean_asset(first, universe.names)
     if isinstance(first, pd.Timestamp):
         hint = " Its Series runs over dates, and should run over assets: check the axis."
     elif isinstance(first, Integral) and first == 0:

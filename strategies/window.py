@@ -52,13 +52,15 @@ class Window:
     seed : int, default 0
         With the last date, it decides the numbers that `rng` draws. At least 0.
     signals : mapping of DataFrame or Series, optional
-        Dated tables by name. Each row of the window gets the latest row on or before its date.
+        Dated tables by name. Each row of the window gets each column's latest value on or before
+        its date. Columns are matched to the assets as in a run.
     tradable : array of bool, or mapping, optional
         Whether each asset had a price at the last close. By default all did.
     risk_free : float or pandas.Series, default 0
         The return of cash on each row.
     benchmark : pandas.Series, optional
-        The benchmark's return on each row.
+        The benchmark's return on each row. More frequent returns are compounded, as are those of
+        `risk_free` and `factors`.
     factors : pandas.DataFrame, optional
         The factors' returns on each row.
     costs : solvers.Costs, optional

@@ -15,6 +15,7 @@ from strategies.window import checked_answer
         [1, 0, -2],
         (1.0, 0, -2),
         {"C": -2, "A": 1},
+        {"c": -2, " A": 1},
         pd.Series({"A": 1.0, "B": 0.0, "C": -2.0}),
         pd.Series({"C": -2.0, "B": 0.0, "A": 1.0}),
         pd.Series({"C": -2, "A": 1}, dtype="Int64"),
@@ -31,6 +32,12 @@ def test_weights_are_aligned_by_name_and_copied(window, raw):
 def test_names_follow_the_universe(returns):
     for names, expected in (("ABC", [1, 0, 0]), ("CBA", [0, 0, 1]), ("BA", [0, 1])):
         assert checked_answer({"A": 1}, Window(returns[list(names)])).tolist() == expected
+
+
+def test_the_name_of_an_asset_not_on_offer_passes_to_no_lookalike(returns):
+    window = Window(returns[["A", "B"]].set_axis(["BCPC", "BCpC"], axis=1))
+    with pytest.raises(StrategyError, match="not eligible"):
+        window.ask(lambda _: {"BCpC": 1.0}, window.returns[["BCPC"]])
 
 
 def test_numbers_name_assets_that_are_spelt_as_numbers(returns):
@@ -55,7 +62,8 @@ def test_no_weights_are_all_cash(window, raw):
         (np.ma.masked_equal([1.0, 0, 2], 2), "NaN as the weight of 'C'"),
         ({"C": float("nan")}, "NaN as the weight of 'C'"),
         (pd.Series({"B": pd.NA}, dtype="Float64"), "NaN|<NA>"),
-        ({"a": 1}, "'a', which is unknown.*Did you mean 'A'"),
+        ({"AA": 1}, "'AA', which is unknown.*Did you mean 'A'"),
+        ({"A": 0.5, "a": 0.5}, "'a', which is unknown"),
         ({("A", "B"): 1}, "unknown"),
         (pd.Series([0.2, 0.3, 0.5]), "index=window.assets"),
         (pd.Series([0.5, 0.5], ["A", "A"]), "two weights for 'A'"),

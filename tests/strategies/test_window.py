@@ -75,10 +75,10 @@ def test_what_is_reported_is_kept_as_it_was(window):
         (lambda frame: frame.to_numpy(), "DataFrame"),
         (lambda frame: frame.reset_index(drop=True), "dates"),
         (lambda frame: frame[::-1], "oldest first"),
-        (lambda frame: frame[:0], "at least one row"),
+        (lambda frame: frame[:0], "empty"),
         (lambda frame: frame.shift(), "missing"),
-        (lambda frame: frame.assign(A="x"), "only numbers"),
-        (lambda frame: frame[["A", "A"]], "distinct name"),
+        (lambda frame: frame.assign(A="x"), "not a number"),
+        (lambda frame: frame[["A", "A"]], "two columns"),
     ],
 )
 def test_a_bad_frame_is_refused(returns, spoil, message):
