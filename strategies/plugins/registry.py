@@ -21,14 +21,14 @@ GROUP = "backtest.strategies"
 BUILT_IN = {
     "equal-weight": "strategies.builtin.simple:equal_weight",
     "inverse-volatility": "strategies.builtin.simple:inverse_volatility",
-    "fixed": "strategies.builtin.fixed:Fixed",
-    "weights-table": "strategies.builtin.weights_table:WeightsTable",
-    "min-variance": "strategies.builtin.min_variance:MinimumVariance",
-    "min-cvar": "strategies.builtin.min_cvar:MinimumCVaR",
+    "fixed": "strategies.builtin.given_weights:Fixed",
+    "weights-table": "strategies.builtin.given_weights:WeightsTable",
+    "min-variance": "strategies.builtin.least_risk:MinimumVariance",
+    "min-cvar": "strategies.builtin.least_risk:MinimumCVaR",
     "ubsr": "strategies.builtin.ubsr:UBSR",
     "ubsr-robust": "strategies.builtin.ubsr:RobustUBSR",
     "ubsr-cap": "strategies.builtin.ubsr:CappedUBSR",
-    "sg": "strategies.builtin.sg:StochasticGradient",
+    "sg": "strategies.builtin.ubsr:StochasticGradient",
 }
 # No package may take a name of release 1.0. It keeps a name that a later built-in has too.
 RESERVED = frozenset(

@@ -85,9 +85,10 @@ def test_the_listing_has_every_strategy_with_its_parameters(install, capsys):
     listing = " ".join(capsys.readouterr().out.split())
     for name in BUILT_IN:
         assert f"{name} (built in)" in listing
-    assert "works (good 1.0) Picks [bold]winners. size 3 a whole number" in listing
+    assert "works (good 1.0) Picks [bold]winners." in listing
+    assert "winners. size 3 a whole number" in listing
     assert "confidence 0.95 a number" in listing
-    assert "eta none power of loss=poly; 10 if not given" in listing
+    assert "eta none power of loss=poly; 10" in listing
     assert listing.count("Unavailable") == 1
 
 

@@ -131,7 +131,7 @@ def test_python_values_are_checked_too(typed):
 
 def test_python_strings_are_not_guessed_at(typed, window):
     groups = {"g": {"assets": ["1.50", "None"], "max": 0.5}}
-    assert strategy("ubsr", groups=groups).instance().strategy.groups == groups
+    assert strategy("ubsr", groups=groups).instance().strategy.mandate.groups == groups
     got = strategy("typed.py", bare="7203", text="'x'")(window)
     assert (got["bare"], type(got["bare"]), got["text"]) == ("7203", str, "'x'")
 
