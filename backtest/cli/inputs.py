@@ -8,7 +8,7 @@ from typing import Any
 
 import data_loaders
 from backtest.cli.config import KEYS, Config
-from backtest.engine.labels import labelled
+from backtest.engine.loop import labelled
 from backtest.errors import BacktestError
 from backtest.option_checks import flag_of
 from backtest.results.folder import DATA, saved_data

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import reports
-from backtest.engine.accounting import earned_returns
+from backtest.engine.portfolio import earned_returns
 from backtest.market.market import Market
 from backtest.market.sources import Table, tables_to_keep
 from backtest.results.record import own_data

@@ -16,7 +16,7 @@ from typing import Any
 import pandas as pd
 
 from backtest import csv_tables as tables
-from backtest.engine.events import EVENT_COLUMNS
+from backtest.engine.ledger import EVENT_COLUMNS
 from backtest.errors import BacktestError
 from backtest.market.sources import KEPT_FOLDER, KEPT_SUFFIX, read_kept, to_kept_bytes
 from backtest.results.data import LazyTables, RunData, edit_cautions

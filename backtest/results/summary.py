@@ -9,7 +9,7 @@ import pandas as pd
 
 import reports
 from backtest.engine.costs import parts_in_use
-from backtest.engine.events import (
+from backtest.engine.ledger import (
     DELISTING,
     HOLD,
     INELIGIBLE_SALE,

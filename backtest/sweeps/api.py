@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from backtest.engine.labels import labelled
+from backtest.engine.loop import labelled
 from backtest.errors import BacktestError
 from backtest.market.sources import split_options
 from backtest.progress import Listener, listening

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import logging
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from backtest.engine.events import events_table
-from backtest.engine.warnings import MOST_WARNINGS
+from backtest.engine.ledger import events_table
+from backtest.engine.remarks import MOST_WARNINGS
 from backtest.results.data import from_series
+from backtest.results.record import add_notices
 from backtest.sweeps.grid import ENGINE_KEYS
 from backtest.sweeps.plan import SweepPlan
 from backtest.sweeps.result import SweepResult, grid_table
 from backtest.sweeps.selection import walk_forward
 from backtest.sweeps.store import CellSummary, Store, StoredTables
+from data_loaders.common.notices import Notice, note, tell
 from data_loaders.common.words import listed, plural
-from reports.measures.sweep_statistics import statistics_of
+from reports.measures.overfitting import statistics_of
 
 log = logging.getLogger("backtest")
 
@@ -74,42 +77,38 @@ def _record(
         name: list(dict.fromkeys(getattr(cell.settings, name) for cell in cells))
         for name in ENGINE_KEYS
     }
+    record = copy.deepcopy(plan.record)
+    record["timings"]["strategies"] = {label: each.seconds for label, each in summaries.items()}
+    record["sweep"] = {"options": options, "cells": entries}
+    add_notices(record, _notices(summaries))
+    return record
+
+
+def _notices(summaries: Mapping[str, CellSummary]) -> Iterator[Notice]:
+    """What the cells have to tell, each thing once. The strategies' warnings are logged too."""
+    warnings = Counter(notice for cell in summaries.values() for notice in cell.warnings)
+    for notice, cells in warnings.most_common(MOST_WARNINGS):
+        counted = dataclasses.replace(notice, about=f"In {plural(cells, 'cell')}")
+        tell(log, counted)
+        yield counted
+
     first, *others = summaries.values()
-    agree = all(each.notes == first.notes for each in others)
-    cautions = _own_cautions(summaries)
-    notes = [*_warnings(summaries), *(first.notes if agree else [NOTES_DIFFER])]
-    return plan.record | {
-        "timings": {"strategies": {label: each.seconds for label, each in summaries.items()}},
-        "notes": [*plan.record["notes"], *notes, *_blocked_orders(summaries), *cautions],
-        "cautions": [*plan.record["cautions"], *(first.cautions if agree else []), *cautions],
-        "sweep": {"options": options, "cells": entries},
-    }
+    if all(cell.on_windows == first.on_windows for cell in others):
+        yield from first.on_windows
+    else:
+        yield note(NOTES_DIFFER)
 
+    if blocked := [cell.blocked_orders for cell in summaries.values() if cell.blocked_orders]:
+        where, most = plural(len(blocked), "cell"), plural(max(blocked), "order")
+        yield note(f"In {where}, up to {most} met a closed asset and had to wait.")
 
-def _warnings(summaries: Mapping[str, CellSummary]) -> list[str]:
-    """What the strategies warned of, most frequent first. Each is logged here, once."""
-    counts = Counter(text for summary in summaries.values() for text in summary.warnings)
-    notes = [f"In {plural(n, 'cell')}: {text}" for text, n in counts.most_common(MOST_WARNINGS)]
-    for note in notes:
-        log.warning("%s", note)
-    return notes
-
-
-def _own_cautions(summaries: Mapping[str, CellSummary]) -> list[str]:
-    """Each caution on a cell's trading once, with the cells that it concerns."""
-    labels: dict[str, list[str]] = {}
-    for label, summary in summaries.items():
-        for text in summary.own_cautions:
-            labels.setdefault(text, []).append(label)
-    return [f"{listed(own, 3)}: {text}" for text, own in labels.items()][:MOST_WARNINGS]
-
-
-def _blocked_orders(summaries: Mapping[str, CellSummary]) -> list[str]:
-    counts = [each.blocked_orders for each in summaries.values() if each.blocked_orders]
-    if not counts:
-        return []
-    most = plural(max(counts), "order")
-    return [f"In {plural(len(counts), 'cell')}, up to {most} met a closed asset and had to wait."]
+    concerned: dict[Notice, list[str]] = {}
+    for label, cell in summaries.items():
+        for notice in cell.on_trading:
+            if notice.level == "caution":
+                concerned.setdefault(notice, []).append(label)
+    for notice, labels in list(concerned.items())[:MOST_WARNINGS]:
+        yield dataclasses.replace(notice, about=listed(labels, 3))
 
 
 def _metrics(result: SweepResult, summaries: Mapping[str, CellSummary]) -> pd.DataFrame:

@@ -27,7 +27,7 @@ from backtest.sweeps.grid import GridCell, as_config, expand, listed_grid
 from backtest.sweeps.selection import SelectionSchedule
 from backtest.sweeps.workers.job import Job
 from strategies.needs import Needs
-from strategies.plugins.digests import product_digest
+from strategies.plugins.registry import product_digest
 from strategies.plugins.spec import Instance, Spec
 
 

@@ -21,12 +21,13 @@ import numpy as np
 from backtest import csv_tables as tables
 from backtest.engine.costs import parts_in_use
 from backtest.engine.ledger import Ledger
-from backtest.engine.remarks import remarks_on
-from backtest.engine.window_notes import window_cautions, window_notes
+from backtest.engine.remarks import remarks_on, window_notices
 from backtest.errors import BacktestError
 from backtest.results.atomic import patiently
 from backtest.results.data import LazyTables
+from backtest.results.folder import TO_CSV
 from backtest.sweeps.cache_keys import Stamps, unchanged
+from data_loaders.common.notices import Notice, Notices
 from reports.measures.metrics import concentration
 
 MOST_EVENTS = 20  # of each kind in a cell; the rest are only counted
@@ -35,7 +36,7 @@ TEXT_FILES = "text_files.json"
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class CellSummary:
-    """What stays in memory of a cell."""
+    """What stays in memory of a cell. Its notices do not name it, so equal ones can be grouped."""
 
     net: np.ndarray
     gross: np.ndarray
@@ -43,16 +44,15 @@ class CellSummary:
     concentration: list[float]
     events: list[list[Any]]  # row, kind, asset and detail
     event_counts: dict[str, int]
-    notes: list[str]
-    cautions: list[str]
-    warnings: list[str]
-    own_cautions: list[str]  # on this cell's trading; `cautions` are on its windows
+    on_windows: list[Notice]
+    on_trading: list[Notice]
+    warnings: list[Notice]  # the strategy's own
     blocked_orders: int
     has_costs: bool
     seconds: float
 
 
-def packed(ledger: Ledger, warnings: list[str]) -> bytes:
+def packed(ledger: Ledger) -> bytes:
     """A cell's file. Workers make it, so that the formatting of its tables is parallel too."""
     counts: Counter[str] = Counter()
     events = []
@@ -65,23 +65,25 @@ def packed(ledger: Ledger, warnings: list[str]) -> bytes:
         "concentration": concentration(ledger.held),
         "events": events,
         "event_counts": counts,
-        "notes": window_notes(ledger),
-        "cautions": window_cautions(ledger),
-        "warnings": warnings,
-        "own_cautions": remarks.cautions,
+        "on_windows": window_notices(ledger),
+        "on_trading": remarks.notices,
+        "warnings": remarks.warnings,
         "blocked_orders": len(ledger.blocked),
         "has_costs": bool(parts_in_use(ledger.settings)),
         "seconds": ledger.seconds,
     }
     file, series = io.BytesIO(), np.array([ledger.net, ledger.gross, ledger.traded], "<f8")
     with zipfile.ZipFile(file, "w") as archive:
-        archive.writestr("facts.json", json.dumps(facts))
+        archive.writestr("facts.json", json.dumps(facts, default=_notice_as_data))
         archive.writestr("series", series.tobytes())
-        archive.writestr("weights.csv", tables.numbers_to_csv(ledger.weights()))
-        archive.writestr("diagnostics.csv", tables.mixed_to_csv(ledger.diagnostics()))
-        if facts["has_costs"]:
-            archive.writestr("costs.csv", tables.numbers_to_csv(ledger.costs()))
+        for kind, to_csv in TO_CSV.items():
+            if kind != "costs" or facts["has_costs"]:
+                archive.writestr(f"{kind}.csv", to_csv(getattr(ledger, kind)()))
     return file.getvalue()
+
+
+def _notice_as_data(notice: Notice) -> tuple[str, str]:
+    return notice.text, notice.level
 
 
 class Store:
@@ -125,8 +127,11 @@ class Store:
         return path
 
     def summary(self, key: str) -> CellSummary:
-        facts, series = self.read(key, "facts.json", "series")
-        return CellSummary(*np.frombuffer(series, "<f8").reshape(3, -1), **json.loads(facts))
+        text, series = self.read(key, "facts.json", "series")
+        facts = json.loads(text)
+        for kind in ("on_windows", "on_trading", "warnings"):
+            facts[kind] = list(Notices(Notice(*data) for data in facts[kind]))
+        return CellSummary(*np.frombuffer(series, "<f8").reshape(3, -1), **facts)
 
     def read(self, key: str, *members: str) -> list[bytes]:
         try:
@@ -145,6 +150,9 @@ class StoredTables(LazyTables):
     """The weights, diagnostics or costs of cells, left on disk until one is asked for."""
 
     def __init__(self, store: Store, keys: Mapping[str, str], kind: str, date_unit: str) -> None:
+        def csv(label: str) -> bytes:
+            return store.read(keys[label], f"{kind}.csv")[0]
+
         parse = tables.mixed_from_csv if kind == "diagnostics" else tables.numbers_from_csv
-        self.csv = csv = lambda label: store.read(keys[label], f"{kind}.csv")[0]
         super().__init__(keys, lambda label: parse(csv(label), date_unit))
+        self.csv = csv  # a run folder takes the table as it is stored

@@ -22,7 +22,7 @@ def list_strategies() -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from strategies.plugins.catalogue import catalogue
+    from strategies.plugins.registry import catalogue
 
     console = Console(markup=False, emoji=False, highlight=False)
     for entry in catalogue():

@@ -57,7 +57,7 @@ def report(
 ) -> None:
     """Write the report of a saved run, without solving again."""
     chosen = report_formats(formats or (out and output.format_of(out)) or "html")
-    from backtest.api.load import load
+    from backtest.api.run import load
 
     result = load(folder)
     show(repr(result))

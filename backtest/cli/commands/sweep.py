@@ -125,7 +125,7 @@ def _carry_out(plan: SweepPlan, workers: Workers, config: Config, cache: Any) ->
 
 
 def _show_again(config: Config, folder: Path, cache: Any) -> None:
-    from backtest.api.load import load
+    from backtest.api.run import load
 
     log.info("%s holds this very sweep, finished. To compute it again, add --overwrite.", folder)
     result = load(folder)

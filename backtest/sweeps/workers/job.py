@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
+import logging
 import pickle
 from typing import NamedTuple
 
 from backtest.engine.loop import run_strategy
-from backtest.engine.warnings import MOST_WARNINGS, strategy_warnings
 from backtest.errors import BacktestError
 from backtest.market.market import Market
 from backtest.sweeps.cache_keys import own_modules
 from backtest.sweeps.grid import GridCell
 from backtest.sweeps.store import packed
+from data_loaders.common.notices import Notices
 from strategies.errors import BuildFailed, StrategyError, explain
-from strategies.plugins.digests import product_digest
+from strategies.plugins.registry import product_digest
 
 CRASH = "Its process died. The strategy may have run out of memory, or crashed in compiled code."
 
@@ -37,12 +38,17 @@ class Job:
         """A failure is worded without the cell's name, so that equal causes can be grouped."""
         cell = self.cells[position]
         try:
-            with strategy_warnings(shown=False) as warnings:  # the sweep says each only once
-                decider = cell.instance()
-                ledger = run_strategy(self.market, decider, cell.settings, first_row=self.first_row)
+            on_building = Notices()
+            with on_building.gathering(logging.getLogger("strategies")):
+                instance = cell.instance()
+            # It is quiet because the sweep tells each warning only once.
+            ledger = run_strategy(
+                self.market, instance, cell.settings, first_row=self.first_row, quiet=True
+            )
             if ledger.failure:
                 return Outcome(position, failure=f"It {ledger.failure.what}")
-            return Outcome(position, packed(ledger, list(warnings)[:MOST_WARNINGS]))
+            ledger.notices.add(*on_building)
+            return Outcome(position, packed(ledger))
         except BuildFailed as error:  # it only adds the label to the constructor's error
             return Outcome(position, failure=explain(error.__cause__ or error).strip())
         except (Exception, SystemExit) as error:

@@ -9,7 +9,7 @@ import backtest
 from backtest.sweeps.result import study_of
 from reports import Study, metrics_table
 from reports.document.blocks import Heatmap, Pair, Table
-from reports.measures.sweep_statistics import statistics_of
+from reports.measures.overfitting import statistics_of
 from reports.render.files import write_document
 from reports.sweep import wording
 from reports.sweep.document import sweep_report

@@ -13,6 +13,7 @@ from pandas.testing import assert_frame_equal
 import backtest
 from backtest import BacktestError
 from backtest.sweeps import store
+from data_loaders.common.notices import caution, tell
 from tests.backtest.markets import dated, random_returns
 from tests.backtest.sweeps.samples import FILE, assert_same_returns, one_asset, tilt
 
@@ -87,6 +88,18 @@ def test_a_strategy_s_warning_is_given_once(caplog):
     result = backtest.sweep(random_returns(30, 4), warner, {"power": [1, 2, 3]}, window=20)
     assert caplog.messages == ["In 3 cells: Look out."]
     assert "Look out." in repr(result)
+
+
+def test_a_sweep_keeps_the_cautions_that_a_run_keeps():
+    def wary(window, power: float = 1):
+        tell(logging.getLogger("strategies"), caution("Look out."))
+        return tilt(window, power)
+
+    returns, options = random_returns(30, 4), {"window": 20, "cost_bps": 0.001}
+    on_units, _ = backtest.run(returns, wary, **options).record["cautions"]
+    swept = backtest.sweep(returns, wary, {"power": [1, 2]}, **options).record
+    assert "0.001 basis points" in on_units
+    assert swept["cautions"] == swept["notes"] == [on_units, "In 2 cells: Look out."]
 
 
 def test_events_are_all_counted_though_few_are_kept(monkeypatch):
