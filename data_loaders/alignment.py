@@ -296,4 +296,4 @@ def _own_holidays(series: pd.Series, rows: pd.Index, from_prices: bool) -> np.nd
     short = inside & (following - latest <= _LONGEST_CLOSURE)
     if not is_intraday(rows):  # a weekend may also begin or end the rows
         short |= resting & (np.minimum(abs(closes - latest), abs(following - closes)) <= 2 * _DAY)
-    return short if from_prices else short & (resting | ~rows.isin(series.index))
+    return short & (from_prices | resting | ~rows.isin(series.index))

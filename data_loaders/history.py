@@ -110,8 +110,9 @@ class History:
         """The same on a private copy of the returns, and with no prices but the last."""
         returns = pd.DataFrame(values, self.dates, self.returns.columns, copy=False)
         last = self.last_prices
-        prices = None if last is None else last.to_frame(self.dates[-1]).T
-        return replace(self, returns=returns, prices=prices)
+        if last is None:
+            return replace(self, returns=returns)
+        return replace(self, returns=returns, prices=last.to_frame(self.dates[-1]).T)
 
     def record(self) -> dict[str, Any]:
         """As plain values, what `restored` needs beside the returns."""
@@ -147,7 +148,7 @@ def restored(returns: pd.DataFrame, record: Mapping[str, Any] | None) -> History
         _unless_all_priced(states),
         assets.isin(record["from_prices"]),
         pd.DataFrame(prices, returns.index[-1:], dtype=float) if prices else None,
-        pd.Timestamp(close) if close else None,
+        close and pd.Timestamp(close),
         np.where(assets.isin(record["closed_at_start"]), HALTED, PRICED).astype(np.int8),
         excess=frozenset(),
         adjusted=frozenset(record["adjusted"]),

@@ -4,6 +4,7 @@ Each may be a pandas object or the path of a file, in any layout that `load` rea
 as written, except that 5% is 0.05, true is 1 and false is 0. `what` names the table in messages.
 """
 
+import contextlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,7 +16,7 @@ import pandas as pd
 from data_loaders.assembly.build import merged
 from data_loaders.assembly.reference_series import BILL_RATE
 from data_loaders.common.errors import DataError
-from data_loaders.common.frames import checked_dates, float_frame, is_dated, is_number
+from data_loaders.common.frames import checked_dates, float_frame, is_dated, is_number, one_column
 from data_loaders.common.names import clean_name
 from data_loaders.common.words import capital, comma_list
 from data_loaders.files import vocabulary
@@ -44,8 +45,8 @@ def dated_table(source: Any, what: str, field: str = "") -> pd.DataFrame:
     values = frame.to_numpy()
     if np.isnan(values).all():
         raise DataError(f"{capital(what)} has no values. Give it numbers by date.")
-    if (infinite := np.isinf(values)).any():
-        row, column = np.argwhere(infinite)[0]
+    if np.isinf(values).any():
+        row, column = np.argwhere(np.isinf(values))[0]
         raise DataError(
             f"{capital(what)} is infinite for {frame.columns[column]!r} on "
             f"{frame.index[row]:%Y-%m-%d}. Replace that with a number, or with a blank."
@@ -78,13 +79,14 @@ def asset_table(source: Any, what: str, *, numbers: bool = False) -> pd.Series:
         source = _one_column_by_asset(source, what, numbers)
     if not isinstance(source, pd.Series):
         raise _no_table(source, what)
-    given = source.dropna() if pd.isna(source.to_numpy()).any() else source
-    if not (cells := given.tolist()):
+    given = source.dropna()
+    if given.empty:
         raise DataError(f"{capital(what)} has no values. Give it a row an asset.")
-    cells = np.array(cells, float) if all(map(is_number, cells)) else list(map(str, cells))
+    kind = float if all(map(is_number, given.tolist())) else str
+    cells = [kind(cell) for cell in given.tolist()]
     names = [clean_name(str(name)) for name in given.index.tolist()]
-    values = pd.Series(cells, names, name=source.name, copy=False)
-    if len(set(names)) == len(names):
+    values = pd.Series(cells, names, name=source.name)
+    if values.index.is_unique:
         return values
     repeated = values[values.index.duplicated(keep=False)].groupby(level=0).nunique()
     if len(clashing := repeated.index[repeated > 1]):
@@ -152,12 +154,12 @@ def _no_table(source: Any, what: str) -> DataError:
 
 def _by_date(table: pd.DataFrame | pd.Series, what: str, field: str) -> pd.DataFrame:
     if isinstance(table, pd.Series):
-        table = table.to_frame("value" if table.name is None else table.name)
+        table = one_column(table, "value")
     if table.index.nlevels == 2 and table.shape[1] == 1 and table.index.is_unique:
         has_dates = [is_dated(table.index.get_level_values(level)) for level in (0, 1)]
         if sum(has_dates) == 1:
             table = table.iloc[:, 0].unstack(has_dates.index(False))
-    has_text = table.to_numpy().dtype.kind == "O" and any(
+    has_text = any(
         dtype.kind == "O" and pd.api.types.infer_dtype(table.iloc[:, at]) in _TEXTS
         for at, dtype in enumerate(table.dtypes)
     )
@@ -169,13 +171,13 @@ def _by_date(table: pd.DataFrame | pd.Series, what: str, field: str) -> pd.DataF
 def _file_as_frame(path: str | os.PathLike[str]) -> pd.DataFrame:
     table = undated_table(os.fspath(path))
     names = _names_column(table.labels)
-    columns = [
-        table.numbers(column)
-        if column != names and table.holds_numbers(column)
-        else [text or None for text in table.texts(column)]
-        for column in range(table.width)
-    ]
-    frame = pd.DataFrame(dict(enumerate(columns))).set_axis(table.labels, axis=1)
+    columns: dict[int, Any] = {}
+    for column in range(table.width):
+        if column != names and table.holds_numbers(column):
+            columns[column] = table.numbers(column)
+        else:
+            columns[column] = [text or None for text in table.texts(column)]
+    frame = pd.DataFrame(columns).set_axis(table.labels, axis=1)
     return frame.loc[:, frame.notna().any().to_numpy()]
 
 
@@ -187,12 +189,10 @@ def _names_column(labels: list[str]) -> int:
 
 def _is_headed_by_asset(source: Any) -> bool:
     """Whether a file or a frame has a heading for the assets' names, and none for dates."""
-    try:
-        labels = (
-            undated_table(source).labels if _is_path(source) else getattr(source, "columns", ())
-        )
-    except DataError:
-        return False
+    labels = getattr(source, "columns", ())
+    if _is_path(source):
+        with contextlib.suppress(DataError):
+            labels = undated_table(source).labels
     keys = {vocabulary.key(str(label)) for label in labels}
     return not keys.isdisjoint(vocabulary.ASSETS) and keys.isdisjoint(vocabulary.DATES)
 

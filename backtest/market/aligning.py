@@ -102,8 +102,9 @@ class Aligner:
     def _on_rows(self, table: SideTable, given: pd.DataFrame | pd.Series) -> np.ndarray:
         """Carried values by close, and the others by row. An undated rate stays one value."""
         if isinstance(given, pd.Series):
-            values = given.to_numpy()
-            return values if table.rule == "carry" else np.tile(values, (len(self._dates), 1))
+            if table.rule == "carry":
+                return given.to_numpy()
+            return np.tile(given.to_numpy(), (len(self._dates), 1))
         rules = {"carry": self._carried, "add": self._added, "compound": self._compounded}
         return rules[table.rule](table, given)
 

@@ -167,7 +167,7 @@ def _evidence(
         future = _change(growth, rows + 1 + horizon, horizon)
         with np.errstate(all="ignore"):
             now, before = values[rows], values[rows - horizon]
-            changes = now / before if not (before <= 0).any() else now - before
+            changes = now - before if (before <= 0).any() else now / before
         average = float(np.interp(np.sqrt(horizon / year), (0, 1), ON_AVERAGE))
         single = float(np.interp(np.sqrt(horizon / year), (0, 1), FOR_ONE_ASSET))
         for subject, signal in (("values", now), ("changes", changes)):
@@ -243,8 +243,10 @@ def _for_one_asset(
     if sizes.max() <= limit:
         return None
     sizes[sizes <= limit + np.abs(np.nan_to_num(_correlations(past, future)[0]))] = 0
+    if not sizes.any():
+        return None
     place = int(sizes.argmax())
-    return (float(correlations.flat[place]), place % future.shape[1]) if sizes.any() else None
+    return float(correlations.flat[place]), place % future.shape[1]
 
 
 def _correlations(

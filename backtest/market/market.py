@@ -16,9 +16,7 @@ from backtest.market.returns import GivenReturns, cash_returns, check_benchmark,
 from backtest.market.sources import SHAPING, in_zone_of, table_sources
 from backtest.settings import Settings
 from data_loaders import DataError, Dataset
-from data_loaders.assembly.preparation import with_cash_added
-from data_loaders.assembly.quality import doubts_on_assets
-from data_loaders.assembly.reference_series import doubts_on_benchmark_dates
+from data_loaders.assembly.preparation import examined, with_cash_added
 from data_loaders.common.notices import Notices, caution, tell
 from data_loaders.common.periods import periods_per_year
 from data_loaders.common.words import day
@@ -201,13 +199,9 @@ def _market(
     notices.add(*doubts_on_excess(prepared, cash))
     if prepared.history.excess:
         prepared = with_cash_added(prepared, cash, notices)
-    history, benchmark = prepared.history.with_cautions(*notices), prepared.benchmark
-    notices.add(*history.cautions)
-    if not source.is_generated:
-        notices.add(*doubts_on_assets(history))
-    if benchmark is not None:
-        notices.add(*doubts_on_benchmark_dates(benchmark, history.returns))
-        check_benchmark(benchmark, first_held, notices)
+    history = examined(prepared, notices, generated=source.is_generated)
+    if prepared.benchmark is not None:
+        check_benchmark(prepared.benchmark, first_held, notices)
     tables = {}
     if sources := table_sources(settings, given):
         from backtest.market.aligning import Aligner  # loads the readers of files
@@ -223,7 +217,7 @@ def _market(
         dates=dates,
         assets=history.returns.columns,
         risk_free=cash,
-        benchmark=benchmark,
+        benchmark=prepared.benchmark,
         periods_per_year=rows_a_year,
         simulated=source.simulated or getattr(returns, "attrs", {}).get(SIMULATED) is True,
         has_risk_free_series=prepared.risk_free is not None,
@@ -252,7 +246,7 @@ def too_few_rows(dates: pd.DatetimeIndex, settings: Settings, needed: int) -> Ba
 
 def _first_held(dates: pd.DatetimeIndex, settings: Settings) -> int:
     """No run holds anything before this row, so cash and the tables need not cover those."""
-    asked = dates.slice_indexer(settings.trade_from, None).start if settings.trade_from else 0
+    asked = dates.slice_indexer(settings.trade_from, None).start or 0
     return max(int(asked), settings.first_window + settings.lag)
 
 
@@ -269,5 +263,7 @@ def _as_bytes(value: Any) -> Iterator[bytes]:
     elif isinstance(value, np.ndarray):
         yield f"{value.dtype} {value.shape}".encode()
         yield value.tobytes()
+    elif isinstance(value, pd.Index):
+        yield ascii(value.tolist()).encode()
     else:
-        yield ascii(value.tolist() if isinstance(value, pd.Index) else value).encode()
+        yield ascii(value).encode()

@@ -16,7 +16,12 @@ from data_loaders.assembly.calendars import check_frequencies
 from data_loaders.assembly.preparation import Bounds, Prepared
 from data_loaders.assembly.quality import doubts_on_units
 from data_loaders.assembly.reference_series import Reference, french_factors, has_totals, is_market
-from data_loaders.common.frames import check_returns, float_frame, warn_of_numbered_columns
+from data_loaders.common.frames import (
+    check_returns,
+    float_frame,
+    one_column,
+    warn_of_numbered_columns,
+)
 from data_loaders.common.names import find
 from data_loaders.common.notices import Notice, Notices, caution, note
 from data_loaders.common.words import capital, day, plural, suggest
@@ -36,13 +41,15 @@ class GivenReturns:
     notices: Notices
 
     def __post_init__(self) -> None:
-        self._dataset = self.data if isinstance(self.data, Dataset) else None
-        returns = self._dataset.returns if self._dataset else self.data
+        self._dataset: Dataset | None = None
+        self._loaded: History | None = None
+        returns = self.data
+        if isinstance(self.data, Dataset):
+            self._dataset, self._loaded, returns = self.data, self.data.history, self.data.returns
         self.simulated = bool(self._dataset and self._dataset.simulated)
         self.is_generated = self.simulated and is_named_dataset(self.data.name)
         self._frame = float_frame(returns, "The returns")
         warn_of_numbered_columns(returns)
-        self._loaded = self._dataset.history if self._dataset else None
         self._taken: set[str] = set()  # the columns that are not assets
 
     def prepared(self) -> Prepared:
@@ -72,7 +79,9 @@ class GivenReturns:
 
     def _assets(self) -> History:
         kept = ~self._frame.columns.isin(self._taken)
-        frame = self._frame.loc[:, kept] if self._taken else self._frame
+        frame = self._frame
+        if self._taken:
+            frame = frame.take(np.flatnonzero(kept), axis=1)
         if frame.empty:
             raise BacktestError(
                 "No asset is left beside the risk-free rate and the benchmark. --hold-benchmark "
@@ -118,7 +127,7 @@ class GivenReturns:
         if series is None:
             return None, True
         if is_yield:
-            own = _one_column(series, "The risk-free yields", "risk-free").iloc[:, 0]
+            own = float_frame(one_column(series, "risk-free"), "The risk-free yields").iloc[:, 0]
             return reference_series.yields(own, self.notices), True
         return Reference(self._returns_of(series, "risk_free"), from_prices), False
 
@@ -148,9 +157,9 @@ class GivenReturns:
 
     def _returns_of(self, series: pd.Series, option: str) -> pd.Series:
         what = capital(TABLES[option].what)
-        frame = _one_column(series, what, unnamed=option.replace("_", "-"))
+        frame = float_frame(one_column(series, option.replace("_", "-")), what)
         check_returns(frame, what, simulated=self.simulated)
-        return frame.iloc[:, 0]
+        return frame.iloc[:, 0].copy()  # so that the caller's later edits do not reach it
 
     def _column(self, name: str, role: str, labels: Collection[str]) -> tuple[pd.Series, bool]:
         """A column by its name, and whether it was given as prices."""
@@ -244,15 +253,9 @@ def check_benchmark(benchmark: pd.Series, first: int, notices: Notices) -> None:
 
 def _if_asked_for(series: pd.Series | None, option: Any) -> pd.Series | None:
     """A Dataset's own series is used unless the option names another column."""
-    if series is None or not option:
-        return series
-    return series if find(option, [str(series.name)]) else None
-
-
-def _one_column(series: pd.Series, what: str, unnamed: str) -> pd.DataFrame:
-    """A checked copy, which the caller's later edits do not reach."""
-    name = unnamed if series.name is None else series.name
-    return float_frame(series.to_frame(name), what).copy()
+    if series is not None and option and not find(option, [str(series.name)]):
+        return None
+    return series
 
 
 def _has_the_same_cells(one: pd.DataFrame, other: pd.DataFrame) -> bool:

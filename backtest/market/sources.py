@@ -122,7 +122,7 @@ def kept_path(stem: str) -> str:
 
 def to_kept_bytes(table: Table) -> bytes:
     """A table as Parquet, which gives back its values, types and labels exactly."""
-    frame = table.to_frame() if isinstance(table, pd.Series) else table.copy(deep=False)
+    frame = pd.DataFrame(table).copy(deep=False)
     frame.attrs = {"series": isinstance(table, pd.Series)}
     if frame.columns.nlevels == 1:
         frame.columns = frame.columns.map(str)
@@ -160,7 +160,9 @@ def read_kept(path: str | Path) -> Table:
 
 def _absolute(path: str) -> str:
     is_to_be_kept = path == f"{KEPT_FOLDER}/{Path(path).name}" and path.endswith(KEPT_SUFFIX)
-    return path if is_to_be_kept else str(Path(path).expanduser().absolute())
+    if is_to_be_kept:
+        return path
+    return str(Path(path).expanduser().absolute())
 
 
 def _is_table(name: str, value: Any) -> bool:

@@ -8,8 +8,7 @@ import pandas as pd
 
 from data_loaders.assembly import reference_series
 from data_loaders.assembly.calendars import check_frequencies
-from data_loaders.assembly.preparation import Bounds, Prepared, prepare, whole_history
-from data_loaders.assembly.quality import doubts_on_assets
+from data_loaders.assembly.preparation import Bounds, Prepared, examined, prepare, whole_history
 from data_loaders.assembly.reference_series import Reference, french_factors, mark_totals
 from data_loaders.common import limits
 from data_loaders.common.errors import DataError, UnknownBenchmarkError
@@ -45,15 +44,9 @@ def assemble(raw: RawData, options: ReadOptions) -> Dataset:
         if not (raw.simulated or risk_free.is_yield):
             from_prices = risk_free.from_prices
             notices.add(*reference_series.doubts_on_risk_free(prepared.risk_free, from_prices))
-    # The history keeps the cautions so far. A run finds the later ones itself, on its own rows.
-    history = history.with_cautions(*notices)
-    notices.add(*history.cautions)
-    if not raw.simulated:
-        notices.add(*doubts_on_assets(history))
+    prepared = replace(prepared, history=history)
+    history = examined(prepared, notices, generated=raw.simulated)
     if prepared.benchmark is not None:
-        notices.add(
-            *reference_series.doubts_on_benchmark_dates(prepared.benchmark, history.returns)
-        )
         mark_totals(prepared.benchmark, history.excess)
     # The caller may edit these, and pandas 2 would then change the history's too.
     returns = history.returns.copy(deep=pd.__version__.startswith("2."))
@@ -64,7 +57,7 @@ def assemble(raw: RawData, options: ReadOptions) -> Dataset:
     return Dataset(
         returns=returns,
         name=raw.name,
-        description=_description(raw, replace(prepared, history=history), options),
+        description=_description(raw, prepared, options),
         simulated=raw.simulated,
         sha256=raw.sha256,
         vintage=" ".join(vintages) or None,

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.assembly import calendars
-from data_loaders.assembly.reference_series import Reference
+from data_loaders.assembly.quality import doubts_on_assets
+from data_loaders.assembly.reference_series import Reference, doubts_on_benchmark_dates
 from data_loaders.common.errors import DataError
 from data_loaders.common.notices import Notices, caution, note
 from data_loaders.common.periods import is_intraday
@@ -94,6 +95,21 @@ def prepare(
     return prepared
 
 
+def examined(prepared: Prepared, notices: Notices, *, generated: bool) -> History:
+    """Add the doubts on the prepared data to `notices`. The assets of a generator draw none.
+
+    The history that is returned keeps the cautions from before these, as their causes leave no
+    trace in the data. A later run finds the others again, on the rows that it uses.
+    """
+    history = prepared.history.with_cautions(*notices)
+    notices.add(*history.cautions)
+    if not generated:
+        notices.add(*doubts_on_assets(history))
+    if prepared.benchmark is not None:
+        notices.add(*doubts_on_benchmark_dates(prepared.benchmark, history.returns))
+    return history
+
+
 def with_cash_added(prepared: Prepared, cash: np.ndarray, notices: Notices) -> Prepared:
     """Turn the excess returns into those that a holder earns, given each row's return of cash."""
     history, benchmark = prepared.history, prepared.benchmark
@@ -124,12 +140,12 @@ def _with_states(history: History, priced: np.ndarray, notices: Notices) -> Hist
     kept = _trading_rows(priced, history.dates, notices)
     kept[:first] = False
     dates = history.dates[kept]
-    previous_close = history.dates[first - 1] if first == 1 else None  # pct_change() leaves one
+    if first == 1:  # pct_change() leaves one blank row, which dates the first close
+        history = replace(history, previous_close=history.dates[0])
     values = history.returns.to_numpy()[first:]
     if not kept[first:].all():  # a large table is copied only if it must be
         values = values[kept[first:]]
-    history = history.with_values(values, find_states(priced[kept], dates), dates)
-    return replace(history, previous_close=previous_close)
+    return history.with_values(values, find_states(priced[kept], dates), dates)
 
 
 def _trading_rows(priced: np.ndarray, dates: pd.Index, notices: Notices) -> np.ndarray:

@@ -288,8 +288,9 @@ def _moves(history: History, cells: list[tuple[int, int]]) -> str:
         f"{returns.columns[c]} {returns.iat[r, c]:+.0%} on {returns.index[r]:%Y-%m-%d}"
         for r, c in cells[:3]
     ]
-    more = " and more" if len(cells) > 3 else ""
-    return f"{plural(len(cells), 'extreme move')}, used as given: {', '.join(moves)}{more}."
+    if len(cells) > 3:
+        moves[-1] += " and more"
+    return f"{plural(len(cells), 'extreme move')}, used as given: {', '.join(moves)}."
 
 
 def _odd_scales(returns: pd.DataFrame, lowest: np.ndarray) -> Iterator[Notice]:

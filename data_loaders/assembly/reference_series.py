@@ -101,7 +101,9 @@ def _as_decimals(series: pd.Series, notices: Notices) -> pd.Series:
 def annual_rate(returns: pd.Series, is_yield: bool = False) -> float:
     """What the returns of cash come to in a year: their mean times the rows, or the mean yield."""
     rows = periods_per_year(returns.index)
-    return float(((1 + returns) ** rows - 1).mean() if is_yield else returns.mean() * rows)
+    if is_yield:
+        return float(((1 + returns) ** rows - 1).mean())
+    return float(returns.mean() * rows)
 
 
 def doubts_on_risk_free(risk_free: pd.Series, from_prices: bool) -> list[Notice]:
@@ -187,7 +189,7 @@ def mark_totals(table: pd.DataFrame | pd.Series, excess: Collection[str] | None)
 
     `excess` has the series that still lack the risk-free return; None if that is not known.
     """
-    names = table.columns.tolist() if isinstance(table, pd.DataFrame) else [str(table.name)]
+    names = map(str, pd.DataFrame(table).columns.tolist())
     if excess is not None and any(is_market(name) and name not in excess for name in names):
         table.attrs[_TOTAL] = True
 
@@ -221,6 +223,8 @@ def _correlation(one: np.ndarray, other: np.ndarray) -> float:
 
 
 def _dated_by_the_other_end(dates: pd.Index, rows: pd.Index) -> bool:
+    if dates.equals(rows):
+        return False
     monthly = min(len(dates), len(rows)) > 2 and frequency(dates) == frequency(rows) in MONTHS
     return monthly and alignment.at_opposite_ends(dates, rows)
 

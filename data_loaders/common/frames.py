@@ -12,7 +12,6 @@ from data_loaders.common.words import day
 log = logging.getLogger("data_loaders")
 
 _FEWEST_PRICES = 10  # a shorter column is never taken for prices
-_TEXT = pd.Index([""]).dtype
 
 
 def float_frame(
@@ -26,22 +25,9 @@ def float_frame(
 ) -> pd.DataFrame:
     """Floats under distinct text names, by sorted, distinct dates without a time zone.
 
-    A row that is given twice with the same values is kept once. The result may share its memory
-    with `data`.
-
-    Parameters
-    ----------
-    data : DataFrame or Series
-    what : str
-        A plural that messages begin with, such as "The returns".
-    truth_values : bool
-        Read true as 1 and false as 0, in place of refusing them.
-    row_numbers : bool
-        Keep an index of whole numbers, in place of refusing it.
-    may_be_empty : bool
-        Accept a table without rows or without columns.
-    error : type
-        What to raise if the table cannot be used.
+    A row given twice with the same values is kept once. The result may share memory with `data`.
+    `what` is a plural that messages begin with, and `error` is what a fault raises. With
+    `truth_values`, true is 1 and false is 0. With `row_numbers`, an index of integers is kept.
     """
     try:
         table = _as_frame(data, what)
@@ -57,9 +43,14 @@ def float_frame(
         raise error(str(fault)) from None
 
 
+def one_column(series: pd.Series, unnamed: str) -> pd.DataFrame:
+    """A Series as a frame, under its own name as text, or else under `unnamed`."""
+    return series.to_frame(unnamed if series.name is None else str(series.name))
+
+
 def _as_frame(data: Any, what: str) -> pd.DataFrame:
     if isinstance(data, pd.Series):
-        return data.to_frame("asset" if data.name is None else str(data.name))
+        return one_column(data, "asset")
     if not isinstance(data, pd.DataFrame):
         raise DataError(
             f"{what} must be a DataFrame with a row a date and a column an asset, not "
@@ -70,7 +61,7 @@ def _as_frame(data: Any, what: str) -> pd.DataFrame:
 
 def warn_of_numbered_columns(data: Any) -> None:
     """Without this, pandas would silently match no column of a result to the caller's table."""
-    if not isinstance(data, pd.DataFrame) or data.columns.nlevels > 1 or _is_text(data.columns):
+    if not isinstance(data, pd.DataFrame) or data.columns.nlevels > 1:
         return
     if changed := [name for name in data.columns.tolist() if not isinstance(name, str)]:
         log.warning(
@@ -94,8 +85,7 @@ def is_dated(index: pd.Index) -> bool:
 def checked_dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
     """Local dates without their time zone. A period is dated at its last day."""
     if isinstance(index, pd.DatetimeIndex) and index.tz is None and not index.hasnans:
-        is_plain = index.freq is None and index.name == "date"
-        return index if is_plain else pd.DatetimeIndex(index, freq=None, name="date")
+        return pd.DatetimeIndex(index, freq=None, name="date")
     if index.empty:
         return pd.DatetimeIndex([], name="date")
     if isinstance(index, pd.CategoricalIndex) or isinstance(index.dtype, pd.ArrowDtype):
@@ -159,27 +149,23 @@ def _names(columns: pd.Index, what: str) -> pd.Index:
             f"{what} have {columns.nlevels} levels of column names. Select one column an asset; "
             "data_loaders.load(frame) does so for yfinance's prices."
         )
-    names = columns if _is_text(columns) else pd.Index([str(name) for name in columns.tolist()])
+    names = pd.Index([str(name) for name in columns.tolist()])
     if names.has_duplicates:
         twice = names[names.duplicated()][0]
         raise DataError(f"{what} have two columns named {twice!r}. Rename or drop one.")
-    return names if names.name is None else names.rename(None)
-
-
-def _is_text(index: pd.Index) -> bool:
-    return index.dtype == _TEXT and index.inferred_type == "string" and not index.hasnans
+    return names
 
 
 def _numbers(data: pd.DataFrame, dates: pd.Index, what: str, truth_values: bool) -> np.ndarray:
-    if (values := data.to_numpy()).dtype == np.float64:
+    values = data.to_numpy()
+    if values.dtype == np.float64:
         return values
-    kinds, others = ("fiub", bool | np.bool_) if truth_values else ("fiu", ())
+    kinds = "fiub" if truth_values else "fiu"
     doubtful = [place for place, dtype in enumerate(data.dtypes) if dtype.kind not in kinds]
     for position in doubtful:
         for date, value in zip(dates, data.iloc[:, position], strict=True):
-            if not (
-                value is None or value is pd.NA or is_number(value) or isinstance(value, others)
-            ):
+            is_flag = truth_values and isinstance(value, bool | np.bool_)
+            if not (value is None or value is pd.NA or is_number(value) or is_flag):
                 raise DataError(
                     f"{what} hold {value!r} for {data.columns[position]!r} on {day(date)}, which "
                     "is not a number. Drop the column, or convert it with pd.to_numeric(). If it "

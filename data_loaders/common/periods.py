@@ -50,8 +50,7 @@ def period_numbers(dates: pd.Index, frequency: str, like: pd.Index | None = None
 
 def usual_step(steps: np.ndarray) -> float:
     """The median of the days from each date to the next; 1 if there is only one date."""
-    is_daily = 2 * np.count_nonzero(steps == 1) > len(steps)  # quicker than sorting
-    return 1.0 if is_daily or not len(steps) else float(np.median(steps))
+    return float(np.median(steps)) if len(steps) else 1.0
 
 
 def as_days(dates: pd.Index | np.ndarray) -> np.ndarray:
