@@ -97,10 +97,9 @@ class DecisionMaker:
         self, row: int, window: Window, error: BaseException, cause: str
     ) -> DecisionFailed:
         held = day(self._dates[row]) if row < len(self._dates) else "the next trade"
+        seen = day(window.date)
         details = explain(error).strip()
-        what = (
-            f"failed to give weights for {held}, from the rows up to {day(window.date)}: {details}"
-        )
+        what = f"failed to give weights for {held}, from the rows up to {seen}: {details}"
         return DecisionFailed(f"Strategy {self._ledger.label!r} {what}", row, cause, what)
 
 

@@ -22,7 +22,7 @@ from backtest.market.market import Market
 from data_loaders.common.notices import Notice, caution, note
 from data_loaders.common.periods import FRIDAY, SATURDAY, weekdays
 from data_loaders.common.words import day, listed, plural
-from data_loaders.states import HALTED, HOLIDAY, column_counts, runs
+from data_loaders.history import HALTED, HOLIDAY, column_counts, runs
 
 MOST_MISSING_RETURNS = 1000  # events; any more are only counted
 MOST_WARNINGS = 10  # the record keeps this many for each strategy
@@ -112,9 +112,9 @@ def _leavers_kept(ledger: Ledger) -> list[Notice]:
     """A former member is sold at the next decision, and buy and hold makes none."""
     market = ledger.market
     is_buy_and_hold = ledger.settings.rebalance == "never" and len(ledger.plan.decisions) == 1
-    if market.membership is None or not ledger.net or not is_buy_and_hold:
+    if market.members is None or not ledger.net or not is_buy_and_hold:
         return []
-    outside = ~market.membership[ledger.rows] & (ledger.held != 0)
+    outside = ~market.members[1:][ledger.rows] & (ledger.held != 0)
     if market.ended is not None:
         outside &= ~market.ended[ledger.rows]
     if not outside.any():

@@ -153,8 +153,7 @@ def _rows_for_tables(market: Market, settings: Settings) -> int:
     """The rows that must pass before the run's tables can say anything."""
     if settings.has_impact:
         return ROWS_FOR_IMPACT
-    members = market.membership_at_start
-    starts_empty = members is not None and not members.any()
+    starts_empty = market.members is not None and not market.members[0].any()
     return 1 if settings.signals or starts_empty else 0
 
 

@@ -79,6 +79,33 @@ def test_nothing_is_bought_with_an_asset_that_has_no_last_price(blank_rows, kept
     assert ("must wait: C" if kept else "have ended: C") in caplog.text
 
 
+@pytest.mark.parametrize(("form", "cash"), [("holdings", 0), ("shares", 1000)])
+def test_holdings_match_the_assets_whatever_their_case(form, cash):
+    loose, exact = (
+        backtest.next_orders(loaded(PRICES), "equal-weight", window=2, cash=cash, **{form: held})
+        for held in ({"a": 0.5, " c": 0.25}, {"A": 0.5, "C": 0.25})
+    )
+    assert exact["held"]["A"] > 0
+    pd.testing.assert_frame_equal(loose, exact)
+
+
+def test_from_cash_a_short_sale_that_must_wait_pays_for_no_purchase():
+    prices = 10 * (1 + random_returns(12, 2)).cumprod()
+    prices.iloc[-1, 1] = np.nan
+    orders = backtest.next_orders(loaded(prices), fixed(1.3, -0.3), window=5)
+    assert orders["weight"].tolist() == pytest.approx([1, 0])
+
+
+def test_a_doubt_on_the_wealth_or_on_units_is_in_the_report(tmp_path):
+    path = tmp_path / "decision.html"
+    options = {"window": 2, "cash": 1000, "capital": 5000, "cost_bps": 0.001}
+    backtest.next_orders(loaded(PRICES), "equal-weight", report=path, **options)
+    page = path.read_text("utf-8")
+    assert "capital of 5,000" in page
+    assert "read as 0.001 basis points" in page
+    assert "No market impact" not in page
+
+
 def test_a_band_spares_small_trades_but_not_the_first_purchase():
     def weights(**options):
         spec = "fixed:weights={A=0.6,B=0.4},band=0.05"

@@ -52,7 +52,7 @@ def test_given_holdings_reach_the_strategy_and_an_ineligible_one_is_sold(caplog)
 
 @pytest.mark.parametrize(
     ("holdings", "message"),
-    [({"a": 1}, "Did you mean 'A'"), ({"A": np.nan}, "is nan"), ({"A": 60}, "not in percent")],
+    [({"AA": 1}, "Did you mean 'A'"), ({"A": np.nan}, "is nan"), ({"A": 60}, "not in percent")],
 )
 def test_faulty_holdings_are_refused(holdings, message):
     with pytest.raises(backtest.BacktestError, match=message):
