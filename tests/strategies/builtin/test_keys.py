@@ -2,7 +2,7 @@
 
 import pytest
 
-from strategies.plugins.catalogue import catalogue
+from strategies.plugins.registry import catalogue
 from strategies.plugins.spec import Spec
 
 LOSS = "loss=poly beta=2 eta=3 level=0.5"

@@ -1,5 +1,0 @@
-"""FORWARD"""
-
-from strategies.builtin.given_weights import Fixed
-
-__all__ = ["Fixed"]

@@ -1,5 +1,0 @@
-"""FORWARD"""
-
-from strategies.builtin.ubsr import StochasticGradient
-
-__all__ = ["StochasticGradient"]

@@ -1,5 +1,0 @@
-"""FORWARD"""
-
-from strategies.builtin.given_weights import WeightsTable
-
-__all__ = ["WeightsTable"]
