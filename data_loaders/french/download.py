@@ -53,14 +53,13 @@ class _Session(requests.Session):
             raise FetchError(_too_slow(url) if late else _cause(error)) from error
 
     def _body(self, response: requests.Response) -> bytes:
-        if response.status_code == requests.codes.not_found:
+        status = response.status_code
+        if status == requests.codes.not_found:
             raise FetchError("the library has no such file (404); check the name's spelling")
-        if response.status_code == requests.codes.proxy_authentication_required:
+        if status == requests.codes.proxy_authentication_required:
             raise FetchError(f"the proxy wants a user name and password (407); {_CHECK_PROXY}")
-        if response.status_code != requests.codes.ok:
-            raise FetchError(
-                f"{_other_end(response.url)} answered with status {response.status_code}"
-            )
+        if status != requests.codes.ok:
+            raise FetchError(f"{_other_end(response.url)} answered with status {status}")
         body = bytearray()
         for chunk in response.iter_content(_PIECE_BYTES):
             body += chunk
@@ -104,8 +103,8 @@ def fetch(name: str, address: str) -> bytes:
             outcome.set_exception(error)
 
     threading.Thread(target=work, daemon=True, name="french-download").start()
-    while not outcome.done() and (left := session.deadline - time.monotonic()) > 0:
-        wait([outcome], left)
+    while not outcome.done() and time.monotonic() < session.deadline:
+        wait([outcome], 0.1)  # on Windows a long wait does not hear Ctrl-C
     try:
         return outcome.result(0)
     except TimeoutError:

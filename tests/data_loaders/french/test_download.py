@@ -3,6 +3,7 @@
 import errno
 import itertools
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -38,6 +39,12 @@ def hang(request):
 
 def drip(request):
     send(b"PK", length=10**6)(request)
+    while not request.server.closing.wait(0.02):
+        request.wfile.write(b"0")
+
+
+def drip_headers(request):
+    request.wfile.write(b"HTTP/1.0 200 OK\r\nServer: ")
     while not request.server.closing.wait(0.02):
         request.wfile.write(b"0")
 
@@ -100,16 +107,33 @@ FAILURES = {
     "no table of returns": send(zipped(a="Closed, for repairs")),
     "next to nothing": hang,
     "next to nothing for": drip,
+    "sent next to nothing": drip_headers,
 }
 
 
 @pytest.mark.parametrize("cause", FAILURES)
 def test_a_failed_download_names_its_cause_and_caches_nothing(cause, server, cache, monkeypatch):
     server.answer = FAILURES[cause]
-    if server.answer in (hang, drip):
+    if server.answer in (hang, drip, drip_headers):
         monkeypatch.setattr(download, "TIMEOUT_SECONDS", 0.3)
     with pytest.raises(DownloadError, match=cause):
         load(SOURCE)
+    assert not list(cache.glob("*"))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a signal to one thread")
+def test_ctrl_c_stops_a_download(server, cache):
+    def interrupt(request):
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        hang(request)
+
+    server.answer = interrupt
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            load(SOURCE)
+    finally:
+        signal.signal(signal.SIGINT, before)
     assert not list(cache.glob("*"))
 
 
