@@ -34,7 +34,11 @@ class Positions:
     shares: pd.Series | None = None
     cash: float | None = None  # in money
     total: float | None = None  # wealth in money, with the cash
-    notes: tuple[Notice, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def notes(self) -> tuple[Notice, ...]:
+        return self.notices
 
     def at_prices(self, prices: pd.Series) -> "Positions":
         """The positions with their money and weights, if the file gave only shares.
@@ -210,7 +214,7 @@ def read_positions(path: str | Path, *, assets: Collection[str] = ()) -> Positio
         positions = _from_shares(rows)
     if shares is not None and positions.shares is None:
         positions = replace(positions, shares=rows.if_complete(shares))
-    return replace(positions, notes=(*notices, *rows.notices(), *positions.notes))
+    return replace(positions, notices=(*notices, *rows.notices(), *positions.notices))
 
 
 def _from_money(rows: PositionRows, column: int) -> Positions:
@@ -293,7 +297,7 @@ def _from_weights(rows: PositionRows, column: int) -> Positions:
     if whole <= 1 + 10 * _ROUNDING:
         return positions
     text = f"{table.name}: the weights add up to {whole:.0%}, so the rest is read as borrowed."
-    return replace(positions, notes=(note(text),))
+    return replace(positions, notices=(note(text),))
 
 
 def _from_shares(rows: PositionRows) -> Positions:
