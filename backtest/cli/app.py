@@ -1,8 +1,11 @@
 """The commands gathered, and the one place where an error becomes a message and an exit code."""
 
+import contextlib
+import signal
 import sys
-from collections.abc import Sequence
-from typing import Annotated
+import threading
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -12,10 +15,9 @@ from backtest.cli.commands.listings import datasets, list_strategies
 from backtest.cli.commands.run import report, run
 from backtest.cli.commands.sweep import sweep
 from backtest.cli.commands.weights import weights
-from backtest.cli.interrupts import INTERRUPTED, ending_on_ctrl_c
 from backtest.cli.terminal import messages_on_stderr, show, tell
 
-MISTAKE = 2
+MISTAKE, INTERRUPTED = 2, 130  # exit codes
 _USER_ERRORS = {
     "backtest.errors": "BacktestError",
     "data_loaders.common.errors": "DataError",
@@ -63,7 +65,7 @@ def _backtest(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 2 on a user's mistake, and with 130 on Ctrl-C."""
     try:
-        with ending_on_ctrl_c(), messages_on_stderr():
+        with _ending_on_ctrl_c(), messages_on_stderr():
             app(arguments, prog_name="backtest")
     except SystemExit as ending:
         if ending.code == INTERRUPTED:
@@ -83,3 +85,44 @@ def _is_users_mistake(error: Exception) -> bool:
     """Only the packages that are loaded can have raised it, so import no other."""
     loaded = [getattr(sys.modules[m], name) for m, name in _USER_ERRORS.items() if m in sys.modules]
     return isinstance(error, (OSError, *loaded))
+
+
+@contextlib.contextmanager
+def _ending_on_ctrl_c() -> Iterator[None]:
+    """Make one Ctrl-C end the command, wherever it lands.
+
+    An import or compiled code may turn KeyboardInterrupt into another error, and a callback from
+    the compiler drops it. So remember the signal, and send a dropped one again.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed, usual_hook = False, sys.unraisablehook
+    timers: list[threading.Timer] = []
+
+    def interrupt(*_: Any) -> NoReturn:
+        nonlocal pressed
+        pressed = True
+        raise KeyboardInterrupt
+
+    def on_dropped(dropped: Any) -> None:
+        if not isinstance(dropped.exc_value, KeyboardInterrupt):
+            usual_hook(dropped)
+            return
+        timers.append(threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]))
+        timers[-1].start()
+
+    sys.unraisablehook = on_dropped
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    except (Exception, KeyboardInterrupt):
+        if pressed:
+            sys.exit(INTERRUPTED)
+        raise
+    finally:
+        for timer in timers:
+            timer.cancel()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        sys.unraisablehook = usual_hook

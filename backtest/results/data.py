@@ -109,8 +109,6 @@ def from_series(
     rows: slice,
     series: Mapping[str, Any],
     record: dict[str, Any],
-    *,
-    keep_data: bool,
     **fields: Any,
 ) -> Data:
     """Line up the strategies' series on the market's dates.
@@ -127,8 +125,6 @@ def from_series(
     record
         Its benchmark is cleared if the run has no returns for it, and its config is given the
         places of the tables that a saved run keeps.
-    keep_data
-        Whether a saved run must hold the input, as no file can give it again.
     **fields
         ``weights``, ``diagnostics``, ``costs``, ``events``, and those that the subclass adds.
     """
@@ -151,6 +147,10 @@ def from_series(
     settings = Settings.from_config(record["config"])
     places, tables = tables_to_keep(settings, market.given)
     record["config"] |= places
+    fields.pop("keep_data", None)  # FORWARD
+    if "data" not in record["config"]:  # no file can give the input again, so a saved run holds it
+        fields["_data"] = functools.partial(own_data, market, record["config"])
+        fields["_listings"] = market.listings
     return kind(
         returns=table("net"),
         gross_returns=table("gross"),
@@ -161,8 +161,6 @@ def from_series(
         factors=None if market.factors is None else market.factors.iloc[rows],
         _asset_returns=functools.partial(_earned, market, rows, settings.delisting_return),
         _tables=tables,
-        _listings=market.listings if keep_data else dict,
-        _data=functools.partial(own_data, market, record["config"]) if keep_data else None,
         **fields,
     )
 

@@ -245,7 +245,7 @@ def config_to_repeat(record: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
     The project's folder may have been moved or copied since the run was saved.
     """
-    finder = _Finder(folder.resolve().parent, record.get("saved_under"))
+    finder = _FileFinder(folder.resolve().parent, record.get("saved_under"))
     config = dict(record["config"])
     for key, value in config.items():
         if key in OPTIONS:
@@ -259,7 +259,7 @@ def config_to_repeat(record: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return config
 
 
-class _Finder:
+class _FileFinder:
     """Looks for a file as seen from the run, then at its old path, then in the folders above."""
 
     def __init__(self, parent: Path, old_parent: str | None) -> None:

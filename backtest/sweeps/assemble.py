@@ -45,7 +45,6 @@ def assemble(
         slice(first, None),
         summaries,
         record,
-        keep_data=plan.keep_data,
         weights=StoredTables(store, key_of, "weights", market.dates.unit),
         diagnostics=StoredTables(store, key_of, "diagnostics", market.dates.unit),
         costs=StoredTables(store, with_costs, "costs", market.dates.unit),

@@ -86,7 +86,6 @@ class SweepPlan:
     job: Job
     schedule: SelectionSchedule
     record: dict[str, Any]
-    keep_data: bool
 
     @functools.cached_property
     def keys(self) -> list[CacheKey]:
@@ -154,4 +153,4 @@ def make_plan(
         if instance.needs.dates is not None
     }
     job = Job(market, design.cells, first_row)
-    return SweepPlan(job, schedule, record, keep_data=source is None)
+    return SweepPlan(job, schedule, record)
