@@ -3,9 +3,11 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
-from itertools import takewhile
+from os.path import commonprefix
+
+from data_loaders.common.words import day
 
 DASH = "–"
 MINUS = "−"
@@ -25,16 +27,22 @@ def number(value: float, digits: int = 2, *, signed: bool = False) -> str:
         text = "∞"
     elif abs(value) >= 1e7:
         text = scientific(abs(value))
+    elif abs(value) >= 1e4:
+        text = f"{abs(value):,.0f}"
     else:
-        text = f"{abs(value):,.{digits if abs(value) < 1e4 else 0}f}"
+        text = f"{abs(value):,.{digits}f}"
     if not text.strip("0."):
         return text
-    return (MINUS if value < 0 else "+" if signed else "") + text
+    if value < 0:
+        return MINUS + text
+    return f"+{text}" if signed else text
 
 
 def percent(value: float, digits: int = 1, *, signed: bool = False) -> str:
     """A decimal as a percentage: 0.125 is ``12.5%``."""
-    return DASH if math.isnan(value) else number(100 * float(value), digits, signed=signed) + "%"
+    if math.isnan(value):
+        return DASH
+    return number(100 * float(value), digits, signed=signed) + "%"
 
 
 SHARE = partial(percent, digits=2)
@@ -50,7 +58,7 @@ def money(value: float, *, signed: bool = False) -> str:
     """Two decimals and every digit, however large."""
     if not 1 <= abs(value) < math.inf:
         return number(value, signed=signed)
-    return f"{value:{'+' if signed else ''},.2f}".replace("-", MINUS)
+    return format(value, "+,.2f" if signed else ",.2f").replace("-", MINUS)
 
 
 def scientific(value: float) -> str:
@@ -85,6 +93,16 @@ def duration(seconds: float) -> str:
     return f"{number(1000 * seconds, 2 if seconds < 0.01 else 0)} ms"
 
 
+def date_span(dates: Sequence[object]) -> str:
+    """The first date and the last, like ``2024-01-02 to 2024-06-28``."""
+    return f"{day(dates[0])} to {day(dates[-1])}"
+
+
+def sentences(*texts: str) -> str:
+    """The texts that are not empty, as one paragraph."""
+    return " ".join(filter(None, texts))
+
+
 def first_clause(text: str) -> str:
     """A convention up to its first semicolon, which is as much as a first page shows of it."""
     return text.partition(";")[0]
@@ -97,7 +115,13 @@ def printable(text: str) -> str:
 
 def text_width(text: str) -> float:
     """About how many ordinary letters the text is as wide as. East Asian ones count twice."""
-    return sum(2.1 if char > "\u2e80" else 1.35 if char.isupper() else 1.0 for char in text)
+    return sum(map(_letter_width, text))
+
+
+def _letter_width(letter: str) -> float:
+    if letter > "\u2e80":
+        return 2.1
+    return 1.35 if letter.isupper() else 1.0
 
 
 def shortened(text: str, most: int) -> str:
@@ -131,11 +155,10 @@ def _told_apart(text: str, alike: list[str], most: int) -> str:
     """Texts that differ only in their middle keep that, from a word before the difference."""
     if len(text) <= most or len(set(alike)) == 1:
         return shortened(text, most)
-    columns = zip(*alike, strict=False)
-    shared = text[: sum(1 for _ in takewhile(lambda letters: len(set(letters)) == 1, columns))]
+    shared = commonprefix(alike)  # noqa: RUF071 - these are names, not paths
     head = text[: most // 2].rstrip()
-    lead_in = re.search(r"\w{0,8}\W?\w{0,4}$", shared[len(head) :])
-    rest = text[len(shared) - len(lead_in[0] if lead_in else "") :].lstrip()
+    last_word = re.findall(r"\w{0,8}\W?\w{0,4}$", shared[len(head) :])[0]
+    rest = text[len(shared) - len(last_word) :].lstrip()
     room = most - len(head) - 1
     if len(rest) > room:  # at a space, since half a number would mislead
         rest = (rest[:room].rpartition(" ")[0] or rest[: room - 1]) + "…"

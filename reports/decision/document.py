@@ -18,24 +18,25 @@ from reports.document.blocks import (
     Block,
     Document,
     Facts,
-    Paragraph,
     Section,
     Sheet,
     Table,
     TableCell,
-    in_pairs,
 )
 from reports.document.charts import Chart, Line, Points
 from reports.document.palette import BENCHMARK, COLOURS, GAIN, LOSS, NEUTRAL, Style
+from reports.document.parts import in_pairs, opening
 from reports.formats import (
     LONGEST_ASSET_NAME,
     LONGEST_NAME,
     MINUS,
     NEGLIGIBLE,
+    SHARE,
     SMALL_SHARE,
     money,
     number,
     percent,
+    sentences,
     short_names,
     shortened,
     significant,
@@ -49,19 +50,20 @@ LETTERS_A_ROW = 150  # of cautions, which take the room of one row
 MOST_CHANGES = 8
 MARGINAL, IN_MONEY = "Marginal risk", "Order in money"
 FORMATS: dict[str, Callable[[float], str]] = {
-    "Held": partial(percent, digits=2),
-    "Proposed": partial(percent, digits=2),
-    "Order": partial(percent, digits=2, signed=True),
+    "Held": SHARE,
+    "Proposed": SHARE,
+    "Order": partial(SHARE, signed=True),
     IN_MONEY: partial(money, signed=True),
     "Shares": lambda shares: f"{shares:+,.12g}".replace("-", MINUS) if shares else "0",
     "Price": number,
     "Cost in bps": number,
     "Cost in money": money,
-    MARGINAL: partial(percent, digits=3),
+    MARGINAL: SMALL_SHARE,
 }
 MOST_SCENARIOS = 8
 MOST_LIMITS = 8
 LIMITS_TITLE = "The limits that bind"
+NO_LIMIT = "No limit binds: easing any one would change nothing."
 POINT = 0.01
 LIMITS_ON_RETURN = ("min_return", "cap")  # stated for one row; the others are shares of wealth
 PORTFOLIOS = {"held": BENCHMARK, "proposed": Style(COLOURS[0])}
@@ -75,30 +77,22 @@ def write_decision(decision: Decision, path: str | os.PathLike[str]) -> Path:
 def decision_report(decision: Decision) -> Document:
     """The orders, and then as much of the reasons for them as the decision knows."""
     book, period = _order_book(decision), period_name(decision.periods_per_year)
-    lead = decision.origin, _trading(decision, book), _outlook(decision, period)
-    summary: list[Block] = [
-        Facts(_setting(decision, book), strip=True),
-        Paragraph(" ".join(filter(None, lead)), "lead"),
-    ]
-    if decision.cautions:
-        summary.append(Paragraph(" ".join(decision.cautions), "warning"))
+    lead = sentences(decision.origin, _trading(decision, book), _outlook(decision, period))
+    summary = opening(_setting(decision, book), lead, decision.cautions)
     summary.append(_orders_table(book, decision, period))
-    why: list[Block] = []
-    if frontier := _frontier_chart(decision, period):
-        why += in_pairs([block for block in (frontier, _changes_bars(book)) if block])
-    tables = _scenario_table(decision, period), _limits_block(decision, period)
-    why += in_pairs([block for block in tables if block])
+    why = _frontier_chart(decision, period)
+    if why:
+        why = in_pairs(why + _changes_bars(book))
+    why += in_pairs(_scenario_table(decision, period) + _limits_table(decision, period))
     name = decision.label
     if len(name) > LONGEST_TITLE:  # a label that lists its settings
         name = shortened((name.split() or [name])[0], LONGEST_TITLE)
-    facts = {
-        "Strategy": "" if name == decision.label else shortened(decision.label, LONGEST_SUBTITLE),
-        "Risk measure": decision.measure,
-        **decision.facts,
-    }
-    if facts := {heading: text for heading, text in facts.items() if text}:
-        (why or summary).append(Facts(facts, "Method"))
-    sections = [Section("Summary", summary), *([Section("Why this portfolio", why)] if why else [])]
+    facts = {"Risk measure": decision.measure, **decision.facts}
+    if name != decision.label:
+        facts = {"Strategy": shortened(decision.label, LONGEST_SUBTITLE)} | facts
+    method = Facts({heading: text for heading, text in facts.items() if text}, "Method")
+    (why or summary).append(method)  # at the end of the last section that is shown
+    sections = [Section("Summary", summary), Section("Why this portfolio", why)]
     title = f"{name}: decision of {day(decision.date)}"
     about = shortened(decision.data_description, LONGEST_SUBTITLE)
     sheets = partial(_sheets, decision, book)
@@ -131,15 +125,23 @@ def _trading(decision: Decision, book: pd.DataFrame) -> str:
         for verb, part in sides
         if len(part)
     ]
-    cost = ""
-    if decision.costs is not None and "Cost in bps" in book:
-        kinds = decision.costs.sum()
-        split = [f"{number(1e4 * part)} of {kind}" for kind, part in kinds[kinds > 0].items()]
-        paid = f", or {money(book['Cost in money'].sum())}" if decision.wealth else ""
-        cost = f" That costs {number(book['Cost in bps'].sum())} bps"
-        cost += f" ({listed(split)}){paid}." if len(split) > 1 else f"{paid}."
-    left = "" if decision.cash_left is None else f" The cash left is {money(decision.cash_left)}."
-    return f"The proposal {' and '.join(actions)}.{cost}{left}"
+    text = sentences(f"The proposal {' and '.join(actions)}.", _cost(decision, book))
+    if decision.cash_left is not None:
+        text += f" The cash left is {money(decision.cash_left)}."
+    return text
+
+
+def _cost(decision: Decision, book: pd.DataFrame) -> str:
+    if decision.costs is None or "Cost in bps" not in book:
+        return ""
+    text = f"That costs {number(book['Cost in bps'].sum())} bps"
+    kinds = decision.costs.sum()
+    split = [f"{number(1e4 * part)} of {kind}" for kind, part in kinds[kinds > 0].items()]
+    if len(split) > 1:
+        text += f" ({listed(split)})"
+    if decision.wealth:
+        text += f", or {money(book['Cost in money'].sum())}"
+    return f"{text}."
 
 
 def _outlook(decision: Decision, period: str) -> str:
@@ -211,18 +213,17 @@ def _placed_orders(book: pd.DataFrame, wealth: float | None) -> pd.Series:
 
 def _orders_table(book: pd.DataFrame, decision: Decision, period: str) -> Table:
     """The largest orders and positions one by one, then the rest, cash and the totals."""
-    listed = book.index
+    shown = book.index
     most = max(MOST_ROWS - sum(map(len, decision.cautions)) // LETTERS_A_ROW, FEWEST_ROWS)
     if len(book) > most + 1:
         largest = _placed_orders(book, decision.wealth).abs().nlargest(2 * most // 3).index
-        listed = listed[listed.isin(largest.append(listed).unique()[:most])]
+        shown = shown[shown.isin(largest.append(shown).unique()[:most])]
     book = book.drop(columns=["Price", "Cost in money"], errors="ignore")  # for the workbook only
-    rows = [
-        _row(name, book.loc[asset])
-        for asset, name in short_names(listed, LONGEST_ASSET_NAME).items()
-    ]
+    names = short_names(shown, LONGEST_ASSET_NAME)
+    rows = [_row(name, book.loc[asset]) for asset, name in names.items()]
     sums = book.drop(columns=[MARGINAL, "Shares"], errors="ignore")
-    if len(rest := sums.drop(listed)):
+    rest = sums.drop(shown)
+    if len(rest):
         rows.append(_row(plural(len(rest), "other"), rest.sum().reindex(book.columns)))
     cash = pd.Series({"Held": 1.0, "Proposed": 1.0}) - sums[["Held", "Proposed"]].sum()
     if cash.abs().max() >= 5e-5:
@@ -245,23 +246,20 @@ def _orders_table(book: pd.DataFrame, decision: Decision, period: str) -> Table:
     return Table("Held against proposed", ["Asset", *book.columns], [*rows, last], note)
 
 
-def _changes_bars(book: pd.DataFrame) -> Bars | None:
+def _changes_bars(book: pd.DataFrame) -> list[Block]:
     """The largest orders, each as a line from the weight held to a dot at the weight proposed."""
     sizes = book["Order"].abs()
     largest = book.loc[sizes[sizes > NEGLIGIBLE].nlargest(MOST_CHANGES).index]
     if len(largest) < 2:
-        return None
+        return []
     bars = []
     for asset, name in short_names(largest.index, LONGEST_ASSET_NAME).items():
         held, proposed = largest.loc[asset, ["Held", "Proposed"]]
         style = Style(GAIN if proposed > held else LOSS)
-        text, ends = (
-            f"{percent(held)} to {percent(proposed)}",
-            (min(held, proposed), max(held, proposed)),
-        )
-        bars.append(Bar(name, proposed, text, style, ends))
+        text = f"{percent(held)} to {percent(proposed)}"
+        bars.append(Bar(name, proposed, text, style, (min(held, proposed), max(held, proposed))))
     note = "From the weight held to a dot at the weight proposed."
-    return Bars("orders", "The largest orders", bars, note)
+    return [Bars("orders", "The largest orders", bars, note)]
 
 
 def _row(name: str, values: pd.Series) -> list[str]:
@@ -269,18 +267,16 @@ def _row(name: str, values: pd.Series) -> list[str]:
     return [name, *texts]
 
 
-def _frontier_chart(decision: Decision, period: str) -> Chart | None:
+def _frontier_chart(decision: Decision, period: str) -> list[Block]:
     """The least risk for each mean, with a dot for each portfolio."""
     if decision.frontier is None or decision.frontier.dropna().empty:
-        return None
+        return []
     frontier = decision.frontier[["mean", "risk"]].dropna().sort_values("mean")
     risks, means = frontier["risk"].to_numpy(), frontier["mean"].to_numpy()
     is_a_point = frontier["mean"].nunique() == 1
-    marks = [
-        Points("Frontier", risks[:1], means[:1], NEUTRAL)
-        if is_a_point
-        else Line("Frontier", risks, means, NEUTRAL)
-    ]
+    marks = [Line("Frontier", risks, means, NEUTRAL)]
+    if is_a_point:
+        marks = [Points("Frontier", risks[:1], means[:1], NEUTRAL)]
     if decision.outlook is not None:
         for name, (mean, risk) in decision.outlook[["mean", "risk"]].dropna().iterrows():
             values = f"mean {SMALL_SHARE(mean)}, risk {SMALL_SHARE(risk)}"
@@ -297,28 +293,23 @@ def _frontier_chart(decision: Decision, period: str) -> Chart | None:
         note = "The frontier is one point: within the limits, the least risk has the greatest mean."
     if decision.relative:
         note += " Both are of the return less the benchmark's."
-    return Chart("frontier", "Mean against shortfall risk", x, y, marks, note, 1.2)
+    return [Chart("frontier", "Mean against shortfall risk", x, y, marks, note, 1.2)]
 
 
-def _scenario_table(decision: Decision, period: str) -> Table | None:
-    """The few scenarios that the proposed portfolio's risk rests on most; None if it is cash."""
+def _scenario_table(decision: Decision, period: str) -> list[Block]:
+    """The few scenarios that the proposed portfolio's risk rests on most, unless it is cash."""
     scenarios = decision.scenarios
     if scenarios is None or scenarios.empty or not decision.proposed.any():
-        return None
+        return []
     if "probability" not in scenarios:
         scenarios = scenarios.assign(probability=1 / len(scenarios))
     heaviest = scenarios.nlargest(MOST_SCENARIOS, "weight")
     returns = [name for name in PORTFOLIOS if name in scenarios]
-    dated = isinstance(scenarios.index, pd.DatetimeIndex)
-    rows = [
-        (
-            day(when) if dated else str(when),
-            percent(row["weight"], 2),
-            number(row["weight"] / row["probability"], 1),
-            *(percent(row[name], 2) for name in returns),
-        )
-        for when, row in heaviest.iterrows()
-    ]
+    name_of = day if isinstance(scenarios.index, pd.DatetimeIndex) else str
+    rows = []
+    for when, row in heaviest.iterrows():
+        times = number(row["weight"] / row["probability"], 1)
+        rows.append((name_of(when), SHARE(row["weight"]), times, *map(SHARE, row[returns])))
     header = ["Scenario", "Weight", "Times its chance"]
     header += [name.capitalize() for name in returns]
     less = ", less the benchmark's" if decision.relative else ""
@@ -327,21 +318,21 @@ def _scenario_table(decision: Decision, period: str) -> Table | None:
         f"{len(scenarios):,} carry {percent(heaviest['weight'].sum())} of the weight. The last "
         f"columns are the portfolios' returns in one {period}, as the forecast has them{less}."
     )
-    return Table("The scenarios that weigh most", header, rows, note)
+    return [Table("The scenarios that weigh most", header, rows, note)]
 
 
-def _limits_block(decision: Decision, period: str) -> Table | None:
-    """The limits that bind, the dearest first. None if the strategy reports no limits."""
+def _limits_table(decision: Decision, period: str) -> list[Block]:
+    """The limits that bind, the dearest first, if the strategy reports its limits."""
     if decision.binding is None:
-        return None
+        return []
     if not decision.binding:
-        return Table(LIMITS_TITLE, (), (), "No limit binds: easing any one would change nothing.")
+        return [Table(LIMITS_TITLE, (), (), if_empty=NO_LIMIT)]
     prices = pd.Series(decision.binding, dtype=float).abs().sort_values(ascending=False)
     header, rows = ["Limit", "Shadow price"], []
     for name, price in prices.head(MOST_LIMITS).items():
         rows.append([shortened(str(name), LONGEST_NAME), significant(price)])
         if decision.prices_are_returns:
-            a_year = price * (1 if name in LIMITS_ON_RETURN else decision.periods_per_year)
+            a_year = price if name in LIMITS_ON_RETURN else price * decision.periods_per_year
             rows[-1].append(number(1e4 * POINT * a_year, 1))
     note = (
         f"The shadow price is what the objective for one {period} would gain for each unit by "
@@ -352,4 +343,4 @@ def _limits_block(decision: Decision, period: str) -> Table | None:
         note += " A point is 1% of wealth, or 1% a year for a limit on the return or the risk."
     if len(prices) > len(rows):
         note += f" The workbook (xlsx) also has {plural(len(prices) - len(rows), 'cheaper one')}."
-    return Table(LIMITS_TITLE, header, rows, note)
+    return [Table(LIMITS_TITLE, header, rows, note)]

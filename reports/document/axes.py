@@ -36,11 +36,11 @@ def number_axis(
     """An axis around the finite values, with round ticks. Values that end at 0 end it there."""
     least, most = _extent(values)
     room = margin * (most - least)
-    low, high = least - room if least else 0.0, most + room if most else 0.0
+    low = least - room if least else 0.0
+    high = most + room if most else 0.0
     step = _round_step(high - low)
-    shown = step * (100 if as_percent else 1)
+    text, shown = (percent, 100 * step) if as_percent else (number, step)
     digits = next(n for n in itertools.count() if math.isclose(round(shown, n), shown))
-    text = percent if as_percent else number
     return Axis(low, high, [(at, text(at, digits)) for at in _multiples(step, low, high)], label)
 
 
@@ -57,8 +57,8 @@ def log_axis(powers: Any, *, text: Callable[[float], str] | None = None, label: 
             ticks = [float(at) for at in (decades + np.log10(factors)).flat if low <= at <= high]
             if len(ticks) <= MOST_TICKS + 1:
                 break
-    labels = [text(10.0**at) if text else _power_of_ten(at) for at in ticks]
-    return Axis(low, high, list(zip(ticks, labels, strict=True)), label, "log")
+    labelled = [(at, text(10.0**at) if text else _power_of_ten(at)) for at in ticks]
+    return Axis(low, high, labelled, label, "log")
 
 
 def positions(index: pd.Index) -> np.ndarray:
@@ -101,7 +101,9 @@ def _calendar_ticks(low: float, high: float) -> list[Tick]:
         year, month = divmod(int(first.astype(int)) + 1970 * 12, 12)
         place = float(first.astype("datetime64[D]").astype(int))
         text = MONTHS[month] if month else str(year)
-        ticks.append((place, text if ticks or has_january else f"{text} {year}"))
+        if not ticks and not has_january:
+            text += f" {year}"
+        ticks.append((place, text))
     return ticks
 
 

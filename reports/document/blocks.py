@@ -1,6 +1,8 @@
 """What a report says, apart from how it is drawn. HTML and PDF are both made from a Document.
 
 Every string is plain text: the renderers escape it, and none of it is ever read as markup.
+A block with nothing in it is left out of its section, and a section without blocks out of its
+document, so that whoever builds one need not ask first.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -43,13 +45,17 @@ class TableCell:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows under a header. The first `text_columns` are left-aligned and wrap; numbers do not."""
+    """Rows under a header. The first `text_columns` are left-aligned and wrap; numbers do not.
+
+    Without rows, it is shown only if `if_empty` has a sentence to take the note's place.
+    """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str | TableCell]]
     note: str = ""
     text_columns: int = 1
+    if_empty: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,19 +111,25 @@ class Pair:
 Block = Paragraph | Facts | Table | Heatmap | Bars | Chart | Pair
 
 
-def in_pairs(blocks: Sequence[Block]) -> list[Block]:
-    """The blocks two by two. One that is left over gets the whole width."""
-    pairs = [blocks[start : start + 2] for start in range(0, len(blocks), 2)]
-    return [Pair(pair) if len(pair) == 2 else pair[0] for pair in pairs]
+def is_blank(block: Block) -> bool:
+    """Whether the block has nothing to show."""
+    if isinstance(block, Paragraph):
+        return not block.text
+    if isinstance(block, Facts):
+        return not block.items
+    return isinstance(block, Table) and not (block.rows or block.if_empty)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Section:
     """Blocks under a heading. A section with a `key` is about that one strategy."""
 
     title: str
     blocks: Sequence[Block]
     key: Style | None = None
+
+    def __post_init__(self) -> None:
+        self.blocks = [block for block in self.blocks if not is_blank(block)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +145,7 @@ class Sheet:
     formats: Mapping[str, Callable[[float], str] | None] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Document:
     """The first section opens the report under the title, without a heading of its own.
 
@@ -145,3 +157,6 @@ class Document:
     sections: Sequence[Section]
     simulated: bool = False
     sheets: Callable[[], Mapping[str, Sheet]] = dict
+
+    def __post_init__(self) -> None:
+        self.sections = [section for section in self.sections if section.blocks]

@@ -1,9 +1,8 @@
 """Charts as data: marks on two axes. Each renderer draws the same Chart in its own way."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -12,8 +11,8 @@ import pandas as pd
 
 from data_loaders.common.words import day
 from reports.document.axes import Axis, number_axis, positions, time_axis
-from reports.document.palette import NEUTRAL, Style
-from reports.formats import count, number, percent, significant
+from reports.document.palette import NEUTRAL, Style, Styles
+from reports.formats import count, percent, significant
 
 MOST_POINTS = 1400  # about two for each pixel of a wide chart
 MOST_READINGS = 260  # about one for every three pixels
@@ -60,7 +59,7 @@ class Readings:
     x: np.ndarray
     headings: Sequence[str]
     values: np.ndarray
-    styles: Mapping[str, Style]
+    styles: Styles
     format: Callable[[float], str]
 
 
@@ -84,7 +83,7 @@ class Chart:
 
 def readings_of(
     table: pd.DataFrame,
-    styles: Mapping[str, Style],
+    styles: Styles,
     format: Callable[[float], str],
     *,
     heading: Callable[[Any], str] = day,
@@ -104,26 +103,24 @@ def time_chart(
     name: str,
     title: str,
     table: pd.DataFrame,
-    styles: Mapping[str, Style],
+    styles: Styles,
     *,
-    as_percent: bool = False,
+    format: Callable[[float], str] = percent,
     y: Axis | None = None,
     note: str = "",
     height: float = 1.0,
-    digits: int | None = None,
 ) -> Chart:
     """A line for each column of a table by date, with a level line at 0.
 
-    `digits` are the decimals of the values that pointing shows.
+    `format` words the values that pointing shows. If it gives percentages, so does the axis.
     """
     x, values = positions(table.index), table.to_numpy(dtype=float)
     lines = [
         Line(label, *thinned(x, column), styles[label])
         for label, column in zip(table.columns, values.T, strict=True)
     ]
-    y = y or number_axis(np.append(values, 0), as_percent=as_percent)
-    text = percent if as_percent else number
-    readings = readings_of(table, styles, partial(text, digits=digits) if digits else text)
+    y = y or number_axis(np.append(values, 0), as_percent=format(0).endswith("%"))
+    readings = readings_of(table, styles, format)
     return Chart(name, title, time_axis(table.index), y, lines, note, height, 0.0, readings)
 
 

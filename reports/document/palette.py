@@ -1,6 +1,6 @@
 """Colours. Strategies differ in hue for most readers, and in lightness or dash for all."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import cycle
 
@@ -29,6 +29,7 @@ class Style:
     dash: tuple[float, ...] = ()
 
 
+Styles = Mapping[str, Style]  # by the label of a line
 NEUTRAL = Style("#8b95a1")
 BENCHMARK = Style("#39424d")
 BLANK = Style("#ffffff")  # an invisible key, so that names without a line stay aligned

@@ -93,6 +93,8 @@ def contributions(
     logs = log_wealth(returns)
     wealth = np.exp(np.append(0, logs[:-1]))
     linked = {name: wealth @ part for name, part in others.items() if part.any()}
-    short = float(wealth @ (gains * (held < 0)).sum(axis=1)) if (held < -1e-9).any() else None
+    short = None
+    if (held < -1e-9).any():
+        short = float(wealth @ (gains * (held < 0)).sum(axis=1))
     assets = pd.Series(wealth @ gains, weights.columns)[held.any(axis=0)]
     return Contributions(assets, pd.Series(linked, dtype=float), short, float(np.expm1(logs[-1])))

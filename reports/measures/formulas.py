@@ -122,7 +122,7 @@ def mean(values: np.ndarray) -> np.ndarray:
 def deviation(values: np.ndarray) -> np.ndarray:
     """The sample standard deviation, and exactly 0 where the values differ by rounding alone."""
     rows = count(values)
-    centre = np.nansum(values, axis=0) / rows
+    centre = mean(values)
     spread = np.sqrt(np.nansum((values - centre) ** 2, axis=0) / (rows - 1))
     spread[spread <= 1e-15 + 1e-12 * np.abs(centre)] = 0
     return np.where(rows > 1, spread, np.nan)

@@ -8,12 +8,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.notices import tell
 from reports.errors import ReportError
 from reports.formats import SHARE, SMALL_SHARE, count, number, percent
 from reports.measures import formulas, validation
 from reports.measures.formulas import Sample, deviation, mean, ratio
 from reports.measures.shortfall import YARDSTICK
-from reports.measures.validation import doubts_on_references, without_closed_days
+from reports.study import StudyData
 
 log = logging.getLogger("reports")
 
@@ -162,35 +163,25 @@ def metrics_table(
     >>> table.loc["fund", ["total_return", "max_drawdown"]].round(4).to_dict()
     {'total_return': 0.1, 'max_drawdown': -0.2}
     """
-    net, doubts = validation.returns_table(returns), list[str]()
-    if periods_per_year is None:
-        net, doubts = without_closed_days(net)
-    for doubt in doubts + doubts_on_references(net, risk_free, benchmark):
-        log.warning("%s", doubt)
-    return measure(
-        net,
+    study = StudyData(
+        returns,
         periods_per_year=periods_per_year,
         risk_free=risk_free,
         gross_returns=gross_returns,
         traded=traded,
-        weights=weights,
+        weights={} if weights is None else weights,
         benchmark=benchmark,
     )
+    net, doubts = validation.checked_returns(study)
+    for doubt in doubts:
+        tell(log, doubt)
+    return measure(replace(study, returns=net))
 
 
-def measure(
-    returns: pd.DataFrame | pd.Series,
-    *,
-    periods_per_year: float | None,
-    risk_free: float | pd.Series = 0.0,
-    gross_returns: pd.DataFrame | None = None,
-    traded: pd.DataFrame | None = None,
-    weights: Mapping[str, pd.DataFrame] | None = None,
-    benchmark: pd.Series | str | None = None,
-) -> pd.DataFrame:
-    """As `metrics_table`, for data whose doubts have been raised already, such as a run's."""
-    net = validation.returns_table(returns)
-    year = validation.year_length(net.index, periods_per_year)
+def measure(study: StudyData) -> pd.DataFrame:
+    """As `metrics_table`, for a study whose returns have been checked already."""
+    net, risk_free = study.returns, study.risk_free
+    year = validation.year_length(net.index, study.periods_per_year)
     rates = validation.risk_free_rates(risk_free, net.index)[:, None]
     if not isinstance(risk_free, pd.Series) and risk_free * year > HIGHEST_ANNUAL_RATE:
         raise ReportError(
@@ -198,20 +189,21 @@ def measure(
             f"{risk_free * year:.0%} a year. Divide an annual rate by {year:g}."
         )
     market = turnover = unknown = np.full((1, net.shape[1]), np.nan)
-    if benchmark is not None:
-        market = validation.benchmark_returns(benchmark, net).to_numpy()[:, None]
-    gross = None if gross_returns is None else validation.like(gross_returns, net, "gross_returns")
-    if traded is not None:
-        turnover = validation.like(traded, net, "traded").to_numpy()
+    if study.benchmark is not None:
+        market = validation.benchmark_returns(study.benchmark, net).to_numpy()[:, None]
+    if study.traded is not None:
+        turnover = validation.like(study.traded, net, "traded").to_numpy()
 
     with np.errstate(all="ignore"):
-        held = _concentrations({} if weights is None else weights, net.columns)
+        held = _concentrations(study.weights, net.columns)
         sample = Sample(net.to_numpy(), rates, market, year, turnover, held)
         before_costs = _apply(sample, _OF_RETURNS)
-        if gross is None:
+        if study.gross_returns is None:
             before_costs = dict.fromkeys(_OF_RETURNS, unknown[0])
-        elif not gross.equals(net):
-            before_costs = _apply(replace(sample, returns=gross.to_numpy()), _OF_RETURNS)
+        else:
+            gross = validation.like(study.gross_returns, net, "gross_returns")
+            if not gross.equals(net):
+                before_costs = _apply(replace(sample, returns=gross.to_numpy()), _OF_RETURNS)
         sample.measured |= {f"gross_{key}": before_costs[key] for key in _OF_RETURNS}
         _apply(sample, _OF_THE_RUN)
     return pd.DataFrame({key: sample[key] for key in METRICS}, net.columns.rename("strategy"))

@@ -94,7 +94,8 @@ def deflated_sharpe(excess: np.ndarray) -> DeflatedSharpe | None:
         return None
     sharpe = sharpe_ratios(excess)
     defined = sharpe[~np.isnan(sharpe)]
-    luck = expected_maximum(len(defined), float(defined.std(ddof=1)) if len(defined) > 1 else 0.0)
+    spread = float(defined.std(ddof=1)) if len(defined) > 1 else 0.0
+    luck = expected_maximum(len(defined), spread)
     standard = (excess[:, best] - excess[:, best].mean()) / excess[:, best].std()
     probability = probability_above(
         luck,

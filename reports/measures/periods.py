@@ -70,8 +70,8 @@ def doubts_on_annual_figures(
     observed = (len(index) - 1) / years
     if not abs(observed / year - 1) > CALENDAR_TOLERANCE:
         return []
+    digits = 0 if observed > 20 else 1
     return [
         f"Annual figures assume {round(year, 2):,g} rows a year, but the dates have "
-        f"{observed:,.{0 if observed > 20 else 1}f}, so the CAGR is not that of calendar years."
-        + remedy
+        f"{observed:,.{digits}f}, so the CAGR is not that of calendar years.{remedy}"
     ]

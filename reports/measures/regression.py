@@ -30,7 +30,8 @@ def regress(excess: np.ndarray, factors: np.ndarray) -> Regression | None:
     from scipy.special import stdtrit  # slow to load, and only factors need it
 
     design, target = _complete_rows(excess, factors)
-    if (inverse := _pseudo_inverse(design)) is None:
+    inverse = _pseudo_inverse(design)
+    if inverse is None:
         return None
     rows, freedom = len(target), len(target) - design.shape[1]
     estimates = inverse @ target
@@ -57,7 +58,8 @@ def rolling_betas(excess: np.ndarray, factors: np.ndarray, width: int) -> np.nda
     for place, end in enumerate(ends):
         window = slice(end + 1 - width, end + 1)
         design, target = _complete_rows(excess[window], factors[window])
-        if len(target) >= 0.9 * width and (inverse := _pseudo_inverse(design)) is not None:
+        inverse = _pseudo_inverse(design)
+        if inverse is not None and len(target) >= 0.9 * width:
             betas[place] = inverse[1:] @ target
     return betas
 

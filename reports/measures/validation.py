@@ -7,69 +7,58 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import infer_dtype, is_integer_dtype, is_list_like
+from pandas.api.types import is_integer_dtype, is_list_like
 
 from data_loaders.alignment import returns_on_rows
-from data_loaders.assembly.reference_series import check_benchmark_dates, check_risk_free
+from data_loaders.assembly.reference_series import doubts_on_benchmark_dates, doubts_on_risk_free
 from data_loaders.common.errors import DataError
+from data_loaders.common.frames import checked_dates, float_frame
+from data_loaders.common.notices import Notice, caution
 from data_loaders.common.periods import is_intraday
 from data_loaders.common.words import day, listed
 from reports.errors import ReportError
-from reports.formats import percent
+from reports.formats import date_span, percent
 from reports.measures.periods import infer_periods_per_year
 from reports.measures.wealth import in_span
+from reports.study import StudyData
 
-NUMERIC = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 MOST_FACTORS = 50
 
 
-def returns_table(data: Any, what: str = "returns") -> pd.DataFrame:
-    """Decimal returns as float64, oldest row first, under distinct text labels."""
+def checked_returns(study: StudyData) -> tuple[pd.DataFrame, list[Notice]]:
+    """The study's returns, and the doubts that the loaders would have had of such data."""
+    returns, doubts = returns_table(study.returns), list[Notice]()
+    if study.periods_per_year is None:
+        returns, doubts = _without_closed_days(returns)
+    if not study._is_of_a_run and isinstance(returns.index, pd.DatetimeIndex) and len(returns) > 1:
+        doubts += _doubts_on_rates(study.risk_free, returns.index)
+        if isinstance(study.benchmark, pd.Series):
+            benchmark = benchmark_returns(study.benchmark, returns)
+            doubts += doubts_on_benchmark_dates(benchmark, returns)
+    return returns, doubts
+
+
+def returns_table(data: Any, what: str = "returns", unnamed: str = "strategy") -> pd.DataFrame:
+    """Decimal returns as a `float_table`. `unnamed` is the label of a Series that has no name."""
     if isinstance(data, pd.Series):
-        data = data.to_frame("strategy" if data.name is None else data.name)
-    if isinstance(data, pd.DataFrame) and data.empty:
-        raise ReportError(f"The {what} are empty. Give at least one row and one column.")
+        data = data.to_frame(unnamed if data.name is None else data.name)
     table = float_table(data, what)
+    if table.empty:
+        raise ReportError(f"The {what} are empty. Give at least one row and one column.")
     _refuse_impossible_returns(table, what)
     return table
 
 
 def float_table(data: Any, what: str) -> pd.DataFrame:
-    """Any table by date as float64, oldest row first, under distinct text labels."""
+    """The loaders' `float_frame`, which here also reads dates in digits and joins column levels."""
     if not isinstance(data, pd.DataFrame):
         raise ReportError(f"The {what} must be a pandas DataFrame, not {type(data).__name__}.")
-    labels = pd.Index([_label(column) for column in data.columns])
-    if labels.has_duplicates:
-        raise ReportError(
-            f"The {what} have two columns named {labels[labels.duplicated()][0]!r}. Rename one."
-        )
-    index = row_index(data.index, what)
-    table = pd.DataFrame(_floats(data, what), index=index, columns=labels, copy=False)
-    return table if index.is_monotonic_increasing else table.sort_index()
-
-
-def row_index(index: pd.Index, what: str) -> pd.Index:
-    """Distinct naive dates, or distinct row numbers where the rows have no dates."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp(how="end").normalize()
-    elif is_integer_dtype(index):
-        index = _dates_if_digits(index)
-    elif not isinstance(index, pd.DatetimeIndex):
-        try:
-            index = pd.DatetimeIndex(pd.to_datetime(index.map(str), format="ISO8601"))
-        except (TypeError, ValueError):
-            raise ReportError(
-                f"The rows of the {what} are labelled like {index[0]!r}, which is not a date "
-                "written year first. Convert the index with pandas.to_datetime."
-            ) from None
-    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        index = index.tz_localize(None)
-    if index.hasnans:
-        raise ReportError(f"A row of the {what} has no date. Drop it or give it one.")
-    if index.has_duplicates:
-        twice = day(index[index.duplicated()][0])
-        raise ReportError(f"The {what} have two rows for {twice}. Keep one.")
-    return index
+    try:
+        rows = _row_index(data.index, f"The {what}")
+        table = data.set_axis(rows).set_axis([_label(name) for name in data.columns], axis=1)
+        return float_frame(table, f"The {what}", row_numbers=True, may_be_empty=True)
+    except DataError as error:
+        raise ReportError(str(error)) from None
 
 
 def like(data: Any, returns: pd.DataFrame, what: str) -> pd.DataFrame:
@@ -118,28 +107,23 @@ def benchmark_returns(benchmark: Any, returns: pd.DataFrame) -> pd.Series:
                 f"{', '.join(map(repr, returns.columns[:12]))}."
             )
         return returns[benchmark]
-    named = benchmark.rename("benchmark") if benchmark.name is None else benchmark
-    given = returns_table(named, "benchmark returns").iloc[:, 0]
+    given = returns_table(benchmark, "benchmark returns", "benchmark").iloc[:, 0]
     series = _on_rows(given, returns.index, "The benchmark")
     if series.isna().all():
-        raise ReportError(
-            f"The benchmark has no return from {day(returns.index[0])} to "
-            f"{day(returns.index[-1])}. Give it the dates of the strategies."
-        )
+        raise ReportError(_why_unaligned(series.dropna().index, returns.index, "The benchmark"))
     return series
 
 
 def factor_returns(factors: Any, index: pd.Index) -> tuple[pd.DataFrame, pd.Series | None]:
     """The factors on these rows, and apart from them their column RF, if they have one."""
-    if isinstance(factors, pd.Series) and factors.name is None:
-        factors = factors.rename("factor")
-    given = returns_table(factors, "factor returns")
+    given = returns_table(factors, "factor returns", "factor")
     aligned = {name: _on_rows(each, index, f"The factor {name!r}") for name, each in given.items()}
-    table = pd.DataFrame(aligned)
-    is_cash = table.columns.str.strip().str.upper() == "RF"
-    if not 0 < (found := int((~is_cash).sum())) <= MOST_FACTORS:
+    cash = [name for name in aligned if name.strip().upper() == "RF"]
+    table = pd.DataFrame(aligned).drop(columns=cash)
+    found = table.shape[1]
+    if not 0 < found <= MOST_FACTORS:
         raise ReportError(f"Give from 1 to {MOST_FACTORS} factors besides RF, not {found:,}.")
-    return table.loc[:, ~is_cash], table.loc[:, is_cash].iloc[:, 0] if is_cash.any() else None
+    return table, aligned[cash[0]] if cash else None
 
 
 def group_members(groups: Any, label: str) -> dict[str, list[str]]:
@@ -171,10 +155,24 @@ def year_length(index: pd.Index, given: Any) -> float:
     return float(given)
 
 
+def _row_index(index: pd.Index, what: str) -> pd.Index:
+    """Distinct dates, or distinct row numbers where the rows have no dates."""
+    if is_integer_dtype(index) and not index.hasnans:
+        index = _dates_if_digits(index)
+    elif isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        index = checked_dates(index, what)
+    else:
+        index = checked_dates(index.map(str), what)
+    if index.has_duplicates:
+        twice = day(index[index.duplicated()][0])
+        raise ReportError(f"{what} have two rows for {twice}. Keep one.")
+    return index
+
+
 def _dates_if_digits(index: pd.Index) -> pd.Index:
     """Numbers that all read as dates, like 20240131 or 202401, are dates and not row numbers."""
     for pattern, year in (("%Y%m%d", 10_000), ("%Y%m", 100)):
-        if len(index) and 1700 * year < index.min() and index.max() < 2200 * year:
+        if 1700 * year < index.min() and index.max() < 2200 * year:
             dates = pd.to_datetime(index.astype(str), format=pattern, errors="coerce")
             if not dates.hasnans:
                 return dates + pd.offsets.MonthEnd(0) if pattern == "%Y%m" else dates
@@ -190,16 +188,15 @@ def _on_rows(series: pd.Series, index: pd.Index, what: str) -> pd.Series:
     except DataError as error:
         if series.index.equals(index):  # it is on these rows already, however few values it has
             return series
-        raise ReportError(
-            _why_unaligned(series.dropna().index, index, what) or str(error)
-        ) from None
+        why = _why_unaligned(series.dropna().index, index, what)
+        raise ReportError(why or str(error)) from None
 
 
 def _why_unaligned(dates: pd.Index, index: pd.Index, what: str) -> str:
-    """The causes whose remedy is another here than in the loaders."""
+    """The causes for which the loaders' remedy would be of no use to a caller of the reports."""
     if not len(dates) or dates[-1] < index[0] or dates[0] > index[-1]:
-        period = f"from {day(index[0])} to {day(index[-1])}"
-        return f"{what} has no return {period}. Give it the dates of the strategies."
+        period = date_span(index)
+        return f"{what} has no return from {period}. Give it the dates of the strategies."
     if min(len(dates), len(index)) > 1:
         theirs, ours = infer_periods_per_year(dates), infer_periods_per_year(index)
         if ours > 1.5 * theirs:
@@ -212,16 +209,6 @@ def _why_unaligned(dates: pd.Index, index: pd.Index, what: str) -> str:
 
 def _label(column: Any) -> str:
     return " ".join(map(str, column)) if isinstance(column, tuple) else str(column)
-
-
-def _floats(data: pd.DataFrame, what: str) -> np.ndarray:
-    for position, dtype in enumerate(data.dtypes):
-        if dtype.kind not in "fiu" and infer_dtype(data.iloc[:, position]) not in NUMERIC:
-            raise ReportError(
-                f"Column {data.columns[position]!r} of the {what} does not hold numbers. "
-                "Drop it, or make it the index if it holds the dates."
-            )
-    return data.astype(float).to_numpy()
 
 
 def _refuse_impossible_returns(table: pd.DataFrame, what: str) -> None:
@@ -245,7 +232,7 @@ def _place(table: pd.DataFrame, row: int, column: int) -> str:
     return f"{table.columns[column]!r} on {day(table.index[row])}"
 
 
-def without_closed_days(returns: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def _without_closed_days(returns: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
     """Leave out the dates that are blank because the market was closed, and say so.
 
     Those are the dates inside the record on which none of several strategies has a return. For
@@ -260,32 +247,22 @@ def without_closed_days(returns: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]
         closed &= (dates.day_of_week >= 4) & ~dates.day_of_week.isin(dates.day_of_week[filled])
     if not closed.any() or np.diff(dates).min() > pd.Timedelta(days=1):
         return returns, []
-    days = listed([day(date) for date in dates[closed]], 3)
-    return returns[~closed], [f"Blank dates are left out, as days without trading: {days}."]
+    days = listed(map(day, dates[closed]), 3)
+    doubt = caution(f"Blank dates are left out, as days without trading: {days}.")
+    return returns[~closed], [doubt]
 
 
-def doubts_on_references(returns: pd.DataFrame, risk_free: object, benchmark: object) -> list[str]:
-    """Cautions on a risk-free Series that looks like yields, and on a benchmark out of step."""
-    if not isinstance(returns.index, pd.DatetimeIndex) or len(returns) < 2:
+def _doubts_on_rates(risk_free: Any, dates: pd.Index) -> list[Notice]:
+    """Whether a risk-free Series looks like yields: the loaders' test, with this side's remedy."""
+    if not isinstance(risk_free, pd.Series):
         return []
-    doubts = []
-    if isinstance(risk_free, pd.Series):
-        rates = risk_free_rates(risk_free, returns.index)
-        doubts += _doubts_on_rates(pd.Series(rates, returns.index))
-    if isinstance(benchmark, pd.Series):
-        doubts += check_benchmark_dates(benchmark_returns(benchmark, returns), returns)
-    return doubts
-
-
-def _doubts_on_rates(rates: pd.Series) -> list[str]:
-    """The loaders' judgement, with the remedy that there is here."""
-    year = year_length(rates.index, None)
+    rates, year = pd.Series(risk_free_rates(risk_free, dates), dates), infer_periods_per_year(dates)
     size = percent(rates.abs().mean() * year, 0)
     message = (
         f"The risk-free series, read as each row's return, is {size} a year. If it holds annual "
         f"yields in decimals, give (1 + yields) ** (1 / {year:g}) - 1."
     )
     try:
-        return [message] if check_risk_free(rates, from_prices=False) else []
+        return [caution(message)] if doubts_on_risk_free(rates, from_prices=False) else []
     except DataError:
         raise ReportError(message) from None

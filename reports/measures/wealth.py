@@ -174,7 +174,7 @@ def _between(
     start, stop = int((days < first).sum()), int((days <= last).sum())
     if year <= 12:
         step = pd.DateOffset(months=round(12 / year))
-        before, after = (_shifted(days[at], sign * step) for at, sign in ((0, -1), (-1, 1)))
+        before, after = _shifted(days[0], -step), _shifted(days[-1], step)
     else:
         reach = pd.Timedelta(days=max(LONGEST_CLOSURE + 1, round(DAYS_A_YEAR / year)))
         before, after = days[0] - reach, days[-1] + reach

@@ -174,12 +174,12 @@ def _heatmap(axes: Axes, block: Heatmap) -> float:
     colours = np.array([[to_rgb(fill) for fill in row] for row in shades(block)])
     across, down = np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5
     axes.pcolormesh(across, down, colours, edgecolors="white", linewidth=1)
-    font, muted = (_text(min(10.0, 150 / columns), colour) for colour in (INK, MUTED))
+    size = min(10.0, 150 / columns)
+    font, muted = _text(size, INK), _text(size)
     for (row, column), value in np.ndenumerate(table.to_numpy(float)):
         if not math.isnan(value):
-            axes.text(
-                column, row, block.format(value), ha="center", va="center", in_layout=False, **font
-            )
+            text = block.format(value)
+            axes.text(column, row, text, ha="center", va="center", in_layout=False, **font)
     for side, index in ((axes.xaxis, table.columns), (axes.yaxis, table.index)):
         labels = [shortened(printable(str(label)), 24) for label in index]
         side.set_ticks(range(len(index)), labels, **muted)

@@ -1,6 +1,7 @@
 """The typefaces. All come from installed packages, so a machine needs no fonts of its own."""
 
 import re
+from functools import lru_cache
 from importlib.util import find_spec
 from io import BytesIO
 from pathlib import Path
@@ -31,14 +32,17 @@ def east_asian_face() -> Path:
 
 def east_asian_subset(text: str) -> bytes:
     """A font of just the East Asian characters in the text; empty if there are none."""
-    characters = set() if text.isascii() else set(_EAST_ASIAN.findall(text))
-    if not characters:
-        return b""
+    characters = "".join(sorted(set(_EAST_ASIAN.findall(text))))
+    return _subset(characters) if characters else b""
+
+
+@lru_cache(8)  # cutting the font takes a second, and one user's reports have the same names
+def _subset(characters: str) -> bytes:
     from fontTools import subset
 
     options = subset.Options(layout_features=[], hinting=False)
     subsetter, saved = subset.Subsetter(options), BytesIO()
-    subsetter.populate(text="".join(characters))
+    subsetter.populate(text=characters)
     with subset.load_font(east_asian_face(), options) as font:
         subsetter.subset(font)
         subset.save_font(font, saved, options)

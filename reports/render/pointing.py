@@ -54,9 +54,9 @@ def point_names(chart: Chart) -> list[PointName]:
         for label, dot in dots.items()
     }
     for label in sorted(dots, key=lambda label: (len(crowds[label]), dots[label][1])):
-        is_left = dots[label][0] < np.mean(crowds[label])
+        is_left = bool(dots[label][0] < np.mean(crowds[label]))
         name, box = min(
-            _places(texts[label], dots[label], line, (True, False) if is_left else (False, True)),
+            _places(texts[label], dots[label], line, (is_left, not is_left)),
             key=lambda place: (*_clashes(place[1], taken), _crossings(place[0], names)),
         )
         names.append(name)
@@ -72,12 +72,13 @@ def _places(
     for step in sorted(range(-math.ceil(2 / line), math.ceil(2 / line) + 1), key=abs):
         y, gap = dot[1] + step * line / 2, GAP * (1.6 if step else 1)
         for before in sides:
-            x = dot[0] - gap if before else dot[0] + gap
-            left = x - width if before else x
-            yield (
-                PointName(text, x, y, before, dot),
-                (left, y - line / 2, left + width, y + line / 2),
-            )
+            if before:
+                x = dot[0] - gap
+                left = x - width
+            else:
+                x = left = dot[0] + gap
+            box = (left, y - line / 2, left + width, y + line / 2)
+            yield PointName(text, x, y, before, dot), box
 
 
 def _clashes(box: Box, taken: list[Box]) -> tuple[float, int]:
@@ -105,7 +106,8 @@ def _crossings(name: PointName, others: list[PointName]) -> int:
 
 def readout(chart: Chart) -> dict[str, Any] | None:
     """The plot cut into upright strips, each with the text of the reading nearest to it."""
-    if (readings := chart.readings) is None or not len(readings.x):
+    readings = chart.readings
+    if readings is None or not len(readings.x):
         return None
     places = np.clip(chart.x.share(readings.x), 0, 1)
     edges = np.concatenate([[0], (places[:-1] + places[1:]) / 2, [1]])

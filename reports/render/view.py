@@ -68,12 +68,13 @@ def _facts(block: blocks.Facts) -> View:
 
 def _table(block: blocks.Table) -> View:
     rows = [[_cell(cell) for cell in row] for row in block.rows]
+    has_numbers = block.text_columns < len(block.header)
     return {
         "kind": "table",
+        "note": block.note if rows else block.if_empty,
         "header": list(block.header),
         "text_columns": block.text_columns,
-        "wide": _too_wide_for_a_phone(block.header, rows)
-        and block.text_columns < len(block.header),
+        "wide": has_numbers and _too_wide_for_a_phone(block.header, rows),
         "rows": rows,
     }
 
@@ -82,7 +83,9 @@ def _too_wide_for_a_phone(header: Sequence[str], rows: list[list[View]]) -> bool
     widths = [max(map(len, heading.split()), default=0) for heading in header]
     for row in rows:
         for place, cell in enumerate(row[: len(widths)]):
-            needed = max(len(cell["text"]) + 4, KEYED_NAME) if cell["key"] else len(cell["text"])
+            needed = len(cell["text"])
+            if cell["key"]:
+                needed = max(needed + 4, KEYED_NAME)
             widths[place] = max(widths[place], needed)
     return sum(widths) + 2 * len(widths) > PHONE_CHARACTERS
 
@@ -107,9 +110,8 @@ def _heatmap(block: blocks.Heatmap) -> View:
 
 def shades(block: blocks.Heatmap) -> list[list[str]]:
     """The colour of each cell of a heat map."""
-    distances = np.nan_to_num(
-        block.values.to_numpy(float) - block.centre, posinf=1e300, neginf=-1e300
-    )
+    distances = block.values.to_numpy(float) - block.centre
+    distances = np.nan_to_num(distances, posinf=1e300, neginf=-1e300)
     if block.total and distances.shape[1] > 1:
         distances[:, -1] /= math.sqrt(distances.shape[1] - 1)  # a total of n varies √n times more
     reach = block.reach or np.abs(distances).max(initial=0) or 1.0
@@ -121,27 +123,22 @@ def _bars(block: blocks.Bars) -> View:
     spans = [bar.interval or (min(bar.value, 0), max(bar.value, 0)) for bar in block.bars]
     ends = [0.0, *(end for span in spans for end in span if math.isfinite(end))]
     scale = Axis(min(ends), max(ends) if max(ends) > min(ends) else 1.0, ())
-    bars = [
-        {
-            "label": bar.label,
-            "text": bar.text,
-            "total": bar.total,
-            "key": _key(bar.style),
-            "span": [scale.share(end) for end in span] if math.isfinite(bar.value) else None,
-            "dot": scale.share(bar.value) if bar.interval and math.isfinite(bar.value) else None,
-        }
-        for bar, span in zip(block.bars, spans, strict=True)
-    ]
-    return {
-        "kind": "intervals" if any(bar.interval for bar in block.bars) else "bars",
-        "zero": scale.share(0.0),
-        "rows": bars,
-    }
+    rows = []
+    for bar, span in zip(block.bars, spans, strict=True):
+        row: View = {"label": bar.label, "text": bar.text, "total": bar.total}
+        row |= {"key": _key(bar.style), "span": None, "dot": None}
+        if math.isfinite(bar.value):
+            row["span"] = [scale.share(end) for end in span]
+            if bar.interval:
+                row["dot"] = scale.share(bar.value)
+        rows.append(row)
+    kind = "intervals" if any(bar.interval for bar in block.bars) else "bars"
+    return {"kind": kind, "zero": scale.share(0.0), "rows": rows}
 
 
 def _chart(block: Chart) -> View:
     x, y = block.x, block.y
-    labelled = [mark for mark in block.marks if mark.label]
+    marks = [_mark(mark, x, y) for mark in block.marks]
     has_rule = block.rule is not None and y.low <= block.rule <= y.high
     return {
         "kind": "chart",
@@ -152,10 +149,8 @@ def _chart(block: Chart) -> View:
         "y_ticks": [[float(1 - y.share(at)), text] for at, text in y.ticks],
         "gutter": max([4, *(len(text) for _, text in y.ticks)]),
         "rule": float(1 - y.share(block.rule)) if has_rule else None,
-        "legend": [
-            {"label": mark.label, "key": _key(mark.style, SHAPES[type(mark)])} for mark in labelled
-        ],
-        "marks": [_mark(mark, x, y) for mark in block.marks],
+        "legend": [{"label": mark["label"], "key": mark["key"]} for mark in marks if mark["label"]],
+        "marks": marks,
         "names": [vars(name) | {"moved": name.is_moved} for name in point_names(block)],
         "readout": partial(readout, block),
     }
@@ -165,10 +160,8 @@ def _pair(block: blocks.Pair) -> View:
     """Charts of the same strategies share one legend while they stand side by side."""
     views = [_block(part) for part in block.blocks]
     legends = [part.get("legend", []) for part in views]
-    entries = {
-        tuple((entry["label"], entry["key"]["colour"]) for entry in each) for each in legends
-    }
-    shared = legends[-1] if len(entries) == 1 else []
+    lines = [[(entry["label"], entry["key"]["colour"]) for entry in each] for each in legends]
+    shared = legends[-1] if lines[0] == lines[-1] else []
     return {"kind": "row", "blocks": views, "legend": shared}
 
 
@@ -205,7 +198,8 @@ def _without_straight_stretches(points: np.ndarray) -> np.ndarray:
 
 
 def _cell(cell: str | blocks.TableCell) -> View:
-    cell = cell if isinstance(cell, blocks.TableCell) else blocks.TableCell(str(cell))
+    if not isinstance(cell, blocks.TableCell):
+        cell = blocks.TableCell(str(cell))
     return vars(cell) | {"key": _key(cell.key)}
 
 
@@ -219,7 +213,9 @@ def _printable(part: Any) -> Any:
         return printable(part)
     if isinstance(part, dict):
         return {name: each if name == "runs" else _printable(each) for name, each in part.items()}
-    return [_printable(each) for each in part] if isinstance(part, list) else part
+    if isinstance(part, list):
+        return [_printable(each) for each in part]
+    return part
 
 
 _VIEWS: dict[type, Callable[[Any], View]] = {

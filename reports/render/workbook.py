@@ -32,28 +32,25 @@ _BOLD, _WRAPPED = Font(bold=True), Alignment(wrap_text=True, vertical="top")
 def workbook(document: Document) -> bytes:
     """The bytes of an .xlsx file: a sheet about the report, and then one for each table."""
     sheets = {name: sheet for name, sheet in document.sheets().items() if len(sheet.table)}
-    too_large = {
-        name: sheet
-        for name, sheet in sheets.items()
-        if sheet.table.size > MOST_CELLS or sheet.table.shape[1] > MOST_COLUMNS
-    }
     book = Workbook(write_only=True)
     book.properties.creator = None
     page = book.create_sheet("About")
     page.column_dimensions["A"].width, page.column_dimensions["B"].width = 28, 110
-    for heading, text in _about(document, sheets, too_large):
+    for heading, text in _about(document, sheets):
         page.append([_heading(page, heading), _wrapped(page, text)])
     for name, sheet in sheets.items():
-        if name not in too_large:
+        if _fits(sheet):
             _fill(book.create_sheet(name), sheet)
     saved = BytesIO()
     book.save(saved)
     return saved.getvalue()
 
 
-def _about(
-    document: Document, sheets: Mapping[str, Sheet], too_large: Mapping[str, Sheet]
-) -> Iterator[tuple[str, str]]:
+def _fits(sheet: Sheet) -> bool:
+    return sheet.table.size <= MOST_CELLS and sheet.table.shape[1] <= MOST_COLUMNS
+
+
+def _about(document: Document, sheets: Mapping[str, Sheet]) -> Iterator[tuple[str, str]]:
     """The first page's words, what each sheet holds, and the report's lists of facts."""
     yield "Title", document.title
     if document.subtitle:
@@ -68,7 +65,7 @@ def _about(
     for name, sheet in sheets.items():
         size = f"{plural(len(sheet.table), 'row')} by {plural(sheet.table.shape[1], 'column')}"
         left_out = f"Left out: {size} is too large for a workbook."
-        yield f"Sheet: {name}", left_out if name in too_large else sheet.note
+        yield f"Sheet: {name}", sheet.note if _fits(sheet) else left_out
     for section in document.sections:
         for block in section.blocks:
             if isinstance(block, Facts) and not block.strip:
@@ -111,11 +108,10 @@ def _cell(page: Any, value: Any, pattern: str) -> Any:
 
 
 def _date(page: Any, moment: datetime) -> Any:
-    has_time = moment.time() != time()
     if moment < FIRST_DATE:
-        return _text(page, moment.isoformat(" ") if has_time else moment.date().isoformat())
+        return _text(page, moment.isoformat(" ").removesuffix(" 00:00:00"))
     cell = WriteOnlyCell(page, moment)
-    cell.number_format = "yyyy-mm-dd hh:mm" if has_time else "yyyy-mm-dd"
+    cell.number_format = "yyyy-mm-dd" if moment.time() == time() else "yyyy-mm-dd hh:mm"
     return cell
 
 

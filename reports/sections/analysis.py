@@ -1,7 +1,8 @@
 """A study, checked and measured once for all the sections of its report."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -16,7 +17,6 @@ from reports.measures import bootstrap, validation
 from reports.measures.contributions import Contributions, contributions
 from reports.measures.metrics import measure
 from reports.measures.periods import period_name
-from reports.measures.validation import doubts_on_references, without_closed_days
 from reports.study import StudyData
 
 MOST_DRAWN = 12
@@ -34,15 +34,11 @@ class Analysis:
         self, source: StudyData | pd.DataFrame | pd.Series, *, for_figures: bool = False
     ) -> None:
         self.for_figures = for_figures
-        self.study = study = source if isinstance(source, StudyData) else StudyData(source)
-        self.returns = validation.returns_table(study.returns)
+        study = source if isinstance(source, StudyData) else StudyData(source)
+        self.study = study
+        self.returns, self.doubts = validation.checked_returns(study)
         if self.returns.isna().all(axis=None):
             raise ReportError("Every return is missing, so there is nothing to report.")
-        self.doubts: list[str] = []
-        if study.periods_per_year is None:
-            self.returns, self.doubts = without_closed_days(self.returns)
-        if not study._is_of_a_run:
-            self.doubts += doubts_on_references(self.returns, study.risk_free, study.benchmark)
         self.strategies = list(self.returns.columns)
         self.dated = isinstance(self.returns.index, pd.DatetimeIndex)
         self.year_assumed = not self.dated and study.periods_per_year is None
@@ -50,13 +46,7 @@ class Analysis:
         self.year = validation.year_length(self.returns.index, given)
         self.period = period_name(self.year)
         self.rates = validation.risk_free_rates(study.risk_free, self.returns.index)
-        self.metrics = self.measured(
-            self.returns,
-            gross_returns=study.gross_returns,
-            traded=study.traded,
-            weights=study.weights,
-            benchmark=study.benchmark,
-        )
+        self.metrics = measure(replace(study, returns=self.returns, periods_per_year=given))
         self.benchmark = self._joined_benchmark()
         self.names = short_names(self.returns.columns)
         self.drawn = self._drawn()
@@ -70,6 +60,11 @@ class Analysis:
         """Whether any strategy's net returns differ from its gross ones."""
         return bool(((self.metrics["gross_mean"] - self.metrics["mean"]).abs() > 1e-15).any())
 
+    @property
+    def basis(self) -> str:
+        """The words with which a note says that its figures are net, if that needs saying."""
+        return "Net of costs." if self.has_costs else ""
+
     @cached_property
     def events(self) -> pd.DataFrame:
         """The study's events, with every one of `EVENT_COLUMNS` and text in all but the date."""
@@ -77,12 +72,12 @@ class Analysis:
         absent = [name for name in ("date", "strategy", "kind") if name not in events.columns]
         if len(events) and absent:
             raise ReportError(f"The events have no column {absent[0]!r}. Add it.")
-        events = events.reindex(columns=EVENT_COLUMNS)
-        texts = {
-            name: events[name].astype(object).fillna("").map(str) for name in EVENT_COLUMNS[1:]
-        }
-        dates = pd.to_datetime(events["date"]) if self.dated else events["date"]
-        return events.assign(date=dates, **texts)
+        events = events.reindex(columns=EVENT_COLUMNS).reset_index(drop=True)
+        for name in EVENT_COLUMNS[1:]:
+            events[name] = events[name].astype(object).fillna("").map(str)
+        if self.dated:
+            events["date"] = pd.to_datetime(events["date"])
+        return events
 
     @cached_property
     def sharpe_intervals(self) -> dict[str, bootstrap.Estimate]:
@@ -126,23 +121,26 @@ class Analysis:
     def costs(self, label: str) -> pd.DataFrame:
         """What each kind of cost took on each row with a return; one column if none is named."""
         net = self.returns[label].dropna()
-        if (given := self._entry("costs", label)) is None:
+        given = self._entry("costs", label)
+        if given is None:
             return (self.gross_returns[label].dropna() - net).to_frame("costs")
         return self._on_rows(given, f"costs of {label!r}").reindex(net.index).fillna(0.0)
 
     def was_free_of(self, kind: str, label: str) -> bool:
         """Whether the study states the strategy's costs, and this kind is not among them."""
-        if (given := self._entry("costs", label)) is None:
+        given = self._entry("costs", label)
+        if given is None:
             return self.study.cost_bps is not None
         return kind not in given.columns
 
     def contributions(self, label: str) -> Contributions | None:
         """The parts of the strategy's total return; None without weights or asset returns."""
         net, weights = self.returns[label].dropna(), self.weights(label)
-        if self._asset_returns is None or weights.empty or net.empty:
+        if self.study.asset_returns is None or weights.empty or net.empty:
             return None
         held = weights.columns[(weights.abs() > 0).any()]
-        if len(absent := held.difference(self._asset_returns.columns)):
+        absent = held.difference(self._asset_returns.columns)
+        if len(absent):
             raise ReportError(
                 f"`asset_returns` has no column {absent[0]!r}, which {label!r} holds. Add it."
             )
@@ -150,13 +148,14 @@ class Analysis:
         rates = self.rates[self.returns[label].notna()]
         return contributions(net, weights.reindex(net.index), earned, rates, self.costs(label))
 
-    def measured(self, returns: pd.DataFrame, **more: Any) -> pd.DataFrame:
+    def measured(self, returns: pd.DataFrame, benchmark: str | None = None) -> pd.DataFrame:
         """The metrics of returns on any of the study's rows."""
         year = None if math.isnan(self.year) else self.year
         rates = self.study.risk_free
         if isinstance(rates, pd.Series):
             rates = pd.Series(self.rates, self.returns.index).loc[returns.index]
-        return measure(returns, periods_per_year=year, risk_free=rates, **more)
+        study = StudyData(returns, periods_per_year=year, risk_free=rates, benchmark=benchmark)
+        return measure(study)
 
     def name_cell(self, label: str) -> TableCell:
         """A strategy's short name, with the key of its line in the charts."""
@@ -170,7 +169,7 @@ class Analysis:
 
     def _entry(self, field: str, label: str) -> Any:
         """What one of the study's mappings has for a label, or None."""
-        entries: Mapping[str, Any] = getattr(self.study, field)
+        entries = getattr(self.study, field)
         keys = validation.by_label(entries, self.returns.columns, field)
         return entries[keys[label]] if label in keys else None
 
@@ -181,13 +180,13 @@ class Analysis:
         return table
 
     @cached_property
-    def _asset_returns(self) -> pd.DataFrame | None:
-        given = self.study.asset_returns
-        return None if given is None else self._on_rows(given, "asset returns")
+    def _asset_returns(self) -> pd.DataFrame:
+        return self._on_rows(self.study.asset_returns, "asset returns")
 
     def _weights(self, label: str) -> pd.DataFrame:
         """The weights up to the strategy's last return; empty if the study has none."""
-        if (given := self._entry("weights", label)) is None:
+        given = self._entry("weights", label)
+        if given is None:
             return pd.DataFrame()
         weights = self._on_rows(given, f"weights of {label!r}")
         return weights.dropna(how="all").loc[: self.returns[label].last_valid_index()]

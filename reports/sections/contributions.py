@@ -5,8 +5,9 @@ import math
 import pandas as pd
 
 from data_loaders.common.words import listed, plural
-from reports.document.blocks import Bar, Bars, Block, Paragraph, Section, in_pairs
+from reports.document.blocks import Bar, Bars, Block, Paragraph, Section
 from reports.document.palette import NEUTRAL, Style
+from reports.document.parts import in_pairs
 from reports.formats import LONGEST_ASSET_NAME, percent, short_names
 from reports.measures.contributions import BEYOND_RUIN, CASH, UNEXPLAINED, Contributions
 from reports.sections.analysis import Analysis
@@ -28,25 +29,28 @@ PART_NAMES = {
 
 def contribution_section(analysis: Analysis) -> Section:
     """Bars by asset, and by group where there are any, for each strategy of several parts."""
-    found = {label: analysis.contributions(label) for label in analysis.profiled}
-    parts = {label: each for label, each in found.items() if each}
     grouped: list[Block] = []
     plain: list[Block] = []
-    for label, each in parts.items():
+    doubtful = []
+    for label in analysis.profiled:
+        parts = analysis.contributions(label)
+        if parts is None:
+            continue
         if analysis.groups(label):
-            grouped += [_by_asset(analysis, label, each), _by_group(analysis, label, each)]
-        elif len(each.assets) + len(each.others) > 1:
-            plain.append(_by_asset(analysis, label, each))
+            grouped += [_by_asset(analysis, label, parts), _by_group(analysis, label, parts)]
+        elif len(parts.assets) + len(parts.others) > 1:
+            plain.append(_by_asset(analysis, label, parts))
+        if UNEXPLAINED in parts.others:
+            doubtful.append(analysis.names[label])
     reading = (
         "The money that each part made or lost, as a share of the starting wealth. The parts add "
         "up to the total return, so a gain counts for more when more wealth was at work."
     )
     if analysis.has_costs:
         reading += " A cost is the money paid, without what that would have gone on to earn."
-    doubtful = [
-        analysis.names[label] for label, each in parts.items() if UNEXPLAINED in each.others
-    ]
-    blocks = [Paragraph(reading), *in_pairs(grouped + plain)] if grouped or plain else []
+    blocks = in_pairs(grouped + plain)
+    if blocks:
+        blocks.insert(0, Paragraph(reading))
     if doubtful:
         caution = (
             f"The weights, asset returns and costs of {listed(doubtful, 3)} do not give its "
@@ -57,9 +61,8 @@ def contribution_section(analysis: Analysis) -> Section:
 
 
 def _by_asset(analysis: Analysis, label: str, parts: Contributions) -> Bars:
-    bars = _largest(parts.assets, MOST_ASSETS, "other asset", analysis.styles[label]) + _closing(
-        parts
-    )
+    bars = _largest(parts.assets, MOST_ASSETS, "other asset", analysis.styles[label])
+    bars += _closing(parts)
     note = ""
     if parts.short is not None:
         long, short = map(_signed, (parts.assets.sum() - parts.short, parts.short))
@@ -70,9 +73,9 @@ def _by_asset(analysis: Analysis, label: str, parts: Contributions) -> Bars:
 def _by_group(analysis: Analysis, label: str, parts: Contributions) -> Bars:
     groups, rest = parts.by_group(analysis.groups(label))
     bars = _largest(groups, MOST_GROUPS, "other group", analysis.styles[label])
-    bars += [Bar(str(name), value, _signed(value), NEUTRAL) for name, value in rest.items()]
+    bars += _neutral_bars(rest) + _closing(parts)
     title = f"{analysis.names[label]}, by group"
-    return Bars(f"group_contributions/{label}", title, bars + _closing(parts))
+    return Bars(f"group_contributions/{label}", title, bars)
 
 
 def _largest(parts: pd.Series, most: int, noun: str, style: Style) -> list[Bar]:
@@ -91,11 +94,12 @@ def _largest(parts: pd.Series, most: int, noun: str, style: Style) -> list[Bar]:
 
 
 def _closing(parts: Contributions) -> list[Bar]:
-    bars = [
-        Bar(PART_NAMES.get(name, name), value, _signed(value), NEUTRAL)
-        for name, value in parts.others.items()
-    ]
-    return [*bars, Bar("Total return", math.nan, _signed(parts.total), NEUTRAL, total=True)]
+    total = Bar("Total return", math.nan, _signed(parts.total), NEUTRAL, total=True)
+    return [*_neutral_bars(parts.others.rename(PART_NAMES)), total]
+
+
+def _neutral_bars(parts: pd.Series) -> list[Bar]:
+    return [Bar(name, value, _signed(value), NEUTRAL) for name, value in parts.items()]
 
 
 def _signed(share: float) -> str:

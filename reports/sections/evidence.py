@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,11 +10,11 @@ import pandas as pd
 
 from data_loaders.common.words import day, listed, plural
 from reports.document.blocks import Block, Facts, Section, Table, TableCell
+from reports.document.parts import numbered_notes
 from reports.formats import DASH, duration, number, percent, scientific, shortened
 from reports.sections.analysis import Analysis
 from reports.sections.forecasts import forecast_blocks
 
-MOST_NOTES = 20
 MOST_EVENT_ROWS = 60
 SOLVER_FORMATS: dict[str, Callable[[float], str]] = {
     "Median gap": scientific,
@@ -43,13 +43,8 @@ EVENT_NAMES = {
 
 def evidence_section(analysis: Analysis) -> Section:
     """Forecasts against outcomes, the solver's record, the events and the notes."""
-    blocks = [
-        *forecast_blocks(analysis),
-        *_solver(analysis),
-        *_events(analysis),
-        *note_blocks(analysis.study.notes),
-    ]
-    return Section("Evidence", blocks)
+    blocks = [*forecast_blocks(analysis), _solver(analysis), *_events(analysis)]
+    return Section("Evidence", [*blocks, numbered_notes(analysis.study.notes)])
 
 
 def method_section(analysis: Analysis) -> Section:
@@ -81,7 +76,7 @@ def solver_record(diagnostics: pd.DataFrame) -> tuple[pd.Series, dict[str, float
     return table["status"].dropna().value_counts(), dict(zip(SOLVER_FORMATS, figures, strict=True))
 
 
-def _solver(analysis: Analysis) -> list[Block]:
+def _solver(analysis: Analysis) -> Table:
     rows: list[list[str | TableCell]] = []
     unfinished = 0
     for label in analysis.profiled:
@@ -99,7 +94,7 @@ def _solver(analysis: Analysis) -> list[Block]:
             "limits was held."
         )
     header = ("Strategy", "Decisions", *SOLVER_FORMATS)
-    return [Table("Solver", header, rows, note, text_columns=2)] if rows else []
+    return Table("Solver", header, rows, note, text_columns=2)
 
 
 def _events(analysis: Analysis) -> list[Block]:
@@ -115,7 +110,9 @@ def _events(analysis: Analysis) -> list[Block]:
         who = analysis.name_cell(label) if label in place else TableCell(label or "All")
         first, last = group["date"].iloc[[0, -1]]
         rows.append((who, _event_text(kind, group), f"{len(group):,}", day(first), day(last)))
-    note = "" if (events["kind"] == "hold").any() else f"No {period} was spent on hold."
+    note = ""
+    if not (events["kind"] == "hold").any():
+        note = f"No {period} was spent on hold."
     if (events["kind"] == "blocked-order").any():
         note += " Orders that waited count here once for each asset, and for each long closure."
     if len(rows) > MOST_EVENT_ROWS:
@@ -135,22 +132,15 @@ def _event_text(kind: str, events: pd.DataFrame) -> str:
     return detail if kind == "ruin" else f"{name}: {detail}"
 
 
-def note_blocks(notes: Sequence[str]) -> list[Block]:
-    """The first notes, numbered."""
-    notes = [notes] if isinstance(notes, str) else list(notes)
-    if len(notes) > MOST_NOTES:
-        notes[MOST_NOTES:] = [f"{len(notes) - MOST_NOTES:,} more notes are not shown."]
-    numbered = {f"Note {place}": note for place, note in enumerate(notes, 1)}
-    return [Facts(numbered, "Notes on the data and the run")] if notes else []
-
-
 def _report_conventions(analysis: Analysis) -> dict[str, str]:
     """What the report itself did; a study's own wording under the same heading replaces it."""
-    source = "inferred from the dates" if analysis.study.periods_per_year is None else ""
-    source = "assumed" if analysis.year_assumed else source
     year = DASH if math.isnan(analysis.year) else f"{round(analysis.year, 2):,g}"
+    if analysis.year_assumed:
+        year += ", assumed"
+    elif analysis.study.periods_per_year is None:
+        year += ", inferred from the dates"
     return {
-        "Periods a year": f"{year}, {source}" if source else year,
+        "Periods a year": year,
         "Risk-free rate": _risk_free(analysis),
         "Annual figures": (
             "A mean is multiplied by the periods a year; volatility and ratios by its square "
@@ -165,5 +155,6 @@ def _risk_free(analysis: Analysis) -> str:
     if not rates.any():
         return "0%"
     annual = percent(float(np.expm1(np.log1p(rates).mean() * analysis.year)), 2)
-    varying = "a series, on average " if np.ptp(rates) else ""
-    return f"{varying}{annual} a year; Sharpe and Sortino ratios are of the excess over it"
+    if np.ptp(rates):
+        annual = f"a series, on average {annual}"
+    return f"{annual} a year; Sharpe and Sortino ratios are of the excess over it"

@@ -1,11 +1,14 @@
 """How much each strategy held long, short, in cash and in each group, and what limited it."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from data_loaders.common.words import listed, plural
-from reports.document.blocks import Block, Section, Table, TableCell, in_pairs
+from reports.document.blocks import Block, Section, Table, TableCell
 from reports.document.charts import Chart, time_chart
 from reports.document.palette import ASSET_COLOURS, DASHES, GAIN, INK, LOSS, NEUTRAL, Style
+from reports.document.parts import in_pairs
 from reports.formats import (
     LONGEST_ASSET_NAME,
     LONGEST_NAME,
@@ -39,34 +42,33 @@ def exposure_section(analysis: Analysis) -> Section:
     """Empty where every strategy was fully invested and long, without groups or binding limits."""
     exposures = _exposures(analysis)
     notable = {label: table for label, table in exposures.items() if _is_notable(table)}
-    charts: list[Block] = []
-    for label, table in exposures.items():
-        if label in notable and (table.max() - table.min()).max() > VISIBLE:
-            charts.append(_sides_chart(analysis, label, table))
+    changing = [label for label, table in notable.items() if _changes(table)]
     blocks: list[Block] = [_means(analysis, notable)] if notable else []
-    blocks += in_pairs(charts)
+    blocks += in_pairs([_sides_chart(analysis, label, notable[label]) for label in changing])
     blocks += [_groups_chart(analysis, label) for label in exposures if analysis.groups(label)]
     limits = _limits(analysis)
-    title = "Limits" if not blocks else "Exposure and limits" if limits else "Exposure"
-    return Section(title, blocks + limits)
+    if not blocks:
+        return Section("Limits", [limits])
+    return Section("Exposure and limits" if limits.rows else "Exposure", [*blocks, limits])
 
 
-def exposure_cautions(analysis: Analysis) -> list[str]:
+def exposure_cautions(analysis: Analysis) -> Iterator[str]:
     """For the first page: a large book, and shares or cash that were borrowed for nothing."""
-    exposures, cautions = _exposures(analysis), []
+    exposures = _exposures(analysis)
     peaks = pd.Series({label: table["Gross"].max() for label, table in exposures.items()})
-    if len(high := peaks[peaks >= HIGH_GROSS - NEGLIGIBLE].sort_values(ascending=False)):
+    high = peaks[peaks >= HIGH_GROSS - NEGLIGIBLE].sort_values(ascending=False)
+    if len(high):
         label = high.index[0]
         long, short, gross = exposures[label][["Long", "Short", "Gross"]].mean()
-        cautions.append(
+        yield (
             f"Gross exposure was high: {analysis.names[label]} held {percent(gross, 0)} of its "
             f"wealth on average ({percent(long, 0)} long and {percent(abs(short), 0)} short), and "
             f"{percent(high[label], 0)} at most."
         )
         if others := [analysis.names[other] for other in high.index[1:]]:
-            cautions.append(f"It also reached {percent(HIGH_GROSS, 0)} for {listed(others, 2)}.")
-    cautions += _unpaid(analysis, "Short", "borrow", "Shorting was free")
-    return cautions + _unpaid(analysis, "Cash", "loan", "Cash was borrowed at the risk-free rate")
+            yield f"It also reached {percent(HIGH_GROSS, 0)} for {listed(others, 2)}."
+    yield _unpaid(analysis, "Short", "borrow", "Shorting was free")
+    yield _unpaid(analysis, "Cash", "loan", "Cash was borrowed at the risk-free rate")
 
 
 def group_weights(analysis: Analysis, label: str) -> pd.DataFrame:
@@ -79,7 +81,8 @@ def binding_limits(analysis: Analysis, label: str) -> pd.DataFrame:
     """A row for each limit that ever bound, the most frequent first."""
     diagnostics, rows = analysis.diagnostics_of(label), []
     for column in diagnostics.columns:
-        if str(column).startswith(BINDING) and (times := diagnostics[column].count()):
+        if str(column).startswith(BINDING) and diagnostics[column].count():
+            times = diagnostics[column].count()
             price = pd.to_numeric(diagnostics[column], errors="coerce").dropna().abs().median()
             rows.append((column.removeprefix(BINDING), times, times / len(diagnostics), price))
     table = pd.DataFrame(rows, columns=LIMIT_COLUMNS)
@@ -96,23 +99,23 @@ def _is_notable(exposure: pd.DataFrame) -> bool:
     return bool(sizes.mean().max() > VISIBLE or sizes.max(axis=None) > LARGE_SHARE)
 
 
-def _unpaid(analysis: Analysis, side: str, kind: str, opening: str) -> list[str]:
+def _changes(exposure: pd.DataFrame) -> bool:
+    return bool((exposure.max() - exposure.min()).max() > VISIBLE)
+
+
+def _unpaid(analysis: Analysis, side: str, kind: str, opening: str) -> str:
     """What a modest rate would take from the largest borrower who was not charged that kind."""
-    borrowed = pd.Series(
-        {
-            label: -table[side].clip(upper=0).mean()
-            for label, table in _exposures(analysis).items()
-            if analysis.was_free_of(kind, label)
-        },
-        dtype=float,
-    )
+    borrowed = pd.Series(dtype=float)
+    for label, table in _exposures(analysis).items():
+        if analysis.was_free_of(kind, label):
+            borrowed[label] = -table[side].clip(upper=0).mean()
     if not borrowed.max() > VISIBLE:
-        return []
+        return ""
     drag = percent(borrowed.max() * MODEST_RATE_BPS / 1e4, 2)
-    return [
+    return (
         f"{opening}. With {kind}_bps at {MODEST_RATE_BPS}, {analysis.names[borrowed.idxmax()]} "
         f"would pay about {drag} of its wealth a year."
-    ]
+    )
 
 
 def _means(analysis: Analysis, exposures: dict[str, pd.DataFrame]) -> Table:
@@ -131,10 +134,11 @@ def _means(analysis: Analysis, exposures: dict[str, pd.DataFrame]) -> Table:
 
 
 def _sides_chart(analysis: Analysis, label: str, exposure: pd.DataFrame) -> Chart:
-    has_shorts = exposure["Short"].min() < -NEGLIGIBLE
-    shown = exposure[list(SIDES) if has_shorts else ["Long", "Cash"]]
+    shown = exposure[list(SIDES)]
+    if exposure["Short"].min() >= -NEGLIGIBLE:
+        shown = exposure[["Long", "Cash"]]
     title = f"Exposure of {analysis.names[label]}"
-    return time_chart(f"exposure/{label}", title, shown, SIDES, as_percent=True, height=0.8)
+    return time_chart(f"exposure/{label}", title, shown, SIDES, height=0.8)
 
 
 def _groups_chart(analysis: Analysis, label: str) -> Chart:
@@ -148,10 +152,10 @@ def _groups_chart(analysis: Analysis, label: str) -> Chart:
     if len(largest) < weights.shape[1]:
         note = f"Net weights of the {len(largest)} largest of {weights.shape[1]:,} groups."
     name, title = f"group_weights/{label}", f"Groups of {analysis.names[label]}"
-    return time_chart(name, title, shown, styles, as_percent=True, note=note)
+    return time_chart(name, title, shown, styles, note=note)
 
 
-def _limits(analysis: Analysis) -> list[Block]:
+def _limits(analysis: Analysis) -> Table:
     rows: list[tuple[str | TableCell, ...]] = []
     hidden = 0
     for label in analysis.profiled:
@@ -169,7 +173,7 @@ def _limits(analysis: Analysis) -> list[Block]:
     if hidden:
         note += f" The workbook also has {plural(hidden, 'limit')} that bound less often."
     header = ("Strategy", *LIMIT_COLUMNS)
-    return [Table("How often each limit bound", header, rows, note, text_columns=2)] if rows else []
+    return Table("How often each limit bound", header, rows, note, text_columns=2)
 
 
 def _is_plain_long_only(weights: pd.DataFrame) -> bool:

@@ -1,18 +1,20 @@
 """How much of each strategy's return the factors explain."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.words import day, listed, plural
-from reports.document.blocks import Block, Paragraph, Section, Table, TableCell, in_pairs
+from data_loaders.common.words import listed, plural
+from reports.document.blocks import Block, Paragraph, Section, Table, TableCell
 from reports.document.charts import time_chart
-from reports.formats import number, percent, short_names
+from reports.document.parts import in_pairs, split_table
+from reports.formats import date_span, number, percent, short_names
 from reports.measures import regression, validation
+from reports.measures.regression import Regression
 from reports.sections.analysis import Analysis
 from reports.sections.comparison_charts import rolling_rows
-from reports.sections.significance import MANY_COMPARISONS
+from reports.sections.significance import MANY_COMPARISONS, sides_of_zero
 
 MOST_COLUMNS = 5  # of estimates in one table
 MOST_CHARTS = 6
@@ -27,7 +29,7 @@ class FactorModel:
     rates: np.ndarray
     rate_name: str
 
-    def fit(self, returns: pd.Series) -> regression.Regression | None:
+    def fit(self, returns: pd.Series) -> Regression | None:
         """One strategy's regression, unless the data do not determine it."""
         return regression.regress(returns.to_numpy() - self.rates, self.factors.to_numpy())
 
@@ -46,7 +48,8 @@ def factor_model(analysis: Analysis) -> FactorModel | None:
 
 def factor_section(analysis: Analysis) -> Section:
     """Alpha and betas with their intervals, and the betas over time."""
-    if (model := factor_model(analysis)) is None:
+    model = factor_model(analysis)
+    if model is None:
         return Section("Factors", [])
     found = {label: model.fit(analysis.returns[label]) for label in analysis.drawn}
     fits = {label: fit for label, fit in found.items() if fit}
@@ -64,68 +67,54 @@ def factor_section(analysis: Analysis) -> Section:
     return Section("Factors", blocks)
 
 
-def _reading(analysis: Analysis, model: FactorModel, fits: dict[str, regression.Regression]) -> str:
+def _reading(analysis: Analysis, model: FactorModel, fits: dict[str, Regression]) -> str:
     sentences = [
         f"Each net return, less {model.rate_name}, is regressed on the factors. Alpha is the "
         "annual return that they leave unexplained."
     ]
-    above = [analysis.names[label] for label, fit in fits.items() if fit.low[0] > 1e-12]
-    below = [analysis.names[label] for label, fit in fits.items() if fit.high[0] < -1e-12]
-    sides = [
-        f"{side} zero for {listed(names, 3)}"
-        for side, names in (("above", above), ("below", below))
-        if names
-    ]
+    alphas = {analysis.names[label]: (fit.low[0], fit.high[0]) for label, fit in fits.items()}
+    sides = sides_of_zero(alphas, 1e-12)
     if sides:
-        sentences.append(f"At 95% confidence it is {', and '.join(sides)}.")
+        findings = [f"{side} zero for {listed(names, 3)}" for side, names in sides.items()]
+        sentences.append(f"At 95% confidence it is {', and '.join(findings)}.")
     else:
         sentences.append("No alpha differs from zero by more than luck could explain.")
     if not model.rates.any():
         sentences.append(
             "If cash earned anything, alpha includes that: give a risk-free rate to take it out."
         )
-    if above and len(fits) >= MANY_COMPARISONS:
+    if "above" in sides and len(fits) >= MANY_COMPARISONS:
         sentences.append(f"Among {len(fits)} strategies, one can stand out by chance.")
-    if len(known := model.factors.dropna().index) < len(model.factors):
-        sentences.append(
-            f"The factors cover {len(known):,} of the {plural(len(model.factors), analysis.period)}"
-            f", from {day(known[0])} to {day(known[-1])}."
-        )
+    known, rows = model.factors.dropna().index, plural(len(model.factors), analysis.period)
+    if len(known) < len(model.factors):
+        dates = date_span(known)
+        sentences.append(f"The factors cover {len(known):,} of the {rows}, from {dates}.")
     return " ".join(sentences)
 
 
-def _tables(
-    analysis: Analysis, model: FactorModel, fits: dict[str, regression.Regression]
-) -> list[Table]:
+def _tables(analysis: Analysis, model: FactorModel, fits: dict[str, Regression]) -> list[Table]:
     """Each estimate above its interval. Many factors go on in further tables."""
-    headings = ["Alpha a year", *short_names(model.factors.columns, LONGEST_FACTOR_NAME).values()]
-    tables: list[Table] = []
-    for places in np.array_split(np.arange(len(headings)), -(-len(headings) // MOST_COLUMNS)):
-        last = places[-1] == len(headings) - 1
-        rows: list[list[str | TableCell]] = []
-        for label, fit in fits.items():
-            estimates, intervals = zip(
-                *(_texts(fit, at, analysis.year) for at in places), strict=True
-            )
-            explained = [percent(fit.r_squared, 0)] if last else []
-            rows.append([analysis.name_cell(label), *estimates, *explained])
-            under = ["95% interval", *intervals, *([""] if last else [])]
-            rows.append([TableCell(text, muted=True) for text in under])
-        header = ["Strategy", *(headings[at] for at in places), *(["R²"] if last else [])]
-        tables.append(Table("More betas" if tables else "Alpha and betas", header, rows))
+    names = short_names(model.factors.columns, LONGEST_FACTOR_NAME).values()
+    rows: list[list[str | TableCell]] = []
+    for label, fit in fits.items():
+        estimates = _texts(fit.estimates, analysis.year)
+        lows, highs = _texts(fit.low, analysis.year), _texts(fit.high, analysis.year)
+        intervals = [f"{low} to {high}" for low, high in zip(lows, highs, strict=True)]
+        rows.append([analysis.name_cell(label), *estimates, percent(fit.r_squared, 0)])
+        rows.append([TableCell(text, muted=True) for text in ("95% interval", *intervals, "")])
     lags = regression.lags_for(max(fit.rows for fit in fits.values()))
     note = (
         f"The intervals are Newey and West's, with up to {plural(lags, 'lag')}, so they allow for "
         "changing volatility and for returns that follow one another. R² is the share of the "
         "variance that the factors explain."
     )
-    return [*tables[:-1], replace(tables[-1], note=note)]
+    table = Table("Alpha and betas", ["Strategy", "Alpha a year", *names, "R²"], rows, note)
+    return split_table(table, MOST_COLUMNS, "More betas", trailing=1)
 
 
-def _texts(fit: regression.Regression, place: int, year: float) -> tuple[str, str]:
-    values = fit.estimates[place], fit.low[place], fit.high[place]
-    estimate, low, high = (number(value) if place else percent(value * year) for value in values)
-    return estimate, f"{low} to {high}"
+def _texts(coefficients: np.ndarray, year: float) -> list[str]:
+    """The alpha of a year, and then the betas."""
+    return [percent(coefficients[0] * year), *map(number, coefficients[1:])]
 
 
 def _rolling(analysis: Analysis, model: FactorModel, labels: list[str]) -> list[Block]:
@@ -134,17 +123,12 @@ def _rolling(analysis: Analysis, model: FactorModel, labels: list[str]) -> list[
     width = max(rolling_rows(rows, analysis.year), 4 * factors.shape[1], 24)
     if 2 * width > rows:
         return []
-    going = analysis.returns[labels].mask(analysis.returns[labels] <= -1)
-    betas = {
-        analysis.names[label]: regression.rolling_betas(
-            going[label].to_numpy() - model.rates, factors.to_numpy(), width
-        )
-        for label in labels
-    }
-    dates, (_, styles) = (
-        factors.index[regression.window_ends(rows, width)],
-        analysis.drawn_returns(),
-    )
+    betas = {}
+    for label, returns in analysis.returns[labels].items():
+        excess = returns.mask(returns <= -1).to_numpy() - model.rates
+        betas[analysis.names[label]] = regression.rolling_betas(excess, factors.to_numpy(), width)
+    dates = factors.index[regression.window_ends(rows, width)]
+    _, styles = analysis.drawn_returns()
     note = f"Over the last {plural(width, analysis.period)}, with all the factors."
     charts: list[Block] = []
     names = short_names(factors.columns[:MOST_CHARTS], LONGEST_FACTOR_NAME)
@@ -152,5 +136,7 @@ def _rolling(analysis: Analysis, model: FactorModel, labels: list[str]) -> list[
         table = pd.DataFrame({label: each[:, place] for label, each in betas.items()}, dates)
         if table.notna().any(axis=None):
             key, title = f"rolling_beta/{factor}", f"Rolling beta to {name}"
-            charts.append(time_chart(key, title, table, styles, note=note, height=0.8))
+            charts.append(
+                time_chart(key, title, table, styles, format=number, note=note, height=0.8)
+            )
     return charts

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.common.words import listed, plural
-from reports.document.blocks import Block, Paragraph, Table, in_pairs
+from reports.document.blocks import Block, Paragraph, Table
 from reports.document.charts import Chart, time_chart
 from reports.document.palette import NEUTRAL, Style
-from reports.formats import percent
+from reports.document.parts import in_pairs
+from reports.formats import SMALL_SHARE
 from reports.measures import validation
 from reports.measures.regression import window_ends
 from reports.measures.shortfall import ShortfallMeasure
@@ -54,16 +55,15 @@ def forecast_blocks(analysis: Analysis) -> list[Block]:
     """A table and charts for the strategies whose diagnostics give their shortfall risk."""
     found = forecast_records(analysis, analysis.profiled)
     records = [record for record in found.values() if record]
-    blocks: list[Block] = [_table(analysis, records)] if records else []
+    blocks: list[Block] = [_table(analysis, records)]
     if unchecked := [analysis.names[label] for label, record in found.items() if not record]:
         why = (
-            "that needs a fixed exponential or polynomial loss, and for a relative risk the "
-            "benchmark's returns"
+            f"Forecasts are not compared for {listed(unchecked)}: that needs a fixed exponential "
+            "or polynomial loss, and for a relative risk the benchmark's returns."
         )
-        blocks.append(
-            Paragraph(f"Forecasts are not compared for {listed(unchecked)}: {why}.", "note")
-        )
-    return blocks + in_pairs([chart for record in records if (chart := _chart(analysis, record))])
+        blocks.append(Paragraph(why, "note"))
+    long_enough = [each for each in records if rolling_rows(len(each.returns), analysis.year)]
+    return blocks + in_pairs([_chart(analysis, record) for record in long_enough])
 
 
 def forecast_records(analysis: Analysis, labels: list[str]) -> dict[str, ForecastRecord | None]:
@@ -100,9 +100,8 @@ def forecast_record(
 def _forecasts(diagnostics: pd.DataFrame, label: str) -> pd.Series:
     """Each decision's risk, without any margin for robustness, which no return could realise."""
     given = diagnostics.reindex(columns=["risk", "risk_margin"])
-    table = validation.float_table(
-        given.apply(pd.to_numeric, errors="coerce"), f"diagnostics of {label!r}"
-    )
+    numbers = given.apply(pd.to_numeric, errors="coerce")
+    table = validation.float_table(numbers, f"diagnostics of {label!r}")
     return (table["risk"] - table["risk_margin"].fillna(0.0)).dropna()
 
 
@@ -110,12 +109,9 @@ def _table(analysis: Analysis, records: list[ForecastRecord]) -> Table:
     rows = []
     for record in records:
         forecast, realised = record.overall()
-        figures = (
-            percent(forecast, 3),
-            percent(realised, 3),
-            percent(realised - forecast, 3, signed=True),
-        )
-        rows.append((analysis.name_cell(record.label), record.measure_text, *figures))
+        figures = SMALL_SHARE(forecast), SMALL_SHARE(realised)
+        difference = SMALL_SHARE(realised - forecast, signed=True)
+        rows.append((analysis.name_cell(record.label), record.measure_text, *figures, difference))
     note = (
         f"Each strategy's own measure, for one {analysis.period} and before costs, less the "
         "constant that its level adds: cash earning nothing scores 0. The forecast is the mean of "
@@ -127,22 +123,14 @@ def _table(analysis: Analysis, records: list[ForecastRecord]) -> Table:
     return Table("Forecast against realised shortfall risk", header, rows, note, text_columns=2)
 
 
-def _chart(analysis: Analysis, record: ForecastRecord) -> Chart | None:
+def _chart(analysis: Analysis, record: ForecastRecord) -> Chart:
     length = len(record.returns)
     width = rolling_rows(length, analysis.year)
-    if not width:
-        return None
     ends = window_ends(length, width)
     forecast, realised = record.compared(ends - np.arange(width)[:, None])
     table = pd.DataFrame({"Forecast": forecast, "Realised": realised}, record.returns.index[ends])
-    name = analysis.names[record.label]
-    return time_chart(
-        f"forecast/{record.label}",
-        f"{'Relative shortfall' if record.relative else 'Shortfall'} risk of {name}",
-        table,
-        {"Forecast": FORECAST, "Realised": Style(analysis.styles[record.label].colour)},
-        as_percent=True,
-        note=f"Over the last {plural(width, analysis.period)}.",
-        height=0.7,
-        digits=3,
-    )
+    risk = "Relative shortfall risk" if record.relative else "Shortfall risk"
+    key, title = f"forecast/{record.label}", f"{risk} of {analysis.names[record.label]}"
+    styles = {"Forecast": FORECAST, "Realised": Style(analysis.styles[record.label].colour)}
+    note = f"Over the last {plural(width, analysis.period)}."
+    return time_chart(key, title, table, styles, format=SMALL_SHARE, note=note, height=0.7)

@@ -6,31 +6,41 @@ from dataclasses import replace
 import numpy as np
 
 from data_loaders.common.words import day, listed
-from reports.document.blocks import Block, Section, Table, TableCell
-from reports.formats import percent, shortened
+from reports.document.blocks import Section, Table, TableCell
+from reports.document.parts import split_table
+from reports.formats import date_span, percent, sentences, shortened
 from reports.measures import wealth
 from reports.measures.wealth import Span
 from reports.sections.analysis import Analysis
 
 MOST_YEARS, MOST_PERIODS = 7, 5  # columns of one table
 MOST_SINGLE_YEARS = 21  # a longer record is shown by decade, and only its latest years singly
-PARTIAL = "Grey figures cover only part of their period."
 
 
 def history_section(analysis: Analysis) -> Section:
     """Calendar years where there is something to compare, then falls and named periods."""
-    years: list[Block] = []
-    if len(analysis.drawn) > 1 and len(found := calendar_years(analysis)) > 1:
-        note = "The best of a year is in bold."
-        if len(found) > MOST_SINGLE_YEARS:
-            decades = wealth.decades(found)
-            note_on_decades = "The return over each decade. The workbook (xlsx) has every year."
-            years += _tables(analysis, "Decades", decades, MOST_YEARS, note_on_decades)
-            found = found[-2 * MOST_YEARS :]
-        title = "The latest calendar years" if years else "Calendar years"
-        years += _tables(analysis, title, found, MOST_YEARS, note)
-    stress: list[Block] = []
-    if len(analysis.drawn) > 1 and (falls := benchmark_falls(analysis)):
+    years, stress = _year_tables(analysis), _stress_tables(analysis)
+    if years and stress:
+        return Section("Years and stress periods", years + stress)
+    return Section("Years", years) if years else Section("Stress periods", stress)
+
+
+def _year_tables(analysis: Analysis) -> list[Table]:
+    years = calendar_years(analysis)
+    if len(analysis.drawn) < 2 or len(years) < 2:
+        return []
+    note = "The best of a year is in bold."
+    if len(years) <= MOST_SINGLE_YEARS:
+        return _tables(analysis, "Calendar years", years, MOST_YEARS, note)
+    on_decades = "The return over each decade. The workbook (xlsx) has every year."
+    decades = _tables(analysis, "Decades", wealth.decades(years), MOST_YEARS, on_decades)
+    latest = years[-2 * MOST_YEARS :]
+    return decades + _tables(analysis, "The latest calendar years", latest, MOST_YEARS, note)
+
+
+def _stress_tables(analysis: Analysis) -> list[Table]:
+    stress, falls = [], benchmark_falls(analysis)
+    if falls and len(analysis.drawn) > 1:
         note = (
             f"From each peak of {analysis.names[str(analysis.benchmark)]} to its trough, for its "
             f"deepest falls of {percent(wealth.LEAST_FALL, 0)} or more."
@@ -42,14 +52,14 @@ def history_section(analysis: Analysis) -> Section:
             note += f" No return falls in {listed(empty)}."
         headed = [replace(span, name=_heading(analysis, span)) for span in named]
         stress += _tables(analysis, "Named periods", headed, MOST_PERIODS, note)
-    title = "Years" if not stress else "Years and stress periods" if years else "Stress periods"
-    return Section(title, years + stress)
+    return stress
 
 
 def calendar_years(analysis: Analysis) -> list[Span]:
     """The years of the returns; none if they have no dates."""
-    dated = analysis.dated and len(analysis.returns) > 1
-    return wealth.calendar_years(analysis.returns.index, analysis.year) if dated else []
+    if not analysis.dated or len(analysis.returns) < 2:
+        return []
+    return wealth.calendar_years(analysis.returns.index, analysis.year)
 
 
 def benchmark_falls(analysis: Analysis) -> list[Span]:
@@ -72,7 +82,7 @@ def named_periods(analysis: Analysis) -> list[Span]:
 def _heading(analysis: Analysis, span: Span) -> str:
     dates = analysis.returns.index[span.start : span.stop]
     name = shortened(span.name, 30)
-    return f"{name}: {day(dates[0])} to {day(dates[-1])}" if len(dates) else name
+    return f"{name}: {date_span(dates)}" if len(dates) else name
 
 
 def _tables(
@@ -82,15 +92,11 @@ def _tables(
     totals, covered = wealth.compounded(analysis.returns[analysis.drawn], columns)
     cells = [_column(*pair) for pair in zip(totals, covered, strict=True)]
     names = [analysis.name_cell(label) for label in analysis.drawn]
-    tables: list[Table] = []
-    for places in np.array_split(np.arange(len(columns)), -(-len(columns) // most)):
-        rows = list(zip(names, *(cells[at] for at in places), strict=True))
-        header = ["Strategy", *(columns[at].name for at in places)]
-        tables.append(Table("" if tables else title, header, rows))
+    header = ["Strategy", *(span.name for span in columns)]
     if (~covered & ~np.isnan(totals)).any():
-        note += f" {PARTIAL}"
-    basis = "Net of costs. " if analysis.has_costs else ""
-    return [*tables[:-1], replace(tables[-1], note=basis + note)]
+        note += " Grey figures cover only part of their period."
+    rows = list(zip(names, *cells, strict=True))
+    return split_table(Table(title, header, rows, sentences(analysis.basis, note)), most)
 
 
 def _column(totals: np.ndarray, covered: np.ndarray) -> list[TableCell]:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.words import day, plural
+from data_loaders.common.words import plural
 from reports.document.blocks import Block, Section, Table, TableCell
+from reports.formats import date_span
 from reports.measures.metrics import METRICS
 from reports.measures.shortfall import YARDSTICK
 from reports.measures.wealth import in_span
@@ -53,7 +54,7 @@ def metrics_section(analysis: Analysis) -> Section:
         title = "Trading and concentration"
         blocks.append(metric_table(analysis, title, trading, analysis.strategies, note))
     others = [label for label in labels if label != analysis.benchmark]
-    if analysis.benchmark is not None and others:
+    if analysis.benchmark is not None:
         title = f"Against the benchmark, {analysis.names[analysis.benchmark]}"
         note = "Tracking error and information ratio are annual figures."
         blocks.append(_net_and_gross(analysis, title, RELATIVE, others, note))
@@ -76,7 +77,7 @@ def _common_table(analysis: Analysis) -> list[Block]:
         return []
     note = (
         "The records differ in length. These figures cover what all of them span: "
-        f"{plural(len(dates), analysis.period)}, from {day(dates[0])} to {day(dates[-1])}."
+        f"{plural(len(dates), analysis.period)}, from {date_span(dates)}."
     )
     title, labels = "Over the common dates", list(metrics.index)
     return [metric_table(analysis, title, HEADLINE, labels, note, metrics=metrics, mark_best=True)]
@@ -106,20 +107,19 @@ def metric_table(
     The figures are those of the whole period, unless `metrics` gives others.
     """
     columns = [[analysis.name_cell(label) for label in labels]]
-    metrics = analysis.metrics if metrics is None else metrics
+    if metrics is None:
+        metrics = analysis.metrics
     # A record that ends in ruin, or covers another period, cannot be the best.
-    comparable = (metrics["total_return"] > -1) & (
-        metrics["periods"] >= 0.95 * metrics["periods"].max()
-    )
+    is_whole = metrics["periods"] >= 0.95 * metrics["periods"].max()
+    comparable = is_whole & (metrics["total_return"] > -1)
     for key in keys:
         values, metric = metrics.loc[list(labels), key], METRICS[key]
         scores = (values * metric.best).where(comparable)
         texts = values.map(metric.format)
-        # Figures that print alike are equally good.
-        best = set(texts[scores == scores.max()]) if mark_best and metric.best else set()
-        columns.append(
-            [TableCell(text, strong=text in best and texts.nunique() > 1) for text in texts]
-        )
+        best = set()
+        if mark_best and metric.best and texts.nunique() > 1:
+            best = set(texts[scores == scores.max()])  # figures that print alike are equally good
+        columns.append([TableCell(text, strong=text in best) for text in texts])
     header = [METRICS[key].heading.format(period=analysis.period) for key in keys]
     return Table(title, ["Strategy", *header], list(zip(*columns, strict=True)), note)
 
@@ -135,8 +135,7 @@ def _net_and_gross(
     for label, row in zip(labels, net.rows, strict=True):
         rows.append(row)
         if label in analysis.strategies:
-            gross = [
-                METRICS[key].format(analysis.metrics.at[label, f"gross_{key}"]) for key in keys
-            ]
+            figures = analysis.metrics.loc[label]
+            gross = [METRICS[key].format(figures[f"gross_{key}"]) for key in keys]
             rows.append([TableCell(text, muted=True) for text in ("gross", *gross)])
     return Table(f"{title}, net and gross of costs", net.header, rows, f"{GROSS_NOTE} {note}")

@@ -1,13 +1,15 @@
 """The first page: what was run, how it came out, and what a reader must know before going on."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from data_loaders.common.words import day, listed, plural
-from reports.document.blocks import Block, Facts, Paragraph, Section
-from reports.formats import first_clause, number, percent
+from reports.document.blocks import Section
+from reports.document.parts import opening, period_facts, rule_facts
+from reports.formats import date_span, number, percent, sentences
 from reports.measures.periods import doubts_on_annual_figures
 from reports.measures.wealth import in_span
 from reports.sections.analysis import MOST_DRAWN, Analysis
@@ -24,31 +26,21 @@ DOUBTFUL_INPUTS = ["expected-returns-large"]  # the kinds of event whose detail 
 def overview_section(analysis: Analysis) -> Section:
     """The setting, the outcome, the cautions, the main metrics and cumulative return."""
     keys = [*HEADLINE, *known(analysis, ["annual_turnover", "cost_drag"])]
-    basis = "Net of costs. " if analysis.has_costs else ""
-    note = f"{basis}CAGR, volatility and Sharpe ratio are annual figures."
+    note = sentences(analysis.basis, "CAGR, volatility and Sharpe ratio are annual figures.")
     if len(analysis.drawn) > 1:
         note += " The best of a column is in bold."
-    cautions = _cautions(analysis)
-    blocks: list[Block] = [
-        Facts(_setting(analysis), strip=True),
-        Paragraph(" ".join(filter(None, [_outcome(analysis), verdict(analysis)])), "lead"),
-        *([Paragraph(" ".join(cautions), "warning")] if cautions else []),
-        metric_table(analysis, "", keys, analysis.drawn, note, mark_best=True),
-        growth_chart(*analysis.drawn_returns(), note=basis.strip()),
-    ]
+    lead = sentences(_outcome(analysis), verdict(analysis))
+    blocks = opening(_setting(analysis), lead, list(_cautions(analysis)))
+    blocks.append(metric_table(analysis, "", keys, analysis.drawn, note, mark_best=True))
+    blocks.append(growth_chart(*analysis.drawn_returns(), note=analysis.basis))
     return Section("Summary", blocks)
 
 
 def _setting(analysis: Analysis) -> dict[str, str]:
-    index, study = analysis.returns.index, analysis.study
-    facts = {
-        "Period": f"{day(index[0])} to {day(index[-1])}",
-        "Returns": plural(len(index), analysis.period),
-    }
+    facts = period_facts(analysis.returns.index, analysis.period)
     if not math.isnan(analysis.year):
         facts["Returns"] += f", {round(analysis.year, 2):,g} a year"
-    rules = study.conventions
-    facts |= {key: first_clause(rules[key]) for key in ("Window", "Rebalancing") if key in rules}
+    facts |= rule_facts(analysis.study.conventions)
     facts["Costs"] = _costs(analysis)
     if analysis.benchmark is not None:
         facts["Benchmark"] = analysis.names[analysis.benchmark]
@@ -59,9 +51,9 @@ def _costs(analysis: Analysis) -> str:
     rate, kinds = analysis.study.cost_bps, _cost_kinds(analysis)
     if rate:
         return ", ".join([f"{rate:g} bps a trade", *(kind for kind in kinds if kind != "spread")])
-    if kinds:
-        return ", ".join(kinds).capitalize()
-    return "Included" if analysis.has_costs else "Not stated" if rate is None else "None"
+    if analysis.has_costs:
+        return ", ".join(kinds).capitalize() or "Included"
+    return "Not stated" if rate is None else "None"
 
 
 def _cost_kinds(analysis: Analysis) -> list[str]:
@@ -97,64 +89,58 @@ def _record(analysis: Analysis, label: str) -> str:
         gain = f"{percent(row['cagr'])} a year"
     else:
         gain = f"{percent(row['total_return'])} in {plural(int(row['periods']), analysis.period)}"
-    costs = " after costs" if analysis.has_costs else ""
+    if analysis.has_costs:
+        gain += " after costs"
     if row["max_drawdown"] == 0:
-        return f"returned {gain}{costs} and never fell"
-    return f"returned {gain}{costs}, and at worst fell {percent(-row['max_drawdown'])} from a peak"
+        return f"returned {gain} and never fell"
+    return f"returned {gain}, and at worst fell {percent(-row['max_drawdown'])} from a peak"
 
 
-def _cautions(analysis: Analysis) -> list[str]:
+def _cautions(analysis: Analysis) -> Iterator[str]:
     study = analysis.study
-    cautions = [
-        *([study.cautions] if isinstance(study.cautions, str) else study.cautions),
-        *analysis.doubts,
-        *_not_returns(analysis),
-        *_short_records(analysis),
-        *_holds(analysis),
-        *_doubtful_inputs(analysis),
-        *_free_trading(analysis),
-        *exposure_cautions(analysis),
-    ]
+    yield from [study.cautions] if isinstance(study.cautions, str) else study.cautions
+    yield from map(str, analysis.doubts)
+    for cautions_of in (_not_returns, _short_records, _events, _free_trading, exposure_cautions):
+        yield from cautions_of(analysis)
     if analysis.year_assumed:
-        cautions.append("The rows have no dates, so annual figures assume 252 rows a year.")
-    cautions += doubts_on_annual_figures(analysis.returns.index, analysis.year, study.simulated)
+        yield "The rows have no dates, so annual figures assume 252 rows a year."
+    yield from doubts_on_annual_figures(analysis.returns.index, analysis.year, study.simulated)
     if len(analysis.drawn) < len(analysis.metrics):
-        cautions.append(
+        yield (
             f"This page and the charts show the {MOST_DRAWN} highest Sharpe ratios of "
             f"{len(analysis.strategies):,}, picked in hindsight; the Metrics section lists all."
         )
-    return cautions
 
 
-def _not_returns(analysis: Analysis) -> list[str]:
+def _not_returns(analysis: Analysis) -> Iterator[str]:
     doubtful = [
         analysis.names[label]
         for label, column in analysis.returns.items()
         if column.count() > 2 and column.min() > 0 and column.median() > 0.5
     ]
-    if not doubtful:
-        return []
-    return [
-        f"Most values of {listed(doubtful, 3)} are gains of over 50% a {analysis.period}, and none "
-        "is a loss. If they are prices, every figure here is wrong: convert them to returns."
-    ]
+    if doubtful:
+        yield (
+            f"Most values of {listed(doubtful, 3)} are gains of over 50% a {analysis.period}, and "
+            "none is a loss. If they are prices, every figure here is wrong: convert them to "
+            "returns."
+        )
 
 
-def _free_trading(analysis: Analysis) -> list[str]:
+def _free_trading(analysis: Analysis) -> Iterator[str]:
     """What a modest cost would take from the busiest trader, where none was charged."""
     drag = analysis.metrics["annual_turnover"].dropna() * MODEST_COST_BPS / 1e4
     charged = analysis.study.cost_bps != 0 or {"spread", "impact"} & set(_cost_kinds(analysis))
-    if charged or not drag.max() >= NOTABLE_DRAG:
-        return []
-    name = analysis.names[drag.idxmax()]
-    who = f"the busiest strategy, {name}," if len(drag) > 1 else name
-    return [
-        f"No trading costs were charged. At {MODEST_COST_BPS} bps, {who} would pay about "
-        f"{percent(drag.max())} of its wealth a year."
-    ]
+    if not charged and drag.max() >= NOTABLE_DRAG:
+        who = analysis.names[drag.idxmax()]
+        if len(drag) > 1:
+            who = f"the busiest strategy, {who},"
+        yield (
+            f"No trading costs were charged. At {MODEST_COST_BPS} bps, {who} would pay about "
+            f"{percent(drag.max())} of its wealth a year."
+        )
 
 
-def _short_records(analysis: Analysis) -> list[str]:
+def _short_records(analysis: Analysis) -> Iterator[str]:
     """Who was ruined, and whose figures cover fewer rows than the others'."""
     ruined, partial = [], []
     for label, column in analysis.returns.items():
@@ -163,12 +149,10 @@ def _short_records(analysis: Analysis) -> list[str]:
             ruined.append(f"{name} on {day((column <= -1).idxmax())}")
         elif column.isna().any():
             partial.append(f"{name} ({_coverage(column, analysis.period)})")
-    cautions = []
     if ruined:
-        cautions.append(f"Wealth reached zero, which ended {listed(ruined, 3)}.")
+        yield f"Wealth reached zero, which ended {listed(ruined, 3)}."
     if partial:
-        cautions.append(f"Figures cover only part of the period for {listed(partial, 3)}.")
-    return cautions
+        yield f"Figures cover only part of the period for {listed(partial, 3)}."
 
 
 def _coverage(returns: pd.Series, period: str) -> str:
@@ -177,26 +161,19 @@ def _coverage(returns: pd.Series, period: str) -> str:
         return "no returns"
     parts = []
     if len(span) < len(returns):
-        parts.append(f"{day(span.index[0])} to {day(span.index[-1])}")
+        parts.append(date_span(span.index))
     if span.hasnans:
         parts.append(f"{plural(int(span.isna().sum()), period)} missing")
     return ", ".join(parts)
 
 
-def _doubtful_inputs(analysis: Analysis) -> list[str]:
-    events = analysis.events[analysis.events["kind"].isin(DOUBTFUL_INPUTS)]
-    cautions = []
-    for _, alike in events.groupby("kind"):
-        names = [analysis.names.get(label, label) for label in alike["strategy"].unique()]
-        cautions.append(f"{listed(names, 3)}: {alike['detail'].iloc[0]}")
-    return cautions
-
-
-def _holds(analysis: Analysis) -> list[str]:
+def _events(analysis: Analysis) -> Iterator[str]:
+    """Who was put on hold, and the events whose detail is itself a caution."""
     events = analysis.events
-    held = events.loc[events["kind"] == "hold", "strategy"].value_counts()
-    counts = [
-        f"{analysis.names.get(label, label)} ({plural(times, 'decision')})"
-        for label, times in held.items()
-    ]
-    return [f"Holdings were kept after a failure for {listed(counts, 3)}."] if counts else []
+    names = events["strategy"].map(lambda label: analysis.names.get(label, label))
+    held = names[events["kind"] == "hold"].value_counts()
+    if len(held):
+        counts = [f"{name} ({plural(times, 'decision')})" for name, times in held.items()]
+        yield f"Holdings were kept after a failure for {listed(counts, 3)}."
+    for _, alike in events[events["kind"].isin(DOUBTFUL_INPUTS)].groupby("kind"):
+        yield f"{listed(names[alike.index].unique(), 3)}: {alike['detail'].iloc[0]}"

@@ -51,31 +51,28 @@ Band = tuple[str, Style, np.ndarray]  # a label, a style, and the weights that i
 def profile_sections(analysis: Analysis) -> list[Section]:
     """A section for each drawn strategy that has any return."""
     labels = analysis.profiled
-    returns = analysis.returns[labels]
+    returns = analysis.returns[labels].dropna(axis=1, how="all")
     heatmaps = _monthly_heatmaps(returns, analysis.year) if analysis.dated else {}
     colours: dict[str, str] = {}
     sections = []
-    for label in labels:
-        if not returns[label].count():
-            continue
+    for label in returns.columns:
         row, style = analysis.metrics.loc[label], analysis.styles[label]
+        description = shortened(analysis.study.descriptions.get(label) or "", LONGEST_DESCRIPTION)
         headline = {METRICS[key].heading: METRICS[key].format(row[key]) for key in HEADLINE}
-        blocks: list[Block] = [Facts(headline, strip=True)]
-        if description := analysis.study.descriptions.get(label):
-            blocks.insert(0, Paragraph(shortened(description, LONGEST_DESCRIPTION), "note"))
+        blocks: list[Block] = [Paragraph(description, "note"), Facts(headline, strip=True)]
         falls = _worst_drawdowns(returns[label], analysis.period)
         weights = analysis.weights(label)
         if weights.empty:
             blocks.append(falls)
         else:
-            if analysis.for_figures or not is_always_equal(weights):
+            if analysis.for_figures or not _is_always_equal(weights):
                 blocks.append(weights_chart(f"weights/{label}", weights, colours, analysis.period))
             blocks.append(Pair([latest_holdings(f"holdings/{label}", weights, style), falls]))
-        if label in heatmaps:
-            most = max(MOST_MAPPED_YEARS // len(labels), FEWEST_MAPPED_YEARS)
-            blocks.append(
-                heatmaps[label] if analysis.for_figures else _latest(heatmaps[label], most)
-            )
+        if analysis.dated and analysis.for_figures:
+            blocks.append(heatmaps[label])
+        elif analysis.dated:
+            years = max(MOST_MAPPED_YEARS // len(labels), FEWEST_MAPPED_YEARS)
+            blocks.append(_latest(heatmaps[label], years))
         sections.append(Section(shortened(label, LONGEST_HEADING), blocks, key=style))
     return sections
 
@@ -92,7 +89,7 @@ def monthly_returns(returns: pd.Series) -> pd.DataFrame:
 
 def _monthly_heatmaps(returns: pd.DataFrame, year: float) -> dict[str, Heatmap]:
     """A map for each strategy, on one colour scale that ignores the most extreme months."""
-    tables = {label: monthly_returns(column) for label, column in returns.items() if column.count()}
+    tables = {label: monthly_returns(column) for label, column in returns.items()}
     if not tables:
         return {}
     sizes = [table.iloc[:, :12].abs().to_numpy() for table in tables.values()]
@@ -126,19 +123,16 @@ def _in_percent(value: float) -> str:
 
 def _worst_drawdowns(returns: pd.Series, period: str) -> Table:
     dates, first = returns.index, returns.index.get_loc(returns.first_valid_index())
-    rows = [
-        (
-            percent(fall.depth),
-            day(dates[fall.peak]) if fall.peak >= first else "the start",
-            day(dates[fall.trough]),
-            day(dates[fall.end]) if fall.recovered else "never" if fall.depth == -1 else "not yet",
-            count(fall.length),
-        )
-        for fall in worst_episodes(returns.to_numpy(), WORST_DRAWDOWNS)
-    ]
+    rows = []
+    for fall in worst_episodes(returns.to_numpy(), WORST_DRAWDOWNS):
+        peak = day(dates[fall.peak]) if fall.peak >= first else "the start"
+        end = day(dates[fall.end])
+        if not fall.recovered:
+            end = "never" if fall.depth == -1 else "not yet"
+        rows.append((percent(fall.depth), peak, day(dates[fall.trough]), end, count(fall.length)))
     note = f"{period.capitalize()}s run from the peak to the recovery, or to the end."
     header = ("Depth", "Peak", "Trough", "Recovered", f"{period.capitalize()}s")
-    return Table("Worst drawdowns", header, rows, note if rows else "Wealth never fell.")
+    return Table("Worst drawdowns", header, rows, note, if_empty="Wealth never fell.")
 
 
 def weights_chart(name: str, weights: pd.DataFrame, colours: dict[str, str], period: str) -> Chart:
@@ -151,8 +145,10 @@ def weights_chart(name: str, weights: pd.DataFrame, colours: dict[str, str], per
     step = math.ceil(len(values) / MOST_STEPS)
     areas = _stacked(bands, positions(weights.index), step)
     extent = np.concatenate([[0, 1], *(edge for area in areas for edge in (area.low, area.high))])
-    note = "Shares of wealth" + (f", averaged over {plural(step, period)}." if step > 1 else ".")
-    if is_always_equal(weights):
+    note = "Shares of wealth."
+    if step > 1:
+        note = f"Shares of wealth, averaged over {plural(step, period)}."
+    if _is_always_equal(weights):
         note += f" All {values.shape[1]:,} assets have the same weight."
     if extent.min() < 0:
         note += " Short positions are below zero."
@@ -166,7 +162,7 @@ def weights_chart(name: str, weights: pd.DataFrame, colours: dict[str, str], per
     return Chart(name, "Weights over time", x, y, areas, note, rule=0.0, readings=readings)
 
 
-def is_always_equal(weights: pd.DataFrame) -> bool:
+def _is_always_equal(weights: pd.DataFrame) -> bool:
     """Whether several assets all have one weight, which never changes."""
     values = np.nan_to_num(weights.to_numpy())
     return bool(values.shape[1] > 1 and values.any() and np.ptp(values) < NEGLIGIBLE)
@@ -193,7 +189,7 @@ def latest_holdings(name: str, weights: pd.DataFrame, style: Style) -> Bars:
     if abs(cash) >= 5e-4:
         bars.append(Bar("Cash" if cash > 0 else "Borrowed", cash, percent(cash), NEUTRAL))
     note = f"{plural(len(held), 'asset')} held through {day(weights.index[-1])}."
-    if is_always_equal(weights):
+    if _is_always_equal(weights):
         note += " The weights never changed."
     return Bars(name, "Latest holdings", bars, note)
 
@@ -228,18 +224,19 @@ def _stacked(bands: list[Band], x: np.ndarray, step: int) -> list[Area]:
     """Flat steps, each the mean of `step` rows and reaching back to the close before them."""
     starts = np.arange(0, len(x), step)
     rows = np.diff(starts, append=len(x))
-    edges = np.append(x[0], x[starts + rows - 1]) if len(x) > 1 else x[0] + np.array([-1, 1])
+    edges = np.append(x[0], x[starts + rows - 1])
+    if len(x) == 1:  # a single row has no width of its own
+        edges += [-1, 1]
     corners = np.repeat(edges, 2)[1:-1]
-    areas, labelled = [], set()
+    areas = []
+    unused_labels = [label for label, _, _ in bands]  # a band on both sides is named only once
     for side in (np.maximum, np.minimum):
         base = np.zeros(len(corners))
-        for place, (label, style, values) in enumerate(bands):
+        for place, (_, style, values) in enumerate(bands):
             height = np.repeat(np.add.reduceat(side(values, 0).sum(axis=1), starts) / rows, 2)
             if np.abs(height).max() > NEGLIGIBLE:
-                areas.append(
-                    Area("" if place in labelled else label, corners, base, base + height, style)
-                )
-                labelled.add(place)
+                areas.append(Area(unused_labels[place], corners, base, base + height, style))
+                unused_labels[place] = ""
                 base = base + height
     return areas
 

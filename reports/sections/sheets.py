@@ -21,6 +21,8 @@ from reports.sections.forecasts import forecast_records
 from reports.sections.metric_tables import common_dates
 from reports.sections.per_strategy import WORST_DRAWDOWNS, monthly_returns
 
+CONTRIBUTIONS_NOTE = "Shares of the starting wealth. A strategy's parts add up to its total return."
+
 
 def report_sheets(analysis: Analysis) -> dict[str, Sheet]:
     """The sheets by name, in the report's order. Those without a row are not written."""
@@ -32,14 +34,8 @@ def report_sheets(analysis: Analysis) -> dict[str, Sheet]:
         "Sharpe intervals": _intervals(analysis),
         "Years": _through(analysis, history.calendar_years(analysis), "calendar year"),
         "Stress periods": _through(analysis, stress, "fall of the benchmark or named period"),
-        "Contributions": Sheet(
-            each(_contributions),
-            "Shares of the starting wealth. A strategy's parts add up to its total return.",
-            SHARE,
-        ),
-        "Group contributions": Sheet(
-            each(partial(_contributions, by_group=True)), "The same, by group.", SHARE
-        ),
+        "Contributions": Sheet(each(_contributions), CONTRIBUTIONS_NOTE, SHARE),
+        "Group contributions": Sheet(each(_group_contributions), "The same, by group.", SHARE),
         "Exposure": Sheet(each(_exposure), "Shares of wealth held through each row.", SHARE),
         "Group weights": Sheet(each(_group_weights), "The net weight of each group.", SHARE),
         "Limits": Sheet(
@@ -105,27 +101,35 @@ def _intervals(analysis: Analysis) -> Sheet:
 
 
 def _through(analysis: Analysis, periods: list[wealth.Span], noun: str) -> Sheet:
-    dates, (totals, covered) = analysis.returns.index, wealth.compounded(analysis.returns, periods)
-    ends = [dates[span.start : span.stop] for span in periods]
+    totals, covered = wealth.compounded(analysis.returns, periods)
+    dates = [analysis.returns.index[span.start : span.stop] for span in periods]
     about = {
         "Period": [span.name for span in periods],
-        "First return": [rows[0] if len(rows) else None for rows in ends],
-        "Last return": [rows[-1] if len(rows) else None for rows in ends],
+        "First return": [min(rows, default=None) for rows in dates],
+        "Last return": [max(rows, default=None) for rows in dates],
         "Whole for all": covered.all(axis=1),
     }
     parts = [pd.DataFrame(about), pd.DataFrame(totals, columns=analysis.returns.columns)]
-    formats = {} if analysis.dated else dict.fromkeys(["First return", "Last return"], count)
+    formats = {"First return": count, "Last return": count}  # for rows that have no dates
     return Sheet(pd.concat(parts, axis=1), f"The net return through each {noun}.", SHARE, formats)
 
 
-def _contributions(analysis: Analysis, label: str, *, by_group: bool = False) -> pd.DataFrame:
-    parts, groups = analysis.contributions(label), analysis.groups(label)
-    if parts is None or (by_group and not groups):
+def _contributions(analysis: Analysis, label: str) -> pd.DataFrame:
+    parts = analysis.contributions(label)
+    if parts is None:
         return pd.DataFrame()
-    kinds = {"Asset": parts.assets}
-    if by_group:
-        kinds = dict(zip(("Group", "Other assets"), parts.by_group(groups), strict=True))
-    kinds["Other"] = parts.others.rename(PART_NAMES)
+    return _by_kind({"Asset": parts.assets, "Other": parts.others.rename(PART_NAMES)})
+
+
+def _group_contributions(analysis: Analysis, label: str) -> pd.DataFrame:
+    parts, groups = analysis.contributions(label), analysis.groups(label)
+    if parts is None or not groups:
+        return pd.DataFrame()
+    sums, rest = parts.by_group(groups)
+    return _by_kind({"Group": sums, "Other assets": rest, "Other": parts.others.rename(PART_NAMES)})
+
+
+def _by_kind(kinds: dict[str, pd.Series]) -> pd.DataFrame:
     rows = [(kind, name, value) for kind, values in kinds.items() for name, value in values.items()]
     return pd.DataFrame(rows, columns=["Kind", "Part", "Contribution"])
 
@@ -138,33 +142,30 @@ def _group_weights(analysis: Analysis, label: str) -> pd.DataFrame:
     if not analysis.groups(label):
         return pd.DataFrame()
     weights = group_weights(analysis, label)
-    return pd.DataFrame(
-        {
-            _row_heading(weights.index): weights.index.repeat(weights.shape[1]),
-            "Group": np.tile(weights.columns, len(weights)),
-            "Weight": weights.to_numpy().ravel(),
-        }
-    )
+    names = [_row_heading(weights.index), "Group"]
+    return weights.stack(future_stack=True).rename_axis(names).reset_index(name="Weight")
 
 
 def _factors(analysis: Analysis) -> Sheet:
-    rows, model = [], factor_model(analysis)
+    model = factor_model(analysis)
+    if model is None:
+        return Sheet(pd.DataFrame(), "")
+    rows = []
     for label, returns in analysis.returns.items():
-        if model and (fit := model.fit(returns)):
+        if fit := model.fit(returns):
             figures = np.column_stack([fit.estimates, fit.low, fit.high])
             figures[0] *= analysis.year
             terms = zip(["Alpha a year", *model.factors.columns], figures, strict=True)
             rows += [(label, term, *values, fit.r_squared, fit.rows) for term, values in terms]
-    table = pd.DataFrame(
-        rows, columns=["Strategy", "Term", "Estimate", "Low", "High", "R²", "Rows"]
-    )
-    less = model.rate_name if model else ""
-    note = f"Returns less {less} on the factors, with Newey-West 95% intervals."
+    headings = ["Strategy", "Term", "Estimate", "Low", "High", "R²", "Rows"]
+    table = pd.DataFrame(rows, columns=headings)
+    note = f"Returns less {model.rate_name} on the factors, with Newey-West 95% intervals."
     return Sheet(table, note, partial(number, digits=4), {"Rows": count})
 
 
 def _holdings(analysis: Analysis, label: str) -> pd.DataFrame:
-    if (weights := analysis.weights(label)).empty:
+    weights = analysis.weights(label)
+    if weights.empty:
         return weights
     latest = weights.iloc[-1]
     held = latest[latest.abs() > NEGLIGIBLE].sort_values(ascending=False, kind="stable")
@@ -201,7 +202,8 @@ def _forecasts(analysis: Analysis) -> Sheet:
 
 
 def _solver(analysis: Analysis, label: str) -> pd.DataFrame:
-    if (record := solver_record(analysis.diagnostics_of(label))) is None:
+    record = solver_record(analysis.diagnostics_of(label))
+    if record is None:
         return pd.DataFrame()
     statuses, figures = record
     return pd.DataFrame([figures | {f"Status {name}": times for name, times in statuses.items()}])

@@ -53,31 +53,32 @@ def verdict(analysis: Analysis) -> str:
         intervals, reference = analysis.difference_intervals, "the benchmark's"
     else:
         intervals, reference = analysis.sharpe_intervals, "zero"
-    ends = {
+    known = {
         analysis.names[label]: (low, high)
         for label, (value, low, high) in intervals.items()
         if not math.isnan(value)
     }
-    above = [name for name, (low, _) in ends.items() if low > 1e-9]
-    below = [name for name, (_, high) in ends.items() if high < -1e-9]
-    if not ends:
+    if not known:
         return ""
+    sides = sides_of_zero(known, 1e-9)
     if len(analysis.strategies) == 1:
-        if above or below:
-            side = "above" if above else "below"
-            return f"At 95% confidence, its Sharpe ratio is {side} {reference}."
+        if sides:
+            return f"At 95% confidence, its Sharpe ratio is {next(iter(sides))} {reference}."
         return f"Its Sharpe ratio differs from {reference} by no more than luck could explain."
-    if not above and not below:
+    if not sides:
         return f"No Sharpe ratio differs from {reference} by more than luck could explain."
-    findings = [
-        f"{side} {reference} for {_named_or_counted(names)}"
-        for side, names in (("above", above), ("below", below))
-        if names
-    ]
-    finding = f"At 95% confidence, the Sharpe ratio is {', and '.join(findings)}."
-    if above and len(ends) >= MANY_COMPARISONS:
-        finding += f" Among {len(ends)} comparisons, one can stand out by chance."
+    found = [f"{side} {reference} for {_named_or_counted(names)}" for side, names in sides.items()]
+    finding = f"At 95% confidence, the Sharpe ratio is {', and '.join(found)}."
+    if "above" in sides and len(known) >= MANY_COMPARISONS:
+        finding += f" Among {len(known)} comparisons, one can stand out by chance."
     return finding
+
+
+def sides_of_zero(ends: Mapping[str, tuple[float, float]], rounding: float) -> dict[str, list[str]]:
+    """The names whose interval lies "above" zero and "below" it, for each side that has any."""
+    above = [name for name, (low, _) in ends.items() if low > rounding]
+    below = [name for name, (_, high) in ends.items() if high < -rounding]
+    return {side: names for side, names in (("above", above), ("below", below)) if names}
 
 
 def _named_or_counted(names: list[str]) -> str:
@@ -90,7 +91,10 @@ def _bars(
     bars = []
     for label in analysis.drawn:
         value, low, high = estimates.get(label, bootstrap.UNKNOWN)
-        text = DASH if math.isnan(value) else f"{number(value)} ({number(low)} to {number(high)})"
-        text = text if label in estimates else "the benchmark"
+        text = f"{number(value)} ({number(low)} to {number(high)})"
+        if label not in estimates:
+            text = "the benchmark"
+        elif math.isnan(value):
+            text = DASH
         bars.append(Bar(analysis.names[label], value, text, analysis.styles[label], (low, high)))
     return Bars(name, title, bars, "Annual, with its 95% interval. The upright line is zero.")

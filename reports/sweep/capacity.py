@@ -1,7 +1,5 @@
 """A sweep over capital. Its cells do not compete: they show what size takes from each setting."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
@@ -10,6 +8,7 @@ from reports.document import palette
 from reports.document.axes import log_axis, number_axis
 from reports.document.blocks import Block, Pair, Paragraph, Table, TableCell
 from reports.document.charts import Chart, Line, Points, readings_of
+from reports.document.palette import Styles
 from reports.formats import amount, number, percent, short_names
 from reports.measures.metrics import METRICS
 from reports.sweep.study import CAPITAL, SweepStudy, value_text
@@ -44,7 +43,8 @@ def verdict(study: SweepStudy) -> str:
     curve, subject = found[name], "The"
     if len(found) > 1:
         subject = f"Of {plural(len(found), 'setting')}, size took most from {study.name(name)}: its"
-    (least, small), (most, large) = ((curve.index[at], curve.iloc[at]) for at in (0, -1))
+    small, large = curve.iloc[0], curve.iloc[-1]
+    least, most = curve.index[[0, -1]]
     sentences = [
         f"{subject} net return went from {percent(small['cagr'])} a year with a capital of "
         f"{amount(least)} to {percent(large['cagr'])} with {amount(most)}, and the Sharpe ratio "
@@ -62,26 +62,18 @@ def capacity_blocks(study: SweepStudy) -> list[Block]:
     names = short_names(list(every)[:MOST_SETTINGS])
     shown = {short: every[name] for name, short in names.items()}
     styles = palette.styles(shown)
-    charts = [
-        _chart(shown, styles, "cagr", "Net CAGR against capital", percent),
-        _chart(shown, styles, "annual_sharpe", "Net Sharpe ratio against capital", number),
-    ]
-    blocks: list[Block] = [Pair(charts), _table(shown, styles)]
+    cagr = _chart(shown, styles, "cagr", "Net CAGR against capital")
+    sharpe = _chart(shown, styles, "annual_sharpe", "Net Sharpe ratio against capital")
     note = "Capital is an assumption and not a choice, so no cell is ranked or tested for luck."
     if len(every) > 1:
         note += " To choose among the settings, sweep them at one capital."
     if len(every) > len(shown):
         note += f" The first {len(shown)} of {len(every):,} settings are shown."
-    return [*blocks, Paragraph(note, "note")]
+    return [Pair([cagr, sharpe]), _table(shown, styles), Paragraph(note, "note")]
 
 
-def _chart(
-    shown: dict[str, pd.DataFrame],
-    styles: dict[str, palette.Style],
-    key: str,
-    title: str,
-    text: Callable[[float], str],
-) -> Chart:
+def _chart(shown: dict[str, pd.DataFrame], styles: Styles, key: str, title: str) -> Chart:
+    text = METRICS[key].format
     table = pd.DataFrame({name: curve[key] for name, curve in shown.items()}).sort_index()
     table.index = np.log10(table.index)
     marks: list[Line] = []
@@ -96,17 +88,17 @@ def _chart(
     return Chart(f"capacity/{key}", title, x_axis, y_axis, marks, rule=0.0, readings=readings)
 
 
-def _table(shown: dict[str, pd.DataFrame], styles: dict[str, palette.Style]) -> Table:
-    several = len(shown) > 1
+def _table(shown: dict[str, pd.DataFrame], styles: Styles) -> Table:
     rows: list[list[str | TableCell]] = []
     for name, curve in shown.items():
         # Of too many sizes, evenly spaced ones from the least to the most.
         places = np.linspace(0, len(curve) - 1, MOST_ROWS // len(shown)).round().astype(int)
         for capital, metrics in curve.iloc[np.unique(places)].iterrows():
-            setting = [TableCell(name, key=styles[name])] if several else []
             texts = [METRICS[key].format(metrics[key]) for key in COLUMNS]
-            rows.append([*setting, amount(capital), *texts])
-    header = [*(["Setting"] if several else []), "Capital", *(METRICS[k].heading for k in COLUMNS)]
+            rows.append([TableCell(name, key=styles[name]), amount(capital), *texts])
+    header = ["Setting", "Capital", *(METRICS[key].heading for key in COLUMNS)]
+    if len(shown) == 1:
+        header, rows = header[1:], [row[1:] for row in rows]
     note = (
         "Annual figures, after costs. Cost drag is the CAGR lost to all costs, market impact among "
         "them. The run's metrics.csv has every cell."

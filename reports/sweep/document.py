@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from data_loaders.common.words import day, listed, plural
+from data_loaders.common.words import listed, plural
 from reports.document import palette
 from reports.document.blocks import (
     Bar,
@@ -21,12 +21,12 @@ from reports.document.blocks import (
     TableCell,
 )
 from reports.document.charts import histogram
-from reports.formats import SMALL_SHARE, amount, first_clause, percent, shortened
+from reports.document.parts import first_few, numbered_notes, opening, period_facts, rule_facts
+from reports.formats import SMALL_SHARE, amount, percent, shortened
 from reports.measures.metrics import METRICS, measure
 from reports.sections.comparison_charts import growth_chart
-from reports.sections.evidence import note_blocks
-from reports.sections.order import document_of
 from reports.sections.sheets import metrics_sheet, returns_sheet
+from reports.study import StudyData
 from reports.sweep import wording
 from reports.sweep.capacity import capacity_blocks
 from reports.sweep.heatmaps import grid_section
@@ -49,26 +49,20 @@ STYLES = {
 
 def sweep_report(study: SweepStudy) -> Document:
     """Every section of a sweep's report, in the order in which it is read."""
-    contest = () if study.is_of_capacity else (grid_section, _luck, _selection)
-    sections = [section(study) for section in (_summary, *contest, _failures, _evidence, _method)]
-    return document_of(study.run, sections, partial(_sheets, study))
+    run, sections = study.run, [_summary(study)]
+    if not study.is_of_capacity:
+        sections += [grid_section(study), _luck(study), _selection(study)]
+    sections += [_failures(study), Section("Evidence", [numbered_notes(run.notes)]), _method(study)]
+    sheets = partial(_sheets, study)
+    return Document(run.title, run.data_description, sections, run.simulated, sheets)
 
 
 def _summary(study: SweepStudy) -> Section:
-    blocks: list[Block] = [
-        Facts(_setting(study), strip=True),
-        Paragraph(wording.verdict(study), "lead"),
-    ]
-    cautions = list(study.run.cautions)
-    if len(cautions) > MOST_CAUTIONS:
-        cautions[MOST_CAUTIONS:] = [f"{len(cautions) - MOST_CAUTIONS:,} more are in run.json."]
-    if cautions := cautions + wording.cautions(study):
-        blocks.append(Paragraph(" ".join(cautions), "warning"))
+    cautions = first_few(study.run.cautions, MOST_CAUTIONS, "more are in run.json")
+    blocks = opening(_setting(study), wording.verdict(study), cautions + wording.cautions(study))
     if study.is_of_capacity:
         return Section("Summary", blocks + capacity_blocks(study))
-    blocks.append(Facts(_headline(study), strip=True))
-    if len(study.ranked):
-        blocks.append(_leaders(study))
+    blocks += [Facts(_headline(study), strip=True), _leaders(study)]
     if len(study.ranked) >= FEWEST_FOR_HISTOGRAM:
         sharpe, title = study.ranked["annual_sharpe"].to_numpy(), "All the cells"
         blocks.append(histogram("cells", title, sharpe, x_label="Sharpe ratio", y_label="Cells"))
@@ -76,36 +70,27 @@ def _summary(study: SweepStudy) -> Section:
 
 
 def _setting(study: SweepStudy) -> dict[str, str]:
-    dates, rules = study.run.returns.index, study.run.conventions
-    return {
-        "Period": f"{day(dates[0])} to {day(dates[-1])}",
-        "Returns": plural(len(dates), study.period),
-        "Cells": f"{len(study.grid):,}",
-        **{name: first_clause(rules[name]) for name in ("Window", "Rebalancing")},
-        "Costs": _costs(study),
-    }
+    facts = period_facts(study.run.returns.index, study.period)
+    facts["Cells"] = f"{len(study.grid):,}"
+    return facts | rule_facts(study.run.conventions) | {"Costs": _costs(study)}
 
 
 def _costs(study: SweepStudy) -> str:
     if COST_KEYS & set(study.assumptions):
         return "Vary by cell"
     if rate := study.run.cost_bps:
-        cell = next(iter(study.run.costs), None)  # every cell pays the same kinds
-        kinds = (
-            [] if cell is None else study.run.costs[cell].columns.drop("spread", errors="ignore")
-        )
-        return ", ".join([f"{rate:g} bps", *kinds])
+        kinds = next(iter(study.run.costs.values()), ())  # every cell pays the same kinds
+        return ", ".join([f"{rate:g} bps", *(kind for kind in kinds if kind != "spread")])
     return "Included" if (study.metrics["gross_mean"] > study.metrics["mean"]).any() else "None"
 
 
 def _headline(study: SweepStudy) -> dict[str, str]:
     found = study.statistics
-    forward, hindsight = found["walk_forward_sharpe"], found["hindsight_sharpe"]
     return {
         "Deflated Sharpe ratio": wording.chance(found["deflated_sharpe"]),
         "Probability of overfitting": wording.chance(found["overfitting_probability"]),
-        "Walk-forward Sharpe": study.sharpe_text(forward),
-        "Hindsight, same dates": study.sharpe_text(hindsight),
+        "Walk-forward Sharpe": study.sharpe_text(found["walk_forward_sharpe"]),
+        "Hindsight, same dates": study.sharpe_text(found["hindsight_sharpe"]),
     }
 
 
@@ -134,13 +119,13 @@ def _luck(study: SweepStudy) -> Section:
         )
         blocks.append(_bars(study, "deflation", "Sharpe ratio against luck", bars, note))
     blocks.append(Paragraph(wording.overfitting(study)))
-    if blocks_of_dates := found["blocks"]:
+    if found["blocks"]:
         bars = {
             "On the half that chose it": "winner_sharpe_when_chosen",
             "On the other half": "winner_sharpe_afterwards",
         }
-        splits = math.comb(blocks_of_dates, blocks_of_dates // 2)
-        note = f"The mean over all {splits:,} ways to halve {blocks_of_dates} blocks of dates."
+        splits = math.comb(found["blocks"], found["blocks"] // 2)
+        note = f"The mean over all {splits:,} ways to halve {found['blocks']} blocks of dates."
         blocks.append(_bars(study, "overfitting", "The winner's Sharpe ratio", bars, note))
     limit = "Both statistics know only this sweep: whatever was tried before it is not counted."
     return Section("Skill or luck", [*blocks, Paragraph(limit, "note")])
@@ -158,36 +143,35 @@ def _bars(study: SweepStudy, name: str, title: str, keys: dict[str, str], note: 
 
 def _selection(study: SweepStudy) -> Section:
     title, run, table = "Choosing without hindsight", study.run, study.selection
+    reading = Paragraph(wording.selection(study))
     if table.empty:
-        return Section(title, [Paragraph(wording.selection(study))])
+        return Section(title, [reading])
     returns = pd.DataFrame({FORWARD: table["return"], HINDSIGHT: table["hindsight_return"]})
     returns[BLEND] = run.returns.loc[table.index].mean(axis=1)
     styles = dict(STYLES)
     if run.benchmark is not None:
-        series = run.returns[run.benchmark] if isinstance(run.benchmark, str) else run.benchmark
+        series = run.benchmark
+        if isinstance(series, str):
+            series = run.returns[series]
         name = f"Benchmark: {shortened(str(series.name), 30)}"
         returns[name], styles[name] = series, palette.BENCHMARK
     returns = returns.dropna(axis=1, how="all")
-    metrics = measure(returns, periods_per_year=run.periods_per_year, risk_free=run.risk_free)
+    chosen = StudyData(returns, periods_per_year=run.periods_per_year, risk_free=run.risk_free)
     rows: list[list[str | TableCell]] = [
         [TableCell(str(name), key=styles[str(name)]), *study.metric_texts(row)[:-1]]
-        for name, row in metrics.iterrows()
+        for name, row in measure(chosen).iterrows()
     ]
     header = ["", *(METRICS[key].heading for key in LEADER_METRICS[:-1])]
-    every = study.select_every
+    when = study.select_every
+    if not isinstance(when, str):
+        when = f"every {plural(when, study.period)}"
     note = (
-        f"Chosen {every if isinstance(every, str) else f'every {plural(every, study.period)}'}, by "
-        "the Sharpe ratio of all earlier out-of-sample returns. A switch pays the costs of "
-        "trading from one cell's holdings to the other's. The blend earns the mean of the "
-        "cells' returns."
+        f"Chosen {when}, by the Sharpe ratio of all earlier out-of-sample returns. A switch pays "
+        "the costs of trading from one cell's holdings to the other's. The blend earns the mean of "
+        "the cells' returns."
     )
-    blocks: list[Block] = [
-        Paragraph(wording.selection(study)),
-        Table("", header, rows, note),
-        growth_chart(returns, styles, note="After costs.", height=1.1),
-        _held(study),
-    ]
-    return Section(title, blocks)
+    growth = growth_chart(returns, styles, note="After costs.", height=1.1)
+    return Section(title, [reading, Table("", header, rows, note), growth, _held(study)])
 
 
 def _held(study: SweepStudy) -> Bars:
@@ -196,7 +180,8 @@ def _held(study: SweepStudy) -> Bars:
         Bar(study.name(label), share, percent(share, 0), STYLES[FORWARD])
         for label, share in shares.head(MOST_HELD).items()
     ]
-    if len(rest := shares.iloc[MOST_HELD:]):
+    rest = shares.iloc[MOST_HELD:]
+    if len(rest):
         name = plural(len(rest), "other cell")
         bars.append(Bar(name, rest.sum(), percent(rest.sum(), 0), palette.NEUTRAL))
     return Bars("held", "What the selection held", bars, "As a share of the dates.")
@@ -209,23 +194,16 @@ def _failures(study: SweepStudy) -> Section:
     rows = [(listed(labels, 2), shortened(cause, 300)) for cause, labels in by_cause.items()]
     note = "The run's failures.csv has every failed cell, and its whole message."
     table = Table("", ("Cells", "Cause"), rows[:MOST_FAILURES], note, text_columns=2)
-    return Section("Failed cells", [table] if rows else [])
-
-
-def _evidence(study: SweepStudy) -> Section:
-    return Section("Evidence", note_blocks(study.run.notes))
+    return Section("Failed cells", [table])
 
 
 def _method(study: SweepStudy) -> Section:
     run = study.run
     values = {str(key): _values_tried(column) for key, column in study.grid.items()}
     dates = "Every cell starts in cash on the first date that all windows and lags allow"
-    blocks: list[Block] = [
-        Facts(values, "Values tried"),
-        Facts({"Common dates": dates, **run.conventions}, "Conventions"),
-        Facts(run.provenance, "Data and versions"),
-    ]
-    return Section("Method", blocks)
+    rules = Facts({"Common dates": dates, **run.conventions}, "Conventions")
+    provenance = Facts(run.provenance, "Data and versions")
+    return Section("Method", [Facts(values, "Values tried"), rules, provenance])
 
 
 def _values_tried(column: pd.Series) -> str:

@@ -30,17 +30,14 @@ def grid_section(study: SweepStudy) -> Section:
     if not study.keys or sharpe.count() < 2:
         return Section("The grid", [])
     families = _families(study)
-    blocks: list[Block] = [
-        Paragraph(
-            "Annual Sharpe ratios after costs: blue above the median cell's "
-            f"{study.sharpe_text(sharpe.median())}, and red below. A broad region of good cells is "
-            "more believable than one that stands alone."
-        )
-    ]
-    for name, grid in list(families.items())[:MOST_FAMILIES]:
-        blocks += _side_by_side(
-            _GridPictures(study, sharpe).pictures(grid, f"{name}: " if name else "")
-        )
+    reading = (
+        "Annual Sharpe ratios after costs: blue above the median cell's "
+        f"{study.sharpe_text(sharpe.median())}, and red below. A broad region of good cells is "
+        "more believable than one that stands alone."
+    )
+    blocks: list[Block] = [Paragraph(reading)]
+    for prefix, grid in list(families.items())[:MOST_FAMILIES]:
+        blocks += _side_by_side(_GridPictures(study, sharpe).pictures(grid, prefix))
     if len(families) > MOST_FAMILIES:
         more = plural(len(families) - MOST_FAMILIES, "more strategy", "more strategies")
         blocks.append(Paragraph(f"The maps of {more} are not shown.", "note"))
@@ -50,13 +47,13 @@ def grid_section(study: SweepStudy) -> Section:
 
 
 def _families(study: SweepStudy) -> dict[str, pd.DataFrame]:
-    """One grid, or one for each strategy where they take different keys."""
+    """One grid, or one for each strategy where they take different keys, by its titles' prefix."""
     grid = study.grid[study.keys]
     if not grid.isna().any(axis=None):
         return {"": grid}
     parts = grid.groupby(study.keys[0], sort=False)
     varied = {str(name): part.loc[:, part.nunique() > 1] for name, part in parts}
-    return {shortened(name, 40): part for name, part in varied.items() if part.shape[1]}
+    return {f"{shortened(name, 40)}: ": part for name, part in varied.items() if part.shape[1]}
 
 
 @dataclass(frozen=True)
@@ -92,12 +89,8 @@ class _GridPictures:
         y = self.sharpe[x.index].to_numpy()
         line = Line("", *thinned(x.to_numpy(float), y), Style(COLOURS[0]))
         axes = number_axis(x, label=key), number_axis(y, label="Sharpe ratio")
-        readings = readings_of(
-            pd.DataFrame({"Sharpe ratio": y}, x.to_numpy(float)),
-            {"Sharpe ratio": line.style},
-            self.study.sharpe_text,
-            heading=value_text,
-        )
+        curve, text = pd.DataFrame({"Sharpe ratio": y}, x.to_numpy(float)), self.study.sharpe_text
+        readings = readings_of(curve, {"Sharpe ratio": line.style}, text, heading=value_text)
         name, heading = f"curve/{title}", f"{prefix}Every value of {key}"
         return [strip, Chart(name, heading, *axes, [line], readings=readings)]
 
@@ -122,7 +115,9 @@ class _GridPictures:
 
 def _bands(values: pd.Series, most: int) -> pd.Categorical:
     """Each cell's row or column: its value or, where there are too many, a run of values."""
-    distinct = np.sort(values.unique()) if _is_numeric(values) else np.array(values.unique())
+    distinct = np.array(values.unique())
+    if _is_numeric(values):
+        distinct.sort()
     # A run has a longer name than a value, so fewer fit.
     size = 1 if len(distinct) <= most else math.ceil(len(distinct) / (0.7 * most))
     names: list[str] = []
@@ -162,9 +157,8 @@ def _influence_table(study: SweepStudy, sharpe: pd.Series) -> Table:
                 f"{value_text(value)} ({study.sharpe_text(means[value])})"
                 for value in (means.idxmax(), means.idxmin())
             )
-            rows.append(
-                (key, best, worst, f"{study.grid[key].nunique():,}", percent(shares[key], 0))
-            )
+            tried = f"{study.grid[key].nunique():,}"
+            rows.append((key, best, worst, tried, percent(shares[key], 0)))
     note = (
         "In brackets, the mean Sharpe ratio of the cells with that value. The share is the part of "
         "the variance between cells that the key explains by itself."

@@ -1,9 +1,10 @@
 """A sweep's statistics in plain words, for the report and the terminal alike."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 from data_loaders.common.words import day, listed, plural
-from reports.formats import percent
+from reports.formats import DASH, percent
 from reports.measures.overfitting import LEAST_BLOCK_ROWS, SIGNIFICANT
 from reports.sweep import capacity
 from reports.sweep.study import SweepStudy
@@ -27,16 +28,17 @@ def verdict(study: SweepStudy) -> str:
         return capacity.verdict(study)
     if found["best"] is None:
         return _NO_SHARPE
-    sentences = [
-        f"Of {_counted(study)}, {study.name(found['best'])} had the "
-        f"highest Sharpe ratio, {study.sharpe_text(found['best_sharpe'])}."
-    ]
-    if found["deflated_sharpe"] is not None:
+    cells = plural(study.trials, "cell")
+    if study.trials != len(study.metrics):
+        cells += " with a Sharpe ratio"
+    best, sharpe = study.name(found["best"]), study.sharpe_text(found["best_sharpe"])
+    sentences = [f"Of {cells}, {best} had the highest Sharpe ratio, {sharpe}."]
+    if found["significant"]:
         sentences.append(
             "Even allowing for the search, that is above zero by more than luck explains."
-            if found["significant"]
-            else "Allowing for the search, that could be luck."
         )
+    elif found["deflated_sharpe"] is not None:
+        sentences.append("Allowing for the search, that could be luck.")
     if found["overfitting_probability"] is not None:
         sentences.append(_worth_of_ranking(found["overfitting_probability"]))
     return " ".join(sentences)
@@ -49,9 +51,9 @@ def deflation(study: SweepStudy) -> str:
         return _NO_SHARPE
     if found["deflated_sharpe"] is None:
         return "The record is too short for a deflated Sharpe ratio."
+    finding = "significant" if found["significant"] else "not significant"
     return (
-        f"The deflated Sharpe ratio is {chance(found['deflated_sharpe'])}: "
-        f"{'' if found['significant'] else 'not '}significant (the bar is "
+        f"The deflated Sharpe ratio is {chance(found['deflated_sharpe'])}: {finding} (the bar is "
         f"{percent(SIGNIFICANT, 0)}). It is the confidence that the best cell, with a Sharpe ratio "
         f"of {study.sharpe_text(found['best_sharpe'])}, truly beats the "
         f"{study.sharpe_text(found['sharpe_by_luck'])} that luck would give the best of "
@@ -81,7 +83,9 @@ def selection(study: SweepStudy) -> str:
         outcome = f"lost all wealth on {day(table['return'].idxmin())}"
     else:
         outcome = f"gave a Sharpe ratio of {study.sharpe_text(found['walk_forward_sharpe'])}"
-    switches = plural(found["switches"], "switch", "switches") if found["switches"] else "no switch"
+    switches = "no switch"
+    if found["switches"]:
+        switches = plural(found["switches"], "switch", "switches")
     if cost := table["switching_cost"].sum():
         switches += f" that cost {percent(cost, 2)} of wealth in all"
     elif found["switches"]:
@@ -101,50 +105,42 @@ def cautions(study: SweepStudy) -> list[str]:
             f"{len(study.failures):,} of {plural(len(study.grid), 'cell')} failed, and no figure "
             "includes them."
         )
-    if study.is_of_capacity:
-        ruins = (
-            [f"{plural(len(study.ruined), 'cell')} lost all wealth."] if len(study.ruined) else []
-        )
-        return [*found, *ruins, *_events(study)]
-    return [*found, *_doubts_on_ranking(study), *_events(study)]
+    if not study.is_of_capacity:
+        found += _doubts_on_ranking(study)
+    elif len(study.ruined):
+        found.append(f"{plural(len(study.ruined), 'cell')} lost all wealth.")
+    return found + _events(study)
 
 
-def _doubts_on_ranking(study: SweepStudy) -> list[str]:
-    found = []
+def _doubts_on_ranking(study: SweepStudy) -> Iterator[str]:
     if len(study.ruined):
-        found.append(
-            f"{plural(len(study.ruined), 'cell')} lost all wealth: not ranked, but counted in the "
-            "statistics."
-        )
-    if study.trials and (flat := len(study.metrics) - study.trials):
-        found.append(
+        ruined = plural(len(study.ruined), "cell")
+        yield f"{ruined} lost all wealth: not ranked, but counted in the statistics."
+    flat = len(study.metrics) - study.trials
+    if study.trials and flat:
+        yield (
             f"{plural(flat, 'cell')} had no Sharpe ratio, as happens in cash: not ranked, and not "
             "counted in the deflated Sharpe ratio."
         )
     sharpe = study.ranked["annual_sharpe"]
     if len(sharpe) > 1 and sharpe.max() - sharpe.min() < TRIFLING:
-        found.append("The cells hardly differ, so their order may be no more than rounding.")
+        yield "The cells hardly differ, so their order may be no more than rounding."
     if study.assumptions:
-        found.append(
+        yield (
             f"The grid varies {listed(study.assumptions)}, which an investor cannot choose. The "
             "leaders and the statistics treat that as a choice too, and so may flatter."
         )
-    return found
 
 
 def chance(probability: float | None) -> str:
     """A percentage that rounding never takes to certainty, or over the bar of significance."""
     if probability is None:
-        return percent(float("nan"))
+        return DASH
     if not 0.001 <= probability <= 0.999:
         return "under 0.1%" if probability < 0.5 else "over 99.9%"
-    near_bar = SIGNIFICANT - 0.001 < probability < SIGNIFICANT
-    return percent(SIGNIFICANT - 0.001 if near_bar else probability)
-
-
-def _counted(study: SweepStudy) -> str:
-    cells = plural(study.trials, "cell")
-    return cells if study.trials == len(study.metrics) else f"{cells} with a Sharpe ratio"
+    if probability < SIGNIFICANT:
+        probability = min(probability, SIGNIFICANT - 0.001)
+    return percent(probability)
 
 
 def _worth_of_ranking(probability: float) -> str:

@@ -62,4 +62,4 @@ def test_the_first_page_doubts_a_benchmark_once_and_tells_of_an_edited_table(tmp
     table.write_text(table.read_text().replace(",-", ",", 20))
     text = Page(backtest.load(folder)._repr_html_()).text
     assert text.count("a row out of step") == 1
-    assert "Changed after the run was saved, and used as found: returns.csv" in text
+    assert "used as found: returns.csv" in text

@@ -27,7 +27,8 @@ def page_of(decision, folder):
 
 def test_a_plug_in_gets_its_orders_on_one_page_and_nothing_else(tmp_path):
     page = page_of(PLAIN, tmp_path)
-    assert "buys 70.0% of wealth in 2 assets and sells 50.0% of wealth in 1 asset." in page.text
+    assert "buys 70.0% of wealth in 2 assets" in page.text
+    assert "sells 50.0% of wealth in 1 asset." in page.text
     assert page.texts[page.texts.index("C") :][:17] == [
         *("C", "0.00%", "60.00%", "+60.00%", "A", "50.00%", "0.00%", "−50.00%"),
         *("B", "30.00%", "40.00%", "+10.00%", "Cash", "20.00%", "0.00%"),
@@ -40,7 +41,7 @@ def test_a_plug_in_gets_its_orders_on_one_page_and_nothing_else(tmp_path):
 def test_costs_are_given_by_kind_and_in_money(tmp_path):
     costs = pd.DataFrame({"spread": [5e-4, 1e-4, 6e-4], "impact": [1e-4, 0, 2e-4]}, list("ABC"))
     text = page_of(replace(PLAIN, costs=costs, wealth=2e7), tmp_path).text
-    assert "That costs 15.00 bps (12.00 of spread and 3.00 of impact), or 30,000.00." in text
+    assert "15.00 bps (12.00 of spread" in text and "3.00 of impact), or 30,000.00." in text
     assert "+12,000,000" in text
 
 

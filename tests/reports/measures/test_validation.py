@@ -22,6 +22,7 @@ MONTHLY = (1 + DAILY).resample("BME").prod() - 1
         DAILY.set_axis(DAILY.index.date),
         DAILY.astype("Float64"),
         DAILY.astype(object),
+        DAILY.set_axis(pd.Index(DAILY.index.strftime("%Y%m%d").astype(int), dtype=object)),
     ],
 )
 def test_spelling_makes_no_difference(respelt):
@@ -40,9 +41,11 @@ def test_spelling_makes_no_difference(respelt):
         (DAILY[["a", "a"]], "two columns named 'a'"),
         (DAILY.iloc[[0, 1, 1]], "two rows for 1974-01-02"),
         (DAILY.set_axis(DAILY.index.strftime("%d/%m/%Y")), "to_datetime"),
+        (DAILY.iloc[[0, 1, 1]].set_axis([0, 1, 1]), "two rows for row 1"),
+        (DAILY > 0, "not a number"),
         (Study(DAILY, benchmark="c"), "one of the strategies: 'a', 'b'"),
         (Study(DAILY, benchmark=DAILY["a"].shift(900, "B")), "has no return from"),
-        (Study(DAILY, benchmark=MONTHLY["a"]), "12 rows a year and the returns have 252"),
+        (Study(DAILY, benchmark=MONTHLY["a"]), "12 rows a year.* have 252"),
         (Study(DAILY, risk_free=MONTHLY["a"]), "12 rows a year"),
         (Study(DAILY, risk_free=DAILY["a"] * 0 + 0.02), "504% a year. If it holds annual yields"),
         (Study(DAILY, risk_free=DAILY["a"].iloc[1:] / 100), "no rate for 1974-01-01"),
@@ -95,11 +98,14 @@ def test_daily_interest_is_compounded_into_months():
     ],
 )
 def test_what_a_file_would_be_warned_of_is_warned_of(returns, more, caution, caplog):
-    metrics_table(DAILY, benchmark=DAILY["a"], risk_free=DAILY["a"] * 0 + 1e-4)
-    assert caplog.text == ""
     metrics_table(returns, **more)
     assert caution in caplog.text
     assert caution in summary_html(Study(returns, **more))
+
+
+def test_sound_data_get_no_warning(caplog):
+    metrics_table(DAILY, benchmark=DAILY["a"], risk_free=DAILY["a"] * 0 + 1e-4)
+    assert caplog.text == ""
 
 
 @pytest.mark.parametrize("returns", [DAILY, DAILY[["a"]]])

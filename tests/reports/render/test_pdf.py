@@ -25,6 +25,11 @@ def files(tmp_path_factory):
     return {name: write_report(make(), folder / f"{name}.pdf") for name, make in STUDIES.items()}
 
 
+@pytest.fixture(scope="module")
+def texts(files):
+    return {name: pdf_texts(path) for name, path in files.items()}
+
+
 @pytest.mark.parametrize("name", STUDIES)
 def test_pages_are_well_filled_and_keep_their_margins(files, name):
     filled = []
@@ -38,21 +43,21 @@ def test_pages_are_well_filled_and_keep_their_margins(files, name):
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_the_summary_is_the_first_page_and_every_page_says_simulated(files, name):
-    pages = pdf_texts(files[name])
+def test_the_summary_is_the_first_page_and_every_page_says_simulated(texts, name):
+    pages = texts[name]
     assert "Cumulative return" in pages[0]
     assert pages[1].startswith("Metrics")
     assert all("SIMULATED DATA" in page for page in pages)
 
 
-def test_a_strategy_that_fits_on_a_page_is_not_cut(files):
-    profiles = [page for page in pdf_texts(files["crowded"]) if "Latest holdings" in page]
+def test_a_strategy_that_fits_on_a_page_is_not_cut(texts):
+    profiles = [page for page in texts["crowded"] if "Latest holdings" in page]
     assert len(profiles) == 12
     assert all("Worst drawdowns" in page and "Monthly returns" in page for page in profiles)
 
 
-def test_a_table_cut_across_pages_keeps_every_row_and_its_header(files):
-    pages = pdf_texts(files["many"])
+def test_a_table_cut_across_pages_keeps_every_row_and_its_header(texts):
+    pages = texts["many"]
     lines = [line.split() for page in pages for line in page.splitlines()]
     assert sum(line[:1] == ["gross"] for line in lines) == 30 + 30 + 29
     with_rows = [page for page in pages if "\ngross " in page]

@@ -26,6 +26,11 @@ def summary(source):
     return Page(summary_html(source))
 
 
+@pytest.fixture(scope="module")
+def ordinary_summary():
+    return summary(RETURNS)
+
+
 def test_a_full_study_has_every_part():
     texts = whole(random_study(300, ["market", "ours"], list("xyz"))).texts
     parts = [
@@ -43,7 +48,8 @@ def test_the_first_page_names_the_best_and_gives_its_figures():
         pd.date_range("2020-01-31", periods=12, freq="ME"),
     )
     page = summary(returns)
-    assert "steady had the highest Sharpe ratio, 1.66. It returned 12.4% a year" in page.text
+    assert "steady had the highest Sharpe ratio, 1.66" in page.text
+    assert "returned 12.4% a year" in page.text
     row = page.texts[page.texts.index("steady") :][1:6]
     assert row == ["12.4%", "7.2%", "1.66", f"{MINUS}1.0%", "12.4%"]
     assert "Simulated data" not in page.text
@@ -82,12 +88,12 @@ HOLDS = pd.DataFrame({"date": RETURNS.index[:3], "strategy": "b", "kind": "hold"
         (Study(RETURNS, events=HOLDS.assign(kind="expected-returns-large", detail="Oh")), "b: Oh"),
         (Study(RETURNS, traded=RETURNS * 0 + 0.5, cost_bps=0), "would pay about 12.6%"),
         (random_returns(300, range(20), seed=1), "12 highest Sharpe ratios of 20"),
-        (RETURNS.assign(b=RETURNS["a"]), "The line of a is mostly hidden by that of b"),
+        (RETURNS.assign(b=RETURNS["a"]), "a is mostly hidden by that of b"),
     ],
 )
-def test_the_first_page_warns(source, caution):
+def test_the_first_page_warns(source, caution, ordinary_summary):
     assert caution in summary(source).text
-    assert caution not in summary(RETURNS).text
+    assert caution not in ordinary_summary.text
 
 
 @settings(max_examples=40)

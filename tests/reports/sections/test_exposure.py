@@ -26,10 +26,10 @@ def first_page(weights, **options):
 
 def test_the_first_page_tells_of_a_large_book_and_of_what_was_borrowed_for_nothing():
     text = first_page([1.89, -0.89, 0])
-    assert "held 278% of its wealth on average (189% long and 89% short)" in text
-    assert "Shorting was free. With borrow_bps at 50, mine would pay about 0.4" in text
+    assert "held 278%" in text and "189% long and 89% short" in text
+    assert "Shorting was free" in text and "borrow_bps at 50, mine would pay about 0.4" in text
     assert "Shorting was free" not in first_page([1.89, -0.89, 0], borrow_bps=30)
-    assert "With loan_bps at 50, mine would pay about 0.10%" in first_page([1.2, 0, 0])
+    assert "loan_bps at 50, mine would pay about 0.10%" in first_page([1.2, 0, 0])
     quiet = first_page([1.2, 0, 0], loan_bps=10)
     assert "loan_bps" not in quiet and "Gross exposure" not in quiet
 

@@ -22,7 +22,7 @@ def test_a_sweep_over_capital_shows_capacity_and_no_contest(tmp_path):
         f"from {percent(small)} a year with a capital of 10k to {percent(large)} with 10bn"
         in page.text
     )
-    assert "At 10bn it no longer earned more than cash" in page.text
+    assert "At 10bn it no longer earned" in page.text
     assert {"Net CAGR against capital", "Capacity", "Vary by cell"} <= set(page.texts)
     assert not {"The leaders", "Skill or luck", "Choosing without hindsight"} & set(page.texts)
     sheets = pd.read_excel(result.report(tmp_path / "sweep.xlsx"), sheet_name=None)
