@@ -80,7 +80,7 @@ class LeastShortfall(CertifiedObjective):
             trade_penalty_bps=penalty,
             **self.keywords(problem),
         )
-        return Answer(problem, solution, measure.diagnostics())
+        return Answer(problem, solution, self.risk.diagnostics)
 
 
 def _has_default_floor(limits: Limits, relative: bool) -> bool:
@@ -125,7 +125,7 @@ class MostUtility(CertifiedObjective):
             keywords.update(utility=self.utility, risk_aversion=self.risk_aversion)
             solution = solvers.maximize_utility(*arguments, cap=cap, **keywords)
             risk = solution.risk
-        diagnostics = {"cap": cap, **measure.diagnostics()}
+        diagnostics = {"cap": cap, **self.risk.diagnostics}
         if self.robustness.radius:
             margin = self._margin(solution.weights, as_scenarios(problem.scenarios))
             diagnostics.update(risk=risk, risk_margin=margin)

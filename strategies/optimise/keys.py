@@ -91,6 +91,7 @@ class LossKeys:
                 raise StrategyError(f"{key} belongs to loss={owner}: add that, or remove {key}.")
         loss = self._chosen_loss()
         self.measure = Shortfall(loss, loss.default_level() if self.level is None else self.level)
+        self.diagnostics = self.measure.diagnostics()
 
     def _chosen_loss(self) -> solvers.Loss:
         if isinstance(self.loss, solvers.Loss):

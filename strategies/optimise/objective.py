@@ -34,7 +34,7 @@ class Objective(ABC):
 
     def report(self, answer: Answer, seconds: float) -> None:
         """Record the diagnostics of a decision, and refuse an answer that cannot be held."""
-        answer.problem.window.report(**answer.diagnostics)
+        answer.problem.window.diagnostics.update(answer.diagnostics)
 
     def shortfall(self) -> Shortfall:
         """The risk in which its decisions are explained: the paper's, unless it has its own."""
@@ -107,7 +107,7 @@ class CertifiedObjective(Objective):
 
 def report_solution(window: Window, solution: solvers.Solution, seconds: float) -> None:
     """Record the evidence for a solution, and what it took."""
-    window.report(
+    window.diagnostics.update(
         status=solution.status,
         gap=solution.gap,
         iterations=solution.iterations,

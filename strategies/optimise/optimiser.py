@@ -116,7 +116,7 @@ class Optimiser:
         self.objective.report(answer, time.perf_counter() - began)
 
         window, solution = problem.window, answer.solution
-        window.report(methods="+".join(solution.methods) or "warm-start")
+        window.diagnostics["methods"] = "+".join(solution.methods) or "warm-start"
         if problem.relative:
             window.report(relative=True)
         if self.mandate.has_given_limit or self.objective.has_given_limit:

@@ -71,7 +71,7 @@ class Answer(NamedTuple):
 
     problem: Problem
     solution: solvers.Solution
-    diagnostics: Mapping[str, object]
+    diagnostics: Mapping[str, object]  # plain numbers and words
 
 
 Solve = Callable[[Problem], Answer]
