@@ -15,7 +15,9 @@ import numpy as np
 import pandas as pd
 
 import solvers
-from solvers.methods.conic_model import AcceptableSet
+from solvers.methods.conic import AcceptableSet
+from solvers.problem.definition import Problem, build_problem
+from solvers.risk.shortfall import Shortfall
 
 WINDOW = 250
 
@@ -83,6 +85,11 @@ def peak_bytes(job: Callable[[], object]) -> int:
         tracemalloc.stop()
 
 
+def problem_of(R: np.ndarray, loss: solvers.Loss, level: float = 1.0, **others: object) -> Problem:
+    """What `minimize_ubsr` would solve, given these arguments."""
+    return build_problem(R, Shortfall(loss, level), **others)
+
+
 class WindowModel:
     """The long-only problem with the equal-weight floor, compiled once for a shape of window.
 
@@ -94,7 +101,8 @@ class WindowModel:
     ) -> None:
         self._returns, self._means = cvxpy.Parameter((periods, assets)), cvxpy.Parameter(assets)
         self._weights = weights = cvxpy.Variable(assets, nonneg=True)
-        risk, acceptable = AcceptableSet(loss, level).risk_of(self._returns @ weights, unit=1.0)
+        acceptable_set = AcceptableSet(Shortfall(loss, level))
+        risk, acceptable = acceptable_set.risk_of(self._returns @ weights, unit=1.0)
         mean = self._means @ weights
         self._model = cvxpy.Problem(
             cvxpy.Minimize((1 - alpha) * risk - alpha * mean),

@@ -11,9 +11,8 @@ from functools import partial
 import numpy as np
 
 import solvers
-from benchmarks.common import WINDOW, in_turn, seconds, stocks, verdict
-from solvers.methods.conic_model import portfolio_model
-from solvers.problem.definition import build_problem
+from benchmarks.common import WINDOW, in_turn, problem_of, seconds, stocks, verdict
+from solvers.methods.conic import portfolio_model
 
 SHORTS = {"min_weight": -0.05, "max_weight": 0.05}
 BETA = solvers.Exponential(50)
@@ -50,8 +49,7 @@ def problems(real: np.ndarray) -> Iterator[tuple[str, float, dict]]:
 
 def clarabel(arguments: dict, time_limit: float) -> tuple[float, str]:
     """Clarabel's own time at its default accuracy, without CVXPY's, and how it ended."""
-    others = {name: given for name, given in arguments.items() if name != "R"}
-    program = portfolio_model(build_problem(arguments["R"], **others)).program
+    program = portfolio_model(problem_of(**arguments)).program
     data, chain, _ = program.get_problem_data("CLARABEL")
     with warnings.catch_warnings(action="ignore"):
         answer = chain.solve_via_data(program, data, solver_opts={"time_limit": time_limit})

@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 
 import solvers
-from benchmarks.common import peak_bytes, seconds, stocks, timed, verdict
+from benchmarks.common import peak_bytes, problem_of, seconds, stocks, timed, verdict
 from data_loaders.sources.synthetic import gaussian_returns
 from solvers.methods import conic
-from solvers.methods.conic_model import portfolio_model
+from solvers.methods.conic import portfolio_model
 from solvers.problem import certificate
-from solvers.problem.definition import Problem, build_problem
+from solvers.problem.definition import Problem
 from solvers.problem.feasibility import feasible_weights
 
 PAPER_LOSSES = [*map(solvers.Exponential, (0.5, 1)), *map(solvers.Polynomial, (2, 3))]
@@ -61,8 +61,8 @@ def clarabel(problem: Problem) -> np.ndarray:
 def against_clarabel(name: str, returns: np.ndarray, target: int, **settings: object) -> list[bool]:
     ours = partial(certified, returns, **settings)
     our_time = seconds(ours, 9)
-    clarabel(build_problem(returns[:20], **settings))
-    problem = build_problem(returns, **settings)
+    clarabel(problem_of(returns[:20], **settings))
+    problem = problem_of(returns, **settings)
     weights, their_time = timed(partial(clarabel, problem))
     theirs = certificate.certified(problem, feasible_weights(problem, weights), 1e-9, 0)
     ratio, excess = their_time / our_time, ours().objective - theirs.objective

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from solvers.errors import InvalidProblemError
 from solvers.kernels.structures import LEAST_WEALTH
 from solvers.methods import capped, native
-from solvers.methods.support import require_support
 from solvers.minimize import DEFAULT_ITERATIONS, starting_weights
 from solvers.problem.capped import CappedProblem
 from solvers.problem.costs import Costs
@@ -18,6 +17,7 @@ from solvers.problem.utilities import chosen_utility
 from solvers.problem.valuation import Cap, probabilities_of, value
 from solvers.risk.losses import Loss
 from solvers.risk.scenarios import Scenarios
+from solvers.risk.shortfall import Shortfall
 from solvers.solution import Solution
 from solvers.validation import check_method, finite_number
 
@@ -95,13 +95,24 @@ def maximize_utility(
     cap = finite_number("cap", cap)
     function = chosen_utility(utility, risk_aversion)
     tol, max_iterations = check_method(method, METHODS, solver, polish, tol, max_iterations)
-    mandate = min_weight, max_weight, limits, holdings, trade_penalty_bps, radius, costs
-    base = build_problem(R, loss, level, 0.0, None, *mandate)
+    base = build_problem(
+        R,
+        Shortfall(loss, level),
+        alpha=0.0,
+        min_return=None,
+        min_weight=min_weight,
+        max_weight=max_weight,
+        limits=limits,
+        holdings=holdings,
+        trade_penalty_bps=trade_penalty_bps,
+        radius=radius,
+        costs=costs,
+    )
     if base.constraints.positions is not None:
         raise InvalidProblemError("maximize_utility takes no HoldingsLimit. Use minimize_ubsr")
-    require_support(method, base)
+    native.require_support(method, base)
     start = starting_weights(warm_start, R, base.returns.shape[1])
-    problem = CappedProblem(base, function, (utility, risk_aversion or 1.0), cap)
+    problem = CappedProblem(base, function, cap)
     if method == "cvxpy":
         solution = _by_conic_solver(problem, solver or "clarabel", tol, max_iterations)
     else:

@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.methods import branching, native
-from solvers.methods.support import METHODS, require_support
+from solvers.methods.native import METHODS, require_support
 from solvers.problem.costs import Costs
 from solvers.problem.definition import MinReturn, Problem, build_problem
 from solvers.problem.limits import Limit
 from solvers.problem.sensitivities import attach
 from solvers.risk.losses import Loss
 from solvers.risk.scenarios import Scenarios
+from solvers.risk.shortfall import Shortfall
 from solvers.solution import Solution
 from solvers.types import Array
 from solvers.validation import check_method, column_names, finite_vector, in_column_order
@@ -115,8 +115,19 @@ def minimize_ubsr(
     ('optimal', array([0.5, 0.5]))
     """
     tol, max_iterations = check_method(method, METHODS, solver, polish, tol, max_iterations)
-    mandate = min_weight, max_weight, limits, holdings, trade_penalty_bps, radius, costs
-    problem = build_problem(R, loss, level, alpha, min_return, *mandate)
+    problem = build_problem(
+        R,
+        Shortfall(loss, level),
+        alpha,
+        min_return,
+        min_weight=min_weight,
+        max_weight=max_weight,
+        limits=limits,
+        holdings=holdings,
+        trade_penalty_bps=trade_penalty_bps,
+        radius=radius,
+        costs=costs,
+    )
     require_support(method, problem)
     limit = max_iterations or DEFAULT_ITERATIONS
     if method == "cvxpy":
@@ -128,7 +139,8 @@ def minimize_ubsr(
 
         rough = paper.solve(problem, tol, max_iterations)
         rough.methods = ("paper",)
-        return attach(_polished(problem, rough, tol, limit) if polish else rough, problem)
+        solution = _polished(problem, rough, tol, limit) if polish else rough
+        return attach(solution, problem)
     start = starting_weights(warm_start, R, problem.returns.shape[1])
     if problem.constraints.positions is not None:
 
@@ -153,6 +165,5 @@ def starting_weights(
     if warm_start is None:
         return None
     weights = warm_start.weights if isinstance(warm_start, Solution) else warm_start
-    if type(weights) is not np.ndarray:
-        weights = in_column_order("warm_start", weights, column_names(returns))
+    weights = in_column_order("warm_start", weights, column_names(returns))
     return finite_vector("warm_start", weights, assets)

@@ -126,12 +126,14 @@ def in_column_order(name: str, values: Any, columns: Any) -> Any:
         raise InvalidProblemError(
             f"{name} cannot be matched to the columns of the returns: a name occurs twice"
         )
-    if unknown := [key for key in by_name if key not in columns]:
+    unknown = [key for key in by_name if key not in columns]
+    if unknown:
         raise InvalidProblemError(
             f"{name} has {unknown[0]!r}, which is not a column of the returns. Give one value for "
             "each column, by name or as an array"
         )
-    if absent := [key for key in names if key not in by_name]:
+    absent = [key for key in names if key not in by_name]
+    if absent:
         raise InvalidProblemError(
             f"{name} has no value for the column {absent[0]!r}. Give one for each, as with "
             ".reindex(returns.columns, fill_value=...)"

@@ -69,7 +69,11 @@ def make_plan(
 def usual_window(dataset: Dataset) -> int:
     """A year of daily rows, three years of weekly ones, or 60 longer ones."""
     rows_a_year = periods_per_year(dataset.returns.index)
-    return 250 if rows_a_year > 100 else 156 if rows_a_year > 20 else 60
+    if rows_a_year > 100:
+        return 250
+    if rows_a_year > 20:
+        return 156
+    return 60
 
 
 def measure(design: Design) -> Iterator[Measurement]:

@@ -18,8 +18,8 @@ import numpy as np
 
 from backtest.bench.common import timed
 from solvers import Exponential, Loss, SolverError
-from solvers.methods.conic import run
-from solvers.methods.conic_model import AcceptableSet, Model
+from solvers.methods.conic import AcceptableSet, Model, run
+from solvers.risk.shortfall import Shortfall
 from solvers.types import Array
 
 # As in the paper: defaults, but for SCS, whose default accuracy is far below the others'.
@@ -37,7 +37,7 @@ class Attempt(NamedTuple):
 def projection_model(x: Array, loss: Loss, level: float) -> Model:
     """The projection of x on {u: mean(l(u)) <= level}."""
     u = cp.Variable(x.size)
-    acceptable = AcceptableSet(loss, level).holds(u)
+    acceptable = AcceptableSet(Shortfall(loss, level)).holds(u)
     return Model(cp.Problem(cp.Minimize(cp.sum_squares(u - x) / 2), acceptable), u)
 
 
@@ -94,9 +94,12 @@ def _solve_in_child(solver: str, limits: _Limits, build: Callable, arguments: tu
             child.start()
         if not receiver.poll(_STARTUP_SECONDS):
             return Attempt("failed")
-        if isinstance(refusal := receiver.recv(), SolverError):
-            raise refusal
-        return receiver.recv() if receiver.poll(limits.seconds) else Attempt("timed out")
+        greeting = receiver.recv()
+        if isinstance(greeting, SolverError):
+            raise greeting
+        if not receiver.poll(limits.seconds):
+            return Attempt("timed out")
+        return receiver.recv()
     except EOFError:
         child.join()
         return Attempt("no memory" if child.exitcode in _OUT_OF_MEMORY_EXITS else "failed")

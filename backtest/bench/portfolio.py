@@ -21,10 +21,11 @@ from backtest.bench.common import (
 from backtest.bench.peers import Peers
 from data_loaders.sources.synthetic import gaussian_returns
 from solvers import Solution, minimize_ubsr, minimize_ubsr_paper
-from solvers.methods.conic_model import portfolio_model
+from solvers.methods.conic import portfolio_model
 from solvers.problem.certificate import certified
 from solvers.problem.definition import build_problem
 from solvers.problem.feasibility import feasible_weights
+from solvers.risk.shortfall import Shortfall
 from solvers.types import Array
 
 SEEDS = (5, 5)
@@ -53,7 +54,9 @@ def measure(design: Design) -> Iterator[Measurement]:
         rows, assets = returns.shape
         design.say(f"{rows:,} rows by {assets:,} assets, seed {seed}")
         sample = {"data": data, "rows": rows, "assets": assets, "seed": seed}
-        rivals = design.peers if design.full or seed == 0 or not design.methods else ()
+        rivals = design.peers
+        if seed > 0 and design.methods and not design.full:  # a quick run tries them on one seed
+            rivals = ()
         for setting, alpha in itertools.product(design.losses, ALPHAS):
             problem = sample | setting._asdict() | {"alpha": alpha, "time_limit": design.time_limit}
             for method in design.methods:
@@ -92,7 +95,7 @@ def _own_trial(
 def _peer_trial(
     peers: Peers, peer: str, returns: Array, setting: LossSetting, alpha: float
 ) -> Measurement:
-    problem = build_problem(returns, setting.built(), setting.level, alpha)
+    problem = build_problem(returns, Shortfall(setting.built(), setting.level), alpha)
     outcome, seconds, weights = peers.attempt(
         peer, setting, returns.shape, portfolio_model, problem
     )

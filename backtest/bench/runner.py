@@ -41,6 +41,7 @@ def make_plan(
 ) -> Design:
     experiment = _experiment(name)
     quick_seeds, full_seeds = experiment.SEEDS
+    usual_seeds, usual_limit = (full_seeds, _PAPERS_LIMIT) if full else (quick_seeds, _QUICK_LIMIT)
     own = getattr(experiment, "METHODS", ())
     if methods is None:
         chosen = (*own, *_available(getattr(experiment, "PEERS", ())))
@@ -48,8 +49,8 @@ def make_plan(
         chosen = _named(methods, own)
     return Design(
         full=full,
-        seeds=seeds or (full_seeds if full else quick_seeds),
-        time_limit=time_limit or (_PAPERS_LIMIT if full else _QUICK_LIMIT),
+        seeds=seeds or usual_seeds,
+        time_limit=time_limit or usual_limit,
         methods=tuple(method for method in chosen if method in own),
         peers=tuple(method for method in chosen if method not in own),
         returns=None if returns is None else _complete(returns),
@@ -71,7 +72,9 @@ def run(name: str, design: Design, folder: Path, show: Callable[[str], None]) ->
         raise
     trials = pd.DataFrame(finished)
     table = experiment.summarise(trials)
-    note = experiment.NOTE + (_PEERS_NOTE.format(design.time_limit) if design.peers else "")
+    note = experiment.NOTE
+    if design.peers:
+        note += _PEERS_NOTE.format(design.time_limit)
     lines = [as_text(table, experiment.FORMATS), "", textwrap.fill(note, 100)]
     if design.markets:
         lines += ["", *map(printable, experiment.conditions(trials))]

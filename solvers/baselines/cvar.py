@@ -73,11 +73,13 @@ def _solve_dual(
         """A column for each row of `entries`, whose numbers stand in the rows `places`."""
         columns, height = entries.shape
         limits = np.full(columns, least), np.full(columns, most)
-        starts, places = np.arange(columns) * height, np.broadcast_to(places, entries.shape)
+        starts = np.arange(columns) * height
+        places = np.broadcast_to(places, entries.shape)
         lp.addCols(columns, cost, *limits, entries.size, starts, places.ravel(), entries.ravel())
 
     add(np.column_stack([returns, np.ones(count)]), np.arange(width + 1), offsets, largest)
-    (lower, low), (upper, high) = (np.split(region.box[end], [width]) for end in (LOWER, UPPER))
+    lower, upper = region.box[[LOWER, UPPER], :width]
+    low, high = region.box[[LOWER, UPPER], width:]
     ranges = low < high
     capped = np.flatnonzero(upper - lower < high[BUDGET_ROW] - lower.sum())  # else the budget does
     add(region.rows[low == high], np.arange(width), -low[low == high], least=-np.inf)

@@ -59,7 +59,7 @@ class LinearLimits(NamedTuple):
             return Sensitivities(prices, marginal_risk, np.empty(0))
 
         solution = Solution(weights, risk, risk, gap, "optimal", 0, methods=(method,))
-        solution._sensitivities = sensitivities  # type: ignore[misc]
+        solution._explain_by(sensitivities)
         return solution
 
 

@@ -113,7 +113,9 @@ def minimize_variance(
 def _long_only(variance: Variance, unit: float, start: Array | None) -> Array:
     """On the simplex, which needs no compiled code."""
     assets = variance.rows.shape[1]
-    chosen = np.flatnonzero(start) if start is not None and start.any() else np.arange(assets)
+    chosen = np.arange(assets)
+    if start is not None and start.any():
+        chosen = np.flatnonzero(start)
     weights = np.zeros(assets)
     while True:
         weights[chosen] = _least_squares(variance.among(chosen) / unit)
@@ -151,11 +153,13 @@ def _within_limits(
     from solvers.kernels.region import linear_gap, restore
 
     pieces = linear.pieces()
-    region, (lower, upper) = pieces.region, pieces.bounds
+    region = pieces.region
+    lower, upper = pieces.bounds
     point = pieces.split(np.zeros(len(pieces.first)) if start is None else start)
     if restore(region, point) > FEASIBILITY_TOLERANCE:
         raise linear.infeasible()
-    scores, added, rounds_on_all = np.empty(point.size), _FIRST_ADDED, 0
+    scores = np.empty(point.size)
+    added, rounds_on_all = _FIRST_ADDED, 0
     while True:
         weights = pieces.weights(point)
         slopes = variance.at(weights)[1][pieces.asset] / unit
@@ -167,7 +171,9 @@ def _within_limits(
         is_chosen[np.argsort(-scores)[:added]] = True
         chosen = np.flatnonzero(is_chosen)
         _improve(point, chosen, variance.among(pieces.asset[chosen]) / unit, slopes, region)
-        rounds_on_all, added = rounds_on_all + (chosen.size == point.size), 2 * added
+        added *= 2
+        if chosen.size == point.size:
+            rounds_on_all += 1
     if gap > _LARGEST_GAP * max((upper - lower).max(), 1.0):
         raise SolverError(
             f"The least variance is not certified: it may be {gap * unit:.2g} too high. "
@@ -184,7 +190,8 @@ def _improve(point: Array, chosen: Indices, hessian: Array, slopes: Array, regio
     rows = region.rows.take(chosen, 1)
     box = region.box.take(np.append(chosen, point.size + np.arange(height)), 1)
     box[[LOWER, UPPER], count:] -= region.rows @ point - rows @ point[chosen]
-    smaller, padded = Region(rows, box), np.zeros((count + height, count + height))
+    smaller = Region(rows, box)
+    padded = np.zeros((count + height, count + height))
     padded[:count, :count] = hessian
     x = with_slacks(smaller, point[chosen])
     minimize_quadratic(padded, np.append(slopes[chosen], np.zeros(height)), smaller, x)

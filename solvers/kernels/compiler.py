@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
 from numba.core import event
@@ -62,23 +62,6 @@ def kernel(function: Function) -> Function:
     call_as_part(dispatcher, allocating(function))
     entry: Function = dispatcher
     return entry
-
-
-def pinned(function: Function) -> Function:
-    """A kernel that keeps the types of its first call, which saves numba 3 microseconds a call.
-
-    Nothing checks later arguments: arrays must have the same type, and be contiguous likewise.
-    """
-    dispatcher: Any = function
-    entry = None
-
-    def call(*arguments: Any) -> Any:
-        nonlocal entry
-        if entry is None:
-            entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        return entry(*arguments)
-
-    return cast("Function", call) if is_jitted(function) else function
 
 
 def subroutine(function: Function) -> Function:

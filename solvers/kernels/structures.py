@@ -78,16 +78,6 @@ class Model(NamedTuple):
     rounding: float  # nearer to 0 than this, the robust term is rounded off to a parabola
 
 
-class Objective(NamedTuple):
-    """(1 - alpha) SR(Rw) - alpha means'w."""
-
-    table: Array  # as in a Model
-    by_asset: bool
-    means: Array
-    alpha: float
-    loss: CompiledLoss
-
-
 class Region(NamedTuple):
     """The feasible weights, and the cost of trading to them.
 

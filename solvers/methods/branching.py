@@ -10,10 +10,11 @@ import numpy as np
 
 from solvers.errors import SolverError
 from solvers.kernels.structures import FEASIBILITY_TOLERANCE, LOWER, UPPER, Region
+from solvers.problem.certificate import status_of
 from solvers.problem.definition import Problem
 from solvers.problem.feasibility import feasible_vertex, feasible_weights, repaired
 from solvers.problem.sensitivities import attach
-from solvers.solution import Solution, Status
+from solvers.solution import Solution
 from solvers.types import Array, Indices, Mask
 
 ConvexSolve = Callable[[Problem, Array | None], Solution]  # from a problem and a warm start
@@ -50,11 +51,14 @@ def solve(problem: Problem, convex: ConvexSolve, tol: float, start: Array | None
 
 class _Search:
     def __init__(self, problem: Problem, convex: ConvexSolve, tol: float) -> None:
-        limit, self.assets = problem.constraints.positions, problem.returns.shape[1]
+        limit = problem.constraints.positions
         assert limit is not None
         self.problem, self.convex, self.tol = problem, convex, tol
-        self.places, self.least = limit.max_assets or self.assets, limit.min_position or 0.0
-        self.max_nodes, self.nodes, self.iterations = limit.max_nodes, 0, 0
+        self.assets = problem.returns.shape[1]
+        self.places = limit.max_assets or self.assets
+        self.least = limit.min_position or 0.0
+        self.max_nodes = limit.max_nodes
+        self.nodes = self.iterations = 0
         self.best: Solution | None = None
         self.methods: dict[str, None] = {}
         self.hit_limit = False
@@ -74,7 +78,8 @@ class _Search:
 
     def holding(self, node: Node, assets: Indices, signs: Array) -> Node:
         """These assets take a place each and, if there is a least position, the side given."""
-        (lower, upper), counted = node.bounds.copy(), node.counted.copy()
+        lower, upper = node.bounds.copy()
+        counted = node.counted.copy()
         counted[assets] = True
         if self.least:
             long, short = assets[signs > 0], assets[signs < 0]
@@ -100,16 +105,17 @@ class _Search:
     def offenders(self, weights: Array) -> Indices:
         """Every position if there are too many, or else those that are too small."""
         held = np.flatnonzero(weights)
-        return (
-            held if held.size > self.places else held[abs(weights[held]) < self.least - _ROUNDING]
-        )
+        if held.size > self.places:
+            return held
+        return held[abs(weights[held]) < self.least - _ROUNDING]
 
     def relax(self, node: Node, start: Array | None) -> Solution | None:
         """The node's convex optimum, or None if it has none. The best that obeys all is kept."""
         self.nodes += 1
         if self._plainly_empty(node):
             return None
-        if (found := self._solved(node, start)) is None:
+        found = self._solved(node, start)
+        if found is None:
             return None
         self.iterations += found.iterations
         self.methods |= dict.fromkeys(found.methods)
@@ -120,7 +126,8 @@ class _Search:
 
     def _solved(self, node: Node, start: Array | None) -> Solution | None:
         """Most nodes have closed most assets, and are solved on the other columns alone."""
-        problem, sales, columns = self.narrowed(node), 0.0, np.flatnonzero(node.bounds.any(axis=0))
+        problem, sales = self.narrowed(node), 0.0
+        columns = np.flatnonzero(node.bounds.any(axis=0))
         if 0 < columns.size <= self.assets / 2:
             problem, sales = problem.on_columns(columns)
         else:
@@ -131,7 +138,8 @@ class _Search:
         found = self.convex(problem, None if start is None else feasible)
         weights = np.zeros(self.assets)
         weights[columns] = found.weights
-        found.weights, found.objective = weights, found.objective + sales
+        found.weights = weights
+        found.objective += sales
         return found
 
     def _plainly_empty(self, node: Node) -> bool:
@@ -162,15 +170,17 @@ class _Search:
             if not open_.size:
                 return
             open_ = open_[np.argsort(np.abs(weights[open_]), kind="stable")]
-            batch = open_[: -(-(excess if excess > 0 else open_.size) // 3)]
+            too_many = excess if excess > 0 else open_.size
+            batch = open_[: math.ceil(too_many / 3)]
             closed = self.without(node, np.flatnonzero(weights == 0))
             drops = [self.without(closed, batch)] if batch.size > 1 else []
             drops += [self.without(closed, batch[:1]), self.without(node, batch[:1])]
             keep = self.holding(node, batch[:1], weights[batch[:1]])
             near_enough = excess <= 0 and abs(weights[batch[0]]) > self.least / 2
-            found = None
-            for node in [keep, *drops] if near_enough else [*drops, keep]:
-                if found := self.relax(node, weights):
+            attempts = [keep, *drops] if near_enough else [*drops, keep]
+            for node in attempts:
+                found = self.relax(node, weights)
+                if found:
                     break
 
     def swap(self, root: Node, wanted: Array) -> None:
@@ -190,7 +200,9 @@ class _Search:
 
         A node waits with its parent's bound and solution, which may well be its own too.
         """
-        order, closed, next_dive = itertools.count(), math.inf, self.nodes + _NODES_BETWEEN_DIVES
+        order = itertools.count()
+        closed = math.inf  # the least bound of the nodes that need no more search
+        next_dive = self.nodes + _NODES_BETWEEN_DIVES
         queue = [(relaxed.objective - relaxed.gap, 0, root, relaxed)]
         while queue and queue[0][0] < self.ceiling - self.tol:
             bound, _, node, parent = queue[0]
@@ -213,7 +225,9 @@ class _Search:
                 next_dive = self.nodes + max(_NODES_BETWEEN_DIVES, self.nodes // 4)
             for child in self._children(node, found.weights, offenders):
                 heapq.heappush(queue, (bound, -next(order), child, found))
-        return min(closed, queue[0][0] if queue else math.inf), False
+        if queue:
+            closed = min(closed, queue[0][0])
+        return closed, False
 
     def _children(self, node: Node, weights: Array, offenders: Indices) -> list[Node]:
         """Split on the largest of too many positions, or on the one most in doubt of the small."""
@@ -221,21 +235,22 @@ class _Search:
         if np.count_nonzero(weights) <= self.places:
             sizes = np.minimum(sizes, self.least - sizes)
         asset = offenders[[np.argmax(sizes)]]
-        sides = [side for side in node.bounds[:, asset] if side[0]][: 2 if self.least else 1]
+        sides = [side for side in node.bounds[:, asset] if side[0]]
+        if not self.least:  # taking a place then narrows no bound, so both sides are one node
+            sides = sides[:1]
         return [self.without(node, asset), *(self.holding(node, asset, side) for side in sides)]
 
     def verdict(self, bound: float, unfinished: bool) -> Solution:
         best = self.best
         assert best is not None
         gap = max(best.objective - bound, 0.0)
-        status: Status = "optimal" if gap <= self.tol else "inaccurate"
-        if gap > self.tol and (unfinished or self.hit_limit):
-            status = "node-limit" if unfinished else "iteration-limit"
+        status = status_of(gap, 0.0, self.tol, self.hit_limit)
+        if unfinished and status != "optimal":
+            status = "node-limit"
         methods = (*self.methods, "branch-and-bound")
         solution = Solution(
             best.weights, best.risk, best.objective, gap, status, self.iterations, methods=methods
         )
-        settled = self.least or np.count_nonzero(best.weights) == self.places
-        return attach(
-            solution, self.narrowed(self.around(best.weights)) if settled else self.problem
-        )
+        if self.least or np.count_nonzero(best.weights) == self.places:
+            return attach(solution, self.narrowed(self.around(best.weights)))
+        return attach(solution, self.problem)

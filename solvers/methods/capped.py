@@ -5,11 +5,8 @@ bounds that minimum, and so, by weak duality, the highest utility under the cap.
 the charge for risk is an augmented Lagrangian, which lands close to the cap from a poor price.
 """
 
-import functools
 import math
 from typing import NamedTuple
-
-import numpy as np
 
 from solvers.errors import InfeasibleError
 from solvers.kernels.structures import (
@@ -76,9 +73,8 @@ def solve(
             break
         misses = [abs(trial.risk - target) for trial in trials[-2:]]
         if len(trials) > 1 and misses[1] > misses[0] / 4:
-            stiffness = min(
-                10 * stiffness, _MOST_STIFFNESS * max(price, found.price, 1e-3) / spread
-            )
+            stiffest = _MOST_STIFFNESS * max(price, found.price, 1e-3) / spread
+            stiffness = min(10 * stiffness, stiffest)
             if problem.safest is None and min(trial.risk for trial in trials) > most:
                 problem = with_safest(problem, search.weights(), effort)
         price = _next_price(trials, target, problem.least_risk(), polish)
@@ -115,18 +111,12 @@ def _first_price(search: Search) -> tuple[float, float]:
     slopes = assets[RISK_GRADIENT : GRADIENT + 1]
     if search.found.free > 2 and search.point.size == assets.shape[1] and search.point.any():
         slopes = slopes.compress(search.point != 0, axis=1)
-    slopes = slopes - slopes.dot(_averaging(slopes.shape[1]))
+    slopes = slopes - slopes.sum(axis=1, keepdims=True) / slopes.shape[1]
     (risks, both), (_, totals) = slopes.dot(slopes.T).tolist()
     utilities = totals - 2 * both + risks  # the gradient is at a price of 1
     if min(risks, utilities) <= 1e-40:
         return 1.0, 1e-3
     return min(max(math.sqrt(utilities / risks), 1e-3), 1e3), math.sqrt(risks / slopes.shape[1])
-
-
-@functools.lru_cache(maxsize=64)
-def _averaging(count: int) -> Array:
-    """A product with this column gives the means of short rows sooner than `mean` does."""
-    return np.full((count, 1), 1 / count)
 
 
 def _next_price(trials: list[_Trial], target: float, least: float, augmented: bool) -> float:
@@ -148,7 +138,9 @@ def _next_price(trials: list[_Trial], target: float, least: float, augmented: bo
         return last.price
     if high == math.inf:
         return 4 * low or 1e-3
-    return high / 4 if low == 0 else math.sqrt(low * high)
+    if low == 0:
+        return high / 4
+    return math.sqrt(low * high)
 
 
 def _mix(search: Search, trials: list[_Trial], target: float, wanted: float) -> bool:
@@ -172,10 +164,12 @@ def _verdict(problem: CappedProblem, search: Search, tol: float, effort: Effort 
     status = status_of(gap, max(found.violation, found.risk - problem.cap), tol, hit_limit)
     solution = Solution(search.weights(), found.risk, -found.rest, gap, status, search.iterations)
     if found.risk - problem.cap > FEASIBILITY_TOLERANCE:
-        problem = problem if problem.safest else with_safest(problem, solution.weights, effort)
+        if problem.safest is None:
+            problem = with_safest(problem, solution.weights, effort)
         solution = problem.certified(solution.weights, tol, search.iterations, hit_limit)
     elif (tidy := search.tidied()) is not None:
         other = problem.certified(tidy, tol, search.iterations, hit_limit)
-        solution = other if other.status == "optimal" or status != "optimal" else solution
+        if other.status == "optimal" or status != "optimal":
+            solution = other
     solution.methods = search.methods
     return solution

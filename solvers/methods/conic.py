@@ -1,28 +1,30 @@
-"""`method="cvxpy"`: the problem handed to a conic solver, and its answer certified."""
+"""`method="cvxpy"`: either problem as a conic program, and a conic solver's answer certified."""
 
 import contextlib
 import importlib.util
+import math
 import os
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 from solvers.errors import SolverError, SolverUnavailableError
-from solvers.methods.conic_model import Model, capped_model, portfolio_model
-from solvers.methods.working_set import certify
+from solvers.kernels.structures import LOWER, UPPER
+from solvers.methods.working_set import tightly_certified
 from solvers.problem.capped import CappedProblem
-from solvers.problem.certificate import status_of
 from solvers.problem.definition import Problem
 from solvers.problem.feasibility import feasible_weights
 from solvers.problem.waiting import interruptible
+from solvers.risk.losses import Exponential, Polynomial
+from solvers.risk.shortfall import Shortfall
 from solvers.solution import Solution
-from solvers.types import Array
+from solvers.types import Array, Mask
 from solvers.validation import one_of
 
 SOLVERS = ("clarabel", "scs", "mosek")
@@ -37,6 +39,11 @@ _SCS_ITERATIONS = 20_000  # its own limit can take minutes on a small window
 _SCS_INTERRUPTED = -5
 
 
+class Model(NamedTuple):
+    program: cp.Problem
+    variable: cp.Variable  # the one whose value is wanted
+
+
 def solve(
     problem: Problem | CappedProblem, solver: str, tol: float, max_iterations: int | None
 ) -> Solution:
@@ -46,14 +53,15 @@ def solve(
         base, judge, model = problem.base, problem.certified, capped_model(problem)
     else:
         feasible_weights(problem)  # says why a problem is infeasible, which a conic solver cannot
-        base, judge = problem, partial(_certified, problem)
+        base, judge = problem, partial(tightly_certified, problem)
         # On a second-order cone Clarabel stalls near a gap of 1e-9; on power cones it goes further.
         model = portfolio_model(problem, power_cones=solver == "clarabel")
     if solver == "scs":
         max_iterations = max_iterations or _SCS_ITERATIONS
     found: list[Solution] = []
     for options in _attempts(solver, tol, max_iterations):
-        if (raw := run(model, solver, options)) is None:
+        raw = run(model, solver, options)
+        if raw is None:
             continue
         count = int(model.program.solver_stats.num_iters or 0)
         hit_limit = max_iterations is not None and count >= max_iterations
@@ -70,13 +78,6 @@ def solve(
     return replace(best, iterations=iterations, methods=(solver,))
 
 
-def _certified(
-    problem: Problem, weights: Array, tol: float, count: int, hit_limit: bool
-) -> Solution:
-    risk, objective, gap, violation = certify(problem, weights, tol)
-    return Solution(weights, risk, objective, gap, status_of(gap, violation, tol, hit_limit), count)
-
-
 def run(model: Model, solver: str, options: dict[str, Any]) -> Array | None:
     """The variable's value as the solver leaves it, or None if it leaves none."""
     program, variable = model
@@ -91,18 +92,19 @@ def run(model: Model, solver: str, options: dict[str, Any]) -> Array | None:
             if solver == "scs" and answer["info"]["status_val"] == _SCS_INTERRUPTED:
                 raise KeyboardInterrupt
             program.unpack_results(answer, chain, inverse)
-    value = variable.value
-    return np.array(value, dtype=float) if value is not None and np.isfinite(value).all() else None
+    if variable.value is None or not np.isfinite(variable.value).all():
+        return None
+    return np.array(variable.value, dtype=float)
 
 
 def require(solver: str) -> None:
     """Raise unless the solver is known and installed and, for MOSEK, a licence is set up."""
     one_of("solver", solver, SOLVERS)
     if importlib.util.find_spec(solver) is None:
+        licence = ", and get a licence from mosek.com" if solver == "mosek" else ""
         raise SolverUnavailableError(
             f"the solver {solver} is not installed. Install it with `pip install {solver}`"
-            + (", and get a licence from mosek.com" if solver == "mosek" else "")
-            + ", or use method='admm'"
+            f"{licence}, or use method='admm'"
         )
     if solver == "mosek" and not _mosek_licence_is_set_up():
         raise SolverUnavailableError(f"MOSEK is installed but has no licence. {_LICENCE_REMEDY}")
@@ -151,3 +153,138 @@ def _attempts(solver: str, tol: float, limit: int | None) -> list[dict[str, Any]
     common = {"accept_unknown": True, "max_iter": limit or 500}
     paths = (accuracy, 0.99), (accuracy / 100, 0.8), (accuracy / 10, 0.6), (1e-8, 0.9)
     return [dict.fromkeys(names, eps) | common | {"max_step_fraction": step} for eps, step in paths]
+
+
+def portfolio_model(problem: Problem, power_cones: bool = False) -> Model:
+    """The problem of `minimize_ubsr`. `power_cones` uses them even for eta = 2."""
+    means, alpha = problem.means, problem.alpha
+    weights, unit = cp.Variable(means.size), _unit(problem.returns)
+    gains, probabilities = _gains(problem, weights)
+    acceptable_set = AcceptableSet(problem.measure, power_cones, probabilities)
+    risk, acceptable = acceptable_set.risk_of(gains, unit)
+    cost = (1 - alpha) * risk - alpha * (means / unit) @ weights + _costs(problem, weights, unit)
+    if problem.radii is not None:
+        cost += cp.norm2(cp.multiply(problem.radii / unit, weights))
+    return Model(cp.Problem(cp.Minimize(cost), acceptable + _allowed(problem, weights)), weights)
+
+
+def capped_model(capped: CappedProblem) -> Model:
+    """The problem of `maximize_utility`, but for the constants of its objective."""
+    problem, utility = capped.base, capped.utility
+    weights, unit = cp.Variable(problem.returns.shape[1]), _unit(problem.returns)
+    gains, probabilities = _gains(problem, weights)
+    expected, limits = problem.means @ weights, _allowed(problem, weights)
+    if problem.radii is not None:
+        move = cp.Variable()
+        limits.append(cp.norm2(cp.multiply(problem.radii / unit, weights)) <= move)
+        gains, expected = gains - unit * move, expected - unit * move
+    if utility.name != "linear":
+        if utility.name == "log":
+            values = cp.log1p(gains)
+        else:
+            values = -cp.exp(-utility.aversion * gains) / utility.aversion
+        expected = cp.mean(values) if probabilities is None else probabilities @ values
+    acceptable = AcceptableSet(problem.measure, False, probabilities).holds(-gains - capped.cap)
+    objective = cp.Maximize(expected / unit - _costs(problem, weights, unit))
+    return Model(cp.Problem(objective, acceptable + limits), weights)
+
+
+def _gains(problem: Problem, weights: cp.Variable) -> tuple[cp.Expression, Array | None]:
+    """The portfolio's return in each scenario that can happen, and their probabilities."""
+    returns, p = problem.returns, problem.probabilities
+    if problem.shift is not None:
+        returns = returns + problem.shift
+    possible: slice | Mask = slice(None)
+    if p is not None:
+        possible = p > 0
+        p = p[possible]
+    gains = returns[possible] @ weights
+    if problem.offsets is not None:
+        gains += problem.offsets[possible]
+    return gains, p
+
+
+def _costs(problem: Problem, weights: cp.Variable, unit: float) -> cp.Expression | float:
+    if problem.costs is None:
+        return 0.0
+    trade, impact, short = (rates / unit for rates in problem.costs)
+    total = short @ cp.neg(weights) if short.any() else 0.0
+    if trade.any():
+        total += trade @ cp.abs(weights - problem.holdings)
+    if impact.any():
+        total += impact @ cp.power(cp.abs(weights - problem.holdings), 1.5)
+    return total
+
+
+def _unit(returns: Array) -> float:
+    """Conic solvers want numbers near 1, so objectives are in standard deviations of a return."""
+    return float(returns[:1000].std()) or 1.0
+
+
+class AcceptableSet:
+    """{z: mean(l(z)) <= level} as cones, measured from the point where l equals the level."""
+
+    def __init__(
+        self, measure: Shortfall, power_cones: bool = False, probabilities: Array | None = None
+    ) -> None:
+        self._loss = measure.loss
+        self._origin = measure.loss.break_even(measure.level)
+        self._power_cones = power_cones
+        self._probabilities = probabilities
+
+    def holds(self, z: cp.Expression) -> list[cp.Constraint]:
+        return self._holds_excess(z - self._origin)
+
+    def risk_of(self, gains: cp.Expression, unit: float) -> tuple[cp.Variable, list[cp.Constraint]]:
+        """A bound on the shortfall risk, in `unit`s, less the risk of a riskless zero return.
+
+        That constant can be a thousand times the part that depends on the weights, and would use
+        up the solver's relative tolerance.
+        """
+        risk = cp.Variable()
+        return risk, self._holds_excess(-gains - unit * risk)
+
+    def _holds_excess(self, excess: cp.Expression) -> list[cp.Constraint]:
+        """mean(l(origin + excess) / level) <= 1."""
+        loss, count = self._loss, excess.size
+        mass = np.ones(count) if self._probabilities is None else count * self._probabilities
+        if isinstance(loss, Exponential):
+            return [mass @ cp.exp(loss.beta * excess) <= count]
+        assert isinstance(loss, Polynomial), "a custom loss has no conic form"
+        ratio = cp.Variable(count)  # bounds z / origin; its least magnitude is the positive part
+        bounded = ratio >= 1 + excess / self._origin
+        if loss.eta == 2 and not self._power_cones:
+            return [bounded, cp.norm2(cp.multiply(np.sqrt(mass), ratio)) <= math.sqrt(count)]
+        # A power cone is exact for every eta, where cp.power would round it to a fraction.
+        power = cp.Variable(count)
+        cone = cp.PowCone3D(power, np.ones(count), ratio, 1 / loss.eta)
+        return [bounded, cone, mass @ power <= count]
+
+
+def _allowed(problem: Problem, weights: cp.Variable) -> list[cp.Constraint]:
+    """The bounds, the budget, the limits and the floor, less what the others imply."""
+    rows, box = problem.region
+    assets = weights.size
+    least, most = box[LOWER, :assets], box[UPPER, :assets]
+    gross, turnover = problem.constraints.gross, problem.constraints.turnover
+    budget = problem.constraints.budget[1]
+    constraints = [weights >= least]
+    if gross < math.inf:
+        constraints.append(cp.norm1(weights) <= gross)
+    if turnover < math.inf:
+        constraints.append(cp.norm1(weights - problem.holdings) <= turnover)
+    capped = np.flatnonzero(most < budget - least.sum() + least)
+    if capped.size:
+        constraints.append(weights[capped] <= most[capped])
+    reach = max(budget, 0) - 2 * np.minimum(least, 0).sum()  # no row has a coefficient above 1
+    for row, low, high in zip(rows, box[LOWER, assets:], box[UPPER, assets:], strict=True):
+        if not row.any():
+            continue
+        if low == high:
+            constraints.append(row @ weights == low)
+            continue
+        if low > -reach - 0.5:
+            constraints.append(row @ weights >= low)
+        if high < reach + 0.5:
+            constraints.append(row @ weights <= high)
+    return constraints

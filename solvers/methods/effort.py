@@ -20,10 +20,9 @@ _FEW_ASSETS = 200  # any start is worth trying
 class Effort:
     """The work that is left. Of a round's `columns`, those that are `free` lie between bounds."""
 
-    __slots__ = ("_problem", "_spent", "_start")
-
     def __init__(self, problem: Problem, start: Array | None) -> None:
-        self._problem, self._start, self._spent = problem, start, 0.0
+        self._problem, self._start = problem, start
+        self._spent = 0.0
 
     def worth_starting(self) -> bool:
         problem, start = self._problem, self._start
@@ -59,8 +58,9 @@ class Effort:
 def _interior_work(problem: Problem) -> float:
     """With very many rows, its Gram matrix is updated and not formed anew."""
     rows, assets = len(problem.returns) + len(problem.region.rows), problem.returns.shape[1]
-    least, most = (rows, assets) if rows < assets else (assets, rows)
-    return 2e7 + most * (4e3 + least * (40 + (0.1 if rows > 6 * assets else 0.4) * least))
+    least, most = sorted((rows, assets))
+    gram = 0.1 if rows > 6 * assets else 0.4
+    return 2e7 + most * (4e3 + least * (40 + gram * least))
 
 
 def _count_free(problem: Problem, start: Array) -> int:

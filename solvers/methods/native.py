@@ -1,4 +1,4 @@
-"""The choice between the working set and the interior-point method, and the hand-over.
+"""What each method accepts, and the choice between the working set and the interior-point method.
 
 The working set is far quicker on a sparse optimum or from a warm start. It gives up when the
 optimum proves dense, and each method takes over where the other stalls.
@@ -6,21 +6,43 @@ optimum proves dense, and each method takes over where the other stalls.
 
 import numpy as np
 
-from solvers.errors import InfeasibleError
-from solvers.kernels.structures import CUSTOM
+from solvers.errors import InfeasibleError, InvalidProblemError
 from solvers.methods import capped, working_set
 from solvers.methods.effort import Effort
 from solvers.problem.capped import CappedProblem
 from solvers.problem.certificate import status_of
-from solvers.problem.definition import Problem
+from solvers.problem.definition import CUSTOM_LOSS, Problem
 from solvers.problem.feasibility import feasible_vertex
 from solvers.problem.valuation import Cap, value
 from solvers.solution import Solution
 from solvers.types import Array
 
-INTERIOR = "interior"
-
 _NEXT_TO_NOTHING = 1e-3
+_ANY_LOSS = {*working_set.FEATURES, "HoldingsLimit"}
+_BUILT_IN_LOSS = _ANY_LOSS - {CUSTOM_LOSS}
+
+# For each method: the features that it accepts, and the same in words.
+METHODS = {
+    "admm": (_ANY_LOSS, "takes the package's own limits"),
+    "newton": (_ANY_LOSS, "takes the package's own limits"),
+    "interior": (_BUILT_IN_LOSS, "takes the package's own limits and losses"),
+    "cvxpy": (
+        _BUILT_IN_LOSS - {"HoldingsLimit"},
+        "takes convex limits and a built-in loss (others have no conic form)",
+    ),
+    "paper": ({CUSTOM_LOSS}, "solves the long-only problem with a return floor only"),
+}
+
+
+def require_support(method: str, problem: Problem) -> None:
+    """Refuse by name each feature of the problem that is not listed for the method."""
+    accepted, scope = METHODS[method]
+    features = problem.features
+    if not accepted.issuperset(features):
+        refused = " and ".join(name for name in features if name not in accepted)
+        able = [other for other, (its, _) in METHODS.items() if its.issuperset(features)]
+        remedy = f", or use method={able[0]!r}" if able else ""
+        raise InvalidProblemError(f"method={method!r} {scope}. Leave out {refused}{remedy}")
 
 
 def solve(
@@ -32,10 +54,11 @@ def solve(
     start: Array | None,
 ) -> Solution:
     base = problem.base if isinstance(problem, CappedProblem) else problem
-    if base.objective.loss.kind == CUSTOM or (method == "admm" and not polish):
+    if CUSTOM_LOSS in base.features or (method == "admm" and not polish):
         return _by_working_set(problem, method, polish, tol, limit, start, None)
     found = None
-    if method != INTERIOR and (effort := Effort(base, start)).worth_starting():
+    effort = Effort(base, start)
+    if method != "interior" and effort.worth_starting():
         try:
             found = _by_working_set(problem, method, True, tol, limit, start, effort)
         except InfeasibleError as error:
@@ -50,7 +73,8 @@ def _tidied(problem: Problem | CappedProblem, found: Solution, tol: float) -> So
     """Where it is best to hold nothing and no bound says so, the methods only come near."""
     if 0 < np.abs(found.weights).max() < _NEXT_TO_NOTHING:
         base, cap = _parts(problem)
-        nothing, sign = value(base, cap, np.zeros(found.weights.size)), 1 if cap is None else -1
+        nothing = value(base, cap, np.zeros(found.weights.size))
+        sign = 1 if cap is None else -1
         gap = max(nothing.cost - sign * found.objective + found.gap, 0.0)
         if status_of(gap, nothing.violation, tol, False) == "optimal":
             found.weights, found.risk = nothing.weights, nothing.risk
@@ -96,7 +120,8 @@ def _by_interior_point(
     search.run(limit, bold=False)
     last = None
     if search.gap > tol:
-        start = start if search.best is None else search.best.weights
+        if search.best is not None:
+            start = search.best.weights
         left = max(limit - search.iterations, 0)
         last = _by_working_set(problem, "newton", True, tol, left, start, None)
         search.take(last)
@@ -104,9 +129,9 @@ def _by_interior_point(
         assert last is not None
         last.iterations, last.methods = search.iterations, search.methods
         return last
-    weights, _, risk, cost, violation, _ = search.best
-    status = status_of(search.gap, violation, tol, search.iterations >= limit)
-    objective, methods = cost if cap is None else -cost, search.methods
+    best, gap, iterations = search.best, search.gap, search.iterations
+    status = status_of(gap, best.violation, tol, iterations >= limit)
+    objective = best.cost if cap is None else -best.cost
     return Solution(
-        weights, risk, objective, search.gap, status, search.iterations, methods=methods
+        best.weights, best.risk, objective, gap, status, iterations, methods=search.methods
     )

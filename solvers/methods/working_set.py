@@ -1,28 +1,23 @@
 """The outer loop of ADMM and Newton: price every column, solve on the best few, repeat."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from solvers.errors import InvalidProblemError
 from solvers.kernels.structures import (
-    CUSTOM,
-    EXPONENTIAL,
     FEASIBILITY_TOLERANCE,
     GAINS,
     LAST_ROUND,
     LOWER,
     MASS,
-    POLYNOMIAL,
     UPPER,
     WHOLE_REGION,
-    CompiledLoss,
     Goal,
 )
 from solvers.methods.effort import Effort
 from solvers.problem.certificate import status_of
-from solvers.problem.definition import Problem
+from solvers.problem.definition import CUSTOM_LOSS, Problem
 from solvers.problem.feasibility import explain
 from solvers.problem.iterate import Assessment, Iterate
 from solvers.solution import Solution
@@ -31,11 +26,10 @@ from solvers.types import Array
 _SMOOTH = {"probabilities", "means", "cash_return", "benchmark", "Budget"}
 _LINEAR = {"min_weight", "max_weight", "limits", "trade_penalty_bps", "trade_bps"}
 # With these, the ADMM iterations before the Newton steps only cost time.
-_NEWTON_FIRST = {"radius", "impact", "short_bps", "GrossLimit", "TurnoverLimit", "the custom loss"}
+_NEWTON_FIRST = {"radius", "impact", "short_bps", "GrossLimit", "TurnoverLimit", CUSTOM_LOSS}
 FEATURES = _SMOOTH | _LINEAR | _NEWTON_FIRST
 
 _ITERATIONS_BEFORE_POLISH = 3  # two are a little quicker, but move the results of release 1.0
-_STEEP_BETA = 100.0  # from here up they often make the objective worse
 _STEPS_A_ROUND = 60
 _STEPS_AT_A_KINK = 8  # in a round, for a loss that has one or nearly; each step is then slow
 _PATIENCE_AT_A_KINK = 40  # Newton steps, after which a custom loss that has one is refused
@@ -66,26 +60,29 @@ def solve(
         found = search.minimize(tol)
     if problem.features and not search.gave_up:
         found = search.settled(found, tol)
-    gap, risk, count = found.gap, search.reported_risk(found), search.iterations
+    gap, count = found.gap, search.iterations
     status = status_of(gap, found.violation, tol, count >= limit)
-    weights = search.weights()
+    weights, risk = search.weights(), search.reported_risk(found)
     return Solution(weights, risk, found.objective, gap, status, count, methods=search.methods)
 
 
-def certify(problem: Problem, weights: Array, tol: float) -> tuple[float, float, float, float]:
-    """The risk, objective, gap and violation of any weights.
+def tightly_certified(
+    problem: Problem, weights: Array, tol: float, iterations: int, hit_limit: bool
+) -> Solution:
+    """As `certificate.certified`, with more work for a better bound where the objective is kinked.
 
-    Where the objective is kinked, or nearly, the tangent plane at the weights bounds it poorly.
-    A plane from nearer the optimum is then found by Newton steps.
+    There the tangent plane at the weights bounds it poorly, so Newton steps find a plane from
+    nearer the optimum.
     """
     iterate = Iterate(problem, weights)
     found = iterate.assess()
     gap = found.gap
     has_kink = problem.radii is not None or "impact" in problem.features
-    if gap > tol and (has_kink or _sharply_bent(problem.objective.loss)):
+    if gap > tol and (has_kink or problem.measure.loss.is_sharply_bent()):
         better = solve(problem, "newton", True, tol / 10, 10 * _STEPS_A_ROUND, weights)
         gap = min(gap, max(found.objective - better.objective + better.gap, 0.0))
-    return iterate.reported_risk(found), found.objective, gap, found.violation
+    status = status_of(gap, found.violation, tol, hit_limit)
+    return Solution(weights, iterate.reported_risk(found), found.objective, gap, status, iterations)
 
 
 class Search(Iterate):
@@ -97,7 +94,6 @@ class Search(Iterate):
     gave_up = False  # for want of effort
     _growth = 0  # in the number of columns that a round adds
     _steps = _STEPS_A_ROUND
-    _kinks: Sequence[float] = ()  # of a custom loss
 
     def __init__(
         self,
@@ -110,13 +106,15 @@ class Search(Iterate):
         goal: Goal | None = None,
     ) -> None:
         super().__init__(problem, _cold_start(problem) if start is None else start, goal)
-        self.limit, self._effort, loss = limit, effort, self.model.loss
-        if loss.kind == CUSTOM:
-            self._kinks = problem.measure.loss.kinks()
-        if self._kinks or _sharply_bent(loss):
+        self.limit = limit
+        self._effort = effort
+        loss = problem.measure.loss
+        self._kinks = loss.kinks()
+        if self._kinks or loss.is_sharply_bent():
             self._steps = _STEPS_AT_A_KINK
+        admm_pays = not loss.is_steep() and _NEWTON_FIRST.isdisjoint(problem.features)
         self.newton = method == "newton" or polish
-        self.admm = method == "admm" and (not polish or _admm_pays(loss, problem.features))
+        self.admm = method == "admm" and (admm_pays or not polish)
         assets = problem.returns.shape[1]
         self._first_extra = 4 + assets // (25 if start is None else 100)
         # On the simplex, the whole region's multipliers are quick to find, and rank columns well.
@@ -168,8 +166,10 @@ class Search(Iterate):
 
     def _round_within(self, effort: Effort, extra: int, tol: float) -> Assessment:
         """A round of the steps that the effort allows. With too few, the search gives up."""
-        columns, before = min(self.found.free + extra, self.point.size), self.iterations
-        if steps := effort.steps_left(columns, self.found.free):
+        columns = min(self.found.free + extra, self.point.size)
+        steps = effort.steps_left(columns, self.found.free)
+        if steps:
+            before = self.iterations
             found = self._round(extra, min(steps, self._steps), tol)
             effort.spend(columns, found.free, self.iterations - before)
         else:
@@ -179,12 +179,16 @@ class Search(Iterate):
     def _round(self, extra: int, steps: int, tol: float, afresh: bool = False) -> Assessment:
         left = self.limit - self.iterations
         if not self.newton:
-            admm, newton = min(left, steps) if self._kinks else left, 0
+            admm = min(left, steps) if self._kinks else left
+            newton = 0
         else:
             admm = min(left, _ITERATIONS_BEFORE_POLISH) if self.admm else 0
             newton = min(left - admm, steps)
         self.found = found = self.advance(afresh, extra, admm, newton, self._pricing, tol)
-        self.iterations += found.admm_iterations + found.newton_steps or int(not afresh)
+        done = found.admm_iterations + found.newton_steps
+        if done == 0 and not afresh:
+            done = 1  # a round that does nothing counts too, so that the limit is reached
+        self.iterations += done
         if found.admm_iterations and "admm" not in self.methods:
             self.methods += ("admm",)
         if found.newton_steps and "newton" not in self.methods:
@@ -210,7 +214,8 @@ class Search(Iterate):
         return True
 
     def _may_smooth_loss(self) -> bool:
-        return self.newton and _sharply_bent(self.model.loss) and not self.model.loss.smoothing
+        is_smoothed = self.model.loss.smoothing > 0
+        return self.newton and not is_smoothed and self.problem.measure.loss.is_sharply_bent()
 
     def _shortfalls(self) -> Array:
         """The loss's argument in each possible scenario."""
@@ -232,9 +237,11 @@ class Search(Iterate):
         """Tidy the point, and give an unfinished one the best gap that its tangent plane allows."""
         if found.gap > tol:
             found = min(found, self.assess(), key=lambda each: each.gap)
-        if (weights := self.tidied()) is None:
+        weights = self.tidied()
+        if weights is None:
             return found
-        kept, self.point = self.point, self.columns.point(weights)
+        kept = self.point
+        self.point = self.columns.point(weights)
         tidy = self.assess(LAST_ROUND)
         gap = max(tidy.objective - found.objective + found.gap, 0.0)
         if gap <= max(tol, found.gap + 1e-15) and tidy.violation <= FEASIBILITY_TOLERANCE:
@@ -260,23 +267,13 @@ class Search(Iterate):
         return self.weights() if self.point.size > self.problem.returns.shape[1] else None
 
 
-def _sharply_bent(loss: CompiledLoss) -> bool:
-    """Whether the loss's curvature is unbounded at 0."""
-    return loss.kind == POLYNOMIAL and loss.parameter < 2
-
-
-def _admm_pays(loss: CompiledLoss, features: tuple[str, ...]) -> bool:
-    steep = loss.parameter >= _STEEP_BETA if loss.kind == EXPONENTIAL else _sharply_bent(loss)
-    return not steep and _NEWTON_FIRST.isdisjoint(features)
-
-
 def _cold_start(problem: Problem) -> Array:
     """A point with few weights between breakpoints, so that the first working set is small.
 
     That is the holdings, if trading has a kink there. Otherwise it is a vertex: every weight at its
     least, or at 0 if that is a kink, and the rest of the budget spent on the best means.
     """
-    features, means = problem.features, problem.objective.means
+    features, means = problem.features, problem.means
     trading = "trade_penalty_bps", "trade_bps", "TurnoverLimit"
     if problem.holdings is not None and any(name in features for name in trading):
         return problem.holdings

@@ -20,6 +20,7 @@ from solvers.problem.certificate import certified
 from solvers.problem.definition import MinReturn, Problem, build_problem
 from solvers.projection import project
 from solvers.risk.losses import Loss
+from solvers.risk.shortfall import Shortfall
 from solvers.solution import Solution
 from solvers.types import Array
 from solvers.validation import one_of, positive_integer, positive_number
@@ -124,7 +125,7 @@ def minimize_ubsr_paper(
     one_of("preset", preset, _PRESETS)
     residual_tol, tol = positive_number("residual_tol", residual_tol), positive_number("tol", tol)
     limit = positive_integer("max_iterations", max_iterations)
-    problem = build_problem(R, loss, level, alpha, min_return)
+    problem = build_problem(R, Shortfall(loss, level), alpha, min_return)
     require_plain_returns(problem, "minimize_ubsr_paper")
     return _run(problem, _PRESETS[preset], residual_tol, limit, tol)
 
@@ -182,7 +183,7 @@ class _Iterate:
 
     def __init__(self, problem: Problem) -> None:
         self.R, self.loss, self.level = problem.returns, problem.measure.loss, problem.measure.level
-        self.mu, self.alpha = problem.objective.means, problem.objective.alpha
+        self.mu, self.alpha = problem.means, problem.alpha
         periods, assets = self.R.shape
         # Without a floor its row reads 0'w - s = 0, and has no effect.
         self.floor_row = np.zeros(assets) if problem.floor is None else self.mu

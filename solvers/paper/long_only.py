@@ -19,7 +19,7 @@ def require_plain_returns(problem: Problem, function: str) -> None:
 
 
 def require_reachable_floor(problem: Problem) -> None:
-    if problem.floor is not None and problem.floor > problem.objective.means.max():
+    if problem.floor is not None and problem.floor > problem.means.max():
         # This raises, with the best reachable mean, unless rounding explains the excess.
         feasible_weights(problem)
 
@@ -28,5 +28,5 @@ def onto_floor(problem: Problem, weights: Array) -> Array:
     """The feasible weights nearest to `weights`."""
     nearest = np.empty_like(weights)
     floor = -np.inf if problem.floor is None else problem.floor
-    onto_floored_simplex(weights, problem.objective.means, floor, nearest)
+    onto_floored_simplex(weights, problem.means, floor, nearest)
     return nearest

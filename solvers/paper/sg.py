@@ -12,6 +12,7 @@ from solvers.paper.long_only import onto_floor, require_plain_returns, require_r
 from solvers.problem.certificate import certified
 from solvers.problem.definition import MinReturn, build_problem
 from solvers.risk.losses import Loss
+from solvers.risk.shortfall import Shortfall
 from solvers.solution import Solution
 from solvers.types import Indices
 from solvers.validation import one_of, positive_number
@@ -77,20 +78,20 @@ def minimize_ubsr_sg(
     one_of("batch", batch, BATCHES)
     tol = positive_number("tol", tol)
     generator = _generator(seed)
-    problem = build_problem(R, loss, level, alpha, min_return)
+    problem = build_problem(R, Shortfall(loss, level), alpha, min_return)
     require_plain_returns(problem, "minimize_ubsr_sg")
-    objective, (periods, assets) = problem.objective, problem.returns.shape
+    periods, assets = problem.returns.shape
     require_reachable_floor(problem)
 
     passes = 1 if periods >= _SHORT_WINDOW else -(-_SHORT_WINDOW_BUDGET // periods)
     rows = generator.permuted(np.tile(np.arange(periods), (passes, 1)), axis=1).ravel()
     # A batch's means are mostly the market's noise. Stating the floor as a margin over equal
     # weights cancels that noise.
-    margin = -np.inf if problem.floor is None else problem.floor - objective.means.mean()
+    margin = -np.inf if problem.floor is None else problem.floor - problem.means.mean()
     by_row = np.ascontiguousarray(problem.returns)
     by_row.setflags(write=False)
     sizes, weights = batch_sizes(rows.size, batch), np.full(assets, 1 / assets)
-    descend(by_row, rows, sizes, objective.loss, objective.alpha, margin, weights)
+    descend(by_row, rows, sizes, problem.measure.compiled, problem.alpha, margin, weights)
     return certified(problem, onto_floor(problem, weights), tol, STEPS, hit_limit=True)
 
 

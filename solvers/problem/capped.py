@@ -23,15 +23,14 @@ class CappedProblem(NamedTuple):
 
     base: Problem
     utility: Utility
-    named_utility: tuple[str, float]  # its name and risk aversion
     cap: float
     safest: Solution | None = None  # a portfolio of least risk, the robust term included
     ceiling: float = math.inf  # a proven bound on the optimum
 
     def goal(self, price: float, stiffness: float = 0.0, target: float = 0.0) -> Goal:
         """The Lagrangian at a price of risk, augmented if it has a stiffness."""
-        name, aversion = self.named_utility
-        return Goal(price, 1.0, KINDS[name], float(aversion), stiffness, target)
+        name, aversion = self.utility
+        return Goal(price, 1.0, KINDS[name], aversion, stiffness, target)
 
     def least_risk(self) -> float:
         return -math.inf if self.safest is None else self.safest.risk
@@ -42,7 +41,8 @@ class CappedProblem(NamedTuple):
 
     def certified(self, weights: Array, tol: float, iterations: int, hit_limit: bool) -> Solution:
         """Bring the weights under the cap if need be, and set their utility against the ceiling."""
-        found, safest = Iterate(self.base, weights, self.goal(0.0)).assess(), self.safest
+        found = Iterate(self.base, weights, self.goal(0.0)).assess()
+        safest = self.safest
         if safest is not None and found.risk > self.most_risk():
             # The risk is convex, so this share of the safest portfolio brings it under the cap.
             share = min((found.risk - self.cap) / (found.risk - safest.risk), 1.0)

@@ -29,7 +29,8 @@ def explain(
 ) -> InfeasibleError:
     """The error to raise. Its `clash` is empty if only rounding keeps the limits from holding."""
     pieces = split_at_kinks(constraints, holdings)
-    programme, (keys, names) = LinearProgramme(pieces, constraints.positions), _labels(constraints)
+    programme = LinearProgramme(pieces, constraints.positions)
+    keys, names = _labels(constraints)
     everything, floor_row = set(range(len(keys))), len(constraints.keys) - 1
     of_turnover = {len(keys) - 1} if constraints.turnover < math.inf else set()
 
@@ -45,9 +46,10 @@ def explain(
         keys.append(key)
         names.append(f"{key}={most:g}")
     needed = richest = None
-    nearest = best(pieces.region.rows[-1], of_turnover) if of_turnover else None
-    if nearest is not None and holdings is not None:
-        needed = float(np.abs(nearest - holdings).sum())
+    if of_turnover and holdings is not None:
+        nearest = best(pieces.region.rows[-1], of_turnover)
+        if nearest is not None:
+            needed = float(np.abs(nearest - holdings).sum())
     if floor is not None:
         richest = best(-floor.means[pieces.asset], {floor_row})
         if richest is None and of_turnover and needed is None:
@@ -61,12 +63,11 @@ def explain(
             "equal weights), or set it to none"
         )
     else:
-        invested = constraints.budget == FULLY_INVESTED
-        message = (
-            f"the constraints are infeasible: no {'fully invested ' if invested else ''}portfolio "
-            f"within the weight bounds {'' if invested else 'and the budget '}meets "
-            + ", ".join(names[row] for row in clash[:_MOST_NAMED])
-        )
+        portfolio = "portfolio within the weight bounds and the budget"
+        if constraints.budget == FULLY_INVESTED:
+            portfolio = "fully invested portfolio within the weight bounds"
+        named = ", ".join(names[row] for row in clash[:_MOST_NAMED])
+        message = f"the constraints are infeasible: no {portfolio} meets {named}"
         if len(clash) > _MOST_NAMED:
             message += f" and {len(clash) - _MOST_NAMED} more"
     if needed is not None:
@@ -74,15 +75,6 @@ def explain(
     return InfeasibleError(
         message, best_mean, least_turnover=needed, clash=tuple(keys[row] for row in clash)
     )
-
-
-def least_turnover(constraints: Constraints, holdings: Array) -> float | None:
-    """What the other limits need, or None if they clash among themselves."""
-    pieces = split_at_kinks(constraints._replace(turnover=0.0), holdings)
-    programme, rows = LinearProgramme(pieces, constraints.positions), pieces.region.rows
-    programme.enforce(range(len(rows) - 1))
-    nearest = programme.minimize(rows[-1])
-    return None if nearest is None else float(np.abs(nearest - holdings).sum())
 
 
 def _labels(constraints: Constraints) -> tuple[list[str], list[str]]:
@@ -111,9 +103,12 @@ def _irreducible(programme: LinearProgramme, rows: set[int]) -> list[int]:
             return None
         used = suspects & programme.culprits()
         programme.enforce(used | {BUDGET_ROW})
-        return used if used == suspects or programme.minimize() is None else suspects
+        if used == suspects or programme.minimize() is None:
+            return used
+        return suspects
 
-    kept, most_pivots = rows - {BUDGET_ROW}, 3 * programme.pivots + _SPARE_PIVOTS
+    kept = rows - {BUDGET_ROW}
+    most_pivots = 3 * programme.pivots + _SPARE_PIVOTS
     kept = narrowed(kept) or kept
     for row in sorted(kept):
         if programme.pivots > most_pivots:

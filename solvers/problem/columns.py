@@ -1,6 +1,5 @@
 """The columns that the kernels move: the weights themselves, or their pieces between kinks."""
 
-import functools
 import math
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from solvers.kernels.structures import ANCHOR, LOWER, PENALTY, UPPER, Region
 from solvers.problem.definition import Problem
 from solvers.problem.pieces import split_at_kinks
-from solvers.types import Array, Indices
+from solvers.types import Array
 
 
 class Columns:
@@ -18,7 +17,7 @@ class Columns:
 
     def __init__(self, region: Region) -> None:
         self.region = region  # its arrays must be contiguous
-        self.owners = _each_its_own(region.rows.shape[1])  # the asset of each column
+        self.owners = np.arange(region.rows.shape[1], dtype=np.int64)  # the asset of each column
 
     def point(self, weights: Array) -> Array:
         return weights.astype(np.float64)
@@ -33,7 +32,8 @@ class SplitColumns(Columns):
     def __init__(self, problem: Problem) -> None:
         costs, held = problem.costs, problem.holdings
         self._pieces = pieces = split_at_kinks(problem.constraints, held, costs, problem.region)
-        self.owners, count = pieces.asset.astype(np.int64), pieces.asset.size
+        self.owners = pieces.asset.astype(np.int64)
+        count = pieces.asset.size
         self._ends = problem.region.box[[LOWER, UPPER], : pieces.first.size]
         nearest = np.clip(0.0, *self._ends)
         self._origins = np.clip(0.0, *pieces.bounds)
@@ -68,8 +68,3 @@ def columns_of(problem: Problem) -> Columns:
     if min(constraints.gross, constraints.turnover) < math.inf or "short_bps" in features:
         return SplitColumns(problem)
     return Columns(Region._make(map(np.ascontiguousarray, problem.region)))
-
-
-@functools.lru_cache(maxsize=32)
-def _each_its_own(assets: int) -> Indices:
-    return np.arange(assets, dtype=np.int64)

@@ -71,10 +71,8 @@ def _constraints(
         )
     stated = _only(Budget, limits)
     budget = FULLY_INVESTED if stated is None else (stated.lower, stated.upper or 0.0)
-    gross, turnover = (
-        math.inf if limit is None else limit.upper
-        for limit in (_only(GrossLimit, limits), _only(TurnoverLimit, limits))
-    )
+    gross = _upper(_only(GrossLimit, limits))
+    turnover = _upper(_only(TurnoverLimit, limits))
     lower, upper = _bounds(assets, min_weight, max_weight, gross)
     _require_reachable_budget(lower, upper, budget)
     rows = [Row("the budget", np.ones(assets), *budget, BUDGET)]
@@ -107,12 +105,17 @@ def _only(kind: type[_Kind], limits: Sequence[Limit]) -> _Kind | None:
     return found[0] if found else None
 
 
+def _upper(limit: GrossLimit | TurnoverLimit | None) -> float:
+    return math.inf if limit is None else limit.upper
+
+
 def _region(lower: Array, upper: Array, rows: list[Row]) -> tuple[Region, Array]:
     """Scale each row to a largest coefficient of 1, and make every bound finite.
 
     The certificate needs finite bounds. Those put in here lie beyond what the budget allows.
     """
-    assets, beyond = lower.size, max(rows[BUDGET_ROW].upper, 0.0) + 1.0
+    assets = lower.size
+    beyond = max(rows[BUDGET_ROW].upper, 0.0) + 1.0
     reach = beyond - 2.0 * np.minimum(lower, 0.0).sum()
     for row in rows:
         if row.lower > row.upper:

@@ -88,17 +88,22 @@ def cost_rates(
     costs: Costs | None, penalty_bps: float, assets: int, columns: Any
 ) -> tuple[CostRates | None, tuple[str, ...]]:
     """The rates with the trade penalty added, or None if all are 0; and the names of those used."""
-    rates = np.zeros((3, assets))
+    penalty_bps = non_negative_number("trade_penalty_bps", penalty_bps)
     if costs is None:
-        rates[0] = penalty_bps / 1e4
-        return CostRates(rates[0], rates[1], rates[2]), ("trade_penalty_bps",)
+        if not penalty_bps:
+            return None, ()
+        trade = np.full(assets, penalty_bps / 1e4)
+        return CostRates(trade, np.zeros(assets), np.zeros(assets)), ("trade_penalty_bps",)
     if not isinstance(costs, Costs):
         raise InvalidProblemError(f"costs must be a solvers.Costs, not {costs!r}")
     used = ["trade_penalty_bps"] if penalty_bps else []
+    rates = np.zeros((3, assets))
     for rate, field in zip(rates, fields(Costs), strict=True):
         given = in_column_order(field.name, getattr(costs, field.name), columns)
         rate[:] = per_asset(field.name, given, assets)
         if rate.any():
             used.append(field.name)
+    if not used:
+        return None, ()
     trade, impact, short = rates
-    return CostRates((trade + penalty_bps) / 1e4, impact, short / 1e4) if used else None, (*used,)
+    return CostRates((trade + penalty_bps) / 1e4, impact, short / 1e4), tuple(used)

@@ -1,6 +1,5 @@
 """A validated portfolio problem, which every method takes."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -8,13 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.errors import InvalidProblemError
-from solvers.kernels.compiler import pinned
 from solvers.kernels.full_matrix import column_deviations, column_means, write_floor_row
-from solvers.kernels.structures import ANCHOR, CUSTOM, LOWER, PENALTY, UPPER, Objective, Region
+from solvers.kernels.structures import ANCHOR, LOWER, PENALTY, UPPER, Region
 from solvers.problem.constraints import FLOOR_ROW, FULLY_INVESTED, Constraints, build_constraints
 from solvers.problem.costs import CostRates, Costs, cost_rates
 from solvers.problem.limits import Limit
-from solvers.risk.losses import Loss
 from solvers.risk.scenarios import Scenarios
 from solvers.risk.shortfall import Shortfall
 from solvers.types import Array, Indices
@@ -31,25 +28,27 @@ from solvers.validation import (
 
 MinReturn = float | Literal["equal-weight"] | None
 
+CUSTOM_LOSS = "the custom loss"  # as a feature
+
 _NEED_HOLDINGS = ("trade_penalty_bps", "trade_bps", "impact", "TurnoverLimit")
 _EQUALLY_LIKELY = np.empty(0)
-_column_means, _write_floor_row = pinned(column_means), pinned(write_floor_row)
 
 
 class Problem(NamedTuple):
-    """Minimise (1 - alpha) SR(x) - alpha mean(x) + |radii * w|_2 + costs, within the constraints.
+    """Minimise (1 - alpha) risk(x) - alpha mean(x) + |radii * w|_2 + costs, within the limits.
 
     The portfolio returns x = R w + shift'w + offsets. What is not in use is None.
     """
 
     returns: Array  # R: a row a scenario, read-only
     measure: Shortfall
+    alpha: float
+    means: Array  # mean(x) = means'w + mean_offset
     floor: float | None
     holdings: Array | None
     constraints: Constraints
-    objective: Objective  # has alpha, the level and the means: mean(x) = means'w + mean_offset
     region: Region  # the linear constraints, the floor and the linear cost of trading together
-    features: tuple[str, ...]  # what it asks beyond the paper's problem: see `methods.support`
+    features: tuple[str, ...]  # what it asks beyond the paper's problem: see `methods.native`
     costs: CostRates | None = None
     radii: Array | None = None  # the radius times each column's deviation
     probabilities: Array | None = None
@@ -59,34 +58,40 @@ class Problem(NamedTuple):
 
     def on_columns(self, columns: Indices) -> tuple["Problem", float]:
         """The problem with every other weight at 0, and the cost of selling those assets."""
-        (rows, box), constraints, sales = self.region, self.constraints, 0.0
+        constraints, sales = self.constraints, 0.0
         if self.holdings is not None:
             sold = self.holdings.copy()
             sold[columns] = 0.0
             constraints = constraints._replace(turnover=constraints.turnover - np.abs(sold).sum())
             if self.costs is not None:
                 sales = float(self.costs.at(np.zeros(sold.size), sold).sum())
+        rows, box = self.region
         entries = np.concatenate([columns, np.arange(rows.shape[1], box.shape[1])])
         region = Region(rows.take(columns, 1), box.take(entries, 1))
-        returns = returns_matrix(self.returns.take(columns, 1))
-        means = self.objective.means[columns]
-        by_asset = {name: getattr(self, name) for name in ("holdings", "radii", "shift")}
-        return self._replace(
-            returns=returns,
+        by_asset = {name: getattr(self, name) for name in ("means", "holdings", "radii", "shift")}
+        smaller = self._replace(
+            returns=returns_matrix(self.returns.take(columns, 1)),
             constraints=constraints._replace(region=region),
-            objective=self.objective._replace(table=returns, by_asset=False, means=means),
             region=region,
             costs=self.costs and CostRates._make(rates[columns] for rates in self.costs),
             **{name: values[columns] for name, values in by_asset.items() if values is not None},
-        ), sales
+        )
+        return smaller, sales
+
+
+def as_table(returns: Array) -> tuple[Array, bool]:
+    """The matrix or its transpose, whichever is contiguous, and whether that has a row an asset."""
+    if returns.flags.c_contiguous:
+        return returns, False
+    return returns.T, True
 
 
 def build_problem(
     returns: ArrayLike | Scenarios,
-    loss: Loss,
-    level: float = 1.0,
+    measure: Shortfall,
     alpha: float = 0.3,
     min_return: MinReturn = "equal-weight",
+    *,
     min_weight: ArrayLike = 0.0,
     max_weight: ArrayLike | None = None,
     limits: Sequence[Limit] = (),
@@ -95,15 +100,13 @@ def build_problem(
     radius: float = 0.0,
     costs: Costs | None = None,
 ) -> Problem:
-    measure = Shortfall(loss, level)
-    compiled = measure.compiled()
     alpha = risk_return_balance(alpha)
     scenarios = returns if isinstance(returns, Scenarios) else None
     matrix = returns_matrix(returns) if scenarios is None else scenarios.R
     assets, columns = matrix.shape[1], column_names(returns)
-    by_asset = not matrix.flags.c_contiguous
-    table, means = matrix.T if by_asset else matrix, np.empty(assets)
-    equal_weight_mean, magnitude = _column_means(table, by_asset, means)
+    table, by_asset = as_table(matrix)
+    means = np.empty(assets)
+    equal_weight_mean, magnitude = column_means(table, by_asset, means)
     if not magnitude < 1e50:
         require_finite("the returns", matrix)
 
@@ -114,46 +117,47 @@ def build_problem(
     if scenarios is not None and scenarios.probabilities is not None:
         probabilities = scenarios.probabilities
         means = probabilities @ matrix
-    if radius := non_negative_number("radius", radius):
-        terms["radii"] = radii = np.empty(assets)
-        column_deviations(table, by_asset, probabilities, means, radii)
-        radii *= radius
+    radius = non_negative_number("radius", radius)
+    if radius:
+        deviations = np.empty(assets)
+        column_deviations(table, by_asset, probabilities, means, deviations)
+        terms["radii"] = radius * deviations
         features += ("radius",)
-    relative = False
     if scenarios is not None:
         cash = scenarios.cash_return if "Budget" in features else 0.0
         means, used = _add_scenario_terms(terms, scenarios, means, cash)
         features += used
-        equal_weight_mean, relative = float(means.sum()) / assets + cash, "benchmark" in used
-    if compiled.kind == CUSTOM:
-        features += ("the custom loss",)
+        equal_weight_mean = float(means.sum()) / assets + cash
+    if measure.loss.is_custom():
+        features += (CUSTOM_LOSS,)
 
     rows, box = constraints.region
-    floor = _floor(min_return, equal_weight_mean, constraints, relative)
+    floor = _floor(min_return, equal_weight_mean, constraints, "benchmark" in features)
     if floor is not None:
-        rows, excess = rows.copy(), floor - terms.get("mean_offset", 0.0)
+        rows = rows.copy()
+        least = floor - terms.get("mean_offset", 0.0)
         if constraints.budget == FULLY_INVESTED:
-            _write_floor_row(means, excess, magnitude, rows[FLOOR_ROW])
+            write_floor_row(means, least, magnitude, rows[FLOOR_ROW])
         else:
-            box = _with_general_floor(rows, box, means, excess, magnitude)
+            box = _with_general_floor(rows, box, means, least, magnitude)
+
     held = None
     if holdings is not None:
         held = finite_vector("holdings", in_column_order("holdings", holdings, columns), assets)
-    penalty_bps, rates = non_negative_number("trade_penalty_bps", trade_penalty_bps), None
-    if penalty_bps or costs is not None:
-        rates, used = cost_rates(costs, penalty_bps, assets, columns)
-        features += used
+    rates, used = cost_rates(costs, trade_penalty_bps, assets, columns)
+    features += used
     if held is None:
         for name in features:
             if name in _NEED_HOLDINGS:
                 raise InvalidProblemError(f"{name} needs holdings, the weights held now")
     elif rates is not None:
         box = box.copy()
-        box[ANCHOR, :assets], box[PENALTY, :assets] = held, rates.trade
+        box[ANCHOR, :assets] = held
+        box[PENALTY, :assets] = rates.trade
 
-    objective, region = Objective(table, by_asset, means, alpha, compiled), Region(rows, box)
+    region = Region(rows, box)
     return Problem(
-        matrix, measure, floor, held, constraints, objective, region, features, rates, **terms
+        matrix, measure, alpha, means, floor, held, constraints, region, features, rates, **terms
     )
 
 
@@ -201,8 +205,9 @@ def _with_general_floor(
     rows: Array, box: Array, means: Array, least: float, magnitude: float
 ) -> Array:
     """Write means'w >= least into `rows` and a copy of `box`, whatever the weights add up to."""
-    scale = max(float(np.abs(means).max()), 1e-2 * magnitude) or math.fabs(least) or 1.0
-    rows[FLOOR_ROW], box = means / scale, box.copy()
+    scale = max(float(np.abs(means).max()), 1e-2 * magnitude) or abs(least) or 1.0
+    rows[FLOOR_ROW] = means / scale
+    box = box.copy()
     reach = box[UPPER, FLOOR_ROW]
     box[LOWER, FLOOR_ROW] = min(max(least / scale, -reach), reach)
     return box

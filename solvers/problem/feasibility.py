@@ -55,9 +55,10 @@ def _vertex(problem: Problem, with_positions: bool) -> Array | None:
 def explain(problem: Problem, with_positions: bool = False) -> InfeasibleError:
     from solvers.problem import clash
 
-    constraints, floor = problem.constraints._replace(region=problem.region), None
+    constraints = problem.constraints._replace(region=problem.region)
     if not with_positions:
         constraints = constraints._replace(positions=None)
+    floor = None
     if problem.floor is not None:
-        floor = clash.Floor(problem.floor, problem.objective.means, problem.mean_offset)
+        floor = clash.Floor(problem.floor, problem.means, problem.mean_offset)
     return clash.explain(constraints, problem.holdings, floor)

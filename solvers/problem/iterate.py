@@ -1,12 +1,10 @@
 """A portfolio in the arrays that the kernels work on, with its certificate."""
 
-import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.kernels.compiler import pinned
 from solvers.kernels.rounds import advance
 from solvers.kernels.structures import (
     ASSET_ROWS,
@@ -27,13 +25,12 @@ from solvers.kernels.structures import (
     Q,
 )
 from solvers.problem.columns import columns_of
-from solvers.problem.definition import Problem
+from solvers.problem.definition import Problem, as_table
 from solvers.risk.shortfall import risk_and_weights
 from solvers.types import Array
 
 _NO_ROUNDING = 1e-100
 _FIRST_ROUNDING = 3e-4  # as a weight in every asset
-_advance = pinned(advance)
 
 
 class Assessment(NamedTuple):
@@ -65,16 +62,19 @@ class Iterate:
     _constant = 0.0  # of the objective, which the kernels leave out
 
     def __init__(self, problem: Problem, weights: Array, goal: Goal | None = None) -> None:
-        table, by_asset, means, alpha, loss = problem.objective
-        self.problem, self.columns = problem, columns_of(problem)
-        owners, region = self.columns.owners, self.columns.region
+        self.problem = problem
+        self.columns = columns_of(problem)
         self.point = self.columns.point(weights)
-        self._scores, self._prices = np.empty(owners.size), np.zeros(len(region.rows))
-        assets = np.zeros((ASSET_ROWS, means.size))
+        owners = self.columns.owners
+        self._scores = np.empty(owners.size)
+        self._prices = np.zeros(len(self.columns.region.rows))
+        assets = np.zeros((ASSET_ROWS, problem.means.size))
         outcomes = np.zeros((OUTCOME_ROWS, len(problem.returns)))
-        assets[MEANS], outcomes[MASS] = means, 1.0
-        goal = goal or _weighted_goal(alpha)
-        curved, rounding = goal.utility != LINEAR, _NO_ROUNDING
+        assets[MEANS] = problem.means
+        outcomes[MASS] = 1.0
+        goal = goal or Goal(1.0 - problem.alpha, problem.alpha)
+        curved = goal.utility != LINEAR
+        rounding = _NO_ROUNDING
         if problem.features:
             _write_terms(problem, assets, outcomes)
             curved = curved or problem.radii is not None or "impact" in problem.features
@@ -82,6 +82,8 @@ class Iterate:
                 rounding += _FIRST_ROUNDING * math.sqrt(problem.radii.dot(problem.radii))
             mean_offset = problem.mean_offset if goal.utility == LINEAR else 0.0
             self._constant = self.columns.fixed_cost - goal.reward * mean_offset
+        table, by_asset = as_table(problem.returns)
+        loss = problem.measure.compiled
         self.model = Model(table, by_asset, owners, assets, outcomes, loss, goal, curved, rounding)
 
     def weights(self) -> Array:
@@ -95,10 +97,10 @@ class Iterate:
     ) -> Assessment:
         """One round: see `kernels.rounds.advance`."""
         model, region, scores, prices = self.model, self.columns.region, self._scores, self._prices
-        fields = _advance(
+        fields = advance(
             model, region, self.point, scores, prices, afresh, extra, admm, newton, pricing, tol
         )
-        found = tuple.__new__(Assessment, fields)  # as `_make`, in half the time
+        found = Assessment(*fields)
         if self._constant:
             found = found._replace(rest=found.rest + self._constant)
         return self._for_true_loss(found) if model.loss.smoothing else found
@@ -109,13 +111,11 @@ class Iterate:
         For any scenario weights q, SR(x) is at least -q'x less the loss's conjugate at q. With the
         q that the kernel left, that plane has the slope that it used.
         """
-        smoothed, loss = self.model.loss, self.problem.objective.loss
+        measure, probabilities = self.problem.measure, self.problem.probabilities
         mass, gains, q = (self.model.outcomes[row] for row in (MASS, GAINS, Q))
-        plane = -q @ gains - self.problem.measure.conjugate(mass / mass.size, q)
-        true, rough = (
-            risk_and_weights(each, gains, self.problem.probabilities)[0]
-            for each in (loss, smoothed)
-        )
+        plane = -q @ gains - measure.conjugate(mass / mass.size, q)
+        true = measure.evaluate(gains, probabilities)[0]
+        rough = risk_and_weights(self.model.loss, gains, probabilities)[0]
         allowance = found.allowance + found.price * max(float(true - plane), 0.0)
         self.understatement = true - rough
         return found._replace(risk=found.risk + self.understatement, allowance=allowance)
@@ -126,11 +126,6 @@ class Iterate:
             return found.risk
         exposures = self.problem.radii * self.model.assets[WEIGHTS]
         return found.risk - float(exposures.dot(exposures)) ** 0.5
-
-
-@functools.lru_cache(maxsize=32)
-def _weighted_goal(alpha: float) -> Goal:
-    return Goal(1.0 - alpha, alpha)
 
 
 def _write_terms(problem: Problem, assets: Array, outcomes: Array) -> None:
@@ -144,4 +139,5 @@ def _write_terms(problem: Problem, assets: Array, outcomes: Array) -> None:
     if problem.radii is not None:
         assets[RADII] = problem.radii
     if problem.costs is not None and "impact" in problem.features:
-        assets[IMPACT], assets[HOLDINGS] = problem.costs.impact, problem.holdings
+        assets[IMPACT] = problem.costs.impact
+        assets[HOLDINGS] = problem.holdings

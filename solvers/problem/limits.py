@@ -37,7 +37,7 @@ class Row(NamedTuple):
 class Limit:
     """An entry of `limits`. One that is more than linear rows must name its own `_feature`."""
 
-    _feature: ClassVar[str] = "limits"  # what a method must accept: see `methods.support`
+    _feature: ClassVar[str] = "limits"  # what a method must accept: see `methods.native`
 
     def rows(self, position: int, assets: int, columns: Any) -> list[Row]:
         """Internal: the validated rows that it adds to the region."""

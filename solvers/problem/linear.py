@@ -31,15 +31,18 @@ class LinearProgramme:
     """With `positions` it is a mixed-integer programme, and its best weights are not proven."""
 
     def __init__(self, pieces: Pieces, positions: HoldingsLimit | None = None) -> None:
-        self.pieces, self._positions, self._highs = pieces, positions, highspy.Highs()
+        self.pieces, self._positions = pieces, positions
+        self._highs = highspy.Highs()
         self.pivots = 0  # so far
         for name, setting in _OPTIONS.items():
             self._highs.setOptionValue(name, setting)
         rows, box = pieces.region
-        count, bounds, matrix = rows.shape[1], _MAGNIFIED * box[[LOWER, UPPER]], csr_array(rows)
-        self._limits, self._held = bounds[:, count:], set(range(len(rows)))
+        count = rows.shape[1]
+        bounds = _MAGNIFIED * box[[LOWER, UPPER]]
+        self._limits = bounds[:, count:]
+        self._held = set(range(len(rows)))
         self._highs.addVars(count, *bounds[:, :count])
-        self._add_rows(matrix, *self._limits)
+        self._add_rows(csr_array(rows), *self._limits)
         if positions is not None:
             self._add_switches(positions)
 
@@ -50,14 +53,17 @@ class LinearProgramme:
 
     def _add_switches(self, positions: HoldingsLimit) -> None:
         """Each asset gets two, of which at most one is on: for a long and for a short position."""
-        highs, pieces, assets = self._highs, self.pieces, self.pieces.first.size
-        count, (start, end) = pieces.asset.size, _MAGNIFIED * pieces.bounds
+        highs, pieces = self._highs, self.pieces
+        assets, count = pieces.first.size, pieces.asset.size
+        start, end = _MAGNIFIED * pieces.bounds
         lower, upper = start[pieces.first], np.maximum.reduceat(end, pieces.first)
         highs.addVars(2 * assets, np.zeros(2 * assets), np.append(upper > 0, lower < 0))
         switches = np.arange(count, count + 2 * assets, dtype=np.int32)
         highs.changeColsIntegrality(switches.size, switches, np.ones(switches.size, np.uint8))
-        sums, eye = csr_array((np.ones(count), (pieces.asset, np.arange(count)))), eye_array(assets)
-        least, cuts = _MAGNIFIED * (positions.min_position or 0.0) * eye, _MAGNIFIED * pieces.cuts
+        sums = csr_array((np.ones(count), (pieces.asset, np.arange(count))))
+        eye = eye_array(assets)
+        least = _MAGNIFIED * (positions.min_position or 0.0) * eye
+        cuts = _MAGNIFIED * pieces.cuts
         self._add_rows(hstack([sums, -diags_array(upper), least], "csr"), -np.inf, cuts)
         self._add_rows(hstack([sums, -least, -diags_array(lower)], "csr"), cuts, np.inf)
         either = hstack([csr_array((assets, count)), eye, eye], "csr")
@@ -85,7 +91,8 @@ class LinearProgramme:
             highs.setOptionValue("time_limit", highs.getRunTime() + 1.0)
             highs.run()
             self.pivots += highs.getInfo().simplex_iteration_count
-            if (status := highs.getModelStatus()) != statuses.kTimeLimit:
+            status = highs.getModelStatus()
+            if status != statuses.kTimeLimit:
                 break
         if status == statuses.kOptimal:
             x = np.array(highs.getSolution().col_value) / _MAGNIFIED
@@ -108,7 +115,8 @@ class LinearProgramme:
         self.pivots += highs.getInfo().simplex_iteration_count
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             return None
-        if not (found := highs.getSolution()).value_valid:
+        found = highs.getSolution()
+        if not found.value_valid:
             raise SolverError(
                 "no portfolio that obeys max_assets and min_position beside the other limits was "
                 f"found in {_SEARCH_SECONDS:g} seconds, though there may be one. Ease a limit"

@@ -24,7 +24,6 @@ class Pieces(NamedTuple):
     cuts: Array  # the sum of each asset's cuts
     slopes: Array  # each piece's spread and borrowing fee
     region: Region  # the linear rows, then gross exposure and turnover where they are limited
-    constants: Array  # for each row, the limit's own value less the row's
 
     @property
     def bounds(self) -> Array:
@@ -65,7 +64,8 @@ def split_at_kinks(
     points = np.column_stack([lower, kinks.min(axis=0), kinks.max(axis=0), upper])
     used = points[:, 1:] > points[:, :-1]
     used[:, 0] |= lower == upper  # a fixed weight is one piece of no length
-    asset, start, end = np.nonzero(used)[0], points[:, :-1][used], points[:, 1:][used]
+    asset = np.nonzero(used)[0]
+    start, end = points[:, :-1][used], points[:, 1:][used]
     first = np.searchsorted(asset, np.arange(assets))
     inner = start.copy()
     inner[first] = 0.0
@@ -75,7 +75,8 @@ def split_at_kinks(
     slopes = np.zeros(asset.size)
     if costs is not None:
         slopes = costs.trade[asset] * bought + costs.short[asset] * np.minimum(long, 0.0)
-    matrix, constants = [rows if asset.size == assets else rows.take(asset, 1)], [-(rows @ cuts)]
+    matrix = [rows.take(asset, 1)]
+    constants = [-(rows @ cuts)]  # for each row, the limit's own value less the row's
     limits = [box[[LOWER, UPPER], assets:]]
     for most, signs, origin in (gross, long, np.zeros(assets)), (turnover, bought, held):
         if most < math.inf:
@@ -87,5 +88,4 @@ def split_at_kinks(
     constant = np.concatenate(constants)
     lifted = np.zeros((BOX_ROWS, asset.size + constant.size))
     lifted[[LOWER, UPPER]] = np.hstack([np.array([start, end]), np.hstack(limits) - constant])
-    region = Region(np.vstack(matrix) if len(matrix) > 1 else matrix[0], lifted)
-    return Pieces(asset, first, cuts, slopes, region, constant)
+    return Pieces(asset, first, cuts, slopes, Region(np.vstack(matrix), lifted))

@@ -47,7 +47,7 @@ def shadow_prices(
     moves = _SIDES * _slopes(gradient, weights, traded, costs)
     rows = np.empty((len(limits), 2, weights.size))
     for row, limit in zip(rows, limits, strict=True):
-        np.multiply(_SIDES, limit.slopes, out=row)
+        row[:] = _SIDES * limit.slopes
     stated = constraints.region.box[LOWER : UPPER + 1, : weights.size]
     bounds = stated if box is None else box[LOWER : UPPER + 1, : weights.size]
     blocked = own = np.abs(weights - bounds) <= TOUCHING
@@ -59,7 +59,7 @@ def shadow_prices(
     free = ~(blocked[0] | blocked[1])
     if costs is not None or any(limit.slopes.ndim == 2 for limit in limits):
         free &= (moves.sum(axis=0) == 0) & (rows.sum(axis=1) == 0).all(axis=0)
-    multipliers, rank = _least_squares(rows[:, 1].compress(free, 1), moves[0][free])
+    multipliers, _, rank, _ = np.linalg.lstsq(rows[:, 1, free].T, moves[0, free], rcond=1e-10)
     if rank == len(limits):
         gains = np.maximum(-moves.ravel() - multipliers @ rows.reshape(rank, moves.size), 0.0)
         savings = {key: gains @ mask.ravel() for key, mask in held_back.items()}
@@ -78,16 +78,9 @@ def shadow_prices(
     return prices
 
 
-def _least_squares(rows: Array, target: Array) -> tuple[Array, int]:
-    """The multiples of the rows that add up to `target`, and the rows' rank."""
-    if len(rows) == 1 and (square := rows[0] @ rows[0]):  # the budget alone, as is usual
-        return rows @ target / square, 1
-    multiples, _, rank, _ = np.linalg.lstsq(rows.T, target, rcond=1e-10)
-    return np.asarray(multiples, float), int(rank)
-
-
 def _tight(constraints: Constraints, weights: Array, traded: Array) -> list[Tight]:
-    (rows, box), limits = constraints.region, []
+    rows, box = constraints.region
+    limits = []
     touching = np.abs(rows @ weights - box[LOWER : UPPER + 1, weights.size :]) <= TOUCHING
     for row, (low, high) in enumerate(touching.T.tolist()[:-1]):  # the last is the floor's place
         if (low or high) and (row == BUDGET_ROW or rows[row].any()):

@@ -21,7 +21,9 @@ def attach(solution: Solution, problem: Problem, cap: Cap | None = None) -> Solu
 
 def _find(problem: Problem, cap: Cap | None, weights: Array, risk: float) -> Sensitivities:
     here = value(problem, cap, weights)
-    size = np.abs(here.gains if problem.offsets is None else [here.gains, problem.offsets]).max()
+    size = np.abs(here.gains).max()
+    if problem.offsets is not None:
+        size = max(size, np.abs(problem.offsets).max())
     if not abs(here.risk - risk) <= 1e-9 * (abs(risk) + size) + 1e-15:
         raise SolverError(
             "the returns or the weights have been overwritten since this solution was found. "
@@ -33,12 +35,10 @@ def _find(problem: Problem, cap: Cap | None, weights: Array, risk: float) -> Sen
         worst_move = float(np.linalg.norm(problem.radii * weights))
         of_move = problem.radii**2 * weights / (worst_move or 1.0)
     pull = probabilities_of(problem) * utility_at(problem, cap, here.gains)[1]
-    gradient, others = (
-        pull.sum() * of_move - exposures(problem, pull),
-        _tight_floor(problem, weights),
-    )
+    gradient = pull.sum() * of_move - exposures(problem, pull)
+    others = _tight_floor(problem, weights)
     if cap is None:
-        gradient += (1 - problem.objective.alpha) * (marginal + of_move)
+        gradient += (1 - problem.alpha) * (marginal + of_move)
     else:
         marginal += of_move
         scale = float(np.abs(marginal).max()) or 1.0
@@ -48,14 +48,15 @@ def _find(problem: Problem, cap: Cap | None, weights: Array, risk: float) -> Sen
     if problem.radii is None or worst_move > 0:  # the robust term has no slope at 0
         terms = problem.holdings, problem.costs, others, problem.region.box
         prices = shadow_prices(problem.constraints, weights, gradient, *terms)
-    binding = {key: price if cap is None else -price for key, price in prices.items()}
-    return Sensitivities(binding, marginal, here.scenario_weights)
+    if cap is not None:  # the objective is then minus the cost
+        prices = {key: -price for key, price in prices.items()}
+    return Sensitivities(prices, marginal, here.scenario_weights)
 
 
 def _tight_floor(problem: Problem, weights: Array) -> tuple[Tight, ...]:
     if problem.floor is None:
         return ()
-    means = problem.objective.means
+    means = problem.means
     scale = float(np.abs(means).max())
     if not scale or means @ weights + problem.mean_offset - problem.floor > TOUCHING * scale:
         return ()

@@ -1,7 +1,7 @@
 """Either problem's value at given weights, and the lower bound that any multipliers prove.
 
-Both minimise `a SR(y) - mean(u(y)) + costs` in the worst-case returns `y = x - |radii * w|_2`.
-In `minimize_ubsr`, a = 1 - alpha and u(y) = alpha y. Under a cap, a = 0 and SR(y) <= cap.
+Both minimise `a risk(y) - mean(u(y)) + costs` in the worst-case returns `y = x - |radii * w|_2`.
+In `minimize_ubsr`, a = 1 - alpha and u(y) = alpha y. Under a cap, a = 0 and risk(y) <= cap.
 """
 
 from typing import NamedTuple
@@ -46,7 +46,7 @@ def probabilities_of(problem: Problem) -> Array:
 def utility_at(problem: Problem, cap: Cap | None, gains: Array) -> tuple[Array, Array, Array]:
     """The values of u, its slopes, and the size of its second derivative."""
     if cap is None:
-        alpha = problem.objective.alpha
+        alpha = problem.alpha
         return alpha * gains, np.full(gains.size, alpha), np.zeros(gains.size)
     if problem.probabilities is not None:  # an impossible scenario may be out of u's range
         gains = np.where(problem.probabilities > 0, gains, 0.0)
@@ -56,7 +56,9 @@ def utility_at(problem: Problem, cap: Cap | None, gains: Array) -> tuple[Array, 
 def exposures(problem: Problem, by_scenario: Array) -> Array:
     """The slope in the weights of by_scenario'x."""
     slopes = by_scenario @ problem.returns
-    return slopes if problem.shift is None else slopes + by_scenario.sum() * problem.shift
+    if problem.shift is not None:
+        slopes += by_scenario.sum() * problem.shift
+    return slopes
 
 
 def value(problem: Problem, cap: Cap | None, weights: Array) -> Valuation:
@@ -75,13 +77,14 @@ def value(problem: Problem, cap: Cap | None, weights: Array) -> Valuation:
     missed = violation(problem, weights)
     if cap is not None:
         return Valuation(weights, gains, risk, cost, max(missed, risk - cap.limit), q)
-    cost += (1 - problem.objective.alpha) * risk
+    cost += (1 - problem.alpha) * risk
     return Valuation(weights, gains, risk - worst_move, cost, missed, q)
 
 
 def violation(problem: Problem, weights: Array) -> float:
     """The most by which the weights miss a convex limit, the cap aside."""
-    (rows, box), constraints = problem.region, problem.constraints
+    rows, box = problem.region
+    constraints = problem.constraints
     x = np.concatenate([weights, rows @ weights])
     misses = [0.0, (box[LOWER] - x).max(), (x - box[UPPER]).max()]
     misses.append(np.abs(weights).sum() - constraints.gross)
@@ -101,10 +104,12 @@ def lower_bound(problem: Problem, cap: Cap | None, pieces: Pieces, given: Multip
     q = np.where(p > 0, np.maximum(given.scenarios, 0.0), 0.0)
     total = float(q.sum())
     q = q / total if total > 0 else p
-    price = 1 - problem.objective.alpha if cap is None else total
+    price, most_risk = 1 - problem.alpha, 0.0
+    if cap is not None:
+        price, most_risk = total, cap.limit
     values, slopes, _ = utility_at(problem, cap, given.gains)
     bound = float(p @ (slopes * given.gains - values))
-    bound -= price * (problem.measure.conjugate(p, q) + (0.0 if cap is None else cap.limit))
+    bound -= price * (problem.measure.conjugate(p, q) + most_risk)
     pull = price * q + p * slopes
     if problem.offsets is not None:
         bound -= float(pull @ problem.offsets)
@@ -117,7 +122,9 @@ def lower_bound(problem: Problem, cap: Cap | None, pieces: Pieces, given: Multip
 
 def least_linear_cost(problem: Problem, pieces: Pieces, gradient: Array, prices: Array) -> float:
     """A lower bound on gradient'w plus the costs over the feasible w, whatever the rows' prices."""
-    (rows, box), (start, end), asset = pieces.region, pieces.bounds, pieces.asset
+    rows, box = pieces.region
+    start, end = pieces.bounds
+    asset = pieces.asset
     of_rows = prices @ rows
     slopes = gradient[asset] + pieces.slopes + of_rows
     best = np.where(slopes > 0, start, end)

@@ -48,7 +48,8 @@ def project(x: ArrayLike, loss: Loss, level: float = 1.0, method: str = "newton"
     array([ 2., -1.])
     """
     one_of("method", method, METHODS)
-    compiled, point = Shortfall(loss, level).compiled(), finite_vector("x", x)
+    compiled = Shortfall(loss, level).compiled
+    point = finite_vector("x", x)
     if method != "newton":
         return alternatives.project(point, loss, compiled.level, method)
 

@@ -29,7 +29,8 @@ def project(x: Array, loss: Loss, level: float, method: str) -> Array:
 def _bisection(start: Point) -> Point:
     """Bisection on the multiplier (Algorithm 4)."""
     point = doubled_until_inside(start)
-    low, high = (0.0 if point is start else point.y / 2), point.y
+    low = 0.0 if point is start else point.y / 2
+    high = point.y
     while not point.is_optimal() and low < (middle := (low + high) / 2) < high:
         point = point.at(middle)
         if point.excess > 0:

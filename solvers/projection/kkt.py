@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from solvers.errors import InvalidProblemError, SolverError
 from solvers.risk.losses import Loss
-from solvers.types import Array
+from solvers.types import Array, Indices, Mask
 
 _AIM = 1e-11
 _ACCEPTED = 1e-8
@@ -111,7 +110,7 @@ class Point:
         reach = tolerance * (np.abs(self.x) + np.abs(self.u))
         return bool(self._at_root(np.flatnonzero(~(np.abs(self.stationarity) <= reach))).all())
 
-    def _at_root(self, entries: NDArray[np.intp]) -> NDArray[np.bool_]:
+    def _at_root(self, entries: Indices) -> Mask:
         """Where l' is so steep that no double zeroes the residual, a sign change shows the root."""
         x, u = self.x[entries], self.u[entries]
         near = 16 * _ROUNDING * np.abs(u) + _TINY
@@ -215,7 +214,7 @@ def solve_entries(x: Array, loss: Loss, multiplier: float, guess: Array) -> Arra
 def _halfway(low: Array, high: Array) -> Array:
     """The median of the doubles from low to high, so that a root of 1e-200 is as quick as any."""
 
-    def flip(bits: NDArray[np.int64]) -> NDArray[np.int64]:
+    def flip(bits: Indices) -> Indices:
         return bits ^ ((bits >> 63) & _MAGNITUDE_BITS)  # sign and magnitude <-> ordered integers
 
     first, last = flip(low.view(np.int64)), flip(high.view(np.int64))

@@ -1,6 +1,7 @@
 """Utility-based shortfall risk of a sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,7 @@ class Shortfall(Measure):
     name = "ubsr"
     loss: Loss
     level: float = 1.0
+    compiled: CompiledLoss = field(init=False, repr=False, compare=False)  # for the kernels
 
     def __post_init__(self) -> None:
         if not isinstance(self.loss, Loss):
@@ -26,7 +28,12 @@ class Shortfall(Measure):
                 "loss must be solvers.Exponential(beta), solvers.Polynomial(eta) or a "
                 f"solvers.CustomLoss, not {self.loss!r}"
             )
-        object.__setattr__(self, "level", self.compiled().level)
+        object.__setattr__(self, "compiled", self.loss.compiled(self.level))
+        object.__setattr__(self, "level", self.compiled.level)  # as a float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is compiled anew, since a custom loss's key holds for one object only."""
+        return Shortfall, (self.loss, self.level)
 
     def __str__(self) -> str:
         return f"{self.loss.in_words()}, level {self.level:g}"
@@ -35,12 +42,8 @@ class Shortfall(Measure):
         """The loss and the level, as a run records them."""
         return self.loss.diagnostics() | {"level": self.level}
 
-    def compiled(self) -> CompiledLoss:
-        """The form that the kernels take. That of a custom loss holds in this process only."""
-        return self.loss.compiled(self.level)
-
     def evaluate(self, gains: Array, probabilities: Array | None) -> tuple[float, Array]:
-        risk, weights, _ = risk_and_weights(self.compiled(), gains, probabilities)
+        risk, weights, _ = risk_and_weights(self.compiled, gains, probabilities)
         return risk, weights
 
     def conjugate(self, p: Array, q: Array) -> float:

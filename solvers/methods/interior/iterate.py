@@ -39,12 +39,12 @@ class Iterate:
     """
 
     def __init__(self, model: Model) -> None:
-        self.model, loss = model, model.problem.objective.loss
+        self.model, loss = model, model.problem.measure.compiled
         self.exponential = loss.kind == EXPONENTIAL
         count, periods = model.ranges.size, model.p.size
         self.filled, self.left = slice(count), slice(count, 2 * count)
         self.spare, self.z = slice(2 * count, 2 * count + periods), slice(2 * count + periods, None)
-        self.risk_weight = 1 - model.problem.objective.alpha
+        self.risk_weight = 1 - model.problem.alpha
         if self.exponential:
             self.beta = loss.parameter * model.unit
         else:
@@ -92,7 +92,7 @@ class Iterate:
     def shortfalls(self) -> Array:
         if not self.exponential:
             return self.slacks[self.z]
-        level = self.model.problem.objective.loss.level
+        level = self.model.problem.measure.level
         return (np.log(self.q / (self.q.sum() * self.model.p)) + math.log(level)) / self.beta
 
     def complementarity(self, step: Step | None = None, length: float = 0.0) -> float:

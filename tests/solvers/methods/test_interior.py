@@ -8,6 +8,7 @@ from solvers.methods.interior import model, normal
 from solvers.problem.definition import build_problem
 from solvers.problem.pieces import split_at_kinks
 from solvers.problem.valuation import Multipliers, lower_bound
+from solvers.risk.shortfall import Shortfall
 from tests.solvers import cases, mandates, oracles
 
 SHORTS = {"min_weight": -0.05, "max_weight": 0.05, "alpha": 0.3, "level": 1.0}
@@ -68,7 +69,7 @@ def test_the_bound_holds_whatever_the_multipliers(loss):
         "costs": solvers.Costs(2, 1e-3, 1),
     }
     best = solvers.minimize_ubsr(case.R, loss, **options)
-    problem = build_problem(case.R, loss, **options)
+    problem = build_problem(case.R, Shortfall(loss), **options)
     pieces = split_at_kinks(problem.constraints, problem.holdings, problem.costs, problem.region)
     for size in np.geomspace(1e-4, 10, 100):
         q = best.scenario_weights * (1 + size * rng.normal(size=60))

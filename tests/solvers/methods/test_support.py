@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import solvers
-from solvers.methods.support import METHODS
+from solvers.methods.native import METHODS
 from solvers.problem.limits import Limit, Row
 from tests.solvers import cases
 

@@ -1,9 +1,12 @@
+import re
 import signal
 
 import numpy as np
 import pytest
+from numba.extending import is_jitted
 
 import solvers
+from solvers.kernels.rounds import advance
 from tests.solvers import cases, mandates
 
 RETURNS = cases.market(np.random.default_rng(0), 120, 20)
@@ -63,4 +66,29 @@ def test_a_signal_stops_a_kernel_that_would_run_for_hours():
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, before)
-    assert caught.traceback[-1].path.name == "compiler.py"  # from within the kernel's call
+    # The signal was heard inside the call of a kernel, and not between two rounds.
+    raised_in = caught.traceback[-1]
+    called = raised_in.frame.f_globals
+    assert any(
+        is_jitted(called.get(name)) for name in re.findall(r"(\w+)\(", str(raised_in.statement))
+    )
+
+
+def test_no_way_of_passing_the_arguments_compiles_the_main_kernel_again():
+    frozen = RETURNS.copy()
+    frozen.setflags(write=False)
+    held = np.broadcast_to(0.05, 20)
+    for returns in RETURNS, frozen, np.asfortranarray(RETURNS), RETURNS[::2], RETURNS.astype("f4"):
+        for options in (
+            {"level": 1, "tol": 1, "max_iterations": np.int32(50), "polish": np.True_},
+            {"warm_start": held, "holdings": held, "trade_penalty_bps": 1, "radius": 1},
+            {"min_weight": -1, "limits": [solvers.GrossLimit(2)]},
+        ):
+            solvers.minimize_ubsr(returns, solvers.Polynomial(2), alpha=0, **options)
+            solvers.maximize_utility(returns, solvers.Exponential(2), cap=9, **options)
+        limits = [solvers.HoldingsLimit(2, max_nodes=5)]
+        solvers.minimize_ubsr(returns, solvers.Exponential(2), limits=limits)
+    solvers.maximize_utility(
+        RETURNS, solvers.Exponential(2), cap=1, utility="exponential", risk_aversion=2
+    )
+    assert len(advance.signatures) == 1
