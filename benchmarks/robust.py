@@ -12,24 +12,26 @@ import backtest
 from benchmarks.common import WINDOW, ff48, stocks, timed, verdict
 from benchmarks.decisions import beside_clarabel, clarabel, decisions, shortfall_risk
 from strategies import Window
-from strategies.builtin.ubsr import RADIUS_TIMES_ROWS
-from strategies.builtin.ubsr import RobustUBSR as Defaults
-from strategies.scenarios.forecast import Recipe, forecast
+from strategies.builtin.ubsr import RobustDefaults as Defaults
+from strategies.optimise.forecast import Forecast, Means
+from strategies.optimise.keys import ReturnKeys
+from strategies.optimise.objective import RADIUS_TIMES_ROWS
 
 SCENARIOS, FACTORS = 20_000, 10
 
 
 def robust_problem(returns: np.ndarray, held: np.ndarray, weights: cp.Variable) -> cp.Problem:
     risk, mean = shortfall_risk(returns @ weights, Defaults.beta), returns.mean(axis=0) @ weights
-    objective = (1 - Defaults.alpha) * risk - Defaults.alpha * mean
+    objective = (1 - ReturnKeys.alpha) * risk - ReturnKeys.alpha * mean
     objective += RADIUS_TIMES_ROWS / WINDOW * cp.norm2(cp.multiply(returns.std(axis=0), weights))
     objective += Defaults.trade_penalty_bps / 1e4 * cp.norm1(weights - held)
     return cp.Problem(cp.Minimize(objective), [weights >= 0, cp.sum(weights) == 1])
 
 
 def on_the_forecast(window: Window, weights: cp.Variable) -> cp.Problem:
-    recipe = Recipe(None, Defaults.volatility_half_life, Defaults.mean_shrinkage)
-    found = forecast(window, recipe, with_cash=False)
+    means = Means(mean_shrinkage=Defaults.mean_shrinkage)
+    forecast = Forecast(volatility_half_life=Defaults.volatility_half_life, means=means)
+    found = forecast.from_rows(window, with_cash=False)
     return robust_problem(found.R - found.R.mean(axis=0) + found.means, window.held, weights)
 
 

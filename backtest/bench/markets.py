@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from backtest.api.run import run_with
 from backtest.bench.common import Design, Market, Measurement
-from backtest.engine.labels import labelled
+from backtest.engine.loop import labelled
 from backtest.errors import BacktestError
 from backtest.settings import Settings
 from data_loaders import Dataset

@@ -17,7 +17,7 @@ from solvers.types import Array, Indices
 
 def minimize_cvar(
     scenarios: Scenarios,
-    measure: CVaR | float,
+    measure: CVaR,
     *,
     min_weight: Bound,
     max_weight: Bound,
@@ -30,8 +30,6 @@ def minimize_cvar(
     pieces = linear.pieces()
     unit = np.abs(returns).mean() or 1.0  # the solver's tolerances suit numbers near 1
     offsets = offsets_of(scenarios) - returns @ pieces.cuts
-    if not isinstance(measure, CVaR):
-        measure = CVaR(measure)
     largest = measure.largest_weights(probabilities_of(scenarios))
     found = _solve_dual(returns[:, pieces.asset] / unit, offsets / unit, largest, pieces.region)
     if found is None:

@@ -1,5 +1,0 @@
-"""FORWARD"""
-
-from solvers.baselines.variance import shrunk_variance
-
-__all__ = ["shrunk_variance"]
