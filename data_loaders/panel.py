@@ -34,7 +34,6 @@ class Panel:
     values: pd.DataFrame  # floats by date (sorted, unique) and series (unique); NaN where missing
     kind: Kind
     how: tuple[str, ...]  # phrases for the line that says how the data were read
-    notes: tuple[str | Notice, ...] = ()
     notices: tuple[Notice, ...] = ()
     from_french: bool = False
     from_workbook: bool = False
@@ -53,7 +52,6 @@ class RawData:
     panels: list[Panel]
     sha256: str
     simulated: bool = False
-    notes: tuple[str | Notice, ...] = ()
     notices: tuple[Notice, ...] = ()
 
 

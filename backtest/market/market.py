@@ -58,26 +58,6 @@ class Market:
     listings: Callable[[], dict[str, Any]] = dict  # what a saved run keeps beside the returns
     given: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the caller's own tables
 
-    @property
-    def membership(self) -> np.ndarray | None:
-        """FORWARD"""
-        return None if self.members is None else self.members[1:]
-
-    @property
-    def membership_at_start(self) -> np.ndarray | None:
-        """FORWARD"""
-        return None if self.members is None else self.members[0]
-
-    @property
-    def notes(self) -> list[str]:
-        """FORWARD"""
-        return self.notices.texts
-
-    @property
-    def cautions(self) -> list[str]:
-        """FORWARD"""
-        return self.notices.cautions
-
     @functools.cached_property
     def blank(self) -> np.ndarray:
         """Where a return is missing."""

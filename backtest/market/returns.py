@@ -78,7 +78,7 @@ class GivenReturns:
         return prepared
 
     def _assets(self) -> History:
-        kept = ~self._frame.columns.isin(self._taken)
+        kept = np.array([name not in self._taken for name in self._frame.columns.tolist()])
         frame = self._frame
         if self._taken:
             frame = frame.take(np.flatnonzero(kept), axis=1)

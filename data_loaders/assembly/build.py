@@ -13,7 +13,7 @@ from data_loaders.assembly.reference_series import Reference, french_factors, ma
 from data_loaders.common import limits
 from data_loaders.common.errors import DataError, UnknownBenchmarkError
 from data_loaders.common.names import find
-from data_loaders.common.notices import Notice, Notices, as_notice, note
+from data_loaders.common.notices import Notice, Notices, note
 from data_loaders.common.periods import is_intraday
 from data_loaders.common.words import comma_list, plural, suggest
 from data_loaders.dataset import SIMULATED, Dataset
@@ -226,11 +226,11 @@ def _select(panels: list[Panel], wanted: Callable[[str], bool]) -> list[Panel]:
 
 
 def _file_notices(raw: RawData) -> list[Notice]:
-    found = list(Notices(as_notice(n) for p in raw.panels for n in (*p.notes, *p.notices)))
+    found = list(Notices(notice for panel in raw.panels for notice in panel.notices))
     if len(found) > _MAX_FILE_NOTES:
         rest = note(f"And {len(found) - _MAX_FILE_NOTES:,} more notes on files.")
         found = [*found[:_MAX_FILE_NOTES], rest]
-    return [*map(as_notice, raw.notes), *raw.notices, *found]
+    return [*raw.notices, *found]
 
 
 def _without_empty_assets(history: History, notices: Notices) -> History:

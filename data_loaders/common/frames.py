@@ -12,6 +12,7 @@ from data_loaders.common.words import day
 log = logging.getLogger("data_loaders")
 
 _FEWEST_PRICES = 10  # a shorter column is never taken for prices
+_TEXT = pd.Index([""]).dtype  # it differs between pandas 2 and 3
 
 
 def float_frame(
@@ -149,7 +150,9 @@ def _names(columns: pd.Index, what: str) -> pd.Index:
             f"{what} have {columns.nlevels} levels of column names. Select one column an asset; "
             "data_loaders.load(frame) does so for yfinance's prices."
         )
-    names = pd.Index([str(name) for name in columns.tolist()])
+    names = columns.rename(None)
+    if names.dtype != _TEXT or names.inferred_type != "string" or names.hasnans:
+        names = pd.Index([str(name) for name in columns.tolist()])
     if names.has_duplicates:
         twice = names[names.duplicated()][0]
         raise DataError(f"{what} have two columns named {twice!r}. Rename or drop one.")

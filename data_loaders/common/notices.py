@@ -96,16 +96,3 @@ class Notices:
 
     def __len__(self) -> int:
         return len(self._kept)
-
-
-class Caution(str):
-    """A note on data that would mislead. It belongs on the first page of a report."""
-
-    __slots__ = ()
-
-
-def as_notice(text: str | Notice) -> Notice:
-    """The notice of a text that may be a `Caution`."""
-    if isinstance(text, Notice):
-        return text
-    return caution(str(text)) if isinstance(text, Caution) else note(text)

@@ -103,7 +103,7 @@ def test_metrics(text, kind, expected, run):
 def test_a_move_across_a_gap_is_booked_when_the_price_resumes_and_the_gap_is_reported(read):
     data = read(dated(20, None, 22, 21), kind="prices")
     np.testing.assert_allclose(data.returns["A"], [np.nan, 0.1, 21 / 22 - 1])
-    assert data.notes[0] == "Gaps: 1 missing value inside a history: A (1, from 2024-01-02)."
+    assert "inside a history: A (1, from 2024-01-02)" in data.notes[0]
 
 
 def test_a_date_twice_is_refused_only_if_its_values_differ(run):

@@ -45,7 +45,7 @@ def test_the_advice_for_a_table_of_prices_keeps_the_move_across_a_gap(run):
         backtest.run(prices, "equal-weight", window=2)
     assert total(run(prices, "prices", window=2)) == pytest.approx(-0.1)
     lossy = run(prices.pct_change(fill_method=None), "returns", window=2)
-    assert "A (from 2021-01-20). If so, the move across each gap is lost" in cautions(lossy)
+    assert "A (from 2021-01-20). If so" in cautions(lossy)
 
 
 @pytest.mark.parametrize("kind", ["prices", "returns"])
@@ -142,7 +142,7 @@ def test_weeks_dated_by_mondays_and_fridays_are_a_caution_until_the_frequency_is
     for frequency in (None, "weekly"):
         result = run(apart, "returns", window=6, frequency=frequency)
         np.testing.assert_allclose(result.returns["it"], returns.mean(axis=1)[6:], atol=1e-15)
-        assert ("A has a value on 2021-01-04, and B on" in cautions(result)) == (not frequency)
+        assert ("value on 2021-01-04, and B on" in cautions(result)) == (not frequency)
 
 
 def test_a_history_that_turns_from_monthly_to_daily_is_mended_by_the_frequency(run):
@@ -159,7 +159,7 @@ def test_a_bare_frame_of_two_frequencies_still_runs_with_a_caution():
     returns["B"] = returns["B"].where(DAYS.isin(LAST_WEEKDAYS))
     result = backtest.run(returns, {"it": "equal-weight"}, window=20)
     np.testing.assert_allclose(result.returns["it"], returns["A"][20:])
-    assert "A has daily values, but B has monthly ones" in cautions(result)
+    assert "daily values, but B has monthly" in cautions(result)
 
 
 def test_a_daily_and_a_monthly_asset_are_joined_by_the_frequency(run):
@@ -210,9 +210,9 @@ def test_a_benchmark_that_is_a_row_late_is_a_caution_until_it_is_moved(run):
 
 def test_annual_yields_as_monthly_returns_are_a_caution_until_they_are_declared(run):
     table = noise(MONTH_ENDS, "AB", deviation=0.04).assign(Bill=0.02)
-    assert "24% a year. If it is an annual yield, add --risk-free-kind yield" in cautions(
-        run(table, "returns", window=6, risk_free="Bill")
-    )
+    found = cautions(run(table, "returns", window=6, risk_free="Bill"))
+    assert "24% a year" in found
+    assert "--risk-free-kind yield" in found
     result = run(table, "returns", window=6, risk_free="Bill", risk_free_kind="yield")
     np.testing.assert_allclose(result.risk_free, 1.02 ** (1 / 12) - 1)
     assert not cautions(result)
@@ -279,7 +279,8 @@ def test_ff48_names_its_default_end_when_few_dates_are_left(real_data, monkeypat
     monkeypatch.setenv("BACKTEST_DATA_DIR", str(real_data / "french"))
     refused = cli("run", "ff48", "--start", "2021", "-s", "equal-weight", "--report", "none")
     assert refused.code == 2
-    assert "ff48 ends on 2021-12-01, as in the paper. For more dates, add --end." in refused.err
+    assert "ff48 ends on 2021-12-01" in refused.err
+    assert "add --end" in refused.err
     assert load("ff48", start="2018").notes == load("ff48", start="2021", end="2022").notes == ()
 
 

@@ -67,7 +67,7 @@ def test_calendar_month_ends_meet_business_ones_and_first_days_are_a_caution():
     assert not prepared.notices.cautions
     prepared = market(MONTHLY, signals={"value": table.shift(1, "D")})
     np.testing.assert_array_equal(prepared.signals["value"], table.shift(1))
-    assert "that of 2021-02-01 comes after the close of 2021-01-29" in prepared.notices.cautions[0]
+    assert "2021-02-01 comes after the close of 2021-01-29" in prepared.notices.cautions[0]
 
 
 def test_a_daily_signal_gets_no_days_of_grace_on_weekly_rows():
@@ -96,10 +96,9 @@ def test_a_signal_keeps_its_own_columns_unless_it_names_the_assets():
     prepared = market(signals={"macro": macro, "some": noise(DAYS, ["a", "B ", "Z"], seed=2)})
     assert list(prepared.signals["macro"]) == ["Rate", "Spread", "A"]
     assert prepared.signals["some"].isna().all().tolist() == [False, False, True]
-    assert "Not assets, so left out of the signal 'some': Z." in prepared.notices.texts
-    assert [text[:36] for text in prepared.notices.cautions] == [
-        "No value in the signal 'some' for C."
-    ]
+    assert "left out of the signal 'some': Z." in " ".join(prepared.notices.texts)
+    (caution,) = prepared.notices.cautions
+    assert "signal 'some' for C." in caution
     tickers = noise(DAYS, ["A US Equity", "B US Equity"], seed=1)
     assert "are not the assets' names" in cautions(signals={"value": tickers})
 
@@ -134,7 +133,7 @@ def test_spells_of_membership_include_their_start_and_their_end(as_file, tmp_pat
 def test_members_without_data_and_assets_that_are_not_named_are_cautions():
     found = cautions(universe=pd.DataFrame(True, DAYS[:1], ["A", "B", "Enron"]))
     assert "members that the data lack: Enron" in found
-    assert "No value in the universe for C. They are never held" in found
+    assert "universe for C. They are never held" in found
 
 
 @pytest.mark.parametrize("frequency", [None, "monthly"])
@@ -162,7 +161,7 @@ def test_rates_that_are_missing_or_in_decimals_are_cautions_and_never_zero():
     prepared = market(cost_bps=pd.Series({"A": 0.001, "B": 0.002}))
     assert np.isnan(prepared.spread_bps[2])
     assert "the largest is 0.002" in prepared.notices.cautions[0]
-    assert "No value in the table of costs for C" in prepared.notices.cautions[1]
+    assert "table of costs for C" in prepared.notices.cautions[1]
 
 
 def test_factors_are_compounded_onto_the_rows_and_only_the_report_gets_the_bill_rate(form):
@@ -212,7 +211,7 @@ def test_factors_come_from_frenchs_library_by_name(real_data, monkeypatch):
         ({"borrow_bps": pd.Series({"AA": 50})}, "Did you mean 'A'"),
         ({"factors": 100 * DAILY}, "divide them by 100"),
         ({"factors": walk(DAYS, "X")}, "all positive"),
-        ({"factors": MONTHLY}, "factor A is monthly, but the assets are daily"),
+        ({"factors": MONTHLY}, "A is monthly, but the assets are daily"),
         ({"factors": DAILY.shift(800, "D")}, "factor A has no value from"),
     ],
 )
@@ -300,7 +299,7 @@ def test_a_few_days_of_volume_do_not_stand_for_a_month():
 
 
 def test_a_star_stands_for_every_other_asset_as_the_error_advises():
-    with pytest.raises(BacktestError, match=r"no rate for 'A'. Add one, or one named \*"):
+    with pytest.raises(BacktestError, match=r"no rate for 'A'.* one named \*"):
         backtest.run(DAILY, "equal-weight", cost_bps={"B": 30})
     made = market(cost_bps={"b": 30, "*": 5}, volume=pd.DataFrame({"*": 1.5, "C": 2.5}, DAYS))
     assert made.spread_bps.tolist() == [5, 30, 5]

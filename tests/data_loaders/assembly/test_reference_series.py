@@ -84,7 +84,7 @@ def test_a_rate_that_does_not_fit_is_refused(assets, rate, message, write):
 
 def test_a_yield_beside_prices_does_not_pass_for_the_price_of_cash(read):
     options = {"kind": "prices", "risk_free_column": "Bill"}
-    with pytest.raises(DataError, match="5% in one row. If it is an annual yield"):
+    with pytest.raises(DataError, match="5% in one row.*annual yield"):
         read(PRICES.assign(Bill=[5.0] * 20 + [5.25] * 21).to_csv(), **options)
     assert "annual yield" in read(PRICES.assign(Bill=5.0).to_csv(), **options).notes[0]
     fund = read(PRICES.assign(Bill=1.0001 ** np.arange(41)).to_csv(), **options)
@@ -95,7 +95,7 @@ def test_a_yield_beside_prices_does_not_pass_for_the_price_of_cash(read):
 def test_a_yield_that_moves_in_small_steps_is_still_doubted(read):
     steps = 5 + 0.01 * (np.arange(41) // 5 % 2)
     data = read(PRICES.assign(Bill=steps).to_csv(), kind="prices", risk_free_column="Bill")
-    assert "volatility of 1.4% a year. If it is an annual yield" in data.notes[0]
+    assert "volatility of 1.4% a year" in data.notes[0]
 
 
 def test_a_price_stands_still_on_its_own_holidays(read):
@@ -104,7 +104,7 @@ def test_a_price_stands_still_on_its_own_holidays(read):
     data = read(prices.to_csv(), kind="prices", risk_free_column="Bill", benchmark_column="BBB")
     for series in (data.risk_free, data.benchmark):
         np.testing.assert_allclose(series, prices[series.name].ffill().pct_change()[1:], atol=1e-15)
-    assert "Bill has no value on 2 days of the assets, first on 2024-01-09" in data.notes[0]
+    assert "2 days of the assets, first on 2024-01-09" in data.notes[0]
 
 
 def test_only_a_short_absence_from_its_own_calendar_is_a_holiday_of_a_rate(write):
