@@ -160,16 +160,6 @@ def doubts_on_benchmark_dates(benchmark: pd.Series, returns: pd.DataFrame) -> li
     return [caution(text)]
 
 
-def check_risk_free(risk_free: pd.Series, from_prices: bool) -> list[str]:
-    """FORWARD"""
-    return list(map(str, doubts_on_risk_free(risk_free, from_prices)))
-
-
-def check_benchmark_dates(benchmark: pd.Series, returns: pd.DataFrame) -> list[str]:
-    """FORWARD"""
-    return list(map(str, doubts_on_benchmark_dates(benchmark, returns)))
-
-
 def french_factors(names: Collection[str], *, from_french: bool = False) -> frozenset[str]:
     """The factors among the columns of one table.
 
