@@ -29,7 +29,10 @@ def checked_returns(returns: pd.DataFrame) -> np.ndarray:
         raise StrategyError("A Window needs a DataFrame of returns with dates as its index.")
     if not (returns.index.is_monotonic_increasing and returns.index.is_unique):
         raise StrategyError("A Window needs distinct dates, oldest first: use sort_index().")
-    values = float_frame(returns, "A Window's returns", error=StrategyError).to_numpy().copy()
+    # Sound floats need no conversion, which window.ask() would pay for at every decision.
+    if returns.empty or returns.columns.has_duplicates or returns.to_numpy().dtype != float:
+        returns = float_frame(returns, "A Window's returns", error=StrategyError)
+    values = returns.to_numpy().copy()
     if not np.isfinite(values).all():
         raise StrategyError("A Window has no missing or infinite values: fill or drop them first.")
     return read_only(values)
@@ -54,15 +57,17 @@ def context_of(
         isinstance(periods_per_year, Real) and 0 < periods_per_year < math.inf
     ):
         raise StrategyError(f"periods_per_year is a positive number, not {periods_per_year!r}.")
-    if isinstance(risk_free, Real):
-        risk_free = pd.Series(risk_free, dates)
+    if isinstance(risk_free, Real) and math.isfinite(risk_free):
+        cash = np.full(len(dates), float(risk_free))
+    else:
+        cash = _returns(risk_free, dates, "risk_free").to_numpy()
     is_open = _flags(tradable, assets)
     if costs is not None:
         _costs_of(costs, len(assets), None)
     return Context(
         assets=assets,
         periods_per_year=lambda: float(periods_per_year or _inferred_year(dates)),
-        risk_free=_returns(risk_free, dates, "risk_free").to_numpy(),
+        risk_free=cash,
         benchmark=None if benchmark is None else _returns(benchmark, dates, "benchmark"),
         factors=None if factors is None else _factors(factors, dates),
         signals={name: _signal(name, t, dates, assets) for name, t in (signals or {}).items()},

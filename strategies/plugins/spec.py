@@ -27,16 +27,8 @@ from strategies.parameters.signature import (
     signature_of,
 )
 from strategies.parameters.syntax import split_file, split_spec, unquoted
-from strategies.plugins import importer, registry
-from strategies.plugins.callables import (
-    Decide,
-    bound,
-    decision_function,
-    not_a_strategy,
-    plain_name,
-    private_copy,
-    window_has,
-)
+from strategies.plugins import callables, importer, registry
+from strategies.plugins.callables import Decide, bound, decision_function, private_copy
 from strategies.plugins.importer import FileFunction, Snapshot, from_file
 from strategies.window import Window
 
@@ -49,16 +41,6 @@ class Instance:
     decide: Decide
     needs: Needs
     schedule: Mapping[str, Any]  # the engine's options that it has for itself
-
-    @classmethod
-    def of(cls, strategy: Any, schedule: Mapping[str, Any] | None = None) -> Instance:
-        """From a function or an object, which is used as it is."""
-        if isinstance(strategy, Instance):
-            return strategy
-        return cls(strategy, decision_function(strategy), needs_of(strategy), schedule or {})
-
-    def __call__(self, window: Window) -> Any:
-        return self.decide(window)
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,8 +72,8 @@ class Spec:
         if isinstance(strategy, str | os.PathLike):
             return cls.parse(os.fspath(strategy))
         if not (callable(strategy) or callable(getattr(strategy, "weights", None))):
-            raise StrategyError(not_a_strategy(type(strategy)))
-        return cls(plain_name(strategy), target=strategy)
+            raise StrategyError(callables.not_a_strategy(type(strategy)))
+        return cls(callables.plain_name(strategy), target=strategy)
 
     @classmethod
     def parse(cls, text: str, *, base: str | Path = ".") -> Spec:
@@ -251,8 +233,10 @@ class Spec:
     def instance(self, code: Any = None) -> Instance:
         """One run's copy, which has made no decision. `code` is an earlier result of `load`."""
         if self.in_python and not self.given:
-            return Instance.of(private_copy(self.target), self.schedule)
-        return Instance.of(self._built(self.load() if code is None else code), self.schedule)
+            own = private_copy(self.target)
+        else:
+            own = self._built(self.load() if code is None else code)
+        return Instance(own, decision_function(own), needs_of(own), self.schedule)
 
     def _built(self, code: Any) -> Any:
         # Each copy of a file has its own classes, to which the values must belong.
@@ -260,9 +244,8 @@ class Spec:
         arguments = signature.converted(self.given, self.name)
         for key, parameter in signature.parameters.items():
             if parameter.default is REQUIRED and key not in arguments and not self.in_python:
-                raise StrategyError(
-                    f"{self.name} needs a value for {key}: add {key}=VALUE.{window_has(key)}"
-                )
+                hint = callables.window_has(key)
+                raise StrategyError(f"{self.name} needs a value for {key}: add {key}=VALUE.{hint}")
         try:
             if self.replaces_fields:
                 return copy.deepcopy(replace(code, **arguments))
@@ -336,12 +319,6 @@ def strategy(spec: Any, /, **parameters: Any) -> Spec:
     if made.given or not inspect.isclass(made.target):  # a bare class may await a grid's values
         _ = made._called  # built now, so that a wrong value is refused at once
     return made
-
-
-def spec_of(candidate: Any) -> Spec | None:
-    """FORWARD: use `Spec.of`."""
-    spec = Spec.of(candidate)
-    return None if spec.in_python else spec
 
 
 def _checked_label(label: Any, name: str) -> str | None:

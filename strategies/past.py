@@ -1,3 +1,0 @@
-"""FORWARD"""
-
-from strategies.context import Deferred as Deferred

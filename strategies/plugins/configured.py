@@ -1,5 +1,0 @@
-"""FORWARD"""
-
-from strategies.plugins.spec import Spec
-
-Scheduled = Spec
