@@ -111,7 +111,7 @@ def test_module_state_starts_afresh_in_each_run(write, window, start):
     write("tally.py", "calls = []")
     write("mine.py", start + "\n calls.append(1)\n return len(calls)")
     made = strategy("mine.py")
-    one, other = Spec.of(made).instance(), Spec.of(made).instance()
+    one, other = made.instance().decide, made.instance().decide
     assert [one(window), one(window), other(window), one(window)] == [1, 2, 1, 3]
 
 
