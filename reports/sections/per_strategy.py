@@ -53,6 +53,8 @@ def profile_sections(analysis: Analysis) -> list[Section]:
     labels = analysis.profiled
     returns = analysis.returns[labels].dropna(axis=1, how="all")
     heatmaps = _monthly_heatmaps(returns, analysis.year) if analysis.dated else {}
+    # With times of day, the table of drawdowns is too wide for half a page.
+    has_times = analysis.dated and not returns.index.is_normalized
     colours: dict[str, str] = {}
     sections = []
     for label in returns.columns:
@@ -67,7 +69,8 @@ def profile_sections(analysis: Analysis) -> list[Section]:
         else:
             if analysis.for_figures or not _is_always_equal(weights):
                 blocks.append(weights_chart(f"weights/{label}", weights, colours, analysis.period))
-            blocks.append(Pair([latest_holdings(f"holdings/{label}", weights, style), falls]))
+            both: list[Block] = [latest_holdings(f"holdings/{label}", weights, style), falls]
+            blocks += both if has_times else [Pair(both)]
         if analysis.dated and analysis.for_figures:
             blocks.append(heatmaps[label])
         elif analysis.dated:

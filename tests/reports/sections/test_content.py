@@ -16,7 +16,7 @@ from reports.sections.analysis import Analysis
 from reports.sections.forecasts import forecast_record
 from reports.sections.order import full_report
 from reports.sections.per_strategy import latest_holdings, monthly_returns, weights_chart
-from tests.reports.reading import Page, whole
+from tests.reports.reading import Page, table_titled, whole
 from tests.reports.samples import random_returns, random_study
 
 RETURNS = random_returns(600, ["a", "b"])
@@ -182,3 +182,11 @@ def test_a_record_of_another_period_is_not_marked_as_the_best():
 def test_weeks_are_said_to_count_in_the_month_of_their_date():
     weeks = RETURNS[:60].set_axis(pd.date_range("2020-01-03", periods=60, freq="W-FRI"))
     assert "counts in the month of its date" in whole(weeks).text
+
+
+def test_drawdowns_with_times_of_day_get_the_whole_width():
+    hours = pd.date_range("2020-01-01 09:30", periods=3, freq="h")
+    weights = {"a": pd.DataFrame({"x": 1.0}, hours)}
+    study = Study(pd.DataFrame({"a": [0.01, -0.02, 0.03]}, hours), weights=weights)
+    (row,) = table_titled(study, "Worst drawdowns").rows  # which looks into no pair
+    assert row[1:4] == ("2020-01-01 09:30", "2020-01-01 10:30", "2020-01-01 11:30")
