@@ -1,15 +1,17 @@
 """The rules for one order: bands, forced sales, and what a closed asset blocks."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
-from backtest.engine.costs import ROUNDING
+from backtest.engine.costs import ROUNDING, total
 from backtest.market.market import Market
 from strategies.window import NO_TRADE, NoTrade
 
 
-class Answer(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class Answer:
     """What a strategy decided."""
 
     row: int  # the first that it is to be held through
@@ -26,14 +28,16 @@ class Sale(NamedTuple):
 Order = np.ndarray | Sale  # an array is the target weight of every asset
 
 
-class Fill(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class Fill:
     """What became of an order."""
 
     weights: np.ndarray
     blocked: np.ndarray | None = None  # the closed assets that it would have traded, if any
 
 
-class Standing(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class Standing:
     """An order that was blocked, and the assets that it waits for."""
 
     order: Order
@@ -91,12 +95,11 @@ def fill(order: Order, holdings: np.ndarray, closed: np.ndarray, ended: np.ndarr
     blocked = abs(missed) > ROUNDING
     if not np.count_nonzero(blocked):
         return Fill(weights)
-    excess = missed.sum()
-    if excess > 0 and not isinstance(order, Sale):
-        spare_cash = max(1 - target.sum(), 0.0)
-        if excess > spare_cash:
-            longs = np.maximum(target, 0.0)
-            longs[closed] = 0.0
-            shortfall = excess - spare_cash
-            weights -= longs * (shortfall / max(longs.sum(), shortfall))
+    excess = 0.0 if isinstance(order, Sale) else total(missed)
+    if excess > 0:
+        excess -= max(1 - total(target), 0.0)  # spare cash pays first
+    if excess > 0:
+        longs = np.maximum(target, 0.0)
+        longs[closed] = 0.0
+        weights -= longs * (excess / max(total(longs), excess))
     return Fill(weights, blocked)

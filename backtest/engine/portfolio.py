@@ -8,7 +8,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from backtest.engine.costs import ROUNDING, CostModel
+from backtest.engine.costs import ROUNDING, CostModel, total
 from backtest.engine.orders import (
     Answer,
     Fill,
@@ -116,7 +116,7 @@ class Portfolio:
         if self.standing is None:
             return False
         closed, _ = status_before(self.terms.market, row)
-        return bool((self.standing.waits_for & ~closed).any())
+        return not closed[self.standing.waits_for].all()
 
     def take_order(self, row: int) -> Order | None:
         """Remove the order that is to be traded just before a row, and return it."""
@@ -135,14 +135,14 @@ class Portfolio:
         traded = spread = impact = 0.0
         trade = self._trade(row)
         if trade is not None:
-            weights, blocked = trade
+            weights, blocked = trade.weights, trade.blocked
             amounts = abs(weights - self.holdings)
-            traded = float(amounts.sum())
+            traded = total(amounts)
             spread, impact = terms.costs.trade(row, amounts, self.wealth)
 
         gains = weights * terms.earned[row]
-        cash = 1 - float(weights.sum())
-        gross = float(gains.sum()) + cash * terms.risk_free[row]
+        cash = 1 - total(weights)
+        gross = total(gains) + cash * terms.risk_free[row]
         borrow, loan, fee = terms.costs.carry(row, weights, cash)
 
         # The net return is (1 - cost) (1 + gross) (1 - carry) - 1.

@@ -36,10 +36,6 @@ class Remarks(NamedTuple):
     warnings: list[Notice]  # the first of the strategy's own
     groups: dict[str, list[str]]
 
-    @property
-    def cautions(self) -> list[str]:
-        return [notice.text for notice in self.notices if notice.level == "caution"]
-
 
 def remarks_on(ledger: Ledger) -> Remarks:
     """The remarks on a run. Each notice is about the ledger's label, and is not logged here."""

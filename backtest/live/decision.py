@@ -294,7 +294,7 @@ def decide(
         maker = DecisionMaker(instance, portfolio.terms, ledger, on_error="stop")
         with blas_threads_for(market, settings):
             answer = maker.decide(row, portfolio)
-    portfolio.place(answer._replace(row=row))
+    portfolio.place(dataclasses.replace(answer, row=row))
     order = portfolio.take_order(row)
     assert order is not None
 

@@ -1,3 +1,0 @@
-"""FORWARD"""
-
-from backtest.api.run import load as load

@@ -1,3 +1,0 @@
-"""FORWARD"""
-
-from backtest.engine.portfolio import earned_returns as earned_returns

@@ -1,3 +1,0 @@
-"""FORWARD"""
-
-from backtest.engine.ledger import *  # noqa: F403
