@@ -199,7 +199,7 @@ def run_with(
             if ledger.failure:
                 break
 
-    result = _result(ledgers, record, notices, keep_data=source is None)
+    result = _result(ledgers, record, notices)
     seconds = {ledger.label: ledger.seconds for ledger in ledgers}
     record["timings"] = {"seconds": time.perf_counter() - began, "strategies": seconds}
     record["versions"] = versions()
@@ -238,7 +238,7 @@ def _log_events(ledger: Ledger) -> None:
 
 
 def _result(
-    ledgers: list[Ledger], record: dict[str, Any], notices: Notices, *, keep_data: bool
+    ledgers: list[Ledger], record: dict[str, Any], notices: Notices
 ) -> Result:
     """A strategy that failed before its first row leaves only its events."""
     remarks = {ledger.label: remarks_on(ledger) for ledger in ledgers}
@@ -262,7 +262,6 @@ def _result(
         longest.rows,
         booked,
         record,
-        keep_data=keep_data,
         weights={label: ledger.weights() for label, ledger in booked.items()},
         diagnostics=LazyTables(booked, lambda label: booked[label].diagnostics()),
         costs=LazyTables(booked, lambda label: booked[label].costs()),

@@ -11,7 +11,6 @@ import pandas as pd
 from backtest.engine.costs import ROUNDING, CostModel, total
 from backtest.engine.orders import (
     Answer,
-    Fill,
     Order,
     Sale,
     Standing,
@@ -23,6 +22,7 @@ from backtest.engine.orders import (
 from backtest.engine.timetable import opening_date
 from backtest.market.market import Market
 from backtest.settings import Settings
+from strategies.window import NO_TRADE, NoTrade
 
 
 def earned_returns(market: Market, delisting_return: float) -> np.ndarray:
@@ -46,6 +46,7 @@ class Terms:
         self.earned = earned_returns(market, settings.delisting_return)
         self.risk_free: list[float] = market.risk_free.tolist()
         self.costs = CostModel(market, settings)
+        self.cash_counts = bool(settings.loan_bps or market.risk_free.any())  # it earns or costs
         self.is_always_open = market.states is None and not market.closed_at_start.any()
 
 
@@ -106,7 +107,9 @@ class Portfolio:
     def place(self, answer: Answer) -> None:
         """Turn a strategy's answer into an order, which is pending until the answer's row."""
         band = self.band if self.has_bought else None
-        order = order_for(answer, self.expected(), band)
+        order: Order | NoTrade = answer.target
+        if band or order is NO_TRADE:
+            order = order_for(answer, self.expected(), band)
         self.pending[answer.row] = order
         if not self.has_bought and not isinstance(order, Sale):
             self.has_bought = bool(abs(order).max() > ROUNDING)
@@ -133,15 +136,15 @@ class Portfolio:
         terms = self.terms
         weights, blocked = self.holdings, None
         traded = spread = impact = 0.0
-        trade = self._trade(row)
-        if trade is not None:
-            weights, blocked = trade.weights, trade.blocked
+        if row in self.pending or self.standing:
+            weights, blocked = self._trade(row)
+        if weights is not self.holdings:
             amounts = abs(weights - self.holdings)
             traded = total(amounts)
             spread, impact = terms.costs.trade(row, amounts, self.wealth)
 
         gains = weights * terms.earned[row]
-        cash = 1 - total(weights)
+        cash = 1 - total(weights) if terms.cash_counts else 0.0
         gross = total(gains) + cash * terms.risk_free[row]
         borrow, loan, fee = terms.costs.carry(row, weights, cash)
 
@@ -160,25 +163,25 @@ class Portfolio:
         self.row = row + 1
         return Booking(weights, blocked, traded, cost, gross, net, paid)
 
-    def _trade(self, row: int) -> Fill | None:
-        """Fill the order that is due, and let it stand if it is blocked. None if nothing trades.
+    def _trade(self, row: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """Fill the order that is due, and let it stand if it is blocked.
 
-        The assets that block an order are given only the first time.
+        Returns the weights, and the assets that blocked the order if it is new.
         """
         new = self.pending.get(row)
         order = self.take_order(row)
         if order is None:
-            return None
+            return self.holdings, None
         if self.terms.is_always_open and not isinstance(order, Sale):
-            return Fill(order)
+            return order, None
         closed, ended = status_before(self.terms.market, row)
         if isinstance(order, Sale) and not np.count_nonzero(self.holdings[order.assets | ended]):
-            return None
+            return self.holdings, None
         filled = fill(order, self.holdings, closed, ended)
         if filled.blocked is None:
-            return filled
+            return filled.weights, None
         if self.standing:  # the order is a sale, which has joined it
             self.standing = Standing(self.standing.order, self.standing.waits_for | filled.blocked)
-            return Fill(filled.weights)
+            return filled.weights, None
         self.standing = Standing(order, filled.blocked)
-        return filled if order is new else Fill(filled.weights)
+        return filled.weights, filled.blocked if order is new else None

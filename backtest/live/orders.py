@@ -12,7 +12,7 @@ import pandas as pd
 from backtest.engine.costs import ROUNDING
 from backtest.errors import BacktestError
 from data_loaders import DataError, Dataset
-from data_loaders.common.names import UNKNOWN, resolve
+from data_loaders.common.names import resolve
 from data_loaders.common.notices import Notice, caution
 from data_loaders.common.words import listed, suggest
 from data_loaders.holdings.positions import Positions
@@ -61,16 +61,13 @@ def valued(positions: Positions, returns: Any) -> tuple[Positions, list[Notice]]
                 "data_loaders.load(prices, kind='prices'). Or give weights or values in money."
             )
         return positions, []
-    if positions.shares is None:
-        return positions, []
-    shares = _spelled_as(prices.index, positions.shares)
     try:
-        positions = dataclasses.replace(positions, shares=shares).at_prices(prices)
+        positions = positions.at_prices(prices)
     except DataError as error:
         raise BacktestError(str(error)) from None
-    if positions.money is None:
+    if positions.money is None or positions.shares is None:
         return positions, []
-    apart = (positions.money / shares / prices - 1).abs()
+    apart = (positions.money / positions.shares / prices - 1).abs()
     doubtful = apart.index[(apart > PRICE_DOUBT) & np.isfinite(apart)]
     if doubtful.empty:
         return positions, []
@@ -84,10 +81,10 @@ def valued(positions: Positions, returns: Any) -> tuple[Positions, list[Notice]]
 def weights_held(positions: Positions, assets: pd.Index, sold: Iterable[str]) -> pd.Series:
     """The weight of every asset, and then of those names among ``sold`` that are held."""
     known = pd.Index([*assets, *sold])
-    weights = _spelled_as(known, pd.Series(positions.weights))
+    weights = pd.Series(positions.weights)
     weights = weights[weights != 0]
-    unknown = weights.index.difference(known, sort=False)
-    if len(unknown):
+    places, unknown = resolve(weights.index, known)
+    if unknown:
         raise BacktestError(
             f"The holdings have {unknown[0]!r}, which is not an asset of the data. "
             f"{suggest(unknown[0], assets, 'assets')} Cash is what the weights leave: take it out."
@@ -97,13 +94,8 @@ def weights_held(positions: Positions, assets: pd.Index, sold: Iterable[str]) ->
             f"The holdings add up to {weights.abs().sum():,.4g} times wealth. Give each as a share "
             "of wealth, like 0.25, not in percent, shares or money."
         )
+    weights.index = known[places]
     return weights.reindex(assets.union(weights.index, sort=False), fill_value=0.0)
-
-
-def _spelled_as(assets: pd.Index, amounts: pd.Series) -> pd.Series:
-    """The amounts under the assets' own names. An unknown name stays as it is."""
-    found = zip(amounts.index, resolve(amounts.index, assets).positions, strict=True)
-    return amounts.rename({name: assets[at] for name, at in found if at != UNKNOWN})
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from backtest.cli.config import Config, report_formats
 from backtest.cli.options import PARAMETERS, with_run_options
 from backtest.cli.terminal import prints_on_stderr, show, show_file
 from backtest.errors import BacktestError
+from data_loaders.common.notices import tell
 from data_loaders.common.words import day, plural, suggest
 
 if TYPE_CHECKING:
@@ -90,8 +91,8 @@ def _decision(config: Config, label: str | None, holdings: Path | None, replay: 
     if holdings:
         positions = read_positions(holdings, assets=[*dataset.returns.columns, *sold])
         log.info("%s: read as %s", holdings, positions.how)
-        for note in positions.notes:
-            log.warning("%s", note)
+        for notice in positions.notices:
+            tell(log, notice)
     options = config.settings.to_dict()
     if config.settings.window_is_default:
         options["window"] = None
