@@ -237,9 +237,7 @@ def _log_events(ledger: Ledger) -> None:
             log.warning("%s %s %s: %s", ledger.label, what, when, found[0].detail)
 
 
-def _result(
-    ledgers: list[Ledger], record: dict[str, Any], notices: Notices
-) -> Result:
+def _result(ledgers: list[Ledger], record: dict[str, Any], notices: Notices) -> Result:
     """A strategy that failed before its first row leaves only its events."""
     remarks = {ledger.label: remarks_on(ledger) for ledger in ledgers}
     on_trading = [notice for own in remarks.values() for notice in own.notices]

@@ -1,5 +1,6 @@
 """What one strategy did: its rows and events, and the tables that are made of them."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -125,7 +126,18 @@ def events_table(
     """One table of each strategy's events, whose rows are positions among ``dates``."""
     events = [event for own in by_label.values() for event in own]
     labels = [label for label, own in by_label.items() for _ in own]
+    if not events:
+        return _no_events(dates.unit).copy()
     rows, kinds, assets, details = ([event[field] for event in events] for field in range(4))
-    texts = [pd.Series(column, dtype=str) for column in (labels, kinds, assets, details)]
-    columns = [dates[np.array(rows, dtype=int)], *texts]
+    return _table(dates[np.array(rows)], labels, kinds, assets, details)
+
+
+@functools.cache
+def _no_events(unit: str) -> pd.DataFrame:
+    """Making even an empty table takes a fifth of a short run."""
+    return _table(pd.DatetimeIndex([], dtype=f"datetime64[{unit}]"), [], [], [], [])
+
+
+def _table(dates: pd.DatetimeIndex, *texts: list[str]) -> pd.DataFrame:
+    columns = [dates, *(pd.Series(column, dtype=str) for column in texts)]
     return pd.DataFrame(dict(zip(EVENT_COLUMNS, columns, strict=True)), copy=False)

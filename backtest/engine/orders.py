@@ -82,14 +82,17 @@ def status_before(market: Market, row: int) -> tuple[np.ndarray, np.ndarray]:
     return closed, none
 
 
-def fill(order: Order, holdings: np.ndarray, closed: np.ndarray, ended: np.ndarray) -> Fill:
+def fill(
+    order: Order, holdings: np.ndarray, closed: np.ndarray, ended: np.ndarray | None = None
+) -> Fill:
     """Trade as much of an order as the market allows. Every array has an entry for each asset.
 
     An asset that has ended is sold, and a closed one keeps its weight. If the total then exceeds
     both 1 and the target's, the long targets of the open assets shrink by just enough.
     """
-    target = target_of(order, holdings).copy()
-    target[ended] = 0.0
+    target = target_of(order, holdings)
+    if ended is not None:
+        target = np.where(ended, 0.0, target)
     weights = np.where(closed, holdings, target)
     missed = weights - target
     blocked = abs(missed) > ROUNDING
@@ -101,5 +104,6 @@ def fill(order: Order, holdings: np.ndarray, closed: np.ndarray, ended: np.ndarr
     if excess > 0:
         longs = np.maximum(target, 0.0)
         longs[closed] = 0.0
-        weights -= longs * (excess / max(total(longs), excess))
+        longs *= excess / max(total(longs), excess)
+        weights -= longs
     return Fill(weights, blocked)

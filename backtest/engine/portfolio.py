@@ -48,6 +48,9 @@ class Terms:
         self.costs = CostModel(market, settings)
         self.cash_counts = bool(settings.loan_bps or market.risk_free.any())  # it earns or costs
         self.is_always_open = market.states is None and not market.closed_at_start.any()
+        self.first_end = len(market.dates)  # the first row on which some asset has ended
+        if market.ended is not None and market.ended[-1].any():
+            self.first_end = int(market.ended.any(axis=1).argmax())
 
 
 @dataclasses.dataclass(slots=True)
@@ -177,7 +180,7 @@ class Portfolio:
         closed, ended = status_before(self.terms.market, row)
         if isinstance(order, Sale) and not np.count_nonzero(self.holdings[order.assets | ended]):
             return self.holdings, None
-        filled = fill(order, self.holdings, closed, ended)
+        filled = fill(order, self.holdings, closed, ended if row > self.terms.first_end else None)
         if filled.blocked is None:
             return filled.weights, None
         if self.standing:  # the order is a sale, which has joined it

@@ -38,8 +38,8 @@ class Screen:
         return self.eligible if self.members is None else self.eligible & self.members
 
     @functools.cached_property
-    def offers_all(self) -> np.ndarray:
-        return self.offered.all(axis=1)
+    def offers_all(self) -> list[bool]:
+        return self.offered.all(axis=1).tolist()
 
 
 class History:

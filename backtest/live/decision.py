@@ -365,7 +365,7 @@ def _allowed(order: Order, portfolio: Portfolio) -> np.ndarray:
     A position that has ended is closed, but it has no price, so its proceeds are not spent.
     """
     closed, ended = status_before(portfolio.terms.market, portfolio.row)
-    weights = fill(order, portfolio.holdings, closed | ended, np.zeros_like(ended)).weights
+    weights = fill(order, portfolio.holdings, closed | ended).weights
     return np.where(ended, 0.0, weights)
 
 

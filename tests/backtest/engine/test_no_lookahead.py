@@ -39,9 +39,18 @@ EACH_OPTION = [
 
 
 def nosy(window):
-    """Depends on everything that a window offers."""
-    score = window.returns.mean() / window.returns.std() + window.holdings
+    """Depends on the returns, holdings, signals, costs and closed assets that a window shows."""
+    costs, signal = window.costs, window.signals["echo"].fillna(0.0).sum()
+    score = window.returns.mean() / window.returns.std() + window.holdings + window.tradable
+    score += 100 * signal + 1e3 * costs.impact + costs.trade_bps + costs.short_bps
     return np.sin(score + window.rng.normal(size=len(score)) + window.date.day) / len(score)
+
+
+def tables_from(returns):
+    """A signal and costs that change on the very rows on which the returns do."""
+    size = returns.abs().fillna(0.02)
+    costs = {"cost_bps": 1 + 1e3 * size, "borrow_bps": 10 + 1e4 * size}
+    return {"signals": {"echo": size}, "volume": 1e6 + 1e8 * size, "capital": 1e6, **costs}
 
 
 def with_other_future(returns, cut, seed):
@@ -53,11 +62,11 @@ def with_other_future(returns, cut, seed):
     return pd.concat([returns.iloc[:cut], future.set_axis(future.index + shift)])
 
 
-def assert_past_is_unchanged(strategy, options, seed, cut, ragged):
+def assert_past_is_unchanged(strategy, options, seed, cut, ragged, tables=lambda _: {}):
     options = {"window": WINDOW, "max_missing": 0.25, **options}
     returns = random_returns(ROWS, 5, seed, ragged=ragged)
     one, other = (
-        backtest.run(data, {"x": strategy}, **options)
+        backtest.run(data, {"x": strategy}, **tables(data), **options)
         for data in (returns, with_other_future(returns, cut, seed))
     )
     date = returns.index[cut]  # the weights held through the first changed row are still the past
@@ -83,7 +92,6 @@ def test_built_in_strategies_under_each_option(spec):
         {
             "rebalance": st.sampled_from(["daily", "weekly", "monthly", "quarterly", "yearly", 4]),
             "lag": st.integers(0, 3),
-            "cost_bps": st.sampled_from([0, 30]),
             "risk_free": st.sampled_from([0, 0.05]),
             "outlier_sigmas": st.sampled_from([None, 1.5]),
             "max_stale": st.sampled_from([1, 5]),
@@ -96,7 +104,7 @@ def test_built_in_strategies_under_each_option(spec):
 )
 def test_any_mix_of_options(options, expanding, seed, cut, ragged):
     window = {"window": "expanding", "min_window": WINDOW} if expanding else {}
-    assert_past_is_unchanged(nosy, options | window, seed, cut, ragged)
+    assert_past_is_unchanged(nosy, options | window, seed, cut, ragged, tables_from)
 
 
 @pytest.mark.parametrize("rebalance", [1, 2, 5])
@@ -104,8 +112,9 @@ def test_with_a_lag_an_order_knows_nothing_of_the_rows_that_it_waits_through(reb
     returns, lag, order_row = random_returns(ROWS, 4), 3, WINDOW + 3 + 10
     changed = returns.copy()
     changed.iloc[order_row - lag :] *= -2
+    options = {"window": WINDOW, "lag": lag, "rebalance": rebalance}
     one, other = (
-        backtest.run(data, nosy, window=WINDOW, lag=lag, rebalance=rebalance).weights["nosy"]
+        backtest.run(data, nosy, **tables_from(data), **options).weights["nosy"]
         for data in (returns, changed)
     )
     date, later = returns.index[[order_row, order_row + rebalance]]
