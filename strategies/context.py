@@ -76,12 +76,17 @@ class Context:
     signals: Mapping[str, pd.DataFrame]  # by asset if its columns are `assets`
     tradable: Callable[[int], np.ndarray]  # of every asset, at the close before a row
     costs: Callable[[int, Columns], Costs]  # of these assets, from the rows before a row
-    _universes: dict[bytes | None, Universe] = dataclasses.field(default_factory=dict)
+    _universes: dict[bytes, Universe] = dataclasses.field(default_factory=dict)
     _arrays: dict[str, tuple[np.ndarray, bool]] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._whole = Universe(self.assets)
 
     def universe(self, columns: Columns) -> Universe:
         """These assets: the same object for as long as they are in use."""
-        key = None if columns is None else columns.tobytes()
+        if columns is None:
+            return self._whole
+        key = columns.tobytes()
         universe = self._universes.pop(key, None) or Universe(self.assets, columns)
         if len(self._universes) >= MOST_UNIVERSES:
             del self._universes[next(iter(self._universes))]  # the longest unused

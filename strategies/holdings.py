@@ -14,8 +14,8 @@ _COPIES_ON_WRITE = not pd.__version__.startswith("2.")
 class Holdings:
     """The weights of a window's assets, in the two forms that a strategy is handed."""
 
-    def __init__(self, weights: np.ndarray, universe: Universe) -> None:
-        self.array = weights.view()
+    def __init__(self, all_held: np.ndarray, universe: Universe) -> None:
+        self.array = universe.part_of(all_held).view()
         self.array.setflags(write=False)
         self._universe = universe
         self._original: pd.Series | None = None  # shares its values with `series`, until a write

@@ -139,7 +139,7 @@ class Window:
         self._cut = cut
         self._context = cut.context
         self._all_held = all_held  # of every asset of the context
-        self._holdings = Holdings(cut.universe.part_of(all_held), cut.universe)
+        self._handed: Holdings | None = None  # made when the strategy first reads them
         self._seed = seed
         self.diagnostics = {}
 
@@ -212,12 +212,17 @@ class Window:
     @property
     def held(self) -> np.ndarray:
         """The current weights, after drift, as a read-only array in column order."""
-        return self._holdings.array
+        return self._holdings().array
 
     @property
     def holdings(self) -> pd.Series:
         """The current weights, after drift, by asset. Returned untouched, they mean NO_TRADE."""
-        return self._holdings.series
+        return self._holdings().series
+
+    def _holdings(self) -> Holdings:
+        if self._handed is None:
+            self._handed = Holdings(self._all_held, self._cut.universe)
+        return self._handed
 
     @functools.cached_property
     def forced_sales(self) -> float:
@@ -428,6 +433,6 @@ def checked_answer(
 
     The window's own ``held`` or ``holdings``, untouched, mean NO_TRADE too.
     """
-    if answer is NO_TRADE or window._holdings.is_untouched(answer):
+    if answer is NO_TRADE or (window._handed and window._handed.is_untouched(answer)):
         return NO_TRADE
     return aligned(answer, window._cut.universe, opening)
