@@ -36,10 +36,6 @@ class Positions:
     total: float | None = None  # wealth in money, with the cash
     notices: tuple[Notice, ...] = ()
 
-    @property
-    def notes(self) -> tuple[Notice, ...]:
-        return self.notices
-
     def at_prices(self, prices: pd.Series) -> "Positions":
         """The positions with their money and weights, if the file gave only shares.
 
