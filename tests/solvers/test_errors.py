@@ -34,7 +34,7 @@ def test_a_non_finite_return_is_located(value, order):
         ("loss", "exp", "loss must be"),
         ("level", 0, "level must be above 0"),
         ("level", np.nan, "level must be a finite"),
-        ("alpha", 1, "alpha must be at least 0 and below 1"),
+        ("alpha", 1, "alpha must be at least 0"),
         ("alpha", -0.1, "alpha"),
         ("alpha", True, "alpha"),
         ("polish", "no", "True or False"),

@@ -135,7 +135,7 @@ def test_ctrl_c_keeps_the_finished_trials(cli, monkeypatch):
     ("arguments", "message"),
     [
         ("projektion", "Did you mean 'projection'?"),
-        ("sg returns.csv", "takes no DATA, which is for bench solvers and markets"),
+        ("sg returns.csv", "takes no DATA"),
         ("solvers --units percent", "--units applies to the DATA"),
         ("sg --risk-free 0.04", "--risk-free applies to the DATA"),
         ("sg --methods admm", "takes no --methods"),

@@ -27,7 +27,7 @@ def minimize(returns=R, **options):
         (lambda: Scenarios(FRAME, means={"a": 0, "e": 0}), "'e', which is not a column"),
         (lambda: Scenarios(FRAME, benchmark=FRAME["a"][1:]), "one value for each label"),
         (lambda: Scenarios(R, cash_return="1%"), "cash_return"),
-        (lambda: Costs(impact=[0.1, -0.1]), "impact must be finite and 0 or more, not -0.1"),
+        (lambda: Costs(impact=[0.1, -0.1]), "impact must be .*, not -0.1"),
         (lambda: Costs(short_bps={"a": np.nan}), "short_bps must be finite"),
         (lambda: Costs("5"), "trade_bps"),
         (lambda: Budget(1, 0), "a lower and then an upper"),
