@@ -3,6 +3,8 @@
 It is a single kernel, so that the large routines that its steps share are compiled once.
 """
 
+from typing import Any
+
 import numpy as np
 
 from solvers.kernels.admm import admm
@@ -16,6 +18,8 @@ from solvers.kernels.structures import (
     GRADIENT,
     LAST_ROUND,
     WHOLE_REGION,
+    CompiledLoss,
+    Goal,
     Model,
     Region,
 )
@@ -28,8 +32,9 @@ _STILL = 1e-12
 
 @kernel
 def advance(
-    model: Model,
-    region: Region,
+    model_fields: tuple[Any, ...],
+    rows: Array,
+    box: Array,
     point: Array,
     scores: Array,
     prices: Array,
@@ -46,7 +51,15 @@ def advance(
     in the arrays that it left. To start `afresh` is to move the point into the region and assess
     it first; the round then runs only if it is needed. With limits of 0 there is no round.
     `pricing` says where the multipliers for the gap and the scores come from.
+
+    The model comes as `Model.unnamed` gives it.
     """
+    table, by_asset, owners, assets, outcomes, loss, goal, curved, rounding = model_fields
+    named_loss, named_goal = CompiledLoss(*loss), Goal(*goal)
+    model = Model(
+        table, by_asset, owners, assets, outcomes, named_loss, named_goal, curved, rounding
+    )
+    region = Region(rows, box)
     if afresh:
         restore(region, point)
     iterations = steps = 0

@@ -1,6 +1,6 @@
 """The tuples that kernels take, and the names of their arrays' rows. It does not import numba."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from solvers.types import Array, Indices
 
@@ -76,6 +76,11 @@ class Model(NamedTuple):
     goal: Goal
     curved: bool  # whether there is a robust term, impact, or a utility that is not linear
     rounding: float  # nearer to 0 than this, the robust term is rounded off to a parabola
+
+    def unnamed(self) -> tuple[Any, ...]:
+        """The fields in plain tuples, whose types numba checks in under half the time."""
+        table, by_asset, owners, assets, outcomes, loss, goal, curved, rounding = self
+        return table, by_asset, owners, assets, outcomes, loss[:], goal[:], curved, rounding
 
 
 class Region(NamedTuple):

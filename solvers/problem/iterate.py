@@ -96,10 +96,9 @@ class Iterate:
         self, afresh: bool, extra: int, admm: int, newton: int, pricing: int, tol: float
     ) -> Assessment:
         """One round: see `kernels.rounds.advance`."""
-        model, region, scores, prices = self.model, self.columns.region, self._scores, self._prices
-        fields = advance(
-            model, region, self.point, scores, prices, afresh, extra, admm, newton, pricing, tol
-        )
+        model = self.model
+        state = model.unnamed(), *self.columns.region, self.point, self._scores, self._prices
+        fields = advance(*state, afresh, extra, admm, newton, pricing, tol)
         found = Assessment(*fields)
         if self._constant:
             found = found._replace(rest=found.rest + self._constant)
