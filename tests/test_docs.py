@@ -14,8 +14,7 @@ import backtest
 from backtest.cli.app import main
 from docs.tools import api
 from docs.tools.pages import DOCS, ROOT, anchors, blocks, links, run_python
-from strategies.plugins.catalogue import catalogue
-from strategies.plugins.registry import BUILT_IN
+from strategies.plugins.registry import BUILT_IN, catalogue
 
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "examples").glob("*.ipynb"))

@@ -14,8 +14,7 @@ import pytest
 import typer
 
 from backtest.cli.app import app
-from strategies.plugins.catalogue import catalogue
-from strategies.plugins.registry import BUILT_IN
+from strategies.plugins.registry import BUILT_IN, catalogue
 
 PACKAGES = ["backtest", "strategies", "solvers", "data_loaders", "reports"]
 NOT_MADE_BY_USERS = {"Result", "Solution", "PaperRun", "Loss", "RunStopped"}

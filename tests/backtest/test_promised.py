@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import backtest
-from backtest.cli.config_file import KEYS
+from backtest.cli.config import KEYS
 
 DOCS = Path(__file__).parents[2] / "docs"
 ENGINE = """

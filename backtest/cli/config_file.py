@@ -1,3 +1,0 @@
-"""FORWARD"""
-
-from backtest.cli.config import KEYS as KEYS

@@ -1,3 +1,0 @@
-"""FORWARD"""
-
-from backtest.engine.loop import labelled as labelled

@@ -1,3 +1,0 @@
-"""FORWARD"""
-
-from data_loaders.files.reading import raw_panels, raw_values  # noqa: F401

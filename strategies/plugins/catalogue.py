@@ -1,3 +1,0 @@
-"""FORWARD"""
-
-from strategies.plugins.registry import catalogue as catalogue
