@@ -10,7 +10,6 @@ import solvers
 from solvers.problem.constraints import FULLY_INVESTED
 from solvers.problem.utilities import chosen_utility
 from solvers.risk.scenarios import mean_return, portfolio_returns, probabilities_of
-from solvers.risk.shortfall import Shortfall
 from solvers.validation import finite_number
 from strategies.builtin.simple import equal_weight
 from strategies.errors import StrategyError
@@ -45,7 +44,6 @@ class LeastShortfall(CertifiedObjective):
 
     prices_are_returns = True
 
-    risk: LossKeys
     reward: ReturnKeys
     penalty: PenaltyKeys
     method: Literal["admm", "newton", "interior", "cvxpy", "paper"] = "admm"
@@ -55,18 +53,16 @@ class LeastShortfall(CertifiedObjective):
         self.minds_holdings |= self.penalty.trade_penalty_bps > 0
         self.has_given_limit = is_given(self.reward.min_return)
 
-    def shortfall(self) -> Shortfall:
-        return self.risk.measure
-
     def with_own_limits(self, limits: Limits, relative: bool) -> Limits:
-        if self.has_given_limit or _has_default_floor(limits, relative):
+        """The paper's floor suits only its setting: fully invested, and with no benchmark."""
+        if self.has_given_limit or (limits.budget == FULLY_INVESTED and not relative):
             return limits._replace(floor=self.reward.min_return)
         return limits
 
     def solve(self, problem: Problem) -> Answer:
         measure, floor = self.risk.measure, problem.limits.floor
-        if floor == "equal-weight" and not _has_default_floor(problem.limits, problem.relative):
-            # The solver would drop this floor, but the user asked for it.
+        is_plain = problem.limits.budget == FULLY_INVESTED and not problem.relative
+        if floor == "equal-weight" and not is_plain:  # the solver would drop it, but it was given
             floor = mean_return(as_scenarios(problem.scenarios), equal_weight(problem.window))
         penalty = self.penalty.trade_penalty_bps
         if is_default(penalty):  # which is for each trading day in a row
@@ -80,19 +76,13 @@ class LeastShortfall(CertifiedObjective):
             trade_penalty_bps=penalty,
             **self.keywords(problem),
         )
-        return Answer(problem, solution, self.risk.diagnostics)
-
-
-def _has_default_floor(limits: Limits, relative: bool) -> bool:
-    """The paper's floor suits only its setting: fully invested, and with no benchmark."""
-    return limits.budget == FULLY_INVESTED and not relative
+        return Answer(problem, solution, {})
 
 
 @dataclass(kw_only=True)
 class MostUtility(CertifiedObjective):
     """The problem of `solvers.maximize_utility`."""
 
-    risk: LossKeys
     cap: float | Literal["equal-weight"] = EQUAL_WEIGHT
     utility: Literal["linear", "log", "exponential"] = "linear"
     risk_aversion: Annotated[float | None, "of utility=exponential; 1 if not given"] = None
@@ -104,9 +94,6 @@ class MostUtility(CertifiedObjective):
             finite_number("cap", self.cap)
         chosen_utility(self.utility, self.risk_aversion)
         self.has_given_limit = is_given(self.cap)
-
-    def shortfall(self) -> Shortfall:
-        return self.risk.measure
 
     def with_own_limits(self, limits: Limits, relative: bool) -> Limits:
         return limits._replace(cap=self.cap)
@@ -125,7 +112,7 @@ class MostUtility(CertifiedObjective):
             keywords.update(utility=self.utility, risk_aversion=self.risk_aversion)
             solution = solvers.maximize_utility(*arguments, cap=cap, **keywords)
             risk = solution.risk
-        diagnostics = {"cap": cap, **self.risk.diagnostics}
+        diagnostics = {"cap": cap}
         if self.robustness.radius:
             margin = self._margin(solution.weights, as_scenarios(problem.scenarios))
             diagnostics.update(risk=risk, risk_margin=margin)
@@ -222,17 +209,16 @@ class StochasticGradient:
     __signature__ = flat_signature(LossKeys, ReturnKeys, BatchKeys)
 
     def __init__(self, **given: Any) -> None:
-        self._measure = built(LossKeys, given).measure
+        self._risk = built(LossKeys, given)
         self._reward = built(ReturnKeys, given)
         self._batches = built(BatchKeys, given)
 
     def weights(self, window: Window) -> np.ndarray:
         """The approximate optimum, in column order."""
-        measure, reward = self._measure, self._reward
+        measure, reward = self._risk.measure, self._reward
         seed = int(window.rng.integers(2**62)) + self._batches.seed
         problem = window.values, measure.loss, measure.level, reward.alpha, reward.min_return
         began = time.perf_counter()
         solution = solvers.minimize_ubsr_sg(*problem, batch=self._batches.batch, seed=seed)
-        report_solution(window, solution, time.perf_counter() - began)
-        window.report(**measure.diagnostics())
+        report_solution(window, solution, time.perf_counter() - began, self._risk)
         return solution.weights

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-import solvers
+from solvers import Costs, Solution
 from solvers.risk.shortfall import Shortfall
 from strategies.errors import StrategyError
 from strategies.optimise.keys import DefaultNumber, LossKeys, RobustnessKeys, SolverKeys, is_default
@@ -45,6 +45,7 @@ class Objective(ABC):
 class CertifiedObjective(Objective):
     """An objective for the native solver, of which only certified optima are held."""
 
+    risk: LossKeys
     robustness: RobustnessKeys
     accuracy: SolverKeys
 
@@ -53,6 +54,7 @@ class CertifiedObjective(Objective):
 
     def __post_init__(self) -> None:
         self.minds_holdings = self.robustness.cost_weight > 0
+        self._settings = vars(self.accuracy) | {"method": self.method}
         solver = self.accuracy.solver
         if solver is not None:
             if self.method != "cvxpy":
@@ -61,16 +63,19 @@ class CertifiedObjective(Objective):
 
             conic.require(solver)
 
+    def shortfall(self) -> Shortfall:
+        return self.risk.measure
+
     def keywords(self, problem: Problem) -> dict[str, Any]:
         """The solver's keywords for the limits, the start, the accuracy, the radius and costs."""
-        keywords = problem.limits.keywords(problem.holdings)
-        keywords.update(vars(self.accuracy), method=self.method, radius=self._radius(problem))
+        keywords = problem.limits.keywords(problem.holdings) | self._settings
+        keywords["radius"] = self._radius(problem)
         if problem.holdings is None:  # or else the solver starts at them
             keywords["warm_start"] = problem.start
         if share := self.robustness.cost_weight:
             costs = problem.window.costs
             rates = costs.trade_bps, costs.impact, costs.short_bps
-            keywords["costs"] = solvers.Costs(*(np.multiply(share, rate) for rate in rates))
+            keywords["costs"] = Costs(*(np.multiply(share, rate) for rate in rates))
         return keywords
 
     def _radius(self, problem: Problem) -> float:
@@ -81,7 +86,7 @@ class CertifiedObjective(Objective):
 
     def report(self, answer: Answer, seconds: float) -> None:
         solution = answer.solution
-        report_solution(answer.problem.window, solution, seconds)
+        report_solution(answer.problem.window, solution, seconds, self.risk)
         super().report(answer, seconds)
         if solution.status not in USABLE:
             raise StrategyError(
@@ -89,7 +94,7 @@ class CertifiedObjective(Objective):
                 f"{solution.gap:.2g} against tol={self.accuracy.tol:g}. {self._remedy(solution)}"
             )
 
-    def _remedy(self, solution: solvers.Solution) -> str:
+    def _remedy(self, solution: Solution) -> str:
         """What could certify the decision. It is never a setting that is already in use."""
         accuracy = self.accuracy
         if solution.status == "iteration-limit":
@@ -105,8 +110,8 @@ class CertifiedObjective(Objective):
         return f"{advice[0].upper()}{advice[1:]}."
 
 
-def report_solution(window: Window, solution: solvers.Solution, seconds: float) -> None:
-    """Record the evidence for a solution, and what it took."""
+def report_solution(window: Window, solution: Solution, seconds: float, risk: LossKeys) -> None:
+    """Record the evidence for a solution, what it took, and the measure of its risk."""
     window.diagnostics.update(
         status=solution.status,
         gap=solution.gap,
@@ -114,3 +119,4 @@ def report_solution(window: Window, solution: solvers.Solution, seconds: float) 
         risk=solution.risk,
         seconds=seconds,
     )
+    window.diagnostics.update(risk.diagnostics)

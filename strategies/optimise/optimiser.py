@@ -122,7 +122,7 @@ class Optimiser:
         if self.mandate.has_given_limit or self.objective.has_given_limit:
             window.report(binding=solution.binding)  # finding these would slow a plain run
         log_concessions(problem.limits, answer)
-        if answer.problem.limits.turnover is not None:
+        if problem.limits.turnover is not None:
             self.mandate.log_turnover(window, solution.weights)
         self.latest = answer
         self._optimum = solution.weights, window.assets

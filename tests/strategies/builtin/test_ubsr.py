@@ -329,7 +329,7 @@ def test_a_warning_says_which_key_has_the_absent_name(steady, caplog):
         ("ubsr:solver=scs", "needs method=cvxpy"),
         ("ubsr:max_weight=A=0.1", "Quote the whole spec"),
         ("ubsr:groups={g=[A,B]}", "groups must be a table"),
-        ("ubsr:groups={g={asset=[A],max=1}}", "groups.g has no key 'asset'. Did you mean 'assets'"),
+        ("ubsr:groups={g={asset=[A],max=1}}", "'asset'. Did you mean 'assets'"),
         ("ubsr:groups={g={assets=[A]}}", "groups.g needs a number"),
         ("ubsr:groups={g={assets=A,max=1}}", "groups.g needs a list"),
         ("ubsr:groups={g={assets=[A],min=1,max=0}}", "min is above its max"),

@@ -69,3 +69,8 @@ def test_the_name_of_an_asset_that_lists_later_does_not_pass_to_a_lookalike(fuel
     weights = backtest.run(fuels, specs, window=20).weights
     assert not weights["mix"]["Oil"].any()
     np.testing.assert_allclose(weights["least"]["Oil"], 1, atol=1e-12)
+
+
+def test_a_run_accepts_given_weights_in_another_letter_case(fuels):
+    weights = backtest.run(fuels, {"mix": "fixed:weights={oil=0.3}"}).weights["mix"]
+    np.testing.assert_allclose(weights["Oil"], 0.3)
