@@ -305,10 +305,10 @@ def test_a_warning_says_which_key_has_the_absent_name(steady, caplog):
     made = strategy(
         "ubsr", max_weight={"Aa": 0.5}, groups={"g": {"assets": ["Aa", "B"], "max": 0.5}}
     )
-    backtest.run(steady, made, window=WINDOW)
+    backtest.run(steady, {"mine": made}, window=WINDOW)
     assert [message.partition(",")[0] for message in caplog.messages] == [
-        "max_weight names 'Aa'",
-        "groups.g names 'Aa'",
+        "mine: max_weight names 'Aa'",
+        "mine: groups.g names 'Aa'",
     ]
     assert caplog.text.count("Did you mean 'A'?") == 2
 
