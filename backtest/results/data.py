@@ -147,7 +147,6 @@ def from_series(
     settings = Settings.from_config(record["config"])
     places, tables = tables_to_keep(settings, market.given)
     record["config"] |= places
-    fields.pop("keep_data", None)  # FORWARD
     if "data" not in record["config"]:  # no file can give the input again, so a saved run holds it
         fields["_data"] = functools.partial(own_data, market, record["config"])
         fields["_listings"] = market.listings

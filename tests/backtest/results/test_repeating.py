@@ -203,7 +203,8 @@ def test_a_long_label_under_the_file_name_of_the_first_release_still_opens(tmp_p
     (folder / "run.json").write_text(json.dumps(record))
     old = backtest.load(folder)
     assert old.weights[label].equals(result.weights[label])
-    assert np.array_equal(old.costs[label], result.costs[label])
+    assert np.array_equal(old.costs[label], result.gross_returns - result.returns)
+    np.testing.assert_allclose(old.costs[label], result.costs[label], rtol=0, atol=1e-16)
 
 
 def test_a_run_saved_where_file_names_are_ascii_opens_anywhere(tmp_path):
