@@ -48,7 +48,8 @@ def public_members(kind):
 
 def parameters_of(function):
     found = inspect.signature(function).parameters.values()
-    return [each.replace(annotation=each.empty) for each in found if each.name != "self"]
+    public = [each for each in found if each.name != "self" and not each.name.startswith("_")]
+    return [each.replace(annotation=each.empty) for each in public]
 
 
 def is_optional_keyword(parameter):
