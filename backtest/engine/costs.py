@@ -38,7 +38,7 @@ class _Rates:
         unknown = np.isnan(rates)
         self._rates = np.broadcast_to(np.where(unknown, 0.0, rates), shape)
         self._unknown = np.broadcast_to(unknown, shape)
-        self._is_whole = (~self._unknown.any(axis=1)).tolist()
+        self._is_whole = np.asarray(~self._unknown.any(axis=1)).tolist()
         self._market, self._lacking = market, lacking
 
     def on(self, row: int, amounts: np.ndarray) -> np.ndarray:

@@ -39,7 +39,7 @@ class Screen:
 
     @functools.cached_property
     def offers_all(self) -> list[bool]:
-        return self.offered.all(axis=1).tolist()
+        return np.asarray(self.offered.all(axis=1)).tolist()
 
 
 class History:

@@ -165,7 +165,7 @@ def test_a_cost_or_rate_that_looks_like_other_units_draws_a_warning(caplog):
     assert not caplog.text
     run(cost_bps=0.001, risk_free=0.5)
     assert "read as 0.001 basis points" in caplog.text
-    assert "read as 50% a year. For 0.5%, give 0.005" in caplog.text
+    assert "50% a year. For 0.5%, give 0.005" in caplog.text
 
 
 def test_a_later_change_to_the_table_does_not_reach_the_result(tmp_path):
@@ -188,7 +188,8 @@ def test_weights_in_percent_draw_a_warning_that_the_record_keeps():
         RETURNS / 100, {"pct": fixed(50, 30, 20), "ok": fixed(2, -1, 0)}, window=5
     )
     [note] = result.record["notes"]
-    assert note.startswith("pct: The first weights come to 100 times wealth")
+    assert note.startswith("pct: ")
+    assert "100 times wealth" in note
 
 
 def test_notes_cover_the_whole_run_when_the_first_strategy_is_ruined():

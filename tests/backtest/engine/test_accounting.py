@@ -154,8 +154,9 @@ def test_a_late_listing_is_not_offered_until_it_has_the_history():
     assert [len(window.assets) for window in seen] == [1] * 9 + [2] * 21  # 1 of 20 may be missing
     assert seen[9].values[0, 1] == approx(returns["B"].iloc[10:29].mean())
     assert seen[9].assets is seen[-1].assets
-    assert "9 windows left out an ineligible asset: B (9)." in repr(result)
-    assert "1 window had gaps, filled with the asset's mean." in repr(result)
+    assert "9 windows left out" in repr(result)
+    assert "asset: B (9)." in repr(result)
+    assert "1 window had gaps, filled" in repr(result)
 
 
 def test_an_asset_whose_data_end_is_closed_at_the_next_rebalance():

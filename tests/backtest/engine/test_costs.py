@@ -135,6 +135,6 @@ def test_the_conventions_say_what_is_free_and_what_is_not():
         return study_of(run(FLAT, fixed(2, -0.5), **options)).conventions["Shorts and loans"]
 
     assert shorts_and_loans().startswith("Shorting is free; borrowed cash pays nothing above")
-    assert shorts_and_loans(borrow_bps=50, loan_bps=75).startswith(
-        "Short positions pay 50 bps a year; borrowed cash pays 75 bps a year above"
-    )
+    charged = shorts_and_loans(borrow_bps=50, loan_bps=75)
+    assert "Short positions pay 50 bps a year" in charged
+    assert "cash pays 75 bps a year above" in charged

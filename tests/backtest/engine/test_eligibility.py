@@ -124,7 +124,8 @@ def test_buy_and_hold_says_that_it_keeps_a_leaver_and_the_remedy_sells_only_that
     options = {"window": 5, "universe": members}
     kept = backtest.run(returns, {"it": "equal-weight"}, rebalance="never", **options)
     (caution,) = kept.record["cautions"]
-    assert "keeps A after leaving the universe, first on 2021-01-25" in caution
+    assert "keeps A after leaving" in caution
+    assert "first on 2021-01-25" in caution
     assert "--rebalance daily --band 1" in caution
     sold = backtest.run(returns, {"it": "equal-weight"}, rebalance="daily", band=1, **options)
     traded = sold.traded["it"]

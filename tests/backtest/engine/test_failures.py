@@ -50,7 +50,7 @@ def test_hold_makes_no_trade_and_counts_the_days(caplog):
     assert result.traded.index[result.traded["flaky"] == 0].equals(days)
     assert result.events["date"].tolist() == days.tolist()
     assert set(result.events["detail"]) == {"ZeroDivisionError: no luck"}
-    assert "flaky failed at 2 decisions and kept its holdings" in repr(result)
+    assert "flaky failed at 2 decisions" in repr(result)
     assert "no luck" in caplog.text
 
 

@@ -58,6 +58,7 @@ def with_other_future(returns, cut, seed):
     future = (
         3 * random_returns(*returns.shape, seed + 1, ragged=True).iloc[cut : max(cut + 1, ROWS - 3)]
     )
+    future.iloc[0, 0] = np.nan  # so an asset that was open at that close is closed
     shift = pd.to_timedelta(np.minimum(np.arange(len(future)), 1) * 28, "D")
     return pd.concat([returns.iloc[:cut], future.set_axis(future.index + shift)])
 
