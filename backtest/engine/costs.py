@@ -18,7 +18,7 @@ PARTS = ("spread", "impact", "borrow", "loan", "fee")
 LOOKBACK = 60  # the rows over which impact takes its deviation and its volume
 ROUNDING = 1e-12  # a smaller share of wealth is no trade and no position
 
-_ones = functools.lru_cache(maxsize=8)(np.ones)
+_ones = functools.cache(np.ones)
 
 
 def total(by_asset: np.ndarray) -> float:
@@ -83,13 +83,18 @@ class CostModel:
         self.flat_spread = None if isinstance(settings.cost_bps, str) else settings.cost_bps / 1e4
         """The spread of every asset, unless a table gives each its own."""
 
-    def trade(self, row: int, amounts: np.ndarray, wealth: float = 1.0) -> tuple[float, float]:
-        """The spread and the impact of trading these absolute shares of wealth, one an asset."""
+    def trade(
+        self, row: int, amounts: np.ndarray, wealth: float = 1.0, traded: float | None = None
+    ) -> tuple[float, float]:
+        """The spread and the impact of trading these absolute shares of wealth, one an asset.
+
+        ``traded`` is their total, if the caller has it.
+        """
         spread = impact = 0.0
         if self.flat_spread is None:
             spread = float(self._spreads.on(row, amounts).dot(amounts))
         elif self.flat_spread:
-            spread = self.flat_spread * total(amounts)
+            spread = self.flat_spread * (traded or total(amounts))
         if self._has_impact:
             sizes = amounts * np.sqrt(amounts)
             impact = math.sqrt(wealth) * float(self._impacts.on(row, sizes).dot(sizes))

@@ -46,7 +46,8 @@ class Terms:
         self.earned = earned_returns(market, settings.delisting_return)
         self.risk_free: list[float] = market.risk_free.tolist()
         self.costs = CostModel(market, settings)
-        self.cash_counts = bool(settings.loan_bps or market.risk_free.any())  # it earns or costs
+        yearly_rates = settings.borrow_bps, settings.loan_bps, settings.fee_bps
+        self.has_carry = any(yearly_rates) or bool(market.risk_free.any())  # time earns or costs
         self.is_always_open = market.states is None and not market.closed_at_start.any()
         self.first_end = len(market.dates)  # the first row on which some asset has ended
         if market.ended is not None and market.ended[-1].any():
@@ -138,18 +139,20 @@ class Portfolio:
         """Trade what is due at the close before a row, and hold the portfolio through that row."""
         terms = self.terms
         weights, blocked = self.holdings, None
-        traded = spread = impact = 0.0
         if row in self.pending or self.standing:
             weights, blocked = self._trade(row)
+        traded = spread = impact = borrow = loan = fee = 0.0
         if weights is not self.holdings:
             amounts = abs(weights - self.holdings)
             traded = total(amounts)
-            spread, impact = terms.costs.trade(row, amounts, self.wealth)
+            spread, impact = terms.costs.trade(row, amounts, self.wealth, traded)
 
         gains = weights * terms.earned[row]
-        cash = 1 - total(weights) if terms.cash_counts else 0.0
-        gross = total(gains) + cash * terms.risk_free[row]
-        borrow, loan, fee = terms.costs.carry(row, weights, cash)
+        gross = total(gains)
+        if terms.has_carry:
+            cash = 1 - total(weights)
+            gross += cash * terms.risk_free[row]
+            borrow, loan, fee = terms.costs.carry(row, weights, cash)
 
         # The net return is (1 - cost) (1 + gross) (1 - carry) - 1.
         cost = spread + impact
@@ -158,7 +161,8 @@ class Portfolio:
         paid = spread * grown, impact * grown, borrow * left, loan * left, fee * left
         net = gross - sum(paid)
         if gross > -1 and net > -1:
-            self.holdings = (weights + gains) / grown
+            self.holdings = weights + gains
+            self.holdings /= grown
         else:
             net = -1.0
             self.holdings = np.zeros_like(weights)

@@ -68,7 +68,7 @@ class History:
         Values that need a copy are deferred, since many strategies never read them.
         """
         self.stops.append(stop)
-        start = max(stop - self._length, 0)
+        start = stop - self._length if stop > self._length else 0
         columns = None
         if self.screen is not None and not self.screen.offers_all[stop]:
             columns = self.screen.offered[stop].nonzero()[0]
