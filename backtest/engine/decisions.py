@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from backtest.engine.ledger import HOLD, NO_ELIGIBLE_ASSET, RUIN, STOPPED, Ledger
-from backtest.engine.orders import Answer
+from backtest.engine.orders import Answer, status_before
 from backtest.engine.portfolio import Portfolio, Terms
 from backtest.engine.timetable import opening_date
 from backtest.errors import DecisionFailed
 from backtest.market.market import Market
 from data_loaders.assembly.reference_series import without_bill_rate
 from data_loaders.common.words import day
-from strategies.context import Columns, Context, Deferred, locked
+from strategies.context import Columns, Context, locked
 from strategies.errors import cause_of, explain
 from strategies.plugins.spec import Instance
 from strategies.window import NO_TRADE, NoTrade, Window, checked_answer, window_of
@@ -49,7 +49,13 @@ class DecisionMaker:
             return Answer(row, np.zeros(len(holdings)), columns)
 
         self._wealth[stop] = portfolio.wealth
-        self.window = self._window(values, columns, stop, holdings)
+        if stop:
+            seed = self._settings.seed
+            self.window = window_of(
+                values, self._dates, stop, holdings, seed, self._context, columns
+            )
+        else:
+            self.window = self._opening_window(columns, holdings)
         weights = self._ask(self.window, row)
         if weights is None:
             return Answer(row, NO_TRADE)
@@ -59,18 +65,13 @@ class DecisionMaker:
         target[columns] = weights
         return Answer(row, target, columns)
 
-    def _window(
-        self, values: np.ndarray | Deferred, columns: Columns, stop: int, holdings: np.ndarray
-    ) -> Window:
-        seed = self._settings.seed
-        if stop:
-            return window_of(values, self._dates, stop, holdings, seed, self._context, columns)
-        # Before the first row there is only a close, and no return.
+    def _opening_window(self, columns: Columns, holdings: np.ndarray) -> Window:
+        """Before the first row there is only a close, and no return."""
         market = self._ledger.market
         dates = pd.DatetimeIndex([opening_date(market)])
         zeros = np.zeros((1, len(self._context.names(columns))))
         context = _at_opening(self._context, market)
-        return window_of(zeros, dates, 1, holdings, seed, context, columns)
+        return window_of(zeros, dates, 1, holdings, self._settings.seed, context, columns)
 
     def _ask(self, window: Window, row: int) -> np.ndarray | NoTrade | None:
         """The weights of the window's assets, or None if it failed and the run goes on."""
@@ -108,7 +109,8 @@ def _context_of(terms: Terms, wealth: Mapping[int, float]) -> Context:
     assets = locked(market.assets)  # so that no strategy can rename the market's
 
     def tradable(stop: int) -> np.ndarray:
-        return np.ones(len(assets), bool) if market.closed is None else ~market.closed[stop - 1]
+        closed, _ = status_before(market, stop)
+        return ~closed
 
     return Context(
         assets=assets,

@@ -178,9 +178,10 @@ def walk(instance: Instance, ledger: Ledger, progress: Listener | None = None) -
     maker = DecisionMaker(instance, terms, ledger, settings.on_error)
     decisions = set(ledger.plan.decisions)
     rows = range(first_row - settings.lag, len(market.dates))
+    shown = _reported(rows, ledger.label, progress) if progress else rows
     try:
         with blas_threads_for(market, settings):
-            for row in _reported(rows, ledger.label, progress) if progress else rows:
+            for row in shown:
                 if row in decisions:
                     portfolio.place(maker.decide(row, portfolio))
                 if row >= first_row:

@@ -78,8 +78,9 @@ def status_before(market: Market, row: int) -> tuple[np.ndarray, np.ndarray]:
     if row and market.closed is not None and market.ended is not None:
         return market.closed[row - 1], market.ended[row - 1]
     none = np.zeros(len(market.assets), bool)
-    closed = none if row else market.closed_at_start
-    return closed, none
+    if row:
+        return none, none
+    return market.closed_at_start, none
 
 
 def fill(

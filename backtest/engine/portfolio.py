@@ -102,7 +102,8 @@ class Portfolio:
         """A copy in which the pending orders count as traded, so that the next is due at once."""
         standing = self.standing
         for order in self.pending.values():
-            standing = standing.after(order) if standing else None
+            if standing:
+                standing = standing.after(order)
         holdings = self.expected()
         return dataclasses.replace(
             self, holdings=holdings, has_bought=bool(holdings.any()), pending={}, standing=standing
@@ -191,4 +192,6 @@ class Portfolio:
             self.standing = Standing(self.standing.order, self.standing.waits_for | filled.blocked)
             return filled.weights, None
         self.standing = Standing(order, filled.blocked)
-        return filled.weights, filled.blocked if order is new else None
+        if order is not new:
+            return filled.weights, None
+        return filled.weights, filled.blocked

@@ -401,4 +401,6 @@ def _cautions_on(decision: Decision, answer: Answer, ledger: Ledger) -> Iterator
 
 
 def _on(names: pd.Index, values: pd.Series | None) -> np.ndarray:
-    return np.full(len(names), np.nan) if values is None else values.reindex(names).to_numpy(float)
+    if values is None:
+        return np.full(len(names), np.nan)
+    return values.reindex(names).to_numpy(float)
