@@ -92,13 +92,7 @@ class Study(StudyData):
         return summary_html(self)
 
 
-class RunStudy(Study):
-    """The study of a run, whose `cautions` already hold every doubt on its data."""
-
-    _is_of_a_run = True
-
-
-Reportable: TypeAlias = Study | pd.DataFrame | pd.Series
+Reportable: TypeAlias = StudyData | pd.DataFrame | pd.Series
 
 
 def write_report(source: Reportable, path: str | os.PathLike[str]) -> Path:

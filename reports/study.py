@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
 
@@ -10,8 +10,6 @@ import pandas as pd
 @dataclass(frozen=True, eq=False, repr=False)
 class StudyData:
     """The fields of `reports.Study`, which documents them and adds the display in a notebook."""
-
-    _is_of_a_run: ClassVar[bool] = False
 
     returns: pd.DataFrame
     _: KW_ONLY
@@ -37,3 +35,19 @@ class StudyData:
     factors: pd.DataFrame | pd.Series | None = None
     groups: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict)
     stress_periods: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RunStudy(StudyData):
+    """The study of a run, whose `cautions` already hold every doubt on its data.
+
+    Attributes
+    ----------
+    tables
+        By kind and then by label, every table by date that the run keeps for a strategy.
+    facts
+        Headings with a few words each, for the strip of the first page.
+    """
+
+    tables: Mapping[str, Mapping[str, pd.DataFrame]] = field(default_factory=dict)
+    facts: Mapping[str, str] = field(default_factory=dict)

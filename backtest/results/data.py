@@ -8,13 +8,20 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-import reports
 from backtest.engine.portfolio import earned_returns
 from backtest.market.market import Market
 from backtest.market.sources import Table, tables_to_keep
 from backtest.results.record import own_data
 from backtest.settings import Settings
 from data_loaders.common.words import listed, suggest
+from reports.measures.metrics import measure
+from reports.measures.validation import returns_table
+from reports.study import RunStudy
+
+# The tables by date that each strategy has. To add one, name it here, and give `Ledger` a method
+# and `RunData` a field of that name. Runs, sweeps' cells, folders and reports then all keep it.
+# All but the diagnostics hold floats, and such a table without columns has no file.
+STRATEGY_TABLES = ("weights", "diagnostics", "costs")
 
 
 class LazyTables(Mapping[str, pd.DataFrame]):
@@ -83,21 +90,25 @@ class RunData:
     def metrics(self) -> pd.DataFrame:
         """A row of metrics for each strategy."""
         if self._metrics is None:
-            self._metrics = reports.metrics_table(
-                self.returns,
-                periods_per_year=self.record["periods_per_year"],
-                risk_free=self.risk_free,
-                gross_returns=self.gross_returns,
-                traded=self.traded,
-                weights=self.weights,
-                benchmark=self.benchmark,
-            )
+            self._metrics = measure(self._figures())
         return self._metrics
 
     @property
     def partial(self) -> bool:
         """Whether a strategy's failure stopped the run."""
         return self.record["status"] == "partial"
+
+    def _figures(self) -> RunStudy:
+        """What the metrics are measured from. The run has checked it, so it draws no doubts."""
+        return RunStudy(
+            returns_table(self.returns),
+            periods_per_year=self.record["periods_per_year"],
+            risk_free=self.risk_free,
+            gross_returns=self.gross_returns,
+            traded=self.traded,
+            weights=self.weights,
+            benchmark=self.benchmark,
+        )
 
 
 Data = TypeVar("Data", bound=RunData)
@@ -126,7 +137,8 @@ def from_series(
         Its benchmark is cleared if the run has no returns for it, and its config is given the
         places of the tables that a saved run keeps.
     **fields
-        ``weights``, ``diagnostics``, ``costs``, ``events``, and those that the subclass adds.
+        ``events``, and those that the subclass adds. Any of `STRATEGY_TABLES` that is not among
+        them comes from the method of that name of each object in ``series``.
     """
     dates, labels = market.dates[rows], pd.Index(list(series))
 
@@ -144,6 +156,8 @@ def from_series(
         has_returns = benchmark.notna().any()
     if not has_returns:
         benchmark = record["benchmark"] = None
+    for name in STRATEGY_TABLES:
+        fields.setdefault(name, LazyTables(series, functools.partial(_made, series, name)))
     settings = Settings.from_config(record["config"])
     places, tables = tables_to_keep(settings, market.given)
     record["config"] |= places
@@ -162,6 +176,10 @@ def from_series(
         _tables=tables,
         **fields,
     )
+
+
+def _made(ledgers: Mapping[str, Any], kind: str, label: str) -> pd.DataFrame:
+    return getattr(ledgers[label], kind)()
 
 
 def _earned(market: Market, rows: slice, delisting_return: float) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from backtest import csv_tables as tables
 from backtest.engine.ledger import EVENT_COLUMNS
 from backtest.errors import BacktestError
 from backtest.market.sources import KEPT_FOLDER, KEPT_SUFFIX, read_kept, to_kept_bytes
-from backtest.results.data import LazyTables, RunData, edit_cautions
+from backtest.results.data import STRATEGY_TABLES, LazyTables, RunData, edit_cautions
 from backtest.results.record import FORMAT, RECORD, read_record
 from reports.escaping import file_names
 
@@ -29,11 +29,8 @@ DATA = "data.csv"
 ASSET_RETURNS, FACTORS = "asset_returns.csv", "factors.csv"
 PARTIAL = "PARTIAL.txt"
 LONGEST_NAME_OF_1_0 = 200  # bytes of a label's file name
-TO_CSV = {  # the tables that each strategy has, in a run folder and in a sweep's cell
-    "weights": tables.numbers_to_csv,
-    "diagnostics": tables.mixed_to_csv,
-    "costs": tables.numbers_to_csv,
-}
+TO_CSV = dict.fromkeys(STRATEGY_TABLES, tables.numbers_to_csv)
+TO_CSV["diagnostics"] = tables.mixed_to_csv
 _OF_THE_FOLDER = ("date_unit", "saved_under", "files", "events")  # keys that a result lacks
 _KEPT = re.compile(rf"{KEPT_FOLDER}/[\w-]+{re.escape(KEPT_SUFFIX)}")
 _RESTORE = "Restore the file, or repeat the run."
@@ -43,7 +40,7 @@ def write(result: RunData, folder: Path) -> None:
     """Write every file of a run into an empty folder, which lies beside its final place."""
     _write_summary(result, folder)
     names = file_names(result.returns.columns)
-    for kind in TO_CSV:
+    for kind in STRATEGY_TABLES:
         for label, name in names.items():
             if data := _csv(result, kind, label):
                 _write_file(folder / kind / _on_disk(f"{name}.csv"), data)
@@ -52,16 +49,27 @@ def write(result: RunData, folder: Path) -> None:
     _write_record(result, folder)
 
 
-def _csv(result: RunData, kind: str, label: str) -> bytes | None:
-    """One of a strategy's tables. A strategy that pays no costs has no file of them."""
+def table_to_csv(kind: str, table: pd.DataFrame) -> bytes:
+    """One of a strategy's tables as a file's content, or nothing if it needs no file."""
+    if kind != "diagnostics" and table.columns.empty:
+        return b""
+    return TO_CSV[kind](table)
+
+
+def table_from_csv(kind: str, data: bytes, date_unit: str) -> pd.DataFrame:
+    """The table that `table_to_csv` was given."""
+    if kind == "diagnostics":
+        return tables.mixed_from_csv(data, date_unit)
+    return tables.numbers_from_csv(data, date_unit) if data else pd.DataFrame()
+
+
+def _csv(result: RunData, kind: str, label: str) -> bytes:
     by_label = getattr(result, kind)
-    if kind == "costs" and label not in by_label:
-        return None
+    if label not in by_label:
+        return b""
     if hasattr(by_label, "csv"):  # a sweep's tables are stored as CSV already
         return by_label.csv(label)
-    if kind == "costs" and by_label[label].columns.empty:
-        return None
-    return TO_CSV[kind](by_label[label])
+    return table_to_csv(kind, by_label[label])
 
 
 def _write_file(path: Path, data: bytes) -> None:
@@ -159,9 +167,12 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
     if not all(f"weights/{name}.csv" in saved for name in names.values()):
         names = file_names(returns.columns, LONGEST_NAME_OF_1_0)
 
-    def costs(label: str) -> pd.DataFrame:
-        if (name := f"costs/{names[label]}.csv") in saved:
-            return files.numbers(name)
+    def table(kind: str, label: str) -> pd.DataFrame:
+        name = f"{kind}/{names[label]}.csv"
+        if name in saved:
+            return files.mixed(name) if kind == "diagnostics" else files.numbers(name)
+        if kind != "costs":
+            return pd.DataFrame()
         # Release 1.0 saved no costs, and had only the spread.
         spread = (gross[label] - returns[label]).dropna().to_frame("spread")
         return spread if spread["spread"].any() else spread.iloc[:, :0]
@@ -175,17 +186,17 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
 
     listings = record["data"].pop("listings", {})
     kept = filter(_KEPT.fullmatch, saved)
+    by_kind: dict[str, Any] = {
+        kind: LazyTables(names, functools.partial(table, kind)) for kind in STRATEGY_TABLES
+    }
     return RunData(
         returns=returns,
         gross_returns=gross,
         traded=traded,
-        weights=LazyTables(names, lambda label: files.numbers(f"weights/{names[label]}.csv")),
-        diagnostics=LazyTables(names, lambda label: files.mixed(f"diagnostics/{names[label]}.csv")),
         events=events.assign(date=tables.parse_dates(list(events["date"]), record["date_unit"])),
         risk_free=reference["risk_free"],
         benchmark=benchmark,
         record={k: v for k, v in record.items() if k not in _OF_THE_FOLDER},
-        costs=LazyTables(names, costs),
         factors=files.numbers(FACTORS) if FACTORS in saved else None,
         _asset_returns=later(ASSET_RETURNS),
         _metrics=files.read("metrics.csv", tables.mixed_from_csv),
@@ -193,6 +204,7 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
         _listings=listings.copy,
         _tables={name: functools.partial(read_kept, files.folder / name) for name in kept},
         _edited=files.edited,
+        **by_kind,
     )
 
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-import reports
 from backtest.engine.costs import parts_in_use
 from backtest.engine.ledger import (
     DELISTING,
@@ -19,14 +18,15 @@ from backtest.engine.ledger import (
 )
 from backtest.engine.remarks import MOST_MISSING_RETURNS
 from backtest.option_words import Row, rate_in_words, schedule_in_words, window_in_words
-from backtest.results.data import RunData, edit_cautions
+from backtest.results.data import STRATEGY_TABLES, RunData, edit_cautions
 from backtest.results.record import OWN_DATES, UNNAMED
 from backtest.settings import OPTIONS, Settings
 from backtest.text import aligned_table, plain_signs
 from data_loaders.common.words import day, plural
 from reports.formats import printable
-from reports.measures.metrics import METRICS
+from reports.measures.metrics import METRICS, measure
 from reports.measures.periods import doubts_on_annual_figures, period_name
+from reports.study import RunStudy
 
 # For each kind of event, the sentence that counts it, and the noun that is counted.
 _EVENT_WORDS = {
@@ -56,10 +56,8 @@ _GAPS = (
 )
 
 
-def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
+def study_of(result: RunData, kind: str = "Backtest") -> RunStudy:
     """All that the report shows of a run. ``kind`` is the first word of its title."""
-    from reports.api import RunStudy  # loads every section of the report
-
     record, data = result.record, result.record["data"]
     title = f"{kind} report" if data["name"] == UNNAMED else f"{kind} on {data['name']}"
     if result.partial:
@@ -96,6 +94,7 @@ def study_of(result: RunData, kind: str = "Backtest") -> reports.Study:
         asset_returns=result.asset_returns,
         factors=result.factors,
         groups=result.groups,
+        tables={kind: getattr(result, kind) for kind in STRATEGY_TABLES},
         stress_periods={
             name: (pd.Timestamp(first), _last_moment(last))
             for name, (first, last) in (settings.stress_periods or {}).items()
@@ -243,7 +242,9 @@ def _benchmark_metrics(result: RunData) -> list[tuple[str, pd.Series]]:
     if not isinstance(benchmark, pd.Series):
         return []
     year = result.record["periods_per_year"]
-    table = reports.metrics_table(benchmark, periods_per_year=year, risk_free=result.risk_free)
+    table = measure(
+        RunStudy(benchmark.to_frame(), periods_per_year=year, risk_free=result.risk_free)
+    )
     rows = f", {plural(benchmark.count(), row_of(year).noun)}" if benchmark.hasnans else ""
     return [(f"{benchmark.name} (benchmark{rows})", table.iloc[0])]
 

@@ -20,7 +20,7 @@ from reports.errors import ReportError
 from reports.formats import date_span, percent
 from reports.measures.periods import infer_periods_per_year
 from reports.measures.wealth import in_span
-from reports.study import StudyData
+from reports.study import RunStudy, StudyData
 
 MOST_FACTORS = 50
 
@@ -30,7 +30,9 @@ def checked_returns(study: StudyData) -> tuple[pd.DataFrame, list[Notice]]:
     returns, doubts = returns_table(study.returns), list[Notice]()
     if study.periods_per_year is None:
         returns, doubts = _without_closed_days(returns)
-    if not study._is_of_a_run and isinstance(returns.index, pd.DatetimeIndex) and len(returns) > 1:
+    if isinstance(study, RunStudy):
+        return returns, doubts
+    if isinstance(returns.index, pd.DatetimeIndex) and len(returns) > 1:
         doubts += _doubts_on_rates(study.risk_free, returns.index)
         if isinstance(study.benchmark, pd.Series):
             benchmark = benchmark_returns(study.benchmark, returns)

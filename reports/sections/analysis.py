@@ -17,7 +17,7 @@ from reports.measures import bootstrap, validation
 from reports.measures.contributions import Contributions, contributions
 from reports.measures.metrics import measure
 from reports.measures.periods import period_name
-from reports.study import StudyData
+from reports.study import RunStudy, StudyData
 
 MOST_DRAWN = 12
 EVENT_COLUMNS = ["date", "strategy", "kind", "asset", "detail"]
@@ -110,6 +110,12 @@ class Analysis:
         """What the strategy reported at each decision; empty if the study has none."""
         table = self._entry("diagnostics", label)
         return pd.DataFrame() if table is None else table
+
+    def table_of(self, kind: str, label: str) -> pd.DataFrame:
+        """One of the tables that a run keeps for a strategy; empty if the study has none."""
+        if not isinstance(self.study, RunStudy):
+            return pd.DataFrame()
+        return self.study.tables.get(kind, {}).get(label, pd.DataFrame())
 
     def groups(self, label: str) -> dict[str, list[str]]:
         """The assets of each of the strategy's groups; empty without groups or weights."""

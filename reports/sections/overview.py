@@ -17,6 +17,7 @@ from reports.sections.comparison_charts import growth_chart
 from reports.sections.exposure import exposure_cautions
 from reports.sections.metric_tables import HEADLINE, known, metric_table
 from reports.sections.significance import verdict
+from reports.study import RunStudy
 
 MODEST_COST_BPS = 10
 NOTABLE_DRAG = 0.01
@@ -44,6 +45,8 @@ def _setting(analysis: Analysis) -> dict[str, str]:
     facts["Costs"] = _costs(analysis)
     if analysis.benchmark is not None:
         facts["Benchmark"] = analysis.names[analysis.benchmark]
+    if isinstance(analysis.study, RunStudy):
+        facts |= analysis.study.facts
     return facts
 
 
