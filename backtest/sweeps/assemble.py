@@ -14,7 +14,7 @@ import pandas as pd
 
 from backtest.engine.ledger import events_table
 from backtest.engine.remarks import MOST_WARNINGS
-from backtest.results.data import from_series
+from backtest.results.data import STRATEGY_TABLES, from_series
 from backtest.results.record import add_notices
 from backtest.sweeps.grid import ENGINE_KEYS
 from backtest.sweeps.plan import SweepPlan
@@ -39,17 +39,18 @@ def assemble(
     summaries = {label: store.summary(key) for label, key in key_of.items()}
     with_costs = {label: key for label, key in key_of.items() if summaries[label].has_costs}
     record = _record(plan, summaries, failures)
+    unit = market.dates.unit
+    tables = {kind: StoredTables(store, key_of, kind, unit) for kind in STRATEGY_TABLES}
+    tables["costs"] = StoredTables(store, with_costs, "costs", unit)
     result = from_series(
         SweepResult,
         market,
         slice(first, None),
         summaries,
         record,
-        weights=StoredTables(store, key_of, "weights", market.dates.unit),
-        diagnostics=StoredTables(store, key_of, "diagnostics", market.dates.unit),
-        costs=StoredTables(store, with_costs, "costs", market.dates.unit),
         events=events_table(market.dates, {label: s.events for label, s in summaries.items()}),
         selection=pd.DataFrame(),
+        **tables,
     )
     result._metrics = _metrics(result, summaries)
     settings = [cells[position].settings for position in finished]

@@ -18,14 +18,13 @@ from typing import Any
 
 import numpy as np
 
-from backtest import csv_tables as tables
 from backtest.engine.costs import parts_in_use
 from backtest.engine.ledger import Ledger
 from backtest.engine.remarks import remarks_on, window_notices
 from backtest.errors import BacktestError
 from backtest.results.atomic import patiently
-from backtest.results.data import LazyTables
-from backtest.results.folder import TO_CSV
+from backtest.results.data import STRATEGY_TABLES, LazyTables
+from backtest.results.folder import table_from_csv, table_to_csv
 from backtest.sweeps.cache_keys import Stamps, unchanged
 from data_loaders.common.notices import Notice, Notices
 from reports.measures.metrics import concentration
@@ -76,9 +75,8 @@ def packed(ledger: Ledger) -> bytes:
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr("facts.json", json.dumps(facts, default=_notice_as_data))
         archive.writestr("series", series.tobytes())
-        for kind, to_csv in TO_CSV.items():
-            if kind != "costs" or facts["has_costs"]:
-                archive.writestr(f"{kind}.csv", to_csv(getattr(ledger, kind)()))
+        for kind in STRATEGY_TABLES:
+            archive.writestr(f"{kind}.csv", table_to_csv(kind, getattr(ledger, kind)()))
     return file.getvalue()
 
 
@@ -147,12 +145,11 @@ class Store:
 
 
 class StoredTables(LazyTables):
-    """The weights, diagnostics or costs of cells, left on disk until one is asked for."""
+    """One kind of table of each cell, left on disk until it is asked for."""
 
     def __init__(self, store: Store, keys: Mapping[str, str], kind: str, date_unit: str) -> None:
         def csv(label: str) -> bytes:
             return store.read(keys[label], f"{kind}.csv")[0]
 
-        parse = tables.mixed_from_csv if kind == "diagnostics" else tables.numbers_from_csv
-        super().__init__(keys, lambda label: parse(csv(label), date_unit))
+        super().__init__(keys, lambda label: table_from_csv(kind, csv(label), date_unit))
         self.csv = csv  # a run folder takes the table as it is stored
