@@ -40,7 +40,13 @@ class Config:
     overwrite: bool
     report: tuple[str, ...] | None  # None leaves the formats to the command
     extra: Mapping[str, Any]  # the keys of one command alone, such as a sweep's grid
+    base: Path  # where the files of the config are relative to
     repeats: Path | None  # the saved run that the config came from
+
+    def extra_file(self, key: str) -> Any:
+        """The value of a command's own key, where text names a file beside the config."""
+        value = self.extra.get(key)
+        return self.base / Path(value).expanduser() if isinstance(value, str) else value
 
     def with_data(self, sources: Collection[str]) -> Config:
         """The config with the data that a command names in its own way."""
@@ -75,6 +81,7 @@ def make_config(
         overwrite=values.get("overwrite", False),
         report=report_formats(values["report"]) if "report" in values else None,
         extra={key: values[key] for key in extra_keys if key in values},
+        base=base,
         repeats=repeats,
     )
 

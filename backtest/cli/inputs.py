@@ -1,5 +1,6 @@
 """The data and the strategies that a config names."""
 
+import contextlib
 import logging
 import re
 from collections.abc import Collection, Mapping
@@ -56,6 +57,15 @@ def saved_labels(config: Config) -> list[str]:
         return []
     saved = read_record(config.repeats)["config"]["strategies"]
     return [strategy["label"] for strategy in saved if "label" in strategy]
+
+
+def strategy_labels(config: Config) -> list[str]:
+    """The labels that a benchmark may name, for a command that does not run those strategies."""
+    labels = saved_labels(config)
+    if config.settings.benchmark and not labels:
+        with contextlib.suppress(StrategyError):
+            labels = list(specs_of(config))
+    return labels
 
 
 def dataset_of(config: Config, labels: Collection[str] = ()) -> data_loaders.Dataset:

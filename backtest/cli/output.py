@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from backtest.cli.config import REPORT_FORMATS, Config
+from backtest.cli.config import REPORT_FORMATS, Config, report_formats
 from backtest.cli.terminal import quoted, show
 from backtest.errors import BacktestError, FolderTaken, SavedBeside
 from backtest.results.atomic import check_target
@@ -70,6 +70,13 @@ def formats_of(config: Config) -> tuple[str, ...]:
         return config.report
     is_demo = [source.partition(":")[0] for source in config.data] == ["demo"]
     return ("html", "pdf") if is_demo else ("html",)
+
+
+def formats_asked(report: str | None, out: Path | None, default: str) -> tuple[str, ...]:
+    """The reports that --report names, or else the suffix of --out."""
+    if out and not report:
+        report = format_of(out) or "html"
+    return report_formats(report or default)
 
 
 def report_files(out: Path, formats: Sequence[str], stem: str = "report") -> dict[str, Path]:

@@ -1,6 +1,5 @@
 """The `check` command."""
 
-import contextlib
 import dataclasses
 from typing import Annotated
 
@@ -10,7 +9,6 @@ from backtest.cli.config import READ_KEYS, Config
 from backtest.cli.options import with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
 from backtest.settings import OPTIONS
-from strategies.errors import StrategyError
 
 _SHARED = {"config_file", *READ_KEYS, *(name for name in OPTIONS if OPTIONS[name].for_check)}
 
@@ -30,28 +28,17 @@ def check(
 ) -> None:
     """Test a strategy for invalid weights, look-ahead and other faults; exit 1 if it has one."""
     from backtest.checking.check import examine
-    from backtest.cli.inputs import dataset_of
+    from backtest.cli.inputs import dataset_of, strategy_labels
     from strategies.plugins.spec import Spec
 
     data = tuple(sources or config.data or ["demo"])
     with prints_on_stderr():
         strategy = Spec.parse(spec)
         settings = config.settings
-        if settings.benchmark in _labels(config):  # no strategy sees another's returns
+        if settings.benchmark in strategy_labels(config):  # no strategy sees another's returns
             settings = dataclasses.replace(settings, benchmark=None)
         dataset = dataset_of(dataclasses.replace(config, data=data, settings=settings))
         report = examine(strategy, dataset, settings, decisions, max_seconds)
     show(repr(report))
     if report.failed:
         raise typer.Exit(1)
-
-
-def _labels(config: Config) -> list[str]:
-    """Those of a config's strategies, of which the benchmark may be one."""
-    from backtest.cli.inputs import saved_labels, specs_of
-
-    labels = saved_labels(config)
-    if config.settings.benchmark and not labels:
-        with contextlib.suppress(StrategyError):  # they are not what is being checked
-            labels = list(specs_of(config))
-    return labels

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from backtest.cli import output
-from backtest.cli.config import Config, report_formats
+from backtest.cli.config import Config
 from backtest.cli.options import with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
 from backtest.errors import BacktestError
@@ -56,7 +56,7 @@ def report(
     ] = None,
 ) -> None:
     """Write the report of a saved run, without solving again."""
-    chosen = report_formats(formats or (out and output.format_of(out)) or "html")
+    chosen = output.formats_asked(formats, out, default="html")
     from backtest.api.run import load
 
     result = load(folder)
