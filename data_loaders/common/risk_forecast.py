@@ -34,7 +34,8 @@ class Path(NamedTuple):
     """The forecasts for consecutive rows."""
 
     measures: np.ndarray  # a row a date, and a column for each of `MEASURES`; NaN is blank
-    errors: np.ndarray  # the whole record, oldest first
+    moves: np.ndarray  # what was earned on each date, less any drift that was counted on
+    errors: np.ndarray  # of the rows before the first date, and then of each; NaN is none
 
 
 def forecast(
@@ -66,26 +67,23 @@ def errors_of(returns: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def held_path(
-    returns: np.ndarray, weights: np.ndarray, cash_returns: np.ndarray, periods_per_year: float
+    returns: np.ndarray, weights: np.ndarray, earned: np.ndarray, periods_per_year: float
 ) -> Path:
     """The forecasts for the last rows of the returns, of which each has its row of weights.
 
-    ``cash_returns`` is what cash was expected to earn on each of those rows.
+    ``earned`` is what the assets held then earned. Both it and the forecasts leave out cash.
     """
     first, dates = len(returns) - len(weights), len(weights)
-    drift, scale, earned = np.empty((3, dates))
+    drift, scale = np.empty((2, dates))
     seed = np.empty(0)
     for start in range(0, dates, _BLOCK):
         block = slice(start, min(start + _BLOCK, dates))
-        rows = returns[max(first + start - LOOKBACK, 0) : first + block.stop]
-        replayed = _own_rows(portfolio_returns(rows, weights[block]))
-        past, earned[block] = replayed[:, :-1], replayed[:, -1]
+        rows = returns[max(first + start - LOOKBACK, 0) : first + block.stop - 1]
+        past = _lookbacks(portfolio_returns(rows, weights[block]))
         drift[block], scale[block] = _drift_and_scale(past)
         if not len(seed) and (scale[block] > 0).any():
             seed = _first_errors(past[np.argmax(scale[block] > 0)])
-    errors = _standardised(earned - drift, scale)
-    drift += (1 - weights.sum(axis=1)) * cash_returns
-    return _path(drift, scale, seed, errors, periods_per_year)
+    return _path(drift, scale, seed, earned, periods_per_year)
 
 
 def constant_path(
@@ -101,8 +99,35 @@ def constant_path(
     windows = sliding_window_view(past, lookback)
     blocks = np.array_split(windows, math.ceil(len(windows) / _BLOCK))
     drift, scale = np.hstack([_drift_and_scale(block) for block in blocks])
-    errors = _standardised(np.append(past[lookback:], np.nan) - drift, scale)
-    return _path(drift, scale, _first_errors(past[:lookback]), errors, periods_per_year, dates)
+    earned = np.append(past[lookback:], np.nan)
+    return _path(drift, scale, _first_errors(past[:lookback]), earned, periods_per_year, dates)
+
+
+def contributions(
+    returns: np.ndarray, weights: np.ndarray, path: Path, lookback: int
+) -> np.ndarray:
+    """A row an asset: its parts of the last volatility and CVaR of a `constant_path`.
+
+    The first is its weight times the slope of the scale. The second is its part of the worst
+    errors, so an asset that falls with the rest on bad days has more of it.
+    """
+    parts = np.nan_to_num(returns) * weights / known_share(returns, weights)[:, None]
+    parts = parts[np.argmax(~np.isnan(parts[:, 0])) :]
+    drift, moves = _moves(parts[-lookback:].sum(axis=1))
+    drifts = parts[-lookback:].mean(axis=0) * (drift != 0)
+    slopes = (_row_weights(moves, np.ones(len(moves))) * moves) @ (parts[-lookback:] - drifts)
+    volatility, _, _, cvar, _ = path.measures[-1]
+    if volatility == 0:
+        return np.column_stack([np.zeros(len(weights)), -drifts])
+    rows = np.flatnonzero(~np.isnan(path.errors))[-MEMORY:]
+    worst = rows[np.argsort(path.errors[rows])[: math.ceil(len(rows) / 20)]]
+    tail = parts[worst] - drifts
+    totals = tail.sum(axis=1)
+    losses = path.errors[worst] / np.where(totals, totals, np.inf) @ tail
+    if not losses.sum() < 0:  # even the worst rows lost nothing
+        losses = slopes
+    of_cvar = (cvar + drift) * losses / losses.sum() - drifts
+    return np.column_stack([volatility * slopes / slopes.sum(), of_cvar])
 
 
 def portfolio_returns(returns: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -124,12 +149,12 @@ def known_share(returns: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.where(unknown > MOST_UNKNOWN + _ROUNDING, np.nan, 1 - unknown)
 
 
-def _own_rows(replayed: np.ndarray) -> np.ndarray:
-    """For the weights of each of the last dates, their returns over the lookback and that date."""
+def _lookbacks(replayed: np.ndarray) -> np.ndarray:
+    """Of what consecutive dates' weights earned up to the last date, the rows before each's own."""
     dates, rows = replayed.shape
-    padded = np.pad(replayed, ((0, 0), (LOOKBACK + dates - rows, 0)), constant_values=np.nan)
+    padded = np.pad(replayed, ((0, 0), (LOOKBACK + dates - 1 - rows, 0)), constant_values=np.nan)
     each = np.arange(dates)
-    return sliding_window_view(padded, LOOKBACK + 1, axis=1)[each, each]
+    return sliding_window_view(padded, LOOKBACK, axis=1)[each, each]
 
 
 def _moves(past: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -186,19 +211,19 @@ def _path(
     drift: np.ndarray,
     scale: np.ndarray,
     seed: np.ndarray,
-    errors: np.ndarray,
+    earned: np.ndarray,
     periods_per_year: float,
     dates: int | None = None,
 ) -> Path:
     """Give each date the errors that were made before it."""
-    record = np.concatenate([seed, errors])
-    is_made = ~np.isnan(record)
+    errors = np.concatenate([seed, _standardised(earned - drift, scale)])
+    is_made = ~np.isnan(errors)
     counts = (np.cumsum(is_made) - is_made)[len(seed) :]
-    record = record[is_made]
+    record = errors[is_made]
     wanted = np.arange(len(scale))[-dates if dates else 0 :]
     blocks = np.array_split(wanted, max(math.ceil(len(wanted) / _BLOCK), 1))
     parts = [_measures(drift[b], scale[b], record, counts[b], periods_per_year) for b in blocks]
-    return Path(np.vstack(parts), record)
+    return Path(np.vstack(parts), earned - drift, errors)
 
 
 def _measures(
