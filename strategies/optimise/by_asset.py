@@ -1,4 +1,4 @@
-"""Tables by asset name, laid out in the order of a window's columns."""
+"""Tables by asset name and signals, laid out in the order of a window's columns."""
 
 import logging
 from collections.abc import Iterable, Mapping
@@ -7,45 +7,95 @@ from typing import Any
 import numpy as np
 
 from data_loaders.common.names import OTHERS, UNKNOWN, did_you_mean_asset, resolve
-from data_loaders.common.notices import note, tell
-from data_loaders.common.words import comma_list
+from data_loaders.common.notices import Level, Notice, tell
+from data_loaders.common.words import day, listed
+from strategies.errors import StrategyError
 from strategies.window import Window
 
 log = logging.getLogger("strategies")
 
 
 class AssetTables:
-    """Reads one strategy's tables, and warns once of each name that has not been on offer.
-
-    Such a name is no error, since the asset may list later.
-    """
+    """Reads one strategy's tables. It says once for each which names fail to match the data's."""
 
     def __init__(self) -> None:
-        self._offered = {OTHERS}
-        self._warned: dict[str, set[str]] = {}  # by key
+        self._told: set[str] = set()
 
     def in_column_order(
-        self, key: str, given: float | Mapping[str, float] | None, default: float, window: Window
+        self,
+        key: str,
+        given: float | Mapping[str, float] | str | None,
+        default: float,
+        window: Window,
+        effect: str = "",
+        strangers: Level = "caution",
     ) -> np.ndarray:
-        """One number for every asset, or those of a table in which "*" stands for the others."""
+        """One number for every asset; a table, where "*" stands for the others; or a signal's name.
+
+        An asset that is left out gets `default`, and a caution that says its `effect`. `strangers`
+        is how to tell of names that are no asset's.
+        """
+        effect = effect or f"a value of {default:g} is used"
+        if isinstance(given, str):
+            values = latest_of_signal(key, given, window)
+            self._tell_of_blanks(key, given, np.isnan(values), effect, window)
+            return np.where(np.isnan(values), default, values)
         if not isinstance(given, Mapping):
             return np.full(len(window.assets), default if given is None else given, dtype=float)
-        table = respelt(given, window)
-        assets = names_of(window)
-        self._offered.update(assets)
-        self._warn_of_absent(key, table.keys() - self._offered, window)
+        table, assets, every = respelt(given, window), names_of(window), all_names(window)
+        if unknown := sorted(table.keys() - {*every, OTHERS}):
+            hint = did_you_mean_asset(unknown[0], every) or " Correct the name, or take it out."
+            text = f"{key} names {listed(map(repr, unknown))}, which the data lack.{hint}"
+            self.tell_once(f"{key} unknown", Notice(text, strangers))
+        if OTHERS not in table and not table.keys() >= set(assets):
+            absent = listed(repr(asset) for asset in every if asset not in table)
+            text = (
+                f"{key} leaves out {absent}, so {effect}. Give each a value, or give all the "
+                f"others one with the name {OTHERS}, as in {OTHERS}=0."
+            )
+            self.tell_once(f"{key} absent", Notice(text, "caution"))
         others = table.get(OTHERS, default)
         return np.array([table.get(asset, others) for asset in assets], dtype=float)
 
-    def _warn_of_absent(self, key: str, absent: set[str], window: Window) -> None:
-        warned = self._warned.setdefault(key, set())
-        if new := sorted(absent - warned):
-            warned.update(new)
+    def tell_once(self, subject: str, notice: Notice) -> None:
+        """Give a notice, unless there has been one on this subject."""
+        if subject not in self._told:
+            self._told.add(subject)
+            tell(log, notice)
+
+    def _tell_of_blanks(
+        self, key: str, signal: str, blank: np.ndarray, effect: str, window: Window
+    ) -> None:
+        """A caution on the first date, and an event for each asset when it first has no value."""
+        names = [str(asset) for asset in window.assets[blank]] if blank.any() else []
+        if new := [name for name in names if f"{key} of {name}" not in self._told]:
+            self._told.update(f"{key} of {name}" for name in new)
+            for name in new:
+                window.log_event("no-signal", f"{key} has no value, so {effect}.", name)
             text = (
-                f"{key} names {comma_list(map(repr, new), 5)}, not among the eligible assets on "
-                f"{window.date.date()}.{did_you_mean_asset(new[0], window.assets)}"
+                f"The signal {signal!r}, which is {key}, has no value for {listed(map(repr, new))} "
+                f"on {day(window.date)}, so {effect}. The events name any later ones. Fill the "
+                "signal's blanks, or start later with --trade-from."
             )
-            tell(log, note(text))
+            self.tell_once(f"{key} absent", Notice(text, "caution"))
+
+
+def latest_of_signal(key: str, name: str, window: Window) -> np.ndarray:
+    """Each asset's value at the last close, NaN if it has none. `key` is what takes the signal."""
+    signal = window.signals[name]
+    if not signal.columns.equals(window.assets):
+        raise StrategyError(
+            f"{key} needs a signal with a column for each asset, such as "
+            f"{window.assets[0]!r}, but {name!r} names none of them."
+        )
+    return signal.to_numpy()[-1]
+
+
+def signal_as_table(name: str, window: Window) -> dict[str, float]:
+    """The latest values that there are of a signal by asset, also for assets not on offer."""
+    values = window._context.signal(name)[0][window._cut.rows][-1].tolist()
+    pairs = zip(all_names(window), values, strict=False)
+    return {asset: x for asset, x in pairs if not np.isnan(x)}
 
 
 def spelt(names: Iterable[object], window: Window) -> list[str]:
@@ -54,7 +104,7 @@ def spelt(names: Iterable[object], window: Window) -> list[str]:
     Assets that are not on offer count too, so that their names never pass to lookalikes.
     """
     texts = [str(name) for name in names]
-    assets = list(dict.fromkeys([*map(str, window._context.assets.tolist()), *window.frozen]))
+    assets = all_names(window)
     if {*assets, OTHERS}.issuperset(texts):
         return texts
     places = resolve(texts, assets).positions
@@ -69,3 +119,8 @@ def respelt(table: Mapping[str, Any], window: Window) -> dict[str, Any]:
 def names_of(window: Window) -> list[str]:
     """The assets' names as text, which is how a table has them."""
     return list(map(str, window.assets.tolist()))
+
+
+def all_names(window: Window) -> list[str]:
+    """The names of all the data's assets, whether they are on offer or not."""
+    return list(dict.fromkeys([*map(str, window._context.assets.tolist()), *window.frozen]))

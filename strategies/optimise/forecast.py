@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.common.names import did_you_mean_asset, resolve
-from data_loaders.common.notices import note, tell
+from data_loaders.common.notices import caution, tell
 from solvers import Scenarios
 from solvers.validation import finite_number, positive_number, require_finite
 from strategies.errors import StrategyError
@@ -23,6 +23,8 @@ from strategies.optimise.keys import is_given
 from strategies.parameters.files import NAMES_FILE
 from strategies.window import Window
 
+MOST_SCENARIOS = 10_000_000
+MOST_RETURNS = 500_000_000  # in the scenarios of one decision: 4 GB
 _RETURNED = "The function given as scenarios returned"
 
 log = logging.getLogger("strategies")
@@ -41,6 +43,9 @@ class Means:
         "returns a row: {Oil=0.0004}, a file of them, or a signal's name",
         NAMES_FILE,
     ] = None
+    information_coefficient: Annotated[
+        float | None, "expected_returns is a score, which has this correlation with returns"
+    ] = None
 
     def __post_init__(self) -> None:
         if self.mean_shrinkage is not None and not 0 <= self.mean_shrinkage <= 1:
@@ -50,8 +55,14 @@ class Means:
         if self.mean_target not in (None, "common"):
             finite_number("mean_target", self.mean_target)
         self._expected = None
+        skill = self.information_coefficient
         if self.expected_returns is not None:
-            self._expected = ExpectedReturns(self.expected_returns)
+            self._expected = ExpectedReturns(self.expected_returns, are_scores=skill is not None)
+        if skill is not None and (self._expected is None or not -1 <= skill <= 1):
+            raise StrategyError(
+                "information_coefficient is a correlation, such as 0.03, and needs a score as "
+                "expected_returns, such as the name of a signal."
+            )
         self.are_unchanged = not self.mean_shrinkage and self._expected is None
 
     def in_place_of(
@@ -67,6 +78,9 @@ class Means:
             means = (1 - share) * means + share * target
         if self._expected is not None:
             expected = self._expected.of(window)
+            if self.information_coefficient is not None:
+                deviation = deviations(table, probabilities)[: len(expected)]
+                expected = self.information_coefficient * deviation * _standardised(expected)
             known = np.flatnonzero(~np.isnan(expected))
             means = means.copy()
             means[known] = expected[known]
@@ -144,6 +158,14 @@ def deviations(returns: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     return np.sqrt(probabilities @ np.square(centred, out=centred))
 
 
+def _standardised(scores: np.ndarray) -> np.ndarray:
+    """Scores with a mean of 0 and a deviation of 1 across the assets. A missing one gets 0."""
+    known = scores[~np.isnan(scores)]
+    if not len(known) or np.ptp(known) <= 1e-12 * np.abs(known).max():
+        return np.zeros(len(scores))
+    return np.nan_to_num((scores - known.mean()) / known.std())
+
+
 @functools.lru_cache(maxsize=8)
 def _decaying_probabilities(rows: int, half_life: float | None) -> np.ndarray:
     """Read-only probabilities that halve every `half_life` rows back, or equal ones for None."""
@@ -199,7 +221,13 @@ def _from_function(function: Callable[[Window], Any], window: Window, relative: 
     A bare array or DataFrame stands for equally likely scenarios, in which cash earns its latest
     return.
     """
-    given = function(window)
+    try:
+        given = function(window)
+    except MemoryError as error:
+        raise StrategyError(
+            f"The function given as scenarios ran out of memory. {error} Draw fewer scenarios."
+        ) from error
+    _refuse_too_many(getattr(given, "R", given))
     if isinstance(given, np.ndarray | pd.DataFrame):
         given = Scenarios(given, cash_return=_cash_return(window))
     if not isinstance(given, Scenarios):
@@ -218,6 +246,16 @@ def _from_function(function: Callable[[Window], Any], window: Window, relative: 
     if not np.isfinite(given.R.sum()):  # the sum needs no copy of a large matrix
         require_finite("the scenarios", given.R)
     return _in_column_order(given, window.assets)
+
+
+def _refuse_too_many(returns: Any) -> None:
+    """Before anything is copied: the matrix may be a view that takes no memory yet."""
+    shape = getattr(returns, "shape", ())
+    if len(shape) == 2 and (shape[0] > MOST_SCENARIOS or shape[0] * shape[1] > MOST_RETURNS):
+        raise StrategyError(
+            f"{_RETURNED} {shape[0]:,} scenarios of {shape[1]:,} assets. The most are "
+            f"{MOST_SCENARIOS:,} scenarios, and {MOST_RETURNS:,} numbers in all. Draw fewer."
+        )
 
 
 def _in_column_order(given: Scenarios, assets: pd.Index) -> Scenarios:
@@ -243,36 +281,28 @@ def _in_column_order(given: Scenarios, assets: pd.Index) -> Scenarios:
 class ExpectedReturns:
     """A user's own expected returns: a table by asset, a file of one, or the name of a signal."""
 
-    def __init__(self, source: Mapping[str, float] | Path | str) -> None:
+    def __init__(self, source: Mapping[str, float] | Path | str, are_scores: bool) -> None:
         if isinstance(source, Path) and str(source) == source.stem:  # a spec reads a word as a path
             source = source.stem
         self._source = source if isinstance(source, str) else _numbers_by_asset(source)
         self._tables = AssetTables()
         self._assets: pd.Index | None = None
-        self._are_units_checked = False
+        self._are_units_checked = are_scores
+        self._effect = (
+            "the mean there is 0" if are_scores else "the window's own mean is used there"
+        )
 
     def of(self, window: Window) -> np.ndarray:
         """In column order, with NaN for an asset that has none."""
-        if isinstance(self._source, str):
-            self._values = _latest_of_signal(self._source, window)
-        elif window.assets is not self._assets:
-            key = "expected_returns"
-            self._values = self._tables.in_column_order(key, self._source, np.nan, window)
+        if isinstance(self._source, str) or window.assets is not self._assets:
+            self._values = self._tables.in_column_order(
+                "expected_returns", self._source, np.nan, window, self._effect, strangers="note"
+            )
             self._assets = window.assets
         if not self._are_units_checked and np.nan_to_num(self._values).any():
             self._are_units_checked = True
             _warn_of_units(self._values, window)
         return self._values
-
-
-def _latest_of_signal(name: str, window: Window) -> np.ndarray:
-    signal = window.signals[name]
-    if not signal.columns.equals(window.assets):
-        raise StrategyError(
-            "expected_returns needs a signal with a column for each asset, such as "
-            f"{window.assets[0]!r}, but {name!r} names none of them."
-        )
-    return signal.to_numpy()[-1]
 
 
 def _numbers_by_asset(source: Mapping[str, float] | Path) -> dict[str, float]:
@@ -295,7 +325,8 @@ def _warn_of_units(expected: np.ndarray, window: Window) -> None:
         detail = (
             f"expected_returns is typically {size:.3g}, more than the assets' deviation of "
             f"{deviation:.3g} a row. It must be a decimal return for one row: divide an annual one "
-            f"by {window.periods_per_year:g}, and a percentage by 100."
+            f"by {window.periods_per_year:g}, and a percentage by 100. For a score, add "
+            "information_coefficient=0.03."
         )
-        tell(log, note(detail))
+        tell(log, caution(detail))
         window.log_event("expected-returns-large", detail)

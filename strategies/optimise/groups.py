@@ -1,42 +1,42 @@
 """Limits on totals of weights: groups, sectors and linear limits, by asset name."""
 
 import math
-import re
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Mapping, Set
 from numbers import Real
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.names import OTHERS, did_you_mean_asset
+from data_loaders.common.names import OTHERS
+from data_loaders.common.notices import note
 from data_loaders.common.words import did_you_mean, listed
 from solvers import LinearLimit
 from strategies.errors import StrategyError
-from strategies.optimise.by_asset import AssetTables, names_of, respelt, spelt
+from strategies.optimise.by_asset import AssetTables, names_of, respelt, signal_as_table, spelt
+from strategies.optimise.sectors import Sectors
 from strategies.window import Window
 
 Tables = Mapping[str, Mapping[str, Any]] | None
-Pairs = Iterable[tuple[str, str]]
 
-# A column whose heading has an earlier word is preferred.
-_HEADINGS = ("sector", "sektor", "secteur", "industry", "行业", "group", "class", "category")
-_BLANKS = ("", "-", "#N/A", "N/A", "nan")  # but not NA, which is North America
-_YES = {"1", "1.0", "true"}
-_NO = {"", "0", "0.0", "false"}
+NOT_HELD = "nothing is held there"  # for want of a signal's value
 
 
 class Rule(NamedTuple):
     """A checked group or limit."""
 
-    coefficients: dict[str, float]  # empty for a sector, whose assets come from `sectors`
+    coefficients: dict[str, float] | str  # a signal's name; or empty, for a sector
     least: float | None
     most: float | None
 
-    def ends_beside(self, frozen: Mapping[str, float]) -> tuple[float | None, float | None]:
+    def ends_beside(
+        self, frozen: Mapping[str, float], window: Window
+    ) -> tuple[float | None, float | None]:
         """What holdings that cannot be sold leave of the range. They never rule out 0."""
-        table, least, most = self
+        given, least, most = self
+        if not frozen:
+            return least, most
+        table = signal_as_table(given, window) if isinstance(given, str) else respelt(given, window)
         used = sum(held * table.get(name, table.get(OTHERS, 0.0)) for name, held in frozen.items())
         if least is not None:
             least = min(least - used, max(least, 0.0))
@@ -53,16 +53,21 @@ class Groups:
     """
 
     def __init__(self, groups: Tables, sectors: Any, limits: Tables) -> None:
-        self._sectors = {} if sectors is None else sectors_by_asset(sectors)
+        self._sectors = None if sectors is None else Sectors(sectors)
         self._sector_of: dict[str, str] = {}  # of each asset that has been on offer
         self.groups = {name: self._group(name, table) for name, table in (groups or {}).items()}
         self.limits = {name: _limit(name, table) for name, table in (limits or {}).items()}
+        has_signal = any(isinstance(rule.coefficients, str) for rule in self.limits.values())
+        self.vary = has_signal or bool(self._sectors and self._sectors.is_dated)
 
     def linear_limits(
         self, window: Window, tables: AssetTables, frozen: Mapping[str, float]
-    ) -> tuple[LinearLimit, ...]:
-        """The groups and limits for the window's assets. The run is told who is in each group."""
-        members = self._assets_by_sector(window)
+    ) -> tuple[tuple[LinearLimit, ...], np.ndarray]:
+        """The groups and limits for the window's assets, and the assets that a signal leaves out.
+
+        The run is told who is in each group.
+        """
+        members = self._assets_by_sector(window, tables)
         for name, rule in self.groups.items():
             if rule.coefficients:
                 members[name] = spelt(rule.coefficients, window)
@@ -76,31 +81,31 @@ class Groups:
         rules = {}
         for name, rule in named.items():
             ones = dict.fromkeys(members.get(name, ()), 1.0)
-            rules[f"groups.{name}"] = rule._replace(coefficients=ones)
-        for name, rule in self.limits.items():
-            rules[f"limits.{name}"] = rule._replace(coefficients=respelt(rule.coefficients, window))
+            rules[f"groups.{name}"] = rule._replace(coefficients=ones | {OTHERS: 0.0})
+        rules |= {f"limits.{name}": rule for name, rule in self.limits.items()}
 
         found = []
+        is_unknown = np.zeros(len(window.assets), dtype=bool)
         for place, rule in rules.items():
-            coefficients = tables.in_column_order(place, rule.coefficients, 0.0, window)
-            least, most = rule.ends_beside(frozen)
-            found.append(LinearLimit(coefficients, lower=least, upper=most, name=place))
-        return tuple(found)
+            if isinstance(rule.coefficients, str):
+                row = tables.in_column_order(place, rule.coefficients, np.nan, window, NOT_HELD)
+                is_unknown |= np.isnan(row)
+            else:
+                effect = "the limit counts no position there"
+                row = tables.in_column_order(place, rule.coefficients, 0.0, window, effect)
+            least, most = rule.ends_beside(frozen, window)
+            found.append(LinearLimit(np.nan_to_num(row), lower=least, upper=most, name=place))
+        return tuple(found), is_unknown
 
-    def _assets_by_sector(self, window: Window) -> dict[str, list[str]]:
+    def _assets_by_sector(self, window: Window, tables: AssetTables) -> dict[str, list[str]]:
         """Each sector's assets. One that is no longer on offer stays, for the run's record."""
-        if not self._sectors:
+        if self._sectors is None:
             return {}
-        if new := [asset for asset in names_of(window) if asset not in self._sector_of]:
-            sectors = respelt(self._sectors, window)
-            absent = [name for name in new if name not in sectors]
-            if absent and OTHERS not in sectors:
-                raise StrategyError(
-                    f"sectors has no sector for {listed(map(repr, absent))}, which would escape "
-                    f"the sectors' limits.{did_you_mean_asset(absent[0], self._sectors)} Give each "
-                    f"one, or add an asset named {OTHERS} with the sector of all the others."
-                )
-            self._sector_of |= {asset: sectors.get(asset) or sectors[OTHERS] for asset in new}
+        now = dict(zip(names_of(window), self._sectors.of(window), strict=True))
+        if any(self._sector_of.get(asset, sector) != sector for asset, sector in now.items()):
+            text = "Assets changed sector. The report counts each under its last, on all dates."
+            tables.tell_once("moved", note(text))
+        self._sector_of |= now
         found: dict[str, list[str]] = {}
         for asset, sector in self._sector_of.items():
             found.setdefault(sector, []).append(asset)
@@ -108,7 +113,7 @@ class Groups:
 
     def _group(self, name: str, table: Any) -> Rule:
         place = f"groups.{name}"
-        known = sorted(set(self._sectors.values()))
+        known = self._sectors.names if self._sectors else []
         ends = _ends(place, table, "assets")
         if "assets" in table:
             if name in known or (known and name == OTHERS):
@@ -134,9 +139,19 @@ def _limit(name: str, table: Any) -> Rule:
     place = f"limits.{name}"
     ends = _ends(place, table, "coefficients")
     given = table.get("coefficients")
+    if isinstance(given, str) and given.strip():
+        return Rule(given, *ends)
     entries = list(given.items()) if isinstance(given, Mapping | pd.Series) else []
-    if not entries or not all(_is_number(value) for _, value in entries):
-        raise StrategyError(f"{place} needs numbers by asset, as in coefficients = {{Oil = 1.2}}.")
+    if not entries:
+        raise StrategyError(
+            f"{place} needs numbers by asset, as in coefficients = {{Oil = 1.2}}, or the name of "
+            "a signal."
+        )
+    if faulty := [str(asset) for asset, value in entries if not _is_number(value)]:
+        raise StrategyError(
+            f"{place} needs numbers by asset, and has none for {listed(map(repr, faulty))}. Give "
+            "each its coefficient: without one it would escape the limit."
+        )
     return Rule({str(asset): value for asset, value in entries}, *ends)
 
 
@@ -174,92 +189,3 @@ def _members(place: str, names: Any) -> dict[str, float]:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def sectors_by_asset(source: Mapping[str, Any] | pd.DataFrame | Path) -> dict[str, str]:
-    """Assets with a blank sector are left out. A mapping may also list each sector's assets."""
-    if isinstance(source, Mapping):
-        pairs = _from_mapping(source)
-    elif isinstance(source, Path):
-        pairs = _from_columns(*_of_file(source))
-    else:
-        pairs = _from_columns(*_of_frame(source))
-    found: dict[str, str] = {}
-    spellings: dict[str, str] = {}
-    for asset, text in pairs:
-        sector = re.sub(r"^(\d+)\.0$", r"\1", text)  # a code that was once read as a number
-        if not asset or sector in _BLANKS:
-            continue
-        if found.setdefault(asset, sector) != sector:
-            raise StrategyError(
-                f"sectors puts {asset!r} in both {found[asset]!r} and {sector!r}. Keep one. For "
-                "groups that overlap, list the assets in groups."
-            )
-        other = spellings.setdefault(sector.casefold(), sector)
-        if other != sector:
-            raise StrategyError(f"sectors has both {other!r} and {sector!r}. Spell them alike.")
-    if not found:
-        raise StrategyError("sectors names no sector. Give it a row an asset, as in AAPL,Tech.")
-    return found
-
-
-def as_saved(source: Any) -> Any:
-    """A DataFrame as a table by asset, which a saved run can keep."""
-    return sectors_by_asset(source) if isinstance(source, pd.DataFrame) else source
-
-
-def _from_mapping(table: Mapping[str, Any]) -> Pairs:
-    for name, entry in table.items():
-        if isinstance(entry, list):
-            yield from ((_text(asset), _text(name)) for asset in entry)
-        else:
-            yield _text(name), _text(entry)
-
-
-def _of_file(path: Path) -> tuple[list[str], list[list[str]]]:
-    from data_loaders.files.undated import undated_table
-
-    table = undated_table(path)
-    return table.labels, [table.texts(column) for column in range(table.width)]
-
-
-def _of_frame(frame: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
-    if frame.shape[1] == 1 or frame.index.name or frame.index.dtype.kind != "i":
-        frame = frame.reset_index(allow_duplicates=True)
-    return list(map(str, frame)), [list(map(_text, cells)) for _, cells in frame.items()]
-
-
-def _text(cell: Any) -> str:
-    return "" if pd.isna(cell) else str(cell).strip()
-
-
-def _from_columns(labels: list[str], columns: list[list[str]]) -> Pairs:
-    """Each asset and its sector, in whichever of the layouts of docs/mandates.md the table has."""
-    from data_loaders.files import vocabulary
-
-    keys = [vocabulary.key(label) for label in labels]
-    headed = [at for at, key in enumerate(keys) if key in vocabulary.ASSETS]
-    sector = next((at for word in _HEADINGS for at, key in enumerate(keys) if word in key), None)
-    names = min(headed, key=lambda at: vocabulary.ASSETS[keys[at]], default=int(sector == 0))
-    others = [at for at in range(len(keys)) if at != names and any(columns[at])]
-    if not headed and sector is None and len(others) > 1:
-        rows = [row for row in (labels, *zip(*columns, strict=True)) if any(row)]
-        if len(rows) == 2:  # a row of assets above a row of sectors
-            return zip(*rows, strict=True)
-    marks = {cell.casefold() for at in others for cell in columns[at]}
-    if len(others) > 1 and marks <= _YES | _NO:  # a column for each sector
-        return [
-            (asset, labels[at])
-            for at in others
-            for asset, mark in zip(columns[names], columns[at], strict=True)
-            if mark.casefold() in _YES
-        ]
-    if sector is None and len(others) == 1:
-        sector = others[0]
-    if sector is None or sector == names:
-        has = f"the columns {listed(map(repr, labels))}" if any(labels) else "no headings"
-        raise StrategyError(
-            f"sectors has {has}, so which to use is not clear. Give it a row an asset, with "
-            "columns that are headed asset and sector."
-        )
-    return zip(columns[names], columns[sector], strict=True)

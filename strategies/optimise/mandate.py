@@ -1,34 +1,30 @@
 """The mandate that every optimiser takes: its keys, and the limits that they give a decision."""
 
-import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-import pandas as pd
 
 import solvers
 from data_loaders.common.names import OTHERS
-from data_loaders.common.notices import Notices, note
+from data_loaders.common.notices import caution
 from solvers.problem.limits import DEFAULT_NODES, Limit
 from solvers.validation import non_negative_number
 from strategies.errors import StrategyError
-from strategies.optimise.by_asset import AssetTables
-from strategies.optimise.groups import Groups, Tables, as_saved
+from strategies.optimise.by_asset import AssetTables, all_names
+from strategies.optimise.groups import NOT_HELD, Groups, Tables
 from strategies.optimise.keys import DefaultNumber, is_default, is_given
 from strategies.optimise.problem import Limits
-from strategies.parameters.files import NAMES_FILE, SavedAs
+from strategies.optimise.sectors import SectorsKey
+from strategies.parameters.conversion import SignalName
 from strategies.window import Window
 
-Bound = float | Mapping[str, float] | None  # in a table by asset, "*" stands for the others
+Bound = float | Mapping[str, float] | SignalName | None  # in a table, "*" stands for the others
 
 ROUNDING = 1e-12
 LIKELY_GROSS = 20  # times wealth; more was probably meant in percent
-
-log = logging.getLogger("strategies")
 
 
 @dataclass(kw_only=True)
@@ -61,18 +57,13 @@ class Mandate:
     """What a portfolio may hold and trade. The default is fully invested and long only."""
 
     min_weight: Annotated[
-        Bound, "a number, or {Oil=0.1,*=0}; 0 if not given, unless max_gross implies shorts"
+        Bound, "a number, {Oil=0.1,*=0} or a signal; 0 if not given, but max_gross implies shorts"
     ] = None
-    max_weight: Annotated[Bound, "a number, or {Oil=0.3,*=0.1}"] = None
+    max_weight: Annotated[Bound, "a number, {Oil=0.3,*=0.1} or a signal's name"] = None
     groups: Annotated[
         Tables, "as in {fuel={assets=[Oil,Coal],max=0.2}}; with sectors, {*={max=0.3}}"
     ] = None
-    sectors: Annotated[
-        Mapping[str, str | int | list[str] | None] | pd.DataFrame | Path | None,
-        "each asset's sector: a file, {Oil=Energy}, or {Energy=[Oil,Coal]}",
-        NAMES_FILE,
-        SavedAs(as_saved),
-    ] = None
+    sectors: SectorsKey = None
     limits: Annotated[Tables, "as in {beta={coefficients={Oil=1.2,*=1},max=1.1}}"] = None
     budget: Annotated[
         float | tuple[float, float], "the sum of the weights, or [low,high]; the rest is cash"
@@ -90,27 +81,33 @@ class Mandate:
         for key in ("max_gross", "max_turnover"):
             if getattr(self, key) is not None:
                 non_negative_number(key, getattr(self, key))
+        # A gross limit that could not bind without short positions allows them.
+        has_shorts = self.max_gross is not None and (self.max_gross > high or low < 0)
+        self._default_min_weight = -math.inf if has_shorts else 0.0
+        self._check_budget()
+        totals = self.groups, self.limits, self.budget, self.max_gross, self.max_turnover
+        others = self.min_weight, self.max_weight, self.sectors, self.positions.limit
+        self.has_given_limit = any(map(is_given, totals + others))
+        self.counts_frozen = any(map(is_given, totals)) or self.positions.max_assets is not None
+        self._tables = AssetTables()
+        self._has_held = False
+        bounds = self.min_weight, self.max_weight
+        self.varies = self._groups.vary or any(isinstance(bound, str) for bound in bounds)
+
+    def _check_budget(self) -> None:
+        low, high = self._budget
         if self.max_gross is not None and self.max_gross < max(low, -high):
             raise StrategyError(
                 f"max_gross={self.max_gross:g} is too small for weights that sum to "
                 f"{_in_words(self._budget)}. It counts longs and shorts together, so 130/30 is "
                 "1.6. To hold the rest as cash, lower budget."
             )
-        # A gross limit that could not bind without short positions allows them.
-        has_shorts = self.max_gross is not None and (self.max_gross > high or low < 0)
-        self._default_min_weight = -math.inf if has_shorts else 0.0
-        if high <= 0 and min(_values(self.min_weight, self._default_min_weight)) >= 0:
+        is_long_only = min(_values(self.min_weight, self._default_min_weight)) >= 0
+        if high <= 0 and is_long_only and not isinstance(self.min_weight, str):
             raise StrategyError(
                 f"Weights that sum to {_in_words(self._budget)} need short positions. Give "
                 "max_gross, such as 2 for 100/100; and let min_weight be negative, or leave it out."
             )
-        totals = self.groups, self.limits, self.budget, self.max_gross, self.max_turnover
-        others = self.min_weight, self.max_weight, self.sectors, self.positions.limit
-        self.has_given_limit = any(map(is_given, totals + others))
-        self.counts_frozen = any(map(is_given, totals)) or self.positions.max_assets is not None
-        self._tables = AssetTables()
-        self._notices = Notices(log=log)
-        self._has_held = False
 
     def allows_all_cash(self) -> bool:
         """Whether a portfolio of nothing obeys every limit."""
@@ -125,13 +122,15 @@ class Mandate:
 
         With `may_give_way`, a default budget that the caps cannot fill is lowered to what they can.
         """
-        by_asset = self._tables.in_column_order
-        lower = by_asset("min_weight", self.min_weight, self._default_min_weight, window)
-        upper = by_asset("max_weight", self.max_weight, np.inf, window)
+        lower = self._bound("min_weight", self._default_min_weight, window)
+        upper = self._bound("max_weight", np.inf, window)
+        linear, is_unknown = self._groups.linear_limits(window, self._tables, frozen)
+        is_unknown |= np.isnan(lower) | np.isnan(upper)
+        lower[is_unknown] = upper[is_unknown] = 0.0  # which is sure to breach no cap
         if not (lower <= upper).all():
             asset = window.assets[(lower <= upper).argmin()]
             raise StrategyError(f"min_weight is above max_weight for {asset!r}.")
-        totals: tuple[Limit, ...] = self._groups.linear_limits(window, self._tables, frozen)
+        totals: tuple[Limit, ...] = linear
         if self.max_gross is not None:
             totals += (solvers.GrossLimit(max(self.max_gross - _gross(frozen), 0.0)),)
         low, high = (end - sum(frozen.values()) for end in self._budget)
@@ -139,9 +138,19 @@ class Mandate:
         if may_give_way and is_default(self.budget):
             limits = _with_reachable_budget(limits, upper)
         if not frozen:
-            _require_budget(limits.budget, lower, upper)
+            _require_budget(limits.budget, lower, upper, is_unknown)
         self._warn_of_percent(lower, upper)
         return limits._replace(positions=self.positions.beside(frozen))
+
+    def _bound(self, key: str, default: float, window: Window) -> np.ndarray:
+        """Each asset's `min_weight` or `max_weight`; NaN where a signal has none."""
+        given = getattr(self, key)
+        if isinstance(given, str):
+            return self._tables.in_column_order(key, given, np.nan, window, NOT_HELD)
+        if isinstance(given, Mapping) and 2 * len(given) <= len(all_names(window)):
+            given = {OTHERS: default, **given}  # a few exceptions, and no table of all the assets
+        effect = f"the bound there is {default:g}" if np.isfinite(default) else "no bound applies"
+        return self._tables.in_column_order(key, given, default, window, effect)
 
     def with_turnover(self, limits: Limits, window: Window) -> Limits:
         """Add what forced sales leave of the turnover limit. The first purchase has no limit."""
@@ -182,7 +191,7 @@ class Mandate:
                 text = (
                     f"{key} is {size:g} times wealth{effect}. For {size:g}%, give {size / 100:g}."
                 )
-                self._notices.add(note(text))
+                self._tables.tell_once(f"{key} in percent", caution(text))
 
 
 def _gross(holdings: Mapping[str, float]) -> float:
@@ -210,12 +219,20 @@ def _with_reachable_budget(limits: Limits, upper: np.ndarray) -> Limits:
     return limits
 
 
-def _require_budget(budget: tuple[float, float], lower: np.ndarray, upper: np.ndarray) -> None:
+def _require_budget(
+    budget: tuple[float, float], lower: np.ndarray, upper: np.ndarray, is_unknown: np.ndarray
+) -> None:
     if lower.sum() > budget[1] + ROUNDING:
         key, total, remedy = "min_weight", lower.sum(), "Loosen it."
     elif upper.sum() < budget[0] - ROUNDING:
         key, total = "max_weight", upper.sum()
         remedy = f"Loosen it, or hold the rest as cash with budget={total:.12g}."
+        if is_unknown.any():
+            key = "what may be held"
+            remedy = (
+                f"A signal in the limits has no value for {is_unknown.sum()} of them. Fill its "
+                "blanks, or start later with --trade-from."
+            )
     else:
         return
     raise StrategyError(
@@ -228,7 +245,7 @@ def _values(bound: Bound, default: float) -> list[float]:
     """Every value that a bound can take for some asset."""
     if isinstance(bound, Mapping):
         return [*bound.values(), bound.get(OTHERS, default)]
-    return [default if bound is None else bound]
+    return [default if bound is None or isinstance(bound, str) else bound]
 
 
 def _uniform(bound: np.ndarray) -> float | np.ndarray:

@@ -9,7 +9,7 @@ import types
 import typing
 from collections import abc
 from numbers import Integral, Real
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any, Literal
 
 import numpy as np
@@ -20,6 +20,7 @@ from strategies.parameters.syntax import split_items, split_pairs, unquoted
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 _NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?")  # 000001 is a name
+_SIGNAL = re.compile(r"\d*[^\W\d][\w -]*")
 _LISTS = (list, tuple, set, frozenset, abc.Sequence, abc.Collection, abc.Iterable, abc.Set)
 _CONTAINERS: dict[type, type] = {tuple: tuple, set: set, abc.Set: set, frozenset: frozenset}
 _TABLES = (dict, abc.Mapping, abc.MutableMapping)
@@ -37,6 +38,10 @@ _WORDS: dict[Any, str] = {
 
 class Verbatim(str):
     """A string from Python or a config file, whose type is never guessed from its spelling."""
+
+
+class SignalName(str):
+    """As an annotation: text that can name a signal, unlike a faulty number, table or file."""
 
 
 def verbatim(value: Any) -> Any:
@@ -110,14 +115,18 @@ def _words(option: Any) -> list[str]:
         return [f"a list [{', '.join(map(in_words, members))}]"]
     if kind in _LISTS:
         return [f"a list [{in_words(members[0]) if members else 'value'}, ...]"]
+    if kind is SignalName:
+        return ["a signal's name"]
     return [_WORDS.get(kind) or f"a {getattr(kind, '__name__', kind)}"]
 
 
 def _rank(option: Any, value: Any) -> int:
     """The order in which to try a union's members: the value's own type first, text last."""
+    if option is Path:  # after None, whose word would pass for a path
+        return 2
     if option is type(value) and option is not str:
         return 0
-    return {int: 2, float: 3, bool: 4, str: 5, Any: 6}.get(option, 1)
+    return {int: 3, float: 4, bool: 5, str: 6, SignalName: 6, Any: 7}.get(option, 1)
 
 
 def _convert_to(value: Any, option: Any) -> Any:
@@ -201,7 +210,10 @@ def _instance(value: Any, kind: Any) -> Any:
         return value
     if isinstance(value, kind):
         return value
-    if issubclass(kind, enum.Enum):
+    if kind is SignalName:
+        if isinstance(value, str) and _SIGNAL.fullmatch(value) and value.lower() != "nan":
+            return value
+    elif issubclass(kind, enum.Enum):
         for name, member in kind.__members__.items():
             if value in (name, member.value, str(member.value)):
                 return member
