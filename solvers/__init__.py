@@ -1,4 +1,4 @@
-"""Utility-based shortfall risk: evaluation, projection and portfolio optimisation, on arrays."""
+"""Shortfall risk and other measures of risk, and the portfolios that they choose, on arrays."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -9,19 +9,23 @@ from solvers.problem.limits import Budget, GrossLimit, HoldingsLimit, LinearLimi
 from solvers.projection import project
 from solvers.risk.losses import CustomLoss, Exponential, Loss, Polynomial
 from solvers.risk.scenarios import Scenarios
-from solvers.risk.shortfall import shortfall_risk
+from solvers.risk.shortfall import Shortfall, shortfall_risk
+from solvers.risk.tails import CVaR, EVaR, Expectile
+from solvers.risk.variance import Volatility
 from solvers.solution import Solution
 
 if TYPE_CHECKING:
-    from solvers.maximize import maximize_utility
-    from solvers.minimize import minimize_ubsr
+    from solvers.maximize import maximize_return, maximize_utility
+    from solvers.minimize import minimize_risk, minimize_ubsr
     from solvers.paper.admm import PaperRun, minimize_ubsr_paper
     from solvers.paper.sg import minimize_ubsr_sg
 
-# These import numba, which a run without a shortfall-risk strategy should not wait for.
+# These import numba, which a run without an optimiser should not wait for.
 _ON_FIRST_USE = {
     "PaperRun": "solvers.paper.admm",
+    "maximize_return": "solvers.maximize",
     "maximize_utility": "solvers.maximize",
+    "minimize_risk": "solvers.minimize",
     "minimize_ubsr": "solvers.minimize",
     "minimize_ubsr_paper": "solvers.paper.admm",
     "minimize_ubsr_sg": "solvers.paper.sg",
@@ -29,8 +33,11 @@ _ON_FIRST_USE = {
 
 __all__ = [
     "Budget",
+    "CVaR",
     "Costs",
     "CustomLoss",
+    "EVaR",
+    "Expectile",
     "Exponential",
     "GrossLimit",
     "HoldingsLimit",
@@ -41,11 +48,15 @@ __all__ = [
     "PaperRun",
     "Polynomial",
     "Scenarios",
+    "Shortfall",
     "Solution",
     "SolverError",
     "SolverUnavailableError",
     "TurnoverLimit",
+    "Volatility",
+    "maximize_return",
     "maximize_utility",
+    "minimize_risk",
     "minimize_ubsr",
     "minimize_ubsr_paper",
     "minimize_ubsr_sg",

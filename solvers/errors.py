@@ -21,7 +21,7 @@ class InfeasibleError(SolverError):
     best_mean : float or None
         The highest reachable mean return a row, when the return floor is the cause.
     least_risk : float or None
-        The lowest reachable shortfall risk, when the risk cap is the cause.
+        The lowest reachable risk, when the risk cap is the cause.
     least_turnover : float or None
         The least turnover that the other limits need, when the turnover limit is the cause.
     """

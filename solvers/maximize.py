@@ -1,4 +1,4 @@
-"""The paper's second problem: the highest expected utility under a cap on shortfall risk."""
+"""The highest expected utility under a cap on risk, which is the paper's second problem."""
 
 from collections.abc import Sequence
 
@@ -7,18 +7,20 @@ from numpy.typing import ArrayLike
 from solvers.errors import InvalidProblemError
 from solvers.kernels.structures import LEAST_WEALTH
 from solvers.methods import capped, native
-from solvers.minimize import DEFAULT_ITERATIONS, starting_weights
+from solvers.minimize import DEFAULT_ITERATIONS, checked_measure, starting_weights
 from solvers.problem.capped import CappedProblem
 from solvers.problem.costs import Costs
 from solvers.problem.definition import build_problem
 from solvers.problem.limits import Limit
 from solvers.problem.sensitivities import attach
-from solvers.problem.utilities import chosen_utility
+from solvers.problem.utilities import Utility, chosen_utility
 from solvers.problem.valuation import Cap, probabilities_of, value
 from solvers.risk.losses import Loss
+from solvers.risk.measure import Measure
 from solvers.risk.scenarios import Scenarios
 from solvers.risk.shortfall import Shortfall
 from solvers.solution import Solution
+from solvers.types import Array
 from solvers.validation import check_method, finite_number
 
 METHODS = ("admm", "interior", "cvxpy")
@@ -92,9 +94,7 @@ def maximize_utility(
     >>> solution.status, round(solution.risk, 6)
     ('optimal', 0.005)
     """
-    cap = finite_number("cap", cap)
     function = chosen_utility(utility, risk_aversion)
-    tol, max_iterations = check_method(method, METHODS, solver, polish, tol, max_iterations)
     base = build_problem(
         R,
         Shortfall(loss, level),
@@ -108,24 +108,113 @@ def maximize_utility(
         radius=radius,
         costs=costs,
     )
-    if base.constraints.positions is not None:
-        raise InvalidProblemError("maximize_utility takes no HoldingsLimit. Use minimize_ubsr")
-    native.require_support(method, base)
+    problem = CappedProblem(base, function, finite_number("cap", cap))
     start = starting_weights(warm_start, R, base.returns.shape[1])
-    problem = CappedProblem(base, function, cap)
+    return _solve(problem, method, solver, polish, tol, max_iterations, start)
+
+
+def maximize_return(
+    R: ArrayLike | Scenarios,
+    measure: Measure,
+    cap: float,
+    *,
+    min_weight: ArrayLike = 0.0,
+    max_weight: ArrayLike | None = None,
+    limits: Sequence[Limit] = (),
+    method: str = "admm",
+    solver: str | None = None,
+    polish: bool = True,
+    tol: float = 1e-9,
+    max_iterations: int | None = None,
+    warm_start: Solution | ArrayLike | None = None,
+    holdings: ArrayLike | None = None,
+    trade_penalty_bps: float = 0.0,
+    radius: float = 0.0,
+    costs: Costs | None = None,
+) -> Solution:
+    """Find the highest mean return, less the costs, under a cap on any measure of risk.
+
+    It is the problem of `maximize_utility` with a linear utility. A `radius` takes the same amount
+    from every return, so it lowers the mean and raises every measure but volatility.
+
+    Parameters
+    ----------
+    R, measure
+        The returns and the risk, as in `minimize_risk`.
+    cap : float
+        The highest risk allowed, in the units of `R`.
+    min_weight, max_weight, limits, holdings, trade_penalty_bps, radius, costs
+        As in `minimize_ubsr`, but with no `HoldingsLimit`.
+    method : {"admm", "interior", "cvxpy"}
+        As in `minimize_risk`.
+    solver, polish, tol, max_iterations, warm_start
+        Likewise.
+
+    Returns
+    -------
+    Solution
+        Its `objective` is the mean return less the costs, and its `gap` bounds how much higher
+        that could be.
+
+    Raises
+    ------
+    InvalidProblemError, InfeasibleError, SolverUnavailableError
+        As in `maximize_utility`.
+
+    Examples
+    --------
+    >>> import solvers
+    >>> R = [[0.05, 0.0], [-0.03, 0.0]]
+    >>> solvers.maximize_return(R, solvers.Volatility(), cap=0.01).weights.round(4)
+    array([0.25, 0.75])
+    """
+    base = build_problem(
+        R,
+        checked_measure(measure),
+        alpha=0.0,
+        min_return=None,
+        min_weight=min_weight,
+        max_weight=max_weight,
+        limits=limits,
+        holdings=holdings,
+        trade_penalty_bps=trade_penalty_bps,
+        radius=radius,
+        costs=costs,
+    )
+    problem = CappedProblem(base, Utility("linear"), finite_number("cap", cap))
+    start = starting_weights(warm_start, R, base.returns.shape[1])
+    return _solve(problem, method, solver, polish, tol, max_iterations, start)
+
+
+def _solve(
+    problem: CappedProblem,
+    method: str,
+    solver: str | None,
+    polish: bool,
+    tol: float,
+    max_iterations: int | None,
+    start: Array | None,
+) -> Solution:
+    tol, max_iterations = check_method(method, METHODS, solver, polish, tol, max_iterations)
+    base = problem.base
+    if base.constraints.positions is not None:
+        raise InvalidProblemError(
+            "a cap on risk takes no HoldingsLimit. Use minimize_ubsr or minimize_risk"
+        )
+    native.require_support(method, polish, base)
     if method == "cvxpy":
         solution = _by_conic_solver(problem, solver or "clarabel", tol, max_iterations)
     else:
         limit = max_iterations or DEFAULT_ITERATIONS
         solution = native.solve(problem, method, bool(polish), tol, limit, start)
-    if utility == "log":
+    if problem.utility.name == "log":
         gains = value(base, None, solution.weights).gains
         if gains[probabilities_of(base) > 0].min() < LEAST_WEALTH - 1:
             raise InvalidProblemError(
                 "the log utility is undefined: the best portfolio loses everything in some row. "
                 "It needs returns in decimals, above -100%"
             )
-    return attach(solution, base, Cap(cap, function))
+    return attach(solution, base, Cap(problem.cap, problem.utility))
 
 
 def _by_conic_solver(
@@ -137,4 +226,6 @@ def _by_conic_solver(
     problem = capped.with_safest(problem, None)
     best = native.solve(problem, "admm", True, tol / 10, DEFAULT_ITERATIONS, None)
     problem = problem._replace(ceiling=best.objective + best.gap)
-    return conic.solve(problem, solver, tol, max_iterations)
+    solution = conic.solve(problem, solver, tol, max_iterations)
+    solution._slopes = best._slopes
+    return solution

@@ -1,9 +1,10 @@
-"""The shortfall-risk portfolio problem."""
+"""The best trade-off of risk and return, for shortfall risk or any other measure."""
 
 from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
+from solvers.errors import InvalidProblemError
 from solvers.methods import branching, native
 from solvers.methods.native import METHODS, require_support
 from solvers.problem.costs import Costs
@@ -11,6 +12,7 @@ from solvers.problem.definition import MinReturn, Problem, build_problem
 from solvers.problem.limits import Limit
 from solvers.problem.sensitivities import attach
 from solvers.risk.losses import Loss
+from solvers.risk.measure import Measure
 from solvers.risk.scenarios import Scenarios
 from solvers.risk.shortfall import Shortfall
 from solvers.solution import Solution
@@ -114,8 +116,7 @@ def minimize_ubsr(
     >>> solution.status, solution.weights.round(4)
     ('optimal', array([0.5, 0.5]))
     """
-    tol, max_iterations = check_method(method, METHODS, solver, polish, tol, max_iterations)
-    problem = build_problem(
+    return minimize_risk(
         R,
         Shortfall(loss, level),
         alpha,
@@ -127,8 +128,88 @@ def minimize_ubsr(
         trade_penalty_bps=trade_penalty_bps,
         radius=radius,
         costs=costs,
+        method=method,
+        solver=solver,
+        polish=polish,
+        tol=tol,
+        max_iterations=max_iterations,
+        warm_start=warm_start,
     )
-    require_support(method, problem)
+
+
+def minimize_risk(
+    R: ArrayLike | Scenarios,
+    measure: Measure,
+    alpha: float = 0.0,
+    min_return: MinReturn = None,
+    *,
+    min_weight: ArrayLike = 0.0,
+    max_weight: ArrayLike | None = None,
+    limits: Sequence[Limit] = (),
+    holdings: ArrayLike | None = None,
+    trade_penalty_bps: float = 0.0,
+    radius: float = 0.0,
+    costs: Costs | None = None,
+    method: str = "admm",
+    solver: str | None = None,
+    polish: bool = True,
+    tol: float = 1e-9,
+    max_iterations: int | None = None,
+    warm_start: Solution | ArrayLike | None = None,
+) -> Solution:
+    """Find the portfolio of least risk by any measure, or its best trade-off with return.
+
+    It is the problem of `minimize_ubsr`, with `measure` in the place of shortfall risk.
+
+    Parameters
+    ----------
+    R : array_like of shape (scenarios, assets), or Scenarios
+        The returns, as in `minimize_ubsr`.
+    measure : Volatility, CVaR, EVaR, Expectile or Shortfall
+        The risk.
+    alpha, min_return
+        As in `minimize_ubsr`, but by default the mean return plays no part.
+    min_weight, max_weight, limits, holdings, trade_penalty_bps, radius, costs
+        As in `minimize_ubsr`.
+    method : {"admm", "newton", "interior", "cvxpy", "paper"}
+        As there for a `Shortfall`. For any other measure the first two both take Newton steps
+        alone, and "interior", "paper" and `polish=False` are refused.
+    solver, polish, tol, max_iterations, warm_start
+        As in `minimize_ubsr`.
+
+    Returns
+    -------
+    Solution
+        Check its `status`: an unfinished solve is returned, not raised.
+
+    Raises
+    ------
+    InvalidProblemError, InfeasibleError, SolverUnavailableError
+        As in `minimize_ubsr`.
+
+    Examples
+    --------
+    >>> import solvers
+    >>> R = [[-0.04, 0.01], [0.02, -0.02], [0.02, 0.01]]
+    >>> solution = solvers.minimize_risk(R, solvers.CVaR(0.95))
+    >>> solution.status, solution.weights.round(4)
+    ('optimal', array([0.3333, 0.6667]))
+    """
+    tol, max_iterations = check_method(method, METHODS, solver, polish, tol, max_iterations)
+    problem = build_problem(
+        R,
+        checked_measure(measure),
+        alpha,
+        min_return,
+        min_weight=min_weight,
+        max_weight=max_weight,
+        limits=limits,
+        holdings=holdings,
+        trade_penalty_bps=trade_penalty_bps,
+        radius=radius,
+        costs=costs,
+    )
+    require_support(method, polish, problem)
     limit = max_iterations or DEFAULT_ITERATIONS
     if method == "cvxpy":
         from solvers.methods import conic
@@ -157,6 +238,15 @@ def _polished(problem: Problem, rough: Solution, tol: float, limit: int) -> Solu
     solution.iterations += rough.iterations
     solution.methods = rough.methods + solution.methods
     return solution
+
+
+def checked_measure(measure: Measure) -> Measure:
+    if not isinstance(measure, Measure):
+        raise InvalidProblemError(
+            "measure must be solvers.Volatility(), CVaR(confidence), EVaR(confidence), "
+            f"Expectile(confidence) or Shortfall(loss), not {measure!r}"
+        )
+    return measure
 
 
 def starting_weights(

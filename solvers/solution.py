@@ -20,7 +20,8 @@ class Sensitivities(NamedTuple):
 class _Explained:
     """Keeps the means of finding the sensitivities out of the fields of a Solution."""
 
-    __slots__ = ("_sensitivities",)
+    __slots__ = ("_sensitivities", "_slopes")
+    _slopes: tuple[Array, Array] | None  # as `Iterate.slopes` gives them, where a method set them
     _sensitivities: Sensitivities | Callable[[], Sensitivities]
 
     def _explain_by(self, find: Callable[[], Sensitivities]) -> None:
@@ -46,8 +47,8 @@ class Solution(_Explained):
     weights : ndarray of shape (assets,)
         Fractions of wealth, in the order of the returns' columns.
     risk : float
-        The portfolio's shortfall risk, in the units of the returns. With a `radius`, that of
-        `maximize_utility` is the worst case, which is what its cap bounds.
+        The portfolio's risk by the problem's measure, in the units of the returns. Under a cap and
+        with a `radius` it is the worst case, which is what the cap bounds.
     objective : float
         The problem's objective at `weights`, in the same units.
     gap : float
@@ -71,6 +72,9 @@ class Solution(_Explained):
     iterations: int
     methods: tuple[str, ...] = field(default=(), kw_only=True)
 
+    def __post_init__(self) -> None:
+        self._slopes = None
+
     @property
     def binding(self) -> dict[str, float]:
         """The limits that bind, each with its shadow price.
@@ -90,7 +94,10 @@ class Solution(_Explained):
 
     @property
     def scenario_weights(self) -> Array:
-        """How much each scenario counts in `risk`: shape (scenarios,), and adding up to 1."""
+        """How much each scenario counts in `risk`: shape (scenarios,).
+
+        They add up to 1, or for volatility to 0.
+        """
         return self._explained().scenario_weights
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:

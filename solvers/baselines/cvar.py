@@ -9,8 +9,8 @@ from solvers.errors import SolverError
 from solvers.kernels.structures import LOWER, UPPER, Region
 from solvers.problem.constraints import BUDGET_ROW
 from solvers.problem.limits import Limit
-from solvers.risk.measure import CVaR
 from solvers.risk.scenarios import Scenarios, offsets_of, probabilities_of, shift_of
+from solvers.risk.tails import CVaR
 from solvers.solution import Solution
 from solvers.types import Array, Indices
 

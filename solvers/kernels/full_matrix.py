@@ -94,7 +94,18 @@ def evaluate_afresh(model: Model, point: Array, predicted: bool) -> Values:
 
     The gradients can come from the `predicted` scenario weights, which then replace q.
     """
-    table, by_asset, owners, assets, outcomes, _, goal, curved, _ = model
+    place_portfolio(model, point)
+    values = evaluate(model)
+    if predicted:
+        assign(model.outcomes[Q], model.outcomes[PREDICTED_Q])
+    fill_gradients(model, values)
+    return values
+
+
+@subroutine
+def place_portfolio(model: Model, point: Array) -> None:
+    """Fill in the weights of a point of the region, and their gains."""
+    table, by_asset, owners, assets, outcomes, _, _, _, _ = model
     weights = assets[WEIGHTS]
     fill(weights, 0.0)
     for j in range(point.size):
@@ -103,22 +114,24 @@ def evaluate_afresh(model: Model, point: Array, predicted: bool) -> Values:
     lift = dot(assets[SHIFT], weights)
     for i in range(outcomes.shape[1]):
         outcomes[GAINS, i] += lift + outcomes[OFFSETS, i]
-    values = evaluate(model)
-    if predicted:
-        assign(outcomes[Q], outcomes[PREDICTED_Q])
+
+
+@subroutine
+def fill_gradients(model: Model, values: Values) -> None:
+    """The slopes in every weight, from the scenario weights that the model has."""
+    _, _, _, assets, outcomes, _, goal, curved, _ = model
     _weigh_scenarios(model, outcomes[Q], assets[RISK_GRADIENT])
     if goal.utility == LINEAR:
         assign(assets[GRADIENT], assets[MEANS])
     else:
         _weigh_scenarios(model, outcomes[SLOPES], assets[GRADIENT])
-    for j in range(weights.size):
+    for j in range(assets.shape[1]):
         centre = assets[RISK_GRADIENT, j]
         slope = -values.price * centre - goal.reward * assets[GRADIENT, j]
         if curved:
             slope += weight_slope(assets, j, values)
             centre -= norm_slope(assets, j, values)
         assets[GRADIENT, j], assets[RISK_GRADIENT, j] = slope, -centre
-    return values
 
 
 @subroutine

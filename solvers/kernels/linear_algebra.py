@@ -8,7 +8,7 @@ from solvers.kernels.compiler import allocating, subroutine
 from solvers.kernels.interpreter import hear_signals
 from solvers.types import Array
 
-_GRAM_CHUNK = 512  # scenarios at a time, so that the scaled copy stays in the cache
+GRAM_CHUNK = 512  # scenarios at a time, so that the scaled copy stays in the cache
 _FEW_ROWS = 16  # up to here, calling BLAS costs more than it saves
 
 
@@ -93,9 +93,9 @@ def add_centred_gram(
 ) -> None:
     """Add factor * C diag(weights) C' to a corner of `out`; C is `block` less each row's centre."""
     assets, scenarios = block.shape
-    for first in range(0, scenarios, _GRAM_CHUNK):
+    for first in range(0, scenarios, GRAM_CHUNK):
         hear_signals()
-        width = min(_GRAM_CHUNK, scenarios - first)
+        width = min(GRAM_CHUNK, scenarios - first)
         roots, scaled = np.empty(width), np.empty((assets, width))
         for i in range(width):
             roots[i] = math.sqrt(factor * weights[first + i])
@@ -103,11 +103,12 @@ def add_centred_gram(
             centre, row = centres[j], block[j, first : first + width]
             for i in range(width):
                 scaled[j, i] = roots[i] * (row[i] - centre)
-        _add_gram(scaled, out)
+        add_gram(scaled, out)
 
 
 @allocating
-def _add_gram(rows: Array, out: Array) -> None:
+def add_gram(rows: Array, out: Array) -> None:
+    """Add rows @ rows.T to a corner of `out`."""
     count = rows.shape[0]
     if count > _FEW_ROWS:
         product = np.dot(rows, rows.T)

@@ -129,24 +129,13 @@ def _line_search(
 
     Returns the new values, and whether the objective fell by more than its rounding.
     """
-    x, box = working.x, working.region.box
-    gains, weights = model.outcomes[GAINS], model.assets[WEIGHTS]
+    x, gains, weights = working.x, model.outcomes[GAINS], model.assets[WEIGHTS]
     move, shift = np.empty(x.size), np.empty(gains.size)
     first_gains, first_weights = np.empty(gains.size), np.empty(weights.size)
-    # The penalty is replaced by its chord, which is above it and exact at both ends.
-    trade, noise = 0.0, 0.0
-    for j in range(x.size):
-        move[j] = target[j] - x[j]
-        trade += box[PENALTY, j] * (abs(target[j] - box[ANCHOR, j]) - abs(x[j] - box[ANCHOR, j]))
-        noise += 1e-15 * (abs(gradient[j]) + box[PENALTY, j]) * (abs(x[j]) + abs(target[j]))
-    fill(shift, 0.0)
-    add_rows(working.returns, move, shift)
-    record_step(model.assets, working.owners, move)
+    trade, noise, rounding = aim(model, working, here, gradient, target, move, shift)
     assign(first_gains, gains)
     assign(first_weights, weights)
     first_slope = dot(gradient, move) + trade
-    size = abs(here.risk) + abs(dot(model.outcomes[Q], gains))
-    rounding = noise + 1e-14 * (max(here.price, 1.0) * size + abs(here.total))
     low, high, length, there, change = 0.0, 1.0, 1.0, here, 0.0
     for attempt in range(60):
         length = 1.0 if attempt == 0 else (low + high) / 2
@@ -154,7 +143,7 @@ def _line_search(
         add_scaled(first_weights, length, model.assets[STEP], weights)
         there = evaluate(model)
         change = there.total - here.total + length * trade
-        slope = trade + _slope(model, there, shift)
+        slope = trade + slope_along(model, there, shift)
         level_enough = abs(slope) <= 0.3 * abs(first_slope) + noise and change <= rounding
         if level_enough or (slope <= 0.0 and attempt == 0):
             break
@@ -165,7 +154,35 @@ def _line_search(
 
 
 @subroutine
-def _slope(model: Model, values: Values, shift: Array) -> float:
+def aim(
+    model: Model,
+    working: WorkingSet,
+    here: Values,
+    gradient: Array,
+    target: Array,
+    move: Array,
+    shift: Array,
+) -> tuple[float, float, float]:
+    """Record the step to `target`: the `move` of x, and the `shift` of the gains.
+
+    Returns its change in the penalty, and the rounding errors of a slope and of the objective.
+    On the way the penalty is replaced by its chord, which is above it and exact at both ends.
+    """
+    x, box = working.x, working.region.box
+    trade, noise = 0.0, 0.0
+    for j in range(x.size):
+        move[j] = target[j] - x[j]
+        trade += box[PENALTY, j] * (abs(target[j] - box[ANCHOR, j]) - abs(x[j] - box[ANCHOR, j]))
+        noise += 1e-15 * (abs(gradient[j]) + box[PENALTY, j]) * (abs(x[j]) + abs(target[j]))
+    fill(shift, 0.0)
+    add_rows(working.returns, move, shift)
+    record_step(model.assets, working.owners, move)
+    size = abs(here.risk) + abs(dot(model.outcomes[Q], model.outcomes[GAINS]))
+    return trade, noise, noise + 1e-14 * (max(here.price, 1.0) * size + abs(here.total))
+
+
+@subroutine
+def slope_along(model: Model, values: Values, shift: Array) -> float:
     """The smooth terms' slope along the recorded step, which moves the gains by `shift`."""
     assets, outcomes = model.assets, model.outcomes
     if model.goal.utility == LINEAR:

@@ -38,18 +38,24 @@ class Values(NamedTuple):
 @subroutine
 def evaluate(model: Model) -> Values:
     """The values at the model's weights and gains. It brings the other outcomes up to date."""
+    outcomes = model.outcomes
+    risk = weighted_risk(model.loss, outcomes[MASS], outcomes[GAINS], outcomes[Q], outcomes[H])
+    return with_risk(model, risk, 1.0)
+
+
+@subroutine
+def with_risk(model: Model, risk: float, exposure: float) -> Values:
+    """The values, given the risk of the gains. The robust term adds to it by `exposure`."""
     assets, outcomes, goal = model.assets, model.outcomes, model.goal
     squares, impact = 0.0, 0.0
     if model.curved:
         for j in range(assets.shape[1]):
-            exposure = assets[RADII, j] * assets[WEIGHTS, j]
+            move = assets[RADII, j] * assets[WEIGHTS, j]
             trade = abs(assets[WEIGHTS, j] - assets[HOLDINGS, j])
-            squares += exposure * exposure
+            squares += move * move
             impact += assets[IMPACT, j] * trade * math.sqrt(trade)
     norm = math.sqrt(squares)
-    risk = norm + weighted_risk(
-        model.loss, outcomes[MASS], outcomes[GAINS], outcomes[Q], outcomes[H]
-    )
+    risk += exposure * norm
     if goal.utility == LINEAR:
         utility, slope = dot(assets[MEANS], assets[WEIGHTS]) - norm, 1.0
     else:
@@ -59,7 +65,7 @@ def evaluate(model: Model) -> Values:
         excess = max(risk - goal.cap, -goal.price / goal.stiffness)
         price = max(goal.price + goal.stiffness * (risk - goal.cap), 0.0)
         charge = excess * (goal.price + price) / 2
-    rest, norm_price = impact - goal.reward * utility, price + goal.reward * slope
+    rest, norm_price = impact - goal.reward * utility, exposure * price + goal.reward * slope
     divisor = max(norm, model.rounding)
     lift = norm_price * (divisor - norm) * (divisor - norm) / (2 * divisor)
     return Values(charge + rest + lift, rest, risk, price, norm, norm_price, divisor)

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from solvers.kernels.admm import admm
-from solvers.kernels.compiler import allocating, kernel
+from solvers.kernels.compiler import allocating, kernel, subroutine
 from solvers.kernels.expansion import reset_predictions
 from solvers.kernels.full_matrix import evaluate_afresh
 from solvers.kernels.newton import newton, predict_weights
+from solvers.kernels.objective import Values
 from solvers.kernels.region import find_prices, place, priced_gap, restore, trading_cost
 from solvers.kernels.structures import (
     FEASIBILITY_TOLERANCE,
@@ -23,8 +24,8 @@ from solvers.kernels.structures import (
     Model,
     Region,
 )
-from solvers.kernels.working_set import choose, is_free, select
-from solvers.types import Array
+from solvers.kernels.working_set import WorkingSet, choose, is_free, select
+from solvers.types import Array, Indices
 
 _NEARBY_REACH = 1e-6  # before any round, the prices are those for moves no larger than this
 _STILL = 1e-12
@@ -78,28 +79,45 @@ def advance(
             predicted = model.loss.smoothing > 0.0 and steps < newton_limit
             if predicted:
                 predict_weights(model, working, prices)
-            for k in range(columns.size):
-                moved += abs(working.x[k] - point[columns[k]])
-                point[columns[k]] = working.x[k]
+            moved = take_over(working, columns, point)
         values = evaluate_afresh(model, point, predicted)
-        gap, violation = _certify(model, region, point, scores, prices, pricing, afresh, steps, tol)
+        gap, violation = certify(model, region, point, scores, prices, pricing, afresh, steps, tol)
         if not (afresh and wanted and gap > tol and violation <= FEASIBILITY_TOLERANCE):
             break
         afresh = False
+    rest, allowance, free = conclude(region, point, scores, columns, moved, values)
+    return values.risk, values.price, rest, gap, allowance, violation, free, iterations, steps
+
+
+@subroutine
+def take_over(working: WorkingSet, columns: Indices, point: Array) -> float:
+    """Copy the working set's answer into the point, and return how far that moved."""
+    moved = 0.0
+    for k in range(columns.size):
+        moved += abs(working.x[k] - point[columns[k]])
+        point[columns[k]] = working.x[k]
+    return moved
+
+
+@subroutine
+def conclude(
+    region: Region, point: Array, scores: Array, columns: Indices, moved: float, values: Values
+) -> tuple[float, float, int]:
+    """The `rest`, `allowance` and `free` of an assessment."""
     if moved < _STILL:
         # At a vertex a move can need many columns at once, so the next round keeps these.
         for k in range(columns.size):
             scores[columns[k]] = np.inf
     # Where the robust term is rounded off, the plane that was used passes this far below it.
     allowance = values.norm_price * values.norm * (1.0 - values.norm / values.divisor)
-    rest, free = values.rest + trading_cost(region, point), 0
+    free = 0
     for j in range(point.size):
         free += 1 if is_free(region.box, j, point[j]) else 0
-    return values.risk, values.price, rest, gap, allowance, violation, free, iterations, steps
+    return values.rest + trading_cost(region, point), allowance, free
 
 
 @allocating
-def _certify(
+def certify(
     model: Model,
     region: Region,
     point: Array,

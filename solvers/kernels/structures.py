@@ -6,6 +6,8 @@ from solvers.types import Array, Indices
 
 # The kinds of loss.
 EXPONENTIAL, POLYNOMIAL, CUSTOM = 0, 1, 2
+# The kinds of measure, shortfall risk aside.
+CVAR, EXPECTILE, EVAR, VOLATILITY, MEAN_VARIANCE = range(5)
 # The kinds of utility.
 LINEAR, LOGARITHMIC, NEGATIVE_EXPONENTIAL = 0, 1, 2
 # The rows of a region's box, and their number.
@@ -23,6 +25,14 @@ MASS, OFFSETS = range(2)
 # The kernels fill the rest: the portfolio's returns, the q and h of `risk.weighted_risk`, the
 # slopes and bends of `utility.expected_utility`, and the q that the last Newton step predicted.
 GAINS, Q, H, SLOPES, BENDS, PREDICTED_Q, OUTCOME_ROWS = range(2, 9)
+
+# The rows of a smoothed measure's `scenarios` and `assets`: the centre of the smoothing, the
+# multipliers that would be the next centre, and a direction. Only `assets` has the last two: the
+# weights toward which it is shrunk, and the slopes of the shrinkage.
+CENTRE, DUAL, AXIS, ORIGIN, OWN_SLOPES, SMOOTHED_ROWS = range(6)
+# The entries of its `state`: the width of the smoothing, and 1 if that has a centre; the last root
+# found, a threshold or a scale; two factors of the Hessian; and the damping of Newton's steps.
+WIDTH, IS_CENTRED, ROOT, BEND, FLATNESS, DAMPING, STATE_SIZE = range(7)
 
 # Where the rows' multipliers come from when a point is assessed: the linear programme over the
 # whole region, or the last working set.
@@ -42,6 +52,22 @@ class CompiledLoss(NamedTuple):
     parameter: float  # beta, eta, or the key of a custom loss
     level: float
     smoothing: float = 0.0  # for eta < 2: the loss is a parabola from 0 up to this shortfall
+
+
+class Smoothed(NamedTuple):
+    """A measure other than shortfall risk, and the arrays in which the kernels work on it.
+
+    A variance is `kept` times that of the returns, plus `ridge` |w - assets[ORIGIN]|^2.
+    """
+
+    kind: int
+    parameter: float  # a confidence or an aversion; for volatility, 0 to step as for the variance
+    kept: float
+    ridge: float
+    exposure: float  # 1 if the robust term counts as risk, or else 0
+    scenarios: Array
+    assets: Array
+    state: Array
 
 
 class Goal(NamedTuple):

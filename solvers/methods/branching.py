@@ -128,7 +128,7 @@ class _Search:
         """Most nodes have closed most assets, and are solved on the other columns alone."""
         problem, sales = self.narrowed(node), 0.0
         columns = np.flatnonzero(node.bounds.any(axis=0))
-        if 0 < columns.size <= self.assets / 2:
+        if 0 < columns.size <= self.assets / 2 and problem.measure.shrinkage.anchor is None:
             problem, sales = problem.on_columns(columns)
         else:
             columns = np.arange(self.assets)
@@ -139,6 +139,10 @@ class _Search:
         weights = np.zeros(self.assets)
         weights[columns] = found.weights
         found.weights = weights
+        if found._slopes is not None:
+            own = np.zeros(self.assets)
+            own[columns] = found._slopes[1]
+            found._slopes = found._slopes[0], own
         found.objective += sales
         return found
 
@@ -251,6 +255,7 @@ class _Search:
         solution = Solution(
             best.weights, best.risk, best.objective, gap, status, self.iterations, methods=methods
         )
+        solution._slopes = best._slopes
         if self.least or np.count_nonzero(best.weights) == self.places:
             return attach(solution, self.narrowed(self.around(best.weights)))
         return attach(solution, self.problem)

@@ -86,11 +86,13 @@ def with_safest(
 ) -> CappedProblem:
     """The problem with its portfolio of least risk. Raise if that is proven to be above the cap."""
     base, accuracy = _without_costs(problem.base), FEASIBILITY_TOLERANCE / 10
+    if not base.measure.counts_sure_losses:
+        base = base._replace(radii=None)
     safest = working_set.solve(base, "newton", True, accuracy, _SAFEST_STEPS, start, effort)
     safest.risk = safest.objective
     if safest.risk - safest.gap > problem.cap + FEASIBILITY_TOLERANCE / 2:
         raise InfeasibleError(
-            f"the risk cap {problem.cap:.6g} is infeasible: the least reachable shortfall risk is "
+            f"the risk cap {problem.cap:.6g} is infeasible: the least reachable risk is "
             f"{safest.risk:.6g}. Raise cap",
             least_risk=safest.risk,
             clash=(CAP,),
@@ -171,5 +173,5 @@ def _verdict(problem: CappedProblem, search: Search, tol: float, effort: Effort 
         other = problem.certified(tidy, tol, search.iterations, hit_limit)
         if other.status == "optimal" or status != "optimal":
             solution = other
-    solution.methods = search.methods
+    solution.methods, solution._slopes = search.methods, search.slopes()
     return solution

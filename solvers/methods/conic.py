@@ -6,7 +6,6 @@ import math
 import os
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,13 +14,15 @@ import cvxpy as cp
 import numpy as np
 
 from solvers.errors import SolverError, SolverUnavailableError
-from solvers.kernels.structures import LOWER, UPPER
+from solvers.kernels.structures import CVAR, EVAR, EXPECTILE, LOWER, UPPER, VOLATILITY
 from solvers.methods.working_set import tightly_certified
 from solvers.problem.capped import CappedProblem
 from solvers.problem.definition import Problem
 from solvers.problem.feasibility import feasible_weights
 from solvers.problem.waiting import interruptible
 from solvers.risk.losses import Exponential, Polynomial
+from solvers.risk.measure import Measure
+from solvers.risk.scenarios import probabilities_or_equal
 from solvers.risk.shortfall import Shortfall
 from solvers.solution import Solution
 from solvers.types import Array, Mask
@@ -37,6 +38,7 @@ _LICENCE_REMEDY = (
 _MOSEK_LICENCE_CODES = range(1000, 1030)
 _SCS_ITERATIONS = 20_000  # its own limit can take minutes on a small window
 _SCS_INTERRUPTED = -5
+_MOST_ITERATIONS = 2**31 - 1  # that the solvers can count
 
 
 class Model(NamedTuple):
@@ -58,6 +60,8 @@ def solve(
         model = portfolio_model(problem, power_cones=solver == "clarabel")
     if solver == "scs":
         max_iterations = max_iterations or _SCS_ITERATIONS
+    if max_iterations is not None:
+        max_iterations = min(max_iterations, _MOST_ITERATIONS)
     found: list[Solution] = []
     for options in _attempts(solver, tol, max_iterations):
         raw = run(model, solver, options)
@@ -74,8 +78,8 @@ def solve(
             "Use method='admm' or another solver"
         )
     best = min(found, key=lambda solution: (solution.status != "optimal", solution.gap))
-    iterations = sum(solution.iterations for solution in found)
-    return replace(best, iterations=iterations, methods=(solver,))
+    best.iterations, best.methods = sum(solution.iterations for solution in found), (solver,)
+    return best
 
 
 def run(model: Model, solver: str, options: dict[str, Any]) -> Array | None:
@@ -160,8 +164,11 @@ def portfolio_model(problem: Problem, power_cones: bool = False) -> Model:
     means, alpha = problem.means, problem.alpha
     weights, unit = cp.Variable(means.size), _unit(problem.returns)
     gains, probabilities = _gains(problem, weights)
-    acceptable_set = AcceptableSet(problem.measure, power_cones, probabilities)
-    risk, acceptable = acceptable_set.risk_of(gains, unit)
+    if isinstance(problem.measure, Shortfall):
+        acceptable_set = AcceptableSet(problem.measure, power_cones, probabilities)
+        risk, acceptable = acceptable_set.risk_of(gains, unit)
+    else:
+        risk, acceptable = _risk(problem.measure, gains / unit, probabilities, weights, unit)
     cost = (1 - alpha) * risk - alpha * (means / unit) @ weights + _costs(problem, weights, unit)
     if problem.radii is not None:
         cost += cp.norm2(cp.multiply(problem.radii / unit, weights))
@@ -184,9 +191,42 @@ def capped_model(capped: CappedProblem) -> Model:
         else:
             values = -cp.exp(-utility.aversion * gains) / utility.aversion
         expected = cp.mean(values) if probabilities is None else probabilities @ values
-    acceptable = AcceptableSet(problem.measure, False, probabilities).holds(-gains - capped.cap)
+    if isinstance(problem.measure, Shortfall):
+        acceptable = AcceptableSet(problem.measure, False, probabilities).holds(-gains - capped.cap)
+    else:
+        risk, acceptable = _risk(problem.measure, gains / unit, probabilities, weights, unit)
+        acceptable.append(risk <= capped.cap / unit)
     objective = cp.Maximize(expected / unit - _costs(problem, weights, unit))
     return Model(cp.Problem(objective, acceptable + limits), weights)
+
+
+def _risk(
+    measure: Measure,
+    gains: cp.Expression,
+    probabilities: Array | None,
+    weights: cp.Variable,
+    unit: float,
+) -> tuple[Any, list[cp.Constraint]]:
+    """A bound on a measure other than shortfall risk, and its constraints. All is in `unit`s."""
+    (kind, parameter), shrinkage = measure.for_kernels(), measure.shrinkage
+    p, t = probabilities_or_equal(probabilities, gains.size), cp.Variable()
+    if kind == CVAR:
+        return t + p @ cp.pos(-gains - t) / (1 - parameter), []
+    if kind == EXPECTILE:
+        return t, [
+            (2 * parameter - 1) * p @ cp.pos(-gains - t) <= (1 - parameter) * (t + p @ gains)
+        ]
+    if kind == EVAR:
+        scale, terms = cp.Variable(nonneg=True), cp.Variable(p.size)
+        cones = cp.ExpCone(-gains - t, scale * np.ones(p.size), terms)
+        return t - scale * math.log1p(-parameter), [cones, p @ terms <= scale]
+    moves = cp.multiply(np.sqrt((1 - shrinkage.intensity) * p), gains - t)
+    if shrinkage.ridge:
+        away = weights if shrinkage.anchor is None else weights - shrinkage.anchor
+        moves = cp.hstack([moves, math.sqrt(shrinkage.ridge) / unit * away])
+    if kind == VOLATILITY:
+        return cp.norm2(moves), []
+    return parameter * unit / 2 * cp.sum_squares(moves) - p @ gains, []
 
 
 def _gains(problem: Problem, weights: cp.Variable) -> tuple[cp.Expression, Array | None]:

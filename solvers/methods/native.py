@@ -11,7 +11,7 @@ from solvers.methods import capped, working_set
 from solvers.methods.effort import Effort
 from solvers.problem.capped import CappedProblem
 from solvers.problem.certificate import status_of
-from solvers.problem.definition import CUSTOM_LOSS, Problem
+from solvers.problem.definition import CUSTOM_LOSS, OTHER_MEASURE, Problem
 from solvers.problem.feasibility import feasible_vertex
 from solvers.problem.valuation import Cap, value
 from solvers.solution import Solution
@@ -25,7 +25,7 @@ _BUILT_IN_LOSS = _ANY_LOSS - {CUSTOM_LOSS}
 METHODS = {
     "admm": (_ANY_LOSS, "takes the package's own limits"),
     "newton": (_ANY_LOSS, "takes the package's own limits"),
-    "interior": (_BUILT_IN_LOSS, "takes the package's own limits and losses"),
+    "interior": (_BUILT_IN_LOSS - {OTHER_MEASURE}, "takes the package's own limits and losses"),
     "cvxpy": (
         _BUILT_IN_LOSS - {"HoldingsLimit"},
         "takes convex limits and a built-in loss (others have no conic form)",
@@ -34,10 +34,15 @@ METHODS = {
 }
 
 
-def require_support(method: str, problem: Problem) -> None:
+def require_support(method: str, polish: bool, problem: Problem) -> None:
     """Refuse by name each feature of the problem that is not listed for the method."""
     accepted, scope = METHODS[method]
     features = problem.features
+    if OTHER_MEASURE in features and (OTHER_MEASURE not in accepted or not polish):
+        setting = f"method={method!r}" if polish else "polish=False"
+        raise InvalidProblemError(
+            f"{setting} is for shortfall risk only, not for {problem.measure}. Leave it out"
+        )
     if not accepted.issuperset(features):
         refused = " and ".join(name for name in features if name not in accepted)
         able = [other for other, (its, _) in METHODS.items() if its.issuperset(features)]
@@ -56,6 +61,10 @@ def solve(
     base = problem.base if isinstance(problem, CappedProblem) else problem
     if CUSTOM_LOSS in base.features or (method == "admm" and not polish):
         return _by_working_set(problem, method, polish, tol, limit, start, None)
+    if OTHER_MEASURE in base.features:
+        return _tidied(
+            problem, _by_working_set(problem, method, True, tol, limit, start, None), tol
+        )
     found = None
     effort = Effort(base, start)
     if method != "interior" and effort.worth_starting():
@@ -66,13 +75,13 @@ def solve(
                 raise
     if found is None or (found.status != "optimal" and found.iterations < limit):
         found = _by_interior_point(problem, tol, limit, found)
-    return found if base.constraints.budget[0] > 0 else _tidied(problem, found, tol)
+    return _tidied(problem, found, tol)
 
 
 def _tidied(problem: Problem | CappedProblem, found: Solution, tol: float) -> Solution:
     """Where it is best to hold nothing and no bound says so, the methods only come near."""
-    if 0 < np.abs(found.weights).max() < _NEXT_TO_NOTHING:
-        base, cap = _parts(problem)
+    base, cap = _parts(problem)
+    if base.constraints.budget[0] <= 0 and 0 < np.abs(found.weights).max() < _NEXT_TO_NOTHING:
         nothing = value(base, cap, np.zeros(found.weights.size))
         sign = 1 if cap is None else -1
         gap = max(nothing.cost - sign * found.objective + found.gap, 0.0)

@@ -1,6 +1,7 @@
 """The outer loop of ADMM and Newton: price every column, solve on the best few, repeat."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from solvers.kernels.structures import (
 )
 from solvers.methods.effort import Effort
 from solvers.problem.certificate import status_of
-from solvers.problem.definition import CUSTOM_LOSS, Problem
+from solvers.problem.definition import CUSTOM_LOSS, OTHER_MEASURE, Problem
 from solvers.problem.feasibility import explain
 from solvers.problem.iterate import Assessment, Iterate
 from solvers.solution import Solution
@@ -27,10 +28,12 @@ _SMOOTH = {"probabilities", "means", "cash_return", "benchmark", "Budget"}
 _LINEAR = {"min_weight", "max_weight", "limits", "trade_penalty_bps", "trade_bps"}
 # With these, the ADMM iterations before the Newton steps only cost time.
 _NEWTON_FIRST = {"radius", "impact", "short_bps", "GrossLimit", "TurnoverLimit", CUSTOM_LOSS}
-FEATURES = _SMOOTH | _LINEAR | _NEWTON_FIRST
+FEATURES = _SMOOTH | _LINEAR | _NEWTON_FIRST | {OTHER_MEASURE}
+_ON_THE_SIMPLEX = (), (OTHER_MEASURE,)
 
 _ITERATIONS_BEFORE_POLISH = 3  # two are a little quicker, but move the results of release 1.0
 _STEPS_A_ROUND = 60
+_STEPS_WHEN_SMOOTHED = 300  # in a round, which narrows the smoothing several times
 _STEPS_AT_A_KINK = 8  # in a round, for a loss that has one or nearly; each step is then slow
 _PATIENCE_AT_A_KINK = 40  # Newton steps, after which a custom loss that has one is refused
 _IDLE_ROUNDS = 2  # rounds on every column that gain nothing, after which none will
@@ -63,7 +66,9 @@ def solve(
     gap, count = found.gap, search.iterations
     status = status_of(gap, found.violation, tol, count >= limit)
     weights, risk = search.weights(), search.reported_risk(found)
-    return Solution(weights, risk, found.objective, gap, status, count, methods=search.methods)
+    solution = Solution(weights, risk, found.objective, gap, status, count, methods=search.methods)
+    solution._slopes = search.slopes()
+    return solution
 
 
 def tightly_certified(
@@ -76,13 +81,17 @@ def tightly_certified(
     """
     iterate = Iterate(problem, weights)
     found = iterate.assess()
-    gap = found.gap
-    has_kink = problem.radii is not None or "impact" in problem.features
-    if gap > tol and (has_kink or problem.measure.loss.is_sharply_bent()):
+    gap, slopes = found.gap, iterate.slopes()
+    has_kink = not {"radius", "impact", OTHER_MEASURE}.isdisjoint(problem.features)
+    if gap > tol and (has_kink or problem.shortfall.loss.is_sharply_bent()):
         better = solve(problem, "newton", True, tol / 10, 10 * _STEPS_A_ROUND, weights)
         gap = min(gap, max(found.objective - better.objective + better.gap, 0.0))
+        slopes = better._slopes
     status = status_of(gap, found.violation, tol, hit_limit)
-    return Solution(weights, iterate.reported_risk(found), found.objective, gap, status, iterations)
+    risk = iterate.reported_risk(found)
+    solution = Solution(weights, risk, found.objective, gap, status, iterations)
+    solution._slopes = slopes
+    return solution
 
 
 class Search(Iterate):
@@ -94,6 +103,8 @@ class Search(Iterate):
     gave_up = False  # for want of effort
     _growth = 0  # in the number of columns that a round adds
     _steps = _STEPS_A_ROUND
+    _kinks: Sequence[float] = ()  # of a custom loss
+    _is_sharply_bent = False
 
     def __init__(
         self,
@@ -105,20 +116,24 @@ class Search(Iterate):
         effort: Effort | None = None,
         goal: Goal | None = None,
     ) -> None:
-        super().__init__(problem, _cold_start(problem) if start is None else start, goal)
+        is_warm = start is not None
+        super().__init__(problem, _cold_start(problem) if start is None else start, goal, is_warm)
         self.limit = limit
         self._effort = effort
-        loss = problem.measure.loss
-        self._kinks = loss.kinks()
-        if self._kinks or loss.is_sharply_bent():
-            self._steps = _STEPS_AT_A_KINK
-        admm_pays = not loss.is_steep() and _NEWTON_FIRST.isdisjoint(problem.features)
+        if self.smoothing is None:
+            loss = problem.shortfall.loss
+            self._kinks, self._is_sharply_bent = loss.kinks(), loss.is_sharply_bent()
+            if self._kinks or self._is_sharply_bent:
+                self._steps = _STEPS_AT_A_KINK
+            admm_pays = not loss.is_steep() and _NEWTON_FIRST.isdisjoint(problem.features)
+        else:
+            self._steps, admm_pays = _STEPS_WHEN_SMOOTHED, False
         self.newton = method == "newton" or polish
         self.admm = method == "admm" and (admm_pays or not polish)
         assets = problem.returns.shape[1]
         self._first_extra = 4 + assets // (25 if start is None else 100)
         # On the simplex, the whole region's multipliers are quick to find, and rank columns well.
-        self._pricing = LAST_ROUND if problem.features else WHOLE_REGION
+        self._pricing = WHOLE_REGION if problem.features in _ON_THE_SIMPLEX else LAST_ROUND
 
     def start(self, tol: float, with_round: bool = True) -> None:
         """Move the point into the region and assess it. One call can run the first round too."""
@@ -215,7 +230,7 @@ class Search(Iterate):
 
     def _may_smooth_loss(self) -> bool:
         is_smoothed = self.model.loss.smoothing > 0
-        return self.newton and not is_smoothed and self.problem.measure.loss.is_sharply_bent()
+        return self.newton and not is_smoothed and self._is_sharply_bent
 
     def _shortfalls(self) -> Array:
         """The loss's argument in each possible scenario."""

@@ -182,7 +182,8 @@ class _Iterate:
     """The variables of Algorithm 1 under the paper's names, from its cold start."""
 
     def __init__(self, problem: Problem) -> None:
-        self.R, self.loss, self.level = problem.returns, problem.measure.loss, problem.measure.level
+        self.R = problem.returns
+        self.loss, self.level = problem.shortfall.loss, problem.shortfall.level
         self.mu, self.alpha = problem.means, problem.alpha
         periods, assets = self.R.shape
         # Without a floor its row reads 0'w - s = 0, and has no effect.

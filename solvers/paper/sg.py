@@ -91,7 +91,7 @@ def minimize_ubsr_sg(
     by_row = np.ascontiguousarray(problem.returns)
     by_row.setflags(write=False)
     sizes, weights = batch_sizes(rows.size, batch), np.full(assets, 1 / assets)
-    descend(by_row, rows, sizes, problem.measure.compiled, problem.alpha, margin, weights)
+    descend(by_row, rows, sizes, problem.shortfall.compiled, problem.alpha, margin, weights)
     return certified(problem, onto_floor(problem, weights), tol, STEPS, hit_limit=True)
 
 

@@ -12,6 +12,7 @@ from solvers.kernels.structures import ANCHOR, LOWER, PENALTY, UPPER, Region
 from solvers.problem.constraints import FLOOR_ROW, FULLY_INVESTED, Constraints, build_constraints
 from solvers.problem.costs import CostRates, Costs, cost_rates
 from solvers.problem.limits import Limit
+from solvers.risk.measure import Measure
 from solvers.risk.scenarios import Scenarios
 from solvers.risk.shortfall import Shortfall
 from solvers.types import Array, Indices
@@ -28,7 +29,7 @@ from solvers.validation import (
 
 MinReturn = float | Literal["equal-weight"] | None
 
-CUSTOM_LOSS = "the custom loss"  # as a feature
+CUSTOM_LOSS, OTHER_MEASURE = "the custom loss", "the measure"  # as features
 
 _NEED_HOLDINGS = ("trade_penalty_bps", "trade_bps", "impact", "TurnoverLimit")
 _EQUALLY_LIKELY = np.empty(0)
@@ -41,7 +42,7 @@ class Problem(NamedTuple):
     """
 
     returns: Array  # R: a row a scenario, read-only
-    measure: Shortfall
+    measure: Measure
     alpha: float
     means: Array  # mean(x) = means'w + mean_offset
     floor: float | None
@@ -55,6 +56,13 @@ class Problem(NamedTuple):
     shift: Array | None = None  # the stated means, less those of R and the return of cash
     offsets: Array | None = None  # the return of cash, less the benchmark's
     mean_offset: float = 0.0
+    unit: float = 1.0  # for a measure that is smoothed: the size of a return
+
+    @property
+    def shortfall(self) -> Shortfall:
+        """The measure, for a method that takes no other kind."""
+        assert isinstance(self.measure, Shortfall)
+        return self.measure
 
     def on_columns(self, columns: Indices) -> tuple["Problem", float]:
         """The problem with every other weight at 0, and the cost of selling those assets."""
@@ -88,7 +96,7 @@ def as_table(returns: Array) -> tuple[Array, bool]:
 
 def build_problem(
     returns: ArrayLike | Scenarios,
-    measure: Shortfall,
+    measure: Measure,
     alpha: float = 0.3,
     min_return: MinReturn = "equal-weight",
     *,
@@ -128,7 +136,10 @@ def build_problem(
         means, used = _add_scenario_terms(terms, scenarios, means, cash)
         features += used
         equal_weight_mean = float(means.sum()) / assets + cash
-    if measure.loss.is_custom():
+    if not isinstance(measure, Shortfall):
+        features += (OTHER_MEASURE,)
+        terms["unit"] = magnitude or 1.0
+    elif measure.loss.is_custom():
         features += (CUSTOM_LOSS,)
 
     rows, box = constraints.region

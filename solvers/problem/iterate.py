@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.kernels.measures import descent
 from solvers.kernels.rounds import advance
 from solvers.kernels.structures import (
     ASSET_ROWS,
+    EXPONENTIAL,
     GAINS,
     HOLDINGS,
     IMPACT,
@@ -16,19 +18,24 @@ from solvers.kernels.structures import (
     MEANS,
     OFFSETS,
     OUTCOME_ROWS,
+    OWN_SLOPES,
     RADII,
     SHIFT,
     WEIGHTS,
     WHOLE_REGION,
+    CompiledLoss,
     Goal,
     Model,
     Q,
 )
 from solvers.problem.columns import columns_of
-from solvers.problem.definition import Problem, as_table
+from solvers.problem.definition import OTHER_MEASURE, Problem, as_table
+from solvers.problem.smoothing import Smoothing
 from solvers.risk.shortfall import risk_and_weights
 from solvers.types import Array
 
+_NO_LOSS = CompiledLoss(EXPONENTIAL, 0.0, 0.0)
+_NO_DOUBT = 1e-15  # a bound on the risk that is this close is the risk
 _NO_ROUNDING = 1e-100
 _FIRST_ROUNDING = 3e-4  # as a weight in every asset
 
@@ -59,9 +66,12 @@ class Iterate:
     """A point of a problem's region, for a goal: by default, the problem's own objective."""
 
     understatement = 0.0  # of the risk, by a smoothed loss
+    smoothing: Smoothing | None = None  # of a measure other than shortfall risk
     _constant = 0.0  # of the objective, which the kernels leave out
 
-    def __init__(self, problem: Problem, weights: Array, goal: Goal | None = None) -> None:
+    def __init__(
+        self, problem: Problem, weights: Array, goal: Goal | None = None, is_warm: bool = True
+    ) -> None:
         self.problem = problem
         self.columns = columns_of(problem)
         self.point = self.columns.point(weights)
@@ -72,6 +82,10 @@ class Iterate:
         outcomes = np.zeros((OUTCOME_ROWS, len(problem.returns)))
         assets[MEANS] = problem.means
         outcomes[MASS] = 1.0
+        if OTHER_MEASURE in problem.features:
+            self.smoothing, loss = Smoothing(problem, goal is not None, is_warm), _NO_LOSS
+        else:
+            loss = problem.shortfall.compiled
         goal = goal or Goal(1.0 - problem.alpha, problem.alpha)
         curved = goal.utility != LINEAR
         rounding = _NO_ROUNDING
@@ -83,7 +97,6 @@ class Iterate:
             mean_offset = problem.mean_offset if goal.utility == LINEAR else 0.0
             self._constant = self.columns.fixed_cost - goal.reward * mean_offset
         table, by_asset = as_table(problem.returns)
-        loss = problem.measure.compiled
         self.model = Model(table, by_asset, owners, assets, outcomes, loss, goal, curved, rounding)
 
     def weights(self) -> Array:
@@ -98,11 +111,26 @@ class Iterate:
         """One round: see `kernels.rounds.advance`."""
         model = self.model
         state = model.unnamed(), *self.columns.region, self.point, self._scores, self._prices
-        fields = advance(*state, afresh, extra, admm, newton, pricing, tol)
-        found = Assessment(*fields)
+        if self.smoothing is None:
+            found = Assessment(*advance(*state, afresh, extra, admm, newton, pricing, tol))
+        else:
+            plan = self.smoothing.measure[:], *self.smoothing.next_round(tol)
+            *fields, doubt = descent.advance(*plan, *state, afresh, extra, newton, pricing, tol)
+            found = Assessment._make(fields)
+            if doubt > _NO_DOUBT:
+                found = self._for_true_measure(found)
+            self.smoothing.gap, self.smoothing.allowance = found.tangent_gap, found.allowance
         if self._constant:
             found = found._replace(rest=found.rest + self._constant)
         return self._for_true_loss(found) if model.loss.smoothing else found
+
+    def _for_true_measure(self, found: Assessment) -> Assessment:
+        """Put the true risk in the place of the kernel's bound on it."""
+        gains, weights = self.model.outcomes[GAINS], self.model.assets[WEIGHTS]
+        true = self.problem.measure.of_portfolio(gains, self.problem.probabilities, weights)[0]
+        excess = found.risk - self._robust_risk() - true
+        allowance = max(found.allowance - found.price * excess, 0.0)
+        return found._replace(risk=found.risk - excess, allowance=allowance)
 
     def _for_true_loss(self, found: Assessment) -> Assessment:
         """Restate what was found with a smoothed polynomial loss, by Fenchel's inequality.
@@ -110,7 +138,7 @@ class Iterate:
         For any scenario weights q, SR(x) is at least -q'x less the loss's conjugate at q. With the
         q that the kernel left, that plane has the slope that it used.
         """
-        measure, probabilities = self.problem.measure, self.problem.probabilities
+        measure, probabilities = self.problem.shortfall, self.problem.probabilities
         mass, gains, q = (self.model.outcomes[row] for row in (MASS, GAINS, Q))
         plane = -q @ gains - measure.conjugate(mass / mass.size, q)
         true = measure.evaluate(gains, probabilities)[0]
@@ -120,11 +148,23 @@ class Iterate:
         return found._replace(risk=found.risk + self.understatement, allowance=allowance)
 
     def reported_risk(self, found: Assessment) -> float:
-        """The shortfall risk alone, without the robust term."""
-        if self.problem.radii is None:
-            return found.risk
+        """The measure alone, without the robust term."""
+        return found.risk - self._robust_risk()
+
+    def _robust_risk(self) -> float:
+        if self.problem.radii is None or (self.smoothing and not self.smoothing.measure.exposure):
+            return 0.0
         exposures = self.problem.radii * self.model.assets[WEIGHTS]
-        return found.risk - float(exposures.dot(exposures)) ** 0.5
+        return float(exposures.dot(exposures)) ** 0.5
+
+    def slopes(self) -> tuple[Array, Array] | None:
+        """For a smoothed measure: the scenario weights and own slopes that the last bound used.
+
+        At a kink the weights alone do not tell them.
+        """
+        if self.smoothing is None:
+            return None
+        return self.model.outcomes[Q].copy(), self.smoothing.measure.assets[OWN_SLOPES].copy()
 
 
 def _write_terms(problem: Problem, assets: Array, outcomes: Array) -> None:

@@ -108,7 +108,7 @@ class LinearProgramme:
         highs, count = self._highs, self.pieces.asset.size
         highs.setOptionValue("time_limit", _SEARCH_SECONDS)
         try:
-            interruptible(highs.run)
+            interruptible(self._run_alone)
         except KeyboardInterrupt:
             highs.cancelSolve()
             raise
@@ -124,6 +124,13 @@ class LinearProgramme:
         x = np.array(found.col_value)
         weights = self.pieces.weights((x[:count] / _MAGNIFIED).clip(*self.pieces.bounds))
         return np.where(x[count:].reshape(2, -1).sum(axis=0) > 0.5, weights, 0.0)
+
+    def _run_alone(self) -> None:
+        """Run in a thread that ends next. On Windows a scheduler left to that can deadlock."""
+        try:
+            self._highs.run()
+        finally:
+            highspy.Highs.resetGlobalScheduler(False)
 
     def culprits(self) -> set[int]:
         """After an infeasible programme: the rows that its proof uses, or all that are held."""

@@ -15,11 +15,18 @@ from solvers.types import Array
 
 def attach(solution: Solution, problem: Problem, cap: Cap | None = None) -> Solution:
     """Let the solution find its sensitivities if it is ever asked for one."""
-    solution._explain_by(functools.partial(_find, problem, cap, solution.weights, solution.risk))
+    found = solution.weights, solution.risk, solution._slopes
+    solution._explain_by(functools.partial(_find, problem, cap, *found))
     return solution
 
 
-def _find(problem: Problem, cap: Cap | None, weights: Array, risk: float) -> Sensitivities:
+def _find(
+    problem: Problem,
+    cap: Cap | None,
+    weights: Array,
+    risk: float,
+    slopes: tuple[Array, Array] | None,
+) -> Sensitivities:
     here = value(problem, cap, weights)
     size = np.abs(here.gains).max()
     if problem.offsets is not None:
@@ -29,7 +36,8 @@ def _find(problem: Problem, cap: Cap | None, weights: Array, risk: float) -> Sen
             "the returns or the weights have been overwritten since this solution was found. "
             "Read binding, marginal_risk and scenario_weights first, or change a copy"
         )
-    marginal = -exposures(problem, here.scenario_weights)
+    scenario_weights, own = slopes or here.slopes
+    marginal = own - exposures(problem, scenario_weights)
     worst_move, of_move = 0.0, np.zeros(weights.size)
     if problem.radii is not None:
         worst_move = float(np.linalg.norm(problem.radii * weights))
@@ -40,7 +48,7 @@ def _find(problem: Problem, cap: Cap | None, weights: Array, risk: float) -> Sen
     if cap is None:
         gradient += (1 - problem.alpha) * (marginal + of_move)
     else:
-        marginal += of_move
+        marginal += problem.measure.counts_sure_losses * of_move
         scale = float(np.abs(marginal).max()) or 1.0
         if cap.limit - risk <= max(TOUCHING, 1e-6 * scale):
             others += (Tight(CAP, marginal / scale, 1, scale),)
@@ -50,7 +58,7 @@ def _find(problem: Problem, cap: Cap | None, weights: Array, risk: float) -> Sen
         prices = shadow_prices(problem.constraints, weights, gradient, *terms)
     if cap is not None:  # the objective is then minus the cost
         prices = {key: -price for key, price in prices.items()}
-    return Sensitivities(prices, marginal, here.scenario_weights)
+    return Sensitivities(prices, marginal, scenario_weights)
 
 
 def _tight_floor(problem: Problem, weights: Array) -> tuple[Tight, ...]:

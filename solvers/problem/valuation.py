@@ -29,7 +29,7 @@ class Valuation(NamedTuple):
     risk: float  # as a Solution reports it
     cost: float  # the quantity minimised: under a cap, minus the objective
     violation: float
-    scenario_weights: Array
+    slopes: tuple[Array, Array]  # the scenario weights, and the shrinkage's slopes in the weights
 
 
 class Multipliers(NamedTuple):
@@ -70,15 +70,17 @@ def value(problem: Problem, cap: Cap | None, weights: Array) -> Valuation:
     if problem.radii is not None:
         worst_move = float(np.linalg.norm(problem.radii * weights))
         gains -= worst_move
-    risk, q = problem.measure.evaluate(gains, problem.probabilities)
+    risk, q, own = problem.measure.of_portfolio(gains, problem.probabilities, weights)
     cost = -float(probabilities_of(problem) @ utility_at(problem, cap, gains)[0])
     if problem.costs is not None:
         cost += float(problem.costs.at(weights, problem.holdings).sum())
     missed = violation(problem, weights)
     if cap is not None:
-        return Valuation(weights, gains, risk, cost, max(missed, risk - cap.limit), q)
+        return Valuation(weights, gains, risk, cost, max(missed, risk - cap.limit), (q, own))
+    if not problem.measure.counts_sure_losses:  # the objective has the robust term all the same
+        risk += worst_move
     cost += (1 - problem.alpha) * risk
-    return Valuation(weights, gains, risk - worst_move, cost, missed, q)
+    return Valuation(weights, gains, risk - worst_move, cost, missed, (q, own))
 
 
 def violation(problem: Problem, weights: Array) -> float:
@@ -109,7 +111,7 @@ def lower_bound(problem: Problem, cap: Cap | None, pieces: Pieces, given: Multip
         price, most_risk = total, cap.limit
     values, slopes, _ = utility_at(problem, cap, given.gains)
     bound = float(p @ (slopes * given.gains - values))
-    bound -= price * (problem.measure.conjugate(p, q) + most_risk)
+    bound -= price * (problem.shortfall.conjugate(p, q) + most_risk)
     pull = price * q + p * slopes
     if problem.offsets is not None:
         bound -= float(pull @ problem.offsets)

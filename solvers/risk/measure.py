@@ -1,17 +1,29 @@
-"""What every risk measure offers, and the two that the baselines minimise."""
+"""What every risk measure offers."""
 
-import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.errors import InvalidProblemError
-from solvers.risk.scenarios import Scenarios, probabilities_or_equal
+from solvers.risk.scenarios import Scenarios
 from solvers.types import Array
-from solvers.validation import finite_number, finite_vector
+from solvers.validation import finite_vector
+
+
+class Shrinkage(NamedTuple):
+    """A variance becomes `(1 - intensity) var(x) + intensity target |w - anchor|^2`."""
+
+    intensity: float
+    target: float
+    anchor: Array | None = None  # None stands for no weights at all
+
+    @property
+    def ridge(self) -> float:
+        return float(self.intensity * self.target)
+
+
+NO_SHRINKAGE = Shrinkage(0.0, 0.0)
 
 
 class Measure(ABC):
@@ -22,13 +34,28 @@ class Measure(ABC):
     """
 
     name: ClassVar[str]
+    counts_sure_losses: ClassVar[bool] = True  # whether a sure loss raises the risk by as much
+    shrinkage: Shrinkage = NO_SHRINKAGE
 
     def value(self, x: ArrayLike, probabilities: ArrayLike | None = None) -> float:
-        """The risk of the returns."""
+        """The risk of some returns.
+
+        Parameters
+        ----------
+        x : array_like of shape (scenarios,)
+            The return in each scenario.
+        probabilities : array_like of shape (scenarios,), optional
+            They add up to 1. By default all scenarios are equally likely.
+
+        Returns
+        -------
+        float
+            In the units of `x`, and positive for a loss.
+        """
         return self.evaluate(*_checked(x, probabilities))[0]
 
     def scenario_weights(self, x: ArrayLike, probabilities: ArrayLike | None = None) -> Array:
-        """How far the risk falls for each unit by which a scenario's return rises.
+        """Internal: how far the risk falls for each unit by which a scenario's return rises.
 
         The weights add up to 1 if a sure gain lowers the risk by as much. Volatility's add up to 0.
         """
@@ -36,7 +63,17 @@ class Measure(ABC):
 
     @abstractmethod
     def evaluate(self, gains: Array, probabilities: Array | None) -> tuple[float, Array]:
-        """The risk and the scenario weights together, for arrays that have been checked."""
+        """Internal: the risk and the scenario weights, for arrays that have been checked."""
+
+    def of_portfolio(
+        self, gains: Array, probabilities: Array | None, weights: Array
+    ) -> tuple[float, Array, Array]:
+        """Internal: as `evaluate` but with any shrinkage, whose slopes in the weights come last."""
+        return *self.evaluate(gains, probabilities), np.zeros(weights.size)
+
+    def for_kernels(self) -> tuple[int, float]:
+        """Internal: its kind and its parameter in `kernels.measures`."""
+        raise NotImplementedError
 
 
 def _checked(x: ArrayLike, probabilities: ArrayLike | None) -> tuple[Array, Array | None]:
@@ -46,49 +83,9 @@ def _checked(x: ArrayLike, probabilities: ArrayLike | None) -> tuple[Array, Arra
     return gains, Scenarios(gains[:, None], probabilities).probabilities
 
 
-@dataclass(frozen=True)
-class Volatility(Measure):
-    """The standard deviation under the probabilities, with no degrees of freedom."""
+def __getattr__(name: str) -> object:  # FORWARD
+    if name in ("CVaR", "Volatility"):
+        import solvers
 
-    name = "volatility"
-
-    def __str__(self) -> str:
-        return self.name
-
-    def evaluate(self, gains: Array, probabilities: Array | None) -> tuple[float, Array]:
-        p = probabilities_or_equal(probabilities, gains.size)
-        relative = gains - gains[p.argmax()]  # so that a sure return leaves no rounding
-        below_mean = p @ relative - relative
-        volatility = math.sqrt(p @ below_mean**2)
-        if volatility == 0:
-            return 0.0, np.zeros(gains.size)
-        return volatility, p * below_mean / volatility
-
-
-@dataclass(frozen=True)
-class CVaR(Measure):
-    """Conditional value at risk: the mean loss over the worst `1 - confidence` of outcomes."""
-
-    name = "cvar"
-    confidence: float = 0.95
-
-    def __post_init__(self) -> None:
-        if not 0 <= finite_number("confidence", self.confidence) < 1:
-            raise InvalidProblemError(
-                f"confidence must be at least 0 and below 1, such as 0.95, not {self.confidence}"
-            )
-
-    def __str__(self) -> str:
-        return f"CVaR at {100 * self.confidence:g}%"
-
-    def largest_weights(self, probabilities: Array) -> Array:
-        """The weight of each scenario if it lies wholly in the tail."""
-        return probabilities / (1 - self.confidence)
-
-    def evaluate(self, gains: Array, probabilities: Array | None) -> tuple[float, Array]:
-        worst_first = np.argsort(gains, kind="stable")
-        largest = self.largest_weights(probabilities_or_equal(probabilities, gains.size))
-        filled = np.minimum(largest[worst_first].cumsum(), 1.0)
-        weights = np.empty(gains.size)
-        weights[worst_first] = np.diff(filled, prepend=0.0)
-        return -float(weights @ gains), weights
+        return getattr(solvers, name)
+    raise AttributeError(name)

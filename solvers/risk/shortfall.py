@@ -15,7 +15,21 @@ from solvers.types import Array
 
 @dataclass(frozen=True)
 class Shortfall(Measure):
-    """The cash t to add to the returns x so that mean(loss(-x - t)) = level."""
+    """Shortfall risk: the cash t to add to the returns x so that mean(loss(-x - t)) = level.
+
+    Parameters
+    ----------
+    loss : Loss
+        The penalty on a shortfall.
+    level : float
+        The mean loss that is acceptable.
+
+    Examples
+    --------
+    >>> import solvers
+    >>> round(solvers.Shortfall(solvers.Exponential(beta=10)).value([0.02, -0.02]), 6)
+    0.001987
+    """
 
     name = "ubsr"
     loss: Loss
@@ -39,15 +53,16 @@ class Shortfall(Measure):
         return f"{self.loss.in_words()}, level {self.level:g}"
 
     def diagnostics(self) -> dict[str, object]:
-        """The loss and the level, as a run records them."""
+        """Internal: the loss and the level, as a run records them."""
         return self.loss.diagnostics() | {"level": self.level}
 
     def evaluate(self, gains: Array, probabilities: Array | None) -> tuple[float, Array]:
+        """Internal: the risk and the scenario weights together."""
         risk, weights, _ = risk_and_weights(self.compiled, gains, probabilities)
         return risk, weights
 
     def conjugate(self, p: Array, q: Array) -> float:
-        """The least c with risk(y) >= -q'y - c for every y, under the probabilities p."""
+        """Internal: the least c with risk(y) >= -q'y - c for every y, under the probabilities p."""
         return self.loss.conjugate(self.level, p, q)
 
 

@@ -39,7 +39,7 @@ class Iterate:
     """
 
     def __init__(self, model: Model) -> None:
-        self.model, loss = model, model.problem.measure.compiled
+        self.model, loss = model, model.problem.shortfall.compiled
         self.exponential = loss.kind == EXPONENTIAL
         count, periods = model.ranges.size, model.p.size
         self.filled, self.left = slice(count), slice(count, 2 * count)
@@ -92,7 +92,7 @@ class Iterate:
     def shortfalls(self) -> Array:
         if not self.exponential:
             return self.slacks[self.z]
-        level = self.model.problem.measure.level
+        level = self.model.problem.shortfall.level
         return (np.log(self.q / (self.q.sum() * self.model.p)) + math.log(level)) / self.beta
 
     def complementarity(self, step: Step | None = None, length: float = 0.0) -> float:

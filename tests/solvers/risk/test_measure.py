@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import solvers
+from solvers import CVaR, Volatility
 from solvers.baselines.cvar import minimize_cvar
 from solvers.baselines.variance import minimize_variance, shrunk_variance
-from solvers.risk.measure import CVaR, Volatility
 from solvers.risk.shortfall import Shortfall
 from tests.solvers import cases
 

@@ -1,0 +1,140 @@
+"""The measures that rest on a variance, and how that is shrunk."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.kernels.structures import MEAN_VARIANCE, VOLATILITY
+from solvers.risk.measure import NO_SHRINKAGE, Measure, Shrinkage
+from solvers.risk.scenarios import Scenarios, probabilities_of, probabilities_or_equal
+from solvers.types import Array
+from solvers.validation import positive_number
+
+
+@dataclass(frozen=True)
+class Volatility(Measure):
+    """The standard deviation of the returns under their probabilities, with no degrees of freedom.
+
+    Against a benchmark it is the tracking error.
+
+    Examples
+    --------
+    >>> import solvers
+    >>> solvers.Volatility().value([0.02, -0.02])
+    0.02
+    """
+
+    name = "volatility"
+    counts_sure_losses = False
+
+    def __str__(self) -> str:
+        return self.name
+
+    def for_kernels(self) -> tuple[int, float]:
+        """Internal: its kind and its parameter."""
+        return VOLATILITY, 1.0
+
+    def evaluate(self, gains: Array, probabilities: Array | None) -> tuple[float, Array]:
+        """Internal: the risk and the scenario weights together."""
+        return _volatility(*_variance(gains, probabilities, NO_SHRINKAGE, gains[:0]))[:2]
+
+
+@dataclass(frozen=True, eq=False)
+class ShrunkVolatility(Volatility):
+    """The root of a portfolio's shrunk variance. Returns with no weights are not shrunk."""
+
+    shrinkage: Shrinkage = NO_SHRINKAGE
+
+    def of_portfolio(
+        self, gains: Array, probabilities: Array | None, weights: Array
+    ) -> tuple[float, Array, Array]:
+        return _volatility(*_variance(gains, probabilities, self.shrinkage, weights))
+
+
+@dataclass(frozen=True, eq=False)
+class MeanVariance(Measure):
+    """`risk_aversion / 2` times the variance, less the mean."""
+
+    name = "mean-variance"
+    risk_aversion: float
+    shrinkage: Shrinkage = NO_SHRINKAGE
+
+    def __post_init__(self) -> None:
+        positive_number("risk_aversion", self.risk_aversion)
+
+    def __str__(self) -> str:
+        return f"mean-variance, risk aversion {self.risk_aversion:g}"
+
+    def for_kernels(self) -> tuple[int, float]:
+        return MEAN_VARIANCE, float(self.risk_aversion)
+
+    def evaluate(self, gains: Array, probabilities: Array | None) -> tuple[float, Array]:
+        return MeanVariance(self.risk_aversion).of_portfolio(gains, probabilities, gains[:0])[:2]
+
+    def of_portfolio(
+        self, gains: Array, probabilities: Array | None, weights: Array
+    ) -> tuple[float, Array, Array]:
+        p, aversion = probabilities_or_equal(probabilities, gains.size), self.risk_aversion
+        variance, q, own = _variance(gains, p, self.shrinkage, weights)
+        return aversion / 2 * variance - float(p @ gains), p + aversion * q, aversion * own
+
+
+def _variance(
+    gains: Array, probabilities: Array | None, shrinkage: Shrinkage, weights: Array
+) -> tuple[float, Array, Array]:
+    """The shrunk variance, and half its slopes in the losses and in the weights."""
+    p = probabilities_or_equal(probabilities, gains.size)
+    relative = gains - gains[p.argmax()]  # so that a sure return leaves no rounding
+    below_mean = p @ relative - relative
+    away = weights if shrinkage.anchor is None else weights - shrinkage.anchor
+    q, own = (1 - shrinkage.intensity) * p * below_mean, shrinkage.ridge * away
+    return float(q @ below_mean + own @ away), q, own
+
+
+def _volatility(variance: float, q: Array, own: Array) -> tuple[float, Array, Array]:
+    volatility = math.sqrt(variance)
+    return volatility, q / (volatility or math.inf), own / (volatility or math.inf)
+
+
+def shrinkage_of(scenarios: Scenarios, intensity: float | None) -> Shrinkage:
+    """Shrinkage toward the assets' mean variance. An `intensity` of None is estimated.
+
+    Against a benchmark it acts on the distance from the weights that copy the benchmark best, so
+    an index that can be copied still has no tracking error.
+    """
+    if intensity == 0:
+        return NO_SHRINKAGE
+    probabilities = probabilities_of(scenarios)
+    roots = np.sqrt(probabilities)
+    rows = scenarios.R - probabilities @ scenarios.R
+    rows *= roots[:, None]
+    lengths = np.einsum("ij,ij->i", rows, rows)
+    target = float(lengths.sum()) / rows.shape[1]
+    if intensity is None:
+        intensity = _ledoit_wolf(rows, lengths, probabilities, target)
+    if scenarios.benchmark is None:
+        return Shrinkage(intensity, target)
+    benchmark = roots * (scenarios.benchmark - probabilities @ scenarios.benchmark)
+    return Shrinkage(intensity, target, np.linalg.lstsq(rows, benchmark, rcond=1e-10)[0])
+
+
+def _ledoit_wolf(rows: Array, lengths: Array, probabilities: Array, target: float) -> float:
+    """The sampling error of the covariance S over its distance from the target, both squared.
+
+    The error is the sum of ``p^2 |x x' - S|^2`` over the centred scenarios x, and `lengths` are
+    ``p x'x``. With equal probabilities this is Ledoit and Wolf's estimate. It is at most 1.
+    """
+    is_wide = len(rows) < rows.shape[1]
+    gram = rows @ rows.T if is_wide else rows.T @ rows  # the smaller; either has the norm of S
+    size = np.vdot(gram, gram)
+    distance = size - rows.shape[1] * target**2
+    if distance <= 1e-13 * size:  # S is its own target
+        return 0.0
+    if (probabilities == probabilities[0]).all():
+        overlap = probabilities[0] * size
+    else:
+        factors = (gram, gram) if is_wide else (rows @ gram, rows)
+        overlap = probabilities @ np.einsum("ij,ij->i", *factors)
+    error = lengths @ lengths - 2 * overlap + probabilities @ probabilities * size
+    return min(max(float(error / distance), 0.0), 1.0)
