@@ -6,13 +6,17 @@ import sys
 import unicodedata
 from collections.abc import Sequence
 
-from reports.formats import printable
+from reports.formats import printable, short_names
+
+LONGEST_WHOLE_NAME = 80
 
 
 def aligned_table(rows: Sequence[Sequence[str]]) -> str:
-    """Names on the left and figures on the right. Nothing is cut: columns that do not fit the
-    terminal go on in a block below, and a pipe gets whole lines."""
+    """Names on the left and figures on the right. Columns that do not fit the terminal go on in a
+    block below, and a pipe gets whole lines. Only a name longer than a line is shortened."""
     names, *figures = zip(*([printable(cell) for cell in row] for row in rows), strict=True)
+    short = short_names(name for name in names if _width(name) > LONGEST_WHOLE_NAME)
+    names = tuple(short.get(name, name) for name in names)
     widest = max(map(_width, names))
     names = tuple(name + " " * (widest - _width(name)) for name in names)
     room = shutil.get_terminal_size().columns if sys.stdout and sys.stdout.isatty() else math.inf

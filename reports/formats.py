@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import partial
 from os.path import commonprefix
+from typing import Any
 
 from data_loaders.common.words import day
 
@@ -47,6 +48,13 @@ def percent(value: float, digits: int = 1, *, signed: bool = False) -> str:
 
 SHARE = partial(percent, digits=2)
 SMALL_SHARE = partial(percent, digits=3)
+
+
+def basis_points(value: float, digits: int = 2, *, signed: bool = False) -> str:
+    """A decimal in hundredths of a percent: 0.00125 is ``12.50 bps``."""
+    if math.isnan(value):
+        return DASH
+    return number(1e4 * float(value), digits, signed=signed) + " bps"
 
 
 def count(value: float) -> str:
@@ -95,7 +103,15 @@ def duration(seconds: float) -> str:
 
 def date_span(dates: Sequence[object]) -> str:
     """The first date and the last, like ``2024-01-02 to 2024-06-28``."""
+    dates = as_shown(dates)
     return f"{day(dates[0])} to {day(dates[-1])}"
+
+
+def as_shown(dates: Any) -> Any:
+    """Rows as a reader is to see them: with their times of day only if a day has several."""
+    if hasattr(dates, "normalize") and dates.normalize().is_unique:
+        return dates.normalize()
+    return dates
 
 
 def sentences(*texts: str) -> str:

@@ -47,7 +47,13 @@ class RunStudy(StudyData):
         By kind and then by label, every table by date that the run keeps for a strategy.
     facts
         Headings with a few words each, for the strip of the first page.
+    contrasts
+        For each setting in which the strategies or the runs differ, the value that each has.
+    rivals
+        In a comparison of runs, the label that each strategy of the later runs is tested against.
     """
 
     tables: Mapping[str, Mapping[str, pd.DataFrame]] = field(default_factory=dict)
     facts: Mapping[str, str] = field(default_factory=dict)
+    contrasts: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    rivals: Mapping[str, str] = field(default_factory=dict)

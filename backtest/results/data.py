@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from backtest.engine.portfolio import earned_returns
+from backtest.errors import BacktestError
 from backtest.market.market import Market
 from backtest.market.sources import Table, tables_to_keep
 from backtest.results.record import own_data
 from backtest.settings import Settings
 from data_loaders.common.words import listed, suggest
-from reports.measures.metrics import measure
+from reports.measures.metrics import HOLDING_COSTS, METRICS, measure
 from reports.measures.validation import returns_table
+from reports.measures.wealth import drawdown, log_wealth
 from reports.study import RunStudy
 
 # The tables by date that each strategy has. To add one, name it here, and give `Ledger` a method
@@ -91,7 +93,27 @@ class RunData:
         """A row of metrics for each strategy."""
         if self._metrics is None:
             self._metrics = measure(self._figures())
+        if any(key not in self._metrics for key in METRICS):  # an earlier release saved them
+            later = measure(dataclasses.replace(self._figures(), weights={}))
+            self._metrics = self._metrics.join(
+                later.drop(columns=list(self._metrics), errors="ignore")
+            )
         return self._metrics
+
+    @property
+    def wealth(self) -> pd.DataFrame:
+        """What 1 has grown to at the end of each row, after costs."""
+        return self._through_time(np.exp(log_wealth(self.returns.to_numpy())))
+
+    @property
+    def drawdowns(self) -> pd.DataFrame:
+        """Wealth over its highest value so far, less 1."""
+        return self._through_time(drawdown(self.returns.to_numpy()))
+
+    @property
+    def trades(self) -> Mapping[str, pd.DataFrame]:
+        """For each label, the share of wealth bought of each asset just before each row."""
+        return LazyTables(self.weights, self._trades_of)
 
     @property
     def partial(self) -> bool:
@@ -108,7 +130,41 @@ class RunData:
             traded=self.traded,
             weights=self.weights,
             benchmark=self.benchmark,
+            costs=self.costs if self._pays_to_hold() else {},  # a sweep's take long to read
         )
+
+    def _pays_to_hold(self) -> bool:
+        config = self.record["config"]
+        varied = self.record.get("sweep", {}).get("options", {})
+        rates = [varied.get(f"{kind}_bps", [config[f"{kind}_bps"]]) for kind in HOLDING_COSTS]
+        return any(map(any, rates))
+
+    def _through_time(self, values: np.ndarray) -> pd.DataFrame:
+        table = pd.DataFrame(values, self.returns.index, self.returns.columns)
+        return table.where(self.returns.notna())
+
+    def _trades_of(self, label: str) -> pd.DataFrame:
+        """The weights, less what those of the row before had drifted to. No table need be kept."""
+        weights, earned = self.weights[label], self.asset_returns
+        if earned is None and self._data is not None:  # release 1.0 kept only its input
+            earned = self._data().fillna(0.0)
+        if earned is None:
+            raise BacktestError(
+                "The trades follow from the assets' returns, which this result lacks: release 1.0 "
+                "saved it, asset_returns.csv was deleted, or its cells differ in "
+                "delisting_return. Repeat it with --config, with one delisting_return."
+            )
+        gains = weights * earned.reindex_like(weights)
+        drifted = (weights + gains).div(1 + self.gross_returns[label].loc[weights.index], axis=0)
+        trades = weights - drifted.shift(fill_value=0.0)
+        traded = self.traded[label].loc[weights.index]
+        if not np.allclose(trades.abs().sum(axis=1), traded, rtol=1e-9, atol=1e-9):
+            raise BacktestError(
+                f"The weights of {label!r} and the assets' returns do not give its traded "
+                "amounts, so one of those tables was changed. Repeat the run with --config."
+            )
+        trades.loc[traded == 0] = 0.0
+        return trades
 
 
 Data = TypeVar("Data", bound=RunData)

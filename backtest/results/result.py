@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,8 +14,10 @@ from backtest.results.atomic import staged
 from backtest.results.data import RunData
 from backtest.results.folder import write
 from backtest.results.summary import study_of, summary
+from reports.measures.metrics import OF_WEIGHTS
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -29,6 +32,11 @@ class Result(RunData):
         has ended.
     traded
         The share of wealth traded just before each row.
+    wealth, drawdowns
+        What 1 has grown to at the end of each row, and how far that is below its highest value.
+    trades
+        For each label, the share of wealth bought (or, if negative, sold) of each asset just before
+        each row. Their sizes add up to `traded`.
     costs
         For each label, what each cost in use took from each row's return: the columns are among
         spread, impact, borrow, loan and fee, and add up to gross less net.
@@ -64,6 +72,49 @@ class Result(RunData):
     >>> result.metrics["annual_volatility"].idxmin()
     'inverse-volatility'
     """
+
+    def differences(
+        self, against: str | None = None, metrics: str | Iterable[str] | None = None
+    ) -> pd.DataFrame:
+        """How each strategy differs from a rival, and whether luck could explain that.
+
+        Parameters
+        ----------
+        against
+            The label of a strategy or of the benchmark. By default the benchmark, or else the first
+            strategy.
+        metrics
+            One or more columns of `metrics`. By default those whose differences the report shows.
+
+        Returns
+        -------
+        DataFrame
+            A row for each other strategy and each metric. The ``difference`` is the strategy's
+            figure less the rival's, on the rows that both have. ``low`` and ``high`` are the ends
+            of its 95% interval from a paired block bootstrap, and NaN under 20 rows.
+
+        Raises
+        ------
+        reports.ReportError
+            If a label or a metric is unknown, there is no rival, or the work passes its limit.
+
+        Examples
+        --------
+        >>> import backtest, data_loaders
+        >>> result = backtest.run(data_loaders.load("demo"), ["equal-weight", "inverse-volatility"])
+        >>> table = result.differences("equal-weight", "annual_volatility")
+        >>> bool(table.loc[("inverse-volatility", "annual_volatility"), "high"] < 0)
+        True
+        """
+        from reports.sections.analysis import COMPARED, Analysis
+
+        if metrics is None:
+            metrics = COMPARED
+        keys = [metrics] if isinstance(metrics, str) else list(metrics)
+        study = self._figures()
+        if not any(key in OF_WEIGHTS for key in keys):
+            study = dataclasses.replace(study, weights={})
+        return Analysis(study).differences(against, keys).rename(columns={"estimate": "difference"})
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write a run folder, whole or not at all.

@@ -5,9 +5,11 @@ A block with nothing in it is left out of its section, and a section without blo
 document, so that whoever builds one need not ask first.
 """
 
+import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import ClassVar, Literal
 
 import pandas as pd
 
@@ -15,18 +17,58 @@ from reports.document.charts import Chart
 from reports.document.palette import Style
 from reports.formats import number
 
+MOST_CAUTION_LINES = 16
+LINE = 110  # about the letters in a line of cautions
+MOST_CAUTIONS_IN_FULL = 200
+
 
 @dataclass(frozen=True)
 class Paragraph:
     """Running text. The tone sets its size and colour."""
 
     text: str
-    tone: Literal["body", "lead", "note", "warning"] = "body"
+    tone: Literal["body", "lead", "note"] = "body"
+
+
+@dataclass(frozen=True)
+class Cautions:
+    """What a reader must know of a result, for a first page. If that is too much for the page, it
+    shows how each begins, and the document gets a section that has them in full."""
+
+    IN_FULL: ClassVar[str] = "Cautions in full"
+
+    texts: Sequence[str]
+
+    @property
+    def fit(self) -> bool:
+        """Whether a first page has room for them as they are."""
+        return _lines(self.texts) <= MOST_CAUTION_LINES
+
+    def shown(self) -> list[str]:
+        """What the first page says."""
+        if self.fit:
+            return list(self.texts)
+        shown = [_beginning(text) for text in self.texts[: MOST_CAUTION_LINES - 1]]
+        while _lines(shown) >= MOST_CAUTION_LINES:
+            shown.pop()
+        more = len(self.texts) - len(shown)
+        whole = f"these and {more:,} more" if more else "these"
+        return [*shown, f"The next section has {whole} in full, with their remedies."]
+
+
+def _lines(texts: Sequence[str]) -> int:
+    return sum(math.ceil(len(text) / LINE) for text in texts)
+
+
+def _beginning(text: str) -> str:
+    """The first sentence, or as much of it as two lines hold."""
+    sentence = re.split(r"(?<=\.) (?=[A-Z])", text)[0]
+    return sentence if len(sentence) <= 2 * LINE else f"{sentence[: 2 * LINE - 1]}…"
 
 
 @dataclass(frozen=True)
 class Facts:
-    """Headings with a text each: as a list, or as a `strip` of up to six short ones in a row."""
+    """Headings with a text each: as a list, or as a `strip` of short ones, up to six in a row."""
 
     items: Mapping[str, str]
     title: str = ""
@@ -108,13 +150,15 @@ class Pair:
     blocks: Sequence["Block"]
 
 
-Block = Paragraph | Facts | Table | Heatmap | Bars | Chart | Pair
+Block = Paragraph | Cautions | Facts | Table | Heatmap | Bars | Chart | Pair
 
 
 def is_blank(block: Block) -> bool:
     """Whether the block has nothing to show."""
     if isinstance(block, Paragraph):
         return not block.text
+    if isinstance(block, Cautions):
+        return not block.texts
     if isinstance(block, Facts):
         return not block.items
     return isinstance(block, Table) and not (block.rows or block.if_empty)
@@ -159,4 +203,11 @@ class Document:
     sheets: Callable[[], Mapping[str, Sheet]] = dict
 
     def __post_init__(self) -> None:
-        self.sections = [section for section in self.sections if section.blocks]
+        sections = [each for each in self.sections if each.blocks]
+        is_done = any(each.title == Cautions.IN_FULL for each in sections)  # in a copy
+        for block in sections[0].blocks if sections else ():
+            if isinstance(block, Cautions) and not block.fit and not is_done:
+                numbered = enumerate(block.texts[:MOST_CAUTIONS_IN_FULL], 1)
+                whole = {f"Caution {place} of {len(block.texts):,}": text for place, text in numbered}
+                sections.insert(1, Section(Cautions.IN_FULL, [Facts(whole)]))
+        self.sections = sections

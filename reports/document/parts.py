@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.common.words import plural
-from reports.document.blocks import Block, Facts, Pair, Paragraph, Table
-from reports.formats import date_span, first_clause, sentences
+from reports.document.blocks import Block, Cautions, Facts, Pair, Paragraph, Table
+from reports.formats import date_span, first_clause
 
 MOST_NOTES = 20
 
 
 def opening(setting: Mapping[str, str], lead: str, cautions: Sequence[str]) -> list[Block]:
     """The top of every first page: a strip of facts, the outcome, and what must be known of it."""
-    warning = Paragraph(sentences(*cautions), "warning")
+    warning = Cautions(list(dict.fromkeys(filter(None, cautions))))
     return [Facts(setting, strip=True), Paragraph(lead, "lead"), warning]
 
 

@@ -1,7 +1,7 @@
 """Every metric, declared once, and the table of them. docs/reports.md defines each column."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,15 +10,17 @@ import pandas as pd
 
 from data_loaders.common.notices import tell
 from reports.errors import ReportError
-from reports.formats import SHARE, SMALL_SHARE, count, number, percent
+from reports.formats import SHARE, SMALL_SHARE, basis_points, count, number, percent
 from reports.measures import formulas, validation
-from reports.measures.formulas import Sample, deviation, mean, ratio
+from reports.measures.formulas import Sample, ratio
 from reports.measures.shortfall import YARDSTICK
 from reports.study import StudyData
 
 log = logging.getLogger("reports")
 
 HIGHEST_ANNUAL_RATE = 1.0
+HOLDING_COSTS = ["borrow", "loan", "fee"]
+OF_WEIGHTS = ("effective_assets", "largest_weight")  # the metrics that read the weights
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,15 @@ class Metric:
     heading : str
         The heading in a report. ``{period}`` stands for a row's name, such as "day".
     formula : callable
-        From a `Sample` to one value for each strategy. It may read the metrics declared above it.
+        From a `Sample` to one value for each strategy. It may read other metrics.
     format : callable
         From a value to the text that a reader sees.
     best : {0, 1, -1}
         1 if the highest value is the best, -1 if the lowest is, and 0 if neither.
     terminal : str
         The heading in a terminal, where that differs.
+    by_path : bool
+        Whether it needs `Sample.of_paths`, which costs a bootstrap far more than means do.
     """
 
     heading: str
@@ -44,6 +48,7 @@ class Metric:
     format: Callable[[float], str] = percent
     best: int = 0
     terminal: str = ""
+    by_path: bool = False
 
     def terminal_heading(self, period: str) -> tuple[str, str]:
         """The heading in two lines, broken after its first word. One word takes the lower line."""
@@ -51,15 +56,26 @@ class Metric:
         return (first, rest) if rest else ("", first)
 
 
+def shortfall_metric(beta: float) -> Metric:
+    """Shortfall risk under the exponential loss with this beta."""
+    formula = partial(formulas.shortfall_risk, beta=beta)
+    return Metric(f"Shortfall risk, beta {beta:g}", formula, basis_points)
+
+
+def _of_tail(heading: str, figure: Callable[[np.ndarray], np.ndarray]) -> Metric:
+    return Metric(heading, lambda s: s.of_paths(figure, s.returns), SHARE, by_path=True)
+
+
+def _before_costs(key: str, metric: Metric) -> Metric:
+    heading = f"Gross {metric.heading}"
+    return replace(metric, heading=heading, formula=lambda s: s.gross[key], terminal="")
+
+
 # The metrics of the returns alone. Each is measured again before costs, as gross_<key>.
 _OF_RETURNS = {
-    "mean": Metric("Mean a {period}", lambda s: mean(s.returns), SMALL_SHARE),
-    "volatility": Metric("Volatility a {period}", lambda s: deviation(s.returns), SHARE),
-    "sharpe": Metric(
-        "Sharpe a {period}",
-        lambda s: ratio(mean(s.excess), deviation(s.excess)),
-        partial(number, digits=4),
-    ),
+    "mean": Metric("Mean a {period}", lambda s: s.mean(s.returns), SMALL_SHARE),
+    "volatility": Metric("Volatility a {period}", lambda s: s.deviation(s.returns), SHARE),
+    "sharpe": Metric("Sharpe a {period}", formulas.sharpe, partial(number, digits=4)),
     "annual_mean": Metric("Mean return", lambda s: s["mean"] * s.year),
     "annual_volatility": Metric(
         "Volatility", lambda s: s["volatility"] * np.sqrt(s.year), best=-1, terminal="Annual vol."
@@ -71,25 +87,30 @@ _OF_RETURNS = {
     "annual_sortino": Metric("Sortino", formulas.sortino, number),
     "cagr": Metric("CAGR", lambda s: np.expm1(s.log_growth * s.year / s.span), best=1),
     "total_return": Metric("Total return", lambda s: np.expm1(s.log_growth), best=1),
-    "max_drawdown": Metric("Max drawdown", formulas.max_drawdown, best=1),
-    "max_drawdown_periods": Metric("Length in {period}s", formulas.drawdown_length, count),
-    "calmar": Metric("Calmar", lambda s: ratio(s["cagr"], -s["max_drawdown"]), number),
-    "var_95": Metric("VaR 95%", lambda s: s.tail[0], SHARE),
-    "cvar_95": Metric("CVaR 95%", lambda s: s.tail[1], SHARE),
-    "shortfall_risk": Metric("Shortfall risk", lambda s: YARDSTICK.risk(s.returns), SMALL_SHARE),
+    "max_drawdown": Metric("Max drawdown", formulas.max_drawdown, best=1, by_path=True),
+    "max_drawdown_periods": Metric(
+        "Length in {period}s", formulas.drawdown_length, count, by_path=True
+    ),
+    "calmar": Metric(
+        "Calmar", lambda s: ratio(s["cagr"], -s["max_drawdown"]), number, by_path=True
+    ),
+    "var_95": _of_tail("VaR 95%", formulas.value_at_risk),
+    "cvar_95": _of_tail("CVaR 95%", formulas.tail_mean),
+    "shortfall_risk": shortfall_metric(YARDSTICK.parameter),
+    "skewness": Metric("Skewness", formulas.skewness, number),
     "benchmark_beta": Metric("Beta", formulas.beta, number),
     "annual_tracking_error": Metric(
-        "Tracking error", lambda s: deviation(s.active) * np.sqrt(s.year)
+        "Tracking error", lambda s: s.deviation(s.active) * np.sqrt(s.year)
     ),
     "annual_information_ratio": Metric(
         "Information ratio",
-        lambda s: ratio(mean(s.active) * s.year, s["annual_tracking_error"]),
+        lambda s: ratio(s.mean(s.active) * s.year, s["annual_tracking_error"]),
         number,
     ),
 }
 _OF_THE_RUN = {
     "turnover": Metric(
-        "Turnover a {period}", lambda s: mean(s.traded), SHARE, terminal="Traded a {period}"
+        "Turnover a {period}", lambda s: s.mean(s.traded), SHARE, terminal="Traded a {period}"
     ),
     "annual_turnover": Metric(
         "Turnover a year",
@@ -98,18 +119,18 @@ _OF_THE_RUN = {
         terminal="Traded a year",
     ),
     "cost_drag": Metric("Cost drag", formulas.cost_drag, SHARE),
-    "effective_assets": Metric(
-        "Effective assets", lambda s: s.concentration[0], partial(number, digits=1)
+    "break_even_cost_bps": Metric(
+        "Break-even cost", formulas.break_even_cost, lambda bps: basis_points(bps / 1e4, 0)
     ),
-    "largest_weight": Metric("Largest weight", lambda s: s.concentration[1]),
+    "effective_assets": Metric(
+        "Effective assets", lambda s: s.mean(s.effective_assets), partial(number, digits=1)
+    ),
+    "largest_weight": Metric("Largest weight", lambda s: s.mean(s.largest_weight)),
     "periods": Metric("Returns", lambda s: formulas.count(s.returns), count),
-    "periods_per_year": Metric("Rows a year", lambda s: np.full(len(s["mean"]), s.year), count),
+    "periods_per_year": Metric("Rows a year", lambda s: np.array(s.year), count),
 }
 METRICS = _OF_RETURNS | _OF_THE_RUN
-METRICS |= {
-    f"gross_{key}": replace(metric, heading=f"Gross {metric.heading}", terminal="")
-    for key, metric in _OF_RETURNS.items()
-}
+METRICS |= {f"gross_{key}": _before_costs(key, metric) for key, metric in _OF_RETURNS.items()}
 
 
 def metrics_table(
@@ -180,6 +201,18 @@ def metrics_table(
 
 def measure(study: StudyData) -> pd.DataFrame:
     """As `metrics_table`, for a study whose returns have been checked already."""
+    labels = study.returns.columns
+    held = np.full((2, 1, len(labels)), np.nan)
+    for column, weights in _tables(study, "weights"):
+        held[:, 0, column] = concentration(weights.to_numpy())
+    sample = replace(sample_of(study), effective_assets=held[0], largest_weight=held[1])
+    with np.errstate(all="ignore"):
+        columns = {key: np.broadcast_to(sample[key], len(labels)) for key in METRICS}
+    return pd.DataFrame(columns, labels.rename("strategy"))
+
+
+def sample_of(study: StudyData, *, with_weights: bool = False) -> Sample:
+    """What the formulas read of a study whose returns have been checked already."""
     net, risk_free = study.returns, study.risk_free
     year = validation.year_length(net.index, study.periods_per_year)
     rates = validation.risk_free_rates(risk_free, net.index)[:, None]
@@ -188,47 +221,43 @@ def measure(study: StudyData) -> pd.DataFrame:
             f"risk_free is the return of one period, and {risk_free:g} would be "
             f"{risk_free * year:.0%} a year. Divide an annual rate by {year:g}."
         )
-    market = turnover = unknown = np.full((1, net.shape[1]), np.nan)
+    market = np.full(rates.shape, np.nan)
     if study.benchmark is not None:
         market = validation.benchmark_returns(study.benchmark, net).to_numpy()[:, None]
+    gross = traded = unknown = np.broadcast_to(np.nan, net.shape)
     if study.traded is not None:
-        turnover = validation.like(study.traded, net, "traded").to_numpy()
-
-    with np.errstate(all="ignore"):
-        held = _concentrations(study.weights, net.columns)
-        sample = Sample(net.to_numpy(), rates, market, year, turnover, held)
-        before_costs = _apply(sample, _OF_RETURNS)
-        if study.gross_returns is None:
-            before_costs = dict.fromkeys(_OF_RETURNS, unknown[0])
-        else:
-            gross = validation.like(study.gross_returns, net, "gross_returns")
-            if not gross.equals(net):
-                before_costs = _apply(replace(sample, returns=gross.to_numpy()), _OF_RETURNS)
-        sample.measured |= {f"gross_{key}": before_costs[key] for key in _OF_RETURNS}
-        _apply(sample, _OF_THE_RUN)
-    return pd.DataFrame({key: sample[key] for key in METRICS}, net.columns.rename("strategy"))
+        traded = validation.like(study.traded, net, "traded").to_numpy()
+    if study.gross_returns is not None:
+        gross = validation.like(study.gross_returns, net, "gross_returns").to_numpy()
+    carry = np.zeros(net.shape)
+    for column, costs in _tables(study, "costs"):
+        carry[:, column] = costs.filter(HOLDING_COSTS).reindex(net.index).sum(axis=1)
+    held = np.broadcast_to(unknown, (2, *net.shape))
+    if with_weights:
+        held = held.copy()
+        for column, weights in _tables(study, "weights"):
+            held[:, :, column] = _concentration_by_row(weights.reindex(net.index).to_numpy())
+    known = {key: metric.formula for key, metric in METRICS.items()}
+    return Sample(known, year, rates, market, net.to_numpy(), gross, traded, carry, *held)
 
 
-def _apply(sample: Sample, metrics: Mapping[str, Metric]) -> dict[str, np.ndarray]:
-    for key, metric in metrics.items():
-        sample.measured[key] = metric.formula(sample)
-    return sample.measured
-
-
-def _concentrations(weights: Mapping[str, pd.DataFrame], labels: pd.Index) -> np.ndarray:
-    found = np.full((2, len(labels)), np.nan)
-    for label, key in validation.by_label(weights, labels, "weights").items():
-        table = validation.float_table(weights[key], f"weights of {label!r}")
-        found[:, labels.get_loc(label)] = concentration(table.to_numpy())
-    return found
+def _tables(study: StudyData, kind: str) -> Iterator[tuple[int, pd.DataFrame]]:
+    """The weights or the costs of each strategy that has any, with its column in the returns."""
+    tables, labels = getattr(study, kind), study.returns.columns
+    for label, key in validation.by_label(tables, labels, kind).items():
+        yield labels.get_loc(label), validation.float_table(tables[key], f"{kind} of {label!r}")
 
 
 def concentration(weights: np.ndarray) -> tuple[float, float]:
     """The effective number of assets and the largest weight, each a mean over invested rows."""
+    with np.errstate(invalid="ignore"):
+        effective, largest = formulas.mean(_concentration_by_row(weights).T)
+    return effective, largest
+
+
+def _concentration_by_row(weights: np.ndarray) -> np.ndarray:
     sizes = np.fmax(np.abs(weights), 0)
-    invested = sizes.sum(axis=1)
-    rows = invested > 0
-    if not rows.any():
-        return np.nan, np.nan
-    effective = invested[rows] ** 2 / np.einsum("ij,ij->i", sizes, sizes)[rows]
-    return effective.mean(), sizes.max(axis=1)[rows].mean()
+    squares = np.einsum("ij,ij->i", sizes, sizes)
+    squares[squares == 0] = np.nan
+    largest = np.where(squares > 0, sizes.max(axis=1, initial=0), np.nan)
+    return np.array([sizes.sum(axis=1) ** 2 / squares, largest])

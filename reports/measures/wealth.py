@@ -39,10 +39,15 @@ class Episode:
         return self.end - self.peak
 
 
-def log_wealth(returns: np.ndarray) -> np.ndarray:
-    """The log of wealth after each row, from 1. A missing return is 0, and ruin is -inf."""
+def log_returns(returns: np.ndarray) -> np.ndarray:
+    """The log of each row's growth. A missing return is 0, and ruin is -inf."""
     with np.errstate(divide="ignore"):
-        return np.cumsum(np.log1p(np.maximum(np.nan_to_num(returns), -1)), axis=0)
+        return np.log1p(np.maximum(np.nan_to_num(returns), -1))
+
+
+def log_wealth(returns: np.ndarray) -> np.ndarray:
+    """The log of wealth after each row, from 1."""
+    return np.cumsum(log_returns(returns), axis=0)
 
 
 def drawdown(returns: np.ndarray) -> np.ndarray:

@@ -61,6 +61,10 @@ def _paragraph(block: blocks.Paragraph) -> View:
     return {"kind": "paragraph", "text": block.text, "tone": block.tone}
 
 
+def _cautions(block: blocks.Cautions) -> View:
+    return {"kind": "cautions", "texts": block.shown()}
+
+
 def _facts(block: blocks.Facts) -> View:
     pairs = [[str(name), str(text)] for name, text in block.items.items()]
     return {"kind": "strip" if block.strip else "facts", "rows": pairs}
@@ -220,6 +224,7 @@ def _printable(part: Any) -> Any:
 
 _VIEWS: dict[type, Callable[[Any], View]] = {
     blocks.Paragraph: _paragraph,
+    blocks.Cautions: _cautions,
     blocks.Facts: _facts,
     blocks.Table: _table,
     blocks.Heatmap: _heatmap,

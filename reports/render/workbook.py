@@ -16,14 +16,14 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from data_loaders.common.words import plural
-from reports.document.blocks import Document, Facts, Paragraph, Sheet
+from reports.document.blocks import Cautions, Document, Facts, Paragraph, Sheet
 from reports.escaping import spreadsheet_text
 from reports.formats import number, printable
 from reports.render.view import SIMULATED
 
 MOST_CELLS = 1_000_000  # of one sheet. It also keeps the rows under Excel's limit.
 MOST_COLUMNS = 16_384
-LONGEST_TEXT = 32_000
+LONGEST_TEXT = 32_000  # UTF-16 units, of which an emoji takes two
 FIRST_DATE = datetime(1900, 3, 1)  # spreadsheets disagree on earlier dates, or have none
 _CHARACTER_CODE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")  # Excel reads _x0041_ as the letter A
 _BOLD, _WRAPPED = Font(bold=True), Alignment(wrap_text=True, vertical="top")
@@ -59,7 +59,9 @@ def _about(document: Document, sheets: Mapping[str, Sheet]) -> Iterator[tuple[st
         yield SIMULATED, "No figure here describes a real market."
     for block in document.sections[0].blocks:
         if isinstance(block, Paragraph):
-            yield "Caution" if block.tone == "warning" else "Summary", block.text
+            yield "Summary", block.text
+        elif isinstance(block, Cautions):
+            yield from (("Caution", text) for text in block.texts)
         elif isinstance(block, Facts) and block.strip:
             yield from block.items.items()
     for name, sheet in sheets.items():
@@ -68,7 +70,7 @@ def _about(document: Document, sheets: Mapping[str, Sheet]) -> Iterator[tuple[st
         yield f"Sheet: {name}", sheet.note if _fits(sheet) else left_out
     for section in document.sections:
         for block in section.blocks:
-            if isinstance(block, Facts) and not block.strip:
+            if isinstance(block, Facts) and not block.strip and section.title != Cautions.IN_FULL:
                 yield from block.items.items()
 
 
@@ -117,7 +119,8 @@ def _date(page: Any, moment: datetime) -> Any:
 
 def _text(page: Any, text: str) -> Any:
     """A cell that is never a formula or an error value, not even after someone edits it."""
-    cell = WriteOnlyCell(page, _CHARACTER_CODE.sub("_x005F_", printable(text))[:LONGEST_TEXT])
+    units = _CHARACTER_CODE.sub("_x005F_", printable(text)).encode("utf-16-le")
+    cell = WriteOnlyCell(page, units[: 2 * LONGEST_TEXT].decode("utf-16-le", errors="ignore"))
     cell.data_type = "s"
     if spreadsheet_text(text) != text:
         cell.quotePrefix = True

@@ -1,7 +1,7 @@
 """A study, checked and measured once for all the sections of its report."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -9,18 +9,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.words import suggest
 from reports.document import palette
 from reports.document.blocks import TableCell
 from reports.errors import ReportError
-from reports.formats import short_names
+from reports.formats import as_shown, short_names
 from reports.measures import bootstrap, validation
 from reports.measures.contributions import Contributions, contributions
-from reports.measures.metrics import measure
+from reports.measures.metrics import (
+    METRICS,
+    OF_WEIGHTS,
+    Metric,
+    measure,
+    sample_of,
+    shortfall_metric,
+)
 from reports.measures.periods import period_name
+from reports.measures.shortfall import YARDSTICK
 from reports.study import RunStudy, StudyData
 
 MOST_DRAWN = 12
+LONGEST_FOR_PATHS = 25_000  # rows, past which a report tests only the metrics of means
 EVENT_COLUMNS = ["date", "strategy", "kind", "asset", "detail"]
+COMPARED = (  # the metrics whose differences a report tests
+    *("cagr", "annual_volatility", "annual_sharpe", "max_drawdown"),
+    *("cvar_95", "shortfall_risk", "annual_turnover"),
+)
 
 
 class Analysis:
@@ -28,6 +42,7 @@ class Analysis:
 
     `drawn` are the labels in the charts, and `profiled` the strategies among them. An analysis
     `for_figures` also gets the charts, and the years in them, that a page has no use or room for.
+    `stamps` are the rows as the study has them; all tables here have them as a reader sees them.
     """
 
     def __init__(
@@ -46,8 +61,11 @@ class Analysis:
         self.year = validation.year_length(self.returns.index, given)
         self.period = period_name(self.year)
         self.rates = validation.risk_free_rates(study.risk_free, self.returns.index)
-        self.metrics = measure(replace(study, returns=self.returns, periods_per_year=given))
+        self._checked = replace(study, returns=self.returns, periods_per_year=given)
+        self.metrics = measure(self._checked)
+        self.stamps = self.returns.index
         self.benchmark = self._joined_benchmark()
+        self.returns = self.returns.set_axis(as_shown(self.stamps))
         self.names = short_names(self.returns.columns)
         self.drawn = self._drawn()
         self.styles = palette.styles(self.drawn, self.benchmark)
@@ -76,24 +94,65 @@ class Analysis:
         for name in EVENT_COLUMNS[1:]:
             events[name] = events[name].astype(object).fillna("").map(str)
         if self.dated:
-            events["date"] = pd.to_datetime(events["date"])
+            events["date"] = self._as_shown(pd.DatetimeIndex(pd.to_datetime(events["date"])))
         return events
 
     @cached_property
-    def sharpe_intervals(self) -> dict[str, bootstrap.Estimate]:
-        """The annual Sharpe ratio of each drawn strategy, with its 95% interval."""
-        return {label: self._interval(bootstrap.sharpe_interval, label) for label in self.drawn}
+    def beta(self) -> float:
+        """The beta of the report's shortfall risk: the strategies' own, if they share one."""
+        tables = map(self.diagnostics_of, self.profiled)
+        named = [table.reindex(columns=["loss", "loss_parameter"]).dropna() for table in tables]
+        losses = {loss for table in named for loss in table.itertuples(index=False, name=None)}
+        if len(losses) == 1:
+            kind, beta = losses.pop()
+            if kind == "exp" and isinstance(beta, float | int) and 0 < beta < math.inf:
+                return beta
+        return YARDSTICK.parameter
+
+    def metric(self, key: str) -> Metric:
+        """An entry of `METRICS`, with shortfall risk at the report's `beta`."""
+        return shortfall_metric(self.beta) if key == "shortfall_risk" else METRICS[key]
+
+    @property
+    def rival(self) -> str:
+        """What the strategies are compared with: the benchmark, or else the first of them."""
+        return self.strategies[0] if self.benchmark is None else self.benchmark
 
     @cached_property
-    def difference_intervals(self) -> dict[str, bootstrap.Estimate]:
-        """Each Sharpe ratio less the benchmark's; empty without a benchmark."""
-        if self.benchmark is None:
-            return {}
-        return {
-            label: self._interval(bootstrap.sharpe_difference_interval, label, self.benchmark)
-            for label in self.drawn
-            if label != self.benchmark
-        }
+    def sharpe_intervals(self) -> pd.DataFrame:
+        """The annual Sharpe ratio of each drawn strategy, with its 95% interval."""
+        sharpe = {"annual_sharpe": METRICS["annual_sharpe"]}
+        return self._intervals(sharpe, dict.fromkeys(self.drawn)).droplevel("metric")
+
+    @cached_property
+    def rivals(self) -> dict[str, str]:
+        """The label that the report tests each strategy against, for as many as charts show."""
+        if isinstance(self.study, RunStudy) and self.study.rivals:
+            return {label: self.study.rivals[label] for label in list(self.study.rivals)[:MOST_DRAWN]}
+        return {label: self.rival for label in self.drawn if label != self.rival}
+
+    @cached_property
+    def main_differences(self) -> pd.DataFrame:
+        """The `COMPARED` metrics of the strategies in `rivals`, less those of their rivals."""
+        metrics = {key: self.metric(key) for key in COMPARED}
+        if len(self.returns) > LONGEST_FOR_PATHS:
+            metrics = {key: metric for key, metric in metrics.items() if not metric.by_path}
+        return self._intervals(metrics, self.rivals)
+
+    def differences(self, against: str | None, keys: Sequence[str]) -> pd.DataFrame:
+        """Any metrics of all the other strategies, less those of one or of the benchmark."""
+        labels = list(self.returns.columns)
+        rival = self.rival if against is None else against
+        if rival not in labels:
+            hint = suggest(rival, labels, "labels")
+            raise ReportError(f"No strategy is labelled {rival!r}. {hint}")
+        for key in keys:
+            if key not in METRICS:
+                raise ReportError(f"Unknown metric {key!r}. {suggest(key, METRICS, 'metrics')}")
+        others = [label for label in self.strategies if label != rival]
+        if not others:
+            raise ReportError(f"{rival!r} has no rival. Add a second strategy, or a benchmark.")
+        return self._intervals({key: METRICS[key] for key in keys}, dict.fromkeys(others, rival))
 
     def drawn_returns(self) -> tuple[pd.DataFrame, dict[str, palette.Style]]:
         """What the comparing charts show, under the names that a reader sees."""
@@ -103,19 +162,22 @@ class Analysis:
     @cached_property
     def gross_returns(self) -> pd.DataFrame:
         """The strategies' returns before costs, which are the net ones if the study has none."""
-        net, given = self.returns[self.strategies], self.study.gross_returns
-        return net if given is None else validation.like(given, net, "gross_returns")
+        gross = self._checked.returns
+        if self.study.gross_returns is not None:
+            gross = validation.like(self.study.gross_returns, gross, "gross_returns")
+        return gross.set_axis(self.returns.index)
 
     def diagnostics_of(self, label: str) -> pd.DataFrame:
         """What the strategy reported at each decision; empty if the study has none."""
         table = self._entry("diagnostics", label)
-        return pd.DataFrame() if table is None else table
+        return pd.DataFrame() if table is None else table.set_axis(self._as_shown(table.index))
 
     def table_of(self, kind: str, label: str) -> pd.DataFrame:
         """One of the tables that a run keeps for a strategy; empty if the study has none."""
         if not isinstance(self.study, RunStudy):
             return pd.DataFrame()
-        return self.study.tables.get(kind, {}).get(label, pd.DataFrame())
+        table = self.study.tables.get(kind, {}).get(label, pd.DataFrame())
+        return table.set_axis(self._as_shown(table.index))
 
     def groups(self, label: str) -> dict[str, list[str]]:
         """The assets of each of the strategy's groups; empty without groups or weights."""
@@ -167,11 +229,11 @@ class Analysis:
         """A strategy's short name, with the key of its line in the charts."""
         return TableCell(self.names[label], key=self.styles.get(label, palette.BLANK))
 
-    def _interval(self, estimator: Callable[..., Any], *labels: str) -> bootstrap.Estimate:
-        """The estimate from the excess returns of these labels, as an annual figure."""
-        excess = [self.returns[label].to_numpy() - self.rates for label in labels]
-        value, low, high = (part * math.sqrt(self.year) for part in estimator(*excess))
-        return value, low, high
+    def _intervals(self, metrics: dict[str, Metric], rivals: Mapping[str, str | None]) -> pd.DataFrame:
+        sample = sample_of(self._checked, with_weights=bool(set(metrics) & set(OF_WEIGHTS)))
+        if len(self.returns.columns) > len(self.strategies):
+            sample = sample.with_market()
+        return bootstrap.intervals(sample, list(self.returns.columns), metrics, rivals)
 
     def _entry(self, field: str, label: str) -> Any:
         """What one of the study's mappings has for a label, or None."""
@@ -183,7 +245,13 @@ class Analysis:
         table = validation.float_table(data, what)
         if isinstance(table.index, pd.DatetimeIndex) != self.dated:
             raise ReportError(f"The {what} need the same index as the returns.")
-        return table
+        return table.set_axis(self._as_shown(table.index))
+
+    def _as_shown(self, dates: pd.Index) -> pd.Index:
+        """Some of the study's rows, without their times of day if the returns are shown so."""
+        if isinstance(dates, pd.DatetimeIndex) and not self.stamps.equals(self.returns.index):
+            return dates.normalize()
+        return dates
 
     @cached_property
     def _asset_returns(self) -> pd.DataFrame:

@@ -151,10 +151,15 @@ def _report_conventions(analysis: Analysis) -> dict[str, str]:
 
 
 def _risk_free(analysis: Analysis) -> str:
+    if not analysis.rates.any():
+        return "0%"
+    return f"{annual_rate(analysis)}; Sharpe and Sortino ratios are of the excess over it"
+
+
+def annual_rate(analysis: Analysis) -> str:
+    """The risk-free rate in a few words."""
     rates = analysis.rates
     if not rates.any():
         return "0%"
     annual = percent(float(np.expm1(np.log1p(rates).mean() * analysis.year)), 2)
-    if np.ptp(rates):
-        annual = f"a series, on average {annual}"
-    return f"{annual} a year; Sharpe and Sortino ratios are of the excess over it"
+    return f"{annual} a year on average" if np.ptp(rates) else f"{annual} a year"

@@ -1,5 +1,6 @@
 """How much of each strategy's return the factors explain."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,12 +39,26 @@ def factor_model(analysis: Analysis) -> FactorModel | None:
     """None without factors. Their column RF serves as cash where the study has no rate."""
     if analysis.study.factors is None:
         return None
-    factors, rates = validation.factor_returns(analysis.study.factors, analysis.returns.index)
+    factors, rates = validation.factor_returns(analysis.study.factors, analysis.stamps)
+    factors = factors.set_axis(analysis.returns.index)
     if analysis.rates.any():
         return FactorModel(factors, analysis.rates, "the risk-free return")
     if rates is not None:
         return FactorModel(factors, rates.to_numpy(), f"the factors' column {rates.name}")
     return FactorModel(factors, analysis.rates, "a risk-free return of 0")
+
+
+def rate_cautions(analysis: Analysis) -> Iterator[str]:
+    """For the first page: alpha and the Sharpe ratio are measured above different rates."""
+    model = factor_model(analysis)
+    if model is None or analysis.rates.any() or not np.nan_to_num(model.rates).any():
+        return
+    yield (
+        f"This report has two risk-free rates: alpha is above {model.rate_name} "
+        f"({percent(np.nanmean(model.rates) * analysis.year)} a year), but the Sharpe ratio is "
+        "above 0, which flatters it. For one rate, give that column as the risk-free rate too: "
+        "--risk-free with the factors' file or name, or risk_free=factors['RF']."
+    )
 
 
 def factor_section(analysis: Analysis) -> Section:

@@ -1,6 +1,7 @@
 """The tables of metrics."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -22,9 +23,12 @@ RETURN = (
 )
 RISK = (
     *("max_drawdown", "max_drawdown_periods", "annual_downside_deviation"),
-    *("var_95", "cvar_95", "shortfall_risk"),
+    *("var_95", "cvar_95", "shortfall_risk", "skewness"),
 )
-TRADING = ("turnover", "annual_turnover", "cost_drag", "effective_assets", "largest_weight")
+TRADING = (
+    *("turnover", "annual_turnover", "cost_drag", "break_even_cost_bps"),
+    *("effective_assets", "largest_weight"),
+)
 RELATIVE = ("benchmark_beta", "annual_tracking_error", "annual_information_ratio")
 
 
@@ -33,9 +37,11 @@ def metrics_section(analysis: Analysis) -> Section:
     labels, period = list(analysis.metrics.index), analysis.period
     risk_note = (
         "The length is that of the deepest drawdown, from its peak to its recovery or the end. "
-        f"One {period} in 20 did worse than the VaR, and the CVaR is the mean of those. "
-        f"Shortfall risk (UBSR) is the return that each {period} lacked to be acceptable, "
-        f"by one yardstick for all ({YARDSTICK}); lower is better."
+        f"One {period} in 20 did worse than the VaR, and the CVaR is the mean of those: both are "
+        f"returns, so a loss is negative. Shortfall risk (UBSR) is the return that each {period} "
+        "lacked to be acceptable, so a loss is positive and lower is better. It has one yardstick "
+        f"for all ({replace(YARDSTICK, parameter=analysis.beta)}). Skewness is negative where "
+        "the largest moves are losses."
     )
     blocks: list[Block] = [
         _net_and_gross(analysis, "Return", RETURN, labels, RETURN_NOTE),
@@ -45,6 +51,7 @@ def metrics_section(analysis: Analysis) -> Section:
         meanings = {
             "turnover": "Turnover is purchases plus sales as a share of wealth.",
             "cost_drag": "Cost drag is the CAGR lost to costs.",
+            "break_even_cost_bps": "At the break-even cost a trade, the mean return is cash's.",
             "effective_assets": (
                 "Effective assets is the number of equal holdings that would be as concentrated; "
                 f"it and the largest weight are means over the {period}s with any holding."
@@ -120,7 +127,7 @@ def metric_table(
         if mark_best and metric.best and texts.nunique() > 1:
             best = set(texts[scores == scores.max()])  # figures that print alike are equally good
         columns.append([TableCell(text, strong=text in best) for text in texts])
-    header = [METRICS[key].heading.format(period=analysis.period) for key in keys]
+    header = [analysis.metric(key).heading.format(period=analysis.period) for key in keys]
     return Table(title, ["Strategy", *header], list(zip(*columns, strict=True)), note)
 
 
@@ -128,14 +135,21 @@ def _net_and_gross(
     analysis: Analysis, title: str, keys: Sequence[str], labels: Sequence[str], note: str
 ) -> Table:
     """Where there are costs, each strategy's figures before them go under its net ones."""
-    net = metric_table(analysis, title, keys, labels, note)
+    metrics, measure = analysis.metrics, replace(YARDSTICK, parameter=analysis.beta)
+    if measure != YARDSTICK:
+        gross_returns = analysis.gross_returns.reindex(columns=metrics.index)
+        metrics = metrics.assign(
+            shortfall_risk=measure.risk(analysis.returns.to_numpy()),
+            gross_shortfall_risk=measure.risk(gross_returns.to_numpy()),
+        )
+    net = metric_table(analysis, title, keys, labels, note, metrics=metrics)
     if not analysis.has_costs:
         return net
     rows = []
     for label, row in zip(labels, net.rows, strict=True):
         rows.append(row)
         if label in analysis.strategies:
-            figures = analysis.metrics.loc[label]
+            figures = metrics.loc[label]
             gross = [METRICS[key].format(figures[f"gross_{key}"]) for key in keys]
             rows.append([TableCell(text, muted=True) for text in ("gross", *gross)])
     return Table(f"{title}, net and gross of costs", net.header, rows, f"{GROSS_NOTE} {note}")

@@ -5,6 +5,7 @@ from functools import partial
 from reports.document.blocks import Document
 from reports.sections.analysis import Analysis
 from reports.sections.comparison_charts import risk_section
+from reports.sections.contrasts import contrast_section
 from reports.sections.contributions import contribution_section
 from reports.sections.evidence import evidence_section, method_section
 from reports.sections.exposure import exposure_section
@@ -18,8 +19,8 @@ from reports.sections.significance import luck_section
 
 # Each takes an Analysis and gives a Section, which is left out if it has nothing to show.
 BEFORE_THE_STRATEGIES = (
-    *(overview_section, metrics_section, luck_section, risk_section, history_section),
-    *(contribution_section, exposure_section, factor_section),
+    *(overview_section, contrast_section, metrics_section, luck_section, risk_section),
+    *(history_section, contribution_section, exposure_section, factor_section),
 )
 
 

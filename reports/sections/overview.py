@@ -14,7 +14,10 @@ from reports.measures.periods import doubts_on_annual_figures
 from reports.measures.wealth import in_span
 from reports.sections.analysis import MOST_DRAWN, Analysis
 from reports.sections.comparison_charts import growth_chart
+from reports.sections.contrasts import contrast_sentence
+from reports.sections.evidence import annual_rate
 from reports.sections.exposure import exposure_cautions
+from reports.sections.factors import rate_cautions
 from reports.sections.metric_tables import HEADLINE, known, metric_table
 from reports.sections.significance import verdict
 from reports.study import RunStudy
@@ -22,6 +25,12 @@ from reports.study import RunStudy
 MODEST_COST_BPS = 10
 NOTABLE_DRAG = 0.01
 DOUBTFUL_INPUTS = ["expected-returns-large"]  # the kinds of event whose detail is a caution
+CHANGING_EVENTS = {  # the kinds that change a result unasked: what to say, and what is counted
+    "hold": ("Holdings were kept after a failure", "decision"),
+    "no-eligible-asset": ("No asset was eligible, so all was in cash,", "decision"),
+    "missing-return": ("A held asset had no return, and was taken to earn 0,", "time"),
+    "turnover-raised": ("The turnover limit gave way to the other limits", "decision"),
+}
 
 
 def overview_section(analysis: Analysis) -> Section:
@@ -29,7 +38,7 @@ def overview_section(analysis: Analysis) -> Section:
     keys = [*HEADLINE, *known(analysis, ["annual_turnover", "cost_drag"])]
     note = sentences(analysis.basis, "CAGR, volatility and Sharpe ratio are annual figures.")
     if len(analysis.drawn) > 1:
-        note += " The best of a column is in bold."
+        note = sentences(note, "The best of a column is in bold.", contrast_sentence(analysis))
     lead = sentences(_outcome(analysis), verdict(analysis))
     blocks = opening(_setting(analysis), lead, list(_cautions(analysis)))
     blocks.append(metric_table(analysis, "", keys, analysis.drawn, note, mark_best=True))
@@ -43,6 +52,7 @@ def _setting(analysis: Analysis) -> dict[str, str]:
         facts["Returns"] += f", {round(analysis.year, 2):,g} a year"
     facts |= rule_facts(analysis.study.conventions)
     facts["Costs"] = _costs(analysis)
+    facts["Risk-free"] = annual_rate(analysis)
     if analysis.benchmark is not None:
         facts["Benchmark"] = analysis.names[analysis.benchmark]
     if isinstance(analysis.study, RunStudy):
@@ -105,6 +115,7 @@ def _cautions(analysis: Analysis) -> Iterator[str]:
     yield from map(str, analysis.doubts)
     for cautions_of in (_not_returns, _short_records, _events, _free_trading, exposure_cautions):
         yield from cautions_of(analysis)
+    yield from rate_cautions(analysis)
     if analysis.year_assumed:
         yield "The rows have no dates, so annual figures assume 252 rows a year."
     yield from doubts_on_annual_figures(analysis.returns.index, analysis.year, study.simulated)
@@ -171,12 +182,13 @@ def _coverage(returns: pd.Series, period: str) -> str:
 
 
 def _events(analysis: Analysis) -> Iterator[str]:
-    """Who was put on hold, and the events whose detail is itself a caution."""
+    """Who met the `CHANGING_EVENTS`, and the events whose detail is itself a caution."""
     events = analysis.events
     names = events["strategy"].map(lambda label: analysis.names.get(label, label))
-    held = names[events["kind"] == "hold"].value_counts()
-    if len(held):
-        counts = [f"{name} ({plural(times, 'decision')})" for name, times in held.items()]
-        yield f"Holdings were kept after a failure for {listed(counts, 3)}."
+    for kind, (what, noun) in CHANGING_EVENTS.items():
+        met = names[events["kind"] == kind].value_counts()
+        counts = [f"{name} ({plural(times, noun)})" for name, times in met.items()]
+        if counts:
+            yield f"{what} for {listed(counts, 3)}."
     for _, alike in events[events["kind"].isin(DOUBTFUL_INPUTS)].groupby("kind"):
         yield f"{listed(names[alike.index].unique(), 3)}: {alike['detail'].iloc[0]}"

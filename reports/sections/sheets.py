@@ -32,6 +32,7 @@ def report_sheets(analysis: Analysis) -> dict[str, Sheet]:
         "Metrics": metrics_sheet(analysis.metrics, "Net of costs, unless they start with gross_."),
         "Common dates": _common_dates(analysis),
         "Sharpe intervals": _intervals(analysis),
+        "Differences": _differences(analysis),
         "Years": _through(analysis, history.calendar_years(analysis), "calendar year"),
         "Stress periods": _through(analysis, stress, "fall of the benchmark or named period"),
         "Contributions": Sheet(each(_contributions), CONTRIBUTIONS_NOTE, SHARE),
@@ -57,7 +58,10 @@ def report_sheets(analysis: Analysis) -> dict[str, Sheet]:
 def metrics_sheet(metrics: pd.DataFrame, note: str) -> Sheet:
     """A row for each strategy, without the metrics that none has."""
     table = _with_index(metrics.dropna(axis=1, how="all"), "Strategy")
-    return Sheet(table, note, formats={key: metric.format for key, metric in METRICS.items()})
+    formats = {key: metric.format for key, metric in METRICS.items()}
+    # A cell's format can neither scale by 10,000 nor take a unit.
+    formats |= dict.fromkeys(["shortfall_risk", "gross_shortfall_risk"], partial(percent, digits=4))
+    return Sheet(table, note, formats=formats | {"break_even_cost_bps": count})
 
 
 def returns_sheet(returns: pd.DataFrame) -> Sheet:
@@ -94,10 +98,22 @@ def _common_dates(analysis: Analysis) -> Sheet:
 
 
 def _intervals(analysis: Analysis) -> Sheet:
-    kinds = {"Sharpe": analysis.sharpe_intervals, "Less benchmark": analysis.difference_intervals}
-    rows = [(label, kind, *ends) for kind, found in kinds.items() for label, ends in found.items()]
-    table = pd.DataFrame(rows, columns=["Strategy", "Figure", "Estimate", "Low", "High"]).dropna()
-    return Sheet(table, "Annual Sharpe ratios with 95% intervals, for those in the charts.", number)
+    figures = {"Sharpe": analysis.sharpe_intervals}
+    if set(analysis.rivals.values()) == {analysis.benchmark}:
+        figures["Less benchmark"] = analysis.main_differences.xs("annual_sharpe", level="metric")
+    table = pd.concat(figures, names=["figure"]).swaplevel().dropna().reset_index()
+    note = "Annual Sharpe ratios with 95% intervals, for those in the charts."
+    return Sheet(table.rename(columns=str.capitalize), note, number)
+
+
+def _differences(analysis: Analysis) -> Sheet:
+    table = analysis.main_differences.dropna(how="all").reset_index()
+    table.insert(1, "rival", table["strategy"].map(analysis.rivals))
+    note = (
+        "Each metric less that of the rival, with its 95% interval, for those in the "
+        f"charts. Shortfall risk is at beta {analysis.beta:g}."
+    )
+    return Sheet(table.rename(columns=str.capitalize), note, partial(number, digits=6))
 
 
 def _through(analysis: Analysis, periods: list[wealth.Span], noun: str) -> Sheet:

@@ -3,20 +3,25 @@
 import math
 from collections.abc import Mapping
 
+import pandas as pd
+
 from data_loaders.common.words import listed, plural
-from reports.document.blocks import Bar, Bars, Block, Pair, Paragraph, Section
-from reports.formats import DASH, number
+from reports.document.blocks import Bar, Bars, Block, Pair, Paragraph, Section, Table, TableCell
+from reports.document.parts import split_table
+from reports.formats import DASH, number, sentences
 from reports.measures import bootstrap
 from reports.sections.analysis import Analysis
 
 MANY_COMPARISONS = 4
 LONGEST_NAME_IN_A_ROW = 22
+MOST_COLUMNS = 4  # of differences in one table
+ROUNDING = 1e-9
 
 
 def luck_section(analysis: Analysis) -> Section:
-    """Intervals for each Sharpe ratio, and for its difference from the benchmark's."""
+    """Intervals for each Sharpe ratio, and for the differences from the rival's metrics."""
     title = "Skill or luck"
-    if all(math.isnan(value) for value, _, _ in analysis.sharpe_intervals.values()):
+    if analysis.sharpe_intervals["low"].isna().all():
         why = f"Intervals need at least {bootstrap.FEWEST_ROWS} returns that vary."
         return Section(title, [Paragraph(why)])
     sharpe = _bars(analysis, "sharpe_intervals", "Sharpe ratio", analysis.sharpe_intervals)
@@ -25,42 +30,92 @@ def luck_section(analysis: Analysis) -> Section:
         "ratios that could plausibly have produced this record."
     )
     shown: list[Block] = [sharpe]
-    if analysis.difference_intervals:
-        heading = "Difference from the benchmark"
-        differences = _bars(analysis, "sharpe_differences", heading, analysis.difference_intervals)
-        shown.append(differences)
+    if len(analysis.main_differences):
+        heading = f"Difference from {_rival(analysis)}"
+        shown.append(_bars(analysis, "sharpe_differences", heading, _of_sharpe(analysis)))
         if max(len(bar.label) for bar in sharpe.bars) <= LONGEST_NAME_IN_A_ROW:
             shown = [Pair(shown)]
+        shown += _tables(analysis)
         reading += (
             " Where the interval of a difference crosses zero, luck alone could explain that "
             "difference."
         )
     else:
         reading += " Where an interval crosses zero, luck alone could explain the excess return."
-    length = bootstrap.block_length(len(analysis.returns))
-    method = (
-        f"Circular block bootstrap: {bootstrap.DRAWS:,} draws in blocks of up to "
-        f"{plural(length, analysis.period)}, seed {bootstrap.SEED}, a strategy and the benchmark "
-        "on the rows that both have, widened for a short record. The intervals do not allow for "
-        "how many strategies were tried: about one in twenty misses by chance."
+    return Section(title, [Paragraph(reading), *shown, Paragraph(_method(analysis), "note")])
+
+
+def _method(analysis: Analysis) -> str:
+    rows = len(analysis.returns)
+    draws = f"{bootstrap.DRAWS:,} draws"
+    if bootstrap.path_draws(rows) < bootstrap.DRAWS and len(analysis.main_differences):
+        draws += f" ({bootstrap.path_draws(rows):,} for drawdowns and tails)"
+    return (
+        f"Circular block bootstrap: {draws} in blocks of up to "
+        f"{plural(bootstrap.block_length(rows), analysis.period)}, seed {bootstrap.SEED}, a "
+        "strategy and its rival on the rows that both have, widened for a short record. The "
+        "intervals do not allow for how many were tried: about one in twenty misses by chance."
     )
-    return Section(title, [Paragraph(reading), *shown, Paragraph(method, "note")])
+
+
+def _rival(analysis: Analysis) -> str:
+    """The rival in a sentence. Where runs are compared, each strategy may have its own."""
+    rival, *others = dict.fromkeys(analysis.rivals.values())
+    if others:
+        return "its counterpart"
+    return "the benchmark" if rival == analysis.benchmark else analysis.names[rival]
+
+
+def _of_sharpe(analysis: Analysis) -> pd.DataFrame:
+    return analysis.main_differences.xs("annual_sharpe", level="metric")
+
+
+def _tables(analysis: Analysis) -> list[Table]:
+    """Each difference above its interval."""
+    found = analysis.main_differences
+    keys = found["estimate"].dropna().index.unique("metric")
+    if keys.empty:
+        return []
+    rows: list[list[str | TableCell]] = []
+    for label in found.index.unique("strategy"):
+        values: list[str | TableCell] = [analysis.name_cell(label)]
+        ends: list[str | TableCell] = [TableCell("95% interval", muted=True)]
+        if len(set(analysis.rivals.values())) > 1:
+            ends = [TableCell(f"less {analysis.names[analysis.rivals[label]]}", muted=True)]
+        for key in keys:
+            value, low, high = found.loc[(label, key)]
+            shown = analysis.metric(key).format
+            values.append(TableCell(shown(value), strong=low > ROUNDING or high < -ROUNDING))
+            ends.append(TableCell(interval_text(shown(low), shown(high)), muted=True))
+        rows += [values, ends]
+    header = ["Strategy", *(analysis.metric(key).heading for key in keys)]
+    note = sentences(
+        analysis.basis,
+        f"Each figure is the strategy's less that of {_rival(analysis)}, above its 95% interval, "
+        "and is in bold if luck can hardly explain it. Positive is better, except for volatility, "
+        "shortfall risk and turnover.",
+    )
+    title = f"Differences from {_rival(analysis)}"
+    return split_table(Table(title, header, rows, note), MOST_COLUMNS)
+
+
+def interval_text(low: str, high: str) -> str:
+    """Two ends as a reader sees them, with a unit that is a word only once."""
+    return DASH if low == DASH else f"{low.partition(' ')[0]} to {high}"
 
 
 def verdict(analysis: Analysis) -> str:
     """The intervals in a sentence or two, for the first page."""
-    if analysis.difference_intervals:
-        intervals, reference = analysis.difference_intervals, "the benchmark's"
-    else:
-        intervals, reference = analysis.sharpe_intervals, "zero"
+    intervals, reference = analysis.sharpe_intervals, "zero"
+    if len(analysis.main_differences):
+        intervals, reference = _of_sharpe(analysis), f"{_rival(analysis)}'s"
     known = {
         analysis.names[label]: (low, high)
-        for label, (value, low, high) in intervals.items()
-        if not math.isnan(value)
+        for label, _, low, high in intervals.dropna().itertuples()
     }
     if not known:
         return ""
-    sides = sides_of_zero(known, 1e-9)
+    sides = sides_of_zero(known, ROUNDING)
     if len(analysis.strategies) == 1:
         if sides:
             return f"At 95% confidence, its Sharpe ratio is {next(iter(sides))} {reference}."
@@ -85,16 +140,15 @@ def _named_or_counted(names: list[str]) -> str:
     return listed(names) if len(names) < 3 else f"{len(names):,} strategies"
 
 
-def _bars(
-    analysis: Analysis, name: str, title: str, estimates: Mapping[str, bootstrap.Estimate]
-) -> Bars:
+def _bars(analysis: Analysis, name: str, title: str, estimates: pd.DataFrame) -> Bars:
     bars = []
-    for label in analysis.drawn:
-        value, low, high = estimates.get(label, bootstrap.UNKNOWN)
+    for label, value, low, high in estimates.reindex(analysis.drawn).itertuples():
         text = f"{number(value)} ({number(low)} to {number(high)})"
-        if label not in estimates:
-            text = "the benchmark"
-        elif math.isnan(value):
-            text = DASH
+        if label not in estimates.index:
+            text = "a rival" if label in analysis.rivals.values() else DASH
+            if label == analysis.benchmark:
+                text = "the benchmark"
+        elif math.isnan(low):
+            value, text = math.nan, DASH
         bars.append(Bar(analysis.names[label], value, text, analysis.styles[label], (low, high)))
     return Bars(name, title, bars, "Annual, with its 95% interval. The upright line is zero.")

@@ -37,22 +37,27 @@
 #let paragraph(part) = {
   if part.tone == "lead" { text(size: 11.5pt, part.text) }
   else if part.tone == "note" { note(part.text) }
-  else if part.tone == "warning" {
-    block(width: 100%, fill: rgb("#fdf6e7"), stroke: (left: 2pt + rgb("#c98200")), inset: (x: 8pt, y: 6pt),
-      text(size: 9pt, part.text))
-  } else { part.text }
+  else { part.text }
 }
 
+#let cautions(part) = block(
+  width: 100%, fill: rgb("#fdf6e7"), stroke: (left: 2pt + rgb("#c98200")), inset: (x: 8pt, y: 6pt),
+  text(size: 9pt, stack(spacing: 8pt, ..part.texts.map(words => par(words)))),
+)
+
 #let strip(part) = title(part) + block(width: 100%, fill: rgb("#f4f6f8"), inset: (x: 9pt, y: 9pt), layout(size => {
+  let count = calc.ceil(part.rows.len() / calc.ceil(part.rows.len() / 6))  // of columns
   let cells-at(scale) = part.rows.map(((name, words)) => stack(
     spacing: 5pt, text(size: 7.5pt, fill: muted, name), text(size: scale * 9pt, weight: 600, words),
   ))
-  let width-of(cells) = cells.map(cell => measure(cell).width).sum(default: 0pt)
-  let room = size.width - 12pt * part.rows.len()
+  let width-of(cells) = range(count).map(x => calc.max(
+    ..range(x, cells.len(), step: count).map(at => measure(cells.at(at)).width),
+  )).sum()
+  let room = size.width - 12pt * count
   let cells = cells-at(calc.clamp(room / calc.max(width-of(cells-at(1)), 1pt), 0.85, 1))  // shrink, then wrap
   let spare = size.width - width-of(cells)
-  let gap = calc.max(10pt, spare / calc.max(cells.len() - 1, 1) - 0.1pt)
-  grid(columns: cells.len(), column-gutter: gap, ..cells)
+  let gap = calc.max(10pt, spare / calc.max(count - 1, 1) - 0.1pt)
+  grid(columns: count, column-gutter: gap, row-gutter: 9pt, ..cells)
 }))
 
 #let facts(part) = title(part) + {
@@ -214,7 +219,7 @@
 }
 
 #let drawers = (
-  paragraph: paragraph, strip: strip, facts: facts, table: ruled,
+  paragraph: paragraph, cautions: cautions, strip: strip, facts: facts, table: ruled,
   heatmap: heatmap, bars: bars, intervals: bars,
 )
 

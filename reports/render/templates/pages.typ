@@ -59,8 +59,8 @@
   let (items, glued) = ((opening,), true)
   let within = if section.key == none { price.in-section } else { price.in-profile }
   for (order, part) in section.blocks.enumerate() {
-    let is-text = part.kind == "paragraph"
-    let cost = if glued or (is-text and part.tone == "note") { price.glued } else { within }
+    let is-text = part.kind in ("paragraph", "cautions")
+    let cost = if glued or (part.at("tone", default: none) == "note") { price.glued } else { within }
     items += block-items(part, if order == 0 or is-text { 5mm } else { 6.5mm }, cost, within + price.in-table)
     glued = order == 0 and part.kind in ("paragraph", "strip")  // it introduces what follows
   }

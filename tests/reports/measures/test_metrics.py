@@ -30,6 +30,11 @@ def measured(values, **options):
     return metrics_table(dated(values), **options).iloc[0]
 
 
+def tail_mean(returns):
+    """By Rockafellar and Uryasev's formula, since empyrical's counts only whole rows."""
+    return max(level - np.maximum(level - returns, 0).mean() / 0.05 for level in np.sort(returns)[:200])
+
+
 def empyrical_metrics(returns, market, year, rate):
     annual = {"annualization": year}
     return {
@@ -43,7 +48,7 @@ def empyrical_metrics(returns, market, year, rate):
         "max_drawdown": empyrical.max_drawdown(returns),
         "calmar": empyrical.calmar_ratio(returns, **annual),
         "var_95": empyrical.value_at_risk(returns),
-        "cvar_95": empyrical.conditional_value_at_risk(returns),
+        "cvar_95": tail_mean(returns.to_numpy()),
         "benchmark_beta": empyrical.beta(returns, market),
         "annual_tracking_error": empyrical.annual_volatility(returns - market, **annual),
         "annual_information_ratio": empyrical.excess_sharpe(returns, market) * year**0.5,
@@ -77,6 +82,16 @@ def test_real_returns_equal_empyrical_s(ff48):
     ours = metrics_table(ff48, benchmark=market, risk_free=5e-5)
     theirs = pd.DataFrame({name: empyrical_metrics(ff48[name], market, 252, 5e-5) for name in ff48})
     np.testing.assert_allclose(ours[theirs.index], theirs.T, rtol=1e-9)
+
+
+def test_cvar_counts_part_of_a_row():
+    assert measured([-0.1, -0.04] + [0.01] * 28)["cvar_95"] == pytest.approx(-0.08)
+
+
+def test_skewness_is_that_of_pandas():
+    returns = random_returns(50, ["a", "b"]) ** 3
+    np.testing.assert_allclose(metrics_table(returns)["skewness"], returns.skew())
+    assert np.isnan([measured(values)["skewness"] for values in ([0.1, 0.2], [0.1] * 9)]).all()
 
 
 def test_a_strategy_is_measured_over_its_own_rows():

@@ -25,9 +25,9 @@ def test_the_tables_hold_unrounded_numbers_and_real_dates(tmp_path):
     path = write_report(replace(study, cautions=["Mind this."]), tmp_path / "report.xlsx")
     sheets = pd.read_excel(path, sheet_name=None)
     assert list(sheets) == [
-        *("About", "Metrics", "Sharpe intervals", "Years", "Stress periods", "Contributions"),
-        *("Group contributions", "Exposure", "Group weights", "Limits", "Factors", "Holdings"),
-        *("Drawdowns", "Monthly returns", "Solver", "Returns"),
+        *("About", "Metrics", "Sharpe intervals", "Differences", "Years", "Stress periods"),
+        *("Contributions", "Group contributions", "Exposure", "Group weights", "Limits", "Factors"),
+        *("Holdings", "Drawdowns", "Monthly returns", "Solver", "Returns"),
     ]
     np.testing.assert_allclose(sheets["Returns"][["market", "ours"]], study.returns, rtol=1e-14)
     assert list(sheets["Returns"]["Date"]) == list(study.returns.index)
@@ -62,6 +62,13 @@ def test_what_xml_or_excel_cannot_hold_does_not_break_the_file(tmp_path):
     assert [cell.value for cell in page["A"][2:4]] == ["1899-12-31", datetime(1900, 3, 31)]
     with ZipFile(path) as archive:
         assert any(b"_x005F_x0041_" in archive.read(name) for name in archive.namelist())
+
+
+@pytest.mark.parametrize("start", ["", "a"])
+def test_a_long_text_is_cut_by_the_units_that_excel_counts(start, tmp_path):
+    path = write_report(random_returns(5, [start + "😀" * 20_000]), tmp_path / "report.xlsx")
+    sizes = [len(str(cell.value).encode("utf-16-le")) // 2 for cell in cells(path)]
+    assert 30_000 < max(sizes) <= 32_767
 
 
 def test_a_table_that_is_too_large_is_left_out_by_name(tmp_path, monkeypatch):
