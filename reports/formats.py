@@ -51,10 +51,8 @@ SMALL_SHARE = partial(percent, digits=3)
 
 
 def basis_points(value: float, digits: int = 2, *, signed: bool = False) -> str:
-    """A decimal in hundredths of a percent: 0.00125 is ``12.50 bps``."""
-    if math.isnan(value):
-        return DASH
-    return number(1e4 * float(value), digits, signed=signed) + " bps"
+    """A decimal in hundredths of a percent, for a column whose heading names that unit."""
+    return number(1e4 * float(value), digits, signed=signed)
 
 
 def count(value: float) -> str:

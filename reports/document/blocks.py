@@ -208,6 +208,8 @@ class Document:
         for block in sections[0].blocks if sections else ():
             if isinstance(block, Cautions) and not block.fit and not is_done:
                 numbered = enumerate(block.texts[:MOST_CAUTIONS_IN_FULL], 1)
-                whole = {f"Caution {place} of {len(block.texts):,}": text for place, text in numbered}
+                whole = {
+                    f"Caution {place} of {len(block.texts):,}": text for place, text in numbered
+                }
                 sections.insert(1, Section(Cautions.IN_FULL, [Facts(whole)]))
         self.sections = sections

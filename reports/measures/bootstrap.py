@@ -87,7 +87,10 @@ class Draws(Sample):
 
 
 def intervals(
-    sample: Sample, labels: list[str], metrics: Mapping[str, Metric], rivals: Mapping[str, str | None]
+    sample: Sample,
+    labels: list[str],
+    metrics: Mapping[str, Metric],
+    rivals: Mapping[str, str | None],
 ) -> pd.DataFrame:
     """Each metric of some strategies, less that of a rival, with its 95% interval.
 
@@ -115,7 +118,9 @@ def intervals(
     for (rival, mask), group in groups.items():
         columns = [labels.index(label) for label in [*group, rival] if label is not None]
         part = _part(sample, np.frombuffer(mask, bool), columns)
-        found.update(zip(group, _estimates(part, list(metrics.values()), rival is not None), strict=True))
+        found.update(
+            zip(group, _estimates(part, list(metrics.values()), rival is not None), strict=True)
+        )
     index = pd.MultiIndex.from_product([list(rivals), list(metrics)], names=["strategy", "metric"])
     return pd.DataFrame(np.reshape(list(found.values()), (-1, len(COLUMNS))), index, COLUMNS)
 
@@ -125,7 +130,9 @@ def shortfall_difference_interval(
 ) -> tuple[float, ...]:
     """One shortfall risk less the other at any beta, which a result's metrics do not offer."""
     study = StudyData(pd.DataFrame({"own": returns, "rival": others}), periods_per_year=1)
-    found = intervals(sample_of(study), ["own", "rival"], {"": shortfall_metric(beta)}, {"own": "rival"})
+    found = intervals(
+        sample_of(study), ["own", "rival"], {"": shortfall_metric(beta)}, {"own": "rival"}
+    )
     return tuple(found.iloc[0])
 
 

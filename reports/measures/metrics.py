@@ -59,7 +59,7 @@ class Metric:
 def shortfall_metric(beta: float) -> Metric:
     """Shortfall risk under the exponential loss with this beta."""
     formula = partial(formulas.shortfall_risk, beta=beta)
-    return Metric(f"Shortfall risk, beta {beta:g}", formula, basis_points)
+    return Metric(f"Shortfall risk in bps, beta {beta:g}", formula, basis_points)
 
 
 def _of_tail(heading: str, figure: Callable[[np.ndarray], np.ndarray]) -> Metric:
@@ -97,7 +97,7 @@ _OF_RETURNS = {
     "var_95": _of_tail("VaR 95%", formulas.value_at_risk),
     "cvar_95": _of_tail("CVaR 95%", formulas.tail_mean),
     "shortfall_risk": shortfall_metric(YARDSTICK.parameter),
-    "skewness": Metric("Skewness", formulas.skewness, number),
+    "skewness": Metric("Skew", formulas.skewness, number),
     "benchmark_beta": Metric("Beta", formulas.beta, number),
     "annual_tracking_error": Metric(
         "Tracking error", lambda s: s.deviation(s.active) * np.sqrt(s.year)
@@ -119,9 +119,7 @@ _OF_THE_RUN = {
         terminal="Traded a year",
     ),
     "cost_drag": Metric("Cost drag", formulas.cost_drag, SHARE),
-    "break_even_cost_bps": Metric(
-        "Break-even cost", formulas.break_even_cost, lambda bps: basis_points(bps / 1e4, 0)
-    ),
+    "break_even_cost_bps": Metric("Break-even cost in bps", formulas.break_even_cost, count),
     "effective_assets": Metric(
         "Effective assets", lambda s: s.mean(s.effective_assets), partial(number, digits=1)
     ),

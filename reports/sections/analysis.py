@@ -128,7 +128,9 @@ class Analysis:
     def rivals(self) -> dict[str, str]:
         """The label that the report tests each strategy against, for as many as charts show."""
         if isinstance(self.study, RunStudy) and self.study.rivals:
-            return {label: self.study.rivals[label] for label in list(self.study.rivals)[:MOST_DRAWN]}
+            return {
+                label: self.study.rivals[label] for label in list(self.study.rivals)[:MOST_DRAWN]
+            }
         return {label: self.rival for label in self.drawn if label != self.rival}
 
     @cached_property
@@ -229,7 +231,9 @@ class Analysis:
         """A strategy's short name, with the key of its line in the charts."""
         return TableCell(self.names[label], key=self.styles.get(label, palette.BLANK))
 
-    def _intervals(self, metrics: dict[str, Metric], rivals: Mapping[str, str | None]) -> pd.DataFrame:
+    def _intervals(
+        self, metrics: dict[str, Metric], rivals: Mapping[str, str | None]
+    ) -> pd.DataFrame:
         sample = sample_of(self._checked, with_weights=bool(set(metrics) & set(OF_WEIGHTS)))
         if len(self.returns.columns) > len(self.strategies):
             sample = sample.with_market()

@@ -33,7 +33,9 @@ def who_has_what(values: Mapping[str, str]) -> str:
     owners: dict[str, list[str]] = {}
     for owner, value in values.items():
         owners.setdefault(value, []).append(shortened(owner, 60))
-    texts = [f"{shortened(value, LONGEST_VALUE)} ({comma_list(who)})" for value, who in owners.items()]
+    texts = [
+        f"{shortened(value, LONGEST_VALUE)} ({comma_list(who)})" for value, who in owners.items()
+    ]
     if len(texts) > MOST_VALUES:
         texts[MOST_VALUES:] = [f"{len(texts) - MOST_VALUES:,} more"]
     return "; ".join(texts)

@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from data_loaders.common.words import listed, plural
-from reports.document.blocks import Bar, Bars, Block, Paragraph, Section
+from reports.document.blocks import Bar, Bars, Block, Cautions, Paragraph, Section
 from reports.document.palette import NEUTRAL, Style
 from reports.document.parts import in_pairs
 from reports.formats import LONGEST_ASSET_NAME, percent, short_names
@@ -56,7 +56,7 @@ def contribution_section(analysis: Analysis) -> Section:
             f"The weights, asset returns and costs of {listed(doubtful, 3)} do not give its "
             "returns. Each weight must be dated by the row that it is held through."
         )
-        blocks.insert(1, Paragraph(caution, "warning"))
+        blocks.insert(1, Cautions([caution]))
     return Section("Where the return came from", blocks)
 
 

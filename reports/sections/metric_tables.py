@@ -40,7 +40,7 @@ def metrics_section(analysis: Analysis) -> Section:
         f"One {period} in 20 did worse than the VaR, and the CVaR is the mean of those: both are "
         f"returns, so a loss is negative. Shortfall risk (UBSR) is the return that each {period} "
         "lacked to be acceptable, so a loss is positive and lower is better. It has one yardstick "
-        f"for all ({replace(YARDSTICK, parameter=analysis.beta)}). Skewness is negative where "
+        f"for all ({replace(YARDSTICK, parameter=analysis.beta)}). Skew is negative where "
         "the largest moves are losses."
     )
     blocks: list[Block] = [

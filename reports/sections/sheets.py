@@ -59,9 +59,9 @@ def metrics_sheet(metrics: pd.DataFrame, note: str) -> Sheet:
     """A row for each strategy, without the metrics that none has."""
     table = _with_index(metrics.dropna(axis=1, how="all"), "Strategy")
     formats = {key: metric.format for key, metric in METRICS.items()}
-    # A cell's format can neither scale by 10,000 nor take a unit.
+    # A cell's format cannot scale by 10,000.
     formats |= dict.fromkeys(["shortfall_risk", "gross_shortfall_risk"], partial(percent, digits=4))
-    return Sheet(table, note, formats=formats | {"break_even_cost_bps": count})
+    return Sheet(table, note, formats=formats)
 
 
 def returns_sheet(returns: pd.DataFrame) -> Sheet:

@@ -86,7 +86,8 @@ def _tables(analysis: Analysis) -> list[Table]:
             value, low, high = found.loc[(label, key)]
             shown = analysis.metric(key).format
             values.append(TableCell(shown(value), strong=low > ROUNDING or high < -ROUNDING))
-            ends.append(TableCell(interval_text(shown(low), shown(high)), muted=True))
+            text = DASH if math.isnan(low) else f"{shown(low)} to {shown(high)}"
+            ends.append(TableCell(text, muted=True))
         rows += [values, ends]
     header = ["Strategy", *(analysis.metric(key).heading for key in keys)]
     note = sentences(
@@ -97,11 +98,6 @@ def _tables(analysis: Analysis) -> list[Table]:
     )
     title = f"Differences from {_rival(analysis)}"
     return split_table(Table(title, header, rows, note), MOST_COLUMNS)
-
-
-def interval_text(low: str, high: str) -> str:
-    """Two ends as a reader sees them, with a unit that is a word only once."""
-    return DASH if low == DASH else f"{low.partition(' ')[0]} to {high}"
 
 
 def verdict(analysis: Analysis) -> str:

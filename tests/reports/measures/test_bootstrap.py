@@ -36,7 +36,9 @@ def coverage(metric, truth, own, rivals=None):
 
         metric = replace(metric, formula=less_rival)
     labels = list(range(len(histories)))
-    found = bootstrap.intervals(sample, labels, {"": metric}, dict.fromkeys(labels)).iloc[:HISTORIES]
+    found = bootstrap.intervals(sample, labels, {"": metric}, dict.fromkeys(labels)).iloc[
+        :HISTORIES
+    ]
     return ((found["low"] <= truth) & (truth <= found["high"])).mean()
 
 

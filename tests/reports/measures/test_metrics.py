@@ -32,7 +32,9 @@ def measured(values, **options):
 
 def tail_mean(returns):
     """By Rockafellar and Uryasev's formula, since empyrical's counts only whole rows."""
-    return max(level - np.maximum(level - returns, 0).mean() / 0.05 for level in np.sort(returns)[:200])
+    return max(
+        level - np.maximum(level - returns, 0).mean() / 0.05 for level in np.sort(returns)[:200]
+    )
 
 
 def empyrical_metrics(returns, market, year, rate):
