@@ -12,10 +12,13 @@ from backtest.engine.portfolio import earned_returns
 from backtest.errors import BacktestError
 from backtest.market.market import Market
 from backtest.market.sources import Table, tables_to_keep
+from backtest.results.forecasts import Forecaster, earlier_returns
 from backtest.results.record import own_data
 from backtest.settings import Settings
+from data_loaders.common.risk_forecast import MEASURES
 from data_loaders.common.words import listed, suggest
 from reports.measures.metrics import HOLDING_COSTS, METRICS, measure
+from reports.measures.risk_record import tests_table
 from reports.measures.validation import returns_table
 from reports.measures.wealth import drawdown, log_wealth
 from reports.study import RunStudy
@@ -71,6 +74,8 @@ class RunData:
     factors: pd.DataFrame | None = None
     _asset_returns: pd.DataFrame | Callable[[], pd.DataFrame] | None = None
     _metrics: pd.DataFrame | None = None
+    _earlier: Callable[[], pd.DataFrame] | None = None  # the assets' returns up to the first row
+    _risk_records: Mapping[str, pd.DataFrame] | None = None
     _data: Callable[[], pd.DataFrame] | None = None  # the input, where no file can give it again
     _listings: Callable[[], dict[str, Any]] = dict  # what else it takes to repeat from `_data`
     _tables: Mapping[str, Table | Callable[[], Table]] = dataclasses.field(default_factory=dict)
@@ -115,10 +120,29 @@ class RunData:
         """For each label, the share of wealth bought of each asset just before each row."""
         return LazyTables(self.weights, self._trades_of)
 
+    def risk_forecasts(self) -> Mapping[str, pd.DataFrame]:
+        """For each label, the forecast risk of the weights held through each row."""
+        records = self._forecast_records()
+        return LazyTables(records, lambda label: records[label][list(MEASURES)])
+
+    @property
+    def risk_tests(self) -> pd.DataFrame:
+        """A row for each strategy, on whether its forecasts of risk held."""
+        return tests_table(self._forecast_records())
+
     @property
     def partial(self) -> bool:
         """Whether a strategy's failure stopped the run."""
         return self.record["status"] == "partial"
+
+    def _forecast_records(self) -> Mapping[str, pd.DataFrame]:
+        """For each label, the forecasts beside what then happened. Each is made when first read."""
+        if self._risk_records is None:
+            year, earlier = self.record["periods_per_year"], self._earlier or self._data
+            tables = self.gross_returns, self.weights, self.risk_free
+            forecaster = Forecaster(*tables, year, earlier, self.asset_returns)
+            self._risk_records = LazyTables(self.returns.columns, forecaster.record)
+        return self._risk_records
 
     def _figures(self) -> RunStudy:
         """What the metrics are measured from. The run has checked it, so it draws no doubts."""
@@ -229,6 +253,7 @@ def from_series(
         record=record,
         factors=None if market.factors is None else market.factors.iloc[rows],
         _asset_returns=functools.partial(_earned, market, rows, settings.delisting_return),
+        _earlier=functools.partial(earlier_returns, market, rows.start, rows.start + 1),
         _tables=tables,
         **fields,
     )

@@ -27,6 +27,7 @@ log = logging.getLogger("backtest")
 
 DATA = "data.csv"
 ASSET_RETURNS, FACTORS = "asset_returns.csv", "factors.csv"
+EARLIER_RETURNS = "earlier_returns.csv"
 PARTIAL = "PARTIAL.txt"
 LONGEST_NAME_OF_1_0 = 200  # bytes of a label's file name
 TO_CSV = dict.fromkeys(STRATEGY_TABLES, tables.numbers_to_csv)
@@ -101,6 +102,7 @@ def _write_summary(result: RunData, folder: Path) -> None:
         "traded.csv": result.traded,
         "reference.csv": reference,
         ASSET_RETURNS: result.asset_returns,
+        EARLIER_RETURNS: result._earlier and result._earlier(),
         FACTORS: result.factors,
         DATA: result._data and result._data(),
     }
@@ -179,7 +181,7 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
 
     def later(name: str) -> Callable[[], pd.DataFrame] | None:
         # A user who may not pass the data on deletes the assets' returns.
-        is_deleted = name == ASSET_RETURNS and not (files.folder / name).exists()
+        is_deleted = name in (ASSET_RETURNS, EARLIER_RETURNS) and not (files.folder / name).exists()
         if name not in saved or is_deleted:
             return None
         return functools.partial(files.numbers, name)
@@ -200,6 +202,7 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
         factors=files.numbers(FACTORS) if FACTORS in saved else None,
         _asset_returns=later(ASSET_RETURNS),
         _metrics=files.read("metrics.csv", tables.mixed_from_csv),
+        _earlier=later(EARLIER_RETURNS),
         _data=later(DATA),
         _listings=listings.copy,
         _tables={name: functools.partial(read_kept, files.folder / name) for name in kept},

@@ -62,6 +62,12 @@ class Result(RunData):
         The configuration, data hash, versions and timings, as run.json has them.
     metrics
         A row a strategy and a column a metric; docs/reports.md defines them.
+    risk_forecasts
+        For each label, the risk of the weights held through each row, from earlier rows alone:
+        volatility, var_95, var_99, cvar_95 and ubsr. For one row, before costs, and positive for a
+        loss; NaN where history is too short. docs/risk.md has the method.
+    risk_tests
+        A row a strategy: the breaches, realised over forecast risk, and each test's p-value.
     partial
         Whether a strategy's failure stopped the run.
 

@@ -71,6 +71,7 @@ def study_of(result: RunData, kind: str = "Backtest") -> RunStudy:
     rules = conventions(record["config"], record["periods_per_year"], record["schedules"])
     if not record["blocks_orders"]:
         rules["Gaps"] = _GAPS_OF_1_0
+    tables = {kind: getattr(result, kind) for kind in STRATEGY_TABLES}
     return RunStudy(
         result.returns,
         gross_returns=result.gross_returns,
@@ -94,7 +95,7 @@ def study_of(result: RunData, kind: str = "Backtest") -> RunStudy:
         asset_returns=result.asset_returns,
         factors=result.factors,
         groups=result.groups,
-        tables={kind: getattr(result, kind) for kind in STRATEGY_TABLES},
+        tables=tables | {"risk_records": result._forecast_records()},
         stress_periods={
             name: (pd.Timestamp(first), _last_moment(last))
             for name, (first, last) in (settings.stress_periods or {}).items()

@@ -13,7 +13,6 @@ from reports.document.blocks import Block, Facts, Section, Table, TableCell
 from reports.document.parts import numbered_notes
 from reports.formats import DASH, duration, number, percent, scientific, shortened
 from reports.sections.analysis import Analysis
-from reports.sections.forecasts import forecast_blocks
 
 MOST_EVENT_ROWS = 60
 SOLVER_FORMATS: dict[str, Callable[[float], str]] = {
@@ -42,8 +41,8 @@ EVENT_NAMES = {
 
 
 def evidence_section(analysis: Analysis) -> Section:
-    """Forecasts against outcomes, the solver's record, the events and the notes."""
-    blocks = [*forecast_blocks(analysis), _solver(analysis), *_events(analysis)]
+    """The solver's record, the events and the notes."""
+    blocks = [_solver(analysis), *_events(analysis)]
     return Section("Evidence", [*blocks, numbered_notes(analysis.study.notes)])
 
 

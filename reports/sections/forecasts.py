@@ -1,136 +1,204 @@
-"""The shortfall risk that each strategy expected, against what then happened."""
+"""The forecast of each portfolio's risk through time, and whether it held."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.words import listed, plural
-from reports.document.blocks import Block, Paragraph, Table
-from reports.document.charts import Chart, time_chart
-from reports.document.palette import NEUTRAL, Style
+from data_loaders.common.risk_forecast import FEWEST_ROWS
+from data_loaders.common.words import day, listed, plural
+from reports.document.axes import number_axis, positions
+from reports.document.blocks import Block, Paragraph, Section, Sheet, Table, TableCell
+from reports.document.charts import Chart, Line, time_chart
+from reports.document.palette import INK, Style
 from reports.document.parts import in_pairs
-from reports.formats import SMALL_SHARE
-from reports.measures import validation
-from reports.measures.regression import window_ends
-from reports.measures.shortfall import ShortfallMeasure
+from reports.formats import DASH, SHARE, count, number, percent, sentences
+from reports.measures import risk_record, validation
+from reports.measures.risk_record import FEWEST_TESTED, FIGURES, LEVEL, TESTS
 from reports.sections.analysis import Analysis
-from reports.sections.comparison_charts import rolling_rows
 
-MEASURE_COLUMNS = ["loss", "loss_parameter", "level"]
-FORECAST = Style(NEUTRAL.colour, (3.0, 1.5))
-
-
-@dataclass(frozen=True, eq=False)
-class ForecastRecord:
-    """For each row, the forecast in force and the return before costs.
-
-    If `relative`, both are of the return less the benchmark's.
-    """
-
-    label: str
-    measure: ShortfallMeasure
-    forecasts: pd.Series
-    returns: pd.Series
-    relative: bool = False
-
-    @property
-    def measure_text(self) -> str:
-        """What is measured, in words."""
-        return f"{self.measure}, against the benchmark" if self.relative else str(self.measure)
-
-    def compared(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Mean forecast and realised risk over each column of row numbers, less that of cash."""
-        forecast = self.forecasts.to_numpy()[rows].mean(axis=0)
-        realised = self.measure.risk(self.returns.to_numpy()[rows])
-        return forecast - self.measure.riskless, realised - self.measure.riskless
-
-    def overall(self) -> tuple[float, float]:
-        """The same over all the rows."""
-        (forecast,), (realised,) = self.compared(np.arange(len(self.returns))[:, None])
-        return forecast, realised
+MOST_BREACHES = 150  # with more breaches of the 95% VaR, a chart shows the 99% VaR
+SHORT_RECORD = 250  # rows, on which a forecast that is a fifth too low often passes
+HELD, UNTESTED, CLUSTERED = "Held", "Not tested", "Slow"
+# For each test of a level: the figure's name, and how to tell that it was too low.
+_LEVELS = {
+    "p_volatility": ("volatility", lambda row: row["volatility_ratio"] > 1),
+    "p_var_95": ("95% VaR", lambda row: row["breaches_95"] > 0.05 * row["rows"]),
+    "p_var_99": ("99% VaR", lambda row: row["breaches_99"] > 0.01 * row["rows_99"]),
+    "p_cvar_95": ("CVaR", lambda row: row["cvar_ratio"] > 1),
+}
 
 
-def forecast_blocks(analysis: Analysis) -> list[Block]:
-    """A table and charts for the strategies whose diagnostics give their shortfall risk."""
-    found = forecast_records(analysis, analysis.profiled)
-    records = [record for record in found.values() if record]
-    blocks: list[Block] = [_table(analysis, records)]
-    if unchecked := [analysis.names[label] for label, record in found.items() if not record]:
-        why = (
-            f"Forecasts are not compared for {listed(unchecked)}: that needs a fixed exponential "
-            "or polynomial loss, and for a relative risk the benchmark's returns."
+def forecast_section(analysis: Analysis) -> Section:
+    """A verdict, the figures behind it, and a chart for each strategy that has weights."""
+    records = _records(analysis, analysis.profiled)
+    if not records:
+        return Section("Risk forecasts", [])
+    tests, period = risk_record.tests_table(records), analysis.period
+    names = {label: analysis.name_cell(label) for label in records}
+    lead = verdict(tests.rename(index=analysis.names), period)
+    limits = dict.fromkeys(record.attrs.get("limits", "") for record in records.values())
+    blanks = blank_rows({analysis.names[key]: each for key, each in records.items()}, period)
+    blocks: list[Block] = [Paragraph(lead), Paragraph(sentences(*limits, blanks), "note")]
+    table = tests_table(tests, names, period)
+    if any("risk" in analysis.diagnostics_of(label) for label in records):
+        in_sample = (
+            "An optimiser's own risk, in its diagnostics, is in-sample: it is measured on the rows "
+            "that chose the weights, and so tends to be too low."
         )
-        blocks.append(Paragraph(why, "note"))
-    long_enough = [each for each in records if rolling_rows(len(each.returns), analysis.year)]
-    return blocks + in_pairs([_chart(analysis, record) for record in long_enough])
+        table = replace(table, note=sentences(table.note, in_sample))
+    charts = [
+        chart
+        for label, record in records.items()
+        for chart in breach_chart(label, analysis.names[label], record, analysis.styles[label])
+    ]
+    return Section("Risk forecasts", [*blocks, table, *in_pairs(charts)])
 
 
-def forecast_records(analysis: Analysis, labels: list[str]) -> dict[str, ForecastRecord | None]:
-    """A record for each strategy that reports its risk; None where it cannot be compared."""
-    benchmark = None if analysis.benchmark is None else analysis.returns[analysis.benchmark]
-    tables = {label: analysis.diagnostics_of(label) for label in labels}
-    return {
-        label: forecast_record(label, table, analysis.gross_returns[label], benchmark)
-        for label, table in tables.items()
-        if len(table) and {"risk", *MEASURE_COLUMNS} <= set(table.columns)
-    }
+def forecast_sheet(analysis: Analysis) -> Sheet:
+    """The tests of every strategy."""
+    return tests_sheet(risk_record.tests_table(_records(analysis, analysis.strategies)))
 
 
-def forecast_record(
-    label: str, diagnostics: pd.DataFrame, returns: pd.Series, benchmark: pd.Series | None = None
-) -> ForecastRecord | None:
-    """None unless the diagnostics name one known loss throughout."""
-    measures = diagnostics[MEASURE_COLUMNS].dropna().drop_duplicates()
-    if len(measures) != 1 or measures["loss"].iloc[0] not in ("exp", "poly"):
-        return None
-    relative = "relative" in diagnostics and bool(diagnostics["relative"].eq(True).any())
-    if relative:
-        returns = returns - (np.nan if benchmark is None else benchmark)
-    loss, parameter, level = measures.iloc[0]
-    parameter, level = pd.to_numeric([parameter, level], errors="coerce")
-    forecasts = _forecasts(diagnostics, label).reindex(returns.index, method="ffill")
-    both = np.isfinite(forecasts) & returns.notna()
-    if not (both.any() and parameter > 0 and level > 0):
-        return None
-    measure = ShortfallMeasure(loss, float(parameter), float(level))
-    return ForecastRecord(label, measure, forecasts[both], returns[both], relative)
+def _records(analysis: Analysis, labels: list[str]) -> dict[str, pd.DataFrame]:
+    found = {label: _record(analysis, label) for label in labels}
+    return {label: record for label, record in found.items() if len(record)}
 
 
-def _forecasts(diagnostics: pd.DataFrame, label: str) -> pd.Series:
-    """Each decision's risk, without any margin for robustness, which no return could realise."""
-    given = diagnostics.reindex(columns=["risk", "risk_margin"])
-    numbers = given.apply(pd.to_numeric, errors="coerce")
-    table = validation.float_table(numbers, f"diagnostics of {label!r}")
-    return (table["risk"] - table["risk_margin"].fillna(0.0)).dropna()
+def _record(analysis: Analysis, label: str) -> pd.DataFrame:
+    """A run has its own. Any other study needs the weights of every row that has a return."""
+    record = analysis.table_of("risk_records", label)
+    if len(record):
+        return record
+    gross, weights = analysis.gross_returns[label].dropna(), analysis.weights(label)
+    if gross.empty or not gross.index.isin(weights.index).all():
+        return record
+    history = None
+    if analysis.study.asset_returns is not None:
+        given = validation.float_table(analysis.study.asset_returns, "asset returns")
+        earlier = given.index[given.index < gross.index[0]]
+        history = risk_record.from_listing(given.reindex(earlier.append(gross.index)))
+    rates = pd.Series(analysis.rates, analysis.returns.index)
+    year = analysis.year if analysis.year > 0 else 252  # a single row does not tell its length
+    return risk_record.held_record(gross, weights.loc[gross.index], history, rates, year)
 
 
-def _table(analysis: Analysis, records: list[ForecastRecord]) -> Table:
-    rows = []
-    for record in records:
-        forecast, realised = record.overall()
-        figures = SMALL_SHARE(forecast), SMALL_SHARE(realised)
-        difference = SMALL_SHARE(realised - forecast, signed=True)
-        rows.append((analysis.name_cell(record.label), record.measure_text, *figures, difference))
+def tests_sheet(tests: pd.DataFrame) -> Sheet:
+    """The tests as a workbook has them."""
+    note = "Breaches of the VaR, realised over forecast risk, and the p-value of each test."
+    formats = dict.fromkeys(FIGURES[:4], count)
+    return Sheet(tests.reset_index(names="Strategy"), note, lambda x: number(x, 3), formats)
+
+
+def verdict(tests: pd.DataFrame, period: str) -> str:
+    """In plain words, whether the forecasts held. The index has the names to use."""
+    p_values = tests[list(TESTS)]
+    made, low = int(p_values.count().sum()), int((p_values < LEVEL).sum().sum())
+    if not made:
+        return (
+            f"The forecast of risk is not tested: that needs {plural(FEWEST_TESTED, period)} with "
+            "a forecast and something at risk."
+        )
+    findings = _findings(tests)
+    held = [name for name, (word, _) in findings.items() if word == HELD]
+    faults = [f"For {name}, {text}." for name, (_, text) in findings.items() if text]
+    whom = "every strategy" if len(held) == len(tests) > 1 else listed(held)
+    parts = [f"The forecast of risk held for {whom}." if held else "", *faults]
+    if low and not faults:
+        parts.append(
+            f"Of {plural(made, 'test')}, {low} had a p-value under 5%, but none so far under as to "
+            "count against it among so many."
+        )
+    if held and tests.loc[held, "rows"].max() < SHORT_RECORD:
+        parts.append("So short a record would show only a large fault.")
+    return sentences(*parts)
+
+
+def _findings(tests: pd.DataFrame) -> dict[str, tuple[str, str]]:
+    """For each row, a word or two for a table, and a clause on any fault.
+
+    The test of shortfall risk is nearly one of the mean return, so it decides nothing.
+    """
+    findings, failures = {}, risk_record.failures(tests)
+    for name, row in tests.iterrows():
+        failed = failures.loc[name]
+        off: dict[str, list[str]] = {}
+        for test, (figure, is_low) in _LEVELS.items():
+            if failed[test]:
+                off.setdefault("too low" if is_low(row) else "too high", []).append(figure)
+        words = sorted(map(str.capitalize, off), reverse=True)  # too low comes first
+        clauses = [f"the forecast of {listed(figures)} was {way}" for way, figures in off.items()]
+        if failed["p_clustering"] or failed["p_repeats"]:
+            words.append(CLUSTERED)
+            clauses.append("breaches came in clusters, so the forecast was slow to follow the risk")
+        words.append(HELD if row[list(TESTS)].count() else UNTESTED)
+        findings[name] = words[0], "; ".join(clauses)
+    return findings
+
+
+def tests_table(tests: pd.DataFrame, names: dict[str, TableCell], period: str) -> Table:
+    """How often the VaR was breached, and how the realised risk compares with the forecast."""
+
+    def breached(times: float, rows: float) -> str:
+        return f"{count(times)} ({percent(times / rows)})" if rows else DASH
+
+    findings, rows = _findings(tests), []
+    for label, row in tests.iterrows():
+        word = findings[label][0]
+        cells = [
+            count(row["rows"]),
+            breached(row["breaches_95"], row["rows"]),
+            breached(row["breaches_99"], row["rows_99"]),
+            number(row["volatility_ratio"]),
+            number(row["cvar_ratio"]),
+            f"{(row[list(TESTS)] >= LEVEL).sum()} of {row[list(TESTS)].count()}",
+        ]
+        rows.append([names[label], *cells, TableCell(word, strong=word not in (HELD, UNTESTED))])
+    header = [
+        *("Portfolio", f"{period.capitalize()}s", "Beyond 95% VaR", "Beyond 99% VaR"),
+        *("Volatility ratio", "CVaR ratio", "Tests passed", "Verdict"),
+    ]
     note = (
-        f"Each strategy's own measure, for one {analysis.period} and before costs, less the "
-        "constant that its level adds: cash earning nothing scores 0. The forecast is the mean of "
-        "the risks measured on each decision's scenarios, without any margin for robustness. An "
-        "optimiser picks what looked safest, which tends to make the difference positive: more "
-        "risk than forecast."
+        f"Each forecast is for one {period}, before costs, from the weights held and earlier "
+        "returns alone. A ratio is realised over forecast risk. A sound forecast fails one test in "
+        "twenty by chance, and the verdict allows for that."
     )
-    header = ("Strategy", "Measure", "Forecast", "Realised", "Difference")
-    return Table("Forecast against realised shortfall risk", header, rows, note, text_columns=2)
+    return Table(
+        "Forecast against realised risk", header, rows if tests["rows"].any() else [], note
+    )
 
 
-def _chart(analysis: Analysis, record: ForecastRecord) -> Chart:
-    length = len(record.returns)
-    width = rolling_rows(length, analysis.year)
-    ends = window_ends(length, width)
-    forecast, realised = record.compared(ends - np.arange(width)[:, None])
-    table = pd.DataFrame({"Forecast": forecast, "Realised": realised}, record.returns.index[ends])
-    risk = "Relative shortfall risk" if record.relative else "Shortfall risk"
-    key, title = f"forecast/{record.label}", f"{risk} of {analysis.names[record.label]}"
-    styles = {"Forecast": FORECAST, "Realised": Style(analysis.styles[record.label].colour)}
-    note = f"Over the last {plural(width, analysis.period)}."
-    return time_chart(key, title, table, styles, format=SMALL_SHARE, note=note, height=0.7)
+def blank_rows(records: dict[str, pd.DataFrame], period: str) -> str:
+    """A sentence on the figures that are blank for want of history, if any are."""
+    short = [name for name, record in records.items() if record["var_99"].isna().any()]
+    if not short:
+        return ""
+    most = max(int(records[name]["var_99"].isna().sum()) for name in short)
+    where = f"on {plural(most, period)}"
+    if len(records) > 1:
+        whom = "every strategy" if len(short) == len(records) else listed(short)
+        where = f"for {whom}, on up to {plural(most, period)}"
+    return (
+        f"History is too short for some figures {where}, so those are blank: volatility needs "
+        f"{FEWEST_ROWS} earlier returns of what is held, the 95% figures 19, and the 99% VaR 99."
+    )
+
+
+def breach_chart(label: str, title: str, record: pd.DataFrame, style: Style) -> list[Chart]:
+    """The value at risk through time, with a bar for each loss beyond it; none without enough."""
+    risky = risk_record.at_risk(record)
+    if risky["var_95"].count() < 2:
+        return []
+    level = 99 if risk_record.breaches(risky, "var_95").sum() > MOST_BREACHES else 95
+    name, line = f"var_{level}", f"{level}% VaR"
+    losses = risky["loss"][risk_record.breaches(risky, name)]
+    y = number_axis(np.concatenate([record[name].dropna(), losses, [0]]), as_percent=True)
+    note = f"The line is the forecast {line}, and each dark bar a loss beyond it."
+    if len(losses):
+        note += f" The largest was {SHARE(losses.max())}, on {day(losses.idxmax())}."
+    table = record[name].to_frame(line)
+    chart = time_chart(f"forecast/{label}", title, table, {line: style}, format=SHARE, y=y)
+    ends = np.outer(losses, [0, 1, np.nan]).ravel()  # a blank parts one bar from the next
+    bars = Line("", np.repeat(positions(losses.index), 3), ends, Style(INK))
+    marks = [bars, replace(chart.marks[0], label="")]
+    return [replace(chart, marks=marks, note=note, height=0.7)]

@@ -10,6 +10,7 @@ from reports.sections.contributions import contribution_section
 from reports.sections.evidence import evidence_section, method_section
 from reports.sections.exposure import exposure_section
 from reports.sections.factors import factor_section
+from reports.sections.forecasts import forecast_section
 from reports.sections.history import history_section
 from reports.sections.metric_tables import metrics_section
 from reports.sections.overview import overview_section
@@ -20,7 +21,7 @@ from reports.sections.significance import luck_section
 # Each takes an Analysis and gives a Section, which is left out if it has nothing to show.
 BEFORE_THE_STRATEGIES = (
     *(overview_section, contrast_section, metrics_section, luck_section, risk_section),
-    *(history_section, contribution_section, exposure_section, factor_section),
+    *(forecast_section, history_section, contribution_section, exposure_section, factor_section),
 )
 
 

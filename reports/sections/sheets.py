@@ -17,7 +17,7 @@ from reports.sections.contributions import PART_NAMES
 from reports.sections.evidence import solver_record
 from reports.sections.exposure import binding_limits, group_weights
 from reports.sections.factors import factor_model
-from reports.sections.forecasts import forecast_records
+from reports.sections.forecasts import forecast_sheet
 from reports.sections.metric_tables import common_dates
 from reports.sections.per_strategy import WORST_DRAWDOWNS, monthly_returns
 
@@ -48,7 +48,7 @@ def report_sheets(analysis: Analysis) -> dict[str, Sheet]:
             each(_drawdowns), "The deepest falls from a peak.", SHARE, {"Rows": count}
         ),
         "Monthly returns": Sheet(each(_months), "Net returns.", SHARE, {"Calendar year": None}),
-        "Forecasts": _forecasts(analysis),
+        "Forecasts": forecast_sheet(analysis),
         "Solver": Sheet(each(_solver), "Decisions by status, gaps, iterations and seconds."),
         "Events": Sheet(analysis.events.rename(columns=str.capitalize), "Every event."),
         "Returns": returns_sheet(analysis.returns),
@@ -208,13 +208,6 @@ def _months(analysis: Analysis, label: str) -> pd.DataFrame:
     if not (analysis.dated and analysis.returns[label].count()):
         return pd.DataFrame()
     return _with_index(monthly_returns(analysis.returns[label]), "Calendar year")
-
-
-def _forecasts(analysis: Analysis) -> Sheet:
-    records = filter(None, forecast_records(analysis, analysis.strategies).values())
-    rows = [(record.label, record.measure_text, *record.overall()) for record in records]
-    table = pd.DataFrame(rows, columns=["Strategy", "Measure", "Forecast", "Realised"])
-    return Sheet(table, "Shortfall risk of one row, before costs, less that of cash.", SMALL_SHARE)
 
 
 def _solver(analysis: Analysis, label: str) -> pd.DataFrame:

@@ -13,7 +13,6 @@ from reports import Study, figures, summary_html
 from reports.formats import DASH, MINUS
 from reports.render.files import document_fragment
 from reports.sections.analysis import Analysis
-from reports.sections.forecasts import forecast_record
 from reports.sections.order import full_report
 from reports.sections.per_strategy import latest_holdings, monthly_returns, weights_chart
 from tests.reports.reading import Page, table_titled, whole
@@ -37,7 +36,7 @@ def test_a_full_study_has_every_part():
         *("Simulated data", "10 bps a trade", "Cumulative return", "Drawdown", "Loss tail"),
         *("Rolling volatility", "Rolling Sharpe ratio", "Risk against return", "Monthly returns"),
         *("Weights over time", "Latest holdings", "Worst drawdowns", "Solver", "Conventions"),
-        *("Difference from the benchmark", "Forecast against realised shortfall risk", "gross"),
+        *("Difference from the benchmark", "Forecast against realised risk", "gross"),
     ]
     assert [part for part in parts if part not in texts] == []
 
@@ -151,17 +150,6 @@ def test_stacked_weights_and_holdings_account_for_everything(assets):
     bars = latest_holdings("", weights, areas[0].style).bars
     shares = [float(bar.text.replace(MINUS, "-").rstrip("%")) for bar in bars]
     assert sum(shares) == pytest.approx(100, abs=0.05 * len(bars))
-
-
-def test_a_forecast_stays_in_force_until_the_next_decision():
-    returns = RETURNS["a"].iloc[:10]
-    diagnostics = pd.DataFrame(
-        {"risk": [0.01, 0.02], "loss": "exp", "loss_parameter": 5.0, "level": 1.0},
-        returns.index[[2, 8]],
-    )
-    forecast, realised = forecast_record("a", diagnostics, returns).compared(np.arange(8)[:, None])
-    assert forecast == pytest.approx((6 * 0.01 + 2 * 0.02) / 8)
-    assert realised == pytest.approx(np.log(np.exp(-5 * returns.iloc[2:]).mean()) / 5)
 
 
 def test_a_failed_solve_shows_in_the_evidence():

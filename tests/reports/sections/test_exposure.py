@@ -4,13 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pytest
 
 import backtest
 from reports import Study
 from reports.document.palette import NEUTRAL
 from reports.sections.analysis import Analysis
-from reports.sections.forecasts import forecast_records
 from reports.sections.order import full_report
 from reports.sections.per_strategy import latest_holdings
 from tests.reports.reading import Page, table_titled, whole
@@ -45,7 +43,8 @@ def test_a_study_that_states_no_costs_is_not_said_to_short_for_free():
 def test_a_plain_study_has_no_section_with_nothing_to_say():
     study = random_study(100, ["market", "ours"], list("xyz"), benchmark=None)
     assert [section.title for section in full_report(Analysis(study)).sections] == [
-        *("Summary", "Metrics", "Skill or luck", "Risk", "market", "ours", "Evidence", "Method")
+        *("Summary", "Metrics", "Skill or luck", "Risk", "Risk forecasts", "market", "ours"),
+        *("Evidence", "Method"),
     ]
 
 
@@ -72,15 +71,6 @@ def test_unfinished_searches_and_blocked_orders_are_counted_and_are_no_failures(
     assert "46 optimal and 4 node-limit" in page.texts
     assert page.texts[page.texts.index("An order waited for a closed market") + 1] == "2"
     assert "is no failure" in page.text and "after a failure" not in page.text
-
-
-def test_a_relative_forecast_is_set_against_the_relative_return_without_its_margin():
-    study = with_diagnostics(risk=0.003, risk_margin=0.001, relative=True)
-    forecast, realised = forecast_records(Analysis(study), ["ours"])["ours"].overall()
-    active = study.gross_returns["ours"] - study.returns["market"]
-    assert forecast == pytest.approx(0.002)
-    assert realised == pytest.approx(np.log(np.exp(-10 * active).mean()) / 10)
-    assert "Forecasts are not compared for ours" in whole(replace(study, benchmark=None)).text
 
 
 def test_a_brief_and_small_holding_of_cash_is_no_exposure():
