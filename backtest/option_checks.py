@@ -17,6 +17,11 @@ from data_loaders.common.words import did_you_mean
 Check = Callable[[str, Any], Any]
 
 _LIKE_A_PATH = re.compile(r"\.[A-Za-z]\w*$|[/\\].*[A-Za-z]")
+_CURRENCY = re.compile(r"[A-Z]{3,5}")
+
+MINOR_UNITS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "ILS", "USX": "USD"}
+"""The codes of units that are a hundredth of a currency, with the code of that currency."""
+
 _FLAGS = {"signals": "signal", "stress_periods": "stress-period"}  # each use gives one of them
 
 
@@ -180,3 +185,42 @@ def date_range(key: str, value: Any) -> list[str]:
     if first[: len(last)] > last:
         raise BacktestError(f"{key} has a period from {first} to {last}. Swap the two dates.")
     return [first, last]
+
+
+def is_currency(text: str) -> bool:
+    """Whether a text has the form of a currency's code."""
+    return text in MINOR_UNITS or bool(_CURRENCY.fullmatch(text))
+
+
+def in_major_units(code: str) -> tuple[str, float]:
+    """The currency of a code, and how many of the code's units make one: GBp gives GBP and 100."""
+    return (MINOR_UNITS[code], 100.0) if code in MINOR_UNITS else (code, 1.0)
+
+
+def currency(key: str, value: Any) -> str:
+    """A currency's code. Its case is kept, since GBp is a hundredth of GBP."""
+    if not (isinstance(value, str) and is_currency(value.strip())):
+        raise _refuse(key, value, "a code in capitals, such as USD or GBP, or GBp for pence")
+    return value.strip()
+
+
+def currencies(key: str, value: Any) -> dict[str, str] | None:
+    """Codes by asset. Under ``*`` is the code of all other assets, or the path of their table."""
+
+    def code_or_path(key: str, item: Any) -> str:
+        names_a_file = isinstance(item, str) and _LIKE_A_PATH.search(item)
+        if names_a_file or isinstance(item, os.PathLike):
+            return table(key, item)
+        return currency(key, item)
+
+    if hasattr(value, "to_numpy"):  # a Series or a DataFrame, so pandas is loaded already
+        from data_loaders.tables import asset_table
+
+        value = asset_table(value, "the table of currencies").to_dict()
+    elif isinstance(value, Mapping):
+        value = {str(asset): code for asset, code in value.items()}
+    codes = by_name(code_or_path, "AAA=USD", unnamed="*")(key, value)
+    for asset, code in (codes or {}).items():
+        if asset != "*":
+            currency(key, code)
+    return codes

@@ -74,6 +74,20 @@ def impact(settings: Any, row: Row) -> str | None:
     return f"square-root impact with a coefficient of {settings.impact:g} and {capital}"
 
 
+def participation(settings: Any, row: Row) -> str | None:
+    if not settings.max_participation:
+        return None
+    share = f"{100 * settings.max_participation:g}% of a {row.noun}'s volume"
+    capital = f"a starting capital of {settings.capital or 0:,.0f}"
+    return f"An order fills at most {share}, and the rest stands; with {capital}"
+
+
+def currency(settings: Any, row: Row) -> str | None:
+    if not settings.fx:
+        return settings.base_currency
+    return f"{settings.base_currency}, at the rates in {_file(settings.fx)}; nothing is hedged"
+
+
 def borrow(settings: Any, row: Row) -> str:
     fee = settings.borrow_bps
     return f"Short positions pay {rate_in_words(fee)} a year" if fee else "Shorting is free"
@@ -89,7 +103,11 @@ def signals(settings: Any, row: Row) -> str | None:
     for name in settings.signals or ():
         delay = settings.delay_of(name)
         when = f"{plural(delay, 'day')} after" if delay else "from"
-        clauses.append(f"{name}, known {when} its date")
+        clause = f"{name}, known {when} its date"
+        age = settings.max_age_of(name)
+        if age is not None:
+            clause += f" and kept for at most {plural(age, 'day')}"
+        clauses.append(clause)
     return "; ".join(clauses)
 
 

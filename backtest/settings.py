@@ -23,7 +23,7 @@ from data_loaders.common.words import suggest
 from data_loaders.options import is_named_dataset
 
 CALENDARS = ("daily", *words.TIMES_A_YEAR, "never")
-EVERY_SIGNAL = "*"  # the name under which `signal_delay` has the delay of signals not named
+EVERY_SIGNAL = "*"  # in an option by signal, the name that stands for the signals not named
 
 
 class _Default(int):
@@ -48,13 +48,14 @@ class Option:
     for_check: bool = False  # the `check` command takes it too
     tables: tuple[str, ...] = ()  # pandas classes that Python may give; these go to `prepare`
     is_path: bool = False  # as text it names a file, relative to the config file
+    is_plain: Callable[[str], bool] = is_named_dataset  # tells the texts that are no path even so
     by_name: bool = False  # a dict; its flag is repeated, with NAME=VALUE
 
     def with_paths(self, value: Any, change: Callable[[str], str]) -> Any:
         """A checked value of this option, with a change made to each path in it."""
         if self.is_path and isinstance(value, dict):
             return {name: self.with_paths(path, change) for name, path in value.items()}
-        if self.is_path and isinstance(value, str) and not is_named_dataset(value):
+        if self.is_path and isinstance(value, str) and not self.is_plain(value):
             return change(value)
         return value
 
@@ -168,6 +169,17 @@ class Settings:
         assumption=True,
         for_check=True,
     )
+    max_participation: float | None = _option(
+        None,
+        checks.number("a share of the volume above 0, up to 1, such as 0.1", lambda x: 0 < x <= 1),
+        "X",
+        "An order fills at most this share of a row's volume. The rest stands.",
+        heading="Liquidity",
+        line=words.participation,
+        sweep=True,
+        assumption=True,
+        for_check=True,
+    )
     borrow_bps: float | str = _table_option(
         0.0,
         checks.number_or_table("basis points a year, such as 50", lambda x: 0 <= x <= 100_000),
@@ -208,6 +220,32 @@ class Settings:
         line=words.execution,
         sweep=True,
         assumption=True,
+    )
+    currency: dict[str, str] | None = _option(
+        None,
+        checks.currencies,
+        "[ASSET=]CODE|FILE",
+        "The currency of an asset's prices and volume, or of all others; or a table. Repeatable.",
+        for_check=True,
+        is_path=True,
+        is_plain=checks.is_currency,
+        by_name=True,
+    )
+    base_currency: str | None = _option(
+        None,
+        checks.currency,
+        "CODE",
+        "The currency of wealth and of the results.",
+        heading="Currency",
+        line=words.currency,
+        for_check=True,
+    )
+    fx: str | None = _table_option(
+        None,
+        checks.table,
+        "FILE",
+        "Exchange rates by date. A column GBPUSD has the dollars that a pound costs.",
+        for_check=True,
     )
     risk_free: float | str = _option(
         0.0,
@@ -268,6 +306,15 @@ class Settings:
         checks.by_name(checks.count(0), "value=45", unnamed=EVERY_SIGNAL),
         "[NAME=]DAYS",
         "Calendar days from a signal's date until it is published. Repeatable.",
+        heading="Signals",
+        for_check=True,
+        by_name=True,
+    )
+    signal_max_age: dict[str, int] | None = _option(
+        None,
+        checks.by_name(checks.count(0), "value=100", unnamed=EVERY_SIGNAL),
+        "[NAME=]DAYS",
+        "Calendar days for which a signal's value holds, once published. Then it is NaN.",
         heading="Signals",
         for_check=True,
         by_name=True,
@@ -352,14 +399,25 @@ class Settings:
                 "Set the window to 'expanding', or leave it out."
             )
         for name in self.signal_delay or ():
-            self._require_signal(name)
+            self._require_signal(name, "signal_delay (--signal-delay) delays")
+        for name in self.signal_max_age or ():
+            self._require_signal(name, "signal_max_age (--signal-max-age) limits the age of")
+        self._require_currencies()
 
-    def _require_signal(self, name: str) -> None:
+    def _require_currencies(self) -> None:
+        if not self.currency and (self.fx or self.base_currency):
+            key = "fx (--fx)" if self.fx else "base_currency (--base-currency)"
+            raise BacktestError(
+                f"{key} needs currency (--currency), which says what the assets are priced in: "
+                "one code for all, as in USD, or a code by asset, as in AAA=USD."
+            )
+
+    def _require_signal(self, name: str, subject: str) -> None:
         if self.signals and (name in self.signals or name == EVERY_SIGNAL):
             return
         hint = suggest(name, self.signals, "signals") if self.signals else "Give one with --signal."
         what = "no signal" if name == EVERY_SIGNAL else f"{name!r}, which is no signal"
-        raise BacktestError(f"signal_delay (--signal-delay) delays {what}. {hint}")
+        raise BacktestError(f"{subject} {what}. {hint}")
 
     @classmethod
     def from_dict(cls, options: Mapping[str, Any]) -> Settings:
@@ -390,6 +448,11 @@ class Settings:
         delays = self.signal_delay or {}
         return delays.get(signal, delays.get(EVERY_SIGNAL, 0))
 
+    def max_age_of(self, signal: str) -> int | None:
+        """The calendar days for which a signal's value holds once it is known; None for ever."""
+        ages = self.signal_max_age or {}
+        return ages.get(signal, ages.get(EVERY_SIGNAL))
+
     @property
     def window_is_default(self) -> bool:
         """Whether the user gave no window."""
@@ -411,3 +474,11 @@ class Settings:
 OPTIONS: dict[str, Option] = {
     field.name: field.metadata["option"] for field in dataclasses.fields(Settings)
 }
+
+SIGNAL_OPTIONS = (
+    *("signals", "signal_delay", "signal_max_age", "lag", "rebalance", "universe"),
+    *("start", "end", "trade_from", "window", "min_window", "max_missing", "max_stale"),
+    *("delisting_return", "currency", "base_currency", "fx", "periods_per_year"),
+    *("risk_free", "risk_free_kind", "benchmark", "hold_benchmark"),
+)
+"""The options that decide what a strategy sees of a signal, and what it then earns."""

@@ -14,7 +14,7 @@ from backtest.engine.loop import labelled, run_strategy, set_up
 from backtest.engine.remarks import remarks_on, window_notices
 from backtest.market.sources import SHAPING, Table, split_options
 from backtest.progress import Listener, listening
-from backtest.results.data import LazyTables, from_series
+from backtest.results.data import from_series
 from backtest.results.folder import read
 from backtest.results.record import OWN_DATES, RECORD, add_notices, new_record, versions
 from backtest.results.result import Result, RunStopped
@@ -45,10 +45,14 @@ def run(
     capital: float | None = None,
     volume: TableOrPath | None = None,
     impact: float = 1.0,
+    max_participation: float | None = None,
     borrow_bps: float | TableOrPath = 0.0,
     loan_bps: float = 0.0,
     fee_bps: float = 0.0,
     lag: int = 0,
+    currency: Mapping[str, str] | TableOrPath | None = None,
+    base_currency: str | None = None,
+    fx: TableOrPath | None = None,
     risk_free: float | str | pd.Series = 0.0,
     risk_free_kind: str = "return",
     benchmark: str | pd.Series | None = None,
@@ -57,6 +61,7 @@ def run(
     stress_periods: Mapping[str, Any] | None = None,
     signals: Mapping[str, TableOrPath] | None = None,
     signal_delay: int | Mapping[str, int] | None = None,
+    signal_max_age: int | Mapping[str, int] | None = None,
     universe: TableOrPath | None = None,
     delisting_return: float = 0.0,
     calendar: str | None = None,
@@ -99,11 +104,17 @@ def run(
     capital, volume, impact
         Square-root market impact: the starting wealth in money, a table of the money traded in each
         asset on each row, and the coefficient.
+    max_participation
+        An order fills at most this share of an asset's volume at one close. The rest stands.
     borrow_bps, loan_bps, fee_bps
         Basis points a year: on short positions (also by asset, or by date and asset), on borrowed
         cash above the risk-free rate, and on wealth.
     lag
         The rows that pass between the last close seen and the trade.
+    currency, base_currency, fx
+        The currency of each asset's prices, returns and volume, as in ``{"AAA": "USD", "*":
+        "GBP"}``; that of wealth and the results; and a dated table of rates, whose column
+        ``GBPUSD`` has the dollars that a pound costs. Nothing is hedged.
     risk_free
         An annual rate, or the return of cash on each row: a Series, or the name of a column.
     risk_free_kind
@@ -119,6 +130,9 @@ def run(
     signals, signal_delay
         Dated tables by name, which a strategy sees as ``window.signals[name]`` up to its decision;
         and the calendar days until a value is published, for all of them or by name.
+    signal_max_age
+        The calendar days for which a value holds once it is published, for all signals or by name.
+        An older one is NaN. By default it holds until the next.
     universe
         Who is a member when: true or false by date and asset, or rows of ``asset, start, end``.
     delisting_return
@@ -261,8 +275,6 @@ def _result(ledgers: list[Ledger], record: dict[str, Any], notices: Notices) -> 
         booked,
         record,
         weights={label: ledger.weights() for label, ledger in booked.items()},
-        diagnostics=LazyTables(booked, lambda label: booked[label].diagnostics()),
-        costs=LazyTables(booked, lambda label: booked[label].costs()),
         events=events_table(market.dates, {label: own.events for label, own in remarks.items()}),
     )
 

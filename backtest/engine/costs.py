@@ -9,6 +9,7 @@ import numpy as np
 from backtest.errors import BacktestError
 from backtest.market.market import Market
 from backtest.settings import Settings
+from data_loaders.common.notices import Notice, caution
 from data_loaders.common.words import day
 
 if TYPE_CHECKING:
@@ -24,6 +25,11 @@ _ones = functools.cache(np.ones)
 def total(by_asset: np.ndarray) -> float:
     """The sum of a vector, in under half the time of sum(), and to the last bit of saved runs."""
     return float(by_asset.dot(_ones(len(by_asset))))
+
+
+def shares_of(amount: float, sizes: np.ndarray) -> np.ndarray:
+    """An amount above 0, split in proportion to some sizes, but no more than those."""
+    return sizes * (amount / max(total(sizes), amount))
 
 
 class _Rates:
@@ -62,6 +68,32 @@ class _Rates:
             asset = self._market.assets[unknown[0]]
             date = self._market.dates[max(row - 1, 0)]
             raise BacktestError(self._lacking.format(asset=repr(asset), date=day(date)))
+
+
+def beyond_volume(market: Market, first_row: int, money: np.ndarray) -> list[Notice]:
+    """A caution if an order is more than a usual day's volume, which no close could fill.
+
+    ``money`` has the orders by row and asset, for the closes before ``first_row`` and the next.
+    """
+    if market.volume is None or not len(money):
+        return []
+    volume = market.derived(usual_volume)[first_row : first_row + len(money)]
+    if not 200 < market.periods_per_year < 400:  # the rows are not days
+        volume = volume * market.periods_per_year / 252
+    with np.errstate(divide="ignore", invalid="ignore"):
+        days = np.where(volume > 0, abs(money) / volume, 0.0)
+    days[np.arange(first_row, first_row + len(money))[:, None] > market.ended_from] = 0.0
+    count = np.count_nonzero(days > 1 + 1e-9)
+    if not count:
+        return []
+    row, column = np.unravel_index(days.argmax(), days.shape)
+    date = day(market.dates[max(first_row + row - 1, 0)])
+    others = f", and {count - 1:,} more are over a day's" if count > 1 else ""
+    text = (
+        f"The order in {market.assets[column]} on {date} is about {days.max():,.1f} times a day's "
+        f"volume{others}. No close could fill that: spread it with --max-participation 0.1."
+    )
+    return [caution(text)]
 
 
 class CostModel:
@@ -108,6 +140,19 @@ class CostModel:
             costs[:, 1] = math.sqrt(wealth) * self._impacts.on(row, amounts) * amounts**1.5
         return costs
 
+    def most_traded(self, row: int, amounts: np.ndarray, wealth: float = 1.0) -> np.ndarray:
+        """The share of wealth that `max_participation` lets each asset trade; inf if none is set.
+
+        ``amounts`` are the trades that are wanted, since only those need a known volume.
+        """
+        settings = self._settings
+        if not (settings.max_participation and settings.capital):
+            return np.full(len(amounts), np.inf)
+        share = settings.max_participation / (settings.capital * wealth)
+        most = share * self._volumes.on(row, amounts)
+        most[self._market.ended_from < row] = np.inf  # it is closed at its last value
+        return most
+
     def carry(self, row: int, weights: np.ndarray, cash: float) -> tuple[float, float, float]:
         """The borrow fees, the spread on a loan and the management fee, for one row."""
         settings = self._settings
@@ -151,6 +196,15 @@ class CostModel:
         return given
 
     @functools.cached_property
+    def _volumes(self) -> _Rates:
+        lacking = (
+            f"The volume of {{asset}} on {{date}} is unknown, as in all the last {LOOKBACK} rows, "
+            "and max_participation needs it. Add it to the table of volume (--volume), or start "
+            "later with --trade-from."
+        )
+        return _Rates(self._market.derived(_volume_at_closes), self._market, lacking)
+
+    @functools.cached_property
     def _impacts(self) -> _Rates:
         settings = self._settings
         lacking = (
@@ -170,7 +224,12 @@ def parts_in_use(settings: Settings) -> tuple[str, ...]:
 
 
 def refuse_idle_options(settings: Settings) -> None:
-    """Refuse options of market impact that cannot take effect."""
+    """Refuse options of market impact and of liquidity that cannot take effect."""
+    if settings.max_participation and not settings.volume:
+        raise BacktestError(
+            "max_participation (--max-participation) needs volume (--volume), a table of the money "
+            "traded in each asset, and capital (--capital)."
+        )
     if settings.volume and not settings.capital:
         raise BacktestError(
             "volume (--volume) needs capital (--capital), the starting wealth in the same money: "
@@ -193,18 +252,33 @@ def _lacking(what: str, rates: np.ndarray) -> str:
     )
 
 
+def usual_volume(market: Market) -> np.ndarray:
+    """The mean volume of the `LOOKBACK` rows before each row; NaN if they have none."""
+    assert market.volume is not None
+    has_volume = ~np.isnan(market.volume)
+    with np.errstate(invalid="ignore"):
+        return _trailing_sums(np.where(has_volume, market.volume, 0.0)) / _trailing_sums(has_volume)
+
+
+def _volume_at_closes(market: Market) -> np.ndarray:
+    """The volume of the row before each row. A blank among known volumes allows no trade."""
+    assert market.volume is not None
+    volumes = np.where(np.isnan(market.derived(usual_volume)), np.nan, 0.0)
+    volumes[1:] += np.nan_to_num(market.volume)
+    return volumes
+
+
 def _illiquidity(market: Market) -> np.ndarray:
     """The deviation over the root of the volume, at the start of each row; NaN without enough."""
-    assert market.volume is not None
+    returns = np.where(market.blank, 0.0, market.values)
     count = _trailing_sums(~market.blank)
-    sums = _trailing_sums(market.earned)
-    squares = _trailing_sums(market.earned**2)
-    has_volume = ~np.isnan(market.volume)
-    money = _trailing_sums(np.where(has_volume, market.volume, 0.0))
+    sums = _trailing_sums(returns)
+    squares = _trailing_sums(returns**2)
+    money = market.derived(usual_volume)
     with np.errstate(divide="ignore", invalid="ignore"):
         scatter = squares - sums**2 / count
         scatter[scatter < 1e-14 * squares] = 0.0  # equal returns leave only rounding
-        ratio = np.sqrt(scatter / (count - 1) * _trailing_sums(has_volume) / money)
+        ratio = np.sqrt(scatter / (count - 1) / money)
     return np.where((count > 1) & (money > 0), ratio, np.nan)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.engine.ledger import HOLD, NO_ELIGIBLE_ASSET, RUIN, STOPPED, Ledger
+from backtest.engine.limits import DecisionLimits
 from backtest.engine.orders import Answer, status_before
 from backtest.engine.portfolio import Portfolio, Terms
 from backtest.engine.timetable import opening_date
@@ -59,11 +60,16 @@ class DecisionMaker:
         weights = self._ask(self.window, row)
         if weights is None:
             return Answer(row, NO_TRADE)
+        limits = None
+        # A strategy that wraps another and changes its weights is not bound by its limits.
+        declared = getattr(self.window, "_order_limits", None)
+        if declared and (weights is NO_TRADE or np.array_equal(weights, declared.weights)):
+            limits = DecisionLimits(declared, columns)
         if columns is None or weights is NO_TRADE:
-            return Answer(row, weights, columns)
+            return Answer(row, weights, columns, limits)
         target = np.zeros(len(holdings))
         target[columns] = weights
-        return Answer(row, target, columns)
+        return Answer(row, target, columns, limits)
 
     def _opening_window(self, columns: Columns, holdings: np.ndarray) -> Window:
         """Before the first row there is only a close, and no return."""

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from backtest.csv_tables import plain_table
-from backtest.engine.costs import PARTS, parts_in_use
-from backtest.engine.portfolio import Booking
+from backtest.engine.costs import PARTS, ROUNDING, parts_in_use
+from backtest.engine.orders import Fill
+from backtest.engine.portfolio import Booking, earned_returns
 from backtest.engine.timetable import Plan
 from backtest.engine.windows import History
 from backtest.errors import DecisionFailed
@@ -24,6 +25,7 @@ HOLD = "hold"
 INELIGIBLE_SALE = "ineligible-sale"
 MISSING_RETURN = "missing-return"
 NO_ELIGIBLE_ASSET = "no-eligible-asset"
+PARTIAL_FILL = "partial-fill"
 RUIN = "ruin"
 STOPPED = "stopped"
 
@@ -49,12 +51,16 @@ class Ledger:
         self.gross: list[float] = []
         self.traded: list[float] = []
         self.blocked: dict[int, np.ndarray] = {}  # by row, the closed assets that a new order met
+        self.most_held_back = 0.0, 0  # the largest order that the band stopped, and its row
         self.reports: dict[int, dict[str, Any]] = {}  # diagnostics, by the first row held
         self.groups: dict[str, list[str]] = {}  # the assets of each group that the strategy names
         self.logged: list[Event] = []
         self.failure: DecisionFailed | None = None
         self.ruined = False
         self.seconds = 0.0
+        self._unfilled: dict[int, float] = {}  # by row of a fill, under a cap on volume
+        self._order_rows: list[int] = []  # those of them that had a new order
+        self._was_capped = np.zeros(len(market.assets), bool)
         self._paid: list[tuple[float, ...]] = []
         self._held = np.empty((max(len(market.dates) - plan.first_row, 0), len(market.assets)))
 
@@ -66,13 +72,29 @@ class Ledger:
             self.log(row, RUIN, f"Wealth reached 0: {cause}.")
             self.ruined = True
             gross = max(-1.0, gross)
-        if booking.blocked is not None:
-            self.blocked[row] = booking.blocked
+        if booking.fill is not None:
+            self._keep(row, booking.fill, booking.traded)
         self._held[row - self.first_row] = booking.weights
         self._paid.append(booking.paid)
         self.traded.append(booking.traded)
         self.gross.append(gross)
         self.net.append(booking.net)
+
+    def _keep(self, row: int, fill: Fill, traded: float) -> None:
+        if fill.blocked is not None and fill.is_new:
+            self.blocked[row] = fill.blocked
+        for kind, detail in fill.events:
+            self.log(row, kind, detail)
+        if not self.settings.max_participation:
+            return
+        self._unfilled[row] = fill.unfilled
+        if fill.is_new and traded + fill.unfilled > ROUNDING:
+            self._order_rows.append(row)
+        if fill.capped is not None:
+            detail = "Too large for the volume, so the rest stood. Later cases are not listed."
+            for column in np.flatnonzero(fill.capped & ~self._was_capped):
+                self.log(row, PARTIAL_FILL, detail, self.market.assets[column])
+            self._was_capped |= fill.capped
 
     def stop(self, failure: DecisionFailed) -> None:
         """End the run at a decision that failed."""
@@ -118,6 +140,29 @@ class Ledger:
         parts = parts_in_use(self.settings)
         columns = [PARTS.index(part) for part in parts]
         return pd.DataFrame(paid[:, columns], self.dates, pd.Index(parts, dtype=str), copy=False)
+
+    def fills(self) -> pd.DataFrame:
+        """Under a cap on volume, what stood after each row's trade, and how long each order took.
+
+        ``rows_to_fill`` counts the closes until nothing stood, even if a later order replaced this
+        one meanwhile. It is infinite if the run ended first, and NaN on a row without an order.
+        """
+        if not self.settings.max_participation:
+            return pd.DataFrame(index=self.dates)
+        rows = np.arange(self.rows.start, self.rows.stop)
+        unfilled = pd.Series(self._unfilled, dtype=float).reindex(rows).ffill().fillna(0.0)
+        done = np.append(rows[unfilled.to_numpy() <= ROUNDING], np.inf)
+        taken = done[done.searchsorted(rows)] - rows + 1
+        taken[~np.isin(rows, self._order_rows)] = np.nan
+        return pd.DataFrame({"unfilled": unfilled.to_numpy(), "rows_to_fill": taken}, self.dates)
+
+    def currency_gains(self) -> pd.DataFrame:
+        """What each foreign currency added to each row's gross return."""
+        currencies = self.market.currencies
+        if currencies is None:
+            return pd.DataFrame(index=self.dates)
+        earned = earned_returns(self.market, self.settings.delisting_return)[self.rows]
+        return currencies.gains(self.held, earned, self.rows)
 
 
 def events_table(

@@ -96,7 +96,7 @@ def set_up(
     variants = variants or [settings]
     for variant in variants:
         refuse_idle_options(variant)
-    latest = max(variants, key=lambda each: (each.first_window + each.lag, each.has_impact))
+    latest = max(variants, key=_lateness)
     if labels is None:
         labels = strategies.keys()
     market = prepare(data, latest, labels=labels, **(given or {}))
@@ -107,6 +107,12 @@ def set_up(
         text = "No market impact is charged: the capital counts only with a table of --volume."
         notices.add(caution(text))
     return Setup(market, settings, first_row, notices)
+
+
+def _lateness(settings: Settings) -> tuple[int, bool, bool]:
+    """Orders settings by how soon a run can start with them."""
+    rows = settings.first_window + settings.lag
+    return rows, settings.has_impact, bool(settings.max_participation)
 
 
 def _doubts_on_units(variants: Sequence[Settings]) -> Iterator[Notice]:
@@ -190,6 +196,7 @@ def walk(instance: Instance, ledger: Ledger, progress: Listener | None = None) -
                     break
     except DecisionFailed as failure:
         ledger.stop(failure)
+    ledger.most_held_back = portfolio.most_held_back
     ledger.seconds = time.perf_counter() - began
     return portfolio
 

@@ -1,11 +1,12 @@
-"""The rules for one order: bands, forced sales, and what a closed asset blocks."""
+"""The rules for one order: bands, forced sales, and what closed assets and low volumes block."""
 
 import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
-from backtest.engine.costs import ROUNDING, total
+from backtest.engine.costs import ROUNDING, shares_of, total
+from backtest.engine.limits import DecisionLimits, not_offered
 from backtest.market.market import Market
 from strategies.window import NO_TRADE, NoTrade
 
@@ -17,6 +18,7 @@ class Answer:
     row: int  # the first that it is to be held through
     target: np.ndarray | NoTrade  # a weight for every asset
     offered: np.ndarray | None = None  # the columns that it chose among, if not all
+    limits: DecisionLimits | None = None  # if it told of any
 
 
 class Sale(NamedTuple):
@@ -34,11 +36,15 @@ class Fill:
 
     weights: np.ndarray
     blocked: np.ndarray | None = None  # the closed assets that it would have traded, if any
+    capped: np.ndarray | None = None  # the assets whose volume was too small for it, if any
+    is_new: bool = False  # as against an order that stood
+    unfilled: float = 0.0  # the share of wealth that still stands; known only under a cap on volume
+    events: tuple[tuple[str, str], ...] = ()  # on the strategy's limits: each kind and detail
 
 
 @dataclasses.dataclass(slots=True)
 class Standing:
-    """An order that was blocked, and the assets that it waits for."""
+    """An order that was blocked or capped, and the assets that it waits for."""
 
     order: Order
     waits_for: np.ndarray
@@ -55,17 +61,34 @@ class Standing:
 def order_for(answer: Answer, holdings: np.ndarray, band: float | None) -> Order:
     """The order that an answer places, given the weights that the strategy decided from.
 
-    A target with no weight further than the band from its holding is no trade. The assets that were
-    not on offer are sold even then.
+    A target within the band is no trade. The assets that were not on offer are sold even then.
     """
     target = answer.target
-    if target is not NO_TRADE and (not band or abs(target - holdings).max() > band + ROUNDING):
+    if target is not NO_TRADE and not (band and _is_within(band, target, holdings, answer.limits)):
         return target
-    unwanted = np.zeros(len(holdings), bool)
-    if answer.offered is not None:
-        unwanted[:] = True
-        unwanted[answer.offered] = False
-    return Sale(unwanted)
+    return Sale(not_offered(answer.offered, len(holdings)))
+
+
+def _is_within(
+    band: float, target: np.ndarray, holdings: np.ndarray, limits: DecisionLimits | None
+) -> bool:
+    """Whether no weight, nor cash, is further than the band from its target, or outside a limit.
+
+    A target that a turnover limit keeps close says little, so the band is then measured from the
+    weights that the strategy is heading for.
+    """
+
+    def is_near(gaps: np.ndarray) -> bool:
+        return max(abs(gaps).max(), abs(total(gaps))) <= band + ROUNDING
+
+    if not is_near(target - holdings):
+        return False
+    if limits is None:
+        return True
+    if limits.breach(holdings)[0] > band + ROUNDING:
+        return False
+    gaps = limits.gaps_to_aim(holdings)
+    return gaps is None or is_near(gaps)
 
 
 def target_of(order: Order, holdings: np.ndarray) -> np.ndarray:
@@ -105,6 +128,22 @@ def fill(
     if excess > 0:
         longs = np.maximum(target, 0.0)
         longs[closed] = 0.0
-        longs *= excess / max(total(longs), excess)
-        weights -= longs
+        weights -= shares_of(excess, longs)
     return Fill(weights, blocked)
+
+
+def capped(filled: Fill, holdings: np.ndarray, most: np.ndarray) -> Fill:
+    """The part of a fill that trades no asset by over ``most``, which is a share of wealth.
+
+    Purchases shrink by what the sales then fail to bring, so that the cap borrows nothing.
+    """
+    wanted = filled.weights - holdings
+    too_large = abs(wanted) > most + ROUNDING
+    if not np.count_nonzero(too_large):
+        return filled
+    trades = np.where(too_large, np.copysign(most, wanted), wanted)
+    excess = total(holdings + trades) - max(total(filled.weights), 1.0)
+    if excess > 0:
+        trades -= shares_of(excess, np.maximum(trades, 0.0))
+    weights = np.where(trades == wanted, filled.weights, holdings + trades)
+    return Fill(weights, filled.blocked, too_large)

@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from backtest.engine.costs import ROUNDING, CostModel, total
+from backtest.engine.limits import DecisionLimits
 from backtest.engine.orders import (
     Answer,
+    Fill,
     Order,
     Sale,
     Standing,
+    capped,
     fill,
     order_for,
     status_before,
@@ -34,7 +37,8 @@ def earned_returns(market: Market, delisting_return: float) -> np.ndarray:
     rows = market.ended[:, columns].argmax(axis=0)
     is_blank = market.blank[rows, columns]
     earned = market.earned.copy()
-    earned[rows[is_blank], columns[is_blank]] = delisting_return
+    cells = rows[is_blank], columns[is_blank]
+    earned[cells] = delisting_return + earned[cells] * (1 + delisting_return)  # with its currency
     return earned
 
 
@@ -48,7 +52,9 @@ class Terms:
         self.costs = CostModel(market, settings)
         yearly_rates = settings.borrow_bps, settings.loan_bps, settings.fee_bps
         self.has_carry = any(yearly_rates) or bool(market.risk_free.any())  # time earns or costs
-        self.is_always_open = market.states is None and not market.closed_at_start.any()
+        is_always_open = market.states is None and not market.closed_at_start.any()
+        self.is_capped = settings.max_participation is not None
+        self.fills_all = is_always_open and not self.is_capped
         self.first_end = len(market.dates)  # the first row on which some asset has ended
         if market.ended is not None and market.ended[-1].any():
             self.first_end = int(market.ended.any(axis=1).argmax())
@@ -59,7 +65,7 @@ class Booking:
     """The record of one row."""
 
     weights: np.ndarray  # held through it
-    blocked: np.ndarray | None  # the closed assets that a new order met, if any
+    fill: Fill | None  # what became of the order, if there is more to say than its weights
     traded: float  # this and its cost are shares of the wealth before the trade
     cost: float
     gross: float  # the return before costs
@@ -74,11 +80,14 @@ class Portfolio:
     terms: Terms
     row: int  # the next to be held through
     holdings: np.ndarray  # shares of wealth, by asset
-    wealth: float = 1.0  # the net multiple of the capital; only market impact depends on it
+    wealth: float = 1.0  # the net multiple of the capital; impact and the cap depend on it
     band: float | None = None
     has_bought: bool = False  # the first purchase ignores the band
     pending: dict[int, Order] = dataclasses.field(default_factory=dict)  # by the first row held
     standing: Standing | None = None
+    pending_limits: dict[int, DecisionLimits] = dataclasses.field(default_factory=dict)
+    limits: DecisionLimits | None = None  # those of the latest order that fell due
+    most_held_back: tuple[float, int] = (0.0, 0)  # the largest order within the band, and its row
 
     @classmethod
     def in_cash(cls, terms: Terms, row: int, band: float | None = None) -> "Portfolio":
@@ -105,17 +114,24 @@ class Portfolio:
             if standing:
                 standing = standing.after(order)
         holdings = self.expected()
-        return dataclasses.replace(
-            self, holdings=holdings, has_bought=bool(holdings.any()), pending={}, standing=standing
-        )
+        ahead = dataclasses.replace(self, holdings=holdings, standing=standing)
+        ahead.has_bought = bool(holdings.any())
+        ahead.pending, ahead.pending_limits = {}, {}
+        return ahead
 
     def place(self, answer: Answer) -> None:
         """Turn a strategy's answer into an order, which is pending until the answer's row."""
         band = self.band if self.has_bought else None
         order: Order | NoTrade = answer.target
         if band or order is NO_TRADE:
-            order = order_for(answer, self.expected(), band)
+            holdings = self.expected()
+            order = order_for(answer, holdings, band)
+            if isinstance(order, Sale) and answer.target is not NO_TRADE:
+                size = total(abs(answer.target - holdings))
+                self.most_held_back = max(self.most_held_back, (size, answer.row))
         self.pending[answer.row] = order
+        if answer.limits:
+            self.pending_limits[answer.row] = answer.limits
         if not self.has_bought and not isinstance(order, Sale):
             self.has_bought = bool(abs(order).max() > ROUNDING)
 
@@ -129,6 +145,10 @@ class Portfolio:
     def take_order(self, row: int) -> Order | None:
         """Remove the order that is to be traded just before a row, and return it."""
         order = self.pending.pop(row, None)
+        if row in self.pending_limits:
+            self.limits = self.pending_limits.pop(row)
+        elif self.limits and isinstance(order, np.ndarray):
+            self.limits = None
         if self.standing and order is not None:
             self.standing = self.standing.after(order)
         if self.standing and self.has_reopened(row):
@@ -139,9 +159,9 @@ class Portfolio:
     def step(self, row: int) -> Booking:
         """Trade what is due at the close before a row, and hold the portfolio through that row."""
         terms = self.terms
-        weights, blocked = self.holdings, None
+        weights, filled = self.holdings, None
         if row in self.pending or self.standing:
-            weights, blocked = self._trade(row)
+            weights, filled = self._trade(row)
         traded = spread = impact = borrow = loan = fee = 0.0
         if weights is not self.holdings:
             amounts = abs(weights - self.holdings)
@@ -169,29 +189,63 @@ class Portfolio:
             self.holdings = np.zeros_like(weights)
         self.wealth *= 1 + net
         self.row = row + 1
-        return Booking(weights, blocked, traded, cost, gross, net, paid)
+        return Booking(weights, filled, traded, cost, gross, net, paid)
 
-    def _trade(self, row: int) -> tuple[np.ndarray, np.ndarray | None]:
-        """Fill the order that is due, and let it stand if it is blocked.
+    def filled(self, order: Order, closed: np.ndarray, ended: np.ndarray | None = None) -> Fill:
+        """As much of an order as the market allows at the portfolio's close. Nothing is changed."""
+        filled = fill(order, self.holdings, closed, ended)
+        if not self.terms.is_capped:
+            return filled
+        amounts = abs(filled.weights - self.holdings)
+        most = self.terms.costs.most_traded(self.row, amounts, self.wealth)
+        return capped(filled, self.holdings, most)
 
-        Returns the weights, and the assets that blocked the order if it is new.
-        """
-        new = self.pending.get(row)
+    def _trade(self, row: int) -> tuple[np.ndarray, Fill | None]:
+        """Fill the order that is due, and let the rest of it stand. Returns the weights first."""
+        terms, new = self.terms, self.pending.get(row)
         order = self.take_order(row)
         if order is None:
             return self.holdings, None
-        if self.terms.is_always_open and not isinstance(order, Sale):
+        if terms.fills_all and not isinstance(order, Sale) and not self.limits:
             return order, None
-        closed, ended = status_before(self.terms.market, row)
+        closed, ended = status_before(terms.market, row)
         if isinstance(order, Sale) and not np.count_nonzero(self.holdings[order.assets | ended]):
-            return self.holdings, None
-        filled = fill(order, self.holdings, closed, ended if row > self.terms.first_end else None)
-        if filled.blocked is None:
-            return filled.weights, None
-        if self.standing:  # the order is a sale, which has joined it
-            self.standing = Standing(self.standing.order, self.standing.waits_for | filled.blocked)
-            return filled.weights, None
-        self.standing = Standing(order, filled.blocked)
-        if order is not new:
-            return filled.weights, None
-        return filled.weights, filled.blocked
+            if not (self.limits or terms.is_capped):
+                return self.holdings, None
+            filled = Fill(self.holdings)
+        else:
+            filled = self.filled(order, closed, ended if row > terms.first_end else None)
+            filled.is_new = order is new and not self.standing  # or else a sale has joined that
+        for waits_for in (filled.blocked, filled.capped):
+            if waits_for is not None:
+                self._let_stand(order, waits_for)
+        if self.limits:
+            self._hold_to(self.limits, filled, ended, isinstance(order, Sale))
+        if terms.is_capped and self.standing:
+            rest = target_of(self.standing.order, filled.weights) - filled.weights
+            filled.unfilled = total(abs(rest) * ~ended)
+        return filled.weights, filled
+
+    def _let_stand(self, order: Order, waits_for: np.ndarray) -> None:
+        if self.standing:
+            self.standing = Standing(self.standing.order, self.standing.waits_for | waits_for)
+        else:
+            self.standing = Standing(order, waits_for)
+
+    def _hold_to(
+        self, limits: DecisionLimits, filled: Fill, ended: np.ndarray, is_sale: bool
+    ) -> None:
+        """Cut a fill to the turnover limit, and give it an event for a limit that it misses."""
+        weights = limits.within_turnover(filled.weights, self.holdings, ended)
+        if weights is not filled.weights:
+            cause = "The turnover limit cut the order, which had grown while it waited"
+        elif filled.capped is not None:
+            cause = "The volume allowed only a part of the order"
+        elif filled.blocked is not None or self.standing:
+            cause = "A closed asset held up the order"
+        elif is_sale:
+            cause = "No order was placed, as within a band"
+        else:
+            cause = "An asset ended while the order waited"
+        filled.weights = weights
+        filled.events = tuple(limits.events(weights, self.holdings, cause, filled.is_new))

@@ -154,7 +154,7 @@ def _rows_for_tables(market: Market, settings: Settings) -> int:
     if settings.has_impact:
         return ROWS_FOR_IMPACT
     starts_empty = market.members is not None and not market.members[0].any()
-    return 1 if settings.signals or starts_empty else 0
+    return 1 if settings.signals or settings.max_participation or starts_empty else 0
 
 
 def _row_from(date: str, earliest: int, dates: pd.DatetimeIndex) -> int:

@@ -36,11 +36,11 @@ def test_a_blocked_order_outlasts_no_trade_and_is_counted_once():
     portfolio, _ = half_in_each()
     portfolio.step(2)
     portfolio.place(Answer(3, np.array([0.0, 1.0])))
-    assert portfolio.step(3).blocked.tolist() == [True, False]
+    assert portfolio.step(3).fill.blocked.tolist() == [True, False]
     portfolio.place(Answer(4, NO_TRADE))
     reopened = portfolio.step(4)
     assert reopened.weights.tolist() == [0, 1]
-    assert reopened.blocked is None
+    assert reopened.fill.blocked is None
     assert portfolio.standing is None
 
 

@@ -1,0 +1,89 @@
+"""A strategy's limits, held for what is traded: after a band, a lag, a halt or a cap on volume.
+
+A strategy knows only the weights that it decides from. What becomes of its order is known here.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from backtest.engine.costs import shares_of, total
+
+if TYPE_CHECKING:
+    from strategies.optimise.order_limits import OrderLimits
+
+OUTSIDE_LIMITS = "outside-limits"
+TURNOVER_RAISED = "turnover-raised"
+ACCURACY = 1e-8  # of an optimiser's weights
+
+
+@dataclasses.dataclass(slots=True)
+class DecisionLimits:
+    """The limits of one decision, for weights that have an entry for every asset."""
+
+    declared: "OrderLimits"
+    offered: np.ndarray | None  # the columns that the strategy chose among, if not all
+
+    def breach(self, weights: np.ndarray) -> tuple[float, str]:
+        """The furthest that the weights lie outside a limit, and the name of that limit."""
+        return self.declared.worst_breach(self._on_offer(weights))
+
+    def gaps_to_aim(self, holdings: np.ndarray) -> np.ndarray | None:
+        """The way to the weights that the target is a step toward, if turnover keeps it short."""
+        if self.declared.aim is None:
+            return None
+        return self.declared.aim() - self._on_offer(holdings)
+
+    def within_turnover(
+        self, weights: np.ndarray, holdings: np.ndarray, ended: np.ndarray
+    ) -> np.ndarray:
+        """The weights after as much of the trade to them as the turnover limit allows.
+
+        Purchases and sales are cut by the same amount, so that cash still reaches its target.
+        Trades that close a position are cut last, and forced sales never.
+        """
+        limit = self.declared.max_turnover
+        trades = weights - holdings
+        if limit is None or self.declared.is_exempt or total(abs(trades)) <= limit + ACCURACY / 100:
+            return weights
+        is_free = ~(ended | not_offered(self.offered, len(weights)))
+        for may_cut in (is_free & (weights != 0), is_free):
+            purchases, sales = np.maximum(trades, 0.0) * may_cut, np.maximum(-trades, 0.0) * may_cut
+            pairs = min((total(abs(trades)) - limit) / 2, total(purchases), total(sales))
+            if pairs > 0:
+                trades += shares_of(pairs, sales) - shares_of(pairs, purchases)
+        excess = total(abs(trades)) - limit
+        if excess > ACCURACY / 100:  # only one side is left
+            trades -= np.sign(trades) * shares_of(excess, abs(trades) * is_free)
+        return holdings + trades
+
+    def events(
+        self, weights: np.ndarray, holdings: np.ndarray, cause: str, is_new: bool
+    ) -> Iterator[tuple[str, str]]:
+        """The kind and detail of an event for what a trade leaves unmet, and for its ``cause``."""
+        limit, traded = self.declared.max_turnover, total(abs(weights - holdings))
+        is_explained = is_new and self.declared.is_exempt
+        if limit is not None and traded > limit + ACCURACY / 10 and not is_explained:
+            what = "An order that stood" if self.declared.is_exempt else "Forced sales"
+            above = f"{traded:.2%} of wealth, which is above max_turnover={limit:g}"
+            yield TURNOVER_RAISED, f"{what} traded {above}."
+        excess, name = self.breach(weights)
+        unsold = total(abs(weights) * not_offered(self.offered, len(weights)))
+        if excess > ACCURACY:
+            yield OUTSIDE_LIMITS, f"{cause}, so the weights miss {name} by {100 * excess:.2g}%."
+        elif unsold > ACCURACY and traded:
+            yield OUTSIDE_LIMITS, f"{cause}, so {100 * unsold:.2g}% is still in ineligible assets."
+
+    def _on_offer(self, weights: np.ndarray) -> np.ndarray:
+        return weights if self.offered is None else weights[self.offered]
+
+
+def not_offered(offered: np.ndarray | None, assets: int) -> np.ndarray:
+    """True for each asset that is not among the columns on offer."""
+    unwanted = np.zeros(assets, bool)
+    if offered is not None:
+        unwanted[:] = True
+        unwanted[offered] = False
+    return unwanted
