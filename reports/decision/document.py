@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.words import day, listed, plural
+from data_loaders.common.words import capital, day, listed, plural
 from reports.decision.record import Decision
 from reports.document.axes import number_axis
 from reports.document.blocks import (
@@ -18,6 +18,7 @@ from reports.document.blocks import (
     Block,
     Document,
     Facts,
+    Paragraph,
     Section,
     Sheet,
     Table,
@@ -47,8 +48,16 @@ from reports.render.files import write_document
 LONGEST_TITLE, LONGEST_SUBTITLE = 30, 300
 MOST_ROWS, FEWEST_ROWS = 24, 9
 LETTERS_A_ROW = 150  # of cautions, which take the room of one row
+ROWS_OF_FORECAST = 6  # the room that its table takes
 MOST_CHANGES = 8
-MARGINAL, IN_MONEY = "Marginal risk", "Order in money"
+FORECASTS = {
+    "volatility": "Volatility",
+    "var_95": "VaR 95%",
+    "var_99": "VaR 99%",
+    "cvar_95": "CVaR 95%",
+    "ubsr": "Shortfall risk, beta 10",
+}
+MARGINAL, IN_MONEY = "Marginal risk, bps", "Order in money"
 FORMATS: dict[str, Callable[[float], str]] = {
     "Held": SHARE,
     "Proposed": SHARE,
@@ -58,7 +67,7 @@ FORMATS: dict[str, Callable[[float], str]] = {
     "Price": number,
     "Cost in bps": number,
     "Cost in money": money,
-    MARGINAL: SMALL_SHARE,
+    MARGINAL: number,
 }
 MOST_SCENARIOS = 8
 MOST_LIMITS = 8
@@ -77,12 +86,13 @@ def write_decision(decision: Decision, path: str | os.PathLike[str]) -> Path:
 def decision_report(decision: Decision) -> Document:
     """The orders, and then as much of the reasons for them as the decision knows."""
     book, period = _order_book(decision), period_name(decision.periods_per_year)
-    lead = sentences(decision.origin, _trading(decision, book), _outlook(decision, period))
+    lead = sentences(decision.origin, _trading(decision, book))
     summary = opening(_setting(decision, book), lead, decision.cautions)
     summary.append(_orders_table(book, decision, period))
-    why = _frontier_chart(decision, period)
-    if why:
-        why = in_pairs(why + _changes_bars(book))
+    summary += _forecast_table(decision, period)
+    why = _outlook(decision, period)
+    if frontier := _frontier_chart(decision, period):
+        why += in_pairs(frontier + _changes_bars(book))
     why += in_pairs(_scenario_table(decision, period) + _limits_table(decision, period))
     name = decision.label
     if len(name) > LONGEST_TITLE:  # a label that lists its settings
@@ -104,7 +114,7 @@ def _setting(decision: Decision, book: pd.DataFrame) -> dict[str, str]:
     held, proposed = (sizes > NEGLIGIBLE).sum()
     facts = {"Last close seen": day(decision.date)}
     if decision.wealth:
-        facts["Wealth"] = money(decision.wealth)
+        facts["Wealth"] = f"{money(decision.wealth)} {decision.currency}".strip()
     facts["Assets held"] = f"{held:,} to {proposed:,}"
     if (book[["Held", "Proposed"]] < -NEGLIGIBLE).any(axis=None):
         before, after = (percent(sizes[side].sum(), 0) for side in ("Held", "Proposed"))
@@ -144,28 +154,61 @@ def _cost(decision: Decision, book: pd.DataFrame) -> str:
     return f"{text}."
 
 
-def _outlook(decision: Decision, period: str) -> str:
+def _forecast_table(decision: Decision, period: str) -> list[Block]:
+    """The risk of both portfolios, in those measures for which there are enough rows."""
+    if decision.forecast is None:
+        return []
+    known = 1e4 * decision.forecast[list(FORECASTS)].dropna(axis=1, how="all")
+    if known.empty:
+        return []
+    rows = [[str(name).capitalize(), *map(number, risks)] for name, risks in known.iterrows()]
+    note = (
+        "Positive is a loss. It comes from what these weights would have earned so far, and is too "
+        "low for weights that were fitted to those same rows. It covers only the data's assets."
+    )
+    header = ["Portfolio", *(FORECASTS[name] for name in known.columns)]
+    return [Table(f"Forecast of risk for the next {period}, in bps", header, rows, note)]
+
+
+def _outlook(decision: Decision, period: str) -> list[Block]:
+    """The optimiser's own figures, which say what it aimed at and are no forecast."""
     if decision.outlook is None:
-        return ""
-    outlook = decision.outlook[["risk", "mean"]].dropna().map(SMALL_SHARE)
+        return []
+    outlook = decision.outlook[["mean", "risk"]].dropna().map(_bps)
     if "proposed" not in outlook.index:
-        return ""
-    risk, mean = outlook.loc["proposed"]
+        return []
+    mean, risk = outlook.loc["proposed"]
     against = " against the benchmark" if decision.relative else ""
-    figures = f"a shortfall risk of {risk} and a mean of {mean}"
-    sentence = f"The forecast for one {period}{against} is {figures}"
-    if "held" not in outlook.index:
-        return f"{sentence}."
-    return "{}, where what is held has {} and {}.".format(sentence, *outlook.loc["held"])
+    measure = f" ({decision.measure})" if decision.measure else ""
+    text = (
+        f"The optimiser's assumption for the proposal is a mean of {mean} a {period}{against}. In "
+        f"sample, on the scenarios that it was chosen for, its {decision.risk_name}{measure} is "
+        f"{risk}, where positive is a loss."
+    )
+    if "held" in outlook.index:
+        text += " What is held has a mean of {} and a risk of {}.".format(*outlook.loc["held"])
+    return [Paragraph(text)]
+
+
+def _bps(share: float) -> str:
+    return f"{number(1e4 * share)} bps"
 
 
 def _sheets(decision: Decision, book: pd.DataFrame) -> dict[str, Sheet]:
     note = "Every asset that is held or proposed. Weights and orders are shares of wealth."
     formats = FORMATS | {"Shares": None, "Price": None}  # with all their decimals
     sheets = {"Orders": Sheet(book.reset_index(names="Asset"), note, formats=formats)}
+    if decision.basket is not None:
+        sheets["Basket"] = Sheet(decision.basket, "The orders to place, the sales first.")
+    if decision.forecast is not None:
+        table = decision.forecast.reset_index(names="Portfolio")
+        sheets["Risk"] = Sheet(table, "For the next row; positive is a loss.", SMALL_SHARE)
     if decision.outlook is not None:
         table = decision.outlook.reset_index(names="Portfolio")
-        sheets["Forecast"] = Sheet(table, "Mean and shortfall risk of one row.", SMALL_SHARE)
+        note = (
+            f"The mean that the optimiser assumes for one row, and {decision.risk_name} in sample."
+        )
+        sheets["Forecast"] = Sheet(table, note, SMALL_SHARE)
     if decision.frontier is not None:
         sheets["Frontier"] = Sheet(decision.frontier, "The least risk for each mean.", SMALL_SHARE)
     if decision.scenarios is not None:
@@ -198,7 +241,7 @@ def _order_book(decision: Decision) -> pd.DataFrame:
         if decision.wealth:
             book["Cost in money"] = costs * decision.wealth
     if decision.marginal_risk is not None and book[list(sides)].any(axis=None):
-        book[MARGINAL] = decision.marginal_risk
+        book[MARGINAL] = 1e4 * decision.marginal_risk
     sizes = book[list(sides)].abs().max(axis=1).sort_values(ascending=False, kind="stable")
     shown = (sizes > NEGLIGIBLE) | (book.get(IN_MONEY, 0 * sizes).abs() > 0).reindex(sizes.index)
     return book.loc[sizes.index[shown]].rename(index=str)
@@ -214,7 +257,8 @@ def _placed_orders(book: pd.DataFrame, wealth: float | None) -> pd.Series:
 def _orders_table(book: pd.DataFrame, decision: Decision, period: str) -> Table:
     """The largest orders and positions one by one, then the rest, cash and the totals."""
     shown = book.index
-    most = max(MOST_ROWS - sum(map(len, decision.cautions)) // LETTERS_A_ROW, FEWEST_ROWS)
+    room = MOST_ROWS if decision.forecast is None else MOST_ROWS - ROWS_OF_FORECAST
+    most = max(room - sum(map(len, decision.cautions)) // LETTERS_A_ROW, FEWEST_ROWS)
     if len(book) > most + 1:
         largest = _placed_orders(book, decision.wealth).abs().nlargest(2 * most // 3).index
         shown = shown[shown.isin(largest.append(shown).unique()[:most])]
@@ -234,11 +278,11 @@ def _orders_table(book: pd.DataFrame, decision: Decision, period: str) -> Table:
     totals = [text.lstrip("+") for text in _row("Bought plus sold", traded)]
     note = "Weights, orders and basis points are shares of wealth."
     if "Shares" in book:
-        note += " The money is that of whole shares at the last price, and leaves enough for costs."
+        note += " The money is that of these shares, and leaves enough for costs."
     if MARGINAL in book:
         note += (
-            f" Marginal risk is the change in the proposed portfolio's shortfall risk a {period} "
-            "for each unit of weight added to the asset."
+            f" Marginal risk is the change in the proposed portfolio's {decision.risk_name} a "
+            f"{period} for each unit of weight added to the asset."
         )
     if len(rest):
         note += " These are the largest orders and positions; the workbook (xlsx) lists all."
@@ -271,7 +315,7 @@ def _frontier_chart(decision: Decision, period: str) -> list[Block]:
     """The least risk for each mean, with a dot for each portfolio."""
     if decision.frontier is None or decision.frontier.dropna().empty:
         return []
-    frontier = decision.frontier[["mean", "risk"]].dropna().sort_values("mean")
+    frontier = 1e4 * decision.frontier[["mean", "risk"]].dropna().sort_values("mean")
     risks, means = frontier["risk"].to_numpy(), frontier["mean"].to_numpy()
     is_a_point = frontier["mean"].nunique() == 1
     marks = [Line("Frontier", risks, means, NEUTRAL)]
@@ -279,21 +323,21 @@ def _frontier_chart(decision: Decision, period: str) -> list[Block]:
         marks = [Points("Frontier", risks[:1], means[:1], NEUTRAL)]
     if decision.outlook is not None:
         for name, (mean, risk) in decision.outlook[["mean", "risk"]].dropna().iterrows():
-            values = f"mean {SMALL_SHARE(mean)}, risk {SMALL_SHARE(risk)}"
-            place = np.array([risk]), np.array([mean])
+            values = f"mean {_bps(mean)}, risk {_bps(risk)}"
+            place = np.array([1e4 * risk]), np.array([1e4 * mean])
             marks.append(Points(name.capitalize(), *place, PORTFOLIOS[name], values))
     across, up = np.concatenate([m.x for m in marks]), np.concatenate([m.y for m in marks])
-    x = number_axis(across, label=f"Shortfall risk a {period}", as_percent=True, margin=0.08)
-    y = number_axis(up, label=f"Mean return a {period}", as_percent=True, margin=0.08)
+    x = number_axis(across, label=f"{capital(decision.risk_name)}, bps a {period}", margin=0.08)
+    y = number_axis(up, label=f"Assumed mean, bps a {period}", margin=0.08)
     note = (
-        "The least risk for each mean within the limits, as forecast. The proposal lies off the "
-        "line where costs, a margin for robustness or another measure of risk count too."
+        "The least risk for each mean within the limits, in sample. The proposal lies off the "
+        "line where costs, a margin for robustness or the strategy's own aim count too."
     )
     if is_a_point:
         note = "The frontier is one point: within the limits, the least risk has the greatest mean."
     if decision.relative:
         note += " Both are of the return less the benchmark's."
-    return [Chart("frontier", "Mean against shortfall risk", x, y, marks, note, 1.2)]
+    return [Chart("frontier", f"Mean against {decision.risk_name}", x, y, marks, note, 1.2)]
 
 
 def _scenario_table(decision: Decision, period: str) -> list[Block]:
@@ -303,7 +347,7 @@ def _scenario_table(decision: Decision, period: str) -> list[Block]:
         return []
     if "probability" not in scenarios:
         scenarios = scenarios.assign(probability=1 / len(scenarios))
-    heaviest = scenarios.nlargest(MOST_SCENARIOS, "weight")
+    heaviest = scenarios[scenarios["weight"] > 0].nlargest(MOST_SCENARIOS, "weight")
     returns = [name for name in PORTFOLIOS if name in scenarios]
     name_of = day if isinstance(scenarios.index, pd.DatetimeIndex) else str
     rows = []
@@ -314,9 +358,9 @@ def _scenario_table(decision: Decision, period: str) -> list[Block]:
     header += [name.capitalize() for name in returns]
     less = ", less the benchmark's" if decision.relative else ""
     note = (
-        f"Shortfall risk weighs a scenario more the worse it turns out. These {len(rows)} of "
-        f"{len(scenarios):,} carry {percent(heaviest['weight'].sum())} of the weight. The last "
-        f"columns are the portfolios' returns in one {period}, as the forecast has them{less}."
+        f"A scenario's weight is how much it counts in the {decision.risk_name}. These {len(rows)} "
+        f"of {len(scenarios):,} carry {percent(heaviest['weight'].sum())} of the weight. The last "
+        f"columns are the portfolios' returns in one {period}, as the optimiser has them{less}."
     )
     return [Table("The scenarios that weigh most", header, rows, note)]
 

@@ -30,13 +30,21 @@ class Decision:
         Without it, an order in money is the change of weight times `wealth`.
     cash_left
         The money that remains after those orders and their cost.
-    measure
-        The risk measure in words, such as "exponential loss, beta 20, level 1".
+    basket : DataFrame
+        The orders as a broker takes them, a row each, for a sheet of the workbook.
+    currency
+        The code of the money, if it is known.
+    forecast : DataFrame with the rows held and proposed
+        The next row's volatility, var_95, var_99, cvar_95 and ubsr, positive for a loss. It is
+        made alike for any strategy.
+    risk_name, measure
+        The optimiser's own measure of risk, such as "CVaR"; and its settings in words, such as
+        "exponential loss, beta 20, level 1".
     relative
         Whether means, risks and scenarios are of the return less the benchmark's.
     outlook : DataFrame with the rows held and proposed, and the columns mean and risk
-        The forecast for both portfolios. Here and in `frontier`, a risk is less that of a return
-        that is always 0.
+        What the optimiser's own scenarios give. Here and in `frontier`, a risk is less that of a
+        return that is always 0.
     frontier : DataFrame with the columns mean and risk
         The least risk for each mean, within the limits.
     marginal_risk : Series by asset
@@ -51,7 +59,7 @@ class Decision:
     prices_are_returns
         Whether that objective is in units of return, so that a price can be given for a year.
     origin
-        A sentence on where the holdings come from, unless the user gave them.
+        Sentences on the schedule, and on where the holdings come from unless the user gave them.
     data_description
         A line on what the data are.
     simulated, cautions
@@ -69,6 +77,10 @@ class Decision:
     costs: pd.DataFrame | None = None
     orders: pd.DataFrame | None = None
     cash_left: float | None = None
+    basket: pd.DataFrame | None = None
+    currency: str = ""
+    forecast: pd.DataFrame | None = None
+    risk_name: str = "shortfall risk"
     measure: str = ""
     relative: bool = False
     outlook: pd.DataFrame | None = None

@@ -77,7 +77,7 @@ def test_a_limit_s_price_is_also_given_for_a_point_and_a_year(tmp_path):
 def test_a_large_decision_fits_two_pages_and_its_workbook_has_every_order(tmp_path):
     decision = full_decision([*HOSTILE, *(f"Asset {n}" for n in range(422))])
     page = page_of(decision, tmp_path)
-    assert REASONS | {"Marginal risk", "407 others", "Frontier"} <= set(page.texts)
+    assert REASONS | {"Marginal risk, bps", "407 others", "Frontier"} <= set(page.texts)
     heaviest = decision.scenarios["weight"].idxmax()
     assert page.texts[page.texts.index("Times its chance") + 3] == f"{heaviest:%Y-%m-%d}"
     assert len(pdf_texts(write_decision(decision, tmp_path / "decision.pdf"))) == 2
@@ -86,3 +86,12 @@ def test_a_large_decision_fits_two_pages_and_its_workbook_has_every_order(tmp_pa
     orders = pd.read_excel(write_decision(decision, tmp_path / "d.xlsx"), "Orders", index_col=0)
     expected = decision.proposed - decision.held
     np.testing.assert_allclose(orders["Order"][expected.index], expected, atol=1e-15)
+
+
+def test_a_mean_is_called_an_assumption_and_risk_is_in_basis_points_by_name(tmp_path):
+    outlook = pd.DataFrame({"mean": [-2.8e-4], "risk": [1.2e-5]}, ["proposed"])
+    decision = replace(PLAIN, outlook=outlook, measure="exponential loss, beta 20, level 1")
+    text = page_of(decision, tmp_path).text
+    assert "optimiser's assumption for the proposal is a mean of −2.80 bps a day" in text
+    assert "shortfall risk (exponential loss, beta 20, level 1) is 0.12 bps" in text
+    assert "forecast" not in text.lower()
