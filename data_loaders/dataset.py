@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 SIMULATED = "simulated"
 """The key in a frame's ``attrs`` by which generated returns stay known outside their Dataset."""
+SOURCE = "source"
+"""The key in the ``attrs`` of a risk-free series under which it says how it was asked for."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from data_loaders.common.errors import DataError
 from data_loaders.common.words import suggest
-from data_loaders.dataset import Dataset
-from data_loaders.options import ReadOptions
+from data_loaders.dataset import SOURCE, Dataset
+from data_loaders.options import ReadOptions, is_own_source
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,6 +57,7 @@ def load(
         Words from the title of a table in one of French's files.
     risk_free_column, benchmark_column : str
         Series to take out of the assets. They become `Dataset.risk_free` and `Dataset.benchmark`.
+        The first may also be a file of rates, or ``french:<library name>``.
     risk_free_kind : {"return", "yield"}
         The risk-free series is each row's return, or an annual yield in percent or decimals.
     hold_benchmark : bool
@@ -110,20 +111,29 @@ def load(
     import pandas as pd
 
     from data_loaders.assembly.build import assemble
-    from data_loaders.sources.dispatch import read_in_memory, read_sources, with_default_dates
+    from data_loaders.sources.dispatch import (
+        read_in_memory,
+        read_sources,
+        with_default_dates,
+        with_own_risk_free,
+    )
 
     known = ReadOptions.__annotations__
     if unknown := [key for key in options if key not in known]:
         raise DataError(f"load has no option {unknown[0]!r}. {suggest(unknown[0], known)}")
     asked = ReadOptions(**options)
     if isinstance(source, pd.DataFrame | pd.Series):
-        data = assemble(read_in_memory(source, asked), asked)
+        data = assemble(*with_own_risk_free(read_in_memory(source, asked), asked))
         zone = getattr(source.index, "tz", None)
-        return replace(data, history=data.history and replace(data.history, zone=zone))
-    given = _listed(source)
-    chosen, notices = with_default_dates(given, asked)
-    raw = read_sources(given, chosen)
-    return assemble(replace(raw, notices=(*raw.notices, *notices)), chosen)
+        data = replace(data, history=data.history and replace(data.history, zone=zone))
+    else:
+        given = _listed(source)
+        chosen, notices = with_default_dates(given, asked)
+        raw, chosen = with_own_risk_free(read_sources(given, chosen), chosen)
+        data = assemble(replace(raw, notices=(*raw.notices, *notices)), chosen)
+    if data.risk_free is not None and is_own_source(asked.risk_free_column):
+        data.risk_free.attrs[SOURCE] = asked.risk_free_column
+    return data
 
 
 def _listed(source: Any) -> list[str | Path]:

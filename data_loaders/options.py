@@ -21,6 +21,7 @@ Kind = Literal["returns", "prices"]
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _BOUND = re.compile(r"(\d{4})(?:[-/.](\d\d?)(?:[-/.](\d\d?)(?:[T ]\d\d:.*)?)?|(\d\d)(\d\d)?)?")
+_OWN_SOURCE = re.compile(r"french:.+|.+\.(csv|tsv|txt|xls[xm]?|parquet|pq|zip|gz|bz2|xz)", re.I)
 
 FF48_FILE = "48_Industry_Portfolios_daily"
 FF48_START = dt.date(2016, 12, 14)
@@ -169,7 +170,8 @@ def builtin_datasets() -> tuple[BuiltinDataset, ...]:
         BuiltinDataset(
             "demo",
             "A simulated daily market with a common factor, fat tails and a crash. Needs no "
-            "network. Defaults: demo:assets=20,periods=1500,seed=0",
+            "network. Defaults: demo:assets=20,periods=1500,seed=0. With skewed=true, a monthly "
+            "one with written options and bonds that default",
             simulated=True,
         ),
         BuiltinDataset(
@@ -189,6 +191,11 @@ def builtin_datasets() -> tuple[BuiltinDataset, ...]:
             simulated=True,
         ),
     )
+
+
+def is_own_source(name: object) -> bool:
+    """Whether the risk-free series is named by a file or a data set of its own, not by a column."""
+    return isinstance(name, str) and bool(_OWN_SOURCE.fullmatch(name))
 
 
 def is_named_dataset(source: str) -> bool:

@@ -4,16 +4,19 @@ A panel knows nothing of cells or formats. It is not yet joined with others, cut
 for, or turned from prices into returns.
 """
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from data_loaders.common.notices import Notice
+from data_loaders.common.notices import Notice, Notices
 from data_loaders.common.periods import as_days, usual_step
 from data_loaders.options import Kind
 
 MONTH_END_DAYS = 5  # a month's last trading day is among its last five
+USUAL_CLOSE = 16 * 3600  # seconds from midnight
+_STEEPEST_CURVE = 5  # percentage points from the shortest term to the longest
 _LARGEST_USUAL_MOVE = ((4, 0.07), (10, 0.12), (45, 0.2), (np.inf, 0.6))
 _FREQUENCIES = {
     "daily": 4,
@@ -40,8 +43,22 @@ class Panel:
     vintage: str | None = None
     dropped: frozenset[str] = frozenset()  # the names given to --drop that this file had
     bill_rate: pd.Series | None = None  # RF, in one of French's tables of factors
-    adjusted: bool = False  # of prices: their heading says that they allow for splits
     marked_percent: bool = False  # of values read as written: they were divided by 100
+    has_other_names: bool = False  # of those too: another column might have named the assets
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Expected:
+    """What the caller knows of a side table, which settles what the table itself leaves open."""
+
+    headings: tuple[str, ...] = ()  # of its values among several columns, the best first
+    assets: Collection[str] = ()  # the column that names most of these names the rows
+    whole: float = 1.0  # what 100% is in its units: 10,000 in basis points
+    is_money: bool = False  # so a volume beside a price is multiplied by it
+    is_weights: bool = False  # so rows for one asset and date may be parts of one position
+    # In seconds from midnight. A time of day up to it stands for the day; a later one is kept.
+    close: float = USUAL_CLOSE
+    notices: Notices = field(default_factory=Notices)  # takes what reading has to say
 
 
 @dataclass(frozen=True)
@@ -78,6 +95,12 @@ def frequency_of(days: float) -> str:
 def largest_usual_move(days: float) -> float:
     """The largest plausible median size of decimal returns that are so many days apart."""
     return next(move for most, move in _LARGEST_USUAL_MOVE if days <= most)
+
+
+def is_like_yield(series: pd.Series, known: pd.Series) -> bool:
+    """Whether a series, as written, keeps as near to a known yield as other terms of a curve do."""
+    point = 1.0 if known.abs().max() > 0.25 else 0.01
+    return bool((series - known).abs().median() <= _STEEPEST_CURVE * point)
 
 
 def agree(one: np.ndarray, other: np.ndarray) -> np.ndarray:

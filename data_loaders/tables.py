@@ -1,13 +1,13 @@
 """Tables that go with the returns, such as signals, volumes, spreads and memberships.
 
 Each may be a pandas object or the path of a file, in any layout that `load` reads. Values are taken
-as written, except that 5% is 0.05, true is 1 and false is 0. `what` names the table in messages.
+as written, except that 5% is 0.05, true is 1, false is 0, and a code such as -99.99 is missing.
+`what` names the table in messages, and an `Expected` says what else the caller knows of it.
 """
 
 import contextlib
 import os
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,31 +15,34 @@ import pandas as pd
 
 from data_loaders.assembly.build import merged
 from data_loaders.assembly.reference_series import BILL_RATE
+from data_loaders.common.codes import blank_codes, may_have_codes
 from data_loaders.common.errors import DataError
-from data_loaders.common.frames import checked_dates, float_frame, is_dated, is_number, one_column
-from data_loaders.common.names import clean_name
+from data_loaders.common.frames import float_frame, is_dated, is_number, one_column
+from data_loaders.common.names import as_assets, best_named
 from data_loaders.common.words import capital, comma_list
 from data_loaders.files import vocabulary
-from data_loaders.files.reading import raw_panels, raw_values
-from data_loaders.files.undated import undated_table
+from data_loaders.files.numbers import is_missing
+from data_loaders.files.numbers import is_number as is_written_number
+from data_loaders.files.reading import raw_panels
+from data_loaders.files.undated import UndatedTable, undated_frame, undated_table
 from data_loaders.options import ReadOptions, is_named_dataset
+from data_loaders.panel import Expected, Panel
 from data_loaders.sources.dispatch import read_sources
 
-_STARTS = ("start", "startdate", "from", "begin", "added", "dateadded", "entry", "mbrstartdt")
-_ENDS = ("end", "enddate", "to", "thru", "until", "ending", "removed", "dateremoved", "exit")
+HAS_OTHER_NAMES = "has_other_names"
+"""The key in a dated table's ``attrs`` which says that another column might name its assets."""
+
 _TEXTS = ("string", "categorical")
+_CELLS_JUDGED = 1000
 
 
-def dated_table(source: Any, what: str, field: str = "") -> pd.DataFrame:
-    """Finite floats or NaN, by sorted date and name. A Series gives one column.
-
-    Of a long table with several columns of values, the one named `field` is read.
-    """
-    if _is_path(source):
-        panels = raw_panels(os.fspath(source), what, field)
-        frame = merged([(panel.source, panel.values) for panel in panels])
+def dated_table(source: Any, what: str, expected: Expected | None = None) -> pd.DataFrame:
+    """Finite floats or NaN, by sorted date and name. A Series gives one column."""
+    expected = expected or Expected()
+    if is_path(source):
+        frame = _joined(raw_panels(os.fspath(source), what, expected))
     elif isinstance(source, pd.DataFrame | pd.Series):
-        frame = _by_date(source, what, field)
+        frame = _by_date(source, what, expected)
     else:
         raise _no_table(source, what)
     values = frame.to_numpy()
@@ -54,38 +57,45 @@ def dated_table(source: Any, what: str, field: str = "") -> pd.DataFrame:
     return frame
 
 
-def factor_table(source: Any, what: str) -> pd.DataFrame:
+def factor_table(source: Any, what: str, expected: Expected) -> pd.DataFrame:
     """`dated_table`, or a named data set. French's files give their bill rate too, as RF."""
-    if not _is_path(source):
-        return dated_table(source, what)
+    if not is_path(source):
+        return dated_table(source, what, expected)
     if isinstance(source, str) and is_named_dataset(source):
         panels = read_sources([source], ReadOptions()).panels
     else:
-        panels = raw_panels(os.fspath(source), what)
+        panels = raw_panels(os.fspath(source), what, expected)
     bills = [(p.source, p.bill_rate.to_frame(BILL_RATE)) for p in panels if p.bill_rate is not None]
     return dated_table(merged([*((p.source, p.values) for p in panels), *bills[:1]]), what)
 
 
-def asset_table(source: Any, what: str, *, numbers: bool = False) -> pd.Series:
+def asset_table(
+    source: Any, what: str, expected: Expected | None = None, *, numbers: bool = False
+) -> pd.Series:
     """A number or a text for each asset's name. Assets whose value is blank are left out.
 
     With `numbers`, columns of text beside the names and the numbers are ignored.
     """
-    if _is_path(source):
-        source = _file_as_frame(source)
+    expected = expected or Expected()
+    if is_path(source):
+        source = _file_by_asset(undated_table(os.fspath(source)), what, expected, numbers)
     elif isinstance(source, Mapping):
-        source = pd.Series(dict(source), dtype=object)
-    if isinstance(source, pd.DataFrame):
-        source = _one_column_by_asset(source, what, numbers)
-    if not isinstance(source, pd.Series):
+        source = _converted(pd.Series(dict(source), dtype=object), what, expected)
+    elif isinstance(source, pd.DataFrame):
+        source = _converted(_frame_by_asset(source, what, expected, numbers), what, expected)
+    elif isinstance(source, pd.Series):
+        source = _converted(source, what, expected)
+    else:
         raise _no_table(source, what)
     given = source.dropna()
-    if given.empty:
-        raise DataError(f"{capital(what)} has no values. Give it a row an asset.")
     kind = float if all(map(is_number, given.tolist())) else str
-    cells = [kind(cell) for cell in given.tolist()]
-    names = [clean_name(str(name)) for name in given.index.tolist()]
-    values = pd.Series(cells, names, name=source.name)
+    cells = np.array([kind(cell) for cell in given.tolist()], float if kind is float else object)
+    if kind is float:
+        blank_codes(cells, capital(what), expected.notices)
+    names = as_assets(given.index, expected.assets)
+    values = pd.Series(cells.tolist(), names, name=source.name).dropna()
+    if values.empty:
+        raise DataError(f"{capital(what)} has no values. Give it a row an asset.")
     if values.index.is_unique:
         return values
     repeated = values[values.index.duplicated(keep=False)].groupby(level=0).nunique()
@@ -94,18 +104,20 @@ def asset_table(source: Any, what: str, *, numbers: bool = False) -> pd.Series:
     return values[~values.index.duplicated()]
 
 
-def by_asset_or_date(source: Any, what: str, field: str = "") -> pd.Series | pd.DataFrame:
+def by_asset_or_date(
+    source: Any, what: str, expected: Expected | None = None
+) -> pd.Series | pd.DataFrame:
     """`dated_table` if the source has dates, else `asset_table`, which must then hold numbers."""
     if isinstance(source, pd.DataFrame | pd.Series) and is_dated(source.index):
-        return dated_table(source, what, field)
+        return dated_table(source, what, expected)
     if isinstance(source, pd.Series) and source.index.nlevels == 1:
-        values = asset_table(source, what)
+        values = asset_table(source, what, expected)
     else:
         try:
-            return dated_table(source, what, field)
+            return dated_table(source, what, expected)
         except DataError as error:
             try:
-                values = asset_table(source, what, numbers=True)
+                values = asset_table(source, what, expected, numbers=True)
             except DataError as undated:
                 raise (undated if _is_headed_by_asset(source) else error) from None
     if values.dtype.kind != "f":
@@ -114,36 +126,27 @@ def by_asset_or_date(source: Any, what: str, field: str = "") -> pd.Series | pd.
     return values
 
 
-def membership_spells(source: Any, what: str) -> pd.DataFrame | None:
-    """The columns ``asset``, ``start`` and ``end`` of such a table; None if it is of another kind.
+def names_column(table: pd.DataFrame, assets: Collection[str]) -> int:
+    """The column that names most assets; else the one that is headed so; else the first.
 
-    A blank start or end is NaT, and leaves the spell open on that side.
+    Numbers name assets only under such a heading, or in the first column.
     """
-    if _is_path(source) and Path(source).is_file():
-        try:
-            table = undated_table(source)
-        except DataError:
-            return None
-        if (columns := _spell_columns(table.labels)) is None:
-            return None
-        asset, start, end = columns
-        spells = {"asset": table.texts(asset), "start": table.dates(start), "end": table.dates(end)}
-    elif isinstance(source, pd.DataFrame):
-        frame = source if isinstance(source.index, pd.RangeIndex) else source.reset_index()
-        if (columns := _spell_columns([str(label) for label in frame.columns])) is None:
-            return None
-        names, starts, ends = (frame.iloc[:, column] for column in columns)
-        spells = {
-            "asset": names.map(str, na_action="ignore").fillna("").tolist(),
-            "start": _dates_or_blanks(starts, what),
-            "end": _dates_or_blanks(ends, what),
-        }
-    else:
-        return None
-    return _checked_spells(pd.DataFrame(spells), what)
+    keys = [vocabulary.key(str(label)) for label in table.columns]
+    headed = [at for at, key in enumerate(keys) if key in vocabulary.ASSETS]
+    texts = [at for at in range(len(keys)) if not _holds_numbers(table.iloc[:, at])]
+    candidates = [*headed, 0, *texts]
+    best = best_named({at: table.iloc[:, at].dropna().unique() for at in candidates}, assets)
+    return candidates[0] if best is None else best
 
 
-def _is_path(source: Any) -> bool:
+def file_as_texts(table: UndatedTable) -> pd.DataFrame:
+    """The cells of a file as text, under its labels."""
+    columns = {at: table.body.column(at).to_pandas() for at in range(table.width)}
+    return pd.DataFrame(columns).set_axis(table.labels, axis=1)
+
+
+def is_path(source: Any) -> bool:
+    """Whether a table is given by the path of its file."""
     return isinstance(source, str | os.PathLike)
 
 
@@ -152,9 +155,17 @@ def _no_table(source: Any, what: str) -> DataError:
     return DataError(f"{capital(what)} must be a DataFrame, a Series or a path, not {kind}.")
 
 
-def _by_date(table: pd.DataFrame | pd.Series, what: str, field: str) -> pd.DataFrame:
+def _joined(panels: list[Panel]) -> pd.DataFrame:
+    frame = merged([(panel.source, panel.values) for panel in panels])
+    if any(panel.has_other_names for panel in panels):
+        frame.attrs[HAS_OTHER_NAMES] = True
+    return frame
+
+
+def _by_date(table: pd.DataFrame | pd.Series, what: str, expected: Expected) -> pd.DataFrame:
     if isinstance(table, pd.Series):
         table = one_column(table, "value")
+    is_percent = any(vocabulary.says_percent(str(label)) for label in table.columns.tolist())
     if table.index.nlevels == 2 and table.shape[1] == 1 and table.index.is_unique:
         has_dates = [is_dated(table.index.get_level_values(level)) for level in (0, 1)]
         if sum(has_dates) == 1:
@@ -163,88 +174,108 @@ def _by_date(table: pd.DataFrame | pd.Series, what: str, field: str) -> pd.DataF
         dtype.kind == "O" and pd.api.types.infer_dtype(table.iloc[:, at]) in _TEXTS
         for at, dtype in enumerate(table.dtypes)
     )
-    if table.empty or (is_dated(table.index) and table.columns.nlevels == 1 and not has_text):
-        return float_frame(table, f"The values of {what}", truth_values=True)
-    return raw_values(table, what, field).values
+    is_plain = is_dated(table.index) and table.columns.nlevels == 1 and not has_text
+    if not (table.empty or is_plain):
+        return _joined(raw_panels(table, capital(what), expected))
+    frame = float_frame(table, f"The values of {what}", truth_values=True)
+    if may_have_codes(frame.to_numpy()):
+        values = frame.to_numpy(copy=True)
+        blank_codes(values, capital(what), expected.notices)
+        frame = pd.DataFrame(values, frame.index, frame.columns, copy=False)
+    if is_percent and expected.whole != 1:
+        return frame * expected.whole / 100
+    return frame
 
 
-def _file_as_frame(path: str | os.PathLike[str]) -> pd.DataFrame:
-    table = undated_table(os.fspath(path))
-    names = _names_column(table.labels)
-    columns: dict[int, Any] = {}
-    for column in range(table.width):
-        if column != names and table.holds_numbers(column):
-            columns[column] = table.numbers(column)
-        else:
-            columns[column] = [text or None for text in table.texts(column)]
-    frame = pd.DataFrame(columns).set_axis(table.labels, axis=1)
-    return frame.loc[:, frame.notna().any().to_numpy()]
+def _holds_numbers(column: pd.Series) -> bool:
+    """Whether most cells that are not missing are numbers, or are texts of numbers."""
+    texts = column.dropna().head(_CELLS_JUDGED).map(str).tolist()
+    filled = [text for text in texts if not is_missing(text)]
+    return 2 * sum(map(is_written_number, filled)) > len(filled)
 
 
-def _names_column(labels: list[str]) -> int:
-    """The column that is headed as the assets' names, or else the first."""
-    keys = [vocabulary.key(label) for label in labels]
-    return next((at for at, key in enumerate(keys) if key in vocabulary.ASSETS), 0)
+def _converted(values: pd.Series, what: str, expected: Expected) -> pd.Series:
+    """A caller's values, with texts such as 0.3% read as in a file."""
+    has_texts = pd.api.types.infer_dtype(values) == "string"
+    is_percent = expected.whole != 1 and vocabulary.says_percent(str(values.name))
+    if not ((has_texts or is_percent) and _holds_numbers(values)):
+        return values
+    given = values[values.notna() & (values != "")]
+    table = undated_frame(one_column(given, "value"), capital(what))
+    return pd.Series(table.numbers(0, expected.whole), given.index, name=values.name)
+
+
+def _file_by_asset(table: UndatedTable, what: str, expected: Expected, numbers: bool) -> pd.Series:
+    texts = file_as_texts(table)
+    filled = np.flatnonzero((texts != "").any())
+    if len(filled) == 1:
+        raise DataError(f"{capital(what)} has no values. Give it a row an asset.")
+    is_one_row = len(table) == 1 and all(map(table.holds_numbers, filled))
+    if is_one_row and vocabulary.key(table.labels[0]) not in vocabulary.ASSETS:
+        row = [table.numbers(column, expected.whole)[0] for column in filled]
+        return pd.Series(row, texts.columns[filled])
+    names, column = filled[list(_columns_by_asset(texts.iloc[:, filled], what, expected, numbers))]
+    values: Any = [text or None for text in table.texts(column)]
+    if table.holds_numbers(column):
+        values = table.numbers(column, expected.whole)
+    named = [text or None for text in table.texts(names)]
+    return _with_names(pd.Series(values, name=table.labels[column]), pd.Series(named), what)
+
+
+def _frame_by_asset(frame: pd.DataFrame, what: str, expected: Expected, numbers: bool) -> pd.Series:
+    if frame.shape[1] == 1:
+        return frame.iloc[:, 0]
+    if best_named({0: frame.index}, expected.assets) == 0 and frame.index.dtype.kind != "i":
+        frame = frame.reset_index(allow_duplicates=True)
+    elif len(frame) == 1 and all(map(is_number, frame.iloc[0])):
+        return frame.iloc[0]
+    names, column = _columns_by_asset(frame, what, expected, numbers)
+    return _with_names(frame.iloc[:, column], frame.iloc[:, names], what)
+
+
+def _columns_by_asset(
+    table: pd.DataFrame, what: str, expected: Expected, numbers: bool
+) -> tuple[int, int]:
+    """The column of names, and that of values."""
+    labels = [str(label) for label in table.columns]
+    if not labels:
+        raise DataError(f"{capital(what)} has no values. Give it a row an asset.")
+    names = names_column(table, expected.assets)
+    others = [at for at in range(len(labels)) if at != names]
+    if heading := vocabulary.first_heading(expected.headings, (labels[at] for at in others)):
+        return names, next(at for at in others if labels[at] == heading)
+    values = [at for at in others if at > names] or others
+    is_named = _is_headed_by_asset(table) or len(expected.assets) > 0
+    if numbers and len(others) > 1 and is_named:
+        numeric = [
+            at
+            for at in others
+            if _holds_numbers(table.iloc[:, at])
+            and vocabulary.key(labels[at]) not in vocabulary.ASSETS
+        ]
+        values = [at for at in numeric if at > names] or numeric
+    if len(values) != 1:
+        raise DataError(
+            f"{capital(what)} must have a column of assets and one of values, but it has "
+            f"{comma_list(labels)}. Keep those two."
+        )
+    return names, values[0]
+
+
+def _with_names(values: pd.Series, names: pd.Series, what: str) -> pd.Series:
+    named = names.notna().to_numpy()
+    if values[~named].notna().any():
+        raise DataError(f"{capital(what)} has a value without an asset's name. Fill the name in.")
+    return values.set_axis(names)[named]
 
 
 def _is_headed_by_asset(source: Any) -> bool:
     """Whether a file or a frame has a heading for the assets' names, and none for dates."""
     labels = getattr(source, "columns", ())
-    if _is_path(source):
+    if is_path(source):
         with contextlib.suppress(DataError):
             labels = undated_table(source).labels
     keys = {vocabulary.key(str(label)) for label in labels}
     return not keys.isdisjoint(vocabulary.ASSETS) and keys.isdisjoint(vocabulary.DATES)
 
 
-def _one_column_by_asset(frame: pd.DataFrame, what: str, numbers: bool) -> pd.Series:
-    if frame.shape[1] == 1:
-        return frame.iloc[:, 0]
-    if len(frame) == 1 and all(map(is_number, frame.iloc[0])):
-        return frame.iloc[0]
-    labels = [str(label) for label in frame.columns]
-    names = _names_column(labels)
-    values = frame.iloc[:, names + 1 :] if names + 1 < len(labels) else frame.iloc[:, :names]
-    if numbers and values.shape[1] > 1 and _is_headed_by_asset(frame):
-        values = values.select_dtypes("number")
-    if values.shape[1] != 1:
-        raise DataError(
-            f"{capital(what)} must have a column of assets and one of values, but it has "
-            f"{comma_list(labels) or 'none'}. Keep those two."
-        )
-    named = frame.iloc[:, names].notna()
-    if values[~named].notna().any(axis=None):
-        raise DataError(f"{capital(what)} has a value without an asset's name. Fill the name in.")
-    return values.iloc[:, 0].set_axis(frame.iloc[:, names])[named.to_numpy()]
-
-
-def _spell_columns(labels: list[str]) -> tuple[int, int, int] | None:
-    keys = [vocabulary.key(label) for label in labels]
-    start = next((at for at, key in enumerate(keys) if key in _STARTS), None)
-    end = next((at for at, key in enumerate(keys) if key in (*_ENDS, "mbrenddt")), None)
-    others = [at for at in range(len(keys)) if at not in (start, end)]
-    if start is None or end is None or not others:
-        return None
-    asset = min(others, key=lambda at: vocabulary.ASSETS.get(keys[at], len(vocabulary.ASSETS)))
-    return asset, start, end
-
-
-def _dates_or_blanks(column: pd.Series, what: str) -> np.ndarray:
-    filled = (column.notna() & (column.astype(str) != "")).to_numpy()
-    days = np.full(len(column), np.datetime64("NaT"), "datetime64[D]")
-    if filled.any():
-        index = pd.Index(column[filled].map(str).tolist())
-        days[filled] = checked_dates(index, f"The spells of {what}").to_numpy()
-    return days
-
-
-def _checked_spells(spells: pd.DataFrame, what: str) -> pd.DataFrame:
-    spells["asset"] = spells["asset"].map(clean_name)
-    if spells.empty or (spells["asset"] == "").any():
-        raise DataError(f"{capital(what)} needs an asset's name on each row. Fill them in.")
-    for asset, start, end in spells[spells["start"] > spells["end"]].itertuples(index=False):
-        raise DataError(
-            f"In {what}, {asset} starts on {start:%Y-%m-%d}, after it ends on {end:%Y-%m-%d}. "
-            "Swap the dates."
-        )
-    return spells

@@ -6,7 +6,8 @@ year. It is taken for the signal's changes too, since a price or a ratio that is
 shows only in those. Only what exceeds the correlation of past returns with the same future counts,
 so that assets with smooth returns raise no alarm.
 
-Too late: the dates keep a table's values from the decisions that need them.
+Too late: the dates keep a table's values from the decisions that need them, or leave them to go
+stale.
 """
 
 import math
@@ -21,13 +22,16 @@ from backtest.market.tables import SideTable
 from backtest.option_words import TIMES_A_YEAR
 from backtest.settings import Settings
 from data_loaders.common.notices import Notice, caution
-from data_loaders.common.periods import is_intraday, period_numbers
-from data_loaders.common.words import day, plural
+from data_loaders.common.periods import as_days, is_intraday, period_numbers
+from data_loaders.common.words import comma_list, day, plural
 from data_loaders.panel import spacing
 
 _MOST_OF_A_PERIOD = 0.75
 _SHARE_OF_DATES = 0.2  # two month ends in seven fall on a weekend
 _SHORTEST_PERIOD = 5  # days; between daily decisions, any weekend would look late
+_SLACK = 10  # days that a value may be late by, as over holidays
+_REGULAR_SHARE = 0.9  # of the steps between a column's values, if it follows a calendar
+_FEWEST_STAYING = 0.1  # of a date's members, who are members on the next date too
 
 HORIZONS_A_YEAR = (52, 12, 4, 1)  # tried beside one row and two
 # The largest plausible correlation, at the shortest horizon and at a year.
@@ -50,8 +54,12 @@ class Timing:
 
     def doubts(self, first: int) -> Iterator[Notice]:
         """Cautions on the dates, for a run whose earliest purchase is at the close `first`."""
-        yield from self._starts_late(first)
-        yield from self._ends_early()
+        yield from self.starts_late(first)
+        if self._ends_early():
+            yield caution(
+                f"The last value of {self.table.what} is from {day(self.published[-1])}, and is "
+                f"carried forward to {day(self.closes[-1])}. {self.table.if_stale}"
+            )
         yield from self._just_misses_decisions()
         has_no_times = (self.published == self.published.normalize()).all()
         if has_no_times and is_intraday(self.closes) and not self.table.delay:
@@ -61,7 +69,8 @@ class Timing:
                 "delay."
             )
 
-    def _starts_late(self, first: int) -> Iterator[Notice]:
+    def starts_late(self, first: int) -> Iterator[Notice]:
+        """A caution if decisions are made before the first value is known."""
         closes, known = self.closes, self.known_from[0]
         earliest = max(first - self.settings.lag, 0)
         if known - max(earliest, 1) > self.table.late_share * (len(closes) - earliest):
@@ -72,15 +81,49 @@ class Timing:
                 f"start on {day(closes[earliest])}. Give it earlier dates{remedy}."
             )
 
-    def _ends_early(self) -> Iterator[Notice]:
-        last, end = self.published[-1], self.closes[-1]
-        is_overdue = (end - last).days > 2 * max(spacing(self.published), spacing(self.closes)) + 10
+    def _ends_early(self) -> bool:
         steps = np.diff(self.published.to_numpy()) / np.timedelta64(1, "D")
+        if len(steps) < 2 or self.table.max_age is not None:
+            return False
         # A list of changes follows no calendar, and may rest for long.
-        if is_overdue and len(steps) > 1 and steps.max() <= 1.5 * np.median(steps) + 10:
+        is_regular = steps.max() <= 1.5 * np.median(steps) + _SLACK
+        age = (self.closes[-1] - self.published[-1]).days
+        return is_regular and age > self._longest_rest(spacing(self.published))
+
+    def _longest_rest(self, step: float) -> float:
+        """The days after which a value that is usually renewed every `step` days is overdue."""
+        return 2 * max(step, spacing(self.closes)) + _SLACK
+
+    def stale_values(self, given: pd.DataFrame, needed: np.ndarray) -> Iterator[Notice]:
+        """A caution on the columns whose value is used long after the next was due.
+
+        `needed` says by close and column whether a decision may rest on the value.
+        """
+        if self.table.holds == "flags" or self.table.max_age is not None:
+            return
+        days, closes = as_days(self.published).astype(int), as_days(self.closes).astype(int)
+        end = days[-1] if self._ends_early() else closes[-1]  # that has a caution of its own
+        present = given.notna().to_numpy().T
+        usual = _own_step(days)
+        steps = np.array([usual if own.all() else _own_step(days[own]) for own in present])
+        if np.isnan(steps).all():
+            return
+        steps[np.isnan(steps)] = np.nanmedian(steps)  # too few values to have a step of their own
+        rests = {step: self._longest_rest(step) for step in set(steps)}
+        stale = []
+        for column, step in enumerate(steps):
+            own = days[present[column]]
+            renewed = np.minimum(np.append(own[1:], end + 1), end + 1)
+            for at in np.flatnonzero(renewed[: len(own)] - own > rests[step]):
+                first, stop = closes.searchsorted([own[at] + rests[step], renewed[at]])
+                if needed[first:stop, column].any():
+                    since = day(self.published[present[column]][at])
+                    stale.append(f"{given.columns[column]} ({since} to {day(self.closes[stop - 1])})")
+                    break
+        if stale:
             yield caution(
-                f"The last value of {self.table.what} is from {day(last)}, and is carried forward "
-                f"to {day(end)}. Give it later dates, or stop sooner with --end."
+                f"Old values of {self.table.what} are carried forward long after the next was due: "
+                f"{comma_list(stale, 5)}. {self.table.if_stale}"
             )
 
     def _just_misses_decisions(self) -> Iterator[Notice]:
@@ -117,6 +160,29 @@ class Timing:
         period_ends = np.flatnonzero(np.diff(period_numbers(self.closes, str(rebalance))))
         seen = period_ends - self.settings.lag
         return seen[seen >= 0]
+
+
+def doubts_on_lists(table: SideTable, members: pd.DataFrame) -> Iterator[Notice]:
+    """A caution if lists of members share so few names that they look like lists of changes."""
+    flags = members.to_numpy() == 1
+    staying = np.count_nonzero(flags[1:] & flags[:-1])
+    if staying < _FEWEST_STAYING * np.count_nonzero(flags[1:]):
+        yield caution(
+            f"The names of each date in {table.what} are read as all its members, yet hardly any "
+            "is there on the next date. If they are changes, add a column that says add or "
+            "remove, or give rows of asset,start,end."
+        )
+
+
+def _own_step(days: np.ndarray) -> float:
+    """The usual days between a column's values; infinite for events, which follow no calendar."""
+    steps = np.diff(days)
+    if len(steps) < 2:
+        return math.nan
+    usual = float(np.median(steps))
+    odd = np.count_nonzero(steps > 1.5 * usual + _SLACK)
+    allowed = max((1 - _REGULAR_SHARE) * len(steps), len(steps) > 5)
+    return usual if odd <= allowed else math.inf
 
 
 class Evidence(NamedTuple):

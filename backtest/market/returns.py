@@ -19,14 +19,15 @@ from data_loaders.assembly.reference_series import Reference, french_factors, ha
 from data_loaders.common.frames import (
     check_returns,
     float_frame,
+    notes_on_numbered_columns,
     one_column,
-    warn_of_numbered_columns,
 )
 from data_loaders.common.names import find
 from data_loaders.common.notices import Notice, Notices, caution, note
 from data_loaders.common.words import capital, day, plural, suggest
+from data_loaders.dataset import SOURCE
 from data_loaders.history import History
-from data_loaders.options import ReadOptions, is_named_dataset
+from data_loaders.options import ReadOptions, is_named_dataset, is_own_source
 
 
 @dataclasses.dataclass
@@ -49,7 +50,7 @@ class GivenReturns:
         self.simulated = bool(self._dataset and self._dataset.simulated)
         self.is_generated = self.simulated and is_named_dataset(self.data.name)
         self._frame = float_frame(returns, "The returns")
-        warn_of_numbered_columns(returns)
+        self.notices.add(*notes_on_numbered_columns(returns))
         self._taken: set[str] = set()  # the columns that are not assets
 
     def prepared(self) -> Prepared:
@@ -111,11 +112,21 @@ class GivenReturns:
         """The series, and whether it needs no check for being annual yields."""
         asked, is_yield = self.settings.risk_free, self.settings.risk_free_kind == "yield"
         series, from_prices = self.series.get("risk_free"), False
+        in_decimals = False
         if series is None and self._dataset and (isinstance(asked, str) or not asked):
             series = _if_asked_for(self._dataset.risk_free, asked)
             loaded = self._loaded
             if series is not None and loaded and (loaded.cash_from_yields or not is_yield):
                 return Reference(self._returns_of(series, "risk_free")), True
+        if series is None and is_own_source(asked) and asked not in self._frame:
+            from data_loaders.sources.dispatch import read_risk_free  # loads the readers of files
+
+            panel = read_risk_free(str(asked))
+            series, in_decimals = panel.values.iloc[:, 0], panel.marked_percent
+            if is_yield and panel.from_french:
+                raise BacktestError(
+                    f"{asked} has each row's return, not a yield. Leave --risk-free-kind out."
+                )
         if series is None and isinstance(asked, str):
             series, from_prices = self._column(asked, "risk-free column", ())
             self._taken.add(str(series.name))
@@ -128,7 +139,7 @@ class GivenReturns:
             return None, True
         if is_yield:
             own = float_frame(one_column(series, "risk-free"), "The risk-free yields").iloc[:, 0]
-            return reference_series.yields(own, self.notices), True
+            return reference_series.yields(own, self.notices, in_decimals=in_decimals), True
         return Reference(self._returns_of(series, "risk_free"), from_prices), False
 
     def _benchmark(self) -> Reference | None:
@@ -252,7 +263,9 @@ def check_benchmark(benchmark: pd.Series, first: int, notices: Notices) -> None:
 
 
 def _if_asked_for(series: pd.Series | None, option: Any) -> pd.Series | None:
-    """A Dataset's own series is used unless the option names another column."""
+    """A Dataset's own series is used unless the option names another column, or another source."""
+    if series is not None and is_own_source(option):
+        return series if series.attrs.get(SOURCE) == option else None
     if series is not None and option and not find(option, [str(series.name)]):
         return None
     return series

@@ -18,6 +18,7 @@ from data_loaders.common.frames import check_returns
 from data_loaders.common.notices import Notices, caution, note
 from data_loaders.common.periods import periods_per_year
 from data_loaders.common.words import capital, day
+from data_loaders.files.vocabulary import MONEY_TRADED, VOLUMES
 
 Holds = Literal["numbers", "flags", "money", "basis points", "returns", "interest"]
 
@@ -38,12 +39,14 @@ class SideTable:
     # "series" may be a column of the data, so the loaders check and align it with the returns.
     columns: Literal["assets", "own", "either", "series"] = "assets"
     if_lacking: str = ""  # what follows for an asset that it leaves out
-    heading: str = ""  # of its values, in a long table that has several columns of them
+    headings: tuple[str, ...] = ()  # of its values among several columns, the best first
     below: float = math.inf  # the bound on money and basis points
-    may_be_undated: bool = False  # one value an asset will do, and `*` stands for all the others
+    may_be_undated: bool = False  # one value an asset will do
     may_be_stale: bool = False  # it need not cover the run, nor keep up with the decisions
     late_share: float = 0.0  # otherwise, the share of the decisions that may precede its first date
     delay: int = 0  # days from a value's date until it is known
+    max_age: int | None = None  # days for which a value then holds; None until the next
+    if_stale: str = "Give it later values, or stop sooner with --end."
 
 
 _COSTS = SideTable(
@@ -52,7 +55,7 @@ _COSTS = SideTable(
     holds="basis points",
     rule="carry",
     if_lacking="The run stops if it needs one of them.",
-    heading="cost_bps",
+    headings=("cost_bps", "cost", "half spread"),
     below=10_000,
     may_be_undated=True,
     may_be_stale=True,
@@ -79,12 +82,16 @@ TABLES = {  # by option, in the order of their notices
         holds="money",
         rule="add",
         if_lacking="A trade in one of them stops the run.",
-        heading="volume",
+        headings=(*MONEY_TRADED, *VOLUMES),
         may_be_undated=True,
     ),
     "cost_bps": _COSTS,
     "borrow_bps": replace(
-        _COSTS, field="borrow_bps", what="the table of borrow fees", heading="borrow_bps", below=1e5
+        _COSTS,
+        field="borrow_bps",
+        what="the table of borrow fees",
+        headings=("borrow_bps", "borrow fee", "fee rate", "fee"),
+        below=1e5,
     ),
     "factors": SideTable("factors", "the table of factors", "returns", "compound", "own"),
 }

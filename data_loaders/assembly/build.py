@@ -13,25 +13,25 @@ from data_loaders.assembly.reference_series import Reference, french_factors, ma
 from data_loaders.common import limits
 from data_loaders.common.errors import DataError, UnknownBenchmarkError
 from data_loaders.common.names import find
-from data_loaders.common.notices import Notice, Notices, note
+from data_loaders.common.notices import Notice, Notices, caution, few_notes, note
 from data_loaders.common.periods import is_intraday
 from data_loaders.common.words import comma_list, plural, suggest
 from data_loaders.dataset import SIMULATED, Dataset
 from data_loaders.history import History
 from data_loaders.options import ReadOptions
-from data_loaders.panel import Panel, RawData, agree, date_index, frequency
+from data_loaders.panel import Panel, RawData, agree, date_index, frequency, is_like_yield
 
-_MAX_FILE_NOTES = 20
 _COLUMNS_AT_ONCE = 256
 
 
 def assemble(raw: RawData, options: ReadOptions) -> Dataset:
     """Join the panels into returns, cut them to the dates asked for, and check them."""
     options = _with_checked_names(raw, options)
-    notices = Notices(_file_notices(raw))
+    notices = Notices([*raw.notices, *few_notes(panel.notices for panel in raw.panels)])
     history = _assets(raw, options, notices)
     risk_free = _reference(options.risk_free_column, raw, options, notices)
     benchmark = _reference(options.benchmark_column, raw, options, notices)
+    notices.add(*_doubts_on_file_of_rates(raw, history, options.risk_free_column))
     history, benchmark = _with_excess_marked(history, benchmark, raw, options, notices)
     bounds = Bounds(str(options.first_day or ""), str(options.last_day or ""))
     prepared = prepare(
@@ -133,9 +133,7 @@ def _assets(raw: RawData, options: ReadOptions, notices: Notices) -> History:
         has_prices = prices is not None and prices.notna().any(axis=None)
         why = "a return needs two prices" if has_prices else "every value is missing"
         raise DataError(f"{raw.name} gives no returns: {why}.")
-    history = whole_history(returns, notices, prices=prices, frequency=options.frequency)
-    adjusted = (name for panel in panels if panel.adjusted for name in panel.values.columns)
-    return replace(history, adjusted=frozenset(adjusted))
+    return whole_history(returns, notices, prices=prices, frequency=options.frequency)
 
 
 def _reference(
@@ -147,9 +145,33 @@ def _reference(
     returns, prices = joined(panels)
     if name != options.risk_free_column or options.risk_free_kind != "yield":
         return Reference(returns[name], from_prices=prices is not None)
-    if raw.simulated or any(panel.from_french for panel in panels):
+    if any(panel.from_french or (raw.simulated and panel.source == raw.name) for panel in panels):
         raise DataError(f"{name} is each row's return, not a yield. Leave --risk-free-kind out.")
     return reference_series.yields(returns[name], notices, in_decimals=panels[0].marked_percent)
+
+
+def _doubts_on_file_of_rates(raw: RawData, history: History, rate: str | None) -> list[Notice]:
+    """A caution where a file seems to be there for its risk-free series, yet gives assets too."""
+    own = [panel for panel in raw.panels if rate in panel.values]
+    if not (rate and own):
+        return []
+    beside = [panel for panel in raw.panels if panel.source == own[0].source]
+    others = merged([(panel.source, panel.values) for panel in beside])
+    others = others.loc[:, others.columns.isin(history.returns.columns)]
+    if not 0 < others.shape[1] < history.returns.shape[1]:
+        return []
+    factors = french_factors([*others.columns, rate], from_french=own[0].from_french)
+    are_rates = own[0].how[0].startswith("annual yields") and all(
+        is_like_yield(others[name], own[0].values[rate]) for name in others
+    )
+    if not (are_rates or factors.issuperset(others.columns)):
+        return []
+    flags = " ".join(f"--drop {name!r}" for name in others.columns[:12])
+    text = (
+        f"{own[0].source} gives the risk-free rate, and its other series are held as assets: "
+        f"{comma_list(others.columns)}. If they are not meant to be, add {flags}."
+    )
+    return [caution(text)]
 
 
 def _with_excess_marked(
@@ -207,8 +229,8 @@ def _with_checked_names(raw: RawData, options: ReadOptions) -> ReadOptions:
 def _hint(name: str, names: list[str]) -> str:
     if name == "RF":
         return (
-            "Give an annual rate, or another column; for French's Treasury bill rate, add "
-            "french:F-F_Research_Data_Factors_daily --drop Mkt-RF --drop SMB --drop HML."
+            "Give an annual rate, or another column; for French's Treasury bill rate, write "
+            "--risk-free french:F-F_Research_Data_Factors_daily."
         )
     if "," in name and all(part.strip() in names for part in name.split(",")):
         return "Give one name; --drop can be repeated."
@@ -223,14 +245,6 @@ def _select(panels: list[Panel], wanted: Callable[[str], bool]) -> list[Panel]:
         if any(mask):
             kept.append(panel if all(mask) else replace(panel, values=panel.values.loc[:, mask]))
     return kept
-
-
-def _file_notices(raw: RawData) -> list[Notice]:
-    found = list(Notices(notice for panel in raw.panels for notice in panel.notices))
-    if len(found) > _MAX_FILE_NOTES:
-        rest = note(f"And {len(found) - _MAX_FILE_NOTES:,} more notes on files.")
-        found = [*found[:_MAX_FILE_NOTES], rest]
-    return [*raw.notices, *found]
 
 
 def _without_empty_assets(history: History, notices: Notices) -> History:

@@ -13,7 +13,11 @@ import pandas as pd
 
 from data_loaders.assembly import calendars
 from data_loaders.assembly.quality import doubts_on_assets
-from data_loaders.assembly.reference_series import Reference, doubts_on_benchmark_dates
+from data_loaders.assembly.reference_series import (
+    Reference,
+    doubts_on_benchmark_dates,
+    doubts_on_rounding,
+)
 from data_loaders.common.errors import DataError
 from data_loaders.common.notices import Notices, caution, note
 from data_loaders.common.periods import is_intraday
@@ -90,6 +94,8 @@ def prepare(
         risk_free and risk_free.on_rows(history, notices),
         benchmark and benchmark.on_rows(history, notices),
     )
+    if risk_free and not risk_free.is_yield:
+        notices.add(*doubts_on_rounding(risk_free.series))
     if history.excess and prepared.risk_free is not None:
         return with_cash_added(prepared, prepared.risk_free.to_numpy(), notices)
     return prepared

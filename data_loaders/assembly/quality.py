@@ -36,6 +36,8 @@ _SPLIT_RATIOS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100
 _MOST_MOVES_JUDGED = 2000
 _MARKET_MOVE = 0.08  # of the median asset
 _STALE_MONTHS = 8  # rows of weekly or longer data; for daily data it takes MIN_ROWS
+_LONG_HALT, _ENDLESS_HALT = 120, 400  # days: with a jump in price, and even without
+_JUMP = 1.5  # a factor on the price
 _CASH_RATE = 0.3  # a year; what never falls and earns more is no cash fund
 
 
@@ -86,6 +88,7 @@ def _on_closures(history: History, is_daily: bool) -> Iterator[Notice]:
     if is_daily:
         gaps, lost_weekdays = _without_weekends(history, gaps)
     yield from _gaps(history, gaps)
+    yield from _jumps_after_halts(history)
     yield from lost_weekdays or _lost_moves(history, gaps)
     if is_daily:
         yield from _many_holidays(history)
@@ -106,6 +109,28 @@ def _gaps(history: History, gaps: np.ndarray) -> Iterator[Notice]:
     if len(dates) >= MIN_ROWS and column_counts(missed).max() > 0.05 * len(dates):
         text += " An asset that misses too much of a window is not held; see --max-missing."
     yield note(text)
+
+
+def _jumps_after_halts(history: History) -> Iterator[Notice]:
+    """A ticker that passes to another company looks like a long halt, and then a jump."""
+    values, dates = history.returns.to_numpy(), history.dates
+    column, first, stop = runs((history.all_states == HALTED) & np.isnan(values))
+    resumed = stop < len(dates)
+    column, last, stop = column[resumed], np.maximum(first[resumed] - 1, 0), stop[resumed]
+    days, growth = (dates[stop] - dates[last]).days, 1 + values[stop, column]
+    has_jumped = (growth > _JUMP) | (growth < 1 / _JUMP)
+    is_doubtful = (days > _LONG_HALT) & has_jumped
+    is_doubtful |= (days > _ENDLESS_HALT) & history.from_prices[column] & (growth != 1)
+    found = [
+        f"{history.returns.columns[column[run]]} ({growth[run] - 1:+.0%} on "
+        f"{dates[stop[run]]:%Y-%m-%d}, after a gap since {dates[last[run]]:%Y-%m-%d})"
+        for run in np.flatnonzero(is_doubtful & ~np.isnan(growth))
+    ]
+    if found:
+        yield caution(
+            f"A holder is given the whole move across a long gap: {comma_list(found, 3)}. If the "
+            "name passed to another company, give the later values a name of their own."
+        )
 
 
 def _without_weekends(history: History, closed: np.ndarray) -> tuple[np.ndarray, list[Notice]]:

@@ -5,6 +5,7 @@ less the bill rate. The others are long-short, and cost nothing to hold, so the 
 earns the bill rate too. Either way a holder earns the factor plus the risk-free return.
 """
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -20,6 +21,8 @@ from data_loaders.history import LONGEST_HOLIDAY, History
 from data_loaders.panel import frequency, spacing
 
 BILL_RATE = "RF"
+# The codes of FRED and Yahoo for short rates, which they publish in percent.
+_IN_PERCENT = re.compile(r"DTB\d\w*|DGS\d\w*|TB\dMS|DFF|EFFR|FEDFUNDS|SOFR|\^IRX")
 _TOTAL = "includes_risk_free"
 _LONG_SHORT = frozenset({"smb", "hml", "rmw", "cma", "mom", "wml", "umd", "st_rev", "lt_rev"})
 _HIGH_RATE, _IMPOSSIBLE_RATE = 0.15, 1.0  # a year
@@ -82,12 +85,15 @@ def _as_decimals(series: pd.Series, notices: Notices) -> pd.Series:
     # Published percentages move by 0.01 or more. As decimals, those would be whole points.
     is_coarse = np.count_nonzero(steps) >= 5 and np.median(steps[steps > 0]) > 0.009
     highest = series.max()
-    if highest > 0.25 or series.min() < -0.02 or is_coarse:
+    # They also have three decimal places at most, but so may decimals. A name can settle that.
+    is_short = np.allclose(series.dropna(), series.dropna().round(3), rtol=1e-6, atol=0)
+    is_published = is_short and highest >= 0.01 and _IN_PERCENT.fullmatch(str(series.name))
+    if highest > 0.25 or series.min() < -0.02 or is_coarse or is_published:
         decimals, units, remedy = series / 100, "percent", "decimals, multiply"
         is_doubtful = highest <= 1
     else:
         decimals, units, remedy = series, "decimals", "in percent, divide"
-        is_doubtful = highest > 0.1
+        is_doubtful = highest > 0.1 or (is_short and highest >= 0.01 and steps.any())
     if is_doubtful:
         text = (
             f"The yields {series.name} are read in {units}, so the highest, {highest:g}, is "
@@ -131,31 +137,56 @@ def doubts_on_risk_free(risk_free: pd.Series, from_prices: bool) -> list[Notice]
     return [caution(text)]
 
 
+def doubts_on_rounding(risk_free: pd.Series) -> list[Notice]:
+    """A note on daily returns of cash in whole basis points, as French publishes them."""
+    points = risk_free.dropna() * 10_000
+    is_published = risk_free.name == BILL_RATE or points.nunique() > 1
+    is_daily = len(points) > 1 and frequency(points.index) == "daily"
+    if not (is_published and is_daily and np.allclose(points, points.round(), rtol=0, atol=1e-6)):
+        return []
+    text = (
+        f"The risk-free series {risk_free.name} is rounded to 0.01% a day, which is 2.5% a year, "
+        "so a year's return of cash may be over a point off. For a finer rate, give daily yields "
+        "such as FRED's DTB3: --risk-free DTB3.csv --risk-free-kind yield."
+    )
+    return [note(text)]
+
+
 def doubts_on_benchmark_dates(benchmark: pd.Series, returns: pd.DataFrame) -> list[Notice]:
     """A caution if the benchmark follows the assets better when it is shifted by one row.
 
     Vendors date a week or a month by its first day or by its last, and do not say which.
     """
-    own, values = benchmark.to_numpy(), returns.to_numpy()
-    rows = np.count_nonzero(~np.isnan(own))
-    if rows < 20:
-        return []
-    market = values.mean(axis=1)
+    return _out_of_step(benchmark.to_frame(), returns, "benchmark", "Beta and tracking error")
+
+
+def doubts_on_factor_dates(factors: pd.DataFrame, returns: pd.DataFrame) -> list[Notice]:
+    """As `doubts_on_benchmark_dates`, of the factor that shows it best."""
+    return _out_of_step(factors, returns, "factor", "Its beta, and alpha,")
+
+
+def _out_of_step(table: pd.DataFrame, returns: pd.DataFrame, role: str, harm: str) -> list[Notice]:
+    market = returns.to_numpy().mean(axis=1)
     if np.isnan(market).any():
         market = returns.mean(axis=1).to_numpy()
-    same = _correlation(market, own)
-    best, side, shift = max(
-        (_correlation(market[:-1], own[1:]), "next", "earlier"),
-        (_correlation(market[1:], own[:-1]), "previous", "later"),
-    )
-    if not best > max(0.5, 3.5 / np.sqrt(rows), same + 0.2):
+    found = []
+    for name, own in zip(table.columns, table.to_numpy().T, strict=True):
+        rows, same = np.count_nonzero(~np.isnan(own)), _correlation(market, own)
+        for moved, side, shift in (
+            (_correlation(market[:-1], own[1:]), "next", "earlier"),
+            (_correlation(market[1:], own[:-1]), "previous", "later"),
+        ):
+            if rows >= 20 and abs(moved) > max(0.5, 3.5 / np.sqrt(rows), abs(same) + 0.2):
+                found.append((moved, same, str(name), side, shift))
+    if not found:
         return []
+    best, same, name, side, shift = max(found)
     text = (
-        f"The benchmark {benchmark.name} looks a row out of step from "
+        f"The {role} {name} looks a row out of step from "
         f"{returns.index[0]:%Y-%m-%d} to {returns.index[-1]:%Y-%m-%d}: the assets' mean return "
-        f"has a correlation of {same:.2f} with it, but {best:.2f} with its {side} row. Beta and "
-        "tracking error are wrong unless both date each row by the day of its close. Move the "
-        f"benchmark one row {shift}, or correct the assets' dates."
+        f"has a correlation of {same:.2f} with it, but {best:.2f} with its {side} row. {harm} "
+        "are wrong unless both date each row by the day of its close. Move the "
+        f"{role} one row {shift}, or correct the assets' dates."
     )
     return [caution(text)]
 
@@ -234,4 +265,5 @@ def _earned_at_yields(series: pd.Series, closes: pd.Index) -> pd.Series:
             f"{series.name} has no yield from {rows[0]:%Y-%m-%d} to {rows[-1]:%Y-%m-%d}. Give it "
             "the dates of the assets."
         )
-    return pd.Series((1 + rates) ** (1 / periods_per_year(closes)) - 1, rows, name=series.name)
+    own = rows if len(rows) > 1 else closes  # the close before the first row may be a guess
+    return pd.Series((1 + rates) ** (1 / periods_per_year(own)) - 1, rows, name=series.name)

@@ -1,15 +1,13 @@
 """The pandas objects of Python callers as floats by date, checked as carefully as files."""
 
-import logging
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from data_loaders.common.errors import DataError
+from data_loaders.common.notices import Notice, note
 from data_loaders.common.words import day
-
-log = logging.getLogger("data_loaders")
 
 _FEWEST_PRICES = 10  # a shorter column is never taken for prices
 _TEXT = pd.Index([""]).dtype  # it differs between pandas 2 and 3
@@ -60,21 +58,36 @@ def _as_frame(data: Any, what: str) -> pd.DataFrame:
     return data
 
 
-def warn_of_numbered_columns(data: Any) -> None:
+def notes_on_numbered_columns(data: Any) -> tuple[Notice, ...]:
     """Without this, pandas would silently match no column of a result to the caller's table."""
     if not isinstance(data, pd.DataFrame) or data.columns.nlevels > 1:
-        return
-    if changed := [name for name in data.columns.tolist() if not isinstance(name, str)]:
-        log.warning(
-            "Assets are named by text, so the column %r is %r in windows and results. To match "
-            "your own tables to them, use .rename(columns=str).",
-            changed[0],
-            str(changed[0]),
-        )
+        return ()
+    changed = [name for name in data.columns.tolist() if not isinstance(name, str)]
+    if not changed:
+        return ()
+    text = (
+        f"Assets are named by text, so the column {changed[0]!r} is {str(changed[0])!r} in windows "
+        "and results. To match your own tables to them, use .rename(columns=str)."
+    )
+    return (note(text),)
+
+
+def dates_if_digits(index: pd.Index) -> pd.Index:
+    """Whole numbers that all read as dates, like 20240131 or 202401, as dates. Others stay."""
+    if not pd.api.types.is_integer_dtype(index) or index.hasnans:
+        return index
+    for pattern, year in (("%Y%m%d", 10_000), ("%Y%m", 100)):
+        if 1700 * year < index.min() and index.max() < 2200 * year:
+            dates = pd.to_datetime(index.astype(str), format=pattern, errors="coerce")
+            if not dates.hasnans:
+                return dates + pd.offsets.MonthEnd(0) if pattern == "%Y%m" else dates
+    return index
 
 
 def is_dated(index: pd.Index) -> bool:
-    """Whether `checked_dates` can read the index."""
+    """Whether `checked_dates` can read the index. Six digits are as likely to be a stock's code."""
+    if pd.api.types.is_integer_dtype(index) and len(index) and index.max() < 10**7:
+        return False
     if not len(index) or (isinstance(index[0], str) and not index[0][:4].isdecimal()):
         return False
     try:
@@ -91,6 +104,7 @@ def checked_dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
         return pd.DatetimeIndex([], name="date")
     if isinstance(index, pd.CategoricalIndex) or isinstance(index.dtype, pd.ArrowDtype):
         index = pd.Index(index.tolist())
+    index = dates_if_digits(index)
     if isinstance(index, pd.PeriodIndex):
         first, last = index.to_timestamp(how="start"), index.to_timestamp(how="end")
         index = first if (last - first).max() < pd.Timedelta(hours=23) else last.normalize()
@@ -110,7 +124,7 @@ def checked_dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
     if not isinstance(index, pd.DatetimeIndex):
         raise DataError(
             f"{what} must be indexed by date, but the index starts with {index[0]!r}. Use "
-            "set_index() on the date column, or give them one with pd.bdate_range()."
+            "set_index() on the date column, or convert the index with pd.to_datetime()."
         )
     if index.hasnans:
         raise DataError(f"{what} have no date on row {index.isna().argmax()}. Drop that row.")

@@ -5,9 +5,12 @@ from data_loaders.common.errors import DataError
 MAX_BYTES = 2_000_000_000  # all the files of one load, unpacked
 MAX_EXPANSION = 300  # unpacked over packed size; market data reach 3 to 30
 EXPANSION_ALLOWANCE = 100_000_000  # bytes that any archive may unpack to, whatever its ratio
+PARQUET_ALLOWANCE = 500_000_000  # the same for Parquet, at 8 bytes a cell; sparse tables pack well
 MAX_FILES = 50_000
 MAX_COLUMNS = 100_000
 MAX_CELLS = 250_000_000  # of one file, and dates times assets of the result
+MAX_SIMULATED_CELLS = 100_000_000
+MAX_LINE_BYTES = 10_000_000  # 100 for each of the most columns
 MAX_DOWNLOAD_BYTES = 200_000_000
 
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +49,27 @@ def are_mostly_assets(names: Collection[object], assets: Collection[object]) -> 
     """
     matches = len(names) - len(resolve(names, assets).unknown)
     return 2 * matches >= min(len(names), len(assets))
+
+
+def best_named(columns: Mapping[int, Iterable[object]], assets: Collection[object]) -> int | None:
+    """The column whose cells name the most assets, the first of equals; None if none names any."""
+    known = set(map(_loosely, _texts(assets)))
+    if not known:
+        return None
+    counts = {
+        column: len(known.intersection(map(_loosely, set(_texts(cells)))))
+        for column, cells in columns.items()
+    }
+    return max(counts, key=counts.__getitem__) if any(counts.values()) else None
+
+
+def as_assets(names: Iterable[object], assets: Collection[object]) -> list[str]:
+    """The cells of a column of names, each as the assets spell it. Many may stand for one asset."""
+    exact = set(_texts(assets))
+    alike = Counter(map(_loosely, exact))
+    spelling = {_loosely(asset): asset for asset in exact if alike[_loosely(asset)] == 1}
+    texts = map(clean_name, _texts(names))
+    return [text if text in exact else spelling.get(_loosely(text), text) for text in texts]
 
 
 def clean_name(name: str) -> str:

@@ -13,6 +13,7 @@ from typing import Literal
 
 Level = Literal["note", "caution"]
 
+_MOST_FILE_NOTES = 20
 _CARRIED = "notice"  # the attribute of a log record that holds its Notice
 
 
@@ -36,6 +37,16 @@ def note(text: str, about: str = "") -> Notice:
 def caution(text: str, about: str = "") -> Notice:
     """A notice for the first page of a report."""
     return Notice(text, "caution", about)
+
+
+def few_notes(of_files: Iterable[Iterable[Notice]]) -> list[Notice]:
+    """The distinct notices of many files: every caution, but only the first notes."""
+    found = list(dict.fromkeys(notice for own in of_files for notice in own))
+    surplus = {*[notice for notice in found if notice.level == "note"][_MOST_FILE_NOTES:]}
+    if not surplus:
+        return found
+    kept = [notice for notice in found if notice not in surplus]
+    return [*kept, note(f"And {len(surplus):,} more notes on files.")]
 
 
 def tell(log: logging.Logger, notice: Notice) -> None:

@@ -22,10 +22,11 @@ from data_loaders.files.cell_grid import (
     distinct,
     row_batches,
 )
-from data_loaders.files.dates import parse_dates, spelling
+from data_loaders.files.dates import parse_dates, seconds_of_day, spelling
 from data_loaders.files.numbers import is_missing, is_number, is_whole
 from data_loaders.files.remedies import ISO_DATES, NAME_THE_DATES, FlagError
 from data_loaders.options import ReadOptions
+from data_loaders.panel import Expected
 
 _SAMPLE_ROWS = 20
 
@@ -43,7 +44,7 @@ class DatedTable:
     row_numbers: np.ndarray
     sample: list[list[str]]  # for each column, its first cells and others spread down it
     notices: tuple[Notice, ...] = ()
-    raw: bool = False  # whether its values may be of any kind, and not only prices or returns
+    expected: Expected | None = None  # of a side table, whose values may be of any kind
     _distinct: dict[int, tuple[list[str], np.ndarray]] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -157,7 +158,10 @@ class StackedColumns:
                 yield self.table.block(self.columns[first : first + step], rows)
 
     def days(self, options: ReadOptions) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
-        """The day of each different text, which text each cell has, and how they were read."""
+        """The day of each different text, which text each cell has, and how they were read.
+
+        A side table keeps the times of day that come after the close.
+        """
         if len(self.columns) == 1:
             texts, which = self.table.distinct(self.columns[0])
         else:
@@ -165,6 +169,11 @@ class StackedColumns:
         days, forms = parse_dates(
             texts, lambda index: self.place(int((which == index).argmax())), options.date_format
         )
+        if self.table.expected:
+            seconds = np.array([seconds_of_day(text) for text in texts])
+            seconds[seconds <= self.table.expected.close] = 0
+            if seconds.any():
+                days = days + seconds.astype("timedelta64[s]")
         return days, which, forms
 
     def address(self, position: int) -> str:
@@ -214,7 +223,7 @@ def find_table(grid: CellGrid, options: ReadOptions, *, raw: bool = False) -> Da
         header = _with_row_names(header, body, date_columns[0], options)
         check_widths(body, max(map(len, header)))
     table = _with_whole_dates(table_of(header, body), date_columns)
-    return replace(table, notices=notices, raw=raw)
+    return replace(table, notices=notices)
 
 
 def _first_data_row(grid: CellGrid, options: ReadOptions, raw: bool) -> tuple[int, list[int]]:

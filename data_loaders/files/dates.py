@@ -1,4 +1,4 @@
-"""From cells to days. The time of day and its zone are ignored: the local date stays.
+"""From cells to days. A zone is ignored, so the local date stays. Times of day are read apart.
 
 `spelling` says what one cell can mean. `parse_dates` settles the order of day and month for a
 whole column.
@@ -33,12 +33,14 @@ _PLAUSIBLE, _IMPLAUSIBLE = 0.6, 0.25
 _TIME = re.compile(
     r"(?<=[\d日])(?:t|[ ,:_]+)(\d\d?:\d\d.*|\d{6}z?)$|(?<=\d) ?(z|utc|[-+]\d\d:\d\d)$"
 )
+_CLOCK = re.compile(r"(?<=[\d日])(?:t|[ ,:_]+)(\d\d?):(\d\d)(?::(\d\d))?[.\d]* ?(?:([ap])\.?m)?", re.I)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 # A number, a name without digits, or a code such as A12345.
 _PLAINLY_NO_DATE = re.compile(r"[-+]?\d*[.,]?\d*(e[-+]?\d+)?%?|\D*|[a-z]{1,2}_?\d+", re.I)
 _FIRST_YEAR, _LAST_YEAR = 1600, 2999
 _PERIODS = "periods dated at their end"
 _UNIX_TIME = "Unix time (UTC)"
+_EXCEL_SERIALS = "Excel serial dates"
 _LAST_SHORT_YEAR = 49  # 49 is 2049 and 50 is 1950
 
 # A line a language, or a grammatical case of it. Croatian is left out: its listopad is October,
@@ -129,6 +131,19 @@ def parse_dates(
     table = np.full(len(texts), "NaT", "datetime64[D]")
     table[list(spellings)] = _as_days([s.days.get("") or s.days[order] for s in spellings.values()])
     return table, tuple(sorted(filter(None, forms)))
+
+
+def seconds_of_day(text: str) -> int:
+    """The local time of day in a cell that holds a date; 0 if it has none."""
+    if clock := _CLOCK.search(text):
+        hour, minute, second = (int(part or 0) for part in clock.group(1, 2, 3))
+        if clock[4]:
+            hour = hour % 12 + 12 * (clock[4].lower() == "p")
+        return 3600 * hour + 60 * minute + second
+    found = _from_number(text)
+    if found and found.form == _EXCEL_SERIALS:
+        return round(float(text.replace(",", ".")) % 1 * 86_400)
+    return 0
 
 
 def _iso(texts: list[str]) -> np.ndarray | None:
@@ -287,7 +302,7 @@ def _from_number(text: str) -> Spelling | None:
         return None
     if len(digits) == 5:
         day = dt.date(1899, 12, 30) + dt.timedelta(int(digits))
-        return Spelling({"": day}, "Excel serial dates")
+        return Spelling({"": day}, _EXCEL_SERIALS)
     year = int(digits[:4])
     if len(digits) == 4 and year <= _LAST_YEAR and re.fullmatch("0[1-9]|1[12]?", fraction):
         return _unambiguous(digits, fraction.ljust(2, "0"))  # 2001.01 to 2001.12

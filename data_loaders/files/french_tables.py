@@ -28,6 +28,7 @@ _SIGNATURE = re.compile(
 )
 _DATED_LINE = re.compile(r"\d{4}(\d\d){0,2}([ -]+\d*\.?\d+)+")
 _NAME = re.compile(r"<= 0|(?:Lo|Med|Hi|Qnt|Dec) \d+|(?:SMALL|BIG|ME\d+) \S+|\S+")
+_ROWS_COMPARED = 100
 _NOT_RETURNS = re.compile(r"number of|firm size|market cap|\bBE\b|sum of|average of", re.I)
 
 
@@ -59,6 +60,8 @@ def read_french(grid: CellGrid, options: ReadOptions) -> Panel:
     header = grid.row(table.header)
     body = grid.take(slice(table.header + 1, table.end))
     check_widths(body, len(header))
+    if table.end == len(grid):
+        _refuse_cut_number(body)
     body = _within(body, options)
 
     # RF is the Treasury bill rate that comes with the factors.
@@ -155,6 +158,16 @@ def _choose(tables: list[FrenchTable], wanted: str | None, source: str) -> Frenc
     raise DataError(
         f"{source}: --table {wanted!r} {problem}. Choose from: {comma_list(titles, 12)}."
     )
+
+
+def _refuse_cut_number(body: CellGrid) -> None:
+    """The library gives all the numbers of a column the same decimal places."""
+    *above, last = (row[-1] for row in body.take(slice(-_ROWS_COMPARED, None)).rows())
+    places = {len(text.partition(".")[2]) for text in above}
+    if len(places) == 1 and len(last.partition(".")[2]) < min(places):
+        raise DataError(
+            f"{body.place(len(body) - 1)} ends in {last!r}, so the file is cut off. Fetch it again."
+        )
 
 
 def _within(body: CellGrid, options: ReadOptions) -> CellGrid:

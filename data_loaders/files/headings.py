@@ -212,7 +212,7 @@ def _checked_wide(table: DatedTable, found: list[Heading], options: ReadOptions)
             f"--value-column. {suggest(options.value_column, names)}"
         )
     for name in names:
-        if not table.raw and vocabulary.key(name) in vocabulary.NEVER_ASSETS:
+        if not table.expected and vocabulary.key(name) in vocabulary.NEVER_ASSETS:
             raise UnclearValuesError(
                 f"{table.origin.name}: the column {name!r} suggests one asset, but the other "
                 "columns could be assets of their own.",
@@ -251,7 +251,7 @@ def wanted_kind(
     table: DatedTable, fields_of_assets: Iterable[list[str]], options: ReadOptions
 ) -> Kind | None:
     """Returns, which count dividends, if every asset has them and the user does not say prices."""
-    if table.raw:
+    if table.expected:
         return None
     has_returns = all("returns" in map(vocabulary.kind_of, own) for own in fields_of_assets)
     return "returns" if has_returns and options.kind != "prices" else "prices"

@@ -8,6 +8,7 @@ In the last two, every block of columns may have its own dates.
 from dataclasses import dataclass
 
 from data_loaders.common.errors import DataError
+from data_loaders.common.names import best_named
 from data_loaders.common.notices import Notice, note
 from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
@@ -59,22 +60,41 @@ def find_asset_column(table: DatedTable, columns: Columns, options: ReadOptions)
     """The column that names each row's asset, if the table is long."""
     if options.asset_column:
         return columns.find(options.asset_column, "--asset-column", table.origin.name)
+    named = headed_as_names(table, columns)
+    if table.expected and (matching := _matching_names(table, columns, named)) is not None:
+        return matching
+    if not named and not columns.texts:
+        return None
+    repeats = len(table.distinct(main_dates(columns))[0]) < 0.75 * len(table)
+    # Signals and weights may be so sparse that few dates repeat.
+    repeats |= table.expected is not None and (bool(named) or len(columns.numbers) == 1)
+    if named:
+        fields = any(vocabulary.is_field(columns.labels[column]) for column in columns.numbers)
+        return named[0] if repeats or fields or options.value_column else None
+    return columns.texts[0] if repeats and len(columns.texts) == 1 else None
+
+
+def headed_as_names(table: DatedTable, columns: Columns) -> list[int]:
+    """The columns that are headed as the assets' names, the most telling heading first."""
     keys = {c: vocabulary.key(columns.labels[c]) for c in columns.texts + columns.numbers}
     named = [
         column
         for column, key in keys.items()
         if key in vocabulary.ASSETS and _may_be_names(table.sample[column])
     ]
-    if not named and not columns.texts:
-        return None
-    repeats = len(table.distinct(main_dates(columns))[0]) < 0.75 * len(table)
-    # Signals and weights may be so sparse that few dates repeat.
-    repeats |= table.raw and (bool(named) or len(columns.numbers) == 1)
-    if named:
-        best = min(named, key=lambda column: vocabulary.ASSETS[keys[column]])
-        fields = any(vocabulary.is_field(columns.labels[column]) for column in columns.numbers)
-        return best if repeats or fields or options.value_column else None
-    return columns.texts[0] if repeats and len(columns.texts) == 1 else None
+    return sorted(named, key=lambda column: vocabulary.ASSETS[keys[column]])
+
+
+def _matching_names(table: DatedTable, columns: Columns, named: list[int]) -> int | None:
+    """The column of a side table that names most of the assets, unless its header names more."""
+    assert table.expected
+    cells = {column: table.distinct(column)[0] for column in [*named, *columns.texts]}
+    if not len(table.expected.assets):  # weights are read before the data
+        is_open = table.expected.is_weights and len(named) > 1
+        return max(named, key=lambda column: len(cells[column])) if is_open else None
+    header = -1
+    best = best_named(cells | {header: columns.labels}, table.expected.assets)
+    return None if best == header else best
 
 
 def _may_be_names(cells: list[str]) -> bool:

@@ -65,6 +65,13 @@ def _frame(file: FileBytes) -> pd.DataFrame:
                 f"{file.name} unpacks past the limit of {limits.MAX_BYTES:,} bytes. "
                 "Keep only the assets and dates that you need."
             )
+        in_memory = 8 * about.num_rows * about.num_columns
+        if in_memory > max(limits.PARQUET_ALLOWANCE, limits.MAX_EXPANSION * len(file.data)):
+            raise DataError(
+                f"{file.name} has {about.num_rows:,} rows of {about.num_columns:,} columns, which "
+                f"unpack to over {limits.MAX_EXPANSION} times its size. That is the limit. Keep "
+                "only the assets and dates that you need."
+            )
         if about.num_rows == 0:
             raise DataError(f"{file.name} has no rows. Export it again.")
         return pd.read_parquet(pa.BufferReader(file.data))

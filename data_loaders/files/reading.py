@@ -12,24 +12,32 @@ import pyarrow as pa
 
 from data_loaders.common.errors import DataError
 from data_loaders.common.names import UNKNOWN, clean_name, resolve
-from data_loaders.common.notices import Notice, note
+from data_loaders.common.notices import Notice, caution, few_notes, note
 from data_loaders.common.words import comma_list
 from data_loaders.files.bars import layout_by_values
 from data_loaders.files.cell_grid import CellGrid
 from data_loaders.files.columns import sort_columns
 from data_loaders.files.dated_table import DatedTable, NoTableError, find_table
 from data_loaders.files.french_tables import is_french, read_french
-from data_loaders.files.layout import Layout, find_layout
+from data_loaders.files.layout import Layout, find_asset_column, find_layout, headed_as_names
 from data_loaders.files.numbers import is_missing
 from data_loaders.files.parquet import frame_table, is_parquet, parquet_table
 from data_loaders.files.remedies import FlagError, without_flags
 from data_loaders.files.text import text_grid
 from data_loaders.files.units import read_as_written, read_panel, with_own_changes
 from data_loaders.files.unpack import FileBytes, FileReader
-from data_loaders.files.vocabulary import ASSETS, key
+from data_loaders.files.vocabulary import (
+    ASSETS,
+    NEVER_ASSETS,
+    TRADED_PRICES,
+    VOLUMES,
+    first_heading,
+    is_term,
+    key,
+)
 from data_loaders.files.workbook import EVERY_SHEET, is_workbook, sheet_grids
 from data_loaders.options import ReadOptions
-from data_loaders.panel import Panel
+from data_loaders.panel import Expected, Panel, is_like_yield
 
 _TRUTH = {
     **dict.fromkeys(("true", "yes", "y", "t", "x", "wahr", "vrai", "verdadero", "ja", "1"), "1"),
@@ -98,21 +106,47 @@ def _read_table(table: DatedTable, options: ReadOptions) -> list[Panel]:
     if yields is None:
         return [with_own_changes(read_panel(table, layout, options), table, layout, options)]
     name = yields.values.columns[0]
-    rest = replace(layout, series=[s for s in layout.series if clean_name(s.asset) != name])
-    if layout.asset_column is not None and _names(table, layout.asset_column) == {name}:
+    terms = _other_terms(table, layout, options, yields)
+    if terms:
+        text = f"{yields.source}: yields of other terms, so no assets: {comma_list(terms, 15)}."
+        yields = replace(yields, notices=(*yields.notices, note(text)))
+    rates = {name, *terms}
+    rest = replace(layout, series=[s for s in layout.series if clean_name(s.asset) not in rates])
+    if layout.asset_column is not None and _names(table, layout.asset_column) <= rates:
         rest = replace(rest, series=[series for series in rest.series if series.asset])
-    panel = read_panel(table, rest, replace(options, drop=(*options.drop, name)))
-    panel = replace(panel, dropped=panel.dropped - {name})
-    return [panel, yields] if rest.series else [replace(yields, dropped=layout.dropped)]
+    panel = read_panel(table, rest, replace(options, drop=(*options.drop, *rates)))
+    dropped = layout.dropped | {*terms}
+    if not rest.series:
+        return [replace(yields, dropped=dropped)]
+    return [replace(panel, dropped=(panel.dropped | dropped) - {name}), yields]
+
+
+def _other_terms(
+    table: DatedTable, layout: Layout, options: ReadOptions, yields: Panel
+) -> list[str]:
+    """The series beside a yield that are named for a term, as "10 Yr" is, and keep near it."""
+    names = _series_names(table, layout)
+    terms = {name for name in names if is_term(name)} - {*yields.values, options.benchmark_column}
+    if not terms:
+        return []
+    series = [own for own in layout.series if clean_name(own.asset) in terms] or layout.series[:1]
+    only_terms = replace(options, drop=list(names - terms))
+    curve = read_as_written(table, replace(layout, series=series), only_terms).values
+    return [name for name in curve.columns if is_like_yield(curve[name], yields.values.iloc[:, 0])]
+
+
+def _series_names(table: DatedTable, layout: Layout) -> set[str]:
+    names = {clean_name(own.asset) for own in layout.series if own.asset}
+    if layout.asset_column is not None:
+        names |= _names(table, layout.asset_column)
+    return names
 
 
 def _yields(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel | None:
     """The risk-free series, if it is in this table and is annual yields, not prices or returns."""
     if options.risk_free_kind != "yield" or not options.risk_free_column:
         return None
-    names = {clean_name(own.asset) for own in layout.series if own.asset}
-    if layout.asset_column is not None:
-        names |= _names(table, layout.asset_column)
+    names = _series_names(table, layout)
     ordered = sorted(names)
     (position,), _ = resolve([options.risk_free_column], ordered)
     if position == UNKNOWN:
@@ -130,7 +164,7 @@ def _names(table: DatedTable, column: int) -> set[str]:
     return set(map(clean_name, table.distinct(column)[0]))
 
 
-def raw_panels(source: str | Path | pd.DataFrame, what: str, column: str = "") -> list[Panel]:
+def raw_panels(source: str | Path | pd.DataFrame, what: str, expected: Expected) -> list[Panel]:
     """Read dated values as they are written, with no guess at their kind or units.
 
     Parameters
@@ -139,14 +173,14 @@ def raw_panels(source: str | Path | pd.DataFrame, what: str, column: str = "") -
         A table in any layout that prices may have. A path may be a folder or a wildcard.
     what : str
         How messages name a DataFrame.
-    column : str
-        The field to read, if a long table has one of this name among several.
+    expected : Expected
+        What is known of the table. It takes the notices.
 
     Returns
     -------
     list of Panel
-        One for each file. True and false are 1 and 0, and values marked as percent are divided by
-        100. A long table of dates and names alone has 1 wherever it lists a name.
+        One for each file. True and false are 1 and 0, and values marked as percent are converted.
+        A long table of dates and names alone has 1 wherever it lists a name.
 
     Raises
     ------
@@ -155,21 +189,16 @@ def raw_panels(source: str | Path | pd.DataFrame, what: str, column: str = "") -
     """
     with without_flags():
         if isinstance(source, pd.DataFrame):
-            return [_raw_table(frame_table(source, what, what), column)]
-        return [_raw_file(file, column) for file in FileReader().read(source)]
+            panels = [_raw_table(frame_table(source, what, what), expected)]
+        else:
+            panels = [_raw_file(file, expected) for file in FileReader().read(source)]
+    expected.notices.add(*few_notes(panel.notices for panel in panels if not panel.from_french))
+    return panels
 
 
-def raw_values(source: str | Path | pd.DataFrame, what: str, column: str = "") -> Panel:
-    """As `raw_panels`, of one file."""
-    panels = raw_panels(source, what, column)
-    if len(panels) > 1:
-        raise DataError(f"{source} holds {len(panels)} files. Give {what} as one file.")
-    return panels[0]
-
-
-def _raw_file(file: FileBytes, column: str) -> Panel:
+def _raw_file(file: FileBytes, expected: Expected) -> Panel:
     if is_parquet(file):
-        return _raw_table(parquet_table(file), column)
+        return _raw_table(parquet_table(file), expected)
     options = ReadOptions()
     if is_workbook(file):
         (grid,), _ = _data_sheets(file, options, raw=True)
@@ -177,20 +206,49 @@ def _raw_file(file: FileBytes, column: str) -> Panel:
         grid = text_grid(file, None)
     if is_french(grid):
         return read_french(grid, options)
-    return _raw_table(find_table(grid, options, raw=True), column)
+    return _raw_table(find_table(grid, options, raw=True), expected)
 
 
-def _raw_table(table: DatedTable, column: str) -> Panel:
-    options = ReadOptions()
-    table = _with_truth_as_numbers(replace(table, raw=True))
-    columns = sort_columns(table, options)
-    names = [c for c in columns.texts + columns.numbers if key(columns.labels[c]) in ASSETS]
-    if set(columns.numbers) <= set(names) and (names or len(columns.texts) == 1):
+def _raw_table(table: DatedTable, expected: Expected) -> Panel:
+    table = _with_truth_as_numbers(replace(table, expected=expected))
+    columns = sort_columns(table, ReadOptions())
+    names = headed_as_names(table, columns)
+    is_long = find_asset_column(table, columns, ReadOptions()) is not None
+    if set(columns.numbers) <= set(names) and (is_long or len(columns.texts) == 1):
         table = table.with_columns({table.width: pa.repeat("1", len(table))})
-        columns = sort_columns(table, options)
-    if names and column and column.casefold() in map(str.casefold, columns.labels):
-        options = ReadOptions(value_column=column)
-    return read_as_written(table, find_layout(table, columns, options), options)
+        columns = sort_columns(table, ReadOptions())
+
+    def read(field: str | None) -> Panel:
+        options = ReadOptions(value_column=field)
+        return read_as_written(table, find_layout(table, columns, options), options)
+
+    # In a wide table the labels are names, whatever they look like.
+    labels = [row[column] for row in table.header for column in columns.numbers]
+    if not is_long and not any(key(label) in NEVER_ASSETS for label in labels):
+        labels = []
+    field = first_heading(expected.headings, labels)
+    panel = replace(read(field), has_other_names=len({*names, *columns.texts}) > 1)
+    price = first_heading(TRADED_PRICES, labels)
+    if expected.is_money and field and price and key(field) in VOLUMES:
+        return _in_money(panel, read(price).values)
+    return panel
+
+
+def _in_money(volumes: Panel, prices: pd.DataFrame) -> Panel:
+    """Beside a price, whole volumes count shares. Others may be either, and stay as they are."""
+    if (volumes.values.to_numpy() % 1 > 0).any():
+        notice = caution(
+            f"{volumes.source}: the volumes stand beside prices but have fractions, so they are "
+            "read as money. If they count shares, multiply them by the prices. Head the column "
+            "'value traded' once it is money."
+        )
+        return replace(volumes, notices=(*volumes.notices, notice))
+    notice = note(
+        "Volumes that stand beside prices count shares, so they are multiplied by the prices. "
+        "If they are money already, head the column 'value traded'."
+    )
+    money = volumes.values * prices.abs().reindex_like(volumes.values)  # CRSP signs some prices
+    return replace(volumes, values=money, notices=(*volumes.notices, notice))
 
 
 def _with_truth_as_numbers(table: DatedTable) -> DatedTable:

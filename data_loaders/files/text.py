@@ -41,6 +41,7 @@ _NOT_WESTERN = re.compile(
 
 def text_grid(file: FileBytes, encoding: str | None) -> CellGrid:
     """Decode a text file, find its separator, and split it into cells."""
+    _refuse_endless_lines(file)
     data, encoding = _as_utf8(file, encoding)
     # Joined files carry a byte-order mark in the middle, and DOS ends a file with Ctrl-Z.
     if b"\xef" in data:  # one byte is far quicker to look for than three
@@ -67,6 +68,18 @@ def text_grid(file: FileBytes, encoding: str | None) -> CellGrid:
     if separator.isascii() and (grid := _split(origin, data)) is not None:
         return grid
     return grid_of(origin, _records(origin, _lines(data)))
+
+
+def _refuse_endless_lines(file: FileBytes) -> None:
+    """Look only at whole stretches of the longest length, which copies nothing."""
+    longest = limits.MAX_LINE_BYTES
+    for start in range(0, len(file.data) - longest, longest):
+        if all(file.data.find(end, start, start + longest) < 0 for end in (b"\n", b"\r")):
+            line = file.data.count(b"\n", 0, start) + 1
+            raise DataError(
+                f"{file.name}, line {line}: the line is over {longest:,} bytes long, which is the "
+                "limit. Save the table with a line for each row."
+            )
 
 
 def _returns_end_lines(data: bytes) -> bool:
@@ -189,7 +202,11 @@ def _records(origin: Origin, lines: Iterable[str]) -> Iterator[tuple[int, list[s
             yield number, row
             number = reader.line_num + 1
     except csv.Error:  # a cell of over 128 KB
-        pass
+        if reader.line_num == number:
+            raise DataError(
+                f"{origin.name}, line {number}: a cell has over {csv.field_size_limit():,} "
+                "characters. Check that the file is a table, with a line for each row."
+            ) from None
     raise DataError(f"{origin.name}, line {number}: a quotation mark is never closed. Remove it.")
 
 

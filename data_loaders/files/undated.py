@@ -5,19 +5,20 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from data_loaders.common.errors import DataError
 from data_loaders.common.names import clean_name
 from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.cell_grid import CellGrid, as_text, grid_of
-from data_loaders.files.dated_table import StackedColumns, check_widths, table_of
+from data_loaders.files.dated_table import DatedTable, StackedColumns, check_widths, table_of
 from data_loaders.files.dates import spelling
 from data_loaders.files.numbers import Numbers, is_missing, is_number, not_a_number, parse_numbers
-from data_loaders.files.parquet import is_parquet, parquet_table
+from data_loaders.files.parquet import frame_table, is_parquet, parquet_table
 from data_loaders.files.remedies import without_flags
 from data_loaders.files.text import text_grid
-from data_loaders.files.unpack import FileBytes, FileReader
+from data_loaders.files.unpack import FileReader
 from data_loaders.files.workbook import is_workbook, sheet_grids
 from data_loaders.options import ReadOptions
 
@@ -69,8 +70,8 @@ class UndatedTable:
         with without_flags():
             return parse_numbers(self._cells(column), self.body.origin, None, beside)
 
-    def numbers(self, column: int) -> np.ndarray:
-        """A column's numbers, NaN where missing. Those marked as percent are divided by 100."""
+    def numbers(self, column: int, whole: float = 1.0) -> np.ndarray:
+        """A column's numbers, NaN where missing. Of those marked as percent, 100% is `whole`."""
         numbers = self._parsed(column)
         faulty = np.isinf(numbers.values)
         if faulty.any():
@@ -84,13 +85,19 @@ class UndatedTable:
             raise DataError(
                 f"{self.place(int(bare.argmax()))} has no percent sign, but other rows do. Add it."
             )
-        return numbers.values / 100
+        return numbers.values * whole / 100
 
     def dates(self, column: int) -> np.ndarray:
         """A column's days, NaT where missing."""
         with without_flags():
             days, which, _ = self._cells(column).days(ReadOptions())
         return days[which]
+
+
+def undated_frame(frame: pd.DataFrame, name: str) -> UndatedTable:
+    """The columns of a DataFrame, without its index, to be converted as those of a file are."""
+    grid = _grid(frame_table(frame.reset_index(drop=True), name, name))
+    return UndatedTable(grid.row(0), grid.take(slice(1, None)))
 
 
 def undated_table(path: str | Path) -> UndatedTable:
@@ -133,7 +140,7 @@ def read_grids(path: str | Path) -> list[CellGrid]:
         raise DataError(f"{path} holds several files. Give one.")
     with without_flags():
         if is_parquet(file):
-            return [_parquet_grid(file)]
+            return [_grid(parquet_table(file))]
         grids = sheet_grids(file, None).values() if is_workbook(file) else [text_grid(file, None)]
     if filled := [grid for grid in grids if len(grid)]:
         return filled
@@ -145,8 +152,7 @@ def is_footer(row: list[str]) -> bool:
     return not any(row[1:]) and (len(row[0].split()) > 3 or not any(map(str.isalnum, row[0])))
 
 
-def _parquet_grid(file: FileBytes) -> CellGrid:
-    table = parquet_table(file)
+def _grid(table: DatedTable) -> CellGrid:
     columns = [as_text(table.cells(column)).to_pylist() for column in range(table.width)]
     return grid_of(table.origin, enumerate([table.header[-1], *zip(*columns, strict=True)]))
 

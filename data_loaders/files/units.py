@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.codes import blank_codes
 from data_loaders.common.errors import DataError
 from data_loaders.common.notices import Notices, caution, note
 from data_loaders.common.words import comma_list, plural
@@ -53,13 +54,13 @@ def read_panel(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel
         (units, *read.how),
         notices=tuple(read.notices),
         dropped=read.layout.dropped,
-        adjusted=all(vocabulary.key(own.field) in vocabulary.ADJUSTED for own in layout.series),
     )
 
 
 def read_as_written(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel:
-    """Values of any kind, unchecked. Those marked as percent are divided by 100."""
+    """Values of any kind, without codes for missing ones. Percentages are converted."""
     read = read_values(table, layout, options)
+    blank_codes(read.numbers, read.source, read.notices)
     marked = read.has_sign | read.headed_percent
     percent = bool(marked.any())
     if percent:
@@ -71,7 +72,8 @@ def read_as_written(table: DatedTable, layout: Layout, options: ReadOptions) -> 
                 f"{read.quote_first(bare)} has no percent sign, but other values do. Write all "
                 "values one way."
             )
-        np.divide(read.numbers, 100, out=read.numbers, where=marked)
+        whole = table.expected.whole if table.expected else 1.0
+        np.copyto(read.numbers, read.numbers * whole / 100, where=marked)
     frame = by_date_and_asset(read, options)
     notices = tuple(read.notices)
     return Panel(read.source, frame, "returns", read.how, notices=notices, marked_percent=percent)

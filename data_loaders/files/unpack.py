@@ -77,8 +77,8 @@ class FileReader:
         opener = next((o for magic, o in _STREAMS.items() if file.data.startswith(magic)), None)
         try:
             if opener:
-                stream = opener(io.BytesIO(file.data))
-                data = self._read_within_limit(file.name, stream, packed=len(file.data))
+                packed = io.BytesIO(file.data)
+                data = self._read_within_limit(file.name, opener(packed), packed)
                 yield from self._members(FileBytes(file.name, file.stem, data), depth + 1)
             elif file.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
                 yield from self._unzip(file, depth)
@@ -146,14 +146,20 @@ class FileReader:
                 yield from self._members(inner, depth + 1)
 
     def _read_within_limit(
-        self, name: str, stream: IO[bytes], packed: int | None = None, expected: int = 0
+        self, name: str, stream: IO[bytes], packed: io.BytesIO | None = None, expected: int = 0
     ) -> bytes:
-        """A file of the `expected` size is read in one piece, which spares a copy."""
+        """A file of the `expected` size is read in one piece, which spares a copy.
+
+        An archive is judged early, by what the part of `packed` that was read has unpacked to.
+        """
         chunks = []
         size = 0
         while chunk := stream.read(max(expected + 1 - size, _CHUNK)):
             size += len(chunk)
-            self._refuse_past_limit(name, size, packed)
+            self._refuse_past_limit(name, size)
+            if packed and size > limits.EXPANSION_ALLOWANCE:
+                whole = len(packed.getvalue())
+                self._refuse_past_limit(name, size * whole // packed.tell(), whole)
             chunks.append(chunk)
         return b"".join(chunks)
 

@@ -7,15 +7,18 @@ import pandas as pd
 
 from data_loaders.common import limits
 from data_loaders.common.errors import DataError
-from data_loaders.common.names import clean_name
-from data_loaders.common.notices import Notices, note
-from data_loaders.common.words import plural
+from data_loaders.common.names import as_assets, clean_name
+from data_loaders.common.notices import Notices, caution, note
+from data_loaders.common.words import comma_list, plural
 from data_loaders.files.dated_table import DatedTable, StackedColumns
 from data_loaders.files.layout import Layout
 from data_loaders.files.numbers import not_a_number, parse_numbers
 from data_loaders.files.remedies import FlagError
 from data_loaders.options import ReadOptions
 from data_loaders.panel import agree, date_index
+
+_LARGEST_WEIGHT = 5  # of wealth; a table with a larger one is in percent
+_ROUNDING = 0.005  # of the total of a date's weights
 
 
 @dataclass(frozen=True)
@@ -140,6 +143,8 @@ def _assets(table: DatedTable, layout: Layout) -> tuple[list[str], np.ndarray]:
         assets = np.array([[number(series.asset)] for series in layout.series], np.int32)
     else:
         texts, which = table.distinct(layout.asset_column)
+        if table.expected:
+            texts = as_assets(texts, table.expected.assets)
         by_row = np.array([number(text) for text in texts], np.int32)[which]
         assets = np.array(
             [np.full_like(by_row, number(s.asset)) if s.asset else by_row for s in layout.series]
@@ -169,6 +174,10 @@ def by_date_and_asset(values: Values, options: ReadOptions) -> pd.DataFrame:
         matrix = values.numbers
     else:
         matrix = _scattered(values)
+        expected = values.cells.table.expected
+        if expected and expected.is_weights and _count(values.numbers) > _count(matrix):
+            _add_up_parts(values)
+            matrix = _scattered(values)
         if _count(values.numbers) > _count(matrix):
             matrix = _without_repeats(values, matrix, options)
     frame = pd.DataFrame(matrix[:, :days].T, date_index(values.calendar), values.names, copy=False)
@@ -188,6 +197,39 @@ def _scattered(values: Values) -> np.ndarray:
         present = ~np.isnan(numbers)
         matrix[asset[present], day[present]] = numbers[present]
     return matrix
+
+
+def _add_up_parts(values: Values) -> None:
+    """Add up, in place, the weights that sleeves or accounts give one asset on one date.
+
+    They are repeats instead, and stay apart, if every row of the date is there twice, or if the
+    date's weights would come to more than all the wealth.
+    """
+    positions = np.flatnonzero(~np.isnan(values.numbers))
+    day, asset = values.at(positions)
+    rows = pd.DataFrame({"day": day, "asset": asset, "weight": values.numbers.flat[positions]})
+    totals = rows.groupby("day")["weight"].transform("sum")
+    if rows["weight"].abs().max() > _LARGEST_WEIGHT:
+        totals /= 100
+    is_whole = (totals - 1).abs() < _ROUNDING
+    is_copied = rows.duplicated(keep=False).groupby(rows["day"]).transform("all")
+    is_part = rows.duplicated(["day", "asset"], keep=False) & (is_whole | ~is_copied)
+    is_added = is_part & (totals < 1 + _ROUNDING)
+    sums = rows.groupby(["day", "asset"])["weight"].transform("sum")
+    sums[rows.duplicated(["day", "asset"])] = np.nan
+    values.numbers.flat[positions[is_added]] = sums[is_added].to_numpy()
+
+    remedy = " If that is wrong, give each asset one row a date."
+    for marked, level, outcome in (
+        (is_added & is_whole, note, "added up, which makes 100%."),
+        (is_added & ~is_whole, caution, f"added up.{remedy}"),
+        (is_part & ~is_added, caution, f"read once, as their sum would pass 100%.{remedy}"),
+    ):
+        places = rows.loc[marked, ["asset", "day"]].drop_duplicates().to_numpy()
+        if len(places):
+            shown = comma_list((f"{values.names[a]} on {values.calendar[d]}" for a, d in places), 3)
+            text = f"{values.source}: several rows hold {shown}. They are {outcome}"
+            values.notices.add(level(text))
 
 
 def _without_repeats(values: Values, matrix: np.ndarray, options: ReadOptions) -> np.ndarray:

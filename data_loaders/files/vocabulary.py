@@ -5,6 +5,7 @@ Each list is in order of preference, and is written without spaces or signs.
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 from data_loaders.options import Kind
@@ -73,6 +74,10 @@ OTHER_FIELDS = _ranked(
 NEVER_ASSETS = _ranked(
     f"{_CLOSES} adjclose adjustedclose lastprice price pxlast return returns volume pxvolume"
 )
+MONEY_TRADED = _ranked("dollarvolume dollarvol moneytraded valuetraded tradedvalue quotevolume")
+VOLUMES = _ranked("volume vol pxvolume dlyvol volumen")
+# Shares were traded at the raw price, so that comes first.
+TRADED_PRICES = _ranked(f"{_CLOSES} pxlast lastprice {_OTHER_PRICES} {_ADJUSTED}")
 ROW_COUNTERS = _ranked("index row no nr n id unnamed0 level0")
 CRSP_FIELDS = _ranked("ret retx dlret dlyret dlyretx mthret mthretx prc dlyprc mthprc")
 _PERCENT_FIELDS = _ranked(
@@ -95,6 +100,16 @@ def kind_of(label: str) -> Kind | None:
     return _KINDS.get(key(label))
 
 
+def first_heading(wanted: Iterable[str], labels: Iterable[str]) -> str | None:
+    """The label that has the first of the wanted headings, if any has one."""
+    labels = list(filter(None, labels))
+    for heading in wanted:
+        exact = [label for label in labels if label.casefold() == heading.casefold()]
+        if found := exact or [label for label in labels if key(label) == key(heading) != ""]:
+            return found[0]
+    return None
+
+
 def is_field(label: str) -> bool:
     """Whether a label names a quantity, such as Close or Volume."""
     word = key(label)
@@ -109,6 +124,12 @@ def is_heading(label: str) -> bool:
 def is_unit(label: str) -> bool:
     """Whether a label is only a unit, such as USD or %."""
     return bool(_UNIT.fullmatch(label))
+
+
+def is_term(label: str) -> bool:
+    """Whether a label may name a point of a yield curve, as "3 Mo", "10Y" and DGS10 do."""
+    term = r"\d\W?(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)(\b|_)"
+    return bool(re.search(rf"{term}|^(dgs|dtb|gs|tb)\d", label, re.I))
 
 
 def says_log(label: str) -> bool:

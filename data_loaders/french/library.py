@@ -48,9 +48,12 @@ def read_library(name: str, options: ReadOptions, reader: FileReader) -> Panel:
         files = reader.unpack(FileBytes(f"{name}_CSV.zip", name, _download(name)))
         return read_french(text_grid(next(files), None), options)
     try:
-        grid = text_grid(next(reader.read(cached)), None)
+        file = next(reader.read(cached))
+        grid = text_grid(file, None)
         if len(grid) == 0:
             raise DataError(f"{cached} is empty.")
+        if grid.row(len(grid) - 1)[0][:1].isdecimal() and not file.data.endswith((b"\n", b"\r")):
+            raise DataError(f"{cached} is cut off in its last line.")
     except DataError as error:
         raise DataError(f"{error} Once it is deleted, it will be downloaded again.") from None
     return read_french(grid, options)

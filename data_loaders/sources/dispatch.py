@@ -2,6 +2,7 @@
 
 import datetime as dt
 import hashlib
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import groupby, pairwise
@@ -11,25 +12,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from data_loaders.assembly.reference_series import BILL_RATE
 from data_loaders.common.errors import DataError
 from data_loaders.common.frames import (
     check_returns,
     checked_dates,
     float_frame,
     is_dated,
-    warn_of_numbered_columns,
+    notes_on_numbered_columns,
 )
 from data_loaders.common.names import clean_name
 from data_loaders.common.notices import Notice, Notices, note
 from data_loaders.common.periods import as_days, is_intraday
 from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
-from data_loaders.files.reading import read_frame, read_panels
+from data_loaders.files.reading import raw_panels, read_frame, read_panels
 from data_loaders.files.units import without_padding_zeros
 from data_loaders.files.unpack import FileBytes, FileReader
 from data_loaders.french.library import read_bill_rate, read_library
-from data_loaders.options import FF48_END, FF48_FILE, FF48_START, FLAGS, ReadOptions, flag_name
-from data_loaders.panel import Panel, RawData
+from data_loaders.options import (
+    FF48_END,
+    FF48_FILE,
+    FF48_START,
+    FLAGS,
+    ReadOptions,
+    flag_name,
+    is_own_source,
+)
+from data_loaders.panel import Expected, Panel, RawData
 from data_loaders.sources.synthetic import GENERATORS, simulate
 
 _USER_FILE_FLAGS = [name for name, flag in FLAGS.items() if flag.user_files_only]
@@ -81,6 +91,45 @@ def read_sources(given: list[str | Path], options: ReadOptions) -> RawData:
     if options.sheet and not any(panel.from_workbook for panel in raw.panels):
         raise DataError(f"--sheet is for Excel workbooks, and {raw.name} is not one.")
     return raw
+
+
+def read_risk_free(source: str) -> Panel:
+    """The risk-free series in one of French's data sets or a file: RF, or else its only series.
+
+    Its values are as written, under the name that the file gives them.
+    """
+    name = _library_name(source)
+    if name is None:
+        panels = raw_panels(source, source, Expected(close=math.inf))
+    else:
+        panels = [read_library(name, ReadOptions(), FileReader())]
+    panel = panels[0]
+    values = panel.values if panel.bill_rate is None else panel.bill_rate.to_frame(BILL_RATE)
+    if BILL_RATE in values:
+        values = values[[BILL_RATE]]
+    if len(panels) > 1 or values.shape[1] > 1:
+        raise DataError(
+            f"{source} has several series, and none is named {BILL_RATE}: "
+            f"{comma_list(name for own in panels for name in own.values)}. Keep the one that is "
+            "the risk-free rate, or give the file among the data and name its column."
+        )
+    how = (f"risk-free rate from {Path(source).name}",)
+    return replace(panel, values=values, how=how, notices=(), dropped=frozenset())
+
+
+def with_own_risk_free(raw: RawData, options: ReadOptions) -> tuple[RawData, ReadOptions]:
+    """The data with the risk-free series added, if that has a source of its own."""
+    source = options.risk_free_column
+    if not (source and is_own_source(source)) or any(source in p.values for p in raw.panels):
+        return raw, options
+    panel = read_risk_free(source)
+    name = str(panel.values.columns[0])
+    if any(name in own.values for own in raw.panels):
+        name = Path(source).name
+    panel = replace(panel, values=panel.values.set_axis([name], axis=1))
+    digest = hashlib.sha256(raw.sha256.encode() + panel.values.to_csv().encode()).hexdigest()
+    raw = replace(raw, panels=[*raw.panels, panel], sha256=digest)
+    return raw, replace(options, risk_free_column=name)
 
 
 def _panels(given: list[str | Path], options: ReadOptions, reader: FileReader) -> list[Panel]:
@@ -162,7 +211,7 @@ def read_in_memory(data: pd.DataFrame | pd.Series, options: ReadOptions) -> RawD
         data = data.to_frame(unnamed if data.name is None else data.name)
     if data.empty:
         raise DataError(f"The DataFrame is empty: {len(data)} rows by {data.shape[1]} columns.")
-    warn_of_numbered_columns(data)
+    notices = notes_on_numbered_columns(data)
     if is_dated(data.index):
         data = data.set_axis(checked_dates(data.index, "The values"))
         panels = _read_dated(data, options)
@@ -173,7 +222,7 @@ def read_in_memory(data: pd.DataFrame | pd.Series, options: ReadOptions) -> RawD
         digest.update(np.ascontiguousarray(values.to_numpy()).data)
         digest.update(values.index.to_numpy("datetime64[us]").tobytes())
         digest.update(ascii(values.columns.tolist()).encode())
-    return RawData(_FRAME_NAME, panels, digest.hexdigest())
+    return RawData(_FRAME_NAME, panels, digest.hexdigest(), notices=notices)
 
 
 def _read_dated(data: pd.DataFrame, options: ReadOptions) -> list[Panel]:

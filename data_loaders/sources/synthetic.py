@@ -12,6 +12,11 @@ from data_loaders.panel import Panel, RawData, date_index
 
 _FIRST_DAY = np.datetime64("2015-01-02")
 _MAX_PERIODS = 2_000_000  # weekdays that fit before the year 10000
+_FIRST_MONTH, _MAX_MONTHS = np.datetime64("1900-01"), 90_000
+
+_STRIKE = 0.97  # of the stock's price
+_IMPLIED_MARKUP = 1.1  # the volatility at which puts are sold, over the true one
+_DEFAULT_CHANCE, _DEFAULT_LOSS = 0.01, 0.3  # of a bond in a month; it is then replaced
 
 _DAYS_A_YEAR = 252
 # The market's daily moves in the crash: a fall of about a third, with the usual sharp rallies.
@@ -68,8 +73,11 @@ def demo_returns(periods: int, assets: int, seed: int = 0) -> np.ndarray:
     crash = market[crash_start : crash_start + len(_CRASH)]
     crash[:] = _CRASH[: len(crash)]
 
-    own = _fat_tailed(rng, (periods, assets)) * own_volatility * np.sqrt(scale)[:, None]
-    return np.maximum(np.outer(market, beta) + own, -0.9)
+    returns = _fat_tailed(rng, (periods, assets))  # changed in place, since it may be large
+    returns *= own_volatility
+    returns *= np.sqrt(scale)[:, None]
+    returns += np.outer(market, beta)
+    return np.maximum(returns, -0.9, out=returns)
 
 
 def _fat_tailed(rng: np.random.Generator, shape: int | tuple[int, int]) -> np.ndarray:
@@ -84,29 +92,80 @@ def _volatility_factor(rng: np.random.Generator, periods: int, crash_start: int)
     return np.exp(np.convolve(shocks, 0.97 ** np.arange(250))[:periods])
 
 
-GENERATORS = {
-    "demo": (demo_returns, {"assets": 20, "periods": 1500, "seed": 0}, "market"),
-    "gaussian": (gaussian_returns, {"assets": 50, "periods": 2000, "seed": 0}, "normal returns"),
+def skewed_returns(periods: int, assets: int, seed: int = 0) -> np.ndarray:
+    """Monthly returns of stocks, written puts on them and bonds that default, in equal numbers.
+
+    The puts and the bonds earn a little in most months and lose much in a few, which a variance
+    understates. The parameters, and the shape and units of the result, are those of
+    `gaussian_returns`.
+    """
+    from scipy.special import ndtr
+
+    rng = np.random.default_rng(seed)
+    stocks, puts, bonds = _skewed_counts(assets).values()
+    beta = np.linspace(0.6, 1.4, stocks)
+    market = 0.007 + 0.04 * _fat_tailed(rng, (periods, 1))
+    stock_returns = np.maximum(market * beta + 0.04 * _fat_tailed(rng, (periods, stocks)), -0.9)
+
+    # Each month a put is sold at its Black-Scholes price, with cash behind its whole strike.
+    implied = _IMPLIED_MARKUP * 0.04 * np.hypot(beta[:puts], 1)
+    distance = -np.log(_STRIKE) / implied + implied / 2
+    premium = _STRIKE * ndtr(implied - distance) - ndtr(-distance)
+    payoff = np.maximum(_STRIKE - 1 - stock_returns[:, :puts], 0)
+    put_returns = (premium - payoff) / _STRIKE
+
+    coupon = 2 * _DEFAULT_CHANCE * _DEFAULT_LOSS  # twice the expected loss
+    defaults = rng.random((periods, bonds)) < _DEFAULT_CHANCE
+    bond_returns = coupon + 0.005 * rng.standard_normal((periods, bonds)) - _DEFAULT_LOSS * defaults
+    return np.hstack([stock_returns, put_returns, bond_returns])
+
+
+def _skewed_counts(assets: int) -> dict[str, int]:
+    return {"Stock": (assets + 2) // 3, "Put": (assets + 1) // 3, "Bond": assets // 3}
+
+
+GENERATORS = {  # the defaults of their settings
+    "demo": {"assets": 20, "periods": 1500, "seed": 0, "skewed": False},
+    "gaussian": {"assets": 50, "periods": 2000, "seed": 0},
 }
 
 
 def simulate(spec: str) -> RawData:
     """Generate the data that a text such as ``demo:assets=5,seed=1`` names."""
     name, _, arguments = spec.partition(":")
-    generate, defaults, what = GENERATORS[name]
-    settings = defaults | _settings(name, arguments, list(defaults))
-    periods, assets = settings["periods"], settings["assets"]
-    if periods > _MAX_PERIODS:
-        raise DataError(f"{name}: periods is at most {_MAX_PERIODS:,}, not {periods:,}.")
-    limits.check_shape(spec, periods, assets)
+    settings = GENERATORS[name] | _settings(name, arguments, list(GENERATORS[name]))
+    periods, assets, is_skewed = settings["periods"], settings["assets"], settings.get("skewed")
+    _check_size(spec, periods, assets, _MAX_MONTHS if is_skewed else _MAX_PERIODS)
 
+    if is_skewed:
+        generate, what = skewed_returns, "stocks, written puts and bonds that default"
+        days = (_FIRST_MONTH + np.arange(1, periods + 1)).astype("datetime64[D]") - 1
+        counts = _skewed_counts(assets)
+    else:
+        generate, what = _PLAIN[name]
+        days = np.busday_offset(_FIRST_DAY, np.arange(periods))
+        counts = {"Sim": assets}
     values = generate(periods, assets, settings["seed"])
-    dates = date_index(np.busday_offset(_FIRST_DAY, np.arange(periods)))
-    names = [f"Sim{number:0{max(2, len(str(assets)))}}" for number in range(1, assets + 1)]
-    frame = pd.DataFrame(values, dates, names, copy=False)
+    digits = max(2, len(str(assets)))
+    names = [f"{kind}{n:0{digits}}" for kind, count in counts.items() for n in range(1, count + 1)]
+    frame = pd.DataFrame(values, date_index(days), names, copy=False)
     how = f"simulated {what} (seed {settings['seed']}), not real data"
     digest = hashlib.sha256(values.data).hexdigest()
     return RawData(spec, [Panel(spec, frame, "returns", (how,))], digest, simulated=True)
+
+
+_PLAIN = {"demo": (demo_returns, "market"), "gaussian": (gaussian_returns, "normal returns")}
+
+
+def _check_size(spec: str, periods: int, assets: int, most_periods: int) -> None:
+    if periods > most_periods:
+        raise DataError(f"{spec}: periods is at most {most_periods:,}, not {periods:,}.")
+    limits.check_shape(spec, periods, assets)
+    if periods * assets > limits.MAX_SIMULATED_CELLS:
+        raise DataError(
+            f"{spec} would have {periods * assets:,} returns ({8e-9 * periods * assets:.1f} GB), "
+            f"over the limit of {limits.MAX_SIMULATED_CELLS:,}. Ask for fewer assets or periods."
+        )
 
 
 def _settings(name: str, arguments: str, keys: list[str]) -> dict[str, int]:
@@ -115,9 +174,17 @@ def _settings(name: str, arguments: str, keys: list[str]) -> dict[str, int]:
         key, _, value = (part.strip() for part in argument.partition("="))
         if key not in keys:
             raise DataError(f"{name} has no setting {key!r}. {suggest(key, keys)}")
-        digits = value.replace("_", "")
-        least = 0 if key == "seed" else 1
-        if not digits.isdecimal() or int(digits) < least:
-            raise DataError(f"{name}: {key} is a whole number from {least} up, not {value!r}.")
-        settings[key] = int(digits)
+        settings[key] = _setting(name, key, value)
     return settings
+
+
+def _setting(name: str, key: str, value: str) -> int:
+    if key == "skewed":
+        if value.lower() not in ("true", "false"):
+            raise DataError(f"{name}: skewed is true or false, not {value!r}.")
+        return value.lower() == "true"
+    digits = value.replace("_", "")
+    least = 0 if key == "seed" else 1
+    if not digits.isdecimal() or int(digits) < least:
+        raise DataError(f"{name}: {key} is a whole number from {least} up, not {value!r}.")
+    return int(digits)

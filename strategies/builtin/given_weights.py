@@ -1,7 +1,7 @@
 """Weights that the user gives: a fixed mix, or a table of them by date."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.alignment import known_from
+from data_loaders.common.names import resolve
 from data_loaders.common.notices import note, tell
-from data_loaders.tables import dated_table
+from data_loaders.common.words import listed
+from data_loaders.panel import Expected
+from data_loaders.tables import HAS_OTHER_NAMES, dated_table
 from strategies.errors import StrategyError
 from strategies.needs import Needs
 from strategies.optimise.by_asset import spelt
@@ -23,6 +26,7 @@ Units = Annotated[
     "auto reads decimals, and refuses what looks like percent",
 ]
 
+_HEADINGS = ("weight", "target weight", "target")
 MOST_SAVED = 500_000  # weights other than 0 that a run's record keeps
 
 log = logging.getLogger("strategies")
@@ -58,10 +62,11 @@ class Fixed:
 
 def _as_rows(table: Any) -> Any:
     """A DataFrame as weights by date and asset, which a saved run can keep."""
-    if not isinstance(table, pd.DataFrame):
+    if not isinstance(table, pd.DataFrame | pd.Series):
         return table
-    frame = dated_table(table, "The table of weights").dropna(how="all").fillna(0.0)
-    if np.count_nonzero(frame) > MOST_SAVED:
+    orders = _orders(table, Expected(headings=_HEADINGS, is_weights=True))
+    frame = orders.fillna(0.0)
+    if np.count_nonzero(frame) > MOST_SAVED or HAS_OTHER_NAMES in orders.attrs:
         return table
     return {
         str(date).removesuffix(" 00:00:00"): row[row != 0].to_dict()
@@ -82,7 +87,7 @@ class WeightsTable:
         self,
         file: Annotated[Path | None, "weights by date and asset, wide or long", NAMES_FILE] = None,
         table: Annotated[
-            pd.DataFrame | dict[str, dict[str, float]] | None,
+            pd.DataFrame | pd.Series | dict[str, dict[str, float]] | None,
             "in place of file: a DataFrame, or {2020-01-31={A=0.6,B=0.4},...}",
             SavedAs(_as_rows),
         ] = None,
@@ -90,20 +95,35 @@ class WeightsTable:
     ) -> None:
         if (file is None) == (table is None):
             raise StrategyError("Give either file=PATH or, from Python, table=frame.")
-        orders = _orders(file if table is None else table)
-        frame = _in_decimals(orders.fillna(0.0), units)
-        self._doubt = _doubt_of_blanks(frame.sum(axis=1), orders.isna().any(axis=1))
+        self._source, self._units = file if table is None else table, units
+        self._read(assets=())
+        # Of several columns of names, only the data can tell which is meant.
+        held = self._held if self._is_settled else []
+        self.backtest_needs = Needs(history=False, dates=self._dates, assets=held)
+
+    def _read(self, assets: Collection[str]) -> None:
+        expected = Expected(headings=_HEADINGS, assets=assets, is_weights=True)
+        orders = _orders(self._source, expected)
+        frame = _in_decimals(orders.fillna(0.0), self._units)
+        self._notices = list(expected.notices)
+        if doubt := _doubt_of_blanks(frame.sum(axis=1), orders.isna().any(axis=1)):
+            self._notices.append(note(doubt))
         self._dates = frame.index
         self._rows = frame.to_numpy()
         self._offer = Offer(frame.columns)
-        held = frame.columns[self._rows.any(axis=0)]
-        self.backtest_needs = Needs(history=False, dates=self._dates, assets=list(held))
+        self._held = list(frame.columns[self._rows.any(axis=0)])
+        self._is_settled = len(assets) > 0 or HAS_OTHER_NAMES not in orders.attrs
 
     def weights(self, window: Window) -> np.ndarray | NoTrade:
         """The latest row that is known at the window's last close."""
-        if self._doubt:  # during the run, which keeps a strategy's warnings
-            tell(log, note(self._doubt))
-            self._doubt = ""
+        if not self._is_settled:
+            assets = [*map(str, window._context.assets), *window.frozen]
+            self._read(assets)
+            if unknown := resolve(self._held, assets).unknown:
+                self._is_settled = False
+                raise StrategyError(f"The data lack {listed(unknown)}, which the table would hold.")
+        while self._notices:  # during the run, which keeps a strategy's warnings
+            tell(log, self._notices.pop(0))
         last_close = window.dates[-1:]
         first_rows = known_from(self._dates, last_close, periods_per_year=window.periods_per_year)
         known = np.count_nonzero(first_rows == 0)
@@ -159,10 +179,10 @@ def _in_decimals(table: pd.DataFrame, units: str) -> pd.DataFrame:
     return table / 100 if units == "percent" else table
 
 
-def _orders(source: Any) -> pd.DataFrame:
+def _orders(source: Any, expected: Expected) -> pd.DataFrame:
     if isinstance(source, Mapping):
         source = pd.DataFrame(list(source.values()), list(source), dtype=float).fillna(0.0)
-    frame = dated_table(source, "The table of weights")
+    frame = dated_table(source, "The table of weights", expected)
     blank = frame.isna().all(axis=1)
     if blank.all():
         raise StrategyError("The table has no weights. For a date all in cash, write 0.")

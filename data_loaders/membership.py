@@ -1,0 +1,321 @@
+"""Who is a member when, from any of the forms in which an index's history is published.
+
+Spells have a name and one or two dates on each row. A log has a date, and names that were added or
+removed. Both become `Spells`. Flags by date and asset, and the members of each date, listed a row
+each or in one cell, become a dated table.
+"""
+
+import contextlib
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from data_loaders.common.errors import DataError
+from data_loaders.common.frames import checked_dates, is_dated
+from data_loaders.common.names import as_assets, best_named
+from data_loaders.common.notices import caution
+from data_loaders.common.words import capital, comma_list
+from data_loaders.files import vocabulary
+from data_loaders.files.dates import parse_dates, spelling
+from data_loaders.files.numbers import is_missing, is_number
+from data_loaders.files.remedies import without_flags
+from data_loaders.files.undated import undated_table
+from data_loaders.panel import Expected
+from data_loaders.tables import dated_table, file_as_texts, is_path
+
+# The words for joining and for leaving, as headings and as the cells of a log.
+_JOINS = re.compile(
+    r"(mbr)?start\w*|from|since|begin\w*|add(s|ed|itions?)?|entry|enter\w*|in|join\w*|inclu\w+"
+    r"|(date)?(added|from|in)(date)?|\+"
+)
+_LEAVES = re.compile(
+    r"(mbr)?end(s|ed|ing|dt|date)?|to|thru|through|until|remov\w+|exit\w*|out|left|leaves?|exclu\w+"
+    r"|del|delet\w+|drop\w*|(date)?(removed|to|out)(date)?|-"
+)
+_STILL_OPEN = ("present", "current", "now", "today", "active", "open", "ongoing")
+_MOST_COLUMNS = 40  # a wider table has a column an asset
+_CELLS_JUDGED = 50
+_DAY = np.timedelta64(1, "D")
+_OPEN = np.datetime64("NaT", "D")
+
+
+class Spells(NamedTuple):
+    """Each asset is a member from its start through its end. NaT leaves that side open."""
+
+    assets: list[str]
+    starts: np.ndarray
+    ends: np.ndarray
+
+
+def membership(source: Any, what: str, expected: Expected) -> Spells | pd.DataFrame:
+    """The spells in a file or a DataFrame, or else its flags by date and name."""
+    table = _as_rows(source)
+    found = None if table is None else _Rows(table, what, expected).read()
+    if isinstance(found, Spells):
+        return _checked(found, what, expected.assets)
+    return dated_table(source if found is None else found, what, expected)
+
+
+def _as_rows(source: Any) -> pd.DataFrame | None:
+    """A table of a few columns, with its index among them; None for any other."""
+    if isinstance(source, pd.DataFrame | pd.Series):
+        table = pd.DataFrame(source)
+        if table.empty or table.shape[1] > _MOST_COLUMNS or table.columns.nlevels > 1:
+            return None
+        if isinstance(table.index, pd.RangeIndex):
+            return table
+        return table.reset_index(allow_duplicates=True)
+    if is_path(source) and Path(source).is_file():
+        with contextlib.suppress(DataError):
+            cells = undated_table(source)
+            return file_as_texts(cells) if cells.width <= _MOST_COLUMNS else None
+    return None
+
+
+class _Rows:
+    """A table whose columns are told apart by their cells first, and then by their headings."""
+
+    def __init__(self, table: pd.DataFrame, what: str, expected: Expected) -> None:
+        self._table, self._what, self._expected = table, what, expected
+        self._labels = [str(label) for label in table.columns]
+        self._sides = [_side(label) for label in self._labels]
+        self._dated = [at for at in range(table.shape[1]) if self._holds_dates(at)]
+        self._others = [at for at in range(table.shape[1]) if at not in self._dated]
+
+    def read(self) -> Spells | pd.DataFrame | None:
+        """Spells, or a row for each date and member; None if `dated_table` can read the table."""
+        if not self._dated or not self._others:
+            return None
+        starts, ends = ([at for at in self._dated if self._sides[at] == side] for side in (1, -1))
+        if starts and ends:
+            return self._spells(starts[0], ends[0])
+        names = self._names(self._others)
+        if not self._are_names(names):
+            return None
+        if (events := self._events(names)) is not None:
+            return _from_log(events)
+        has_own_date = any(vocabulary.key(self._labels[at]) in ("date", "dates") for at in self._dated)
+        if len(self._dated) == 2 and (ends or not has_own_date):
+            first, second = sorted(self._dated, key=lambda at: -self._sides[at])
+            return self._spells(first, second)
+        if len(self._dated) == 1 and (starts or ends) and self._has_no_flags():
+            return self._open_spells(names, is_start=bool(starts))
+        return self._lists(names)
+
+    def _texts(self, column: int) -> pd.Series:
+        cells = self._table.iloc[:, column].reset_index(drop=True)
+        return cells.astype(object).map(str, na_action="ignore").fillna("").str.strip()
+
+    def _sample(self, column: int) -> list[str]:
+        cells = self._table.iloc[:, column].dropna()
+        texts = cells[cells.astype(object).map(str) != ""].head(_CELLS_JUDGED).map(str).tolist()
+        return [text for text in texts if not _is_blank(text)]
+
+    def _holds_dates(self, column: int) -> bool:
+        """Numbers such as 20240131 are dates only under a heading that says so, or by themselves."""
+        label, cells = self._labels[column], self._sample(column)
+        if vocabulary.key(label) in vocabulary.ASSETS or label in self._expected.assets:
+            return False
+        is_headed = bool(self._sides[column]) or vocabulary.key(label) in vocabulary.DATES
+        if not cells:  # the ends of spells that are all still open
+            return self._sides[column] != 0
+        if best_named({column: cells}, self._expected.assets) is not None:
+            return False
+        compact = all(re.fullmatch(r"(19|2\d|99)\d{6}(\.0)?", text) for text in cells)
+        dates = [spelling(text, None, numbers=is_headed or compact) for text in cells]
+        return 2 * sum(map(bool, dates)) > len(cells)
+
+    def _names(self, columns: list[int]) -> int:
+        """The column that names most assets, or else the one with the most telling heading."""
+        last = len(vocabulary.ASSETS)
+        ranked = sorted(
+            columns, key=lambda at: vocabulary.ASSETS.get(vocabulary.key(self._labels[at]), last)
+        )
+        cells = {at: self._listed(at) for at in ranked if self._are_names(at)}
+        best = best_named(cells, self._expected.assets)
+        return [*cells, *ranked][0] if best is None else best
+
+    def _are_names(self, column: int) -> bool:
+        """Numbers are names only under such a heading, or in a file without a header."""
+        label, cells = self._labels[column], self._sample(column)
+        if vocabulary.key(label) in vocabulary.ASSETS or not any(self._labels):
+            return True
+        if label in self._expected.assets and self._table.columns[column] == label:
+            return False
+        return not all(is_number(text) or text in ("True", "False") for text in cells)
+
+    def _has_no_flags(self) -> bool:
+        flags = {"0", "1", "0.0", "1.0", "true", "false", "yes", "no"}
+        samples = ({text.lower() for text in self._sample(at)} for at in self._others)
+        return not any(sample and sample <= flags for sample in samples)
+
+    def _listed(self, column: int) -> pd.Series:
+        """Each name in a column, by its row. A cell may list several, as in "AAA, BBB"."""
+        texts, known = self._texts(column), set(self._expected.assets)
+        parts = {text: _split(text, known) for text in texts.unique()}
+        return texts.map(parts).explode().dropna()
+
+    def _days(self, *columns: int) -> list[np.ndarray]:
+        """The dates of some columns, which settle the order of day and month together."""
+        cells = pd.concat([self._texts(column) for column in columns])
+        which, distinct = pd.factorize(cells)
+        texts = pd.Index(["" if _is_blank(text) else text for text in distinct])
+
+        def place(index: int) -> str:
+            position, row = divmod(int((which == index).argmax()), len(self._table))
+            label = self._labels[columns[position]] or f"column {columns[position] + 1}"
+            return f"{capital(self._what)}, row {row + 1} of its data, {label}"
+
+        days = np.full(len(texts), _OPEN)
+        filled = texts != ""
+        if is_dated(texts[filled]):
+            days[filled] = checked_dates(texts[filled], self._what).to_numpy()
+        elif filled.any():
+            with without_flags():
+                days = parse_dates(texts.tolist(), place, None)[0]
+        return np.split(days[which], len(columns))
+
+    def _spells(self, start: int, end: int) -> Spells:
+        starts, ends = self._days(start, end)
+        is_unsaid = not (self._sides[start] or self._sides[end])
+        if is_unsaid and (starts > ends).any() and not (starts < ends).any():
+            starts, ends = ends, starts
+        return Spells(self._texts(self._names(self._others)).tolist(), starts, ends)
+
+    def _open_spells(self, names: int, *, is_start: bool) -> Spells | None:
+        """A list with the date when each member joined, or left. No name is in it twice."""
+        assets = self._texts(names)
+        if assets.duplicated().any():
+            return None
+        (days,) = self._days(*self._dated)
+        never = np.full(len(days), _OPEN)
+        if not is_start:
+            return Spells(assets.tolist(), never, days - _DAY)
+        text = (
+            f"{capital(self._what)} says when each member was added, and none is ever removed. "
+            "Such a list has only the survivors, so a backtest looks too good. Give the former "
+            "members too, as rows of asset,start,end."
+        )
+        self._expected.notices.add(caution(text))
+        return Spells(assets.tolist(), days, never)
+
+    def _events(self, names: int) -> pd.DataFrame | None:
+        """The rows of a log, each with a `day`, an `asset`, and a `side` of 1 or -1."""
+        sides = {side: [at for at in self._others if self._sides[at] == side] for side in (1, -1)}
+        if all(sides.values()) and names in (*sides[1], *sides[-1]):
+            parts = [
+                self._listed(self._names(own)).to_frame("asset").assign(side=side)
+                for side, own in sides.items()
+            ]
+            events = pd.concat(parts)
+        elif (actions := self._actions(names)) is not None:
+            events = self._listed(names).to_frame("asset")
+            events["side"] = actions.to_numpy()[events.index]
+        else:
+            return None
+        (days,) = self._days(self._day_of_change())
+        if np.isnat(days[events.index]).any():
+            raise DataError(f"{capital(self._what)} has a change without a date. Fill it in.")
+        names_in_data = as_assets(events["asset"], self._expected.assets)
+        return events.assign(day=days[events.index], asset=names_in_data)
+
+    def _day_of_change(self) -> int:
+        """A change counts from the day when it takes effect, and not when it was announced."""
+        effective = [at for at in self._dated if "effect" in self._labels[at].lower()]
+        if len(self._dated) > 1 and not effective:
+            labels = comma_list(self._labels[at] for at in self._dated)
+            raise DataError(
+                f"{capital(self._what)} lists changes under several dates: {labels}. Keep the one "
+                "on which each took effect."
+            )
+        return (effective or self._dated)[0]
+
+    def _actions(self, names: int) -> pd.Series | None:
+        """From a column of words such as add and remove, 1 or -1 for each row."""
+        for column in self._others:
+            cells = self._sample(column)
+            if column == names or 2 * sum(_side(text) != 0 for text in cells) <= len(cells):
+                continue
+            if self._labels[column] in self._expected.assets or len(set(cells)) > 6:
+                continue
+            texts = self._texts(column)
+            sides = texts.map({text: _side(text) for text in texts.unique()})
+            if not sides.all():
+                raise DataError(
+                    f"{capital(self._what)} lists changes, but {texts[sides == 0].iloc[0]!r} says "
+                    "neither add nor remove. Write one of those, or delete the row."
+                )
+            return sides
+        return None
+
+    def _lists(self, names: int) -> pd.DataFrame | None:
+        """A row for each member, if the cells list the members of each date."""
+        members = self._listed(names)
+        if members.index.is_unique or len(self._dated) > 1:
+            return None
+        (days,) = self._days(*self._dated)
+        return pd.DataFrame({"date": days[members.index], "asset": members.to_numpy()})
+
+
+def _side(text: str) -> int:
+    """1 for a heading or a word that speaks of joining, -1 of leaving, and 0 of neither or both."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()
+    words = re.findall(r"[a-z]+", spaced) or [spaced]
+    if words[1:] in (["to"], ["from"]):  # "added to" and "removed from"
+        words = words[:1]
+    sides = {1 for word in words if _JOINS.fullmatch(word)}
+    sides |= {-1 for word in words if _LEAVES.fullmatch(word)}
+    if "month" in words or "quarter" in words or "period" in words:  # "month end" is a plain date
+        return 0
+    return sum(sides)
+
+
+def _is_blank(text: str) -> bool:
+    return is_missing(text) or text.lower() in _STILL_OPEN
+
+
+def _split(text: str, assets: Collection[str]) -> list[str]:
+    """The names in a cell. A name with a comma or a space in it, as "Apple, Inc.", stays whole."""
+    if text in assets:
+        return [text]
+    for separator in (r"[,;|]", r"\s+"):
+        parts = [part.strip(" '\"") for part in re.split(separator, text.strip("[](){}"))]
+        parts = list(filter(None, parts))
+        matches = sum(part in assets or part.upper() in assets for part in parts)
+        if matches and (separator != r"\s+" or 2 * matches > len(parts)):
+            return parts
+    return [text] if text.strip("[](){}-") else []
+
+
+def _from_log(events: pd.DataFrame) -> Spells:
+    """An asset is out from the day of its removal. One that is first removed was in before."""
+    spells = []
+    # Of two changes on one day, the removal comes first, so that the asset stays.
+    for asset, own in events.sort_values(["day", "side"]).groupby("asset", sort=False):
+        start = _OPEN if own["side"].iloc[0] < 0 else None
+        for day, side in zip(own["day"].to_numpy("datetime64[D]"), own["side"], strict=True):
+            if side > 0 and start is None:
+                start = day
+            elif side < 0 and start is not None:
+                spells.append((str(asset), start, day - _DAY))
+                start = None
+        if start is not None:
+            spells.append((str(asset), start, _OPEN))
+    assets, starts, ends = zip(*spells, strict=True)
+    return Spells(list(assets), np.array(starts), np.array(ends))
+
+
+def _checked(spells: Spells, what: str, assets: Collection[str]) -> Spells:
+    names = as_assets(spells.assets, assets)
+    if "" in names:
+        raise DataError(f"{capital(what)} needs an asset's name on each row. Fill them in.")
+    for row in np.flatnonzero(spells.starts > spells.ends):
+        raise DataError(
+            f"In {what}, {names[row]} starts on {spells.starts[row]}, after it ends on "
+            f"{spells.ends[row]}. Swap the dates."
+        )
+    return spells._replace(assets=names)
