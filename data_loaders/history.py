@@ -32,6 +32,7 @@ class History:
     # The series that still lack the risk-free return; None if nothing says whether any do.
     excess: frozenset[str] | None = None
     adjusted: frozenset[str] = frozenset()  # the assets whose prices are known to hide no split
+    closes: tuple[pd.DataFrame, ...] = ()  # unadjusted, from each file that has them too
     cash_from_yields: bool = False  # whether the risk-free returns beside these were yields
     zone: Any = None  # the time zone that the dates had, in a DataFrame
     cautions: tuple[Notice, ...] = ()  # on what preparing changed, which leaves no other trace
@@ -59,7 +60,10 @@ class History:
 
     @property
     def last_prices(self) -> pd.Series | None:
-        """Each asset's latest price up to the last row; NaN for one that was given as returns."""
+        """Each asset's latest price up to the last row; NaN for one that was given as returns.
+
+        Where the data have an unadjusted close on that date, it is that: shares trade at it.
+        """
         if self.prices is None:
             return None
         known = self.prices.loc[: self.dates[-1]]
@@ -68,6 +72,12 @@ class History:
             values = known.to_numpy()
             rows_back = np.isnan(values[::-1]).argmin(axis=0)
             latest[:] = values[-1 - rows_back, np.arange(len(latest))]
+            dates = pd.Series(known.index[-1 - rows_back], known.columns)
+            for closes in self.closes:
+                for name in closes.columns.intersection(known.columns):
+                    close = closes[name].get(dates[name], np.nan)
+                    if close > 0:
+                        latest[name] = close
         return latest.reindex(self.returns.columns)
 
     def between(self, first: int, stop: int) -> History:
@@ -112,7 +122,7 @@ class History:
         last = self.last_prices
         if last is None:
             return replace(self, returns=returns)
-        return replace(self, returns=returns, prices=last.to_frame(self.dates[-1]).T)
+        return replace(self, returns=returns, prices=last.to_frame(self.dates[-1]).T, closes=())
 
     def record(self) -> dict[str, Any]:
         """As plain values, what `restored` needs beside the returns."""

@@ -43,6 +43,7 @@ class Panel:
     vintage: str | None = None
     dropped: frozenset[str] = frozenset()  # the names given to --drop that this file had
     bill_rate: pd.Series | None = None  # RF, in one of French's tables of factors
+    closes: pd.DataFrame | None = None  # beside adjusted prices, those at which shares traded
     marked_percent: bool = False  # of values read as written: they were divided by 100
     has_other_names: bool = False  # of those too: another column might have named the assets
 

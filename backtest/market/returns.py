@@ -106,6 +106,7 @@ class GivenReturns:
             prices=loaded.prices,
             excess=loaded.excess,
             adjusted=loaded.adjusted,
+            closes=loaded.closes,
         )
 
     def _risk_free(self) -> tuple[Reference | None, bool]:

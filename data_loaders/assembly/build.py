@@ -133,7 +133,9 @@ def _assets(raw: RawData, options: ReadOptions, notices: Notices) -> History:
         has_prices = prices is not None and prices.notna().any(axis=None)
         why = "a return needs two prices" if has_prices else "every value is missing"
         raise DataError(f"{raw.name} gives no returns: {why}.")
-    return whole_history(returns, notices, prices=prices, frequency=options.frequency)
+    history = whole_history(returns, notices, prices=prices, frequency=options.frequency)
+    closes = tuple(panel.closes for panel in panels if panel.closes is not None)
+    return replace(history, closes=closes)
 
 
 def _reference(

@@ -66,8 +66,12 @@ def _as_rows(table: Any) -> Any:
         return table
     orders = _orders(table, Expected(headings=_HEADINGS, is_weights=True))
     frame = orders.fillna(0.0)
-    if np.count_nonzero(frame) > MOST_SAVED or HAS_OTHER_NAMES in orders.attrs:
+    if np.count_nonzero(frame) > MOST_SAVED:
         return table
+    if HAS_OTHER_NAMES in orders.attrs:  # all its columns, since the data choose among them
+        rows = pd.DataFrame(table).reset_index(drop=isinstance(table.index, pd.RangeIndex))
+        texts = rows.astype(object).map(str, na_action="ignore").fillna("")
+        return texts.rename(columns=str).to_dict("list")
     return {
         str(date).removesuffix(" 00:00:00"): row[row != 0].to_dict()
         for date, row in frame.iterrows()
@@ -87,7 +91,7 @@ class WeightsTable:
         self,
         file: Annotated[Path | None, "weights by date and asset, wide or long", NAMES_FILE] = None,
         table: Annotated[
-            pd.DataFrame | pd.Series | dict[str, dict[str, float]] | None,
+            pd.DataFrame | pd.Series | dict[str, dict[str, float]] | dict[str, list[str]] | None,
             "in place of file: a DataFrame, or {2020-01-31={A=0.6,B=0.4},...}",
             SavedAs(_as_rows),
         ] = None,
@@ -180,7 +184,9 @@ def _in_decimals(table: pd.DataFrame, units: str) -> pd.DataFrame:
 
 
 def _orders(source: Any, expected: Expected) -> pd.DataFrame:
-    if isinstance(source, Mapping):
+    if isinstance(source, Mapping) and any(isinstance(own, list) for own in source.values()):
+        source = pd.DataFrame({label: pd.Series(cells) for label, cells in source.items()})
+    elif isinstance(source, Mapping):
         source = pd.DataFrame(list(source.values()), list(source), dtype=float).fillna(0.0)
     frame = dated_table(source, "The table of weights", expected)
     blank = frame.isna().all(axis=1)

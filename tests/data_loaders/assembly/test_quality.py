@@ -70,6 +70,7 @@ def with_move(move, after=(), deviation=0.015, others=0.0):
         with_move(-0.901),
         with_move(4.1),
         with_move(1.4, [-0.58]),
+        pd.concat({"Adj Close": with_move(-0.51)}, axis=1),
     ],
 )
 def test_a_split_or_a_wrong_price_is_a_caution(prices):
@@ -86,7 +87,6 @@ def test_a_split_or_a_wrong_price_is_a_caution(prices):
         with_move(-0.5, [0.2, -0.15, 0.1, -0.12]),
         with_move(-0.5, others=-0.2),
         with_move(1.0, deviation=0.15),
-        pd.concat({"Adj Close": with_move(-0.51)}, axis=1),
     ],
 )
 def test_a_real_crash_or_squeeze_is_no_split(prices):

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from data_loaders import DataError
-from data_loaders.files.reading import raw_values
+from data_loaders.files.reading import raw_panels
 from data_loaders.files.undated import undated_table
+from data_loaders.panel import Expected
 
 NAN = np.nan
 SIGNAL = {"A": [-1.5, NAN], "F": [2000, 0]}
@@ -23,6 +24,11 @@ TABLES = {
     "date,asset,in\n2024-01-31,A,y\n2024-01-31,F,n\n2024-06-28,A,n\n2024-06-28,F,y\n": MEMBERS,
     "date,ticker\n2024-01-31,F\n2024-06-28,T\n": {"F": [1, NAN], "T": [NAN, 1]},
 }
+
+
+def raw_values(source, what, *headings):
+    (panel,) = raw_panels(source, what, Expected(headings=headings))
+    return panel
 
 
 @pytest.mark.parametrize("text", TABLES)

@@ -1,0 +1,344 @@
+"""Side tables as users have them give the right number, a caution or a refusal: never a guess."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import backtest
+from backtest import BacktestError
+from data_loaders import load
+from tests.backtest.market.test_aligned_tables import market
+from tests.backtest.markets import recorder
+
+
+def days(rows):
+    return pd.bdate_range("2024-01-01", periods=rows)
+
+
+def swings(rows, names=("AAA", "BBB")):
+    """+1%, -1%, +1% and so on, alike in every column."""
+    return pd.DataFrame(dict.fromkeys(names, np.resize([0.01, -0.01], rows)), days(rows))
+
+
+def cautions(result):
+    return " ".join(result.record["cautions"])
+
+
+@pytest.fixture(params=["file", "frame"])
+def given(request, tmp_path):
+    """The text of a table as a file, or as the DataFrame that pandas reads from it."""
+
+    def convert(text, **reading):
+        if request.param == "frame":
+            return pd.read_csv(io.StringIO(text), **reading)
+        path = tmp_path / f"table{len(list(tmp_path.iterdir()))}.csv"
+        path.write_text(text)
+        return str(path)
+
+    return convert
+
+
+def held(universe):
+    """The members held through each row from 2 to 12 January, as their initials."""
+    returns = swings(10, ("AAA", "BBB", "CCC"))
+    result = backtest.run(returns, "equal-weight", window=1, universe=universe)
+    weights = result.weights["equal-weight"]
+    return ["".join(name[0] for name in row.index[row > 0]) for _, row in weights.iterrows()], result
+
+
+SPELLS = "AAA,2023-01-02,2024-01-08\nBBB,2023-01-02,\nCCC,2024-01-04,\n"
+LOG = "2023-12-29,AAA,add\n2023-12-29,BBB,add\n2024-01-04,CCC,add\n2024-01-09,AAA,remove\n"
+HISTORIES = [
+    "date,ticker,action\n" + LOG,
+    "Effective Date,Symbol,Change\n" + LOG.replace("add", "Addition").replace("remove", "Deleted"),
+    "date,ticker,type\n" + LOG.replace("add", "+").replace("remove", "-"),
+    "date,ticker,status\n" + LOG.replace("2023-12-29,AAA,add\n", "").replace("add", "IN"),
+    "date,added,removed\n2023-12-29,\"AAA, BBB\",\n2024-01-04,CCC,\n2024-01-09,,aaa\n",
+    "ticker,in_date,out_date\n" + SPELLS,
+    "instrument,start_datetime,end_datetime\n" + SPELLS.replace(",\n", ",2099-12-31\n"),
+    "Code,First,Last\n" + SPELLS.replace(",\n", ",present\n"),
+    "gvkey,from,thru,tic\n1,20230102,20240108,AAA\n2,20230102,,BBB\n3,20240104,,CCC\n",
+    "asset,start,end\nAAA,02/01/2023,08/01/2024\nBBB,02/01/2023,31/12/2024\nCCC,04/01/2024,\n",
+    'date,tickers\n2023-12-29,"AAA,BBB"\n2024-01-04,"AAA,BBB,CCC"\n2024-01-09,"BBB,CCC"\n',
+    "date,members\n2023-12-29,AAA BBB\n2024-01-04,AAA BBB CCC\n2024-01-09,BBB CCC\n",
+]
+MEMBERS = 3 * ["AB"] + 3 * ["ABC"] + 3 * ["BC"]
+
+
+@pytest.mark.parametrize("text", HISTORIES)
+def test_every_form_of_an_index_s_history_gives_the_same_members(text, given):
+    members, result = held(given(text))
+    assert members == MEMBERS
+    assert not cautions(result)
+
+
+def test_spells_need_no_header(given):
+    text = SPELLS.replace(",\n", ",9999-12-31\n").replace(",", "\t")
+    assert held(given(text, sep="\t", header=None))[0] == MEMBERS
+
+
+def test_a_cell_of_a_frame_may_be_a_list_of_members():
+    lists = [["AAA", "BBB"], ["AAA", "BBB", "CCC"], ["BBB", "CCC"]]
+    assert held(pd.Series(lists, pd.to_datetime(["2023-12-29", "2024-01-04", "2024-01-09"])))[0] == MEMBERS
+
+
+def test_dates_of_joining_alone_are_a_list_of_survivors(given):
+    text = "Symbol,Date added\nAAA,2020-03-02\nBBB,2021-06-01\nCCC,2024-01-08\n"
+    members, result = held(given(text))
+    assert members == 5 * ["AB"] + 4 * ["ABC"]
+    assert "only the survivors" in cautions(result)
+
+
+def test_changes_that_do_not_say_so_are_a_caution_and_unknown_ones_are_refused(given):
+    text = "date,ticker,action\n" + LOG.replace("add", "Zugang").replace("remove", "Abgang")
+    assert "If they are changes" in cautions(held(given(text))[1])
+    with pytest.raises(BacktestError, match="'renamed' says neither add nor remove"):
+        held(given("date,ticker,action\n" + LOG + "2024-01-10,BBB,renamed\n"))
+
+
+def test_spells_that_all_run_out_or_start_late_are_a_caution_whose_remedy_works(given):
+    def run(start, end, **options):
+        universe = given(f"asset,start,end\nAAA,{start},{end}\nBBB,{start},{end}\n")
+        return backtest.run(swings(101), "equal-weight", window=1, universe=universe, **options)
+
+    assert "no member after 2024-02-29" in cautions(run("2023-01-01", "2024-02-29"))
+    assert not cautions(run("2023-01-01", ""))
+    assert not cautions(run("2023-01-01", "2024-02-29", end="2024-02-29"))
+    assert "--trade-from 2024-02-02" in cautions(run("2024-02-01", ""))
+    assert not cautions(run("2024-02-01", "", trade_from="2024-02-02"))
+
+
+def timed(stamps):
+    return "date,AAA\n" + "".join(f"{s},{(-1) ** (n + 1)}\n" for n, s in enumerate(stamps))
+
+
+def follow(signal):
+    def rule(window):
+        return {"AAA": float(window.signals["s"]["AAA"].iloc[-1] > 0)}
+
+    return backtest.run(swings(6, ["AAA"]), rule, window=1, signals={"s": signal})
+
+
+@pytest.mark.parametrize("time", [" 18:00:00-05:00", " 18:00", "T18:00:00.000", " 6:00 PM"])
+def test_a_signal_of_the_evening_waits_for_the_next_close(time, given):
+    result = follow(given(timed(f"{day:%Y-%m-%d}{time}" for day in days(5))))
+    assert result.weights["rule"]["AAA"].tolist() == [0, 0, 1, 0, 1]
+    assert (1 + result.returns["rule"]).prod() == pytest.approx(0.99**2)
+    assert "2024-01-02 18:00 comes after the close" in cautions(result)
+
+
+@pytest.mark.parametrize("time", ["", " 09:30", " 16:00:00"])
+def test_a_signal_from_before_the_close_is_that_day_s(time, given):
+    result = follow(given(timed(f"{day:%Y-%m-%d}{time}" for day in days(5))))
+    assert result.weights["rule"]["AAA"].tolist() == [0, 1, 0, 1, 0]
+
+
+def stale_signal(blanks=slice(5, None)):
+    table = pd.DataFrame({"AAA": 2.0, "BBB": 1.0}, days(60).rename("date"))
+    table.iloc[blanks, 0] = np.nan
+    return table
+
+
+def test_a_value_that_goes_stale_is_a_caution_and_can_expire(given):
+    signals = {"s": given(stale_signal().to_csv())}
+    (caution,) = market(swings(60), signals=signals).notices.cautions
+    assert "AAA (2024-01-05 to 2024-03-22)" in caution
+    assert "--signal-max-age s=DAYS" in caution
+    for age in (5, {"s": 5}, ["s=5"]):
+        made = market(swings(60), signals=signals, signal_max_age=age)
+        assert made.signals["s"]["AAA"].last_valid_index() == pd.Timestamp("2024-01-10")
+        assert made.signals["s"]["BBB"].notna().all()
+        assert not made.notices.cautions
+    delayed = market(swings(60), signals=signals, signal_max_age=5, signal_delay=7).signals["s"]
+    assert delayed["AAA"].last_valid_index() == pd.Timestamp("2024-01-17")
+
+
+def test_only_a_value_that_is_needed_and_overdue_is_stale():
+    def doubts(table, returns=None, **options):
+        returns = swings(60) if returns is None else returns
+        return market(returns, signals={"s": table}, **options).notices.cautions
+
+    assert "AAA (2024-01-12 to 2024-02-23)" in doubts(stale_signal(slice(10, 40)))[0]
+    assert not doubts(stale_signal(), swings(60).where(stale_signal().notna()))
+    assert not doubts(stale_signal(), universe=stale_signal().notna())
+    mixed = pd.DataFrame(1.0, days(600), ["AAA", "BBB"])
+    mixed.loc[~mixed.index.isin(mixed.index[::63]), "AAA"] = np.nan
+    assert not doubts(mixed, swings(600))
+    assert not doubts(mixed[::21], swings(600))
+
+
+@pytest.mark.parametrize(("shift", "remedy"), [(1, "earlier"), (-1, "later"), (0, None)])
+def test_a_factor_out_of_step_is_a_caution(shift, remedy, given):
+    factor = pd.Series(np.resize([0.01, 0.01, -0.01, -0.01], 42), days(42).rename("date"))
+    table = given(factor.shift(shift).dropna().rename("MKT").to_csv())
+    found = market((1.1 * factor[1:]).to_frame("AAA"), factors=table).notices.cautions
+    assert len(found) == abs(shift)
+    assert all("MKT looks a row out of step" in text and remedy in text for text in found)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "asset,fee\nAAA,0.3%\nBBB,75.6%\n",
+        "asset,fee (%)\nAAA,0.3\nBBB,75.6\n",
+        "cusip,symbol,rebate,fee\n1,AAA,4,30\n2,BBB,1,7560\n",
+        "date,AAA,BBB\n2023-12-29,0.3%,75.6%\n",
+        "date,asset,fee\n2023-12-29,AAA,0.3%\n2023-12-29,BBB,75.6%\n",
+    ],
+)
+def test_percent_in_a_table_of_basis_points_is_converted(text, given):
+    result = backtest.run(0 * swings(4), {"it": "fixed:weights={AAA=1,BBB=-1}"}, borrow_bps=given(text))
+    assert result.costs["it"]["borrow"].tolist() == pytest.approx(4 * [30e-4])
+    assert not cautions(result)
+
+
+def test_spreads_in_percent_are_converted(given):
+    spreads = given("asset,spread\nAAA,0.10%\nBBB,0.30%\n", index_col=0)
+    result = backtest.run(0 * swings(4), {"it": "fixed:weights={AAA=0.5,BBB=0.5}"}, cost_bps=spreads)
+    assert result.returns["it"].iloc[0] == pytest.approx(-20e-4)
+
+
+def test_a_volume_beside_a_close_counts_shares(given):
+    closes = [100, 101, 101, 99.99, 99.99]
+    bars = pd.DataFrame({"date": days(5), "ticker": "AAA", "close": closes, "volume": 10_000})
+
+    def impact(table):
+        data = load(given(bars.to_csv(index=False)))
+        options = {"volume": given(table.to_csv(index=False)), "capital": 1e4, "window": 3}
+        result = backtest.run(data, {"it": "fixed:weights={AAA=1}"}, **options)
+        return result.costs["it"]["impact"].iloc[0], cautions(result)
+
+    right = pytest.approx(0.01 * np.sqrt(1e4 / (1e4 * np.mean(closes[1:4]))))
+    assert impact(bars)[0] == right
+    assert impact(bars.assign(**{"value traded": bars["close"] * 1e4}))[0] == right
+    assert "have fractions" in impact(bars.assign(volume=0.5))[1]
+
+
+def test_the_column_that_matches_the_assets_names_them(given):
+    text = (
+        "gvkey,datadate,tic,roe\n001001,2023-12-31,AAA,0.12\n001002,2023-12-31,BBB,0.08\n"
+        "001001,2024-01-05,aaa,0.05\n001002,2024-01-05,BBB,0.15\n"
+    )
+    found = market(swings(10), signals={"s": given(text)}).signals["s"]
+    assert found.drop_duplicates().to_dict("list") == {"AAA": [0.12, 0.05], "BBB": [0.08, 0.15]}
+
+
+@pytest.mark.parametrize("code", ["-99.99", "-999", "-9999"])
+def test_a_code_for_a_missing_value_is_no_value(code, given):
+    text = f"Date,AAA,BBB\n2024-01-01,0.51,0.42\n2024-01-03,{code},0.44\n2024-01-05,0.55,{code}\n"
+    made = market(swings(5), signals={"s": given(text, index_col=0)})
+    assert made.signals["s"]["AAA"].tolist() == [0.51, 0.51, 0.51, 0.51, 0.55]
+    assert made.signals["s"]["BBB"].tolist() == [0.42, 0.42, 0.44, 0.44, 0.44]
+    assert f"2 values of {code} read as missing" in made.notices.texts[0]
+    costs = market(swings(5), cost_bps=given(f"asset,bps\nAAA,5\nBBB,{code}\n"))
+    assert "costs for BBB" in costs.notices.cautions[0]
+
+
+def test_a_value_among_others_of_its_size_is_no_code():
+    profits = pd.DataFrame({"AAA": [-1200.0, -999, -700], "BBB": 50.0}, days(3))
+    assert market(swings(5), signals={"s": profits}).signals["s"][:3].equals(profits)
+
+
+def test_a_star_stands_for_the_assets_that_a_signal_or_a_universe_leaves_out(given):
+    made = market(
+        swings(5, ("AAA", "BBB", "CCC")),
+        signals={"s": given("date,AAA,*\n2024-01-01,2,0\n")},
+        universe=given("date,BBB,*\n2024-01-01,0,1\n"),
+    )
+    assert made.signals["s"].iloc[-1].tolist() == [2, 0, 0]
+    assert made.members[-1].tolist() == [True, False, True]
+    assert not made.notices.texts
+
+
+def weights_of(table, returns=None):
+    key = "file" if isinstance(table, str) else "table"
+    spec = backtest.strategy("weights-table", **{key: table})
+    result = backtest.run(swings(10) if returns is None else returns, {"it": spec})
+    return result.weights["it"], result
+
+
+def test_weights_are_named_by_the_column_that_matches_also_in_a_repeat(given, tmp_path, cli):
+    text = "date,asset,symbol,weight\n2024-01-02,Equity,AAA,0.6\n2024-01-02,Bond,BBB,0.4\n"
+    weights, result = weights_of(given(text))
+    assert weights.loc["2024-01-03"].tolist() == [0.6, 0.4]
+    folder = result.save(tmp_path / "first")
+    assert cli("run", "--config", folder, "--report", "none", "--out", tmp_path / "again").code == 0
+    assert backtest.load(tmp_path / "again").returns.equals(result.returns)
+    with pytest.raises(BacktestError, match="The data lack CCC"):
+        weights_of(given(text.replace("BBB", "CCC")))
+
+
+def test_weights_may_be_a_series_by_date_and_asset():
+    table = pd.DataFrame({"AAA": [0.6, 0.2], "BBB": [0.4, 0.8]}, days(6)[[1, 5]])
+    weights, _ = weights_of(table.stack())
+    assert weights.loc[["2024-01-03", "2024-01-09"]].to_numpy().tolist() == [[0.6, 0.4], [0.2, 0.8]]
+
+
+@pytest.mark.parametrize(
+    ("rows", "first", "is_doubtful"),
+    [
+        ("A,0.25 A,0.25 B,0.5", 0.5, False),
+        ("A,0.2 A,0.3 B,0.5", 0.5, False),
+        ("A,0.25 A,0.25 B,0.4", 0.5, True),
+        ("A,0.6 A,0.6 B,0.4", 0.6, True),
+        ("A,0.6 B,0.4 A,0.6 B,0.4", 0.6, False),
+    ],
+)
+def test_the_parts_of_a_position_add_up_and_copies_do_not(rows, first, is_doubtful, given):
+    text = "date,asset,weight\n" + "".join(f"2024-01-01,{row}\n" for row in rows.split())
+    _, result = weights_of(given(text), pd.DataFrame({"A": 0.1, "B": 0.0}, days(3)))
+    assert result.returns["it"].loc["2024-01-02"] == pytest.approx(0.1 * first)
+    assert ("A on 2024-01-01" in cautions(result)) == is_doubtful
+
+
+def test_two_whole_portfolios_for_one_date_are_refused(given):
+    rows = "".join(f"2024-01-01,{row}\n" for row in ("AAA,0.6", "BBB,0.4", "AAA,0.5", "BBB,0.5"))
+    with pytest.raises(Exception, match="give AAA two values on 2024-01-01"):
+        weights_of(given("date,asset,weight\n" + rows))
+
+
+def at_yields(values, name, given):
+    table = given(pd.Series(values, days(len(values)).rename("date"), name=name).to_csv())
+    rate = table if isinstance(table, str) else table.set_index("date")[name]
+    options = {"window": 1, "risk_free": rate, "risk_free_kind": "yield"}
+    return backtest.run(swings(len(values)), "equal-weight", **options)
+
+
+@pytest.mark.parametrize(
+    ("values", "name", "annual", "units"),
+    [
+        (np.repeat([0.05, 0.04, 0.06], 20), "DTB3", 0.0005, "percent"),
+        (np.tile([0.045, 0.047, 0.05, 0.048], 15), "DTB3", 0.00045, "percent"),
+        (np.tile([0.045, 0.047, 0.05, 0.048], 15), "bills", 0.045, "decimals"),
+        (np.tile([0.0452, 0.0471], 30), "DTB3", 0.0452, None),
+        (np.full(10, 5.0), "bills", 0.05, None),
+        (np.full(60, 200.0), "bills", 2.0, None),
+    ],
+)
+def test_yields_accrue_over_the_run_s_year_in_units_that_are_stated(
+    values, name, annual, units, given
+):
+    result = at_yields(values, name, given)
+    assert result.risk_free.iloc[0] == pytest.approx((1 + annual) ** (1 / 252) - 1, rel=1e-9)
+    assert (f"are read in {units}" in cautions(result)) if units else not cautions(result)
+    assert np.isfinite(result.metrics["sharpe"]).all()
+
+
+@pytest.mark.parametrize("digits", [8, 6])
+def test_dates_may_be_whole_numbers(digits):
+    index = np.array([20240131, 20240229, 20240331, 20240430]) // 10 ** (8 - digits)
+    returns = pd.DataFrame({"AAA": [0.01, -0.01, 0.02, 0]}, index)
+    result = backtest.run(returns, "equal-weight", window=1, benchmark=returns["AAA"].rename("I"))
+    assert result.returns["equal-weight"].tolist() == pytest.approx([-0.01, 0.02, 0])
+    assert result.returns.index.day.tolist() == [29, 31, 30]
+    with pytest.raises(BacktestError, match="must be indexed by date"):
+        backtest.run(returns.reset_index(drop=True), "equal-weight", window=1)
+
+
+def test_the_note_on_numbered_columns_is_kept():
+    returns = swings(5, [7, 8])
+    for data in (returns, load(returns, kind="returns")):
+        record = backtest.run(data, recorder()[0], window=1).record
+        assert "the column 7 is '7'" in " ".join(record["notes"] + record["data"]["notes"])
