@@ -98,7 +98,9 @@ class _Rows:
             return None
         if (events := self._events(names)) is not None:
             return _from_log(events)
-        has_own_date = any(vocabulary.key(self._labels[at]) in ("date", "dates") for at in self._dated)
+        has_own_date = any(
+            vocabulary.key(self._labels[at]) in ("date", "dates") for at in self._dated
+        )
         if len(self._dated) == 2 and (ends or not has_own_date):
             first, second = sorted(self._dated, key=lambda at: -self._sides[at])
             return self._spells(first, second)

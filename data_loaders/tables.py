@@ -277,5 +277,3 @@ def _is_headed_by_asset(source: Any) -> bool:
             labels = undated_table(source).labels
     keys = {vocabulary.key(str(label)) for label in labels}
     return not keys.isdisjoint(vocabulary.ASSETS) and keys.isdisjoint(vocabulary.DATES)
-
-

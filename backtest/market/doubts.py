@@ -118,7 +118,9 @@ class Timing:
                 first, stop = closes.searchsorted([own[at] + rests[step], renewed[at]])
                 if needed[first:stop, column].any():
                     since = day(self.published[present[column]][at])
-                    stale.append(f"{given.columns[column]} ({since} to {day(self.closes[stop - 1])})")
+                    stale.append(
+                        f"{given.columns[column]} ({since} to {day(self.closes[stop - 1])})"
+                    )
                     break
         if stale:
             yield caution(

@@ -33,7 +33,9 @@ _PLAUSIBLE, _IMPLAUSIBLE = 0.6, 0.25
 _TIME = re.compile(
     r"(?<=[\d日])(?:t|[ ,:_]+)(\d\d?:\d\d.*|\d{6}z?)$|(?<=\d) ?(z|utc|[-+]\d\d:\d\d)$"
 )
-_CLOCK = re.compile(r"(?<=[\d日])(?:t|[ ,:_]+)(\d\d?):(\d\d)(?::(\d\d))?[.\d]* ?(?:([ap])\.?m)?", re.I)
+_CLOCK = re.compile(
+    r"(?<=[\d日])(?:t|[ ,:_]+)(\d\d?):(\d\d)(?::(\d\d))?[.\d]* ?(?:([ap])\.?m)?", re.I
+)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 # A number, a name without digits, or a code such as A12345.
 _PLAINLY_NO_DATE = re.compile(r"[-+]?\d*[.,]?\d*(e[-+]?\d+)?%?|\D*|[a-z]{1,2}_?\d+", re.I)

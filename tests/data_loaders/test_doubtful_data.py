@@ -16,9 +16,8 @@ DAYS = pd.bdate_range("2024-01-01", periods=11, name="Date")
 PRICES = pd.DataFrame({"AAA": np.resize([100, 101], 11), "BBB": np.resize([50, 50, 51], 11)}, DAYS)
 CURVE = pd.DataFrame({"1 Mo": 5.55, "3 Mo": 5.46, "1 Yr": 4.8, "10 Yr": 3.95}, DAYS)
 AT_YIELDS = {"kind": "prices", "risk_free_kind": "yield"}
-FACTORS = (
-    "This file was created using the 202412 CRSP database.\n\n,Mkt-RF,SMB,HML,RF\n"
-    + "".join(f"{day:%Y%m%d}, 0.{n}1, 0.20, -0.30, 0.02\n" for n, day in enumerate(DAYS[1:]))
+FACTORS = "This file was created using the 202412 CRSP database.\n\n,Mkt-RF,SMB,HML,RF\n" + "".join(
+    f"{day:%Y%m%d}, 0.{n}1, 0.20, -0.30, 0.02\n" for n, day in enumerate(DAYS[1:])
 )
 
 

@@ -45,7 +45,9 @@ def held(universe):
     returns = swings(10, ("AAA", "BBB", "CCC"))
     result = backtest.run(returns, "equal-weight", window=1, universe=universe)
     weights = result.weights["equal-weight"]
-    return ["".join(name[0] for name in row.index[row > 0]) for _, row in weights.iterrows()], result
+    return [
+        "".join(name[0] for name in row.index[row > 0]) for _, row in weights.iterrows()
+    ], result
 
 
 SPELLS = "AAA,2023-01-02,2024-01-08\nBBB,2023-01-02,\nCCC,2024-01-04,\n"
@@ -55,7 +57,7 @@ HISTORIES = [
     "Effective Date,Symbol,Change\n" + LOG.replace("add", "Addition").replace("remove", "Deleted"),
     "date,ticker,type\n" + LOG.replace("add", "+").replace("remove", "-"),
     "date,ticker,status\n" + LOG.replace("2023-12-29,AAA,add\n", "").replace("add", "IN"),
-    "date,added,removed\n2023-12-29,\"AAA, BBB\",\n2024-01-04,CCC,\n2024-01-09,,aaa\n",
+    'date,added,removed\n2023-12-29,"AAA, BBB",\n2024-01-04,CCC,\n2024-01-09,,aaa\n',
     "ticker,in_date,out_date\n" + SPELLS,
     "instrument,start_datetime,end_datetime\n" + SPELLS.replace(",\n", ",2099-12-31\n"),
     "Code,First,Last\n" + SPELLS.replace(",\n", ",present\n"),
@@ -81,7 +83,10 @@ def test_spells_need_no_header(given):
 
 def test_a_cell_of_a_frame_may_be_a_list_of_members():
     lists = [["AAA", "BBB"], ["AAA", "BBB", "CCC"], ["BBB", "CCC"]]
-    assert held(pd.Series(lists, pd.to_datetime(["2023-12-29", "2024-01-04", "2024-01-09"])))[0] == MEMBERS
+    assert (
+        held(pd.Series(lists, pd.to_datetime(["2023-12-29", "2024-01-04", "2024-01-09"])))[0]
+        == MEMBERS
+    )
 
 
 def test_dates_of_joining_alone_are_a_list_of_survivors(given):
@@ -189,14 +194,18 @@ def test_a_factor_out_of_step_is_a_caution(shift, remedy, given):
     ],
 )
 def test_percent_in_a_table_of_basis_points_is_converted(text, given):
-    result = backtest.run(0 * swings(4), {"it": "fixed:weights={AAA=1,BBB=-1}"}, borrow_bps=given(text))
+    result = backtest.run(
+        0 * swings(4), {"it": "fixed:weights={AAA=1,BBB=-1}"}, borrow_bps=given(text)
+    )
     assert result.costs["it"]["borrow"].tolist() == pytest.approx(4 * [30e-4])
     assert not cautions(result)
 
 
 def test_spreads_in_percent_are_converted(given):
     spreads = given("asset,spread\nAAA,0.10%\nBBB,0.30%\n", index_col=0)
-    result = backtest.run(0 * swings(4), {"it": "fixed:weights={AAA=0.5,BBB=0.5}"}, cost_bps=spreads)
+    result = backtest.run(
+        0 * swings(4), {"it": "fixed:weights={AAA=0.5,BBB=0.5}"}, cost_bps=spreads
+    )
     assert result.returns["it"].iloc[0] == pytest.approx(-20e-4)
 
 
