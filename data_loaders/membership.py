@@ -118,7 +118,7 @@ class _Rows:
         return [text for text in texts if not _is_blank(text)]
 
     def _holds_dates(self, column: int) -> bool:
-        """Numbers such as 20240131 are dates only under a heading that says so, or by themselves."""
+        """A number is a date if it reads as 20240131 does, or if its heading says so."""
         label, cells = self._labels[column], self._sample(column)
         if vocabulary.key(label) in vocabulary.ASSETS or label in self._expected.assets:
             return False

@@ -36,8 +36,10 @@ _TEXTS = ("string", "categorical")
 _CELLS_JUDGED = 1000
 
 
-def dated_table(source: Any, what: str, expected: Expected | None = None) -> pd.DataFrame:
+def dated_table(source: Any, what: str, expected: Expected | str | None = None) -> pd.DataFrame:
     """Finite floats or NaN, by sorted date and name. A Series gives one column."""
+    if isinstance(expected, str):
+        expected = Expected(headings=(expected,), close=np.inf)
     expected = expected or Expected()
     if is_path(source):
         frame = _joined(raw_panels(os.fspath(source), what, expected))

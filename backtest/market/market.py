@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.errors import BacktestError
+from backtest.market.currencies import Currencies, in_base_currency
 from backtest.market.doubts import foresight
 from backtest.market.returns import GivenReturns, cash_returns, check_benchmark, doubts_on_excess
 from backtest.market.sources import SHAPING, in_zone_of, table_sources
@@ -45,7 +46,8 @@ class Market:
     from_prices: np.ndarray  # by asset
     closed_at_start: np.ndarray  # by asset, at the close before the first row
     previous_close: pd.Timestamp | None = None  # the date of that close, if the data have it
-    last_prices: pd.Series | None = None  # NaN for an asset that was given as returns
+    last_prices: pd.Series | None = None  # in each asset's own currency; NaN without prices
+    currencies: Currencies | None = None  # with these, returns and volumes are in their base
     # The other side tables of `TABLES`. An array that is carried forward has a row for each close,
     # starting with the one before the first row. An undated rate has only a value for each asset.
     signals: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
@@ -54,6 +56,7 @@ class Market:
     spread_bps: np.ndarray | None = None
     borrow_bps: np.ndarray | None = None  # a year
     factors: pd.DataFrame | None = None
+    fx: pd.DataFrame | None = None  # the `rates` of the currencies
     notices: Notices = dataclasses.field(default_factory=Notices)  # `prepare` has logged them
     listings: Callable[[], dict[str, Any]] = dict  # what a saved run keeps beside the returns
     given: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the caller's own tables
@@ -70,8 +73,11 @@ class Market:
 
     @functools.cached_property
     def earned(self) -> np.ndarray:
-        """What a held asset earns: its return, and 0 where that is missing."""
-        return self.values if self.complete else np.where(self.blank, 0.0, self.values)
+        """What a held asset earns: its return, or else only the move of its currency."""
+        if self.complete:
+            return self.values
+        unpriced = 0.0 if self.currencies is None else self.currencies.moves()
+        return np.where(self.blank, unpriced, self.values)
 
     @functools.cached_property
     def closed(self) -> np.ndarray | None:
@@ -183,7 +189,9 @@ def _market(
     if prepared.benchmark is not None:
         check_benchmark(prepared.benchmark, first_held, notices)
     tables = {}
-    if sources := table_sources(settings, given):
+    sources = table_sources(settings, given)
+    fx = sources.pop("fx", None)
+    if sources:
         from backtest.market.aligning import Aligner  # loads the readers of files
 
         tables = Aligner(history, settings, first_held, notices).fields(sources)
@@ -192,7 +200,7 @@ def _market(
     notices.add(*map(caution, found))
     history = history.detached(values)
     is_whole = history.states is None and not np.isnan(values[0]).any()
-    return Market(
+    market = Market(
         values=values,
         dates=dates,
         assets=history.returns.columns,
@@ -211,6 +219,12 @@ def _market(
         given=given,
         **tables,
     )
+    if not settings.currency:
+        return market
+    changes = in_base_currency(
+        history, market.benchmark, market.volume, settings, fx, first_held, notices
+    )
+    return dataclasses.replace(market, **changes)
 
 
 def too_few_rows(dates: pd.DatetimeIndex, settings: Settings, needed: int) -> BacktestError:

@@ -94,6 +94,7 @@ TABLES = {  # by option, in the order of their notices
         below=1e5,
     ),
     "factors": SideTable("factors", "the table of factors", "returns", "compound", "own"),
+    "fx": SideTable("fx", "the table of rates", "numbers", "carry", "own"),  # see `currencies`
 }
 
 

@@ -167,4 +167,6 @@ def _names_assets(row: list[str]) -> bool:
 
 
 def _has_value(row: list[str]) -> bool:
-    return any(is_number(text) or spelling(text, None, numbers=False) for text in row[1:])
+    """Whether a row has a date, or a number beside its first cell, which may be an asset's code."""
+    has_date = any(spelling(text, None, numbers=False) for text in row)
+    return has_date or any(map(is_number, row[1:]))

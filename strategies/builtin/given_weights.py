@@ -91,7 +91,7 @@ class WeightsTable:
         self,
         file: Annotated[Path | None, "weights by date and asset, wide or long", NAMES_FILE] = None,
         table: Annotated[
-            pd.DataFrame | pd.Series | dict[str, dict[str, float]] | dict[str, list[str]] | None,
+            pd.DataFrame | dict[str, dict[str, float]] | dict[str, list[str]] | pd.Series | None,
             "in place of file: a DataFrame, or {2020-01-31={A=0.6,B=0.4},...}",
             SavedAs(_as_rows),
         ] = None,

@@ -104,8 +104,8 @@ def test_changes_that_do_not_say_so_are_a_caution_and_unknown_ones_are_refused(g
 
 
 def test_spells_that_all_run_out_or_start_late_are_a_caution_whose_remedy_works(given):
-    def run(start, end, **options):
-        universe = given(f"asset,start,end\nAAA,{start},{end}\nBBB,{start},{end}\n")
+    def run(first, last, **options):
+        universe = given(f"asset,start,end\nAAA,{first},{last}\nBBB,{first},{last}\n")
         return backtest.run(swings(101), "equal-weight", window=1, universe=universe, **options)
 
     assert "no member after 2024-02-29" in cautions(run("2023-01-01", "2024-02-29"))
@@ -131,7 +131,7 @@ def test_a_signal_of_the_evening_waits_for_the_next_close(time, given):
     result = follow(given(timed(f"{day:%Y-%m-%d}{time}" for day in days(5))))
     assert result.weights["rule"]["AAA"].tolist() == [0, 0, 1, 0, 1]
     assert (1 + result.returns["rule"]).prod() == pytest.approx(0.99**2)
-    assert "2024-01-02 18:00 comes after the close" in cautions(result)
+    assert "2024-01-01 18:00 comes after the close" in cautions(result)
 
 
 @pytest.mark.parametrize("time", ["", " 09:30", " 16:00:00"])
