@@ -94,7 +94,7 @@ def prepare(
         risk_free and risk_free.on_rows(history, notices),
         benchmark and benchmark.on_rows(history, notices),
     )
-    if risk_free and not risk_free.is_yield:
+    if risk_free and not (risk_free.is_yield or risk_free.from_prices):
         notices.add(*doubts_on_rounding(risk_free.series))
     if history.excess and prepared.risk_free is not None:
         return with_cash_added(prepared, prepared.risk_free.to_numpy(), notices)

@@ -45,7 +45,11 @@ def test_check_alters_each_table_from_the_row_on_and_not_before(option):
             values = values["value"]
         return pd.DataFrame(np.asarray(values)[-len(DAILY) :])
 
-    own = market(**{option: given})
+    options = {option: given}
+    if option == "fx":
+        rates = (1 + DAILY["A"]).cumprod().to_frame("GBPUSD")
+        options = {"fx": rates, "currency": "USD", "base_currency": "GBP"}
+    own = market(**options)
     with another_future(own, 100, None) as other:
         assert rows(other)[:100].equals(rows(own)[:100])
         assert not rows(other)[100:103].equals(rows(own)[100:103])
