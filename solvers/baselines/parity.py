@@ -19,7 +19,7 @@ from solvers.problem.constraints import BUDGET_ROW, build_constraints, with_slac
 from solvers.problem.costs import Costs, cost_rates
 from solvers.problem.limits import Budget, Limit
 from solvers.problem.pieces import Pieces, split_at_kinks
-from solvers.risk.measure import Measure
+from solvers.risk.measure import Measure, Shrinkage
 from solvers.risk.scenarios import Scenarios, probabilities_of, shift_of
 from solvers.solution import Sensitivities, Solution, Status
 from solvers.types import Array
@@ -52,7 +52,6 @@ def equalise_risk(
     measure: Measure,
     budgets: Array,
     *,
-    covariance: Array | None = None,
     min_weight: Bound = 0.0,
     max_weight: Bound = math.inf,
     limits: Sequence[Limit] = (),
@@ -63,7 +62,7 @@ def equalise_risk(
     tol: float = 1e-9,
     warm_start: Array | None = None,
 ) -> Parity:
-    """The keywords are those of `minimize_risk`. Volatility needs its `covariance`.
+    """The keywords are those of `minimize_risk`.
 
     `budgets` are 0 or more and add up to 1. An asset with none is held at its least weight. Where
     the `Budget` is a range, its top is the aim. Raises InfeasibleError.
@@ -76,12 +75,15 @@ def equalise_risk(
     linear = LinearLimits(build_constraints(assets, lower, max_weight, limits, None), holdings)
     total = linear.constraints.budget[1]
     radii = radius * _deviations(scenarios) if radius else np.zeros(assets)
+    covariance = None
+    if measure.name == "volatility":
+        covariance = covariance_of(scenarios, measure.shrinkage)
     terms = Terms(scenarios, measure, covariance, radii)
     rates = cost_rates(costs, trade_penalty_bps, assets, None)[0]
 
     free = _of_volatility(terms, budgets, total, warm_start)
     if free is not None and rates is None and _obeys(linear, free.weights):
-        return _unhindered(terms, budgets, free, tol)
+        return _checked(terms, budgets, free, tol)
     free = free or _unlimited(terms, budgets, total, warm_start)
     is_about_mean = not free.exists and covariance is None
     if is_about_mean:
@@ -103,6 +105,16 @@ def equalise_risk(
     start, budgets = _inside(linear, pieces, budgets, descent.here.weights)
     descent.move_to(pieces, budgets, start)
     return _certified(descent, linear, price, tol)._replace(is_about_mean=is_about_mean)
+
+
+def covariance_of(scenarios: Scenarios, shrinkage: Shrinkage) -> Array:
+    """Under the probabilities, with no degrees of freedom."""
+    probabilities = probabilities_of(scenarios)
+    rows = scenarios.R - probabilities @ scenarios.R
+    rows *= np.sqrt((1 - shrinkage.intensity) * probabilities)[:, None]
+    covariance = rows.T @ rows
+    covariance.flat[:: len(covariance) + 1] += shrinkage.ridge
+    return np.asarray(covariance)
 
 
 def _deviations(scenarios: Scenarios) -> Array:
@@ -154,15 +166,22 @@ def _of_volatility(
     return None
 
 
-def _unhindered(terms: Terms, budgets: Array, free: Unlimited, tol: float) -> Parity:
+def _checked(terms: Terms, budgets: Array, free: Unlimited, tol: float) -> Parity:
     """The tangent at the weights proves a gap of the price times the shares' relative entropy."""
     weights, risk, slopes = terms.tangent(free.weights)
     shares, held = weights * slopes / risk, budgets > 0
     gap = max(risk * float(budgets[held] @ np.log(budgets[held] / shares[held])), 0.0)
-    status: Status = "optimal" if gap <= tol else "inaccurate"
-    solution = Solution(weights, risk, risk, gap, status, 0, methods=("newton",))
-    solution._explain_by(lambda: Sensitivities({}, slopes, np.empty(0)))
+    solution = unhindered(weights, risk, gap, slopes, "newton")
+    if gap > tol:
+        solution.status = "inaccurate"
     return Parity(solution, shares, risk, False)
+
+
+def unhindered(weights: Array, risk: float, gap: float, slopes: Array, method: str) -> Solution:
+    """An optimum at which no limit binds."""
+    solution = Solution(weights, risk, risk, gap, "optimal", 0, methods=(method,))
+    solution._explain_by(lambda: Sensitivities({}, slopes, np.empty(0)))
+    return solution
 
 
 def _unlimited(terms: Terms, budgets: Array, total: float, start: Array | None) -> Unlimited:

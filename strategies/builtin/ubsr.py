@@ -9,13 +9,13 @@ import numpy as np
 import solvers
 from solvers.problem.constraints import FULLY_INVESTED
 from solvers.problem.utilities import chosen_utility
-from solvers.risk.scenarios import mean_return, portfolio_returns, probabilities_of
-from solvers.validation import finite_number
+from solvers.risk.measure import Measure
+from solvers.risk.scenarios import mean_return
+from strategies.builtin.most_return import CappedObjective
 from strategies.builtin.simple import equal_weight
 from strategies.errors import StrategyError
-from strategies.optimise.forecast import Forecast, Means, as_scenarios, deviations
+from strategies.optimise.forecast import Forecast, Means, as_scenarios
 from strategies.optimise.keys import (
-    EQUAL_WEIGHT,
     DefaultNumber,
     Floor,
     LossKeys,
@@ -44,6 +44,7 @@ class LeastShortfall(CertifiedObjective):
 
     prices_are_returns = True
 
+    risk: LossKeys
     reward: ReturnKeys
     penalty: PenaltyKeys
     method: Literal["admm", "newton", "interior", "cvxpy", "paper"] = "admm"
@@ -80,59 +81,28 @@ class LeastShortfall(CertifiedObjective):
 
 
 @dataclass(kw_only=True)
-class MostUtility(CertifiedObjective):
+class MostUtility(CappedObjective):
     """The problem of `solvers.maximize_utility`."""
 
-    cap: float | Literal["equal-weight"] = EQUAL_WEIGHT
+    risk: LossKeys
     utility: Literal["linear", "log", "exponential"] = "linear"
     risk_aversion: Annotated[float | None, "of utility=exponential; 1 if not given"] = None
     method: Literal["admm", "cvxpy"] = "admm"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.cap != "equal-weight":
-            finite_number("cap", self.cap)
         chosen_utility(self.utility, self.risk_aversion)
-        self.has_given_limit = is_given(self.cap)
 
-    def with_own_limits(self, limits: Limits, relative: bool) -> Limits:
-        return limits._replace(cap=self.cap)
-
-    def solve(self, problem: Problem) -> Answer:
-        measure, cap = self.risk.measure, problem.limits.cap
-        arguments = problem.scenarios, measure.loss, measure.level
-        keywords = self.keywords(problem)
-        if cap == "equal-weight":
-            cap = self._worst_risk(equal_weight(problem.window), as_scenarios(problem.scenarios))
-        if cap is None:  # the default was out of reach, so the least risk takes its place
-            keywords["costs"] = None
-            solution = solvers.minimize_ubsr(*arguments, alpha=0.0, min_return=None, **keywords)
-            cap = risk = solution.objective
-        else:
-            keywords.update(utility=self.utility, risk_aversion=self.risk_aversion)
-            solution = solvers.maximize_utility(*arguments, cap=cap, **keywords)
-            risk = solution.risk
-        diagnostics = {"cap": cap}
-        if self.robustness.radius:
-            margin = self._margin(solution.weights, as_scenarios(problem.scenarios))
-            diagnostics.update(risk=risk, risk_margin=margin)
-        return Answer(problem, solution, diagnostics)
-
-    def report(self, answer: Answer, seconds: float) -> None:
-        answer.problem.window.report(cap=answer.diagnostics["cap"])  # as the first column
-        super().report(answer, seconds)
-
-    def _worst_risk(self, weights: np.ndarray, scenarios: solvers.Scenarios) -> float:
-        """The risk that the cap bounds, which is the worst within the radius."""
-        returns = portfolio_returns(scenarios, weights)
-        risk = self.risk.measure.value(returns, scenarios.probabilities)
-        if self.robustness.radius:
-            risk += self._margin(weights, scenarios)
-        return risk
-
-    def _margin(self, weights: np.ndarray, scenarios: solvers.Scenarios) -> float:
-        spread = deviations(scenarios.R, probabilities_of(scenarios))
-        return self.robustness.radius * float(np.linalg.norm(spread * weights))
+    def best_under(self, cap: float, measure: Measure, problem: Problem) -> solvers.Solution:
+        return solvers.maximize_utility(
+            problem.scenarios,
+            self.risk.measure.loss,
+            self.risk.measure.level,
+            cap=cap,
+            utility=self.utility,
+            risk_aversion=self.risk_aversion,
+            **self.keywords(problem),
+        )
 
 
 @dataclass(kw_only=True)

@@ -13,7 +13,9 @@ from inspect import Parameter, Signature
 from typing import Annotated, Any, Literal, TypeVar
 
 import solvers
+from solvers.risk.measure import Measure
 from solvers.risk.shortfall import Shortfall
+from solvers.risk.variance import ShrunkVolatility, shrinkage_of
 from solvers.validation import (
     non_negative_number,
     positive_integer,
@@ -27,6 +29,10 @@ Floor = Annotated[
     float | Literal["equal-weight"] | None,
     "the least mean return: a number, 'equal-weight' or none",
 ]
+Tolerance = Annotated[float, "the largest gap that counts as optimal"]
+Intensity = Annotated[float | Literal["ledoit-wolf"], "of the covariance: 0 to 1, or 'ledoit-wolf'"]
+
+TAIL_MEASURES = {"cvar": solvers.CVaR, "evar": solvers.EVaR, "expectile": solvers.Expectile}
 
 
 class DefaultText(str):
@@ -102,6 +108,66 @@ class LossKeys:
             return solvers.Polynomial(10.0 if self.eta is None else self.eta)
         raise StrategyError(f"loss must be exp, poly or a solvers.Loss, not {self.loss!r}.")
 
+    def measure_on(self, scenarios: solvers.Scenarios) -> Measure:
+        """The measure for a decision."""
+        return self.measure
+
+
+@dataclass(kw_only=True)
+class ShrinkageKeys:
+    """How far a covariance moves toward a multiple of the identity. At 1 it is all the way."""
+
+    shrinkage: Intensity = 0.0
+
+    def __post_init__(self) -> None:
+        if self.shrinkage != "ledoit-wolf" and not 0 <= float(self.shrinkage) <= 1:
+            raise StrategyError(
+                f"shrinkage must be from 0 to 1, or 'ledoit-wolf', not {self.shrinkage}."
+            )
+
+    def volatility_on(self, scenarios: solvers.Scenarios) -> Measure:
+        """The volatility, with the shrinkage that these scenarios get."""
+        if len(scenarios.R) < 2:
+            raise StrategyError("A covariance needs at least 2 rows. Use a longer window.")
+        intensity = None if self.shrinkage == "ledoit-wolf" else float(self.shrinkage)
+        return ShrunkVolatility(shrinkage_of(scenarios, intensity))
+
+
+@dataclass(kw_only=True)
+class RiskKeys:
+    """Any measure of risk. A key that belongs to another measure is refused."""
+
+    risk: Literal["volatility", "cvar", "evar", "expectile", "ubsr"] = "volatility"
+    confidence: Annotated[float, "of risk=cvar, evar or expectile"] = DefaultNumber(0.95)
+    covariance: ShrinkageKeys
+    shortfall: LossKeys
+
+    def __post_init__(self) -> None:
+        if is_given(self.confidence) and self.risk not in TAIL_MEASURES:
+            self._refuse("confidence", "cvar, evar or expectile")
+        if self.covariance.shrinkage != 0 and self.risk != "volatility":
+            self._refuse("shrinkage", "volatility")
+        for key in fields(LossKeys):
+            if getattr(self.shortfall, key.name) != key.default and self.risk != "ubsr":
+                self._refuse(key.name, "ubsr")
+        self._fixed: Measure | None = None  # volatility's shrinkage depends on the scenarios
+        self.diagnostics: dict[str, object] = {"measure": self.risk}
+        if self.risk == "ubsr":
+            self._fixed = self.shortfall.measure
+            self.diagnostics |= self.shortfall.diagnostics
+        elif self.risk != "volatility":
+            self._fixed = TAIL_MEASURES[self.risk](float(self.confidence))
+
+    def _refuse(self, key: str, owner: str) -> None:
+        raise StrategyError(
+            f"{key} belongs to risk={owner}, and the risk here is {self.risk}. Change risk, or "
+            f"remove {key}."
+        )
+
+    def measure_on(self, scenarios: solvers.Scenarios) -> Measure:
+        """The measure for a decision."""
+        return self._fixed or self.covariance.volatility_on(scenarios)
+
 
 @dataclass(kw_only=True)
 class ReturnKeys:
@@ -142,7 +208,7 @@ class SolverKeys:
 
     solver: Literal["clarabel", "scs", "mosek"] | None = None
     polish: Annotated[bool, "true or false: finish with Newton steps"] = True
-    tol: Annotated[float, "the largest gap that counts as optimal"] = 1e-9
+    tol: Tolerance = 1e-9
     max_iterations: Annotated[int | None, "the method's own limit if not given"] = None
 
     def __post_init__(self) -> None:

@@ -1,28 +1,46 @@
 """What an optimiser seeks. A new objective is a dataclass of its keys, with a method `solve`."""
 
+import logging
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
-from solvers import Costs, Solution
-from solvers.risk.shortfall import Shortfall
+import solvers
+from data_loaders.common.notices import Notice, caution, tell
+from solvers import Costs, Scenarios, Solution
+from solvers.problem.limits import LARGEST_WEIGHT
+from solvers.risk.measure import Measure
+from solvers.risk.scenarios import portfolio_returns, probabilities_of
 from strategies.errors import StrategyError
-from strategies.optimise.keys import DefaultNumber, LossKeys, RobustnessKeys, SolverKeys, is_default
+from strategies.optimise.forecast import deviations
+from strategies.optimise.keys import (
+    DefaultNumber,
+    LossKeys,
+    PenaltyKeys,
+    RiskKeys,
+    RobustnessKeys,
+    SolverKeys,
+    is_default,
+)
 from strategies.optimise.problem import USABLE, Answer, Limits, Problem
 from strategies.window import Window
 
 RADIUS_TIMES_ROWS = 5
 RADIUS_BY_WINDOW = DefaultNumber(RADIUS_TIMES_ROWS / 250)  # the listing shows that of a year
 
+log = logging.getLogger("strategies")
+
 
 class Objective(ABC):
-    """Solves problems, and keeps nothing from one to the next."""
+    """Solves problems, and keeps nothing from one to the next but what it has told the user."""
 
     prices_are_returns: ClassVar[bool] = False  # whether its shadow prices are returns a row
+    needs_cash: ClassVar[bool] = False  # whether the return of cash counts even if none is held
     minds_holdings = False  # whether the optimum depends on what is held
     has_given_limit = False  # whether the user gave it a floor or a cap
+    _told: frozenset[str] = frozenset()
 
     @abstractmethod
     def solve(self, problem: Problem) -> Answer:
@@ -36,20 +54,26 @@ class Objective(ABC):
         """Record the diagnostics of a decision, and refuse an answer that cannot be held."""
         answer.problem.window.diagnostics.update(answer.diagnostics)
 
-    def shortfall(self) -> Shortfall:
-        """The risk in which its decisions are explained: the paper's, unless it has its own."""
-        return LossKeys().measure
+    def measure_on(self, scenarios: Scenarios) -> Measure:
+        """The risk in which its decisions are explained."""
+        return solvers.Volatility()
+
+    def tell_once(self, subject: str, notice: Notice) -> None:
+        """Give a notice, unless there has been one on this subject."""
+        if subject not in self._told:
+            self._told |= {subject}
+            tell(log, notice)
 
 
 @dataclass(kw_only=True)
 class CertifiedObjective(Objective):
     """An objective for the native solver, of which only certified optima are held."""
 
-    risk: LossKeys
     robustness: RobustnessKeys
     accuracy: SolverKeys
 
-    if TYPE_CHECKING:  # each objective declares it, with its own choices and last among its keys
+    if TYPE_CHECKING:  # each objective declares these, with its own choices
+        risk: LossKeys | RiskKeys
         method: str
 
     def __post_init__(self) -> None:
@@ -63,8 +87,23 @@ class CertifiedObjective(Objective):
 
             conic.require(solver)
 
-    def shortfall(self) -> Shortfall:
-        return self.risk.measure
+    def measure_on(self, scenarios: Scenarios) -> Measure:
+        return self.risk.measure_on(scenarios)
+
+    def margin(self, weights: np.ndarray, scenarios: Scenarios) -> float:
+        """What the radius takes from the return in every scenario."""
+        if not self.robustness.radius:
+            return 0.0
+        spread = deviations(scenarios.R, probabilities_of(scenarios))
+        return self.robustness.radius * float(np.linalg.norm(spread * weights))
+
+    def worst_risk(self, weights: np.ndarray, scenarios: Scenarios, measure: Measure) -> float:
+        """The highest risk within the radius."""
+        returns = portfolio_returns(scenarios, weights)
+        risk = measure.of_portfolio(returns, scenarios.probabilities, weights)[0]
+        if measure.counts_sure_losses:
+            risk += self.margin(weights, scenarios)
+        return risk
 
     def keywords(self, problem: Problem) -> dict[str, Any]:
         """The solver's keywords for the limits, the start, the accuracy, the radius and costs."""
@@ -110,7 +149,63 @@ class CertifiedObjective(Objective):
         return f"{advice[0].upper()}{advice[1:]}."
 
 
-def report_solution(window: Window, solution: Solution, seconds: float, risk: LossKeys) -> None:
+@dataclass(kw_only=True)
+class MeasuredObjective(CertifiedObjective):
+    """A certified objective under any measure of risk, and with a trade penalty."""
+
+    risk: RiskKeys
+    penalty: PenaltyKeys
+    method: Literal["admm", "newton", "interior", "cvxpy"] = "admm"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.minds_holdings |= self.penalty.trade_penalty_bps > 0
+
+    def keywords(self, problem: Problem) -> dict[str, Any]:
+        """A `min_weight` of -inf stands for one so low that no true optimum reaches it."""
+        keywords = super().keywords(problem)
+        keywords["trade_penalty_bps"] = self.penalty.trade_penalty_bps
+        if np.min(keywords["min_weight"]) < -LARGEST_WEIGHT:
+            keywords["min_weight"] = np.maximum(keywords["min_weight"], -LARGEST_WEIGHT)
+        return keywords
+
+    def keywords_with_free_entry(self, problem: Problem) -> dict[str, Any]:
+        """As `keywords`, but with no charge for each unit of the first purchase.
+
+        Every portfolio would pay it alike. It leaves a sum's optimum alone, but not a ratio's.
+        """
+        keywords = self.keywords(problem)
+        if problem.holdings is not None and not problem.holdings.any():
+            keywords["trade_penalty_bps"] = 0.0
+            if "costs" in keywords:
+                keywords["costs"] = replace(keywords["costs"], trade_bps=0.0)
+        return keywords
+
+    def report(self, answer: Answer, seconds: float) -> None:
+        if answer.solution.weights.min() <= -0.999 * LARGEST_WEIGHT:
+            raise StrategyError(
+                "The objective has no least value here: larger short positions always do better. "
+                "Give min_weight a finite value, or max_gross."
+            )
+        confidence = self.risk.confidence
+        if 0 < confidence < 0.5:
+            text = (
+                f"confidence={confidence:g} averages the worst {1 - confidence:.0%} of the rows, "
+                f"which is no tail. For the worst {confidence:.0%}, give "
+                f"confidence={1 - confidence:g}."
+            )
+            self.tell_once("confidence", caution(text))
+        super().report(answer, seconds)
+
+
+def shrinkage_used(measure: Measure) -> dict[str, object]:
+    """The diagnostic of a volatility, whose shrinkage may have been estimated."""
+    return {"shrinkage": measure.shrinkage.intensity} if measure.name == "volatility" else {}
+
+
+def report_solution(
+    window: Window, solution: Solution, seconds: float, risk: LossKeys | RiskKeys
+) -> None:
     """Record the evidence for a solution, what it took, and the measure of its risk."""
     window.diagnostics.update(
         status=solution.status,

@@ -87,13 +87,14 @@ class Optimiser:
 
     def _problem(self, window: Window, frozen: Mapping[str, float]) -> Problem:
         limits = self.mandate.with_turnover(self._standing_limits(window, frozen), window)
-        scenarios = self.forecast.of(window, with_cash=limits.budget != FULLY_INVESTED)
+        with_cash = limits.budget != FULLY_INVESTED or self.objective.needs_cash
+        scenarios = self.forecast.of(window, with_cash)
         holdings = window.held if self._minds_holdings else None
         start = self._previous_optimum(window.assets)
         return Problem(window, scenarios, self.forecast.relative, limits, holdings, start)
 
     def _standing_limits(self, window: Window, frozen: Mapping[str, float]) -> Limits:
-        known = self._standing
+        known = None if self.mandate.varies else self._standing
         if known and known.assets is window.assets and known.frozen == frozen:
             return known.limits
         limits = self.mandate.limits_on(window, frozen, may_give_way=self._optimum is not None)
@@ -133,18 +134,23 @@ class BuiltIn(Optimiser):
     """An optimiser that is made from flat keys, as a spec gives them.
 
     A subclass names its `objective`, and lists as `keys` the groups that it takes, in the order of
-    its label. The first paragraph of its docstring is its summary in `backtest strategies`.
+    its label. Any further keywords fix keys that it does not take. The first paragraph of its
+    docstring is its summary in `backtest strategies`.
     """
 
     _objective: ClassVar[type[Objective]]
+    _fixed: ClassVar[dict[str, Any]]
     __signature__: ClassVar[inspect.Signature]
 
-    def __init_subclass__(cls, objective: type[Objective], keys: tuple[type, ...]) -> None:
+    def __init_subclass__(
+        cls, objective: type[Objective], keys: tuple[type, ...], **fixed: Any
+    ) -> None:
         cls._objective = objective
+        cls._fixed = fixed
         cls.__signature__ = flat_signature(*keys)
 
     def __init__(self, **given: Any) -> None:
         bound = self.__signature__.bind(**given)
         bound.apply_defaults()
-        keys = bound.arguments
+        keys = bound.arguments | self._fixed
         super().__init__(built(Forecast, keys), built(Mandate, keys), built(self._objective, keys))

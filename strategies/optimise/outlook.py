@@ -10,12 +10,12 @@ import solvers
 from solvers.baselines.linear import highest
 from solvers.risk.measure import Measure
 from solvers.risk.scenarios import mean_return, portfolio_returns, probabilities_of, shift_of
-from solvers.risk.shortfall import Shortfall
 from strategies.optimise.objective import Objective
 from strategies.optimise.problem import USABLE, Answer, Problem
 
 FRONTIER_POINTS = 20
 LARGEST_SHORT = 10.0  # times wealth: a baseline may have no bound, but a frontier must end
+RISK_NAMES = {"ubsr": "shortfall risk", "cvar": "CVaR", "evar": "EVaR"}
 
 
 class Outlook(NamedTuple):
@@ -25,17 +25,22 @@ class Outlook(NamedTuple):
     risk: float  # less that of a return that is always 0
     marginal_risk: np.ndarray  # the slope of the risk in each weight, bought with cash
     returns: np.ndarray  # by scenario
-    scenario_weights: np.ndarray
+    scenario_weights: np.ndarray  # they add up to 1: for volatility, shares of the variance
 
 
 def outlook(scenarios: solvers.Scenarios, weights: np.ndarray, measure: Measure) -> Outlook:
     """The prospects of any weights, under any measure of risk."""
     returns = portfolio_returns(scenarios, weights)
-    risk, shares = measure.evaluate(returns, scenarios.probabilities)
+    risk, shares, own_slopes = measure.of_portfolio(returns, scenarios.probabilities, weights)
+    mean = float(probabilities_of(scenarios) @ returns)
+    slopes = own_slopes - (shares @ scenarios.R + shares.sum() * shift_of(scenarios))
+    if not measure.counts_sure_losses:
+        shares = probabilities_of(scenarios) * (returns - mean) ** 2
+        shares /= shares.sum() or 1.0
     return Outlook(
-        mean=float(probabilities_of(scenarios) @ returns),
+        mean=mean,
         risk=risk - measure.value([0.0]),
-        marginal_risk=-(shares @ scenarios.R + shares.sum() * shift_of(scenarios)),
+        marginal_risk=slopes,
         returns=returns,
         scenario_weights=shares,
     )
@@ -44,7 +49,8 @@ def outlook(scenarios: solvers.Scenarios, weights: np.ndarray, measure: Measure)
 class Explanation(NamedTuple):
     """The numbers for the report on a decision. Means and risks are those of an `Outlook`."""
 
-    measure: str  # the shortfall risk, in words
+    measure: str  # in words, with its settings
+    risk_name: str  # what a sentence calls it
     relative: bool  # whether every return is less the benchmark's
     outlook: pd.DataFrame  # mean and risk, of the portfolios held and proposed
     frontier: pd.DataFrame  # the least risk for each mean, within the mandate
@@ -62,7 +68,7 @@ def explained(
     portfolios: dict[str, np.ndarray],
 ) -> Explanation:
     """`dates` label the scenarios, if they are the window's rows."""
-    measure = objective.shortfall()
+    measure = objective.measure_on(scenarios)
     outlooks = {name: outlook(scenarios, weights, measure) for name, weights in portfolios.items()}
     efficient = _frontier(answer.problem, scenarios, measure)
     table = {"weight": outlooks["proposed"].scenario_weights}
@@ -71,6 +77,7 @@ def explained(
     table |= {name: found.returns for name, found in outlooks.items()}
     return Explanation(
         measure=str(measure),
+        risk_name=RISK_NAMES.get(measure.name, measure.name),
         relative=answer.problem.relative,
         outlook=_points(list(outlooks.values())).set_axis(list(outlooks)),
         frontier=_points([outlook(scenarios, weights, measure) for weights in efficient]),
@@ -85,7 +92,7 @@ def _points(outlooks: list[Outlook]) -> pd.DataFrame:
     return pd.DataFrame([(each.mean, each.risk) for each in outlooks], columns=["mean", "risk"])
 
 
-def _frontier(problem: Problem, scenarios: solvers.Scenarios, risk: Shortfall) -> list[np.ndarray]:
+def _frontier(problem: Problem, scenarios: solvers.Scenarios, risk: Measure) -> list[np.ndarray]:
     """From the safest portfolio to that of the highest mean, with more points where it bends.
 
     Costs and the radius are left out, and so are the floor and the cap, which only cut it short.
@@ -94,9 +101,7 @@ def _frontier(problem: Problem, scenarios: solvers.Scenarios, risk: Shortfall) -
     keywords["min_weight"] = np.maximum(problem.limits.min_weight, -LARGEST_SHORT)
 
     def safest(floor: float | None, start: solvers.Solution | None) -> solvers.Solution:
-        return solvers.minimize_ubsr(
-            scenarios, risk.loss, risk.level, 0.0, floor, warm_start=start, **keywords
-        )
+        return solvers.minimize_risk(scenarios, risk, 0.0, floor, warm_start=start, **keywords)
 
     found = [safest(None, None)]
     means = probabilities_of(scenarios) @ scenarios.R + shift_of(scenarios)
