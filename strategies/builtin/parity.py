@@ -126,7 +126,7 @@ class Hierarchy(Objective):
 
 def _moving(scenarios: Scenarios) -> np.ndarray:
     """The assets that have any risk, or all of them if none has. The others would take it all."""
-    moves = (scenarios.R != scenarios.R[0]).any(axis=0)
+    moves = (scenarios.R[0] != scenarios.R).any(axis=0)
     return moves if moves.any() else ~moves
 
 

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from reports.decision.record import Decision
-from solvers import Scenarios
-from solvers.risk.measure import CVaR, Volatility
+from solvers import CVaR, Scenarios, Volatility
 from strategies import Window, strategy
 from strategies.optimise.outlook import outlook
 from tests.strategies.optimise.mandate_model import SECTORS, Model, random_case
