@@ -103,7 +103,7 @@ class Terms(NamedTuple):
             slopes = self.radius_slopes(weights)
             curvature = (np.diag(self.radii**2) - np.outer(slopes, slopes)) / size
         if self.costs is not None and self.holdings is not None:
-            # Newton's step would jump across a trade of 0, so one that is unsettled gets half of it.
+            # Newton's step would jump across a trade of 0, so an unsettled one gets half of it.
             trades = np.abs(weights - self.holdings)
             factors = np.where(np.abs(last_move) < trades / 2, 0.75, 1.5)
             curvature += np.diag(factors * self.costs.impact / np.sqrt(trades + 1e-14))
@@ -183,7 +183,7 @@ class Descent:
         return float((here.risk - there.risk + charges) / price + growth)
 
     def _other_tangents(self) -> tuple[list[Tangent], Array, Array]:
-        """Those kept; their slopes less the slopes here; and how far each is below the risk here."""
+        """Those kept; their slopes less those here; and how far each is below the risk here."""
         here, oldest = self.here, self.steps - _PATIENCE
         self._tangents = {key: kept for key, kept in self._tangents.items() if kept[1] > oldest}
         own = here.slopes.tobytes()

@@ -36,7 +36,8 @@ class Parity(NamedTuple):
     solution: Solution
     shares: Array  # of the risk, by asset: each weight times its marginal risk, over their sum
     price: float
-    is_about_mean: bool  # whether the means outweighed the risk, and so were left out
+    is_priced: bool = True  # whether that price alone brings the weights to the budget
+    is_about_mean: bool = False  # whether the means outweighed the risk, and so were left out
 
 
 class Unlimited(NamedTuple):
@@ -104,7 +105,8 @@ def equalise_risk(
         pieces = _with_sum(pieces, max(linear.constraints.budget[0], total - 1e-12), total)
     start, budgets = _inside(linear, pieces, budgets, descent.here.weights)
     descent.move_to(pieces, budgets, start)
-    return _certified(descent, linear, price, tol)._replace(is_about_mean=is_about_mean)
+    parity = _certified(descent, linear, price, tol)
+    return parity._replace(is_priced=is_met, is_about_mean=is_about_mean)
 
 
 def covariance_of(scenarios: Scenarios, shrinkage: Shrinkage) -> Array:
@@ -174,7 +176,7 @@ def _checked(terms: Terms, budgets: Array, free: Unlimited, tol: float) -> Parit
     solution = unhindered(weights, risk, gap, slopes, "newton")
     if gap > tol:
         solution.status = "inaccurate"
-    return Parity(solution, shares, risk, False)
+    return Parity(solution, shares, risk)
 
 
 def unhindered(weights: Array, risk: float, gap: float, slopes: Array, method: str) -> Solution:
@@ -248,7 +250,7 @@ def _with_any_sum(pieces: Pieces, total: float, start: Array) -> Pieces:
 def _inside(
     linear: LinearLimits, pieces: Pieces, budgets: Array, near: Array
 ) -> tuple[Array, Array]:
-    """Weights that obey the limits, and are above 0 wherever those allow; and the budgets of these."""
+    """Weights within the limits, above 0 wherever those allow; and the budgets of such assets."""
     from solvers.kernels.active_set import minimize_quadratic
     from solvers.kernels.region import restore
 
@@ -289,4 +291,4 @@ def _certified(descent: Descent, linear: LinearLimits, price: float, tol: float)
     status: Status = "optimal" if gap <= tol else "inaccurate"
     solution = Solution(weights, risk, risk, gap, status, descent.steps, methods=("active-set",))
     solution._explain_by(sensitivities)
-    return Parity(solution, weights * slopes / (weights @ slopes or math.inf), price, False)
+    return Parity(solution, weights * slopes / (weights @ slopes or math.inf), price)

@@ -79,6 +79,7 @@ class EqualRisk(MeasuredObjective):
                 error.args = (f"{error}. Whatever min_weight allows, risk-parity is long only",)
             raise
         diagnostics = shrinkage_used(measure) | {"constant_assets": int((~moves).sum())}
+        diagnostics.update(price=parity.price, is_priced=parity.is_priced)
         if measure.counts_sure_losses:
             diagnostics["about_mean"] = parity.is_about_mean
         names = [f"risk_share.{asset}" for asset in names_of(problem.window)]
@@ -87,11 +88,17 @@ class EqualRisk(MeasuredObjective):
 
     def report(self, answer: Answer, seconds: float) -> None:
         super().report(answer, seconds)
+        if not answer.diagnostics["is_priced"]:
+            answer.problem.window.log_event(
+                "parity-out-of-reach",
+                "The limits, the costs or a long portfolio with no risk keep the shares of risk "
+                "from their budgets. The diagnostics have the true shares.",
+            )
         if answer.diagnostics.get("about_mean"):
             answer.problem.window.log_event("risk-about-mean", f"{ABOUT_MEAN}.")
             text = (
-                f"{ABOUT_MEAN} at the decisions with the event 'risk-about-mean'. For that at every "
-                "decision, give mean_shrinkage=1,mean_target=0."
+                f"{ABOUT_MEAN} at the decisions with the event 'risk-about-mean'. For that at "
+                "every decision, give mean_shrinkage=1,mean_target=0."
             )
             self.tell_once("about-mean", note(text))
 

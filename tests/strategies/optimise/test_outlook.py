@@ -8,17 +8,17 @@ from reports.decision.record import Decision
 from solvers import CVaR, Scenarios, Volatility
 from strategies import Window, strategy
 from strategies.optimise.outlook import outlook
+from tests.strategies.builtin.objectives import risk_of
 from tests.strategies.optimise.mandate_model import SECTORS, Model, random_case
 
 KEYS = {"max_gross": 1.4, "max_turnover": 0.3, "half_life": 25, "relative": True}
 KEYS |= {"sectors": SECTORS, "groups": {"*": {"max": 0.4}}}
 
 
-@pytest.mark.parametrize("name", ["ubsr", "ubsr-cap", "min-variance", "min-cvar"])
+@pytest.mark.parametrize("name", ["ubsr", "ubsr-cap", "min-risk:risk=ubsr"])
 def test_it_is_under_the_strategy_s_own_mandate_and_forecast(name):
-    beta = 200 if name.startswith("ubsr") else 10  # the baselines are explained at the paper's
-    own = {"beta": beta} if name.startswith("ubsr") else {}
-    (window, _), made = random_case(16), strategy(name, **KEYS, **own).instance().strategy
+    beta = 200
+    (window, _), made = random_case(16), strategy(name, **KEYS, beta=beta).instance().strategy
     proposed, found = made.weights(window), made.explain_decision(window)
     model = Model(window, KEYS)
     risk, mean = model.risk(beta), model.p @ model.x
@@ -42,8 +42,36 @@ def test_it_is_under_the_strategy_s_own_mandate_and_forecast(name):
     most = cp.Problem(cp.Maximize(mean), limits).solve(cp.HIGHS)
     assert found.frontier["mean"].iloc[-1] == pytest.approx(most, abs=1e-8)
     assert found._asdict().keys() <= Decision.__dataclass_fields__.keys()
-    assert found.prices_are_returns == (name == "ubsr")
+    assert found.prices_are_returns == (name != "ubsr-cap")
     assert (found.measure, found.relative) == (f"exponential loss, beta {beta}, level 1", True)
+
+
+@pytest.mark.parametrize(
+    ("spec", "name"),
+    [
+        ("min-variance:shrinkage=0", "volatility"),
+        ("min-cvar", "CVaR"),
+        ("max-return:risk=expectile", "expectile"),
+        ("max-sharpe:risk=evar", "EVaR"),
+        ("mean-variance", "volatility"),
+        ("risk-parity:risk=cvar", "CVaR"),
+        ("hrp", "volatility"),
+    ],
+)
+def test_each_optimiser_is_explained_in_its_own_measure(spec, name):
+    keys = {"max_weight": 0.3, "half_life": 25}
+    (window, _), made = random_case(16), strategy(spec, **keys).instance().strategy
+    proposed, found = made.weights(window), made.explain_decision(window)
+    model = Model(window, keys)
+    risk, limits = risk_of(model, name.lower(), 0.95)
+    assert found.risk_name == name
+    assert found.scenarios["weight"].sum() == pytest.approx(1)
+    at_proposed = cp.Problem(cp.Minimize(risk), [*limits, model.w == proposed]).solve(cp.CLARABEL)
+    assert found.outlook.loc["proposed", "risk"] == pytest.approx(at_proposed, abs=1e-7)
+    point = found.frontier.iloc[10]
+    limits += [*model.limits()[0], model.p @ model.x >= point["mean"]]
+    least = cp.Problem(cp.Minimize(risk), limits).solve(cp.CLARABEL)
+    assert point["risk"] == pytest.approx(least, abs=1e-7)
 
 
 def test_it_assesses_the_portfolios_that_it_is_given(returns):
