@@ -482,3 +482,9 @@ SIGNAL_OPTIONS = (
     *("risk_free", "risk_free_kind", "benchmark", "hold_benchmark"),
 )
 """The options that decide what a strategy sees of a signal, and what it then earns."""
+
+RISK_OPTIONS = (
+    *("window", "start", "end", "capital", "risk_free", "risk_free_kind", "stress_periods"),
+    *("currency", "base_currency", "fx", "periods_per_year"),
+)
+"""The options that bear on the risk of a given portfolio."""

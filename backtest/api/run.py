@@ -1,17 +1,20 @@
 """`run`, which gathers several strategies over the same data into a result, and `load`."""
 
+import functools
+import inspect
 import logging
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, ParamSpec, TypeAlias
 
 import pandas as pd
 
-from backtest.engine.ledger import HOLD, NO_ELIGIBLE_ASSET, RUIN, Ledger, events_table
+from backtest.engine.doubts import setbacks
+from backtest.engine.ledger import Ledger, events_table
 from backtest.engine.loop import labelled, run_strategy, set_up
-from backtest.engine.remarks import remarks_on, window_notices
+from backtest.engine.remarks import remarks_on, said_once, window_notices
 from backtest.market.sources import SHAPING, Table, split_options
 from backtest.progress import Listener, listening
 from backtest.results.data import from_series
@@ -20,16 +23,33 @@ from backtest.results.record import OWN_DATES, RECORD, add_notices, new_record, 
 from backtest.results.result import Result, RunStopped
 from backtest.settings import DEFAULT_WINDOW, OPTIONS, Settings
 from data_loaders import Dataset
-from data_loaders.common.notices import Notices
-from data_loaders.common.words import day
+from data_loaders.common.notices import Notices, tell
+from data_loaders.common.words import did_you_mean
 from strategies.plugins.spec import Instance, Spec
 
 log = logging.getLogger("backtest")
 
 TableOrPath: TypeAlias = Table | str | os.PathLike[str]
 _OPTION_NAMES = frozenset({*OPTIONS, *SHAPING})
+_Arguments = ParamSpec("_Arguments")
 
 
+def _with_hints(function: Callable[_Arguments, Result]) -> Callable[_Arguments, Result]:
+    """Make the `TypeError` for an unknown keyword offer the nearest one."""
+    known = inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def checked(*args: _Arguments.args, **keywords: _Arguments.kwargs) -> Result:
+        for name in keywords:
+            if name not in known:
+                fault = f"{function.__name__}() got an unexpected keyword argument {name!r}."
+                raise TypeError(fault + did_you_mean(name, known))
+        return function(*args, **keywords)
+
+    return checked
+
+
+@_with_hints
 def run(
     returns: pd.DataFrame | Dataset,
     strategies: Any,
@@ -205,14 +225,26 @@ def run_with(
     ledgers: list[Ledger] = []
     with listening(progress) as listener:
         for label, instance in instances.items():
+            # Once a strategy has warned, later ones tell only what is new, as they end.
+            told = {notice.text for ledger in ledgers for notice in ledger.notices}
             ledger = run_strategy(
-                market, instance, settings, label, first_row=first_row, progress=listener
+                market,
+                instance,
+                settings,
+                label,
+                first_row=first_row,
+                progress=listener,
+                quiet=bool(told),
             )
-            _log_events(ledger)
+            for notice in ledger.notices:
+                if told and notice.text not in told:
+                    tell(log, notice)
             ledgers.append(ledger)
             if ledger.failure:
                 break
 
+    for notice in said_once(notice for ledger in ledgers for notice in setbacks(ledger)):
+        log.warning("%s %s", notice.about, notice.text)
     result = _result(ledgers, record, notices)
     seconds = {ledger.label: ledger.seconds for ledger in ledgers}
     record["timings"] = {"seconds": time.perf_counter() - began, "strategies": seconds}
@@ -237,32 +269,17 @@ def _own_schedules(instances: Mapping[str, Instance]) -> dict[str, dict[str, Any
     return schedules
 
 
-def _log_events(ledger: Ledger) -> None:
-    """Log the first event of each kind that changed what a strategy held."""
-    for kind, what in (
-        (HOLD, "failed, and kept its holdings"),
-        (NO_ELIGIBLE_ASSET, "had nothing to choose from"),
-        (RUIN, "ended"),
-    ):
-        found = [event for event in ledger.logged if event.kind == kind]
-        if found:
-            date = day(ledger.market.dates[found[0].row])
-            when = f"on {date}" if len(found) == 1 else f"{len(found):,} times, first on {date}"
-            log.warning("%s %s %s: %s", ledger.label, what, when, found[0].detail)
-
-
 def _result(ledgers: list[Ledger], record: dict[str, Any], notices: Notices) -> Result:
     """A strategy that failed before its first row leaves only its events."""
     remarks = {ledger.label: remarks_on(ledger) for ledger in ledgers}
-    on_trading = [notice for own in remarks.values() for notice in own.notices]
+    on_trading = said_once(notice for own in remarks.values() for notice in own.notices)
     # The windows that say most are those of a strategy that uses past returns, and ran furthest.
     fullest = max(ledgers, key=lambda x: (x.plan.uses_history, len(x.net), len(x.history.stops)))
     add_notices(record, window_notices(fullest))
     add_notices(record, (notice for notice in on_trading if notice.level == "note"))
     notices.add(*(notice for notice in on_trading if notice.level == "caution"))
     add_notices(record, notices)
-    for own in remarks.values():
-        add_notices(record, own.warnings)
+    add_notices(record, said_once(notice for own in remarks.values() for notice in own.warnings))
     record["groups"] = {label: own.groups for label, own in remarks.items() if own.groups}
 
     market = ledgers[0].market

@@ -25,9 +25,11 @@ HOLD = "hold"
 INELIGIBLE_SALE = "ineligible-sale"
 MISSING_RETURN = "missing-return"
 NO_ELIGIBLE_ASSET = "no-eligible-asset"
+OUTSIDE_LIMITS = "outside-limits"
 PARTIAL_FILL = "partial-fill"
 RUIN = "ruin"
 STOPPED = "stopped"
+TURNOVER_RAISED = "turnover-raised"
 
 
 class Event(NamedTuple):
@@ -52,6 +54,7 @@ class Ledger:
         self.traded: list[float] = []
         self.blocked: dict[int, np.ndarray] = {}  # by row, the closed assets that a new order met
         self.most_held_back = 0.0, 0  # the largest order that the band stopped, and its row
+        self.worst_breach = 0.0, 0, ""  # of the strategy's limits: its size, row and detail
         self.reports: dict[int, dict[str, Any]] = {}  # diagnostics, by the first row held
         self.groups: dict[str, list[str]] = {}  # the assets of each group that the strategy names
         self.logged: list[Event] = []
@@ -83,8 +86,11 @@ class Ledger:
     def _keep(self, row: int, fill: Fill, traded: float) -> None:
         if fill.blocked is not None and fill.is_new:
             self.blocked[row] = fill.blocked
-        for kind, detail in fill.events:
-            self.log(row, kind, detail)
+        if fill.above_turnover:
+            self.log(row, TURNOVER_RAISED, fill.above_turnover)
+        if fill.outside_limits:
+            self.log(row, OUTSIDE_LIMITS, fill.outside_limits)
+            self.worst_breach = max(self.worst_breach, (fill.breach, row, fill.outside_limits))
         if not self.settings.max_participation:
             return
         self._unfilled[row] = fill.unfilled

@@ -4,7 +4,6 @@ A strategy knows only the weights that it decides from. What becomes of its orde
 """
 
 import dataclasses
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,8 +13,6 @@ from backtest.engine.costs import shares_of, total
 if TYPE_CHECKING:
     from strategies.optimise.order_limits import OrderLimits
 
-OUTSIDE_LIMITS = "outside-limits"
-TURNOVER_RAISED = "turnover-raised"
 ACCURACY = 1e-8  # of an optimiser's weights
 
 
@@ -59,22 +56,18 @@ class DecisionLimits:
             trades -= np.sign(trades) * shares_of(excess, abs(trades) * is_free)
         return holdings + trades
 
-    def events(
-        self, weights: np.ndarray, holdings: np.ndarray, cause: str, is_new: bool
-    ) -> Iterator[tuple[str, str]]:
-        """The kind and detail of an event for what a trade leaves unmet, and for its ``cause``."""
-        limit, traded = self.declared.max_turnover, total(abs(weights - holdings))
-        is_explained = is_new and self.declared.is_exempt
-        if limit is not None and traded > limit + ACCURACY / 10 and not is_explained:
-            what = "An order that stood" if self.declared.is_exempt else "Forced sales"
-            above = f"{traded:.2%} of wealth, which is above max_turnover={limit:g}"
-            yield TURNOVER_RAISED, f"{what} traded {above}."
-        excess, name = self.breach(weights)
+    def passed_turnover(self, traded: float, is_new: bool) -> str:
+        """Why a trade is above the turnover limit, if it is and the strategy has not said so."""
+        limit, is_exempt = self.declared.max_turnover, self.declared.is_exempt
+        if limit is None or traded <= limit + ACCURACY / 10 or (is_new and is_exempt):
+            return ""
+        what = "An order that stood" if is_exempt else "Forced sales"
+        return f"{what} traded {traded:.2%} of wealth, which is above max_turnover={limit:g}."
+
+    def missed(self, weights: np.ndarray, filled_in_part: bool) -> tuple[float, str]:
+        """`breach`, in which what a cap on volume left of a forced sale counts too."""
         unsold = total(abs(weights) * not_offered(self.offered, len(weights)))
-        if excess > ACCURACY:
-            yield OUTSIDE_LIMITS, f"{cause}, so the weights miss {name} by {100 * excess:.2g}%."
-        elif unsold > ACCURACY and traded:
-            yield OUTSIDE_LIMITS, f"{cause}, so {100 * unsold:.2g}% is still in ineligible assets."
+        return max(self.breach(weights), (unsold * filled_in_part, "a forced sale"))
 
     def _on_offer(self, weights: np.ndarray) -> np.ndarray:
         return weights if self.offered is None else weights[self.offered]

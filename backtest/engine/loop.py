@@ -9,7 +9,6 @@ import time
 from collections.abc import Collection, Iterator, Mapping, Sequence, ValuesView
 from typing import Any, NamedTuple
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from backtest.engine.costs import refuse_idle_options
@@ -22,9 +21,8 @@ from backtest.errors import BacktestError, DecisionFailed
 from backtest.market.market import Market, prepare
 from backtest.progress import Listener
 from backtest.settings import Settings
-from data_loaders.common.notices import Notice, Notices, caution, note
+from data_loaders.common.notices import Notice, Notices, caution
 from strategies.plugins.spec import Instance, Spec
-from strategies.weights import LIKELY_EXPOSURE
 
 log = logging.getLogger("backtest")
 strategies_log = logging.getLogger("strategies")  # where a strategy gives its warnings
@@ -165,13 +163,6 @@ def run_strategy(
     with notices.gathering(strategies_log, label):
         ledger = Ledger(label, market, plan_for(market, instance, settings, first_row), notices)
         walk(instance, ledger, progress)
-    exposure = np.abs(ledger.held[:1]).sum()  # later rows may be high from losses alone
-    if exposure > LIKELY_EXPOSURE:
-        text = (
-            f"The first weights come to {exposure:.4g} times wealth. They are fractions, and are "
-            "not rescaled: if they are scores or percentages, divide them by their sum."
-        )
-        notices.add(note(text, label))
     return ledger
 
 

@@ -39,7 +39,9 @@ class Fill:
     capped: np.ndarray | None = None  # the assets whose volume was too small for it, if any
     is_new: bool = False  # as against an order that stood
     unfilled: float = 0.0  # the share of wealth that still stands; known only under a cap on volume
-    events: tuple[tuple[str, str], ...] = ()  # on the strategy's limits: each kind and detail
+    above_turnover: str = ""  # why it passes the strategy's turnover limit, if it does
+    outside_limits: str = ""  # which other limit its weights miss, and why
+    breach: float = 0.0  # by how much
 
 
 @dataclasses.dataclass(slots=True)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.engine.costs import ROUNDING, CostModel, total
-from backtest.engine.limits import DecisionLimits
+from backtest.engine.limits import ACCURACY, DecisionLimits
 from backtest.engine.orders import (
     Answer,
     Fill,
@@ -235,7 +235,7 @@ class Portfolio:
     def _hold_to(
         self, limits: DecisionLimits, filled: Fill, ended: np.ndarray, is_sale: bool
     ) -> None:
-        """Cut a fill to the turnover limit, and give it an event for a limit that it misses."""
+        """Cut a fill to the turnover limit, and say which limit it still misses."""
         weights = limits.within_turnover(filled.weights, self.holdings, ended)
         if weights is not filled.weights:
             cause = "The turnover limit cut the order, which had grown while it waited"
@@ -248,4 +248,9 @@ class Portfolio:
         else:
             cause = "An asset ended while the order waited"
         filled.weights = weights
-        filled.events = tuple(limits.events(weights, self.holdings, cause, filled.is_new))
+        traded = total(abs(weights - self.holdings))
+        filled.above_turnover = limits.passed_turnover(traded, filled.is_new)
+        breach, name = limits.missed(weights, filled.capped is not None)
+        if breach > ACCURACY:
+            filled.breach = breach
+            filled.outside_limits = f"{cause}, so the weights miss {name} by {100 * breach:.2g}%."

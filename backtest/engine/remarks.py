@@ -2,18 +2,17 @@
 
 import bisect
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from backtest.engine.costs import ROUNDING
+from backtest.engine.doubts import doubts_on
 from backtest.engine.ledger import (
     BLOCKED_ORDER,
     DELISTING,
     INELIGIBLE_SALE,
     MISSING_RETURN,
-    NO_ELIGIBLE_ASSET,
     Event,
     Ledger,
 )
@@ -26,6 +25,7 @@ from data_loaders.history import HALTED, HOLIDAY, column_counts, runs
 
 MOST_MISSING_RETURNS = 1000  # events; any more are only counted
 MOST_WARNINGS = 10  # the record keeps this many for each strategy
+MOST_LABELS = 8  # that a notice names
 
 
 class Remarks(NamedTuple):
@@ -56,7 +56,7 @@ def remarks_on(ledger: Ledger) -> Remarks:
         if count >= MOST_MISSING_RETURNS:
             text = f"It earned 0 on {count:,} missing returns; the events list the first."
             notices.append(note(text))
-    notices += [*ledger.plan.notices, *_never_invested(ledger), *_leavers_kept(ledger)]
+    notices += [*ledger.plan.notices, *doubts_on(ledger), *_leavers_kept(ledger)]
     notices = [dataclasses.replace(notice, about=ledger.label) for notice in notices]
 
     warnings = list(ledger.notices)[:MOST_WARNINGS]
@@ -68,19 +68,15 @@ def remarks_on(ledger: Ledger) -> Remarks:
     return Remarks(sorted(events), notices, warnings, groups)
 
 
-def _never_invested(ledger: Ledger) -> list[Notice]:
-    # Without a trade, all stays in cash.
-    if not ledger.net or ledger.failure or max(ledger.traded) > ROUNDING:
-        return []
-    if any(event.kind == NO_ELIGIBLE_ASSET for event in ledger.logged):
-        why = "It found no eligible asset: see --max-missing, --max-stale and --universe."
-    elif ledger.blocked:
-        why = "The assets that it ordered were never open."
-    elif ledger.logged:
-        why = f"Its last event was: {ledger.logged[-1].detail}"
-    else:
-        why = "Each decision gave weights of 0, or no trade: check the strategy and its inputs."
-    return [caution(f"It never invested, so its figures are those of cash. {why}")]
+def said_once(notices: Iterable[Notice]) -> list[Notice]:
+    """The notices, with those that differ only in their strategy as one that names them all."""
+    labels: dict[Notice, list[str]] = {}
+    for notice in notices:
+        labels.setdefault(dataclasses.replace(notice, about=""), []).append(notice.about)
+    return [
+        dataclasses.replace(notice, about=listed(dict.fromkeys(own), MOST_LABELS))
+        for notice, own in labels.items()
+    ]
 
 
 def _forced_sales(ledger: Ledger, screen: Screen, is_held: np.ndarray) -> list[Event]:
