@@ -56,7 +56,9 @@ class BudgetKeys:
 
 @dataclass(kw_only=True)
 class EqualRisk(MeasuredObjective):
-    """The problem of `equalise_risk`."""
+    """The problem of `equalise_risk`. An asset's risk is that of its return above cash."""
+
+    needs_cash = True
 
     shares: BudgetKeys
 

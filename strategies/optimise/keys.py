@@ -62,11 +62,11 @@ def flat_signature(*groups: Any) -> Signature:
     The keys of a nested group are taken only if it is listed too. A key that a later group declares
     again keeps its place, and gets the later default and help.
     """
-    declared = {key.name: key for group in groups for key in fields(group)}
+    keys = [key for group in groups for key in fields(group) if not is_dataclass(key.type)]
+    declared = {key.name: key for key in keys}
     parameters = [
         Parameter(name, Parameter.KEYWORD_ONLY, default=key.default, annotation=key.type)
         for name, key in declared.items()
-        if not is_dataclass(key.type)
     ]
     return Signature(parameters)
 

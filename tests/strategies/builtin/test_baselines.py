@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 import backtest
 from solvers import Scenarios
-from solvers.baselines.variance import shrunk_variance
+from solvers.baselines.parity import covariance_of
+from solvers.risk.variance import shrinkage_of
 from strategies import StrategyError, Window, strategy
 
 
@@ -90,10 +91,12 @@ def test_shrinkage_is_ledoit_and_wolf_s(returns, rows, decay):
     target = np.trace(sample) / 6 * np.eye(6)
     errors = [np.linalg.norm(np.outer(x, x) - sample) ** 2 for x in values - p @ values]
     share = p**2 @ errors / np.linalg.norm(sample - target) ** 2
-    found = shrunk_variance(Scenarios(values, p), None)
-    assert 0 < found.shrinkage < 1
-    assert found.shrinkage == pytest.approx(share)
-    np.testing.assert_allclose(found.among(np.arange(6)), (1 - share) * sample + share * target)
+    found = shrinkage_of(Scenarios(values, p), None)
+    assert 0 < found.intensity < 1
+    assert found.intensity == pytest.approx(share)
+    np.testing.assert_allclose(
+        covariance_of(Scenarios(values, p), found), (1 - share) * sample + share * target
+    )
 
 
 def test_inverse_volatility_leaves_out_what_never_moves(returns):
