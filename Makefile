@@ -47,13 +47,14 @@ peers: $(PEERS)/.installed
 # skfolio installs cvxpy-base over cvxpy's files, so the peers get an environment of their own.
 $(PEERS)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(PEERS)
-	$(PEERS)/bin/python -m pip install --quiet --editable . skfolio quantstats bt cvxportfolio
+	$(PEERS)/bin/python -m pip install --quiet --editable . \
+	  skfolio quantstats bt cvxportfolio alphalens-reloaded
 	@touch $@
 
 benchmarks: $(VENV)/.dev peers
 	@missed=0; \
 	for name in walk_forward solver hard robust mandates markets waiting loading sweep; do \
 	  $(BIN)/python -m benchmarks.$$name || missed=1; done; \
-	for name in engine costs baselines report; do \
+	for name in engine costs baselines report signals; do \
 	  $(PEERS)/bin/python -m benchmarks.$$name || missed=1; done; \
 	exit $$missed

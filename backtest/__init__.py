@@ -9,6 +9,7 @@ from backtest.shadowing import guard as _guard
 if TYPE_CHECKING:
     from backtest.api.run import load as load
     from backtest.api.run import run as run
+    from backtest.api.signals import analyze_signal as analyze_signal
     from backtest.checking.check import check as check
     from backtest.live.decision import next_orders as next_orders
     from backtest.live.decision import next_weights as next_weights
@@ -25,6 +26,7 @@ _MODULES = {
     "Result": "backtest.results.result",
     "RunStopped": "backtest.results.result",
     "Window": "strategies",
+    "analyze_signal": "backtest.api.signals",
     "check": "backtest.checking.check",
     "load": "backtest.api.run",
     "next_orders": "backtest.live.decision",

@@ -13,6 +13,7 @@ from backtest.cli.commands.bench import bench
 from backtest.cli.commands.check import check
 from backtest.cli.commands.listings import datasets, list_strategies
 from backtest.cli.commands.run import report, run
+from backtest.cli.commands.signal import analyze_signal
 from backtest.cli.commands.sweep import sweep
 from backtest.cli.commands.weights import weights
 from backtest.cli.terminal import messages_on_stderr, show, tell
@@ -37,6 +38,7 @@ app = typer.Typer(
 app.command()(run)
 app.command(short_help="Try a grid of settings, and test the best for luck.")(sweep)
 app.command(short_help="Show the portfolio to hold next, and the trades.")(weights)
+app.command("signal", short_help="Test whether a signal predicts returns.")(analyze_signal)
 app.command()(report)
 app.command(short_help="Test a strategy for look-ahead and other faults.")(check)
 app.command("strategies", short_help="List the strategies and their parameters.")(list_strategies)

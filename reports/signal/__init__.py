@@ -1,0 +1,1 @@
+"""The analysis of a signal, and its report."""
