@@ -24,7 +24,6 @@ from backtest.results.summary import conventions
 from backtest.settings import OPTIONS, SIGNAL_OPTIONS, Settings
 from backtest.text import aligned_table, plain_signs
 from data_loaders import Dataset
-from data_loaders.common.names import OTHERS, resolve
 from data_loaders.common.notices import Notices, caution
 from data_loaders.common.words import listed, plural
 from reports.formats import printable
@@ -271,15 +270,13 @@ def _members(
     """By sector, which assets belong to it on each date."""
     if sectors is None:
         return {}
-    from strategies.optimise.groups import sectors_by_asset
+    from strategies.optimise.sectors import Sectors
 
-    table = sectors_by_asset(Path(sectors) if isinstance(sectors, str) else sectors)
-    names = np.full(len(assets), table.pop(OTHERS, ""), object)
-    for position, sector in zip(resolve(table, assets).positions, table.values(), strict=True):
-        if position >= 0:
-            names[position] = sector
-    if not names.all():
-        text = f"sectors has no sector for {listed(assets[names == ''])}, so no sector counts them."
+    names = Sectors(Path(sectors) if isinstance(sectors, str) else sectors).on(dates, assets)
+    lacking = assets[(names == "").all()]
+    if len(lacking):
+        text = f"sectors has no sector for {listed(lacking)}. Add them, or * for all the others."
         notices.add(caution(text))
-    by_date = np.broadcast_to(names, (len(dates), len(assets)))
-    return {sector: by_date == sector for sector in sorted(set(names) - {""})}
+    codes, known = pd.factorize(names.to_numpy().ravel(), sort=True)
+    by_date = codes.reshape(names.shape)
+    return {sector: by_date == code for code, sector in enumerate(known) if sector}

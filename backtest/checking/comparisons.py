@@ -143,7 +143,11 @@ def _look_ahead(first: TrialRun, runner: TrialRunner, source: object) -> Finding
                 f"Use only the window. {difference}"
             )
             return Finding("look-ahead", "fail", detail)
-    return Finding("look-ahead", "pass", f"{len(cuts)} other futures change no earlier weight.")
+    detail = (
+        f"{len(cuts)} other futures change no earlier weight. Only the data that the check handed "
+        "over were changed, and not any that the strategy holds or reads for itself."
+    )
+    return Finding("look-ahead", "pass", detail)
 
 
 def _order(first: TrialRun, runner: TrialRunner) -> Finding:

@@ -8,6 +8,7 @@ import logging
 import os
 import time
 from collections.abc import Generator, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -23,6 +24,7 @@ from backtest.sweeps.plan import Design, SweepPlan, make_plan
 from backtest.sweeps.result import SweepResult
 from backtest.sweeps.selection import SelectionSchedule
 from backtest.sweeps.store import Store
+from backtest.sweeps.watched_files import OpenedFiles, unchanged
 from backtest.sweeps.workers import cluster, local
 from backtest.sweeps.workers.job import Job, Outcome
 from data_loaders.common.words import plural
@@ -96,6 +98,8 @@ def sweep(
     'equal-weight cost_bps=0'
     """
     workers = Workers.of(jobs, scheduler)
+    if cache is not None:
+        cache = Path(cache).expanduser().absolute()  # before a plug-in can change the folder
     settings, series = split_options(options)
     named = isinstance(strategies, Mapping)
     design = Design.of(labelled(strategies), grid, settings, named=named)
@@ -148,6 +152,7 @@ def carry_out(
     """Compute the cells that the cache lacks, keep each at once, and assemble the result."""
     began = time.perf_counter()
     store, cells = Store(cache), plan.job.cells
+    job = plan.job if cache is None else dataclasses.replace(plan.job, opened=OpenedFiles())
     if cache is None:  # nothing can be reused, so there is no need to hash the strategies
         keys = [CacheKey(str(position), {}) for position in range(len(cells))]
     else:
@@ -157,16 +162,18 @@ def carry_out(
         log.info("Carrying on: %s of %s already done.", f"{reused:,}", plural(len(cells), "cell"))
 
     failures: dict[int, str] = {}
-    outcomes = workers.outcomes(plan.job, missing, store)
+    outcomes = workers.outcomes(job, missing, store)
     with listening(progress, unit="cells") as listener, contextlib.closing(outcomes):
         report = listener or (lambda label, done, total: None)
         report("sweep", reused, len(cells))
-        for done, (position, content, failure) in enumerate(outcomes, reused + 1):
+        for done, (position, content, failure, opened) in enumerate(outcomes, reused + 1):
             if failure:
                 failures[position] = failure
                 _warn(cells[position].label, failure, len(failures))
             else:
-                store.put(keys[position].name, content, keys[position].text_files)
+                # A text file that has changed since it was stamped is taken for a log.
+                stamps = unchanged(keys[position].text_files) | (opened or {})
+                store.put(keys[position].name, content, stamps)
             report("sweep", done, len(cells))
     if len(failures) == len(cells):
         raise BacktestError(f"Every cell failed. The first, {cells[0].label}: {failures[0]}")
@@ -174,7 +181,8 @@ def carry_out(
     result = assemble(plan, store, [key.name for key in keys], failures)
     result.record["sweep"]["identity"] = None
     if cache is not None:
-        result.record["sweep"] |= plan.to_record()
+        finished = [key.name for position, key in enumerate(keys) if position not in failures]
+        result.record["sweep"] |= {"identity": plan.identity, "text_files": store.stamps(finished)}
     result.record["versions"] = versions() | library_versions()  # some are loaded by workers alone
     result.record["timings"] |= {"seconds": time.perf_counter() - began, "reused_cells": reused}
     return result

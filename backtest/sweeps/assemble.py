@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import hashlib
 import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -57,8 +58,9 @@ def assemble(
     if {each.delisting_return for each in settings} != {record["config"]["delisting_return"]}:
         result._asset_returns = None  # the cells do not share them
     result.selection = walk_forward(result, market, settings, plan.schedule)
+    distinct = result.returns.drop(columns=list(record["sweep"]["identical"]))
     record["sweep"]["statistics"] = statistics_of(
-        result.returns, result.selection, result.risk_free, market.periods_per_year
+        distinct, result.selection, result.risk_free, market.periods_per_year
     )
     return result
 
@@ -79,9 +81,26 @@ def _record(
     }
     record = copy.deepcopy(plan.record)
     record["timings"]["strategies"] = {label: each.seconds for label, each in summaries.items()}
-    record["sweep"] = {"options": options, "cells": entries}
+    record["groups"] = {label: each.groups for label, each in summaries.items() if each.groups}
+    record["sweep"] = {
+        "options": options,
+        "cells": entries,
+        "identical": _identical(summaries),
+        "in_full": {short: text for cell in cells for short, text in cell.in_full.items()},
+    }
     add_notices(record, _notices(summaries))
     return record
+
+
+def _identical(summaries: Mapping[str, CellSummary]) -> dict[str, str]:
+    """For each cell whose returns are those of an earlier one, the label of that one."""
+    firsts: dict[bytes, str] = {}
+    copies = {}
+    for label, cell in summaries.items():
+        first = firsts.setdefault(hashlib.sha256(cell.net.tobytes()).digest(), label)
+        if first != label:
+            copies[label] = first
+    return copies
 
 
 def _notices(summaries: Mapping[str, CellSummary]) -> Iterator[Notice]:
@@ -117,7 +136,7 @@ def _metrics(result: SweepResult, summaries: Mapping[str, CellSummary]) -> pd.Da
     measured = np.array([summary.concentration for summary in summaries.values()])
     metrics["effective_assets"], metrics["largest_weight"] = measured.T
     cells = [cell for cell in result.record["sweep"]["cells"] if "failure" not in cell]
-    grid = grid_table(cells)
+    grid = grid_table(cells, result.record["sweep"]["in_full"])
     taken = {*metrics.columns, metrics.index.name}
     grid = grid.rename(columns=lambda key: f"grid.{key}" if key in taken else key)
     return pd.concat([grid, metrics], axis=1)

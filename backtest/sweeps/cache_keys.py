@@ -1,4 +1,4 @@
-"""Hashes of code and values, and stamps of files, that change whenever a cell's result could."""
+"""Hashes of code and values, which change whenever a cell's result could."""
 
 from __future__ import annotations
 
@@ -9,43 +9,32 @@ import hashlib
 import importlib.util
 import inspect
 import itertools
-import logging
 import os
 import pickle
 import re
-import site
 import sys
-import sysconfig
-import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from importlib import metadata
 from operator import attrgetter
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
-from backtest.results.record import RECORD
 from backtest.sweeps.grid import GridCell
-from strategies.errors import OWN_PACKAGES
+from backtest.sweeps.watched_files import Stamps, is_own, stamps_named
 from strategies.plugins.spec import Spec
 
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "cvxpy", "clarabel", "scs", "highspy")
 # What a piece of code does, without its file name and line numbers.
 _INSTRUCTIONS = attrgetter("co_code", "co_consts", "co_names", "co_varnames", "co_exceptiontable")
-_ROOT = Path(__file__).resolve().parents[2]
 # What Python keeps in a class or module for itself: none of it decides a result.
 _BOOKKEEPING = frozenset(
     "__annotations__ __annotate_func__ __builtins__ __cached__ __dataclass_fields__ "  # noqa: SIM905
     "__dataclass_params__ __dict__ __doc__ __file__ __firstlineno__ __loader__ __module__ "
     "__path__ __slotnames__ __spec__ __warningregistry__ __weakref__ _abc_impl".split()
 )
-log = logging.getLogger("backtest")
 
 _LOG_SUFFIXES = ("", ".log", ".txt")  # of files that a strategy may as well write as read
-MOST_ENTRIES = 50_000  # files and folders below one named folder
-
-Stamps = dict[str, str]
-"""For each file's path, its size and times."""
 
 
 class CacheKey(NamedTuple):
@@ -69,10 +58,10 @@ def _keys_of_one_strategy(cells: list[GridCell], shared: str) -> list[CacheKey]:
     spec = cells[0].spec
     identity = spec.target, spec.code_hash(), spec.parameters, spec.common
     finder = _Finder([identity, _code_of(spec)])
-    stamps_named = functools.cache(lambda text: _stamps_of(text, finder.folders))
+    stamps_of = functools.cache(lambda text: stamps_named(text, finder.folders))
 
     def extended(key: CacheKey, values: Any, texts: set[str]) -> CacheKey:
-        stamps = sorted({item for text in texts for item in stamps_named(text).items()})
+        stamps = sorted({item for text in texts for item in stamps_of(text).items()})
         logs = {path: stamp for path, stamp in stamps if Path(path).suffix in _LOG_SUFFIXES}
         inputs = [(path, stamp) for path, stamp in stamps if path not in logs]
         return CacheKey(fingerprint((key.name, values, inputs))[:40], key.text_files | logs)
@@ -129,6 +118,7 @@ class _Hasher(pickle.Pickler):
     def __init__(self, value: Any) -> None:
         self.digest = hashlib.sha256()
         self.modules: set[str] = set()
+        self._imported_source = functools.cache(_imported_source)  # pickle then reads each once
         super().__init__(SimpleNamespace(write=self.digest.update), protocol=5)
         self.dump(value)
 
@@ -164,33 +154,33 @@ class _Hasher(pickle.Pickler):
             return (dict(value),)
         # A library's wrapper, such as functools.cache or numba, stands for what it wraps.
         is_wrapper = hasattr(type(value), "__get__") and hasattr(value, "__wrapped__")
-        if is_wrapper and not _is_own(_file_of(type(value).__module__)):
+        if is_wrapper and not is_own(_file_of(type(value).__module__)):
             return type(value), value.__wrapped__
         return None
 
     def _function(self, function: FunctionType) -> tuple[Any, ...]:
         code = function.__code__
         closure = [_contents(cell) for cell in function.__closure__ or ()]
-        if not _is_own(code.co_filename):
+        if not is_own(code.co_filename):
             return _library(function.__module__), code, closure
         self.modules.add(function.__module__)
         used, imported = {}, []
         for operation, name in _names_used(code):
             if operation == "IMPORT_NAME":
-                imported.append(_imported_source(name))
+                imported.append(self._imported_source(name.partition(".")[0]))
             elif name in function.__globals__:
                 used[name] = function.__globals__[name]
         defaults = function.__defaults__, function.__kwdefaults__
         return code, closure, defaults, used, imported, vars(function)
 
     def _class(self, kind: type) -> tuple[Any, ...]:
-        if not _is_own(_file_of(kind.__module__)):
+        if not is_own(_file_of(kind.__module__)):
             return _library(kind.__module__), kind.__qualname__
         self.modules.add(kind.__module__)
         return kind.__qualname__, kind.__bases__, _members(kind)
 
     def _module(self, module: ModuleType) -> tuple[Any, ...]:
-        if not _is_own(_file_of(module.__name__)):
+        if not is_own(_file_of(module.__name__)):
             return (_library(module.__name__),)
         self.modules.add(module.__name__)
         return (_members(module),)
@@ -215,7 +205,7 @@ class _Finder(_Hasher):
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):
-            if _is_own(value.co_filename) and Path(value.co_filename).is_absolute():
+            if is_own(value.co_filename) and Path(value.co_filename).is_absolute():
                 self.folders.add(Path(value.co_filename).parent)
             # In code, a bare "." or "/" is a separator and no folder.
             literals = [x for x in value.co_consts if type(x) is not str or re.search(r"\w", x)]
@@ -252,18 +242,19 @@ def _names_used(code: CodeType) -> Iterator[tuple[str, str]]:
 
 def _imported_source(name: str) -> list[Any]:
     """The code of a user's module or package that a function imports in its own body."""
-    found = importlib.util.find_spec(name.partition(".")[0]) if name else None
-    if found is None or not found.has_location or not _is_own(found.origin):
+    found = importlib.util.find_spec(name) if name else None
+    if found is None or not found.has_location or not is_own(found.origin):
         return []
     file = Path(str(found.origin))
     files = sorted(file.parent.rglob("*.py")) if found.submodule_search_locations else [file]
-    return list(map(_compiled, files))
+    return [_compiled(file, file.read_bytes()) for file in files]
 
 
-def _compiled(file: Path) -> CodeType | bytes:
+@functools.lru_cache(maxsize=4096)
+def _compiled(file: Path, source: bytes) -> CodeType | bytes:
     with contextlib.suppress(SyntaxError, ValueError):
-        return compile(file.read_bytes(), file, "exec")
-    return file.read_bytes()
+        return compile(source, file, "exec")
+    return source
 
 
 def _file_of(module: str | None) -> str | None:
@@ -273,68 +264,8 @@ def _file_of(module: str | None) -> str | None:
     return getattr(sys.modules.get(module or ""), "__file__", None) or "<source>"
 
 
-@functools.cache
-def _is_own(file: str | None) -> bool:
-    """Whether code is the user's, and not from Python, an installed library or this product."""
-    if file is None or file.startswith("<frozen"):
-        return False
-    path = Path(file).resolve()
-    if "site-packages" in path.parts:  # also that of another environment on the search path
-        return False
-    installed = [sysconfig.get_path("stdlib"), *site.getsitepackages()]
-    folders = [Path(each).resolve() for each in installed] + [_ROOT / p for p in OWN_PACKAGES]
-    return not any(path.is_relative_to(folder) for folder in folders)
-
-
 def _library(module: str | None) -> str:
     package = sys.modules.get((module or "").partition(".")[0])
     file = Path(_file_of(module) or "")
     source = file.read_bytes() if file.suffix == ".py" and file.is_file() else b""
     return f"{module} {getattr(package, '__version__', '')} {hashlib.sha256(source).hexdigest()}"
-
-
-def _stamps_of(name: str, folders: Iterable[Path]) -> Stamps:
-    """The stamp of the file of this name in any of the folders, or those of a folder's files."""
-    names = {name}
-    if wildcard := re.search(r"[*?{]", name):  # a pattern, such as signals/*.csv, names its folder
-        names.add(name[: wildcard.start()].rpartition("/")[0])
-    stamps: Stamps = {}
-    for folder, each in itertools.product(folders, names):
-        with contextlib.suppress(OSError, ValueError, RuntimeError):  # most texts are no path
-            place = folder / Path(each).expanduser()
-            if each.strip("/\\") and place.exists():
-                stamps |= _stamps_below(place)
-    return stamps
-
-
-def unchanged(stamps: Mapping[str, str]) -> Stamps:
-    """Those of the stamps that still hold. A file that is gone has nothing new to give."""
-    return {path: stamp for path, stamp in stamps.items() if _stamp(Path(path)) in (stamp, None)}
-
-
-def _stamps_below(place: Path) -> Stamps:
-    entries = list(itertools.islice(_entries(place), MOST_ENTRIES + 1))
-    if len(entries) <= MOST_ENTRIES:
-        return {str(entry): stamp for entry in entries if (stamp := _stamp(entry))}
-    log.warning(
-        "The strategy names %s, whose files are too many to watch: no cell is reused.", place
-    )
-    return {str(place / "*.*"): uuid.uuid4().hex}  # a stamp that never recurs
-
-
-def _entries(place: Path) -> Iterator[Path]:
-    """The place and all below it, but for hidden files and what Python or a backtest left there."""
-    yield place
-    with contextlib.suppress(OSError):  # it is a file, or a folder that cannot be read
-        for entry in place.iterdir():
-            is_output = entry.suffix == ".cell" or os.access(entry / RECORD, os.F_OK)
-            if not (is_output or entry.name.startswith((".", "__pycache__"))):
-                yield from _entries(entry)
-
-
-def _stamp(path: Path) -> str | None:
-    with contextlib.suppress(OSError):
-        if path.is_file():
-            found = path.stat()
-            return f"{found.st_size} {found.st_mtime_ns} {found.st_ctime_ns}"
-    return None

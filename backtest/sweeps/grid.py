@@ -16,7 +16,7 @@ from backtest.settings import OPTIONS, Settings
 from data_loaders.common.words import suggest
 from strategies.parameters.conversion import verbatim
 from strategies.parameters.files import LocatedFile
-from strategies.parameters.serialise import as_data, as_short_text, holds_object
+from strategies.parameters.serialise import as_data, as_short_text, as_text, holds_object
 from strategies.parameters.syntax import split_items
 from strategies.plugins.spec import Instance, Spec
 
@@ -41,6 +41,7 @@ class GridCell:
     parameters: dict[str, Any]  # as given, so possibly as text
     settings: Settings
     values: dict[str, float | str]  # by grid key
+    in_full: dict[str, str] = dataclasses.field(default_factory=dict)  # by the label's short form
 
     def instance(self) -> Instance:
         """The cell's copy of the strategy. The grid may have replaced its own schedule."""
@@ -62,6 +63,7 @@ class _Point(NamedTuple):
     given: Any
     text: str  # in a label, as key=value
     shown: float | str  # in a table
+    in_full: dict[str, str]
 
 
 def expand(
@@ -160,6 +162,8 @@ def _cells(
     # The grid replaces a strategy's own schedule, as it does any other key of its spec.
     replaced = [axis.name for axis in axes if not axis.for_engine or axis.name in spec.schedule]
     stem = spec.label_without(replaced)
+    kept = {key: x for key, x in {**spec.parameters, **spec.common}.items() if key not in replaced}
+    of_stem = _in_full(kept.values())
     settings = dataclasses.replace(settings, **spec.schedule)
     for points in itertools.product(*(_points(axis, spec) for axis in axes)):
         label = " ".join([stem, *(point.text for point in points)])
@@ -168,7 +172,8 @@ def _cells(
         values = {point.axis.key: point.shown for point in points}
         if is_one_of_several:
             values = {SPEC: stem, **values}
-        yield GridCell(label, spec, parameters, _settings(settings, options), values)
+        in_full = of_stem | {short: text for p in points for short, text in p.in_full.items()}
+        yield GridCell(label, spec, parameters, _settings(settings, options), values, in_full)
 
 
 def _points(axis: _Axis, spec: Spec) -> list[_Point]:
@@ -184,9 +189,16 @@ def _points(axis: _Axis, spec: Spec) -> list[_Point]:
         if (holds_object(data) and not hasattr(value, "__name__")) or text == "<lambda>":
             text = f"{text}#{number}"  # its own text would not tell it from the others
         is_number = type(data) in (int, float)
-        points.append(_Point(axis, given, f"{axis.key}={text}", data if is_number else text))
+        shown = data if is_number else text
+        points.append(_Point(axis, given, f"{axis.key}={text}", shown, _in_full([value])))
     _refuse_repeats((point.text, point.text) for point in points)
     return points
+
+
+def _in_full(values: Iterable[Any]) -> dict[str, str]:
+    """The text of each value that is so long that a label has a hash in its place."""
+    texts = {as_short_text(value): value for value in values}
+    return {short: as_text(value) for short, value in texts.items() if short.startswith("#")}
 
 
 def _option(name: str, value: Any) -> Any:

@@ -21,11 +21,11 @@ from backtest.sweeps.cache_keys import (
     cell_keys,
     fingerprint,
     library_versions,
-    unchanged,
 )
 from backtest.sweeps.grid import GridCell, as_config, expand, listed_grid
 from backtest.sweeps.selection import SelectionSchedule
-from backtest.sweeps.workers.job import Job
+from backtest.sweeps.watched_files import unchanged
+from backtest.sweeps.workers.job import Job, scikit_learn_config
 from strategies.needs import Needs
 from strategies.plugins.registry import product_digest
 from strategies.plugins.spec import Instance, Spec
@@ -90,7 +90,7 @@ class SweepPlan:
     @functools.cached_property
     def keys(self) -> list[CacheKey]:
         job = self.job
-        data = job.market.digest(), job.first_row
+        data = job.market.digest(), job.first_row, job.scikit_learn
         shared = fingerprint((product_digest(), library_versions(), data))
         try:
             return cell_keys(job.cells, shared)
@@ -106,11 +106,6 @@ class SweepPlan:
         labels = [cell.label for cell in self.job.cells]
         shown = self.record["config"]["stress_periods"], self.record["benchmark"]
         return fingerprint(([key.name for key in self.keys], labels, shown, repr(self.schedule)))
-
-    def to_record(self) -> dict[str, Any]:
-        """What a finished sweep records, so that `repeats` can know it again."""
-        stamps = {path: stamp for key in self.keys for path, stamp in key.text_files.items()}
-        return {"identity": self.identity, "text_files": unchanged(stamps)}
 
     def repeats(self, earlier: Mapping[str, Any]) -> bool:
         """Whether this plan would give the sweep that a record's ``sweep`` entry describes."""
@@ -152,5 +147,5 @@ def make_plan(
         for label, instance in design.needs.items()
         if instance.needs.dates is not None
     }
-    job = Job(market, design.cells, first_row)
+    job = Job(market, design.cells, first_row, scikit_learn_config())
     return SweepPlan(job, schedule, record)

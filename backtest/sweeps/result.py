@@ -25,7 +25,7 @@ from reports.document.blocks import Document
 from reports.formats import amount, first_clause, printable
 from reports.render.files import document_figures, document_fragment, write_document
 from reports.sweep import capacity, wording
-from reports.sweep.study import LEADER_METRICS, SweepStudy
+from reports.sweep.study import LEADER_METRICS, MOST_LEADERS, SweepStudy
 from strategies.parameters.serialise import as_text
 
 if TYPE_CHECKING:
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
 
 SELECTION = "selection.csv"
 FAILURES = "failures.csv"
-MOST_LEADERS = 10
 MOST_FAILURES = 5
 LINE_WIDTH = 80
 
@@ -72,7 +71,7 @@ class SweepResult(Result):
     @property
     def grid(self) -> pd.DataFrame:
         """The value of each key for each cell, the failed ones included."""
-        return grid_table(self.record["sweep"]["cells"])
+        return grid_table(self.record["sweep"]["cells"], self.record["sweep"].get("in_full", {}))
 
     @property
     def failures(self) -> dict[str, str]:
@@ -128,7 +127,9 @@ def study_of(result: SweepResult) -> SweepStudy:
     cells = record["sweep"]["cells"]
     return SweepStudy(
         run,
-        grid=result.grid,
+        grid=grid_table(cells, {}),
+        in_full=record["sweep"].get("in_full", {}),
+        identical=record["sweep"].get("identical", {}),
         metrics=result.metrics,
         statistics=result.statistics,
         selection=result.selection,
@@ -148,13 +149,14 @@ def _varied_conventions(varied: dict[str, list[Any]]) -> dict[str, str]:
     return {heading: "; ".join(["Varies by cell", *parts]) for heading, parts in texts.items()}
 
 
-def grid_table(cells: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+def grid_table(cells: Sequence[Mapping[str, Any]], in_full: Mapping[str, str]) -> pd.DataFrame:
     """A column of numbers for a key that has only those, and else one of text."""
     columns = {}
     for key in dict.fromkeys(key for cell in cells for key in cell["values"]):
         values = [cell["values"].get(key) for cell in cells]
         if any(isinstance(value, str) for value in values):
-            values = [None if value is None else as_text(value) for value in values]
+            texts = {value: as_text(value) for value in values if value is not None} | dict(in_full)
+            values = [texts.get(value) for value in values]
         columns[key] = values
     return tables.plain_table(columns, pd.Index([cell["label"] for cell in cells], name="strategy"))
 
@@ -181,8 +183,10 @@ def _summary(study: SweepStudy, notes: list[str]) -> str:
         table, findings = _capacity(study), [wording.verdict(study)]
     else:
         table = _leaders(study)
-        findings = [wording.deflation(study), wording.overfitting(study), wording.selection(study)]
-    paragraphs = [*findings, *wording.cautions(study), *notes]
+        findings = [wording.benchmark(study), wording.deflation(study)]
+        findings += [wording.overfitting(study), wording.selection(study)]
+    key = [f"{short} is {text}" for short, text in study.key().items()]
+    paragraphs = [*key, *findings, *wording.cautions(study), *notes]
     parts = [
         "\n".join(textwrap.fill(printable(x), LINE_WIDTH, subsequent_indent="  ") for x in heading),
         table,

@@ -12,7 +12,7 @@ import uuid
 import weakref
 import zipfile
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,7 @@ from backtest.errors import BacktestError
 from backtest.results.atomic import patiently
 from backtest.results.data import STRATEGY_TABLES, LazyTables
 from backtest.results.folder import table_from_csv, table_to_csv
-from backtest.sweeps.cache_keys import Stamps, unchanged
+from backtest.sweeps.watched_files import Stamps, unchanged
 from data_loaders.common.notices import Notice, Notices
 from reports.measures.metrics import concentration
 
@@ -46,6 +46,7 @@ class CellSummary:
     on_windows: list[Notice]
     on_trading: list[Notice]
     warnings: list[Notice]  # the strategy's own
+    groups: dict[str, list[str]]
     blocked_orders: int
     has_costs: bool
     seconds: float
@@ -67,6 +68,7 @@ def packed(ledger: Ledger) -> bytes:
         "on_windows": window_notices(ledger),
         "on_trading": remarks.notices,
         "warnings": remarks.warnings,
+        "groups": remarks.groups,
         "blocked_orders": len(ledger.blocked),
         "has_costs": bool(parts_in_use(ledger.settings)),
         "seconds": ledger.seconds,
@@ -102,12 +104,19 @@ class Store:
         except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
             return False
 
-    def put(self, key: str, content: bytes, text_files: Stamps) -> None:
-        """Keep a cell. Text files that have changed since they were stamped are taken for logs."""
+    def put(self, key: str, content: bytes, stamps: Stamps) -> None:
+        """Keep a cell, which is up to date for as long as these stamps of its files hold."""
         file = io.BytesIO(content)
         with zipfile.ZipFile(file, "a") as archive:
-            archive.writestr(TEXT_FILES, json.dumps(unchanged(text_files)))
+            archive.writestr(TEXT_FILES, json.dumps(stamps))
         patiently(self.scratch_file(file.getvalue()).replace, self._path(key))
+
+    def stamps(self, keys: Iterable[str]) -> Stamps:
+        """Those that were kept with the cells."""
+        found: Stamps = {}
+        for key in keys:
+            found |= json.loads(self.read(key, TEXT_FILES)[0])
+        return found
 
     def scratch_file(self, content: bytes) -> Path:
         """A new file with this content, which the caller renames or removes."""

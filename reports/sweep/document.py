@@ -14,6 +14,7 @@ from reports.document.blocks import (
     Block,
     Document,
     Facts,
+    Heatmap,
     Paragraph,
     Section,
     Sheet,
@@ -24,15 +25,17 @@ from reports.document.charts import histogram
 from reports.document.parts import first_few, numbered_notes, opening, period_facts, rule_facts
 from reports.formats import SMALL_SHARE, amount, percent, shortened
 from reports.measures.metrics import METRICS, measure
+from reports.sections.analysis import Analysis
 from reports.sections.comparison_charts import growth_chart
+from reports.sections.exposure import exposure_section
+from reports.sections.per_strategy import profile_sections
 from reports.sections.sheets import metrics_sheet, returns_sheet
 from reports.study import StudyData
 from reports.sweep import wording
 from reports.sweep.capacity import capacity_blocks
 from reports.sweep.heatmaps import grid_section
-from reports.sweep.study import LEADER_METRICS, SweepStudy, value_text
+from reports.sweep.study import LEADER_METRICS, MOST_LEADERS, SweepStudy, value_text
 
-MOST_LEADERS = 10
 MOST_HELD = 8
 MOST_FAILURES = 12
 MOST_VALUES = 20
@@ -51,7 +54,7 @@ def sweep_report(study: SweepStudy) -> Document:
     """Every section of a sweep's report, in the order in which it is read."""
     run, sections = study.run, [_summary(study)]
     if not study.is_of_capacity:
-        sections += [grid_section(study), _luck(study), _selection(study)]
+        sections += [grid_section(study), _luck(study), _selection(study), *_best(study)]
     sections += [_failures(study), Section("Evidence", [numbered_notes(run.notes)]), _method(study)]
     sheets = partial(_sheets, study)
     return Document(run.title, run.data_description, sections, run.simulated, sheets)
@@ -62,7 +65,7 @@ def _summary(study: SweepStudy) -> Section:
     blocks = opening(_setting(study), wording.verdict(study), cautions + wording.cautions(study))
     if study.is_of_capacity:
         return Section("Summary", blocks + capacity_blocks(study))
-    blocks += [Facts(_headline(study), strip=True), _leaders(study)]
+    blocks += [Facts(_headline(study), strip=True), _leaders(study), Facts(study.key())]
     if len(study.ranked) >= FEWEST_FOR_HISTOGRAM:
         sharpe, title = study.ranked["annual_sharpe"].to_numpy(), "All the cells"
         blocks.append(histogram("cells", title, sharpe, x_label="Sharpe ratio", y_label="Cells"))
@@ -149,12 +152,9 @@ def _selection(study: SweepStudy) -> Section:
     returns = pd.DataFrame({FORWARD: table["return"], HINDSIGHT: table["hindsight_return"]})
     returns[BLEND] = run.returns.loc[table.index].mean(axis=1)
     styles = dict(STYLES)
-    if run.benchmark is not None:
-        series = run.benchmark
-        if isinstance(series, str):
-            series = run.returns[series]
-        name = f"Benchmark: {shortened(str(series.name), 30)}"
-        returns[name], styles[name] = series, palette.BENCHMARK
+    if study.benchmark is not None:
+        name = f"Benchmark: {shortened(str(study.benchmark.name), 30)}"
+        returns[name], styles[name] = study.benchmark, palette.BENCHMARK
     returns = returns.dropna(axis=1, how="all")
     chosen = StudyData(returns, periods_per_year=run.periods_per_year, risk_free=run.risk_free)
     rows: list[list[str | TableCell]] = [
@@ -187,6 +187,16 @@ def _held(study: SweepStudy) -> Bars:
     return Bars("held", "What the selection held", bars, "As a share of the dates.")
 
 
+def _best(study: SweepStudy) -> list[Section]:
+    """What the best cell held, as a run's report shows it."""
+    if study.statistics["best"] is None:
+        return []
+    analysis = Analysis(study.of_best())
+    [profile] = profile_sections(analysis)
+    blocks = [block for block in profile.blocks if not isinstance(block, Heatmap)]
+    return [Section("The best cell", [*blocks, *exposure_section(analysis).blocks])]
+
+
 def _failures(study: SweepStudy) -> Section:
     by_cause = defaultdict(list)
     for label, failure in study.failures.items():
@@ -216,7 +226,7 @@ def _values_tried(column: pd.Series) -> str:
 
 def _sheets(study: SweepStudy) -> dict[str, Sheet]:
     """Every cell's values and metrics, the statistics, the selection, failures and returns."""
-    values = study.grid.loc[study.metrics.index]
+    values = study.grid.loc[study.metrics.index].map(lambda x: study.in_full.get(x, x))
     cells = values.join(study.metrics.drop(columns=values.columns, errors="ignore"))
     sheets = {"Cells": metrics_sheet(cells, "Each finished cell's values and metrics.")}
     if not study.is_of_capacity:

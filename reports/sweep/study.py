@@ -1,21 +1,24 @@
 """Everything that a sweep's report shows."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from reports.formats import DASH, number
+from reports.formats import DASH, number, shortened
 from reports.measures.metrics import METRICS
 from reports.measures.overfitting import counted_trials
 from reports.measures.periods import period_name
 from reports.study import StudyData
 
 CAPITAL = "capital"
+ROUNDING = 1e-9  # of a Sharpe ratio
 LONGEST_NAME = 90
+LONGEST_VALUE = 300
+MOST_LEADERS = 10
 LEADER_METRICS = ("annual_sharpe", "cagr", "annual_volatility", "max_drawdown", "annual_turnover")
 
 
@@ -35,6 +38,10 @@ class SweepStudy:
         By label: why a cell failed, and how many events of each kind it had.
     assumptions
         The keys that describe the market, and so are not the user's to choose.
+    in_full
+        The long values, by the hash that labels and `grid` have in their place.
+    identical
+        For each cell whose returns are those of an earlier one, the label of that one.
     """
 
     run: StudyData
@@ -47,6 +54,8 @@ class SweepStudy:
     failures: Mapping[str, str]
     event_counts: Mapping[str, Mapping[str, int]]
     assumptions: Sequence[str]
+    in_full: Mapping[str, str] = field(default_factory=dict)
+    identical: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def period(self) -> str:
@@ -61,7 +70,27 @@ class SweepStudy:
     @cached_property
     def trials(self) -> int:
         """The cells that set the bar of luck. Release 1.0 saved another count, so it is redone."""
-        return counted_trials(self.run.returns.sub(self.run.risk_free, axis=0).to_numpy())
+        distinct = self.run.returns.drop(columns=list(self.identical))
+        return counted_trials(distinct.sub(self.run.risk_free, axis=0).to_numpy())
+
+    @cached_property
+    def benchmark(self) -> pd.Series | None:
+        """The benchmark's returns, whether it is a cell or a series."""
+        given = self.run.benchmark
+        return self.run.returns.get(given) if isinstance(given, str) else given
+
+    def of_best(self) -> StudyData:
+        """The run, as if the best cell were its one strategy."""
+        best = [self.statistics["best"]]
+        tables = {name: getattr(self.run, name) for name in ("returns", "gross_returns", "traded")}
+        own = {name: table[best] for name, table in tables.items() if table is not None}
+        return replace(self.run, benchmark=None, events=None, **own)
+
+    def key(self) -> dict[str, str]:
+        """The long values that the leaders' labels have a hash for."""
+        labels = " ".join(self.ranked.index[:MOST_LEADERS])
+        named = {short: text for short, text in self.in_full.items() if short in labels}
+        return {short: shortened(text, LONGEST_VALUE) for short, text in named.items()}
 
     @cached_property
     def ruined(self) -> pd.Index:
@@ -85,7 +114,7 @@ class SweepStudy:
     def digits(self) -> int:
         """Enough to tell the cells' Sharpe ratios apart."""
         sharpe = self.ranked["annual_sharpe"]
-        return 3 if 0 < sharpe.max() - sharpe.min() < 0.1 else 2
+        return 3 if ROUNDING < sharpe.max() - sharpe.min() < 0.1 else 2
 
     def name(self, label: str) -> str:
         """A cell's label, short enough for a table. What tells cells apart is at its end."""

@@ -1,13 +1,16 @@
 """A sweep's statistics in plain words, for the report and the terminal alike."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 
 from data_loaders.common.words import day, listed, plural
 from reports.formats import DASH, percent
+from reports.measures.metrics import measure
 from reports.measures.overfitting import LEAST_BLOCK_ROWS, SIGNIFICANT
+from reports.study import StudyData
 from reports.sweep import capacity
-from reports.sweep.study import SweepStudy
+from reports.sweep.study import ROUNDING, SweepStudy
 
 # Overfitting probabilities below the first are low, and above the second worse than chance.
 LOW, HIGH = 0.2, 0.65
@@ -29,7 +32,9 @@ def verdict(study: SweepStudy) -> str:
     if found["best"] is None:
         return _NO_SHARPE
     cells = plural(study.trials, "cell")
-    if study.trials != len(study.metrics):
+    if study.identical:
+        cells = plural(study.trials, "distinct cell")
+    if study.trials + len(study.identical) != len(study.metrics):
         cells += " with a Sharpe ratio"
     best, sharpe = study.name(found["best"]), study.sharpe_text(found["best_sharpe"])
     sentences = [f"Of {cells}, {best} had the highest Sharpe ratio, {sharpe}."]
@@ -41,7 +46,26 @@ def verdict(study: SweepStudy) -> str:
         sentences.append("Allowing for the search, that could be luck.")
     if found["overfitting_probability"] is not None:
         sentences.append(_worth_of_ranking(found["overfitting_probability"]))
-    return " ".join(sentences)
+    return " ".join([*sentences, benchmark(study)]).rstrip()
+
+
+def benchmark(study: SweepStudy) -> str:
+    """How many cells beat the benchmark. The statistics compare them only with zero."""
+    run, series = study.run, study.benchmark
+    if series is None or study.ranked.empty:
+        return ""
+    alone = StudyData(
+        series.to_frame(), periods_per_year=run.periods_per_year, risk_free=run.risk_free
+    )
+    sharpe = measure(alone)["annual_sharpe"].iloc[0]
+    if math.isnan(sharpe):
+        return ""
+    cells = study.ranked["annual_sharpe"].drop(series.name, errors="ignore")
+    ahead = int((cells > sharpe + ROUNDING).sum())
+    rival = f"the benchmark, whose Sharpe ratio is {study.sharpe_text(sharpe)}"
+    if not ahead:
+        return f"No cell beats {rival}."
+    return f"In hindsight, {ahead:,} of {plural(len(cells), 'cell')} beat {rival}."
 
 
 def deflation(study: SweepStudy) -> str:
@@ -116,13 +140,20 @@ def _doubts_on_ranking(study: SweepStudy) -> Iterator[str]:
     if len(study.ruined):
         ruined = plural(len(study.ruined), "cell")
         yield f"{ruined} lost all wealth: not ranked, but counted in the statistics."
-    flat = len(study.metrics) - study.trials
+    if study.identical:
+        copy, first = next(iter(study.identical.items()))
+        yield (
+            f"Identical cells count as one trial: {plural(len(study.identical), 'cell')} had the "
+            f"very returns of another, as {study.name(copy)} has those of {study.name(first)}. "
+            "Check that each value can take effect: a strategy sees no more rows than the window."
+        )
+    flat = len(study.metrics) - len(study.identical) - study.trials
     if study.trials and flat:
         yield (
             f"{plural(flat, 'cell')} had no Sharpe ratio, as happens in cash: not ranked, and not "
             "counted in the deflated Sharpe ratio."
         )
-    sharpe = study.ranked["annual_sharpe"]
+    sharpe = study.ranked["annual_sharpe"].drop(list(study.identical), errors="ignore")
     if len(sharpe) > 1 and sharpe.max() - sharpe.min() < TRIFLING:
         yield "The cells hardly differ, so their order may be no more than rounding."
     if study.assumptions:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import functools
 import importlib.util
 import logging
+import math
 import threading
+import time
 import uuid
 import warnings
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -20,6 +22,8 @@ from backtest.sweeps.workers.job import CRASH, Job, Outcome, received, shipped
 log = logging.getLogger("backtest")
 
 CONNECT_SECONDS = 10
+POLL_SECONDS = 0.1
+PATIENCE_SECONDS = 30.0  # without any worker, once there has been one
 _LOADING = threading.Lock()
 
 
@@ -83,12 +87,32 @@ def _outcomes(
         client.map(_compute, positions, key=list(by_key), payload=shared), loop=client.loop
     )
     suspects = []
-    for future in finishing:
+    for future in _while_staffed(client, finishing):
         try:
             yield future.result()
         except KilledWorker:
             suspects.append(by_key[future.key])
     return suspects
+
+
+def _while_staffed(client: Any, finishing: Any) -> Iterator[Any]:
+    """The futures as they finish. Dask itself would wait for ever once every worker has died."""
+    last_staffed = time.monotonic() if client.nthreads() else math.inf
+    has_warned = False
+    while not finishing.is_empty():
+        yield from finishing.next_batch(block=False)
+        if finishing.has_ready() or finishing.is_empty():
+            continue
+        time.sleep(POLL_SECONDS)
+        if client.nthreads():
+            last_staffed = time.monotonic()
+        idle = time.monotonic() - last_staffed
+        cause = "No Dask worker is left: a cell may have killed them"
+        if idle > PATIENCE_SECONDS:
+            raise BacktestError(f"{cause}. Start them with a nanny, which restarts a dead one.")
+        if idle > PATIENCE_SECONDS / 10 and not has_warned:
+            log.warning("%s. The sweep waits %g s for another.", cause, PATIENCE_SECONDS)
+            has_warned = True
 
 
 def _compute(position: int, payload: bytes) -> Outcome:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import logging
 import pickle
-from typing import NamedTuple
+import sys
+from typing import Any, NamedTuple
 
 from backtest.engine.loop import run_strategy
 from backtest.errors import BacktestError
@@ -13,8 +15,9 @@ from backtest.market.market import Market
 from backtest.sweeps.cache_keys import own_modules
 from backtest.sweeps.grid import GridCell
 from backtest.sweeps.store import packed
+from backtest.sweeps.watched_files import OpenedFiles, Stamps
 from data_loaders.common.notices import Notices
-from strategies.errors import BuildFailed, StrategyError, explain
+from strategies.errors import BuildFailed, cause_of, explain
 from strategies.plugins.registry import product_digest
 
 CRASH = "Its process died. The strategy may have run out of memory, or crashed in compiled code."
@@ -26,6 +29,7 @@ class Outcome(NamedTuple):
     position: int
     content: bytes = b""
     failure: str = ""
+    opened: Stamps | None = None  # the files that it may depend on
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -33,8 +37,25 @@ class Job:
     market: Market
     cells: list[GridCell]
     first_row: int  # every cell makes its first purchase here
+    scikit_learn: dict[str, Any] | None = None  # the caller's configuration, if it has loaded that
+    opened: OpenedFiles | None = None  # if the cells are kept for later sweeps
 
     def compute(self, position: int) -> Outcome:
+        """One cell, as the caller's own process would compute it."""
+        with contextlib.ExitStack() as stack:
+            if self.scikit_learn and not self.cells[position].spec.is_built_in:
+                with contextlib.suppress(ImportError):  # then the strategy does not use it
+                    import sklearn
+
+                    stack.enter_context(sklearn.config_context(**self.scikit_learn))
+            if self.opened is None:
+                return self._outcome(position)
+            stack.enter_context(self.opened.watching())
+            outcome = self._outcome(position)
+        # The files of earlier cells count too, since a strategy may remember what it has read.
+        return outcome._replace(opened=self.opened.stamps())
+
+    def _outcome(self, position: int) -> Outcome:
         """A failure is worded without the cell's name, so that equal causes can be grouped."""
         cell = self.cells[position]
         try:
@@ -58,6 +79,12 @@ class Job:
         """Hashes of the code that a worker runs from its own disk."""
         installed = {cell.spec.name: cell.spec for cell in self.cells if cell.spec.is_installed}
         return [product_digest(), *(spec.code_hash() for spec in installed.values())]
+
+
+def scikit_learn_config() -> dict[str, Any] | None:
+    """What `sklearn.set_config` has set. It can change a fit, and other processes lack it."""
+    sklearn = sys.modules.get("sklearn")
+    return sklearn.get_config() if sklearn else None
 
 
 def shipped(job: Job) -> bytes:
@@ -87,9 +114,10 @@ def received(payload: bytes) -> Job:
     try:
         job, expected = pickle.loads(payload)
         found = job.installed_code()
-    except (ImportError, AttributeError, TypeError, StrategyError) as error:
+    except Exception as error:
         raise BacktestError(
-            f"A worker cannot load the sweep: {error}. Install the same packages on every worker."
+            f"A worker cannot load the sweep: {cause_of(error).rstrip('.')}. Every worker needs "
+            "the same packages, and the files that the strategy opens."
         ) from None
     if found != expected:
         raise BacktestError(

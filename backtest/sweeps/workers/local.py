@@ -54,9 +54,10 @@ def _processes(jobs: int, cells: int) -> int:
     cores = joblib.cpu_count()
     if min(jobs, cells) > MOST_PER_CORE * cores:
         log.warning("%d jobs would only crowd %d cores, so there is one for each.", jobs, cores)
-        return cores
-    # A pool of one would compute in this process, which a crash then ends.
-    return cores if jobs == -1 else min(jobs, max(cells, 2))
+        jobs = cores
+    elif jobs == -1:
+        jobs = cores
+    return max(min(jobs, cells), 2)  # a pool of one would compute here, where a crash ends all
 
 
 def _until_a_crash(

@@ -18,6 +18,11 @@ from tests.backtest.markets import FILE, QUICK, random_returns
 
 EQUAL = (*QUICK, "-s", "equal-weight")
 TYPOS = {
+    "--max-participation 10": "max_participation",
+    "--signal-max-age old": "signal_max_age",
+    "--currency dollars": "currency",
+    "--base-currency dollars": "base_currency",
+    "--fx rates.csv": "fx",
     "--band 5": "band",
     "--borrow-bps -1": "borrow_bps",
     "--calendar comon": "common",

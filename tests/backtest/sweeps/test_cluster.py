@@ -123,6 +123,31 @@ def test_a_cluster_gives_the_serial_returns_though_a_worker_is_killed(dask, plug
     assert_same_returns(result, backtest.sweep(RETURNS, strategies, grid, **options))
 
 
+class Homesick:
+    """Loading it opens a file that no worker has."""
+
+    def weights(self, window):
+        return {"A": 1.0}
+
+    def __deepcopy__(self, memo):
+        return self
+
+    def __reduce__(self):
+        return open, ("model.bin",)
+
+
+def test_a_worker_s_own_error_is_told_and_so_is_the_loss_of_every_worker(dask, monkeypatch):
+    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 0.5)
+    dask.worker()
+    with distributed.Client(dask.address) as client:
+        client.wait_for_workers(1, timeout=120)
+    options = {"grid": {"lag": [0, 1]}, "window": 20, "scheduler": dask.address}
+    with pytest.raises(BacktestError, match="FileNotFoundError.*model.bin"):
+        backtest.sweep(RETURNS, Homesick(), **options)
+    with pytest.raises(BacktestError, match="No Dask worker is left"):
+        backtest.sweep(RETURNS, lambda window: os._exit(1), **options)
+
+
 def test_a_lost_scheduler_is_an_error_and_no_hang(dask, monkeypatch, caplog):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 3)
     with ThreadPoolExecutor(1) as thread:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import backtest
-from backtest.sweeps import cache_keys
+from backtest.sweeps import watched_files
 from tests.backtest.markets import random_returns
 
 RETURNS = random_returns(24, 2)
@@ -126,7 +126,7 @@ def test_the_strategy_s_own_log_and_unnamed_files_are_no_change(signal):
 
 
 def test_a_folder_too_large_to_watch_is_never_trusted(monkeypatch, caplog):
-    monkeypatch.setattr(cache_keys, "MOST_ENTRIES", 2)
+    monkeypatch.setattr(watched_files, "MOST_ENTRIES", 2)
     strategy = defined(CARRIERS["folder"])
     assert [swept(strategy), swept(strategy)] == [(0, 0.5), (0, 0.5)]
     assert "too many to watch" in caplog.text

@@ -10,7 +10,7 @@ from backtest import BacktestError
 from backtest.settings import Settings
 from backtest.sweeps.plan import Design, make_plan
 from backtest.sweeps.selection import SelectionSchedule
-from backtest.sweeps.workers import job, warm_up
+from backtest.sweeps.workers import job, local, warm_up
 from tests.backtest.markets import random_returns
 from tests.backtest.sweeps.samples import (
     FILE,
@@ -104,3 +104,9 @@ def test_each_kind_of_built_in_is_tried_once_before_the_workers_start(
     again = make_plan(RETURNS, Design.of(specs, grid, Settings(window=20)), SelectionSchedule()).job
     warm_up.compile_once(again, range(len(again.cells)))
     assert len(tried) == len(list(marks.iterdir())) == 2
+
+
+@pytest.mark.parametrize("jobs", [-1, 2, 8])
+def test_workers_are_processes_even_on_one_core(jobs, monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    assert local._processes(jobs, cells=20) == 2
