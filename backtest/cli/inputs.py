@@ -9,6 +9,7 @@ from typing import Any
 
 import data_loaders
 from backtest.cli.config import KEYS, Config
+from backtest.cli.terminal import prints_on_stderr
 from backtest.engine.loop import labelled
 from backtest.errors import BacktestError
 from backtest.option_checks import flag_of
@@ -48,7 +49,11 @@ USUAL_STUDY = (
 def specs_of(config: Config) -> dict[str, Spec]:
     """The strategies by label: those given, or else the default study for the data."""
     default = PAPER_STUDY if config.data == ("ff48",) else USUAL_STUDY
-    return labelled([_spec(item, config.strategies_base) for item in config.strategies or default])
+    specs = []
+    for item in config.strategies or default:
+        with prints_on_stderr():  # reading a plug-in runs its file
+            specs.append(_spec(item, config.strategies_base))
+    return labelled(specs)
 
 
 def saved_labels(config: Config) -> list[str]:

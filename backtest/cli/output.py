@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 import datetime
 import itertools
 import logging
 import re
+import uuid
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +17,7 @@ from backtest.cli.config import REPORT_FORMATS, Config, report_formats
 from backtest.cli.terminal import quoted, show
 from backtest.errors import BacktestError, FolderTaken, SavedBeside
 from backtest.results.atomic import check_target
+from backtest.results.record import read_record
 
 if TYPE_CHECKING:
     from backtest.results.result import Result
@@ -28,13 +32,25 @@ def check_out(config: Config) -> None:
     check_target(config.out or RUNS / "new" / "run", overwrite=config.overwrite)
 
 
+class SavedElsewhere(BacktestError):
+    """The run is saved, but not in --out. A script must not go on to read another run there."""
+
+
+class Replaced(BacktestError):
+    """Another run has taken the folder since this one was saved or loaded."""
+
+
 def deliver(result: Result, config: Config) -> None:
     """Show, save and report. The figures come first, so that a full disk cannot lose them."""
     try:
         show(repr(result))
     finally:
         folder = save(result, config)
-    write_reports(result, folder, formats_of(config))
+    try:
+        write_reports(result, folder, formats_of(config))
+    except Replaced:
+        folder = save(result, dataclasses.replace(config, overwrite=False))
+        write_reports(result, folder, formats_of(config))
 
 
 def save(result: Result, config: Config) -> Path:
@@ -52,8 +68,8 @@ def save(result: Result, config: Config) -> Path:
             break
         except FolderTaken:
             folder = Path(f"{wanted}-{next(numbers)}")
-    if config.out and folder != wanted:  # a script must not go on to read an older run there
-        raise BacktestError(f"{moved} For its report, run: backtest report {quoted(folder)}")
+    if config.out and folder != wanted:
+        raise SavedElsewhere(f"{moved} For its report, run: backtest report {quoted(folder)}")
     log.info("Saved in %s", folder)
     return folder
 
@@ -100,7 +116,9 @@ def write_reports(
 
     for suffix, file in report_files(out or folder, formats).items():
         try:
-            log.info("Report: %s", result.report(file))
+            log.info("Report: %s", result.report(file) if out else _report_in_run(result, file))
+        except Replaced:
+            raise
         except (Exception, KeyboardInterrupt) as error:
             again = f"backtest report {quoted(folder)} --report {suffix}"
             if out:
@@ -112,3 +130,21 @@ def write_reports(
                 ) from error
             log.info("%s", saved)
             raise
+
+
+def _report_in_run(result: Result, file: Path) -> Path:
+    """Write a report into a run's folder, and never into one that has taken its place.
+
+    The report is written under a hidden name first. If the folder is replaced after the check that
+    follows, the hidden file goes with it.
+    """
+    hidden = file.with_name(f".{uuid.uuid4().hex[:12]}.partial{file.suffix}")
+    try:
+        result.report(hidden)
+        saved = read_record(file.parent)
+        if all(saved.get(key) == result.record.get(key) for key in ("created", "timings")):
+            with contextlib.suppress(FileNotFoundError):
+                return hidden.replace(file)
+    finally:
+        hidden.unlink(missing_ok=True)
+    raise Replaced(f"Another run replaced {file.parent} while its report was being written.")

@@ -8,6 +8,7 @@ import re
 import shlex
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TextIO
 
 from backtest.errors import BacktestError
@@ -53,9 +54,14 @@ def show_file(content: bytes) -> None:
     show(content.decode().removesuffix("\n"))
 
 
-def prints_on_stderr() -> contextlib.AbstractContextManager[object]:
-    """Keep what a user's strategy prints out of the tables, which a program may be reading."""
-    return contextlib.redirect_stdout(sys.stderr)
+@contextlib.contextmanager
+def prints_on_stderr() -> Iterator[None]:
+    """Keep what a user's strategy prints out of the tables, which a program may be reading.
+
+    If the strategy changes the working folder, that is undone, so that relative paths still hold.
+    """
+    with contextlib.redirect_stdout(sys.stderr), contextlib.chdir(Path.cwd()):
+        yield
 
 
 def _print(text: str, stream: TextIO | None) -> None:

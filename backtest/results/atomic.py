@@ -28,6 +28,7 @@ _SYSTEM_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _OPEN_FILE_MARKS = ("~$", ".~lock.")  # what Excel and LibreOffice put beside an open file
 _MACHINE = format(zlib.crc32(socket.gethostname().encode(errors="replace")), "08x")
 _NAME = re.compile(r"\.(.*)\.(saving|probe|replaced)-[0-9a-f]{8}(?:-([0-9a-f]{8}))?", re.DOTALL)
+_PARTIAL = re.compile(r"\.[0-9a-f]{12}\.partial")  # a report that is being written, or was killed
 _SECONDS_TO_LOCK = 60  # a folder is empty and unlocked for a moment after it is made
 _SECONDS_TO_SAVE = 3600  # no save pauses for so long
 
@@ -91,7 +92,7 @@ def _check_existing(folder: Path, shown: object, overwrite: bool) -> None:
         name = path.relative_to(folder).as_posix()
         is_file = path.is_symlink() or not path.is_dir()
         is_systems = path.name in _SYSTEM_FILES or path.name.startswith(_OPEN_FILE_MARKS)
-        if is_file and name not in own and not is_systems:
+        if is_file and name not in own and not is_systems and not _PARTIAL.match(path.name):
             raise FolderTaken(
                 f"{shown} holds {name}, which is not part of the run there and would be lost. "
                 "Move it away, or name another folder."
@@ -102,7 +103,7 @@ def _files_of_run(folder: Path) -> set[str] | None:
     try:
         record = json.loads((folder / RECORD).read_bytes())
         return {*record["files"], *_UNLISTED} if "format" in record else None
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
+    except (FileNotFoundError, ValueError, KeyError, TypeError, RecursionError):
         return None
 
 
@@ -182,6 +183,28 @@ def locked(folder: Path) -> Iterator[bool]:
         except (ImportError, OSError):
             has_lock = False
         yield has_lock
+
+
+@contextlib.contextmanager
+def sharing(folder: Path) -> Iterator[None]:
+    """Mark a folder that several programs use at once, so that `remove_unshared` leaves it."""
+    mark = hidden_beside(folder / "user", "saving")
+    with contextlib.suppress(OSError):  # whoever writes there will say what is wrong
+        (mark / "in-use").mkdir(parents=True)
+    try:
+        with locked(mark):
+            yield
+    finally:
+        shutil.rmtree(mark, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            folder.rmdir()  # if nothing was put there
+
+
+def remove_unshared(folder: Path) -> None:
+    """Remove a folder with all in it, unless a program is `sharing` it."""
+    clear_abandoned(folder)
+    if not any(folder.glob(".user.saving-*")):
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def clear_abandoned(parent: Path) -> None:

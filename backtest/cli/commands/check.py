@@ -34,6 +34,7 @@ def check(
     data = tuple(sources or config.data or ["demo"])
     with prints_on_stderr():
         strategy = Spec.parse(spec)
+    with prints_on_stderr():
         settings = config.settings
         if settings.benchmark in strategy_labels(config):  # no strategy sees another's returns
             settings = dataclasses.replace(settings, benchmark=None)

@@ -32,8 +32,8 @@ def run(config: Config) -> None:
         with prints_on_stderr():
             specs = inputs.specs_of(config)
             dataset = inputs.dataset_of(config, specs)
-            inputs.warn_of_changes(config, dataset, specs)
             source = inputs.source_of(config)
+            inputs.warn_of_changes(config, dataset, specs)
             result = run_with(dataset, specs, config.settings, source=source, progress=True)
     except RunStopped as stopped:
         raise BacktestError(f"{stopped}\n{_keep(stopped, config)}") from stopped

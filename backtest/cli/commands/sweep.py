@@ -7,7 +7,6 @@ import dataclasses
 import json
 import logging
 import os
-import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -19,12 +18,14 @@ from backtest.cli.config import Config
 from backtest.cli.options import with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
 from backtest.errors import BacktestError
+from backtest.results.atomic import remove_unshared, sharing
 from backtest.results.record import read_record
 from backtest.settings import OPTIONS
 
 if TYPE_CHECKING:
     from backtest.sweeps.api import Workers
     from backtest.sweeps.plan import SweepPlan
+    from backtest.sweeps.result import SweepResult
 
 log = logging.getLogger("backtest")
 
@@ -75,8 +76,9 @@ def sweep(
     workers = Workers.of(options.get("jobs"), options.get("scheduler"))
     with prints_on_stderr():
         plan = _plan(config, grid or [], options)
+        is_repeat = bool(earlier) and not config.overwrite and plan.repeats(earlier)
 
-    if config.out and not config.overwrite and plan.repeats(earlier):
+    if config.out and is_repeat:
         if not any("failure" in cell for cell in earlier["cells"]):
             _show_again(config, config.out, options.get("cache"))
             return
@@ -100,7 +102,8 @@ def _plan(config: Config, flags: list[str], options: Mapping[str, Any]) -> Sweep
         raise BacktestError(f"Name the strategy to sweep with -s, as in: {EXAMPLE}")
     schedule = SelectionSchedule.of(options.get("select_every"), options.get("select_after"))
     specs = inputs.specs_of(config)
-    design = Design.of(specs, written_grid(options.get("grid", {}), flags), config.settings)
+    with prints_on_stderr():
+        design = Design.of(specs, written_grid(options.get("grid", {}), flags), config.settings)
     dataset = inputs.dataset_of(config, design.labels)
     inputs.warn_of_changes(config, dataset, specs)
     return make_plan(dataset, design, schedule, source=inputs.source_of(config))
@@ -111,17 +114,25 @@ def _carry_out(plan: SweepPlan, workers: Workers, config: Config, cache: Any) ->
 
     cells = _own_cache(config, plan) if cache is None else _named_cache(cache, config)
     try:
-        with prints_on_stderr():
-            result = carry_out(plan, workers, cells, progress=True)
-        output.deliver(result, config)
+        with sharing(cells):  # another sweep into the same folder may be reading them
+            with prints_on_stderr():
+                result = carry_out(plan, workers, cells, progress=True)
+            output.deliver(result, config)
+    except output.SavedElsewhere:
+        _tidy_up(result, cells, is_own=cache is None)
+        raise
     except BaseException:
         if any(cells.glob("*.cell")):
             log.info("Finished cells are kept in %s. The same command carries on.", cells)
         raise
+    _tidy_up(result, cells, is_own=cache is None)
+
+
+def _tidy_up(result: SweepResult, cells: Path, is_own: bool) -> None:
     if result.failures:
         log.info("Finished cells are kept in %s. The same command retries the others.", cells)
-    elif cache is None:
-        shutil.rmtree(cells, ignore_errors=True)
+    elif is_own:
+        remove_unshared(cells)
 
 
 def _show_again(config: Config, folder: Path, cache: Any) -> None:
@@ -133,7 +144,7 @@ def _show_again(config: Config, folder: Path, cache: Any) -> None:
     files = output.report_files(folder, output.formats_of(config))
     output.write_reports(result, folder, [each for each in files if not files[each].exists()])
     if cache is None:
-        shutil.rmtree(_beside(folder), ignore_errors=True)
+        remove_unshared(_beside(folder))
 
 
 def _sweep_in(folder: Path | None) -> dict[str, Any]:
