@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= .venv-peers
 OLDEST ?= .venv-oldest
+SKFOLIO ?= .venv-skfolio
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-oldest lint docs peers benchmarks
+.PHONY: demo test test-oldest test-skfolio lint docs peers benchmarks
 
 demo: $(VENV)/.product
 	$(BIN)/python -m backtest run demo --report html,pdf
@@ -14,6 +15,9 @@ test: $(VENV)/.dev
 
 test-oldest: $(OLDEST)/.installed
 	$(OLDEST)/bin/python -m pytest -n auto --maxprocesses 4
+
+test-skfolio: $(SKFOLIO)/.installed
+	$(SKFOLIO)/bin/python -m pytest -m skfolio $$(grep -rl --include='*.py' mark.skfolio tests)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -42,9 +46,15 @@ $(OLDEST)/.installed: pyproject.toml
 	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt --editable '.[dev]'
 	@touch $@
 
+# skfolio installs cvxpy-base over cvxpy's files, so it gets environments of its own.
+$(SKFOLIO)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(SKFOLIO)
+	$(SKFOLIO)/bin/python -m pip install --quiet --editable . \
+	  skfolio pytest hypothesis markdown-it-py pypdfium2
+	@touch $@
+
 peers: $(PEERS)/.installed
 
-# skfolio installs cvxpy-base over cvxpy's files, so the peers get an environment of their own.
 $(PEERS)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(PEERS)
 	$(PEERS)/bin/python -m pip install --quiet --editable . \
