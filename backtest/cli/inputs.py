@@ -177,8 +177,12 @@ def _saved_dataset(folder: Path, reading: Mapping[str, Any]) -> data_loaders.Dat
             f"{flag_of(next(iter(reading)))} does not apply to the data that {folder} keeps. "
             "Leave it out, or name a data file."
         )
-    facts = read_record(folder)["data"]
+    record = read_record(folder)
+    facts = record["data"]
     kept = {key: facts[key] for key in DATA_FACTS}
     frame = saved_data(folder)
     history = restored(frame, facts.get("listings"))
-    return data_loaders.Dataset(returns=frame, history=history, notes=tuple(facts["notes"]), **kept)
+    notes, cautions = tuple(facts["notes"]), tuple(record["cautions"])
+    return data_loaders.Dataset(
+        returns=frame, history=history, notes=notes, _cautions=cautions, **kept
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import functools
 import hashlib
 import logging
 from collections import Counter
@@ -16,6 +17,7 @@ import pandas as pd
 from backtest.engine.ledger import events_table
 from backtest.engine.remarks import MOST_WARNINGS
 from backtest.results.data import STRATEGY_TABLES, from_series
+from backtest.results.forecasts import earlier_returns
 from backtest.results.record import add_notices
 from backtest.sweeps.grid import ENGINE_KEYS
 from backtest.sweeps.plan import SweepPlan
@@ -57,6 +59,7 @@ def assemble(
     settings = [cells[position].settings for position in finished]
     if {each.delisting_return for each in settings} != {record["config"]["delisting_return"]}:
         result._asset_returns = None  # the cells do not share them
+        result._earlier = functools.partial(earlier_returns, market, first, None)
     result.selection = walk_forward(result, market, settings, plan.schedule)
     distinct = result.returns.drop(columns=list(record["sweep"]["identical"]))
     record["sweep"]["statistics"] = statistics_of(
