@@ -76,6 +76,7 @@ class RunData:
     _metrics: pd.DataFrame | None = None
     _earlier: Callable[[], pd.DataFrame] | None = None  # the assets' returns up to the first row
     _risk_records: Mapping[str, pd.DataFrame] | None = None
+    _trades: Mapping[str, pd.DataFrame] | None = None  # a comparison has those of its runs
     _data: Callable[[], pd.DataFrame] | None = None  # the input, where no file can give it again
     _listings: Callable[[], dict[str, Any]] = dict  # what else it takes to repeat from `_data`
     _tables: Mapping[str, Table | Callable[[], Table]] = dataclasses.field(default_factory=dict)
@@ -118,7 +119,7 @@ class RunData:
     @property
     def trades(self) -> Mapping[str, pd.DataFrame]:
         """For each label, the share of wealth bought of each asset just before each row."""
-        return LazyTables(self.weights, self._trades_of)
+        return self._trades or LazyTables(self.weights, self._trades_of)
 
     def risk_forecasts(self) -> Mapping[str, pd.DataFrame]:
         """For each label, the forecast risk of the weights held through each row."""
@@ -161,7 +162,7 @@ class RunData:
         config = self.record["config"]
         varied = self.record.get("sweep", {}).get("options", {})
         rates = [varied.get(f"{kind}_bps", [config[f"{kind}_bps"]]) for kind in HOLDING_COSTS]
-        return any(map(any, rates))
+        return "comparison" in self.record or any(map(any, rates))
 
     def _through_time(self, values: np.ndarray) -> pd.DataFrame:
         table = pd.DataFrame(values, self.returns.index, self.returns.columns)
@@ -169,6 +170,8 @@ class RunData:
 
     def _trades_of(self, label: str) -> pd.DataFrame:
         """The weights, less what those of the row before had drifted to. No table need be kept."""
+        if "comparison" in self.record:
+            raise BacktestError("A saved comparison has no trades. Compare its runs again.")
         weights, earned = self.weights[label], self.asset_returns
         if earned is None and self._data is not None:  # release 1.0 kept only its input
             earned = self._data().fillna(0.0)

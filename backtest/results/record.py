@@ -72,6 +72,7 @@ def new_record(
         "versions": versions(),
         "timings": {},
         "blocks_orders": True,  # release 1.0 traded a closed asset at its last value
+        "strategy_keys": {},  # by label, the value in effect of each key that it has
         "schedules": {},  # by label, where a strategy has its own
         "groups": {},  # by label, the assets of each group
         "notes": [],
@@ -121,7 +122,7 @@ def _with_later_keys(record: dict[str, Any]) -> dict[str, Any]:
     if "cautions" not in record:  # release 1.0 had one caution, marked only by these words
         notes = record.get("notes") or []
         record["cautions"] = [note for note in notes if str(note).startswith("Never eligible")]
-    for key in ("table_hashes", "schedules", "groups"):
+    for key in ("table_hashes", "strategy_keys", "schedules", "groups"):
         record.setdefault(key, {})
     record.setdefault("blocks_orders", False)
     return record
@@ -245,6 +246,10 @@ def config_to_repeat(record: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
     The project's folder may have been moved or copied since the run was saved.
     """
+    if "comparison" in record:
+        raise BacktestError(
+            f"{folder} holds a comparison. Repeat one of the runs that it compares."
+        )
     finder = _FileFinder(folder.resolve().parent, record.get("saved_under"))
     config = dict(record["config"])
     for key, value in config.items():

@@ -18,16 +18,18 @@ from backtest.engine.ledger import (
 )
 from backtest.engine.remarks import MOST_MISSING_RETURNS
 from backtest.option_words import Row, rate_in_words, schedule_in_words, window_in_words
+from backtest.results.contrasts import as_typed, contrasts_of, said_once, without_common_keys
 from backtest.results.data import STRATEGY_TABLES, RunData, edit_cautions
 from backtest.results.record import OWN_DATES, UNNAMED
 from backtest.settings import OPTIONS, Settings
 from backtest.text import aligned_table, plain_signs
 from data_loaders.common.words import day, plural
-from reports.formats import printable
+from reports.formats import as_shown, date_span, printable
 from reports.measures.metrics import METRICS, measure
 from reports.measures.periods import doubts_on_annual_figures, period_name
 from reports.study import RunStudy
 
+VARIES = "Differs by run"
 # For each kind of event, the sentence that counts it, and the noun that is counted.
 _EVENT_WORDS = {
     HOLD: ("failed at {} and kept its holdings", "decision"),
@@ -41,6 +43,13 @@ _PART_WORDS = {
     "borrow": "borrow fees",
     "loan": "a spread on loans",
     "fee": "a management fee",
+}
+_FACT_OPTIONS = {
+    "Lag": "lag",
+    "Band": "band",
+    "Most of volume": "max_participation",
+    "Delisting return": "delisting_return",
+    "Currency": "base_currency",
 }
 _GAPS_OF_1_0 = (
     "Filled with the window's mean for the strategy. A held asset earns 0, and can be traded at "
@@ -59,18 +68,20 @@ _GAPS = (
 def study_of(result: RunData, kind: str = "Backtest") -> RunStudy:
     """All that the report shows of a run. ``kind`` is the first word of its title."""
     record, data = result.record, result.record["data"]
+    specs, settings = record["config"]["strategies"], Settings.from_config(record["config"])
+    rules, compared = conventions_of(record), record.get("comparison", {})
+    facts = _facts(settings, row_of(record["periods_per_year"]))
     title = f"{kind} report" if data["name"] == UNNAMED else f"{kind} on {data['name']}"
+    cost_bps = None if isinstance(settings.cost_bps, str) else settings.cost_bps
     if result.partial:
         title += " (partial run)"
-    specs = record["config"]["strategies"]
-    settings = Settings.from_config(record["config"])
-    cautions = [*_why_stopped(result), *edit_cautions(result), *record["cautions"]]
-    if doubts := len(set(data["notes"]) - set(cautions)):
-        gave = plural(doubts, "warning")
-        cautions.append(f"Reading the data gave {gave}: see the Evidence section.")
-    rules = conventions(record["config"], record["periods_per_year"], record["schedules"])
-    if not record["blocks_orders"]:
-        rules["Gaps"] = _GAPS_OF_1_0
+    if compared:
+        title = f"Comparison of {data['name']}"
+        facts |= {
+            name: VARIES for name, key in _FACT_OPTIONS.items() if key in compared["differences"]
+        }
+        if rules["Costs"] == VARIES:
+            cost_bps, facts["Costs"] = None, VARIES
     tables = {kind: getattr(result, kind) for kind in STRATEGY_TABLES}
     return RunStudy(
         result.returns,
@@ -84,13 +95,16 @@ def study_of(result: RunData, kind: str = "Backtest") -> RunStudy:
         title=title,
         simulated=data["simulated"],
         data_description=data["description"].removeprefix(f"{data['name']}: "),
-        cost_bps=None if isinstance(settings.cost_bps, str) else settings.cost_bps,
+        cost_bps=cost_bps,
         conventions=rules,
         provenance=_provenance(record),
         events=result.events,
         descriptions={spec["label"]: _described(spec) for spec in specs if "label" in spec},
-        notes=[*data["notes"], *record["notes"]],
-        cautions=cautions,
+        notes=said_once([*data["notes"], *record["notes"]], result.returns),
+        cautions=cautions_of(result),
+        facts=facts,
+        contrasts=contrasts_of(record),
+        rivals=compared.get("rivals", {}),
         costs=result.costs,
         asset_returns=result.asset_returns,
         factors=result.factors,
@@ -101,6 +115,36 @@ def study_of(result: RunData, kind: str = "Backtest") -> RunStudy:
             for name, (first, last) in (settings.stress_periods or {}).items()
         },
     )
+
+
+def cautions_of(result: RunData) -> list[str]:
+    """What a reader of a run must know first, each thing once."""
+    record = result.record
+    cautions = [*_why_stopped(result), *edit_cautions(result), *record["cautions"]]
+    if doubts := len(set(record["data"]["notes"]) - set(cautions)):
+        gave = plural(doubts, "warning")
+        cautions.append(f"Reading the data gave {gave}: see the Evidence section.")
+    return said_once([*cautions, *without_common_keys(record)], result.returns)
+
+
+def conventions_of(record: dict[str, Any]) -> dict[str, str]:
+    """The rules of a run in words, or those that the runs of a comparison share."""
+    if "comparison" in record:
+        return record["comparison"]["conventions"]
+    rules = conventions(record["config"], record["periods_per_year"], record["schedules"])
+    if not record["blocks_orders"]:
+        rules["Gaps"] = _GAPS_OF_1_0
+    return rules
+
+
+def _facts(settings: Settings, row: Row) -> dict[str, str]:
+    """For the first page: the lag, and the other options that change a result if they are set."""
+    facts = {"Lag": plural(settings.lag, row.noun) if settings.lag else "None"}
+    for name, key in _FACT_OPTIONS.items():
+        value = getattr(settings, key, None)
+        if value and name not in facts:
+            facts[name] = value if isinstance(value, str) else f"{100 * value:g}%"
+    return facts
 
 
 def _last_moment(date: str) -> pd.Timestamp:
@@ -118,7 +162,7 @@ def _described(spec: dict[str, Any]) -> str:
     """What a label stands for, without the folders of its files; nothing if the label says it."""
     given = {key: value for key, value in spec.items() if key not in ("name", "label")}
     name = PurePath(given.pop("python_object", None) or spec["name"]).name
-    settings = [f"{key}={_as_typed(value)}" for key, value in given.items()]
+    settings = [f"{key}={as_typed(value)}" for key, value in given.items()]
     if name == "ubsr-robust":
         name += ": ubsr with robust defaults, which are not the paper's"
     elif {name, *settings} <= set(spec["label"].split()):
@@ -126,18 +170,6 @@ def _described(spec: dict[str, Any]) -> str:
     if settings:
         name += f", with {', '.join(settings)}"
     return f"Strategy {name}."
-
-
-def _as_typed(value: Any) -> str:
-    if isinstance(value, str) and PurePath(value).is_absolute():
-        return PurePath(value).name
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}={_as_typed(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_as_typed, value))}]"
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    return "none" if value is None else str(value)
 
 
 def _provenance(record: dict[str, Any]) -> dict[str, str]:
@@ -156,29 +188,60 @@ def summary(result: RunData) -> str:
     record, dates = result.record, result.returns.index
     year, simulated = record["periods_per_year"], record["data"]["simulated"]
     settings, row = Settings.from_config(record["config"]), row_of(year)
-    span = f"{out_of_sample(dates, row.noun, simulated)}, {year:g} a year"
+    span = f"{out_of_sample(dates, row.noun, simulated)}, {round(year, 2):g} a year"
     heading = [f"PARTIAL RUN. {span}" if result.partial else span, _rules(result, settings, row)]
+    if "comparison" in record:
+        heading[1] = f"The common dates of {record['data']['name']}"
     if record["schedules"]:
         heading.append(f"Own schedules: {_schedules_in_words(record['schedules'], settings, row)}")
     remarks = [
         *_why_stopped(result),
         *doubts_on_annual_figures(dates, year, simulated, " See --periods-per-year."),
-        *_event_counts(result.events),
-        *record["notes"],
+        *_event_counts(result.events, dates),
+        *said_once(record["cautions" if "comparison" in record else "notes"], result.returns),
+        *without_common_keys(record),
     ]
     paragraphs = [
         "\n".join(map(printable, heading)),
         _metrics_text(result, row.noun),
+        *_comparison_texts(result),
         "\n".join(map(printable, remarks)),
     ]
     return "\n\n".join(filter(None, paragraphs))
+
+
+def _comparison_texts(result: RunData) -> list[str]:
+    """What differs between the runs, and whether the difference in results is luck."""
+    if "comparison" not in result.record:
+        return []
+    from reports.sections.analysis import Analysis
+    from reports.sections.contrasts import who_has_what
+    from reports.sections.significance import verdict
+
+    contrasts, rivals = contrasts_of(result.record), result.record["comparison"]["rivals"]
+    lines = [f"  {name}: {who_has_what(values)}" for name, values in contrasts.items()]
+    heading = (
+        "What differs:" if lines else "Nothing differs in the settings, code or data recorded."
+    )
+    analysis = Analysis(dataclasses.replace(result._figures(), weights={}, rivals=rivals))
+    rows = [["Difference (95% interval)", "Less", "CAGR", "Annual vol.", "Annual Sharpe"]]
+    for label, rival in analysis.rivals.items():
+        rows.append([label, rival])
+        for key in ("cagr", "annual_volatility", "annual_sharpe"):
+            figures = map(METRICS[key].format, analysis.main_differences.loc[(label, key)])
+            rows[-1].append(plain_signs("{} ({} to {})".format(*figures)))
+    return [
+        "\n".join(map(printable, [heading, *lines])),
+        aligned_table(rows),
+        printable(verdict(analysis)),
+    ]
 
 
 def out_of_sample(dates: pd.Index, period: str, simulated: bool, before: str = "") -> str:
     """The first line of a summary: how many rows were held, and from when to when."""
     mark = "SIMULATED DATA. " if simulated else ""
     rows = plural(len(dates), period)
-    return f"{mark}{before}{rows} out of sample, {day(dates[0])} to {day(dates[-1])}"
+    return f"{mark}{before}{rows} out of sample, {date_span(dates)}"
 
 
 def _rules(result: RunData, settings: Settings, row: Row) -> str:
@@ -195,13 +258,16 @@ def _rules(result: RunData, settings: Settings, row: Row) -> str:
     if settings.lag:
         clauses.append(f"lag {settings.lag}")
     if isinstance(settings.risk_free, str):
-        clauses.append(f"risk-free {settings.risk_free}")
+        name = "series" if settings.risk_free == "risk-free" else settings.risk_free
+        clauses.append(f"risk-free {name}")
     elif settings.risk_free:
         clauses.append(f"risk-free {100 * settings.risk_free:g}%")
     return ", ".join(clauses)
 
 
-def _event_counts(events: pd.DataFrame) -> list[str]:
+def _event_counts(events: pd.DataFrame, dates: pd.Index) -> list[str]:
+    if not as_shown(dates).equals(dates):
+        events = events.assign(date=events["date"].dt.normalize())
     lines = []
     for (label, kind), group in events.groupby(["strategy", "kind"], sort=False):
         first = day(group["date"].iloc[0])
@@ -217,7 +283,8 @@ def _event_counts(events: pd.DataFrame) -> list[str]:
 
 def _metrics_text(result: RunData, period: str) -> str:
     keys = list(_SHOWN_METRICS)
-    if parts_in_use(Settings.from_config(result.record["config"])):
+    has_costs = parts_in_use(Settings.from_config(result.record["config"]))
+    if has_costs or not result.gross_returns.equals(result.returns):
         keys.append("gross_annual_sharpe")
     upper, lower = metric_headings(keys, period)
     rows = [["", *upper], ["Strategy", *lower]]
