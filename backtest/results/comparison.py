@@ -13,7 +13,7 @@ import pandas as pd
 from backtest.errors import BacktestError
 from backtest.market.sources import KEPT_SUFFIX
 from backtest.results.contrasts import Contrasts, differing
-from backtest.results.data import STRATEGY_TABLES, LazyTables
+from backtest.results.data import STRATEGY_TABLES, LazyTables, table_fields
 from backtest.results.record import FORMAT, versions
 from backtest.results.result import Result
 from backtest.results.summary import VARIES, cautions_of, conventions_of
@@ -83,7 +83,6 @@ def comparison(runs: Runs) -> Result:
     benchmark = _shared(runs, rows, "benchmark")
     record = _record(runs, rows, sources)
     record["benchmark"] = None if benchmark is None else benchmark.columns[0]
-    tables: dict[str, Any] = {kind: lazily(kind) for kind in STRATEGY_TABLES}
     return Result(
         returns=by_strategy(lambda run, own: own.compounded(run.returns)),
         gross_returns=by_strategy(lambda run, own: own.compounded(run.gross_returns)),
@@ -96,7 +95,7 @@ def comparison(runs: Runs) -> Result:
         _asset_returns=functools.partial(_asset_returns, runs, rows),
         _risk_records=lazily("risk_records"),
         _trades=lazily("trades"),
-        **tables,
+        **table_fields({kind: lazily(kind) for kind in STRATEGY_TABLES}),
     )
 
 
@@ -115,7 +114,7 @@ def _refuse_unlike(runs: Runs) -> None:
             f"The runs differ in their rows a year: {each}. Repeat the finer one with the "
             "--frequency of the coarser, and give all the same --periods-per-year or none."
         )
-    currencies = {name: run.record["config"].get("base_currency") for name, run in runs.items()}
+    currencies = {name: run.record["currency"] for name, run in runs.items()}
     if len(set(filter(None, currencies.values()))) > 1:
         each = listed(f"{name} is in {code}" for name, code in currencies.items() if code)
         raise BacktestError(
@@ -167,9 +166,9 @@ def _sources(net: Mapping[str, pd.DataFrame]) -> dict[str, tuple[str, str]]:
 
 
 def _strategy_table(run: Result, kind: str, label: str, rows: CommonRows) -> pd.DataFrame:
-    tables = run._forecast_records() if kind == "risk_records" else getattr(run, kind)
-    table = tables.get(label, pd.DataFrame())
-    if kind == "trades":
+    tables = run._by_kind() | {"trades": run.trades, "risk_records": run._forecast_records()}
+    table = tables[kind].get(label, pd.DataFrame())
+    if kind in ("trades", "currency_gains"):
         return rows.summed(table)
     if kind != "costs" or not rows.joined or table.empty:
         return rows.picked(table)
@@ -249,6 +248,7 @@ def _record(
         "periods_per_year": _year(runs[first], rows[first]),
         "versions": versions(),
         **{key: {} for key in ("code_hashes", "table_hashes", "strategy_keys", "schedules")},
+        "currency": next(filter(None, (own["currency"] for own in records.values())), None),
         "timings": {},
         "blocks_orders": True,
         "groups": {
@@ -341,6 +341,9 @@ def _cautions(
             f"Annual figures take a year as {first} does, at {years[first]:.4g} common rows, so "
             f"they differ from those that {listed(others)} gave."
         )
+    unknown = [name for name, run in runs.items() if not run.record["currency"]]
+    if 0 < len(unknown) < len(runs):
+        found.append(f"No currency is stated for {listed(unknown)}: it is taken to be the others'.")
     for name, run in runs.items():
         if ended := [own for own in run.returns if f"{name}/{own}" not in sources]:
             found.append(f"In {name}, {listed(ended)} had ended before these dates: left out.")

@@ -23,10 +23,11 @@ from reports.measures.validation import returns_table
 from reports.measures.wealth import drawdown, log_wealth
 from reports.study import RunStudy
 
-# The tables by date that each strategy has. To add one, name it here, and give `Ledger` a method
-# and `RunData` a field of that name. Runs, sweeps' cells, folders and reports then all keep it.
-# All but the diagnostics hold floats, and such a table without columns has no file.
-STRATEGY_TABLES = ("weights", "diagnostics", "costs")
+# The tables by date that each strategy has. To add one, name it here and give `Ledger` a method of
+# that name. Runs, sweeps' cells, folders, comparisons and reports then all keep it. All but the
+# diagnostics hold floats, and such a table without columns has no file.
+ATTRIBUTES = ("weights", "diagnostics", "costs")  # of a result; only its report shows the others
+STRATEGY_TABLES = (*ATTRIBUTES, "fills", "currency_gains")
 
 
 class LazyTables(Mapping[str, pd.DataFrame]):
@@ -73,6 +74,7 @@ class RunData:
     costs: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     factors: pd.DataFrame | None = None
     _asset_returns: pd.DataFrame | Callable[[], pd.DataFrame] | None = None
+    _other_tables: Mapping[str, Mapping[str, pd.DataFrame]] = dataclasses.field(default_factory=dict)
     _metrics: pd.DataFrame | None = None
     _earlier: Callable[[], pd.DataFrame] | None = None  # the assets' returns up to the first row
     _risk_records: Mapping[str, pd.DataFrame] | None = None
@@ -135,6 +137,10 @@ class RunData:
     def partial(self) -> bool:
         """Whether a strategy's failure stopped the run."""
         return self.record["status"] == "partial"
+
+    def _by_kind(self) -> dict[str, Mapping[str, pd.DataFrame]]:
+        """The `STRATEGY_TABLES`, by kind and then by label."""
+        return {kind: getattr(self, kind) for kind in ATTRIBUTES} | dict(self._other_tables)
 
     def _forecast_records(self) -> Mapping[str, pd.DataFrame]:
         """For each label, the forecasts beside what then happened. Each is made when first read."""
@@ -239,8 +245,8 @@ def from_series(
         has_returns = benchmark.notna().any()
     if not has_returns:
         benchmark = record["benchmark"] = None
-    for name in STRATEGY_TABLES:
-        fields.setdefault(name, LazyTables(series, functools.partial(_made, series, name)))
+    made = {name: LazyTables(series, functools.partial(_made, series, name)) for name in STRATEGY_TABLES}
+    fields |= table_fields({name: fields.pop(name, own) for name, own in made.items()})
     settings = Settings.from_config(record["config"])
     places, tables = tables_to_keep(settings, market.given)
     record["config"] |= places
@@ -260,6 +266,12 @@ def from_series(
         _tables=tables,
         **fields,
     )
+
+
+def table_fields(by_kind: Mapping[str, Mapping[str, pd.DataFrame]]) -> dict[str, Any]:
+    """The `STRATEGY_TABLES` as fields of `RunData`."""
+    others = dict(by_kind)
+    return {kind: others.pop(kind) for kind in ATTRIBUTES} | {"_other_tables": others}
 
 
 def _made(ledgers: Mapping[str, Any], kind: str, label: str) -> pd.DataFrame:

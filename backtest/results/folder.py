@@ -9,7 +9,7 @@ import logging
 import os
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from backtest import csv_tables as tables
 from backtest.engine.ledger import EVENT_COLUMNS
 from backtest.errors import BacktestError
 from backtest.market.sources import KEPT_FOLDER, KEPT_SUFFIX, read_kept, to_kept_bytes
-from backtest.results.data import STRATEGY_TABLES, LazyTables, RunData, edit_cautions
+from backtest.results.data import STRATEGY_TABLES, LazyTables, RunData, edit_cautions, table_fields
 from backtest.results.record import FORMAT, RECORD, read_record
 from reports.escaping import file_names
 
@@ -41,9 +41,9 @@ def write(result: RunData, folder: Path) -> None:
     """Write every file of a run into an empty folder, which lies beside its final place."""
     _write_summary(result, folder)
     names = file_names(result.returns.columns)
-    for kind in STRATEGY_TABLES:
+    for kind, by_label in result._by_kind().items():
         for label, name in names.items():
-            if data := _csv(result, kind, label):
+            if data := _csv(kind, by_label, label):
                 _write_file(folder / kind / _on_disk(f"{name}.csv"), data)
     for path, table in result._tables.items():
         _write_file(folder / path, to_kept_bytes(table() if callable(table) else table))
@@ -64,8 +64,7 @@ def table_from_csv(kind: str, data: bytes, date_unit: str) -> pd.DataFrame:
     return tables.numbers_from_csv(data, date_unit) if data else pd.DataFrame()
 
 
-def _csv(result: RunData, kind: str, label: str) -> bytes:
-    by_label = getattr(result, kind)
+def _csv(kind: str, by_label: Mapping[str, pd.DataFrame], label: str) -> bytes:
     if label not in by_label:
         return b""
     if hasattr(by_label, "csv"):  # a sweep's tables are stored as CSV already
@@ -188,7 +187,7 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
 
     listings = record["data"].pop("listings", {})
     kept = filter(_KEPT.fullmatch, saved)
-    by_kind: dict[str, Any] = {
+    by_kind = {
         kind: LazyTables(names, functools.partial(table, kind)) for kind in STRATEGY_TABLES
     }
     return RunData(
@@ -207,7 +206,7 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
         _listings=listings.copy,
         _tables={name: functools.partial(read_kept, files.folder / name) for name in kept},
         _edited=files.edited,
-        **by_kind,
+        **table_fields(by_kind),
     )
 
 

@@ -66,6 +66,7 @@ def new_record(
         "config": config,
         "data": data_facts(returns, market),
         "periods_per_year": market.periods_per_year,
+        "currency": None if market.currencies is None else market.currencies.base,
         "benchmark": _benchmark_name(market, settings, config["strategies"]),
         "code_hashes": code_hashes(strategies),
         "table_hashes": table_hashes(settings),
@@ -125,16 +126,19 @@ def _with_later_keys(record: dict[str, Any]) -> dict[str, Any]:
     for key in ("table_hashes", "strategy_keys", "schedules", "groups"):
         record.setdefault(key, {})
     record.setdefault("blocks_orders", False)
+    record.setdefault("currency", None)
     return record
 
 
 def own_data(market: Market, config: Mapping[str, Any]) -> pd.DataFrame:
     """The market as one table, which gives the same run again under this config."""
-    frame = market.frame()
+    frame, benchmark = market.frame(), market.benchmark
+    if market.currencies is not None:  # the config converts them again
+        frame, benchmark = market.currencies.local_returns.copy(), market.currencies.local_benchmark
     if isinstance(config["risk_free"], str):
         frame[config["risk_free"]] = market.risk_free
-    if market.benchmark is not None and config["benchmark"] not in market.assets:
-        frame[config["benchmark"]] = market.benchmark
+    if benchmark is not None and config["benchmark"] not in market.assets:
+        frame[config["benchmark"]] = benchmark
     return frame
 
 

@@ -16,10 +16,11 @@ from backtest.engine.ledger import (
     NO_ELIGIBLE_ASSET,
     RUIN,
 )
+from backtest.engine.limits import OUTSIDE_LIMITS, TURNOVER_RAISED
 from backtest.engine.remarks import MOST_MISSING_RETURNS
 from backtest.option_words import Row, rate_in_words, schedule_in_words, window_in_words
 from backtest.results.contrasts import as_typed, contrasts_of, said_once, without_common_keys
-from backtest.results.data import STRATEGY_TABLES, RunData, edit_cautions
+from backtest.results.data import RunData, edit_cautions
 from backtest.results.record import OWN_DATES, UNNAMED
 from backtest.settings import OPTIONS, Settings
 from backtest.text import aligned_table, plain_signs
@@ -35,6 +36,8 @@ _EVENT_WORDS = {
     HOLD: ("failed at {} and kept its holdings", "decision"),
     MISSING_RETURN: ("earned 0 on {} of assets that it held", "missing return"),
     INELIGIBLE_SALE: ("closed {} in assets that were no longer eligible", "position"),
+    OUTSIDE_LIMITS: ("was outside its limits after {}", "decision"),
+    TURNOVER_RAISED: ("traded more than max_turnover at {}", "close"),
     DELISTING: ("held {} that ended", "asset"),
     NO_ELIGIBLE_ASSET: ("went to cash at {} with no eligible asset", "decision"),
 }
@@ -49,7 +52,6 @@ _FACT_OPTIONS = {
     "Band": "band",
     "Most of volume": "max_participation",
     "Delisting return": "delisting_return",
-    "Currency": "base_currency",
 }
 _GAPS_OF_1_0 = (
     "Filled with the window's mean for the strategy. A held asset earns 0, and can be traded at "
@@ -71,6 +73,8 @@ def study_of(result: RunData, kind: str = "Backtest") -> RunStudy:
     specs, settings = record["config"]["strategies"], Settings.from_config(record["config"])
     rules, compared = conventions_of(record), record.get("comparison", {})
     facts = _facts(settings, row_of(record["periods_per_year"]))
+    if record["currency"]:
+        facts["Currency"] = record["currency"]
     title = f"{kind} report" if data["name"] == UNNAMED else f"{kind} on {data['name']}"
     cost_bps = None if isinstance(settings.cost_bps, str) else settings.cost_bps
     if result.partial:
@@ -82,7 +86,6 @@ def study_of(result: RunData, kind: str = "Backtest") -> RunStudy:
         }
         if rules["Costs"] == VARIES:
             cost_bps, facts["Costs"] = None, VARIES
-    tables = {kind: getattr(result, kind) for kind in STRATEGY_TABLES}
     return RunStudy(
         result.returns,
         gross_returns=result.gross_returns,
@@ -109,7 +112,7 @@ def study_of(result: RunData, kind: str = "Backtest") -> RunStudy:
         asset_returns=result.asset_returns,
         factors=result.factors,
         groups=result.groups,
-        tables=tables | {"risk_records": result._forecast_records()},
+        tables=result._by_kind() | {"risk_records": result._forecast_records()},
         stress_periods={
             name: (pd.Timestamp(first), _last_moment(last))
             for name, (first, last) in (settings.stress_periods or {}).items()
@@ -141,9 +144,9 @@ def _facts(settings: Settings, row: Row) -> dict[str, str]:
     """For the first page: the lag, and the other options that change a result if they are set."""
     facts = {"Lag": plural(settings.lag, row.noun) if settings.lag else "None"}
     for name, key in _FACT_OPTIONS.items():
-        value = getattr(settings, key, None)
+        value = getattr(settings, key)
         if value and name not in facts:
-            facts[name] = value if isinstance(value, str) else f"{100 * value:g}%"
+            facts[name] = f"{100 * value:g}%"
     return facts
 
 
