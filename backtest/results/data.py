@@ -74,7 +74,9 @@ class RunData:
     costs: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     factors: pd.DataFrame | None = None
     _asset_returns: pd.DataFrame | Callable[[], pd.DataFrame] | None = None
-    _other_tables: Mapping[str, Mapping[str, pd.DataFrame]] = dataclasses.field(default_factory=dict)
+    _other_tables: Mapping[str, Mapping[str, pd.DataFrame]] = dataclasses.field(
+        default_factory=dict
+    )
     _metrics: pd.DataFrame | None = None
     _earlier: Callable[[], pd.DataFrame] | None = None  # the assets' returns up to the first row
     _risk_records: Mapping[str, pd.DataFrame] | None = None
@@ -245,7 +247,9 @@ def from_series(
         has_returns = benchmark.notna().any()
     if not has_returns:
         benchmark = record["benchmark"] = None
-    made = {name: LazyTables(series, functools.partial(_made, series, name)) for name in STRATEGY_TABLES}
+    made = {
+        name: LazyTables(series, functools.partial(_made, series, name)) for name in STRATEGY_TABLES
+    }
     fields |= table_fields({name: fields.pop(name, own) for name, own in made.items()})
     settings = Settings.from_config(record["config"])
     places, tables = tables_to_keep(settings, market.given)

@@ -187,9 +187,7 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
 
     listings = record["data"].pop("listings", {})
     kept = filter(_KEPT.fullmatch, saved)
-    by_kind = {
-        kind: LazyTables(names, functools.partial(table, kind)) for kind in STRATEGY_TABLES
-    }
+    by_kind = {kind: LazyTables(names, functools.partial(table, kind)) for kind in STRATEGY_TABLES}
     return RunData(
         returns=returns,
         gross_returns=gross,

@@ -20,7 +20,7 @@ from backtest.settings import OPTIONS, Settings
 from data_loaders import Dataset
 from data_loaders.common.notices import Notice
 from data_loaders.common.words import day
-from data_loaders.options import is_named_dataset
+from data_loaders.options import is_named_dataset, is_own_source
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -213,7 +213,9 @@ def _reference_columns(
 
     columns = {"risk_free_kind": "return"}  # yields are kept as each row's return
     if market.has_risk_free_series:
-        name = settings.risk_free if isinstance(settings.risk_free, str) else "risk-free"
+        name = settings.risk_free
+        if not isinstance(name, str) or is_own_source(name):
+            name = "risk-free"
         columns["risk_free"] = unused(name, "risk_free")
     if market.benchmark is not None:
         name = str(market.benchmark.name)

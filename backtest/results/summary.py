@@ -27,7 +27,7 @@ from backtest.text import aligned_table, plain_signs
 from data_loaders.common.words import day, plural
 from reports.formats import as_shown, date_span, printable
 from reports.measures.metrics import METRICS, measure
-from reports.measures.periods import doubts_on_annual_figures, period_name
+from reports.measures.periods import annual_rate, doubts_on_annual_figures, period_name
 from reports.study import RunStudy
 
 VARIES = "Differs by run"
@@ -72,18 +72,13 @@ def study_of(result: RunData, kind: str = "Backtest") -> RunStudy:
     record, data = result.record, result.record["data"]
     specs, settings = record["config"]["strategies"], Settings.from_config(record["config"])
     rules, compared = conventions_of(record), record.get("comparison", {})
-    facts = _facts(settings, row_of(record["periods_per_year"]))
-    if record["currency"]:
-        facts["Currency"] = record["currency"]
+    facts = _facts(result, settings)
     title = f"{kind} report" if data["name"] == UNNAMED else f"{kind} on {data['name']}"
     cost_bps = None if isinstance(settings.cost_bps, str) else settings.cost_bps
     if result.partial:
         title += " (partial run)"
     if compared:
         title = f"Comparison of {data['name']}"
-        facts |= {
-            name: VARIES for name, key in _FACT_OPTIONS.items() if key in compared["differences"]
-        }
         if rules["Costs"] == VARIES:
             cost_bps, facts["Costs"] = None, VARIES
     return RunStudy(
@@ -140,13 +135,21 @@ def conventions_of(record: dict[str, Any]) -> dict[str, str]:
     return rules
 
 
-def _facts(settings: Settings, row: Row) -> dict[str, str]:
-    """For the first page: the lag, and the other options that change a result if they are set."""
-    facts = {"Lag": plural(settings.lag, row.noun) if settings.lag else "None"}
+def _facts(result: RunData, settings: Settings) -> dict[str, str]:
+    """For the first page: the rate and the lag, and what else changes a result if it is set."""
+    record, year = result.record, result.record["periods_per_year"]
+    facts = {"Risk-free": annual_rate(result.risk_free.to_numpy(), year)}
+    facts["Lag"] = plural(settings.lag, row_of(year).noun) if settings.lag else "None"
     for name, key in _FACT_OPTIONS.items():
         value = getattr(settings, key)
-        if value and name not in facts:
+        if len(record.get("sweep", {}).get("options", {}).get(key, ())) > 1:
+            facts[name] = "Varies by cell"
+        elif key in record.get("comparison", {}).get("differences", ()):
+            facts[name] = VARIES
+        elif value and name not in facts:
             facts[name] = f"{100 * value:g}%"
+    if record["currency"]:
+        facts["Currency"] = record["currency"]
     return facts
 
 
@@ -261,7 +264,7 @@ def _rules(result: RunData, settings: Settings, row: Row) -> str:
     if settings.lag:
         clauses.append(f"lag {settings.lag}")
     if isinstance(settings.risk_free, str):
-        name = "series" if settings.risk_free == "risk-free" else settings.risk_free
+        name = "series" if settings.risk_free == "risk-free" else as_typed(settings.risk_free)
         clauses.append(f"risk-free {name}")
     elif settings.risk_free:
         clauses.append(f"risk-free {100 * settings.risk_free:g}%")

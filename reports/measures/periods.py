@@ -5,8 +5,9 @@ import pandas as pd
 
 from data_loaders.common.periods import DAYS_A_YEAR, periods_per_year
 from reports.errors import ReportError
+from reports.formats import percent
 
-CALENDAR_TOLERANCE = 0.025  # small enough to notice 261 weekdays, or 244 Asian trading days
+CALENDAR_TOLERANCE = 0.015  # small enough to notice the 246 rows that a common calendar may leave
 PERIOD_NAMES = {52: "week", 12: "month", 4: "quarter", 1: "year"}
 
 
@@ -15,6 +16,14 @@ def period_name(year: float) -> str:
     if 240 <= year <= 366:
         return "day"
     return PERIOD_NAMES.get(np.round(year), "period")
+
+
+def annual_rate(rates: np.ndarray, year: float) -> str:
+    """The risk-free returns of some rows, as a rate in a few words."""
+    if not rates.any():
+        return "0%"
+    annual = percent(float(np.expm1(np.log1p(rates).mean() * year)), 2)
+    return f"{annual} a year on average" if np.ptp(rates) else f"{annual} a year"
 
 
 def infer_periods_per_year(index: pd.Index) -> float:

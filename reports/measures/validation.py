@@ -12,7 +12,7 @@ from pandas.api.types import is_integer_dtype, is_list_like
 from data_loaders.alignment import returns_on_rows
 from data_loaders.assembly.reference_series import doubts_on_benchmark_dates, doubts_on_risk_free
 from data_loaders.common.errors import DataError
-from data_loaders.common.frames import checked_dates, float_frame
+from data_loaders.common.frames import checked_dates, dates_if_digits, float_frame
 from data_loaders.common.notices import Notice, caution
 from data_loaders.common.periods import is_intraday
 from data_loaders.common.words import day, listed
@@ -160,7 +160,7 @@ def year_length(index: pd.Index, given: Any) -> float:
 def _row_index(index: pd.Index, what: str) -> pd.Index:
     """Distinct dates, or distinct row numbers where the rows have no dates."""
     if is_integer_dtype(index) and not index.hasnans:
-        index = _dates_if_digits(index)
+        index = dates_if_digits(index)
     elif isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         index = checked_dates(index, what)
     else:
@@ -168,16 +168,6 @@ def _row_index(index: pd.Index, what: str) -> pd.Index:
     if index.has_duplicates:
         twice = day(index[index.duplicated()][0])
         raise ReportError(f"{what} have two rows for {twice}. Keep one.")
-    return index
-
-
-def _dates_if_digits(index: pd.Index) -> pd.Index:
-    """Numbers that all read as dates, like 20240131 or 202401, are dates and not row numbers."""
-    for pattern, year in (("%Y%m%d", 10_000), ("%Y%m", 100)):
-        if 1700 * year < index.min() and index.max() < 2200 * year:
-            dates = pd.to_datetime(index.astype(str), format=pattern, errors="coerce")
-            if not dates.hasnans:
-                return dates + pd.offsets.MonthEnd(0) if pattern == "%Y%m" else dates
     return index
 
 

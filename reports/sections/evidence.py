@@ -11,7 +11,8 @@ import pandas as pd
 from data_loaders.common.words import day, listed, plural
 from reports.document.blocks import Block, Facts, Section, Table, TableCell
 from reports.document.parts import numbered_notes
-from reports.formats import DASH, duration, number, percent, scientific, shortened
+from reports.formats import DASH, duration, number, scientific, shortened
+from reports.measures.periods import annual_rate
 from reports.sections.analysis import Analysis
 
 MOST_EVENT_ROWS = 60
@@ -150,15 +151,7 @@ def _report_conventions(analysis: Analysis) -> dict[str, str]:
 
 
 def _risk_free(analysis: Analysis) -> str:
+    rate = annual_rate(analysis.rates, analysis.year)
     if not analysis.rates.any():
-        return "0%"
-    return f"{annual_rate(analysis)}; Sharpe and Sortino ratios are of the excess over it"
-
-
-def annual_rate(analysis: Analysis) -> str:
-    """The risk-free rate in a few words."""
-    rates = analysis.rates
-    if not rates.any():
-        return "0%"
-    annual = percent(float(np.expm1(np.log1p(rates).mean() * analysis.year)), 2)
-    return f"{annual} a year on average" if np.ptp(rates) else f"{annual} a year"
+        return rate
+    return f"{rate}; Sharpe and Sortino ratios are of the excess over it"

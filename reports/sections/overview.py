@@ -10,12 +10,11 @@ from data_loaders.common.words import day, listed, plural
 from reports.document.blocks import Section
 from reports.document.parts import opening, period_facts, rule_facts
 from reports.formats import date_span, number, percent, sentences
-from reports.measures.periods import doubts_on_annual_figures
+from reports.measures.periods import annual_rate, doubts_on_annual_figures
 from reports.measures.wealth import in_span
 from reports.sections.analysis import MOST_DRAWN, Analysis
 from reports.sections.comparison_charts import growth_chart
 from reports.sections.contrasts import contrast_sentence
-from reports.sections.evidence import annual_rate
 from reports.sections.exposure import exposure_cautions
 from reports.sections.factors import rate_cautions
 from reports.sections.metric_tables import HEADLINE, known, metric_table
@@ -53,7 +52,7 @@ def _setting(analysis: Analysis) -> dict[str, str]:
         facts["Returns"] += f", {round(analysis.year, 2):,g} a year"
     facts |= rule_facts(analysis.study.conventions)
     facts["Costs"] = _costs(analysis)
-    facts["Risk-free"] = annual_rate(analysis)
+    facts["Risk-free"] = annual_rate(analysis.rates, analysis.year)
     if analysis.benchmark is not None:
         facts["Benchmark"] = analysis.names[analysis.benchmark]
     if isinstance(analysis.study, RunStudy):

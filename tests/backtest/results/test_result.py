@@ -95,7 +95,9 @@ def test_a_run_of_release_1_0_gets_the_later_metrics():
 def test_a_high_yield_is_converted_once_and_not_doubted_again(percent, sharpe, tmp_path, caplog):
     returns = dated({"AAA": [0.01, -0.01] * 30})
     yields = pd.Series(percent, returns.index)
-    result = backtest.run(returns, "equal-weight", window=1, risk_free=yields, risk_free_kind="yield")
+    result = backtest.run(
+        returns, "equal-weight", window=1, risk_free=yields, risk_free_kind="yield"
+    )
     caplog.clear()
     saved = backtest.load(result.save(tmp_path / "run"))
     assert saved.metrics["annual_sharpe"].item() == approx(sharpe, abs=0.005)
