@@ -125,6 +125,7 @@ class RunData:
         """For each label, the share of wealth bought of each asset just before each row."""
         return self._trades or LazyTables(self.weights, self._trades_of)
 
+    @property
     def risk_forecasts(self) -> Mapping[str, pd.DataFrame]:
         """For each label, the forecast risk of the weights held through each row."""
         records = self._forecast_records()

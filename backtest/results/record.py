@@ -21,6 +21,7 @@ from data_loaders import Dataset
 from data_loaders.common.notices import Notice
 from data_loaders.common.words import day
 from data_loaders.options import is_named_dataset, is_own_source
+from reports.formats import date_span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -228,6 +229,7 @@ def data_facts(returns: Any, market: Market) -> dict[str, Any]:
     """The name, the hash and the extent of the data, as a record has them."""
     rows, assets = market.values.shape
     first, last = day(market.dates[0]), day(market.dates[-1])
+    span = date_span(market.dates)
     if isinstance(returns, Dataset):
         facts = {key: getattr(returns, key) for key in DATA_FACTS}
         facts["notes"] = list(map(str, returns.notes))
@@ -237,7 +239,7 @@ def data_facts(returns: Any, market: Market) -> dict[str, Any]:
         digest.update(json.dumps(market.assets.tolist()).encode())
         facts = {
             "name": UNNAMED,
-            "description": f"Returns of {assets:,} assets on {rows:,} rows, {first} to {last}",
+            "description": f"Returns of {assets:,} assets on {rows:,} rows, {span}",
             "simulated": False,
             "sha256": digest.hexdigest(),
             "vintage": None,

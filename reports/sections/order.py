@@ -17,11 +17,13 @@ from reports.sections.overview import overview_section
 from reports.sections.per_strategy import profile_sections
 from reports.sections.sheets import report_sheets
 from reports.sections.significance import luck_section
+from reports.sections.trading import currency_section, fills_section
 
 # Each takes an Analysis and gives a Section, which is left out if it has nothing to show.
 BEFORE_THE_STRATEGIES = (
     *(overview_section, contrast_section, metrics_section, luck_section, risk_section),
-    *(forecast_section, history_section, contribution_section, exposure_section, factor_section),
+    *(forecast_section, history_section, contribution_section, currency_section),
+    *(exposure_section, fills_section, factor_section),
 )
 
 

@@ -29,7 +29,6 @@ CHANGING_EVENTS = {  # the kinds that change a result unasked: what to say, and 
     "no-eligible-asset": ("No asset was eligible, so all was in cash,", "decision"),
     "missing-return": ("A held asset had no return, and was taken to earn 0,", "time"),
     "turnover-raised": ("More was traded than max_turnover allows", "time"),
-    "outside-limits": ("The weights were outside their limits", "time"),
 }
 
 

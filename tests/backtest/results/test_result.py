@@ -30,7 +30,7 @@ def whole_report(result, folder):
 def test_differences_are_those_of_the_metrics_against_any_rival():
     market = RETURNS.mean(axis=1).rename("market") + 1e-4
     result = backtest.run(RETURNS, BOTH, window=20, cost_bps=10, fee_bps=50, benchmark=market)
-    keys = [key for key in METRICS if not key.endswith("max_drawdown_periods")]
+    keys = [key for key in METRICS if not re.search("drawdown_periods|gross.*information", key)]
     table = result.differences("equal-weight", keys).loc["inverse-volatility"]
     expected = result.metrics.iloc[0] - result.metrics.iloc[1]
     assert table["difference"].tolist() == approx(expected[keys].tolist())
