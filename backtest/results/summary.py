@@ -16,7 +16,6 @@ from backtest.engine.ledger import (
     NO_ELIGIBLE_ASSET,
     RUIN,
 )
-from backtest.engine.limits import TURNOVER_RAISED
 from backtest.engine.remarks import MOST_MISSING_RETURNS
 from backtest.option_words import Row, rate_in_words, schedule_in_words, window_in_words
 from backtest.results.contrasts import as_typed, contrasts_of, said_once, without_common_keys
@@ -36,7 +35,6 @@ _EVENT_WORDS = {
     HOLD: ("failed at {} and kept its holdings", "decision"),
     MISSING_RETURN: ("earned 0 on {} of assets that it held", "missing return"),
     INELIGIBLE_SALE: ("closed {} in assets that were no longer eligible", "position"),
-    TURNOVER_RAISED: ("traded more than max_turnover at {}", "close"),
     DELISTING: ("held {} that ended", "asset"),
     NO_ELIGIBLE_ASSET: ("went to cash at {} with no eligible asset", "decision"),
 }
