@@ -95,7 +95,9 @@ def date(key: str, value: Any) -> str:
 
 
 def rate_or_column(key: str, value: Any) -> float | str:
-    """An annual rate, as 0.04 or '4%'; any other text names a column."""
+    """An annual rate, as 0.04 or '4%'; any other text names a column or a file."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     text = value.strip() if isinstance(value, str) else ""
     rate = _as_number(text[:-1]) / 100 if text.endswith("%") else _as_number(value)
     if text and math.isnan(rate) and not re.fullmatch(r"-?\d*,\d+ ?%?", text):

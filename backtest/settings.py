@@ -20,7 +20,7 @@ from backtest import option_checks as checks
 from backtest import option_words as words
 from backtest.errors import BacktestError
 from data_loaders.common.words import suggest
-from data_loaders.options import is_named_dataset
+from data_loaders.options import is_named_dataset, is_own_source
 
 CALENDARS = ("daily", *words.TIMES_A_YEAR, "never")
 EVERY_SIGNAL = "*"  # in an option by signal, the name that stands for the signals not named
@@ -49,13 +49,15 @@ class Option:
     tables: tuple[str, ...] = ()  # pandas classes that Python may give; these go to `prepare`
     is_path: bool = False  # as text it names a file, relative to the config file
     is_plain: Callable[[str], bool] = is_named_dataset  # tells the texts that are no path even so
+    may_be_path: bool = False  # it names a file only if it ends as a data file's name does
     by_name: bool = False  # a dict; its flag is repeated, with NAME=VALUE
 
     def with_paths(self, value: Any, change: Callable[[str], str]) -> Any:
         """A checked value of this option, with a change made to each path in it."""
         if self.is_path and isinstance(value, dict):
             return {name: self.with_paths(path, change) for name, path in value.items()}
-        if self.is_path and isinstance(value, str) and not self.is_plain(value):
+        names_a_file = self.is_path or (self.may_be_path and is_own_source(value))
+        if names_a_file and isinstance(value, str) and not self.is_plain(value):
             return change(value)
         return value
 
@@ -251,7 +253,8 @@ class Settings:
         0.0,
         checks.rate_or_column,
         "RATE|COLUMN",
-        "An annual rate (0.04), or a column of returns.",
+        "An annual rate (0.04); or returns: a column, a file, or french:NAME.",
+        may_be_path=True,
         heading="Cash",
         line=words.cash,
         for_check=True,

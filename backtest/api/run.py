@@ -136,7 +136,8 @@ def run(
         "GBP"}``; that of wealth and the results; and a dated table of rates, whose column
         ``GBPUSD`` has the dollars that a pound costs. Nothing is hedged.
     risk_free
-        An annual rate, or the return of cash on each row: a Series, or the name of a column.
+        An annual rate, or the return of cash on each row: a Series, the name of a column, the
+        path of a file, or ``french:NAME``.
     risk_free_kind
         ``"yield"`` reads that Series or column as annual yields, known at the row before.
     benchmark, hold_benchmark

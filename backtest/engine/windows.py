@@ -93,11 +93,20 @@ class History:
                 self.with_outliers += 1
                 _fill(values, blank | outliers)
         if self._market.from_prices.any():
-            values[blank & _of(columns, self._market.from_prices)] = 0.0
+            unmoved = blank & _of(columns, self._market.from_prices)
+            self._restore(values, unmoved, start, columns)
         if self.screen is not None:
             for weekend in self.screen.weekends:
-                values[weekend.rows[start:stop, None] & _of(columns, weekend.shut[stop])] = 0.0
+                shut = weekend.rows[start:stop, None] & _of(columns, weekend.shut[stop])
+                self._restore(values, shut, start, columns)
         return values
+
+    def _restore(self, values: np.ndarray, blank: np.ndarray, start: int, columns: Columns) -> None:
+        """Show some blanks as what a holder earned: 0, or the move of the asset's currency."""
+        if self._market.currencies is None:
+            values[blank] = 0.0
+        else:
+            np.copyto(values, _of(columns, self._values[start : start + len(values)]), where=blank)
 
     def _has_gaps(self, stop: int, columns: Columns) -> bool:
         if not self._needs_means or self.screen is None or self.screen.gaps is None:

@@ -14,6 +14,7 @@ from data_loaders import alignment
 from data_loaders.common.notices import Notice, Notices, caution, note
 from data_loaders.common.periods import is_intraday
 from data_loaders.common.words import comma_list, day, did_you_mean
+from data_loaders.panel import Expected
 from data_loaders.tables import dated_table
 
 Pair = tuple[str, str]  # what is bought and what is paid, as in GBP/USD
@@ -48,7 +49,8 @@ class ExchangeRates:
         self._unread: list[str] = []  # the headings that name no pair
         if source is None:
             return
-        table = _with_euros_named(dated_table(source, "the table of rates", "rate"), notices)
+        expected = Expected(headings=("rate",), close=np.inf, notices=notices)
+        table = _with_euros_named(dated_table(source, "the table of rates", expected), notices)
         for heading, column in table.dropna(axis=1, how="all").items():
             codes = _pair_of(str(heading))
             if codes is None:

@@ -73,7 +73,12 @@ def rebalance_rows(dates, first, rule):
 class ShareLedger:
     """Row t of the returns runs from close t to close t + 1 of the prices."""
 
-    def __init__(self, world, cash_returns, options):
+    def __init__(self, world, cash_returns, options, exchange=None):
+        """`exchange` has, by date and asset, what a unit of the asset's currency is worth."""
+        ones = pd.DataFrame(1.0, world.shown.index, world.shown.columns)
+        self.exchange = ones if exchange is None else exchange
+        self.worth = self.exchange.iloc[0].to_dict()
+        self.partial_fills = 0
         self.world, self.cash_returns, self.options = world, cash_returns, options
         self.returns, self.assets = world.returns, list(world.shown)
         self.capital = options.get("capital") or 1e6
@@ -89,7 +94,7 @@ class ShareLedger:
             if row in targets:
                 self.pending[row + self.options["lag"]] = self.order(targets[row])
             if row < first:
-                self.mark |= self.world.shown.iloc[row + 1].dropna().to_dict()
+                self.mark_at(row + 1)
                 continue
             before = self.wealth()
             spread, impact = self.trade(row)
@@ -105,8 +110,12 @@ class ShareLedger:
                 break
         return self
 
+    def mark_at(self, close):
+        self.mark |= self.world.shown.iloc[close].dropna().to_dict()
+        self.worth = self.exchange.iloc[close].to_dict()
+
     def value(self, asset):
-        return self.shares[asset] * self.mark[asset]
+        return self.shares[asset] * self.mark[asset] * self.worth[asset]
 
     def wealth(self):
         return self.cash + sum(map(self.value, self.assets))
@@ -122,7 +131,8 @@ class ShareLedger:
             held |= waiting
         whole = dict.fromkeys(self.assets, 0.0) | target
         band = self.options["band"]
-        if band and self.has_bought and all(abs(whole[a] - held[a]) <= band for a in whole):
+        gaps = [whole[asset] - held[asset] for asset in whole]
+        if band and self.has_bought and all(abs(gap) <= band for gap in [*gaps, sum(gaps)]):
             return {asset: 0.0 for asset in self.assets if asset not in target}
         self.has_bought |= any(abs(weight) > 1e-12 for weight in target.values())
         return whole
@@ -140,6 +150,26 @@ class ShareLedger:
             after |= {a: after[a] * scale for a in longs}
         return after, {a for a in closed if abs(wanted[a] - self.value(a)) > 1e-12 * wealth}
 
+    def within_volume(self, row, wanted, ended):
+        """The money in each asset under a cap on the share of volume, and the assets capped."""
+        share, after, capped = self.options.get("max_participation"), dict(wanted), set()
+        if not share:
+            return after, capped
+        for asset in set(self.assets) - ended:
+            order = wanted[asset] - self.value(asset)
+            most = (
+                share * np.nan_to_num(self.options["volume"][asset].iloc[row]) * self.worth[asset]
+            )
+            if abs(order) > most + 1e-12 * self.wealth():
+                after[asset] = self.value(asset) + math.copysign(most, order)
+                capped.add(asset)
+        unpaid = sum(after.values()) - max(self.wealth(), sum(wanted.values()))
+        bought = {a: after[a] - self.value(a) for a in self.assets if after[a] > self.value(a)}
+        if capped and unpaid > 0 and bought:
+            cut = min(unpaid / sum(bought.values()), 1)
+            after |= {asset: after[asset] - cut * amount for asset, amount in bought.items()}
+        return after, capped
+
     def trade(self, row):
         closed = {asset for asset in self.assets if self.world.is_closed(asset, row)}
         ended = {asset for asset in self.assets if self.world.has_ended(asset, row)}
@@ -155,7 +185,9 @@ class ShareLedger:
             self.traded.append(0.0)
             return 0.0, 0.0
         after, blocked = self.after_trading(order, closed, ended)
-        self.waits_for |= blocked
+        after, capped = self.within_volume(row, after, ended)
+        self.partial_fills += bool(capped)
+        self.waits_for |= blocked | capped
         self.standing = self.standing if self.waits_for else None
         self.blocked_orders += bool(is_new and blocked)
 
@@ -164,7 +196,7 @@ class ShareLedger:
         for asset, amount in money.items():
             # A trade at a stale price would show here, as a gain or a loss out of nothing.
             price = self.mark[asset] if asset in ended else self.world.true[asset].iloc[row]
-            self.shares[asset] = after[asset] / price if after[asset] else 0.0
+            self.shares[asset] = after[asset] / price / self.worth[asset] if after[asset] else 0.0
             self.cash -= amount
         money = {asset: abs(amount) for asset, amount in money.items()}
         spread = sum(self.rate("cost_bps", row, a) * amount for a, amount in money.items())
@@ -183,8 +215,10 @@ class ShareLedger:
     def impact(self, row, asset, money):
         if "volume" not in self.options:
             return 0.0
-        past = self.returns[asset].iloc[max(row - 60, 0) : row]
-        volume = self.options["volume"][asset].loc[past.index].mean()
+        worth = self.exchange[asset]
+        returns = (1 + self.returns[asset]) * (worth / worth.shift()).iloc[1:] - 1
+        past = returns.iloc[max(row - 60, 0) : row]
+        volume = (self.options["volume"][asset] * worth).loc[past.index].mean()
         deviation = statistics.stdev(past.dropna())
         return self.options["impact"] * deviation * money * math.sqrt(money / volume)
 
@@ -198,7 +232,7 @@ class ShareLedger:
 
     def hold(self, row):
         self.cash *= 1 + self.cash_returns.iloc[row]
-        self.mark |= self.world.shown.iloc[row + 1].dropna().to_dict()
+        self.mark_at(row + 1)
         for asset in self.assets:
             if self.world.has_ended(asset, row + 1) and not self.world.has_ended(asset, row):
                 self.mark[asset] *= 1 + self.options.get("delisting_return", 0.0)

@@ -48,8 +48,21 @@ def random_costs(rng, prices):
     return costs
 
 
+def random_currencies(rng, prices):
+    """The options for a book in pounds, and the pounds that a unit of each asset's prices is."""
+    moves = rng.normal(0, 0.01, (len(prices), 3))
+    fx = pd.DataFrame([1.3, 0.85, 110] * np.cumprod(1 + moves, axis=0), prices.index)
+    fx.columns = ["GBPUSD", "EUR/GBP", "USDJPY=X"]
+    fx.iloc[3::7, 0] = np.nan  # a holiday of the rates
+    dollars, euros, yen = fx.ffill().to_numpy().T
+    pounds = {"GBP": 1.0, "GBp": 0.01, "USD": 1 / dollars, "EUR": euros, "JPY": 1 / yen / dollars}
+    currency = {asset: str(rng.choice(list(pounds))) for asset in prices}
+    exchange = pd.DataFrame({asset: pounds[code] for asset, code in currency.items()}, prices.index)
+    return {"currency": currency, "base_currency": "GBP", "fx": fx}, exchange
+
+
 class Case:
-    """A random market, schedule, strategy and set of costs."""
+    """A random market, schedule, strategy and set of costs; some have currencies or a cap."""
 
     def __init__(self, seed):
         self.rng = rng = np.random.default_rng(seed)
@@ -67,6 +80,14 @@ class Case:
             "periods_per_year": PER_YEAR,
             **random_costs(rng, self.world.shown),
         }
+        self.exchange = None
+        if "volume" in self.options and rng.random() < 0.7:
+            self.options["max_participation"] = min(self.options["capital"] / 1e9, 1)
+        if rng.random() < 0.5:
+            currencies, self.exchange = random_currencies(rng, self.world.shown)
+            self.options |= currencies
+            if "volume" in self.options:
+                self.options["volume"] = self.options["volume"] / self.exchange
 
     def run(self, source, **changes):
         strategy = Trend(self.invested, self.shorts)
@@ -85,7 +106,8 @@ def test_wealth_equals_a_ledger_in_shares_at_true_prices(seed):
     rows = rebalance_rows(dates, first, case.options["rebalance"])
     asked = {row - lag: dates[row - lag - 1] for row in rows}
     targets = {row: decisions[date] for row, date in asked.items() if date in decisions}
-    ledger = ShareLedger(world, case.cash.iloc[1:], case.options).walk(first, targets)
+    ledger = ShareLedger(world, case.cash.iloc[1:], case.options, case.exchange)
+    ledger.walk(first, targets)
 
     net, weights = result.returns["x"], result.weights["x"]
     exactly = {"atol": 1e-12, "rtol": 0}
@@ -100,6 +122,7 @@ def test_wealth_equals_a_ledger_in_shares_at_true_prices(seed):
     counted = [note for note in result.record["notes"] if "met a closed asset" in note]
     assert [int(note.split()[1]) for note in counted] == [ledger.blocked_orders][: len(counted)]
     assert bool(counted) == bool(ledger.blocked_orders)
+    assert (result.events["kind"] == "partial-fill").any() == bool(ledger.partial_fills)
 
     gross = result.gross_returns["x"]
     cash = 1 - weights.sum(axis=1)
