@@ -76,6 +76,8 @@ class Context:
     signals: Mapping[str, pd.DataFrame]  # by asset if its columns are `assets`
     tradable: Callable[[int], np.ndarray]  # of every asset, at the close before a row
     costs: Callable[[int, Columns], Costs]  # of these assets, from the rows before a row
+    earned: tuple[pd.Index, np.ndarray] | None = None  # dates, and what each asset earned on them
+    lag: int = 0  # rows from a decision until its trade
     _universes: dict[bytes, Universe] = dataclasses.field(default_factory=dict)
     _arrays: dict[str, tuple[np.ndarray, bool]] = dataclasses.field(default_factory=dict)
 
@@ -96,6 +98,15 @@ class Context:
     def names(self, columns: Columns) -> pd.Index:
         """The names of these assets."""
         return self.universe(columns).names
+
+    def growth(self, decided: pd.Timestamp, now: pd.Timestamp) -> tuple[np.ndarray, float]:
+        """How each asset, and cash, has grown since the trade of an earlier decision."""
+        if self.earned is None:
+            return np.ones(len(self.assets)), 1.0
+        dates, returns = self.earned
+        first, stop = dates.searchsorted([decided, now], side="right")
+        rows = slice(first + self.lag, stop)
+        return (1 + returns[rows]).prod(axis=0), float((1 + self.risk_free[rows]).prod())
 
     def signal(self, name: str) -> tuple[np.ndarray, bool]:
         """A signal's values, read-only, and whether its columns are the assets."""

@@ -10,6 +10,7 @@ import numpy as np
 import solvers
 from data_loaders.common.names import OTHERS
 from data_loaders.common.notices import caution
+from solvers.problem.constraints import FULLY_INVESTED
 from solvers.problem.limits import DEFAULT_NODES, Limit
 from solvers.validation import non_negative_number
 from strategies.errors import StrategyError
@@ -122,7 +123,20 @@ class Mandate:
 
         With `may_give_way`, a default budget that the caps cannot fill is lowered to what they can.
         """
-        lower = self._bound("min_weight", self._default_min_weight, window)
+        limits, is_unknown = self.bare_limits(window, frozen, self._default_min_weight)
+        lower = np.broadcast_to(limits.min_weight, is_unknown.shape)
+        upper = np.broadcast_to(limits.max_weight, is_unknown.shape)
+        if may_give_way and is_default(self.budget):
+            limits = _with_reachable_budget(limits, upper)
+        if not frozen:
+            _require_budget(limits.budget, lower, upper, is_unknown)
+        return limits._replace(positions=self.positions.beside(frozen))
+
+    def bare_limits(
+        self, window: Window, frozen: Mapping[str, float], floor: float
+    ) -> tuple[Limits, np.ndarray]:
+        """The limits as given, and the assets that a signal leaves out. `floor` is the default."""
+        lower = self._bound("min_weight", floor, window)
         upper = self._bound("max_weight", np.inf, window)
         linear, is_unknown = self._groups.linear_limits(window, self._tables, frozen)
         is_unknown |= np.isnan(lower) | np.isnan(upper)
@@ -134,13 +148,8 @@ class Mandate:
         if self.max_gross is not None:
             totals += (solvers.GrossLimit(max(self.max_gross - _gross(frozen), 0.0)),)
         low, high = (end - sum(frozen.values()) for end in self._budget)
-        limits = Limits(_uniform(lower), _uniform(upper), totals, (low, high))
-        if may_give_way and is_default(self.budget):
-            limits = _with_reachable_budget(limits, upper)
-        if not frozen:
-            _require_budget(limits.budget, lower, upper, is_unknown)
         self._warn_of_percent(lower, upper)
-        return limits._replace(positions=self.positions.beside(frozen))
+        return Limits(_uniform(lower), _uniform(upper), totals, (low, high)), is_unknown
 
     def _bound(self, key: str, default: float, window: Window) -> np.ndarray:
         """Each asset's `min_weight` or `max_weight`; NaN where a signal has none."""
@@ -153,13 +162,22 @@ class Mandate:
         return self._tables.in_column_order(key, given, default, window, effect)
 
     def with_turnover(self, limits: Limits, window: Window) -> Limits:
-        """Add what forced sales leave of the turnover limit. The first purchase has no limit."""
-        if self.max_turnover is None:
-            return limits
-        self._has_held = self._has_held or bool(window.forced_sales or window.held.any())
-        if not self._has_held:
-            return limits
-        return limits._replace(turnover=max(self.max_turnover - _sold_anyway(window), 0.0))
+        """Add what forced sales leave of the turnover limit, and tell the window of the limits.
+
+        The first purchase has no limit on turnover.
+        """
+        if self.max_turnover is not None:
+            self._has_held = self._has_held or bool(window.forced_sales or window.held.any())
+            if self._has_held:
+                limits = limits._replace(
+                    turnover=max(self.max_turnover - _sold_anyway(window), 0.0)
+                )
+        if self.has_given_limit:
+            declared = limits._replace(budget=FULLY_INVESTED).keywords(None)["limits"]
+            if not is_default(self.budget):  # the default is the size of the book, and no limit
+                declared += (solvers.Budget(*limits.budget),)
+            window.record_limits(limits.min_weight, limits.max_weight, declared)
+        return limits
 
     def log_turnover(self, window: Window, weights: np.ndarray) -> None:
         """An event if the order trades more than the limit."""

@@ -74,6 +74,13 @@ class SavedAs:
     data: Callable[[Any], Any]
 
 
+@dataclasses.dataclass(frozen=True)
+class ReadAs:
+    """In an annotation: how a given value, and the folder that its files are in, become its type."""
+
+    read: Callable[[Any, Path], Any]
+
+
 def saved(value: Any, annotation: Any) -> Any:
     """The value as a saved run has it."""
     for mark in _marks(annotation):
@@ -84,6 +91,9 @@ def saved(value: Any, annotation: Any) -> Any:
 
 def located(value: Any, annotation: Any, base: Path) -> Any:
     """The value as a `LocatedFile` if the parameter takes a file and this is one, or else as is."""
+    for mark in _marks(annotation):
+        if isinstance(mark, ReadAs):
+            return mark.read(value, base)
     if not (isinstance(value, str | os.PathLike) and NAMES_FILE in _marks(annotation)):
         return value
     text = unquoted(value) if type(value) is str else os.fspath(value)

@@ -14,6 +14,8 @@ import numpy as np
 import pandas as pd
 
 import solvers
+from strategies.errors import StrategyError
+from strategies.parameters.syntax import DEEPEST
 
 OBJECT = "python-object"
 LONGEST_VALUE = 24
@@ -22,7 +24,7 @@ LONGEST_VALUE = 24
 class Spelled:
     """A value that knows the text which gives it again, and a shorter one."""
 
-    def in_full(self) -> str:
+    def in_full(self) -> Any:
         """For a saved run."""
         raise NotImplementedError
 
@@ -56,12 +58,14 @@ def as_data(value: Any) -> Any:
     return {OBJECT: getattr(value, "__name__", type(value).__name__)}
 
 
-def copied(value: Any) -> Any:
+def copied(value: Any, depth: int = 0) -> Any:
     """A copy of tables and lists, which the caller may edit later. Other objects are shared."""
+    if depth > DEEPEST:
+        raise StrategyError(f"A parameter has tables or lists over {DEEPEST} deep.")
     if type(value) is dict:
-        return {key: copied(entry) for key, entry in value.items()}
+        return {key: copied(entry, depth + 1) for key, entry in value.items()}
     if type(value) in (list, tuple, set):
-        return type(value)(map(copied, value))
+        return type(value)(copied(entry, depth + 1) for entry in value)
     if isinstance(value, Mapping | pd.Series | np.ndarray):
         return copy.copy(value)
     return value

@@ -3,17 +3,21 @@
 import dataclasses
 import inspect
 import re
+import reprlib
 import sys
 import typing
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
 from data_loaders.common.words import did_you_mean
 from strategies.errors import StrategyError
 from strategies.parameters.conversion import alternatives, choices, convert, in_words, takes_table
 
 REQUIRED = inspect.Parameter.empty
+
+_SHORT = reprlib.Repr()  # a value in a message may be a whole table
+_SHORT.maxstring = _SHORT.maxother = 200
 
 
 @dataclass(frozen=True)
@@ -50,16 +54,21 @@ class Signature:
         takers = [name for name in self.parameters if value in choices(self.annotation(name))]
         return takers == [key] and not {int, float} & set(alternatives(self.annotation(key)))
 
-    def converted(self, given: Mapping[str, Any], strategy: str) -> dict[str, Any]:
-        """The given values in their annotated types, in the order of the signature."""
+    def converted(
+        self, given: Mapping[str, Any], strategy: str, also: Collection[str] = ()
+    ) -> dict[str, Any]:
+        """The given values in their annotated types, in the order of the signature.
+
+        `also` has the other keys that a message should name.
+        """
         keys = [key for key in self.parameters if key in given]
         keys += [key for key in given if key not in self.parameters]
-        return {key: self._converted(key, given[key], strategy) for key in keys}
+        return {key: self._converted(key, given[key], strategy, also) for key in keys}
 
-    def _converted(self, key: str, value: Any, strategy: str) -> Any:
+    def _converted(self, key: str, value: Any, strategy: str, also: Collection[str]) -> Any:
         annotation = self.annotation(key)
         if annotation is None:
-            known = list(dict.fromkeys([*self.parameters, "label", *COMMON_KEYS.parameters]))
+            known = list(dict.fromkeys([*self.parameters, "label", *also]))
             hint = did_you_mean(key, known)
             if key in self.attributes:
                 hint = " Make it an argument of __init__, or give a dataclass's field a type."
@@ -68,23 +77,13 @@ class Signature:
             )
         try:
             return convert(value, annotation)
-        except (ValueError, TypeError, OverflowError):
+        except (ValueError, TypeError, OverflowError, RecursionError):
             hint = did_you_mean(value, choices(annotation))
             if takes_table(annotation) and isinstance(value, str) and re.match("[^{]*=", value):
                 hint = " Quote the whole spec, or the shell takes its braces."
             raise StrategyError(
-                f"{strategy}: {key} must be {in_words(annotation)}, not {value!r}.{hint}"
+                f"{strategy}: {key} must be {in_words(annotation)}, not {_SHORT.repr(value)}.{hint}"
             ) from None
-
-
-SCHEDULE_KEYS = {
-    "rebalance": Parameter(Annotated[int | str, "as --rebalance"]),
-    "band": Parameter(Annotated[float | None, "as --band"]),
-}
-"""The options of a run that a strategy may have for itself."""
-
-COMMON_KEYS = Signature({**SCHEDULE_KEYS})
-"""The keys that any strategy takes, unless it has a parameter of the same name."""
 
 
 def signature_of(target: Any) -> Signature:

@@ -7,6 +7,7 @@ from strategies.errors import StrategyError
 _FILE = re.compile(r"(?P<path>.*?\.py)(?:::(?P<member>[^:]*))?(?::(?P<rest>.*))?", re.DOTALL)
 _NAME_AND_KEY = re.compile(r"[\w.-]+(?<!\.py):\s*\w+\s*=")
 _QUOTES = "'\""
+DEEPEST = 20  # brackets within brackets
 
 
 def split_spec(text: str) -> tuple[str, dict[str, str]]:
@@ -23,10 +24,10 @@ def split_spec(text: str) -> tuple[str, dict[str, str]]:
         return path, split_pairs(rest)
     name, _, rest = text.partition(":")
     if rest.startswith(":"):
-        raise StrategyError(f"In {text!r}, '::' must follow a file whose name ends in .py.")
+        raise StrategyError(f"In {_quoted(text)}, '::' must follow a file whose name ends in .py.")
     if "=" in name:
         raise StrategyError(
-            f"In {text!r}, a colon must follow the name, as in ubsr:beta=20,alpha=0."
+            f"In {_quoted(text)}, a colon must follow the name, as in ubsr:beta=20,alpha=0."
         )
     return name.strip(), split_pairs(rest)
 
@@ -45,12 +46,12 @@ def split_pairs(text: str) -> dict[str, str]:
         equals = item.find("=", closing_quote)
         if equals < 1:
             raise StrategyError(
-                f"Expected key=value, not {item!r}, in {text!r}. "
+                f"Expected key=value, not {_quoted(item)}, in {_quoted(text)}. "
                 "Put a list in [brackets], and text that has a comma in quotes."
             )
         key = unquoted(item[:equals].strip())
         if key in pairs:
-            raise StrategyError(f"{key!r} is given twice in {text!r}.")
+            raise StrategyError(f"{key!r} is given twice in {_quoted(text)}.")
         pairs[key] = item[equals + 1 :].strip()
     return pairs
 
@@ -69,6 +70,8 @@ def split_items(text: str) -> list[str]:
             quote = character
         elif character in "[{(":
             depth += 1
+            if depth > DEEPEST:
+                raise StrategyError(f"{_quoted(text)} has brackets over {DEEPEST} deep.")
         elif character in "]})":
             depth = max(depth - 1, 0)
         elif character == "," and not depth:
@@ -77,8 +80,15 @@ def split_items(text: str) -> list[str]:
         if not character.isspace():
             previous = character
     if quote or depth:
-        raise StrategyError(f"A {'quote' if quote else 'bracket'} is not closed in {text!r}.")
+        raise StrategyError(
+            f"A {'quote' if quote else 'bracket'} is not closed in {_quoted(text)}."
+        )
     return [item.strip() for item in [*items, text[start:]] if item.strip()]
+
+
+def _quoted(text: str) -> str:
+    """For a message, which a long spec would flood."""
+    return repr(text if len(text) <= 200 else f"{text[:200]}...")
 
 
 def unquoted(text: str) -> str:

@@ -12,25 +12,32 @@ import sys
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from strategies.errors import BuildFailed, StrategyError, explain
 from strategies.needs import Needs, needs_of
+from strategies.optimise.overlays import EXPOSURE_KEYS, MANDATE_KEYS, with_overlays
 from strategies.parameters.conversion import verbatim
 from strategies.parameters.files import located, saved
 from strategies.parameters.serialise import Spelled, as_data, as_short_text, copied, holds_object
-from strategies.parameters.signature import (
-    COMMON_KEYS,
-    REQUIRED,
-    SCHEDULE_KEYS,
-    Signature,
-    signature_of,
-)
+from strategies.parameters.signature import REQUIRED, Parameter, Signature, signature_of
 from strategies.parameters.syntax import split_file, split_spec, unquoted
 from strategies.plugins import callables, importer, registry
 from strategies.plugins.callables import Decide, bound, decision_function, private_copy
 from strategies.plugins.importer import FileFunction, Snapshot, from_file
 from strategies.window import Window
+
+SCHEDULE_KEYS = {
+    "rebalance": Parameter(Annotated[int | str, "as --rebalance"], None),
+    "band": Parameter(Annotated[float | None, "as --band"], None),
+}
+"""The options of a run that a strategy may have for itself."""
+
+COMMON_KEYS = Signature(
+    SCHEDULE_KEYS
+    | {key: Parameter(x.annotation, x.default) for key, x in (MANDATE_KEYS | EXPOSURE_KEYS).items()}
+)
+"""The keys that any strategy takes, unless it has a parameter of the same name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +48,7 @@ class Instance:
     decide: Decide
     needs: Needs
     schedule: Mapping[str, Any]  # the engine's options that it has for itself
+    members: Mapping[str, Instance] = field(default_factory=dict)  # of a blend, by label
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,6 +71,8 @@ class Spec:
     given_label: str | None = None
     replaces_fields: bool = False
     """The target is a dataclass's instance, and the parameters are its fields."""
+    inherited: frozenset[str] = frozenset()
+    """The keys that came from a run's ``common``. Its label and its saved form leave them out."""
 
     @classmethod
     def of(cls, strategy: Any) -> Spec:
@@ -99,7 +109,7 @@ class Spec:
         if isinstance(given.get("parameters"), Mapping):
             given.update(given.pop("parameters"))
         for key, value in given.items():
-            if holds_object(value):
+            if holds_object(copied(value)):
                 raise StrategyError(
                     f"{name}: {key} was a Python object, which is not saved. Pass it from Python."
                 )
@@ -107,17 +117,60 @@ class Spec:
 
     def to_dict(self) -> dict[str, Any]:
         """JSON data for `from_dict`, with a file's absolute path. An object is only named."""
+        parameters = {key: x for key, x in self.saved_keys().items() if key not in self.inherited}
         if self.in_python:
-            return {"python_object": self.label, **self.common}
+            common = {key: x for key, x in parameters.items() if key in self.common}
+            return {"python_object": self.label, **common}
         data = {"name": f"{self.source.path}::{self.name}" if self.source else self.name}
         if self.given_label is not None:
             data["label"] = self.given_label
-        signature = self.signature
-        own = {key: saved(x, signature.annotation(key)) for key, x in self.parameters.items()}
-        parameters = as_data({**own, **self.common})
         if "name" in parameters or "parameters" in parameters:
             return data | {"parameters": parameters}
         return data | parameters
+
+    def saved_keys(self) -> dict[str, Any]:
+        """The keys that are set, as JSON data."""
+        values, keys = {**self.parameters, **self.common}, self.keys()
+        kinds = {key: keys[key].annotation for key in values if key in keys}
+        return {key: as_data(saved(value, kinds.get(key))) for key, value in values.items()}
+
+    def keys_in_effect(self) -> dict[str, Any]:
+        """Every key that it has, as JSON data: the value that is set, or else the default."""
+        defaults = {key: x.default for key, x in self.keys().items() if x.default is not REQUIRED}
+        if not self._is_optimiser and "budget" not in self.signature.parameters:
+            defaults["budget"] = None  # its weights keep their sum
+        for member in self.members:  # the keys that a run has passed down to it
+            defaults |= {key: member.saved_keys()[key] for key in member.inherited}
+        return as_data(defaults) | self.saved_keys()
+
+    def keys(self) -> dict[str, Parameter]:
+        """Its own parameters, and then the common keys that it takes."""
+        keys = dict(self.signature.parameters)
+        for key, parameter in COMMON_KEYS.parameters.items():
+            # Moving an optimiser's weights afterwards would break the limits that it has met.
+            if not (key in MANDATE_KEYS and self._is_optimiser):
+                keys.setdefault(key, parameter)
+        return keys
+
+    def takes(self, key: str) -> bool:
+        """Whether it has this parameter or common key."""
+        return key != "label" and (key in self.keys() or self.signature.others is not None)
+
+    def inheriting(self, common: Mapping[str, Any]) -> Spec:
+        """A copy with those of a run's keys that it takes and does not set.
+
+        A blend passes the keys that it lacks down to its members.
+        """
+        is_set = {*self.given, *self.common}
+        if dataclasses.is_dataclass(self.target) and not inspect.isclass(self.target):
+            is_set |= {each.name for each in dataclasses.fields(self.target)}
+        mine = {key: x for key, x in common.items() if self.takes(key) and key not in is_set}
+        spec = replace(self.with_parameters(**mine), inherited=self.inherited | set(mine))
+        if not self.members:
+            return spec
+        rest = {key: value for key, value in common.items() if not self.takes(key)}
+        members = {label: x.inheriting(rest) for label, x in self.given["strategies"].items()}
+        return spec.with_parameters(strategies=members)
 
     def with_parameters(self, /, **changes: Any) -> Spec:
         """A copy with these parameters, common keys or label set, as values or as text."""
@@ -129,15 +182,14 @@ class Spec:
 
     def _with(self, changes: dict[str, Any], base: str | Path) -> Spec:
         label = _checked_label(changes.pop("label", self.given_label), self.name)
-        signature, given, common = self.signature, dict(self.given), {}
+        keys, given, common = self.keys(), dict(self.given), {}
         for key, value in changes.items():
-            kind = signature.annotation(key)
-            if kind is None and key in COMMON_KEYS.parameters:  # a parameter of its own wins
-                common[key] = value
-            else:
-                given[key] = from_file(located(value, kind, Path(base)), kind, Path(base))
+            kind, into = self.signature.annotation(key), given
+            if kind is None and key in keys:  # a parameter of its own wins
+                kind, into = keys[key].annotation, common
+            into[key] = from_file(located(value, kind, Path(base)), kind, Path(base))
         common = {**self.common, **COMMON_KEYS.converted(common, self.name)}
-        signature.converted(given, self.name)
+        self.signature.converted(given, self.name, also=keys)
         return replace(self, given=given, common=common, given_label=label)
 
     def for_grid(self, label: str | None = None) -> Spec:
@@ -164,6 +216,21 @@ class Spec:
         """Whether it is another package's, whose code is not inside the Spec."""
         return not (self.in_python or self.source or self.is_built_in)
 
+    @property
+    def _is_optimiser(self) -> bool:
+        return "max_turnover" in self.signature.parameters and self.is_built_in
+
+    @property
+    def members(self) -> list[Spec]:
+        """The strategies of a blend. Any other has none."""
+        if self.name != "blend" or not self.is_built_in:
+            return []
+        return list(self.given.get("strategies", {}).values())
+
+    def with_members(self) -> list[Spec]:
+        """This strategy, and the members of a blend at any depth."""
+        return [self, *(each for member in self.members for each in member.with_members())]
+
     @functools.cached_property
     def signature(self) -> Signature:
         """The parameters that the strategy itself takes."""
@@ -179,18 +246,14 @@ class Spec:
         return self.signature.converted(self.given, self.name)
 
     def typed(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
-        """These parameters alone in their annotated types, with the files that they name found."""
-        return replace(self, given={}).with_parameters(**parameters).parameters
+        """These keys alone in their annotated types, with the files that they name found."""
+        spec = replace(self, given={}, common={}).with_parameters(**parameters)
+        return {**spec.parameters, **spec.common}
 
     @property
     def schedule(self) -> dict[str, Any]:
         """Its own ``rebalance`` and ``band``, whose values the engine checks."""
         return {key: value for key, value in self.common.items() if key in SCHEDULE_KEYS}
-
-    @property
-    def files(self) -> dict[str, str]:
-        """By key, the parameters that name a file, as they are saved."""
-        return {key: x.in_full() for key, x in self.given.items() if isinstance(x, Spelled)}
 
     @property
     def label(self) -> str:
@@ -199,6 +262,8 @@ class Spec:
             return self.given_label
         words = [self.name]
         for key, value in {**self.parameters, **self.common}.items():
+            if key in self.inherited:
+                continue
             if not self.in_python and self.signature.is_only_taker(key, value):
                 words.append(as_short_text(value))
             else:
@@ -219,6 +284,7 @@ class Spec:
         if self.is_installed:
             code = registry.package_digest(registry.find(self.name))
         code += "".join(x.source.digest for x in self.given.values() if isinstance(x, FileFunction))
+        code += "".join(member.code_hash() for member in self.members)
         own = registry.product_digest("solvers", "strategies")  # any plug-in may call these
         return hashlib.sha256(f"{self.name} {code} {own}".encode()).hexdigest()
 
@@ -236,7 +302,23 @@ class Spec:
             own = private_copy(self.target)
         else:
             own = self._built(self.load() if code is None else code)
-        return Instance(own, decision_function(own), needs_of(own), self.schedule)
+        decide, needs = decision_function(own), needs_of(own)
+        keys = {key: value for key, value in self.common.items() if key not in SCHEDULE_KEYS}
+        if keys:
+            decide = self._overlaid(decide, keys)
+        if keys.get("target_volatility") is not None:
+            needs = replace(needs, history=True)
+        return Instance(own, decide, needs, self.schedule, own.members if self.members else {})
+
+    def _overlaid(self, decide: Decide, keys: dict[str, Any]) -> Decide:
+        """A built-in strategy shares its own ``sectors`` and ``budget`` with the common keys."""
+        own = self.parameters if self.is_built_in else {}
+        if "groups" in keys and "sectors" in own:
+            keys = {**keys, "sectors": own["sectors"]}
+        try:
+            return with_overlays(decide, keys, own.get("budget"))
+        except ValueError as error:
+            raise BuildFailed(f"{self.label}: {explain(error)}") from error
 
     def _built(self, code: Any) -> Any:
         # Each copy of a file has its own classes, to which the values must belong.
@@ -287,8 +369,9 @@ def strategy(spec: Any, /, **parameters: Any) -> Spec:
         function of the window, or a class or an object with ``weights(window)``.
     **parameters
         The strategy's parameters, which override those in `spec`. Every strategy also takes
-        ``label``, its name in results, and ``rebalance`` and ``band``, which replace the run's
-        unless it has parameters of those names itself.
+        ``label``, its name in results; ``rebalance`` and ``band``, which replace the run's; the
+        keys of a mandate; and ``target_volatility`` and ``max_leverage``. A parameter of its own
+        wins over one of these.
 
     Returns
     -------

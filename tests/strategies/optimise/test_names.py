@@ -22,7 +22,7 @@ def fuels():
         "max_weight={oil=0.05}",
         "min_weight={naturalgas=0.95}",
         "groups={fuel={assets=[oil],max=0.05}}",
-        "limits={x={coefficients={OIL=1},max=0.05}}",
+        "limits={x={coefficients={OIL=1,*=0},max=0.05}}",
         "sectors={oil=Liquid,*=Other},groups={Liquid={max=0.05}}",
     ],
 )

@@ -1,0 +1,338 @@
+"""Keys that any strategy takes, and that act on its answer: a mandate, and a volatility target."""
+
+import contextlib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+
+import solvers
+from data_loaders.common import risk_forecast
+from data_loaders.common.notices import caution
+from data_loaders.common.words import day
+from solvers.problem.limits import LARGEST_WEIGHT
+from solvers.validation import positive_number
+from strategies.errors import StrategyError
+from strategies.limits import SLACK, DeclaredLimits
+from strategies.optimise.by_asset import AssetTables
+from strategies.optimise.keys import built, flat_signature, is_default
+from strategies.optimise.mandate import Mandate, Positions
+from strategies.optimise.problem import (
+    USABLE,
+    Answer,
+    Limits,
+    Problem,
+    log_concessions,
+    solve_or_give_way,
+)
+from strategies.window import NO_TRADE, Window, asked, checked_answer
+
+Decide = Callable[[Window], Any]
+
+LIKELY_VOLATILITY = 1.0  # a higher target was probably meant in percent
+
+
+@dataclass(kw_only=True)
+class Exposure:
+    """How large a book is. What it leaves of wealth is cash, and what it lacks is borrowed."""
+
+    target_volatility: Annotated[
+        float | None, "scale the weights to this annual forecast, such as 0.1"
+    ] = None
+    max_leverage: Annotated[
+        float | None, "the most gross exposure after scaling; with a target, 1 if not given"
+    ] = None
+
+    def __post_init__(self) -> None:
+        for key in fields(self):
+            if getattr(self, key.name) is not None:
+                positive_number(key.name, getattr(self, key.name))
+        target = self.target_volatility
+        if target is not None and target > LIKELY_VOLATILITY:
+            raise StrategyError(
+                f"target_volatility is a fraction, of at most 1. For {target:g}% a year, give "
+                f"{target / 100:g}."
+            )
+
+
+MANDATE_KEYS = flat_signature(Mandate, Positions).parameters
+EXPOSURE_KEYS = flat_signature(Exposure).parameters
+
+
+def with_overlays(decide: Decide, keys: Mapping[str, Any], own_budget: Any = None) -> Decide:
+    """A strategy under those of the keys that are set. `own_budget` is an optimiser's, if given."""
+    keys = {key: value for key, value in keys.items() if value is not None}
+    if keys.keys() & MANDATE_KEYS.keys():
+        decide = Mandated(decide, built(OpenMandate, keys))
+    if not keys.keys() & EXPOSURE_KEYS.keys():
+        return decide
+    exposure = built(Exposure, keys)
+    budget = np.atleast_1d(keys.get("budget", own_budget or 0))
+    if exposure.target_volatility and budget[0] == budget[-1] != 0:
+        raise StrategyError(
+            f"budget={budget[0]:g} fixes the size of the book, which target_volatility would "
+            "choose. Leave budget out, or give it a range, as in budget=[0,1]."
+        )
+    return Scaled(decide, exposure)
+
+
+class OpenMandate(Mandate):
+    """The mandate of a strategy that is no optimiser. A key that is not given limits nothing."""
+
+    _standing: tuple[pd.Index, Any, Limits] | None = None
+
+    def _check_budget(self) -> None:
+        """The strategy may have short positions, and by default the budget is its own."""
+        if not is_default(self.budget) and self.max_gross is not None:
+            super()._check_budget()
+
+    def around(self, wanted: np.ndarray, window: Window, frozen: Mapping[str, float]) -> Limits:
+        """By default the weights keep their sum, and may be short if the strategy has a short."""
+        floor = -math.inf if wanted.min() < 0 else self._default_min_weight
+        known = self._standing
+        if self.varies or not known or known[0] is not window.assets or known[1] != (floor, frozen):
+            limits, _ = self.bare_limits(window, frozen, floor)
+            known = self._standing = window.assets, (floor, frozen), limits
+        limits = known[2]._replace(positions=self.positions.beside(frozen))
+        if is_default(self.budget):
+            total = float(wanted.sum())
+            total = min(total, max(total, 1.0) - sum(frozen.values()))  # spare cash pays first
+            limits = limits._replace(budget=(total, total))
+        return self.with_turnover(limits, window)
+
+
+class Mandated:
+    """Holds the weights nearest to a strategy's that obey a mandate."""
+
+    def __init__(self, decide: Decide, mandate: OpenMandate) -> None:
+        self._decide = decide
+        self._mandate = mandate
+        self._has_decided = False
+
+    def __call__(self, window: Window) -> Any:
+        """A strategy that asks for no trade wants what it holds, which may have passed a limit."""
+        answer = self._decide(window)
+        wanted = checked_answer(answer, window)
+        if wanted is NO_TRADE:
+            if not window.held.any():  # it has not begun
+                return answer
+            wanted = window.held
+        weights = self._beside_frozen(wanted, window)
+        self._has_decided = True
+        window.report(moved_by_limits=float(np.abs(weights - wanted).sum()))
+        return weights
+
+    def _beside_frozen(self, wanted: np.ndarray, window: Window) -> np.ndarray:
+        if self._mandate.counts_frozen and window.frozen:
+            with contextlib.suppress(solvers.InfeasibleError):
+                return self._within(wanted, window, window.frozen)
+            detail = "No portfolio meets the limits beside the holdings that cannot be sold."
+            window.log_event("frozen-left-out", f"{detail} The order meets them once they are.")
+        return self._within(wanted, window, {})
+
+    def _within(
+        self, wanted: np.ndarray, window: Window, frozen: Mapping[str, float]
+    ) -> np.ndarray:
+        limits = self._mandate.around(wanted, window, frozen)
+        assert window.limits is not None
+        keeps_sum = limits.budget[0] - SLACK <= wanted.sum() <= limits.budget[1] + SLACK
+        if keeps_sum and not window.limits.breached(wanted) and not _overtrades(wanted, window):
+            return wanted
+        problem = Problem(window, wanted, False, limits, window.held, None)
+        if is_default(self._mandate.budget):
+            answer = self._with_own_sum(problem)
+        else:
+            answer = solve_or_give_way(_nearest, problem)
+        window.report(binding=answer.solution.binding)
+        log_concessions(limits, answer)
+        if limits.turnover is not None:
+            self._mandate.log_turnover(window, answer.solution.weights)
+        return answer.solution.weights
+
+    def _with_own_sum(self, problem: Problem) -> Answer:
+        """The sum gives way to the limits, but not that of a first, fully invested portfolio."""
+        total, window = problem.limits.budget[0], problem.window
+        try:
+            return _nearest(problem)
+        except (solvers.InfeasibleError, solvers.InvalidProblemError) as error:
+            if not self._has_decided and problem.limits.turnover is None and abs(total - 1) < SLACK:
+                raise solvers.InfeasibleError(
+                    f"No fully invested portfolio is within the limits ({error}). Loosen them, or "
+                    "hold the rest as cash with budget=[0,1]."
+                ) from None
+        sums = 0.0, 1.0, total, float(window.held.sum())
+        answer = solve_or_give_way(_nearest, problem.with_limits(budget=(min(sums), max(sums))))
+        found = answer.solution.weights.sum()
+        if abs(found - total) > SLACK:
+            detail = f"The limits make the weights sum to {found:.2%}, in place of {total:.2%}."
+            window.log_event("budget-changed", detail)
+        return answer
+
+
+def _nearest(problem: Problem) -> Answer:
+    """The answer to a problem that has the wanted weights in the place of its scenarios."""
+    from solvers.nearest import nearest
+
+    keywords = problem.limits.keywords(problem.holdings)
+    keywords["min_weight"] = np.maximum(keywords["min_weight"], -LARGEST_WEIGHT)
+    solution = nearest(np.array(problem.scenarios), **keywords)
+    if solution.status not in USABLE:
+        raise StrategyError(
+            f"The nearest weights within the limits are not certified: the status is "
+            f"{solution.status}. Loosen the limits, which leave almost no room."
+        )
+    return Answer(problem, solution, {})
+
+
+def _overtrades(weights: np.ndarray, window: Window) -> bool:
+    most = window.limits.turnover if window.limits else None
+    return most is not None and np.abs(weights - window.held).sum() > most + SLACK
+
+
+class Scaled:
+    """Holds a multiple of a strategy's weights. The strategy sees its holdings unscaled."""
+
+    def __init__(self, decide: Decide, exposure: Exposure) -> None:
+        self._decide = decide
+        self._target = exposure.target_volatility
+        self._leverage = exposure.max_leverage or 1.0
+        self._latest: pd.Series | None = None  # the strategy's own weights
+        self._forecast = OwnRecord()
+        self._notices = AssetTables()
+
+    def __call__(self, window: Window) -> Any:
+        size = self._size_held(window)
+        wanted, inner = asked(window, self._decide, window.held / size)
+        keeps_holdings = wanted is NO_TRADE
+        if wanted is NO_TRADE:
+            wanted = inner.held
+        window.limits = inner.limits
+        self._latest = pd.Series(wanted, window.assets)
+        scale = self._scale(wanted, window) if wanted.any() else size
+        if keeps_holdings and math.isclose(scale, size, rel_tol=1e-12):
+            return window.held
+        if window.limits and _overtrades(scale * wanted, window):
+            return self._within_turnover(scale * wanted, window, window.limits)
+        return scale * wanted
+
+    def _size_held(self, window: Window) -> float:
+        """The multiple of the strategy's book that is held.
+
+        It is read from the holdings, since prices have moved, and a band may have kept an order
+        from being placed. A first decision takes a book with no shorts to be fully invested.
+        """
+        gross = np.abs(window.held).sum() + window.forced_sales
+        is_long = window.held.min() >= 0
+        if self._latest is None:
+            size = gross if is_long else 1.0
+        elif abs(self._latest.sum() - 1) < SLACK:
+            size = window.held.sum() + window.forced_sales
+        else:
+            size = gross / (self._latest.abs().sum() or math.inf)
+        return float(size) if size > SLACK else 1.0
+
+    def _scale(self, wanted: np.ndarray, window: Window) -> float:
+        """What the target asks for, as far as the leverage and the strategy's limits allow."""
+        ideal = self._ideal_scale(wanted, window)
+        least, most = (0.0, ""), (math.inf, "")
+        if window.limits:
+            least, most = window.limits.scales(wanted)
+        room = max(self._leverage - sum(map(abs, window.frozen.values())), 0.0)
+        most = min((room / np.abs(wanted).sum() + 1e-15, "max_leverage"), most)
+        if least[0] > most[0] + SLACK:
+            raise StrategyError(
+                f"{least[1]} needs a gross exposure of {least[0] * np.abs(wanted).sum():.4g}, "
+                f"which is above max_leverage={self._leverage:g}. Raise max_leverage."
+            )
+        scale = min(max(ideal, least[0]), most[0])
+        window.report(scale=scale)
+        if self._target and abs(scale - ideal) > SLACK:
+            limit = most[1] if scale < ideal else least[1]
+            reached = f"{self._target * scale / ideal:.1%}"
+            window.log_event(
+                "target-missed", f"{limit} holds the volatility forecast at {reached}."
+            )
+            if limit != "max_leverage":
+                text = (
+                    f"Limits hold after scaling, so {limit} kept the volatility forecast at "
+                    f"{reached} on {day(window.date)}, where the target is {self._target:.1%}. The "
+                    "events have each such date. To reach the target, loosen the limit."
+                )
+                self._notices.tell_once("target", caution(text))
+        return scale
+
+    def _ideal_scale(self, wanted: np.ndarray, window: Window) -> float:
+        if not self._target:
+            return 1.0
+        volatility = self._forecast.annual_volatility(wanted, window)
+        if math.isnan(volatility):
+            raise StrategyError(
+                f"target_volatility needs {risk_forecast.FEWEST_ROWS} rows for a forecast, and "
+                f"the window has {len(window.values)}. Give a longer --window."
+            )
+        window.report(unscaled_volatility=volatility)
+        if volatility == 0:
+            detail = "What it wants has not moved in the window, so the target cannot size it."
+            window.log_event("no-risk-forecast", detail)
+            return 1.0
+        return self._target / volatility
+
+    def _within_turnover(
+        self, wanted: np.ndarray, window: Window, declared: DeclaredLimits
+    ) -> np.ndarray:
+        """A change of scale is a trade too, so the book gets as near as the limit allows."""
+        others = [x for x in declared.limits if not isinstance(x, solvers.TurnoverLimit)]
+        budget = (-self._leverage, self._leverage)
+        totals: list[Any] = []
+        gross = self._leverage - sum(map(abs, window.frozen.values()))
+        for limit in others:
+            if isinstance(limit, solvers.Budget):
+                budget = (limit.lower, float(limit.upper or 0.0))
+            elif isinstance(limit, solvers.GrossLimit):
+                gross = min(gross, limit.upper)
+            else:
+                totals.append(limit)
+        totals.append(solvers.GrossLimit(max(gross, 0.0)))
+        bounds = declared.min_weight, declared.max_weight
+        limits = Limits(*bounds, tuple(totals), budget, turnover=declared.turnover)
+        problem = Problem(window, wanted, False, limits, window.held, None)
+        weights = solve_or_give_way(_nearest, problem).solution.weights
+        if _overtrades(weights, window):
+            detail = "The other limits need more trades than max_turnover allows."
+            window.log_event("turnover-raised", detail)
+        return weights
+
+
+class OwnRecord:
+    """Forecasts of one strategy's volatility, which learn from its earlier ones.
+
+    An error is a row's return over the scale that was forecast when its weights were chosen. So
+    the record knows by how much an optimiser flatters itself, and a forecast ages between trades.
+    """
+
+    def __init__(self) -> None:
+        self._errors = np.empty(0)
+        self._before: tuple[pd.Timestamp, pd.Series, float] | None = None  # date, weights, scale
+
+    def annual_volatility(self, weights: np.ndarray, window: Window) -> float:
+        """The forecast for these weights; NaN if the window is too short."""
+        values, year = window.values, window.periods_per_year
+        if self._before is not None:
+            date, held, scale = self._before
+            rows = values[window.dates.searchsorted(date, side="right") :]
+            if scale > 0:
+                gains = rows @ held.reindex(window.assets, fill_value=0.0).to_numpy()
+                self._errors = np.append(self._errors, gains / scale)[-risk_forecast.MEMORY :]
+        if not len(self._errors):
+            self._errors = risk_forecast.errors_of(values, weights)
+            self._errors = self._errors[~np.isnan(self._errors)]
+
+        def volatility(errors: np.ndarray) -> float:
+            figures = risk_forecast.forecast(values, weights, errors=errors, periods_per_year=year)
+            return figures["volatility"]
+
+        self._before = window.date, pd.Series(weights, window.assets), volatility(np.empty(0))
+        return volatility(self._errors) * math.sqrt(year)
