@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
-import math
 from collections.abc import Callable, Iterable, Mapping
 from enum import Enum
 from numbers import Integral
@@ -19,7 +18,6 @@ from strategies.diagnostics import flattened
 from strategies.errors import StrategyError
 from strategies.given import checked_returns, context_of
 from strategies.holdings import Holdings
-from strategies.limits import DeclaredLimits
 from strategies.weights import aligned
 
 if TYPE_CHECKING:
@@ -96,8 +94,7 @@ class Window:
     """The kind, detail and asset of each event that the strategy has logged at this decision."""
     groups: Mapping[str, list[str]] | None = None
     """The assets of each group that the strategy has recorded at this decision, if any."""
-    limits: DeclaredLimits | None = None
-    """The limits that the strategy has recorded at this decision, if any."""
+    _order_limits: Any = None  # the OrderLimits that its mandate has declared, if any
     _due: frozenset[tuple[str, ...]] | None = None  # the members of a blend to ask; None is all
     diagnostics: dict[str, Any]
     """What the strategy has reported at this decision."""
@@ -282,27 +279,6 @@ class Window:
         named = {str(name): list(map(str, assets)) for name, assets in groups.items()}
         self.groups = {**(self.groups or {}), **named}
 
-    def record_limits(
-        self, min_weight: Any = -math.inf, max_weight: Any = math.inf, limits: Iterable[Any] = ()
-    ) -> None:
-        """Tell the run which limits this answer obeys, so that they hold for what is traded.
-
-        A band, a lag and a volatility target then respect them. A later call replaces the earlier.
-
-        Parameters
-        ----------
-        min_weight, max_weight : float or array_like of shape (assets,), optional
-            The bounds of each weight, in column order.
-        limits : iterable, optional
-            Those that the solvers take, such as ``solvers.TurnoverLimit(0.1)``, on ``assets``.
-
-        Raises
-        ------
-        StrategyError
-            If an argument is not as described.
-        """
-        self.limits = DeclaredLimits.checked(self._cut.universe, min_weight, max_weight, limits)
-
     def ask(
         self,
         strategy: Any,
@@ -355,7 +331,9 @@ class Window:
         if holdings is not None:
             held = aligned(holdings, self._cut.universe, "Faulty holdings. window.ask() was given")
         inner, places = part_of(self, returns, held)
-        answer = _answer_within(self, inner, decide, name, "The strategy given to window.ask()")
+        answer = answer_within(self, inner, decide, name, "The strategy given to window.ask()")
+        if returns is None and holdings is None and answer is not NO_TRADE:
+            self._order_limits = inner._order_limits  # they hold if these weights are passed on
         weights = np.zeros(len(held))
         weights[places] = inner.held if answer is NO_TRADE else answer
         return pd.Series(weights, self.assets.view(), copy=False)
@@ -446,24 +424,10 @@ def part_of(
     return part, places
 
 
-def asked(
-    window: Window, decide: Callable[[Window], Any], held: np.ndarray, member: str | None = None
-) -> tuple[np.ndarray | NoTrade, Window]:
-    """The answer of a strategy that holds `held`, and its window. `member` is its label in a blend."""
-    inner, _ = part_of(window, None, held)
-    inner._due = window._due
-    if member is not None and window._due is not None:
-        inner._due = frozenset(path[1:] for path in window._due if path[:1] == (member,))
-    if inner._due is not None and not inner._due:
-        return NO_TRADE, inner
-    subject = "It" if member is None else f"Its member {member!r}"
-    return _answer_within(window, inner, decide, member, subject), inner
-
-
-def _answer_within(
+def answer_within(
     window: Window, inner: Window, decide: Callable[[Window], Any], name: str | None, subject: str
 ) -> np.ndarray | NoTrade:
-    """What a strategy records on the inner window is kept as the outer one's."""
+    """A strategy's answer on a part of a window. What it records there is kept as the whole's."""
     try:
         answer = decide(inner)
     finally:

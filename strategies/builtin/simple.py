@@ -18,10 +18,14 @@ def inverse_volatility(window: Window) -> np.ndarray:
     An asset whose return never changes in the window, such as a suspended stock, gets no weight:
     it would otherwise take the whole portfolio.
     """
-    returns = window.values
+    score = inverse_deviations(window.values)
+    window.report(constant_assets=int((score == 0).sum()))
+    return score / score.sum()
+
+
+def inverse_deviations(returns: np.ndarray) -> np.ndarray:
+    """One over each column's standard deviation, or 0 if it never changes."""
     moves = np.ptp(returns, axis=0) > 1e-12 * np.abs(returns[0])
     if not moves.any():
         raise StrategyError("No asset's return varies in the window. Use a longer window.")
-    score = np.divide(1, returns.std(axis=0), out=np.zeros(len(moves)), where=moves)
-    window.report(constant_assets=int((~moves).sum()))
-    return score / score.sum()
+    return np.divide(1, returns.std(axis=0), out=np.zeros(len(moves)), where=moves)

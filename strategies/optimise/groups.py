@@ -97,6 +97,14 @@ class Groups:
             found.append(LinearLimit(np.nan_to_num(row), lower=least, upper=most, name=place))
         return tuple(found), is_unknown
 
+    def sector_masks(self, window: Window, tables: AssetTables) -> list[np.ndarray]:
+        """Which of the window's assets are in each sector. With no sectors, all are in one."""
+        if self._sectors is None:
+            return [np.ones(len(window.assets), dtype=bool)]
+        window.record_groups(self._assets_by_sector(window, tables))
+        sectors = np.array([self._sector_of[asset] for asset in names_of(window)])
+        return [sectors == name for name in np.unique(sectors)]
+
     def _assets_by_sector(self, window: Window, tables: AssetTables) -> dict[str, list[str]]:
         """Each sector's assets. One that is no longer on offer stays, for the run's record."""
         if self._sectors is None:

@@ -1,7 +1,7 @@
 """The mandate that every optimiser takes: its keys, and the limits that they give a decision."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Annotated
 
@@ -10,13 +10,13 @@ import numpy as np
 import solvers
 from data_loaders.common.names import OTHERS
 from data_loaders.common.notices import caution
-from solvers.problem.constraints import FULLY_INVESTED
 from solvers.problem.limits import DEFAULT_NODES, Limit
 from solvers.validation import non_negative_number
 from strategies.errors import StrategyError
 from strategies.optimise.by_asset import AssetTables, all_names
 from strategies.optimise.groups import NOT_HELD, Groups, Tables
 from strategies.optimise.keys import DefaultNumber, is_default, is_given
+from strategies.optimise.order_limits import OrderLimits
 from strategies.optimise.problem import Limits
 from strategies.optimise.sectors import SectorsKey
 from strategies.parameters.conversion import SignalName
@@ -162,34 +162,20 @@ class Mandate:
         return self._tables.in_column_order(key, given, default, window, effect)
 
     def with_turnover(self, limits: Limits, window: Window) -> Limits:
-        """Add what forced sales leave of the turnover limit, and tell the window of the limits.
-
-        The first purchase has no limit on turnover.
-        """
-        if self.max_turnover is not None:
-            self._has_held = self._has_held or bool(window.forced_sales or window.held.any())
-            if self._has_held:
-                limits = limits._replace(
-                    turnover=max(self.max_turnover - _sold_anyway(window), 0.0)
-                )
-        if self.has_given_limit:
-            declared = limits._replace(budget=FULLY_INVESTED).keywords(None)["limits"]
-            if not is_default(self.budget):  # the default is the size of the book, and no limit
-                declared += (solvers.Budget(*limits.budget),)
-            window.record_limits(limits.min_weight, limits.max_weight, declared)
-        return limits
+        """Add what forced sales leave of the turnover limit. The first purchase has no limit."""
+        if self.max_turnover is None:
+            return limits
+        self._has_held = self._has_held or bool(window.forced_sales or window.held.any())
+        if not self._has_held:
+            return limits
+        return limits._replace(turnover=max(self.max_turnover - _sold_anyway(window), 0.0))
 
     def log_turnover(self, window: Window, weights: np.ndarray) -> None:
-        """An event if the order trades more than the limit."""
-        sales = _sold_anyway(window)
-        traded = sales + abs(weights - window.held).sum()
-        if self.max_turnover is not None and traded > self.max_turnover + 1e-9:
-            part = f", {sales:.2%} in forced sales" if sales > 1e-9 else ""
-            window.log_event(
-                "turnover-raised",
-                f"The other limits need trades of {traded:.2%} of wealth{part}, which is above "
-                f"max_turnover={self.max_turnover:g}.",
-            )
+        """FORWARD"""
+        declare(
+            window, Limits(0, 0, (), (0, 0), turnover=0), weights, self.max_turnover, weights.copy
+        )
+        window._order_limits = None
 
     def _warn_of_percent(self, lower: np.ndarray, upper: np.ndarray) -> None:
         """Warn of a limit too large ever to bind: it was probably meant in percent."""
@@ -210,6 +196,34 @@ class Mandate:
                     f"{key} is {size:g} times wealth{effect}. For {size:g}%, give {size / 100:g}."
                 )
                 self._tables.tell_once(f"{key} in percent", caution(text))
+
+
+def declare(
+    window: Window,
+    limits: Limits,
+    weights: np.ndarray,
+    max_turnover: float | None,
+    solve_freely: Callable[[], np.ndarray],
+) -> None:
+    """Tell the engine of the limits that some weights obey, so that they hold for what is traded.
+
+    `solve_freely` gives the weights without the turnover limit. An order above it is an event.
+    """
+    is_exempt, aim = True, None
+    if limits.turnover is not None and max_turnover is not None:
+        sales = _sold_anyway(window)
+        traded = sales + abs(weights - window.held).sum()
+        is_exempt = bool(traded > max_turnover + 1e-9)
+        if traded >= max_turnover - 1e-7:
+            aim = solve_freely
+        if is_exempt:
+            part = f", {sales:.2%} in forced sales" if sales > 1e-9 else ""
+            window.log_event(
+                "turnover-raised",
+                f"The other limits need trades of {traded:.2%} of wealth{part}, which is above "
+                f"max_turnover={max_turnover:g}.",
+            )
+    window._order_limits = OrderLimits(weights, limits, max_turnover, is_exempt, aim)
 
 
 def _gross(holdings: Mapping[str, float]) -> float:

@@ -16,10 +16,10 @@ from data_loaders.common.words import day
 from solvers.problem.limits import LARGEST_WEIGHT
 from solvers.validation import positive_number
 from strategies.errors import StrategyError
-from strategies.limits import SLACK, DeclaredLimits
 from strategies.optimise.by_asset import AssetTables
 from strategies.optimise.keys import built, flat_signature, is_default
-from strategies.optimise.mandate import Mandate, Positions
+from strategies.optimise.mandate import Mandate, Positions, declare
+from strategies.optimise.order_limits import OrderLimits
 from strategies.optimise.problem import (
     USABLE,
     Answer,
@@ -28,10 +28,13 @@ from strategies.optimise.problem import (
     log_concessions,
     solve_or_give_way,
 )
-from strategies.window import NO_TRADE, Window, asked, checked_answer
+from strategies.window import NO_TRADE, Window, answer_within, checked_answer, part_of
 
 Decide = Callable[[Window], Any]
+Bound = tuple[float, str]  # on a scale, and the name of the limit that sets it
 
+SLACK = 1e-9  # of wealth: how far past a limit is still within it
+ANY_SUM = (-LARGEST_WEIGHT, LARGEST_WEIGHT)
 LIKELY_VOLATILITY = 1.0  # a higher target was probably meant in percent
 
 
@@ -70,13 +73,14 @@ def with_overlays(decide: Decide, keys: Mapping[str, Any], own_budget: Any = Non
     if not keys.keys() & EXPOSURE_KEYS.keys():
         return decide
     exposure = built(Exposure, keys)
-    budget = np.atleast_1d(keys.get("budget", own_budget or 0))
+    given = keys.get("budget", own_budget)
+    budget = np.atleast_1d(given or 0)
     if exposure.target_volatility and budget[0] == budget[-1] != 0:
         raise StrategyError(
             f"budget={budget[0]:g} fixes the size of the book, which target_volatility would "
             "choose. Leave budget out, or give it a range, as in budget=[0,1]."
         )
-    return Scaled(decide, exposure)
+    return Scaled(decide, exposure, has_budget=given is not None)
 
 
 class OpenMandate(Mandate):
@@ -137,23 +141,29 @@ class Mandated:
         self, wanted: np.ndarray, window: Window, frozen: Mapping[str, float]
     ) -> np.ndarray:
         limits = self._mandate.around(wanted, window, frozen)
-        assert window.limits is not None
-        keeps_sum = limits.budget[0] - SLACK <= wanted.sum() <= limits.budget[1] + SLACK
-        if keeps_sum and not window.limits.breached(wanted) and not _overtrades(wanted, window):
-            return wanted
         problem = Problem(window, wanted, False, limits, window.held, None)
+        weights = wanted
+        if _breaches(wanted, limits) or _overtrades(wanted, limits, window):
+            answer = self._solve(problem)
+            window.report(binding=answer.solution.binding)
+            log_concessions(limits, answer)
+            weights = answer.solution.weights
         if is_default(self._mandate.budget):
-            answer = self._with_own_sum(problem)
-        else:
-            answer = solve_or_give_way(_nearest, problem)
-        window.report(binding=answer.solution.binding)
-        log_concessions(limits, answer)
-        if limits.turnover is not None:
-            self._mandate.log_turnover(window, answer.solution.weights)
-        return answer.solution.weights
+            if abs(weights.sum() - limits.budget[0]) > SLACK:
+                sums = f"{weights.sum():.2%}, in place of {limits.budget[0]:.2%}"
+                window.log_event("budget-changed", f"The limits make the weights sum to {sums}.")
+            limits = limits._replace(budget=ANY_SUM)
 
-    def _with_own_sum(self, problem: Problem) -> Answer:
-        """The sum gives way to the limits, but not that of a first, fully invested portfolio."""
+        def solve_freely() -> np.ndarray:
+            return self._solve(problem.with_limits(turnover=None)).solution.weights
+
+        declare(window, limits, weights, self._mandate.max_turnover, solve_freely)
+        return weights
+
+    def _solve(self, problem: Problem) -> Answer:
+        """A sum that nobody gave gives way, but not that of a first, fully invested portfolio."""
+        if not is_default(self._mandate.budget):
+            return solve_or_give_way(_nearest, problem)
         total, window = problem.limits.budget[0], problem.window
         try:
             return _nearest(problem)
@@ -164,12 +174,7 @@ class Mandated:
                     "hold the rest as cash with budget=[0,1]."
                 ) from None
         sums = 0.0, 1.0, total, float(window.held.sum())
-        answer = solve_or_give_way(_nearest, problem.with_limits(budget=(min(sums), max(sums))))
-        found = answer.solution.weights.sum()
-        if abs(found - total) > SLACK:
-            detail = f"The limits make the weights sum to {found:.2%}, in place of {total:.2%}."
-            window.log_event("budget-changed", detail)
-        return answer
+        return solve_or_give_way(_nearest, problem.with_limits(budget=(min(sums), max(sums))))
 
 
 def _nearest(problem: Problem) -> Answer:
@@ -187,16 +192,22 @@ def _nearest(problem: Problem) -> Answer:
     return Answer(problem, solution, {})
 
 
-def _overtrades(weights: np.ndarray, window: Window) -> bool:
-    most = window.limits.turnover if window.limits else None
-    return most is not None and np.abs(weights - window.held).sum() > most + SLACK
+def _breaches(weights: np.ndarray, limits: Limits) -> bool:
+    return OrderLimits(weights, limits, None, True, None).worst_breach(weights)[0] > SLACK
+
+
+def _overtrades(weights: np.ndarray, limits: Limits, window: Window) -> bool:
+    if limits.turnover is None:
+        return False
+    return bool(np.abs(weights - window.held).sum() > limits.turnover + SLACK)
 
 
 class Scaled:
     """Holds a multiple of a strategy's weights. The strategy sees its holdings unscaled."""
 
-    def __init__(self, decide: Decide, exposure: Exposure) -> None:
+    def __init__(self, decide: Decide, exposure: Exposure, has_budget: bool) -> None:
         self._decide = decide
+        self._has_budget = has_budget  # or else the sum of the weights is free
         self._target = exposure.target_volatility
         self._leverage = exposure.max_leverage or 1.0
         self._latest: pd.Series | None = None  # the strategy's own weights
@@ -205,18 +216,28 @@ class Scaled:
 
     def __call__(self, window: Window) -> Any:
         size = self._size_held(window)
-        wanted, inner = asked(window, self._decide, window.held / size)
-        keeps_holdings = wanted is NO_TRADE
-        if wanted is NO_TRADE:
-            wanted = inner.held
-        window.limits = inner.limits
+        inner, _ = part_of(window, None, window.held / size)
+        inner._due = window._due
+        answer = answer_within(window, inner, self._decide, None, "It")
+        wanted = inner.held if answer is NO_TRADE else answer
         self._latest = pd.Series(wanted, window.assets)
-        scale = self._scale(wanted, window) if wanted.any() else size
-        if keeps_holdings and math.isclose(scale, size, rel_tol=1e-12):
-            return window.held
-        if window.limits and _overtrades(scale * wanted, window):
-            return self._within_turnover(scale * wanted, window, window.limits)
-        return scale * wanted
+        own = inner._order_limits
+        if own is None or not (answer is NO_TRADE or np.array_equal(own.weights, wanted)):
+            own = OrderLimits(wanted, Limits(-math.inf, math.inf, (), ANY_SUM), None, True, None)
+        limits = own.limits if self._has_budget else own.limits._replace(budget=ANY_SUM)
+
+        room = max(self._leverage - sum(map(abs, window.frozen.values())), 0.0)
+        scale = self._scale(wanted, limits, room, window) if wanted.any() else size
+        weights = scale * wanted
+        if answer is NO_TRADE and math.isclose(scale, size, rel_tol=1e-12):
+            weights = window.held
+        limits = _with_gross(limits, room)
+        if _overtrades(weights, limits, window):  # a change of scale is a trade too
+            problem = Problem(window, weights, False, limits, window.held, None)
+            weights = solve_or_give_way(_nearest, problem).solution.weights
+        aim = own.aim or wanted.copy
+        declare(window, limits, weights, own.max_turnover, lambda: scale * aim())
+        return weights
 
     def _size_held(self, window: Window) -> float:
         """The multiple of the strategy's book that is held.
@@ -234,13 +255,10 @@ class Scaled:
             size = gross / (self._latest.abs().sum() or math.inf)
         return float(size) if size > SLACK else 1.0
 
-    def _scale(self, wanted: np.ndarray, window: Window) -> float:
+    def _scale(self, wanted: np.ndarray, limits: Limits, room: float, window: Window) -> float:
         """What the target asks for, as far as the leverage and the strategy's limits allow."""
         ideal = self._ideal_scale(wanted, window)
-        least, most = (0.0, ""), (math.inf, "")
-        if window.limits:
-            least, most = window.limits.scales(wanted)
-        room = max(self._leverage - sum(map(abs, window.frozen.values())), 0.0)
+        least, most = _scales_within(limits, wanted)
         most = min((room / np.abs(wanted).sum() + 1e-15, "max_leverage"), most)
         if least[0] > most[0] + SLACK:
             raise StrategyError(
@@ -280,30 +298,39 @@ class Scaled:
             return 1.0
         return self._target / volatility
 
-    def _within_turnover(
-        self, wanted: np.ndarray, window: Window, declared: DeclaredLimits
-    ) -> np.ndarray:
-        """A change of scale is a trade too, so the book gets as near as the limit allows."""
-        others = [x for x in declared.limits if not isinstance(x, solvers.TurnoverLimit)]
-        budget = (-self._leverage, self._leverage)
-        totals: list[Any] = []
-        gross = self._leverage - sum(map(abs, window.frozen.values()))
-        for limit in others:
-            if isinstance(limit, solvers.Budget):
-                budget = (limit.lower, float(limit.upper or 0.0))
-            elif isinstance(limit, solvers.GrossLimit):
-                gross = min(gross, limit.upper)
-            else:
-                totals.append(limit)
-        totals.append(solvers.GrossLimit(max(gross, 0.0)))
-        bounds = declared.min_weight, declared.max_weight
-        limits = Limits(*bounds, tuple(totals), budget, turnover=declared.turnover)
-        problem = Problem(window, wanted, False, limits, window.held, None)
-        weights = solve_or_give_way(_nearest, problem).solution.weights
-        if _overtrades(weights, window):
-            detail = "The other limits need more trades than max_turnover allows."
-            window.log_event("turnover-raised", detail)
-        return weights
+
+def _scales_within(limits: Limits, weights: np.ndarray) -> tuple[Bound, Bound]:
+    """The least and the greatest multiple of weights that obey the limits, and what sets each."""
+    sizes = np.abs(weights)
+    ranges: list[tuple[str, Any, Any, Any]] = [  # a name, the amounts, and their least and most
+        ("min_weight", weights, limits.min_weight, None),
+        ("max_weight", weights, None, limits.max_weight),
+        ("budget", weights.sum(), *limits.budget),
+    ]
+    for limit in limits.totals:
+        if isinstance(limit, solvers.LinearLimit):
+            total = np.asarray(limit.coefficients) @ weights
+            ranges.append((str(limit.name), total, limit.lower, limit.upper))
+        elif isinstance(limit, solvers.GrossLimit):
+            ranges.append(("max_gross", sizes.sum(), None, limit.upper))
+    if limits.positions is not None:
+        ranges.append(("min_position", sizes, limits.positions.min_position, None))
+    least, most = (0.0, ""), (math.inf, "")
+    for name, amounts, low, high in ranges:
+        ends = -math.inf if low is None else low, math.inf if high is None else high
+        table = np.array(np.broadcast_arrays(np.atleast_1d(amounts), *ends))
+        table = table[:, np.abs(table[0]) > SLACK]
+        lows, highs = np.sort(table[1:] / table[0], axis=0)
+        least = max(least, (min(lows.max(initial=0.0), 1.0), name))
+        most = min(most, (max(highs.min(initial=math.inf), 1.0), name))
+    return least, most
+
+
+def _with_gross(limits: Limits, most: float) -> Limits:
+    """The limits, with no gross exposure above this."""
+    caps = [each.upper for each in limits.totals if isinstance(each, solvers.GrossLimit)]
+    others = [each for each in limits.totals if not isinstance(each, solvers.GrossLimit)]
+    return limits._replace(totals=(*others, solvers.GrossLimit(min([most, *caps]))))
 
 
 class OwnRecord:

@@ -76,7 +76,7 @@ class SavedAs:
 
 @dataclasses.dataclass(frozen=True)
 class ReadAs:
-    """In an annotation: how a given value, and the folder that its files are in, become its type."""
+    """In an annotation: how a value is read, given the folder that its files are in."""
 
     read: Callable[[Any, Path], Any]
 

@@ -9,13 +9,13 @@ from strategies.plugins.spec import Spec
 
 
 def with_common(specs: Mapping[str, Spec], common: Mapping[str, Any] | None) -> dict[str, Spec]:
-    """Give each key to every strategy that takes it and does not set it. Labels stay as they are."""
+    """Give each key to every strategy that takes it and does not set it."""
     if not common:
         return dict(specs)
     everyone = [each for spec in specs.values() for each in spec.with_members()]
     for key in common:
         if not any(spec.takes(key) for spec in everyone):
-            hint = did_you_mean(key, {name for spec in everyone for name in spec.keys()})
+            hint = did_you_mean(key, {name for spec in everyone for name in spec.all_keys})
             raise StrategyError(
                 f"common (--common) has {key!r}, which none of the strategies takes.{hint} "
                 "`backtest strategies` lists their keys."

@@ -9,7 +9,7 @@ import hashlib
 import inspect
 import os
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,7 +19,7 @@ from strategies.needs import Needs, needs_of
 from strategies.optimise.overlays import EXPOSURE_KEYS, MANDATE_KEYS, with_overlays
 from strategies.parameters.conversion import verbatim
 from strategies.parameters.files import located, saved
-from strategies.parameters.serialise import Spelled, as_data, as_short_text, copied, holds_object
+from strategies.parameters.serialise import as_data, as_short_text, copied, holds_object
 from strategies.parameters.signature import REQUIRED, Parameter, Signature, signature_of
 from strategies.parameters.syntax import split_file, split_spec, unquoted
 from strategies.plugins import callables, importer, registry
@@ -130,20 +130,21 @@ class Spec:
 
     def saved_keys(self) -> dict[str, Any]:
         """The keys that are set, as JSON data."""
-        values, keys = {**self.parameters, **self.common}, self.keys()
+        values, keys = {**self.parameters, **self.common}, self.all_keys
         kinds = {key: keys[key].annotation for key in values if key in keys}
         return {key: as_data(saved(value, kinds.get(key))) for key, value in values.items()}
 
     def keys_in_effect(self) -> dict[str, Any]:
         """Every key that it has, as JSON data: the value that is set, or else the default."""
-        defaults = {key: x.default for key, x in self.keys().items() if x.default is not REQUIRED}
+        defaults = {key: x.default for key, x in self.all_keys.items() if x.default is not REQUIRED}
         if not self._is_optimiser and "budget" not in self.signature.parameters:
             defaults["budget"] = None  # its weights keep their sum
         for member in self.members:  # the keys that a run has passed down to it
             defaults |= {key: member.saved_keys()[key] for key in member.inherited}
         return as_data(defaults) | self.saved_keys()
 
-    def keys(self) -> dict[str, Parameter]:
+    @functools.cached_property
+    def all_keys(self) -> dict[str, Parameter]:
         """Its own parameters, and then the common keys that it takes."""
         keys = dict(self.signature.parameters)
         for key, parameter in COMMON_KEYS.parameters.items():
@@ -154,7 +155,7 @@ class Spec:
 
     def takes(self, key: str) -> bool:
         """Whether it has this parameter or common key."""
-        return key != "label" and (key in self.keys() or self.signature.others is not None)
+        return key != "label" and (key in self.all_keys or self.signature.others is not None)
 
     def inheriting(self, common: Mapping[str, Any]) -> Spec:
         """A copy with those of a run's keys that it takes and does not set.
@@ -182,7 +183,7 @@ class Spec:
 
     def _with(self, changes: dict[str, Any], base: str | Path) -> Spec:
         label = _checked_label(changes.pop("label", self.given_label), self.name)
-        keys, given, common = self.keys(), dict(self.given), {}
+        keys, given, common = self.all_keys, dict(self.given), {}
         for key, value in changes.items():
             kind, into = self.signature.annotation(key), given
             if kind is None and key in keys:  # a parameter of its own wins
@@ -402,6 +403,30 @@ def strategy(spec: Any, /, **parameters: Any) -> Spec:
     if made.given or not inspect.isclass(made.target):  # a bare class may await a grid's values
         _ = made._called  # built now, so that a wrong value is refused at once
     return made
+
+
+def labels_for(specs: Sequence[Spec]) -> list[str]:
+    """Their labels. Objects that would share one get the attributes in which they differ."""
+    labels = [spec.label for spec in specs]
+    found = []
+    for spec, label in zip(specs, labels, strict=True):
+        alike = [_attributes(x) for x, other in zip(specs, labels, strict=True) if other == label]
+        own = _attributes(spec) if len(alike) > 1 else {}
+        differing = [key for key in own if any(x.get(key) != own[key] for x in alike)]
+        found.append(" ".join([label, *(f"{key}={own[key]}" for key in differing)]))
+    return found
+
+
+def _attributes(spec: Spec) -> dict[str, str]:
+    """The public attributes of a strategy that is an object, or the keywords of a partial."""
+    if spec.given_label is not None or inspect.isclass(spec.target):
+        return {}
+    target = getattr(spec.target, "estimator", spec.target)
+    if isinstance(target, functools.partial):
+        return {key: as_short_text(value) for key, value in target.keywords.items()}
+    names = [*getattr(target, "__dict__", ()), *getattr(target, "__slots__", ())]
+    public = (name for name in names if not name.startswith("_"))
+    return {name: as_short_text(getattr(target, name, None)) for name in public}
 
 
 def _checked_label(label: Any, name: str) -> str | None:
