@@ -23,6 +23,8 @@ BUILT_IN = {
     "inverse-volatility": "strategies.builtin.simple:inverse_volatility",
     "fixed": "strategies.builtin.given_weights:Fixed",
     "weights-table": "strategies.builtin.given_weights:WeightsTable",
+    "rank": "strategies.builtin.rank:Rank",
+    "blend": "strategies.builtin.blend:Blend",
     "min-variance": "strategies.builtin.least_risk:MinimumVariance",
     "min-cvar": "strategies.builtin.least_risk:MinimumCVaR",
     "min-risk": "strategies.builtin.least_risk:MinimumRisk",

@@ -148,8 +148,8 @@ def test_a_function_in_a_file_works_in_a_config_a_repeat_and_a_sweep(returns, wr
         ("ubsr:expected_returns={A=inf}", "needs a number for 'A'"),
         ("ubsr:expected_returns=absent.csv", "absent.csv"),
         ("ubsr-robust:scenarios=sim.py::recent,mean_shrinkage=0.9", "mean_shrinkage would do"),
-        ("min-variance:mean_shrinkage=0.5", "no parameter 'mean_shrinkage'"),
-        ("min-variance:expected_returns=views", "no parameter 'expected_returns'"),
+        ("hrp:mean_shrinkage=0.5", "no parameter 'mean_shrinkage'"),
+        ("hrp:expected_returns=views", "no parameter 'expected_returns'"),
         ("sg:half_life=5", "no parameter 'half_life'"),
     ],
 )

@@ -207,7 +207,7 @@ def test_an_asset_without_a_sector_does_not_escape_the_limits(returns):
         ("ubsr:max_assets=0", "max_assets"),
         ("ubsr:max_nodes=5", "needs max_assets"),
         ("ubsr-cap:max_assets=3", "no parameter 'max_assets'"),
-        ("min-cvar:radius=0.1", "no parameter 'radius'"),
+        ("hrp:radius=0.1", "no parameter 'radius'"),
         ("sg:budget=0.5", "no parameter 'budget'"),
     ],
 )
