@@ -20,6 +20,7 @@ class AssetTables:
 
     def __init__(self) -> None:
         self._told: set[str] = set()
+        self._seen = {OTHERS}  # a window of a user's making shows only some of the assets
 
     def in_column_order(
         self,
@@ -43,7 +44,8 @@ class AssetTables:
         if not isinstance(given, Mapping):
             return np.full(len(window.assets), default if given is None else given, dtype=float)
         table, assets, every = respelt(given, window), names_of(window), all_names(window)
-        if unknown := sorted(table.keys() - {*every, OTHERS}):
+        self._seen.update(every)
+        if unknown := sorted(table.keys() - self._seen):
             hint = did_you_mean_asset(unknown[0], every) or " Correct the name, or take it out."
             text = f"{key} names {listed(map(repr, unknown))}, which the data lack.{hint}"
             self.tell_once(f"{key} unknown", Notice(text, strangers))

@@ -35,6 +35,7 @@ Bound = tuple[float, str]  # on a scale, and the name of the limit that sets it
 
 SLACK = 1e-9  # of wealth: how far past a limit is still within it
 ANY_SUM = (-LARGEST_WEIGHT, LARGEST_WEIGHT)
+NOTABLE_MISS = 0.1  # of the target
 LIKELY_VOLATILITY = 1.0  # a higher target was probably meant in percent
 
 
@@ -273,7 +274,7 @@ class Scaled:
             window.log_event(
                 "target-missed", f"{limit} holds the volatility forecast at {reached}."
             )
-            if limit != "max_leverage":
+            if limit != "max_leverage" and abs(scale / ideal - 1) > NOTABLE_MISS:
                 text = (
                     f"Limits hold after scaling, so {limit} kept the volatility forecast at "
                     f"{reached} on {day(window.date)}, where the target is {self._target:.1%}. The "

@@ -22,7 +22,7 @@ def kinds(window):
 @pytest.mark.parametrize("seed", range(32))
 def test_minimum_variance_agrees_with_cvxpy(seed):
     window, keys = random_case(seed)
-    share = [0, 0.2][seed // 8 % 2]
+    share = 0 if keys.get("relative") else [0, 0.2][seed // 8 % 2]
     weights = strategy("min-variance", shrinkage=share, **keys)(window)
     model = Model(window, keys)
     variance = (1 - share) * model.p @ cp.square(100 * (model.x - model.p @ model.x))
@@ -208,7 +208,7 @@ def test_an_asset_without_a_sector_does_not_escape_the_limits(returns):
         ("ubsr:max_nodes=5", "needs max_assets"),
         ("ubsr-cap:max_assets=3", "no parameter 'max_assets'"),
         ("hrp:radius=0.1", "no parameter 'radius'"),
-        ("sg:budget=0.5", "no parameter 'budget'"),
+        ("sg:relative=true", "no parameter 'relative'"),
     ],
 )
 def test_a_bad_mandate_is_refused_before_the_run(spec, message):
