@@ -261,14 +261,15 @@ def _moments(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the mean square of each row of errors, which is padded with zeros.
 
-    A few errors say little, and so does one alone. A record of under a year is therefore filled
-    up with errors of mean 0 and size 1, and no error adds over a tenth to a year of daily ones.
+    A few errors say little, so a record of under a year has a mean of 0, and is filled up with
+    errors of size 1. Nor does one error say much: none adds over a tenth to a year of daily ones.
     """
     largest = np.sqrt(np.maximum(counts, LOOKBACK) / 10)[:, None]
     errors = np.maximum(np.minimum(errors, largest), -largest)
     filled = np.maximum(counts, np.clip(periods_per_year, 1, LOOKBACK))
     squares = np.einsum("ij,ij->i", errors, errors)
-    return errors.sum(axis=1) / filled, (squares + filled - counts) / filled
+    mean = np.where(counts == filled, errors.sum(axis=1) / filled, 0.0)
+    return mean, (squares + filled - counts) / filled
 
 
 def _quantile(worst: np.ndarray, counts: np.ndarray, chance: float) -> np.ndarray:

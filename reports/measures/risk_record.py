@@ -124,11 +124,12 @@ def _tested(record: pd.DataFrame) -> dict[str, float]:
     found["p_ubsr"] = _two_sided(shortfalls.mean(), shortfalls)
     frequency = kupiec(beyond_95, 0.05)
     found["p_var_95"] = _chi_square_tail(frequency)
+    if beyond_95.any():
+        found["p_repeats"] = _chi_square_tail(christoffersen(beyond_95))
     if beyond_95.sum() >= FEWEST_BREACHES:
         depth = _depth(excess[beyond_95], expected[beyond_95])
         found["p_cvar_95"] = math.exp(-(frequency + depth) / 2)  # two degrees of freedom
         found["p_clustering"] = _clustering(beyond_95)
-        found["p_repeats"] = _chi_square_tail(christoffersen(beyond_95))
     if len(with_99) >= FEWEST_TESTED:
         found["p_var_99"] = _chi_square_tail(kupiec(beyond_99, 0.01))
     return found

@@ -10,7 +10,7 @@ from data_loaders.common.words import day, listed, plural
 from reports.document.axes import number_axis, positions
 from reports.document.blocks import Block, Paragraph, Section, Sheet, Table, TableCell
 from reports.document.charts import Chart, Line, time_chart
-from reports.document.palette import INK, Style
+from reports.document.palette import NEUTRAL, Style
 from reports.document.parts import in_pairs
 from reports.formats import DASH, SHARE, count, number, percent, sentences
 from reports.measures import risk_record, validation
@@ -20,6 +20,10 @@ from reports.sections.analysis import Analysis
 MOST_BREACHES = 150  # with more breaches of the 95% VaR, a chart shows the 99% VaR
 SHORT_RECORD = 250  # rows, on which a forecast that is a fifth too low often passes
 HELD, UNTESTED, CLUSTERED = "Held", "Not tested", "Slow"
+ROWS_NEEDED = (
+    f"volatility needs {FEWEST_ROWS} earlier returns of what is held, the 95% figures 19, and the "
+    "99% VaR 99"
+)
 # For each test of a level: the figure's name, and how to tell that it was too low.
 _LEVELS = {
     "p_volatility": ("volatility", lambda row: row["volatility_ratio"] > 1),
@@ -104,7 +108,11 @@ def verdict(tests: pd.DataFrame, period: str) -> str:
     faults = [f"For {name}, {text}." for name, (_, text) in findings.items() if text]
     whom = "every strategy" if len(held) == len(tests) > 1 else listed(held)
     parts = [f"The forecast of risk held for {whom}." if held else "", *faults]
-    if low and not faults:
+    if len(astray := tests.index[risk_record.failures(tests)["p_ubsr"]]):
+        parts.append(
+            f"Shortfall risk, which rests on the mean return, was off for {listed(astray)}."
+        )
+    elif low and not faults:
         parts.append(
             f"Of {plural(made, 'test')}, {low} had a p-value under 5%, but none so far under as to "
             "count against it among so many."
@@ -178,13 +186,10 @@ def blank_rows(records: dict[str, pd.DataFrame], period: str) -> str:
     if len(records) > 1:
         whom = "every strategy" if len(short) == len(records) else listed(short)
         where = f"for {whom}, on up to {plural(most, period)}"
-    return (
-        f"History is too short for some figures {where}, so those are blank: volatility needs "
-        f"{FEWEST_ROWS} earlier returns of what is held, the 95% figures 19, and the 99% VaR 99."
-    )
+    return f"History is too short for some figures {where}, so those are blank: {ROWS_NEEDED}."
 
 
-def breach_chart(label: str, title: str, record: pd.DataFrame, style: Style) -> list[Chart]:
+def breach_chart(label: str, whose: str, record: pd.DataFrame, style: Style) -> list[Chart]:
     """The value at risk through time, with a bar for each loss beyond it; none without enough."""
     risky = risk_record.at_risk(record)
     if risky["var_95"].count() < 2:
@@ -193,12 +198,13 @@ def breach_chart(label: str, title: str, record: pd.DataFrame, style: Style) -> 
     name, line = f"var_{level}", f"{level}% VaR"
     losses = risky["loss"][risk_record.breaches(risky, name)]
     y = number_axis(np.concatenate([record[name].dropna(), losses, [0]]), as_percent=True)
-    note = f"The line is the forecast {line}, and each dark bar a loss beyond it."
+    note = f"The line is the forecast {line}, and each grey bar a loss beyond it."
     if len(losses):
         note += f" The largest was {SHARE(losses.max())}, on {day(losses.idxmax())}."
     table = record[name].to_frame(line)
+    title = f"Value at risk of {whose}"
     chart = time_chart(f"forecast/{label}", title, table, {line: style}, format=SHARE, y=y)
     ends = np.outer(losses, [0, 1, np.nan]).ravel()  # a blank parts one bar from the next
-    bars = Line("", np.repeat(positions(losses.index), 3), ends, Style(INK))
+    bars = Line("", np.repeat(positions(losses.index), 3), ends, NEUTRAL)
     marks = [bars, replace(chart.marks[0], label="")]
     return [replace(chart, marks=marks, note=note, height=0.7)]
