@@ -14,7 +14,7 @@ from solvers import InfeasibleError
 from solvers.problem.constraints import FULLY_INVESTED
 from strategies.optimise.forecast import Forecast, as_scenarios
 from strategies.optimise.keys import built, flat_signature
-from strategies.optimise.mandate import Mandate
+from strategies.optimise.mandate import Mandate, declare
 from strategies.optimise.objective import Objective
 from strategies.optimise.outlook import Explanation, explained
 from strategies.optimise.problem import Answer, Limits, Problem, log_concessions, solve_or_give_way
@@ -123,8 +123,14 @@ class Optimiser:
         if self.mandate.has_given_limit or self.objective.has_given_limit:
             window.report(binding=solution.binding)  # finding these would slow a plain run
         log_concessions(problem.limits, answer)
-        if problem.limits.turnover is not None:
-            self.mandate.log_turnover(window, solution.weights)
+
+        def solve_freely() -> np.ndarray:
+            free = problem.with_limits(turnover=None)
+            return solve_or_give_way(self.objective.solve, free).solution.weights
+
+        if self.mandate.has_given_limit:
+            obeyed = answer.problem.limits
+            declare(window, obeyed, solution.weights, self.mandate.max_turnover, solve_freely)
         self.latest = answer
         self._optimum = solution.weights, window.assets
         return answer
