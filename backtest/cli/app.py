@@ -11,6 +11,7 @@ import typer
 
 from backtest.cli.commands.bench import bench
 from backtest.cli.commands.check import check
+from backtest.cli.commands.compare import compare
 from backtest.cli.commands.listings import datasets, list_strategies
 from backtest.cli.commands.run import report, run
 from backtest.cli.commands.signal import analyze_signal
@@ -40,6 +41,7 @@ app.command(short_help="Try a grid of settings, and test the best for luck.")(sw
 app.command(short_help="Show the portfolio to hold next, and the trades.")(weights)
 app.command("signal", short_help="Test whether a signal predicts returns.")(analyze_signal)
 app.command()(report)
+app.command(short_help="Put saved runs side by side, and test the difference for luck.")(compare)
 app.command(short_help="Test a strategy for look-ahead and other faults.")(check)
 app.command("strategies", short_help="List the strategies and their parameters.")(list_strategies)
 app.command()(datasets)

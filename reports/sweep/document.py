@@ -22,7 +22,7 @@ from reports.document.blocks import (
     TableCell,
 )
 from reports.document.charts import histogram
-from reports.document.parts import first_few, numbered_notes, opening, period_facts, rule_facts
+from reports.document.parts import numbered_notes, opening, period_facts, rule_facts
 from reports.formats import SMALL_SHARE, amount, percent, shortened
 from reports.measures.metrics import METRICS, measure
 from reports.sections.analysis import Analysis
@@ -40,7 +40,6 @@ MOST_HELD = 8
 MOST_FAILURES = 12
 MOST_VALUES = 20
 FEWEST_FOR_HISTOGRAM = 50
-MOST_CAUTIONS = 6
 COST_KEYS = {"cost_bps", "capital", "impact", "borrow_bps", "loan_bps", "fee_bps"}
 FORWARD, HINDSIGHT, BLEND = "Walk-forward selection", "Best in hindsight", "Blend of all cells"
 STYLES = {
@@ -61,8 +60,8 @@ def sweep_report(study: SweepStudy) -> Document:
 
 
 def _summary(study: SweepStudy) -> Section:
-    cautions = first_few(study.run.cautions, MOST_CAUTIONS, "more are in run.json")
-    blocks = opening(_setting(study), wording.verdict(study), cautions + wording.cautions(study))
+    cautions = [*study.run.cautions, *wording.cautions(study)]
+    blocks = opening(_setting(study), wording.verdict(study), cautions)
     if study.is_of_capacity:
         return Section("Summary", blocks + capacity_blocks(study))
     blocks += [Facts(_headline(study), strip=True), _leaders(study), Facts(study.key())]
@@ -75,7 +74,7 @@ def _summary(study: SweepStudy) -> Section:
 def _setting(study: SweepStudy) -> dict[str, str]:
     facts = period_facts(study.run.returns.index, study.period)
     facts["Cells"] = f"{len(study.grid):,}"
-    return facts | rule_facts(study.run.conventions) | {"Costs": _costs(study)}
+    return facts | rule_facts(study.run.conventions) | {"Costs": _costs(study), **study.run.facts}
 
 
 def _costs(study: SweepStudy) -> str:

@@ -12,7 +12,7 @@ from reports.formats import DASH, number, shortened
 from reports.measures.metrics import METRICS
 from reports.measures.overfitting import counted_trials
 from reports.measures.periods import period_name
-from reports.study import StudyData
+from reports.study import RunStudy
 
 CAPITAL = "capital"
 ROUNDING = 1e-9  # of a Sharpe ratio
@@ -44,7 +44,7 @@ class SweepStudy:
         For each cell whose returns are those of an earlier one, the label of that one.
     """
 
-    run: StudyData
+    run: RunStudy
     _: KW_ONLY
     grid: pd.DataFrame
     metrics: pd.DataFrame
@@ -79,7 +79,7 @@ class SweepStudy:
         given = self.run.benchmark
         return self.run.returns.get(given) if isinstance(given, str) else given
 
-    def of_best(self) -> StudyData:
+    def of_best(self) -> RunStudy:
         """The run, as if the best cell were its one strategy."""
         best = [self.statistics["best"]]
         tables = {name: getattr(self.run, name) for name in ("returns", "gross_returns", "traded")}

@@ -32,6 +32,9 @@ def list_strategies() -> None:
             console.print(Padding.indent(Text(about), 2))
         if entry.parameters:
             table = Table.grid(padding=(0, 2))
+            table.add_column(no_wrap=True)
+            table.add_column(overflow="fold")
+            table.add_column(overflow="fold")  # an example has no space to break at
             for name, default, accepted in entry.parameters:
                 table.add_row(Text(name), Text(default), Text(accepted, "dim"))
             console.print(Padding.indent(table, 4))

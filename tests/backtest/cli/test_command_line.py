@@ -295,3 +295,11 @@ def test_weights_asks_one_of_a_saved_runs_strategies(cli):
     assert "Did you mean" in cli("weights", "--config", "run", "--label", "equal-wieght").err
     outcome = cli("weights", "--config", "run", "--label", "equal-weight")
     assert outcome.out.count("25.00%") == 4
+
+
+@pytest.mark.parametrize("columns", [60, 80])
+def test_the_list_of_strategies_cuts_nothing_off(cli, monkeypatch, columns):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    listing = cli("strategies").out
+    assert "…" not in listing
+    assert max(map(len, listing.splitlines())) <= columns
