@@ -131,6 +131,16 @@ def table(key: str, value: Any) -> str:
     return value
 
 
+def if_file(value: Any, change: Callable[[str], str]) -> Any:
+    """Change the path in a value that names a file, as ``sectors.csv`` and ``mine.py::f`` do."""
+    if not isinstance(value, str):
+        return value
+    path, colons, member = value.partition("::")
+    if _LIKE_A_PATH.search(path) and os.path.exists(changed := change(path)):  # noqa: PTH110
+        return changed + colons + member
+    return value
+
+
 def number_or_table(wanted: str, allowed: Callable[[float], bool]) -> Check:
     """A number that is allowed, or a path. Text such as "10bps" is a faulty number, not a path."""
     as_number = number(f"{wanted}, or the file of a table", allowed)

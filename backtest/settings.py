@@ -51,9 +51,12 @@ class Option:
     is_plain: Callable[[str], bool] = is_named_dataset  # tells the texts that are no path even so
     may_be_path: bool = False  # it names a file only if it ends as a data file's name does
     by_name: bool = False  # a dict; its flag is repeated, with NAME=VALUE
+    may_name_files: bool = False  # any of its values may be a path
 
     def with_paths(self, value: Any, change: Callable[[str], str]) -> Any:
         """A checked value of this option, with a change made to each path in it."""
+        if self.may_name_files and isinstance(value, dict):
+            return {name: checks.if_file(each, change) for name, each in value.items()}
         if self.is_path and isinstance(value, dict):
             return {name: self.with_paths(path, change) for name, path in value.items()}
         names_a_file = self.is_path or (self.may_be_path and is_own_source(value))
@@ -387,6 +390,15 @@ class Settings:
     )
     seed: int = _option(
         0, checks.count(0), "N", "Seeds the strategies' random numbers.", sweep=True, for_check=True
+    )
+    common: dict[str, Any] | None = _option(
+        None,
+        checks.by_name(lambda _, value: value, "max_weight=0.2"),
+        "KEY=VALUE",
+        "A key for each strategy that has it and does not set it. Repeatable.",
+        for_check=True,
+        by_name=True,
+        may_name_files=True,
     )
 
     def __post_init__(self) -> None:

@@ -25,6 +25,7 @@ from backtest.settings import DEFAULT_WINDOW, OPTIONS, Settings
 from data_loaders import Dataset
 from data_loaders.common.notices import Notices, tell
 from data_loaders.common.words import did_you_mean
+from strategies.plugins.common import with_common
 from strategies.plugins.spec import Instance, Spec
 
 log = logging.getLogger("backtest")
@@ -93,6 +94,7 @@ def run(
     outlier_sigmas: float | None = None,
     on_error: str = "stop",
     seed: int = 0,
+    common: Mapping[str, Any] | None = None,
     progress: bool | Listener = False,
 ) -> Result:
     """Walk strategies forward through the returns. docs/accounting.md has the rules.
@@ -172,6 +174,8 @@ def run(
         When a strategy fails, ``"stop"`` raises `RunStopped`, and ``"hold"`` makes no trade.
     seed
         Seeds ``window.rng``.
+    common
+        Keys for each strategy that has them and does not set them, as in ``{"max_weight": 0.2}``.
     progress
         True shows it on standard error; a function is called with the label, rows done and rows.
 
@@ -216,6 +220,7 @@ def run_with(
 ) -> Result:
     """`run`, with the options checked. ``source`` has the config keys that load the data again."""
     began = time.perf_counter()
+    strategies = with_common(strategies, settings.common)
     # Every strategy is built before the first one runs, so a mistake in the last costs no wait.
     instances = {label: spec.instance() for label, spec in strategies.items()}
     market, settings, first_row, notices = set_up(returns, instances, settings, series)

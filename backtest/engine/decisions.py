@@ -57,12 +57,14 @@ class DecisionMaker:
             )
         else:
             self.window = self._opening_window(columns, holdings)
+        if due := [path for path, stops in self._ledger.plan.due.items() if stop in stops]:
+            self.window._due = frozenset(due)
         weights = self._ask(self.window, row)
         if weights is None:
             return Answer(row, NO_TRADE)
         limits = None
         # A strategy that wraps another and changes its weights is not bound by its limits.
-        declared = getattr(self.window, "_order_limits", None)
+        declared = self.window._order_limits
         if declared and (weights is NO_TRADE or np.array_equal(weights, declared.weights)):
             limits = DecisionLimits(declared, columns)
         if columns is None or weights is NO_TRADE:
@@ -125,6 +127,8 @@ def _context_of(terms: Terms, wealth: Mapping[int, float]) -> Context:
         benchmark=market.benchmark,
         factors=None if market.factors is None else without_bill_rate(market.factors),
         signals=market.signals,
+        earned=(market.dates, market.earned),
+        lag=terms.settings.lag,
         tradable=tradable,
         costs=lambda stop, columns: terms.costs.seen(stop, columns, wealth[stop]),
     )

@@ -22,7 +22,7 @@ from backtest.market.market import Market, prepare
 from backtest.progress import Listener
 from backtest.settings import Settings
 from data_loaders.common.notices import Notice, Notices, caution
-from strategies.plugins.spec import Instance, Spec
+from strategies.plugins.spec import Instance, Spec, labels_for
 
 log = logging.getLogger("backtest")
 strategies_log = logging.getLogger("strategies")  # where a strategy gives its warnings
@@ -37,7 +37,8 @@ def labelled(strategies: Any) -> dict[str, Spec]:
     if isinstance(strategies, Mapping):
         pairs = [(str(label), Spec.of(strategy)) for label, strategy in strategies.items()]
     else:
-        pairs = [(spec.label, spec) for spec in map(Spec.of, strategies)]
+        specs = [Spec.of(strategy) for strategy in strategies]
+        pairs = list(zip(labels_for(specs), specs, strict=True))
     if not pairs:
         raise BacktestError("No strategy was given. Name at least one, such as 'equal-weight'.")
     by_label: dict[str, Spec] = {}

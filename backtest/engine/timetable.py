@@ -34,6 +34,8 @@ class Plan(NamedTuple):
     decisions: list[int]  # the rows at whose start it is asked; there may be none
     uses_history: bool
     notices: tuple[Notice, ...] = ()  # on its own dates
+    # Of a blend, who is asked on which rows: () is the blend itself, and ("a",) its member a.
+    due: Mapping[tuple[str, ...], frozenset[int]] = {}
 
 
 def without_warm_up(settings: Settings, strategies: Iterable[Instance]) -> Settings:
@@ -74,6 +76,20 @@ def plan_for(
         first_row = first_row_held(market, settings, {"the strategy": instance})
     else:
         _check("the strategy", instance, market, settings)
+    plan = _own_plan(market, instance, settings, first_row, live)
+    if not instance.members:
+        return plan
+    due: dict[tuple[str, ...], frozenset[int]] = {(): frozenset(plan.decisions)}
+    for label, member in instance.members.items():
+        part = plan_for(market, member, plan.settings, first_row, live=live)
+        paths = part.due or {(): frozenset(part.decisions)}
+        due |= {(label, *path): rows for path, rows in paths.items()}
+    return plan._replace(decisions=sorted(set().union(*due.values())), due=due)
+
+
+def _own_plan(
+    market: Market, instance: Instance, settings: Settings, first_row: int, live: bool
+) -> Plan:
     needs = instance.needs
     settings = own_settings(instance, settings)
     if needs.dates is None:
