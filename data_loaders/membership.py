@@ -16,7 +16,7 @@ import pandas as pd
 
 from data_loaders.common.errors import DataError
 from data_loaders.common.frames import checked_dates, is_dated
-from data_loaders.common.names import as_assets, best_named
+from data_loaders.common.names import as_assets, best_named, clean_name
 from data_loaders.common.notices import caution
 from data_loaders.common.words import capital, comma_list
 from data_loaders.files import vocabulary
@@ -56,7 +56,7 @@ def membership(source: Any, what: str, expected: Expected) -> Spells | pd.DataFr
     table = _as_rows(source)
     found = None if table is None else _Rows(table, what, expected).read()
     if isinstance(found, Spells):
-        return _checked(found, what, expected.assets)
+        return _checked(found, what)
     return dated_table(source if found is None else found, what, expected)
 
 
@@ -220,8 +220,10 @@ class _Rows:
         else:
             return None
         (days,) = self._days(self._day_of_change())
-        if np.isnat(days[events.index]).any():
-            raise DataError(f"{capital(self._what)} has a change without a date. Fill it in.")
+        if events.empty or np.isnat(days[events.index]).any():
+            raise DataError(
+                f"{capital(self._what)} has a change without a date or a name. Fill it in."
+            )
         names_in_data = as_assets(events["asset"], self._expected.assets)
         return events.assign(day=days[events.index], asset=names_in_data)
 
@@ -265,14 +267,14 @@ class _Rows:
 
 def _side(text: str) -> int:
     """1 for a heading or a word that speaks of joining, -1 of leaving, and 0 of neither or both."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()
-    words = re.findall(r"[a-z]+", spaced) or [spaced]
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    words = re.findall(r"[a-z]+", vocabulary.without_accents(spaced)) or [spaced]
     if words[1:] in (["to"], ["from"]):  # "added to" and "removed from"
         words = words[:1]
+    if {"week", "month", "quarter", "year", "period"} & {*words}:  # "month end" is a plain date
+        return 0
     sides = {1 for word in words if _JOINS.fullmatch(word)}
     sides |= {-1 for word in words if _LEAVES.fullmatch(word)}
-    if "month" in words or "quarter" in words or "period" in words:  # "month end" is a plain date
-        return 0
     return sum(sides)
 
 
@@ -311,8 +313,8 @@ def _from_log(events: pd.DataFrame) -> Spells:
     return Spells(list(assets), np.array(starts), np.array(ends))
 
 
-def _checked(spells: Spells, what: str, assets: Collection[str]) -> Spells:
-    names = as_assets(spells.assets, assets)
+def _checked(spells: Spells, what: str) -> Spells:
+    names = list(map(clean_name, spells.assets))
     if "" in names:
         raise DataError(f"{capital(what)} needs an asset's name on each row. Fill them in.")
     for row in np.flatnonzero(spells.starts > spells.ends):

@@ -45,7 +45,7 @@ class Panel:
     bill_rate: pd.Series | None = None  # RF, in one of French's tables of factors
     closes: pd.DataFrame | None = None  # beside adjusted prices, those at which shares traded
     marked_percent: bool = False  # of values read as written: they were divided by 100
-    has_other_names: bool = False  # of those too: another column might have named the assets
+    has_other_names: bool = False  # of those too: the data's assets might change how it is read
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -18,7 +18,7 @@ from data_loaders.assembly.reference_series import BILL_RATE
 from data_loaders.common.codes import blank_codes, may_have_codes
 from data_loaders.common.errors import DataError
 from data_loaders.common.frames import float_frame, is_dated, is_number, one_column
-from data_loaders.common.names import as_assets, best_named
+from data_loaders.common.names import best_named, clean_name
 from data_loaders.common.words import capital, comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.numbers import is_missing
@@ -94,7 +94,7 @@ def asset_table(
     cells = np.array([kind(cell) for cell in given.tolist()], float if kind is float else object)
     if kind is float:
         blank_codes(cells, capital(what), expected.notices)
-    names = as_assets(given.index, expected.assets)
+    names = [clean_name(str(name)) for name in given.index.tolist()]
     values = pd.Series(cells.tolist(), names, name=source.name).dropna()
     if values.empty:
         raise DataError(f"{capital(what)} has no values. Give it a row an asset.")

@@ -18,8 +18,14 @@ from backtest.settings import Settings
 from data_loaders import alignment
 from data_loaders import tables as readers
 from data_loaders.assembly.reference_series import doubts_on_factor_dates, without_bill_rate
-from data_loaders.common.names import OTHERS, UNKNOWN, are_mostly_assets, resolve
-from data_loaders.common.notices import Notices, caution, note
+from data_loaders.common.names import (
+    OTHERS,
+    UNKNOWN,
+    are_mostly_assets,
+    letters_and_digits,
+    resolve,
+)
+from data_loaders.common.notices import Notice, Notices, caution, note
 from data_loaders.common.periods import as_days, is_intraday, periods_per_year
 from data_loaders.common.words import capital, comma_list, day, plural, suggest
 from data_loaders.history import History
@@ -264,8 +270,7 @@ class Aligner:
             unknown.remove(OTHERS)
         by_asset[..., positions[known]] = values[..., known]
         if unknown and table.holds != "flags":
-            text = f"Not assets, so left out of {table.what}: {comma_list(unknown)}."
-            self._notices.add(note(text))
+            self._notices.add(_on_unknown_names(table, unknown, self._assets))
         is_lacking = np.isnan(np.atleast_2d(by_asset)).all(axis=0)
         if has_others:
             is_lacking &= np.isin(np.arange(len(self._assets)), positions)
@@ -291,6 +296,16 @@ class Aligner:
         elif len(names) > 1 and alike:
             self._notices.add(note(text))
         return False
+
+
+def _on_unknown_names(table: SideTable, unknown: list[str], assets: pd.Index) -> Notice:
+    """A note, or a caution if a name differs from an asset's only in its signs, as BRK.B may."""
+    text = f"Not assets, so left out of {table.what}: {comma_list(unknown)}."
+    plain = {letters_and_digits(asset): asset for asset in assets.tolist()}
+    for name in unknown:
+        if asset := plain.get(letters_and_digits(name)):
+            return caution(f"{text} If {name!r} is {asset}, write it so.")
+    return note(text)
 
 
 def _no_overlap(table: SideTable, own: pd.Index, dates: pd.Index) -> BacktestError:

@@ -83,6 +83,11 @@ def clean_name(name: str) -> str:
     return unicodedata.normalize("NFC", name).strip()
 
 
+def letters_and_digits(name: str) -> str:
+    """A name without case, signs or spaces, for noticing that two are nearly the same."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+
+
 def did_you_mean_asset(name: object, assets: Iterable[object]) -> str:
     """`did_you_mean` among the assets with the same digits: 7204 is no misspelling of 7203."""
     digits = re.findall(r"\d", str(name))

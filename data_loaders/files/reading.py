@@ -227,7 +227,9 @@ def _raw_table(table: DatedTable, expected: Expected) -> Panel:
     if not is_long and not any(key(label) in NEVER_ASSETS for label in labels):
         labels = []
     field = first_heading(expected.headings, labels)
-    panel = replace(read(field), has_other_names=len({*names, *columns.texts}) > 1)
+    panel = read(field)
+    has_respellings = is_long and panel.values.columns.str.casefold().has_duplicates
+    panel = replace(panel, has_other_names=has_respellings or len({*names, *columns.texts}) > 1)
     price = first_heading(TRADED_PRICES, labels)
     if expected.is_money and field and price and key(field) in VOLUMES:
         return _in_money(panel, read(price).values)

@@ -1,5 +1,6 @@
 """From a table and its layout to values by date and asset: prices, decimal returns, or any."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -144,12 +145,26 @@ def _assets(table: DatedTable, layout: Layout) -> tuple[list[str], np.ndarray]:
     else:
         texts, which = table.distinct(layout.asset_column)
         if table.expected:
-            texts = as_assets(texts, table.expected.assets)
+            dates = table.distinct(layout.series[0].dates)[1]
+            texts = _spelt_alike(texts, which, dates, table.expected.assets)
         by_row = np.array([number(text) for text in texts], np.int32)[which]
         assets = np.array(
             [np.full_like(by_row, number(s.asset)) if s.asset else by_row for s in layout.series]
         )
     return list(position), assets
+
+
+def _spelt_alike(
+    texts: list[str], which: np.ndarray, dates: np.ndarray, assets: Collection[str]
+) -> list[str]:
+    """Names as the assets spell them, unless two spellings share a date: then they are two."""
+    spelt = as_assets(texts, assets)
+    if len(set(spelt)) == len(spelt):
+        return spelt
+    rows = pd.DataFrame({"date": dates, "text": which, "name": np.array(spelt)[which]})
+    rows = rows.drop_duplicates()
+    apart = set(rows["name"][rows.duplicated(["date", "name"])])
+    return [text if name in apart else name for text, name in zip(texts, spelt, strict=True)]
 
 
 def _refuse_unlabelled(values: Values) -> None:

@@ -101,6 +101,8 @@ def test_changes_that_do_not_say_so_are_a_caution_and_unknown_ones_are_refused(g
     assert "If they are changes" in cautions(held(given(text))[1])
     with pytest.raises(BacktestError, match="'renamed' says neither add nor remove"):
         held(given("date,ticker,action\n" + LOG + "2024-01-10,BBB,renamed\n"))
+    with pytest.raises(BacktestError, match="without a date or a name"):
+        held(given("date,ticker,action\n2024-01-02,,add\n2024-01-03,,add\n"))
 
 
 def test_spells_that_all_run_out_or_start_late_are_a_caution_whose_remedy_works(given):
@@ -232,6 +234,13 @@ def test_the_column_that_matches_the_assets_names_them(given):
     )
     found = market(swings(10), signals={"s": given(text)}).signals["s"]
     assert found.drop_duplicates().to_dict("list") == {"AAA": [0.12, 0.05], "BBB": [0.08, 0.15]}
+
+
+def test_two_spellings_on_one_date_are_two_names_and_a_near_miss_is_a_caution(given):
+    text = "date,asset,value\n2024-01-01,AAA,1\n2024-01-01,AaA,2\n2024-01-01,BBB,3\n"
+    assert market(swings(5), signals={"s": given(text)}).signals["s"].iloc[0].tolist() == [1, 3]
+    made = market(swings(5), signals={"s": given(text.replace("01,AaA", "03,AAA."))})
+    assert "If 'AAA.' is AAA" in made.notices.cautions[0]
 
 
 @pytest.mark.parametrize("code", ["-99.99", "-999", "-9999"])
