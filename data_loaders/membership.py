@@ -8,6 +8,7 @@ each or in one cell, become a dated table.
 import contextlib
 import re
 from collections.abc import Collection
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,6 +40,7 @@ _LEAVES = re.compile(
 _STILL_OPEN = ("present", "current", "now", "today", "active", "open", "ongoing")
 _MOST_COLUMNS = 40  # a wider table has a column an asset
 _CELLS_JUDGED = 50
+_MOST_ACTIONS = 6  # different words in a log's column of changes
 _DAY = np.timedelta64(1, "D")
 _OPEN = np.datetime64("NaT", "D")
 
@@ -83,6 +85,7 @@ class _Rows:
         self._table, self._what, self._expected = table, what, expected
         self._labels = [str(label) for label in table.columns]
         self._sides = [_side(label) for label in self._labels]
+        self._distinct = [_distinct(table.iloc[:, at]) for at in range(table.shape[1])]
         self._dated = [at for at in range(table.shape[1]) if self._holds_dates(at)]
         self._others = [at for at in range(table.shape[1]) if at not in self._dated]
 
@@ -98,9 +101,8 @@ class _Rows:
             return None
         if (events := self._events(names)) is not None:
             return _from_log(events)
-        has_own_date = any(
-            vocabulary.key(self._labels[at]) in ("date", "dates") for at in self._dated
-        )
+        keys = [vocabulary.key(self._labels[at]) for at in self._dated]
+        has_own_date = any(key in vocabulary.DATES for key in keys)
         if len(self._dated) == 2 and (ends or not has_own_date):
             first, second = sorted(self._dated, key=lambda at: -self._sides[at])
             return self._spells(first, second)
@@ -109,12 +111,12 @@ class _Rows:
         return self._lists(names)
 
     def _texts(self, column: int) -> pd.Series:
-        cells = self._table.iloc[:, column].reset_index(drop=True)
-        return cells.astype(object).map(str, na_action="ignore").fillna("").str.strip()
+        which, texts = self._distinct[column]
+        return pd.Series(np.array(texts, object)[which], dtype=object)
 
     def _sample(self, column: int) -> list[str]:
-        cells = self._table.iloc[:, column].dropna()
-        texts = cells[cells.astype(object).map(str) != ""].head(_CELLS_JUDGED).map(str).tolist()
+        """The first few of a column's different texts, without the blanks."""
+        texts = self._distinct[column][1][:_CELLS_JUDGED]
         return [text for text in texts if not _is_blank(text)]
 
     def _holds_dates(self, column: int) -> bool:
@@ -137,7 +139,7 @@ class _Rows:
         ranked = sorted(
             columns, key=lambda at: vocabulary.ASSETS.get(vocabulary.key(self._labels[at]), last)
         )
-        cells = {at: self._listed(at) for at in ranked if self._are_names(at)}
+        cells = {at: chain(*self._parts(at)) for at in ranked if self._are_names(at)}
         best = best_named(cells, self._expected.assets)
         return [*cells, *ranked][0] if best is None else best
 
@@ -155,11 +157,15 @@ class _Rows:
         samples = ({text.lower() for text in self._sample(at)} for at in self._others)
         return not any(sample and sample <= flags for sample in samples)
 
+    def _parts(self, column: int) -> list[list[str]]:
+        """The names in each different text. A cell may list several, as in "AAA, BBB"."""
+        known = set(self._expected.assets)
+        return [_split(text, known) for text in self._distinct[column][1]]
+
     def _listed(self, column: int) -> pd.Series:
-        """Each name in a column, by its row. A cell may list several, as in "AAA, BBB"."""
-        texts, known = self._texts(column), set(self._expected.assets)
-        parts = {text: _split(text, known) for text in texts.unique()}
-        return texts.map(parts).explode().dropna()
+        """Each name in a column, by its row."""
+        parts = pd.Series(self._parts(column)).take(self._distinct[column][0])
+        return parts.reset_index(drop=True).explode().dropna()
 
     def _days(self, *columns: int) -> list[np.ndarray]:
         """The dates of some columns, which settle the order of day and month together."""
@@ -186,6 +192,16 @@ class _Rows:
         is_unsaid = not (self._sides[start] or self._sides[end])
         if is_unsaid and (starts > ends).any() and not (starts < ends).any():
             starts, ends = ends, starts
+        if (
+            any(self._labels[at].strip("0123456789") for at in (start, end))
+            and not self._sides[end]
+        ):
+            text = (
+                f"In {self._what}, {self._labels[start]!r} and {self._labels[end]!r} are read as "
+                "the first and last day of each membership. Head them start and end if they are, "
+                "or else delete one."
+            )
+            self._expected.notices.add(caution(text))
         return Spells(self._texts(self._names(self._others)).tolist(), starts, ends)
 
     def _open_spells(self, names: int, *, is_start: bool) -> Spells | None:
@@ -242,9 +258,9 @@ class _Rows:
         """From a column of words such as add and remove, 1 or -1 for each row."""
         for column in self._others:
             cells = self._sample(column)
-            if column == names or 2 * sum(_side(text) != 0 for text in cells) <= len(cells):
-                continue
-            if self._labels[column] in self._expected.assets or len(set(cells)) > 6:
+            is_asset = column == names or self._labels[column] in self._expected.assets
+            is_action = 0 < len(cells) <= 2 * sum(_side(text) != 0 for text in cells)
+            if is_asset or not is_action or len(cells) > _MOST_ACTIONS:
                 continue
             texts = self._texts(column)
             sides = texts.map({text: _side(text) for text in texts.unique()})
@@ -258,17 +274,27 @@ class _Rows:
 
     def _lists(self, names: int) -> pd.DataFrame | None:
         """A row for each member, if the cells list the members of each date."""
-        members = self._listed(names)
-        if members.index.is_unique or len(self._dated) > 1:
+        if max(map(len, self._parts(names))) < 2 or len(self._dated) > 1:
             return None
+        members = self._listed(names)
         (days,) = self._days(*self._dated)
         return pd.DataFrame({"date": days[members.index], "asset": members.to_numpy()})
+
+
+def _distinct(cells: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Which of the different texts each cell holds, and those texts. The last one is empty."""
+    if cells.dtype == object:  # it may hold lists
+        cells = cells.map(str, na_action="ignore")
+    which, different = pd.factorize(cells)
+    return which, [*(str(cell).strip() for cell in different), ""]
 
 
 def _side(text: str) -> int:
     """1 for a heading or a word that speaks of joining, -1 of leaving, and 0 of neither or both."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
     words = re.findall(r"[a-z]+", vocabulary.without_accents(spaced)) or [spaced]
+    if words[0] in ("first", "last") and words[1:] in ([], ["date"], ["day"]):
+        return 1 if words[0] == "first" else -1
     if words[1:] in (["to"], ["from"]):  # "added to" and "removed from"
         words = words[:1]
     if {"week", "month", "quarter", "year", "period"} & {*words}:  # "month end" is a plain date

@@ -36,10 +36,8 @@ _TEXTS = ("string", "categorical")
 _CELLS_JUDGED = 1000
 
 
-def dated_table(source: Any, what: str, expected: Expected | str | None = None) -> pd.DataFrame:
+def dated_table(source: Any, what: str, expected: Expected | None = None) -> pd.DataFrame:
     """Finite floats or NaN, by sorted date and name. A Series gives one column."""
-    if isinstance(expected, str):
-        expected = Expected(headings=(expected,), close=np.inf)
     expected = expected or Expected()
     if is_path(source):
         frame = _joined(raw_panels(os.fspath(source), what, expected))
@@ -209,14 +207,15 @@ def _converted(values: pd.Series, what: str, expected: Expected) -> pd.Series:
 
 def _file_by_asset(table: UndatedTable, what: str, expected: Expected, numbers: bool) -> pd.Series:
     texts = file_as_texts(table)
-    filled = np.flatnonzero((texts != "").any())
+    filled = np.flatnonzero((texts != "").any()).tolist()
     if len(filled) == 1:
         raise DataError(f"{capital(what)} has no values. Give it a row an asset.")
     is_one_row = len(table) == 1 and all(map(table.holds_numbers, filled))
     if is_one_row and vocabulary.key(table.labels[0]) not in vocabulary.ASSETS:
         row = [table.numbers(column, expected.whole)[0] for column in filled]
         return pd.Series(row, texts.columns[filled])
-    names, column = filled[list(_columns_by_asset(texts.iloc[:, filled], what, expected, numbers))]
+    chosen = _columns_by_asset(texts.iloc[:, filled], what, expected, numbers)
+    names, column = (filled[at] for at in chosen)
     values: Any = [text or None for text in table.texts(column)]
     if table.holds_numbers(column):
         values = table.numbers(column, expected.whole)

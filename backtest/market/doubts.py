@@ -25,6 +25,7 @@ from data_loaders.common.notices import Notice, caution
 from data_loaders.common.periods import as_days, is_intraday, period_numbers
 from data_loaders.common.words import comma_list, day, plural
 from data_loaders.panel import spacing
+from reports.measures.signals import Ranking
 
 _MOST_OF_A_PERIOD = 0.75
 _SHARE_OF_DATES = 0.2  # two month ends in seven fall on a weekend
@@ -335,5 +336,5 @@ def _correlations(
 
 
 def _centred_ranks(values: np.ndarray, present: np.ndarray) -> np.ndarray:
-    ranks = pd.DataFrame(np.where(present, values, np.nan)).rank().to_numpy()
-    return np.where(present, ranks - (present.sum(axis=0) + 1) / 2, 0.0)
+    """Each column's ranks among the rows that are present, less their mean."""
+    return Ranking(np.where(present, values, np.nan).T).centred.T

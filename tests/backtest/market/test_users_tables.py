@@ -76,6 +76,12 @@ def test_every_form_of_an_index_s_history_gives_the_same_members(text, given):
     assert not cautions(result)
 
 
+def test_two_dates_whose_headings_say_nothing_are_spells_with_a_caution(given):
+    members, result = held(given("Code,Von,Bis\n" + SPELLS))
+    assert members == MEMBERS
+    assert "'Von' and 'Bis' are read as the first and last day" in cautions(result)
+
+
 def test_spells_need_no_header(given):
     text = SPELLS.replace(",\n", ",9999-12-31\n").replace(",", "\t")
     assert held(given(text, sep="\t", header=None))[0] == MEMBERS
