@@ -7,12 +7,13 @@ from backtest.errors import BacktestError as BacktestError
 from backtest.shadowing import guard as _guard
 
 if TYPE_CHECKING:
+    from backtest.api.compare import compare as compare
     from backtest.api.run import load as load
     from backtest.api.run import run as run
     from backtest.api.signals import analyze_signal as analyze_signal
     from backtest.checking.check import check as check
-    from backtest.live.decision import next_orders as next_orders
-    from backtest.live.decision import next_weights as next_weights
+    from backtest.live.api import next_orders as next_orders
+    from backtest.live.api import next_weights as next_weights
     from backtest.results.result import Result as Result
     from backtest.results.result import RunStopped as RunStopped
     from backtest.sweeps.api import sweep as sweep
@@ -28,9 +29,10 @@ _MODULES = {
     "Window": "strategies",
     "analyze_signal": "backtest.api.signals",
     "check": "backtest.checking.check",
+    "compare": "backtest.api.compare",
     "load": "backtest.api.run",
-    "next_orders": "backtest.live.decision",
-    "next_weights": "backtest.live.decision",
+    "next_orders": "backtest.live.api",
+    "next_weights": "backtest.live.api",
     "run": "backtest.api.run",
     "strategy": "strategies",
     "sweep": "backtest.sweeps.api",

@@ -24,6 +24,10 @@ REPORT_FORMATS = ("html", "pdf", "xlsx")
 READ_KEYS = tuple(FLAGS)
 KEYS = ("data", "strategies", *OPTIONS, *READ_KEYS, "out", "overwrite", "report")
 _BY_FLAG = {"--strategy": "strategies", **{flag_of(name): name for name in OPTIONS}}
+COMMAND_KEYS = {  # those that one command alone has
+    "sweep": ("grid", "jobs", "scheduler", "cache", "select_every", "select_after"),
+    "weights": ("lot_size", "min_order", "quotes", "on_schedule"),
+}
 LARGEST_FILE = 16 * 2**20  # bytes
 
 
@@ -40,6 +44,7 @@ class Config:
     overwrite: bool
     report: tuple[str, ...] | None  # None leaves the formats to the command
     extra: Mapping[str, Any]  # the keys of one command alone, such as a sweep's grid
+    flags: frozenset[str]  # the keys that the command line gave
     base: Path  # where the files of the config are relative to
     repeats: Path | None  # the saved run that the config came from
 
@@ -81,6 +86,7 @@ def make_config(
         overwrite=values.get("overwrite", False),
         report=report_formats(values["report"]) if "report" in values else None,
         extra={key: values[key] for key in extra_keys if key in values},
+        flags=frozenset(given),
         base=base,
         repeats=repeats,
     )
@@ -185,10 +191,11 @@ def _checked(raw: dict[str, Any], path: Path, extra_keys: Collection[str]) -> di
 
 
 def _unknown(key: str, value: Any, known: list[str]) -> str:
+    for command, keys in COMMAND_KEYS.items():
+        if key.replace("-", "_") in keys:
+            return f"{key!r} is a key of the {command} command. Use that, or remove the key."
     if isinstance(value, dict) and value.keys() & set(known):
         return f"Options go at the top of the file, not under [{key}]. Remove that line."
-    if key in ("grid", "jobs", "scheduler"):
-        return f"{key!r} is a key of the sweep command. Use that, or remove the key."
     if key in ("groups", "limits", "min_weight", "max_weight"):
         return (
             f"{key!r} belongs to a strategy. Put it below that strategy's [[strategies]] line; "

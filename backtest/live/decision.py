@@ -2,331 +2,245 @@
 
 import dataclasses
 import functools
-import os
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from backtest.engine.costs import ROUNDING
+from backtest.engine.costs import ROUNDING, beyond_volume, refuse_idle_options
 from backtest.engine.decisions import DecisionMaker
 from backtest.engine.ledger import Ledger
 from backtest.engine.loop import Setup, blas_threads_for, labelled, set_up, strategies_log, walk
-from backtest.engine.orders import Answer, Order, fill, status_before, target_of
+from backtest.engine.orders import Answer, Order, status_before, target_of
 from backtest.engine.portfolio import Portfolio, Terms
 from backtest.engine.timetable import Plan, own_settings, plan_for
 from backtest.errors import BacktestError
-from backtest.live.orders import Book, positions_of, sized_orders, valued, weights_held
+from backtest.live.account import Account, account_of
+from backtest.live.checks import doubts_on_last_row
+from backtest.live.orders import Book, OrderOptions, doubts_on_sizes, sized_orders, with_basket
+from backtest.live.schedule import Timing, timing_of
 from backtest.market.market import too_few_rows
 from backtest.market.sources import split_options
 from backtest.progress import Listener, listening
-from backtest.results.record import UNNAMED, data_facts
-from backtest.results.summary import conventions
-from data_loaders import Dataset
-from data_loaders.common.notices import Notice, Notices, caution
+from data_loaders.common.notices import Notices, caution
 from data_loaders.common.words import day, listed
-from data_loaders.holdings.positions import Positions
 from strategies.plugins.spec import Instance
-from strategies.window import Window
+from strategies.window import NO_TRADE, Window
 
 _SKIP_REPLAY = "To decide from the last window alone, use --no-replay (replay=False in Python)."
 
 
-def next_weights(
-    returns: pd.DataFrame | Dataset,
-    strategy: Any,
-    *,
-    holdings: pd.Series | Mapping[str, float] | None = None,
-    replay: bool = True,
-    progress: bool | Listener = False,
-    **options: Any,
-) -> pd.Series:
-    """The weights that the backtest would choose if it rebalanced after the last row.
-
-    Parameters
-    ----------
-    returns : DataFrame of shape (dates, assets), or Dataset
-        Simple returns in decimals, as for `run`.
-    strategy
-        One strategy, in any form that `run` takes.
-    holdings
-        The current weights by asset, which the strategy sees as ``window.holdings``. By default
-        they are those that the replay ends with.
-    replay
-        Run the backtest first, so that a strategy with state, or one that looks at its holdings,
-        decides as it would there. Without it, a new copy sees only the last window.
-    progress
-        As for `run`; it shows the replay.
-    **options
-        Those of `run`.
-
-    Returns
-    -------
-    Series of shape (assets,)
-        Shares of wealth, named by the strategy's label. Its ``attrs["date"]`` is the last row
-        seen. If the strategy returns `NO_TRADE`, these are the holdings of the eligible assets.
-        An asset without a price on the last row is not traded, and nothing is bought with what
-        its sale would bring.
-
-    Raises
-    ------
-    BacktestError
-        If the data, the holdings or an option cannot be used, if the strategy fails, or if it
-        loses everything in the replay.
-    strategies.StrategyError
-        If the strategy cannot be found or configured.
-
-    Examples
-    --------
-    >>> import backtest, pandas as pd
-    >>> dates = pd.bdate_range("2024-01-01", periods=3)
-    >>> returns = pd.DataFrame({"A": [0.01, -0.01, 0.02], "B": [0, 0.01, 0]}, dates)
-    >>> backtest.next_weights(returns, "equal-weight", window=2).to_dict()
-    {'A': 0.5, 'B': 0.5}
-    """
-    return decide(returns, strategy, positions_of(holdings), replay, progress, options).weights
-
-
-def next_orders(
-    returns: pd.DataFrame | Dataset,
-    strategy: Any,
-    *,
-    holdings: pd.Series | Mapping[str, float] | None = None,
-    shares: pd.Series | Mapping[str, float] | None = None,
-    cash: float = 0.0,
-    report: str | os.PathLike[str] | None = None,
-    replay: bool = True,
-    progress: bool | Listener = False,
-    **options: Any,
-) -> pd.DataFrame:
-    """The orders that lead from what is held to the portfolio of `next_weights`.
-
-    Parameters
-    ----------
-    returns, strategy, replay, progress, **options
-        As for `next_weights`. Orders in shares need a Dataset that was loaded from prices.
-    holdings
-        The current weights by asset. With the option ``capital``, the wealth now, orders are also
-        given in money. Without holdings or shares, the orders buy the portfolio from cash.
-    shares, cash
-        In place of ``holdings``: the number of shares held of each asset, and the money beside
-        them. They are valued at the last prices.
-    report
-        A file for the report on this decision: .html, .pdf or .xlsx.
-
-    Returns
-    -------
-    DataFrame of shape (assets, columns)
-        ``weight``, ``held`` and ``trade``, as shares of wealth. Where the wealth is known, each
-        order in ``money`` and its estimated ``cost``; from prices, also the ``price`` and the
-        order in whole ``shares``. A sale is negative. ``attrs`` has the ``date`` of the last row,
-        the ``cost`` as a share of wealth and, in money, the ``wealth`` and the ``cash_left``.
-
-    Raises
-    ------
-    BacktestError
-        As for `next_weights`, and if shares are given for an asset without a price.
-
-    Examples
-    --------
-    >>> import backtest, data_loaders, pandas as pd
-    >>> dates = pd.bdate_range("2024-01-01", periods=3)
-    >>> prices = pd.DataFrame({"A": [99, 101, 100], "B": [29, 31, 30]}, dates)
-    >>> data = data_loaders.load(prices, kind="prices")
-    >>> orders = backtest.next_orders(data, "equal-weight", window=2, shares={"A": 8}, cash=200)
-    >>> orders["shares"].to_dict(), orders.attrs["cash_left"]
-    ({'A': -3.0, 'B': 16.0}, 20.0)
-    """
-    positions = positions_of(holdings, shares, cash)
-    decision = decide(returns, strategy, positions, replay, progress, options, from_cash=True)
-    if report is not None:
-        decision.write_report(Path(report))
-    return decision.orders
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
 class Decision:
-    """One decision after the last row. Its orders and outlook are found when first asked for."""
+    """One decision after the last row. Its orders are found when first asked for."""
 
-    held: pd.Series  # shares of wealth: of every asset, and then of any other name that is sold
+    account: Account  # what the orders start from
     target: pd.Series  # what the strategy wants, by asset
     weights: pd.Series  # what the market allows of that, as `next_weights` gives it
+    is_idle: bool  # the schedule is kept, and has no order at this close
+    lots: pd.Series  # in shares, for each name of the account
+    min_order: float
     notices: Notices
-    wealth: float | None  # in money
-    shares: pd.Series | None  # those held, if they were given
+    timing: str  # sentences on the schedule, unless this is plainly a rebalancing date
     origin: str  # a sentence on the holdings, unless they were given
     returns: Any  # the data, as they were given
     terms: Terms
     strategy: Any  # the copy that decided
-    window: Window | None  # None if no asset was eligible
+    window: Window | None  # None if it was not asked
+
+    @property
+    def wealth(self) -> float | None:
+        """In the base currency, if it is known."""
+        return self.account.wealth
 
     @functools.cached_property
     def orders(self) -> pd.DataFrame:
         """The table that `next_orders` describes."""
-        market, wealth = self.terms.market, self.wealth
-        names = self.held.index.rename("asset")
-        held = self.held.to_numpy()
-        wanted = self.weights.reindex(names, fill_value=0.0).to_numpy()
-        table = pd.DataFrame({"weight": wanted, "held": held, "trade": wanted - held}, names)
+        account, wealth = self.account, self.wealth
+        held = account.weights.rename_axis("asset")
+        wanted = held if self.is_idle else self.weights.reindex(held.index, fill_value=0.0)
+        table = pd.DataFrame({"weight": wanted, "held": held, "trade": wanted - held})
         totals = {}
         if wealth:
-            prices = _on(names, market.last_prices)
-            _, ended = status_before(market, len(market.dates))
-            unsold = names.isin(market.assets[ended])
-            book = Book(wealth, held, wanted, prices, _on(names, self.shares), unsold)
-            sized = sized_orders(book, lambda money: wealth * self._costs(money / wealth).sum())
-            table["money"] = sized["money"].to_numpy()
-            if not np.isnan(prices).all():
-                table["price"] = prices
-                table["shares"] = sized["shares"].to_numpy()
-            table["cost"] = wealth * self._costs(self._trades(table)).sum(axis=1)
+            table["money"], shares = sized_orders(account, self._book(table), self.min_order)
+            if account.prices.notna().any():
+                table["price"] = account.prices
+                table["shares"] = shares
+            table["cost"] = wealth * self.costs_of(table).sum(axis=1)
             cash = wealth * (1 - held.sum()) - table["money"].sum() - table["cost"].sum()
-            totals = {"wealth": wealth, "cash_left": round(float(cash), 6) + 0.0}  # never -0
-        cost = float(self._costs(self._trades(table)).sum())
+            cash = round(float(cash), 6) if abs(cash) > ROUNDING * wealth else 0.0
+            totals = {"wealth": wealth, "cash_left": cash + 0.0}  # never -0
+            self._check(table, wealth)
+        cost = float(self.costs_of(table).sum().sum())
+        if "shares" in table:
+            table = with_basket(table, account.currencies)
         table.attrs = {"date": self.weights.attrs["date"], **totals, "cost": cost}
         return table
 
-    @functools.cached_property
-    def outlook(self) -> dict[str, Any]:
-        """An optimiser's explanation of the held and proposed weights, by the report's fields."""
-        explain = getattr(self.strategy, "explain_decision", None)
-        if explain is None or self.window is None:
-            return {}
-        held = self.held[self.window.assets].to_numpy()
-        portfolios = {"held": held} if held.any() else {}
-        portfolios["proposed"] = self.weights[self.window.assets].to_numpy()
-        return explain(self.window, portfolios)._asdict()
-
-    def write_report(self, path: Path) -> Path:
-        """Write the report on this decision, in the format that the suffix names."""
-        from reports.decision.document import write_decision
-        from reports.decision.record import Decision as Record
-
-        market, table = self.terms.market, self.orders
-        data = data_facts(self.returns, market)
-        costs = pd.DataFrame(self._costs(self._trades(table)), table.index, ["spread", "impact"])
-        rules = conventions(self.terms.settings.to_dict(), market.periods_per_year, {})
-        facts = {key: rules[key] for key in ("Window", "Execution", "Costs") if key in rules}
-        record = Record(
-            label=str(self.weights.name),
-            date=table.attrs["date"],
-            held=table["held"],
-            proposed=table["weight"],
-            periods_per_year=market.periods_per_year,
-            wealth=self.wealth,
-            costs=costs.loc[:, costs.any()],
-            orders=table if self.wealth else None,
-            cash_left=table.attrs.get("cash_left"),
-            data_description="" if data["name"] == UNNAMED else data["description"],
-            simulated=data["simulated"],
-            cautions=self.notices.cautions,
-            origin=self.origin,
-            facts=facts | {"Data hash": data["sha256"][:16]},
-            **self.outlook,
-        )
-        return write_decision(record, path)
-
-    def _trades(self, table: pd.DataFrame) -> np.ndarray:
-        """The table's orders as shares of wealth, after any rounding to whole shares."""
+    def costs_of(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The spread and the impact of each of the table's orders, as shares of wealth."""
         trades = table["money"] / self.wealth if self.wealth else table["trade"]
-        return trades.to_numpy()
+        return pd.DataFrame(self._costs(trades.abs().to_numpy()), table.index, ["spread", "impact"])
 
-    def _costs(self, trades: np.ndarray) -> np.ndarray:
-        """The spread and the impact of each trade, as shares of wealth."""
-        market, model, capital = self.terms.market, self.terms.costs, self.terms.settings.capital
-        multiple = self.wealth / capital if self.wealth and capital else 1.0
+    def _book(self, table: pd.DataFrame) -> Book:
+        market, model = self.terms.market, self.terms.costs
+        row, assets = len(market.dates), len(market.assets)
+        is_traded = (table["trade"].abs() > ROUNDING).to_numpy(float)
+        spread, impact = self._costs(is_traded).T  # the cost of trading 1 is the rate
+        most = np.full(len(table), np.inf)
+        most[:assets] = model.most_traded(row, is_traded[:assets], self._multiple)
+        _, ended = status_before(market, row)
+        unsold = table.index.isin(market.assets[ended])
+        return Book(table["weight"].to_numpy(), self.lots.to_numpy(), unsold, most, spread, impact)
+
+    def _check(self, table: pd.DataFrame, wealth: float) -> None:
+        market, settings = self.terms.market, self.terms.settings
+        self.notices.add(*doubts_on_sizes(table, wealth))
+        if settings.volume and not settings.max_participation:
+            money = table["money"][market.assets].abs().to_numpy()
+            self.notices.add(*beyond_volume(market, len(market.dates), money[None, :]))
+
+    @property
+    def _multiple(self) -> float:
+        """Of the capital, which is how the cost model takes wealth."""
+        capital = self.terms.settings.capital
+        return self.wealth / capital if self.wealth and capital else 1.0
+
+    def _costs(self, amounts: np.ndarray) -> np.ndarray:
+        market, model = self.terms.market, self.terms.costs
         assets = len(market.assets)
-        costs = np.zeros((len(trades), 2))
-        costs[:assets] = model.by_asset(len(market.dates), abs(trades[:assets]), multiple)
-        costs[assets:, 0] = (model.flat_spread or 0.0) * abs(trades[assets:])
+        costs = np.zeros((len(amounts), 2))
+        costs[:assets] = model.by_asset(len(market.dates), amounts[:assets], self._multiple)
+        costs[assets:, 0] = (model.flat_spread or 0.0) * amounts[assets:]
         return costs
 
 
 def decide(
     returns: Any,
     strategy: Any,
-    positions: Positions | None,
+    holdings: Any,
+    options: Mapping[str, Any],
+    ordering: OrderOptions,
     replay: bool,
     progress: bool | Listener,
-    options: Mapping[str, Any],
     *,
     sold: Iterable[str] = (),
     from_cash: bool = False,
 ) -> Decision:
     """Ask a strategy once more, after the last row.
 
-    ``sold`` are the names that may be held although they are not assets of the data. Without
-    positions, the strategy decides from what the replay ends with. The orders then start from that
-    too, or ``from_cash``.
+    ``holdings`` and ``sold`` are as for `account_of`. Without holdings, the strategy decides from
+    what the replay ends with. The orders then start from that too, or ``from_cash``.
     """
-    settings, tables = split_options(options)
     specs = labelled(strategy)
     if len(specs) > 1:
         raise BacktestError(f"Give one strategy, not {len(specs)}: {', '.join(specs)}.")
     [(label, spec)] = specs.items()
-    wealth = settings.capital
-    doubts: list[Notice] = []
-    if positions is not None:
-        positions, doubts = valued(positions, returns)
-        wealth = positions.total or wealth
-    if settings.volume and not settings.capital:
-        settings = dataclasses.replace(settings, capital=wealth)
     instance = spec.instance()
-    setup = set_up(returns, {label: instance}, settings, tables, live=True)
+    setup, account = _prepared(returns, {label: instance}, holdings, options, ordering.quotes, sold)
     market, settings, _, notices = setup
-    row = len(market.dates)
-    if row < settings.first_window:
-        without_lag = dataclasses.replace(settings, lag=0)
-        raise too_few_rows(market.dates, without_lag, settings.first_window)
-    held = None if positions is None else weights_held(positions, market.assets, sold)
+    ordering.refuse_if_idle(account)
+    lots = ordering.lots_of(account.weights.index, notices)
 
+    row = len(market.dates)
     with notices.gathering(strategies_log, label):
+        timing = timing_of(setup, instance)
+        waits = ordering.on_schedule and not timing.is_due
         ledger, portfolio = _replayed(setup, instance, label, replay, progress)
-        if held is not None:  # an order that still stands was for the replay's holdings
-            holdings = held[market.assets].to_numpy(copy=True)
-            portfolio = dataclasses.replace(portfolio, holdings=holdings, pending={}, standing=None)
-            if wealth and settings.capital:
-                portfolio.wealth = wealth / settings.capital
+        if holdings is not None:
+            portfolio = _holding(portfolio, account, keeps_order=waits)
         portfolio = portfolio.ahead()
         # A failure now is never a reason to hold: the user is waiting for an answer.
         maker = DecisionMaker(instance, portfolio.terms, ledger, on_error="stop")
-        with blas_threads_for(market, settings):
-            answer = maker.decide(row, portfolio)
-    portfolio.place(dataclasses.replace(answer, row=row))
+        answer = Answer(row, NO_TRADE)
+        if not waits:
+            with blas_threads_for(market, settings):
+                answer = maker.decide(row, portfolio)
+            portfolio.place(dataclasses.replace(answer, row=row))
     order = portfolio.take_order(row)
-    assert order is not None
 
     def by_asset(values: np.ndarray) -> pd.Series:
         series = pd.Series(values, market.assets.rename("asset"), name=label, copy=True)
         series.attrs["date"] = portfolio.date
         return series
 
-    target = _target(order, portfolio)
+    target = portfolio.holdings if order is None else _target(order, portfolio)
     origin = ""
-    if held is None:
+    if holdings is None:
         origin = "No holdings were given, so these are what the backtest ends with."
         if from_cash or not portfolio.holdings.any():
             origin = "No holdings were given, so the starting point is cash."
-            order = target
             portfolio = Portfolio.in_cash(portfolio.terms, row)
-        held = by_asset(portfolio.holdings)
+            order = None if order is None else target
+        account = dataclasses.replace(account, weights=by_asset(portfolio.holdings))
+    weights = portfolio.holdings if order is None else _allowed(order, portfolio, notices)
     decision = Decision(
-        held=held,
-        target=by_asset(target),
-        weights=by_asset(_allowed(order, portfolio)),
+        account=account,
+        target=by_asset(portfolio.holdings if order is None else target),
+        weights=by_asset(weights),
+        is_idle=order is None,
+        lots=lots,
+        min_order=ordering.min_order,
         notices=notices,
-        wealth=wealth,
-        shares=None if positions is None else positions.shares,
+        timing=_in_words(timing, waits, order),
         origin=origin,
         returns=returns,
         terms=portfolio.terms,
         strategy=instance.strategy,
         window=maker.window,
     )
-    notices.add(*doubts, *map(caution, _cautions_on(decision, answer, ledger)))
+    if order is not None:
+        notices.add(*map(caution, _cautions_on(decision, answer, ledger)))
     return decision
+
+
+def _prepared(
+    returns: Any,
+    strategies: Mapping[str, Instance],
+    holdings: Any,
+    options: Mapping[str, Any],
+    quotes: Any,
+    sold: Iterable[str],
+) -> tuple[Setup, Account]:
+    """The checked market and holdings. Each of wealth and capital stands in for the other."""
+    settings, tables = split_options(options)
+    capital = settings.capital
+    if settings.volume and not capital:  # the holdings can be valued only in a market
+        settings = dataclasses.replace(settings, capital=1.0)
+    setup = set_up(returns, strategies, settings, tables, live=True)
+    market, settings, _, notices = setup
+    if len(market.dates) < settings.first_window:
+        without_lag = dataclasses.replace(settings, lag=0)
+        raise too_few_rows(market.dates, without_lag, settings.first_window)
+    notices.add(*doubts_on_last_row(market, settings.end))
+    account = account_of(holdings, market, notices, quotes=quotes, sold=sold)
+    if settings.volume:
+        settings = dataclasses.replace(settings, capital=capital or account.wealth)
+        refuse_idle_options(settings)
+    account = dataclasses.replace(account, wealth=account.wealth or capital)
+    return setup._replace(settings=settings), account
+
+
+def _holding(portfolio: Portfolio, account: Account, *, keeps_order: bool) -> Portfolio:
+    """The replay's portfolio with the user's holdings, and maybe with the order that stands."""
+    market, capital = portfolio.terms.market, portfolio.terms.settings.capital
+    holdings = account.weights[market.assets].to_numpy(copy=True)
+    standing = portfolio.ahead().standing if keeps_order else None
+    portfolio = dataclasses.replace(portfolio, holdings=holdings, pending={}, standing=standing)
+    if account.wealth and capital:
+        portfolio.wealth = account.wealth / capital
+    return portfolio
+
+
+def _in_words(timing: Timing, waits: bool, order: Order | None) -> str:
+    if timing.is_due:
+        return timing.text
+    if not waits:
+        return f"{timing.text} For orders on its dates alone, give --on-schedule."
+    if order is None:
+        return f"{timing.text} So there is no order."
+    return f"{timing.text} The orders are the rest of an earlier one, which had to wait."
 
 
 def _replayed(
@@ -359,20 +273,28 @@ def _target(order: Order, portfolio: Portfolio) -> np.ndarray:
     return np.where(ended, 0.0, target_of(order, portfolio.holdings))
 
 
-def _allowed(order: Order, portfolio: Portfolio) -> np.ndarray:
+def _allowed(order: Order, portfolio: Portfolio, notices: Notices) -> np.ndarray:
     """The weights after as much of the order as can be traded now.
 
     A position that has ended is closed, but it has no price, so its proceeds are not spent.
     """
-    closed, ended = status_before(portfolio.terms.market, portfolio.row)
-    weights = fill(order, portfolio.holdings, closed | ended).weights
-    return np.where(ended, 0.0, weights)
+    market = portfolio.terms.market
+    closed, ended = status_before(market, portfolio.row)
+    filled = portfolio.filled(order, closed | ended)
+    if filled.capped is not None:
+        text = (
+            "max_participation allows only a part of the order in "
+            f"{listed(market.assets[filled.capped], 10)}. Ask again after the next close."
+        )
+        notices.add(caution(text))
+    return np.where(ended, 0.0, filled.weights)
 
 
 def _cautions_on(decision: Decision, answer: Answer, ledger: Ledger) -> Iterator[str]:
     """What the user must know before trading on a decision."""
     market, capital = ledger.market, ledger.settings.capital
     closed, ended = status_before(market, len(market.dates))
+    held = decision.account.weights
     yield from (event.detail for event in ledger.logged if event.row == answer.row)
     if answer.offered is not None:
         left_out = market.assets.delete(answer.offered)
@@ -384,13 +306,13 @@ def _cautions_on(decision: Decision, answer: Answer, ledger: Ledger) -> Iterator
             f"No price on {day(market.dates[-1])}, so the order for this target must wait: "
             f"{listed(targets, 10)}. Ask again when there is one."
         )
-    gone = [name for name in market.assets[ended] if decision.held[name]]
+    gone = [name for name in market.assets[ended] if held[name]]
     if gone:
         yield (
             f"Held, but the data have ended: {listed(gone, 10)}. The position is closed, and what "
             "it brings is left in cash."
         )
-    others = decision.held.index[len(market.assets) :]
+    others = held.index[len(market.assets) :]
     if len(others):
         yield f"Held, but not among the assets, so sold: {listed(others)}."
     if decision.wealth and capital and abs(capital / decision.wealth - 1) > 0.005:
@@ -398,9 +320,3 @@ def _cautions_on(decision: Decision, answer: Answer, ledger: Ledger) -> Iterator
             f"The orders are for the {decision.wealth:,.0f} that the holdings are worth, not for "
             f"the capital of {capital:,.0f}. If the difference is cash, add it to the holdings."
         )
-
-
-def _on(names: pd.Index, values: pd.Series | None) -> np.ndarray:
-    if values is None:
-        return np.full(len(names), np.nan)
-    return values.reindex(names).to_numpy(float)

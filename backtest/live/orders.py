@@ -1,157 +1,209 @@
-"""From holdings as users give them to weights, and from weights to orders in money and shares."""
+"""From weights to orders that can be placed: in money and in lots, and as a broker's basket."""
 
+import csv
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
-from decimal import Decimal
-from numbers import Real
+import io
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from backtest import option_checks as checks
 from backtest.engine.costs import ROUNDING
 from backtest.errors import BacktestError
-from data_loaders import DataError, Dataset
-from data_loaders.common.names import resolve
-from data_loaders.common.notices import Notice, caution
-from data_loaders.common.words import listed, suggest
-from data_loaders.holdings.positions import Positions
-from strategies.weights import LIKELY_EXPOSURE
+from backtest.live.account import Account
+from backtest.live.lots import Lots, closest_trades
+from data_loaders import DataError
+from data_loaders.common.names import OTHERS, as_assets
+from data_loaders.common.notices import Notice, Notices, caution
+from data_loaders.common.words import listed
+from data_loaders.panel import Expected
+from data_loaders.tables import asset_table
+from reports.escaping import spreadsheet_text
 
-PRICE_DOUBT = 0.1  # a holdings file whose prices are further from the data's draws a caution
+BASKET = ["symbol", "side", "quantity", "price", "currency"]
+# A position that misses half of its target draws a caution, within these shares of wealth.
+LARGE_MISS = 0.005, 0.05
 _WHOLE = 1e-6  # a number of shares this near to a whole one is that number
+_LOT_HEADINGS = ("lotsize", "lot", "boardlot", "roundlot", "tradingunit")
+_LARGEST_LOT = 1e9
 
 
-def positions_of(holdings: Any, shares: Any = None, cash: float = 0.0) -> Positions | None:
-    """What a Python caller holds, if anything is given."""
-    if shares is None and not cash:
-        if holdings is None:
-            return None
-        return Positions(source="holdings", how="", weights=_amounts_by_asset(holdings))
-    if holdings is not None:
-        raise BacktestError("Give holdings as weights, or shares and cash, but not both.")
-    counts = _amounts_by_asset({} if shares is None else shares)
-    money = _amounts_by_asset({"cash": cash}).item()
-    return Positions(source="shares", how="", shares=counts, cash=money)
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class OrderOptions:
+    """What `next_orders` takes beyond the options of a run. Each may be text, as a flag is."""
 
+    lot_size: Any = 1
+    min_order: float = 0.0
+    quotes: Any = None
+    on_schedule: bool = False
 
-def _amounts_by_asset(holdings: Any) -> pd.Series:
-    if not isinstance(holdings, pd.Series | Mapping):
-        raise BacktestError("The holdings must be a Series or a dict of numbers by asset.")
-    amounts: dict[str, float] = {}
-    for key, amount in holdings.items():
-        name = str(key)
-        if name in amounts:
-            raise BacktestError(f"The holdings have {name!r} twice. Add the two up.")
-        is_number = isinstance(amount, Real | Decimal) and not isinstance(amount, bool)
-        if not (is_number and np.isfinite(float(amount))):
-            raise BacktestError(f"The holding of {name!r} is {amount!r}. Give a number.")
-        amounts[name] = float(amount)
-    return pd.Series(amounts, dtype=float)
+    def __post_init__(self) -> None:
+        lot = checks.number_or_table("a number of shares, or 0", lambda x: 0 <= x <= _LARGEST_LOT)
+        money = checks.number("an amount of money, such as 500", lambda x: 0 <= x < math.inf)
+        checked = {"min_order": money, "on_schedule": checks.switch}
+        if not isinstance(self.lot_size, Mapping | pd.Series | pd.DataFrame):
+            checked["lot_size"] = lot
+        for name, check in checked.items():
+            object.__setattr__(self, name, check(name, getattr(self, name)))
 
-
-def valued(positions: Positions, returns: Any) -> tuple[Positions, list[Notice]]:
-    """The positions with their weights, at the last prices if they are shares; and any doubts."""
-    history = returns.history if isinstance(returns, Dataset) else None
-    prices = None if history is None else history.last_prices
-    if prices is None:
-        if positions.weights is None:
+    def refuse_if_idle(self, account: Account) -> None:
+        """Refuse options that could have no effect."""
+        has_lots = not isinstance(self.lot_size, float) or self.lot_size not in (0, 1)
+        if not account.wealth and (has_lots or self.min_order or self.quotes is not None):
             raise BacktestError(
-                "Holdings in shares need data that are prices: use --kind prices, or in Python "
-                "data_loaders.load(prices, kind='prices'). Or give weights or values in money."
+                "lot_size, min_order and quotes need your wealth. Give capital (--capital), or "
+                "holdings in shares or money."
             )
-        return positions, []
-    try:
-        positions = positions.at_prices(prices)
-    except DataError as error:
-        raise BacktestError(str(error)) from None
-    if positions.money is None or positions.shares is None:
-        return positions, []
-    apart = (positions.money / positions.shares / prices - 1).abs()
-    doubtful = apart.index[(apart > PRICE_DOUBT) & np.isfinite(apart)]
-    if doubtful.empty:
-        return positions, []
-    text = (
-        f"The holdings value {listed(doubtful)} at another price than the data's last, by over "
-        f"{PRICE_DOUBT:.0%}. Orders in shares use the data's: check its date and its currency."
-    )
-    return positions, [caution(text)]
+        if has_lots and account.prices.isna().all():
+            raise BacktestError("lot_size (--lot-size) needs data that are prices, or --quotes.")
 
-
-def weights_held(positions: Positions, assets: pd.Index, sold: Iterable[str]) -> pd.Series:
-    """The weight of every asset, and then of those names among ``sold`` that are held."""
-    known = pd.Index([*assets, *sold])
-    weights = pd.Series(positions.weights)
-    weights = weights[weights != 0]
-    places, unknown = resolve(weights.index, known)
-    if unknown:
-        raise BacktestError(
-            f"The holdings have {unknown[0]!r}, which is not an asset of the data. "
-            f"{suggest(unknown[0], assets, 'assets')} Cash is what the weights leave: take it out."
-        )
-    if weights.abs().sum() > LIKELY_EXPOSURE:
-        raise BacktestError(
-            f"The holdings add up to {weights.abs().sum():,.4g} times wealth. Give each as a share "
-            "of wealth, like 0.25, not in percent, shares or money."
-        )
-    weights.index = known[places]
-    return weights.reindex(assets.union(weights.index, sort=False), fill_value=0.0)
+    def lots_of(self, names: pd.Index, notices: Notices) -> pd.Series:
+        """The shares in a lot of each name."""
+        if isinstance(self.lot_size, float):
+            return pd.Series(self.lot_size, names)
+        expected = Expected(headings=_LOT_HEADINGS, assets=names, notices=notices)
+        try:
+            table = asset_table(self.lot_size, "the table of lot sizes", expected, numbers=True)
+        except DataError as error:
+            raise BacktestError(str(error)) from None
+        sizes = pd.to_numeric(table, errors="coerce").set_axis(as_assets(table.index, names))
+        for name, size in table[~sizes.between(0, _LARGEST_LOT).to_numpy()].items():
+            raise BacktestError(
+                f"The lot size of {name} is {size!r}. Give a number of shares, or 0."
+            )
+        lacking = names.difference(sizes.index, sort=False)
+        unknown = sizes.index.difference([*names, OTHERS], sort=False)
+        if len(lacking) and OTHERS not in sizes:
+            text = "Add them, or a row named * for all others."
+            notices.add(caution(f"No lot size for {listed(lacking)}, so it is 1. {text}"))
+        elif len(lacking) and len(unknown):
+            text = "An asset that is not named has the size under *, so check the spelling."
+            notices.add(caution(f"Given a lot size, but not assets: {listed(unknown)}. {text}"))
+        return sizes.reindex(names, fill_value=sizes.get(OTHERS, 1.0)).astype(float)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Book:
-    """A portfolio before its orders. The arrays have an entry for each asset."""
+    """What is wanted of each name of an account, and the terms of trading it."""
 
-    wealth: float
-    held: np.ndarray  # shares of wealth
-    wanted: np.ndarray
-    prices: np.ndarray  # NaN where unknown
-    shares: np.ndarray  # those held; NaN where unknown
-    unsold: np.ndarray  # true where a sale brings no cash to spend, as the asset has no price
+    wanted: np.ndarray  # the weights
+    lots: np.ndarray  # in shares; 0 allows fractions
+    unsold: np.ndarray  # true where a sale brings no cash to spend, as the asset has ended
+    most: np.ndarray  # the largest trade, as a share of wealth
+    spread: np.ndarray  # as in `Lots`
+    impact: np.ndarray
 
 
-def sized_orders(book: Book, cost_of: Callable[[np.ndarray], float]) -> pd.DataFrame:
-    """The columns ``money`` and ``shares``, negative for a sale; NaN shares without a price.
+def sized_orders(account: Account, book: Book, min_order: float) -> tuple[np.ndarray, np.ndarray]:
+    """The money and the shares of each order, negative for a sale; NaN shares without a price.
 
-    Purchases shrink to pay for the trading and the rounding, so that a portfolio that is not meant
-    to borrow does not. ``cost_of`` gives the cost of orders in money.
+    They borrow no more than the target does. A name whose weight is to stay gets no order.
     """
-    trades = book.wanted - book.held
-    money = np.where(abs(trades) > ROUNDING, trades * book.wealth, 0.0)
-    spendable = max(book.wanted.sum(), 1.0) - book.held.sum()
+    wealth, held = account.wealth or 1.0, account.weights.to_numpy()
+    one_share = account.worth.to_numpy() / wealth
+    wanted = book.wanted - held
+    is_traded = abs(wanted) > ROUNDING
+    is_closed = is_traded & (book.wanted == 0)
+    is_free = is_traded & ~is_closed
 
-    def overspent(orders: np.ndarray) -> float:
-        spent = np.where(book.unsold, np.maximum(orders, 0.0), orders).sum() + cost_of(orders)
-        return float(spent - (spendable + ROUNDING) * book.wealth)
+    # A position is closed whole, with any odd lot. A weight only suggests its number of shares.
+    step = np.where(book.lots > 0, np.minimum(book.lots, 1.0), _WHOLE)
+    suggested = np.trunc(held / one_share / step + np.copysign(_WHOLE, held)) * step
+    owned = np.where(account.shares.isna(), suggested, account.shares)
+    trades = np.where(is_closed, np.where(np.isnan(one_share), wanted, -owned * one_share), 0.0)
 
-    closing = (book.wanted == 0) & (money != 0)
-    buying = (money > 0) & ~closing
-    excess = overspent(money) if buying.any() else 0.0
-    if excess > 0:
-        money[buying] *= max(1 - (excess + ROUNDING * book.wealth) / money[buying].sum(), 0.0)
+    # Rounding never turns a long position into a short one, nor a short one into a long one.
+    lots = Lots(
+        wanted=np.where(is_free, wanted, 0.0),
+        lot=np.nan_to_num(book.lots * one_share),
+        least=np.full(len(held), min_order / wealth),
+        low=np.maximum(
+            np.where(book.wanted > 0, -np.maximum(held, 0), -1 - abs(wanted)), -book.most
+        ),
+        high=np.minimum(np.where(book.wanted < 0, -np.minimum(held, 0), np.inf), book.most),
+        spread=book.spread,
+        impact=book.impact,
+        cash=max(book.wanted.sum(), 1.0) - held.sum(),
+    )
+    spent = lots.spent(trades) - np.where(book.unsold, np.minimum(trades, 0.0), 0.0)
+    lots = dataclasses.replace(
+        lots,
+        low=lots.low * is_free,
+        high=np.where(is_free, lots.high, 0),
+        cash=lots.cash - spent.sum(),
+    )
+    trades += closest_trades(_with_costs_paid(lots))
 
-    exact = money / book.prices
-    held = np.where(np.isnan(book.shares), book.held * book.wealth / book.prices, book.shares)
-    whole_held = np.trunc(held + np.copysign(_WHOLE, held))
-    closed_out = -np.where(np.isnan(book.shares), whole_held, held)
-    # Rounding never turns a long position into a short one.
-    fewest = np.where((held >= 0) & (book.wanted >= 0), -whole_held, -np.inf)
-    shares = np.where(closing, closed_out, np.maximum(np.round(exact), fewest))
-    shares[money == 0] = 0.0
-
-    def in_money() -> np.ndarray:
-        return np.where(np.isnan(book.prices), money, shares * book.prices)
-
-    rounded_up = np.nan_to_num((shares - exact) * book.prices) * (~closing & (shares > fewest))
-    # Those that were rounded up give way first. Purchases then go on to pay for any short sale.
-    for asset in [*_largest_first(rounded_up), *_largest_first(np.nan_to_num(exact) * buying)]:
-        if overspent(in_money()) <= 0:
-            break
-        if not buying[asset] or shares[asset] > 0:
-            shares[asset] -= 1
-    return pd.DataFrame({"money": in_money(), "shares": shares}) + 0.0  # no -0
+    shares = np.where(is_closed, -owned, _tidied(trades / one_share, book.lots))
+    return np.where(
+        np.isnan(one_share), trades * wealth, shares * account.worth
+    ) + 0.0, shares + 0.0
 
 
-def _largest_first(amounts: np.ndarray) -> np.ndarray:
-    """The places of the positive amounts."""
-    return np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts > 0)]
+def _with_costs_paid(lots: Lots) -> Lots:
+    """Purchases that may be of any size pay for the costs in proportion."""
+    purchases = np.maximum(lots.wanted, 0.0)
+    excess = -lots.left(lots.wanted)
+    if excess <= 0 or not purchases.any():
+        return lots
+    cut = purchases * min(excess / purchases.sum(), 1.0)
+    return dataclasses.replace(lots, wanted=lots.wanted - cut * (lots.lot == 0))
+
+
+def _tidied(shares: np.ndarray, lots: np.ndarray) -> np.ndarray:
+    """Numbers of shares without the traces of arithmetic, as in 19.999999999999996."""
+    step = np.where(lots > 0, lots, 1.0)
+    whole = np.where(lots > 0, np.round(shares / step) * step, shares)
+    return np.array([float(f"{count:.14g}") for count in whole])
+
+
+def doubts_on_sizes(table: pd.DataFrame, wealth: float) -> Iterator[Notice]:
+    """Orders that end far from their targets, as where one lot is more than the cash pays for."""
+    placed = table["held"] + table["money"] / wealth
+    misses = (placed - table["weight"]).abs() - table["cost"].sum() / wealth
+    far = misses[misses > (table["weight"].abs() / 2).clip(*LARGE_MISS)].sort_values(
+        ascending=False
+    )
+    if len(far):
+        names = [
+            f"{name} ({placed[name]:.1%} for {table['weight'][name]:.1%})" for name in far.index
+        ]
+        yield caution(
+            f"The orders end far from the target in {listed(names)}: a lot, or the least order, is "
+            "too large for this wealth. If your broker trades fractions, give --lot-size 0; or "
+            "lower any --min-order."
+        )
+
+
+def with_basket(table: pd.DataFrame, currencies: pd.Series) -> pd.DataFrame:
+    """The table of orders with those columns of `BASKET` that it lacks."""
+    sides = np.select([table["money"] > 0, table["money"] < 0], ["BUY", "SELL"], "")
+    quantities = table["shares"].abs()
+    return table.assign(symbol=table.index, side=sides, quantity=quantities, currency=currencies)
+
+
+def basket_of(table: pd.DataFrame) -> pd.DataFrame:
+    """Only the orders to place. The sales come first, since they pay for the purchases."""
+    placed = table[table["side"] != ""].sort_values("side", ascending=False, kind="stable")
+    return placed[BASKET].reset_index(drop=True)
+
+
+def basket_csv(table: pd.DataFrame) -> bytes:
+    """The basket as CSV, with whole numbers of shares written without a point."""
+    basket = basket_of(table) if "side" in table else None
+    if basket is None or basket["quantity"].isna().any():
+        raise BacktestError(
+            "A basket needs a number of shares for every order. Give prices as the data, or "
+            "--quotes; and your wealth, with --capital or holdings in shares or money."
+        )
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(BASKET)
+    for symbol, side, quantity, price, currency in basket.itertuples(index=False):
+        numbers = (np.format_float_positional(each, trim="-") for each in (quantity, price))
+        cells = [text.replace("nan", "") for text in numbers]
+        writer.writerow([spreadsheet_text(symbol), side, *cells, currency])
+    return out.getvalue().encode()

@@ -1,7 +1,8 @@
 """From the rows of a table of positions to what is held: weights, money, shares and cash."""
 
+import contextlib
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -9,18 +10,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.codes import blank_codes
 from data_loaders.common.errors import DataError
-from data_loaders.common.names import UNKNOWN, resolve
-from data_loaders.common.notices import Notice, Notices, note
+from data_loaders.common.names import as_assets
+from data_loaders.common.notices import Notice, Notices, caution, note
 from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.numbers import is_missing, is_number
 from data_loaders.files.undated import UndatedTable
 from data_loaders.holdings import words
-from data_loaders.holdings.table import FORM, Amounts, amount_columns, name_column, position_table
+from data_loaders.holdings.table import CONVERT, FORM, amount_columns, name_column, position_table
 
 _ROUNDING = 0.005  # by how much rounded parts may miss their total
 _MAX_GROSS_WEIGHT = 5
+
+RateOf = Callable[[str], float]  # what a unit of a currency is worth in the base currency
 
 
 @dataclass(frozen=True)
@@ -34,26 +38,32 @@ class Positions:
     shares: pd.Series | None = None
     cash: float | None = None  # in money
     total: float | None = None  # wealth in money, with the cash
+    prices: pd.Series | None = None  # as a column of the file has them
     notices: tuple[Notice, ...] = ()
 
     def at_prices(self, prices: pd.Series) -> "Positions":
-        """The positions with their money and weights, if the file gave only shares.
+        """The positions with their shares valued at these prices, whatever the file values them at.
 
-        Raises `DataError` if an asset that is held has no price.
+        A holding without a price keeps the file's value. Raises `DataError` if there is none.
         """
-        if self.weights is not None or self.shares is None:
+        if self.shares is None:
             return self
-        names = self.shares.index
-        found = zip(names, resolve(names, prices.index).positions, strict=True)
-        shares = self.shares.rename({name: prices.index[at] for name, at in found if at != UNKNOWN})
+        shares = self.shares.set_axis(as_assets(self.shares.index, prices.index))
         money = (shares * prices.reindex(shares.index)).mask(shares == 0, 0.0)
+        cash = self.cash or 0.0
+        if self.money is not None:
+            money = money.fillna(self.money.set_axis(shares.index))
+        elif self.weights is not None:
+            if money.isna().any() or not self.weights.any():
+                return self
+            cash = (1 - self.weights.sum()) * money.abs().sum() / self.weights.abs().sum()
         if money.isna().any():
             raise DataError(
                 f"{self.source} gives shares of {comma_list(money.index[money.isna()])}, but the "
-                "data have no last price for that. Check the names, or add a column 'value' of "
-                "money."
+                "data have no last price for that. Give one with --quotes, or add a column 'value' "
+                "of money."
             )
-        return replace(self, shares=shares).with_money(money, self.cash or 0.0)
+        return replace(self, shares=shares).with_money(money, cash)
 
     def with_money(self, money: pd.Series, cash: float) -> "Positions":
         """The positions with these values, and the total and weights that follow from them."""
@@ -70,19 +80,29 @@ class Positions:
 class PositionRows:
     """The rows of a table of positions, sorted into holdings, cash and totals."""
 
-    def __init__(self, table: UndatedTable, assets: set[str]) -> None:
+    def __init__(self, table: UndatedTable, assets: set[str], rate_of: RateOf | None) -> None:
         column = name_column(table, assets)
         self.table = table
         self.names = _row_names(table, column, assets)
-        self.columns: Amounts = amount_columns(table, column)
-        weights, money, shares = self.columns
+        self.columns = amount_columns(table, column, can_convert=rate_of is not None)
+        weights, money, shares, _ = self.columns
         main = next(column for column in (money, weights, shares) if column is not None)
         amounts = table.written_numbers(main).values
         self.totals = _total_rows(self.names, amounts, assets)
         self.cash = _cash_rows(table, self.names, assets) & ~self.totals
         self.held = ~self.cash & ~self.totals
+        paid = self.column(words.PAID)
+        if paid is not None:  # a name that was never bought, and has no amount, is only watched
+            cells = zip(table.texts(main), table.texts(paid), strict=True)
+            self.held &= [bool(amount or price) for amount, price in cells]
         self._short = np.array([self._is_short(row) for row in range(len(table))])
-        self._refuse_history()
+        self._refuse_history(lists_lots=paid is not None)
+        self.rates = self._rates(rate_of)  # by row, what a unit of its money is in the base
+
+    def column(self, label: re.Pattern[str]) -> int | None:
+        """The first column with such a label, if any."""
+        keys = map(vocabulary.key, self.table.labels)
+        return next((column for column, key in enumerate(keys) if label.fullmatch(key)), None)
 
     def amounts(self, column: int, *, required: bool = True) -> np.ndarray:
         """A column's numbers, with percent converted and short positions negative."""
@@ -115,7 +135,7 @@ class PositionRows:
                 raise DataError(
                     f"{self.table.place(row)} is cash. Give it under {self.table.labels[column]!r}."
                 )
-        return float(np.nansum(amounts[self.cash]))
+        return float(np.nansum((amounts * self.rates)[self.cash]))
 
     def by_asset(self, amounts: np.ndarray) -> pd.Series:
         names = pd.Index(np.array(self.names, object)[self.held], dtype=str, name="asset")
@@ -144,11 +164,33 @@ class PositionRows:
         funds = [name for name in cash if name and not words.is_cash(name)]
         if funds:
             yield note(f"{self.table.name}: counted as cash: {comma_list(funds)}.")
+        watched = [
+            self.names[row] for row in np.flatnonzero(~(self.held | self.cash | self.totals))
+        ]
+        if any(watched):
+            yield note(f"{self.table.name}: no amount, so not held: {comma_list(watched)}.")
 
     @property
     def _accounts(self) -> list[int]:
         keys = map(vocabulary.key, self.table.labels)
         return [column for column, key in enumerate(keys) if words.ACCOUNT.fullmatch(key)]
+
+    def _rates(self, rate_of: RateOf | None) -> np.ndarray:
+        """Beside numbers of shares only the cash is money, and its name may tell its currency."""
+        codes = np.array(self.columns.currencies or [""] * len(self.table), object)
+        codes[self.totals] = ""
+        if self.columns.money is None:
+            named = np.array(list(map(words.currency_in, self.names)), object)
+            codes = np.where(named == "", codes, named)
+            codes[~self.cash | (self.columns.weights is not None)] = ""
+        used = sorted(filter(words.is_currency, set(codes)))
+        if rate_of is None and len(used) > 1:
+            raise DataError(
+                f"{self.table.name} has cash in several currencies: {comma_list(used)}. Give one "
+                f"sum, in the currency of the prices. {CONVERT}"
+            )
+        rates = {code: rate_of(code) for code in used} if rate_of else {}
+        return np.array([rates.get(code, 1.0) for code in codes])
 
     def _is_short(self, row: int) -> bool:
         """Some exports give a short position's value no sign, but its shares, or a word."""
@@ -162,29 +204,38 @@ class PositionRows:
         negative = is_number(count) and count[0] in "-−("
         return bool(self.held[row]) and (negative or not {"short", "s"}.isdisjoint(sides))
 
-    def _refuse_history(self) -> None:
-        """Trades, or the holdings of several days, would add up to nonsense."""
-        for column, label in enumerate(self.table.labels):
-            key = vocabulary.key(label)
-            cells = set(self.table.texts(column)) - {""}
+    def _refuse_history(self, lists_lots: bool) -> None:
+        """Trades, or the holdings of several days, would add up to nonsense. Lots do add up."""
+        keys = list(map(vocabulary.key, self.table.labels))
+        if "trade" in keys:  # our own orders, whose weights are read
+            return
+        for column, (key, label) in enumerate(zip(keys, self.table.labels, strict=True)):
+            cells = np.array(self.table.texts(column))
             may_be_trades = key in ("side", "type") or words.TRADE_LABEL.fullmatch(key)
-            trades = may_be_trades and any(map(words.TRADE.fullmatch, cells))
-            if trades or (key in vocabulary.DATES and len(cells) > 1 and self.repeated()):
+            trades = may_be_trades and any(map(words.TRADE.fullmatch, set(cells)))
+            is_dated = key in vocabulary.DATES and not (lists_lots and key == "tradedate")
+            dates = pd.Series(cells, self.names)[self.held & (cells != "")]
+            if trades or (is_dated and dates.groupby(level=0).nunique().max() > 1):
                 raise DataError(
                     f"{self.table.name} lists trades or several days, as its column {label!r} "
                     f"shows. Export the positions of one day. {FORM}"
                 )
 
 
-def read_positions(path: str | Path, *, assets: Collection[str] = ()) -> Positions:
+def read_positions(
+    path: str | Path | pd.DataFrame, *, assets: Collection[str] = (), rate_of: RateOf | None = None
+) -> Positions:
     """Read what is held from a file with one row for each position.
 
     Parameters
     ----------
-    path : str or Path
-        A file with a column of names, and one of weights, market values or numbers of shares.
+    path : str, Path or DataFrame
+        A table with a column of names, and one of weights, market values or numbers of shares.
     assets : collection of str
         The names in the data. A row called Cash or Total is an asset only if it is among them.
+    rate_of
+        What a unit of a currency is worth. With it, money is converted if the table names its
+        currency; without, several currencies are refused.
 
     Returns
     -------
@@ -198,8 +249,8 @@ def read_positions(path: str | Path, *, assets: Collection[str] = ()) -> Positio
     """
     known = set(assets)
     notices = Notices()
-    rows = PositionRows(position_table(path, known, notices), known)
-    weights, money, shares = rows.columns
+    rows = PositionRows(position_table(path, known, notices), known, rate_of)
+    weights, money, shares, _ = rows.columns
     if money is not None:
         positions = _from_money(rows, money)
         if weights is not None and rows.accounts() == 1:
@@ -210,7 +261,28 @@ def read_positions(path: str | Path, *, assets: Collection[str] = ()) -> Positio
         positions = _from_shares(rows)
     if shares is not None and positions.shares is None:
         positions = replace(positions, shares=rows.if_complete(shares))
-    return replace(positions, notices=(*notices, *rows.notices(), *positions.notices))
+    price = rows.column(words.PRICE)
+    if price is not None:
+        with contextlib.suppress(DataError):  # a column that only serves a check need not be sound
+            prices = pd.Series(rows.table.written_numbers(price).values, rows.names)[rows.held]
+            positions = replace(positions, prices=prices.groupby(level=0).last())
+    notices.add(*rows.notices(), *positions.notices, *_doubts_on_codes(positions))
+    return replace(positions, notices=tuple(notices))
+
+
+def _doubts_on_codes(positions: Positions) -> Iterator[Notice]:
+    """An amount such as -999 may be a short position, or a vendor's code for a missing value."""
+    for amounts in (positions.money, positions.shares):
+        if amounts is None:
+            continue
+        values = amounts.to_numpy(copy=True)
+        blank_codes(values, positions.source, Notices())
+        coded = [f"{name} ({amount:g})" for name, amount in amounts[np.isnan(values)].items()]
+        if coded:
+            yield caution(
+                f"{positions.source}: read as short positions: {comma_list(coded)}. If that is a "
+                "code for a missing value, write the true amount, or 0."
+            )
 
 
 def _from_money(rows: PositionRows, column: int) -> Positions:
@@ -219,10 +291,12 @@ def _from_money(rows: PositionRows, column: int) -> Positions:
     if written.percent.any():
         return _from_weights(rows, column)
     empty = Positions(table.name, f"market values under {table.labels[column]!r}")
-    positions = empty.with_money(rows.by_asset(rows.amounts(column)), rows.cash_in(column))
+    money = rows.by_asset(rows.amounts(column) * rows.rates)
+    positions = empty.with_money(money, rows.cash_in(column))
     worth, cash = positions.total or 0.0, positions.cash or 0.0
     stated = written.values[rows.totals & ~np.isnan(written.values)]
-    if len(stated):
+    if len(stated) and np.ptp(rows.rates[~rows.totals]) == 0:  # else the rates are not its own
+        stated = stated * rows.rates[~rows.totals][0]
         # A total may be of all accounts or of one, and may come before the cash.
         fits = np.isclose([[stated.max()], [stated.sum()]], [worth, worth - cash], rtol=_ROUNDING)
         if not fits.any():
@@ -316,7 +390,8 @@ def _row_names(table: UndatedTable, column: int, assets: Collection[str]) -> lis
             cash = (cell for cell in cells if words.is_cash(cell) and not words.is_currency(cell))
             name = next(chain(totals, cash), "")
         names.append(name)
-    return names
+    spelt = zip(names, as_assets(names, assets), strict=True)
+    return [name if words.is_cash(name) or words.is_total(name) else own for name, own in spelt]
 
 
 def _cash_rows(table: UndatedTable, names: list[str], assets: Collection[str]) -> np.ndarray:

@@ -11,27 +11,38 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from data_loaders.common.errors import DataError
+from data_loaders.common.names import as_assets
 from data_loaders.common.notices import Notices, note
 from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.cell_grid import CellGrid
 from data_loaders.files.dated_table import check_widths
 from data_loaders.files.numbers import is_missing, is_number
-from data_loaders.files.undated import UndatedTable, is_footer, read_grids
-from data_loaders.files.vocabulary import CURRENCIES, key
+from data_loaders.files.undated import UndatedTable, is_footer, read_grids, undated_frame
+from data_loaders.files.vocabulary import key
 from data_loaders.holdings import words
 
 MAX_ROWS = 200_000
 FORM = "Give it a column asset, and a column weight, value or shares."
+CONVERT = "To have them converted, write them with their codes, and give --currency and --fx."
 
 _COLUMNS_COMPARED, _ROWS_COMPARED = 25, 500  # of numbers, among which products are looked for
 _MOST_ROWS = 0.7  # options and bonds have a multiplier, so not every row is a plain product
 
 
-def position_table(path: str | Path, assets: Collection[str], notices: Notices) -> UndatedTable:
-    """The positions in a file, with those of all its accounts. Other tables are noted."""
+def position_table(
+    path: str | Path | pd.DataFrame, assets: Collection[str], notices: Notices
+) -> UndatedTable:
+    """The positions in a file or a frame, with those of all accounts. Other tables are noted."""
+    if isinstance(path, pd.DataFrame):
+        if path.empty or len(path) > MAX_ROWS:
+            raise DataError(f"The holdings need from 1 to {MAX_ROWS:,} rows. {FORM}")
+        has_names = path.index.name is not None or path.index.dtype.kind != "i"
+        frame = path.reset_index(drop=not has_names, allow_duplicates=True)
+        return _only_positions(undated_frame(frame, "The table of holdings"), assets)
     grids = read_grids(path)
     rows = sum(map(len, grids))
     if rows > MAX_ROWS:
@@ -133,11 +144,12 @@ def _only_positions(table: UndatedTable, assets: Collection[str]) -> UndatedTabl
 
 
 class Amounts(NamedTuple):
-    """Positions of columns. At least one is not None."""
+    """Positions of columns. At least one of the first three is not None."""
 
     weights: int | None
     money: int | None
     shares: int | None
+    currencies: list[str] | None = None  # of the money on each row, where the table tells them
 
 
 def name_column(table: UndatedTable, assets: Collection[str]) -> int:
@@ -145,7 +157,7 @@ def name_column(table: UndatedTable, assets: Collection[str]) -> int:
     keys = [key(label) for label in table.labels]
 
     def score(column: int) -> tuple[int, int, bool, int]:
-        texts = set(table.texts(column)) - {""}
+        texts = set(as_assets(table.texts(column), assets)) - {""}
         rank = words.NAMES.index(keys[column]) if keys[column] in words.NAMES else len(words.NAMES)
         return len(texts.intersection(assets)), -rank, not table.holds_numbers(column), len(texts)
 
@@ -156,8 +168,11 @@ def name_column(table: UndatedTable, assets: Collection[str]) -> int:
     return max(filled, key=score)
 
 
-def amount_columns(table: UndatedTable, names: int) -> Amounts:
-    """The columns of amounts. Raises `DataError` if none is clear."""
+def amount_columns(table: UndatedTable, names: int, can_convert: bool) -> Amounts:
+    """The columns of amounts. Raises `DataError` if none is clear.
+
+    Money in several currencies is of use only if the caller `can_convert` it.
+    """
     labels = table.labels
     filled = [c for c in range(table.width) if c != names and any(table.texts(c))]
     weights = [column for column in filled if words.is_weight(labels[column])]
@@ -172,18 +187,20 @@ def amount_columns(table: UndatedTable, names: int) -> Amounts:
         if not weights and len(filled) == 1 and key(labels[filled[0]]) in ("", "0"):
             weights = filled
     weight = weights[0] if len(weights) == 1 else None
-    local = any(product[2] == money for product in products) or not products
-    if money is not None and (currencies := _currencies(table, money, local)):
+    by_row = _currencies(table, money, products)
+    currencies = sorted(set(by_row) - {""})
+    is_convertible = can_convert and all(map(words.is_currency, currencies))
+    if money is not None and len(currencies) > 1 and not is_convertible:
         if weight is None:
             raise DataError(
                 f"{table.name}: the values under {labels[money]!r} seem to be in several "
                 f"currencies: {comma_list(currencies)}. Give them in one, and say so in the "
-                f"heading, as in 'Value in {currencies[0]}'."
+                f"heading, as in 'Value in EUR'. {CONVERT}"
             )
         money = None
     if weight is None and money is None and shares is None:
         raise DataError(f"{table.name}: it is not clear which column holds the weights. {FORM}")
-    return Amounts(weight, money, shares)
+    return Amounts(weight, money, shares, by_row)
 
 
 def _numbers(table: UndatedTable, columns: list[int]) -> dict[int, np.ndarray]:
@@ -263,18 +280,26 @@ def _shares(
     return found[0] if len(found) == 1 else None
 
 
-def _currencies(table: UndatedTable, money: int, unconverted: bool) -> list[str]:
-    """The currencies that the money seems to be in, if there are several.
+def _currencies(
+    table: UndatedTable, money: int | None, products: list[tuple[int, int, int]]
+) -> list[str]:
+    """The currency of each row's money, as its cells, its heading or a column of codes tell it.
 
-    It is `unconverted` unless it plainly differs from shares times price.
+    That column is of the prices alone if the money plainly differs from shares times price.
     """
-    signs = {m[0] for t in table.texts(money) if (m := re.search(f"[$€£¥]|{CURRENCIES}", t))}
-    if len(signs) > 1:
-        return sorted(signs)
-    if words.money_rank(table.labels[money]) == 0 or re.search("[$€£¥]", table.labels[money]):
-        return []
-    for column in range(table.width):
-        codes = set(table.texts(column)) - {""}
-        if unconverted and len(codes) > 1 and all(map(words.is_currency, codes)):
-            return sorted(codes)
-    return []
+    columns = map(table.texts, range(table.width))
+    coded = (own for own in columns if any(own) and all(map(words.is_currency, filter(None, own))))
+    codes = next(coded, [""] * len(table))
+    if money is None:
+        return codes
+    signs = list(map(words.currency_in, table.texts(money)))
+    heading = words.currency_in(table.labels[money])
+    if len(set(signs) - {""}) > 1:
+        return signs
+    if heading or words.money_rank(table.labels[money]) == 0:
+        return [heading] * len(table)
+    if any(product[2] == money for product in products):
+        return codes
+    if products or not any(codes):
+        return signs
+    return ["GBP" if code in ("GBp", "GBX") else code for code in codes]  # only prices are in pence

@@ -39,6 +39,8 @@ NOT_WORTH = re.compile(
 )
 ACCOUNT = re.compile(r"(account|acct|portfolio|depot|konto|compte|cuenta)(number|name|no|id)?")
 TRADE_LABEL = re.compile(r"tradedate|transactiontype|action|buysell|proceeds|orderid")
+PAID = re.compile(r"purchaseprice|costbasis(total)?|unitcost|costpershare|costprice|pricepaid")
+PRICE = re.compile(r"(current|last|market|mkt|share|close|closing)?price|last|close|kurs")
 TRADE = re.compile(r"buy|sell|bought|sold|kauf|verkauf|achat|vente", re.I)
 MONEY_FUND = re.compile(r"money market|\bsweep\b|held in fcash|core position", re.I)
 TOTAL_WORD = r"total|summe|gesamt|totaal|totale|summa|合计|合計|합계|итого"
@@ -87,6 +89,13 @@ def names_amount(label: str) -> bool:
 
 def is_currency(text: str) -> bool:
     return bool(re.fullmatch(CURRENCIES, text))
+
+
+def currency_in(text: str) -> str:
+    """The code that a text such as "USD Cash" or "€600" names, "$" for some dollar, or nothing."""
+    found = re.search(f"(?<![A-Za-z])({CURRENCIES})(?![A-Za-z])", text) or re.search("[$€£¥]", text)
+    sign = found[0] if found else ""
+    return {"€": "EUR", "£": "GBP"}.get(sign, sign)
 
 
 def is_cash(name: str) -> bool:

@@ -116,6 +116,7 @@ def orders():
         **market_options(prices) | {"capital": None},
     )
     totals = pd.Series({key: table.attrs[key] for key in ("wealth", "cash_left", "cost")})
+    table = table.drop(columns=["symbol", "side", "quantity", "currency"])  # they restate the rest
     in_money = ["money", "cost"]
     table[in_money] /= totals["wealth"]
     totals[["wealth", "cash_left"]] /= 1e6

@@ -23,12 +23,13 @@ OTHER_SPELLINGS = "signal stress-period no-hold-benchmark no-excess"
 FLAGS = {
     "run": f"{ENGINE} {READING} {OTHER_SPELLINGS} strategy config out overwrite report",
     "weights": f"""{ENGINE} {READING} {OTHER_SPELLINGS} strategy config holdings label replay
-        no-replay csv report out""",
+        no-replay csv report out lot-size min-order quotes on-schedule no-on-schedule""",
     "report": "report out",
 }
 RESULT = """
     returns gross_returns traded weights diagnostics events risk_free benchmark record metrics
     partial save report figures costs asset_returns factors groups
+    differences wealth drawdowns trades risk_forecasts risk_tests
 """
 
 
