@@ -14,10 +14,11 @@ _MEMBERS = ("benchmark", "factors", "risk_free")
 class Fitted:
     """Make a strategy of any estimator that has ``fit(X)`` and then ``weights_``.
 
-    Each decision fits a new copy of the estimator on the window's returns. If it has a
-    ``previous_weights`` attribute that is None, the copy gets the current holdings there, so that
-    its turnover limits and trading costs refer to the real portfolio. A pipeline's weights are
-    those of its last step, matched to the assets by its ``feature_names_in_``.
+    Each decision fits a new copy of the estimator on the window's returns. If it has the attribute
+    ``previous_weights``, the copy gets the current holdings there, so that its turnover limits and
+    trading costs refer to the real portfolio; weights that you put there serve until something is
+    held. A pipeline's weights are those of its last step, matched to the assets by its
+    ``feature_names_in_``, and a search's are those of its ``best_estimator_``.
 
     Parameters
     ----------
@@ -73,6 +74,7 @@ class Fitted:
                 )
         self.estimator = estimator
         self.__name__ = type(_last_step(estimator)).__name__
+        self._has_held = False
 
     def weights(self, window: Window) -> Any:
         """Fit a copy of the estimator, and give its weights.
@@ -94,7 +96,8 @@ class Fitted:
         """
         estimator = copy.deepcopy(self.estimator)
         last = _last_step(estimator)
-        if getattr(last, "previous_weights", False) is None:
+        self._has_held = self._has_held or bool(window.held.any())
+        if hasattr(last, "previous_weights") and (last.previous_weights is None or self._has_held):
             # An earlier step may drop columns, and then only names can be matched.
             held = window.held.copy() if last is estimator else window.holdings.to_dict()
             last.previous_weights = held
@@ -104,7 +107,12 @@ class Fitted:
         last = _last_step(estimator)
         weights = getattr(last, "weights_", None)
         if weights is None:
-            raise StrategyError(f"{type(last).__name__}.fit(X) did not set weights_.")
+            cause = ""
+            if error := getattr(last, "error_", None):
+                cause = f" Its error_ is: {error}"
+            elif getattr(estimator, "refit", True) is False:
+                cause = " Give the search refit=True."
+            raise StrategyError(f"{type(last).__name__}.fit(X) did not set weights_.{cause}")
         names = getattr(last, "feature_names_in_", None)
         if weights is NO_TRADE or names is None or hasattr(weights, "keys"):
             return weights
@@ -127,5 +135,11 @@ def _from_window(source: Source, window: Window) -> Any:
 
 
 def _last_step(estimator: Any) -> Any:
+    """The estimator that sets the weights, inside any pipelines and searches over parameters."""
     steps = getattr(estimator, "steps", None)
-    return _last_step(steps[-1][1]) if isinstance(steps, list) and steps else estimator
+    if isinstance(steps, list) and steps:
+        return _last_step(steps[-1][1])
+    is_search = all(hasattr(estimator, name) for name in ("estimator", "cv", "refit"))
+    if is_search and not hasattr(estimator, "weights_"):
+        return _last_step(getattr(estimator, "best_estimator_", estimator.estimator))
+    return estimator

@@ -32,7 +32,7 @@ def test_an_estimator_is_fitted_anew_on_each_window(returns):
     assert estimator.fits == 0
 
 
-def test_an_estimator_is_told_the_holdings_unless_it_has_its_own(returns):
+def test_an_estimator_is_told_the_holdings_once_there_are_any(returns):
     class Stay:
         previous_weights = None
 
@@ -42,7 +42,10 @@ def test_an_estimator_is_told_the_holdings_unless_it_has_its_own(returns):
     window, own = Window(returns[["A", "B"]], holdings={"B": 0.5}), Stay()
     own.previous_weights = [1, 0]
     assert list(Fitted(Stay()).weights(window)) == [0, 0.5]
-    assert Fitted(own).weights(window) == [1, 0]
+    fitted, in_cash = Fitted(own), Window(returns[["A", "B"]])
+    assert fitted.weights(in_cash) == [1, 0]
+    assert list(fitted.weights(window)) == [0, 0.5]
+    assert list(fitted.weights(in_cash)) == [0, 0]
 
 
 def test_a_pipeline_s_weights_go_to_the_columns_that_it_kept(window):
@@ -111,3 +114,33 @@ def test_skfolio_s_estimators_get_the_benchmark_and_the_factors(returns):
     modelled.fit(assets[1:79], factors=factors[1:79])
     np.testing.assert_allclose(ours["tracker"].iloc[-1], tracker.weights_, atol=1e-6)
     np.testing.assert_allclose(ours["modelled"].iloc[-1], modelled.weights_, atol=1e-6)
+
+
+@pytest.mark.peers
+def test_skfolio_s_turnover_limit_moves_on_from_the_given_weights(returns):
+    pytest.importorskip("skfolio")
+    from skfolio.model_selection import WalkForward, cross_val_predict
+    from skfolio.optimization import MeanRisk
+
+    data = returns[list("ABCD")]
+    drifting = {"weight_drift": True}
+    model = MeanRisk(max_turnover=0.02, previous_weights=[0.25] * 4, portfolio_params=drifting)
+    theirs = cross_val_predict(model, data, cv=WalkForward(train_size=70, test_size=1))
+    ours = backtest.run(data, {"s": Fitted(model)}, window=70).weights["s"]
+    np.testing.assert_allclose(ours, [each.weights for each in theirs], atol=1e-4)
+    assert ours["A"].iloc[-1] > 0.4
+
+
+@pytest.mark.peers
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_skfolio_s_failure_is_quoted_and_a_search_gives_its_best(returns):
+    pytest.importorskip("skfolio")
+    from skfolio.optimization import MeanRisk
+    from sklearn.model_selection import GridSearchCV
+
+    window = Window(returns)
+    with pytest.raises(StrategyError, match=r"error_ is: .*(Solver|feasible)"):
+        Fitted(MeanRisk(min_return=1.0, raise_on_failure=False)).weights(window)
+    search = GridSearchCV(MeanRisk(), {"l2_coef": [0.0, 0.1]}, cv=2)
+    ours = checked_answer(Fitted(search).weights(window), window)
+    np.testing.assert_allclose(ours, search.fit(returns).best_estimator_.weights_, atol=1e-6)
