@@ -170,13 +170,6 @@ class Mandate:
             return limits
         return limits._replace(turnover=max(self.max_turnover - _sold_anyway(window), 0.0))
 
-    def log_turnover(self, window: Window, weights: np.ndarray) -> None:
-        """FORWARD"""
-        declare(
-            window, Limits(0, 0, (), (0, 0), turnover=0), weights, self.max_turnover, weights.copy
-        )
-        window._order_limits = None
-
     def _warn_of_percent(self, lower: np.ndarray, upper: np.ndarray) -> None:
         """Warn of a limit too large ever to bind: it was probably meant in percent."""
         longs = self._budget[1] - lower.clip(max=0).sum()

@@ -116,7 +116,7 @@ def test_skfolio_s_estimators_get_the_benchmark_and_the_factors(returns):
     np.testing.assert_allclose(ours["modelled"].iloc[-1], modelled.weights_, atol=1e-6)
 
 
-@pytest.mark.peers
+@pytest.mark.skfolio
 def test_skfolio_s_turnover_limit_moves_on_from_the_given_weights(returns):
     pytest.importorskip("skfolio")
     from skfolio.model_selection import WalkForward, cross_val_predict
@@ -131,7 +131,7 @@ def test_skfolio_s_turnover_limit_moves_on_from_the_given_weights(returns):
     assert ours["A"].iloc[-1] > 0.4
 
 
-@pytest.mark.peers
+@pytest.mark.skfolio
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_skfolio_s_failure_is_quoted_and_a_search_gives_its_best(returns):
     pytest.importorskip("skfolio")
