@@ -91,6 +91,8 @@ class Blend:
     ) -> None:
         self._shares = _checked_shares(strategies, weights)
         self.members = {label: spec.instance() for label, spec in strategies.items()}
+        self._is_one = self._shares.tolist() == [1.0]  # then there are no shares to restore
+        self.schedule = next(iter(self.members.values())).schedule if self._is_one else {}
         needs = [member.needs for member in self.members.values()]
         dates = None
         if all(each.dates is not None for each in needs):
@@ -138,15 +140,11 @@ class Blend:
             inner._all_held = holdings
             del inner.forced_sales, inner.frozen
         answer = answer_within(window, inner, member.decide, label, f"Its member {label!r}")
-        is_whole_book = self._shares.tolist() == [1.0]
-        window._order_limits = inner._order_limits if is_whole_book else None
-        if answer is NO_TRADE:
-            return held, False
+        if self._is_one:
+            window._order_limits = inner._order_limits
         band = member.schedule.get("band")
-        if band and held.any():
-            gaps = answer - held
-            if max(np.abs(gaps).max(), abs(gaps.sum())) <= band + ROUNDING:
-                return held, False
+        if answer is NO_TRADE or (band and held.any() and _is_within(band, answer, inner)):
+            return held, False
         return answer, True
 
     def _sleeves(self, window: Window) -> Sleeves:
@@ -173,6 +171,19 @@ class Blend:
         sizes[:, ~sizes.any(axis=0)] = np.abs(self._shares)[:, None]
         positions = positions + sizes / sizes.sum(axis=0) * (held - positions.sum(axis=0))
         return Sleeves(positions, wealth)
+
+
+def _is_within(band: float, target: np.ndarray, window: Window) -> bool:
+    """Whether a member's band stops its order, by the rule that a run applies to a whole book."""
+    limits = window._order_limits
+    targets = [target]
+    if limits is not None and np.array_equal(limits.weights, target):
+        if limits.worst_breach(window.held)[0] > band + ROUNDING:
+            return False
+        if limits.aim is not None:
+            targets.append(limits.aim())
+    gaps = np.array(targets) - window.held
+    return bool(max(np.abs(gaps).max(), np.abs(gaps.sum(axis=1)).max()) <= band + ROUNDING)
 
 
 def _checked_shares(members: Members, weights: Mapping[str, float] | None) -> np.ndarray:

@@ -309,7 +309,9 @@ class Spec:
             decide = self._overlaid(decide, keys)
         if keys.get("target_volatility") is not None:
             needs = replace(needs, history=True)
-        return Instance(own, decide, needs, self.schedule, own.members if self.members else {})
+        if self.members:
+            return Instance(own, decide, needs, own.schedule | self.schedule, own.members)
+        return Instance(own, decide, needs, self.schedule)
 
     def _overlaid(self, decide: Decide, keys: dict[str, Any]) -> Decide:
         """A built-in strategy shares its own ``sectors`` and ``budget`` with the common keys."""

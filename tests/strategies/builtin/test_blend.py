@@ -74,6 +74,7 @@ def test_members_with_files_from_a_config_are_saved_repeated_and_swept(returns, 
         "project/run.toml",
         """
         data = "data.csv"
+        units = "decimal"
         window = 70
         report = "none"
         [[strategies]]

@@ -55,6 +55,7 @@ def test_a_config_s_keys_and_files_are_repeated_and_a_flag_replaces_one(returns,
         "project/run.toml",
         """
         data = "data.csv"
+        units = "decimal"
         window = 75
         strategies = ["equal-weight"]
         [common]
