@@ -216,6 +216,15 @@ def currency(key: str, value: Any) -> str:
     return value.strip()
 
 
+def currency_table(source: Any) -> dict[Any, Any]:
+    """What a pandas object or a file has for each asset, under a heading for currencies if any."""
+    from data_loaders.panel import Expected
+    from data_loaders.tables import asset_table
+
+    expected = Expected(headings=("currency", "ccy", "crncy"))
+    return asset_table(source, "the table of currencies", expected).to_dict()
+
+
 def currencies(key: str, value: Any) -> dict[str, str] | None:
     """Codes by asset. Under ``*`` is the code of all other assets, or the path of their table."""
 
@@ -226,9 +235,7 @@ def currencies(key: str, value: Any) -> dict[str, str] | None:
         return currency(key, item)
 
     if hasattr(value, "to_numpy"):  # a Series or a DataFrame, so pandas is loaded already
-        from data_loaders.tables import asset_table
-
-        value = asset_table(value, "the table of currencies").to_dict()
+        value = currency_table(value)
     elif isinstance(value, Mapping):
         value = {str(asset): code for asset, code in value.items()}
     codes = by_name(code_or_path, "AAA=USD", unnamed="*")(key, value)

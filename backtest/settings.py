@@ -11,6 +11,7 @@ Settings are plain values. A table is the path of a file: see `backtest.market.s
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
@@ -449,14 +450,17 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         """Every option by name, as a run's record has them."""
-        return dataclasses.asdict(self)
+        return {
+            name: copy.deepcopy(value) if isinstance(value, dict) else value
+            for name, value in vars(self).items()
+        }
 
     def with_paths(self, change: Callable[[str], str]) -> Settings:
         """The settings with a change made to the path of each table."""
         values = {
             name: option.with_paths(getattr(self, name), change) for name, option in OPTIONS.items()
         }
-        return Settings(**values)
+        return self if values == vars(self) else Settings(**values)
 
     def delay_of(self, signal: str) -> int:
         """The calendar days from the date of a signal's value until it is known."""

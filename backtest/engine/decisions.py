@@ -31,6 +31,7 @@ class DecisionMaker:
         self.window: Window | None = None  # the last that the strategy was shown
         self._decide, self._settings, self._ledger = instance.decide, terms.settings, ledger
         self._on_error = on_error
+        self._due = ledger.plan.due
         self._dates = locked(ledger.market.dates)
         # The wealth at each decision is kept, since a window's costs can be read at any later time.
         self._wealth: dict[int, float] = {}
@@ -57,8 +58,9 @@ class DecisionMaker:
             )
         else:
             self.window = self._opening_window(columns, holdings)
-        if due := [path for path, stops in self._ledger.plan.due.items() if stop in stops]:
-            self.window._due = frozenset(due)
+        if self._due:
+            due = [path for path, stops in self._due.items() if stop in stops]
+            self.window._due = frozenset(due) or None
         weights = self._ask(self.window, row)
         if weights is None:
             return Answer(row, NO_TRADE)

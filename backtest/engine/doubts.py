@@ -41,7 +41,7 @@ def setbacks(ledger: Ledger) -> Iterator[Notice]:
     A report's first page has these from the events themselves.
     """
     for kind, what in (
-        (HOLD, "failed, and kept its holdings"),
+        (HOLD, "failed, and kept the holdings"),
         (NO_ELIGIBLE_ASSET, "had nothing to choose from"),
         (RUIN, "ended"),
     ):

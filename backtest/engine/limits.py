@@ -31,7 +31,12 @@ class DecisionLimits:
         """The way to the weights that the target is a step toward, if turnover keeps it short."""
         if self.declared.aim is None:
             return None
-        return self.declared.aim() - self._on_offer(holdings)
+        from solvers import SolverError
+
+        try:
+            return self.declared.aim() - self._on_offer(holdings)
+        except SolverError:  # only the limit keeps the weights in bounds, so there is no end to it
+            return np.array([np.inf])
 
     def within_turnover(
         self, weights: np.ndarray, holdings: np.ndarray, ended: np.ndarray

@@ -8,7 +8,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from backtest.engine.costs import ROUNDING, CostModel, total
+from backtest.engine.costs import PARTS, ROUNDING, CostModel, parts_in_use, total
 from backtest.engine.limits import ACCURACY, DecisionLimits
 from backtest.engine.orders import (
     Answer,
@@ -52,6 +52,8 @@ class Terms:
         self.costs = CostModel(market, settings)
         yearly_rates = settings.borrow_bps, settings.loan_bps, settings.fee_bps
         self.has_carry = any(yearly_rates) or bool(market.risk_free.any())  # time earns or costs
+        self.has_cash_flows = self.has_carry or bool(parts_in_use(settings))
+        self.ones = np.ones(len(market.assets))  # for `total`, without its look-up on every row
         is_always_open = market.states is None and not market.closed_at_start.any()
         self.is_capped = settings.max_participation is not None
         self.fills_all = is_always_open and not self.is_capped
@@ -67,10 +69,10 @@ class Booking:
     weights: np.ndarray  # held through it
     fill: Fill | None  # what became of the order, if there is more to say than its weights
     traded: float  # this and its cost are shares of the wealth before the trade
-    cost: float
     gross: float  # the return before costs
     net: float  # exactly -1 if all is lost
-    paid: tuple[float, ...]  # what each of the costs' `PARTS` took from the return
+    cost: float = 0.0
+    paid: tuple[float, ...] = (0.0,) * len(PARTS)  # what each of those took from the return
 
 
 @dataclasses.dataclass(eq=False)
@@ -158,38 +160,47 @@ class Portfolio:
 
     def step(self, row: int) -> Booking:
         """Trade what is due at the close before a row, and hold the portfolio through that row."""
-        terms = self.terms
-        weights, filled = self.holdings, None
+        terms, holdings = self.terms, self.holdings
+        weights, filled = holdings, None
         if row in self.pending or self.standing:
             weights, filled = self._trade(row)
-        traded = spread = impact = borrow = loan = fee = 0.0
-        if weights is not self.holdings:
-            amounts = abs(weights - self.holdings)
-            traded = total(amounts)
-            spread, impact = terms.costs.trade(row, amounts, self.wealth, traded)
+        amounts, traded = None, 0.0
+        if weights is not holdings:
+            amounts = abs(weights - holdings)
+            traded = float(amounts.dot(terms.ones))
 
         gains = weights * terms.earned[row]
-        gross = total(gains)
+        gross = float(gains.dot(terms.ones))
+        booking = Booking(weights, filled, traded, gross, gross)
+        if terms.has_cash_flows:
+            self._settle(booking, row, amounts)
+        if booking.gross > -1 and booking.net > -1:
+            self.holdings = weights + gains
+            self.holdings /= 1 + booking.gross
+        else:
+            booking.net = -1.0
+            self.holdings = np.zeros_like(weights)
+        self.wealth *= 1 + booking.net
+        self.row = row + 1
+        return booking
+
+    def _settle(self, booking: Booking, row: int, amounts: np.ndarray | None) -> None:
+        """Add the interest on cash to a booking, and charge it for trading and for holding."""
+        terms = self.terms
+        spread = impact = borrow = loan = fee = 0.0
+        if amounts is not None:
+            spread, impact = terms.costs.trade(row, amounts, self.wealth, booking.traded)
         if terms.has_carry:
-            cash = 1 - total(weights)
-            gross += cash * terms.risk_free[row]
-            borrow, loan, fee = terms.costs.carry(row, weights, cash)
+            cash = 1 - total(booking.weights)
+            booking.gross += cash * terms.risk_free[row]
+            borrow, loan, fee = terms.costs.carry(row, booking.weights, cash)
 
         # The net return is (1 - cost) (1 + gross) (1 - carry) - 1.
-        cost = spread + impact
-        grown = 1 + gross
-        left = grown * (1 - cost) if cost < 1 else 0.0
-        paid = spread * grown, impact * grown, borrow * left, loan * left, fee * left
-        net = gross - sum(paid)
-        if gross > -1 and net > -1:
-            self.holdings = weights + gains
-            self.holdings /= grown
-        else:
-            net = -1.0
-            self.holdings = np.zeros_like(weights)
-        self.wealth *= 1 + net
-        self.row = row + 1
-        return Booking(weights, filled, traded, cost, gross, net, paid)
+        booking.cost = spread + impact
+        grown = 1 + booking.gross
+        left = grown * (1 - booking.cost) if booking.cost < 1 else 0.0
+        booking.paid = spread * grown, impact * grown, borrow * left, loan * left, fee * left
+        booking.net = booking.gross - sum(booking.paid)
 
     def filled(self, order: Order, closed: np.ndarray, ended: np.ndarray | None = None) -> Fill:
         """As much of an order as the market allows at the portfolio's close. Nothing is changed."""
@@ -203,11 +214,13 @@ class Portfolio:
     def _trade(self, row: int) -> tuple[np.ndarray, Fill | None]:
         """Fill the order that is due, and let the rest of it stand. Returns the weights first."""
         terms, new = self.terms, self.pending.get(row)
+        is_limited = self.limits or self.pending_limits
+        if terms.fills_all and not is_limited and isinstance(new, np.ndarray):
+            del self.pending[row]
+            return new, None
         order = self.take_order(row)
         if order is None:
             return self.holdings, None
-        if terms.fills_all and not isinstance(order, Sale) and not self.limits:
-            return order, None
         closed, ended = status_before(terms.market, row)
         if isinstance(order, Sale) and not np.count_nonzero(self.holdings[order.assets | ended]):
             if not (self.limits or terms.is_capped):
@@ -216,9 +229,10 @@ class Portfolio:
         else:
             filled = self.filled(order, closed, ended if row > terms.first_end else None)
             filled.is_new = order is new and not self.standing  # or else a sale has joined that
-        for waits_for in (filled.blocked, filled.capped):
-            if waits_for is not None:
-                self._let_stand(order, waits_for)
+        if filled.blocked is not None:
+            self._let_stand(order, filled.blocked)
+        if filled.capped is not None:
+            self._let_stand(order, filled.capped)
         if self.limits:
             self._hold_to(self.limits, filled, ended, isinstance(order, Sale))
         if terms.is_capped and self.standing:

@@ -170,10 +170,8 @@ def _declared(option: Mapping[str, str]) -> dict[str, str]:
     named = dict(option)
     if OTHERS not in named or checks.is_currency(named[OTHERS]):
         return named
-    from data_loaders.tables import asset_table
-
-    table = asset_table(named.pop(OTHERS), "the table of currencies")
-    codes = {str(name): checks.currency("currency", code) for name, code in table.items()}
+    table = checks.currency_table(named.pop(OTHERS))
+    codes = {name: checks.currency("currency", code) for name, code in table.items()}
     return codes | named
 
 
