@@ -112,7 +112,7 @@ def contributions(
     errors, so an asset that falls with the rest on bad days has more of it.
     """
     parts = np.nan_to_num(returns) * weights / known_share(returns, weights)[:, None]
-    parts = parts[np.argmax(~np.isnan(parts[:, 0])) :]
+    parts = parts[np.argmax(~np.isnan(parts.sum(axis=1))) :]
     drift, moves = _moves(parts[-lookback:].sum(axis=1))
     drifts = parts[-lookback:].mean(axis=0) * (drift != 0)
     slopes = (_row_weights(moves, np.ones(len(moves))) * moves) @ (parts[-lookback:] - drifts)
@@ -244,7 +244,8 @@ def _measures(
 
     errors[np.arange(MEMORY) < MEMORY - counts[:, None]] = np.inf  # the padding is no loss
     tail = MEMORY // 20 + 1
-    worst = np.sort(np.partition(errors, tail, axis=1)[:, : tail + 1], axis=1)
+    errors.partition(tail, axis=1)
+    worst = np.sort(errors[:, : tail + 1], axis=1)
     var_95, var_99 = -_quantile(worst, counts, 0.05), -_quantile(worst, counts, 0.01)
     beyond = np.maximum(-worst - var_95[:, None], 0).sum(axis=1)
     cvar_95 = var_95 + beyond / (0.05 * np.maximum(counts, 1))
@@ -265,7 +266,7 @@ def _moments(
     errors of size 1. Nor does one error say much: none adds over a tenth to a year of daily ones.
     """
     largest = np.sqrt(np.maximum(counts, LOOKBACK) / 10)[:, None]
-    errors = np.maximum(np.minimum(errors, largest), -largest)
+    errors = errors.clip(-largest, largest)
     filled = np.maximum(counts, np.clip(periods_per_year, 1, LOOKBACK))
     squares = np.einsum("ij,ij->i", errors, errors)
     mean = np.where(counts == filled, errors.sum(axis=1) / filled, 0.0)

@@ -90,7 +90,8 @@ def failures(tests: pd.DataFrame) -> pd.DataFrame:
 
 def at_risk(record: pd.DataFrame) -> pd.DataFrame:
     """The rows that can be tested: those with a return, and with something risky held."""
-    return record[(record["volatility"] > 0) & record["loss"].notna()]
+    is_tested = (record["volatility"].to_numpy() > 0) & ~np.isnan(record["loss"].to_numpy())
+    return record if is_tested.all() else record[is_tested]
 
 
 def breaches(record: pd.DataFrame, measure: str) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The forecast of each portfolio's risk through time, and whether it held."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -127,9 +129,9 @@ def _findings(tests: pd.DataFrame) -> dict[str, tuple[str, str]]:
 
     The test of shortfall risk is nearly one of the mean return, so it decides nothing.
     """
-    findings, failures = {}, risk_record.failures(tests)
-    for name, row in tests.iterrows():
-        failed = failures.loc[name]
+    findings, failures = {}, risk_record.failures(tests).to_dict("index")
+    for name, row in tests.to_dict("index").items():
+        failed = failures[name]
         off: dict[str, list[str]] = {}
         for test, (figure, is_low) in _LEVELS.items():
             if failed[test]:
@@ -139,9 +141,14 @@ def _findings(tests: pd.DataFrame) -> dict[str, tuple[str, str]]:
         if failed["p_clustering"] or failed["p_repeats"]:
             words.append(CLUSTERED)
             clauses.append("breaches came in clusters, so the forecast was slow to follow the risk")
-        words.append(HELD if row[list(TESTS)].count() else UNTESTED)
+        words.append(HELD if _p_values(row) else UNTESTED)
         findings[name] = words[0], "; ".join(clauses)
     return findings
+
+
+def _p_values(row: Mapping[str, float]) -> list[float]:
+    """Those of the tests that could be made."""
+    return [row[test] for test in TESTS if not math.isnan(row[test])]
 
 
 def tests_table(tests: pd.DataFrame, names: dict[str, TableCell], period: str) -> Table:
@@ -151,15 +158,15 @@ def tests_table(tests: pd.DataFrame, names: dict[str, TableCell], period: str) -
         return f"{count(times)} ({percent(times / rows)})" if rows else DASH
 
     findings, rows = _findings(tests), []
-    for label, row in tests.iterrows():
-        word = findings[label][0]
+    for label, row in tests.to_dict("index").items():
+        word, p_values = findings[label][0], _p_values(row)
         cells = [
             count(row["rows"]),
             breached(row["breaches_95"], row["rows"]),
             breached(row["breaches_99"], row["rows_99"]),
             number(row["volatility_ratio"]),
             number(row["cvar_ratio"]),
-            f"{(row[list(TESTS)] >= LEVEL).sum()} of {row[list(TESTS)].count()}",
+            f"{sum(p >= LEVEL for p in p_values)} of {len(p_values)}",
         ]
         rows.append([names[label], *cells, TableCell(word, strong=word not in (HELD, UNTESTED))])
     header = [
