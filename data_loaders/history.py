@@ -70,12 +70,12 @@ class History:
         latest = pd.Series(np.nan, known.columns, name="price")
         if len(known):
             values = known.to_numpy()
-            rows_back = np.isnan(values[::-1]).argmin(axis=0)
-            latest[:] = values[-1 - rows_back, np.arange(len(latest))]
-            dates = pd.Series(known.index[-1 - rows_back], known.columns)
+            rows = _last_rows(values)
+            latest[:] = values[rows, np.arange(len(latest))]
             for closes in self.closes:
                 for name in closes.columns.intersection(known.columns):
-                    close = closes[name].get(dates[name], np.nan)
+                    date = known.index[rows[known.columns.get_loc(name)]]
+                    close = closes[name].get(date, np.nan)
                     if close > 0:
                         latest[name] = close
         return latest.reindex(self.returns.columns)
@@ -201,6 +201,14 @@ def last_marked(marked: np.ndarray) -> np.ndarray:
     """For each cell, the latest marked row of its column up to its own; -1 before the first."""
     rows = np.arange(len(marked), dtype=np.int32)[:, None]
     return np.maximum.accumulate(np.where(marked, rows, np.int32(-1)))
+
+
+def _last_rows(values: np.ndarray) -> np.ndarray:
+    """Each column's last row with a value. Only columns that end in a blank are searched."""
+    rows = np.full(values.shape[1], len(values) - 1)
+    blank = np.isnan(values[-1])
+    rows[blank] -= np.isnan(values[::-1, blank]).argmin(axis=0)
+    return rows
 
 
 def _plain_states(returns: pd.DataFrame) -> np.ndarray:

@@ -114,7 +114,13 @@ def _gaps(history: History, gaps: np.ndarray) -> Iterator[Notice]:
 def _jumps_after_halts(history: History) -> Iterator[Notice]:
     """A ticker that passes to another company looks like a long halt, and then a jump."""
     values, dates = history.returns.to_numpy(), history.dates
-    column, first, stop = runs((history.all_states == HALTED) & np.isnan(values))
+    # A long halt covers one of these rows, so only the assets that are halted there are searched.
+    spans = periods.as_days(dates).astype(int) // (_LONG_HALT // 3)
+    _, sampled = np.unique(spans, return_index=True)
+    suspects = np.flatnonzero((history.all_states[sampled] == HALTED).any(axis=0))
+    halted = (history.all_states[:, suspects] == HALTED) & np.isnan(values[:, suspects])
+    column, first, stop = runs(halted)
+    column = suspects[column]
     resumed = stop < len(dates)
     column, last, stop = column[resumed], np.maximum(first[resumed] - 1, 0), stop[resumed]
     days, growth = (dates[stop] - dates[last]).days, 1 + values[stop, column]

@@ -17,6 +17,7 @@ _FIRST_MONTH, _MAX_MONTHS = np.datetime64("1900-01"), 90_000
 _STRIKE = 0.97  # of the stock's price
 _IMPLIED_MARKUP = 1.1  # the volatility at which puts are sold, over the true one
 _DEFAULT_CHANCE, _DEFAULT_LOSS = 0.01, 0.3  # of a bond in a month; it is then replaced
+_CRISIS_CHANCE = 0.015  # of a month; bonds default only in those, so spreading them helps little
 
 _DAYS_A_YEAR = 252
 # The market's daily moves in the crash: a fall of about a third, with the usual sharp rallies.
@@ -115,7 +116,8 @@ def skewed_returns(periods: int, assets: int, seed: int = 0) -> np.ndarray:
     put_returns = (premium - payoff) / _STRIKE
 
     coupon = 2 * _DEFAULT_CHANCE * _DEFAULT_LOSS  # twice the expected loss
-    defaults = rng.random((periods, bonds)) < _DEFAULT_CHANCE
+    is_crisis = rng.random((periods, 1)) < _CRISIS_CHANCE
+    defaults = is_crisis & (rng.random((periods, bonds)) < _DEFAULT_CHANCE / _CRISIS_CHANCE)
     bond_returns = coupon + 0.005 * rng.standard_normal((periods, bonds)) - _DEFAULT_LOSS * defaults
     return np.hstack([stock_returns, put_returns, bond_returns])
 

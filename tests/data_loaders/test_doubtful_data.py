@@ -145,3 +145,17 @@ def test_the_skewed_demo_has_rare_large_losses_that_are_paid_for():
     assert load("demo:skewed=true").sha256 == data.sha256 != load("demo:skewed=true,seed=1").sha256
     assert load("demo:skewed=false").returns.equals(load("demo").returns)
     assert list(load("demo:skewed=true,assets=1,periods=3").returns) == ["Stock01"]
+
+
+def test_a_common_calendar_that_shortens_the_year_is_told(given):
+    days = pd.bdate_range("2020-01-01", "2024-01-01", name="Date")
+    price, row = (
+        pd.Series(100 * 1.1 ** ((days - days[0]).days / 365.25), days),
+        np.arange(len(days)),
+    )
+    prices = pd.DataFrame({"AAA": price.mask(row % 36 == 5), "BBB": price.mask(row % 36 == 15)})
+    data = load(given(prices), kind="prices", calendar="common")
+    mix = "fixed:weights={AAA=0.5,BBB=0.5}"
+    assert "but the dates have 246" in " ".join(str(backtest.run(data, mix)).split())
+    mended = backtest.run(data, mix, periods_per_year=246.25)
+    assert mended.metrics["cagr"].item() == pytest.approx(0.1, abs=1e-5)

@@ -366,3 +366,12 @@ def test_the_note_on_numbered_columns_is_kept():
     for data in (returns, load(returns, kind="returns")):
         record = backtest.run(data, recorder()[0], window=1).record
         assert "the column 7 is '7'" in " ".join(record["notes"] + record["data"]["notes"])
+
+
+def test_a_repeated_run_tells_a_caution_once(cli, tmp_path):
+    prices = pd.DataFrame({"AAA": [100, 101, 100, 101, 100, 50, 50.5, 50, 50.5, 50]}, days(10))
+    folder = backtest.run(load(prices, kind="prices"), "equal-weight", window=1).save(
+        tmp_path / "a"
+    )
+    again = cli("run", "--config", folder, "--report", "none", "--out", tmp_path / "b")
+    assert again.err.count("Check for a split") == 1
