@@ -31,15 +31,18 @@ def ours(returns: pd.DataFrame, spec: str | Fitted) -> np.ndarray:
 
 
 def estimator(spec: str):
-    from skfolio import RiskMeasure, cluster, optimization
+    from skfolio import RiskMeasure, cluster, optimization, seriation
 
     single = cluster.HierarchicalClustering(linkage_method=cluster.LinkageMethod.SINGLE)
+    leaves = seriation.HierarchicalSeriation(
+        hierarchical_clustering_estimator=single, optimal_ordering=False
+    )
     return {
         "min-variance:shrinkage=0": optimization.MeanRisk(),
         "min-cvar": optimization.MeanRisk(risk_measure=RiskMeasure.CVAR),
         "max-sharpe": optimization.MeanRisk(optimization.ObjectiveFunction.MAXIMIZE_RATIO),
         "risk-parity": optimization.RiskBudgeting(),
-        "hrp": optimization.HierarchicalRiskParity(hierarchical_clustering_estimator=single),
+        "hrp": optimization.HierarchicalRiskParity(seriation_estimator=leaves),
     }[spec]
 
 

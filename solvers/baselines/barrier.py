@@ -19,9 +19,11 @@ from solvers.risk.scenarios import Scenarios, portfolio_returns, probabilities_o
 from solvers.risk.shortfall import Shortfall, risk_and_weights
 from solvers.types import Array
 
+_SMOOTH = ("volatility", "ubsr")  # these need no tangent but the present one
 _MOST_STEPS = 1000
 _SETTLED = 1e-13  # a gain this small, in units of the price, ends the steps
 _PATIENCE = 12  # steps for which a tangent is kept after it last counted
+_ALIKE = 1e-7  # a tangent this near to the present one would only add rounding
 _FAR = 1e9
 
 
@@ -170,6 +172,8 @@ class Descent:
 
     def _keep(self, tangent: Tangent) -> bool:
         """Remember a tangent, and say whether it is new."""
+        if self.terms.measure.name in _SMOOTH:
+            return False
         key = tangent.slopes.tobytes()
         is_new = key not in self._tangents
         self._tangents[key] = tangent, self.steps
@@ -178,6 +182,8 @@ class Descent:
     def _fall(self, there: Tangent, price: float) -> float:
         """How much lower the objective is there, in units of the price."""
         here, counted = self.here, self.budgets > 0
+        if not there.weights[counted].all():
+            return -math.inf
         charges = self.terms.charges(here.weights) - self.terms.charges(there.weights)
         growth = self.budgets[counted] @ np.log(there.weights[counted] / here.weights[counted])
         return float((here.risk - there.risk + charges) / price + growth)
@@ -186,8 +192,9 @@ class Descent:
         """Those kept; their slopes less those here; and how far each is below the risk here."""
         here, oldest = self.here, self.steps - _PATIENCE
         self._tangents = {key: kept for key, kept in self._tangents.items() if kept[1] > oldest}
-        own = here.slopes.tobytes()
-        others = [tangent for key, (tangent, _) in self._tangents.items() if key != own]
+        alike = _ALIKE * np.abs(here.slopes).max()
+        kept = [tangent for tangent, _ in self._tangents.values()]
+        others = [other for other in kept if np.abs(other.slopes - here.slopes).max() > alike]
         turns = np.array([other.slopes - here.slopes for other in others])
         values = [other.risk + other.slopes @ (here.weights - other.weights) for other in others]
         below = np.maximum(here.risk - np.array(values), 0.0)
@@ -200,6 +207,7 @@ class Descent:
         tangent is above the present one. That scale makes the programme well conditioned.
         """
         from solvers.kernels.active_set import minimize_quadratic
+        from solvers.kernels.region import restore
 
         terms, pieces, here = self.terms, self.pieces, self.here
         weights, asset, count = here.weights, pieces.asset, pieces.asset.size
@@ -237,6 +245,8 @@ class Descent:
         for counted in np.flatnonzero(mix):
             self._keep(others[counted])
 
-        moved = pieces.weights((point + x[:count] * scale).clip(*pieces.bounds))
+        point += x[:count] * scale
+        restore(pieces.region, point)  # so that rounding cannot build up
+        moved = pieces.weights(point)
         promised = -float(gradient @ x + x @ hessian @ x / 2)
         return moved, promised, here.risk + here.slopes @ (moved - weights) + price * x[count]

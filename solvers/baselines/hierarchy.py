@@ -39,9 +39,9 @@ def hierarchical_weights(covariance: Array, linkage: str, ranks: Indices) -> Arr
 
 
 def _similar_together(covariance: Array, linkage: str, ranks: Indices) -> Indices:
-    """The leaves of the tree of clusters, with neighbours as alike as the tree allows.
+    """The leaves of the tree of clusters, from left to right.
 
-    The tree's branches could face either way, so the assets enter it in order of variance.
+    Two leaves of one branch stand as they entered, so the assets enter in order of variance.
     """
     from scipy.cluster import hierarchy
     from scipy.spatial.distance import squareform
@@ -54,5 +54,5 @@ def _similar_together(covariance: Array, linkage: str, ranks: Indices) -> Indice
     entering = np.lexsort((ranks, correlations.sum(axis=0).round(_DECIMALS), sizes))
     pairs = squareform(correlations[np.ix_(entering, entering)], checks=False)
     distances = np.sqrt((1 - pairs.round(_DECIMALS).clip(-1, 1)) / 2)
-    tree = hierarchy.linkage(distances, linkage, optimal_ordering=True)
+    tree = hierarchy.linkage(distances, linkage)
     return np.asarray(entering[hierarchy.leaves_list(tree)])

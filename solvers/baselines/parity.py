@@ -28,6 +28,7 @@ _LOWEST_PRICE, _HIGHEST_PRICE = 1e-2, 1e4  # times the price that is expected
 _MISS = 1e-9  # the share of the budget by which the search for the price may miss it
 _NO_ROOM = 1e-9  # an asset that the limits hold below this is left out
 _NEWTON_STEPS = 60
+_ADDED_VARIANCE = 0.01
 
 
 class Parity(NamedTuple):
@@ -37,7 +38,7 @@ class Parity(NamedTuple):
     shares: Array  # of the risk, by asset: each weight times its marginal risk, over their sum
     price: float
     is_priced: bool = True  # whether that price alone brings the weights to the budget
-    is_about_mean: bool = False  # whether the means outweighed the risk, and so were left out
+    is_adjusted: bool = False  # whether the risk is that of `_with_positive_risk`
 
 
 class Unlimited(NamedTuple):
@@ -74,7 +75,7 @@ def equalise_risk(
         max_weight = np.where(budgets > 0, max_weight, lowest)
     lower = lowest if lowest.ndim else float(lowest)
     linear = LinearLimits(build_constraints(assets, lower, max_weight, limits, None), holdings)
-    total = linear.constraints.budget[1]
+    least, total = linear.constraints.budget
     radii = radius * _deviations(scenarios) if radius else np.zeros(assets)
     covariance = None
     if measure.name == "volatility":
@@ -86,9 +87,9 @@ def equalise_risk(
     if free is not None and rates is None and _obeys(linear, free.weights):
         return _checked(terms, budgets, free, tol)
     free = free or _unlimited(terms, budgets, total, warm_start)
-    is_about_mean = not free.exists and covariance is None
-    if is_about_mean:
-        terms = terms._replace(scenarios=Scenarios(scenarios.R, scenarios.probabilities, 0 * radii))
+    is_adjusted = not free.exists
+    if is_adjusted:
+        terms = _with_positive_risk(terms)
         free = _unlimited(terms, budgets, total, warm_start)
 
     terms = terms._replace(costs=rates, holdings=holdings)
@@ -100,13 +101,17 @@ def equalise_risk(
     price = free.price
     is_met = free.exists
     if is_hindered:
-        price, is_met = _search(descent, total, price, price)
-    if is_met and abs(descent.here.weights.sum() - total) < 1e-6 * total:
-        pieces = _with_sum(pieces, max(linear.constraints.budget[0], total - 1e-12), total)
+        price, is_met = _search(descent, total, free.price, free.price)
+        reached = float(descent.here.weights.sum())
+        if not is_met and least < reached < total:  # a range of budgets lets the rest be cash
+            price, is_met = _search(descent, reached, free.price * reached / total, free.price)
+            total = reached
+    if is_met:
+        pieces = _with_sum(pieces, total, total)
     start, budgets = _inside(linear, pieces, budgets, descent.here.weights)
     descent.move_to(pieces, budgets, start)
     parity = _certified(descent, linear, price, tol)
-    return parity._replace(is_priced=is_met, is_about_mean=is_about_mean)
+    return parity._replace(is_priced=is_met, is_adjusted=is_adjusted)
 
 
 def covariance_of(scenarios: Scenarios, shrinkage: Shrinkage) -> Array:
@@ -124,14 +129,26 @@ def _deviations(scenarios: Scenarios) -> Array:
     return np.asarray(np.sqrt(probabilities @ (scenarios.R - probabilities @ scenarios.R) ** 2))
 
 
-def _obeys(linear: LinearLimits, weights: Array) -> bool:
+def _with_positive_risk(terms: Terms) -> Terms:
+    """Parity needs every long portfolio to have some risk, which hedges or high means can undo.
+
+    So each variance rises a little, and any other measure is taken about the mean.
+    """
+    if terms.covariance is not None:
+        added = np.diag(_ADDED_VARIANCE * terms.covariance.diagonal())
+        return terms._replace(covariance=terms.covariance + added)
+    rows, probabilities = terms.scenarios.R, terms.scenarios.probabilities
+    return terms._replace(scenarios=Scenarios(rows, probabilities, np.zeros(rows.shape[1])))
+
+
+def _obeys(linear: LinearLimits, weights: Array, tolerance: float = 1e-13) -> bool:
     constraints, holdings = linear
     rows, box = constraints.region
     x = np.concatenate([weights, rows @ weights])
     miss = max((box[LOWER] - x).max(), (x - box[UPPER]).max(), weights.sum() - constraints.gross)
     if holdings is not None:
         miss = max(miss, np.abs(weights - holdings).sum() - constraints.turnover)
-    return bool(miss <= 1e-13)
+    return bool(miss <= tolerance)
 
 
 def _of_volatility(
@@ -288,7 +305,8 @@ def _certified(descent: Descent, linear: LinearLimits, price: float, tol: float)
         prices = shadow_prices(linear.constraints, weights, gradient, terms.holdings, terms.costs)
         return Sensitivities(prices, slopes, np.empty(0))
 
-    status: Status = "optimal" if gap <= tol else "inaccurate"
+    is_optimal = gap <= tol and _obeys(linear, weights, FEASIBILITY_TOLERANCE)
+    status: Status = "optimal" if is_optimal else "inaccurate"
     solution = Solution(weights, risk, risk, gap, status, descent.steps, methods=("active-set",))
     solution._explain_by(sensitivities)
     return Parity(solution, weights * slopes / (weights @ slopes or math.inf), price)

@@ -23,10 +23,9 @@ from strategies.optimise.optimiser import BuiltIn
 from strategies.optimise.problem import USABLE, Answer, Problem
 from strategies.window import Window
 
-ABOUT_MEAN = (
-    "The mean returns outweigh the risk of some long portfolio, so no weights have these shares of "
-    "the risk itself. The shares are of the risk about the mean"
-)
+NO_PARITY = "Some long portfolio has next to no risk, or less, so no weights have these shares"
+ADDED_VARIANCE = "Each asset's variance is raised by 1%"
+ABOUT_MEAN = "The shares are of the risk about the mean, as with mean_shrinkage=1,mean_target=0"
 
 
 @dataclass(kw_only=True)
@@ -81,9 +80,9 @@ class EqualRisk(MeasuredObjective):
                 error.args = (f"{error}. Whatever min_weight allows, risk-parity is long only",)
             raise
         diagnostics = shrinkage_used(measure) | {"constant_assets": int((~moves).sum())}
-        diagnostics.update(price=parity.price, is_priced=parity.is_priced)
-        if measure.counts_sure_losses:
-            diagnostics["about_mean"] = parity.is_about_mean
+        diagnostics.update(
+            price=parity.price, is_priced=parity.is_priced, is_adjusted=parity.is_adjusted
+        )
         names = [f"risk_share.{asset}" for asset in names_of(problem.window)]
         diagnostics.update(zip(names, parity.shares.tolist(), strict=True))
         return Answer(problem, parity.solution, diagnostics)
@@ -93,16 +92,14 @@ class EqualRisk(MeasuredObjective):
         if not answer.diagnostics["is_priced"]:
             answer.problem.window.log_event(
                 "parity-out-of-reach",
-                "The limits, the costs or a long portfolio with no risk keep the shares of risk "
-                "from their budgets. The diagnostics have the true shares.",
+                "At no price of risk do the weights fill the budget, so no assets keep equal "
+                "shares of risk. The diagnostics have the true shares.",
             )
-        if answer.diagnostics.get("about_mean"):
-            answer.problem.window.log_event("risk-about-mean", f"{ABOUT_MEAN}.")
-            text = (
-                f"{ABOUT_MEAN} at the decisions with the event 'risk-about-mean'. For that at "
-                "every decision, give mean_shrinkage=1,mean_target=0."
-            )
-            self.tell_once("about-mean", note(text))
+        if answer.diagnostics["is_adjusted"]:
+            change = ADDED_VARIANCE if self.risk.risk == "volatility" else ABOUT_MEAN
+            answer.problem.window.log_event("risk-adjusted", f"{NO_PARITY}. {change}.")
+            text = f"{NO_PARITY}, at the decisions with the event 'risk-adjusted'. {change}."
+            self.tell_once("risk-adjusted", note(text))
 
 
 @dataclass(kw_only=True)

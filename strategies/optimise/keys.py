@@ -32,6 +32,7 @@ Floor = Annotated[
 Tolerance = Annotated[float, "the largest gap that counts as optimal"]
 Intensity = Annotated[float | Literal["ledoit-wolf"], "of the covariance: 0 to 1, or 'ledoit-wolf'"]
 
+USUAL_CONFIDENCE = 0.95
 TAIL_MEASURES = {"cvar": solvers.CVaR, "evar": solvers.EVaR, "expectile": solvers.Expectile}
 
 
@@ -138,12 +139,12 @@ class RiskKeys:
     """Any measure of risk. A key that belongs to another measure is refused."""
 
     risk: Literal["volatility", "cvar", "evar", "expectile", "ubsr"] = "volatility"
-    confidence: Annotated[float, "of risk=cvar, evar or expectile"] = DefaultNumber(0.95)
+    confidence: Annotated[float, "of risk=cvar, evar or expectile"] = USUAL_CONFIDENCE
     covariance: ShrinkageKeys
     shortfall: LossKeys
 
     def __post_init__(self) -> None:
-        if is_given(self.confidence) and self.risk not in TAIL_MEASURES:
+        if self.confidence != USUAL_CONFIDENCE and self.risk not in TAIL_MEASURES:
             self._refuse("confidence", "cvar, evar or expectile")
         if self.covariance.shrinkage != 0 and self.risk != "volatility":
             self._refuse("shrinkage", "volatility")

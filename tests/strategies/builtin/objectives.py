@@ -145,18 +145,19 @@ def check_risk_parity(seed):
     model.w.value = weights
     assert max(np.max(each.violation()) for each in case.limits) < 1e-8
 
-    found = case.window.diagnostics
-    x = model.x - case.mean if found.get("about_mean") else model.x
-    risk, constraints = risk_of(model, case.risk, x=x)
-    held = weights > 1e-9
+    is_adjusted = "risk-adjusted" in {kind for kind, *_ in case.window.events}
+    risk, constraints = risk_of(model, case.risk, x=model.x - is_adjusted * case.mean)
+    if is_adjusted and case.risk == "volatility":
+        moves = cp.multiply(np.sqrt(model.p), model.x - case.mean)
+        risk = cp.norm2(cp.hstack([moves, 0.1 * cp.multiply(model.deviations, model.w)]))
+    held, price = weights > 1e-9, case.window.diagnostics["price"]
     for asset in np.flatnonzero(~held):
         assert case.least(-model.w[asset], case.limits) > -1e-6
     costs = model.costs() + case.keys.get("trade_penalty_bps", 0) / 1e4 * model.traded
     spread = budgets[held] @ cp.log(model.w[held])
-    objective = risk + model.margin() + costs - found["price"] * spread
+    objective = (risk + model.margin() + costs - price * spread) / max(100 * price, 1)
     case.assert_optimal(weights, objective, constraints)
     if "parity-out-of-reach" not in {kind for kind, *_ in case.window.events}:
-        assert weights.sum() == pytest.approx(np.max(case.keys.get("budget", 1)), abs=1e-8)
         case.limits = case.limits[2:]
         case.assert_optimal(weights, objective, constraints)
 

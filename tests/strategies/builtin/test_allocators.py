@@ -44,8 +44,10 @@ def shares_of(window):
 def run(request, tmp_path):
     """One decision on a table, through the engine."""
 
-    def run(frame, spec, **options):
+    def run(frame, spec, dates=None, **options):
         data = table(np.vstack([frame, frame.iloc[:1]]))
+        if dates is not None:
+            data.index = dates
         if request.param == "file":
             data.to_csv(tmp_path / "returns.csv", index_label="date")
             data = data_loaders.load(tmp_path / "returns.csv", kind="returns", units="decimal")
@@ -108,6 +110,12 @@ def test_the_first_year_of_ff48_gives_the_reference_values(ff48, spec, column, v
             [0, 2 / 3, 1 / 3],
             [0, 1, 1],
         ),
+        (
+            market([1, 2, 4]),
+            {"budget": [0, 1], "groups": {"g": {"assets": list("ABC"), "max": 0.7}}},
+            [0.4, 0.2, 0.1],
+            [1, 1, 1],
+        ),
         (market([0, 2, 4], 0.01), {}, [0, 2 / 3, 1 / 3], [0, 1, 1]),
     ],
 )
@@ -139,14 +147,14 @@ def test_means_that_outweigh_the_risk_are_left_out_of_risk_parity(returns):
     weights = strategy("risk-parity:risk=cvar")(rich)
     remedy = strategy("risk-parity:risk=cvar,mean_shrinkage=1,mean_target=0")(plain)
     np.testing.assert_allclose(weights, remedy, atol=1e-8)
-    assert (kinds(rich), kinds(plain)) == ({"risk-about-mean"}, set())
+    assert (kinds(rich), kinds(plain)) == ({"risk-adjusted"}, set())
 
 
 def test_a_perfect_hedge_has_no_risk_parity_and_says_so():
     frame = market([1, 2, 4]).assign(B=lambda frame: -frame["A"])
     window = Window(frame)
-    np.testing.assert_allclose(strategy("risk-parity")(window), [0.5, 0.5, 0], atol=0.01)
-    assert kinds(window) == {"parity-out-of-reach"}
+    np.testing.assert_allclose(strategy("risk-parity")(window), [0.49, 0.49, 0.02], atol=0.01)
+    assert kinds(window) == {"risk-adjusted"}
 
 
 @pytest.mark.parametrize("name", ["risk-parity", "max-sharpe"])
@@ -188,6 +196,7 @@ def test_hrp_has_one_answer_for_any_order_of_the_columns():
     across = dict.fromkeys(["AC", "AD", "BC", "BD"], 0.2)
     frame, made = market([1, 2, 1, 2, 1], AB=0.8, CD=0.6, **across), strategy("hrp")
     expected = pd.Series(made(Window(frame)), frame.columns)
+    assert round(expected["A"], 4) in (0.3404, 0.2927)  # the two that other orders can give
     for order in map(list, itertools.permutations(frame.columns)):
         np.testing.assert_allclose(made(Window(frame[order])), expected[order], atol=1e-14)
 
@@ -195,8 +204,8 @@ def test_hrp_has_one_answer_for_any_order_of_the_columns():
 @pytest.mark.parametrize("keys", [{}, {"budget": [0, 1]}])
 def test_the_sharpe_ratio_is_of_the_return_above_cash(run, keys):
     frame = market([2, 1], [0.8, 0.6])
-    cash = pd.Series(0.004, pd.bdate_range("2020", periods=17))
-    result = run(frame, strategy("max-sharpe", **keys), risk_free=cash, periods_per_year=12)
+    cash = pd.Series(0.004, pd.date_range("2020", periods=17, freq="ME"))
+    result = run(frame, strategy("max-sharpe", **keys), cash.index, risk_free=cash)
     np.testing.assert_allclose(held(result), [1 / 3, 2 / 3], atol=1e-6)
     assert result.diagnostics["s"]["ratio"].iloc[0] == pytest.approx(0.08**0.5)
 
@@ -323,6 +332,7 @@ def test_hrp_is_skfolio_s_with_the_columns_in_order_of_variance(linkage):
     pytest.importorskip("skfolio")
     from skfolio.cluster import HierarchicalClustering, LinkageMethod
     from skfolio.optimization import HierarchicalRiskParity
+    from skfolio.seriation import HierarchicalSeriation
 
     rng = np.random.default_rng(3)
     values = rng.normal(size=(200, 4)) @ rng.normal(size=(4, 23)) + 2 * rng.normal(size=(200, 23))
@@ -330,7 +340,10 @@ def test_hrp_is_skfolio_s_with_the_columns_in_order_of_variance(linkage):
     ours = pd.Series(strategy("hrp", linkage=linkage)(Window(frame)), frame.columns)
     order = frame.var().sort_values().index
     clusters = HierarchicalClustering(linkage_method=LinkageMethod(linkage))
-    theirs = HierarchicalRiskParity(hierarchical_clustering_estimator=clusters).fit(frame[order])
+    leaves = HierarchicalSeriation(
+        hierarchical_clustering_estimator=clusters, optimal_ordering=False
+    )
+    theirs = HierarchicalRiskParity(seriation_estimator=leaves).fit(frame[order])
     np.testing.assert_allclose(ours[order], theirs.weights_, atol=1e-12)
 
 
