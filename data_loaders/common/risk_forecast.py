@@ -24,7 +24,8 @@ RECENT = 0.8  # the share of the variance that fades so; the rest is the mean ov
 TILT = 0.5  # a loss counts this much more, and a gain this much less
 MOST_UNKNOWN = 0.1  # of the gross exposure, on a row that counts
 MEMORY = 1000  # errors
-LARGEST_ERROR = 20.0  # beyond this, the scale was that of a price that stood still
+LONE_ERROR = 5.0  # an error up to this size counts in full, even if no other is near it
+LARGEST_ERROR = 100.0  # beyond this, the scale was that of a price that stood still
 
 _ROUNDING = 1e-12  # a smaller scale is no risk at all
 _BLOCK = 128  # dates that are worked on together
@@ -54,7 +55,7 @@ def forecast(
     past = portfolio_returns(returns[-LOOKBACK - MEMORY :], weights)
     if errors is None:
         errors = constant_path(past, periods_per_year, dates=1).errors
-    errors = errors[~np.isnan(errors)]
+    errors = errors[~np.isnan(errors)].clip(-LARGEST_ERROR, LARGEST_ERROR)
     drift, scale = _drift_and_scale(past[None, -LOOKBACK:])
     drift += (1 - weights.sum()) * cash_return
     figures = _measures(drift, scale, errors, np.array([len(errors)]), periods_per_year)
@@ -263,14 +264,18 @@ def _moments(
     """The mean and the mean square of each row of errors, which is padded with zeros.
 
     A few errors say little, so a record of under a year has a mean of 0, and is filled up with
-    errors of size 1. Nor does one error say much: none adds over a tenth to a year of daily ones.
+    errors of size 1. A lone vast error may mark a change of regime, which the scale has since
+    followed, so the largest counts for no more than the next. Jumps that recur do count.
     """
-    largest = np.sqrt(np.maximum(counts, LOOKBACK) / 10)[:, None]
-    errors = errors.clip(-largest, largest)
+    each, sizes = np.arange(len(errors)), np.abs(errors)
+    place = sizes.argmax(axis=1)
+    sizes[each, place] = LONE_ERROR
+    largest, most = errors[each, place], sizes.max(axis=1)
+    counted = largest.clip(-most, most)
+    total = errors.sum(axis=1) - largest + counted
+    squares = np.einsum("ij,ij->i", errors, errors) - largest**2 + counted**2
     filled = np.maximum(counts, np.clip(periods_per_year, 1, LOOKBACK))
-    squares = np.einsum("ij,ij->i", errors, errors)
-    mean = np.where(counts == filled, errors.sum(axis=1) / filled, 0.0)
-    return mean, (squares + filled - counts) / filled
+    return np.where(counts == filled, total / filled, 0.0), (squares + filled - counts) / filled
 
 
 def _quantile(worst: np.ndarray, counts: np.ndarray, chance: float) -> np.ndarray:

@@ -173,7 +173,8 @@ def _lead(risk: RiskProfile) -> str:
     volatility = risk.measures["volatility"]
     if not volatility:
         return "Nothing that is held has moved, so the forecast sees no risk."
-    text = f"The volatility is {percent(volatility * math.sqrt(risk.periods_per_year))} a year."
+    annual = percent(volatility * math.sqrt(risk.periods_per_year))
+    text = f"The forecast volatility is {annual}, at an annual rate."
     if risk.measures["var_95"] > 0:
         text += (
             f" There is one chance in twenty of losing more than {loss('var_95')}, and such a loss "

@@ -41,7 +41,8 @@ def held_record(
     own returns for each unit of gross exposure stand in for them.
     """
     dates = weights.index
-    held = np.nan_to_num(weights.to_numpy(dtype=float))
+    # The order of an array in memory changes the last bits of its sums, so it is fixed.
+    held = np.nan_to_num(np.ascontiguousarray(weights, dtype=float))
     cash, returns = 1 - held.sum(axis=1), gross.reindex(dates).to_numpy()
     earned = returns - cash * cash_returns.reindex(dates).to_numpy()
     if history is None:
@@ -49,8 +50,7 @@ def held_record(
         past = earned[:, None] / np.where(held > 0, held, np.nan)
     else:
         past = history.loc[: dates[-1]].reindex(columns=weights.columns).to_numpy()
-    # The order of an array in memory changes the last bits of a product.
-    path = held_path(*map(np.ascontiguousarray, (past, held, earned)), periods_per_year)
+    path = held_path(np.ascontiguousarray(past), held, earned, periods_per_year)
     record = record_of(path, returns, cash * expected_cash(cash_returns).reindex(dates))
     if history is None:
         record.attrs["limits"] = FROM_OWN_RETURNS

@@ -107,7 +107,10 @@ def verdict(tests: pd.DataFrame, period: str) -> str:
         )
     findings = _findings(tests)
     held = [name for name, (word, _) in findings.items() if word == HELD]
-    faults = [f"For {name}, {text}." for name, (_, text) in findings.items() if text]
+    concerned: dict[str, list[str]] = {}
+    for name, (_, fault) in findings.items():
+        concerned.setdefault(fault, []).append(name)
+    faults = [f"For {listed(names, 12)}, {fault}." for fault, names in concerned.items() if fault]
     whom = "every strategy" if len(held) == len(tests) > 1 else listed(held)
     parts = [f"The forecast of risk held for {whom}." if held else "", *faults]
     if len(astray := tests.index[risk_record.failures(tests)["p_ubsr"]]):
@@ -157,7 +160,8 @@ def tests_table(tests: pd.DataFrame, names: dict[str, TableCell], period: str) -
     def breached(times: float, rows: float) -> str:
         return f"{count(times)} ({percent(times / rows)})" if rows else DASH
 
-    findings, rows = _findings(tests), []
+    findings = _findings(tests)
+    rows: list[list[str | TableCell]] = []
     for label, row in tests.to_dict("index").items():
         word, p_values = findings[label][0], _p_values(row)
         cells = [

@@ -24,9 +24,12 @@ def plain_scales(y):
     return np.sqrt(0.8 * np.array(recent) + 0.2 * usual)
 
 
-def plain_measures(x):
+def plain_measures(scale, errors):
+    x = scale * np.array(errors)
     var_95, var_99 = -np.quantile(x, [0.05, 0.01], method="weibull")
     cvar = var_95 + np.maximum(-x - var_95, 0).mean() / 0.05
+    top, second = np.argsort(-abs(x))[:2]
+    x[top] = np.sign(x[top]) * min(abs(x[top]), max(abs(x[second]), 5 * scale))
     return [np.sqrt(np.mean(x**2)), var_95, var_99, cvar, -x.mean() + 5 * x.var()]
 
 
@@ -39,7 +42,7 @@ def test_a_path_of_changing_weights_follows_the_formulae():
     for row, held in enumerate(weights):
         scale = plain_scales(RETURNS[50 + row : 300 + row] @ held)[-1]
         if row in (0, 1, 127, 128, 749, 750, 751, 1099):
-            expected = plain_measures(scale * np.array(errors[-1000:]))
+            expected = plain_measures(scale, errors[-1000:])
             np.testing.assert_allclose(found[row], expected, rtol=1e-10)
         errors.append(earned[row] / scale)
 
@@ -78,6 +81,16 @@ def test_a_spell_in_a_deposit_does_not_hide_the_risk_of_what_follows():
     np.testing.assert_allclose(found[-2], [0, -1e-4, -1e-4, -1e-4, -1e-4], atol=1e-15)
     alone = forecast(returns[-251:-1], weights[-1])
     np.testing.assert_allclose(found[-1], list(alone.values()))
+
+
+def test_one_vast_error_is_not_taken_for_a_habit_but_two_are():
+    def volatility(*jumps):
+        errors = np.append(np.tile([1.0, -1.0], 499), jumps)
+        return forecast(RETURNS, WEIGHTS, errors=errors)["volatility"]
+
+    usual = volatility(1, -1)
+    assert volatility(1, -30) == pytest.approx(usual * np.sqrt(1.024))
+    assert volatility(-30, -30) == pytest.approx(usual * np.sqrt(2.798))
 
 
 def test_a_share_of_volatility_is_the_slope_of_the_forecast():
