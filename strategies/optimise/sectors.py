@@ -37,14 +37,15 @@ class Sectors:
         self.dates = pd.DatetimeIndex(sorted(dated) if self.is_dated else [])
         self.changes = [_checked(dated[date]) for date in (self.dates if self.is_dated else [None])]
         self.names = _distinct(sector for table in self.changes for sector in table.values())
-        self._spellings: dict[str, str] = {}  # by the data's name of an asset, the table's
+        self._assets: set[str] = set()  # those of the data
+        self._spelt = self.changes  # with the names as the data spell them
         self._latest: dict[str, str] = {}
         self._applied = 0  # how many of the changes are in `_latest`
 
     def of(self, window: Window) -> list[str]:
         """The sector of each of the window's assets at its last close. One with none is refused."""
         assets = names_of(window)
-        if not self._spellings.keys() >= set(assets):
+        if not self._assets.issuperset(assets):
             self._spell(all_names(window))
         count = 1
         if self.is_dated:
@@ -70,20 +71,32 @@ class Sectors:
         return pd.DataFrame([rows[count] for count in counts], dates, assets, dtype=object)
 
     def _spell(self, assets: list[str]) -> None:
-        names = list(dict.fromkeys(name for table in self.changes for name in table))
-        places = zip(names, resolve(names, assets).positions, strict=True)
-        self._spellings = dict.fromkeys(assets, OTHERS)
-        self._spellings |= {assets[at]: name for name, at in places if at != UNKNOWN}
+        self._assets, self._latest, self._applied = set(assets), {}, 0
+        self._spelt = []
+        for table in self.changes:
+            if not self._assets.issuperset(table):
+                places = resolve(table, assets).positions
+                names = [
+                    x if at == UNKNOWN else assets[at] for x, at in zip(table, places, strict=True)
+                ]
+                table = dict(zip(names, table.values(), strict=True))
+            self._spelt.append(table)
+            for name in table.keys() - self._assets:
+                plain = unicodedata.normalize("NFKC", name).rstrip(".")
+                if self.is_dated and plain in self._assets:  # it would keep an earlier sector
+                    raise StrategyError(
+                        f"sectors has {name!r}. Spell it {plain!r}, as the data do."
+                    )
 
     def _after(self, count: int, assets: Iterable[str]) -> list[str]:
         """The assets' sectors after so many of the changes."""
         if count < self._applied:
             self._latest, self._applied = {}, 0
-        for table in self.changes[self._applied : count]:
+        for table in self._spelt[self._applied : count]:
             self._latest |= table
         self._applied = count
         others = self._latest.get(OTHERS, "")
-        return [self._latest.get(self._spellings[asset], others) for asset in assets]
+        return [self._latest.get(asset, others) for asset in assets]
 
 
 def _as_saved(source: Any) -> Any:
@@ -223,16 +236,18 @@ def _from_cells(cells: _Cells) -> Mapping[Any, Pairs]:
     keys = [vocabulary.key(label) for label in labels]
     headed = [at for at, key in enumerate(keys) if key in vocabulary.ASSETS]
     sector = next((at for word in _HEADINGS for at, key in enumerate(keys) if word in key), None)
-    if not headed and len(columns[0]) and (dates := dates_in(0)) is not None:
-        if not all(labels[1:]):
+    when = next((at for at, key in enumerate(keys) if key in vocabulary.DATES), 0)
+    rest = [at for at in range(len(keys)) if at != when and any(columns[at])]
+    if not headed and rest and (dates := dates_in(when)) is not None:
+        if not all(labels[at] for at in rest):
             raise StrategyError("Dated sectors need headings: the assets, or date, asset, sector.")
-        if sector is None or len(keys) != 3:  # a column for each asset
+        if sector is None or len(rest) != 2:  # a column for each asset
             return _changes(
-                (date, asset, cell)
-                for asset, column in zip(labels[1:], columns[1:], strict=True)
-                for date, cell in zip(dates, column, strict=True)
+                (date, labels[at], cell)
+                for at in rest
+                for date, cell in zip(dates, columns[at], strict=True)
             )
-        headed = [3 - sector]
+        headed = [at for at in rest if at != sector]
     names = min(headed, key=lambda at: vocabulary.ASSETS.get(keys[at], 0), default=int(sector == 0))
     others = [at for at in range(len(keys)) if at != names and any(columns[at])]
     if not headed and sector is None and len(others) > 1:

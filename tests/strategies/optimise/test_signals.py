@@ -96,7 +96,7 @@ def test_a_score_becomes_a_mean(returns):
         strategy("ubsr:information_coefficient=0.05")
 
 
-LONG = "date,asset,sector\n2019-12-31,A,x\n2019-12-31,B,y\n2019-12-31,C,y\n2020-04-15,B,x\n"
+LONG = "date,asset,sector\n2019-12-31,A,x\n2019-12-31,B,y\n2019-12-31,C,y\n2020-04-15,b,x\n"
 WIDE = "date,A,B,C\n2019-12-31,x,y,y\n2020-04-15,,x,\n"
 SPELLS = "Ticker;From;To;GICS Sector\nA;31.12.2019;;x\nB;31.12.2019;14.04.2020;y\nC;31.12.2019;;y\n"
 
