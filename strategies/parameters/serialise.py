@@ -19,6 +19,7 @@ from strategies.parameters.syntax import DEEPEST
 
 OBJECT = "python-object"
 LONGEST_VALUE = 24
+LONGEST_TABLE = 500  # characters
 
 
 class Spelled:
@@ -91,6 +92,13 @@ def as_text(value: Any) -> str:
     if isinstance(data, float):
         return repr(data).removesuffix(".0")
     return str(data)
+
+
+def abridged(data: Any) -> Any:
+    """JSON data as they are, or a short hash in place of a table that is too long to read."""
+    if isinstance(data, dict | list) and len(json.dumps(data)) > LONGEST_TABLE:
+        return as_short_text(data)
+    return data
 
 
 def as_short_text(value: Any) -> str:

@@ -3,12 +3,13 @@
 import copy
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from strategies.errors import StrategyError, explain
+from strategies.parameters.serialise import as_short_text
 from strategies.window import Window
 
 Decide = Callable[[Window], Any]
@@ -54,6 +55,25 @@ def plain_name(strategy: Any) -> str:
     """The name of a function, a class or an object's class."""
     named = getattr(strategy, "func", strategy)  # functools.partial has no name of its own
     return str(getattr(named, "__name__", type(named).__name__)).strip("<>")
+
+
+def differences(strategies: Sequence[Any]) -> list[list[str]]:
+    """For each object, the public attributes in which they differ, as ``key=value``."""
+    every = [_attributes(getattr(each, "estimator", each)) for each in strategies]
+    return [
+        [f"{key}={text}" for key, text in own.items() if any(x.get(key) != text for x in every)]
+        for own in every
+    ]
+
+
+def _attributes(target: Any) -> dict[str, str]:
+    if isinstance(target, functools.partial):
+        return {key: as_short_text(value) for key, value in target.keywords.items()}
+    if inspect.isclass(target):
+        return {}
+    names = [*getattr(target, "__dict__", ()), *getattr(target, "__slots__", ())]
+    public = (name for name in names if not name.startswith("_"))
+    return {name: as_short_text(getattr(target, name, None)) for name in public}
 
 
 def class_of(value: Any) -> type:

@@ -19,7 +19,7 @@ from strategies.needs import Needs, needs_of
 from strategies.optimise.overlays import EXPOSURE_KEYS, MANDATE_KEYS, with_overlays
 from strategies.parameters.conversion import verbatim
 from strategies.parameters.files import located, saved
-from strategies.parameters.serialise import as_data, as_short_text, copied, holds_object
+from strategies.parameters.serialise import abridged, as_data, as_short_text, copied, holds_object
 from strategies.parameters.signature import REQUIRED, Parameter, Signature, signature_of
 from strategies.parameters.syntax import split_file, split_spec, unquoted
 from strategies.plugins import callables, importer, registry
@@ -141,7 +141,7 @@ class Spec:
             defaults["budget"] = None  # its weights keep their sum
         for member in self.members:  # the keys that a run has passed down to it
             defaults |= {key: member.saved_keys()[key] for key in member.inherited}
-        return as_data(defaults) | self.saved_keys()
+        return {key: abridged(x) for key, x in (as_data(defaults) | self.saved_keys()).items()}
 
     @functools.cached_property
     def all_keys(self) -> dict[str, Parameter]:
@@ -166,7 +166,10 @@ class Spec:
         if dataclasses.is_dataclass(self.target) and not inspect.isclass(self.target):
             is_set |= {each.name for each in dataclasses.fields(self.target)}
         mine = {key: x for key, x in common.items() if self.takes(key) and key not in is_set}
-        spec = replace(self.with_parameters(**mine), inherited=self.inherited | set(mine))
+        # A limit must not vanish into a plug-in's **keywords.
+        spec = replace(
+            self._with(dict(mine), ".", named_only=True), inherited=self.inherited | set(mine)
+        )
         if not self.members:
             return spec
         rest = {key: value for key, value in common.items() if not self.takes(key)}
@@ -181,12 +184,13 @@ class Spec:
         """`with_parameters`, where a string for a parameter without annotation stays a string."""
         return self._with({key: verbatim(copied(value)) for key, value in values.items()}, base)
 
-    def _with(self, changes: dict[str, Any], base: str | Path) -> Spec:
+    def _with(self, changes: dict[str, Any], base: str | Path, named_only: bool = False) -> Spec:
         label = _checked_label(changes.pop("label", self.given_label), self.name)
         keys, given, common = self.all_keys, dict(self.given), {}
         for key, value in changes.items():
             kind, into = self.signature.annotation(key), given
-            if kind is None and key in keys:  # a parameter of its own wins
+            is_own = key in self.signature.parameters if named_only else kind is not None
+            if not is_own and key in keys:
                 kind, into = keys[key].annotation, common
             into[key] = from_file(located(value, kind, Path(base)), kind, Path(base))
         common = {**self.common, **COMMON_KEYS.converted(common, self.name)}
@@ -311,7 +315,8 @@ class Spec:
             needs = replace(needs, history=True)
         if self.members:
             return Instance(own, decide, needs, own.schedule | self.schedule, own.members)
-        return Instance(own, decide, needs, self.schedule)
+        # An optimiser could not explain weights that have since been scaled.
+        return Instance(decide if keys else own, decide, needs, self.schedule)
 
     def _overlaid(self, decide: Decide, keys: dict[str, Any]) -> Decide:
         """A built-in strategy shares its own ``sectors`` and ``budget`` with the common keys."""
@@ -410,25 +415,12 @@ def strategy(spec: Any, /, **parameters: Any) -> Spec:
 def labels_for(specs: Sequence[Spec]) -> list[str]:
     """Their labels. Objects that would share one get the attributes in which they differ."""
     labels = [spec.label for spec in specs]
-    found = []
-    for spec, label in zip(specs, labels, strict=True):
-        alike = [_attributes(x) for x, other in zip(specs, labels, strict=True) if other == label]
-        own = _attributes(spec) if len(alike) > 1 else {}
-        differing = [key for key in own if any(x.get(key) != own[key] for x in alike)]
-        found.append(" ".join([label, *(f"{key}={own[key]}" for key in differing)]))
-    return found
-
-
-def _attributes(spec: Spec) -> dict[str, str]:
-    """The public attributes of a strategy that is an object, or the keywords of a partial."""
-    if spec.given_label is not None or inspect.isclass(spec.target):
-        return {}
-    target = getattr(spec.target, "estimator", spec.target)
-    if isinstance(target, functools.partial):
-        return {key: as_short_text(value) for key, value in target.keywords.items()}
-    names = [*getattr(target, "__dict__", ()), *getattr(target, "__slots__", ())]
-    public = (name for name in names if not name.startswith("_"))
-    return {name: as_short_text(getattr(target, name, None)) for name in public}
+    for label in {label for label in labels if labels.count(label) > 1}:
+        places = [at for at, x in enumerate(specs) if x.label == label and x.given_label is None]
+        words = callables.differences([specs[at].target for at in places])
+        for at, own in zip(places, words, strict=True):
+            labels[at] = " ".join([label, *own])
+    return labels
 
 
 def _checked_label(label: Any, name: str) -> str | None:

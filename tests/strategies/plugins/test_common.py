@@ -31,6 +31,14 @@ def test_each_strategy_gets_the_keys_that_it_has_and_does_not_set(returns):
     assert [each.get("trade_penalty_bps") for each in keys] == [5, 5, None, 5]
 
 
+def test_a_limit_binds_a_plug_in_that_would_swallow_any_keyword(returns):
+    def careless(window, **keywords):
+        return {"A": 1.0}
+
+    result = backtest.run(returns, careless, window=75, common={"max_weight": 0.5})
+    assert result.weights["careless"].max().max() == pytest.approx(0.5)
+
+
 def test_a_key_that_nobody_takes_is_refused(returns):
     with pytest.raises(StrategyError, match=r"none of the strategies.*Did you mean 'max_weight'"):
         backtest.run(returns, "equal-weight", window=70, common={"max_wieght": 0.2})
