@@ -33,6 +33,8 @@ class Limits(NamedTuple):
     turnover: float | None = None  # among the assets on offer
     floor: Any = None  # on the mean return
     cap: Any = None  # on the risk
+    frozen: Mapping[str, float] = {}  # the holdings outside the window that these limits allow for
+    linear_beside: Callable[[Mapping[str, float]], Any] | None = None  # for other such holdings
 
     def keywords(self, holdings: np.ndarray | None) -> dict[str, Any]:
         """The keywords that every solver takes. The floor and the cap are not among them."""
