@@ -1,5 +1,6 @@
 """The mandate that every optimiser takes: its keys, and the limits that they give a decision."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -149,7 +150,9 @@ class Mandate:
             totals += (solvers.GrossLimit(max(self.max_gross - _gross(frozen), 0.0)),)
         low, high = (end - sum(frozen.values()) for end in self._budget)
         self._warn_of_percent(lower, upper)
-        return Limits(_uniform(lower), _uniform(upper), totals, (low, high)), is_unknown
+        limits = Limits(_uniform(lower), _uniform(upper), totals, (low, high), frozen=frozen)
+        linear_beside = functools.partial(self._groups.linear_limits, window, self._tables)
+        return limits._replace(linear_beside=linear_beside), is_unknown
 
     def _bound(self, key: str, default: float, window: Window) -> np.ndarray:
         """Each asset's `min_weight` or `max_weight`; NaN where a signal has none."""
