@@ -31,6 +31,7 @@ _PRICES_TRIED = 60
 _PRICES_BEFORE_MIXING = 8
 _STIFFNESS = 100.0  # the price doubles over this fraction of the spread in the assets' risks
 _MOST_STIFFNESS = 1e5  # beyond this, the risk's rounding errors show in the price
+_LEAST_SPREAD = 1e-2  # of a return's size: at a kink, the assets held may have the same slope
 _SAFEST_STEPS = 20_000
 
 
@@ -54,6 +55,8 @@ def solve(
     search = Search(problem.base, start, "admm", polish, limit, effort, problem.goal(1.0))
     search.start(tol, with_round=False)
     price, spread = _first_price(search)
+    if search.smoothing is not None:
+        spread = max(spread, _LEAST_SPREAD * problem.base.unit)
     stiffness = _STIFFNESS * price / spread if polish else 0.0
     ceiling = math.inf
     trials: list[_Trial] = []

@@ -1,4 +1,4 @@
-"""A measure other than shortfall risk in the kernels' arrays, and how widely each round smooths it."""
+"""A measure in the kernels' arrays, and how widely each round smooths it."""
 
 import math
 
@@ -18,7 +18,7 @@ from solvers.kernels.structures import (
 )
 from solvers.problem.definition import Problem
 
-TUNE = dict(
+TUNE = dict(  # noqa: C408
     narrow=0.1,
     loose=1.0,
     level=0.3,
@@ -69,7 +69,7 @@ class Smoothing:
         else:
             state[WIDTH] = unit * T["smooth"]
         self._widest = state[WIDTH]
-        self._is_exploring = not is_warm
+        self._is_exploring = not is_warm and not is_capped
         kept, exposure = (
             1.0 - shrinkage.intensity,
             float(measure.counts_sure_losses or not is_capped),
@@ -83,7 +83,7 @@ class Smoothing:
         """Set the width. Return how much the smoothing may hide after it, and its least width."""
         T, state = TUNE, self._state
         narrowest = T["least"] * self._unit
-        if self._is_exploring and self.gap > self.allowance:
+        if self._is_exploring and self.gap > T["hid"] * state[WIDTH]:
             return math.inf, narrowest
         self._is_exploring = False
         if self.gap < math.inf:

@@ -12,7 +12,9 @@ from scipy.optimize import brentq, linprog
 from scipy.special import logsumexp
 
 import solvers
-from tests.solvers import cases
+from solvers.risk.measure import NO_SHRINKAGE, Shrinkage
+from solvers.risk.variance import MeanVariance, ShrunkVolatility
+from tests.solvers import cases, definitions
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Case:
     short_bps: np.ndarray | float = 0.0
     cap: float | None = None
     utility: str = "linear"
+    measure: object = None  # in place of the loss
 
     def solve(self, *more_limits, **options):
         limits = [solvers.LinearLimit(row, lower=low, upper=high) for row, low, high in self.rows]
@@ -57,6 +60,10 @@ class Case:
             "radius": self.radius,
             "costs": solvers.Costs(self.trade_bps, self.impact, self.short_bps),
         }
+        if self.measure is not None and self.cap is None:
+            return solvers.minimize_risk(scenarios, self.measure, self.alpha, self.floor, **options)
+        if self.measure is not None:
+            return solvers.maximize_return(scenarios, self.measure, self.cap, **options)
         if self.cap is None:
             problem = scenarios, self.loss, self.level, self.alpha, self.floor
             return solvers.minimize_ubsr(*problem, **options)
@@ -82,8 +89,14 @@ class Case:
     def worst_gains(self, w):
         return self.gains(w) - self.radius * np.linalg.norm(self.deviations * w)
 
-    def risk(self, gains):
+    @property
+    def is_volatility(self):
+        return isinstance(self.measure, solvers.Volatility)
+
+    def risk(self, gains, w=None):
         p, gains = self.chances[self.chances > 0], gains[self.chances > 0]
+        if self.measure is not None:
+            return definitions.risk(self.measure, p, gains, w)
         if isinstance(self.loss, solvers.Exponential):
             return logsumexp(-self.loss.beta * gains, b=p / self.level) / self.loss.beta
         eta = self.loss.eta
@@ -100,7 +113,8 @@ class Case:
         bps = self.trade_bps * traded + self.short_bps * np.maximum(-w, 0)
         paid = np.sum(bps / 1e4 + self.impact * traded**1.5)
         if self.cap is None:
-            return paid + (1 - self.alpha) * self.risk(gains) - self.alpha * self.chances @ gains
+            risk = self.risk(self.gains(w), w) + self.radius * np.linalg.norm(self.deviations * w)
+            return paid + (1 - self.alpha) * risk - self.alpha * self.chances @ gains
         gains = np.where(self.chances > 0, gains, 0.0)
         if self.utility == "log":
             gains = np.log1p(gains)
@@ -130,7 +144,7 @@ class Case:
         if self.turnover is not None:
             misses.append(np.abs(w - self.held).sum() - self.turnover)
         if self.cap is not None:
-            misses.append(self.risk(self.worst_gains(w)) - self.cap)
+            misses.append(self.risk(self.worst_gains(w), w) - self.cap)
         return max(misses)
 
     def least_violation(self):
@@ -156,15 +170,18 @@ class Case:
         w, t, p = cp.Variable(self.held.size), cp.Variable(), self.chances
         gains, (matrix, most) = self.gains(w), self.inequalities()
         limits = [matrix @ w <= most, w >= self.lower, w <= np.minimum(self.upper, 1e3)]
-        if self.radius:
-            gains = gains - self.radius * cp.norm2(cp.multiply(self.deviations, w))
-        gains, p = gains[p > 0], p[p > 0]
+        move = self.radius * cp.norm2(cp.multiply(self.deviations, w)) if self.radius else 0.0
+        plain, gains, p = gains[p > 0], gains[p > 0] - move, p[p > 0]
         if self.gross is not None:
             limits.append(cp.norm1(w) <= self.gross)
         if self.turnover is not None:
             limits.append(cp.norm1(w - self.held) <= self.turnover)
         shortfalls = -gains - (t if self.cap is None else self.cap)
-        if isinstance(self.loss, solvers.Exponential):
+        if self.measure is not None:
+            risk, cones = definitions.conic_risk(self.measure, p, plain, w)
+            robust = 0.0 if self.is_volatility and self.cap is not None else move
+            limits += [*cones, risk + robust <= (t if self.cap is None else self.cap)]
+        elif isinstance(self.loss, solvers.Exponential):
             limits.append(cp.sum(cp.exp(self.loss.beta * shortfalls + np.log(p / self.level))) <= 1)
         else:
             eta, z, power = self.loss.eta, cp.Variable(p.size), cp.Variable(p.size)
@@ -261,6 +278,32 @@ def draw(rng, capped=False, shape=None):
     return case
 
 
+MEASURES = ("volatility", "cvar", "evar", "expectile", "mean-variance")
+
+
+def draw_measured(rng, name, capped=False, shape=None):
+    """Such a case under another measure than shortfall risk."""
+    case = draw(rng, shape=shape)
+    confidence = rng.choice([0.5, 0.8, 0.95, 0.99, rng.uniform(0.5, 1)])
+    shrinkage = NO_SHRINKAGE
+    if rng.random() < 0.5:
+        anchor = rng.dirichlet(np.ones(case.held.size)) if rng.random() < 0.5 else None
+        shrinkage = Shrinkage(rng.choice([1, *rng.random(3)]), case.R.var(), anchor)
+    measure = {
+        "volatility": ShrunkVolatility(shrinkage),
+        "cvar": solvers.CVaR(confidence),
+        "evar": solvers.EVaR(confidence),
+        "expectile": solvers.Expectile(confidence),
+        "mean-variance": MeanVariance(10 ** rng.uniform(0, 3), shrinkage),
+    }[name]
+    case = replace(case, measure=measure)
+    if not capped:
+        return case
+    even = np.full(case.held.size, np.mean(case.budget or 1) / case.held.size)
+    cap = case.risk(case.worst_gains(even), even) + rng.choice([-3e-3, -5e-4, 1e-5, 1e-3, 0.02])
+    return replace(case, cap=cap, floor=None)
+
+
 def judge(case, rival_of=Case.conic_weights, **options):
     """Return "optimal" or "infeasible" if the solver's answer is right, or else its fault."""
     try:
@@ -269,6 +312,7 @@ def judge(case, rival_of=Case.conic_weights, **options):
         if error.least_risk is None:
             return "infeasible" if case.least_violation() > 1e-11 else "false infeasible"
         free = {"trade_bps": 0.0, "impact": 0.0, "short_bps": 0.0}
+        free["radius"] = 0.0 if case.is_volatility else case.radius
         safest = rival_of(replace(case, cap=None, alpha=0.0, **free))
         fits = safest is not None and case.violation(safest) < 1e-10
         return "false infeasible" if fits else "infeasible"

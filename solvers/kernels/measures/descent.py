@@ -142,7 +142,7 @@ def _descend(
         width = 0.0  # the next, if it is time to recentre
         if step > 0:
             hidden = _hidden(measure, model, values)
-            wanted = max(tol, state[_LOOSE] * hidden)
+            wanted = max(tol, state[_LOOSE] * min(values.price, 1.0) * hidden)
             gap = priced_gap(region, x, gradient, prices, spare)
             if wanted < gap < 1e4 * tol:  # the best multipliers may be enough
                 find_prices(region, x, gradient, np.inf, prices)

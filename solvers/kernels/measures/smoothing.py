@@ -79,7 +79,9 @@ def _tail_shares(measure: Smoothed, outcomes: Array, t: float) -> tuple[float, f
         tail += mass[i] * share
         band += mass[i] if share == free else 0.0
         excess += mass[i] * (share * beyond - width / 2 * moved * moved)
-    return tail / gains.size, band / gains.size, excess / gains.size
+    # With no centre, the shares are measured from a half, and 0 and 1 are not charged for.
+    refund = (1.0 - measure.state[IS_CENTRED]) * width / 8
+    return tail / gains.size, band / gains.size, excess / gains.size + refund
 
 
 @subroutine
