@@ -44,6 +44,9 @@ _ROUNDING_FACTOR = 1e-2
 _FIRST_KNEE, _KNEE_FACTOR = 0.1, 0.1
 _LEAST_SMOOTHING = 1e-15
 _SPECK = 1e-4
+# With no interior-point method to take over, these bound a working set and its square matrices.
+_MOST_EXTRA, _MOST_FREE = 1000, 5000
+_MOST_SHRUNK = 20_000  # assets: shrinkage spreads an optimum over more than could be free
 
 
 def solve(
@@ -120,6 +123,7 @@ class Search(Iterate):
         super().__init__(problem, _cold_start(problem) if start is None else start, goal, is_warm)
         self.limit = limit
         self._effort = effort
+        self._most_extra = self.point.size
         if self.smoothing is None:
             loss = problem.shortfall.loss
             self._kinks, self._is_sharply_bent = loss.kinks(), loss.is_sharply_bent()
@@ -128,16 +132,21 @@ class Search(Iterate):
             admm_pays = not loss.is_steep() and _NEWTON_FIRST.isdisjoint(problem.features)
         else:
             self._steps, admm_pays = _STEPS_WHEN_SMOOTHED, False
+            self._most_extra = min(self.point.size, _MOST_EXTRA)
         self.newton = method == "newton" or polish
         self.admm = method == "admm" and (admm_pays or not polish)
         assets = problem.returns.shape[1]
         self._first_extra = 4 + assets // (25 if start is None else 100)
+        if self.smoothing is not None:
+            self._first_extra = min(self._first_extra, _MOST_EXTRA)
         # On the simplex, the whole region's multipliers are quick to find, and rank columns well.
         self._pricing = WHOLE_REGION if problem.features in _ON_THE_SIMPLEX else LAST_ROUND
 
     def start(self, tol: float, with_round: bool = True) -> None:
         """Move the point into the region and assess it. One call can run the first round too."""
-        if with_round:
+        if self.smoothing is not None and self.point.size > _MOST_FREE:
+            self.found = self.advance(True, 0, 0, 0, self._pricing, tol)  # to know its size
+        elif with_round:
             self._round(self._first_extra, self._steps, tol, afresh=True)
             self._growth = self._first_extra
         else:
@@ -166,18 +175,33 @@ class Search(Iterate):
                 idle = 0
             elif idle >= _IDLE_ROUNDS:
                 break
+            if self.smoothing is not None:
+                self._require_room()
             if self._effort is None or closing_in:
                 found = self._round(extra, self._steps, tol)
             else:
                 found = self._round_within(self._effort, extra, tol)
             closing_in = found.gap < _CLOSING_IN * before.gap < math.inf
             gained = before.objective - found.objective > 1e-4 * found.gap + tol
-            if extra >= self.point.size and not (gained or found.gap < before.gap / 2):
+            if extra >= self._most_extra and not (gained or found.gap < before.gap / 2):
                 idle += 1
             if self._kinks and found.gap > tol:
                 self._refuse_kinks_in_use(stalled=idle > 0)
-            extra, growth = min(extra + growth, self.point.size), extra
+            extra, growth = min(extra + growth, self._most_extra), extra
         return self.found
+
+    def _require_room(self) -> None:
+        assets, free = self.problem.means.size, self.found.free
+        if self.problem.measure.shrinkage.ridge and assets > _MOST_SHRUNK:
+            raise InvalidProblemError(
+                f"a shrunk variance takes at most {_MOST_SHRUNK:,} assets, not {assets:,}: their "
+                f"covariance would need {8e-9 * assets**2:.1f} GB. Use fewer, or no shrinkage"
+            )
+        if free > _MOST_FREE:
+            raise InvalidProblemError(
+                f"{free:,} of the {assets:,} weights lie between their bounds, and for "
+                f"{self.problem.measure} the most is {_MOST_FREE:,}. Use fewer assets"
+            )
 
     def _round_within(self, effort: Effort, extra: int, tol: float) -> Assessment:
         """A round of the steps that the effort allows. With too few, the search gives up."""

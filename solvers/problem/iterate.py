@@ -119,6 +119,8 @@ class Iterate:
             found = Assessment._make(fields)
             if doubt > _NO_DOUBT:
                 found = self._for_true_measure(found)
+            if self.smoothing.is_volatility_alone and found.gap > found.risk:  # it is 0 at least
+                found = found._replace(tangent_gap=found.risk, allowance=0.0)
             self.smoothing.gap, self.smoothing.allowance = found.tangent_gap, found.allowance
         if self._constant:
             found = found._replace(rest=found.rest + self._constant)

@@ -1,4 +1,4 @@
-"""A measure in the kernels' arrays, and how widely each round smooths it."""
+"""A measure other than shortfall risk in the kernels' arrays, and how far each round smooths it."""
 
 import math
 
@@ -9,83 +9,66 @@ from solvers.kernels.structures import (
     CVAR,
     DAMPING,
     EXPECTILE,
+    LOWER,
     ORIGIN,
     SMOOTHED_ROWS,
     STATE_SIZE,
+    UPPER,
     VOLATILITY,
     WIDTH,
     Smoothed,
 )
 from solvers.problem.definition import Problem
 
-TUNE = dict(  # noqa: C408
-    narrow=0.1,
-    loose=1.0,
-    level=0.3,
-    theta=0.1,
-    decay=0.1,
-    short=0.5,
-    predict=1,
-    cold=0.1,
-    warm=1e-3,
-    least=1e-5,
-    damp=1.0,
-    reopen=1.0,
-    big=20000,
-    hid=0.1,
-    smooth=0.01,
-)
+# Widths, as shares of the size of a return. EVaR and volatility are smooth but for one place.
+_COLD, _WARM, _NEARLY_SMOOTH, _NARROWEST, _WIDEST = 0.5, 2e-3, 1e-2, 1e-4, 0.1
+_FIRST_DAMPING = 0.3  # likewise
+_NOISE = 2e-14  # in a slope, at a width of one return; it grows as the width falls
+_SETTLED = 0.01  # a gap that is this share of the allowance shows that no column is missing
+_PROGRESS = 0.3  # the share of the allowance that a round leaves, until then
 
 
 class Smoothing:
-    """Widths are shares of `Problem.unit`, the size of a return."""
+    """From cold it stays wide, where steps are long, until the columns are found."""
 
     def __init__(self, problem: Problem, is_capped: bool, is_warm: bool) -> None:
         measure, (periods, assets) = problem.measure, problem.returns.shape
         kind, parameter = measure.for_kernels()
-        has_rival = is_capped or problem.alpha or problem.costs or problem.radii is not None
-        if kind == VOLATILITY and not has_rival:
+        has_more = is_capped or problem.alpha or problem.costs or problem.radii is not None
+        self.is_volatility_alone = kind == VOLATILITY and not has_more
+        if self.is_volatility_alone:  # the least variance is the same, and takes one step
             parameter = 0.0
-        shrinkage = measure.shrinkage
         by_scenario, by_asset = np.zeros((ORIGIN, periods)), np.zeros((SMOOTHED_ROWS, assets))
+        shrinkage = measure.shrinkage
         if shrinkage.anchor is not None:
             by_asset[ORIGIN] = shrinkage.anchor
-        self._state = state = np.zeros(STATE_SIZE + 8)
-        T = TUNE
-        state[6:13] = (
-            T["narrow"],
-            T["loose"],
-            T["level"],
-            T["theta"],
-            T["decay"],
-            T["short"],
-            T["predict"],
-        )
-        self._unit = unit = problem.unit
-        state[WIDTH] = unit * (T["warm"] if is_warm else T["cold"])
+        state, width = np.zeros(STATE_SIZE), _NEARLY_SMOOTH
         if kind in (CVAR, EXPECTILE):
-            by_scenario[CENTRE] = 0.5
-            state[DAMPING] = T["damp"] * unit
-        else:
-            state[WIDTH] = unit * T["smooth"]
-        self._widest = state[WIDTH]
-        self._is_exploring = not is_warm and not is_capped
-        kept, exposure = (
-            1.0 - shrinkage.intensity,
-            float(measure.counts_sure_losses or not is_capped),
-        )
-        self.measure = Smoothed(
-            kind, parameter, kept, shrinkage.ridge, exposure, by_scenario, by_asset, state
-        )
-        self.gap, self.allowance = math.inf, 0.0
+            by_scenario[CENTRE], state[DAMPING] = 0.5, _FIRST_DAMPING * problem.unit
+            width = _WARM if is_warm else _COLD
+        state[WIDTH] = self._first_width = width * problem.unit
+        exposure = float(measure.counts_sure_losses or not is_capped)
+        numbers = parameter, 1.0 - shrinkage.intensity, shrinkage.ridge, exposure
+        self.measure = Smoothed(kind, *numbers, by_scenario, by_asset, state)
+        self._problem = problem
+        self._is_exploring = not (is_warm or is_capped)
+        self._is_exact = False  # whether a round has been asked to hide nothing
+        self.gap, self.allowance = math.inf, 0.0  # of the last round
 
     def next_round(self, tol: float) -> tuple[float, float]:
-        """Set the width. Return how much the smoothing may hide after it, and its least width."""
-        T, state = TUNE, self._state
-        narrowest = T["least"] * self._unit
-        if self._is_exploring and self.gap > T["hid"] * state[WIDTH]:
-            return math.inf, narrowest
-        self._is_exploring = False
-        if self.gap < math.inf:
-            state[WIDTH] = min(max(state[WIDTH], T["reopen"] * self.gap), self._widest)
+        """Set the width. Return how much the smoothing may hide afterwards, and its least width."""
+        state, narrowest = self.measure.state, _NARROWEST * self._problem.unit
+        if self._is_exploring and self.gap > _SETTLED * self.allowance:
+            return max(_PROGRESS * max(self.allowance, self.gap), tol / 4), narrowest
+        if self._is_exact and self.gap < math.inf:
+            # Around a centre that is nearly right, a wider smoothing hides next to nothing.
+            narrowest = max(narrowest, self._quiet_width(tol))
+            state[WIDTH] = max(state[WIDTH], min(self.gap, self._first_width), narrowest)
+        self._is_exploring, self._is_exact = False, True
         return tol / 4, narrowest
+
+    def _quiet_width(self, tol: float) -> float:
+        """The least at which the slopes' rounding, times the range of a weight, is within `tol`."""
+        unit, box = self._problem.unit, self._problem.region.box[:, : self._problem.means.size]
+        reach = float((box[UPPER] - box[LOWER]).max())
+        return unit * min(_NOISE * unit * reach / tol, _WIDEST)

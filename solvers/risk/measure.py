@@ -81,11 +81,3 @@ def _checked(x: ArrayLike, probabilities: ArrayLike | None) -> tuple[Array, Arra
     if probabilities is None:
         return gains, None
     return gains, Scenarios(gains[:, None], probabilities).probabilities
-
-
-def __getattr__(name: str) -> object:  # FORWARD
-    if name in ("CVaR", "Volatility"):
-        import solvers
-
-        return getattr(solvers, name)
-    raise AttributeError(name)

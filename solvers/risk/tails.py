@@ -54,14 +54,10 @@ class CVaR(TailMeasure):
 
     name, _title, _kind = "cvar", "CVaR", CVAR
 
-    def largest_weights(self, probabilities: Array) -> Array:
-        """Internal: the weight of each scenario if it lies wholly in the tail."""
-        return probabilities / (1 - self.confidence)
-
     def evaluate(self, gains: Array, probabilities: Array | None) -> tuple[float, Array]:
         """Internal: the risk and the scenario weights together."""
         worst_first = np.argsort(gains, kind="stable")
-        largest = self.largest_weights(probabilities_or_equal(probabilities, gains.size))
+        largest = probabilities_or_equal(probabilities, gains.size) / (1 - self.confidence)
         filled = np.minimum(largest[worst_first].cumsum(), 1.0)
         weights = np.empty(gains.size)
         weights[worst_first] = np.diff(filled, prepend=0.0)

@@ -108,7 +108,7 @@ def shrinkage_of(scenarios: Scenarios, intensity: float | None) -> Shrinkage:
     probabilities = probabilities_of(scenarios)
     roots = np.sqrt(probabilities)
     rows = scenarios.R - probabilities @ scenarios.R
-    rows *= roots[:, None]
+    rows *= roots[0] if scenarios.probabilities is None else roots[:, None]
     lengths = np.einsum("ij,ij->i", rows, rows)
     target = float(lengths.sum()) / rows.shape[1]
     if intensity is None:

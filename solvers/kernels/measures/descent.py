@@ -33,6 +33,7 @@ from solvers.kernels.structures import (
     AXIS,
     BEND,
     DAMPING,
+    EVAR,
     EXPECTILE,
     FEASIBILITY_TOLERANCE,
     FLATNESS,
@@ -56,7 +57,13 @@ from solvers.kernels.structures import (
 from solvers.kernels.working_set import WorkingSet, choose, select
 from solvers.types import Array
 
-_NARROWING, _LOOSE, _LEVEL, _THETA, _DECAY, _SHORT, _PREDICT, _COUNT = range(6, 14)
+_NARROWING = 0.2  # of the width, each time that the smoothing is recentred
+# The gap at which steps end, as a share of what the smoothing hides: before recentring, and last.
+_ROUGHLY, _CLOSELY = 3.0, 1e-3
+_LEVEL = 0.2  # the share of its first slope at which a line search ends
+# The damping after a short step, as a share of the curvature met; and what a whole step leaves.
+_DAMPED, _RELEASED = 0.03, 0.01
+_PATIENCE = 3  # steps, and then centres, that gain nothing
 
 
 @kernel
@@ -116,7 +123,6 @@ def advance(
 
 @subroutine
 def _evaluate(measure: Smoothed, model: Model) -> Values:
-    measure.state[_COUNT] += 1
     return with_risk(model, smoothed_risk(measure, model), measure.exposure)
 
 
@@ -136,31 +142,33 @@ def _descend(
     gradient, target, spare = np.empty(size), np.empty(size), np.empty(size)
     centres, hessian = np.empty(working.owners.size), np.empty((size, size))
     values = _evaluate(measure, model)
-    least_gap, idle, least_hidden, vain = np.inf, 0, np.inf, 0
+    least_gap, idle, vain = np.inf, 0, 0
     for step in range(limit):
         _fill_gradient(measure, model, working, values, centres, gradient)
         width = 0.0  # the next, if it is time to recentre
         if step > 0:
             hidden = _hidden(measure, model, values)
-            wanted = max(tol, state[_LOOSE] * min(values.price, 1.0) * hidden)
+            share = _ROUGHLY if hidden > allowed else _CLOSELY
+            wanted = max(tol, share * min(values.price, 1.0) * hidden)
             gap = priced_gap(region, x, gradient, prices, spare)
             if wanted < gap < 1e4 * tol:  # the best multipliers may be enough
                 find_prices(region, x, gradient, np.inf, prices)
                 gap = priced_gap(region, x, gradient, prices, spare)
             least_gap, idle = (gap, 0) if gap < 0.9 * least_gap else (least_gap, idle)
-            if gap <= wanted or idle > 3:
-                least_hidden, vain = min(hidden, least_hidden), vain + (idle > 3)
-                if hidden <= allowed or vain > 3:
+            if gap <= wanted or idle > _PATIENCE:
+                vain += 1 if idle > _PATIENCE else 0
+                if hidden <= allowed or vain > _PATIENCE:
                     return step
-                width = min(max(state[_NARROWING] * state[WIDTH], narrowest), state[WIDTH])
+                width = min(max(_NARROWING * state[WIDTH], narrowest), state[WIDTH])
                 least_gap, idle = np.inf, 0
-        predicting = width > 0.0 and is_rounded(measure) and state[_PREDICT] > 0.0
+        predicting = width > 0.0 and is_rounded(measure)
         if width > 0.0 and not predicting:
             recentre(measure, model.outcomes, width)
             values = _evaluate(measure, model)
             _fill_gradient(measure, model, working, values, centres, gradient)
         assign(spare, gradient)
-        _expand(measure, model, working, values, width if predicting else 0.0, spare, hessian)
+        ahead = width if predicting else 0.0
+        _expand(measure, model, working, values, centres, ahead, spare, hessian)
         assign(target, x)
         assign(prices, minimize_quadratic(hessian, spare, region, target)[centres.size :])
         if predicting:
@@ -201,11 +209,12 @@ def _expand(
     model: Model,
     working: WorkingSet,
     values: Values,
+    centres: Array,
     width: float,
     gradient: Array,
     hessian: Array,
 ) -> None:
-    """Fill in the Hessian.
+    """Fill in the Hessian, given that the risk's gradient is -centres.
 
     Given the `width` of the next smoothing, change it and the `gradient` to those that would hold
     there if no scenario entered or left the rounded part. Near the end none does, and the step
@@ -220,7 +229,7 @@ def _expand(
             measure.scenarios[AXIS, i] = -outcomes[GAINS, i] - origin
         add_scaled(model.assets[WEIGHTS], -1.0, measure.assets[ORIGIN], measure.assets[AXIS])
     clear(hessian)
-    _add_scenarios(measure, outcomes, working.returns, factor, axis, hessian)
+    _add_scenarios(measure, outcomes, working.returns, centres, factor, axis, hessian)
     for k in range(owners.size):
         axis[k] += factor * state[BEND] * measure.assets[AXIS, owners[k]]
         for other in range(owners.size):
@@ -231,10 +240,8 @@ def _expand(
         # A little curvature is left along the axis, so that rounding cannot make it negative.
         add_outer(axis, -(1.0 - 1e-9) * state[FLATNESS] / factor, hessian)
     if model.goal.stiffness > 0.0 and values.price > 0.0:
-        dot_rows(working.returns, outcomes[Q], axis)
         for k in range(owners.size):
-            axis[k] -= measure.assets[OWN_SLOPES, owners[k]]
-            axis[k] -= measure.exposure * norm_slope(model.assets, owners[k], values)
+            axis[k] = centres[k] - measure.exposure * norm_slope(model.assets, owners[k], values)
         add_outer(axis, model.goal.stiffness, hessian)
     if model.curved:
         add_curvature(model, working, values, 1.0 - 1e-10, hessian)
@@ -244,7 +251,7 @@ def _expand(
 
 @allocating
 def _add_scenarios(
-    measure: Smoothed, outcomes: Array, block: Array, factor: float, axis: Array, hessian: Array
+    measure: Smoothed, outcomes: Array, block: Array, under_q: Array, factor: float, axis: Array, hessian: Array,
 ) -> None:
     """Add the centred Gram matrix under factor * h, and fill `axis` with its pull along AXIS.
 
@@ -257,7 +264,10 @@ def _add_scenarios(
         count += 1 if h[i] > 0.0 else 0
         total += h[i]
     centres = np.empty(columns)
-    dot_rows(block, outcomes[Q] if measure.kind == EXPECTILE else h, centres)
+    for k in range(columns):  # EVaR and the expectile centre the returns under q, the others under h
+        centres[k] = under_q[k]
+        if measure.kind not in (EXPECTILE, EVAR):
+            centres[k] = _some_product(h, block[k], bent[:count]) / total
     fill(axis, 0.0)
     for first in range(0, count, GRAM_CHUNK):
         hear_signals()
@@ -268,11 +278,21 @@ def _add_scenarios(
             roots[i] = math.sqrt(factor * h[some[i]])
             along[i] = roots[i] * measure.scenarios[AXIS, some[i]]
         for k in range(columns):
-            centre = centres[k] if measure.kind == EXPECTILE else centres[k] / total
+            centre, row = centres[k], block[k]
             for i in range(some.size):
-                scaled[k, i] = roots[i] * (block[k, some[i]] - centre)
+                scaled[k, i] = roots[i] * (row[some[i]] - centre)
             axis[k] -= dot(along, scaled[k])
         add_gram(scaled, hessian)
+
+
+@subroutine
+def _some_product(x: Array, y: Array, entries: Any) -> float:
+    if entries.size == x.size:
+        return dot(x, y)
+    total = 0.0
+    for i in range(entries.size):
+        total += x[entries[i]] * y[entries[i]]
+    return total
 
 
 @allocating
@@ -310,20 +330,21 @@ def _line_search(
         change = there.total - here.total + length * trade
         slope = trade + slope_along(model, there, shift)
         slope += there.price * dot(measure.assets[OWN_SLOPES], model.assets[STEP])
-        level_enough = abs(slope) <= state[_LEVEL] * abs(first_slope) + noise and change <= rounding
+        level_enough = abs(slope) <= _LEVEL * abs(first_slope) + noise and change <= rounding
         if level_enough or (attempt == 0 and (slope <= 0.0 or change < 0.3 * first_slope)):
             break
-        low, high = (
-            (low, (length, change, slope)) if slope > 0.0 else ((length, change, slope), high)
-        )
+        if slope > 0.0:
+            high = length, change, slope
+        else:
+            low = length, change, slope
     squares = 1e-300
     for j in range(x.size):
         x[j] = target[j] if length == 1.0 else x[j] + length * move[j]
         squares += move[j] * move[j] if j < working.owners.size else 0.0
     if length == 1.0:
-        state[DAMPING] *= state[_DECAY]
-    elif length < state[_SHORT] and change < -rounding:
-        state[DAMPING] = -state[_THETA] * first_slope / (length * squares)
+        state[DAMPING] *= _RELEASED
+    elif length < 0.5 and change < -rounding:
+        state[DAMPING] = -_DAMPED * first_slope / (length * squares)
     return there, change < -rounding
 
 
