@@ -29,7 +29,7 @@ def clarabel_weights(case: mandates.Case) -> np.ndarray | None:
     p, m = case.chances[possible], possible.sum()
     sizes = np.cumsum([n, n, n, n, m, m, m, 1, 1, 1])
     variables = np.split(np.eye(sizes[-1] + 1), sizes)
-    w, size, traded, impact, z, loss, utility, t, move, spare, one = variables
+    w, size, traded, impact, z, loss, utility, t, move, _, one = variables
     nothing = case.gains(np.zeros(n))
     slopes = np.array([case.gains(unit) - nothing for unit in np.eye(n)]).T
     gains = (slopes @ w + nothing[:, None] * one - move)[possible]

@@ -16,7 +16,7 @@ from solvers.risk.variance import MeanVariance
 from solvers.solution import Solution
 from solvers.types import Array
 
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-13  # for each unit of a weight's range, which the certificate spans
 _FEW_ASSETS = 150  # up to here a guess costs more than it saves
 _MOST_STEPS, _MOST_HALVINGS = 50, 50
 _HIGHEST_PRICE = 1e4
@@ -30,10 +30,11 @@ def nearest(
     limits: Sequence[Limit] = (),
     holdings: Array | None = None,
 ) -> Solution:
-    """The least `|w - target|^2 / 2`: mean-variance with no returns, shrunk wholly to the target."""
+    """The least `|w - target|^2 / 2`: mean-variance with no returns, shrunk to the target."""
+    constraints = build_constraints(target.size, min_weight, max_weight, limits, None)
+    lower, upper = constraints.region.box[[LOWER, UPPER], : target.size]
     start = target
     if target.size > _FEW_ASSETS:
-        constraints = build_constraints(target.size, min_weight, max_weight, limits, None)
         start = _guess(split_at_kinks(constraints, holdings), target)
     return minimize_risk(
         np.zeros((1, target.size)),
@@ -42,7 +43,7 @@ def nearest(
         max_weight=max_weight,
         limits=limits,
         holdings=holdings,
-        tol=_TOLERANCE,
+        tol=_TOLERANCE * max(float((upper - lower).max()), 10.0),
         warm_start=start,
     )
 

@@ -9,7 +9,6 @@ from solvers.errors import InfeasibleError
 from solvers.problem.constraints import Constraints, build_constraints
 from solvers.problem.limits import LARGEST_WEIGHT, Limit
 from solvers.problem.pieces import Pieces, split_at_kinks
-from solvers.solution import Sensitivities, Solution
 from solvers.types import Array
 
 Bound = float | Array
@@ -46,21 +45,6 @@ class LinearLimits(NamedTuple):
         from solvers.problem.clash import explain
 
         return explain(self.constraints, self.holdings)
-
-    def solution(
-        self, weights: Array, risk: float, gap: float, method: str, marginal_risk: Array
-    ) -> Solution:
-        """An optimum whose objective is its risk, with the shadow prices of these limits."""
-
-        def sensitivities() -> Sensitivities:
-            from solvers.problem.prices import shadow_prices
-
-            prices = shadow_prices(self.constraints, weights, marginal_risk, self.holdings)
-            return Sensitivities(prices, marginal_risk, np.empty(0))
-
-        solution = Solution(weights, risk, risk, gap, "optimal", 0, methods=(method,))
-        solution._explain_by(sensitivities)
-        return solution
 
 
 def highest(

@@ -319,7 +319,8 @@ def _cold_start(problem: Problem) -> Array:
     if "min_weight" not in features and "max_weight" not in features:
         return np.zeros(means.size)  # the repair takes a step or two from here
     lower, upper = problem.region.box[[LOWER, UPPER], : means.size]
-    if "GrossLimit" in features or "short_bps" in features:
+    is_hardly_bounded = OTHER_MEASURE in features and lower.min() < -1
+    if "GrossLimit" in features or "short_bps" in features or is_hardly_bounded:
         lower = np.clip(0.0, lower, upper)
     order = np.argsort(-means)
     room = (upper - lower)[order]

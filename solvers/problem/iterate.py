@@ -114,7 +114,8 @@ class Iterate:
         if self.smoothing is None:
             found = Assessment(*advance(*state, afresh, extra, admm, newton, pricing, tol))
         else:
-            plan = self.smoothing.measure[:], *self.smoothing.next_round(tol)
+            aims = self.smoothing.next_round(tol) if newton else (0.0, 0.0)
+            plan = self.smoothing.measure[:], *aims
             *fields, doubt = descent.advance(*plan, *state, afresh, extra, newton, pricing, tol)
             found = Assessment._make(fields)
             if doubt > _NO_DOUBT:

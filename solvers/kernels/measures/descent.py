@@ -251,7 +251,13 @@ def _expand(
 
 @allocating
 def _add_scenarios(
-    measure: Smoothed, outcomes: Array, block: Array, under_q: Array, factor: float, axis: Array, hessian: Array,
+    measure: Smoothed,
+    outcomes: Array,
+    block: Array,
+    under_q: Array,
+    factor: float,
+    axis: Array,
+    hessian: Array,
 ) -> None:
     """Add the centred Gram matrix under factor * h, and fill `axis` with its pull along AXIS.
 
@@ -264,7 +270,9 @@ def _add_scenarios(
         count += 1 if h[i] > 0.0 else 0
         total += h[i]
     centres = np.empty(columns)
-    for k in range(columns):  # EVaR and the expectile centre the returns under q, the others under h
+    for k in range(
+        columns
+    ):  # EVaR and the expectile centre the returns under q, the others under h
         centres[k] = under_q[k]
         if measure.kind not in (EXPECTILE, EVAR):
             centres[k] = _some_product(h, block[k], bent[:count]) / total

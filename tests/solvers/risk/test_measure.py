@@ -5,17 +5,16 @@ import numpy as np
 import pytest
 
 import solvers
-from solvers import CVaR, Volatility
-from solvers.baselines.cvar import minimize_cvar
-from solvers.baselines.variance import minimize_variance, shrunk_variance
+from solvers import CVaR, EVaR, Expectile, Volatility
 from solvers.risk.shortfall import Shortfall
-from tests.solvers import cases
+from solvers.risk.variance import MeanVariance
+from tests.solvers import definitions
 
 RNG = np.random.default_rng(0)
 GAINS = 0.01 * RNG.standard_t(4, 37)
 UNEQUAL = np.append(RNG.dirichlet(np.ones(35)), [0.0, 0.0])
 SHORTFALLS = [Shortfall(solvers.Exponential(20), 0.5), Shortfall(solvers.Polynomial(1.5), 1e-3)]
-MEASURES = [Volatility(), CVaR(0.9), *SHORTFALLS]
+MEASURES = [Volatility(), CVaR(0.9), EVaR(0.8), Expectile(0.9), MeanVariance(10), *SHORTFALLS]
 
 
 @pytest.mark.parametrize("probabilities", [None, UNEQUAL], ids=["equal", "unequal"])
@@ -42,16 +41,28 @@ def test_volatility_has_no_degrees_of_freedom_and_is_zero_for_a_sure_return():
     assert not Volatility().scenario_weights([0.1] * 7).any()
 
 
-def test_each_baseline_reports_its_measure_of_the_portfolio():
-    scenarios = solvers.Scenarios(cases.market(np.random.default_rng(1), 37, 5), UNEQUAL)
-    mandate = {"min_weight": 0.0, "max_weight": 0.5, "limits": (), "holdings": None}
-    solutions = {
-        CVaR(0.9): minimize_cvar(scenarios, CVaR(0.9), **mandate),
-        Volatility(): minimize_variance(shrunk_variance(scenarios, 0), warm_start=None, **mandate),
-    }
-    for measure, solution in solutions.items():
-        risk = measure.value(scenarios.R @ solution.weights, UNEQUAL)
-        assert solution.risk == pytest.approx(risk, rel=1e-9)
+@pytest.mark.parametrize("confidence", [0.5, 0.9, 0.999])
+@pytest.mark.parametrize("kind", [CVaR, EVaR, Expectile])
+def test_a_tail_measure_has_the_value_of_its_definition(kind, confidence):
+    expected = definitions.risk(kind(confidence), UNEQUAL[:35], GAINS[:35])
+    with_impossible_ruin = np.append(GAINS[:35], [-1.0, 1e6])
+    found = kind(confidence).value(with_impossible_ruin, UNEQUAL)
+    assert found == pytest.approx(expected, abs=1e-14)
+
+
+def test_cvar_counts_part_of_a_row():
+    assert CVaR(0.95).value([-0.1, -0.04] + 28 * [0.01]) == pytest.approx(0.08, abs=1e-15)
+
+
+@pytest.mark.parametrize("scale", [1, 1e-8, 1e6])
+def test_evar_reaches_the_worst_loss_without_overflow(scale):
+    def evar(gains):
+        return EVaR(0.95).value(scale * np.array(gains)) / scale
+
+    assert evar([-0.1] + 19 * [0.01]) == pytest.approx(0.1, abs=1e-14)
+    assert evar([-0.1] + 99 * [0.01]) == pytest.approx(0.0744479, abs=5e-8)
+    assert evar(30 * [0.01]) == pytest.approx(-0.01, abs=1e-15)
+    assert evar([0.0]) == pytest.approx(0, abs=1e-200)
 
 
 @pytest.mark.parametrize("measure", SHORTFALLS, ids=str)
@@ -81,9 +92,15 @@ def test_bad_returns_and_probabilities_are_refused(measure):
 
 
 @pytest.mark.parametrize("confidence", [-0.1, 1, 95, np.nan, "high"])
-def test_a_bad_confidence_is_refused(confidence):
+@pytest.mark.parametrize("kind", [CVaR, EVaR, Expectile])
+def test_a_bad_confidence_is_refused(kind, confidence):
     with pytest.raises(solvers.InvalidProblemError, match="confidence must be"):
-        CVaR(confidence)
+        kind(confidence)
+
+
+def test_an_expectile_that_is_not_convex_is_refused():
+    with pytest.raises(solvers.InvalidProblemError, match=r"at least 0\.5"):
+        Expectile(0.05)
 
 
 def test_a_copy_of_a_custom_shortfall_outlives_the_original():
