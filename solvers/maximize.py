@@ -227,5 +227,5 @@ def _by_conic_solver(
     best = native.solve(problem, "admm", True, tol / 10, DEFAULT_ITERATIONS, None)
     problem = problem._replace(ceiling=best.objective + best.gap)
     solution = conic.solve(problem, solver, tol, max_iterations)
-    solution._slopes = best._slopes
+    solution._set_slopes(best._slopes)
     return solution

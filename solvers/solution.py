@@ -24,6 +24,9 @@ class _Explained:
     _slopes: tuple[Array, Array] | None  # as `Iterate.slopes` gives them, where a method set them
     _sensitivities: Sensitivities | Callable[[], Sensitivities]
 
+    def _set_slopes(self, slopes: tuple[Array, Array] | None) -> None:
+        self._slopes = slopes
+
     def _explain_by(self, find: Callable[[], Sensitivities]) -> None:
         self._sensitivities = find
 
@@ -73,7 +76,7 @@ class Solution(_Explained):
     methods: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
-        self._slopes = None
+        self._set_slopes(None)
 
     @property
     def binding(self) -> dict[str, float]:

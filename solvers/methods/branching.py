@@ -142,7 +142,7 @@ class _Search:
         if found._slopes is not None:
             own = np.zeros(self.assets)
             own[columns] = found._slopes[1]
-            found._slopes = found._slopes[0], own
+            found._set_slopes((found._slopes[0], own))
         found.objective += sales
         return found
 
@@ -255,7 +255,7 @@ class _Search:
         solution = Solution(
             best.weights, best.risk, best.objective, gap, status, self.iterations, methods=methods
         )
-        solution._slopes = best._slopes
+        solution._set_slopes(best._slopes)
         if self.least or np.count_nonzero(best.weights) == self.places:
             return attach(solution, self.narrowed(self.around(best.weights)))
         return attach(solution, self.problem)

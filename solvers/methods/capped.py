@@ -176,5 +176,6 @@ def _verdict(problem: CappedProblem, search: Search, tol: float, effort: Effort 
         other = problem.certified(tidy, tol, search.iterations, hit_limit)
         if other.status == "optimal" or status != "optimal":
             solution = other
-    solution.methods, solution._slopes = search.methods, search.slopes()
+    solution.methods = search.methods
+    solution._set_slopes(search.slopes())
     return solution

@@ -220,7 +220,7 @@ def _risk(
         scale, terms = cp.Variable(nonneg=True), cp.Variable(p.size)
         cones = cp.ExpCone(-gains - t, scale * np.ones(p.size), terms)
         return t - scale * math.log1p(-parameter), [cones, p @ terms <= scale]
-    moves = cp.multiply(np.sqrt((1 - shrinkage.intensity) * p), gains - t)
+    moves: cp.Expression = cp.multiply(np.sqrt((1 - shrinkage.intensity) * p), gains - t)
     if shrinkage.ridge:
         away = weights if shrinkage.anchor is None else weights - shrinkage.anchor
         moves = cp.hstack([moves, math.sqrt(shrinkage.ridge) / unit * away])

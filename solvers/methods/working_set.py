@@ -70,7 +70,7 @@ def solve(
     status = status_of(gap, found.violation, tol, count >= limit)
     weights, risk = search.weights(), search.reported_risk(found)
     solution = Solution(weights, risk, found.objective, gap, status, count, methods=search.methods)
-    solution._slopes = search.slopes()
+    solution._set_slopes(search.slopes())
     return solution
 
 
@@ -93,7 +93,7 @@ def tightly_certified(
     status = status_of(gap, found.violation, tol, hit_limit)
     risk = iterate.reported_risk(found)
     solution = Solution(weights, risk, found.objective, gap, status, iterations)
-    solution._slopes = slopes
+    solution._set_slopes(slopes)
     return solution
 
 

@@ -1,7 +1,7 @@
 """A portfolio in the arrays that the kernels work on, with its certificate."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -114,26 +114,37 @@ class Iterate:
         if self.smoothing is None:
             found = Assessment(*advance(*state, afresh, extra, admm, newton, pricing, tol))
         else:
-            aims = self.smoothing.next_round(tol) if newton else (0.0, 0.0)
-            plan = self.smoothing.measure[:], *aims
-            *fields, doubt = descent.advance(*plan, *state, afresh, extra, newton, pricing, tol)
-            found = Assessment._make(fields)
-            if doubt > _NO_DOUBT:
-                found = self._for_true_measure(found)
-            if self.smoothing.is_volatility_alone and found.gap > found.risk:  # it is 0 at least
-                found = found._replace(tangent_gap=found.risk, allowance=0.0)
-            self.smoothing.gap, self.smoothing.allowance = found.tangent_gap, found.allowance
+            found = self._smoothed(self.smoothing, state, afresh, extra, newton, pricing, tol)
         if self._constant:
             found = found._replace(rest=found.rest + self._constant)
         return self._for_true_loss(found) if model.loss.smoothing else found
 
-    def _for_true_measure(self, found: Assessment) -> Assessment:
-        """Put the true risk in the place of the kernel's bound on it."""
-        gains, weights = self.model.outcomes[GAINS], self.model.assets[WEIGHTS]
-        true = self.problem.measure.of_portfolio(gains, self.problem.probabilities, weights)[0]
-        excess = found.risk - self._robust_risk() - true
-        allowance = max(found.allowance - found.price * excess, 0.0)
-        return found._replace(risk=found.risk - excess, allowance=allowance)
+    def _smoothed(
+        self,
+        smoothing: Smoothing,
+        state: tuple[Any, Array, Array, Array, Array, Array],
+        afresh: bool,
+        extra: int,
+        newton: int,
+        pricing: int,
+        tol: float,
+    ) -> Assessment:
+        """A round for a smoothed measure, with the true risk in the place of the kernel's bound."""
+        hidden, narrowest = smoothing.next_round(tol) if newton else (0.0, 0.0)
+        *fields, doubt = descent.advance(
+            smoothing.measure[:], hidden, narrowest, *state, afresh, extra, newton, pricing, tol
+        )
+        found = Assessment._make(fields)
+        if doubt > _NO_DOUBT:
+            gains, weights = self.model.outcomes[GAINS], self.model.assets[WEIGHTS]
+            true = self.problem.measure.of_portfolio(gains, self.problem.probabilities, weights)[0]
+            excess = self.reported_risk(found) - true
+            allowance = max(found.allowance - found.price * excess, 0.0)
+            found = found._replace(risk=found.risk - excess, allowance=allowance)
+        if smoothing.is_volatility_alone and found.gap > found.risk:  # none is below 0
+            found = found._replace(tangent_gap=found.risk, allowance=0.0)
+        smoothing.gap, smoothing.allowance = found.tangent_gap, found.allowance
+        return found
 
     def _for_true_loss(self, found: Assessment) -> Assessment:
         """Restate what was found with a smoothed polynomial loss, by Fenchel's inequality.
@@ -152,13 +163,10 @@ class Iterate:
 
     def reported_risk(self, found: Assessment) -> float:
         """The measure alone, without the robust term."""
-        return found.risk - self._robust_risk()
-
-    def _robust_risk(self) -> float:
         if self.problem.radii is None or (self.smoothing and not self.smoothing.measure.exposure):
-            return 0.0
+            return found.risk
         exposures = self.problem.radii * self.model.assets[WEIGHTS]
-        return float(exposures.dot(exposures)) ** 0.5
+        return found.risk - float(exposures.dot(exposures)) ** 0.5
 
     def slopes(self) -> tuple[Array, Array] | None:
         """For a smoothed measure: the scenario weights and own slopes that the last bound used.

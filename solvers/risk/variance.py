@@ -116,7 +116,8 @@ def shrinkage_of(scenarios: Scenarios, intensity: float | None) -> Shrinkage:
     if scenarios.benchmark is None:
         return Shrinkage(intensity, target)
     benchmark = roots * (scenarios.benchmark - probabilities @ scenarios.benchmark)
-    return Shrinkage(intensity, target, np.linalg.lstsq(rows, benchmark, rcond=1e-10)[0])
+    copy = np.linalg.lstsq(rows, benchmark, rcond=1e-10)[0]
+    return Shrinkage(intensity, target, np.asarray(copy, dtype=float))
 
 
 def _ledoit_wolf(rows: Array, lengths: Array, probabilities: Array, target: float) -> float:
