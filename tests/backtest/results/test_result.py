@@ -40,7 +40,7 @@ def test_differences_are_those_of_the_metrics_against_any_rival():
     with pytest.raises(ReportError, match="Did you mean 'cagr'"):
         result.differences(metrics=["cgar"])
     with pytest.raises(ReportError, match="Did you mean 'equal-weight'"):
-        result.differences("equal")
+        result.differences("equal-weigth")
 
 
 def test_without_a_benchmark_the_first_strategy_is_the_rival():
