@@ -228,9 +228,10 @@ def _record(
     specs = {label: _spec(records[name], own) for label, (name, own) in sources.items()}
     rules = [conventions_of(record) for record in records.values()]
     varied = differing(dict(zip(runs, rules, strict=True)), absent="")
+    data_names = dict.fromkeys(record["data"]["name"] for record in records.values())
     data = {
         "name": listed(runs),
-        "description": listed(dict.fromkeys(r["data"]["description"] for r in records.values())),
+        "description": f"The common dates of {len(runs)} runs on {listed(data_names)}",
         "simulated": any(record["data"]["simulated"] for record in records.values()),
         "sha256": listed(dict.fromkeys(record["data"]["sha256"] for record in records.values())),
         "notes": [],
@@ -288,16 +289,19 @@ def _from_runs(texts: Mapping[str, list[str]]) -> list[str]:
 def _rivals(sources: Mapping[str, tuple[str, str]], first: str) -> dict[str, str]:
     """For each strategy of a later run, its counterpart in the first.
 
-    That is the one with its label. Those without are paired in order, and any left over meet the
-    first strategy.
+    That is the one with its label; or else one without a namesake, whose label starts with the same
+    word if there is such; or else the first.
     """
     earlier = {own: label for label, (name, own) in sources.items() if name == first}
     rivals = {}
     for run in dict.fromkeys(name for name, _ in sources.values() if name != first):
         later = {own: label for label, (name, own) in sources.items() if name == run}
-        spare = (label for own, label in earlier.items() if own not in later)
+        spare = [own for own in earlier if own not in later]
         for own, label in later.items():
-            rivals[label] = earlier.get(own) or next(spare, next(iter(sources)))
+            alike = [each for each in spare if each.partition(" ")[0] == own.partition(" ")[0]]
+            match = own if own in earlier else next(iter(alike + spare), "")
+            rivals[label] = earlier.get(match, next(iter(sources)))
+            spare = [each for each in spare if each != match]
     return rivals
 
 
@@ -398,28 +402,37 @@ def _options(run: Result) -> dict[str, Any]:
         options[f"hash of {key}"] = digest[:12]
     for path, table in run._tables.items():
         values = pd.DataFrame(table() if callable(table) else table)
-        content = pd.util.hash_pandas_object(values).to_numpy().tobytes()
-        digest = hashlib.sha256(content + repr(list(map(str, values))).encode()).hexdigest()
-        options[f"hash of {path.partition('/')[2].removesuffix(KEPT_SUFFIX)}"] = digest[:12]
+        digest = _digest([list(map(str, values)), pd.util.hash_pandas_object(values).tolist()])
+        options[f"hash of {path.partition('/')[2].removesuffix(KEPT_SUFFIX)}"] = digest
     return options
 
 
 def _strategy_contrasts(
     runs: Runs, sources: Mapping[str, tuple[str, str]], rivals: Mapping[str, str]
 ) -> Contrasts:
-    """Where the keys and the code of counterparts differ."""
-    contrasts = {}
+    """Where the keys of counterparts differ, and in one entry whose code does."""
+    contrasts: Contrasts = {}
+    changed = []
     for rival in dict.fromkeys(rivals.values()):
-        labels = [rival, *(label for label in rivals if rivals[label] == rival)]
-        asked, in_effect = {}, {}
-        for label in labels:
+        group = [rival, *(label for label in rivals if rivals[label] == rival)]
+        is_one_a_run = len({sources[label][0] for label in group}) == len(group)
+        asked, in_effect, hashes = {}, {}, set()
+        for label in group:
             name, own = sources[label]
-            record = runs[name].record
-            asked[label] = {key: x for key, x in _spec(record, own).items() if key != "label"}
-            in_effect[label] = dict(record["strategy_keys"].get(own, {}))
-            if own in record["code_hashes"]:
-                in_effect[label]["code"] = record["code_hashes"][own][:12]
-        found = differing({who: own for who, own in asked.items() if own}, absent="not given")
-        found |= differing(in_effect)
+            record, who = runs[name].record, name if is_one_a_run else label
+            if spec := _spec(record, own):
+                asked[who] = {key: value for key, value in spec.items() if key != "label"}
+            in_effect[who] = record["strategy_keys"].get(own, {})
+            hashes.add(record["code_hashes"].get(own))
+        found = differing(asked, absent="not given") | differing(in_effect)
         contrasts |= {f"{key} of {sources[rival][1]}": texts for key, texts in found.items()}
+        if len(hashes - {None}) > 1:
+            changed.append(sources[rival][1])
+    if changed:
+        code = {name: sorted(run.record["code_hashes"].values()) for name, run in runs.items()}
+        contrasts[f"code of {listed(changed)}"] = {name: _digest(own) for name, own in code.items()}
     return contrasts
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(repr(content).encode()).hexdigest()[:12]

@@ -24,7 +24,7 @@ SEED = 0
 NORMAL_975 = 1.959964
 FEWEST_ROWS = 20
 # A metric `by_path` has to visit every row of every draw, so a long record gets fewer draws.
-PATH_ROWS, FEWEST_DRAWS = 2_000_000, 400  # draws times rows, for each strategy
+PATH_ROWS, FEWEST_DRAWS = 1_000_000, 400  # draws times rows, for each strategy
 MOST_PATH_ROWS = 2_000_000_000  # for all strategies together: about half a minute for each metric
 ROWS_AT_ONCE = 100_000  # of paths, so that they stay in the processor's cache
 COLUMNS = ["estimate", "low", "high"]

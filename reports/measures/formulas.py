@@ -178,7 +178,8 @@ def value_at_risk(returns: np.ndarray) -> np.ndarray:
 def tail_mean(returns: np.ndarray) -> np.ndarray:
     """The mean of the worst 5% of the returns, in which the last row counts in part."""
     size = count(returns) * TAIL
-    worst = np.sort(returns, axis=0)[: int(size.max()) + 1]
+    last = int(size.max())
+    worst = np.sort(np.partition(returns, last, axis=0)[: last + 1], axis=0)
     shares = np.clip(size - np.arange(len(worst))[:, None], 0, 1)
     return np.nansum(shares * worst, axis=0) / size
 

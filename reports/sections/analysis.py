@@ -32,7 +32,7 @@ MOST_DRAWN = 12
 LONGEST_FOR_PATHS = 25_000  # rows, past which a report tests only the metrics of means
 EVENT_COLUMNS = ["date", "strategy", "kind", "asset", "detail"]
 COMPARED = (  # the metrics whose differences a report tests
-    *("cagr", "annual_volatility", "annual_sharpe", "max_drawdown"),
+    *("cagr", "annual_volatility", "annual_sharpe"),
     *("cvar_95", "shortfall_risk", "annual_turnover"),
 )
 

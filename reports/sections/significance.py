@@ -7,6 +7,7 @@ import pandas as pd
 
 from data_loaders.common.words import listed, plural
 from reports.document.blocks import Bar, Bars, Block, Pair, Paragraph, Section, Table, TableCell
+from reports.document.palette import NEUTRAL
 from reports.document.parts import split_table
 from reports.formats import DASH, number, sentences
 from reports.measures import bootstrap
@@ -48,8 +49,9 @@ def luck_section(analysis: Analysis) -> Section:
 def _method(analysis: Analysis) -> str:
     rows = len(analysis.returns)
     draws = f"{bootstrap.DRAWS:,} draws"
-    if bootstrap.path_draws(rows) < bootstrap.DRAWS and len(analysis.main_differences):
-        draws += f" ({bootstrap.path_draws(rows):,} for drawdowns and tails)"
+    tested = analysis.main_differences.index.unique("metric")
+    if bootstrap.path_draws(rows) < bootstrap.DRAWS and "cvar_95" in tested:
+        draws += f" ({bootstrap.path_draws(rows):,} for CVaR)"
     return (
         f"Circular block bootstrap: {draws} in blocks of up to "
         f"{plural(bootstrap.block_length(rows), analysis.period)}, seed {bootstrap.SEED}, a "
@@ -96,8 +98,8 @@ def _tables(analysis: Analysis) -> list[Table]:
         "and is in bold if luck can hardly explain it. Positive is better, except for volatility, "
         "shortfall risk and turnover.",
     )
-    title = f"Differences from {_rival(analysis)}"
-    return split_table(Table(title, header, rows, note), MOST_COLUMNS)
+    title = f"Each strategy less {_rival(analysis)}"
+    return split_table(Table(title, header, rows, note), MOST_COLUMNS, "More differences")
 
 
 def verdict(analysis: Analysis) -> str:
@@ -137,14 +139,15 @@ def _named_or_counted(names: list[str]) -> str:
 
 
 def _bars(analysis: Analysis, name: str, title: str, estimates: pd.DataFrame) -> Bars:
-    bars = []
-    for label, value, low, high in estimates.reindex(analysis.drawn).itertuples():
+    bars, labels = [], list(dict.fromkeys([*analysis.drawn, *estimates.index]))
+    for label, value, low, high in estimates.reindex(labels).itertuples():
         text = f"{number(value)} ({number(low)} to {number(high)})"
         if label not in estimates.index:
-            text = "a rival" if label in analysis.rivals.values() else DASH
-            if label == analysis.benchmark:
-                text = "the benchmark"
+            if {label} != set(analysis.rivals.values()):
+                continue
+            text = "the benchmark" if label == analysis.benchmark else "the rival"
         elif math.isnan(low):
             value, text = math.nan, DASH
-        bars.append(Bar(analysis.names[label], value, text, analysis.styles[label], (low, high)))
+        style = analysis.styles.get(label, NEUTRAL)
+        bars.append(Bar(analysis.names[label], value, text, style, (low, high)))
     return Bars(name, title, bars, "Annual, with its 95% interval. The upright line is zero.")

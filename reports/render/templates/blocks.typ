@@ -42,7 +42,7 @@
 
 #let cautions(part) = block(
   width: 100%, fill: rgb("#fdf6e7"), stroke: (left: 2pt + rgb("#c98200")), inset: (x: 8pt, y: 6pt),
-  text(size: 9pt, stack(spacing: 8pt, ..part.texts.map(words => par(words)))),
+  text(size: 9pt, stack(spacing: 10pt, ..part.texts.map(words => par(words)))),
 )
 
 #let strip(part) = title(part) + block(width: 100%, fill: rgb("#f4f6f8"), inset: (x: 9pt, y: 9pt), layout(size => {

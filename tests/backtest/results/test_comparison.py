@@ -71,7 +71,7 @@ def test_other_assets_revised_returns_tables_keys_and_code_are_named(tmp_path):
     found = differences(both)
     assert found["assets"] == {"old": "4, with D", "new": "3"}
     assert found["returns of the shared assets"]["new"] == "1 other value, by up to 2.00%, in B"
-    assert found["scale of mine"] == {"old/mine": "0.5", "new/mine": "0.6"}
+    assert found["scale of mine"] == {"old": "0.5", "new": "0.6"}
     assert {"code of mine", "hash of cost_bps"} <= set(found)
     assert both.asset_returns is None
 
