@@ -21,7 +21,6 @@ from data_loaders import Dataset
 from data_loaders.common.notices import Notice
 from data_loaders.common.words import day
 from data_loaders.options import is_named_dataset, is_own_source
-from reports.formats import date_span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +54,10 @@ def new_record(
     ``returns`` is the DataFrame or Dataset that the market came from. ``source`` has the config
     keys that load it again; without them the run keeps `own_data` in its folder.
     """
+    from strategies.plugins.common import saved_common
+
     config = {**(source or {}), **settings.to_dict()}
+    config["common"] = saved_common(strategies, settings.common)
     if source is None:
         config |= _reference_columns(market, settings, strategies)
     config["strategies"] = [spec.to_dict() | {"label": label} for label, spec in strategies.items()]
@@ -74,7 +76,7 @@ def new_record(
         "versions": versions(),
         "timings": {},
         "blocks_orders": True,  # release 1.0 traded a closed asset at its last value
-        "strategy_keys": {},  # by label, the value in effect of each key that it has
+        "strategy_keys": {label: spec.keys_in_effect() for label, spec in strategies.items()},
         "schedules": {},  # by label, where a strategy has its own
         "groups": {},  # by label, the assets of each group
         "notes": [],
@@ -229,7 +231,6 @@ def data_facts(returns: Any, market: Market) -> dict[str, Any]:
     """The name, the hash and the extent of the data, as a record has them."""
     rows, assets = market.values.shape
     first, last = day(market.dates[0]), day(market.dates[-1])
-    span = date_span(market.dates)
     if isinstance(returns, Dataset):
         facts = {key: getattr(returns, key) for key in DATA_FACTS}
         facts["notes"] = list(map(str, returns.notes))
@@ -239,7 +240,7 @@ def data_facts(returns: Any, market: Market) -> dict[str, Any]:
         digest.update(json.dumps(market.assets.tolist()).encode())
         facts = {
             "name": UNNAMED,
-            "description": f"Returns of {assets:,} assets on {rows:,} rows, {span}",
+            "description": f"Returns of {assets:,} assets on {rows:,} rows, {first[:10]} to {last[:10]}",
             "simulated": False,
             "sha256": digest.hexdigest(),
             "vintage": None,

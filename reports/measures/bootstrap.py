@@ -4,6 +4,7 @@ They come from a circular block bootstrap. `Draws` is a `Sample` that measures e
 draw at once, and all its strategies are drawn on the same rows, which pairs them.
 """
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -22,7 +23,7 @@ from reports.study import StudyData
 DRAWS = 2000
 SEED = 0
 NORMAL_975 = 1.959964
-FEWEST_ROWS = 20
+FEWEST_ROWS, FEWEST_BLOCKS = 20, 8
 # A metric `by_path` has to visit every row of every draw, so a long record gets fewer draws.
 PATH_ROWS, FEWEST_DRAWS = 1_000_000, 400  # draws times rows, for each strategy
 MOST_PATH_ROWS = 2_000_000_000  # for all strategies together: about half a minute for each metric
@@ -30,9 +31,14 @@ ROWS_AT_ONCE = 100_000  # of paths, so that they stay in the processor's cache
 COLUMNS = ["estimate", "low", "high"]
 
 
-def block_length(rows: int) -> int:
-    """The rows in a block: the cube root of the record's length."""
-    return max(1, round(rows ** (1 / 3)))
+def block_length(rows: int, clusters: bool = False) -> int:
+    """The rows in a block: the cube root of the record's length.
+
+    A metric that `clusters` gets its square, if that leaves enough blocks. With the shorter ones, a
+    95% interval of volatility covers 70% of GARCH histories.
+    """
+    length = max(1, round(rows ** (1 / 3)))
+    return max(length, min(length**2, rows // FEWEST_BLOCKS)) if clusters else length
 
 
 def path_draws(rows: int) -> int:
@@ -49,9 +55,12 @@ class Draws(Sample):
     starts : ndarray, shape (draws, blocks)
         The first row of each block. The last block is cut, so that a draw has as many rows as the
         sample, and a block that passes the last row goes on with the first.
+    length : int
+        The rows in a block.
     """
 
     starts: np.ndarray
+    length: int
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         """The mean of each column in each draw, from the sums of its blocks."""
@@ -65,7 +74,7 @@ class Draws(Sample):
     def of_paths(self, figure: Callable[[np.ndarray], np.ndarray], rows: np.ndarray) -> np.ndarray:
         """The figure of each column in each draw, from the draw written out."""
         found = np.empty((len(self.starts), rows.shape[1]))
-        length, step = block_length(len(rows)), max(ROWS_AT_ONCE // len(rows), 1)
+        length, step = self.length, max(ROWS_AT_ONCE // len(rows), 1)
         for column, values in enumerate(rows.T):
             blocks = sliding_window_view(np.append(values, values[:length]), length)
             for first in range(0, len(found), step):
@@ -76,7 +85,7 @@ class Draws(Sample):
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
         rows = len(values)
-        length, last = block_length(rows), self.starts[:, -1]
+        length, last = self.length, self.starts[:, -1]
         sums = np.empty((len(self.starts), values.shape[1]))
         for column, own in enumerate(values.T):
             running = np.cumsum(np.concatenate([[0.0], own, own[:length]]))
@@ -158,11 +167,11 @@ def _estimates(part: dict[str, Any], metrics: list[Metric], less_last: bool) -> 
     """The `COLUMNS` by strategy and metric. With `less_last`, the last strategy is the rival."""
     sample = Sample(**part)
     rows, strategies = sample.returns.shape
-    starts = np.random.default_rng(SEED).integers(
-        rows, size=(DRAWS, rows // block_length(rows) + 1)
-    )
-    for_means = Draws(**part, starts=starts)
-    for_paths = Draws(**part, starts=starts[: path_draws(rows)])
+
+    @functools.cache
+    def draws_of(times: int, length: int) -> Draws:
+        starts = np.random.default_rng(SEED).integers(rows, size=(times, rows // length + 1))
+        return Draws(**part, starts=starts, length=length)
 
     def figures(metric: Metric, of: Sample) -> np.ndarray:
         values = np.atleast_2d(metric.formula(of) + np.zeros(strategies))
@@ -173,29 +182,30 @@ def _estimates(part: dict[str, Any], metrics: list[Metric], less_last: bool) -> 
         for place, metric in enumerate(metrics):
             found[:, place, 0] = values = figures(metric, sample)[0]
             if rows >= FEWEST_ROWS and not np.isnan(values).all():
-                draws = figures(metric, for_paths if metric.by_path else for_means)
+                length = block_length(rows, metric.clusters)
+                times = path_draws(rows) if metric.by_path else DRAWS
+                draws = figures(metric, draws_of(times, length))
                 for column, value in enumerate(values):
-                    found[column, place, 1:] = _ends(value, draws[:, column], rows)
+                    found[column, place, 1:] = _ends(value, draws[:, column], rows / length)
     return found
 
 
-def _ends(value: float, draws: np.ndarray, rows: int) -> np.ndarray:
+def _ends(value: float, draws: np.ndarray, blocks: float) -> np.ndarray:
     """The ends of an interval, unless over 1% of the draws leave the figure undefined."""
     defined = draws[np.isfinite(draws)]
     if len(defined) < 0.99 * len(draws):
         return np.full(2, np.nan)
     percentiles = np.quantile(defined, [0.025, 0.975], method="weibull")
-    return value + _widening(rows) * (percentiles - value)
+    return value + _widening(blocks) * (percentiles - value)
 
 
-def _widening(rows: int) -> float:
+def _widening(blocks: float) -> float:
     """The factor that widens an interval. Without it, 24 rows would cover 89% and not 95%.
 
     With b blocks, the draws have only (b - 1) / b of the true variance. That variance is also an
     estimate, so Student's quantile (from its series) replaces the normal one, at the degrees of
     freedom of overlapping blocks.
     """
-    blocks = rows / block_length(rows)
     freedom, square = 1.5 * (blocks - 1), NORMAL_975**2
     student = 1 + (square + 1) / (4 * freedom) + (5 * square**2 + 16 * square + 3) / 96 / freedom**2
     return student * math.sqrt(blocks / (blocks - 1))

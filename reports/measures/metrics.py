@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,9 @@ class Metric:
         The heading in a terminal, where that differs.
     by_path : bool
         Whether it needs `Sample.of_paths`, which costs a bootstrap far more than means do.
+    clusters : bool
+        Whether it stays high or low for months, as risk and trading do, so that a bootstrap needs
+        long blocks. Mean returns and their ratios to risk do not.
     """
 
     heading: str
@@ -49,6 +53,7 @@ class Metric:
     best: int = 0
     terminal: str = ""
     by_path: bool = False
+    clusters: bool = True
 
     def terminal_heading(self, period: str) -> tuple[str, str]:
         """The heading in two lines, broken after its first word. One word takes the lower line."""
@@ -62,6 +67,10 @@ def shortfall_metric(beta: float) -> Metric:
     return Metric(f"Shortfall risk in bps, beta {beta:g}", formula, basis_points)
 
 
+def _of_gain(*details: Any, **more: Any) -> Metric:
+    return Metric(*details, clusters=False, **more)
+
+
 def _of_tail(heading: str, figure: Callable[[np.ndarray], np.ndarray]) -> Metric:
     return Metric(heading, lambda s: s.of_paths(figure, s.returns), SHARE, by_path=True)
 
@@ -73,20 +82,20 @@ def _before_costs(key: str, metric: Metric) -> Metric:
 
 # The metrics of the returns alone. Each is measured again before costs, as gross_<key>.
 _OF_RETURNS = {
-    "mean": Metric("Mean a {period}", lambda s: s.mean(s.returns), SMALL_SHARE),
+    "mean": _of_gain("Mean a {period}", lambda s: s.mean(s.returns), SMALL_SHARE),
     "volatility": Metric("Volatility a {period}", lambda s: s.deviation(s.returns), SHARE),
-    "sharpe": Metric("Sharpe a {period}", formulas.sharpe, partial(number, digits=4)),
-    "annual_mean": Metric("Mean return", lambda s: s["mean"] * s.year),
+    "sharpe": _of_gain("Sharpe a {period}", formulas.sharpe, partial(number, digits=4)),
+    "annual_mean": _of_gain("Mean return", lambda s: s["mean"] * s.year),
     "annual_volatility": Metric(
         "Volatility", lambda s: s["volatility"] * np.sqrt(s.year), best=-1, terminal="Annual vol."
     ),
-    "annual_sharpe": Metric(
+    "annual_sharpe": _of_gain(
         "Sharpe", lambda s: s["sharpe"] * np.sqrt(s.year), number, best=1, terminal="Annual Sharpe"
     ),
     "annual_downside_deviation": Metric("Downside deviation", formulas.downside_deviation),
-    "annual_sortino": Metric("Sortino", formulas.sortino, number),
-    "cagr": Metric("CAGR", lambda s: np.expm1(s.log_growth * s.year / s.span), best=1),
-    "total_return": Metric("Total return", lambda s: np.expm1(s.log_growth), best=1),
+    "annual_sortino": _of_gain("Sortino", formulas.sortino, number),
+    "cagr": _of_gain("CAGR", lambda s: np.expm1(s.log_growth * s.year / s.span), best=1),
+    "total_return": _of_gain("Total return", lambda s: np.expm1(s.log_growth), best=1),
     "max_drawdown": Metric("Max drawdown", formulas.max_drawdown, best=1, by_path=True),
     "max_drawdown_periods": Metric(
         "Length in {period}s", formulas.drawdown_length, count, by_path=True
@@ -102,7 +111,7 @@ _OF_RETURNS = {
     "annual_tracking_error": Metric(
         "Tracking error", lambda s: s.deviation(s.active) * np.sqrt(s.year)
     ),
-    "annual_information_ratio": Metric(
+    "annual_information_ratio": _of_gain(
         "Information ratio",
         lambda s: ratio(s.mean(s.active) * s.year, s["annual_tracking_error"]),
         number,

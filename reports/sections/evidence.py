@@ -37,6 +37,11 @@ EVENT_NAMES = {
     "budget-lowered": "The caps left some cash",
     "turnover-raised": "The turnover limit gave way",
     "search-unfinished": "The search for holdings was cut short",
+    "budget-changed": "The limits changed the sum of the weights",
+    "target-missed": "The volatility target was missed",
+    "no-risk-forecast": "Not scaled, with no forecast of risk",
+    "no-signal": "A signal had no value",
+    "no-ranking": "In cash, with nothing to rank by",
     "stopped": "Stopped early",
 }
 

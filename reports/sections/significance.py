@@ -52,11 +52,14 @@ def _method(analysis: Analysis) -> str:
     tested = analysis.main_differences.index.unique("metric")
     if bootstrap.path_draws(rows) < bootstrap.DRAWS and "cvar_95" in tested:
         draws += f" ({bootstrap.path_draws(rows):,} for CVaR)"
+    blocks = plural(bootstrap.block_length(rows), analysis.period)
+    if len(tested):
+        blocks += f" ({bootstrap.block_length(rows, clusters=True):,} for risk and turnover)"
     return (
-        f"Circular block bootstrap: {draws} in blocks of up to "
-        f"{plural(bootstrap.block_length(rows), analysis.period)}, seed {bootstrap.SEED}, a "
-        "strategy and its rival on the rows that both have, widened for a short record. The "
-        "intervals do not allow for how many were tried: about one in twenty misses by chance."
+        f"Circular block bootstrap: {draws} in blocks of up to {blocks}, seed "
+        f"{bootstrap.SEED}, a strategy and its rival on the rows that both have, widened for a "
+        "short record. The intervals do not allow for how many were tried: about one in twenty "
+        "misses by chance."
     )
 
 

@@ -72,6 +72,18 @@ def test_a_difference_in_risk_is_covered_as_often(metric, truth, monkeypatch):
     assert 0.925 <= coverage(metric, truth, wild, calm) <= 0.975
 
 
+def test_a_difference_in_volatility_allows_for_calm_and_wild_spells(monkeypatch):
+    """GARCH returns. The blocks that serve for a Sharpe ratio would cover 70% of these."""
+    monkeypatch.setattr(bootstrap, "DRAWS", 400)
+    shocks = np.random.default_rng(3).standard_t(6, (950, HISTORIES)) * (4 / 6) ** 0.5
+    variance = np.ones(HISTORIES)
+    for row in shocks:
+        row *= variance**0.5
+        variance = 0.03 + 0.07 * row**2 + 0.9 * variance
+    returns = shocks[200:].T
+    assert coverage(METRICS["volatility"], 0.004, 0.012 * returns, 0.008 * returns) > 0.78
+
+
 def test_each_draw_of_each_metric_is_that_metric_of_the_rows_drawn():
     rng, rows = np.random.default_rng(2), 45  # in blocks of 4, so the last is cut
     net = pd.DataFrame(rng.normal(0.001, 0.02, (rows, 2)), columns=["a", "b"])
@@ -97,7 +109,7 @@ def test_each_draw_of_each_metric_is_that_metric_of_the_rows_drawn():
     sample = sample_of(study(np.arange(rows)), with_weights=True)
     starts = np.vstack([rng.integers(rows, size=(2, 12)), np.full(12, rows - 2)])
     known = {name: value for name, value in vars(sample).items() if name[0] != "_"}
-    draws = bootstrap.Draws(**known, starts=starts)
+    draws = bootstrap.Draws(**known, starts=starts, length=4)
     for draw, own in enumerate(starts):
         expected = measure(study((own[:, None] + np.arange(4)).ravel()[:rows] % rows))
         for key in METRICS:
