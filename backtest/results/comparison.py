@@ -12,7 +12,7 @@ import pandas as pd
 
 from backtest.errors import BacktestError
 from backtest.market.sources import KEPT_SUFFIX
-from backtest.results.contrasts import Contrasts, differing
+from backtest.results.contrasts import NOT_SET, Contrasts, differing
 from backtest.results.data import STRATEGY_TABLES, LazyTables, table_fields
 from backtest.results.record import FORMAT, versions
 from backtest.results.result import Result
@@ -361,7 +361,7 @@ def _cautions(
 
 def _run_contrasts(runs: Runs, rows: Mapping[str, CommonRows]) -> Contrasts:
     """Where the options, the data and the versions differ."""
-    contrasts = differing({name: _options(run) for name, run in runs.items()}, absent="none")
+    contrasts = differing({name: _options(run) for name, run in runs.items()}, absent=NOT_SET)
     facts: dict[str, dict[str, Any]] = {}
     for name, run in runs.items():
         data = run.record["data"]
@@ -424,7 +424,7 @@ def _strategy_contrasts(
                 asked[who] = {key: value for key, value in spec.items() if key != "label"}
             in_effect[who] = record["strategy_keys"].get(own, {})
             hashes.add(record["code_hashes"].get(own))
-        found = differing(asked, absent="not given") | differing(in_effect)
+        found = differing(asked, absent=NOT_SET) | differing(in_effect)
         contrasts |= {f"{key} of {sources[rival][1]}": texts for key, texts in found.items()}
         if len(hashes - {None}) > 1:
             changed.append(sources[rival][1])

@@ -6,6 +6,7 @@ from typing import Any
 
 from data_loaders.common.words import listed
 
+NOT_SET = "not set"
 Contrasts = dict[str, dict[str, str]]  # by setting, and then by who has it
 
 
@@ -29,7 +30,8 @@ def differing(settings: Mapping[str, Mapping[str, Any]], absent: str | None = No
     """
     contrasts = {}
     for key in dict.fromkeys(key for own in settings.values() for key in own):
-        texts = {who: as_typed(own[key]) for who, own in settings.items() if key in own}
+        values = {who: own[key] for who, own in settings.items() if key in own}
+        texts = {who: NOT_SET if x is None else as_typed(x) for who, x in values.items()}
         if absent is not None:
             texts = {who: texts.get(who, absent) for who in settings}
         if len(set(texts.values())) > 1:
@@ -41,7 +43,11 @@ def contrasts_of(record: Mapping[str, Any]) -> Contrasts:
     """Where the runs of a comparison differ, or the keys that the strategies of a run share."""
     if "comparison" in record:
         return record["comparison"]["differences"]
-    return differing(record["strategy_keys"])
+    keys = {label: dict(own) for label, own in record["strategy_keys"].items()}
+    for own in keys.values():
+        if own.get("budget") is None:  # a rule's weights keep their sum, which is no setting
+            own.pop("budget", None)
+    return differing(keys)
 
 
 def without_common_keys(record: Mapping[str, Any]) -> list[str]:

@@ -231,6 +231,7 @@ def data_facts(returns: Any, market: Market) -> dict[str, Any]:
     """The name, the hash and the extent of the data, as a record has them."""
     rows, assets = market.values.shape
     first, last = day(market.dates[0]), day(market.dates[-1])
+    span = f"{first[:10]} to {last[:10]}"  # without the times of day
     if isinstance(returns, Dataset):
         facts = {key: getattr(returns, key) for key in DATA_FACTS}
         facts["notes"] = list(map(str, returns.notes))
@@ -240,7 +241,7 @@ def data_facts(returns: Any, market: Market) -> dict[str, Any]:
         digest.update(json.dumps(market.assets.tolist()).encode())
         facts = {
             "name": UNNAMED,
-            "description": f"Returns of {assets:,} assets on {rows:,} rows, {first[:10]} to {last[:10]}",
+            "description": f"Returns of {assets:,} assets on {rows:,} rows, {span}",
             "simulated": False,
             "sha256": digest.hexdigest(),
             "vintage": None,

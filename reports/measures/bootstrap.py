@@ -159,7 +159,7 @@ def _refuse_too_many(metrics: Mapping[str, Metric], rows: int, strategies: int) 
 def _part(sample: Sample, rows: np.ndarray, columns: list[int]) -> dict[str, Any]:
     """The fields of a sample with only these rows and strategies."""
     part = {each.name: getattr(sample, each.name) for each in fields(sample) if each.init}
-    part |= {name: part[name][np.ix_(rows, columns)] for name in BY_STRATEGY}
+    part |= {name: part[name][:, columns][rows] for name in BY_STRATEGY}
     return part | {"rates": sample.rates[rows], "market": sample.market[rows]}
 
 

@@ -68,7 +68,7 @@ def shortfall_metric(beta: float) -> Metric:
 
 
 def _of_gain(*details: Any, **more: Any) -> Metric:
-    return Metric(*details, clusters=False, **more)
+    return replace(Metric(*details, **more), clusters=False)
 
 
 def _of_tail(heading: str, figure: Callable[[np.ndarray], np.ndarray]) -> Metric:

@@ -120,6 +120,16 @@ def test_shortfall_risk_is_in_basis_points_at_the_beta_that_the_strategies_share
     assert "Shortfall risk in bps, beta 200" in text and f" {risk:.2f} " in text
 
 
+def test_the_report_says_where_the_rivals_are_not_on_equal_terms(tmp_path):
+    rivals = {"A": "min-variance", "B": "min-variance:max_weight=0.4", "C": "equal-weight"}
+    common = {"trade_penalty_bps": 5, "max_weight": 0.6}
+    result = backtest.run(RETURNS, rivals, window=100, rebalance="never", common=common)
+    saved = backtest.load(result.save(tmp_path / "run"))
+    assert "common trade_penalty_bps did not apply to C," in first_page(saved)
+    assert "What differs: max_weight." in first_page(saved)
+    assert "max_weight 0.6 (A, C); 0.4 (B)" in whole_report(saved, tmp_path)
+
+
 def test_many_cautions_are_each_said_once_and_leave_the_first_page_room(tmp_path):
     result = backtest.run(RETURNS, BOTH, window=20)
     cautions = [f"Fault {number} was found. {'This is its remedy. ' * 9}" for number in range(12)]
