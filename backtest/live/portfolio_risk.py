@@ -100,6 +100,8 @@ def risk(
     >>> print(found.measures["volatility"].round(3), found.stress.loc["crash", "loss"])
     0.005 0.1
     """
+    if holdings is None:
+        raise BacktestError('risk needs holdings. Give weights by asset, as in {"Oil": 0.6}.')
     known = [*RISK_OPTIONS, *SHAPING]
     for name in options:
         if name in OPTIONS and name not in known:

@@ -35,7 +35,7 @@ def period_losses(
     The loss is NaN where the portfolio's return is not known throughout.
     """
     dates, values = returns.index, returns.to_numpy()
-    spans = [*_worst_spans(values, periods_per_year), *_market_falls(assets)]
+    spans = [*_worst_spans(values, periods_per_year), *_market_falls(assets, values)]
     spans += wealth.named_periods(named, dates, periods_per_year)
     rows = {}
     for span in spans:
@@ -60,8 +60,10 @@ def _worst_spans(returns: np.ndarray, periods_per_year: float) -> Iterator[Span]
         yield Span("Deepest fall", fall.peak + 1, fall.trough + 1)
 
 
-def _market_falls(assets: np.ndarray) -> Iterator[Span]:
+def _market_falls(assets: np.ndarray, returns: np.ndarray) -> Iterator[Span]:
+    """Only those since the portfolio's returns are known."""
     mean = np.nansum(assets, axis=1) / np.maximum(np.sum(~np.isnan(assets), axis=1), 1)
+    mean[np.isnan(returns)] = np.nan
     for place, fall in enumerate(wealth.worst_episodes(mean, MARKET_FALLS), 1):
         if fall.depth <= -wealth.LEAST_FALL:
             yield Span(f"Market fall {place}", fall.peak + 1, fall.trough + 1)

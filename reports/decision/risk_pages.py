@@ -172,7 +172,7 @@ def _lead(risk: RiskProfile) -> str:
 
     volatility = risk.measures["volatility"]
     if not volatility:
-        return "Nothing that is held has moved, so the forecast sees no risk."
+        return "The return of these holdings has not varied, so the forecast sees no risk."
     annual = percent(volatility * math.sqrt(risk.periods_per_year))
     text = f"The forecast volatility is {annual}, at an annual rate."
     if risk.measures["var_95"] > 0:
@@ -232,7 +232,7 @@ def _stress_table(risk: RiskProfile) -> Table:
         stress["loss"].rank(ascending=False, method="first", na_option="bottom") <= MOST_SCENARIOS
     ]
     names, rows = short_names(shown.index), []
-    for name, row in shown.iterrows():
+    for name, row in shown.to_dict("index").items():
         dates = ["" if pd.isna(row[end]) else day(row[end]) for end in ("first", "last")]
         in_money = [money(row["money"])] if risk.wealth else []
         rows.append([names[name], *dates, SHARE(row["loss"]), *in_money])
