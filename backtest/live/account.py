@@ -17,7 +17,7 @@ from backtest.market.market import Market
 from data_loaders import DataError
 from data_loaders.common.names import as_assets
 from data_loaders.common.notices import Notices
-from data_loaders.common.words import day, suggest
+from data_loaders.common.words import day, listed, suggest
 from data_loaders.holdings.positions import Positions, read_positions
 from data_loaders.panel import Expected
 from data_loaders.tables import by_asset_or_date
@@ -79,6 +79,11 @@ def account_of(
         stated = _positions(holdings, known, market, notices)
         names = market.assets.union(_names_held(stated, known, sold is not None), sort=False)
         prices = quoted.reindex(names)
+        if len(quoted) and prices.isna().all():
+            raise BacktestError(
+                f"No name in the quotes is an asset or a holding: they have {listed(quoted.index)}. "
+                f"{suggest(quoted.index[0], names, 'assets')}"
+            )
         if market.last_prices is not None:
             prices = prices.fillna(market.last_prices)
         if stated.weights is None and prices.isna().all():

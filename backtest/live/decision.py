@@ -23,8 +23,10 @@ from backtest.live.schedule import Timing, timing_of
 from backtest.market.market import too_few_rows
 from backtest.market.sources import split_options
 from backtest.progress import Listener, listening
+from backtest.settings import Settings
 from data_loaders.common.notices import Notices, caution
 from data_loaders.common.words import day, listed
+from strategies.plugins.common import with_common
 from strategies.plugins.spec import Instance
 from strategies.window import NO_TRADE, Window
 
@@ -71,7 +73,7 @@ class Decision:
             cash = wealth * (1 - held.sum()) - table["money"].sum() - table["cost"].sum()
             cash = round(float(cash), 6) if abs(cash) > ROUNDING * wealth else 0.0
             totals = {"wealth": wealth, "cash_left": cash + 0.0}  # never -0
-            self._check(table, wealth)
+            self._check(table, wealth, cash)
         cost = float(self.costs_of(table).sum().sum())
         if "shares" in table:
             table = with_basket(table, account.currencies)
@@ -94,9 +96,9 @@ class Decision:
         unsold = table.index.isin(market.assets[ended])
         return Book(table["weight"].to_numpy(), self.lots.to_numpy(), unsold, most, spread, impact)
 
-    def _check(self, table: pd.DataFrame, wealth: float) -> None:
+    def _check(self, table: pd.DataFrame, wealth: float, cash: float) -> None:
         market, settings = self.terms.market, self.terms.settings
-        self.notices.add(*doubts_on_sizes(table, wealth))
+        self.notices.add(*doubts_on_sizes(table, wealth, cash))
         if settings.volume and not settings.max_participation:
             money = table["money"][market.assets].abs().to_numpy()
             self.notices.add(*beyond_volume(market, len(market.dates), money[None, :]))
@@ -133,7 +135,7 @@ def decide(
     ``holdings`` and ``sold`` are as for `account_of`. Without holdings, the strategy decides from
     what the replay ends with. The orders then start from that too, or ``from_cash``.
     """
-    specs = labelled(strategy)
+    specs = with_common(labelled(strategy), Settings(common=options.get("common")).common)
     if len(specs) > 1:
         raise BacktestError(f"Give one strategy, not {len(specs)}: {', '.join(specs)}.")
     [(label, spec)] = specs.items()

@@ -47,7 +47,9 @@ class OrderOptions:
         if not isinstance(self.lot_size, Mapping | pd.Series | pd.DataFrame):
             checked["lot_size"] = lot
         for name, check in checked.items():
-            object.__setattr__(self, name, check(name, getattr(self, name)))
+            value = getattr(self, name)
+            default = getattr(OrderOptions, name)
+            object.__setattr__(self, name, check(name, default if value is None else value))
 
     def refuse_if_idle(self, account: Account) -> None:
         """Refuse options that could have no effect."""
@@ -160,8 +162,14 @@ def _tidied(shares: np.ndarray, lots: np.ndarray) -> np.ndarray:
     return np.array([float(f"{count:.14g}") for count in whole])
 
 
-def doubts_on_sizes(table: pd.DataFrame, wealth: float) -> Iterator[Notice]:
-    """Orders that end far from their targets, as where one lot is more than the cash pays for."""
+def doubts_on_sizes(table: pd.DataFrame, wealth: float, cash: float) -> Iterator[Notice]:
+    """Orders that end far from their targets, or cannot help leaving a loan that those lack."""
+    loan = min(1 - table["weight"].sum(), 0.0) * wealth - cash
+    if loan > 1e-9 * wealth + 1e-6:
+        yield caution(
+            f"The sales that can be made leave {loan:,.2f} more borrowed than the target does. Pay "
+            "that in, or allow fractions with --lot-size 0."
+        )
     placed = table["held"] + table["money"] / wealth
     misses = (placed - table["weight"]).abs() - table["cost"].sum() / wealth
     far = misses[misses > (table["weight"].abs() / 2).clip(*LARGE_MISS)].sort_values(

@@ -35,7 +35,7 @@ class Positions:
     how: str  # a phrase that says which column was read
     weights: pd.Series | None = None  # fractions of wealth; None if there are only shares
     money: pd.Series | None = None
-    shares: pd.Series | None = None
+    shares: pd.Series | None = None  # NaN where a holding has only a value or a weight
     cash: float | None = None  # in money
     total: float | None = None  # wealth in money, with the cash
     prices: pd.Series | None = None  # as a column of the file has them
@@ -139,12 +139,9 @@ class PositionRows:
 
     def by_asset(self, amounts: np.ndarray) -> pd.Series:
         names = pd.Index(np.array(self.names, object)[self.held], dtype=str, name="asset")
-        return pd.Series(amounts[self.held], names).groupby(level=0, sort=False).sum()
-
-    def if_complete(self, column: int) -> pd.Series | None:
-        """A column's amounts by asset, or None if a holding lacks its number."""
-        amounts = self.amounts(column, required=False)
-        return None if np.isnan(amounts[self.held]).any() else self.by_asset(amounts)
+        rows = pd.Series(amounts[self.held], names)
+        sums = rows.groupby(level=0, sort=False).sum()
+        return sums.mask(sums.index.isin(names[rows.isna()]))
 
     def repeated(self) -> list[int]:
         """The rows that name an asset for the second time, or later."""
@@ -260,7 +257,7 @@ def read_positions(
     else:
         positions = _from_shares(rows)
     if shares is not None and positions.shares is None:
-        positions = replace(positions, shares=rows.if_complete(shares))
+        positions = replace(positions, shares=rows.by_asset(rows.amounts(shares, required=False)))
     price = rows.column(words.PRICE)
     if price is not None:
         with contextlib.suppress(DataError):  # a column that only serves a check need not be sound
@@ -272,9 +269,10 @@ def read_positions(
 
 def _doubts_on_codes(positions: Positions) -> Iterator[Notice]:
     """An amount such as -999 may be a short position, or a vendor's code for a missing value."""
-    for amounts in (positions.money, positions.shares):
-        if amounts is None:
+    for column in (positions.money, positions.shares):
+        if column is None:
             continue
+        amounts = column.dropna()
         values = amounts.to_numpy(copy=True)
         blank_codes(values, positions.source, Notices())
         coded = [f"{name} ({amount:g})" for name, amount in amounts[np.isnan(values)].items()]
@@ -309,8 +307,9 @@ def _from_money(rows: PositionRows, column: int) -> Positions:
 
 def _checked_by_weights(positions: Positions, rows: PositionRows, column: int) -> Positions:
     """The weights beside the money may show cash that has no row, or contradict the money."""
-    money, implied, stated = positions.money, positions.weights, rows.if_complete(column)
-    if money is None or implied is None or stated is None:
+    money, implied = positions.money, positions.weights
+    stated = rows.by_asset(rows.amounts(column, required=False))
+    if money is None or implied is None or stated.hasnans:
         return positions
     if stated.abs().sum() > _MAX_GROSS_WEIGHT:
         stated = stated / 100

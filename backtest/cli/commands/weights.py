@@ -127,8 +127,10 @@ def _decision(
 ) -> "Decision":
     from backtest.cli import inputs
     from backtest.live.decision import decide
+    from strategies.plugins.common import with_common
 
-    specs, settings = inputs.specs_of(config), config.settings
+    settings = config.settings
+    specs = with_common(inputs.specs_of(config), settings.common)
     labels = [*specs, *inputs.saved_labels(config)]
     if "grid" in config.extra and "strategies" not in config.flags:
         labels, chosen, settings = _cell_of_sweep(config, specs, label)
@@ -137,7 +139,7 @@ def _decision(
         chosen = {label: specs[label]}
     dataset = inputs.dataset_of(config, labels)
     sold = _taken_out_by_flags(dataset, config)
-    options = settings.to_dict()
+    options = settings.to_dict() | {"common": None}  # some keys may be for the other strategies
     if settings.window_is_default:
         options["window"] = None
     if dataset.benchmark is None and options["benchmark"] not in dataset.returns:

@@ -181,6 +181,7 @@ def test_a_small_order_is_left_out_unless_it_closes_a_position(ask):
         ({"lot_size": table("asset,lot\nAAA,-5")}, "lot size of AAA is"),
         ({"lot_size": table("asset,lot\nAAA,5\naaa,10")}, "two values"),
         ({"quotes": table("asset,price\nAAA,0")}, "quote of AAA is 0"),
+        ({"quotes": table("asset,price\nAAB,1")}, "No name in the quotes is an asset"),
         ({"quotes": flat(1, AAA=1)}, "quotes end on 2024-01-01"),
         ({"min_order": "5%"}, "min_order .* must be an amount of money"),
         ({"min_order": 5, "capital": None}, "need your wealth"),
@@ -363,3 +364,35 @@ def test_a_saved_sweep_gives_the_labelled_cell_or_the_best(cli):
     assert cli(*command, "--label", label, "--window", 10).out == alone[10]
     assert "Did you mean" in cli(*command, "--label", "inverse-volatility window=2").err
     assert "a key of the sweep command" in cli("run", "--config", "sw").err
+
+
+def test_common_keys_reach_the_strategy(cli):
+    flat(AAA=1, BBB=1).to_csv("prices.csv")
+    spec, data = "fixed:weights={AAA=1}", ("prices.csv", "--kind", "prices", "--window", 1)
+    printed = cli("weights", *data, "-s", spec, "--common", "max_weight=0.7", "--csv").out
+    assert table(printed)["weight"][0] == pytest.approx(0.7)
+    weights = backtest.next_weights(flat(AAA=0, BBB=0), spec, common={"max_weight": 0.7})
+    assert weights["AAA"] == pytest.approx(0.7)
+
+
+def test_a_holding_without_a_quantity_keeps_its_value_and_the_others_their_shares(ask):
+    held = table("Symbol,Quantity,Market Value\nBBB,100,10100\nCCC,,1000")
+    prices = flat(AAA=100, BBB=100, CCC=10)
+    orders, cash, _ = ask(prices, "fixed:weights={AAA=1}", holdings=held)
+    assert (orders["shares"].tolist(), cash) == ([110, -100, -100], 0)
+
+
+def test_a_loan_that_no_lot_repays_and_a_missing_value_s_code_are_said(ask):
+    prices, spec = flat(AAA=100, BBB=1), "fixed:weights={AAA=1}"
+    held = table("asset,shares\nAAA,0.5\nCash,-5")
+    assert "leave 5.00 more borrowed" in ask(prices, spec, holdings=held)[2]
+    assert ask(prices, spec, holdings=held, lot_size=0)[1] == 0
+    held = table("asset,shares\nAAA,50\nBBB,-999")
+    assert "short positions: BBB (-999)" in ask(prices, spec, holdings=held)[2]
+
+
+def test_a_halted_holding_stays_and_an_ended_one_pays_for_nothing(ask):
+    prices = flat(30, AAA=10, BBB=10, HALT=[20] * 29 + [None], GONE=[5] * 10 + [None] * 20)
+    held = table("asset,shares\nAAA,30\nHALT,10.5\nGONE,100")
+    orders, cash, _ = ask(prices, HALVES, holdings=held)
+    assert (orders["shares"].tolist(), cash) == ([-15, 15, 0, -100], 500)
