@@ -81,7 +81,7 @@ def account_of(
         prices = quoted.reindex(names)
         if len(quoted) and prices.isna().all():
             raise BacktestError(
-                f"No name in the quotes is an asset or a holding: they have {listed(quoted.index)}. "
+                f"No name in the quotes is an asset or a holding: {listed(quoted.index)}. "
                 f"{suggest(quoted.index[0], names, 'assets')}"
             )
         if market.last_prices is not None:
@@ -126,7 +126,7 @@ def _quotes(source: Any, market: Market, notices: Notices) -> pd.Series:
         quotes = recent.ffill().iloc[-1].dropna()
     for name, quote in quotes[~((quotes > 0) & (quotes < np.inf))].items():
         raise BacktestError(f"The quote of {name} is {quote:g}. Give a price above 0, or a blank.")
-    return quotes.groupby(as_assets(quotes.index, market.assets), sort=False).last()
+    return as_known(quotes, market.assets, "quotes")
 
 
 def _positions(holdings: Any, known: pd.Index, market: Market, notices: Notices) -> Positions:
@@ -139,14 +139,16 @@ def _positions(holdings: Any, known: pd.Index, market: Market, notices: Notices)
         return positions
     if not isinstance(holdings, Positions):
         weights = _amounts_by_asset({} if holdings is None else holdings)
-        return Positions(source="holdings", how="", weights=_as_known(weights, known))
-    return dataclasses.replace(holdings, shares=_as_known(pd.Series(holdings.shares), known))
+        return Positions(source="holdings", how="", weights=as_known(weights, known, "holdings"))
+    shares = as_known(pd.Series(holdings.shares), known, "holdings")
+    return dataclasses.replace(holdings, shares=shares)
 
 
-def _as_known(amounts: pd.Series, known: pd.Index) -> pd.Series:
+def as_known(amounts: pd.Series, known: pd.Index, what: str) -> pd.Series:
+    """The amounts with each name spelt as it is known. Two spellings of one name are refused."""
     names = pd.Index(as_assets(amounts.index, known), dtype=str)
     for name in names[names.duplicated()]:
-        raise BacktestError(f"The holdings have {name!r} twice. Add the two up.")
+        raise BacktestError(f"The {what} have {name!r} twice. Give it one number.")
     return amounts.set_axis(names)
 
 

@@ -13,10 +13,10 @@ import pandas as pd
 from backtest import option_checks as checks
 from backtest.engine.costs import ROUNDING
 from backtest.errors import BacktestError
-from backtest.live.account import Account
+from backtest.live.account import Account, as_known
 from backtest.live.lots import Lots, closest_trades
 from data_loaders import DataError
-from data_loaders.common.names import OTHERS, as_assets
+from data_loaders.common.names import OTHERS
 from data_loaders.common.notices import Notice, Notices, caution
 from data_loaders.common.words import listed
 from data_loaders.panel import Expected
@@ -71,7 +71,7 @@ class OrderOptions:
             table = asset_table(self.lot_size, "the table of lot sizes", expected, numbers=True)
         except DataError as error:
             raise BacktestError(str(error)) from None
-        sizes = pd.to_numeric(table, errors="coerce").set_axis(as_assets(table.index, names))
+        sizes = as_known(pd.to_numeric(table, errors="coerce"), names, "lot sizes")
         for name, size in table[~sizes.between(0, _LARGEST_LOT).to_numpy()].items():
             raise BacktestError(
                 f"The lot size of {name} is {size!r}. Give a number of shares, or 0."

@@ -212,7 +212,7 @@ def test_the_report_s_forecast_is_of_the_portfolio_that_it_shows(name, is_priced
     for suffix in ("xlsx", "html"):
         path = tmp_path / f"decision.{suffix}"
         options = {"window": 40, "band": 0.5, "holdings": held, "report": path}
-        assert not backtest.next_orders(returns, f"{name}:max_weight=0.26", **options)[
+        assert not backtest.next_orders(returns, f"{name}:max_weight=0.26,shrinkage=0", **options)[
             "trade"
         ].any()
     kept = returns.tail(40) @ pd.Series(held)
