@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from backtest.checking.check import check as check
     from backtest.live.api import next_orders as next_orders
     from backtest.live.api import next_weights as next_weights
+    from backtest.live.portfolio_risk import risk as risk
     from backtest.results.result import Result as Result
     from backtest.results.result import RunStopped as RunStopped
     from backtest.sweeps.api import sweep as sweep
@@ -33,6 +34,7 @@ _MODULES = {
     "load": "backtest.api.run",
     "next_orders": "backtest.live.api",
     "next_weights": "backtest.live.api",
+    "risk": "backtest.live.portfolio_risk",
     "run": "backtest.api.run",
     "strategy": "strategies",
     "sweep": "backtest.sweeps.api",

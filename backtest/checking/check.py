@@ -17,6 +17,7 @@ from backtest.errors import BacktestError
 from backtest.market.sources import split_options
 from backtest.settings import DEFAULT_WINDOW, Settings
 from data_loaders.common.words import day, plural
+from strategies.plugins.common import with_common
 from strategies.plugins.spec import Instance, Spec
 
 FEWEST_DECISIONS = comparisons.SPELLS
@@ -104,7 +105,7 @@ def examine(
         )
     if not isinstance(max_seconds, Real) or not max_seconds > 0:
         raise BacktestError(f"max_seconds must be a positive number, not {max_seconds!r}.")
-    spec = Spec.of(strategy)
+    [spec] = with_common({"": Spec.of(strategy)}, settings.common).values()
     code = spec.load()
     instance = spec.instance(code)
     setup = set_up(returns, {spec.label: instance}, settings, given, labels=())

@@ -13,6 +13,7 @@ from backtest.cli.commands.bench import bench
 from backtest.cli.commands.check import check
 from backtest.cli.commands.compare import compare
 from backtest.cli.commands.listings import datasets, list_strategies
+from backtest.cli.commands.risk import risk
 from backtest.cli.commands.run import report, run
 from backtest.cli.commands.signal import analyze_signal
 from backtest.cli.commands.sweep import sweep
@@ -39,6 +40,7 @@ app = typer.Typer(
 app.command()(run)
 app.command(short_help="Try a grid of settings, and test the best for luck.")(sweep)
 app.command(short_help="Show the portfolio to hold next, and the trades.")(weights)
+app.command(short_help="Forecast the risk of a portfolio, and stress it.")(risk)
 app.command("signal", short_help="Test whether a signal predicts returns.")(analyze_signal)
 app.command()(report)
 app.command(short_help="Put saved runs side by side, and test the difference for luck.")(compare)

@@ -199,7 +199,8 @@ def _unknown(key: str, value: Any, known: list[str]) -> str:
     if key in ("groups", "limits", "min_weight", "max_weight"):
         return (
             f"{key!r} belongs to a strategy. Put it below that strategy's [[strategies]] line; "
-            f"as a table, it is headed [strategies.{key}]."
+            f"as a table, it is headed [strategies.{key}]. "
+            "For every strategy, put it under [common]."
         )
     hint = did_you_mean(key, known) or f" The keys are {', '.join(known)}."
     return f"Unknown key {key!r}.{hint}"

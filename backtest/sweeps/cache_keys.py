@@ -57,7 +57,7 @@ def cell_keys(cells: Iterable[GridCell], shared: str) -> list[CacheKey]:
 def _keys_of_one_strategy(cells: list[GridCell], shared: str) -> list[CacheKey]:
     spec = cells[0].spec
     identity = spec.target, spec.code_hash(), spec.parameters, spec.common
-    finder = _Finder([identity, _code_of(spec)])
+    finder = _Finder([identity, [_code_of(each) for each in spec.with_members()]])
     stamps_of = functools.cache(lambda text: stamps_named(text, finder.folders))
 
     def extended(key: CacheKey, values: Any, texts: set[str]) -> CacheKey:

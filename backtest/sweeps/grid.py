@@ -15,8 +15,7 @@ from backtest.errors import BacktestError
 from backtest.settings import OPTIONS, Settings
 from data_loaders.common.words import suggest
 from strategies.parameters.conversion import verbatim
-from strategies.parameters.files import LocatedFile
-from strategies.parameters.serialise import as_data, as_short_text, as_text, holds_object
+from strategies.parameters.serialise import Spelled, as_data, as_short_text, as_text, holds_object
 from strategies.parameters.syntax import split_items
 from strategies.plugins.spec import Instance, Spec
 
@@ -47,7 +46,7 @@ class GridCell:
         """The cell's copy of the strategy. The grid may have replaced its own schedule."""
         instance = self.spec.with_parameters(**self.parameters).instance()
         schedule = {key: getattr(self.settings, key) for key in self.spec.schedule}
-        return dataclasses.replace(instance, schedule=schedule)
+        return dataclasses.replace(instance, schedule={**instance.schedule, **schedule})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -136,7 +135,9 @@ def _axis(key: str, values: list[Any], specs: Sequence[Spec]) -> _Axis:
 
 
 def _takes(spec: Spec, name: str) -> bool:
-    return name != "label" and spec.signature.annotation(name) is not None
+    """A common key that is also an option of the engine is varied as that."""
+    is_own = spec.signature.annotation(name) is not None
+    return spec.takes(name) and (is_own or name not in ENGINE_KEYS)
 
 
 def _unknown(key: str, name: str, specs: Sequence[Spec]) -> BacktestError:
@@ -146,7 +147,8 @@ def _unknown(key: str, name: str, specs: Sequence[Spec]) -> BacktestError:
             "Run a sweep for each value."
         )
     known = [name for spec in specs for name in spec.signature.parameters]
-    hint = suggest(key, dict.fromkeys([*known, *ENGINE_KEYS]), "keys")
+    common = [name for spec in specs for name in spec.all_keys]
+    hint = suggest(key, dict.fromkeys([*known, *ENGINE_KEYS, *common]), "keys")
     if not known:
         hint += " To vary an object's parameters, pass its class."
     names = " or ".join(dict.fromkeys(spec.name for spec in specs))
@@ -183,7 +185,7 @@ def _points(axis: _Axis, spec: Spec) -> list[_Point]:
             given = value = _option(axis.name, given)
         else:
             value = spec.typed({axis.name: given})[axis.name]
-            if isinstance(value, LocatedFile):  # which takes its content to the workers
+            if isinstance(value, Spelled):  # which takes any file's content to the workers
                 given = value
         data, text = as_data(value), as_short_text(value)
         if (holds_object(data) and not hasattr(value, "__name__")) or text == "<lambda>":

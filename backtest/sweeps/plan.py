@@ -27,6 +27,7 @@ from backtest.sweeps.selection import SelectionSchedule
 from backtest.sweeps.watched_files import unchanged
 from backtest.sweeps.workers.job import Job, scikit_learn_config
 from strategies.needs import Needs
+from strategies.plugins.common import with_common
 from strategies.plugins.registry import product_digest
 from strategies.plugins.spec import Instance, Spec
 
@@ -46,6 +47,7 @@ class Design:
     def of(
         cls, strategies: Mapping[str, Spec], grid: Any, settings: Settings, *, named: bool = False
     ) -> Design:
+        strategies = with_common(strategies, settings.common)
         specs = [spec.for_grid(label if named else None) for label, spec in strategies.items()]
         grid = listed_grid(grid)
         cells = expand(specs, grid, settings)

@@ -38,6 +38,9 @@ def check(
         settings = config.settings
         if settings.benchmark in strategy_labels(config):  # no strategy sees another's returns
             settings = dataclasses.replace(settings, benchmark=None)
+        if config.strategies:  # some of the config's common keys may be for its other strategies
+            strategy = strategy.inheriting(settings.common or {})
+            settings = dataclasses.replace(settings, common=None)
         dataset = dataset_of(dataclasses.replace(config, data=data, settings=settings))
         report = examine(strategy, dataset, settings, decisions, max_seconds)
     show(repr(report))

@@ -39,5 +39,6 @@ def list_strategies() -> None:
                 table.add_row(Text(name), Text(default), Text(accepted, "dim"))
             console.print(Padding.indent(table, 4))
         console.print()
-    console.print("Use one as -s NAME:key=value,key=value. Each also takes label=.")
+    console.print("Use one as -s NAME:key=value,key=value. Each also takes label,")
+    console.print("rebalance, band, target_volatility, max_leverage and the limits of a mandate.")
     console.print("Use your own as -s mine.py or -s mine.py::Name:key=value.")

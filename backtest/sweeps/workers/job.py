@@ -77,7 +77,8 @@ class Job:
 
     def installed_code(self) -> list[str]:
         """Hashes of the code that a worker runs from its own disk."""
-        installed = {cell.spec.name: cell.spec for cell in self.cells if cell.spec.is_installed}
+        specs = [each for cell in self.cells for each in cell.spec.with_members()]
+        installed = {spec.name: spec for spec in specs if spec.is_installed}
         return [product_digest(), *(spec.code_hash() for spec in installed.values())]
 
 

@@ -16,7 +16,7 @@ from solvers.kernels.cache import FOLDER
 from strategies.plugins.spec import Spec
 
 ROWS = 3
-_NO_SOLVER = ("equal-weight", "inverse-volatility", "fixed", "weights-table")
+_NO_SOLVER = ("equal-weight", "inverse-volatility", "fixed", "weights-table", "rank")
 
 
 def compile_once(job: Job, positions: Sequence[int]) -> None:
@@ -35,7 +35,7 @@ def _trials(job: Job, positions: Sequence[int]) -> Iterator[tuple[str, Job]]:
     seen = set()
     for cell in (job.cells[position] for position in positions):
         spec = cell.spec
-        if not spec.is_built_in or spec.name in _NO_SOLVER:
+        if not spec.is_built_in or spec.members or spec.name in _NO_SOLVER:
             continue
         values = {**spec.given, **cell.parameters}
         kind = repr([spec.name, sorted((key, _kind_of(value)) for key, value in values.items())])
