@@ -27,6 +27,7 @@ Units = Annotated[
 ]
 
 _HEADINGS = ("weight", "target weight", "target")
+_MOST_DAYS = 366  # more rows a year are within a day
 MOST_SAVED = 500_000  # weights other than 0 that a run's record keeps
 
 log = logging.getLogger("strategies")
@@ -101,6 +102,7 @@ class WeightsTable:
             raise StrategyError("Give either file=PATH or, from Python, table=frame.")
         self._source, self._units = file if table is None else table, units
         self._read(assets=())
+        self._is_timed = False  # whether its times are known to suit rows within a day
         # Of several columns of names, only the data can tell which is meant.
         held = self._held if self._is_settled else []
         self.backtest_needs = Needs(history=False, dates=self._dates, assets=held)
@@ -126,6 +128,8 @@ class WeightsTable:
             if unknown := resolve(self._held, assets).unknown:
                 self._is_settled = False
                 raise StrategyError(f"The data lack {listed(unknown)}, which the table would hold.")
+        if not self._is_timed and window.periods_per_year > _MOST_DAYS:
+            self._refuse_lost_times()
         while self._notices:  # during the run, which keeps a strategy's warnings
             tell(log, self._notices.pop(0))
         last_close = window.dates[-1:]
@@ -135,6 +139,16 @@ class WeightsTable:
             return NO_TRADE
         window.report(row=self._dates[known - 1])
         return self._offer.weights(self._rows[known - 1], window)
+
+    def _refuse_lost_times(self) -> None:
+        """Reading takes a time before the close for its day, too early for rows within a day."""
+        timed = _orders(self._source, Expected(headings=_HEADINGS, is_weights=True, close=0))
+        if not timed.index.equals(self._dates):
+            raise StrategyError(
+                "The rows are within a day, so the weights need their exact times. Give them from "
+                "Python, as a DataFrame with the times as its index and a column an asset."
+            )
+        self._is_timed = True
 
 
 class Offer:

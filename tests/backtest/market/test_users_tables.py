@@ -294,6 +294,14 @@ def test_weights_are_named_by_the_column_that_matches_also_in_a_repeat(given, tm
         weights_of(given(text.replace("BBB", "CCC")))
 
 
+def test_weights_are_never_traded_before_their_time_on_rows_within_a_day(given):
+    hours = swings(8).set_axis(pd.date_range("2024-01-02 09:00", periods=8, freq="h"))
+    with pytest.raises(BacktestError, match="need their exact times"):
+        weights_of(given("date,asset,weight\n2024-01-02 14:00,AAA,1\n"), hours)
+    weights, _ = weights_of(pd.DataFrame({"AAA": 1.0}, hours.index[5:6]), hours)
+    assert weights["AAA"].gt(0).idxmax() == hours.index[6]
+
+
 def test_weights_may_be_a_series_by_date_and_asset():
     table = pd.DataFrame({"AAA": [0.6, 0.2], "BBB": [0.4, 0.8]}, days(6)[[1, 5]])
     weights, _ = weights_of(table.stack())
