@@ -250,7 +250,7 @@ def _from_function(function: Callable[[Window], Any], window: Window, relative: 
 
 def _refuse_too_many(returns: Any) -> None:
     """Before anything is copied: the matrix may be a view that takes no memory yet."""
-    shape = getattr(returns, "shape", ())
+    shape: tuple[int, ...] = getattr(returns, "shape", ())
     if len(shape) == 2 and (shape[0] > MOST_SCENARIOS or shape[0] * shape[1] > MOST_RETURNS):
         raise StrategyError(
             f"{_RETURNED} {shape[0]:,} scenarios of {shape[1]:,} assets. The most are "

@@ -50,8 +50,8 @@ class Sectors:
         count = 1
         if self.is_dated:
             close, year = window.dates[-1:].tz_localize(None), window.periods_per_year
-            count = np.count_nonzero(known_from(self.dates, close, periods_per_year=year) == 0)
-        found = self._after(int(count), assets)
+            count = int((known_from(self.dates, close, periods_per_year=year) == 0).sum())
+        found = self._after(count, assets)
         if absent := [asset for asset, sector in zip(assets, found, strict=True) if not sector]:
             when = f" on or before {day(window.date)}" if self.is_dated else ""
             hint = "" if self.is_dated else did_you_mean_asset(absent[0], self._latest)

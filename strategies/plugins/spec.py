@@ -186,7 +186,8 @@ class Spec:
 
     def _with(self, changes: dict[str, Any], base: str | Path, named_only: bool = False) -> Spec:
         label = _checked_label(changes.pop("label", self.given_label), self.name)
-        keys, given, common = self.all_keys, dict(self.given), {}
+        keys, given = self.all_keys, dict(self.given)
+        common: dict[str, Any] = {}
         for key, value in changes.items():
             kind, into = self.signature.annotation(key), given
             is_own = key in self.signature.parameters if named_only else kind is not None
