@@ -13,7 +13,7 @@ import pandas as pd
 from backtest.errors import BacktestError
 from backtest.market.sources import KEPT_SUFFIX
 from backtest.results.contrasts import NOT_SET, Contrasts, differing
-from backtest.results.data import STRATEGY_TABLES, LazyTables, table_fields
+from backtest.results.data import RISK_RECORDS, STRATEGY_TABLES, LazyTables, table_fields
 from backtest.results.record import FORMAT, versions
 from backtest.results.result import Result
 from backtest.results.summary import VARIES, cautions_of, conventions_of
@@ -93,9 +93,8 @@ def comparison(runs: Runs) -> Result:
         record=record,
         factors=_shared(runs, rows, "factors"),
         _asset_returns=functools.partial(_asset_returns, runs, rows),
-        _risk_records=lazily("risk_records"),
         _trades=lazily("trades"),
-        **table_fields({kind: lazily(kind) for kind in STRATEGY_TABLES}),
+        **table_fields({kind: lazily(kind) for kind in (*STRATEGY_TABLES, RISK_RECORDS)}),
     )
 
 

@@ -28,6 +28,8 @@ from reports.study import RunStudy
 # diagnostics hold floats, and such a table without columns has no file.
 ATTRIBUTES = ("weights", "diagnostics", "costs")  # of a result; only its report shows the others
 STRATEGY_TABLES = (*ATTRIBUTES, "fills", "currency_gains")
+# A comparison also keeps its runs' forecasts, which rest on rows that it does not have.
+RISK_RECORDS = "risk_records"
 
 
 class LazyTables(Mapping[str, pd.DataFrame]):
@@ -147,6 +149,8 @@ class RunData:
 
     def _forecast_records(self) -> Mapping[str, pd.DataFrame]:
         """For each label, the forecasts beside what then happened. Each is made when first read."""
+        if RISK_RECORDS in self._other_tables:
+            return self._other_tables[RISK_RECORDS]
         if self._risk_records is None:
             year, earlier = self.record["periods_per_year"], self._earlier or self._data
             tables = self.gross_returns, self.weights, self.risk_free

@@ -19,7 +19,14 @@ from backtest import csv_tables as tables
 from backtest.engine.ledger import EVENT_COLUMNS
 from backtest.errors import BacktestError
 from backtest.market.sources import KEPT_FOLDER, KEPT_SUFFIX, read_kept, to_kept_bytes
-from backtest.results.data import STRATEGY_TABLES, LazyTables, RunData, edit_cautions, table_fields
+from backtest.results.data import (
+    RISK_RECORDS,
+    STRATEGY_TABLES,
+    LazyTables,
+    RunData,
+    edit_cautions,
+    table_fields,
+)
 from backtest.results.record import FORMAT, RECORD, read_record
 from reports.escaping import file_names
 
@@ -30,7 +37,7 @@ ASSET_RETURNS, FACTORS = "asset_returns.csv", "factors.csv"
 EARLIER_RETURNS = "earlier_returns.csv"
 PARTIAL = "PARTIAL.txt"
 LONGEST_NAME_OF_1_0 = 200  # bytes of a label's file name
-TO_CSV = dict.fromkeys(STRATEGY_TABLES, tables.numbers_to_csv)
+TO_CSV = dict.fromkeys([*STRATEGY_TABLES, RISK_RECORDS], tables.numbers_to_csv)
 TO_CSV["diagnostics"] = tables.mixed_to_csv
 _OF_THE_FOLDER = ("date_unit", "saved_under", "files", "events")  # keys that a result lacks
 _KEPT = re.compile(rf"{KEPT_FOLDER}/[\w-]+{re.escape(KEPT_SUFFIX)}")
@@ -187,7 +194,10 @@ def _run_data(files: RunFiles, record: dict[str, Any]) -> RunData:
 
     listings = record["data"].pop("listings", {})
     kept = filter(_KEPT.fullmatch, saved)
-    by_kind = {kind: LazyTables(names, functools.partial(table, kind)) for kind in STRATEGY_TABLES}
+    kinds = list(STRATEGY_TABLES)
+    if any(name.startswith(f"{RISK_RECORDS}/") for name in saved):
+        kinds.append(RISK_RECORDS)
+    by_kind = {kind: LazyTables(names, functools.partial(table, kind)) for kind in kinds}
     return RunData(
         returns=returns,
         gross_returns=gross,

@@ -17,8 +17,8 @@ from reports.document.charts import Chart
 from reports.document.palette import Style
 from reports.formats import number
 
-MOST_CAUTION_LINES = 16
-LINE = 110  # about the letters in a line of cautions
+MOST_CAUTION_LINES = 20
+LINE = 125  # about the letters in a line of cautions
 MOST_CAUTIONS_IN_FULL = 200
 
 
