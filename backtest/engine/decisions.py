@@ -68,7 +68,7 @@ class DecisionMaker:
         # A strategy that wraps another and changes its weights is not bound by its limits.
         declared = self.window._order_limits
         if declared and (weights is NO_TRADE or np.array_equal(weights, declared.weights)):
-            limits = DecisionLimits(declared, columns)
+            limits = DecisionLimits(declared, columns, self._context.assets)
         if columns is None or weights is NO_TRADE:
             return Answer(row, weights, columns, limits)
         target = np.zeros(len(holdings))

@@ -1,4 +1,4 @@
-"""What makes a strategy's figures other than they seem: failures, limits, size, and foresight."""
+"""What may make a strategy's figures mislead: failures, missed limits, size, and foresight."""
 
 import math
 from collections.abc import Iterator
@@ -71,6 +71,8 @@ def _on_limits(ledger: Ledger) -> Iterator[Notice]:
     text = f"It was left outside its limits {times}, most on {_date(ledger, row)}. {detail}"
     if ledger.settings.band:
         text += " A limit can be passed by as much as the band, so narrow that."
+    if ledger.settings.max_participation:
+        text += " A smaller --capital fills sooner."
     yield caution(text) if breach > LARGE_BREACH else note(text)
 
 

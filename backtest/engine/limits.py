@@ -7,6 +7,7 @@ import dataclasses
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from backtest.engine.costs import shares_of, total
 
@@ -22,10 +23,15 @@ class DecisionLimits:
 
     declared: "OrderLimits"
     offered: np.ndarray | None  # the columns that the strategy chose among, if not all
+    assets: pd.Index
 
     def breach(self, weights: np.ndarray) -> tuple[float, str]:
         """The furthest that the weights lie outside a limit, and the name of that limit."""
-        return self.declared.worst_breach(self._on_offer(weights))
+        others = {}
+        if self.offered is not None:
+            is_held = not_offered(self.offered, len(weights)) & (weights != 0)
+            others = {self.assets[at]: float(weights[at]) for at in np.flatnonzero(is_held)}
+        return self.declared.worst_breach(self._on_offer(weights), others)
 
     def gaps_to_aim(self, holdings: np.ndarray) -> np.ndarray | None:
         """The way to the weights that the target is a step toward, if turnover keeps it short."""
@@ -68,11 +74,6 @@ class DecisionLimits:
             return ""
         what = "An order that stood" if is_exempt else "Forced sales"
         return f"{what} traded {traded:.2%} of wealth, which is above max_turnover={limit:g}."
-
-    def missed(self, weights: np.ndarray, filled_in_part: bool) -> tuple[float, str]:
-        """`breach`, in which what a cap on volume left of a forced sale counts too."""
-        unsold = total(abs(weights) * not_offered(self.offered, len(weights)))
-        return max(self.breach(weights), (unsold * filled_in_part, "a forced sale"))
 
     def _on_offer(self, weights: np.ndarray) -> np.ndarray:
         return weights if self.offered is None else weights[self.offered]

@@ -41,7 +41,7 @@ class Fill:
     unfilled: float = 0.0  # the share of wealth that still stands; known only under a cap on volume
     above_turnover: str = ""  # why it passes the strategy's turnover limit, if it does
     outside_limits: str = ""  # which other limit its weights miss, and why
-    breach: float = 0.0  # by how much
+    breach: float = 0.0  # by how much, unless the market alone is the cause
 
 
 @dataclasses.dataclass(slots=True)

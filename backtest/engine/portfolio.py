@@ -251,20 +251,23 @@ class Portfolio:
     ) -> None:
         """Cut a fill to the turnover limit, and say which limit it still misses."""
         weights = limits.within_turnover(filled.weights, self.holdings, ended)
+        has_remedy = True  # whether other settings would avoid a breach
         if weights is not filled.weights:
             cause = "The turnover limit cut the order, which had grown while it waited"
         elif filled.capped is not None:
             cause = "The volume allowed only a part of the order"
         elif filled.blocked is not None or self.standing:
             cause = "A closed asset held up the order"
+            has_remedy = False
         elif is_sale:
-            cause = "No order was placed, as within a band"
+            cause = "The band stopped the order" if self.band else "The strategy placed no order"
         else:
-            cause = "An asset ended while the order waited"
+            cause = "An asset ended or reopened while the order waited"
+            has_remedy = False
         filled.weights = weights
         traded = total(abs(weights - self.holdings))
         filled.above_turnover = limits.passed_turnover(traded, filled.is_new)
-        breach, name = limits.missed(weights, filled.capped is not None)
+        breach, name = limits.breach(weights)
         if breach > ACCURACY:
-            filled.breach = breach
+            filled.breach = breach if has_remedy else 0.0
             filled.outside_limits = f"{cause}, so the weights miss {name} by {100 * breach:.2g}%."

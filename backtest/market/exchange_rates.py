@@ -12,8 +12,8 @@ from backtest.errors import BacktestError
 from backtest.option_checks import MINOR_UNITS, in_major_units
 from data_loaders import alignment
 from data_loaders.common.notices import Notice, Notices, caution, note
-from data_loaders.common.periods import is_intraday
-from data_loaders.common.words import comma_list, day, did_you_mean
+from data_loaders.common.periods import SATURDAY, is_intraday
+from data_loaders.common.words import comma_list, day, did_you_mean, plural
 from data_loaders.panel import Expected
 from data_loaders.tables import dated_table
 
@@ -26,7 +26,7 @@ LARGEST_DISAGREEMENT = 1.03  # between two quotes of a pair on one date
 _HEADINGS = (
     r"(?:C:|FX:)?(?P<bought>[A-Z]{3})(?P<paid>[A-Z]{3})(?:=X|=R?|\.FOREX|(?: \w+)? CURNCY)?",
     r"(?P<paid>[A-Z]{3,5})[ _]PER[ _](?P<bought>[A-Z]{3,5})",
-    r"(?P<bought>[A-Z]{3,5})(?: ?[-/_.] ?| |[ _](?:TO|IN)[ _])(?P<paid>[A-Z]{3,5})(?:=X)?",
+    r"(?P<bought>[A-Z]{3,5})(?: ?[-/_.] ?| |[ _](?:TO|IN)[ _])(?P<paid>[A-Z]{3,5})(?:=X| HIST.*)?",
     r"(?P<paid>[A-Z]{3})=X",  # Yahoo leaves out the dollar that is bought
     r".*\bEXR\.\w\.(?P<paid>[A-Z]{3})\.(?P<bought>[A-Z]{3})\.SP00\.[AE]\b.*",  # the ECB's key
 )
@@ -49,7 +49,7 @@ class ExchangeRates:
         self._unread: list[str] = []  # the headings that name no pair
         if source is None:
             return
-        expected = Expected(headings=("rate",), close=np.inf, notices=notices)
+        expected = Expected(headings=("rate", "close", "price"), close=np.inf, notices=notices)
         table = _with_euros_named(dated_table(source, "the table of rates", expected), notices)
         for heading, column in table.dropna(axis=1, how="all").items():
             codes = _pair_of(str(heading))
@@ -103,15 +103,20 @@ class ExchangeRates:
         quotes = self._quotes(pair)
         dates = pd.DatetimeIndex(quotes.index)
         if not is_intraday(self._closes):  # a close has no time, so it gets its day's last rate
-            dates = dates.normalize()
+            quotes = quotes.groupby(dates.normalize()).last()
+            dates = pd.DatetimeIndex(quotes.index)
         elif not is_intraday(dates):  # a day's rate is not known during that day
             dates += pd.Timedelta(days=1)
         known_from = alignment.known_from(dates, self._closes)
         latest = known_from.searchsorted(np.arange(len(self._closes)), "right") - 1
-        is_stale = self._closes.normalize() - dates[latest].normalize() > OLDEST_RATE
-        lacking = needed & ((latest < 0) | is_stale)
+        ages = self._closes.normalize() - dates[latest].normalize()
+        lacking = needed & ((latest < 0) | (ages > OLDEST_RATE))
         if lacking.any():
             raise self._no_rate(pair, quotes.index, latest, int(lacking.argmax()))
+        carried = self._closes[needed & (ages.days > 0) & (self._closes.day_of_week < SATURDAY)]
+        if len(carried):
+            closes = f"{plural(len(carried), 'close')}, last on {day(carried[-1])}"
+            self._notices.add(note(f"An exchange rate is that of an earlier day at {closes}."))
         if needed.any():
             used = latest[needed]
             self._notices.add(*_doubts_on_moves(quotes.iloc[used[0] : used[-1] + 1]))
@@ -187,9 +192,12 @@ def _pair_of(heading: str) -> Pair | None:
 
 
 def _with_euros_named(table: pd.DataFrame, notices: Notices) -> pd.DataFrame:
-    """The ECB heads its rates with bare codes, always in the same order, and has none for EUR."""
+    """The ECB heads its rates with bare codes, always in the same order, and has none for EUR.
+
+    A euro has always cost over 50 yen, which tells its table from one that was turned around.
+    """
     headings = table.columns.tolist()
-    if headings[:3] not in _FIRST_OF_THE_ECB or "EUR" in headings:
+    if headings[:3] not in _FIRST_OF_THE_ECB or "EUR" in headings or table["JPY"].median() < 50:
         return table
     text = "The rates have the ECB's layout, so each is read as the units that one euro costs."
     notices.add(note(text))

@@ -23,7 +23,7 @@ def currency_section(analysis: Analysis) -> Section:
     parts = pd.DataFrame(splits).T
     by_currency = parts.drop(columns=["assets", "rest", "total"])
     by_currency = by_currency[by_currency.abs().max().sort_values(ascending=False).index]
-    shown = by_currency.iloc[:, :MOST_CURRENCIES].add_prefix("Of which ")
+    shown = by_currency.iloc[:, :MOST_CURRENCIES].copy()
     if by_currency.shape[1] > MOST_CURRENCIES:
         shown["Others"] = by_currency.iloc[:, MOST_CURRENCIES:].sum(axis=1)
     table = pd.DataFrame(
@@ -34,7 +34,7 @@ def currency_section(analysis: Analysis) -> Section:
             "Currencies": by_currency.sum(axis=1),
         }
     ).join(shown)
-    rows = [
+    rows: list[list[str | TableCell]] = [
         [analysis.name_cell(str(label)), *(percent(part, signed=True) for part in row)]
         for label, row in table.iterrows()
     ]
@@ -42,7 +42,10 @@ def currency_section(analysis: Analysis) -> Section:
         "The assets' part is what they earned in their own currencies. The currencies' part is "
         "what exchange rates added, also on those gains. Nothing is hedged."
     )
-    note = "Money made or lost, as a share of the starting wealth. The parts add up to the total."
+    note = (
+        "Money made or lost, as a share of the starting wealth. The three parts add up to the "
+        "total, and the single currencies to the third."
+    )
     title = "Return from assets and from currencies"
     return Section(
         "Currencies", [Paragraph(reading), Table(title, ["Strategy", *table], rows, note)]

@@ -1,6 +1,7 @@
 """What a decision tells the engine of its limits, so that they hold for what is traded."""
 
-from collections.abc import Callable, Iterator
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,32 @@ class OrderLimits(NamedTuple):
     is_exempt: bool  # from that limit, as the first purchase is, or as the other limits need
     aim: Callable[[], np.ndarray] | None  # gives the weights without that limit, if it binds
 
-    def worst_breach(self, weights: np.ndarray) -> tuple[float, str]:
-        """The furthest that some weights lie outside a limit, and the name of that limit."""
-        return max(_breaches(self.limits, weights))
+    def worst_breach(
+        self, weights: np.ndarray, others: Mapping[str, float] | None = None
+    ) -> tuple[float, str]:
+        """The furthest that some weights lie outside a limit, and the name of that limit.
+
+        `others` are the holdings outside the window, if they may have changed since the decision.
+        """
+        limits = self.limits
+        if others is not None and others != limits.frozen:
+            limits = _beside(limits, others)
+        return max(_breaches(limits, weights))
+
+
+def _beside(limits: Limits, others: Mapping[str, float]) -> Limits:
+    """The limits, less what other holdings use of them than those that they allowed for."""
+    then, now = (np.array(list(held.values())) for held in (limits.frozen, others))
+    totals = limits.linear_beside(others)[0] if limits.linear_beside else ()
+    for limit in limits.totals:
+        if isinstance(limit, GrossLimit):
+            totals += (GrossLimit(max(limit.upper + abs(then).sum() - abs(now).sum(), 0.0)),)
+    positions = limits.positions
+    if positions is not None and positions.max_assets is not None:
+        most = max(positions.max_assets + len(then) - len(now), 1)
+        positions = dataclasses.replace(positions, max_assets=most)
+    low, high = (end + then.sum() - now.sum() for end in limits.budget)
+    return limits._replace(totals=totals, budget=(low, high), positions=positions)
 
 
 def _breaches(limits: Limits, weights: np.ndarray) -> Iterator[tuple[float, str]]:

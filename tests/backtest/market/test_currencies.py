@@ -55,10 +55,15 @@ GERMAN = (
 )
 
 
-@pytest.mark.parametrize("text", [ECB, LONG, GERMAN])
+YAHOO = "Date,Open,High,Low,Close,Adj Close,Volume\n" + "".join(
+    f"2021-01-0{day},1.2,1.3,1,{rate},{rate},0\n" for day, rate in ((4, 1.25), (5, 1.25), (6, 1.1))
+)
+
+
+@pytest.mark.parametrize("text", [ECB, LONG, GERMAN, YAHOO])
 def test_files_of_rates_as_they_are_saved(text, tmp_path):
-    (tmp_path / "fx.csv").write_text(text)
-    result = in_pounds({"A": [100, 100, 110]}, tmp_path / "fx.csv")
+    (tmp_path / "GBPUSD=X.csv").write_text(text)
+    result = in_pounds({"A": [100, 100, 110]}, tmp_path / "GBPUSD=X.csv")
     assert_allclose(result.returns["it"], [0, 0.25], **EXACTLY)
 
 
@@ -192,3 +197,16 @@ def test_a_sweep_converts_too_and_other_rates_are_other_cells(world, tmp_path):
     result = backtest.sweep(local, "equal-weight", grid, **options, **common)
     expected = backtest.run(converted, "equal-weight", window=10, benchmark="Index")
     assert_allclose(result.returns.iloc[:, 1], expected.returns.iloc[:, 0], **EXACTLY)
+
+
+def test_hourly_rates_give_a_week_its_own_last_rate_and_no_later_one():
+    hours = pd.date_range("2021-01-04", "2021-01-25", freq="h")
+    fx = pd.DataFrame({"USDGBP": np.where(hours < "2021-01-16", 0.8, 0.88)}, hours)
+    data = load(dated({"A": [100] * 3}, "W-FRI"), kind="prices")
+    result = backtest.run(data, ALL_IN_A, currency="USD", base_currency="GBP", fx=fx)
+    assert_allclose(result.returns["it"], [0, 0.1], **EXACTLY)
+
+
+def test_a_rate_that_is_carried_over_a_holiday_is_noted():
+    result = in_pounds({"A": [100] * 3}, dated({"GBPUSD": [1.25, 1.3]}))
+    assert "of an earlier day at 1 close, last on 2021-01-06" in repr(result)
