@@ -15,10 +15,9 @@ from backtest.errors import BacktestError
 from backtest.live.checks import doubts_on_quotes, doubts_on_statement
 from backtest.market.market import Market
 from data_loaders import DataError
-from data_loaders.common.names import as_assets
 from data_loaders.common.notices import Notices
 from data_loaders.common.words import day, listed, suggest
-from data_loaders.holdings.positions import Positions, read_positions
+from data_loaders.holdings.positions import Positions, read_positions, respelt
 from data_loaders.panel import Expected
 from data_loaders.tables import by_asset_or_date
 from strategies.weights import LIKELY_EXPOSURE
@@ -145,8 +144,8 @@ def _positions(holdings: Any, known: pd.Index, market: Market, notices: Notices)
 
 
 def as_known(amounts: pd.Series, known: pd.Index, what: str) -> pd.Series:
-    """The amounts with each name spelt as it is known. Two spellings of one name are refused."""
-    names = pd.Index(as_assets(amounts.index, known), dtype=str)
+    """The amounts with each name spelt as it is known. A repeated name is refused."""
+    names = pd.Index(respelt(amounts.index, known), dtype=str)
     for name in names[names.duplicated()]:
         raise BacktestError(f"The {what} have {name!r} twice. Give it one number.")
     return amounts.set_axis(names)

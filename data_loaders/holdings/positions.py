@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -12,7 +12,7 @@ import pandas as pd
 
 from data_loaders.common.codes import blank_codes
 from data_loaders.common.errors import DataError
-from data_loaders.common.names import as_assets
+from data_loaders.common.names import UNKNOWN, resolve
 from data_loaders.common.notices import Notice, Notices, caution, note
 from data_loaders.common.words import comma_list
 from data_loaders.files import vocabulary
@@ -48,7 +48,7 @@ class Positions:
         """
         if self.shares is None:
             return self
-        shares = self.shares.set_axis(as_assets(self.shares.index, prices.index))
+        shares = self.shares.set_axis(respelt(self.shares.index, prices.index))
         money = (shares * prices.reindex(shares.index)).mask(shares == 0, 0.0)
         cash = self.cash or 0.0
         if self.money is not None:
@@ -376,6 +376,13 @@ def _from_shares(rows: PositionRows) -> Positions:
     return Positions(rows.table.name, how, shares=rows.by_asset(rows.amounts(column)), cash=cash)
 
 
+def respelt(names: Iterable[str], assets: Iterable[str]) -> list[str]:
+    """The names as the assets spell them. BCpC beside BCPC stays apart, as another security."""
+    texts, known = list(names), list(assets)
+    found = zip(texts, resolve(texts, known).positions, strict=True)
+    return [name if place == UNKNOWN else known[place] for name, place in found]
+
+
 def _row_names(table: UndatedTable, column: int, assets: Collection[str]) -> list[str]:
     """Each row's name. Cash and totals have no ticker, and are often named in another column."""
     names = []
@@ -389,7 +396,7 @@ def _row_names(table: UndatedTable, column: int, assets: Collection[str]) -> lis
             cash = (cell for cell in cells if words.is_cash(cell) and not words.is_currency(cell))
             name = next(chain(totals, cash), "")
         names.append(name)
-    spelt = zip(names, as_assets(names, assets), strict=True)
+    spelt = zip(names, respelt(names, assets), strict=True)
     return [name if words.is_cash(name) or words.is_total(name) else own for name, own in spelt]
 
 

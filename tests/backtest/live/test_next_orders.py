@@ -206,19 +206,17 @@ def test_the_report_keeps_out_of_a_closed_market_as_the_command_does(cli, capita
         assert page.texts[page.texts.index("C") + 1 :][:3] == [*rows["C"] * 2, "0.00%"]
 
 
-@pytest.mark.parametrize(("name", "is_priced"), [("ubsr", True), ("min-variance", False)])
-def test_the_report_s_forecast_is_of_the_portfolio_that_it_shows(name, is_priced, tmp_path):
+@pytest.mark.parametrize("name", ["ubsr:", "min-variance:shrinkage=0,"])
+def test_the_report_s_forecast_is_of_the_portfolio_that_it_shows(name, tmp_path):
     returns, held = random_returns(60, 4), {"A": 0.3, "B": 0.3, "C": 0.2, "D": 0.2}
     for suffix in ("xlsx", "html"):
         path = tmp_path / f"decision.{suffix}"
         options = {"window": 40, "band": 0.5, "holdings": held, "report": path}
-        assert not backtest.next_orders(returns, f"{name}:max_weight=0.26,shrinkage=0", **options)[
-            "trade"
-        ].any()
+        assert not backtest.next_orders(returns, f"{name}max_weight=0.26", **options)["trade"].any()
     kept = returns.tail(40) @ pd.Series(held)
     forecast = pd.read_excel(tmp_path / "decision.xlsx", "Forecast", index_col=0)
     expected = [kept.mean(), np.log(np.exp(-10 * kept).mean()) / 10]
-    if name == "min-variance":
+    if name != "ubsr:":
         expected[1] = kept.std(ddof=0)
     np.testing.assert_allclose(forecast.loc["proposed", ["mean", "risk"]], expected, atol=1e-10)
-    assert ("Bps a year" in path.read_text("utf-8")) == is_priced
+    assert "Bps a year" in path.read_text("utf-8")  # both risks are returns, so limits have a price

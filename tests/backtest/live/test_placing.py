@@ -179,8 +179,8 @@ def test_a_small_order_is_left_out_unless_it_closes_a_position(ask):
     [
         ({"lot_size": -1}, "lot_size .* must be a number of shares"),
         ({"lot_size": table("asset,lot\nAAA,-5")}, "lot size of AAA is"),
-        ({"lot_size": table("asset,lot\nAAA,5\naaa,10")}, "'AAA' twice"),
-        ({"quotes": table("asset,price\nAAA,5\naaa,10")}, "'AAA' twice"),
+        ({"lot_size": table("asset,lot\nAAA,5\nAAA,10")}, "two values"),
+        ({"holdings": table("asset,shares\nAAA,50\nAaA,10")}, "'AaA', which is not an asset"),
         ({"quotes": table("asset,price\nAAA,0")}, "quote of AAA is 0"),
         ({"quotes": table("asset,price\nAAB,1")}, "No name in the quotes is an asset"),
         ({"quotes": flat(1, AAA=1)}, "quotes end on 2024-01-01"),
