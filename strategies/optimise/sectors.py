@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -11,14 +11,15 @@ import pandas as pd
 
 from data_loaders.alignment import known_from
 from data_loaders.common.frames import checked_dates, is_dated
-from data_loaders.common.names import OTHERS, UNKNOWN, did_you_mean_asset, resolve
+from data_loaders.common.names import OTHERS, UNKNOWN, best_named, did_you_mean_asset, resolve
 from data_loaders.common.words import day, listed
 from strategies.errors import StrategyError
 from strategies.optimise.by_asset import all_names, names_of
 from strategies.parameters.files import NAMES_FILE, SavedAs
 from strategies.window import Window
 
-Pairs = Iterable[tuple[str, str]]
+Pairs = Iterable[tuple[str, str]]  # assets and their sectors
+Dated = Mapping[Any, Pairs]  # by the date from which they hold; under None if they always do
 
 # A column whose heading has an earlier word is preferred.
 _HEADINGS = ("sector", "sektor", "secteur", "industry", "行业", "group", "class", "category")
@@ -32,12 +33,23 @@ class Sectors:
     """A table of sectors. In a dated one, an entry holds from its date until the asset's next."""
 
     def __init__(self, source: Any) -> None:
-        dated = _read(source)
+        self._source = source
+        if isinstance(source, pd.DataFrame):
+            self._source = _of_frame(source)
+        elif not isinstance(source, Mapping | pd.Series):
+            self._source = _of_file(Path(source))
+        self._assets: set[str] = set()  # those of the data
+        self._read()
+
+    def _read(self) -> None:
+        if isinstance(self._source, _Cells):
+            dated = _from_cells(self._source, self._assets)
+        else:
+            dated = _from_tables(self._source)
         self.is_dated = None not in dated
         self.dates = pd.DatetimeIndex(sorted(dated) if self.is_dated else [])
         self.changes = [_checked(dated[date]) for date in (self.dates if self.is_dated else [None])]
         self.names = _distinct(sector for table in self.changes for sector in table.values())
-        self._assets: set[str] = set()  # those of the data
         self._spelt = self.changes  # with the names as the data spell them
         self._latest: dict[str, str] = {}
         self._applied = 0  # how many of the changes are in `_latest`
@@ -71,7 +83,8 @@ class Sectors:
         return pd.DataFrame([rows[count] for count in counts], dates, assets, dtype=object)
 
     def _spell(self, assets: list[str]) -> None:
-        self._assets, self._latest, self._applied = set(assets), {}, 0
+        self._assets = set(assets)
+        self._read()  # again, since the assets tell which of several columns names them
         self._spelt = []
         for table in self.changes:
             if not self._assets.issuperset(table):
@@ -162,12 +175,7 @@ class _Cells(NamedTuple):
     dates: Callable[[int], pd.DatetimeIndex | None]  # of a column, if it holds dates
 
 
-def _read(source: Any) -> Mapping[Any, Pairs]:
-    """Assets with their sectors, by the date from which they hold; under None if they always do."""
-    if isinstance(source, pd.DataFrame):
-        return _from_cells(_of_frame(source))
-    if not isinstance(source, Mapping | pd.Series):
-        return _from_cells(_of_file(Path(source)))
+def _from_tables(source: Mapping[Any, Any] | pd.Series) -> Dated:
     tables = [entry for _, entry in source.items() if isinstance(entry, Mapping)]
     if not tables:
         return {None: _from_mapping(source)}
@@ -228,7 +236,7 @@ def _text(cell: Any) -> str:
     return "" if pd.isna(cell) else str(cell).strip()
 
 
-def _from_cells(cells: _Cells) -> Mapping[Any, Pairs]:
+def _from_cells(cells: _Cells, assets: Collection[str]) -> Dated:
     """From whichever of the layouts of docs/mandates.md the table has."""
     from data_loaders.files import vocabulary
 
@@ -248,7 +256,10 @@ def _from_cells(cells: _Cells) -> Mapping[Any, Pairs]:
                 for date, cell in zip(dates, columns[at], strict=True)
             )
         headed = [at for at in rest if at != sector]
-    names = min(headed, key=lambda at: vocabulary.ASSETS.get(keys[at], 0), default=int(sector == 0))
+    headed.sort(key=lambda at: vocabulary.ASSETS.get(keys[at], 0))
+    names = best_named({at: columns[at] for at in headed}, assets)
+    if names is None:
+        names = headed[0] if headed else int(sector == 0)
     others = [at for at in range(len(keys)) if at != names and any(columns[at])]
     if not headed and sector is None and len(others) > 1:
         lines = [row for row in (labels, *zip(*columns, strict=True)) if any(row)]
@@ -281,7 +292,7 @@ def _marked(assets: list[str], marks: Mapping[str, list[str]]) -> Iterator[tuple
                 yield asset, sector
 
 
-def _changes(entries: Iterable[tuple[Any, str, str]]) -> Mapping[Any, Pairs]:
+def _changes(entries: Iterable[tuple[Any, str, str]]) -> Dated:
     """Dates, assets and sectors by date, without the entries that say nothing new."""
     by_date: dict[Any, list[tuple[str, str]]] = {}
     for date, asset, sector in entries:

@@ -23,6 +23,7 @@ FILES = {
     "an index": rows(",ticker,sector\n", "7,{},{}"),
     "constituents": rows("Name,Symbol,GICS Sub-Industry,GICS Sector,CIK\n", "Inc,{},Sub,{},320"),
     "a fund's holdings": rows('Fund\nAs of,"Jan 2"\n\nTicker,Sector,Value\n', '{},{},"1,000"'),
+    "two codes": rows("permno,ticker,sector\n", "P{0},{0},{1}"),
     "two rows": "AAPL,XOM,BRK.B,NA\nTech,Energy,NA,NA\n",
     "marks": "asset,Tech,Energy,NA\nAAPL,1,0,0\nXOM,0,1,0\nBRK.B,0,0,1\nNA,0,0,1\n",
 }
