@@ -152,13 +152,17 @@ def _checked(pairs: Pairs) -> dict[str, str]:
     return found
 
 
+def _plain(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+
+
 def _distinct(sectors: Iterable[str]) -> list[str]:
     """The sectors' names. Two spellings of one would each get the whole of its limit."""
     spellings: dict[str, str] = {}
     for sector in dict.fromkeys(sectors):
-        plain = unicodedata.normalize("NFKC", sector).casefold().replace("&", "and")
+        plain = _plain(sector).replace("&", "and")
         # Signs can tell sectors apart, as in the ratings AA+ and AA-, and so can a code's points.
-        plain = re.sub(r"[\s_'’\"]|(?<=[^\W\d])[-/,](?=\s*[^\W\d])|[.,;:。](?!\d)", "", plain)
+        plain = re.sub(r"[_'’\"]|(?<=[^\W\d])[-/,](?=[^\W\d])|[.,;:。](?!\d)", "", plain)
         other = spellings.setdefault(plain, sector)
         if other != sector:
             raise StrategyError(f"sectors has both {other!r} and {sector!r}. Spell them alike.")
@@ -278,7 +282,8 @@ def _from_cells(cells: _Cells, assets: Collection[str]) -> Dated:
         )
     pairs = list(zip(columns[names], columns[sector], strict=True))
     # A date beside each asset's only sector may be that of the export, or of its joining an index.
-    if len(set(pairs)) > len(set(columns[names])):
+    entries = {(_plain(asset), sector) for asset, sector in pairs}
+    if len(entries) > len({asset for asset, _ in entries}):
         for at in sorted(others, key=lambda at: not _says_date(labels[at])):
             if at != sector and (dates := dates_in(at)) is not None:
                 return _changes(zip(dates, columns[names], columns[sector], strict=True))
