@@ -154,7 +154,7 @@ def assess(
     path = risk_forecast.constant_path(past, year, lookback)
     from_cash = pd.Series((1 - weights.sum()) * market.risk_free, market.dates)
     record = _record(path, past, from_cash)
-    measures = pd.Series(path.measures[-1], MEASURES, name="risk")
+    measures = pd.Series(path.measures[-1], MEASURES, name="risk", copy=True)
     measures.iloc[1:] -= from_cash.iloc[-1]
     parts = risk_forecast.contributions(own, weights, path, lookback)
     contributions = pd.DataFrame(parts, held.index, ["volatility", "cvar_95"])
