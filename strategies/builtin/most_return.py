@@ -27,7 +27,7 @@ from strategies.optimise.problem import USABLE, Answer, Limits, Problem
 
 FAR_ABOVE = 3  # a cap this many times the risk taken may be in other units
 LEAST_RATIO = 1e-4  # a ratio for one row that is below this counts as 0
-NO_RISK = 1e-6  # as a share of the assets' typical return
+NEGLIGIBLE = 1e-6  # a risk or a reward, as a share of the assets' typical return
 MOST_ROUNDS = 50
 
 
@@ -153,43 +153,41 @@ class BestRatio(MeasuredObjective):
     needs_cash = True
 
     def solve(self, problem: Problem) -> Answer:
-        scenarios, keywords = (
-            as_scenarios(problem.scenarios),
-            self.keywords_with_free_entry(problem),
-        )
+        scenarios = as_scenarios(problem.scenarios)
         measure = self.measure_on(scenarios)
-        no_risk = NO_RISK * float(np.abs(scenarios.R[-100:]).mean())
+        keywords = self.keywords_with_free_entry(problem)
+        negligible = NEGLIGIBLE * float(np.abs(scenarios.R[-100:]).mean())
+        start = equal_weight(problem.window) if problem.start is None else problem.start
+        reward, risk = self._reward_and_risk(start, scenarios, measure, keywords)
+        ratio = LEAST_RATIO
+        if risk > negligible:
+            ratio = max(0.99 * reward / risk, LEAST_RATIO)  # a guess, best a little low
 
-        def assess(weights: np.ndarray) -> tuple[float, float]:
-            return self._reward_and_risk(weights, scenarios, measure, keywords)
-
-        reward, risk = assess(
-            equal_weight(problem.window) if problem.start is None else problem.start
-        )
-        ratio = max(0.99 * reward / risk if risk > no_risk else 0.0, LEAST_RATIO)
-        best, best_reward, best_risk, iterations = None, 0.0, math.inf, 0
+        best, best_reward, iterations = None, 0.0, 0
         for _ in range(MOST_ROUNDS):
             solution = self._best_at(ratio, scenarios, measure, keywords)
-            iterations = solution.iterations = iterations + solution.iterations
-            reward, risk = assess(solution.weights)
+            iterations += solution.iterations
             if solution.status not in USABLE:
                 return Answer(problem, solution, {})
-            if risk <= no_risk < reward:
-                return self._least_risk(problem, measure, keywords, "no-risk")
             keywords["warm_start"] = solution.weights
+            reward, risk = self._reward_and_risk(solution.weights, scenarios, measure, keywords)
             is_settled = best is not None and reward - ratio * risk <= self.accuracy.tol
-            # At the best ratio, cash ties with the optimum, and so does any mix of the two.
-            if reward > max(LEAST_RATIO * risk, no_risk) and not (
-                is_settled and reward < 0.99 * best_reward
-            ):
-                best, best_reward, best_risk = solution, reward, risk
-            if best is None and ratio == LEAST_RATIO:
+            if risk <= negligible and not is_settled and (best is not None or reward > negligible):
+                return self._least_risk(problem, measure, keywords, "no-risk")
+            # At the best ratio, a mix of the optimum and cash ties with it. The larger one stays.
+            is_diluted = is_settled and reward < 0.99 * best_reward
+            if reward > max(LEAST_RATIO * risk, negligible) and risk > 0 and not is_diluted:
+                best, best_reward, ratio = solution, reward, reward / risk
+            elif best is None and ratio == LEAST_RATIO:
                 return self._least_risk(problem, measure, keywords, "no-excess-return")
-            ratio = max(best_reward / best_risk, LEAST_RATIO)
+            elif best is None:
+                ratio = LEAST_RATIO
             if best is not None and is_settled:
+                best.iterations = iterations
                 return Answer(problem, best, {"ratio": ratio} | shrinkage_used(measure))
-        solution.status, solution.gap = "inaccurate", math.inf
-        return Answer(problem, solution, {})
+        raise StrategyError(
+            f"The best ratio did not settle in {MOST_ROUNDS} rounds. Accept less with a larger tol."
+        )
 
     def _reward_and_risk(
         self, weights: np.ndarray, scenarios: Scenarios, measure: Measure, keywords: dict[str, Any]
