@@ -49,7 +49,7 @@ class Terms(NamedTuple):
         scenarios = self.scenarios
         if self.covariance is not None:
             pulls = self.covariance @ weights
-            risk = math.sqrt(max(weights @ pulls, 0.0))
+            risk = math.sqrt(max(float(weights @ pulls), 0.0))
             return Tangent(weights, risk, pulls / (risk or math.inf))
         gains = portfolio_returns(scenarios, weights)
         risk, q = self.measure.evaluate(gains, scenarios.probabilities)
@@ -75,7 +75,7 @@ class Terms(NamedTuple):
         spread = q @ moves**2
         if spread <= 1e-12 * np.abs(gains).max() ** 2:  # it is the worst loss, which has kinks
             return np.zeros((size, size))
-        beta = max(-(q * moves) @ np.log(q / p) / spread, 0.0)
+        beta = max(-float((q * moves) @ np.log(q / p) / spread), 0.0)
         rows = scenarios.R[counted] - q @ scenarios.R[counted]
         rows -= np.outer(moves, (q * moves) @ rows / spread)
         rows *= np.sqrt(beta * q)[:, None]

@@ -14,6 +14,7 @@ import numpy as np
 
 from solvers.baselines.barrier import Descent, Terms
 from solvers.baselines.linear import Bound, LinearLimits
+from solvers.errors import InvalidProblemError
 from solvers.kernels.structures import ANCHOR, FEASIBILITY_TOLERANCE, LOWER, PENALTY, UPPER, Region
 from solvers.problem.constraints import BUDGET_ROW, build_constraints, with_slacks
 from solvers.problem.costs import Costs, cost_rates
@@ -24,6 +25,8 @@ from solvers.risk.scenarios import Scenarios, probabilities_of, shift_of
 from solvers.solution import Sensitivities, Solution, Status
 from solvers.types import Array
 
+MOST_COVARIED = 10_000  # assets: their covariance takes 800 MB
+MOST_HINDERED = 2_000  # assets, under limits, costs or another measure than volatility
 _LOWEST_PRICE, _HIGHEST_PRICE = 1e-2, 1e4  # times the price that is expected
 _MISS = 1e-9  # the share of the budget by which the search for the price may miss it
 _NO_ROOM = 1e-9  # an asset that the limits hold below this is left out
@@ -86,6 +89,11 @@ def equalise_risk(
     free = _of_volatility(terms, budgets, total, warm_start)
     if free is not None and rates is None and _obeys(linear, free.weights):
         return _checked(terms, budgets, free, tol)
+    if assets > MOST_HINDERED:
+        raise InvalidProblemError(
+            f"risk parity takes at most {MOST_HINDERED:,} assets, not {assets:,}, unless it is of "
+            "volatility, with no costs, no radius and no limit that binds. Use fewer assets, or hrp"
+        )
     free = free or _unlimited(terms, budgets, total, warm_start)
     is_adjusted = not free.exists
     if is_adjusted:
@@ -116,6 +124,11 @@ def equalise_risk(
 
 def covariance_of(scenarios: Scenarios, shrinkage: Shrinkage) -> Array:
     """Under the probabilities, with no degrees of freedom."""
+    if scenarios.R.shape[1] > MOST_COVARIED:
+        raise InvalidProblemError(
+            f"a covariance may have at most {MOST_COVARIED:,} assets, not "
+            f"{scenarios.R.shape[1]:,}. Use fewer assets, or inverse-volatility"
+        )
     probabilities = probabilities_of(scenarios)
     rows = scenarios.R - probabilities @ scenarios.R
     rows *= np.sqrt((1 - shrinkage.intensity) * probabilities)[:, None]

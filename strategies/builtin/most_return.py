@@ -59,7 +59,8 @@ class CappedObjective(CertifiedObjective):
         if cap == "equal-weight":
             cap = self.worst_risk(equal_weight(problem.window), scenarios, measure)
         if cap is None:  # the default was out of reach, so the least risk takes its place
-            keywords = self.keywords(problem) | {"costs": None, "trade_penalty_bps": 0.0}
+            keywords = self.keywords(problem)
+            keywords.update(costs=None, trade_penalty_bps=0.0)
             if not measure.counts_sure_losses:
                 keywords["radius"] = 0.0
             solution = solvers.minimize_risk(problem.scenarios, measure, **keywords)

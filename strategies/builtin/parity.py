@@ -70,7 +70,8 @@ class EqualRisk(MeasuredObjective):
             )
         measure, moves = self.measure_on(scenarios), _moving(scenarios)
         budgets = self.shares.of(problem.window, moves)
-        keywords = self.keywords_with_free_entry(problem) | {"warm_start": problem.start}
+        keywords = self.keywords_with_free_entry(problem)
+        keywords["warm_start"] = problem.start
         for key in ("method", "solver", "polish", "max_iterations"):
             del keywords[key]
         try:
@@ -125,7 +126,7 @@ class Hierarchy(Objective):
             target *= limits.budget[1]
         solution = _nearest(target, problem)
         weights = solution.weights
-        diagnostics = {"volatility": float(np.sqrt(max(weights @ covariance @ weights, 0.0)))}
+        diagnostics = {"volatility": max(float(weights @ covariance @ weights), 0.0) ** 0.5}
         constant = {"constant_assets": int((~moves).sum())}
         return Answer(problem, solution, diagnostics | shrinkage_used(measure) | constant)
 

@@ -7,7 +7,7 @@ A default may give way to the limits, follow the window, or yield to another key
 value from a user is taken as it stands. Such a default is a `DefaultText` or a `DefaultNumber`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from inspect import Parameter, Signature
 from typing import Annotated, Any, Literal, TypeVar
@@ -33,7 +33,11 @@ Tolerance = Annotated[float, "the largest gap that counts as optimal"]
 Intensity = Annotated[float | Literal["ledoit-wolf"], "of the covariance: 0 to 1, or 'ledoit-wolf'"]
 
 USUAL_CONFIDENCE = 0.95
-TAIL_MEASURES = {"cvar": solvers.CVaR, "evar": solvers.EVaR, "expectile": solvers.Expectile}
+TAIL_MEASURES: dict[str, Callable[[float], Measure]] = {
+    "cvar": solvers.CVaR,
+    "evar": solvers.EVaR,
+    "expectile": solvers.Expectile,
+}
 
 
 class DefaultText(str):

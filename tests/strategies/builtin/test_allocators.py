@@ -326,6 +326,16 @@ def test_what_cannot_be_honoured_is_refused_by_name(returns, spec, message):
         strategy(spec)(Window(returns))
 
 
+@pytest.mark.parametrize(("spec", "assets"), [("hrp", 10_001), ("risk-parity:risk=cvar", 2_001)])
+def test_too_many_assets_are_refused_at_once(spec, assets):
+    values = np.random.default_rng(0).normal(0, 0.01, (3, assets))
+    window = Window(pd.DataFrame(values, pd.bdate_range("2020", periods=3)).add_prefix("a"))
+    with pytest.raises(
+        (StrategyError, solvers.SolverError), match=f"at most {assets - 1:,} assets"
+    ):
+        strategy(spec)(window)
+
+
 @pytest.mark.skfolio
 @pytest.mark.parametrize("linkage", ["single", "complete", "average", "ward"])
 def test_hrp_is_skfolio_s_with_the_columns_in_order_of_variance(linkage):
