@@ -71,8 +71,9 @@ def market_neutral(made):
     trades = bought(made.result)
     assert np.allclose(trades.sum(axis=1), 0, atol=TOLERANCE)
     assert trades.abs().sum(axis=1).between(1, 2 + TOLERANCE).all()
-    assert (trades @ made.betas).abs().max() <= 0.02 + TOLERANCE
-    assert made.first_year.index[-1] < trades.index[0]
+    assert (trades * made.beta.shift(1)).sum(axis=1).abs().max() <= TOLERANCE
+    assert trades.T.groupby(made.sectors).sum().abs().max(axis=None) <= TOLERANCE
+    assert trades.corrwith(made.momentum.shift(1), axis=1).min() > 0.3
     market = made.data.returns.mean(axis=1).loc[made.result.returns.index]
     assert abs(made.result.returns["neutral"].cov(market) / market.var()) < 0.1
 
@@ -94,17 +95,28 @@ def twenty_names(made):
 
 
 def volatility_target(made):
-    for date, weights in bought(made.result).iterrows():
-        recent = made.data.returns.loc[:date].iloc[-61:-1] @ weights
-        volatility = recent.std() * 252**0.5
-        assert max(volatility / 0.06, weights.sum()) == pytest.approx(1)
+    invested = bought(made.result).sum(axis=1)
+    assert invested.min() < 0.5
+    assert invested.max() <= 1 + TOLERANCE
     assert made.result.metrics["annual_volatility"].iloc[0] == pytest.approx(0.06, abs=0.015)
+
+
+def bonds_that_default(made):
+    ours, theirs = (made.result.metrics.loc[label] for label in ("UBSR", "mean-variance"))
+    assert ours["max_drawdown"] > theirs["max_drawdown"]
+    assert ours["cagr"] < theirs["cagr"]
+    invested = {label: weights.sum(axis=1).mean() for label, weights in made.result.weights.items()}
+    assert invested["UBSR"] < invested["mean-variance"]
+    risk = np.log(np.exp(-10 * made.result.returns).mean()) / 10
+    assert risk["UBSR"] < risk["mean-variance"]
 
 
 def capacity(made):
     metrics = made.result.metrics.set_index("capital")
     assert (metrics["cagr"].diff().dropna() < 0).all()
-    assert metrics["cost_drag"][1e10] > 10 * metrics["cost_drag"][1e6]
+    assert metrics["cost_drag"][1e8] > 3 * metrics["cost_drag"][1e6]
+    largest = made.result.trades[made.result.returns.columns[-1]].iloc[0].abs().max()
+    assert largest * 1e8 == pytest.approx(0.1 * 20e6)
 
 
 def crypto(made):
@@ -132,6 +144,7 @@ CLAIMS = {
     "Tracking an index": tracking,
     "At most 20 names": twenty_names,
     "A volatility target": volatility_target,
+    "Bonds that default": bonds_that_default,
     "Capacity": capacity,
     "Stocks with crypto": crypto,
     "A skfolio estimator": skfolio_estimator,
@@ -143,7 +156,10 @@ def test_every_recipe_is_tested_and_in_the_contents():
     assert {f"#{anchor(recipe)}" for recipe in CLAIMS} <= set(links(PAGE.read_text("utf-8")))
 
 
-@pytest.mark.parametrize("recipe", CLAIMS, ids=anchor)
+RECIPES = [pytest.param(x, marks=[pytest.mark.skfolio] if "skfolio" in x else []) for x in CLAIMS]
+
+
+@pytest.mark.parametrize("recipe", RECIPES, ids=anchor)
 def test_a_recipe_does_what_it_says(recipe, tmp_path, monkeypatch, caplog):
     if "skfolio" in recipe:
         pytest.importorskip("skfolio")

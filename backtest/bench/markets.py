@@ -21,11 +21,27 @@ from reports.formats import shortened
 from reports.measures.bootstrap import shortfall_difference_interval
 from reports.measures.shortfall import ShortfallMeasure
 from reports.render.figures import all_figures
+from strategies.builtin.ubsr import TRADING_DAYS
+from strategies.optimise.objective import RADIUS_TIMES_ROWS
+from strategies.plugins.common import with_common
+from strategies.plugins.spec import Spec
 
 log = logging.getLogger("backtest")
 
 REFERENCE = "ubsr-robust"
-STRATEGIES = ("ubsr:beta=20", "equal-weight", "min-variance", "min-cvar", REFERENCE)
+BASELINES = ("ubsr:beta=20", "equal-weight")  # the paper's strategy, and the usual benchmark
+RIVALS = {  # by label; each gets those of `equal_settings` that it takes
+    "min-variance": "min-variance",
+    "mean-variance": "mean-variance:risk_aversion=14",  # the reference's (1 - alpha) beta
+    "min-cvar": "min-cvar",
+    "min-evar": "min-risk:risk=evar",
+    "min-expectile": "min-risk:risk=expectile",
+    "max-return": "max-return",
+    "max-sharpe": "max-sharpe",
+    "risk-parity": "risk-parity",
+    "hrp": "hrp",
+    REFERENCE: REFERENCE,
+}
 MEASURE = ShortfallMeasure("exp", 20.0, 1.0)
 CONDITIONS: dict[str, Any] = {"rebalance": "weekly", "cost_bps": 10.0}
 FORMATS = {
@@ -39,7 +55,8 @@ NOTE = (
     "risk is the realised shortfall risk, log(mean(exp(-20 r))) / 20 of each row's net return r, "
     f"in basis points; lower is better. difference is that less the risk of {REFERENCE}, and low "
     "to high is its 95% interval from a paired block bootstrap: one that holds 0 may be luck. "
-    "traded is the wealth traded a year."
+    f"traded is the wealth traded a year. The rivals have the forecast, radius and trade penalty "
+    f"of {REFERENCE}, as far as they take them; ubsr, equal weight and any -s are left as given."
 )
 _METRICS = {
     "cagr": "cagr",
@@ -54,14 +71,14 @@ _BPS = 1e4
 def make_plan(
     datasets: Mapping[str, Dataset], settings: Settings, given: Mapping[str, Any], more: Sequence
 ) -> Design:
-    """The comparison of `STRATEGIES` and `more`. What is `given` replaces the usual conditions."""
+    """The contest, with `more` strategies. What is `given` replaces the usual conditions."""
     markets = []
     for name, dataset in datasets.items():
         options = {**CONDITIONS, "window": usual_window(dataset), **given}
         markets.append(Market(name, dataset, dataclasses.replace(settings, **options)))
     return Design(
         markets=tuple(markets),
-        strategies=labelled([*STRATEGIES, *(spec for spec in more if spec not in STRATEGIES)]),
+        strategies=labelled([*BASELINES, *(x for x in more if x not in (*BASELINES, *RIVALS))]),
         say=lambda progress: log.info("markets: %s", progress),
     )
 
@@ -76,11 +93,25 @@ def usual_window(dataset: Dataset) -> int:
     return 60
 
 
+def equal_settings(dataset: Dataset, settings: Settings) -> dict[str, float]:
+    """The defaults of the reference on this market, as keys for its rivals."""
+    rows_a_year = settings.periods_per_year or periods_per_year(dataset.returns.index)
+    defaults = {key: each.default for key, each in Spec.of(REFERENCE).signature.parameters.items()}
+    return {
+        "volatility_half_life": float(defaults["volatility_half_life"]),
+        "mean_shrinkage": float(defaults["mean_shrinkage"]),
+        "radius": RADIUS_TIMES_ROWS / settings.first_window,
+        "trade_penalty_bps": defaults["trade_penalty_bps"] * TRADING_DAYS / rows_a_year,
+        "shrinkage": 0.0,
+    }
+
+
 def measure(design: Design) -> Iterator[Measurement]:
     for name, dataset, settings in design.markets:
         design.say(name)
+        rivals = with_common(labelled(RIVALS), equal_settings(dataset, settings))
         try:
-            result = run_with(dataset, design.strategies, settings)
+            result = run_with(dataset, rivals | dict(design.strategies), settings)
         except BacktestError as error:
             raise BacktestError(f"{name}: {error}") from error
         net, metrics = result.returns, result.metrics

@@ -65,6 +65,7 @@ def assemble(
     record["sweep"]["statistics"] = statistics_of(
         distinct, result.selection, result.risk_free, market.periods_per_year
     )
+    add_notices(record, _notices(summaries, result.best or next(iter(summaries))))
     return result
 
 
@@ -91,7 +92,6 @@ def _record(
         "identical": _identical(summaries),
         "in_full": {short: text for cell in cells for short, text in cell.in_full.items()},
     }
-    add_notices(record, _notices(summaries))
     return record
 
 
@@ -106,19 +106,25 @@ def _identical(summaries: Mapping[str, CellSummary]) -> dict[str, str]:
     return copies
 
 
-def _notices(summaries: Mapping[str, CellSummary]) -> Iterator[Notice]:
-    """What the cells have to tell, each thing once. The strategies' warnings are logged too."""
+def _notices(summaries: Mapping[str, CellSummary], best: str) -> Iterator[Notice]:
+    """What the cells have to tell, each thing once.
+
+    All that concerns the best cell is kept, and the most common of the rest. The strategies'
+    warnings are logged too.
+    """
+    own = summaries[best]
     warnings = Counter(notice for cell in summaries.values() for notice in cell.warnings)
-    for notice, cells in warnings.most_common(MOST_WARNINGS):
-        counted = dataclasses.replace(notice, about=f"In {plural(cells, 'cell')}")
+    for notice in _worth_telling(warnings, own.warnings):
+        counted = dataclasses.replace(notice, about=f"In {plural(warnings[notice], 'cell')}")
         tell(log, counted)
         yield counted
 
-    first, *others = summaries.values()
-    if all(cell.on_windows == first.on_windows for cell in others):
-        yield from first.on_windows
+    if all(cell.on_windows == own.on_windows for cell in summaries.values()):
+        yield from own.on_windows
     else:
         yield note(NOTES_DIFFER)
+        cautions = [notice for notice in own.on_windows if notice.level == "caution"]
+        yield from (dataclasses.replace(notice, about=best) for notice in cautions)
 
     if blocked := [cell.blocked_orders for cell in summaries.values() if cell.blocked_orders]:
         where, most = plural(len(blocked), "cell"), plural(max(blocked), "order")
@@ -127,10 +133,16 @@ def _notices(summaries: Mapping[str, CellSummary]) -> Iterator[Notice]:
     concerned: dict[Notice, list[str]] = {}
     for label, cell in summaries.items():
         for notice in cell.on_trading:
-            if notice.level == "caution":
+            if notice.level == "caution" or label == best:
                 concerned.setdefault(notice, []).append(label)
-    for notice, labels in list(concerned.items())[:MOST_WARNINGS]:
-        yield dataclasses.replace(notice, about=listed(labels, 3))
+    counts = Counter({notice: len(labels) for notice, labels in concerned.items()})
+    for notice in _worth_telling(counts, own.on_trading):
+        yield dataclasses.replace(notice, about=listed(concerned[notice], 3))
+
+
+def _worth_telling(counts: Counter[Notice], of_best: list[Notice]) -> list[Notice]:
+    common = [notice for notice, _ in counts.most_common(MOST_WARNINGS)]
+    return list(dict.fromkeys([*of_best, *common]))
 
 
 def _metrics(result: SweepResult, summaries: Mapping[str, CellSummary]) -> pd.DataFrame:

@@ -84,6 +84,9 @@ class SweepStudy:
         best = [self.statistics["best"]]
         tables = {name: getattr(self.run, name) for name in ("returns", "gross_returns", "traded")}
         own = {name: table[best] for name, table in tables.items() if table is not None}
+        for name in ("weights", "diagnostics", "costs", "groups"):
+            by_label = getattr(self.run, name)
+            own[name] = {label: by_label[label] for label in best if label in by_label}
         return replace(self.run, benchmark=None, events=None, **own)
 
     def key(self) -> dict[str, str]:

@@ -14,6 +14,7 @@ ENGINE = """
     max-missing max-stale outlier-sigmas on-error seed
     band trade-from capital volume impact borrow-bps loan-bps fee-bps risk-free-kind hold-benchmark
     factors stress-periods signals signal-delay universe delisting-return
+    common currency base-currency fx max-participation signal-max-age
 """
 READING = """
     kind units date-column asset-column value-column drop date-format decimal encoding sheet table

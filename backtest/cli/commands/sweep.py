@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from backtest.cli import output
-from backtest.cli.config import Config
+from backtest.cli.config import COMMAND_KEYS, Config
 from backtest.cli.options import with_run_options
 from backtest.cli.terminal import prints_on_stderr, show
 from backtest.errors import BacktestError
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("backtest")
 
-KEYS = ("grid", "jobs", "scheduler", "cache", "select_every", "select_after")
+KEYS = COMMAND_KEYS["sweep"]
 SWEPT_OPTIONS = ", ".join(name for name, option in OPTIONS.items() if option.sweep)
 EXAMPLE = "backtest sweep demo -s ubsr --grid beta=5,10,20 --grid window=125,250"
 

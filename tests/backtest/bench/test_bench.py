@@ -101,10 +101,16 @@ def test_markets_gives_the_risks_of_plain_runs(bench):
         "markets", "returns.csv", "=$a$ 株.csv", "--kind=returns", "--window=30", "-s", "ubsr"
     )
     assert table["market"].unique().tolist() == ["returns.csv", "'=$a$ 株.csv"]
-    table = table.iloc[6:].set_index("strategy")
-    specs = ["ubsr:beta=20", "equal-weight", "min-variance", "min-cvar", "ubsr-robust", "ubsr"]
+    table = table.iloc[len(table) // 2 :].set_index("strategy")
+    assert {"hrp", "max-return", "max-sharpe", "min-evar", "risk-parity"} <= set(table.index)
+    equal = "volatility_half_life=120,mean_shrinkage=0.95,trade_penalty_bps=0.5,radius=" + str(
+        5 / 30
+    )
+    specs = ["ubsr:beta=20", "equal-weight", "ubsr-robust", "ubsr"]
+    specs += [f"min-cvar:{equal},label=min-cvar", f"min-risk:{equal},label=min-variance"]
     net = backtest.run(returns, specs, window=30, rebalance="weekly", cost_bps=10).returns
     risk = 1e4 * np.log(np.exp(-20 * net).mean()) / 20
+    table = table.loc[risk.index]
     np.testing.assert_allclose(table["risk"], risk, atol=1e-6)
     others = table.drop("ubsr-robust")
     np.testing.assert_allclose(

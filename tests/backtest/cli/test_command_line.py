@@ -18,6 +18,7 @@ from tests.backtest.markets import FILE, QUICK, random_returns
 
 EQUAL = (*QUICK, "-s", "equal-weight")
 TYPOS = {
+    "--common max_wieght=0.5": "Did you mean 'max_weight'",
     "--max-participation 10": "max_participation",
     "--signal-max-age old": "signal_max_age",
     "--currency dollars": "currency",

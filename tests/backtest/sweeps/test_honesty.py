@@ -155,3 +155,8 @@ def test_workers_fit_under_the_caller_s_configuration():
             for jobs in (1, 2)
         )
     pd.testing.assert_frame_equal(one.returns, two.returns)
+
+
+def test_the_best_cell_is_shown_though_only_others_have_costs():
+    result = backtest.sweep(random_returns(30, 3), "equal-weight", {"cost_bps": [0, 50]}, window=5)
+    assert "The best cell" in Page(document_fragment(result._document())).texts
