@@ -1,7 +1,11 @@
-"""Checks of an option's value. Each takes the name and the value, which may be text as a flag gives
-it, and returns the value in its proper type or raises `BacktestError`."""
+"""How an option is declared, and the checks of its value.
+
+A check takes the name and the value, which may be text as a flag gives it, and returns the value in
+its proper type or raises `BacktestError`.
+"""
 
 import contextlib
+import dataclasses
 import datetime
 import math
 import numbers
@@ -12,9 +16,12 @@ from pathlib import Path
 from typing import Any
 
 from backtest.errors import BacktestError
-from data_loaders.common.words import did_you_mean
+from data_loaders.common.words import did_you_mean, suggest
+from data_loaders.options import is_named_dataset, is_own_source
 
 Check = Callable[[str, Any], Any]
+
+OTHERS = "*"  # among values by name, the name that stands for all that are not named
 
 _LIKE_A_PATH = re.compile(r"\.[A-Za-z]\w*$|[/\\].*[A-Za-z]")
 _CURRENCY = re.compile(r"[A-Z]{3,5}")
@@ -23,6 +30,49 @@ MINOR_UNITS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "I
 """The codes of units that are a hundredth of a currency, with the code of that currency."""
 
 _FLAGS = {"signals": "signal", "stress_periods": "stress-period"}  # each use gives one of them
+
+
+@dataclasses.dataclass(frozen=True)
+class Option:
+    """All that is known of an option, other than what the engine does with it."""
+
+    default: Any
+    checked: Check
+    metavar: str
+    help: str  # the flag's help adds the default
+    heading: str = ""  # of the report's convention that it is part of
+    line: Callable[[Any, Any], str | None] | None = None  # its text there: see `option_words`
+    sweep: bool = False  # cells may differ in it; not so in the data or the benchmark
+    assumption: bool = False  # it describes the market, so a sweep's best value is no finding
+    for_check: bool = False  # the `check` command takes it too
+    tables: tuple[str, ...] = ()  # pandas classes that Python may give; these go to `prepare`
+    is_path: bool = False  # as text it names a file, relative to the config file
+    is_plain: Callable[[str], bool] = is_named_dataset  # tells the texts that are no path even so
+    may_be_path: bool = False  # it names a file only if it ends as a data file's name does
+    by_name: bool = False  # a dict; its flag is repeated, with NAME=VALUE
+    may_name_files: bool = False  # any of its values may be a path
+
+    def with_paths(self, value: Any, change: Callable[[str], str]) -> Any:
+        """A checked value of this option, with a change made to each path in it."""
+        if self.may_name_files and isinstance(value, dict):
+            return {name: if_file(each, change) for name, each in value.items()}
+        if self.is_path and isinstance(value, dict):
+            return {name: self.with_paths(path, change) for name, path in value.items()}
+        names_a_file = self.is_path or (self.may_be_path and is_own_source(value))
+        if names_a_file and isinstance(value, str) and not self.is_plain(value):
+            return change(value)
+        return value
+
+
+def declared(*details: Any, **more: Any) -> Any:
+    """A field of `Settings`, from the arguments of its `Option`."""
+    option = Option(*details, **more)
+    return dataclasses.field(default=option.default, metadata={"option": option})
+
+
+def declared_table(*details: Any, **more: Any) -> Any:
+    """`declared`, for an option whose value may be a table."""
+    return declared(*details, tables=("DataFrame", "Series"), is_path=True, **more)
 
 
 def flag_of(key: str) -> str:
@@ -238,8 +288,36 @@ def currencies(key: str, value: Any) -> dict[str, str] | None:
         value = currency_table(value)
     elif isinstance(value, Mapping):
         value = {str(asset): code for asset, code in value.items()}
-    codes = by_name(code_or_path, "AAA=USD", unnamed="*")(key, value)
+    codes = by_name(code_or_path, "AAA=USD", unnamed=OTHERS)(key, value)
     for asset, code in (codes or {}).items():
-        if asset != "*":
+        if asset != OTHERS:
             currency(key, code)
     return codes
+
+
+def together(settings: Any) -> None:
+    """Refuse options that are each valid, but have no meaning beside the others."""
+    if settings.min_window is not None and settings.window != "expanding":
+        raise BacktestError(
+            "min_window (--min-window) is the first length of an expanding window. "
+            "Set the window to 'expanding', or leave it out."
+        )
+    for name in settings.signal_delay or ():
+        _require_signal(name, settings.signals, "signal_delay (--signal-delay) delays")
+    for name in settings.signal_max_age or ():
+        subject = "signal_max_age (--signal-max-age) limits the age of"
+        _require_signal(name, settings.signals, subject)
+    if not settings.currency and (settings.fx or settings.base_currency):
+        key = "fx" if settings.fx else "base_currency"
+        raise BacktestError(
+            f"{key} ({flag_of(key)}) needs currency (--currency), which says what the assets are "
+            "priced in: one code for all, as in USD, or a code by asset, as in AAA=USD."
+        )
+
+
+def _require_signal(name: str, signals: Mapping[str, str] | None, subject: str) -> None:
+    if signals and (name in signals or name == OTHERS):
+        return
+    hint = suggest(name, signals, "signals") if signals else "Give one with --signal."
+    what = "no signal" if name == OTHERS else f"{name!r}, which is no signal"
+    raise BacktestError(f"{subject} {what}. {hint}")

@@ -7,7 +7,7 @@ default must be what runs did without it, because saved runs that lack the key g
 Settings are plain values. A table is the path of a file: see `backtest.market.sources`.
 """
 
-# ruff: noqa: RUF009 (`_option` returns a dataclass field)
+# ruff: noqa: RUF009 (`declared` returns a dataclass field)
 
 from __future__ import annotations
 
@@ -20,11 +20,12 @@ from typing import Any
 from backtest import option_checks as checks
 from backtest import option_words as words
 from backtest.errors import BacktestError
+from backtest.option_checks import Option as Option
+from backtest.option_checks import declared, declared_table
 from data_loaders.common.words import suggest
-from data_loaders.options import is_named_dataset, is_own_source
 
 CALENDARS = ("daily", *words.TIMES_A_YEAR, "never")
-EVERY_SIGNAL = "*"  # in an option by signal, the name that stands for the signals not named
+EVERY_SIGNAL = checks.OTHERS  # in an option by signal, it stands for the signals not named
 
 
 class _Default(int):
@@ -32,47 +33,6 @@ class _Default(int):
 
 
 DEFAULT_WINDOW = _Default(250)
-
-
-@dataclasses.dataclass(frozen=True)
-class Option:
-    """All that is known of an option, other than what the engine does with it."""
-
-    default: Any
-    checked: checks.Check
-    metavar: str
-    help: str  # the flag's help adds the default
-    heading: str = ""  # of the report's convention that it is part of
-    line: Callable[[Settings, words.Row], str | None] | None = None  # its text there, if any
-    sweep: bool = False  # cells may differ in it; not so in the data or the benchmark
-    assumption: bool = False  # it describes the market, so a sweep's best value is no finding
-    for_check: bool = False  # the `check` command takes it too
-    tables: tuple[str, ...] = ()  # pandas classes that Python may give; these go to `prepare`
-    is_path: bool = False  # as text it names a file, relative to the config file
-    is_plain: Callable[[str], bool] = is_named_dataset  # tells the texts that are no path even so
-    may_be_path: bool = False  # it names a file only if it ends as a data file's name does
-    by_name: bool = False  # a dict; its flag is repeated, with NAME=VALUE
-    may_name_files: bool = False  # any of its values may be a path
-
-    def with_paths(self, value: Any, change: Callable[[str], str]) -> Any:
-        """A checked value of this option, with a change made to each path in it."""
-        if self.may_name_files and isinstance(value, dict):
-            return {name: checks.if_file(each, change) for name, each in value.items()}
-        if self.is_path and isinstance(value, dict):
-            return {name: self.with_paths(path, change) for name, path in value.items()}
-        names_a_file = self.is_path or (self.may_be_path and is_own_source(value))
-        if names_a_file and isinstance(value, str) and not self.is_plain(value):
-            return change(value)
-        return value
-
-
-def _option(*details: Any, **more: Any) -> Any:
-    option = Option(*details, **more)
-    return dataclasses.field(default=option.default, metadata={"option": option})
-
-
-def _table_option(*details: Any, **more: Any) -> Any:
-    return _option(*details, tables=("DataFrame", "Series"), is_path=True, **more)
 
 
 def _is_bps(value: float) -> bool:
@@ -86,7 +46,7 @@ class Settings:
     Every field also takes text, as a flag or a grid gives it, and None for its default.
     """
 
-    window: int | str = _option(
+    window: int | str = declared(
         DEFAULT_WINDOW,
         checks.count(0, "expanding"),
         "N|expanding",
@@ -96,7 +56,7 @@ class Settings:
         sweep=True,
         for_check=True,
     )
-    min_window: int | None = _option(
+    min_window: int | None = declared(
         None,
         checks.count(1),
         "N",
@@ -105,7 +65,7 @@ class Settings:
         sweep=True,
         for_check=True,
     )
-    rebalance: int | str = _option(
+    rebalance: int | str = declared(
         "daily",
         checks.count(1, *CALENDARS),
         "WHEN",
@@ -114,7 +74,7 @@ class Settings:
         line=words.rebalancing,
         sweep=True,
     )
-    band: float | None = _option(
+    band: float | None = declared(
         None,
         checks.number("a share of wealth from 0 to 1, such as 0.05", lambda x: 0 <= x <= 1),
         "X",
@@ -123,24 +83,24 @@ class Settings:
         line=words.band,
         sweep=True,
     )
-    start: str | None = _option(
+    start: str | None = declared(
         None,
         checks.date,
         "DATE",
         "The first date of the data. Results start a window later.",
         for_check=True,
     )
-    end: str | None = _option(
+    end: str | None = declared(
         None,
         checks.date,
         "DATE",
         "The last date of the data: 2020-03-31, 2020-03 or 2020.",
         for_check=True,
     )
-    trade_from: str | None = _option(
+    trade_from: str | None = declared(
         None, checks.date, "DATE", "The first row held. Its window comes from earlier data."
     )
-    cost_bps: float | str = _table_option(
+    cost_bps: float | str = declared_table(
         0.0,
         checks.number_or_table("a number of basis points, such as 10", _is_bps),
         "X|FILE",
@@ -151,7 +111,7 @@ class Settings:
         assumption=True,
         for_check=True,
     )
-    capital: float | None = _option(
+    capital: float | None = declared(
         None,
         checks.number("an amount of money above 0, such as 1e8", lambda x: 0 < x < 1e18),
         "X",
@@ -161,10 +121,10 @@ class Settings:
         assumption=True,
         for_check=True,
     )
-    volume: str | None = _table_option(
+    volume: str | None = declared_table(
         None, checks.table, "FILE", "The money traded in each asset on each row.", for_check=True
     )
-    impact: float = _option(
+    impact: float = declared(
         1.0,
         checks.number("a coefficient from 0 to 1000, such as 1", lambda x: 0 <= x <= 1000),
         "X",
@@ -175,7 +135,7 @@ class Settings:
         assumption=True,
         for_check=True,
     )
-    max_participation: float | None = _option(
+    max_participation: float | None = declared(
         None,
         checks.number("a share of the volume above 0, up to 1, such as 0.1", lambda x: 0 < x <= 1),
         "X",
@@ -186,7 +146,7 @@ class Settings:
         assumption=True,
         for_check=True,
     )
-    borrow_bps: float | str = _table_option(
+    borrow_bps: float | str = declared_table(
         0.0,
         checks.number_or_table("basis points a year, such as 50", lambda x: 0 <= x <= 100_000),
         "X|FILE",
@@ -197,7 +157,7 @@ class Settings:
         assumption=True,
         for_check=True,
     )
-    loan_bps: float = _option(
+    loan_bps: float = declared(
         0.0,
         checks.number("basis points a year, such as 100", _is_bps),
         "X",
@@ -207,7 +167,7 @@ class Settings:
         sweep=True,
         assumption=True,
     )
-    fee_bps: float = _option(
+    fee_bps: float = declared(
         0.0,
         checks.number("basis points a year, such as 75", _is_bps),
         "X",
@@ -217,7 +177,7 @@ class Settings:
         sweep=True,
         assumption=True,
     )
-    lag: int = _option(
+    lag: int = declared(
         0,
         checks.count(0),
         "N",
@@ -227,7 +187,7 @@ class Settings:
         sweep=True,
         assumption=True,
     )
-    currency: dict[str, str] | None = _option(
+    currency: dict[str, str] | None = declared(
         None,
         checks.currencies,
         "[ASSET=]CODE|FILE",
@@ -237,7 +197,7 @@ class Settings:
         is_plain=checks.is_currency,
         by_name=True,
     )
-    base_currency: str | None = _option(
+    base_currency: str | None = declared(
         None,
         checks.currency,
         "CODE",
@@ -246,14 +206,14 @@ class Settings:
         line=words.currency,
         for_check=True,
     )
-    fx: str | None = _table_option(
+    fx: str | None = declared_table(
         None,
         checks.table,
         "FILE",
         "Exchange rates by date. A column GBPUSD has the dollars that a pound costs.",
         for_check=True,
     )
-    risk_free: float | str = _option(
+    risk_free: float | str = declared(
         0.0,
         checks.rate_or_column,
         "RATE|COLUMN",
@@ -264,7 +224,7 @@ class Settings:
         for_check=True,
         tables=("Series",),
     )
-    risk_free_kind: str = _option(
+    risk_free_kind: str = declared(
         "return",
         checks.choice("return", "yield"),
         "return|yield",
@@ -273,7 +233,7 @@ class Settings:
         line=lambda s, _: "it is an annual yield" if s.risk_free_kind == "yield" else None,
         for_check=True,
     )
-    benchmark: str | None = _option(
+    benchmark: str | None = declared(
         None,
         checks.label_or_column,
         "LABEL|COLUMN",
@@ -281,24 +241,24 @@ class Settings:
         for_check=True,
         tables=("Series",),
     )
-    hold_benchmark: bool = _option(
+    hold_benchmark: bool = declared(
         False, checks.switch, "", "The benchmark's column stays an asset too.", for_check=True
     )
-    factors: str | None = _table_option(
+    factors: str | None = declared_table(
         None,
         checks.table,
         "FILE|french:NAME",
         "Returns to regress on in the report. Strategies see them as window.factors.",
         for_check=True,
     )
-    stress_periods: dict[str, list[str]] | None = _option(
+    stress_periods: dict[str, list[str]] | None = declared(
         None,
         checks.by_name(checks.date_range, "Covid=2020-02-20..2020-03-23"),
         "NAME=FIRST..LAST",
         "A period for the report to show. Repeatable.",
         by_name=True,
     )
-    signals: dict[str, str] | None = _table_option(
+    signals: dict[str, str] | None = declared_table(
         None,
         checks.by_name(checks.table, "value=value.csv"),
         "NAME=FILE",
@@ -308,7 +268,7 @@ class Settings:
         for_check=True,
         by_name=True,
     )
-    signal_delay: dict[str, int] | None = _option(
+    signal_delay: dict[str, int] | None = declared(
         None,
         checks.by_name(checks.count(0), "value=45", unnamed=EVERY_SIGNAL),
         "[NAME=]DAYS",
@@ -317,7 +277,7 @@ class Settings:
         for_check=True,
         by_name=True,
     )
-    signal_max_age: dict[str, int] | None = _option(
+    signal_max_age: dict[str, int] | None = declared(
         None,
         checks.by_name(checks.count(0), "value=100", unnamed=EVERY_SIGNAL),
         "[NAME=]DAYS",
@@ -326,7 +286,7 @@ class Settings:
         for_check=True,
         by_name=True,
     )
-    universe: str | None = _table_option(
+    universe: str | None = declared_table(
         None,
         checks.table,
         "FILE",
@@ -335,7 +295,7 @@ class Settings:
         line=words.universe,
         for_check=True,
     )
-    delisting_return: float = _option(
+    delisting_return: float = declared(
         0.0,
         checks.number("a return from -1 to 10, such as -0.3", lambda x: -1 <= x <= 10),
         "X",
@@ -345,14 +305,14 @@ class Settings:
         sweep=True,
         assumption=True,
     )
-    periods_per_year: float | None = _option(
+    periods_per_year: float | None = declared(
         None,
         checks.number("from 0.01 to 1e9, such as 252", lambda x: 0.01 <= x <= 1e9),
         "X",
         "Default: inferred from the dates.",
         for_check=True,
     )
-    max_missing: float = _option(
+    max_missing: float = declared(
         0.05,
         checks.number("a fraction from 0 to 1, such as 0.05", lambda x: 0 <= x <= 1),
         "X",
@@ -362,7 +322,7 @@ class Settings:
         sweep=True,
         for_check=True,
     )
-    max_stale: int = _option(
+    max_stale: int = declared(
         5,
         checks.count(1),
         "N",
@@ -371,7 +331,7 @@ class Settings:
         sweep=True,
         for_check=True,
     )
-    outlier_sigmas: float | None = _option(
+    outlier_sigmas: float | None = declared(
         None,
         checks.number("a number of at least 1", lambda x: 1 <= x < math.inf),
         "X",
@@ -381,7 +341,7 @@ class Settings:
         sweep=True,
         for_check=True,
     )
-    on_error: str = _option(
+    on_error: str = declared(
         "stop",
         checks.choice("stop", "hold"),
         "stop|hold",
@@ -389,10 +349,10 @@ class Settings:
         heading="Failed decisions",
         line=lambda s, _: "The holdings are kept" if s.on_error == "hold" else None,
     )
-    seed: int = _option(
+    seed: int = declared(
         0, checks.count(0), "N", "Seeds the strategies' random numbers.", sweep=True, for_check=True
     )
-    common: dict[str, Any] | None = _option(
+    common: dict[str, Any] | None = declared(
         None,
         checks.by_name(lambda _, value: value, "max_weight=0.2"),
         "KEY=VALUE",
@@ -409,31 +369,7 @@ class Settings:
                 object.__setattr__(self, name, option.default)
             else:
                 object.__setattr__(self, name, option.checked(name, value))
-        if self.min_window is not None and self.window != "expanding":
-            raise BacktestError(
-                "min_window (--min-window) is the first length of an expanding window. "
-                "Set the window to 'expanding', or leave it out."
-            )
-        for name in self.signal_delay or ():
-            self._require_signal(name, "signal_delay (--signal-delay) delays")
-        for name in self.signal_max_age or ():
-            self._require_signal(name, "signal_max_age (--signal-max-age) limits the age of")
-        self._require_currencies()
-
-    def _require_currencies(self) -> None:
-        if not self.currency and (self.fx or self.base_currency):
-            key = "fx (--fx)" if self.fx else "base_currency (--base-currency)"
-            raise BacktestError(
-                f"{key} needs currency (--currency), which says what the assets are priced in: "
-                "one code for all, as in USD, or a code by asset, as in AAA=USD."
-            )
-
-    def _require_signal(self, name: str, subject: str) -> None:
-        if self.signals and (name in self.signals or name == EVERY_SIGNAL):
-            return
-        hint = suggest(name, self.signals, "signals") if self.signals else "Give one with --signal."
-        what = "no signal" if name == EVERY_SIGNAL else f"{name!r}, which is no signal"
-        raise BacktestError(f"{subject} {what}. {hint}")
+        checks.together(self)
 
     @classmethod
     def from_dict(cls, options: Mapping[str, Any]) -> Settings:

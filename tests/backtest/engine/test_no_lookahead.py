@@ -26,6 +26,10 @@ SPECS = [
     "ubsr-robust",
     "ubsr-cap:cap=0.05",
     "ubsr-cap:cap=0.05,utility=log",
+    *("min-risk:risk=evar", "max-return", "max-sharpe", "mean-variance", "risk-parity", "hrp"),
+    "rank:signal=echo,top=2",
+    "blend:strategies={a=min-variance,b=inverse-volatility}",
+    "min-variance:max_turnover=0.05,max_weight=0.6,band=0.02",
     "sg:batch=fixed",
     "sg:batch=increasing,loss=poly",
 ]
@@ -83,8 +87,11 @@ def test_every_built_in_strategy_is_tried():
 
 @pytest.mark.parametrize("spec", SPECS)
 def test_built_in_strategies_under_each_option(spec):
+    def tables(returns):
+        return {"signals": tables_from(returns)["signals"]} if "echo" in spec else {}
+
     for seed, options in enumerate(EACH_OPTION):
-        assert_past_is_unchanged(spec, options, seed, cut=30 + 2 * seed, ragged=seed % 2 == 0)
+        assert_past_is_unchanged(spec, options, seed, 30 + 2 * seed, seed % 2 == 0, tables)
 
 
 @settings(max_examples=40)
