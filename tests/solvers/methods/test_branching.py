@@ -58,6 +58,16 @@ def test_the_search_agrees_with_enumeration(seed):
         assert case.violation(solution.weights) <= 1e-10
 
 
+@pytest.mark.parametrize("name", mandates.MEASURES)
+def test_the_search_agrees_with_enumeration_under_every_measure(name):
+    case, places, least = twelve_assets(2)
+    case = replace(case, measure=mandates.draw_measured(np.random.default_rng(3), name).measure)
+    found = case.solve(HoldingsLimit(places, least, max_nodes=10_000))
+    assert found.status == "optimal"
+    assert case.cost(found.weights) == pytest.approx(enumerated(case, places, least), abs=2e-9)
+    assert np.isfinite(found.marginal_risk).all()
+
+
 def test_an_unfinished_search_says_so_and_more_nodes_narrow_its_gap():
     few, many = (
         solvers.minimize_ubsr(

@@ -68,6 +68,20 @@ def test_shadow_prices_are_the_slopes_of_the_optimum(name, method):
     assert found.binding == pytest.approx(slopes, rel=2e-3)
 
 
+@pytest.mark.parametrize("capped", [False, True])
+@pytest.mark.parametrize("name", mandates.MEASURES)
+def test_shadow_prices_hold_at_the_kinks_of_every_measure(name, capped):
+    measure = mandates.draw_measured(np.random.default_rng(3), name).measure
+    case = mandate(measure=measure, gross=1.3, trade_bps=1.0)
+    if capped:
+        case = replace(case, cap=case.solve().risk + 1e-4, radius=1e-3)
+    found, before = case.solve(), case.solve(tol=1e-13).objective
+    slopes = {key: (c.solve(tol=1e-13).objective - before) / step for key, step, c in eased(case)}
+    slopes = {key: slope for key, slope in slopes.items() if abs(slope) > 1e-6}
+    assert slopes
+    assert found.binding == pytest.approx(slopes, rel=5e-3)
+
+
 @pytest.mark.parametrize("cap", [None, 0.01])
 def test_marginal_risk_and_scenario_weights_are_slopes_of_the_risk(cap):
     p = np.append(0, np.random.default_rng(0).dirichlet(np.ones(59)))
