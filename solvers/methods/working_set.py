@@ -177,6 +177,8 @@ class Search(Iterate):
                 break
             if self.smoothing is not None:
                 self._require_room()
+                if self.smoothing.has_found_columns():  # many steps are to come, so add few
+                    extra = self._first_extra // 2
             if self._effort is None or closing_in:
                 found = self._round(extra, self._steps, tol)
             else:

@@ -22,10 +22,11 @@ from solvers.problem.definition import Problem
 
 # Widths, as shares of the size of a return. EVaR and volatility are smooth but for one place.
 _COLD, _WARM, _NEARLY_SMOOTH, _NARROWEST, _WIDEST = 0.5, 2e-3, 1e-2, 1e-4, 0.1
+_MANY = 2500  # scenarios: more lie closer together, and need a narrower width to be told apart
 _FIRST_DAMPING = 0.3  # likewise
 _NOISE = 2e-14  # in a slope, at a width of one return; it grows as the width falls
 _SETTLED = 0.01  # a gap that is this share of the allowance shows that no column is missing
-_PROGRESS = 0.3  # the share of the allowance that a round leaves, until then
+_PROGRESS = 0.03  # the share of the allowance that a round leaves, until then
 
 
 class Smoothing:
@@ -51,14 +52,19 @@ class Smoothing:
         numbers = parameter, 1.0 - shrinkage.intensity, shrinkage.ridge, exposure
         self.measure = Smoothed(kind, *numbers, by_scenario, by_asset, state)
         self._problem = problem
+        self._narrowest = problem.unit * _NARROWEST * min(_MANY / periods, 1.0)
         self._is_exploring = not (is_warm or is_capped)
         self._is_exact = False  # whether a round has been asked to hide nothing
         self.gap, self.allowance = math.inf, 0.0  # of the last round
 
+    def has_found_columns(self) -> bool:
+        """Whether the last round was the one that ended the search for them."""
+        return self._is_exploring and self.gap <= _SETTLED * self.allowance
+
     def next_round(self, tol: float) -> tuple[float, float]:
         """Set the width. Return how much the smoothing may hide afterwards, and its least width."""
-        state, narrowest = self.measure.state, _NARROWEST * self._problem.unit
-        if self._is_exploring and self.gap > _SETTLED * self.allowance:
+        state, narrowest = self.measure.state, self._narrowest
+        if self._is_exploring and not self.has_found_columns():
             return max(_PROGRESS * max(self.allowance, self.gap), tol / 4), narrowest
         if self._is_exact and self.gap < math.inf:
             # Around a centre that is nearly right, a wider smoothing hides next to nothing.

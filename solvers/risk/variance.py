@@ -116,8 +116,23 @@ def shrinkage_of(scenarios: Scenarios, intensity: float | None) -> Shrinkage:
     if scenarios.benchmark is None:
         return Shrinkage(intensity, target)
     benchmark = roots * (scenarios.benchmark - probabilities @ scenarios.benchmark)
-    copy = np.linalg.lstsq(rows, benchmark, rcond=1e-10)[0]
-    return Shrinkage(intensity, target, np.asarray(copy, dtype=float))
+    return Shrinkage(intensity, target, _best_copy(rows, benchmark))
+
+
+def _best_copy(rows: Array, benchmark: Array) -> Array:
+    """The weights that the rows prove the benchmark to have, or else the best with no shorts.
+
+    A fit that may sell short is mostly noise unless there are far more rows than assets.
+    """
+    from scipy.optimize import nnls
+
+    exact = 1e-10 * np.linalg.norm(benchmark)
+    weights, miss = nnls(rows, benchmark, maxiter=100 * rows.shape[1])
+    if miss > exact and np.count_nonzero(benchmark) > rows.shape[1] + 1:
+        signed = np.linalg.lstsq(rows, benchmark, rcond=1e-10)[0]
+        if np.linalg.norm(rows @ signed - benchmark) <= exact:
+            weights = signed
+    return np.asarray(weights, dtype=float)
 
 
 def _ledoit_wolf(rows: Array, lengths: Array, probabilities: Array, target: float) -> float:

@@ -135,13 +135,14 @@ def test_a_cap_can_be_the_least_risk_but_no_lower(measure):
 
 
 @pytest.mark.parametrize("intensity", [0, 0.5, None])
-def test_an_index_that_can_be_copied_is_copied_whatever_the_shrinkage(intensity):
-    index = np.append([0.5, 0.3, 0.2], np.zeros(17))
-    scenarios = solvers.Scenarios(RETURNS, benchmark=RETURNS @ index)
+@pytest.mark.parametrize(("rows", "short"), [(120, 0.0), (120, 0.1), (15, 0.0)])
+def test_an_index_that_can_be_copied_is_copied_whatever_the_shrinkage(intensity, rows, short):
+    index = np.append([0.5, 0.3, 0.2 + short, -short], np.zeros(16))
+    scenarios = solvers.Scenarios(RETURNS[:rows], benchmark=RETURNS[:rows] @ index)
     measure = ShrunkVolatility(shrinkage_of(scenarios, intensity))
     for found in (
-        solvers.minimize_risk(scenarios, measure),
-        solvers.maximize_return(scenarios, measure, cap=0.0),
+        solvers.minimize_risk(scenarios, measure, min_weight=-short),
+        solvers.maximize_return(scenarios, measure, cap=0.0, min_weight=-short),
     ):
         assert found.status == "optimal"
         assert found.weights == pytest.approx(index, abs=1e-7)
