@@ -15,7 +15,7 @@ from typing import Any
 
 from backtest.errors import BacktestError
 from backtest.option_checks import flag_of
-from backtest.results.record import RECORD, config_to_repeat, read_record
+from backtest.results.record import RECORD, TOO_DEEP, config_to_repeat, read_record, shallow
 from backtest.settings import OPTIONS, Settings
 from data_loaders.common.words import did_you_mean, suggest
 from data_loaders.options import FLAGS, is_named_dataset
@@ -27,6 +27,7 @@ _BY_FLAG = {"--strategy": "strategies", **{flag_of(name): name for name in OPTIO
 COMMAND_KEYS = {  # those that one command alone has
     "sweep": ("grid", "jobs", "scheduler", "cache", "select_every", "select_after"),
     "weights": ("lot_size", "min_order", "quotes", "on_schedule"),
+    "signal": ("horizons", "quantiles", "sectors"),
 }
 LARGEST_FILE = 16 * 2**20  # bytes
 
@@ -135,7 +136,9 @@ def read_config(
 def _parsed(path: Path) -> dict[str, Any]:
     text = re.sub(r"\r+\n?", "\n", _text(path))
     try:
-        return tomllib.loads(text)
+        return shallow(tomllib.loads(text))
+    except RecursionError:
+        raise BacktestError(f"{path} {TOO_DEEP}. Check that it is a config file.") from None
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
@@ -192,11 +195,11 @@ def _checked(raw: dict[str, Any], path: Path, extra_keys: Collection[str]) -> di
 
 def _unknown(key: str, value: Any, known: list[str]) -> str:
     for command, keys in COMMAND_KEYS.items():
-        if key.replace("-", "_") in keys:
+        if key.replace("-", "_") in keys and key != "sectors":
             return f"{key!r} is a key of the {command} command. Use that, or remove the key."
     if isinstance(value, dict) and value.keys() & set(known):
         return f"Options go at the top of the file, not under [{key}]. Remove that line."
-    if key in ("groups", "limits", "min_weight", "max_weight"):
+    if key in ("groups", "limits", "min_weight", "max_weight", "sectors"):
         return (
             f"{key!r} belongs to a strategy. Put it below that strategy's [[strategies]] line; "
             f"as a table, it is headed [strategies.{key}]. "

@@ -34,6 +34,8 @@ DISTRIBUTION = "ubsr-backtest"
 UNNAMED = "DataFrame"  # the name of data that came as one
 DATA_FACTS = ("name", "description", "simulated", "sha256", "vintage")  # kept of a Dataset
 OWN_DATES = "dates"  # the schedule of a strategy that trades on dates of its own
+DEEPEST = 40  # lists and tables within each other, in a record or a config
+TOO_DEEP = f"has lists or tables over {DEEPEST} deep"
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "cvxpy")
 log = logging.getLogger("backtest")
 
@@ -101,7 +103,9 @@ def read_record(folder: Path) -> dict[str, Any]:
     """The run.json of a folder, with every key of this release. Other formats are refused."""
     path = folder / RECORD
     try:
-        record = json.loads(path.read_bytes())
+        record = shallow(json.loads(path.read_bytes()))
+    except RecursionError:
+        raise BacktestError(f"{path} {TOO_DEEP}. Restore it, or repeat the run.") from None
     except (FileNotFoundError, NotADirectoryError):
         raise BacktestError(_not_a_run(folder)) from None
     except (OSError, ValueError) as error:
@@ -117,6 +121,18 @@ def read_record(folder: Path) -> dict[str, Any]:
             f"Upgrade {DISTRIBUTION}."
         )
     return _with_later_keys(record)
+
+
+def shallow(data: Any) -> Any:
+    """Data from a file, unless they are nested so deeply that code which walks them would fail."""
+    level = [data]
+    for _ in range(DEEPEST):
+        tables = [each.values() for each in level if isinstance(each, dict)]
+        lists = [each for each in level if isinstance(each, list)]
+        level = [item for each in (*tables, *lists) for item in each]
+    if level:
+        raise RecursionError
+    return data
 
 
 def _with_later_keys(record: dict[str, Any]) -> dict[str, Any]:

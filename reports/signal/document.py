@@ -54,12 +54,12 @@ def signal_report(study: SignalStudy) -> Document:
         "Coverage": percent(study.coverage.mean(), 0),
     }
     first = [*opening(setting, verdict(study), study.cautions), *summary_tables(study)]
-    rules = [Facts(study.conventions), Paragraph(_METHOD, "note"), numbered_notes(study.notes)]
+    rules: list[Block] = [Facts(study.conventions), Paragraph(_METHOD, "note")]
     sections = [
         Section("Summary", [*first, _through_time(study)]),
         Section("Quantiles and decay", in_pairs([_quantiles(study), _decay(study)])),
         Section("Where it worked", [*in_pairs(_breakdowns(study)), _coverage(study)]),
-        Section("Method", rules),
+        Section("Method", [*rules, numbered_notes(study.notes)]),
     ]
     title = f"Signal: {shortened(study.name, LONGEST_NAME)}"
     sheets = partial(_sheets, study)

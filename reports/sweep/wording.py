@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from data_loaders.common.words import day, listed, plural
-from reports.formats import DASH, percent
+from reports.formats import DASH, as_shown, percent
 from reports.measures.metrics import measure
 from reports.measures.overfitting import LEAST_BLOCK_ROWS, SIGNIFICANT
 from reports.study import StudyData
@@ -100,7 +100,8 @@ def overfitting(study: SweepStudy) -> str:
 
 def selection(study: SweepStudy) -> str:
     """How walk-forward selection did, beside the best cell in hindsight."""
-    found, table = study.statistics, study.selection
+    found = study.statistics
+    table = study.selection.set_axis(as_shown(study.selection.index))
     if table.empty:
         return "The record is too short for walk-forward selection."
     if (table["return"] <= -1).any():

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from backtest.cli import output
-from backtest.cli.config import READ_KEYS, Config
+from backtest.cli.config import COMMAND_KEYS, READ_KEYS, Config
 from backtest.cli.options import with_run_options
 from backtest.cli.terminal import show
 from backtest.errors import BacktestError
@@ -17,7 +17,7 @@ from data_loaders.common.words import listed, suggest
 
 log = logging.getLogger("backtest")
 
-_OWN_KEYS = ("horizons", "quantiles", "sectors")
+_OWN_KEYS = COMMAND_KEYS["signal"]
 
 
 @with_run_options(only={"data", "config_file", *READ_KEYS, *SIGNAL_OPTIONS}, extra_keys=_OWN_KEYS)

@@ -23,7 +23,7 @@ out = "run"
 name = "ubsr"
 label = "Zürich"
 min_return = "none"
-max_weight = { C = 0.1, D = 0.15 }
+max_weight = { C = 0.1, D = 0.15, "*" = 1 }
 
 [strategies.groups.first]
 assets = ["A", "C"]
@@ -143,3 +143,22 @@ def test_a_fixed_window_can_replace_a_saved_expanding_one(cli):
     cli(*QUICK, "-s", "equal-weight", "--window", "expanding", "--min-window", 9, "--out", "one")
     cli("run", "--config", "one", "--window", 30, "--out", "two", "--report", "none")
     assert [len(backtest.load(run).returns) for run in ("one", "two")] == [51, 30]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("run.toml", "window = " + "[" * 100_000),
+        ("run.toml", "window = " + "[" * 100 + "]" * 100),
+        ("run.toml", ".".join(["window"] * 900) + " = 1"),
+        ("run.json", "[" * 100_000),
+        ("run.json", '{"format": 1, "config": {"window": ' + "[" * 500 + "]" * 500 + "}}"),
+    ],
+    ids=["open lists", "closed lists", "dotted key", "open record", "closed record"],
+)
+def test_a_file_that_is_nested_too_deeply_is_refused_in_a_line(cli, name, text):
+    Path(name).write_text(text)
+    outcome = cli("run", "--config", name)
+    assert outcome.code == 2
+    assert "deep" in outcome.err
+    assert len(outcome.err) < 200
