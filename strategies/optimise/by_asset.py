@@ -50,10 +50,11 @@ class AssetTables:
             text = f"{key} names {listed(map(repr, unknown))}, which the data lack.{hint}"
             self.tell_once(f"{key} unknown", Notice(text, strangers))
         if OTHERS not in table and not table.keys() >= set(assets):
+            example = np.nan_to_num(default, posinf=1.0, neginf=-1.0)  # much as it is now
             absent = listed(repr(asset) for asset in every if asset not in table)
             text = (
                 f"{key} leaves out {absent}, so {effect}. Give each a value, or give all the "
-                f"others one with the name {OTHERS}, as in {OTHERS}=0."
+                f"others one with the name {OTHERS}, as in {OTHERS}={example:g}."
             )
             self.tell_once(f"{key} absent", Notice(text, "caution"))
         others = table.get(OTHERS, default)

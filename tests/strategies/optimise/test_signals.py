@@ -40,7 +40,7 @@ def test_an_asset_without_a_forecast_is_named(write, form):
     [
         ("limits={carbon={coefficients={A=100,B=100},max=20}}", "leaves out 'C'"),
         ("limits={carbon={coefficients={A=100,B=100,*=0},max=20}}", ""),
-        ("max_weight={A=0.1,B=0.1}", "leaves out 'C'"),
+        ("max_weight={A=0.1,B=0.1}", "as in *=1"),
         ("max_weight={a=0.1,b=0.1,Cc=0.1,*=1}", "names 'Cc', which the data lack"),
         ("groups={g={assets=[A,B,Z],max=0.2}}", "names 'Z', which the data lack"),
         ("min_weight={C=0.8}", ""),

@@ -104,14 +104,17 @@ def test_every_listed_default_can_be_given_and_changes_nothing(returns):
     needed = {"fixed": ":weights={A=1}", "rank": ":signal=s", "blend": ":strategies=[ubsr]"}
     needed["weights-table"] = ":table={2020-01-01={A=1}}"
     year = pd.concat([returns] * 4)[:250].set_axis(pd.bdate_range("2020-01-01", periods=250))
-    window = backtest.Window(year, signals={"s": year})  # a listed radius is that of 250 rows
+
+    def decision(spec):  # on 250 rows, for which the radius is listed
+        return spec.instance().decide(backtest.Window(year, signals={"s": year}))
+
     for entry in (each for each in catalogue() if each.name in BUILT_IN):
         plain = Spec.parse(entry.name + needed.get(entry.name, ""))
         listed = {key: x for key, x, _ in entry.parameters if key not in plain.given}
-        expected = plain.instance().decide(window)
+        expected = decision(plain)
         for key, default in listed.items():
             plain.with_parameters(**{key: default}).instance()
-        found = plain.with_parameters(**listed).instance().decide(window)
+        found = decision(plain.with_parameters(**listed))
         np.testing.assert_allclose(found, expected, atol=1e-9, err_msg=entry.name)
 
 
