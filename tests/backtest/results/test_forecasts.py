@@ -114,6 +114,13 @@ def test_a_saved_run_gives_the_same_forecasts_however_often_it_is_saved(tmp_path
     assert_frame_equal(again.risk_tests, result.risk_tests, check_exact=True)
 
 
+def test_a_saved_comparison_keeps_the_forecasts_of_its_runs(tmp_path):
+    runs = {str(rows): backtest.run(RAGGED[:90], "equal-weight", window=rows) for rows in (20, 40)}
+    saved = backtest.load(backtest.compare(runs).save(tmp_path / "both"))
+    for kept, run in zip(saved.risk_forecasts.values(), runs.values(), strict=True):
+        np.testing.assert_array_equal(kept, run.risk_forecasts["equal-weight"][-50:])
+
+
 def test_a_sweep_s_cell_has_the_forecasts_of_the_same_run(tmp_path):
     options = {"window": 30, "max_missing": 0.3}
     grid = {"delisting_return": [0, -0.3]}
