@@ -18,7 +18,7 @@ from solvers.kernels.structures import (
 )
 from solvers.methods.effort import Effort
 from solvers.problem.certificate import status_of
-from solvers.problem.definition import CUSTOM_LOSS, OTHER_MEASURE, Problem
+from solvers.problem.definition import CUSTOM_LOSS, ON_THE_SIMPLEX, OTHER_MEASURE, Problem
 from solvers.problem.feasibility import explain
 from solvers.problem.iterate import Assessment, Iterate
 from solvers.solution import Solution
@@ -29,7 +29,6 @@ _LINEAR = {"min_weight", "max_weight", "limits", "trade_penalty_bps", "trade_bps
 # With these, the ADMM iterations before the Newton steps only cost time.
 _NEWTON_FIRST = {"radius", "impact", "short_bps", "GrossLimit", "TurnoverLimit", CUSTOM_LOSS}
 FEATURES = _SMOOTH | _LINEAR | _NEWTON_FIRST | {OTHER_MEASURE}
-_ON_THE_SIMPLEX = (), (OTHER_MEASURE,)
 
 _ITERATIONS_BEFORE_POLISH = 3  # two are a little quicker, but move the results of release 1.0
 _STEPS_A_ROUND = 60
@@ -64,7 +63,7 @@ def solve(
     found = search.found
     if found.gap > tol:
         found = search.minimize(tol)
-    if problem.features and not search.gave_up:
+    if problem.features not in ON_THE_SIMPLEX and not search.gave_up:
         found = search.settled(found, tol)
     gap, count = found.gap, search.iterations
     status = status_of(gap, found.violation, tol, count >= limit)
@@ -140,7 +139,7 @@ class Search(Iterate):
         if self.smoothing is not None:
             self._first_extra = min(self._first_extra, _MOST_EXTRA)
         # On the simplex, the whole region's multipliers are quick to find, and rank columns well.
-        self._pricing = WHOLE_REGION if problem.features in _ON_THE_SIMPLEX else LAST_ROUND
+        self._pricing = WHOLE_REGION if problem.features in ON_THE_SIMPLEX else LAST_ROUND
 
     def start(self, tol: float, with_round: bool = True) -> None:
         """Move the point into the region and assess it. One call can run the first round too."""

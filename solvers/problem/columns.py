@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from solvers.kernels.structures import ANCHOR, LOWER, PENALTY, UPPER, Region
-from solvers.problem.definition import Problem
+from solvers.problem.definition import ON_THE_SIMPLEX, Problem
 from solvers.problem.pieces import split_at_kinks
 from solvers.types import Array
 
@@ -62,7 +62,7 @@ class SplitColumns(Columns):
 
 def columns_of(problem: Problem) -> Columns:
     features = problem.features
-    if not features:
+    if features in ON_THE_SIMPLEX:
         return Columns(problem.region)
     constraints = problem.constraints
     if min(constraints.gross, constraints.turnover) < math.inf or "short_bps" in features:

@@ -30,6 +30,7 @@ from solvers.validation import (
 MinReturn = float | Literal["equal-weight"] | None
 
 CUSTOM_LOSS, OTHER_MEASURE = "the custom loss", "the measure"  # as features
+ON_THE_SIMPLEX = (), (OTHER_MEASURE,)  # the features of a problem with no other limit or term
 
 _NEED_HOLDINGS = ("trade_penalty_bps", "trade_bps", "impact", "TurnoverLimit")
 _EQUALLY_LIKELY = np.empty(0)

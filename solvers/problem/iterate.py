@@ -29,7 +29,7 @@ from solvers.kernels.structures import (
     Q,
 )
 from solvers.problem.columns import columns_of
-from solvers.problem.definition import OTHER_MEASURE, Problem, as_table
+from solvers.problem.definition import ON_THE_SIMPLEX, OTHER_MEASURE, Problem, as_table
 from solvers.problem.smoothing import Smoothing
 from solvers.risk.shortfall import risk_and_weights
 from solvers.types import Array
@@ -89,7 +89,7 @@ class Iterate:
         goal = goal or Goal(1.0 - problem.alpha, problem.alpha)
         curved = goal.utility != LINEAR
         rounding = _NO_ROUNDING
-        if problem.features:
+        if problem.features not in ON_THE_SIMPLEX:
             _write_terms(problem, assets, outcomes)
             curved = curved or problem.radii is not None or "impact" in problem.features
             if problem.radii is not None:

@@ -42,8 +42,10 @@ def _find(
     if problem.radii is not None:
         worst_move = float(np.linalg.norm(problem.radii * weights))
         of_move = problem.radii**2 * weights / (worst_move or 1.0)
-    pull = probabilities_of(problem) * utility_at(problem, cap, here.gains)[1]
-    gradient = pull.sum() * of_move - exposures(problem, pull)
+    gradient = np.zeros(weights.size)
+    if cap is not None or problem.alpha:
+        pull = probabilities_of(problem) * utility_at(problem, cap, here.gains)[1]
+        gradient = pull.sum() * of_move - exposures(problem, pull)
     others = _tight_floor(problem, weights)
     if cap is None:
         gradient += (1 - problem.alpha) * (marginal + of_move)

@@ -105,18 +105,23 @@ def shrinkage_of(scenarios: Scenarios, intensity: float | None) -> Shrinkage:
     """
     if intensity == 0:
         return NO_SHRINKAGE
-    probabilities = probabilities_of(scenarios)
-    roots = np.sqrt(probabilities)
-    rows = scenarios.R - probabilities @ scenarios.R
-    rows *= roots[0] if scenarios.probabilities is None else roots[:, None]
+    rows = _centred(scenarios.R, scenarios)
     lengths = np.einsum("ij,ij->i", rows, rows)
-    target = float(lengths.sum()) / rows.shape[1]
+    total = float(lengths.sum())
     if intensity is None:
-        intensity = _ledoit_wolf(rows, lengths, probabilities, target)
-    if scenarios.benchmark is None:
-        return Shrinkage(intensity, target)
-    benchmark = roots * (scenarios.benchmark - probabilities @ scenarios.benchmark)
-    return Shrinkage(intensity, target, _best_copy(rows, benchmark))
+        intensity = _ledoit_wolf(rows, lengths, total, scenarios.probabilities)
+    anchor = None
+    if scenarios.benchmark is not None:
+        anchor = _best_copy(rows, _centred(scenarios.benchmark[:, None], scenarios)[:, 0])
+    return Shrinkage(intensity, total / rows.size, anchor)
+
+
+def _centred(columns: Array, scenarios: Scenarios) -> Array:
+    """Less their means, and with each row scaled so that the rows count as equally likely."""
+    rows = columns - probabilities_of(scenarios) @ columns
+    if scenarios.probabilities is not None:
+        rows *= np.sqrt(len(rows) * scenarios.probabilities)[:, None]
+    return rows
 
 
 def _best_copy(rows: Array, benchmark: Array) -> Array:
@@ -126,31 +131,33 @@ def _best_copy(rows: Array, benchmark: Array) -> Array:
     """
     from scipy.optimize import nnls
 
-    exact = 1e-10 * np.linalg.norm(benchmark)
-    weights, miss = nnls(rows, benchmark, maxiter=100 * rows.shape[1])
-    if miss > exact and np.count_nonzero(benchmark) > rows.shape[1] + 1:
+    unit = float(np.abs(rows).max()) or 1.0  # its tolerance suits numbers near 1
+    weights, miss = nnls(rows / unit, benchmark / unit, maxiter=100 * rows.shape[1])
+    exact = 1e-9 * np.linalg.norm(benchmark)
+    if miss * unit > exact and np.count_nonzero(benchmark) > rows.shape[1] + 1:
         signed = np.linalg.lstsq(rows, benchmark, rcond=1e-10)[0]
         if np.linalg.norm(rows @ signed - benchmark) <= exact:
             weights = signed
     return np.asarray(weights, dtype=float)
 
 
-def _ledoit_wolf(rows: Array, lengths: Array, probabilities: Array, target: float) -> float:
+def _ledoit_wolf(rows: Array, lengths: Array, total: float, probabilities: Array | None) -> float:
     """The sampling error of the covariance S over its distance from the target, both squared.
 
-    The error is the sum of ``p^2 |x x' - S|^2`` over the centred scenarios x, and `lengths` are
-    ``p x'x``. With equal probabilities this is Ledoit and Wolf's estimate. It is at most 1.
+    The error is the sum of ``p^2 |x x' - S|^2`` over the centred scenarios x. `lengths` are the
+    rows' squares, and `total` their sum. With equal probabilities this is Ledoit and Wolf's
+    estimate. It is at most 1.
     """
     is_wide = len(rows) < rows.shape[1]
     gram = rows @ rows.T if is_wide else rows.T @ rows  # the smaller; either has the norm of S
     size = np.vdot(gram, gram)
-    distance = size - rows.shape[1] * target**2
+    distance = size - total**2 / rows.shape[1]
     if distance <= 1e-13 * size:  # S is its own target
         return 0.0
-    if (probabilities == probabilities[0]).all():
-        overlap = probabilities[0] * size
+    if probabilities is None:
+        error = lengths @ lengths - size / len(rows)
     else:
         factors = (gram, gram) if is_wide else (rows @ gram, rows)
         overlap = probabilities @ np.einsum("ij,ij->i", *factors)
-    error = lengths @ lengths - 2 * overlap + probabilities @ probabilities * size
+        error = lengths @ lengths - 2 * overlap + probabilities @ probabilities * size
     return min(max(float(error / distance), 0.0), 1.0)
