@@ -122,10 +122,20 @@ class MostReturn(CappedObjective, MeasuredObjective):
         self.has_given_limit = True
 
     def solve(self, problem: Problem) -> Answer:
-        if self.annual_cap is not None:
-            cap = self.annual_cap / math.sqrt(problem.window.periods_per_year)
-            problem = problem.with_limits(cap=cap)
-        return super().solve(problem)
+        if self.annual_cap is None:
+            return super().solve(problem)
+        to_a_year = math.sqrt(problem.window.periods_per_year)
+        try:
+            return super().solve(problem.with_limits(cap=self.annual_cap / to_a_year))
+        except solvers.InfeasibleError as error:
+            if error.least_risk is not None:
+                text = (
+                    f"annual_cap={self.annual_cap:g} is out of reach: the least that the limits "
+                    f"allow is {error.least_risk * to_a_year:.4g}. Raise annual_cap, or allow cash "
+                    "with budget=[0,1]"
+                )
+                error.args = (text,)
+            raise
 
     def with_own_limits(self, limits: Limits, relative: bool) -> Limits:
         return limits._replace(cap=self.cap if self.annual_cap is None else None)

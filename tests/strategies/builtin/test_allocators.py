@@ -311,6 +311,7 @@ def test_one_asset_or_a_flat_window_still_gives_a_portfolio(returns, name):
         ("min-risk:budget=[0,1]", "would hold nothing"),
         ("max-return:cap=0.01,annual_cap=0.1", "not both"),
         ("max-return:risk=cvar,annual_cap=0.1", "annual_cap belongs to risk=volatility"),
+        ("max-return:annual_cap=0.01", "annual_cap=0.01 is out of reach.* is 0.0951"),
         ("mean-variance:risk_aversion=0", "risk_aversion"),
         ("risk-parity:relative=true", "no relative=true"),
         ("risk-parity:risk_budgets={A=-1}", "risk_budgets for 'A'"),
