@@ -106,6 +106,7 @@ class MostReturn(CappedObjective, MeasuredObjective):
     prices_are_returns = True
 
     annual_cap: Annotated[float | None, "the most volatility a year, in place of cap"] = None
+    method: Literal["admm", "interior", "cvxpy"] = "admm"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -184,7 +184,7 @@ class MeasuredObjective(CertifiedObjective):
     def report(self, answer: Answer, seconds: float) -> None:
         if answer.solution.weights.min() <= -0.999 * LARGEST_WEIGHT:
             raise StrategyError(
-                "The objective has no least value here: larger short positions always do better. "
+                "There is no optimum here: larger short positions always do better. "
                 "Give min_weight a finite value, or max_gross."
             )
         confidence = self.risk.confidence

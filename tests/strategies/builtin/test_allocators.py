@@ -244,6 +244,15 @@ def test_shrinkage_lets_an_index_be_copied(run, spec):
     np.testing.assert_allclose(held(result), [0.8, 0.2, 0], atol=1e-7)
 
 
+def test_the_best_ratio_with_free_shorts_is_the_tangency_portfolio(returns):
+    returns = returns + 0.003
+    expected = np.linalg.solve(returns.cov(), returns.mean() - 1e-4)
+    weights = strategy("max-sharpe:min_weight=-inf")(Window(returns, risk_free=1e-4))
+    np.testing.assert_allclose(weights, expected / expected.sum(), atol=1e-6)
+    with pytest.raises(StrategyError, match="no optimum"):  # the least variance is behind cash
+        strategy("max-sharpe:min_weight=-inf")(Window(returns, risk_free=0.01))
+
+
 def test_mean_variance_has_its_closed_form(returns):
     spec = "mean-variance:risk_aversion=40,min_weight=-inf,budget=[-9,9],shrinkage=0.3"
     sample = returns.cov(ddof=0)

@@ -122,7 +122,7 @@ def test_a_flat_window_still_gives_a_portfolio(returns, name):
         ("min-cvar:max_weight=0.1", 80, "max_weight comes to 0.6 over the 6"),
         ("min-variance:min_weight=0.2", 80, "min_weight comes to 1.2"),
         ("min-cvar:min_weight={B=0.6},max_weight=0.5", 80, "above max_weight for 'B'"),
-        ("min-cvar:min_weight=-inf", 3, "no least value"),
+        ("min-cvar:min_weight=-inf", 3, "no optimum"),
         ("min-variance", 1, "at least 2 rows"),
         ("inverse-volatility", 1, "longer window"),
     ],
