@@ -49,7 +49,7 @@ class ExchangeRates:
         self._unread: list[str] = []  # the headings that name no pair
         if source is None:
             return
-        expected = Expected(headings=("rate", "close", "price"), close=np.inf, notices=notices)
+        expected = Expected(headings=("rate", "close", "price"), notices=notices)
         table = _with_euros_named(dated_table(source, "the table of rates", expected), notices)
         for heading, column in table.dropna(axis=1, how="all").items():
             codes = _pair_of(str(heading))
