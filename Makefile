@@ -64,7 +64,7 @@ $(PEERS)/.installed: pyproject.toml
 benchmarks: $(VENV)/.dev peers
 	@missed=0; \
 	for name in walk_forward solver hard robust mandates markets waiting loading sweep \
-	    measures risk orders; do \
+	    measures risk orders volatility_target; do \
 	  $(BIN)/python -m benchmarks.$$name || missed=1; done; \
 	for name in engine costs baselines report signals; do \
 	  $(PEERS)/bin/python -m benchmarks.$$name || missed=1; done; \
