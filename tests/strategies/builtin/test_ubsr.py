@@ -337,7 +337,7 @@ def test_a_warning_says_which_key_has_the_absent_name(steady, caplog):
         ("ubsr-cap:cap=inf", "cap"),
         ("ubsr-cap:risk_aversion=2", "exponential utility only"),
         ("sg:seed=-1", "0 or more"),
-        ("sg:max_weight=0.5", "no parameter 'max_weight'"),
+        ("sg:radius=0.1", "no parameter 'radius'"),
     ],
 )
 def test_a_bad_key_is_refused_before_the_run(spec, message):
