@@ -254,6 +254,7 @@ def starting_weights(
 ) -> Array | None:
     if warm_start is None:
         return None
-    weights = warm_start.weights if isinstance(warm_start, Solution) else warm_start
-    weights = in_column_order("warm_start", weights, column_names(returns))
+    if isinstance(warm_start, Solution):
+        return finite_vector("warm_start", warm_start.weights, assets)
+    weights = in_column_order("warm_start", warm_start, column_names(returns))
     return finite_vector("warm_start", weights, assets)

@@ -21,10 +21,13 @@ class _Explained:
     """Keeps the means of finding the sensitivities out of the fields of a Solution."""
 
     __slots__ = ("_sensitivities", "_slopes")
-    _slopes: tuple[Array, Array] | None  # as `Iterate.slopes` gives them, where a method set them
     _sensitivities: Sensitivities | Callable[[], Sensitivities]
 
+    def __post_init__(self) -> None:
+        self._slopes: tuple[Array, Array] | None = None
+
     def _set_slopes(self, slopes: tuple[Array, Array] | None) -> None:
+        """Keep what `Iterate.slopes` gives, for the sensitivities."""
         self._slopes = slopes
 
     def _explain_by(self, find: Callable[[], Sensitivities]) -> None:
@@ -74,9 +77,6 @@ class Solution(_Explained):
     status: Status
     iterations: int
     methods: tuple[str, ...] = field(default=(), kw_only=True)
-
-    def __post_init__(self) -> None:
-        self._set_slopes(None)
 
     @property
     def binding(self) -> dict[str, float]:

@@ -139,10 +139,11 @@ class _Search:
         weights = np.zeros(self.assets)
         weights[columns] = found.weights
         found.weights = weights
-        if found._slopes is not None:
+        slopes = found._slopes
+        if slopes is not None:
             own = np.zeros(self.assets)
-            own[columns] = found._slopes[1]
-            found._set_slopes((found._slopes[0], own))
+            own[columns] = slopes[1]
+            found._set_slopes((slopes[0], own))
         found.objective += sales
         return found
 

@@ -61,27 +61,26 @@ def solve(
     base = problem.base if isinstance(problem, CappedProblem) else problem
     if CUSTOM_LOSS in base.features or (method == "admm" and not polish):
         return _by_working_set(problem, method, polish, tol, limit, start, None)
-    if OTHER_MEASURE in base.features:
-        return _tidied(
-            problem, _by_working_set(problem, method, True, tol, limit, start, None), tol
-        )
     found = None
-    effort = Effort(base, start)
-    if method != "interior" and effort.worth_starting():
-        try:
-            found = _by_working_set(problem, method, True, tol, limit, start, effort)
-        except InfeasibleError as error:
-            if error.clash:
-                raise
-    if found is None or (found.status != "optimal" and found.iterations < limit):
-        found = _by_interior_point(problem, tol, limit, found)
-    return _tidied(problem, found, tol)
+    if OTHER_MEASURE in base.features:  # which the interior-point method does not take
+        found = _by_working_set(problem, method, True, tol, limit, start, None)
+    else:
+        effort = Effort(base, start)
+        if method != "interior" and effort.worth_starting():
+            try:
+                found = _by_working_set(problem, method, True, tol, limit, start, effort)
+            except InfeasibleError as error:
+                if error.clash:
+                    raise
+        if found is None or (found.status != "optimal" and found.iterations < limit):
+            found = _by_interior_point(problem, tol, limit, found)
+    return found if base.constraints.budget[0] > 0 else _tidied(problem, found, tol)
 
 
 def _tidied(problem: Problem | CappedProblem, found: Solution, tol: float) -> Solution:
     """Where it is best to hold nothing and no bound says so, the methods only come near."""
-    base, cap = _parts(problem)
-    if base.constraints.budget[0] <= 0 and 0 < np.abs(found.weights).max() < _NEXT_TO_NOTHING:
+    if 0 < np.abs(found.weights).max() < _NEXT_TO_NOTHING:
+        base, cap = _parts(problem)
         nothing = value(base, cap, np.zeros(found.weights.size))
         sign = 1 if cap is None else -1
         gap = max(nothing.cost - sign * found.objective + found.gap, 0.0)

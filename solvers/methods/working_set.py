@@ -69,7 +69,8 @@ def solve(
     status = status_of(gap, found.violation, tol, count >= limit)
     weights, risk = search.weights(), search.reported_risk(found)
     solution = Solution(weights, risk, found.objective, gap, status, count, methods=search.methods)
-    solution._set_slopes(search.slopes())
+    if search.smoothing is not None:
+        solution._set_slopes(search.slopes())
     return solution
 
 
@@ -122,6 +123,7 @@ class Search(Iterate):
         super().__init__(problem, _cold_start(problem) if start is None else start, goal, is_warm)
         self.limit = limit
         self._effort = effort
+        self._first_extra = 4 + problem.means.size // (100 if is_warm else 25)
         self._most_extra = self.point.size
         if self.smoothing is None:
             loss = problem.shortfall.loss
@@ -131,13 +133,10 @@ class Search(Iterate):
             admm_pays = not loss.is_steep() and _NEWTON_FIRST.isdisjoint(problem.features)
         else:
             self._steps, admm_pays = _STEPS_WHEN_SMOOTHED, False
-            self._most_extra = min(self.point.size, _MOST_EXTRA)
+            self._first_extra = min(self._first_extra, _MOST_EXTRA)
+            self._most_extra = min(self._most_extra, _MOST_EXTRA)
         self.newton = method == "newton" or polish
         self.admm = method == "admm" and (admm_pays or not polish)
-        assets = problem.returns.shape[1]
-        self._first_extra = 4 + assets // (25 if start is None else 100)
-        if self.smoothing is not None:
-            self._first_extra = min(self._first_extra, _MOST_EXTRA)
         # On the simplex, the whole region's multipliers are quick to find, and rank columns well.
         self._pricing = WHOLE_REGION if problem.features in ON_THE_SIMPLEX else LAST_ROUND
 

@@ -112,7 +112,7 @@ class Iterate:
         model = self.model
         state = model.unnamed(), *self.columns.region, self.point, self._scores, self._prices
         if self.smoothing is None:
-            found = Assessment(*advance(*state, afresh, extra, admm, newton, pricing, tol))
+            found = Assessment._make(advance(*state, afresh, extra, admm, newton, pricing, tol))
         else:
             found = self._smoothed(self.smoothing, state, afresh, extra, newton, pricing, tol)
         if self._constant:
