@@ -33,23 +33,23 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.product: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
 	@touch $@ $(VENV)/.product
 
 $(OLDEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(OLDEST)
 	$(PYTHON) .ci/oldest.py > $(OLDEST)/constraints.txt
-	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt --editable '.[dev]'
+	$(OLDEST)/bin/python -m pip install --quiet --no-compile --constraint $(OLDEST)/constraints.txt --editable '.[dev]'
 	@touch $@
 
 # skfolio installs cvxpy-base over cvxpy's files, so it gets environments of its own.
 $(SKFOLIO)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(SKFOLIO)
-	$(SKFOLIO)/bin/python -m pip install --quiet --editable . \
+	$(SKFOLIO)/bin/python -m pip install --quiet --no-compile --editable . \
 	  skfolio pytest hypothesis markdown-it-py pypdfium2
 	@touch $@
 
@@ -57,7 +57,7 @@ peers: $(PEERS)/.installed
 
 $(PEERS)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(PEERS)
-	$(PEERS)/bin/python -m pip install --quiet --editable . \
+	$(PEERS)/bin/python -m pip install --quiet --no-compile --editable . \
 	  skfolio quantstats bt cvxportfolio alphalens-reloaded
 	@touch $@
 
