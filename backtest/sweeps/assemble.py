@@ -7,7 +7,6 @@ import dataclasses
 import functools
 import hashlib
 import logging
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -25,7 +24,7 @@ from backtest.sweeps.result import SweepResult, grid_table
 from backtest.sweeps.selection import walk_forward
 from backtest.sweeps.store import CellSummary, Store, StoredTables
 from data_loaders.common.notices import Notice, note, tell
-from data_loaders.common.words import listed, plural
+from data_loaders.common.words import plural
 from reports.measures.overfitting import statistics_of
 
 log = logging.getLogger("backtest")
@@ -113,11 +112,9 @@ def _notices(summaries: Mapping[str, CellSummary], best: str) -> Iterator[Notice
     warnings are logged too.
     """
     own = summaries[best]
-    warnings = Counter(notice for cell in summaries.values() for notice in cell.warnings)
-    for notice in _worth_telling(warnings, own.warnings):
-        counted = dataclasses.replace(notice, about=f"In {plural(warnings[notice], 'cell')}")
-        tell(log, counted)
-        yield counted
+    for notice in _merged({label: cell.warnings for label, cell in summaries.items()}, best):
+        tell(log, notice)
+        yield notice
 
     if all(cell.on_windows == own.on_windows for cell in summaries.values()):
         yield from own.on_windows
@@ -126,23 +123,27 @@ def _notices(summaries: Mapping[str, CellSummary], best: str) -> Iterator[Notice
         cautions = [notice for notice in own.on_windows if notice.level == "caution"]
         yield from (dataclasses.replace(notice, about=best) for notice in cautions)
 
-    if blocked := [cell.blocked_orders for cell in summaries.values() if cell.blocked_orders]:
-        where, most = plural(len(blocked), "cell"), plural(max(blocked), "order")
-        yield note(f"In {where}, up to {most} met a closed asset and had to wait.")
-
-    concerned: dict[Notice, list[str]] = {}
-    for label, cell in summaries.items():
-        for notice in cell.on_trading:
-            if notice.level == "caution" or label == best:
-                concerned.setdefault(notice, []).append(label)
-    counts = Counter({notice: len(labels) for notice, labels in concerned.items()})
-    for notice in _worth_telling(counts, own.on_trading):
-        yield dataclasses.replace(notice, about=listed(concerned[notice], 3))
+    on_trading = {
+        label: [notice for notice in cell.on_trading if notice.level == "caution" or label == best]
+        for label, cell in summaries.items()
+    }
+    yield from _merged(on_trading, best)
 
 
-def _worth_telling(counts: Counter[Notice], of_best: list[Notice]) -> list[Notice]:
-    common = [notice for notice, _ in counts.most_common(MOST_WARNINGS)]
-    return list(dict.fromkeys([*of_best, *common]))
+def _merged(by_cell: Mapping[str, list[Notice]], best: str) -> Iterator[Notice]:
+    """The best cell's notices and the most common, each after its cell or the count of them."""
+    cells: dict[Notice, list[str]] = {}
+    for label, notices in by_cell.items():
+        for notice in notices:
+            cells.setdefault(notice, []).append(label)
+    common = sorted(cells, key=lambda notice: -len(cells[notice]))[:MOST_WARNINGS]
+    for notice in dict.fromkeys([*by_cell[best], *common]):
+        about, *others = cells[notice]
+        if others:
+            about = f"In {plural(len(cells[notice]), 'cell')}"
+            if len(cells[notice]) < len(by_cell) and notice in by_cell[best]:
+                about += ", the best among them"
+        yield dataclasses.replace(notice, about=about)
 
 
 def _metrics(result: SweepResult, summaries: Mapping[str, CellSummary]) -> pd.DataFrame:

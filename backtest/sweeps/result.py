@@ -13,6 +13,7 @@ import pandas as pd
 
 from backtest import csv_tables as tables
 from backtest.results.atomic import staged
+from backtest.results.contrasts import without_common_keys
 from backtest.results.folder import RunFiles, write
 from backtest.results.record import read_record
 from backtest.results.result import Result
@@ -108,7 +109,7 @@ class SweepResult(Result):
         return document_fragment(dataclasses.replace(document, sections=document.sections[:1]))
 
     def __repr__(self) -> str:
-        return _summary(study_of(self), self.record["notes"])
+        return _summary(study_of(self), self.record)
 
 
 def study_of(result: SweepResult) -> SweepStudy:
@@ -167,7 +168,7 @@ def load_sweep(folder: Path, result: Result) -> SweepResult:
     return SweepResult(**vars(result), selection=selection)
 
 
-def _summary(study: SweepStudy, notes: list[str]) -> str:
+def _summary(study: SweepStudy, record: Mapping[str, Any]) -> str:
     """What was run, the leaders, and the statistics in words, as plain text."""
     dates, rules = study.run.returns.index, study.run.conventions
     cells = f"{plural(len(study.grid), 'cell')}, "
@@ -176,8 +177,7 @@ def _summary(study: SweepStudy, notes: list[str]) -> str:
         *(f"{name}: {first_clause(rules[name])}" for name in ("Window", "Rebalancing")),
         f"Costs: {rules['Costs']}",
     ]
-    first_cell = next(iter(study.run.costs), None)
-    if first_cell is not None and {"borrow", "loan"} & set(study.run.costs[first_cell]):
+    if any(any(record["sweep"]["options"].get(key, ())) for key in ("borrow_bps", "loan_bps")):
         heading.append(f"Shorts and loans: {rules['Shorts and loans']}")
     if study.is_of_capacity:
         table, findings = _capacity(study), [wording.verdict(study)]
@@ -186,7 +186,8 @@ def _summary(study: SweepStudy, notes: list[str]) -> str:
         findings = [wording.benchmark(study), wording.deflation(study)]
         findings += [wording.overfitting(study), wording.selection(study)]
     key = [f"{short} is {text}" for short, text in study.key().items()]
-    paragraphs = [*key, *findings, *wording.cautions(study), *notes]
+    paragraphs = [*key, *findings, *wording.cautions(study), *record["notes"]]
+    paragraphs += without_common_keys(record)
     parts = [
         "\n".join(textwrap.fill(printable(x), LINE_WIDTH, subsequent_indent="  ") for x in heading),
         table,

@@ -103,13 +103,16 @@ def _follow(
             if row == first:
                 portfolio = Portfolio.in_cash(terms[cell], offset + row)
             portfolio.terms = terms[cell]
-        is_switching = is_switch or portfolio.has_reopened(offset + row)
-        if is_switching or own_traded[row, cell]:
+            is_switching = row > first
+        is_due = is_switch or portfolio.has_reopened(offset + row)
+        if is_due or own_traded[row, cell]:
             portfolio.place(Answer(offset + row, weights[row]))
         booking = portfolio.step(offset + row)
         cells[row] = labels[cell]
         net[row], traded[row] = booking.net, booking.traded
-        switching[row] = booking.cost if is_switching and row > first else 0.0
+        switching[row] = booking.cost if is_switching and is_due else 0.0
+        if portfolio.standing is None:  # until then, a part of the switch is still to be traded
+            is_switching = False
         if min(net[row], own_net[row, cell]) <= -1:
             net[row] = -1.0
             break

@@ -47,7 +47,6 @@ class CellSummary:
     on_trading: list[Notice]
     warnings: list[Notice]  # the strategy's own
     groups: dict[str, list[str]]
-    blocked_orders: int
     has_costs: bool
     seconds: float
 
@@ -69,7 +68,6 @@ def packed(ledger: Ledger) -> bytes:
         "on_trading": remarks.notices,
         "warnings": remarks.warnings,
         "groups": remarks.groups,
-        "blocked_orders": len(ledger.blocked),
         "has_costs": bool(parts_in_use(ledger.settings)),
         "seconds": ledger.seconds,
     }

@@ -30,6 +30,7 @@ from reports.sections.comparison_charts import growth_chart
 from reports.sections.exposure import exposure_section
 from reports.sections.per_strategy import profile_sections
 from reports.sections.sheets import metrics_sheet, returns_sheet
+from reports.sections.trading import currency_section, fills_section
 from reports.study import StudyData
 from reports.sweep import wording
 from reports.sweep.capacity import capacity_blocks
@@ -192,8 +193,10 @@ def _best(study: SweepStudy) -> list[Section]:
         return []
     analysis = Analysis(study.of_best())
     [profile] = profile_sections(analysis)
-    blocks = [block for block in profile.blocks if not isinstance(block, Heatmap)]
-    return [Section("The best cell", [*blocks, *exposure_section(analysis).blocks])]
+    blocks: list[Block] = [block for block in profile.blocks if not isinstance(block, Heatmap)]
+    for section in (exposure_section, currency_section, fills_section):
+        blocks += section(analysis).blocks
+    return [Section("The best cell", blocks)]
 
 
 def _failures(study: SweepStudy) -> Section:

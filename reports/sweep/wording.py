@@ -20,6 +20,7 @@ _EVENTS = {
     "missing-return": "A held asset had no return and earned 0",
     "ineligible-sale": "An asset was sold as no longer eligible",
     "no-eligible-asset": "No asset was eligible",
+    "turnover-raised": "More was traded than max_turnover allows",
 }
 _NO_SHARPE = "No cell both kept some wealth and had returns that vary, so none is the best."
 

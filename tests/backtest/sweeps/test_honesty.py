@@ -1,6 +1,7 @@
 """What a sweep must keep and say, so that its winner does not mislead."""
 
 import importlib
+import logging
 import sys
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 
 import backtest
 from backtest.sweeps.cache_keys import fingerprint, own_modules
+from data_loaders.common.notices import caution, tell
 from reports.render.files import document_fragment
 from tests.backtest.markets import random_returns
 from tests.reports.reading import Page
@@ -160,3 +162,34 @@ def test_workers_fit_under_the_caller_s_configuration():
 def test_the_best_cell_is_shown_though_only_others_have_costs():
     result = backtest.sweep(random_returns(30, 3), "equal-weight", {"cost_bps": [0, 50]}, window=5)
     assert "The best cell" in Page(document_fragment(result._document())).texts
+
+
+def test_a_caution_names_its_cell_or_says_that_the_best_has_it():
+    def wary(window, share=1.0):
+        for least in (0.3, 0.6):
+            if share > least:
+                tell(logging.getLogger("strategies"), caution(f"Over {least}."))
+        return {"A": share, "B": 2 * (1 - share)}
+
+    returns = dated(A=[0.01, -0.001] * 15, B=[-0.01, 0.01, 0] * 10)
+    result = backtest.sweep(returns, wary, {"share": [0, 0.5, 1]}, window=5)
+    expected = ["In 2 cells, the best among them: Over 0.3.", "wary share=1: Over 0.6."]
+    assert result.record["cautions"] == expected
+
+
+def test_it_tells_of_fees_keys_currencies_and_fills_as_a_run_does():
+    returns = random_returns(40, 3)
+    options = {
+        "currency": {"A": "USD", "*": "GBP"},
+        "base_currency": "GBP",
+        "fx": pd.DataFrame({"GBPUSD": 1.3 + random_returns(40, 1, seed=1)["A"]}),
+        "volume": returns * 0 + 1e6,
+        "capital": 1e6,
+        "max_participation": 0.1,
+        "common": {"trade_penalty_bps": 5},
+    }
+    rivals, grid = ["equal-weight", "min-variance"], {"borrow_bps": [0, 100]}
+    result = backtest.sweep(returns, rivals, grid, window=30, **options)
+    printed, page = said(result)[0], Page(document_fragment(result._document())).text
+    assert "Shorts and loans" in printed and "did not apply to equal-weight" in printed
+    assert "from currencies" in page and "How long orders took" in page

@@ -119,3 +119,12 @@ def test_a_switch_cannot_sell_a_halted_asset():
     table = backtest.sweep(data, one_asset, {"column": [0, 1]}, **options).selection
     assert [label[-1] for label in table["cell"]] == ["0", "1", "1", "1"]
     np.testing.assert_allclose(table["return"], [0, 0, -0.5, 111 / 109 - 1], atol=1e-15)
+
+
+def test_orders_that_take_several_closes_are_no_switches():
+    returns = random_returns(60, 2)
+    returns["A"] += 0.05
+    options = {"volume": returns * 0 + 1e6, "capital": 1e6, "max_participation": 0.1, "window": 10}
+    result = backtest.sweep(returns, one_asset, {"column": [0, 1]}, cost_bps=10, **options)
+    assert result.statistics["switches"] == 0 and result.selection["traded"].iloc[1] > 0
+    assert not result.selection["switching_cost"].any()
