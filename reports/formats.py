@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from os.path import commonprefix
 from typing import Any
@@ -177,3 +177,13 @@ def _told_apart(text: str, alike: list[str], most: int) -> str:
     if len(rest) > room:  # at a space, since half a number would mislead
         rest = (rest[:room].rpartition(" ")[0] or rest[: room - 1]) + "…"
     return f"{head}…{rest}"
+
+
+def interval(text: Callable[[float], str], low: float, high: float) -> str:
+    """The ends of an interval, each as `text` shows it, or a dash if there is none."""
+    return DASH if math.isnan(low) else f"{text(low)} to {text(high)}"
+
+
+def with_interval(text: Callable[[float], str], value: float, low: float, high: float) -> str:
+    """A figure, and after it in brackets its interval."""
+    return f"{text(value)} ({interval(text, low, high)})"

@@ -190,7 +190,7 @@ def analysis_of(
         horizons=horizons,
         quantiles=quantiles,
         periods_per_year=year,
-        looks_ahead=functools.partial(_looks_ahead, market),
+        looks_ahead=functools.partial(_looks_ahead, market, settings.lag),
         simulated=market.simulated,
         data_description=facts["description"],
         conventions={heading: text for heading, text in rules.items() if heading in headings},
@@ -200,8 +200,10 @@ def analysis_of(
     return SignalAnalysis(study)
 
 
-def _looks_ahead(market: Market) -> bool:
-    return bool(foresight(market.values, market.assets, market.signals, market.periods_per_year))
+def _looks_ahead(market: Market, lag: int) -> bool:
+    """Whether the signal knows returns that come after the trade. Earlier ones earn it nothing."""
+    when_traded = {name: table.shift(lag) for name, table in market.signals.items()}
+    return bool(foresight(market.values, market.assets, when_traded, market.periods_per_year))
 
 
 def _is_set(settings: Settings, key: str) -> bool:

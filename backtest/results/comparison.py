@@ -3,7 +3,6 @@
 import copy
 import datetime
 import functools
-import hashlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,8 +10,13 @@ import numpy as np
 import pandas as pd
 
 from backtest.errors import BacktestError
-from backtest.market.sources import KEPT_SUFFIX
-from backtest.results.contrasts import NOT_SET, Contrasts, differing
+from backtest.results.contrasts import (
+    Contrasts,
+    between_counterparts,
+    between_runs,
+    differing,
+    spec_of,
+)
 from backtest.results.data import RISK_RECORDS, STRATEGY_TABLES, LazyTables, table_fields
 from backtest.results.record import FORMAT, versions
 from backtest.results.result import Result
@@ -23,6 +27,7 @@ from reports.formats import date_span
 
 MOST_STRATEGIES = 200
 LEAST_SHARED = 0.6  # of a run's rows; weekdays are 69% of all days
+LONGEST_WEEKEND = pd.Timedelta(days=3)
 SAME = 1e-12  # returns closer than this are equal
 Runs = Mapping[str, Result]
 
@@ -123,14 +128,20 @@ def _refuse_unlike(runs: Runs) -> None:
 
 
 def _matchable(dates: Any) -> pd.DatetimeIndex:
-    """Dates in a form that runs can share: by day unless they are intraday, and by month if
-    they are the last days of months, which some data give as the last on which there was trade."""
+    """Dates in a form that runs can share: by day unless they are intraday, and by month if they
+    are the last days of months, which some data give as the last on which there was trade.
+
+    A last month that is cut short keeps its day, so that it is not taken for a whole one.
+    """
     if is_intraday(dates):
         return dates.as_unit("us")
     days = dates.normalize().as_unit("us")
-    if len(days) > 1 and (days.day > 21).all() and days.to_period("M").is_unique:
-        return days + pd.offsets.MonthEnd(0)
-    return days
+    if len(days) < 2 or (days[:-1].day <= 21).any() or not days.to_period("M").is_unique:
+        return days
+    ends = days + pd.offsets.MonthEnd(0)
+    if ends[-1] - days[-1] > LONGEST_WEEKEND:
+        return ends[:-1].append(days[-1:])
+    return ends
 
 
 def _common_rows(runs: Runs) -> dict[str, CommonRows]:
@@ -224,7 +235,7 @@ def _record(
     first = next(iter(runs))
     records = {name: run.record for name, run in runs.items()}
     rivals = _rivals(sources, first)
-    specs = {label: _spec(records[name], own) for label, (name, own) in sources.items()}
+    specs = {label: spec_of(records[name], own) for label, (name, own) in sources.items()}
     rules = [conventions_of(record) for record in records.values()]
     varied = differing(dict(zip(runs, rules, strict=True)), absent="")
     data_names = dict.fromkeys(record["data"]["name"] for record in records.values())
@@ -236,6 +247,8 @@ def _record(
         "notes": [],
     }
     notes = {name: [*own["data"]["notes"], *own["notes"]] for name, own in records.items()}
+    differences = between_runs(runs) | _revisions(runs, rows)
+    differences |= between_counterparts(records, sources, rivals)
     config = records[first]["config"] | {"common": None}
     config["strategies"] = [spec | {"label": label} for label, spec in specs.items() if spec]
     record = {
@@ -264,7 +277,7 @@ def _record(
         "comparison": {
             "runs": list(runs),
             "rivals": rivals,
-            "differences": _run_contrasts(runs, rows) | _strategy_contrasts(runs, sources, rivals),
+            "differences": differences,
             "conventions": rules[0] | dict.fromkeys(varied, VARIES),
         },
     }
@@ -302,12 +315,6 @@ def _rivals(sources: Mapping[str, tuple[str, str]], first: str) -> dict[str, str
             rivals[label] = earlier.get(match, next(iter(sources)))
             spare = [each for each in spare if each != match]
     return rivals
-
-
-def _spec(record: Mapping[str, Any], label: str) -> dict[str, Any]:
-    """A strategy as it was asked for. A sweep's cell has none: its label tells its keys."""
-    specs = [] if "sweep" in record else record["config"]["strategies"]
-    return next((spec for spec in specs if spec.get("label") == label), {})
 
 
 def _cautions(
@@ -358,22 +365,12 @@ def _cautions(
     return found
 
 
-def _run_contrasts(runs: Runs, rows: Mapping[str, CommonRows]) -> Contrasts:
-    """Where the options, the data and the versions differ."""
-    contrasts = differing({name: _options(run) for name, run in runs.items()}, absent=NOT_SET)
-    facts: dict[str, dict[str, Any]] = {}
-    for name, run in runs.items():
-        data = run.record["data"]
-        facts[name] = {
-            "dates": date_span(run.returns.index),
-            "data hash": data["sha256"][:12],
-            "data vintage": data["vintage"],
-            **{f"{key} version": value for key, value in run.record["versions"].items()},
-        }
+def _revisions(runs: Runs, rows: Mapping[str, CommonRows]) -> Contrasts:
+    """Where the assets differ, and the returns of those that all the runs have."""
     assets = {name: next(iter(run.weights.values())).columns for name, run in runs.items()}
     shared = functools.reduce(pd.Index.intersection, assets.values())
+    facts = {name: {"assets": f"{len(own):,}"} for name, own in assets.items()}
     for name, own in assets.items():
-        facts[name]["assets"] = f"{len(own):,}"
         if len(own) > len(shared):
             facts[name]["assets"] += f", with {listed(own.difference(shared))}"
     earned = _earned(runs, rows)
@@ -388,50 +385,4 @@ def _run_contrasts(runs: Runs, rows: Mapping[str, CommonRows]) -> Contrasts:
                 f"{gaps.max(axis=None):.2%}, in {listed(shared[is_revised.any()], 3)}"
             )
         facts[name]["returns of the shared assets"] = revision
-    return contrasts | differing(facts)
-
-
-def _options(run: Result) -> dict[str, Any]:
-    """A run's config, with a hash after each table, so that two of one name can differ."""
-    record = run.record
-    options = {key: value for key, value in record["config"].items() if key != "strategies"}
-    for key, values in record.get("sweep", {}).get("options", {}).items():
-        options[key] = values if len(values) > 1 else values[0]
-    for key, digest in record["table_hashes"].items():
-        options[f"hash of {key}"] = digest[:12]
-    for path, table in run._tables.items():
-        values = pd.DataFrame(table() if callable(table) else table)
-        digest = _digest([list(map(str, values)), pd.util.hash_pandas_object(values).tolist()])
-        options[f"hash of {path.partition('/')[2].removesuffix(KEPT_SUFFIX)}"] = digest
-    return options
-
-
-def _strategy_contrasts(
-    runs: Runs, sources: Mapping[str, tuple[str, str]], rivals: Mapping[str, str]
-) -> Contrasts:
-    """Where the keys of counterparts differ, and in one entry whose code does."""
-    contrasts: Contrasts = {}
-    changed = []
-    for rival in dict.fromkeys(rivals.values()):
-        group = [rival, *(label for label in rivals if rivals[label] == rival)]
-        is_one_a_run = len({sources[label][0] for label in group}) == len(group)
-        asked, in_effect, hashes = {}, {}, set()
-        for label in group:
-            name, own = sources[label]
-            record, who = runs[name].record, name if is_one_a_run else label
-            if spec := _spec(record, own):
-                asked[who] = {key: value for key, value in spec.items() if key != "label"}
-            in_effect[who] = record["strategy_keys"].get(own, {})
-            hashes.add(record["code_hashes"].get(own))
-        found = differing(asked, absent=NOT_SET) | differing(in_effect)
-        contrasts |= {f"{key} of {sources[rival][1]}": texts for key, texts in found.items()}
-        if len(hashes - {None}) > 1:
-            changed.append(sources[rival][1])
-    if changed:
-        code = {name: sorted(run.record["code_hashes"].values()) for name, run in runs.items()}
-        contrasts[f"code of {listed(changed)}"] = {name: _digest(own) for name, own in code.items()}
-    return contrasts
-
-
-def _digest(content: object) -> str:
-    return hashlib.sha256(repr(content).encode()).hexdigest()[:12]
+    return differing(facts)

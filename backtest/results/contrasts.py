@@ -1,10 +1,16 @@
 """Settings in words, and where those of a run's strategies, or of several runs, differ."""
 
-from collections.abc import Iterable, Mapping
+import hashlib
+from collections.abc import Mapping
+from os.path import commonprefix
 from pathlib import PurePath
 from typing import Any
 
+import pandas as pd
+
+from backtest.results.data import RunData
 from data_loaders.common.words import listed
+from reports.formats import date_span
 
 NOT_SET = "not set"
 Contrasts = dict[str, dict[str, str]]  # by setting, and then by who has it
@@ -63,11 +69,82 @@ def without_common_keys(record: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def said_once(texts: Iterable[str], names: Iterable[str]) -> list[str]:
-    """The distinct notices. Those like ``a: text`` and ``b: text`` become ``a and b: text``."""
-    longest_first = sorted(names, key=len, reverse=True)
-    concerned: dict[str, list[str]] = {}
-    for text in dict.fromkeys(texts):
-        name = next((name for name in longest_first if text.startswith(f"{name}: ")), "")
-        concerned.setdefault(text.removeprefix(f"{name}: "), []).append(name)
-    return [f"{listed(who, 8)}: {text}" if all(who) else text for text, who in concerned.items()]
+def spec_of(record: Mapping[str, Any], label: str) -> dict[str, Any]:
+    """A strategy as it was asked for. A sweep's cell has none: its label tells its keys."""
+    specs = [] if "sweep" in record else record["config"]["strategies"]
+    return next((spec for spec in specs if spec.get("label") == label), {})
+
+
+def between_runs(runs: Mapping[str, RunData]) -> Contrasts:
+    """Where the options, the data and the versions differ."""
+    contrasts = differing({name: _options(run) for name, run in runs.items()}, absent=NOT_SET)
+    facts: dict[str, dict[str, Any]] = {}
+    for name, run in runs.items():
+        data = run.record["data"]
+        facts[name] = {
+            "dates": date_span(run.returns.index),
+            "data hash": data["sha256"][:12],
+            "data vintage": data["vintage"],
+            **{f"{key} version": value for key, value in run.record["versions"].items()},
+        }
+    return contrasts | differing(facts)
+
+
+def _options(run: RunData) -> dict[str, Any]:
+    """A run's config, with a hash after each table, so that two of one name can differ."""
+    record = run.record
+    options = {key: value for key, value in record["config"].items() if key != "strategies"}
+    for key, values in record.get("sweep", {}).get("options", {}).items():
+        options[key] = values if len(values) > 1 else values[0]
+    for key, digest in record["table_hashes"].items():
+        options[f"hash of {key}"] = digest[:12]
+    places = pd.json_normalize(options).iloc[0]  # by names such as volume and signals.value
+    for key, path in places.items():
+        if isinstance(path, str) and path in run._tables:
+            table = run._tables[path]
+            values = pd.DataFrame(table() if callable(table) else table)
+            hashes = pd.util.hash_pandas_object(values).tolist()
+            options[f"hash of {key}"] = _digest([list(map(str, values)), hashes])
+    return options
+
+
+def between_counterparts(
+    records: Mapping[str, Any], sources: Mapping[str, tuple[str, str]], rivals: Mapping[str, str]
+) -> Contrasts:
+    """Where the keys of counterparts differ, and in one entry whose code does.
+
+    ``sources`` has the run of each label, and the strategy's label there.
+    """
+    contrasts: Contrasts = {}
+    changed = []
+    for rival in dict.fromkeys(rivals.values()):
+        group = [rival, *(label for label in rivals if rivals[label] == rival)]
+        is_one_a_run = len({sources[label][0] for label in group}) == len(group)
+        asked, in_effect, hashes = {}, {}, set()
+        for label in group:
+            name, own = sources[label]
+            record, who = records[name], name if is_one_a_run else label
+            if spec := spec_of(record, own):
+                asked[who] = {key: value for key, value in spec.items() if key != "label"}
+            in_effect[who] = record["strategy_keys"].get(own, {})
+            hashes.add(_code_hash(record, own))
+        found = differing(asked, absent=NOT_SET) | differing(in_effect)
+        contrasts |= {f"{key} of {sources[rival][1]}": texts for key, texts in found.items()}
+        if len(hashes - {None}) > 1:
+            changed.append(sources[rival][1])
+    if changed:
+        code = {name: sorted(own["code_hashes"].values()) for name, own in records.items()}
+        contrasts[f"code of {listed(changed)}"] = {name: _digest(own) for name, own in code.items()}
+    return contrasts
+
+
+def _code_hash(record: Mapping[str, Any], label: str) -> str | None:
+    """A sweep has one for each strategy, and a cell's label starts like that of its strategy."""
+    hashes = record["code_hashes"]
+    if "sweep" in record and hashes:
+        label = max(hashes, key=lambda stem: len(commonprefix([stem, label])))  # noqa: RUF071
+    return hashes.get(label)
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(repr(content).encode()).hexdigest()[:12]

@@ -18,13 +18,13 @@ from backtest.engine.ledger import (
 )
 from backtest.engine.remarks import MOST_MISSING_RETURNS
 from backtest.option_words import Row, rate_in_words, schedule_in_words, window_in_words
-from backtest.results.contrasts import as_typed, contrasts_of, said_once, without_common_keys
+from backtest.results.contrasts import as_typed, contrasts_of, without_common_keys
 from backtest.results.data import RunData, edit_cautions
 from backtest.results.record import OWN_DATES, UNNAMED
 from backtest.settings import OPTIONS, Settings
 from backtest.text import aligned_table, plain_signs
 from data_loaders.common.words import day, plural
-from reports.formats import as_shown, date_span, printable
+from reports.formats import as_shown, date_span, printable, with_interval
 from reports.measures.metrics import METRICS, measure
 from reports.measures.periods import annual_rate, doubts_on_annual_figures, period_name
 from reports.study import RunStudy
@@ -95,7 +95,7 @@ def study_of(result: RunData, kind: str = "Backtest") -> RunStudy:
         provenance=_provenance(record),
         events=result.events,
         descriptions={spec["label"]: _described(spec) for spec in specs if "label" in spec},
-        notes=said_once([*data["notes"], *record["notes"]], result.returns),
+        notes=list(dict.fromkeys([*data["notes"], *record["notes"]])),
         cautions=cautions_of(result),
         facts=facts,
         contrasts=contrasts_of(record),
@@ -113,13 +113,13 @@ def study_of(result: RunData, kind: str = "Backtest") -> RunStudy:
 
 
 def cautions_of(result: RunData) -> list[str]:
-    """What a reader of a run must know first, each thing once."""
+    """What a reader of a run must know first."""
     record = result.record
     cautions = [*_why_stopped(result), *edit_cautions(result), *record["cautions"]]
     if doubts := len(set(record["data"]["notes"]) - set(cautions)):
         gave = plural(doubts, "warning")
         cautions.append(f"Reading the data gave {gave}: see the Evidence section.")
-    return said_once([*cautions, *without_common_keys(record)], result.returns)
+    return [*cautions, *without_common_keys(record)]
 
 
 def conventions_of(record: dict[str, Any]) -> dict[str, str]:
@@ -193,15 +193,17 @@ def summary(result: RunData) -> str:
     settings, row = Settings.from_config(record["config"]), row_of(year)
     span = f"{out_of_sample(dates, row.noun, simulated)}, {round(year, 2):g} a year"
     heading = [f"PARTIAL RUN. {span}" if result.partial else span, _rules(result, settings, row)]
-    if "comparison" in record:
+    events, notes = result.events, record["notes"]
+    if "comparison" in record:  # each run has told of its own gaps
         heading[1] = f"The common dates of {record['data']['name']}"
+        events, notes = events[events["kind"].isin([HOLD, RUIN])], record["cautions"]
     if record["schedules"]:
         heading.append(f"Own schedules: {_schedules_in_words(record['schedules'], settings, row)}")
     remarks = [
         *_why_stopped(result),
         *doubts_on_annual_figures(dates, year, simulated, " See --periods-per-year."),
-        *_event_counts(result.events, dates),
-        *said_once(record["cautions" if "comparison" in record else "notes"], result.returns),
+        *_event_counts(events, dates),
+        *notes,
         *without_common_keys(record),
     ]
     paragraphs = [
@@ -226,13 +228,15 @@ def _comparison_texts(result: RunData) -> list[str]:
     heading = (
         "What differs:" if lines else "Nothing differs in the settings, code or data recorded."
     )
+    if any("python_object" in spec for spec in result.record["config"]["strategies"]):
+        lines.append("The code of a Python object is not recorded, so it may differ too.")
     analysis = Analysis(dataclasses.replace(result._figures(), weights={}, rivals=rivals))
     rows = [["Difference (95% interval)", "Less", "CAGR", "Annual vol.", "Annual Sharpe"]]
     for label, rival in analysis.rivals.items():
         rows.append([label, rival])
         for key in ("cagr", "annual_volatility", "annual_sharpe"):
-            figures = map(METRICS[key].format, analysis.main_differences.loc[(label, key)])
-            rows[-1].append(plain_signs("{} ({} to {})".format(*figures)))
+            figures = analysis.main_differences.loc[(label, key)]
+            rows[-1].append(plain_signs(with_interval(METRICS[key].format, *figures)))
     return [
         "\n".join(map(printable, [heading, *lines])),
         aligned_table(rows),

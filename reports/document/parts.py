@@ -33,19 +33,11 @@ def rule_facts(conventions: Mapping[str, str]) -> dict[str, str]:
 
 def numbered_notes(notes: Sequence[str]) -> Facts:
     """The first notes, and a count of the rest."""
-    shown = first_few(notes, MOST_NOTES, "more notes are not shown")
+    shown = [notes] if isinstance(notes, str) else list(notes)
+    if len(shown) > MOST_NOTES:
+        shown[MOST_NOTES:] = [f"{len(shown) - MOST_NOTES:,} more notes are not shown."]
     numbered = {f"Note {place}": note for place, note in enumerate(shown, 1)}
     return Facts(numbered, "Notes on the data and the run")
-
-
-def first_few(texts: Sequence[str], most: int, rest: str) -> list[str]:
-    """The first texts, and a sentence that counts the others and ends in the words of `rest`."""
-    if isinstance(texts, str):
-        return [texts]
-    shown = list(texts)
-    if len(shown) > most:
-        shown[most:] = [f"{len(shown) - most:,} {rest}."]
-    return shown
 
 
 def in_pairs(blocks: Sequence[Block]) -> list[Block]:

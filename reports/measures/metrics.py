@@ -14,12 +14,12 @@ from reports.errors import ReportError
 from reports.formats import SHARE, SMALL_SHARE, basis_points, count, number, percent
 from reports.measures import formulas, validation
 from reports.measures.formulas import Sample, ratio
-from reports.measures.shortfall import YARDSTICK
 from reports.study import StudyData
 
 log = logging.getLogger("reports")
 
 HIGHEST_ANNUAL_RATE = 1.0
+USUAL_BETA = 10.0  # of shortfall risk; one for all strategies, so that they can be compared
 HOLDING_COSTS = ["borrow", "loan", "fee"]
 OF_WEIGHTS = ("effective_assets", "largest_weight")  # the metrics that read the weights
 
@@ -105,7 +105,7 @@ _OF_RETURNS = {
     ),
     "var_95": _of_tail("VaR 95%", formulas.value_at_risk),
     "cvar_95": _of_tail("CVaR 95%", formulas.tail_mean),
-    "shortfall_risk": shortfall_metric(YARDSTICK.parameter),
+    "shortfall_risk": shortfall_metric(USUAL_BETA),
     "skewness": Metric("Skew", formulas.skewness, number),
     "benchmark_beta": Metric("Beta", formulas.beta, number),
     "annual_tracking_error": Metric(

@@ -16,16 +16,17 @@ from reports.errors import ReportError
 from reports.formats import as_shown, short_names
 from reports.measures import bootstrap, validation
 from reports.measures.contributions import Contributions, contributions
+from reports.measures.formulas import Sample
 from reports.measures.metrics import (
     METRICS,
     OF_WEIGHTS,
+    USUAL_BETA,
     Metric,
     measure,
     sample_of,
     shortfall_metric,
 )
 from reports.measures.periods import period_name
-from reports.measures.shortfall import YARDSTICK
 from reports.study import RunStudy, StudyData
 
 MOST_DRAWN = 12
@@ -107,7 +108,7 @@ class Analysis:
             kind, beta = losses.pop()
             if kind == "exp" and isinstance(beta, float | int) and 0 < beta < math.inf:
                 return beta
-        return YARDSTICK.parameter
+        return USUAL_BETA
 
     def metric(self, key: str) -> Metric:
         """An entry of `METRICS`, with shortfall risk at the report's `beta`."""
@@ -227,6 +228,13 @@ class Analysis:
         study = StudyData(returns, periods_per_year=year, risk_free=rates, benchmark=benchmark)
         return measure(study)
 
+    def sample(self, *, with_weights: bool = False) -> Sample:
+        """What a metric's formula reads, with a column for each of `returns`."""
+        sample = sample_of(self._checked, with_weights=with_weights)
+        if len(self.returns.columns) > len(self.strategies):
+            return sample.with_market()
+        return sample
+
     def name_cell(self, label: str) -> TableCell:
         """A strategy's short name, with the key of its line in the charts."""
         return TableCell(self.names[label], key=self.styles.get(label, palette.BLANK))
@@ -234,9 +242,7 @@ class Analysis:
     def _intervals(
         self, metrics: dict[str, Metric], rivals: Mapping[str, str | None]
     ) -> pd.DataFrame:
-        sample = sample_of(self._checked, with_weights=bool(set(metrics) & set(OF_WEIGHTS)))
-        if len(self.returns.columns) > len(self.strategies):
-            sample = sample.with_market()
+        sample = self.sample(with_weights=bool(set(metrics) & set(OF_WEIGHTS)))
         return bootstrap.intervals(sample, list(self.returns.columns), metrics, rivals)
 
     def _entry(self, field: str, label: str) -> Any:

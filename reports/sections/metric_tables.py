@@ -1,7 +1,6 @@
 """The tables of metrics."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +8,7 @@ import pandas as pd
 from data_loaders.common.words import plural
 from reports.document.blocks import Block, Section, Table, TableCell
 from reports.formats import date_span
-from reports.measures.metrics import METRICS
-from reports.measures.shortfall import YARDSTICK
+from reports.measures.metrics import METRICS, USUAL_BETA
 from reports.measures.wealth import in_span
 from reports.sections.analysis import Analysis
 
@@ -40,7 +38,7 @@ def metrics_section(analysis: Analysis) -> Section:
         f"One {period} in 20 did worse than the VaR, and the CVaR is the mean of those: both are "
         f"returns, so a loss is negative. Shortfall risk (UBSR) is the return that each {period} "
         "lacked to be acceptable, so a loss is positive and lower is better. It has one yardstick "
-        f"for all ({replace(YARDSTICK, parameter=analysis.beta)}). Skew is negative where "
+        f"for all (exponential loss, beta {analysis.beta:g}, level 1). Skew is negative where "
         "the largest moves are losses."
     )
     blocks: list[Block] = [
@@ -135,13 +133,12 @@ def _net_and_gross(
     analysis: Analysis, title: str, keys: Sequence[str], labels: Sequence[str], note: str
 ) -> Table:
     """Where there are costs, each strategy's figures before them go under its net ones."""
-    metrics, measure = analysis.metrics, replace(YARDSTICK, parameter=analysis.beta)
-    if measure != YARDSTICK:
-        gross_returns = analysis.gross_returns.reindex(columns=metrics.index)
-        metrics = metrics.assign(
-            shortfall_risk=measure.risk(analysis.returns.to_numpy()),
-            gross_shortfall_risk=measure.risk(gross_returns.to_numpy()),
-        )
+    metrics = analysis.metrics
+    if "shortfall_risk" in keys and analysis.beta != USUAL_BETA:
+        sample, risk = analysis.sample(), analysis.metric("shortfall_risk").formula
+        with np.errstate(all="ignore"):
+            net_risk, gross_risk = risk(sample), risk(sample.gross)
+        metrics = metrics.assign(shortfall_risk=net_risk, gross_shortfall_risk=gross_risk)
     net = metric_table(analysis, title, keys, labels, note, metrics=metrics)
     if not analysis.has_costs:
         return net

@@ -190,4 +190,6 @@ def _events(analysis: Analysis) -> Iterator[str]:
         if counts:
             yield f"{what} for {listed(counts, 3)}."
     for _, alike in events[events["kind"].isin(DOUBTFUL_INPUTS)].groupby("kind"):
-        yield f"{listed(names[alike.index].unique(), 3)}: {alike['detail'].iloc[0]}"
+        detail = alike["detail"].iloc[0]
+        if not any(detail in text for text in analysis.study.cautions):
+            yield f"{listed(names[alike.index].unique(), 3)}: {detail}"

@@ -9,9 +9,10 @@ from data_loaders.common.words import listed, plural
 from reports.document.blocks import Bar, Bars, Block, Pair, Paragraph, Section, Table, TableCell
 from reports.document.palette import NEUTRAL
 from reports.document.parts import split_table
-from reports.formats import DASH, number, sentences
+from reports.formats import DASH, interval, number, sentences, with_interval
 from reports.measures import bootstrap
 from reports.sections.analysis import Analysis
+from reports.study import RunStudy
 
 MANY_COMPARISONS = 4
 LONGEST_NAME_IN_A_ROW = 22
@@ -91,8 +92,7 @@ def _tables(analysis: Analysis) -> list[Table]:
             value, low, high = found.loc[(label, key)]
             shown = analysis.metric(key).format
             values.append(TableCell(shown(value), strong=low > ROUNDING or high < -ROUNDING))
-            text = DASH if math.isnan(low) else f"{shown(low)} to {shown(high)}"
-            ends.append(TableCell(text, muted=True))
+            ends.append(TableCell(interval(shown, low, high), muted=True))
         rows += [values, ends]
     header = ["Strategy", *(analysis.metric(key).heading for key in keys)]
     note = sentences(
@@ -107,6 +107,16 @@ def _tables(analysis: Analysis) -> list[Table]:
 
 def verdict(analysis: Analysis) -> str:
     """The intervals in a sentence or two, for the first page."""
+    untested = ""
+    if isinstance(analysis.study, RunStudy) and len(analysis.study.rivals) > len(analysis.rivals):
+        untested = (
+            f"Only the first {len(analysis.rivals)} of {len(analysis.study.rivals):,} pairs were "
+            "tested: differences() in Python tests any."
+        )
+    return sentences(_finding(analysis), untested)
+
+
+def _finding(analysis: Analysis) -> str:
     intervals, reference = analysis.sharpe_intervals, "zero"
     if len(analysis.main_differences):
         intervals, reference = _of_sharpe(analysis), f"{_rival(analysis)}'s"
@@ -144,7 +154,7 @@ def _named_or_counted(names: list[str]) -> str:
 def _bars(analysis: Analysis, name: str, title: str, estimates: pd.DataFrame) -> Bars:
     bars, labels = [], list(dict.fromkeys([*analysis.drawn, *estimates.index]))
     for label, value, low, high in estimates.reindex(labels).itertuples():
-        text = f"{number(value)} ({number(low)} to {number(high)})"
+        text = with_interval(number, value, low, high)
         if label not in estimates.index:
             if {label} != set(analysis.rivals.values()):
                 continue

@@ -1,7 +1,7 @@
 """The report on a signal. Its first page says whether there is anything there."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 
 import pandas as pd
@@ -24,10 +24,10 @@ from reports.document.charts import time_chart
 from reports.document.palette import COLOURS, Style, styles
 from reports.document.parts import in_pairs, numbered_notes, opening
 from reports.formats import (
-    DASH,
     LONGEST_NAME,
     count,
     date_span,
+    interval,
     number,
     percent,
     sentences,
@@ -130,13 +130,13 @@ def summary_tables(study: SignalStudy) -> list[Table]:
     correlations, spreads = [], []
     for horizon, row in study.summary.iterrows():
         span = _span(study, horizon)
-        interval = _interval(row["low"], row["high"], correlation)
+        ends = interval(correlation, row["low"], row["high"])
         mean = correlation(row["mean_ic"])
-        correlations.append([span, mean, interval, number(row["t"]), count(row["dates"])])
-        interval = _interval(row["spread_low"], row["spread_high"], small_return)
+        correlations.append([span, mean, ends, number(row["t"]), count(row["dates"])])
+        ends = interval(small_return, row["spread_low"], row["spread_high"])
         cost = number(row["break_even_cost_bps"], 1)
         spread = small_return(row["spread"])
-        spreads.append([span, spread, interval, percent(row["turnover"], 0), cost])
+        spreads.append([span, spread, ends, percent(row["turnover"], 0), cost])
     return [
         Table(
             "Rank correlation with later returns",
@@ -152,10 +152,6 @@ def summary_tables(study: SignalStudy) -> list[Table]:
             "counts those purchases and sales. At the break-even cost they take the whole spread.",
         ),
     ]
-
-
-def _interval(low: float, high: float, text: Callable[[float], str]) -> str:
-    return DASH if math.isnan(low) else f"{text(low)} to {text(high)}"
 
 
 def _in_words(study: SignalStudy, table: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import data_loaders
 from backtest import BacktestError
 from backtest.cli.app import main
 from reports.measures import signals
+from tests.backtest.markets import random_returns
 from tests.reports.reading import Page
 
 
@@ -180,3 +181,10 @@ def test_the_command_reads_files_and_a_run_s_config(tmp_path, monkeypatch, capsy
     page = Page((tmp_path / "s.html").read_text("utf-8"))
     assert "Signal: <b>" in page.text
     assert "higher scores did better" in page.text
+
+
+def test_a_signal_that_the_lag_makes_old_is_no_look_ahead():
+    returns = random_returns(200, 8)
+    tomorrow = returns.shift(-1)
+    assert "is look-ahead" in repr(backtest.analyze_signal(returns, tomorrow))
+    assert "is look-ahead" not in repr(backtest.analyze_signal(returns, tomorrow, lag=1))

@@ -101,6 +101,39 @@ def test_the_same_rows_under_other_stamps_are_common(one, other):
     assert both.returns["run 1/equal-weight"].equals(both.returns["run 2/equal-weight"])
 
 
+@pytest.mark.parametrize("last", ["2010-12-10", "2010-12-23"])
+def test_a_last_month_that_is_cut_short_is_left_out_and_the_others_are_common(last):
+    whole = pd.date_range("2001", periods=120, freq="BME")
+    cut = whole[:-1].append(pd.DatetimeIndex([last]))
+    both = backtest.compare([run(RETURNS.set_axis(dates)) for dates in (cut, whole)])
+    assert both.returns.index.tolist() == whole[20:-1].tolist()
+    assert both.record["periods_per_year"] == 12
+
+
+def test_a_run_does_not_differ_from_its_repeat_in_the_tables_that_it_kept(cli):
+    run(signals={"value": RETURNS}).save("first")
+    cli("run", "--config", "first", "--out", "again", "--report", "none")
+    assert differences(backtest.compare(["first", "again"])) == {}
+    other = run(signals={"value": -RETURNS})
+    assert list(differences(backtest.compare(["first", other]))) == ["hash of signals.value"]
+
+
+def test_code_that_changed_between_sweeps_is_named_and_so_is_code_that_is_not_recorded(tmp_path):
+    sweeps = []
+    for asset in "AB":
+        file = tmp_path / f"{asset}.py"
+        file.write_text(f"def mine(window, scale=1.0):\n    return {{'{asset}': scale}}\n")
+        sweeps.append(backtest.sweep(RETURNS, f"{file}::mine", {"scale": [0.5]}, window=100))
+    assert "code of mine scale=0.5" in differences(backtest.compare(sweeps))
+    in_python = run(strategies=lambda window: {"A": 1})
+    assert "Python object is not recorded" in repr(backtest.compare([in_python, in_python]))
+
+
+def test_it_says_so_when_not_every_pair_is_tested():
+    many = run(strategies={f"s{n}": "equal-weight" for n in range(13)}, window=95)
+    assert "Only the first 12 of 13 pairs" in repr(backtest.compare([many, many]))
+
+
 def test_one_rate_serves_every_sharpe_ratio_and_the_first_page_says_so():
     old = run(risk_free=0.05)
     both = backtest.compare({"old": old, "new": run()})

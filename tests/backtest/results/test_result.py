@@ -1,5 +1,6 @@
 """What a result derives from its tables, and what its first page says."""
 
+import logging
 import re
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from pandas.testing import assert_frame_equal
 from pytest import approx
 
 import backtest
+from data_loaders.common.notices import caution, tell
 from reports import ReportError
 from reports.measures.metrics import METRICS
 from tests.backtest.markets import dated, fixed, random_returns
@@ -131,13 +133,23 @@ def test_the_report_says_where_the_rivals_are_not_on_equal_terms(tmp_path):
 
 
 def test_many_cautions_are_each_said_once_and_leave_the_first_page_room(tmp_path):
-    result = backtest.run(RETURNS, BOTH, window=20)
-    cautions = [f"Fault {number} was found. {'This is its remedy. ' * 9}" for number in range(12)]
-    result.record["cautions"] = [f"{label}: {text}" for text in cautions for label in BOTH]
+    def wary(window):
+        for number in range(10):
+            text = f"Fault {number} was found. {'This is its remedy. ' * 11}"
+            tell(logging.getLogger("strategies"), caution(text))
+        return {"A": 1}
+
+    result = backtest.run(RETURNS, {"one": wary, "other": wary}, window=20, rebalance="never")
     summary, _, rest = first_page(result).partition("Cautions in full")
-    for number in range(12):
-        assert summary.count(f"inverse-volatility and equal-weight: Fault {number} was") == 1
-    assert "its remedy" not in summary and rest.count("its remedy") == 12 * 9
+    for number in range(10):
+        assert summary.count(f"one and other: Fault {number} was") == 1
+    assert "its remedy" not in summary and rest.count("its remedy") == 10 * 11
+
+
+def test_a_caution_that_is_also_an_event_is_said_once():
+    spec = {"x" * 60: "mean-variance:expected_returns={*=0.5}"}
+    result = backtest.run(RETURNS, spec, window=100, rebalance="never")
+    assert first_page(result).count("expected_returns is typically") == 1
 
 
 @pytest.mark.parametrize(("step", "has_times"), [("B", False), ("6h", True)])

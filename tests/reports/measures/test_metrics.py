@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 from reports import infer_periods_per_year, metrics_table
-from reports.measures.metrics import METRICS
-from reports.measures.shortfall import ShortfallMeasure
+from reports.measures.metrics import METRICS, sample_of, shortfall_metric
 from reports.measures.wealth import worst_episodes
+from reports.study import StudyData
 from tests.reports.samples import random_returns
 
 # Whole basis points, so that ties, zeros and flat stretches come up often.
@@ -149,22 +149,15 @@ def test_drawdowns_run_from_peak_to_recovery():
     assert measured(returns)["max_drawdown_periods"] == 3
 
 
-@pytest.mark.parametrize(
-    ("measure", "loss"),
-    [
-        (ShortfallMeasure("exp", 20, 0.5), lambda x: np.exp(20 * x)),
-        (ShortfallMeasure("poly", 3, 1e-4), lambda x: np.maximum(x, 0) ** 3 / 3),
-        (ShortfallMeasure("poly", 1.5, 0.01), lambda x: np.maximum(x, 0) ** 1.5 / 1.5),
-    ],
-)
-def test_shortfall_risk_solves_its_equation(measure, loss):
-    returns = np.column_stack([random_returns(200, "a"), np.zeros(200)])
+@pytest.mark.parametrize("beta", [0.5, 20])
+def test_shortfall_risk_solves_its_equation(beta):
+    returns = random_returns(200, "a").assign(cash=0.0)
     roots = [
-        brentq(lambda t, r=r: loss(-r - t).mean() - measure.level, -1, 1, xtol=1e-15)
-        for r in returns.T
+        brentq(lambda t, r=r: np.exp(beta * (-r - t)).mean() - 1, -1, 1, xtol=1e-15)
+        for r in returns.to_numpy().T
     ]
-    np.testing.assert_allclose(measure.risk(returns), roots, atol=1e-12)
-    assert measure.riskless == pytest.approx(roots[1])
+    found = shortfall_metric(beta).formula(sample_of(StudyData(returns)))
+    np.testing.assert_allclose(found, roots, atol=1e-12)
 
 
 @pytest.mark.parametrize(
