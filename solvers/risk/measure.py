@@ -34,8 +34,16 @@ class Measure(ABC):
     """
 
     name: ClassVar[str]
-    counts_sure_losses: ClassVar[bool] = True  # whether a sure loss raises the risk by as much
-    shrinkage: Shrinkage = NO_SHRINKAGE
+
+    @property
+    def counts_sure_losses(self) -> bool:
+        """Internal: whether a sure loss raises the risk by as much."""
+        return True
+
+    @property
+    def shrinkage(self) -> Shrinkage:
+        """Internal: how its variance is shrunk, if it has one."""
+        return NO_SHRINKAGE
 
     def value(self, x: ArrayLike, probabilities: ArrayLike | None = None) -> float:
         """The risk of some returns.

@@ -34,7 +34,7 @@ class Shortfall(Measure):
     name = "ubsr"
     loss: Loss
     level: float = 1.0
-    compiled: CompiledLoss = field(init=False, repr=False, compare=False)  # for the kernels
+    _compiled: CompiledLoss = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.loss, Loss):
@@ -42,8 +42,13 @@ class Shortfall(Measure):
                 "loss must be solvers.Exponential(beta), solvers.Polynomial(eta) or a "
                 f"solvers.CustomLoss, not {self.loss!r}"
             )
-        object.__setattr__(self, "compiled", self.loss.compiled(self.level))
-        object.__setattr__(self, "level", self.compiled.level)  # as a float
+        object.__setattr__(self, "_compiled", self.loss.compiled(self.level))
+        object.__setattr__(self, "level", self._compiled.level)  # as a float
+
+    @property
+    def compiled(self) -> CompiledLoss:
+        """Internal: the loss and the level, for the kernels."""
+        return self._compiled
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy is compiled anew, since a custom loss's key holds for one object only."""

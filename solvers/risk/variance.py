@@ -26,7 +26,11 @@ class Volatility(Measure):
     """
 
     name = "volatility"
-    counts_sure_losses = False
+
+    @property
+    def counts_sure_losses(self) -> bool:
+        """Internal: a sure loss leaves it as it is."""
+        return False
 
     def __str__(self) -> str:
         return self.name
