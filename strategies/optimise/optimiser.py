@@ -55,12 +55,13 @@ class Optimiser:
         return weights.copy()  # a strategy that wraps this one may edit them
 
     def explain_decision(
-        self, window: Window, portfolios: dict[str, np.ndarray] | None = None
+        self, window: Window, portfolios: dict[str, np.ndarray] | None = None, scale: float = 1.0
     ) -> Explanation:
         """Internal: the risks, limits and frontier behind the decision on this window.
 
         It makes that decision, unless it was the latest. `portfolios` has the weights "proposed",
         and any "held", in column order. By default they are the optimum and ``window.held``.
+        `scale` is the multiple of the optimum that is held, and so of the frontier's portfolios.
         """
         answer = self.latest
         if answer is None or answer.problem.window is not window:
@@ -70,7 +71,7 @@ class Optimiser:
             scenarios, dates = as_scenarios(answer.problem.scenarios), None
         else:  # what is held may include cash, even if the mandate does not
             scenarios, dates = self.forecast.from_rows(window, with_cash=True), window.dates
-        return explained(answer, self.objective, scenarios, dates, portfolios)
+        return explained(answer, self.objective, scenarios, dates, portfolios, scale)
 
     def _decide(self, window: Window) -> Answer:
         """Holdings that cannot be sold count toward the limits, unless that leaves no portfolio."""

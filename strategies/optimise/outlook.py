@@ -66,11 +66,12 @@ def explained(
     scenarios: solvers.Scenarios,
     dates: pd.DatetimeIndex | None,
     portfolios: dict[str, np.ndarray],
+    scale: float,
 ) -> Explanation:
     """`dates` label the scenarios, if they are the window's rows."""
     measure = objective.measure_on(scenarios)
     outlooks = {name: outlook(scenarios, weights, measure) for name, weights in portfolios.items()}
-    efficient = _frontier(answer.problem, scenarios, measure)
+    efficient = [scale * weights for weights in _frontier(answer.problem, scenarios, measure)]
     table = {"weight": outlooks["proposed"].scenario_weights}
     if scenarios.probabilities is not None:
         table["probability"] = scenarios.probabilities
