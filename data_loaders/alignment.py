@@ -10,22 +10,26 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.common.errors import DataError
+from data_loaders.common.notices import Notice, caution
 from data_loaders.common.periods import (
     FRIDAY,
     SATURDAY,
     SUNDAY,
     as_days,
+    has_times,
     is_intraday,
     period_numbers,
     periods_per_year,
     weekday_counts,
     weekdays,
 )
+from data_loaders.common.words import day
 from data_loaders.history import LONGEST_HOLIDAY, History, last_marked
 from data_loaders.panel import MONTH_END_DAYS, frequency, spacing
 
 _DAY = np.timedelta64(1, "D")
 _GRACE = 3 * _DAY  # from a business month's end to the calendar's
+_LAST_SECOND = _DAY - np.timedelta64(1, "s")  # where pandas ends a period, so it is no time of day
 _LONGEST_CLOSURE = LONGEST_HOLIDAY + _DAY  # from one close to the next
 _MOST_WEEKLY_ROWS = 60  # a year
 _OTHER_FREQUENCY = 1.9  # the least ratio of rows a year; seven-day and five-day weeks have 1.45
@@ -37,7 +41,8 @@ def known_from(
     """For each date, the first row at whose close it has come; ``len(rows)`` if there is none.
 
     On weekly or longer rows, a date within three days after a row's, in the same week or month,
-    counts as that row's, unless the dates are daily: those would then be known ahead of time.
+    counts as that row's, unless the dates are daily or it has a time of day: it would then be known
+    ahead of time.
     `periods_per_year` says how long the rows are; by default their dates do.
     """
     stamps, closes = dates.to_numpy(), rows.to_numpy()
@@ -49,8 +54,23 @@ def known_from(
     before = closes[np.maximum(first - 1, 0)]
     just_after = (first > 0) & (as_days(stamps) - as_days(before) <= _GRACE)
     just_after &= closes[np.minimum(first, len(closes) - 1)] != stamps
+    time = stamps - as_days(stamps)
+    just_after &= (time == 0 * _DAY) | (time >= _LAST_SECOND)
     same_period = period_numbers(stamps, period, rows) == period_numbers(before, period, rows)
     return first - (just_after & same_period)
+
+
+def doubts_on_times(dates: pd.Index, rows: pd.Index, what: str) -> list[Notice]:
+    """A caution if dates have times of day, and the rows do not say when their close is."""
+    if has_times(rows) or not has_times(dates):
+        return []
+    example = dates[as_days(dates) != dates.to_numpy()][0]
+    text = (
+        f"The dates of {what} have times of day, such as {day(example)}, but the returns do not "
+        "say when they close, so each such value waits for the next close. If the values were "
+        "known by their own day's close, leave the times out."
+    )
+    return [caution(text)]
 
 
 def latest_known(values: np.ndarray, first_rows: np.ndarray, rows: int) -> np.ndarray:

@@ -19,9 +19,10 @@ from data_loaders.common.errors import DataError
 from data_loaders.common.frames import checked_dates, is_dated
 from data_loaders.common.names import as_assets, best_named, clean_name
 from data_loaders.common.notices import caution
+from data_loaders.common.periods import as_days
 from data_loaders.common.words import capital, comma_list
 from data_loaders.files import vocabulary
-from data_loaders.files.dates import parse_dates, spelling
+from data_loaders.files.dates import is_compact_date, parse_dates, spelling, times_of_day
 from data_loaders.files.numbers import is_missing, is_number
 from data_loaders.files.remedies import without_flags
 from data_loaders.files.undated import undated_table
@@ -38,11 +39,14 @@ _LEAVES = re.compile(
     r"|del|delet\w+|drop\w*|(date)?(removed|to|out)(date)?|-"
 )
 _STILL_OPEN = ("present", "current", "now", "today", "active", "open", "ongoing")
+_NO_DATE = re.compile(r"(0+|9{8}|0000-00-00)(\.0)?")  # as databases write an open end
+# Words that say join and leave only if a log's column of changes has just the two.
+_PAIRS = (("a", "d"), ("a", "r"), ("i", "o"), ("1", "-1"), ("+1", "-1"), ("buy", "sell"))
 _MOST_COLUMNS = 40  # a wider table has a column an asset
 _CELLS_JUDGED = 50
 _MOST_ACTIONS = 6  # different words in a log's column of changes
-_DAY = np.timedelta64(1, "D")
-_OPEN = np.datetime64("NaT", "D")
+_MOMENT = np.timedelta64(1, "s")
+_OPEN = np.datetime64("NaT", "s")
 
 
 class Spells(NamedTuple):
@@ -56,10 +60,19 @@ class Spells(NamedTuple):
 def membership(source: Any, what: str, expected: Expected) -> Spells | pd.DataFrame:
     """The spells in a file or a DataFrame, or else its flags by date and name."""
     table = _as_rows(source)
-    found = None if table is None else _Rows(table, what, expected).read()
+    rows = None if table is None else _Rows(table, what, expected)
+    found = rows and rows.read()
     if isinstance(found, Spells):
         return _checked(found, what)
-    return dated_table(source if found is None else found, what, expected)
+    try:
+        return dated_table(source if found is None else found, what, expected)
+    except DataError:
+        if not (rows and rows.are_undated_names()):
+            raise
+    raise DataError(
+        f"{capital(what)} names assets, but has no dates that can be read. Give it the columns "
+        "asset,start,end, with dates like 2024-01-31, or blanks for open ends."
+    )
 
 
 def _as_rows(source: Any) -> pd.DataFrame | None:
@@ -110,6 +123,11 @@ class _Rows:
             return self._open_spells(names, is_start=bool(starts))
         return self._lists(names)
 
+    def are_undated_names(self) -> bool:
+        """Whether a column names assets, and none holds dates."""
+        cells = {at: self._sample(at) for at in self._others}
+        return not self._dated and best_named(cells, self._expected.assets) is not None
+
     def _texts(self, column: int) -> pd.Series:
         which, texts = self._distinct[column]
         return pd.Series(np.array(texts, object)[which], dtype=object)
@@ -122,6 +140,8 @@ class _Rows:
     def _holds_dates(self, column: int) -> bool:
         """A number is a date if it reads as 20240131 does, or if its heading says so."""
         label, cells = self._labels[column], self._sample(column)
+        if self._sides[column]:
+            cells = [text for text in cells if not _NO_DATE.fullmatch(text)]
         if vocabulary.key(label) in vocabulary.ASSETS or label in self._expected.assets:
             return False
         is_headed = bool(self._sides[column]) or vocabulary.key(label) in vocabulary.DATES
@@ -129,7 +149,7 @@ class _Rows:
             return self._sides[column] != 0
         if best_named({column: cells}, self._expected.assets) is not None:
             return False
-        compact = all(re.fullmatch(r"(19|2\d|99)\d{6}(\.0)?", text) for text in cells)
+        compact = all(map(is_compact_date, cells))
         dates = [spelling(text, None, numbers=is_headed or compact) for text in cells]
         return 2 * sum(map(bool, dates)) > len(cells)
 
@@ -171,35 +191,34 @@ class _Rows:
         """The dates of some columns, which settle the order of day and month together."""
         cells = pd.concat([self._texts(column) for column in columns])
         which, distinct = pd.factorize(cells)
-        texts = pd.Index(["" if _is_blank(text) else text for text in distinct])
+        texts = ["" if _is_blank(text) or _NO_DATE.fullmatch(text) else text for text in distinct]
 
         def place(index: int) -> str:
             position, row = divmod(int((which == index).argmax()), len(self._table))
             label = self._labels[columns[position]] or f"column {columns[position] + 1}"
             return f"{capital(self._what)}, row {row + 1} of its data, {label}"
 
-        days = np.full(len(texts), _OPEN)
-        filled = texts != ""
-        if is_dated(texts[filled]):
-            days[filled] = checked_dates(texts[filled], self._what).to_numpy()
-        elif filled.any():
+        stamps = np.full(len(texts), _OPEN)
+        filled = pd.Index([text for text in texts if text])
+        if is_dated(filled):  # as pandas reads them, so that a spell from 2022 starts in January
+            stamps[np.array(texts) != ""] = checked_dates(filled, self._what).to_numpy()
+        else:
             with without_flags():
-                days = parse_dates(texts.tolist(), place, None)[0]
-        return np.split(days[which], len(columns))
+                stamps = parse_dates(texts, place, None)[0] + times_of_day(texts)
+        return np.split(stamps[which], len(columns))
 
     def _spells(self, start: int, end: int) -> Spells:
         starts, ends = self._days(start, end)
         is_unsaid = not (self._sides[start] or self._sides[end])
         if is_unsaid and (starts > ends).any() and not (starts < ends).any():
             starts, ends = ends, starts
-        if (
-            any(self._labels[at].strip("0123456789") for at in (start, end))
-            and not self._sides[end]
-        ):
+        is_headed = any(self._labels[at].strip("0123456789") for at in (start, end))
+        has_rivals = sum(self._sides[at] != 0 for at in self._dated) > 2
+        if has_rivals or (is_headed and not self._sides[end]):
             text = (
                 f"In {self._what}, {self._labels[start]!r} and {self._labels[end]!r} are read as "
-                "the first and last day of each membership. Head them start and end if they are, "
-                "or else delete one."
+                "the first and last day of each membership. If they are, head them start and end, "
+                "and give each membership a row. Delete any other column of dates."
             )
             self._expected.notices.add(caution(text))
         return Spells(self._texts(self._names(self._others)).tolist(), starts, ends)
@@ -212,14 +231,17 @@ class _Rows:
         (days,) = self._days(*self._dated)
         never = np.full(len(days), _OPEN)
         if not is_start:
-            return Spells(assets.tolist(), never, days - _DAY)
+            return Spells(assets.tolist(), never, days - _MOMENT)
+        self._warn_of_survivors()
+        return Spells(assets.tolist(), days, never)
+
+    def _warn_of_survivors(self) -> None:
         text = (
             f"{capital(self._what)} says when each member was added, and none is ever removed. "
             "Such a list has only the survivors, so a backtest looks too good. Give the former "
             "members too, as rows of asset,start,end."
         )
         self._expected.notices.add(caution(text))
-        return Spells(assets.tolist(), days, never)
 
     def _events(self, names: int) -> pd.DataFrame | None:
         """The rows of a log, each with a `day`, an `asset`, and a `side` of 1 or -1."""
@@ -240,6 +262,8 @@ class _Rows:
             raise DataError(
                 f"{capital(self._what)} has a change without a date or a name. Fill it in."
             )
+        if (events["side"] > 0).all():
+            self._warn_of_survivors()
         names_in_data = as_assets(events["asset"], self._expected.assets)
         return events.assign(day=days[events.index], asset=names_in_data)
 
@@ -259,11 +283,11 @@ class _Rows:
         for column in self._others:
             cells = self._sample(column)
             is_asset = column == names or self._labels[column] in self._expected.assets
-            is_action = 0 < len(cells) <= 2 * sum(_side(text) != 0 for text in cells)
+            is_action = 0 < len(cells) <= 2 * sum(map(bool, _meanings(cells).values()))
             if is_asset or not is_action or len(cells) > _MOST_ACTIONS:
                 continue
             texts = self._texts(column)
-            sides = texts.map({text: _side(text) for text in texts.unique()})
+            sides = texts.map(_meanings(texts.unique().tolist()))
             if not sides.all():
                 raise DataError(
                     f"{capital(self._what)} lists changes, but {texts[sides == 0].iloc[0]!r} says "
@@ -273,12 +297,23 @@ class _Rows:
         return None
 
     def _lists(self, names: int) -> pd.DataFrame | None:
-        """A row for each member, if the cells list the members of each date."""
-        if max(map(len, self._parts(names))) < 2 or len(self._dated) > 1:
+        """A row for each member, if a row lists the members of its date in one cell or in many."""
+        columns = [names]
+        if self._are_all_names():
+            columns = self._others
+        is_single = len(columns) == 1 and max(map(len, self._parts(names))) < 2
+        if is_single or len(self._dated) > 1:
             return None
-        members = self._listed(names)
+        members = pd.concat([self._listed(column) for column in columns])
         (days,) = self._days(*self._dated)
         return pd.DataFrame({"date": days[members.index], "asset": members.to_numpy()})
+
+    def _are_all_names(self) -> bool:
+        """Whether each row has its own date, and most other columns name assets."""
+        assets = self._expected.assets
+        naming = [at for at in self._others if best_named({at: self._sample(at)}, assets) == at]
+        is_by_date = self._texts(self._dated[0]).is_unique
+        return is_by_date and self._has_no_flags() and len(naming) > max(1, len(self._others) / 2)
 
 
 def _distinct(cells: pd.Series) -> tuple[np.ndarray, list[str]]:
@@ -304,6 +339,14 @@ def _side(text: str) -> int:
     return sum(sides)
 
 
+def _meanings(words: list[str]) -> dict[str, int]:
+    """The `_side` of each different word in a column that may list changes."""
+    for joins, leaves in _PAIRS:
+        if {word.lower() for word in words} == {joins, leaves}:
+            return {word: 1 if word.lower() == joins else -1 for word in words}
+    return {word: _side(word) for word in words}
+
+
 def _is_blank(text: str) -> bool:
     return is_missing(text) or text.lower() in _STILL_OPEN
 
@@ -327,11 +370,11 @@ def _from_log(events: pd.DataFrame) -> Spells:
     # Of two changes on one day, the removal comes first, so that the asset stays.
     for asset, own in events.sort_values(["day", "side"]).groupby("asset", sort=False):
         start = _OPEN if own["side"].iloc[0] < 0 else None
-        for day, side in zip(own["day"].to_numpy("datetime64[D]"), own["side"], strict=True):
+        for day, side in zip(own["day"].to_numpy("datetime64[s]"), own["side"], strict=True):
             if side > 0 and start is None:
                 start = day
             elif side < 0 and start is not None:
-                spells.append((str(asset), start, day - _DAY))
+                spells.append((str(asset), start, day - _MOMENT))
                 start = None
         if start is not None:
             spells.append((str(asset), start, _OPEN))
@@ -343,9 +386,10 @@ def _checked(spells: Spells, what: str) -> Spells:
     names = list(map(clean_name, spells.assets))
     if "" in names:
         raise DataError(f"{capital(what)} needs an asset's name on each row. Fill them in.")
-    for row in np.flatnonzero(spells.starts > spells.ends):
+    first_days, last_days = as_days(spells.starts), as_days(spells.ends)
+    for row in np.flatnonzero(first_days > last_days):
         raise DataError(
-            f"In {what}, {names[row]} starts on {spells.starts[row]}, after it ends on "
-            f"{spells.ends[row]}. Swap the dates."
+            f"In {what}, {names[row]} starts on {first_days[row]}, after it ends on "
+            f"{last_days[row]}. Swap the dates."
         )
-    return spells._replace(assets=names)
+    return Spells(names, spells.starts, last_days)

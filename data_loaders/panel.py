@@ -4,6 +4,7 @@ A panel knows nothing of cells or formats. It is not yet joined with others, cut
 for, or turned from prices into returns.
 """
 
+import datetime as dt
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -15,7 +16,6 @@ from data_loaders.common.periods import as_days, usual_step
 from data_loaders.options import Kind
 
 MONTH_END_DAYS = 5  # a month's last trading day is among its last five
-USUAL_CLOSE = 16 * 3600  # seconds from midnight
 _STEEPEST_CURVE = 5  # percentage points from the shortest term to the longest
 _LARGEST_USUAL_MOVE = ((4, 0.07), (10, 0.12), (45, 0.2), (np.inf, 0.6))
 _FREQUENCIES = {
@@ -57,8 +57,8 @@ class Expected:
     whole: float = 1.0  # what 100% is in its units: 10,000 in basis points
     is_money: bool = False  # so a volume beside a price is multiplied by it
     is_weights: bool = False  # so rows for one asset and date may be parts of one position
-    # In seconds from midnight. A time of day up to it stands for the day; a later one is kept.
-    close: float = USUAL_CLOSE
+    keeps_times: bool = True  # of day; an amount or a return belongs to its day at any time
+    zone: dt.tzinfo | None = None  # of the rows that it is for, if their times of day matter
     notices: Notices = field(default_factory=Notices)  # takes what reading has to say
 
 

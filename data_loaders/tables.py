@@ -8,6 +8,7 @@ as written, except that 5% is 0.05, true is 1, false is 0, and a code such as -9
 import contextlib
 import os
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from data_loaders.common.words import capital, comma_list
 from data_loaders.files import vocabulary
 from data_loaders.files.numbers import is_missing
 from data_loaders.files.numbers import is_number as is_written_number
-from data_loaders.files.reading import raw_panels
+from data_loaders.files.reading import doubts_on_shares, in_money, raw_panels
 from data_loaders.files.undated import UndatedTable, undated_frame, undated_table
 from data_loaders.options import ReadOptions, is_named_dataset
 from data_loaders.panel import Expected, Panel
@@ -108,6 +109,7 @@ def by_asset_or_date(
     source: Any, what: str, expected: Expected | None = None
 ) -> pd.Series | pd.DataFrame:
     """`dated_table` if the source has dates, else `asset_table`, which must then hold numbers."""
+    expected = expected or Expected()
     if isinstance(source, pd.DataFrame | pd.Series) and is_dated(source.index):
         return dated_table(source, what, expected)
     if isinstance(source, pd.Series) and source.index.nlevels == 1:
@@ -123,6 +125,13 @@ def by_asset_or_date(
     if values.dtype.kind != "f":
         name = pd.to_numeric(values, errors="coerce").isna().idxmax()
         raise DataError(f"{capital(what)} has {values[name]!r} for {name}. Give it a number.")
+    if not expected.is_money:
+        return values
+    price = vocabulary.first_heading(vocabulary.TRADED_PRICES, _labels(source))
+    if price and vocabulary.key(str(values.name)) in vocabulary.VOLUMES:
+        prices = asset_table(source, what, replace(expected, headings=(price,)))
+        return in_money(values, prices, expected.notices)
+    expected.notices.add(*doubts_on_shares(str(values.name)))
     return values
 
 
@@ -165,7 +174,8 @@ def _joined(panels: list[Panel]) -> pd.DataFrame:
 def _by_date(table: pd.DataFrame | pd.Series, what: str, expected: Expected) -> pd.DataFrame:
     if isinstance(table, pd.Series):
         table = one_column(table, "value")
-    is_percent = any(vocabulary.says_percent(str(label)) for label in table.columns.tolist())
+    labels = map(str, table.columns.tolist())
+    is_percent = any(_is_converted(label, expected) for label in labels)
     if table.index.nlevels == 2 and table.shape[1] == 1 and table.index.is_unique:
         has_dates = [is_dated(table.index.get_level_values(level)) for level in (0, 1)]
         if sum(has_dates) == 1:
@@ -182,9 +192,15 @@ def _by_date(table: pd.DataFrame | pd.Series, what: str, expected: Expected) -> 
         values = frame.to_numpy(copy=True)
         blank_codes(values, capital(what), expected.notices)
         frame = pd.DataFrame(values, frame.index, frame.columns, copy=False)
-    if is_percent and expected.whole != 1:
+    if is_percent:
         return frame * expected.whole / 100
     return frame
+
+
+def _is_converted(label: str, expected: Expected) -> bool:
+    """Whether a caller's numbers are headed as percent, in a table of basis points."""
+    is_heading = expected.whole != 1 and label not in expected.assets
+    return is_heading and vocabulary.says_percent(label, expected.whole)
 
 
 def _holds_numbers(column: pd.Series) -> bool:
@@ -197,7 +213,7 @@ def _holds_numbers(column: pd.Series) -> bool:
 def _converted(values: pd.Series, what: str, expected: Expected) -> pd.Series:
     """A caller's values, with texts such as 0.3% read as in a file."""
     has_texts = pd.api.types.infer_dtype(values) == "string"
-    is_percent = expected.whole != 1 and vocabulary.says_percent(str(values.name))
+    is_percent = _is_converted(str(values.name), expected)
     if not ((has_texts or is_percent) and _holds_numbers(values)):
         return values
     given = values[values.notna() & (values != "")]
@@ -228,7 +244,7 @@ def _frame_by_asset(frame: pd.DataFrame, what: str, expected: Expected, numbers:
         return frame.iloc[:, 0]
     if best_named({0: frame.index}, expected.assets) == 0 and frame.index.dtype.kind != "i":
         frame = frame.reset_index(allow_duplicates=True)
-    elif len(frame) == 1 and all(map(is_number, frame.iloc[0])):
+    elif len(frame) == 1 and all(is_written_number(str(cell)) for cell in frame.iloc[0].dropna()):
         return frame.iloc[0]
     names, column = _columns_by_asset(frame, what, expected, numbers)
     return _with_names(frame.iloc[:, column], frame.iloc[:, names], what)
@@ -270,11 +286,15 @@ def _with_names(values: pd.Series, names: pd.Series, what: str) -> pd.Series:
     return values.set_axis(names)[named]
 
 
-def _is_headed_by_asset(source: Any) -> bool:
-    """Whether a file or a frame has a heading for the assets' names, and none for dates."""
-    labels = getattr(source, "columns", ())
+def _labels(source: Any) -> list[str]:
+    """The headings of a frame, or of a file as a table without dates."""
     if is_path(source):
         with contextlib.suppress(DataError):
-            labels = undated_table(source).labels
-    keys = {vocabulary.key(str(label)) for label in labels}
+            return undated_table(source).labels
+    return [str(label) for label in getattr(source, "columns", ())]
+
+
+def _is_headed_by_asset(source: Any) -> bool:
+    """Whether a file or a frame has a heading for the assets' names, and none for dates."""
+    keys = set(map(vocabulary.key, _labels(source)))
     return not keys.isdisjoint(vocabulary.ASSETS) and keys.isdisjoint(vocabulary.DATES)

@@ -3,7 +3,6 @@
 Nothing on a row comes from a date after that row's close.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -26,11 +25,12 @@ from data_loaders.common.names import (
     resolve,
 )
 from data_loaders.common.notices import Notice, Notices, caution, note
-from data_loaders.common.periods import as_days, is_intraday, periods_per_year
+from data_loaders.common.periods import as_days, has_times, is_intraday, periods_per_year
 from data_loaders.common.words import capital, comma_list, day, plural, suggest
+from data_loaders.files.vocabulary import first_heading
 from data_loaders.history import History
 from data_loaders.membership import Spells, membership
-from data_loaders.panel import USUAL_CLOSE, Expected, spacing
+from data_loaders.panel import Expected, spacing
 
 
 class Aligner:
@@ -42,6 +42,7 @@ class Aligner:
         self._returns = history.returns
         self._assets = history.returns.columns
         self._closes = alignment.closes_of(history)
+        self._zone = history.zone
         self._settings = settings
         self._first = min(first, len(self._dates))
         self._notices = notices
@@ -88,18 +89,13 @@ class Aligner:
 
     def _expected(self, table: SideTable) -> Expected:
         """What the readers need to know of the table and of the run."""
-        last = self._dates[-1]
-        close = (last - last.normalize()).total_seconds() or USUAL_CLOSE
-        if is_intraday(self._dates):
-            close = 0
-        elif table.rule != "carry":  # an amount or a return belongs to its day at any time
-            close = math.inf
         return Expected(
             headings=table.headings,
             assets=self._assets if table.columns != "own" else (),
             whole=10_000 if table.holds == "basis points" else 1,
             is_money=table.holds == "money",
-            close=close,
+            keeps_times=table.rule == "carry" or is_intraday(self._dates),
+            zone=self._zone if has_times(self._dates) else None,
             notices=self._notices,
         )
 
@@ -113,9 +109,12 @@ class Aligner:
         else:
             given = readers.dated_table(source, table.what, self._expected(table))
         check_values(table, given, self._notices)
-        is_one_series = isinstance(source, pd.Series) and isinstance(given, pd.DataFrame)
-        is_one_series = is_one_series and source.index.nlevels == 1
-        if table.holds == "basis points" and is_one_series and given.keys()[0] not in self._assets:
+        if table.holds != "basis points" or given.ndim == 1 or len(given.keys()) > 1:
+            return given
+        # One rate by date is for all assets, if it is a Series or is headed as a rate.
+        (name,) = given.keys()
+        is_series = isinstance(source, pd.Series) and source.index.nlevels == 1
+        if name not in self._assets and (is_series or first_heading(table.headings, [name])):
             return given.set_axis([OTHERS], axis=1)
         return given
 
@@ -148,7 +147,9 @@ class Aligner:
             values[self._ages(given, published, rows) > table.max_age] = np.nan
         if table.holds == "basis points":
             # A table on the dates of the returns has no rate for the first purchase but its first.
-            values[0] = np.where(np.isnan(values[0]), values[1], values[0])
+            on_first_row = as_days(published) <= as_days(self._dates)[0]
+            first = rows[on_first_row].max(initial=0)
+            values[:first] = np.where(np.isnan(values[:first]), values[first], values[:first])
         return values
 
     def _ages(self, given: pd.DataFrame, published: pd.Index, rows: np.ndarray) -> np.ndarray:
@@ -250,6 +251,7 @@ class Aligner:
         if members.any():
             timing = Timing(table, starts, np.sort(firsts), self._closes, self._settings)
             self._notices.add(*timing.starts_late(self._first))
+            self._notices.add(*alignment.doubts_on_times(starts.dropna(), self._closes, table.what))
         return names, members
 
     def _on_assets(self, table: SideTable, names: pd.Index, values: np.ndarray) -> np.ndarray:

@@ -21,8 +21,9 @@ import pandas as pd
 from backtest.market.tables import SideTable
 from backtest.option_words import TIMES_A_YEAR
 from backtest.settings import Settings
+from data_loaders.alignment import doubts_on_times
 from data_loaders.common.notices import Notice, caution
-from data_loaders.common.periods import as_days, is_intraday, period_numbers
+from data_loaders.common.periods import as_days, has_times, is_intraday, period_numbers
 from data_loaders.common.words import comma_list, day, plural
 from data_loaders.panel import spacing
 from reports.measures.signals import Ranking
@@ -61,9 +62,9 @@ class Timing:
                 f"The last value of {self.table.what} is from {day(self.published[-1])}, and is "
                 f"carried forward to {day(self.closes[-1])}. {self.table.if_stale}"
             )
-        yield from self._just_misses_decisions()
-        has_no_times = (self.published == self.published.normalize()).all()
-        if has_no_times and is_intraday(self.closes) and not self.table.delay:
+        on_times = doubts_on_times(self.published, self.closes, self.table.what)
+        yield from on_times or self._just_misses_decisions()
+        if is_intraday(self.closes) and not (has_times(self.published) or self.table.delay):
             yield caution(
                 f"The dates of {self.table.what} have no time, so each value counts as known from "
                 "the start of its day. If it comes from that day's close, give it that time, or a "

@@ -14,7 +14,7 @@ from backtest.errors import BacktestError
 from backtest.market.currencies import Currencies, in_base_currency
 from backtest.market.doubts import foresight
 from backtest.market.returns import GivenReturns, cash_returns, check_benchmark, doubts_on_excess
-from backtest.market.sources import SHAPING, in_zone_of, table_sources
+from backtest.market.sources import SHAPING, in_zone_of, table_sources, zone_of
 from backtest.settings import Settings
 from data_loaders import DataError, Dataset
 from data_loaders.assembly.preparation import examined, with_cash_added
@@ -194,6 +194,7 @@ def _market(
     if sources:
         from backtest.market.aligning import Aligner  # loads the readers of files
 
+        history = dataclasses.replace(history, zone=zone_of(returns))
         tables = Aligner(history, settings, first_held, notices).fields(sources)
     values = np.array(history.returns.to_numpy(), order="C")
     found = foresight(values, history.returns.columns, tables.get("signals", {}), rows_a_year)

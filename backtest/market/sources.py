@@ -17,7 +17,7 @@ from backtest.market.tables import TABLES
 from backtest.settings import OPTIONS, Settings
 from data_loaders import Dataset
 from data_loaders.common.frames import in_zone
-from data_loaders.common.periods import is_intraday
+from data_loaders.common.periods import has_times, is_intraday
 
 Table: TypeAlias = pd.DataFrame | pd.Series
 SHAPING = ("calendar", "frequency", "excess")  # of `data_loaders.load`; `prepare` applies them
@@ -70,23 +70,29 @@ def table_sources(settings: Settings, given: Mapping[str, Any]) -> dict[str, Any
     return sources
 
 
+def zone_of(returns: Any) -> Any:
+    """The time zone that the caller's returns have, or had before they were loaded."""
+    if isinstance(returns, Dataset):
+        return returns.history.zone if returns.history else zone_of(returns.returns)
+    return getattr(getattr(returns, "index", None), "tz", None)
+
+
 def in_zone_of(returns: Any, given: dict[str, Any]) -> dict[str, Any]:
     """The given tables, each `in_zone` of the returns. A run keeps local times without a zone."""
-    frame = returns.returns if isinstance(returns, Dataset) else returns
-    dates = getattr(frame, "index", None)
-    zone = getattr(dates, "tz", None)
-    if isinstance(returns, Dataset) and returns.history:
-        zone = returns.history.zone
-    if zone is None or not isinstance(dates, pd.DatetimeIndex):
+    zone = zone_of(returns)
+    if zone is None:
         return given
-    has_times = is_intraday(dates.tz_localize(None).sort_values())
+    frame = returns.returns if isinstance(returns, Dataset) else returns
+    dates = frame.index.tz_localize(None).sort_values()
 
-    def converted(table: Any) -> Any:
+    def converted(option: str, table: Any) -> Any:
         if isinstance(table, Mapping):
-            return {name: converted(each) for name, each in table.items()}
-        return in_zone(table, zone, has_times)
+            return {name: converted(option, each) for name, each in table.items()}
+        # A value that is carried forward must not be known before its instant.
+        is_carried = option in TABLES and TABLES[option].rule == "carry"
+        return in_zone(table, zone, has_times(dates) if is_carried else is_intraday(dates))
 
-    return converted(given)
+    return {option: converted(option, table) for option, table in given.items()}
 
 
 def tables_to_keep(

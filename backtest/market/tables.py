@@ -114,8 +114,8 @@ def _check_flags(table: SideTable, given: pd.DataFrame | pd.Series) -> None:
     values = given.to_numpy()
     if fault := _first(given, (values != 0) & (values != 1) & ~np.isnan(values)):
         raise BacktestError(
-            f"{capital(table.what)} has {fault}. Give true or false, or 1 or 0; for an index's "
-            "weights, give weights > 0."
+            f"{capital(table.what)} has {fault}. Give true or false, or 1 or 0. If these are an "
+            "index's weights, delete their column from a long table, or give the frame weights > 0."
         )
 
 

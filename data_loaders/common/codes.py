@@ -7,7 +7,8 @@ from data_loaders.common.words import plural
 
 # Each code, and the factor within which other values count as near it. A plain -99 is the
 # likeliest to be real, so it must stand furthest apart.
-_CODES = {-99: 10, -99.9: 2, -99.99: 2, -999: 2, -999.9: 2, -999.99: 2, -9999: 2, -99999: 2}
+_NINES = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
+_CODES = {-99: 10, **dict.fromkeys(_NINES, 2)}
 
 
 def blank_codes(values: np.ndarray, where: str, notices: Notices) -> None:
@@ -18,7 +19,7 @@ def blank_codes(values: np.ndarray, where: str, notices: Notices) -> None:
     if not may_have_codes(values):
         return
     # Compared in 32 bits, since a code may have been stored so.
-    negative = values[(values < 0) & (values > -1e6)].astype(np.float32)
+    negative = values[(values < 0) & (values > -1e7)].astype(np.float32)
     others = negative[~np.isin(negative, np.array(list(_CODES), np.float32))]
     for code, reach in _CODES.items():
         count = int(np.count_nonzero(negative == np.float32(code)))

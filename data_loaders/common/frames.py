@@ -137,18 +137,18 @@ def checked_dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
     return local
 
 
-def in_zone(table: Any, zone: Any, has_times: bool) -> Any:
+def in_zone(table: Any, zone: Any, by_instant: bool) -> Any:
     """A table with its times converted to the zone of some returns, where both have a zone.
 
     Midnight stands for a whole day, which is the same day in any zone, so such dates are kept.
     Beside daily returns, so is a close: New York's belongs to Tokyo's row of the same date.
-    `has_times` says that the returns have several rows a day.
+    `by_instant` converts any other times, as is right where the returns have several rows a day.
     """
     dates: Any = getattr(table, "index", None)
     own_zone = getattr(dates, "tz", None)
     if zone is None or own_zone is None or str(own_zone) == str(zone) or _are_days(dates):
         return table
-    if has_times or _are_days(dates.tz_convert(zone)):
+    if by_instant or _are_days(dates.tz_convert(zone)):
         return table.tz_convert(zone)
     return table
 

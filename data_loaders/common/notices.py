@@ -50,8 +50,12 @@ def few_notes(of_files: Iterable[Iterable[Notice]]) -> list[Notice]:
 
 
 def tell(log: logging.Logger, notice: Notice) -> None:
-    """Log a notice, in a form that `Notices.gathering` can keep."""
-    log.warning("%s", notice, extra={_CARRIED: notice})
+    """Log a notice, in a form that `Notices.gathering` can keep, even if logging is turned off."""
+    extra = {_CARRIED: notice}
+    if log.isEnabledFor(logging.WARNING):
+        log.warning("%s", notice, extra=extra)
+    else:
+        log.filter(logging.makeLogRecord({"levelno": logging.WARNING, **extra}))
 
 
 class Notices:

@@ -68,6 +68,11 @@ def weekday_counts(dates: pd.Index | np.ndarray) -> np.ndarray:
     return np.bincount(weekdays(dates), minlength=7)
 
 
+def has_times(dates: pd.Index) -> bool:
+    """Whether any of these dates without a time zone has a time of day."""
+    return bool((as_days(dates) != np.asarray(dates)).any())
+
+
 def is_intraday(dates: pd.Index) -> bool:
     """Whether any day has several of these sorted dates."""
     days = as_days(dates)

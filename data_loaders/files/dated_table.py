@@ -1,5 +1,6 @@
 """A table of dated rows under a header, and how to find it among a grid's titles and footers."""
 
+import datetime as dt
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,7 +23,7 @@ from data_loaders.files.cell_grid import (
     distinct,
     row_batches,
 )
-from data_loaders.files.dates import parse_dates, seconds_of_day, spelling
+from data_loaders.files.dates import offset_from_utc, parse_dates, spelling, times_of_day
 from data_loaders.files.numbers import is_missing, is_number, is_whole
 from data_loaders.files.remedies import ISO_DATES, NAME_THE_DATES, FlagError
 from data_loaders.options import ReadOptions
@@ -160,7 +161,7 @@ class StackedColumns:
     def days(self, options: ReadOptions) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
         """The day of each different text, which text each cell has, and how they were read.
 
-        A side table keeps the times of day that come after the close.
+        A side table may keep its times of day.
         """
         if len(self.columns) == 1:
             texts, which = self.table.distinct(self.columns[0])
@@ -169,12 +170,22 @@ class StackedColumns:
         days, forms = parse_dates(
             texts, lambda index: self.place(int((which == index).argmax())), options.date_format
         )
-        if self.table.expected:
-            seconds = np.array([seconds_of_day(text) for text in texts])
-            seconds[seconds <= self.table.expected.close] = 0
-            if seconds.any():
-                days = days + seconds.astype("timedelta64[s]")
+        expected = self.table.expected
+        if expected and expected.keeps_times and (times := times_of_day(texts)).any():
+            days = days + times
+            if expected.zone:
+                self._refuse_other_zones(texts, days, expected.zone)
         return days, which, forms
+
+    def _refuse_other_zones(self, texts: list[str], stamps: np.ndarray, zone: dt.tzinfo) -> None:
+        """Read as local times, those of another zone could be known hours too soon."""
+        for text, stamp in zip(texts, stamps.astype(object), strict=True):
+            offset = offset_from_utc(text)
+            if offset is not None and offset != zone.utcoffset(stamp):
+                raise DataError(
+                    f"{self.table.origin.name} has the time {text}, but the returns are in {zone}. "
+                    "Write its times in that zone, or give a DataFrame with them as its index."
+                )
 
     def address(self, position: int) -> str:
         """The cell's row and column, with the column's label."""

@@ -34,7 +34,10 @@ _TIME = re.compile(
     r"(?<=[\d日])(?:t|[ ,:_]+)(\d\d?:\d\d.*|\d{6}z?)$|(?<=\d) ?(z|utc|[-+]\d\d:\d\d)$"
 )
 _CLOCK = re.compile(
-    r"(?<=[\d日])(?:t|[ ,:_]+)(\d\d?):(\d\d)(?::(\d\d))?[.\d]* ?(?:([ap])\.?m)?", re.I
+    r"(?:^|(?<=[\d日])(?:t|[ ,:_]+))(\d\d?):(\d\d)(?::(\d\d))?[.\d]* ?(?:(?P<half>[ap])\.?m)?", re.I
+)
+_COMPACT_CLOCK = re.compile(
+    r"(?:19|20)\d\d-?[01]\d-?[0-3]\d[t _]?([0-2]\d)([0-5]\d)([0-5]\d)?z?", re.I
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 # A number, a name without digits, or a code such as A12345.
@@ -135,17 +138,49 @@ def parse_dates(
     return table, tuple(sorted(filter(None, forms)))
 
 
-def seconds_of_day(text: str) -> int:
-    """The local time of day in a cell that holds a date; 0 if it has none."""
-    if clock := _CLOCK.search(text):
+def times_of_day(texts: list[str]) -> np.ndarray:
+    """The local time of day in each cell that holds a date or a time; 0 if it has none."""
+    return np.array([_seconds_of_day(text) for text in texts], "timedelta64[s]")
+
+
+def is_time(text: str) -> bool:
+    """Whether a cell holds a time of day without a date."""
+    return bool(_CLOCK.match(text))
+
+
+def is_compact_date(text: str) -> bool:
+    """Whether a cell is written as 20240131 is, or as a float of that."""
+    return bool(re.fullmatch(r"(19|2\d|99)\d{6}(\.0)?", text))
+
+
+def offset_from_utc(text: str) -> dt.timedelta | None:
+    """The offset that is written after a cell's time of day, if one is."""
+    found = re.search(r":\d\d[.\d]* ?(?:z|utc|gmt|([-+])(\d\d):?(\d\d)?)$", text, re.I)
+    if not found:
+        return None
+    sign, hours, minutes = found.groups("0")
+    offset = dt.timedelta(hours=int(hours), minutes=int(minutes))
+    return -offset if sign == "-" else offset
+
+
+def _seconds_of_day(text: str) -> int:
+    if clock := _CLOCK.search(text) or _COMPACT_CLOCK.fullmatch(text):
         hour, minute, second = (int(part or 0) for part in clock.group(1, 2, 3))
-        if clock[4]:
-            hour = hour % 12 + 12 * (clock[4].lower() == "p")
+        if half := clock.groupdict().get("half"):
+            hour = hour % 12 + 12 * (half.lower() == "p")
         return 3600 * hour + 60 * minute + second
     found = _from_number(text)
     if found and found.form == _EXCEL_SERIALS:
         return round(float(text.replace(",", ".")) % 1 * 86_400)
+    if found and found.form == _UNIX_TIME:
+        return _unix_seconds(re.split("[.,]", text)[0]) % 86_400
     return 0
+
+
+def _unix_seconds(count: str) -> int:
+    """A count of seconds, or of any unit down to nanoseconds: its first nine or ten digits."""
+    digits = len(count.lstrip("-"))
+    return int(count) // 1000 ** ((digits - 9) // 3)
 
 
 def _iso(texts: list[str]) -> np.ndarray | None:
@@ -298,7 +333,7 @@ def _from_number(text: str) -> Spelling | None:
     if re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d", text):  # with the time
         return _unambiguous(digits[:4], digits[4:6], digits[6:8])
     if len(digits) in (9, 10, 12, 13, 15, 16, 18, 19):  # in seconds, down to nanoseconds
-        seconds = int(sign + digits[: 9 + len(digits) % 3])  # the first nine or ten digits
+        seconds = _unix_seconds(sign + digits)
         return Spelling({"": dt.date(1970, 1, 1) + dt.timedelta(seconds=seconds)}, _UNIX_TIME)
     if sign:
         return None

@@ -194,4 +194,6 @@ def _left_out(
 
 
 def _in_percent(table: DatedTable, columns: Columns, column: int) -> bool:
-    return any(vocabulary.says_percent(row[column]) for row in table.header[columns.header_row :])
+    whole = table.expected.whole if table.expected else 1.0
+    rows = table.header[columns.header_row :]
+    return any(vocabulary.says_percent(row[column], whole) for row in rows)

@@ -89,7 +89,9 @@ def _cells(column: pd.Series) -> pa.Array:
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.end_time.dt.normalize()
     if isinstance(column.dtype, pd.DatetimeTZDtype):
-        column = column.dt.tz_localize(None)  # the local time
+        local = column.dt.tz_localize(None)
+        if local.equals(local.dt.normalize()):  # whole days, which are the same in any zone
+            column = local
     if column.dtype == object:
         column = column.map(_hashable)
     codes, different = pd.factorize(column)

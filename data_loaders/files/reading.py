@@ -4,20 +4,26 @@
 other kind as they are written, such as signals, weights, volumes and membership.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from data_loaders.common.errors import DataError
 from data_loaders.common.names import UNKNOWN, clean_name, resolve
-from data_loaders.common.notices import Notice, caution, few_notes, note
+from data_loaders.common.notices import Notice, Notices, caution, few_notes, note
+from data_loaders.common.periods import as_days
 from data_loaders.common.words import comma_list
 from data_loaders.files.bars import layout_by_values
-from data_loaders.files.cell_grid import CellGrid
-from data_loaders.files.columns import sort_columns
-from data_loaders.files.dated_table import DatedTable, NoTableError, find_table
+from data_loaders.files.cell_grid import CellGrid, as_text
+from data_loaders.files.columns import Columns, main_dates, sort_columns
+from data_loaders.files.dated_table import DatedTable, NoTableError, StackedColumns, find_table
+from data_loaders.files.dates import is_compact_date, is_time
 from data_loaders.files.french_tables import is_french, read_french
 from data_loaders.files.layout import Layout, find_asset_column, find_layout, headed_as_names
 from data_loaders.files.numbers import is_missing
@@ -34,11 +40,15 @@ from data_loaders.files.vocabulary import (
     first_heading,
     is_term,
     key,
+    says_shares,
 )
 from data_loaders.files.workbook import EVERY_SHEET, is_workbook, sheet_grids
 from data_loaders.options import ReadOptions
 from data_loaders.panel import Expected, Panel, is_like_yield
 
+Volumes = TypeVar("Volumes", pd.DataFrame, pd.Series)
+
+_LONGEST_DELAY = np.timedelta64(200, "D")  # from the end of a period until its accounts are out
 _TRUTH = {
     **dict.fromkeys(("true", "yes", "y", "t", "x", "wahr", "vrai", "verdadero", "ja", "1"), "1"),
     **dict.fromkeys(("false", "no", "n", "f", "falsch", "faux", "falso", "nein", "0"), "0"),
@@ -211,6 +221,8 @@ def _raw_file(file: FileBytes, expected: Expected) -> Panel:
 
 def _raw_table(table: DatedTable, expected: Expected) -> Panel:
     table = _with_truth_as_numbers(replace(table, expected=expected))
+    if expected.keeps_times:
+        table = _with_times_joined(table)
     columns = sort_columns(table, ReadOptions())
     names = headed_as_names(table, columns)
     is_long = find_asset_column(table, columns, ReadOptions()) is not None
@@ -230,27 +242,87 @@ def _raw_table(table: DatedTable, expected: Expected) -> Panel:
     panel = read(field)
     has_respellings = is_long and panel.values.columns.str.casefold().has_duplicates
     panel = replace(panel, has_other_names=has_respellings or len({*names, *columns.texts}) > 1)
+    if expected.keeps_times and is_long:
+        expected.notices.add(*_doubts_on_later_dates(table, columns))
+    if expected.is_weights and not (panel.values < 0).any(axis=None):
+        expected.notices.add(*_doubts_on_sides(table, columns))
     price = first_heading(TRADED_PRICES, labels)
     if expected.is_money and field and price and key(field) in VOLUMES:
-        return _in_money(panel, read(price).values)
+        return replace(panel, values=in_money(panel.values, read(price).values, expected.notices))
+    if expected.is_money and len(labels) == 1:
+        expected.notices.add(*doubts_on_shares(labels[0]))
     return panel
 
 
-def _in_money(volumes: Panel, prices: pd.DataFrame) -> Panel:
+def _with_times_joined(table: DatedTable) -> DatedTable:
+    """Times of day that have a column of their own are put after their dates."""
+    clocks = [at for at, sample in enumerate(table.sample) if is_time(max(sample, key=len))]
+    if len(clocks) != 1:
+        return table
+    dates = main_dates(sort_columns(table, ReadOptions()))
+    parts = [as_text(table.cells(at)).cast(pa.string()) for at in (dates, *clocks)]
+    stamps = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
+    header = [["" if at in clocks else text for at, text in enumerate(row)] for row in table.header]
+    blank = pa.repeat("", len(table))
+    return replace(table, header=header).with_columns({dates: stamps, clocks[0]: blank})
+
+
+def _doubts_on_later_dates(table: DatedTable, columns: Columns) -> Iterator[Notice]:
+    """A caution if another column of dates may say when the values were published."""
+    main, labels = main_dates(columns), columns.labels
+    # A number such as 20240131 is taken for a date only in the first column, or under a heading.
+    compact = [at for at in columns.numbers if any(map(is_compact_date, table.sample[at]))]
+    for other in {*columns.dates, *compact} - {main}:
+        try:
+            days, which, _ = StackedColumns(table, [main, other]).days(ReadOptions())
+        except DataError:  # a column that is not read need not be sound
+            continue
+        used, others = np.split(as_days(days[which]), 2)
+        is_later = (others > used) & (others < used + _LONGEST_DELAY)
+        if is_later.mean() > 0.5:
+            yield caution(
+                f"{table.origin.name}: each value counts as known on its {labels[main]!r}, but its "
+                f"{labels[other]!r} is later. If it was only known then, head that column Date. "
+                "Delete the column that is not meant."
+            )
+
+
+def _doubts_on_sides(table: DatedTable, columns: Columns) -> Iterator[Notice]:
+    """A caution if a column calls some weights short, though none is negative."""
+    for column in columns.texts:
+        words = {text.lower() for text in table.distinct(column)[0]} - {""}
+        if "short" in words and words <= {"long", "short"}:
+            yield caution(
+                f"{table.origin.name}: the column {columns.labels[column]!r} says short, but no "
+                "weight is negative, so all are held long. Give short positions a minus sign."
+            )
+
+
+def in_money(volumes: Volumes, prices: Volumes, notices: Notices) -> Volumes:
     """Beside a price, whole volumes count shares. Others may be either, and stay as they are."""
-    if (volumes.values.to_numpy() % 1 > 0).any():
-        notice = caution(
-            f"{volumes.source}: the volumes stand beside prices but have fractions, so they are "
-            "read as money. If they count shares, multiply them by the prices. Head the column "
-            "'value traded' once it is money."
+    if (volumes.to_numpy() % 1 > 0).any():
+        text = (
+            "Volumes that stand beside prices have fractions, so they are read as money. If they "
+            "count shares, multiply them by the prices. Head the column 'value traded' once it is "
+            "money."
         )
-        return replace(volumes, notices=(*volumes.notices, notice))
-    notice = note(
+        notices.add(caution(text))
+        return volumes
+    text = (
         "Volumes that stand beside prices count shares, so they are multiplied by the prices. "
         "If they are money already, head the column 'value traded'."
     )
-    money = volumes.values * prices.abs().reindex_like(volumes.values)  # CRSP signs some prices
-    return replace(volumes, values=money, notices=(*volumes.notices, notice))
+    notices.add(note(text))
+    return volumes * prices.abs().reindex_like(volumes)  # CRSP signs some prices
+
+
+def doubts_on_shares(heading: str) -> Iterator[Notice]:
+    """A caution if volumes that are read as money are headed as shares."""
+    if says_shares(heading):
+        yield caution(
+            f"The volumes under {heading!r} are read as money. If they count shares, multiply them "
+            "by the prices. Head the column 'value traded' once it is money."
+        )
 
 
 def _with_truth_as_numbers(table: DatedTable) -> DatedTable:

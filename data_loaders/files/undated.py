@@ -77,7 +77,7 @@ class UndatedTable:
         if faulty.any():
             with without_flags():
                 raise not_a_number(self._cells(column).quote(int(faulty.argmax())))
-        headed = vocabulary.says_percent(self.labels[column])
+        headed = vocabulary.says_percent(self.labels[column], whole)
         if not headed and not numbers.percent.any():
             return numbers.values
         bare = ~numbers.percent & (np.abs(numbers.values) > 0)

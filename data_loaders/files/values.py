@@ -239,6 +239,7 @@ def _add_up_parts(values: Values) -> None:
         (is_added & is_whole, note, "added up, which makes 100%."),
         (is_added & ~is_whole, caution, f"added up.{remedy}"),
         (is_part & ~is_added, caution, f"read once, as their sum would pass 100%.{remedy}"),
+        (is_copied & ~is_part & (totals < 1), caution, f"read once, as copies.{remedy}"),
     ):
         places = rows.loc[marked, ["asset", "day"]].drop_duplicates().to_numpy()
         if len(places):

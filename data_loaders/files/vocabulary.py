@@ -137,8 +137,19 @@ def says_log(label: str) -> bool:
     return bool(re.search(r"(^|[\W_])(log|ln)[\W_]?ret(urns?)?($|[\W_])", label, re.I))
 
 
-def says_percent(label: str) -> bool:
-    """True of "Fund (%)" and "Return %", but not of a bond's name such as "Treasury 2.5 %"."""
+def says_shares(label: str) -> bool:
+    """True of "Shares" and "share_volume"."""
+    return bool(re.search(r"(\b|_)(shares|share.?vol\w*|qty|quantity)(\b|_)", label, re.I))
+
+
+def says_percent(label: str, whole: float = 1.0) -> bool:
+    """True of "Fund (%)" and "Return %", but not of a bond's name such as "Treasury 2.5 %".
+
+    Where 100% is another `whole` than 1, as in basis points, "fee_pct" and "% p.a." say so too.
+    """
+    sign_or_word = r"(^|[^\d\s])\s*%|(?i:per ?cent)|(\b|_)pct(\b|_)|Pct\b|_PCT"
+    if whole != 1 and re.search(sign_or_word, label):
+        return True
     may_be = label.endswith(("%", ")", "]"))
     marked = may_be and re.search(r"[(\[](in )?(%|percent)[)\]]$|(^|[^\d\s])\s*%$", label)
     return bool(marked) or key(label) in _PERCENT_FIELDS

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import hashlib
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import groupby, pairwise
@@ -100,7 +99,7 @@ def read_risk_free(source: str) -> Panel:
     """
     name = _library_name(source)
     if name is None:
-        panels = raw_panels(source, source, Expected(close=math.inf))
+        panels = raw_panels(source, source, Expected(keeps_times=False))
     else:
         panels = [read_library(name, ReadOptions(), FileReader())]
     panel = panels[0]

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import pandas as pd
 
-from data_loaders.alignment import known_from
+from data_loaders.alignment import doubts_on_times, known_from
 from data_loaders.common.names import resolve
 from data_loaders.common.notices import note, tell
 from data_loaders.common.words import listed
@@ -102,7 +102,7 @@ class WeightsTable:
             raise StrategyError("Give either file=PATH or, from Python, table=frame.")
         self._source, self._units = file if table is None else table, units
         self._read(assets=())
-        self._is_timed = False  # whether its times are known to suit rows within a day
+        self._has_told = False
         # Of several columns of names, only the data can tell which is meant.
         held = self._held if self._is_settled else []
         self.backtest_needs = Needs(history=False, dates=self._dates, assets=held)
@@ -128,27 +128,19 @@ class WeightsTable:
             if unknown := resolve(self._held, assets).unknown:
                 self._is_settled = False
                 raise StrategyError(f"The data lack {listed(unknown)}, which the table would hold.")
-        if not self._is_timed and window.periods_per_year > _MOST_DAYS:
-            self._refuse_lost_times()
-        while self._notices:  # during the run, which keeps a strategy's warnings
-            tell(log, self._notices.pop(0))
         last_close = window.dates[-1:]
+        if not self._has_told:  # during the run, which keeps a strategy's warnings
+            self._has_told = True
+            if window.periods_per_year <= _MOST_DAYS:
+                self._notices += doubts_on_times(self._dates, last_close, "the table of weights")
+            for notice in self._notices:
+                tell(log, notice)
         first_rows = known_from(self._dates, last_close, periods_per_year=window.periods_per_year)
         known = np.count_nonzero(first_rows == 0)
         if not known:
             return NO_TRADE
         window.report(row=self._dates[known - 1])
         return self._offer.weights(self._rows[known - 1], window)
-
-    def _refuse_lost_times(self) -> None:
-        """Reading takes a time before the close for its day, too early for rows within a day."""
-        timed = _orders(self._source, Expected(headings=_HEADINGS, is_weights=True, close=0))
-        if not timed.index.equals(self._dates):
-            raise StrategyError(
-                "The rows are within a day, so the weights need their exact times. Give them from "
-                "Python, as a DataFrame with the times as its index and a column an asset."
-            )
-        self._is_timed = True
 
 
 class Offer:

@@ -1,6 +1,7 @@
 """Side tables as users have them give the right number, a caution or a refusal: never a guess."""
 
 import io
+import logging
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,10 @@ HISTORIES = [
     "Effective Date,Symbol,Change\n" + LOG.replace("add", "Addition").replace("remove", "Deleted"),
     "date,ticker,type\n" + LOG.replace("add", "+").replace("remove", "-"),
     "date,ticker,status\n" + LOG.replace("2023-12-29,AAA,add\n", "").replace("add", "IN"),
+    "date,ticker,code\n" + LOG.replace("add", "A").replace("remove", "D"),
+    "date,ticker,change\n" + LOG.replace("add", "1").replace("remove", "-1"),
+    "date,a,b,c\n2023-12-29,AAA,BBB,\n2024-01-04,AAA,BBB,CCC\n2024-01-09,BBB,CCC,\n",
+    "asset,start,end\nAAA,20230102,20240108\nBBB,20230102,0\nCCC,20240104,99999999\n",
     'date,added,removed\n2023-12-29,"AAA, BBB",\n2024-01-04,CCC,\n2024-01-09,,aaa\n',
     "ticker,in_date,out_date\n" + SPELLS,
     "instrument,start_datetime,end_datetime\n" + SPELLS.replace(",\n", ",2099-12-31\n"),
@@ -102,6 +107,21 @@ def test_dates_of_joining_alone_are_a_list_of_survivors(given):
     assert "only the survivors" in cautions(result)
 
 
+def test_a_doubtful_history_is_named(given):
+    additions = "date,ticker,action\n" + LOG.replace("2024-01-09,AAA,remove\n", "")
+    assert "only the survivors" in cautions(held(given(additions))[1])
+    twice = "asset,start,end,start2,end2\nAAA,2023-01-02,2024-01-03,2024-01-09,\n"
+    assert "give each membership a row" in cautions(held(given(twice))[1])
+    with pytest.raises(BacktestError, match="asset,start,end"):
+        held(given("Symbol,Sector\nAAA,Oil\nBBB,Gas\n"))
+
+
+def test_flags_are_not_the_names_of_numbered_assets(given):
+    universe = given("date,0,1,2\n2023-12-29,0,1,1\n2024-01-02,1,0,1\n")
+    members = market(swings(3, ["0", "1", "2"]), universe=universe).members
+    assert members[[0, -1]].tolist() == [[False, True, True], [True, False, True]]
+
+
 def test_changes_that_do_not_say_so_are_a_caution_and_unknown_ones_are_refused(given):
     text = "date,ticker,action\n" + LOG.replace("add", "Zugang").replace("remove", "Abgang")
     assert "If they are changes" in cautions(held(given(text))[1])
@@ -134,18 +154,82 @@ def follow(signal):
     return backtest.run(swings(6, ["AAA"]), rule, window=1, signals={"s": signal})
 
 
-@pytest.mark.parametrize("time", [" 18:00:00-05:00", " 18:00", "T18:00:00.000", " 6:00 PM"])
-def test_a_signal_of_the_evening_waits_for_the_next_close(time, given):
-    result = follow(given(timed(f"{day:%Y-%m-%d}{time}" for day in days(5))))
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "%Y-%m-%d 18:00:00-05:00",
+        "%Y-%m-%dT18:00:00.000",
+        "%Y-%m-%d 6:00 PM",
+        "%Y-%m-%d 09:30",
+        "%Y%m%dT180000Z",
+        "%Y%m%d1800",
+    ],
+)
+def test_a_signal_with_a_time_of_day_waits_for_the_next_close(pattern, given):
+    result = follow(given(timed(days(5).strftime(pattern))))
     assert result.weights["rule"]["AAA"].tolist() == [0, 0, 1, 0, 1]
     assert (1 + result.returns["rule"]).prod() == pytest.approx(0.99**2)
-    assert "2024-01-01 18:00 comes after the close" in cautions(result)
+    assert "leave the times out" in cautions(result)
 
 
-@pytest.mark.parametrize("time", ["", " 09:30", " 16:00:00"])
-def test_a_signal_from_before_the_close_is_that_day_s(time, given):
+def test_a_time_of_day_may_be_in_an_index_in_unix_time_or_in_its_own_column(given):
+    mornings = days(5) + pd.Timedelta(hours=9)
+    for signal in (
+        pd.DataFrame({"AAA": [-1, 1, -1, 1, -1]}, mornings),
+        given(timed(int(stamp.timestamp()) for stamp in mornings)),
+        given(timed(days(5).strftime("%Y-%m-%d,09:00")).replace("date,", "date,time,")),
+    ):
+        assert follow(signal).weights["rule"]["AAA"].tolist() == [0, 0, 1, 0, 1]
+
+
+@pytest.mark.parametrize("time", ["", " 00:00:00-05:00"])
+def test_a_signal_without_a_time_is_known_at_that_day_s_close(time, given):
     result = follow(given(timed(f"{day:%Y-%m-%d}{time}" for day in days(5))))
     assert result.weights["rule"]["AAA"].tolist() == [0, 1, 0, 1, 0]
+    assert not cautions(result)
+
+
+@pytest.mark.parametrize(("time", "first"), [("09:30", 0), ("15:00", 0), ("15:30", 1)])
+def test_returns_with_times_say_when_the_close_is(time, first, given):
+    returns = swings(5, ["AAA"]).shift(15, freq="h")
+    made = market(returns, signals={"s": given(f"date,AAA\n2024-01-01 {time},1\n")})
+    assert made.signals["s"].first_valid_index() == returns.index[first]
+
+
+def test_a_time_in_another_zone_is_never_known_before_its_instant(given):
+    returns = swings(5, ["AAA"]).shift(15, freq="h").tz_localize("Asia/Tokyo")
+    signal = pd.DataFrame({"AAA": 1.0}, pd.to_datetime(["2024-01-01 10:00Z"]))  # 19:00 in Tokyo
+    assert market(returns, signals={"s": signal}).signals["s"].first_valid_index().day == 2
+    for table in (given(signal.to_csv()), signal.reset_index()):
+        with pytest.raises(BacktestError, match="the returns are in Asia/Tokyo"):
+            market(returns, signals={"s": table})
+    local = given(signal.tz_convert("Asia/Tokyo").to_csv())
+    assert market(returns, signals={"s": local}).signals["s"].first_valid_index().day == 2
+
+
+@pytest.mark.parametrize(("time", "month"), [("", 1), (" 23:59:59", 1), (" 18:00", 2)])
+def test_an_evening_gets_no_grace_on_monthly_rows(time, month, given):
+    returns = swings(5, ["AAA"]).set_axis(pd.date_range("2024-01-31", periods=5, freq="ME"))
+    made = market(returns, signals={"s": given(f"date,AAA\n2024-01-31{time},1\n")})
+    assert made.signals["s"].first_valid_index().month == month
+
+
+def test_evening_changes_of_members_weights_and_costs_wait_too(given):
+    log = LOG.replace("04,CCC", "03 18:00,CCC").replace("09,AAA", "08 18:00,AAA")
+    assert held(given("date,ticker,action\n" + log))[0] == MEMBERS
+    weights, result = weights_of(given("date,asset,weight\n2024-01-02 18:00,AAA,1\n"))
+    assert weights["AAA"].gt(0).idxmax() == pd.Timestamp("2024-01-04")
+    assert "leave the times out" in cautions(result)
+    costs = given("date,cost\n2024-01-01 18:00,5\n2024-01-02 18:00,7\n")
+    assert market(swings(3), cost_bps=costs).spread_bps[:, 1].tolist() == [5, 5, 5, 7]
+
+
+@pytest.mark.parametrize("published", ["2024-01-04", "20240104"])
+def test_a_later_column_of_dates_is_a_caution_whose_remedy_works(published, given):
+    text = f"tic,datadate,rdq,s\nAAA,2023-12-31,{published},1\nBBB,2023-12-31,{published},2\n"
+    assert "'rdq' is later" in market(swings(5), signals={"s": given(text)}).notices.cautions[0]
+    made = market(swings(5), signals={"s": given(text.replace("rdq", "Date"))})
+    assert made.signals["s"].first_valid_index() == pd.Timestamp("2024-01-04")
 
 
 def stale_signal(blanks=slice(5, None)):
@@ -196,6 +280,9 @@ def test_a_factor_out_of_step_is_a_caution(shift, remedy, given):
     [
         "asset,fee\nAAA,0.3%\nBBB,75.6%\n",
         "asset,fee (%)\nAAA,0.3\nBBB,75.6\n",
+        "asset,fee_pct\nAAA,0.3\nBBB,75.6\n",
+        "date,asset,Fee (% p.a.)\n2023-12-29,AAA,0.3\n2023-12-29,BBB,75.6\n",
+        "AAA,BBB\n0.3%,75.6%\n",
         "cusip,symbol,rebate,fee\n1,AAA,4,30\n2,BBB,1,7560\n",
         "date,AAA,BBB\n2023-12-29,0.3%,75.6%\n",
         "date,asset,fee\n2023-12-29,AAA,0.3%\n2023-12-29,BBB,75.6%\n",
@@ -231,6 +318,13 @@ def test_a_volume_beside_a_close_counts_shares(given):
     assert impact(bars)[0] == right
     assert impact(bars.assign(**{"value traded": bars["close"] * 1e4}))[0] == right
     assert "have fractions" in impact(bars.assign(volume=0.5))[1]
+
+
+def test_volumes_by_asset_count_shares_beside_a_price_and_are_doubted_under_that_heading(given):
+    made = market(swings(3), volume=given("asset,price,volume\nAAA,10,500\nBBB,20,100\n"))
+    assert made.volume[0].tolist() == [5000, 2000]
+    made = market(swings(3), volume=given("asset,shares\nAAA,500\nBBB,100\n"))
+    assert "'shares' are read as money" in made.notices.cautions[0]
 
 
 def test_the_column_that_matches_the_assets_names_them(given):
@@ -296,10 +390,21 @@ def test_weights_are_named_by_the_column_that_matches_also_in_a_repeat(given, tm
 
 def test_weights_are_never_traded_before_their_time_on_rows_within_a_day(given):
     hours = swings(8).set_axis(pd.date_range("2024-01-02 09:00", periods=8, freq="h"))
-    with pytest.raises(BacktestError, match="need their exact times"):
-        weights_of(given("date,asset,weight\n2024-01-02 14:00,AAA,1\n"), hours)
-    weights, _ = weights_of(pd.DataFrame({"AAA": 1.0}, hours.index[5:6]), hours)
-    assert weights["AAA"].gt(0).idxmax() == hours.index[6]
+    indexed = pd.DataFrame({"AAA": 1.0}, hours.index[5:6])
+    for table in (given("date,asset,weight\n2024-01-02 14:00,AAA,1\n"), indexed):
+        weights, result = weights_of(table, hours)
+        assert weights["AAA"].gt(0).idxmax() == hours.index[6]
+        assert not cautions(result)
+
+
+def test_a_short_side_without_a_minus_is_a_caution_even_with_logging_off(given):
+    text = "date,asset,side,weight\n2024-01-01,AAA,long,0.5\n2024-01-01,BBB,short,0.5\n"
+    assert not cautions(weights_of(given(text.replace("short,", "short,-")))[1])
+    logging.disable()
+    try:
+        assert "Give short positions a minus sign" in cautions(weights_of(given(text))[1])
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def test_weights_may_be_a_series_by_date_and_asset():
@@ -315,6 +420,7 @@ def test_weights_may_be_a_series_by_date_and_asset():
         ("A,0.2 A,0.3 B,0.5", 0.5, False),
         ("A,0.25 A,0.25 B,0.4", 0.5, True),
         ("A,0.6 A,0.6 B,0.4", 0.6, True),
+        ("A,0.2 A,0.2", 0.2, True),
         ("A,0.6 B,0.4 A,0.6 B,0.4", 0.6, False),
     ],
 )
