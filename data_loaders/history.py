@@ -80,6 +80,11 @@ class History:
                         latest[name] = close
         return latest.reindex(self.returns.columns)
 
+    @property
+    def only_adjusted(self) -> tuple[str, ...]:
+        """The assets whose file has adjusted prices, and none at which their shares traded."""
+        return tuple(name for closes in self.closes if closes.empty for name in closes.columns)
+
     def between(self, first: int, stop: int) -> History:
         """The rows from position `first` up to, but without, `stop`."""
         if first == 0 and stop == len(self.dates):

@@ -47,6 +47,7 @@ class Market:
     closed_at_start: np.ndarray  # by asset, at the close before the first row
     previous_close: pd.Timestamp | None = None  # the date of that close, if the data have it
     last_prices: pd.Series | None = None  # in each asset's own currency; NaN without prices
+    only_adjusted: tuple[str, ...] = ()  # the assets whose last price is an adjusted one
     currencies: Currencies | None = None  # with these, returns and volumes are in their base
     # The other side tables of `TABLES`. An array that is carried forward has a row for each close,
     # starting with the one before the first row. An undated rate has only a value for each asset.
@@ -215,6 +216,7 @@ def _market(
         closed_at_start=history.closed_at_start,
         previous_close=history.previous_close,
         last_prices=history.last_prices,
+        only_adjusted=prepared.history.only_adjusted,
         notices=notices,
         listings=history.record,
         given=given,

@@ -54,27 +54,27 @@ def read_panel(table: DatedTable, layout: Layout, options: ReadOptions) -> Panel
         (units, *read.how),
         notices=tuple(read.notices),
         dropped=read.layout.dropped,
-        closes=_unadjusted_closes(table, layout, options),
+        closes=_unadjusted_closes(table, layout, options, frame),
     )
 
 
 def _unadjusted_closes(
-    table: DatedTable, layout: Layout, options: ReadOptions
+    table: DatedTable, layout: Layout, options: ReadOptions, prices: pd.DataFrame
 ) -> pd.DataFrame | None:
-    """The closes that stand beside adjusted prices, if any do. Orders are sized at those."""
+    """The closes beside adjusted prices, at which orders are sized; no rows if there are none."""
     if not any(vocabulary.key(own.field) in vocabulary.ADJUSTED for own in layout.series):
         return None
     ranks = vocabulary.VALUES["prices"]
     keys = {vocabulary.key(own.field) for own in layout.others}
     best = min(keys & ranks.keys() - vocabulary.ADJUSTED.keys(), key=ranks.__getitem__, default="")
     if not best:
-        return None
+        return prices.iloc[:0]
     series = [own for own in layout.others if vocabulary.key(own.field) == best]
     try:
         read = read_values(table, replace(layout, series=series), options)
         closes = by_date_and_asset(read, options)
     except DataError:  # a column that gives no return need not be sound
-        return None
+        return prices.iloc[:0]
     return closes.where(closes > 0)
 
 
