@@ -41,7 +41,8 @@ def public_members(kind):
     for base in reversed(own):
         members |= dict.fromkeys(inspect.get_annotations(base)) | dict(vars(base))
     for name, value in members.items():
-        doc = inspect.getdoc(getattr(kind, name)) if inspect.isfunction(value) else ""
+        has_doc = inspect.isfunction(value) or isinstance(value, property)
+        doc = inspect.getdoc(getattr(kind, name)) if has_doc else ""
         if not name.startswith("_") and not (doc or "").startswith("Internal"):
             yield name, value
 

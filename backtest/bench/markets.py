@@ -19,8 +19,8 @@ from reports.document.blocks import Bar, Bars, Document, Section
 from reports.document.palette import styles
 from reports.formats import shortened
 from reports.measures.bootstrap import shortfall_difference_interval
-from reports.measures.shortfall import ShortfallMeasure
 from reports.render.figures import all_figures
+from solvers import Exponential, Shortfall
 from strategies.builtin.ubsr import TRADING_DAYS
 from strategies.optimise.objective import RADIUS_TIMES_ROWS
 from strategies.plugins.common import with_common
@@ -42,7 +42,7 @@ RIVALS = {  # by label; each gets those of `equal_settings` that it takes
     "hrp": "hrp",
     REFERENCE: REFERENCE,
 }
-MEASURE = ShortfallMeasure("exp", 20.0, 1.0)
+BETA = 20.0  # of the shortfall risk that is compared
 CONDITIONS: dict[str, Any] = {"rebalance": "weekly", "cost_bps": 10.0}
 FORMATS = {
     "risk": ".2f",
@@ -122,11 +122,12 @@ def measure(design: Design) -> Iterator[Measurement]:
             "simulated": dataset.simulated,
             **{key: getattr(settings, key) for key in ("window", *CONDITIONS)},
         }
-        for label, risk in zip(net, MEASURE.risk(net.to_numpy()), strict=True):
+        for label, returns in net.items():
+            risk = Shortfall(Exponential(BETA)).value(returns.dropna())
             row = {"market": name, "strategy": label, "risk": _BPS * risk}
             if label != REFERENCE:
                 own, ours = net[[label, REFERENCE]].dropna().to_numpy().T
-                difference, low, high = shortfall_difference_interval(own, ours, MEASURE.parameter)
+                difference, low, high = shortfall_difference_interval(own, ours, BETA)
                 row |= {"difference": _BPS * difference, "low": _BPS * low, "high": _BPS * high}
             yield row | {key: metrics.at[label, metric] for key, metric in _METRICS.items()} | study
 
