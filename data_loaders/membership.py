@@ -287,6 +287,8 @@ class _Rows:
             if is_asset or not is_action or len(cells) > _MOST_ACTIONS:
                 continue
             texts = self._texts(column)
+            if self._describes_members(texts, names):
+                continue
             sides = texts.map(_meanings(texts.unique().tolist()))
             if not sides.all():
                 raise DataError(
@@ -295,6 +297,14 @@ class _Rows:
                 )
             return sides
         return None
+
+    def _describes_members(self, words: pd.Series, names: int) -> bool:
+        """Whether most assets keep their word from row to row, as they would a country's "IN"."""
+        if {1, -1} <= set(map(_side, words.unique())):
+            return False
+        assets = self._texts(names)
+        before = words.groupby(assets.where(assets != "")).shift().dropna()
+        return 2 * (words[before.index] == before).sum() > len(before)
 
     def _lists(self, names: int) -> pd.DataFrame | None:
         """A row for each member, if a row lists the members of its date in one cell or in many."""

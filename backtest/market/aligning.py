@@ -138,10 +138,10 @@ class Aligner:
         rows = self._closes.searchsorted(published) if table.delay else self._known_from(published)
         if rows[0] == len(self._closes):
             raise _no_overlap(table, given.index, self._dates)
-        if not table.may_be_stale:
-            timing = Timing(table, published, rows, self._closes, self._settings)
+        timing = Timing(table, published, rows, self._closes, self._settings)
+        if table.holds != "basis points":  # the run stops if it lacks a rate that it needs
             self._notices.add(*timing.doubts(self._first))
-            self._notices.add(*timing.stale_values(given, self._needed(table, given.columns)))
+        self._notices.add(*timing.stale_values(given, self._needed(table, given.columns)))
         values = alignment.latest_known(given.to_numpy(), rows, len(self._closes))
         if table.max_age is not None:
             values[self._ages(given, published, rows) > table.max_age] = np.nan
@@ -286,8 +286,8 @@ class Aligner:
         """Whether the names stand for the assets. Those that nearly do draw a notice."""
         if OTHERS in names or are_mostly_assets(names, self._assets):
             return True
-        assets = set(self._assets.str.casefold())
-        words = names.str.casefold().str.split(r"[\s.:_/-]+", regex=True)
+        assets = set(self._assets.str.casefold().str.lstrip("0"))  # as pandas reads 000001
+        words = names.str.casefold().str.lstrip("0").str.split(r"[\s.:_/-]+", regex=True)
         alike = sum(not assets.isdisjoint(own) for own in words)  # as "AAA US Equity" is like AAA
         text = (
             f"The columns of {table.what} are not the assets' names, so strategies see them as "

@@ -57,11 +57,6 @@ class Timing:
     def doubts(self, first: int) -> Iterator[Notice]:
         """Cautions on the dates, for a run whose earliest purchase is at the close `first`."""
         yield from self.starts_late(first)
-        if self._ends_early():
-            yield caution(
-                f"The last value of {self.table.what} is from {day(self.published[-1])}, and is "
-                f"carried forward to {day(self.closes[-1])}. {self.table.if_stale}"
-            )
         on_times = doubts_on_times(self.published, self.closes, self.table.what)
         yield from on_times or self._just_misses_decisions()
         if is_intraday(self.closes) and not (has_times(self.published) or self.table.delay):
@@ -97,10 +92,15 @@ class Timing:
         return 2 * max(step, spacing(self.closes)) + _SLACK
 
     def stale_values(self, given: pd.DataFrame, needed: np.ndarray) -> Iterator[Notice]:
-        """A caution on the columns whose value is used long after the next was due.
+        """Cautions on the table, and on columns, whose value is used long after the next was due.
 
         `needed` says by close and column whether a decision may rest on the value.
         """
+        if self._ends_early():
+            yield caution(
+                f"The last value of {self.table.what} is from {day(self.published[-1])}, and is "
+                f"carried forward to {day(self.closes[-1])}. {self.table.if_stale}"
+            )
         if self.table.holds == "flags" or self.table.max_age is not None:
             return
         days, closes = as_days(self.published).astype(int), as_days(self.closes).astype(int)

@@ -42,8 +42,7 @@ class SideTable:
     headings: tuple[str, ...] = ()  # of its values among several columns, the best first
     below: float = math.inf  # the bound on money and basis points
     may_be_undated: bool = False  # one value an asset will do
-    may_be_stale: bool = False  # it need not cover the run, nor keep up with the decisions
-    late_share: float = 0.0  # otherwise, the share of the decisions that may precede its first date
+    late_share: float = 0.0  # the share of the decisions that may precede its first date
     delay: int = 0  # days from a value's date until it is known
     max_age: int | None = None  # days for which a value then holds; None until the next
     if_stale: str = "Give it later values, or stop sooner with --end."
@@ -58,7 +57,6 @@ _COSTS = SideTable(
     headings=("cost_bps", "cost", "half spread"),
     below=10_000,
     may_be_undated=True,
-    may_be_stale=True,
 )
 
 TABLES = {  # by option, in the order of their notices

@@ -256,7 +256,10 @@ def _raw_table(table: DatedTable, expected: Expected) -> Panel:
 
 def _with_times_joined(table: DatedTable) -> DatedTable:
     """Times of day that have a column of their own are put after their dates."""
-    clocks = [at for at, sample in enumerate(table.sample) if is_time(max(sample, key=len))]
+    longest = [max(sample, key=len) for sample in table.sample]
+    clocks = [at for at, text in enumerate(longest) if is_time(text)]
+    # A cell such as 1:10 is as likely to be a ratio.
+    clocks = [at for at in clocks if len(longest[at]) > 4 or key(table.header[-1][at]) == "time"]
     if len(clocks) != 1:
         return table
     dates = main_dates(sort_columns(table, ReadOptions()))

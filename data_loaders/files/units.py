@@ -28,7 +28,7 @@ _LARGEST_LOG = 10  # a factor of 22,000
 _MIN_MOVES = 20
 
 _AGREEING_SHARE = 0.75
-_MIN_MOVES = 4
+_MIN_AGREEING = 4
 _REVERSE_SPLIT = -0.3  # any other adjustment raises the day's return
 
 
@@ -268,7 +268,7 @@ def with_own_changes(
         differs = excess.abs() > rounding + 2 * _last_digit(prices) / prices
         moved = (moves.abs() > 0) & changes.notna()
         agreeing = _count(moved & ~differs)
-        if agreeing < max(_MIN_MOVES, _AGREEING_SHARE * _count(moved)):
+        if agreeing < max(_MIN_AGREEING, _AGREEING_SHARE * _count(moved)):
             continue
         if not _count(differs):
             return panel

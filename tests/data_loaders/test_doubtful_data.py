@@ -159,3 +159,10 @@ def test_a_common_calendar_that_shortens_the_year_is_told(given):
     assert "but the dates have 246" in " ".join(str(backtest.run(data, mix)).split())
     mended = backtest.run(data, mix, periods_per_year=246.25)
     assert mended.metrics["cagr"].item() == pytest.approx(0.1, abs=1e-5)
+
+
+def test_a_few_large_returns_are_too_few_to_be_refused_as_percent(tmp_path):
+    moves = [0.1, -0.2, 0.15, -0.1, 0.3]
+    path = tmp_path / "few.csv"
+    pd.Series(moves, pd.bdate_range("2024-01-01", periods=5, name="Date"), name="A").to_csv(path)
+    assert load(path, kind="returns").returns["A"].tolist() == moves

@@ -116,6 +116,16 @@ def test_a_doubtful_history_is_named(given):
         held(given("Symbol,Sector\nAAA,Oil\nBBB,Gas\n"))
 
 
+@pytest.mark.parametrize("words", [("IN", "US", "IN"), ("included",) * 3, ("A", "D", "D")])
+def test_a_word_that_describes_the_members_is_no_change(words, given):
+    word = dict(zip("ABC", words, strict=True))
+    lists = {"2023-12-29": "AB", "2024-01-04": "ABC", "2024-01-09": "BC"}
+    rows = [f"{date},{3 * name},{word[name]}\n" for date, names in lists.items() for name in names]
+    members, result = held(given("date,ticker,remark\n" + "".join(rows)))
+    assert members == MEMBERS
+    assert not cautions(result)
+
+
 def test_flags_are_not_the_names_of_numbered_assets(given):
     universe = given("date,0,1,2\n2023-12-29,0,1,1\n2024-01-02,1,0,1\n")
     members = market(swings(3, ["0", "1", "2"]), universe=universe).members
@@ -250,6 +260,20 @@ def test_a_value_that_goes_stale_is_a_caution_and_can_expire(given):
         assert not made.notices.cautions
     delayed = market(swings(60), signals=signals, signal_max_age=5, signal_delay=7).signals["s"]
     assert delayed["AAA"].last_valid_index() == pd.Timestamp("2024-01-17")
+
+
+def test_rates_that_stop_being_renewed_are_stale_too(given):
+    (caution,) = market(swings(60), cost_bps=given(stale_signal().to_csv())).notices.cautions
+    assert "AAA (2024-01-05 to 2024-03-22)" in caution
+    (caution,) = market(swings(60), borrow_bps=given(stale_signal()[:5].to_csv())).notices.cautions
+    assert "borrow fees is from 2024-01-05" in caution
+    assert not market(swings(60), cost_bps=given(stale_signal()[:1].to_csv())).notices.cautions
+
+
+def test_codes_that_lost_their_zeros_are_a_caution():
+    signal = pd.DataFrame({1: 0.5, 2: 0.7}, days(3))
+    made = market(swings(3, ["000001", "000002"]), signals={"s": signal})
+    assert "name them as the data do" in made.notices.cautions[0]
 
 
 def test_only_a_value_that_is_needed_and_overdue_is_stale():
