@@ -1,7 +1,7 @@
 """An installable strategy. Beside the backtester:
 
 pip install ./examples/plugin_package
-python -m backtest run demo -s risk-parity:shrinkage=0.2 --rebalance monthly
+python -m backtest run demo -s equal-risk:shrinkage=0.2 --rebalance monthly
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from backtest import Window
 
 
 @dataclass
-class RiskParity:
+class EqualRisk:
     """Every asset contributes the same share of the portfolio's variance."""
 
     shrinkage: float = 0.1

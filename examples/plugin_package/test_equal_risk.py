@@ -1,0 +1,5 @@
+import backtest
+
+
+def test_equal_risk_passes_the_check():
+    backtest.check("equal-risk")
