@@ -163,7 +163,7 @@ class Spec:
         A blend passes the keys that it lacks down to its members.
         """
         is_set = {*self.given, *self.common}
-        if dataclasses.is_dataclass(self.target) and not inspect.isclass(self.target):
+        if self._has_fields:
             is_set |= {each.name for each in dataclasses.fields(self.target)}
         mine = {key: x for key, x in common.items() if self.takes(key) and key not in is_set}
         # A limit must not vanish into a plug-in's **keywords.
@@ -195,16 +195,17 @@ class Spec:
                 kind, into = keys[key].annotation, common
             into[key] = from_file(located(value, kind, Path(base)), kind, Path(base))
         common = {**self.common, **COMMON_KEYS.converted(common, self.name)}
-        self.signature.converted(given, self.name, also=keys)
-        return replace(self, given=given, common=common, given_label=label)
+        spec = replace(self, given=given, common=common, given_label=label)
+        # Converting them is their check, and is slow for a large table, so the result is kept.
+        vars(spec)["parameters"] = self.signature.converted(given, self.name, also=keys)
+        return spec
 
     def for_grid(self, label: str | None = None) -> Spec:
         """The Spec that a sweep varies, in which a dataclass's instance can take other fields."""
-        is_instance = dataclasses.is_dataclass(self.target) and not inspect.isclass(self.target)
         return replace(
             self,
             given_label=label or self.given_label,
-            replaces_fields=is_instance and not self.given,
+            replaces_fields=self._has_fields and not self.given,
         )
 
     @property
@@ -221,6 +222,10 @@ class Spec:
     def is_installed(self) -> bool:
         """Whether it is another package's, whose code is not inside the Spec."""
         return not (self.in_python or self.source or self.is_built_in)
+
+    @property
+    def _has_fields(self) -> bool:
+        return dataclasses.is_dataclass(self.target) and not inspect.isclass(self.target)
 
     @property
     def _is_optimiser(self) -> bool:
@@ -246,7 +251,7 @@ class Spec:
             return signature_of(self.target)
         return _signature(self.name, self.source, tuple(sys.path))
 
-    @property
+    @functools.cached_property
     def parameters(self) -> dict[str, Any]:
         """The given parameters in their annotated types, without the defaults."""
         return self.signature.converted(self.given, self.name)
@@ -316,7 +321,6 @@ class Spec:
             needs = replace(needs, history=True)
         if self.members:
             return Instance(own, decide, needs, own.schedule | self.schedule, own.members)
-        # An optimiser could not explain weights that have since been scaled.
         return Instance(decide if keys else own, decide, needs, self.schedule)
 
     def _overlaid(self, decide: Decide, keys: dict[str, Any]) -> Decide:
@@ -331,8 +335,10 @@ class Spec:
 
     def _built(self, code: Any) -> Any:
         # Each copy of a file has its own classes, to which the values must belong.
-        signature = signature_of(code) if self.source else self.signature
-        arguments = signature.converted(self.given, self.name)
+        signature, arguments = self.signature, self.parameters
+        if self.source:
+            signature = signature_of(code)
+            arguments = signature.converted(self.given, self.name)
         for key, parameter in signature.parameters.items():
             if parameter.default is REQUIRED and key not in arguments and not self.in_python:
                 hint = callables.window_has(key)
