@@ -8,9 +8,11 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from data_loaders.common.notices import note
 from data_loaders.common.words import listed, suggest
 from strategies.errors import StrategyError
 from strategies.needs import Needs
+from strategies.optimise.by_asset import AssetTables
 from strategies.parameters.files import ReadAs
 from strategies.parameters.serialise import OBJECT, Spelled
 from strategies.parameters.syntax import split_items, split_pairs, unquoted
@@ -101,6 +103,7 @@ class Blend:
         history = any(each.history for each in needs)
         self.backtest_needs = Needs(history=history, dates=dates, assets=assets)
         self._ordered: tuple[pd.Timestamp, pd.Index, Sleeves] | None = None  # the latest order
+        self._notices = AssetTables()
 
     def weights(self, window: Window) -> np.ndarray:
         """The sum of the members' sleeves, or ``window.held`` if none of them changes."""
@@ -142,6 +145,12 @@ class Blend:
         answer = answer_within(window, inner, member.decide, label, f"Its member {label!r}")
         if self._is_one:
             window._order_limits = inner._order_limits
+        elif window._context.lag and getattr(inner._order_limits, "max_turnover", None) is not None:
+            text = (
+                "A member's max_turnover limits its decisions, but the drift during the lag is "
+                "traded too. Only a max_turnover on the blend itself limits the whole fill."
+            )
+            self._notices.tell_once("lag", note(text))
         band = member.schedule.get("band")
         if answer is NO_TRADE or (band and held.any() and _is_within(band, answer, inner)):
             return held, False

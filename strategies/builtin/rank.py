@@ -65,6 +65,8 @@ class Rank:
                 weights[at] = count * book
                 places += count
         window.report(ranked=int(is_ranked.sum()))
+        if max(self.top, self.bottom) > max(len(window._context.assets), 1):
+            self._tell_of_count(window)
         if places:
             weights /= places
         else:
@@ -101,7 +103,14 @@ class Rank:
             return np.ones(len(window.assets))
         if self.weighting == "inverse-volatility":
             return inverse_deviations(window.values)
-        return self._tables.in_column_order("weighting", self.weighting, 0.0, window, NOT_HELD)
+        sizes = self._tables.in_column_order("weighting", self.weighting, 0.0, window, NOT_HELD)
+        if sizes.min() < 0:
+            raise StrategyError(
+                f"weighting takes sizes, such as market values, but the signal {self.weighting!r} "
+                f"is negative for {window.assets[sizes.argmin()]!r}. To give more to stronger "
+                "scores, use weighting=rank."
+            )
+        return sizes
 
     def _sides_held(self, window: Window) -> np.ndarray:
         """1 for a long position and -1 for a short one, unless only a limit put it there."""
@@ -112,6 +121,16 @@ class Rank:
             return sides
         chosen = np.sign(self._latest.reindex(window.assets, fill_value=0.0).to_numpy())
         return np.where(sides == chosen, sides, 0.0)
+
+    def _tell_of_count(self, window: Window) -> None:
+        key = "top" if self.top >= self.bottom else "bottom"
+        size = getattr(self, key)
+        text = (
+            f"{key}={size:g} is a count, and the data have only {len(window._context.assets)} "
+            "assets, so all are held. Give a smaller count, or a share, as in "
+            f"{key}=0.2 for 20%."
+        )
+        self._tables.tell_once("count", caution(text))
 
     def _tell_of_cash(self, window: Window) -> None:
         cause = f"The signal {self.signal!r} gives nothing to rank"

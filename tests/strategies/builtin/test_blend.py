@@ -118,3 +118,15 @@ def test_members_with_files_from_a_config_are_saved_repeated_and_swept(returns, 
 def test_faulty_keys_are_refused(keys, message):
     with pytest.raises(StrategyError, match=message):
         strategy(f"blend:{keys}")
+
+
+def test_under_a_lag_only_the_blend_s_own_turnover_limit_holds_for_the_fill(returns):
+    members = {"a": "min-variance:max_turnover=0.005", "b": "equal-weight:max_turnover=0.005"}
+    specs = {
+        "loose": strategy("blend", strategies=members),
+        "held": strategy("blend", strategies=members, max_turnover=0.005),
+    }
+    result = backtest.run(returns, specs, window=65, lag=1)
+    most = result.traded.iloc[1:].max()
+    assert most["held"] <= 0.005 + 1e-8 < most["loose"]
+    assert "on the blend itself" in " ".join(result.record["notes"])

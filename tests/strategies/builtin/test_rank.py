@@ -86,3 +86,15 @@ def test_blank_scores_leave_it_in_cash_with_one_caution(returns):
 def test_faulty_keys_are_refused(keys, message):
     with pytest.raises(StrategyError, match=message):
         strategy(f"rank:signal=s,{keys}")
+
+
+def test_scores_are_refused_as_sizes(ranked):
+    with pytest.raises(StrategyError, match=r"negative for 'A'.*weighting=rank"):
+        ranked([-2, 1, 3], top=1, bottom=1, weighting="s")
+
+
+def test_a_count_above_the_number_of_assets_draws_a_caution(ranked, caplog):
+    ranked([1, 2, 3], top=3)
+    assert not caplog.text
+    ranked([1, 2, 3], top=20)
+    assert "top=20 is a count, and the data have only 3 assets" in caplog.text
