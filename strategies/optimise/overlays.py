@@ -19,7 +19,9 @@ from strategies.errors import StrategyError
 from strategies.optimise.by_asset import AssetTables
 from strategies.optimise.keys import built, flat_signature, is_default
 from strategies.optimise.mandate import Mandate, Positions, declare
+from strategies.optimise.optimiser import Optimiser
 from strategies.optimise.order_limits import OrderLimits
+from strategies.optimise.outlook import Explanation
 from strategies.optimise.problem import (
     USABLE,
     Answer,
@@ -81,7 +83,9 @@ def with_overlays(decide: Decide, keys: Mapping[str, Any], own_budget: Any = Non
             f"budget={budget[0]:g} fixes the size of the book, which target_volatility would "
             "choose. Leave budget out, or give it a range, as in budget=[0,1]."
         )
-    return Scaled(decide, exposure, has_budget=given is not None)
+    is_optimiser = isinstance(getattr(decide, "__self__", None), Optimiser)
+    kind = ScaledOptimiser if is_optimiser else Scaled
+    return kind(decide, exposure, has_budget=given is not None)
 
 
 class OpenMandate(Mandate):
@@ -99,6 +103,8 @@ class OpenMandate(Mandate):
         floor = -math.inf if wanted.min() < 0 else self._default_min_weight
         known = self._standing
         if self.varies or not known or known[0] is not window.assets or known[1] != (floor, frozen):
+            if is_default(self.budget):  # a limit above 1 may well bind a book that borrows
+                self._budget = 0.0, max(float(wanted.sum()), 1.0)
             limits, _ = self.bare_limits(window, frozen, floor)
             known = self._standing = window.assets, (floor, frozen), limits
         limits = known[2]._replace(positions=self.positions.beside(frozen))
@@ -206,12 +212,15 @@ def _overtrades(weights: np.ndarray, limits: Limits, window: Window) -> bool:
 class Scaled:
     """Holds a multiple of a strategy's weights. The strategy sees its holdings unscaled."""
 
+    _asked: tuple[Window, float]  # the window that the strategy last saw, and the scale
+
     def __init__(self, decide: Decide, exposure: Exposure, has_budget: bool) -> None:
         self._decide = decide
         self._has_budget = has_budget  # or else the sum of the weights is free
         self._target = exposure.target_volatility
         self._leverage = exposure.max_leverage or 1.0
         self._latest: pd.Series | None = None  # the strategy's own weights
+        self._is_scaled = bool(self._target)  # without one, only while max_leverage binds
         self._forecast = OwnRecord()
         self._notices = AssetTables()
 
@@ -228,7 +237,13 @@ class Scaled:
         limits = own.limits if self._has_budget else own.limits._replace(budget=ANY_SUM)
 
         room = max(self._leverage - sum(map(abs, window.frozen.values())), 0.0)
-        scale = self._scale(wanted, limits, room, window) if wanted.any() else size
+        scale = size
+        if wanted.any():
+            # Without a target, a strategy that asks for no trade keeps the size that it has.
+            kept = size if answer is NO_TRADE else 1.0
+            ideal = self._for_target(self._target, wanted, window) if self._target else kept
+            scale = self._scale(ideal, wanted, limits, room, window)
+        self._is_scaled = bool(self._target) or abs(scale - 1) > SLACK
         weights = scale * wanted
         if answer is NO_TRADE and math.isclose(scale, size, rel_tol=1e-12):
             weights = window.held
@@ -238,6 +253,7 @@ class Scaled:
             weights = solve_or_give_way(_nearest, problem).solution.weights
         aim = own.aim or wanted.copy
         declare(window, limits, weights, own.max_turnover, lambda: scale * aim())
+        self._asked = inner, scale
         return weights
 
     def _size_held(self, window: Window) -> float:
@@ -246,19 +262,24 @@ class Scaled:
         It is read from the holdings, since prices have moved, and a band may have kept an order
         from being placed. A first decision takes a book with no shorts to be fully invested.
         """
-        gross = np.abs(window.held).sum() + window.forced_sales
-        is_long = window.held.min() >= 0
-        if self._latest is None:
-            size = gross if is_long else 1.0
-        elif abs(self._latest.sum() - 1) < SLACK:
-            size = window.held.sum() + window.forced_sales
+        if not self._is_scaled:
+            return 1.0
+        held, latest, leaving = window.held, self._latest, window.forced_sales
+        if latest is None:
+            size = held.sum() + leaving if held.min() >= 0 else 1.0
         else:
-            size = gross / (self._latest.abs().sum() or math.inf)
+            # What was frozen at the latest decision too is no part of its weights.
+            leaving -= sum(abs(x) for name, x in window.frozen.items() if name not in latest.index)
+            if abs(latest.sum() - 1) < SLACK:
+                size = held.sum() + leaving
+            else:
+                size = (np.abs(held).sum() + leaving) / (latest.abs().sum() or math.inf)
         return float(size) if size > SLACK else 1.0
 
-    def _scale(self, wanted: np.ndarray, limits: Limits, room: float, window: Window) -> float:
-        """What the target asks for, as far as the leverage and the strategy's limits allow."""
-        ideal = self._ideal_scale(wanted, window)
+    def _scale(
+        self, ideal: float, wanted: np.ndarray, limits: Limits, room: float, window: Window
+    ) -> float:
+        """The ideal scale, as far as the leverage and the strategy's limits allow."""
         least, most = _scales_within(limits, wanted)
         most = min((room / np.abs(wanted).sum() + 1e-15, "max_leverage"), most)
         if least[0] > most[0] + SLACK:
@@ -283,9 +304,7 @@ class Scaled:
                 self._notices.tell_once("target", caution(text))
         return scale
 
-    def _ideal_scale(self, wanted: np.ndarray, window: Window) -> float:
-        if not self._target:
-            return 1.0
+    def _for_target(self, target: float, wanted: np.ndarray, window: Window) -> float:
         volatility = self._forecast.annual_volatility(wanted, window)
         if math.isnan(volatility):
             raise StrategyError(
@@ -297,7 +316,17 @@ class Scaled:
             detail = "What it wants has not moved in the window, so the target cannot size it."
             window.log_event("no-risk-forecast", detail)
             return 1.0
-        return self._target / volatility
+        return target / volatility
+
+
+class ScaledOptimiser(Scaled):
+    """A multiple of an optimiser's weights, which can still be explained."""
+
+    def explain_decision(self, window: Window, portfolios: dict[str, np.ndarray]) -> Explanation:
+        """Internal: the optimiser's account of the latest decision, with the frontier scaled."""
+        inner, scale = self._asked
+        optimiser: Optimiser = self._decide.__self__  # type: ignore[attr-defined]
+        return optimiser.explain_decision(inner, portfolios, scale)
 
 
 def _scales_within(limits: Limits, weights: np.ndarray) -> tuple[Bound, Bound]:

@@ -154,3 +154,45 @@ def test_leverage_alone_caps_the_gross_exposure(window):
 def test_what_cannot_hold_is_refused_by_name(window, spec, message):
     with pytest.raises(StrategyError, match=message):
         strategy(spec)(window)
+
+
+@pytest.mark.parametrize("bought", [{"A": 0.3, "F": 0.3}, {"A": 0.8, "F": -0.5}, None])
+@pytest.mark.parametrize("options", [{}, {"band": 0.02, "lag": 1}])
+def test_a_cap_on_leverage_that_never_binds_changes_nothing(returns, bought, options):
+    def buy_and_hold(window):
+        return backtest.NO_TRADE if window.held.any() else bought
+
+    inner = buy_and_hold if bought else "mean-variance:budget=0,max_gross=2,trade_penalty_bps=5"
+    specs = {"plain": strategy(inner), "capped": strategy(inner, max_leverage=5)}
+    weights = backtest.run(returns, specs, window=60, **options).weights
+    np.testing.assert_allclose(weights["capped"], weights["plain"], atol=1e-12)
+
+
+def test_a_cap_on_leverage_never_buys_for_a_strategy_that_asks_for_no_trade(returns):
+    spec = strategy(lambda window: backtest.NO_TRADE, max_leverage=1)
+    assert spec(Window(returns, holdings={"A": 0.6})).tolist() == [0.6, 0, 0, 0, 0, 0]
+
+    prices = alternating(5, A=0.0)
+    prices.iloc[2, 0] = 0.5
+
+    def on_margin(window):
+        return backtest.NO_TRADE if window.held.any() else [3.0]
+
+    result = backtest.run(prices, strategy(on_margin, max_leverage=2), window=1)
+    np.testing.assert_allclose(held(result)["A"], [2, 2, 1.5, 1.5])
+
+
+def test_a_cap_above_1_binds_a_book_that_borrows_without_a_caution(window, caplog):
+    found = strategy("fixed:weights={A=2,B=1},max_weight=1.5")(window)
+    np.testing.assert_allclose(found, [1.5, 1.25, 0.25], atol=1e-9)
+    assert not caplog.text
+
+
+def test_a_scaled_optimiser_explains_its_decision_at_that_scale(window):
+    instance = strategy("min-variance:shrinkage=0,target_volatility=0.02").instance()
+    proposed = instance.decide(window)
+    found = instance.strategy.explain_decision(window, {"proposed": proposed})
+    deviation = (window.values @ proposed).std()
+    assert proposed.sum() < 0.5
+    assert found.outlook.loc["proposed", "risk"] == pytest.approx(deviation, rel=0.01)
+    np.testing.assert_allclose(found.frontier.iloc[0], found.outlook.loc["proposed"], rtol=1e-6)
