@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import logging
 import math
 from collections.abc import Mapping
 from numbers import Real
@@ -13,14 +14,18 @@ import pandas as pd
 
 from data_loaders.alignment import known_from, latest_known, returns_on_rows
 from data_loaders.common import periods
+from data_loaders.common.codes import blank_codes
 from data_loaders.common.errors import DataError
 from data_loaders.common.frames import float_frame, in_zone
-from data_loaders.common.names import UNKNOWN, are_mostly_assets, resolve
+from data_loaders.common.names import OTHERS, UNKNOWN, are_mostly_assets, resolve
+from data_loaders.common.notices import Notices
 from strategies.context import Columns, Context, read_only
 from strategies.errors import StrategyError
 
 if TYPE_CHECKING:
     from solvers import Costs
+
+log = logging.getLogger("strategies")
 
 
 def checked_returns(returns: pd.DataFrame) -> np.ndarray:
@@ -118,16 +123,20 @@ def _signal(name: str, given: Any, dates: pd.DatetimeIndex, assets: pd.Index) ->
     if isinstance(given, pd.Series) and given.name is None:
         given = given.rename(name)
     table = _checked(given, dates, f"signal {name!r}", truth_values=True)
+    cells = table.to_numpy(copy=True)
+    blank_codes(cells, f"The signal {name!r}", Notices(log=log))
+    table = pd.DataFrame(cells, table.index, table.columns).dropna(how="all")
     values = np.full((len(dates), table.shape[1]), np.nan)
-    table = table.dropna(how="all")
     if len(table):
         first_rows = known_from(table.index, dates.tz_localize(None))
         values = latest_known(table.to_numpy(), first_rows, len(dates))
-    if not are_mostly_assets(table.columns, assets):
+    if OTHERS not in table and not are_mostly_assets(table.columns, assets):
         return pd.DataFrame(values, dates, table.columns)
     positions = resolve(table.columns, assets).positions
     known = positions != UNKNOWN
     by_asset = np.full((len(dates), len(assets)), np.nan)
+    if OTHERS in table:
+        by_asset[:] = values[:, table.columns == OTHERS]
     by_asset[:, positions[known]] = values[:, known]
     return pd.DataFrame(by_asset, dates, assets)
 

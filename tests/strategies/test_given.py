@@ -60,3 +60,11 @@ def test_holdings_and_halts_find_their_assets(returns):
     assert (window.held.tolist(), window.tradable.tolist()) == ([0, 0.5], [False, True])
     with pytest.raises(StrategyError, match="'Z', which is no asset"):
         Window(returns, tradable={"Z": False})
+
+
+def test_a_signal_s_other_assets_and_missing_value_codes_are_read_as_in_a_run():
+    returns = pd.DataFrame(0.01, DATES, ["A", "B", "C"])
+    signals = {"s": pd.DataFrame({"A": [1, 2, -99.99], "*": 5.0}, DATES[:3])}
+    windows = [Window(returns[:3], signals=signals)]
+    backtest.run(returns, lambda window: windows.append(window) or {}, window=3, signals=signals)
+    assert [window.signals["s"].iloc[-1].tolist() for window in windows] == [[2, 5, 5]] * 2
