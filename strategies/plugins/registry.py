@@ -1,5 +1,6 @@
 """Strategies by name, built in or installed: finding them, listing them, and hashing their code."""
 
+import contextlib
 import functools
 import hashlib
 import inspect
@@ -94,9 +95,11 @@ def find(name: str) -> metadata.EntryPoint:
 
 def _search_path() -> tuple[tuple[str, int], ...]:
     """Where packages are looked for, with the times that installing one changes."""
-    return tuple(
-        (str(each), each.stat().st_mtime_ns) for each in map(Path, sys.path) if each.exists()
-    )
+    places = []
+    for place in sys.path:
+        with contextlib.suppress(OSError):
+            places.append((place, Path(place).stat().st_mtime_ns))
+    return tuple(places)
 
 
 @functools.lru_cache(maxsize=1)
