@@ -68,7 +68,7 @@ def report(
 
 def _keep(stopped: "RunStopped", config: Config) -> str:
     """Save what a stopped run computed, and say what to do next."""
-    remedy = "Fix the strategy, or keep the holdings on such dates with --on-error hold."
+    remedy = "To keep the holdings on such dates and go on, use --on-error hold."
     if stopped.result is None:
         return remedy
     try:
