@@ -28,6 +28,8 @@ from reports.measures.metrics import METRICS, measure
 from reports.sections.analysis import Analysis
 from reports.sections.comparison_charts import growth_chart
 from reports.sections.exposure import exposure_section
+from reports.sections.factors import factor_section
+from reports.sections.history import history_section
 from reports.sections.per_strategy import profile_sections
 from reports.sections.sheets import metrics_sheet, returns_sheet
 from reports.sections.trading import currency_section, fills_section
@@ -194,8 +196,10 @@ def _best(study: SweepStudy) -> list[Section]:
     analysis = Analysis(study.of_best())
     [profile] = profile_sections(analysis)
     blocks: list[Block] = [block for block in profile.blocks if not isinstance(block, Heatmap)]
-    for section in (exposure_section, currency_section, fills_section):
+    for section in (exposure_section, currency_section, fills_section, factor_section):
         blocks += section(analysis).blocks
+    if study.run.stress_periods:
+        blocks += history_section(analysis).blocks
     return [Section("The best cell", blocks)]
 
 

@@ -8,6 +8,7 @@ from data_loaders.common.words import day, listed, plural
 from reports.formats import DASH, as_shown, percent
 from reports.measures.metrics import measure
 from reports.measures.overfitting import LEAST_BLOCK_ROWS, SIGNIFICANT
+from reports.measures.periods import doubts_on_annual_figures
 from reports.study import StudyData
 from reports.sweep import capacity
 from reports.sweep.study import ROUNDING, SweepStudy
@@ -135,6 +136,8 @@ def cautions(study: SweepStudy) -> list[str]:
         found += _doubts_on_ranking(study)
     elif len(study.ruined):
         found.append(f"{plural(len(study.ruined), 'cell')} lost all wealth.")
+    run = study.run
+    found += doubts_on_annual_figures(run.returns.index, run.periods_per_year or 0, run.simulated)
     return found + _events(study)
 
 

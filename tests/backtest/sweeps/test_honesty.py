@@ -177,19 +177,23 @@ def test_a_caution_names_its_cell_or_says_that_the_best_has_it():
     assert result.record["cautions"] == expected
 
 
-def test_it_tells_of_fees_keys_currencies_and_fills_as_a_run_does():
-    returns = random_returns(40, 3)
+def test_it_shows_what_was_asked_for_as_a_run_does():
+    returns = random_returns(60, 3)
     options = {
         "currency": {"A": "USD", "*": "GBP"},
         "base_currency": "GBP",
-        "fx": pd.DataFrame({"GBPUSD": 1.3 + random_returns(40, 1, seed=1)["A"]}),
+        "fx": pd.DataFrame({"GBPUSD": 1.3 + random_returns(60, 1, seed=1)["A"]}),
         "volume": returns * 0 + 1e6,
         "capital": 1e6,
         "max_participation": 0.1,
+        "factors": returns.mean(axis=1).to_frame("Market"),
+        "stress_periods": {"Squall": tuple(returns.index[[-5, -2]])},
         "common": {"trade_penalty_bps": 5},
     }
     rivals, grid = ["equal-weight", "min-variance"], {"borrow_bps": [0, 100]}
     result = backtest.sweep(returns, rivals, grid, window=30, **options)
     printed, page = said(result)[0], Page(document_fragment(result._document())).text
     assert "Shorts and loans" in printed and "did not apply to equal-weight" in printed
-    assert "from currencies" in page and "How long orders took" in page
+    assert "annual figures are extrapolated" in printed
+    for text in ("from currencies", "How long orders took", "Alpha and betas", "Squall"):
+        assert text in page
