@@ -15,6 +15,7 @@ from backtest.results.contrasts import (
     between_counterparts,
     between_runs,
     differing,
+    namesake,
     spec_of,
 )
 from backtest.results.data import RISK_RECORDS, STRATEGY_TABLES, LazyTables, table_fields
@@ -299,22 +300,11 @@ def _from_runs(texts: Mapping[str, list[str]]) -> list[str]:
 
 
 def _rivals(sources: Mapping[str, tuple[str, str]], first: str) -> dict[str, str]:
-    """For each strategy of a later run, its counterpart in the first.
-
-    That is the one with its label; or else one without a namesake, whose label starts with the same
-    word if there is such; or else the first.
-    """
+    """For each strategy of a later run, its `namesake` in the first, or else the first strategy."""
     earlier = {own: label for label, (name, own) in sources.items() if name == first}
-    rivals = {}
-    for run in dict.fromkeys(name for name, _ in sources.values() if name != first):
-        later = {own: label for label, (name, own) in sources.items() if name == run}
-        spare = [own for own in earlier if own not in later]
-        for own, label in later.items():
-            alike = [each for each in spare if each.partition(" ")[0] == own.partition(" ")[0]]
-            match = own if own in earlier else next(iter(alike + spare), "")
-            rivals[label] = earlier.get(match, next(iter(sources)))
-            spare = [each for each in spare if each != match]
-    return rivals
+    later = {label: own for label, (name, own) in sources.items() if name != first}
+    reference = next(iter(sources))
+    return {label: earlier.get(namesake(own, earlier), reference) for label, own in later.items()}
 
 
 def _cautions(

@@ -1,8 +1,7 @@
 """Settings in words, and where those of a run's strategies, or of several runs, differ."""
 
 import hashlib
-from collections.abc import Mapping
-from os.path import commonprefix
+from collections.abc import Collection, Mapping
 from pathlib import PurePath
 from typing import Any
 
@@ -127,23 +126,24 @@ def between_counterparts(
             if spec := spec_of(record, own):
                 asked[who] = {key: value for key, value in spec.items() if key != "label"}
             in_effect[who] = record["strategy_keys"].get(own, {})
-            hashes.add(_code_hash(record, own))
+            hashed = namesake(own, record["code_hashes"]) if "sweep" in record else own
+            hashes.add(record["code_hashes"].get(hashed))  # a sweep has one for each strategy
         found = differing(asked, absent=NOT_SET) | differing(in_effect)
         contrasts |= {f"{key} of {sources[rival][1]}": texts for key, texts in found.items()}
         if len(hashes - {None}) > 1:
             changed.append(sources[rival][1])
-    if changed:
-        code = {name: sorted(own["code_hashes"].values()) for name, own in records.items()}
-        contrasts[f"code of {listed(changed)}"] = {name: _digest(own) for name, own in code.items()}
+    code = {name: _digest(sorted(own["code_hashes"].values())) for name, own in records.items()}
+    if changed and len(set(code.values())) > 1:
+        contrasts[f"code of {listed(changed, 3)}"] = code
     return contrasts
 
 
-def _code_hash(record: Mapping[str, Any], label: str) -> str | None:
-    """A sweep has one for each strategy, and a cell's label starts like that of its strategy."""
-    hashes = record["code_hashes"]
-    if "sweep" in record and hashes:
-        label = max(hashes, key=lambda stem: len(commonprefix([stem, label])))  # noqa: RUF071
-    return hashes.get(label)
+def namesake(label: str, labels: Collection[str]) -> str:
+    """The label itself, or else the most alike of those with its first word, or else nothing."""
+    if label in labels:
+        return label
+    alike = [each for each in labels if each.partition(" ")[0] == label.partition(" ")[0]]
+    return max(alike, key=lambda each: len(set(each.split()) & set(label.split())), default="")
 
 
 def _digest(content: object) -> str:

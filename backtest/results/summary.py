@@ -23,8 +23,8 @@ from backtest.results.data import RunData, edit_cautions
 from backtest.results.record import OWN_DATES, UNNAMED
 from backtest.settings import OPTIONS, Settings
 from backtest.text import aligned_table, plain_signs
-from data_loaders.common.words import day, plural
-from reports.formats import as_shown, date_span, printable, with_interval
+from data_loaders.common.words import day, listed, plural
+from reports.formats import as_shown, date_span, printable, shortened, with_interval
 from reports.measures.metrics import METRICS, measure
 from reports.measures.periods import annual_rate, doubts_on_annual_figures, period_name
 from reports.study import RunStudy
@@ -116,7 +116,8 @@ def cautions_of(result: RunData) -> list[str]:
     """What a reader of a run must know first."""
     record = result.record
     cautions = [*_why_stopped(result), *edit_cautions(result), *record["cautions"]]
-    if doubts := len(set(record["data"]["notes"]) - set(cautions)):
+    doubts = len(set(record["data"]["notes"]) - set(cautions))
+    if doubts and not record["strategy_keys"]:  # up to release 1.1, a grave doubt was a note too
         gave = plural(doubts, "warning")
         cautions.append(f"Reading the data gave {gave}: see the Evidence section.")
     return [*cautions, *without_common_keys(record)]
@@ -147,7 +148,15 @@ def _facts(result: RunData, settings: Settings) -> dict[str, str]:
             facts[name] = f"{100 * value:g}%"
     if record["currency"]:
         facts["Currency"] = record["currency"]
+    if keys := _common_keys(record):
+        facts["Common keys"] = keys
     return facts
+
+
+def _common_keys(record: dict[str, Any]) -> str:
+    """They change results, the benchmark's too, and no label shows them."""
+    common = record["config"].get("common") or {}
+    return ", ".join(shortened(f"{key}={as_typed(value)}", 40) for key, value in common.items())
 
 
 def _last_moment(date: str) -> pd.Timestamp:
@@ -197,6 +206,8 @@ def summary(result: RunData) -> str:
     if "comparison" in record:  # each run has told of its own gaps
         heading[1] = f"The common dates of {record['data']['name']}"
         events, notes = events[events["kind"].isin([HOLD, RUIN])], record["cautions"]
+    if keys := _common_keys(record):
+        heading.append(f"Common keys: {keys}")
     if record["schedules"]:
         heading.append(f"Own schedules: {_schedules_in_words(record['schedules'], settings, row)}")
     remarks = [
@@ -275,17 +286,23 @@ def _rules(result: RunData, settings: Settings, row: Row) -> str:
 def _event_counts(events: pd.DataFrame, dates: pd.Index) -> list[str]:
     if not as_shown(dates).equals(dates):
         events = events.assign(date=events["date"].dt.normalize())
-    lines = []
+    labels_by_deed: dict[str, list[str]] = {}
     for (label, kind), group in events.groupby(["strategy", "kind"], sort=False):
         first = day(group["date"].iloc[0])
         if kind == MISSING_RETURN and len(group) == MOST_MISSING_RETURNS:
             continue  # a note has the whole count
         if kind in _EVENT_WORDS:
             sentence, noun = _EVENT_WORDS[kind]
-            lines.append(f"{label} {sentence.format(plural(len(group), noun))}, first on {first}.")
+            deed = f"{sentence.format(plural(len(group), noun))}, first on {first}."
         elif kind == RUIN:
-            lines.append(f"{label} ended on {first}. {group['detail'].iloc[0]}")
-    return lines
+            deed = f"ended on {first}. {group['detail'].iloc[0]}"
+        else:
+            continue
+        labels_by_deed.setdefault(deed, []).append(label)
+    return [
+        f"{listed(labels)} each {deed}" if len(labels) > 1 else f"{labels[0]} {deed}"
+        for deed, labels in labels_by_deed.items()
+    ]
 
 
 def _metrics_text(result: RunData, period: str) -> str:

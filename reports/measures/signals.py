@@ -94,7 +94,8 @@ def tested_mean(series: np.ndarray, overlap: int) -> MeanTest:
     """Test the mean of the known values, each of which shares returns with `overlap` dates.
 
     The variance comes from the series' slowest cosine waves (Lazarus, Lewis, Stock and Watson,
-    2018). Only waves much longer than the overlap count, since the overlap damps the others.
+    2018). Only waves much longer than the overlap count, since the overlap damps the others. A few
+    waves can be small by chance, so the test is never bolder than that for independent dates.
     """
     from scipy.special import stdtr, stdtrit  # slow to load
 
@@ -105,9 +106,11 @@ def tested_mean(series: np.ndarray, overlap: int) -> MeanTest:
     if len(known) < max(FEWEST_DATES, 2 * overlap):
         return MeanTest(mean)
     waves = slow_waves(known, overlap)
-    error = max(math.sqrt(np.mean(waves**2) / len(known)), 1e-12)  # a constant has none
-    reach = float(stdtrit(len(waves), 0.975)) * error
-    p_value = 2 * float(stdtr(len(waves), -abs(mean) / error))
+    reach = p_value = 0.0
+    for variance, freedom in ((np.mean(waves**2), len(waves)), (known.var(ddof=1), len(known) - 1)):
+        error = max(math.sqrt(variance / len(known)), 1e-12)  # a constant has none
+        reach = max(reach, float(stdtrit(freedom, 0.975)) * error)
+        p_value = max(p_value, 2 * float(stdtr(freedom, -abs(mean) / error)))
     return MeanTest(mean, mean - reach, mean + reach, USUAL_REACH * mean / reach, p_value)
 
 
@@ -131,5 +134,7 @@ def p_value_of_best(p_values: np.ndarray, series: np.ndarray, overlap: int) -> f
         products = waves.T @ waves
         sizes = np.maximum(np.diag(products), 1e-30)
         shared = (products**2 / np.outer(sizes, sizes))[np.triu_indices(len(p_values), 1)]
-        tests = 1 + (tests - 1) * (1 - shared.mean())
+        if len(waves) > 1:  # unrelated columns share 1 / len(waves) by chance
+            distinct = min((1 - shared.mean()) / (1 - 1 / len(waves)), 1.0)
+            tests = 1 + (tests - 1) * distinct
     return float(1 - (1 - p_values.min()) ** tests)

@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from scipy.stats import spearmanr
+from scipy.stats import spearmanr, ttest_1samp
 
 import backtest
 import data_loaders
@@ -188,3 +188,17 @@ def test_a_signal_that_the_lag_makes_old_is_no_look_ahead():
     tomorrow = returns.shift(-1)
     assert "is look-ahead" in repr(backtest.analyze_signal(returns, tomorrow))
     assert "is look-ahead" not in repr(backtest.analyze_signal(returns, tomorrow, lag=1))
+
+
+def test_waves_that_are_small_by_chance_do_not_make_a_mean_significant():
+    series = 0.02 + 0.1 * np.tile([1, -1, -1, 1], 9)  # none of it is slow
+    plain = ttest_1samp(series, 0)
+    test = signals.tested_mean(series, overlap=5)
+    assert test.p_value == pytest.approx(plain.pvalue) and test.t < plain.statistic
+    assert (test.low, test.high) == pytest.approx(plain.confidence_interval())
+
+
+def test_a_record_too_short_to_show_that_horizons_agree_counts_each_as_a_test():
+    series = np.random.default_rng(0).normal(size=(100, 3))
+    p_value = signals.p_value_of_best(np.array([0.03, 0.5, 0.5]), series, overlap=21)
+    assert p_value == pytest.approx(1 - 0.97**3)

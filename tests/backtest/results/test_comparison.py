@@ -129,6 +129,14 @@ def test_code_that_changed_between_sweeps_is_named_and_so_is_code_that_is_not_re
     assert "Python object is not recorded" in repr(backtest.compare([in_python, in_python]))
 
 
+def test_a_cell_is_tested_against_its_strategy_and_a_stranger_against_the_first():
+    rivals = ["fixed:weights={A=1}", "equal-weight"]
+    swept = backtest.sweep(RETURNS, BOTH, {"rebalance": [1, 5]}, window=110)
+    both = backtest.compare({"run": run(strategies=rivals, window=110), "sweep": swept})
+    found = both.record["comparison"]["rivals"]
+    assert list(found.values()) == 2 * ["run/fixed weights={A=1}"] + 2 * ["run/equal-weight"]
+
+
 def test_it_says_so_when_not_every_pair_is_tested():
     many = run(strategies={f"s{n}": "equal-weight" for n in range(13)}, window=95)
     assert "Only the first 12 of 13 pairs" in repr(backtest.compare([many, many]))

@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 from pytest import approx
 
 import backtest
+import data_loaders
 from data_loaders.common.notices import caution, tell
 from reports import ReportError
 from reports.measures.metrics import METRICS
@@ -144,6 +145,14 @@ def test_many_cautions_are_each_said_once_and_leave_the_first_page_room(tmp_path
     for number in range(10):
         assert summary.count(f"one and other: Fault {number} was") == 1
     assert "its remedy" not in summary and rest.count("its remedy") == 10 * 11
+
+
+def test_what_befell_several_strategies_is_one_line_and_a_note_is_no_caution():
+    returns = RETURNS.copy()
+    returns.iloc[50, 0] = np.nan
+    result = backtest.run(data_loaders.load(returns, kind="returns"), BOTH, window=20)
+    assert "inverse-volatility and equal-weight each earned 0 on 1 missing" in repr(result)
+    assert result.record["data"]["notes"] and "Reading the data" not in first_page(result)
 
 
 def test_a_caution_that_is_also_an_event_is_said_once():

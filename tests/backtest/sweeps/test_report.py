@@ -7,10 +7,11 @@ import pytest
 
 import backtest
 from backtest.sweeps.result import study_of
-from reports import Study, metrics_table
+from reports import metrics_table
 from reports.document.blocks import Heatmap, Pair, Table
 from reports.measures.overfitting import statistics_of
 from reports.render.files import write_document
+from reports.study import RunStudy
 from reports.sweep import wording
 from reports.sweep.document import sweep_report
 from tests.backtest.markets import dated, random_returns
@@ -38,7 +39,7 @@ def large(small, *sizes):
     returns, study = pd.DataFrame(noise, small.returns.index, grid.index), study_of(small)
     return dataclasses.replace(
         study,
-        run=Study(returns, periods_per_year=252, conventions=study.run.conventions),
+        run=RunStudy(returns, periods_per_year=252, conventions=study.run.conventions),
         grid=grid,
         metrics=metrics_table(returns),
         statistics=statistics_of(returns, small.selection, small.risk_free, 252),

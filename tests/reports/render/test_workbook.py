@@ -27,7 +27,7 @@ def test_the_tables_hold_unrounded_numbers_and_real_dates(tmp_path):
     assert list(sheets) == [
         *("About", "Metrics", "Sharpe intervals", "Differences", "Years", "Stress periods"),
         *("Contributions", "Group contributions", "Exposure", "Group weights", "Limits", "Factors"),
-        *("Holdings", "Drawdowns", "Monthly returns", "Solver", "Returns"),
+        *("Holdings", "Drawdowns", "Monthly returns", "Forecasts", "Solver", "Returns"),
     ]
     np.testing.assert_allclose(sheets["Returns"][["market", "ours"]], study.returns, rtol=1e-14)
     assert list(sheets["Returns"]["Date"]) == list(study.returns.index)
