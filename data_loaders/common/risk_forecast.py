@@ -19,8 +19,8 @@ BETA = 10.0  # of the exponential loss in `ubsr`
 
 LOOKBACK = 250  # the rows that a scale is measured on
 FEWEST_ROWS = 12  # without which there is no scale
-DECAY = 0.5 ** (1 / 5)  # a row's weight halves in five rows
-RECENT = 0.8  # the share of the variance that fades so; the rest is the mean over the lookback
+DECAY = 0.5 ** (1 / 3)  # a row's weight halves in three rows
+RECENT = 0.85  # the share of the variance that fades so; the rest is the mean over the lookback
 TILT = 0.5  # a loss counts this much more, and a gain this much less
 MOST_UNKNOWN = 0.1  # of the gross exposure, on a row that counts
 MEMORY = 1000  # errors

@@ -24,7 +24,7 @@ def test_the_forecast_is_the_one_that_a_run_of_those_weights_makes_for_its_next_
     expected = run.risk_forecasts["mix"].iloc[-1]
     assert found.measures.to_dict() == pytest.approx(expected.to_dict(), rel=1e-9)
     whole = backtest.risk(RETURNS, HELD, risk_free=0.04)
-    assert whole.tests.to_dict() == pytest.approx(run.risk_tests.loc["mix"].to_dict(), rel=1e-2)
+    np.testing.assert_allclose(whole.tests, run.risk_tests.loc["mix"], rtol=1e-2)
 
 
 @pytest.mark.parametrize("options", [{}, {"risk_free": 0.05, "window": 30}])

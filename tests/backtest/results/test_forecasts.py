@@ -57,9 +57,12 @@ def test_the_forecast_is_of_the_share_of_an_optimiser_s_answer_that_is_held(shar
 
     result = backtest.run(dated({"AAA": [0.02, -0.02] * 30}), {"k": Scaled()}, window=20)
     forecasts = result.risk_forecasts["k"]
-    np.testing.assert_allclose(forecasts["volatility"], 0.02 * share, rtol=0.02)
+    # A loss counts for more than a gain, so the variance swings about the true one by a twentieth.
+    decay = 0.5 ** (1 / 3)
+    swings = 1 + 0.85 * 0.5 * (1 - decay) / (1 + decay) * np.tile([1, -1], 20)
+    np.testing.assert_allclose(forecasts["volatility"], 0.02 * share * swings**0.5, rtol=0.002)
     exact = np.log(np.cosh(10 * 0.02 * share)) / 10
-    np.testing.assert_allclose(forecasts["ubsr"], exact, rtol=0.04)
+    np.testing.assert_allclose(forecasts["ubsr"], exact * swings, rtol=0.01)
 
 
 def test_the_forecast_is_of_what_a_band_keeps_and_not_of_the_target():

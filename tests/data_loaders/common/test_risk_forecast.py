@@ -17,11 +17,11 @@ WEIGHTS = np.array([0.7, -0.3, 0.4])
 
 
 def plain_scales(y):
-    usual, k = np.mean(y**2), 0.5**0.2
+    usual, k = np.mean(y**2), 0.5 ** (1 / 3)
     recent = [usual]
     for each in y:
         recent.append(k * recent[-1] + (1 - k) * each**2 * (1 - 0.5 * np.sign(each)))
-    return np.sqrt(0.8 * np.array(recent) + 0.2 * usual)
+    return np.sqrt(0.85 * np.array(recent) + 0.15 * usual)
 
 
 def plain_measures(scale, errors):
