@@ -33,6 +33,19 @@ class DecisionLimits:
             others = {self.assets[at]: float(weights[at]) for at in np.flatnonzero(is_held)}
         return self.declared.worst_breach(self._on_offer(weights), others)
 
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest weight of each asset. One that is not on offer has neither."""
+        low, high = np.full(len(self.assets), -np.inf), np.full(len(self.assets), np.inf)
+        on_offer = slice(None) if self.offered is None else self.offered
+        low[on_offer] = self.declared.limits.min_weight
+        high[on_offer] = self.declared.limits.max_weight
+        return low, high
+
+    def without_budget(self) -> "DecisionLimits":
+        """The same limits, but with any amount of cash."""
+        limits = self.declared.limits._replace(budget=(-np.inf, np.inf))
+        return dataclasses.replace(self, declared=self.declared._replace(limits=limits))
+
     def gaps_to_aim(self, holdings: np.ndarray) -> np.ndarray | None:
         """The way to the weights that the target is a step toward, if turnover keeps it short."""
         if self.declared.aim is None:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtest.engine.orders import status_before
 from backtest.errors import BacktestError
 from backtest.live.checks import doubts_on_quotes, doubts_on_statement
 from backtest.market.market import Market
@@ -37,6 +38,7 @@ class Account:
     prices: pd.Series  # each in its own currency
     worth: pd.Series  # of one share, in the base currency
     currencies: pd.Series  # the codes, which are empty where none was given
+    adjusted: pd.Index  # the names whose price is an adjusted one, for want of another
 
 
 def positions_of(holdings: Any, shares: Any = None, cash: float = 0.0) -> Any:
@@ -57,6 +59,7 @@ def account_of(
     *,
     quotes: Any = None,
     sold: Iterable[str] | None = None,
+    delisting_return: float = 0.0,
 ) -> Account:
     """Value holdings at the quotes, or else at the data's last prices.
 
@@ -67,6 +70,8 @@ def account_of(
     sold
         For orders: the names that may be held although they are no assets, as then may the
         benchmark and any name with a quote. Other names are refused: they may be typing errors.
+    delisting_return
+        What an asset that has ended earned after its last price.
     """
     try:
         quoted = _quotes(quotes, market, notices)
@@ -84,7 +89,8 @@ def account_of(
                 f"{suggest(quoted.index[0], names, 'assets')}"
             )
         if market.last_prices is not None:
-            prices = prices.fillna(market.last_prices)
+            _, ended = status_before(market, len(market.dates))
+            prices = prices.fillna(market.last_prices * (1 + delisting_return * ended))
         if stated.weights is None and prices.isna().all():
             raise BacktestError(
                 "Holdings in shares need data that are prices: use --kind prices, or in Python "
@@ -107,7 +113,8 @@ def account_of(
     notices.add(*doubts_on_statement(stated, positions, prices, rates, market))
     if quotes is not None:
         notices.add(*doubts_on_quotes(quoted, market))
-    return Account(weights, positions.total, shares, prices, prices * rates, currencies)
+    adjusted = pd.Index(market.only_adjusted, dtype=str).difference(quoted.index, sort=False)
+    return Account(weights, positions.total, shares, prices, prices * rates, currencies, adjusted)
 
 
 def _quotes(source: Any, market: Market, notices: Notices) -> pd.Series:

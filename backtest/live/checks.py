@@ -36,8 +36,7 @@ def doubts_on_last_row(market: Market, end: str | None) -> Iterator[Notice]:
         today = min(today, pd.Period(end).end_time)
     last = market.dates[-1]
     age = (today - last).days
-    is_demo = market.assets.str.fullmatch(r"Sim\d+").all()  # its names survive a trip to a file
-    if age > 2 * spacing(market.dates) + 3 and not is_demo:
+    if age > 2 * spacing(market.dates) + 3:
         yield caution(
             f"The data are {plural(age, 'day')} old: they end on {day(last)}. Add the latest rows "
             f"before you trade, or give --end {last:%Y-%m-%d} to decide as of that day."
@@ -100,9 +99,8 @@ def doubts_on_quotes(quotes: pd.Series, market: Market) -> Iterator[Notice]:
         )
     if market.last_prices is None:
         return
-    rows = 1 + max((pd.Timestamp.today() - market.dates[-1]).days, 0) / max(
-        spacing(market.dates), 1
-    )
+    age = max((pd.Timestamp.today() - market.dates[-1]).days, 0)
+    rows = 1 + age / max(spacing(market.dates), 1)
     usual = FAR * math.sqrt(rows) * _deviations(_own_returns(market))
     ratios = (quotes / market.last_prices).reindex(market.assets)
     is_far = ratios.map(math.log).abs() > usual.clip(*QUOTE_DOUBT).fillna(QUOTE_DOUBT[1])

@@ -11,6 +11,7 @@ import pandas as pd
 from backtest.engine.costs import ROUNDING, beyond_volume, refuse_idle_options
 from backtest.engine.decisions import DecisionMaker
 from backtest.engine.ledger import Ledger
+from backtest.engine.limits import DecisionLimits
 from backtest.engine.loop import Setup, blas_threads_for, labelled, set_up, strategies_log, walk
 from backtest.engine.orders import Answer, Order, status_before, target_of
 from backtest.engine.portfolio import Portfolio, Terms
@@ -18,7 +19,14 @@ from backtest.engine.timetable import Plan, own_settings, plan_for
 from backtest.errors import BacktestError
 from backtest.live.account import Account, account_of
 from backtest.live.checks import doubts_on_last_row
-from backtest.live.orders import Book, OrderOptions, doubts_on_sizes, sized_orders, with_basket
+from backtest.live.orders import (
+    Book,
+    OrderOptions,
+    doubts_on_limits,
+    doubts_on_sizes,
+    sized_orders,
+    with_basket,
+)
 from backtest.live.schedule import Timing, timing_of
 from backtest.market.market import too_few_rows
 from backtest.market.sources import split_options
@@ -43,6 +51,7 @@ class Decision:
     is_idle: bool  # the schedule is kept, and has no order at this close
     lots: pd.Series  # in shares, for each name of the account
     min_order: float
+    limits: DecisionLimits | None  # the strategy's, if it has any
     notices: Notices
     timing: str  # sentences on the schedule, unless this is plainly a rebalancing date
     origin: str  # a sentence on the holdings, unless they were given
@@ -94,11 +103,23 @@ class Decision:
         most[:assets] = model.most_traded(row, is_traded[:assets], self._multiple)
         _, ended = status_before(market, row)
         unsold = table.index.isin(market.assets[ended])
-        return Book(table["weight"].to_numpy(), self.lots.to_numpy(), unsold, most, spread, impact)
+        low, high = np.full(len(table), -np.inf), np.full(len(table), np.inf)
+        if self.limits:
+            low[:assets], high[:assets] = self.limits.bounds()
+        wanted = table["weight"].to_numpy()
+        return Book(wanted, self.lots.to_numpy(), unsold, most, spread, impact, low, high)
 
     def _check(self, table: pd.DataFrame, wealth: float, cash: float) -> None:
         market, settings = self.terms.market, self.terms.settings
         self.notices.add(*doubts_on_sizes(table, wealth, cash))
+        if len(adjusted := self.account.adjusted.intersection(table.index[table["money"] != 0])):
+            text = (
+                f"The data have only adjusted prices for {listed(adjusted)}, and shares may not "
+                "trade at those. Give today's prices with --quotes, or add a column Close."
+            )
+            self.notices.add(caution(text))
+        if self.limits:
+            self.notices.add(*doubts_on_limits(table, wealth, self.limits))
         if settings.volume and not settings.max_participation:
             money = table["money"][market.assets].abs().to_numpy()
             self.notices.add(*beyond_volume(market, len(market.dates), money[None, :]))
@@ -161,6 +182,7 @@ def decide(
                 answer = maker.decide(row, portfolio)
             portfolio.place(dataclasses.replace(answer, row=row))
     order = portfolio.take_order(row)
+    limits = None if order is None else portfolio.limits
 
     def by_asset(values: np.ndarray) -> pd.Series:
         series = pd.Series(values, market.assets.rename("asset"), name=label, copy=True)
@@ -184,6 +206,7 @@ def decide(
         is_idle=order is None,
         lots=lots,
         min_order=ordering.min_order,
+        limits=limits,
         notices=notices,
         timing=_in_words(timing, waits, order),
         origin=origin,
@@ -216,7 +239,14 @@ def _prepared(
         without_lag = dataclasses.replace(settings, lag=0)
         raise too_few_rows(market.dates, without_lag, settings.first_window)
     notices.add(*doubts_on_last_row(market, settings.end))
-    account = account_of(holdings, market, notices, quotes=quotes, sold=sold)
+    account = account_of(
+        holdings,
+        market,
+        notices,
+        quotes=quotes,
+        sold=sold,
+        delisting_return=settings.delisting_return,
+    )
     if settings.volume:
         settings = dataclasses.replace(settings, capital=capital or account.wealth)
         refuse_idle_options(settings)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from backtest import option_checks as checks
 from backtest.engine.costs import ROUNDING
+from backtest.engine.limits import DecisionLimits
 from backtest.errors import BacktestError
 from backtest.live.account import Account, as_known
 from backtest.live.lots import Lots, closest_trades
@@ -26,9 +27,11 @@ from reports.escaping import spreadsheet_text
 BASKET = ["symbol", "side", "quantity", "price", "currency"]
 # A position that misses half of its target draws a caution, within these shares of wealth.
 LARGE_MISS = 0.005, 0.05
+LARGE_BREACH = 0.001  # of wealth: a limit that the orders miss by more draws a caution
 _WHOLE = 1e-6  # a number of shares this near to a whole one is that number
 _LOT_HEADINGS = ("lotsize", "lot", "boardlot", "roundlot", "tradingunit")
 _LARGEST_LOT = 1e9
+_SMALLER_STEPS = "If your broker trades fractions, give --lot-size 0; or lower any --min-order."
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -97,6 +100,8 @@ class Book:
     most: np.ndarray  # the largest trade, as a share of wealth
     spread: np.ndarray  # as in `Lots`
     impact: np.ndarray
+    min_weight: np.ndarray  # the strategy's own bounds, which may be infinite
+    max_weight: np.ndarray
 
 
 def sized_orders(account: Account, book: Book, min_order: float) -> tuple[np.ndarray, np.ndarray]:
@@ -105,7 +110,7 @@ def sized_orders(account: Account, book: Book, min_order: float) -> tuple[np.nda
     They borrow no more than the target does. A name whose weight is to stay gets no order.
     """
     wealth, held = account.wealth or 1.0, account.weights.to_numpy()
-    one_share = account.worth.to_numpy() / wealth
+    one_share = account.worth.where(account.worth > 0).to_numpy() / wealth
     wanted = book.wanted - held
     is_traded = abs(wanted) > ROUNDING
     is_closed = is_traded & (book.wanted == 0)
@@ -118,31 +123,35 @@ def sized_orders(account: Account, book: Book, min_order: float) -> tuple[np.nda
     trades = np.where(is_closed, np.where(np.isnan(one_share), wanted, -owned * one_share), 0.0)
 
     # Rounding never turns a long position into a short one, nor a short one into a long one.
+    low = np.where(book.wanted > 0, -np.maximum(held, 0), -1 - abs(wanted))
+    high = np.where(book.wanted < 0, -np.minimum(held, 0), np.inf)
     lots = Lots(
         wanted=np.where(is_free, wanted, 0.0),
         lot=np.nan_to_num(book.lots * one_share),
         least=np.full(len(held), min_order / wealth),
-        low=np.maximum(
-            np.where(book.wanted > 0, -np.maximum(held, 0), -1 - abs(wanted)), -book.most
-        ),
-        high=np.minimum(np.where(book.wanted < 0, -np.minimum(held, 0), np.inf), book.most),
+        low=np.where(is_free, np.maximum(low, -book.most), 0.0),
+        high=np.where(is_free, np.minimum(high, book.most), 0.0),
         spread=book.spread,
         impact=book.impact,
         cash=max(book.wanted.sum(), 1.0) - held.sum(),
     )
     spent = lots.spent(trades) - np.where(book.unsold, np.minimum(trades, 0.0), 0.0)
-    lots = dataclasses.replace(
-        lots,
-        low=lots.low * is_free,
-        high=np.where(is_free, lots.high, 0),
-        cash=lots.cash - spent.sum(),
-    )
-    trades += closest_trades(_with_costs_paid(lots))
+    lots = dataclasses.replace(lots, cash=lots.cash - spent.sum())
+    trades += closest_trades(_with_costs_paid(_within_bounds(lots, book, held)))
 
     shares = np.where(is_closed, -owned, _tidied(trades / one_share, book.lots))
-    return np.where(
-        np.isnan(one_share), trades * wealth, shares * account.worth
-    ) + 0.0, shares + 0.0
+    money = np.where(np.isnan(one_share), trades * wealth, shares * account.worth)
+    return money + 0.0, shares + 0.0  # never -0
+
+
+def _within_bounds(lots: Lots, book: Book, held: np.ndarray) -> Lots:
+    """No position is rounded to a larger size than the strategy allows, if any lots avoid that."""
+    low, high = lots.above(lots.low), lots.below(lots.high)
+    least = np.where(book.wanted < 0, np.minimum(book.min_weight, book.wanted), -np.inf)
+    most = np.where(book.wanted > 0, np.maximum(book.max_weight, book.wanted), np.inf)
+    return dataclasses.replace(
+        lots, low=np.clip(least - held, low, high), high=np.clip(most - held, low, high)
+    )
 
 
 def _with_costs_paid(lots: Lots) -> Lots:
@@ -172,18 +181,31 @@ def doubts_on_sizes(table: pd.DataFrame, wealth: float, cash: float) -> Iterator
         )
     placed = table["held"] + table["money"] / wealth
     misses = (placed - table["weight"]).abs() - table["cost"].sum() / wealth
-    far = misses[misses > (table["weight"].abs() / 2).clip(*LARGE_MISS)].sort_values(
-        ascending=False
-    )
+    is_far = misses > (table["weight"].abs() / 2).clip(*LARGE_MISS)
+    far = misses[is_far].sort_values(ascending=False).index
     if len(far):
-        names = [
-            f"{name} ({placed[name]:.1%} for {table['weight'][name]:.1%})" for name in far.index
-        ]
+        names = [f"{name} ({placed[name]:.1%} for {table['weight'][name]:.1%})" for name in far]
         yield caution(
             f"The orders end far from the target in {listed(names)}: a lot, or the least order, is "
-            "too large for this wealth. If your broker trades fractions, give --lot-size 0; or "
-            "lower any --min-order."
+            f"too large for this wealth. {_SMALLER_STEPS}"
         )
+
+
+def doubts_on_limits(
+    table: pd.DataFrame, wealth: float, limits: DecisionLimits
+) -> Iterator[Notice]:
+    """A limit of the strategy's that the orders miss, by more than their costs explain."""
+    trades = table["money"].to_numpy() / wealth
+    placed = (table["held"].to_numpy() + trades)[: len(limits.assets)]
+    misses = [limits.without_budget().breach(placed)]  # what the lots leave over is cash
+    if limits.declared.max_turnover is not None:
+        allowed = max(limits.declared.max_turnover, table["trade"].abs().sum())
+        misses.append((abs(trades).sum() - allowed, "max_turnover"))
+    for miss, name in misses:
+        if miss > LARGE_BREACH + table["cost"].sum() / wealth:
+            is_rounded = not np.allclose(trades, table["trade"], atol=LARGE_BREACH / len(table))
+            text = f"After these orders, the portfolio misses {name} by {miss:.2%} of wealth."
+            yield caution(f"{text} {_SMALLER_STEPS}" if is_rounded else text)
 
 
 def with_basket(table: pd.DataFrame, currencies: pd.Series) -> pd.DataFrame:

@@ -397,3 +397,31 @@ def test_a_halted_holding_stays_and_an_ended_one_pays_for_nothing(ask):
     held = table("asset,shares\nAAA,30\nHALT,10.5\nGONE,100")
     orders, cash, _ = ask(prices, HALVES, holdings=held)
     assert (orders["shares"].tolist(), cash) == ([-15, 15, 0, -100], 500)
+
+
+@pytest.mark.parametrize(("loss", "cash"), [(-0.3, 350), (-1, 0)])
+def test_an_ended_holding_is_worth_what_its_delisting_left(ask, loss, cash):
+    prices = flat(30, AAA=10, BBB=10, GONE=[5] * 10 + [None] * 20)
+    held = table("asset,shares\nAAA,30\nGONE,100")
+    assert ask(prices, HALVES, holdings=held, delisting_return=loss)[1] == cash
+
+
+def test_orders_at_adjusted_prices_are_said_to_be_so(ask):
+    bars = table("date,ticker,Adj Close\n2024-01-02,AAA,79\n2024-01-03,AAA,81\n2024-01-04,AAA,80")
+    spec, words = "fixed:weights={AAA=1}", "only adjusted prices for AAA"
+    assert words in ask(bars, spec, capital=8000)[2]
+    assert words not in ask(bars, spec)[2]
+    assert words not in ask(bars, spec, capital=8000, quotes=table("asset,price\nAAA,82"))[2]
+
+
+def test_lots_take_no_position_past_its_bound(ask):
+    prices, spec = flat(AAA=260, BBB=1, CCC=110), "fixed:weights={AAA=0.5,BBB=0.5,CCC=-0.2}"
+    assert ask(prices, spec, capital=1000)[0]["shares"].tolist() == [2, 500, -2]
+    orders, _, said = ask(prices, f"{spec},max_weight=0.5,min_weight=-0.2", capital=1000)
+    assert (orders["shares"].tolist(), "misses" in said) == ([1, 500, -1], False)
+
+
+def test_another_limit_that_the_lots_miss_is_named(ask):
+    prices, spec = flat(AAA=110, BBB=1), "fixed:weights={AAA=0.25,BBB=0.75},min_weight=0.25"
+    assert "misses min_weight by 3.00%" in ask(prices, spec, capital=1000)[2]
+    assert "misses" not in ask(prices, spec, capital=1000, lot_size=0, cost_bps=50)[2]
