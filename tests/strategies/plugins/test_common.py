@@ -124,3 +124,8 @@ def test_a_deep_spec_is_refused_in_one_line(opening):
     with pytest.raises(StrategyError, match="deep") as refusal:
         strategy(f"ubsr:groups={opening * 5000}{closing * 5000}")
     assert len(str(refusal.value)) < 300
+
+
+def test_the_summary_names_the_keys_since_no_label_does(returns):
+    result = backtest.run(returns, "equal-weight", window=75, common={"target_volatility": 0.03})
+    assert "Common keys: target_volatility=0.03" in str(result)
