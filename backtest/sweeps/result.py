@@ -179,6 +179,8 @@ def _summary(study: SweepStudy, record: Mapping[str, Any]) -> str:
     ]
     if any(any(record["sweep"]["options"].get(key, ())) for key in ("borrow_bps", "loan_bps")):
         heading.append(f"Shorts and loans: {rules['Shorts and loans']}")
+    if keys := study.run.facts.get("Common keys"):
+        heading.append(f"Common keys: {keys}")
     if study.is_of_capacity:
         table, findings = _capacity(study), [wording.verdict(study)]
     else:

@@ -73,6 +73,7 @@ class Analysis:
         self.profiled = [label for label in self.drawn if label in self.strategies]
         self.weights = lru_cache(MOST_DRAWN + 1)(self._weights)
         self.exposure = lru_cache(MOST_DRAWN + 1)(self._exposure)
+        self.sample = lru_cache(1)(self._sample)
 
     @property
     def has_costs(self) -> bool:
@@ -228,13 +229,6 @@ class Analysis:
         study = StudyData(returns, periods_per_year=year, risk_free=rates, benchmark=benchmark)
         return measure(study)
 
-    def sample(self, *, with_weights: bool = False) -> Sample:
-        """What a metric's formula reads, with a column for each of `returns`."""
-        sample = sample_of(self._checked, with_weights=with_weights)
-        if len(self.returns.columns) > len(self.strategies):
-            return sample.with_market()
-        return sample
-
     def name_cell(self, label: str) -> TableCell:
         """A strategy's short name, with the key of its line in the charts."""
         return TableCell(self.names[label], key=self.styles.get(label, palette.BLANK))
@@ -244,6 +238,13 @@ class Analysis:
     ) -> pd.DataFrame:
         sample = self.sample(with_weights=bool(set(metrics) & set(OF_WEIGHTS)))
         return bootstrap.intervals(sample, list(self.returns.columns), metrics, rivals)
+
+    def _sample(self, *, with_weights: bool) -> Sample:
+        """What a metric's formula reads, with a column for each of `returns`."""
+        sample = sample_of(self._checked, with_weights=with_weights)
+        if len(self.returns.columns) > len(self.strategies):
+            return sample.with_market()
+        return sample
 
     def _entry(self, field: str, label: str) -> Any:
         """What one of the study's mappings has for a label, or None."""

@@ -135,7 +135,8 @@ def _net_and_gross(
     """Where there are costs, each strategy's figures before them go under its net ones."""
     metrics = analysis.metrics
     if "shortfall_risk" in keys and analysis.beta != USUAL_BETA:
-        sample, risk = analysis.sample(), analysis.metric("shortfall_risk").formula
+        sample = analysis.sample(with_weights=False)
+        risk = analysis.metric("shortfall_risk").formula
         with np.errstate(all="ignore"):
             net_risk, gross_risk = risk(sample), risk(sample.gross)
         metrics = metrics.assign(shortfall_risk=net_risk, gross_shortfall_risk=gross_risk)

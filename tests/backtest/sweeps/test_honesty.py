@@ -194,6 +194,6 @@ def test_it_shows_what_was_asked_for_as_a_run_does():
     result = backtest.sweep(returns, rivals, grid, window=30, **options)
     printed, page = said(result)[0], Page(document_fragment(result._document())).text
     assert "Shorts and loans" in printed and "did not apply to equal-weight" in printed
-    assert "annual figures are extrapolated" in printed
+    assert "annual figures are extrapolated" in printed and "trade_penalty_bps=5" in printed
     for text in ("from currencies", "How long orders took", "Alpha and betas", "Squall"):
         assert text in page
