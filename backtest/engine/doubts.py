@@ -64,11 +64,13 @@ def _never_invested(ledger: Ledger) -> Notice:
 
 
 def _on_limits(ledger: Ledger) -> Iterator[Notice]:
-    breach, row, detail = ledger.worst_breach
-    if not breach:
+    if not ledger.breaches:
         return
-    times = plural(len(_events(ledger, OUTSIDE_LIMITS)), "time")
+    breach, row, detail = max(ledger.breaches)
+    times = plural(len(ledger.breaches), "time")
     text = f"It was left outside its limits {times}, most on {_date(ledger, row)}. {detail}"
+    if others := len(_events(ledger, OUTSIDE_LIMITS)) - len(ledger.breaches):
+        text += f" The events also have {plural(others, 'case')} due to a closed or ended asset."
     if ledger.settings.band:
         text += " A limit can be passed by as much as the band, so narrow that."
     if ledger.settings.max_participation:

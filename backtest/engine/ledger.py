@@ -54,7 +54,7 @@ class Ledger:
         self.traded: list[float] = []
         self.blocked: dict[int, np.ndarray] = {}  # by row, the closed assets that a new order met
         self.most_held_back = 0.0, 0  # the largest order that the band stopped, and its row
-        self.worst_breach = 0.0, 0, ""  # of the strategy's limits: its size, row and detail
+        self.breaches: list[tuple[float, int, str]] = []  # each `Fill.breach`, its row and detail
         self.reports: dict[int, dict[str, Any]] = {}  # diagnostics, by the first row held
         self.groups: dict[str, list[str]] = {}  # the assets of each group that the strategy names
         self.logged: list[Event] = []
@@ -90,7 +90,8 @@ class Ledger:
             self.log(row, TURNOVER_RAISED, fill.above_turnover)
         if fill.outside_limits:
             self.log(row, OUTSIDE_LIMITS, fill.outside_limits)
-            self.worst_breach = max(self.worst_breach, (fill.breach, row, fill.outside_limits))
+        if fill.breach:
+            self.breaches.append((fill.breach, row, fill.outside_limits))
         if not self.settings.max_participation:
             return
         self._unfilled[row] = fill.unfilled

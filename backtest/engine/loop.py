@@ -18,6 +18,7 @@ from backtest.engine.portfolio import Portfolio, Terms
 from backtest.engine.timetable import first_row_held, plan_for, without_warm_up
 from backtest.engine.windows import longest_window
 from backtest.errors import BacktestError, DecisionFailed
+from backtest.market.currencies import notes_on_unconverted
 from backtest.market.market import Market, prepare
 from backtest.progress import Listener
 from backtest.settings import Settings
@@ -102,6 +103,7 @@ def set_up(
     first_row = first_row_held(market, latest, strategies)
     notices = Notices(market.notices, log)
     notices.add(*_doubts_on_units(variants))
+    notices.add(*notes_on_unconverted(market))
     if settings.capital and not settings.volume and not live:
         text = "No market impact is charged: the capital counts only with a table of --volume."
         notices.add(caution(text))

@@ -15,8 +15,9 @@ from backtest.engine.orders import status_before
 from backtest.errors import BacktestError
 from backtest.live.checks import doubts_on_quotes, doubts_on_statement
 from backtest.market.market import Market
+from backtest.settings import Settings
 from data_loaders import DataError
-from data_loaders.common.notices import Notices
+from data_loaders.common.notices import Notices, caution
 from data_loaders.common.words import day, listed, suggest
 from data_loaders.holdings.positions import Positions, read_positions, respelt
 from data_loaders.panel import Expected
@@ -33,7 +34,7 @@ class Account:
     """Holdings by name: every asset of the data, and then any other name that is held."""
 
     weights: pd.Series  # shares of wealth
-    wealth: float | None  # in the base currency, if the holdings tell it
+    wealth: float | None  # in the base currency, if the holdings or the capital tell it
     shares: pd.Series  # NaN where unknown, here and below
     prices: pd.Series  # each in its own currency
     worth: pd.Series  # of one share, in the base currency
@@ -55,11 +56,11 @@ def positions_of(holdings: Any, shares: Any = None, cash: float = 0.0) -> Any:
 def account_of(
     holdings: Any,
     market: Market,
+    settings: Settings,
     notices: Notices,
     *,
     quotes: Any = None,
     sold: Iterable[str] | None = None,
-    delisting_return: float = 0.0,
 ) -> Account:
     """Value holdings at the quotes, or else at the data's last prices.
 
@@ -70,8 +71,6 @@ def account_of(
     sold
         For orders: the names that may be held although they are no assets, as then may the
         benchmark and any name with a quote. Other names are refused: they may be typing errors.
-    delisting_return
-        What an asset that has ended earned after its last price.
     """
     try:
         quoted = _quotes(quotes, market, notices)
@@ -90,7 +89,7 @@ def account_of(
             )
         if market.last_prices is not None:
             _, ended = status_before(market, len(market.dates))
-            prices = prices.fillna(market.last_prices * (1 + delisting_return * ended))
+            prices = prices.fillna(market.last_prices * (1 + settings.delisting_return * ended))
         if stated.weights is None and prices.isna().all():
             raise BacktestError(
                 "Holdings in shares need data that are prices: use --kind prices, or in Python "
@@ -114,7 +113,14 @@ def account_of(
     if quotes is not None:
         notices.add(*doubts_on_quotes(quoted, market))
     adjusted = pd.Index(market.only_adjusted, dtype=str).difference(quoted.index, sort=False)
-    return Account(weights, positions.total, shares, prices, prices * rates, currencies, adjusted)
+    wealth = positions.total or settings.capital
+    if wealth and settings.capital and abs(settings.capital / wealth - 1) > 0.005:
+        text = (
+            f"Money is for the {wealth:,.0f} that the holdings are worth, not for the capital of "
+            f"{settings.capital:,.0f}. If the difference is cash, add it to the holdings."
+        )
+        notices.add(caution(text))
+    return Account(weights, wealth, shares, prices, prices * rates, currencies, adjusted)
 
 
 def _quotes(source: Any, market: Market, notices: Notices) -> pd.Series:

@@ -229,28 +229,20 @@ def _prepared(
     sold: Iterable[str],
 ) -> tuple[Setup, Account]:
     """The checked market and holdings. Each of wealth and capital stands in for the other."""
-    settings, tables = split_options(options)
-    capital = settings.capital
-    if settings.volume and not capital:  # the holdings can be valued only in a market
-        settings = dataclasses.replace(settings, capital=1.0)
+    given, tables = split_options(options)
+    settings = given
+    if given.volume and not given.capital:  # the holdings can be valued only in a market
+        settings = dataclasses.replace(given, capital=1.0)
     setup = set_up(returns, strategies, settings, tables, live=True)
     market, settings, _, notices = setup
     if len(market.dates) < settings.first_window:
         without_lag = dataclasses.replace(settings, lag=0)
         raise too_few_rows(market.dates, without_lag, settings.first_window)
     notices.add(*doubts_on_last_row(market, settings.end))
-    account = account_of(
-        holdings,
-        market,
-        notices,
-        quotes=quotes,
-        sold=sold,
-        delisting_return=settings.delisting_return,
-    )
+    account = account_of(holdings, market, given, notices, quotes=quotes, sold=sold)
     if settings.volume:
-        settings = dataclasses.replace(settings, capital=capital or account.wealth)
+        settings = dataclasses.replace(settings, capital=given.capital or account.wealth)
         refuse_idle_options(settings)
-    account = dataclasses.replace(account, wealth=account.wealth or capital)
     return setup._replace(settings=settings), account
 
 
@@ -319,12 +311,15 @@ def _allowed(order: Order, portfolio: Portfolio, notices: Notices) -> np.ndarray
             f"{listed(market.assets[filled.capped], 10)}. Ask again after the next close."
         )
         notices.add(caution(text))
-    return np.where(ended, 0.0, filled.weights)
+    weights = filled.weights
+    if portfolio.limits:  # an order that stood may have grown
+        weights = portfolio.limits.within_turnover(weights, portfolio.holdings, ended)
+    return np.where(ended, 0.0, weights)
 
 
 def _cautions_on(decision: Decision, answer: Answer, ledger: Ledger) -> Iterator[str]:
     """What the user must know before trading on a decision."""
-    market, capital = ledger.market, ledger.settings.capital
+    market = ledger.market
     closed, ended = status_before(market, len(market.dates))
     held = decision.account.weights
     yield from (event.detail for event in ledger.logged if event.row == answer.row)
@@ -347,8 +342,3 @@ def _cautions_on(decision: Decision, answer: Answer, ledger: Ledger) -> Iterator
     others = held.index[len(market.assets) :]
     if len(others):
         yield f"Held, but not among the assets, so sold: {listed(others)}."
-    if decision.wealth and capital and abs(capital / decision.wealth - 1) > 0.005:
-        yield (
-            f"The orders are for the {decision.wealth:,.0f} that the holdings are worth, not for "
-            f"the capital of {capital:,.0f}. If the difference is cash, add it to the holdings."
-        )

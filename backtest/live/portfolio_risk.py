@@ -133,13 +133,13 @@ def assess(
     market = prepare(data, dataclasses.replace(settings, window=1), **given)
     notices, year = Notices(market.notices, log), market.periods_per_year
     try:
-        account = account_of(holdings, market, notices, quotes=quotes)
+        account = account_of(holdings, market, settings, notices, quotes=quotes)
         shocks = stress.checked_shocks(shocks, market.assets)
         held = account.weights[account.weights != 0].rename_axis("asset")
         sector_of = _sectors(sectors, market.assets)
     except DataError as error:
         raise BacktestError(str(error)) from None
-    wealth = account.wealth or settings.capital
+    wealth = account.wealth
     returns = pd.DataFrame(known_returns(market), market.dates, market.assets, copy=False)
     own, weights = returns[held.index].to_numpy(), held.to_numpy()
     past = risk_forecast.portfolio_returns(own, weights)
@@ -147,9 +147,6 @@ def assess(
     # The forecast is dated, so old data mislead nobody; but it leans on the last row.
     notices.add(*doubts_on_last_row(market, end=f"{market.dates[-1]:%Y-%m-%d}"))
     notices.add(*_doubts(market, returns[held.index].iloc[-lookback:], past))
-    if settings.capital and abs(settings.capital / (wealth or 1) - 1) > 0.005:
-        text = f"Money is for the {wealth:,.0f} that the holdings are worth, not for the capital."
-        notices.add(caution(text))
 
     path = risk_forecast.constant_path(past, year, lookback)
     from_cash = pd.Series((1 - weights.sum()) * market.risk_free, market.dates)
@@ -167,7 +164,7 @@ def assess(
     for name, moves in shocks.items():
         if name in losses.index:
             raise BacktestError(f"{name!r} names both a shock and a period. Rename the shock.")
-        loss = stress.shock_loss(name, moves, returns.iloc[-lookback:], account.weights)
+        loss = stress.shock_loss(name, moves, returns.iloc[-lookback:], account.weights, notices)
         losses.loc[name, "loss"] = loss
     if wealth:
         losses["money"] = wealth * losses["loss"]

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtest.engine.costs import ROUNDING
 from backtest.errors import BacktestError
 from data_loaders.common.names import OTHERS, resolve
+from data_loaders.common.notices import Notices, caution
 from data_loaders.common.risk_forecast import FEWEST_ROWS
 from data_loaders.common.words import listed, plural, suggest
 from reports.measures import wealth
@@ -20,9 +22,11 @@ from reports.measures.wealth import Span
 
 MOST_SHOCKS = 1000
 LARGEST_GAIN = 4.0  # a larger shock is taken for a percentage
+FAR_FOLLOWED = 5  # times the largest named move: a larger implied one draws a caution
 MARKET_FALLS = 3
 _LENGTHS = {"week": 52, "month": 12, "year": 1}  # how many of each a year has
 _FORM = 'Give moves by asset under a name, as in {"oil crash": {"Oil": -0.2}}.'
+_MOVE_OTHERS = f"Give the others a move too, as in {OTHERS}=-0.1."
 _FLAG_FORM = "Write --shock 'oil crash:Oil=-0.2,Coal=-10%', or name a file."
 
 
@@ -69,23 +73,32 @@ def _market_falls(assets: np.ndarray, returns: np.ndarray) -> Iterator[Span]:
             yield Span(f"Market fall {place}", fall.peak + 1, fall.trough + 1)
 
 
-def shock_loss(name: str, moves: pd.Series, window: pd.DataFrame, weights: pd.Series) -> float:
+def shock_loss(
+    name: str, moves: pd.Series, window: pd.DataFrame, weights: pd.Series, notices: Notices
+) -> float:
     """The loss if some assets move so, and the others as a regression on those implies."""
     others = weights.index[weights != 0].difference(moves.index, sort=False)
     starts = window[others].isna().sum().clip(lower=window[moves.index].isna().sum().max())
-    gain = weights[moves.index] @ moves
+    implied = pd.Series(0.0, others)
     for start, group in starts.groupby(starts):  # a late listing has fewer rows
         rows = window.iloc[start:]
         if len(rows) < max(FEWEST_ROWS, 2 * len(moves)):
             raise BacktestError(
                 f"The shock {name!r} names {plural(len(moves), 'asset')}, and "
                 f"{plural(len(rows), 'row')} are too few to tell how {listed(group.index)} would "
-                f"follow. Give the others a move too, as in {OTHERS}=-0.1."
+                f"follow. {_MOVE_OTHERS}"
             )
-        rows = rows - rows.mean()
+        rows = (rows - rows.mean()) * (rows.std() > ROUNDING)  # a constant return explains nothing
         betas = np.linalg.lstsq(rows[moves.index], rows[group.index], rcond=None)[0]
-        gain += weights[group.index] @ np.maximum(moves.to_numpy() @ betas, -1)
-    return -float(gain)
+        implied[group.index] = moves.to_numpy() @ betas
+    if len(far := others[implied.abs() > FAR_FOLLOWED * moves.abs().max()]):
+        text = (
+            f"In the shock {name!r}, {listed(far)} would move over {FAR_FOLLOWED} times as far as "
+            "any asset that it names. The window may say little of that: those assets barely move "
+            f"in it, or only together. {_MOVE_OTHERS}"
+        )
+        notices.add(caution(text))
+    return -float(weights[moves.index] @ moves + weights[others] @ implied.clip(lower=-1))
 
 
 def checked_shocks(shocks: Any, assets: pd.Index) -> dict[str, pd.Series]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from data_loaders.common.words import capital, day, listed, plural
 from reports.decision.record import Decision
+from reports.decision.risk_pages import HEADINGS, LONGEST_SUBTITLE
 from reports.document.axes import number_axis
 from reports.document.blocks import (
     Bar,
@@ -45,18 +46,11 @@ from reports.formats import (
 from reports.measures.periods import period_name
 from reports.render.files import write_document
 
-LONGEST_TITLE, LONGEST_SUBTITLE = 30, 300
+LONGEST_TITLE = 30
 MOST_ROWS, FEWEST_ROWS = 24, 9
 LETTERS_A_ROW = 150  # of cautions, which take the room of one row
 ROWS_OF_FORECAST = 6  # the room that its table takes
 MOST_CHANGES = 8
-FORECASTS = {
-    "volatility": "Volatility",
-    "var_95": "VaR 95%",
-    "var_99": "VaR 99%",
-    "cvar_95": "CVaR 95%",
-    "ubsr": "Shortfall risk, beta 10",
-}
 MARGINAL, IN_MONEY = "Marginal risk, bps", "Order in money"
 FORMATS: dict[str, Callable[[float], str]] = {
     "Held": SHARE,
@@ -158,15 +152,16 @@ def _forecast_table(decision: Decision, period: str) -> list[Block]:
     """The risk of both portfolios, in those measures for which there are enough rows."""
     if decision.forecast is None:
         return []
-    known = 1e4 * decision.forecast[list(FORECASTS)].dropna(axis=1, how="all")
+    known = 1e4 * decision.forecast[list(HEADINGS)].dropna(axis=1, how="all")
     if known.empty:
         return []
     rows = [[str(name).capitalize(), *map(number, risks)] for name, risks in known.iterrows()]
     note = (
-        "Positive is a loss. It comes from what these weights would have earned so far, and is too "
-        "low for weights that were fitted to those same rows. It covers only the data's assets."
+        "Positive is a loss, and shortfall risk is at beta 10. The forecast comes from what these "
+        "weights would have earned so far, and is too low for weights that were fitted to those "
+        "same rows. It covers only the data's assets."
     )
-    header = ["Portfolio", *(FORECASTS[name] for name in known.columns)]
+    header = ["Portfolio", *(HEADINGS[name] for name in known.columns)]
     return [Table(f"Forecast of risk for the next {period}, in bps", header, rows, note)]
 
 

@@ -42,7 +42,8 @@ CASH = "(cash)"
 MOST_PARTS, MOST_SCENARIOS = 12, 16  # rows of a table
 LONGEST_SUBTITLE = 300
 _NAME = "this portfolio"
-_HEADINGS = ("Volatility", "VaR 95%", "VaR 99%", "CVaR 95%", "Shortfall risk")
+_TITLES = "Volatility", "VaR 95%", "VaR 99%", "CVaR 95%", "Shortfall risk"
+HEADINGS = dict(zip(MEASURES, _TITLES, strict=True))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -199,7 +200,7 @@ def _measures_table(risk: RiskProfile) -> Table:
         "loss beyond it. Shortfall risk is the sure loss that is as bad as holding the portfolio, "
         f"at a risk aversion of {BETA:g}."
     )
-    return Table(f"Risk for one {period}", ["", *_HEADINGS], rows, sentences(note, _blanks(risk)))
+    return Table(f"Risk for one {period}", ["", *_TITLES], rows, sentences(note, _blanks(risk)))
 
 
 def _parts_tables(risk: RiskProfile) -> list[Table]:

@@ -59,6 +59,13 @@ def test_no_asset_follows_a_shock_by_more_than_all_that_it_is_worth():
     returns = dated({"bond": RETURNS["A"].to_numpy() / 10, "geared": RETURNS["A"].to_numpy()})
     found = backtest.risk(returns, {"geared": 0.5}, shocks={"rates": {"bond": -0.2}})
     assert found.stress.loc["rates", "loss"] == pytest.approx(0.5)
+    assert "geared would move over 5 times as far" in found.cautions[-1]
+
+
+def test_no_asset_follows_one_whose_return_is_constant():
+    returns = RETURNS.assign(deposit=1e-4)
+    found = backtest.risk(returns, {"A": 0.5, "deposit": 0.5}, shocks={"bust": {"deposit": -0.2}})
+    assert found.stress.loc["bust", "loss"] == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize(

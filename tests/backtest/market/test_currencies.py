@@ -210,3 +210,10 @@ def test_hourly_rates_give_a_week_its_own_last_rate_and_no_later_one():
 def test_a_rate_that_is_carried_over_a_holiday_is_noted():
     result = in_pounds({"A": [100] * 3}, dated({"GBPUSD": [1.25, 1.3]}))
     assert "of an earlier day at 1 close, last on 2021-01-06" in repr(result)
+
+
+def test_a_series_of_cash_is_said_to_be_taken_in_the_base_currency():
+    prices, fx = {"A": [100, 100, 110]}, dated({"GBPUSD": [1.25, 1.25, 1.1]})
+    words = "Not converted, and taken to be in GBP: the risk-free returns."
+    assert words in in_pounds(prices, fx, risk_free=pd.Series(1e-4, fx.index)).record["notes"]
+    assert words not in in_pounds(prices, fx, risk_free=0.02).record["notes"]
