@@ -112,9 +112,8 @@ def _cautions(analysis: Analysis) -> Iterator[str]:
     study = analysis.study
     yield from [study.cautions] if isinstance(study.cautions, str) else study.cautions
     yield from map(str, analysis.doubts)
-    for cautions_of in (_not_returns, _short_records, _events, _free_trading, exposure_cautions):
+    for cautions_of in (_not_returns, _short_records, _events, cautions_on_terms):
         yield from cautions_of(analysis)
-    yield from rate_cautions(analysis)
     if analysis.year_assumed:
         yield "The rows have no dates, so annual figures assume 252 rows a year."
     yield from doubts_on_annual_figures(analysis.returns.index, analysis.year, study.simulated)
@@ -123,6 +122,12 @@ def _cautions(analysis: Analysis) -> Iterator[str]:
             f"This page and the charts show the {MOST_DRAWN} highest Sharpe ratios of "
             f"{len(analysis.strategies):,}, picked in hindsight; the Metrics section lists all."
         )
+
+
+def cautions_on_terms(analysis: Analysis) -> Iterator[str]:
+    """Where trading, shorts, loans or cash were on terms that flatter."""
+    for cautions_of in (_free_trading, exposure_cautions, rate_cautions):
+        yield from cautions_of(analysis)
 
 
 def _not_returns(analysis: Analysis) -> Iterator[str]:

@@ -25,11 +25,12 @@ from reports.document.charts import histogram
 from reports.document.parts import numbered_notes, opening, period_facts, rule_facts
 from reports.formats import SMALL_SHARE, amount, percent, shortened
 from reports.measures.metrics import METRICS, measure
-from reports.sections.analysis import Analysis
 from reports.sections.comparison_charts import growth_chart
 from reports.sections.exposure import exposure_section
 from reports.sections.factors import factor_section
+from reports.sections.forecasts import forecast_section
 from reports.sections.history import history_section
+from reports.sections.overview import cautions_on_terms
 from reports.sections.per_strategy import profile_sections
 from reports.sections.sheets import metrics_sheet, returns_sheet
 from reports.sections.trading import currency_section, fills_section
@@ -44,6 +45,7 @@ MOST_FAILURES = 12
 MOST_VALUES = 20
 FEWEST_FOR_HISTOGRAM = 50
 COST_KEYS = {"cost_bps", "capital", "impact", "borrow_bps", "loan_bps", "fee_bps"}
+OF_THE_BEST = (forecast_section, exposure_section, currency_section, fills_section, factor_section)
 FORWARD, HINDSIGHT, BLEND = "Walk-forward selection", "Best in hindsight", "Blend of all cells"
 STYLES = {
     FORWARD: palette.Style(palette.COLOURS[0]),
@@ -64,6 +66,8 @@ def sweep_report(study: SweepStudy) -> Document:
 
 def _summary(study: SweepStudy) -> Section:
     cautions = [*study.run.cautions, *wording.cautions(study)]
+    if study.of_best:
+        cautions += cautions_on_terms(study.of_best)
     blocks = opening(_setting(study), wording.verdict(study), cautions)
     if study.is_of_capacity:
         return Section("Summary", blocks + capacity_blocks(study))
@@ -191,12 +195,12 @@ def _held(study: SweepStudy) -> Bars:
 
 def _best(study: SweepStudy) -> list[Section]:
     """What the best cell held, as a run's report shows it."""
-    if study.statistics["best"] is None:
+    analysis = study.of_best
+    if analysis is None:
         return []
-    analysis = Analysis(study.of_best())
     [profile] = profile_sections(analysis)
     blocks: list[Block] = [block for block in profile.blocks if not isinstance(block, Heatmap)]
-    for section in (exposure_section, currency_section, fills_section, factor_section):
+    for section in OF_THE_BEST:
         blocks += section(analysis).blocks
     if study.run.stress_periods:
         blocks += history_section(analysis).blocks

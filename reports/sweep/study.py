@@ -12,6 +12,7 @@ from reports.formats import DASH, number, shortened
 from reports.measures.metrics import METRICS
 from reports.measures.overfitting import counted_trials
 from reports.measures.periods import period_name
+from reports.sections.analysis import Analysis
 from reports.study import RunStudy
 
 CAPITAL = "capital"
@@ -79,15 +80,18 @@ class SweepStudy:
         given = self.run.benchmark
         return self.run.returns.get(given) if isinstance(given, str) else given
 
-    def of_best(self) -> RunStudy:
-        """The run, as if the best cell were its one strategy."""
+    @cached_property
+    def of_best(self) -> Analysis | None:
+        """The analysis of the run, as if the best cell were its one strategy."""
+        if self.statistics["best"] is None:
+            return None
         best = [self.statistics["best"]]
         tables = {name: getattr(self.run, name) for name in ("returns", "gross_returns", "traded")}
         own = {name: table[best] for name, table in tables.items() if table is not None}
         for name in ("weights", "diagnostics", "costs", "groups"):
             by_label = getattr(self.run, name)
             own[name] = {label: by_label[label] for label in best if label in by_label}
-        return replace(self.run, benchmark=None, events=None, **own)
+        return Analysis(replace(self.run, benchmark=None, events=None, **own))
 
     def key(self) -> dict[str, str]:
         """The long values that the leaders' labels have a hash for."""

@@ -197,3 +197,12 @@ def test_it_shows_what_was_asked_for_as_a_run_does():
     assert "annual figures are extrapolated" in printed and "trade_penalty_bps=5" in printed
     for text in ("from currencies", "How long orders took", "Alpha and betas", "Squall"):
         assert text in page
+
+
+def test_the_best_cell_gets_the_cautions_and_forecasts_of_a_run():
+    def long_short(window, size=0.3):
+        return {"A": 1 + size, "B": -size}
+
+    result = backtest.sweep(random_returns(200, 3), long_short, {"size": [0.3, 0.5]}, window=60)
+    assert "Shorting was free" in said(result)[1]
+    assert "Forecast against realised risk" in Page(document_fragment(result._document())).texts
