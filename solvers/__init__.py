@@ -19,10 +19,12 @@ if TYPE_CHECKING:
     from solvers.minimize import minimize_risk, minimize_ubsr
     from solvers.paper.admm import PaperRun, minimize_ubsr_paper
     from solvers.paper.sg import minimize_ubsr_sg
+    from solvers.solver import Solver
 
 # These import numba, which a run without an optimiser should not wait for.
 _ON_FIRST_USE = {
     "PaperRun": "solvers.paper.admm",
+    "Solver": "solvers.solver",
     "maximize_return": "solvers.maximize",
     "maximize_utility": "solvers.maximize",
     "minimize_risk": "solvers.minimize",
@@ -50,6 +52,7 @@ __all__ = [
     "Scenarios",
     "Shortfall",
     "Solution",
+    "Solver",
     "SolverError",
     "SolverUnavailableError",
     "TurnoverLimit",

@@ -4,26 +4,15 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from solvers.errors import InvalidProblemError
-from solvers.kernels.structures import LEAST_WEALTH
-from solvers.methods import capped, native
-from solvers.minimize import DEFAULT_ITERATIONS, checked_measure, starting_weights
-from solvers.problem.capped import CappedProblem
 from solvers.problem.costs import Costs
-from solvers.problem.definition import build_problem
 from solvers.problem.limits import Limit
-from solvers.problem.sensitivities import attach
-from solvers.problem.utilities import Utility, chosen_utility
-from solvers.problem.valuation import Cap, probabilities_of, value
 from solvers.risk.losses import Loss
 from solvers.risk.measure import Measure
-from solvers.risk.scenarios import Scenarios
+from solvers.risk.scenarios import Scenarios, as_scenarios, assets_of
 from solvers.risk.shortfall import Shortfall
 from solvers.solution import Solution
-from solvers.types import Array
-from solvers.validation import check_method, finite_number
-
-METHODS = ("admm", "interior", "cvxpy")
+from solvers.solver import METHODS_UNDER_A_CAP, Solver
+from solvers.validation import one_of
 
 
 def maximize_utility(
@@ -94,23 +83,31 @@ def maximize_utility(
     >>> solution.status, round(solution.risk, 6)
     ('optimal', 0.005)
     """
-    function = chosen_utility(utility, risk_aversion)
-    base = build_problem(
-        R,
-        Shortfall(loss, level),
-        alpha=0.0,
-        min_return=None,
+    one_of("method", method, METHODS_UNDER_A_CAP)
+    scenarios = as_scenarios(R)
+    prepared = Solver(
+        assets_of(scenarios),
         min_weight=min_weight,
         max_weight=max_weight,
         limits=limits,
+        method=method,
+        solver=solver,
+        polish=polish,
+        tol=tol,
+        max_iterations=max_iterations,
+    )
+    return prepared.maximize_return(
+        scenarios,
+        Shortfall(loss, level),
+        cap,
+        utility=utility,
+        risk_aversion=risk_aversion,
         holdings=holdings,
         trade_penalty_bps=trade_penalty_bps,
         radius=radius,
         costs=costs,
+        warm_start=warm_start,
     )
-    problem = CappedProblem(base, function, finite_number("cap", cap))
-    start = starting_weights(warm_start, R, base.returns.shape[1])
-    return _solve(problem, method, solver, polish, tol, max_iterations, start)
 
 
 def maximize_return(
@@ -168,64 +165,26 @@ def maximize_return(
     >>> solvers.maximize_return(R, solvers.Volatility(), cap=0.01).weights.round(4)
     array([0.25, 0.75])
     """
-    base = build_problem(
-        R,
-        checked_measure(measure),
-        alpha=0.0,
-        min_return=None,
+    one_of("method", method, METHODS_UNDER_A_CAP)
+    scenarios = as_scenarios(R)
+    prepared = Solver(
+        assets_of(scenarios),
         min_weight=min_weight,
         max_weight=max_weight,
         limits=limits,
+        method=method,
+        solver=solver,
+        polish=polish,
+        tol=tol,
+        max_iterations=max_iterations,
+    )
+    return prepared.maximize_return(
+        scenarios,
+        measure,
+        cap,
         holdings=holdings,
         trade_penalty_bps=trade_penalty_bps,
         radius=radius,
         costs=costs,
+        warm_start=warm_start,
     )
-    problem = CappedProblem(base, Utility("linear"), finite_number("cap", cap))
-    start = starting_weights(warm_start, R, base.returns.shape[1])
-    return _solve(problem, method, solver, polish, tol, max_iterations, start)
-
-
-def _solve(
-    problem: CappedProblem,
-    method: str,
-    solver: str | None,
-    polish: bool,
-    tol: float,
-    max_iterations: int | None,
-    start: Array | None,
-) -> Solution:
-    tol, max_iterations = check_method(method, METHODS, solver, polish, tol, max_iterations)
-    base = problem.base
-    if base.constraints.positions is not None:
-        raise InvalidProblemError(
-            "a cap on risk takes no HoldingsLimit. Use minimize_ubsr or minimize_risk"
-        )
-    native.require_support(method, polish, base)
-    if method == "cvxpy":
-        solution = _by_conic_solver(problem, solver or "clarabel", tol, max_iterations)
-    else:
-        limit = max_iterations or DEFAULT_ITERATIONS
-        solution = native.solve(problem, method, bool(polish), tol, limit, start)
-    if problem.utility.name == "log":
-        gains = value(base, None, solution.weights).gains
-        if gains[probabilities_of(base) > 0].min() < LEAST_WEALTH - 1:
-            raise InvalidProblemError(
-                "the log utility is undefined: the best portfolio loses everything in some row. "
-                "It needs returns in decimals, above -100%"
-            )
-    return attach(solution, base, Cap(problem.cap, problem.utility))
-
-
-def _by_conic_solver(
-    problem: CappedProblem, solver: str, tol: float, max_iterations: int | None
-) -> Solution:
-    """The conic solver's weights, judged against the bound that the native method proves."""
-    from solvers.methods import conic
-
-    problem = capped.with_safest(problem, None)
-    best = native.solve(problem, "admm", True, tol / 10, DEFAULT_ITERATIONS, None)
-    problem = problem._replace(ceiling=best.objective + best.gap)
-    solution = conic.solve(problem, solver, tol, max_iterations)
-    solution._set_slopes(best._slopes)
-    return solution

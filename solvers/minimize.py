@@ -4,22 +4,15 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from solvers.errors import InvalidProblemError
-from solvers.methods import branching, native
-from solvers.methods.native import METHODS, require_support
 from solvers.problem.costs import Costs
-from solvers.problem.definition import MinReturn, Problem, build_problem
+from solvers.problem.definition import MinReturn
 from solvers.problem.limits import Limit
-from solvers.problem.sensitivities import attach
 from solvers.risk.losses import Loss
 from solvers.risk.measure import Measure
-from solvers.risk.scenarios import Scenarios
+from solvers.risk.scenarios import Scenarios, as_scenarios, assets_of
 from solvers.risk.shortfall import Shortfall
 from solvers.solution import Solution
-from solvers.types import Array
-from solvers.validation import check_method, column_names, finite_vector, in_column_order
-
-DEFAULT_ITERATIONS = 20_000
+from solvers.solver import Solver
 
 
 def minimize_ubsr(
@@ -195,66 +188,26 @@ def minimize_risk(
     >>> solution.status, solution.weights.round(4)
     ('optimal', array([0.3333, 0.6667]))
     """
-    tol, max_iterations = check_method(method, METHODS, solver, polish, tol, max_iterations)
-    problem = build_problem(
-        R,
-        checked_measure(measure),
-        alpha,
-        min_return,
+    scenarios = as_scenarios(R)
+    prepared = Solver(
+        assets_of(scenarios),
         min_weight=min_weight,
         max_weight=max_weight,
         limits=limits,
+        method=method,
+        solver=solver,
+        polish=polish,
+        tol=tol,
+        max_iterations=max_iterations,
+    )
+    return prepared.minimize_risk(
+        scenarios,
+        measure,
+        alpha,
+        min_return,
         holdings=holdings,
         trade_penalty_bps=trade_penalty_bps,
         radius=radius,
         costs=costs,
+        warm_start=warm_start,
     )
-    require_support(method, polish, problem)
-    limit = max_iterations or DEFAULT_ITERATIONS
-    if method == "cvxpy":
-        from solvers.methods import conic
-
-        return attach(conic.solve(problem, solver or "clarabel", tol, max_iterations), problem)
-    if method == "paper":
-        from solvers.paper import admm as paper
-
-        rough = paper.solve(problem, tol, max_iterations)
-        rough.methods = ("paper",)
-        solution = _polished(problem, rough, tol, limit) if polish else rough
-        return attach(solution, problem)
-    start = starting_weights(warm_start, R, problem.returns.shape[1])
-    if problem.constraints.positions is not None:
-
-        def convex(node: Problem, weights: Array | None) -> Solution:
-            quickest = "newton" if method == "admm" and polish and weights is not None else method
-            return native.solve(node, quickest, bool(polish), tol / 2, limit, weights)
-
-        return branching.solve(problem, convex, tol, start)
-    return attach(native.solve(problem, method, bool(polish), tol, limit, start), problem)
-
-
-def _polished(problem: Problem, rough: Solution, tol: float, limit: int) -> Solution:
-    solution = native.solve(problem, "newton", True, tol, limit - rough.iterations, rough.weights)
-    solution.iterations += rough.iterations
-    solution.methods = rough.methods + solution.methods
-    return solution
-
-
-def checked_measure(measure: Measure) -> Measure:
-    if not isinstance(measure, Measure):
-        raise InvalidProblemError(
-            "measure must be solvers.Volatility(), CVaR(confidence), EVaR(confidence), "
-            f"Expectile(confidence) or Shortfall(loss), not {measure!r}"
-        )
-    return measure
-
-
-def starting_weights(
-    warm_start: Solution | ArrayLike | None, returns: ArrayLike | Scenarios, assets: int
-) -> Array | None:
-    if warm_start is None:
-        return None
-    if isinstance(warm_start, Solution):
-        return finite_vector("warm_start", warm_start.weights, assets)
-    weights = in_column_order("warm_start", warm_start, column_names(returns))
-    return finite_vector("warm_start", weights, assets)

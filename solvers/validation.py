@@ -1,7 +1,7 @@
 """Checks of numbers, arrays and values given by asset name, with errors that name the argument."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Real
 from typing import Any
 
@@ -112,6 +112,14 @@ def column_names(returns: Any) -> Any:
     return getattr(returns, "columns", None)
 
 
+def counted_assets(assets: Any) -> tuple[int, list[Any] | None]:
+    """The number of assets, and their names if those were given in its place."""
+    if isinstance(assets, str) or not isinstance(assets, Iterable):
+        return positive_integer("assets", assets), None
+    names = list(assets)
+    return positive_integer("the number of assets", len(names)), names
+
+
 def in_column_order(name: str, values: Any, columns: Any) -> Any:
     """A Series or dict as a list with an entry for each column. Anything else stays as it is."""
     if not hasattr(values, "keys"):
@@ -121,12 +129,12 @@ def in_column_order(name: str, values: Any, columns: Any) -> Any:
             f"{name} is by name, but the returns have no column names to match. Pass the returns "
             f"as a DataFrame, or {name} as an array in column order"
         )
-    by_name, names = dict(values.items()), list(columns)
-    if len(by_name) < len(values) or len(set(names)) < len(names):
+    by_name, names = dict(values.items()), dict.fromkeys(columns)
+    if len(by_name) < len(values) or len(names) < len(columns):
         raise InvalidProblemError(
             f"{name} cannot be matched to the columns of the returns: a name occurs twice"
         )
-    unknown = [key for key in by_name if key not in columns]
+    unknown = [key for key in by_name if key not in names]
     if unknown:
         raise InvalidProblemError(
             f"{name} has {unknown[0]!r}, which is not a column of the returns. Give one value for "

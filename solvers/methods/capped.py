@@ -18,7 +18,7 @@ from solvers.kernels.structures import (
 )
 from solvers.methods import working_set
 from solvers.methods.effort import Effort
-from solvers.methods.working_set import Search
+from solvers.methods.working_set import Search, Workspace
 from solvers.problem.capped import CAP_ROUNDING, CappedProblem
 from solvers.problem.certificate import status_of
 from solvers.problem.definition import Problem
@@ -49,10 +49,12 @@ def solve(
     polish: bool,
     tol: float,
     limit: int,
-    effort: Effort | None = None,
+    effort: Effort | None,
+    workspace: Workspace,
 ) -> Solution:
     """With an `effort`, it returns early, as "inaccurate", once that is spent."""
-    search = Search(problem.base, start, "admm", polish, limit, effort, problem.goal(1.0))
+    search = workspace.search_for(problem.base, "admm", polish)
+    search.restart(problem.base, start, limit, effort, problem.goal(1.0))
     search.start(tol, with_round=False)
     price, spread = _first_price(search)
     if search.smoothing is not None:
@@ -81,7 +83,9 @@ def solve(
             if problem.safest is None and min(trial.risk for trial in trials) > most:
                 problem = with_safest(problem, search.weights(), effort)
         price = _next_price(trials, target, problem.least_risk(), polish)
-    return _verdict(problem._replace(ceiling=ceiling), search, tol, effort)
+    solution = _verdict(problem._replace(ceiling=ceiling), search, tol, effort)
+    search.unload()
+    return solution
 
 
 def with_safest(

@@ -9,6 +9,7 @@ import numpy as np
 from solvers.errors import InfeasibleError, InvalidProblemError
 from solvers.methods import capped, working_set
 from solvers.methods.effort import Effort
+from solvers.methods.working_set import Workspace
 from solvers.problem.capped import CappedProblem
 from solvers.problem.certificate import status_of
 from solvers.problem.definition import CUSTOM_LOSS, OTHER_MEASURE, Problem
@@ -36,8 +37,10 @@ METHODS = {
 
 def require_support(method: str, polish: bool, problem: Problem) -> None:
     """Refuse by name each feature of the problem that is not listed for the method."""
-    accepted, scope = METHODS[method]
     features = problem.features
+    if not features:
+        return
+    accepted, scope = METHODS[method]
     if OTHER_MEASURE in features and (OTHER_MEASURE not in accepted or not polish):
         setting = f"method={method!r}" if polish else "polish=False"
         raise InvalidProblemError(
@@ -57,18 +60,19 @@ def solve(
     tol: float,
     limit: int,
     start: Array | None,
+    workspace: Workspace | None = None,
 ) -> Solution:
     base = problem.base if isinstance(problem, CappedProblem) else problem
     if CUSTOM_LOSS in base.features or (method == "admm" and not polish):
-        return _by_working_set(problem, method, polish, tol, limit, start, None)
+        return _by_working_set(problem, method, polish, tol, limit, start, None, workspace)
     found = None
     if OTHER_MEASURE in base.features:  # which the interior-point method does not take
-        found = _by_working_set(problem, method, True, tol, limit, start, None)
+        found = _by_working_set(problem, method, True, tol, limit, start, None, workspace)
     else:
         effort = Effort(base, start)
         if method != "interior" and effort.worth_starting():
             try:
-                found = _by_working_set(problem, method, True, tol, limit, start, effort)
+                found = _by_working_set(problem, method, True, tol, limit, start, effort, workspace)
             except InfeasibleError as error:
                 if error.clash:
                     raise
@@ -104,10 +108,11 @@ def _by_working_set(
     limit: int,
     start: Array | None,
     effort: Effort | None,
+    workspace: Workspace | None = None,
 ) -> Solution:
     if isinstance(problem, CappedProblem):
-        return capped.solve(problem, start, polish, tol, limit, effort)
-    return working_set.solve(problem, method, polish, tol, limit, start, effort)
+        return capped.solve(problem, start, polish, tol, limit, effort, workspace or Workspace())
+    return working_set.solve(problem, method, polish, tol, limit, start, effort, workspace)
 
 
 def _by_interior_point(

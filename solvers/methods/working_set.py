@@ -56,9 +56,11 @@ def solve(
     limit: int,
     start: Array | None,
     effort: Effort | None = None,
+    workspace: "Workspace | None" = None,
 ) -> Solution:
     """With an `effort`, it returns early, as "inaccurate", once that is spent."""
-    search = Search(problem, start, method, polish, limit, effort)
+    search = (workspace or Workspace()).search_for(problem, method, polish)
+    search.restart(problem, start, limit, effort)
     search.start(tol)
     found = search.found
     if found.gap > tol:
@@ -71,6 +73,7 @@ def solve(
     solution = Solution(weights, risk, found.objective, gap, status, count, methods=search.methods)
     if search.smoothing is not None:
         solution._set_slopes(search.slopes())
+    search.unload()
     return solution
 
 
@@ -97,48 +100,76 @@ def tightly_certified(
     return solution
 
 
+class Workspace:
+    """Keeps a search and its arrays, for as long as problems differ only in their numbers."""
+
+    _search: "Search"
+    _form: tuple[object, ...] = ()
+
+    def search_for(self, problem: Problem, method: str, polish: bool) -> "Search":
+        shape = problem.returns.shape
+        form = shape, problem.features, problem.measure, problem.alpha, method, polish
+        if form != self._form:
+            self._search = Search(problem, method, polish)
+            self._form = form
+        return self._search
+
+
 class Search(Iterate):
-    """An iterate that is moved into the region, and then toward the minimum of its goal."""
+    """An iterate that is moved into the region, and then toward the minimum of its goal.
+
+    It is made for a form of problem, and `restart` gives it each problem of that form.
+    """
 
     found: Assessment  # of the point, once the search has started
-    iterations = 0
-    methods: tuple[str, ...] = ()
-    gave_up = False  # for want of effort
-    _growth = 0  # in the number of columns that a round adds
-    _steps = _STEPS_A_ROUND
+    _first_steps = _STEPS_A_ROUND
     _kinks: Sequence[float] = ()  # of a custom loss
     _is_sharply_bent = False
 
-    def __init__(
-        self,
-        problem: Problem,
-        start: Array | None,
-        method: str,
-        polish: bool,
-        limit: int,
-        effort: Effort | None = None,
-        goal: Goal | None = None,
-    ) -> None:
-        is_warm = start is not None
-        super().__init__(problem, _cold_start(problem) if start is None else start, goal, is_warm)
-        self.limit = limit
-        self._effort = effort
-        self._first_extra = 4 + problem.means.size // (100 if is_warm else 25)
-        self._most_extra = self.point.size
-        if self.smoothing is None:
+    def __init__(self, problem: Problem, method: str, polish: bool) -> None:
+        self._allocate(problem)
+        if OTHER_MEASURE in problem.features:
+            self._first_steps, admm_pays = _STEPS_WHEN_SMOOTHED, False
+        else:
             loss = problem.shortfall.loss
             self._kinks, self._is_sharply_bent = loss.kinks(), loss.is_sharply_bent()
             if self._kinks or self._is_sharply_bent:
-                self._steps = _STEPS_AT_A_KINK
+                self._first_steps = _STEPS_AT_A_KINK
             admm_pays = not loss.is_steep() and _NEWTON_FIRST.isdisjoint(problem.features)
-        else:
-            self._steps, admm_pays = _STEPS_WHEN_SMOOTHED, False
+        self.newton = method == "newton" or polish
+        self._starts_with_admm = method == "admm" and (admm_pays or not polish)
+        # On the simplex, the whole region's multipliers are quick to find, and rank columns well.
+        self._pricing = WHOLE_REGION if self._is_on_simplex else LAST_ROUND
+
+    def restart(
+        self,
+        problem: Problem,
+        start: Array | None,
+        limit: int,
+        effort: Effort | None,
+        goal: Goal | None = None,
+    ) -> None:
+        """Take up a problem, and forget the last."""
+        is_warm = start is not None
+        self._load(problem, _cold_start(problem) if start is None else start, goal, is_warm)
+        self.limit = limit
+        self.iterations = 0
+        self.methods: tuple[str, ...] = ()
+        self.admm = self._starts_with_admm
+        self.gave_up = False  # for want of effort
+        self._effort = effort
+        self._steps = self._first_steps
+        self._growth = 0  # in the number of columns that a round adds
+        self._first_extra = 4 + problem.means.size // (100 if is_warm else 25)
+        self._most_extra = self.point.size
+        if self.smoothing is not None:
             self._first_extra = min(self._first_extra, _MOST_EXTRA)
             self._most_extra = min(self._most_extra, _MOST_EXTRA)
-        self.newton = method == "newton" or polish
-        self.admm = method == "admm" and (admm_pays or not polish)
-        # On the simplex, the whole region's multipliers are quick to find, and rank columns well.
-        self._pricing = WHOLE_REGION if problem.features in ON_THE_SIMPLEX else LAST_ROUND
+
+    def unload(self) -> None:
+        """Let go of the returns, which may be large."""
+        del self.problem, self.model
+        self.smoothing = self._effort = None
 
     def start(self, tol: float, with_round: bool = True) -> None:
         """Move the point into the region and assess it. One call can run the first round too."""

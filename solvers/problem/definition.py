@@ -13,7 +13,7 @@ from solvers.problem.constraints import FLOOR_ROW, FULLY_INVESTED, Constraints, 
 from solvers.problem.costs import CostRates, Costs, cost_rates
 from solvers.problem.limits import Limit
 from solvers.risk.measure import Measure
-from solvers.risk.scenarios import Scenarios
+from solvers.risk.scenarios import Scenarios, as_scenarios
 from solvers.risk.shortfall import Shortfall
 from solvers.types import Array, Indices
 from solvers.validation import (
@@ -109,17 +109,45 @@ def build_problem(
     radius: float = 0.0,
     costs: Costs | None = None,
 ) -> Problem:
+    """A problem whose limits serve it alone."""
+    scenarios = as_scenarios(returns)
+    assets, names = scenarios.R.shape[1], scenarios.columns
+    constraints = build_constraints(assets, min_weight, max_weight, limits, names)
+    terms = holdings, trade_penalty_bps, radius, costs
+    return problem_within(constraints, None, scenarios, measure, alpha, min_return, *terms)
+
+
+def problem_within(
+    constraints: Constraints,
+    names: list[Any] | None,
+    returns: ArrayLike | Scenarios,
+    measure: Measure,
+    alpha: float,
+    min_return: MinReturn,
+    holdings: ArrayLike | None,
+    trade_penalty_bps: float,
+    radius: float,
+    costs: Costs | None,
+) -> Problem:
+    """Check and add what changes with the window. `names` are those that the limits go by."""
     alpha = risk_return_balance(alpha)
     scenarios = returns if isinstance(returns, Scenarios) else None
     matrix = returns_matrix(returns) if scenarios is None else scenarios.R
-    assets, columns = matrix.shape[1], column_names(returns)
+    rows, box = constraints.region
+    assets, columns = rows.shape[1], column_names(returns)
+    if matrix.shape[1] != assets:
+        raise InvalidProblemError(
+            f"the returns have {matrix.shape[1]} columns, but this Solver is for {assets} assets. "
+            "Make a new Solver for other assets"
+        )
+    if names is not None:
+        columns = _same_names(names, columns)
     table, by_asset = as_table(matrix)
     means = np.empty(assets)
     equal_weight_mean, magnitude = column_means(table, by_asset, means)
     if not magnitude < 1e50:
         require_finite("the returns", matrix)
 
-    constraints = build_constraints(assets, min_weight, max_weight, limits, columns)
     features = constraints.features
     terms: dict[str, Any] = {}
     probabilities = _EQUALLY_LIKELY
@@ -135,15 +163,16 @@ def build_problem(
     if scenarios is not None:
         cash = scenarios.cash_return if "Budget" in features else 0.0
         means, used = _add_scenario_terms(terms, scenarios, means, cash)
-        features += used
-        equal_weight_mean = float(means.sum()) / assets + cash
+        if used:
+            features += used
+            equal_weight_mean = float(means.sum()) / assets + cash
     if not isinstance(measure, Shortfall):
+        _require_measure(measure)
         features += (OTHER_MEASURE,)
         terms["unit"] = magnitude or 1.0
     elif measure.loss.is_custom():
         features += (CUSTOM_LOSS,)
 
-    rows, box = constraints.region
     floor = _floor(min_return, equal_weight_mean, constraints, "benchmark" in features)
     if floor is not None:
         rows = rows.copy()
@@ -171,6 +200,24 @@ def build_problem(
     return Problem(
         matrix, measure, alpha, means, floor, held, constraints, region, features, rates, **terms
     )
+
+
+def _same_names(names: list[Any], columns: Any) -> list[Any]:
+    """The names of the assets. Returns that have their own must agree with them."""
+    if columns is not None and list(columns) != names:
+        raise InvalidProblemError(
+            "the columns of the returns are not the assets of this Solver, in their order. "
+            "Reorder them, or make a new Solver for other assets"
+        )
+    return names
+
+
+def _require_measure(measure: object) -> None:
+    if not isinstance(measure, Measure):
+        raise InvalidProblemError(
+            "measure must be solvers.Volatility(), CVaR(confidence), EVaR(confidence), "
+            f"Expectile(confidence) or Shortfall(loss), not {measure!r}"
+        )
 
 
 def _add_scenario_terms(

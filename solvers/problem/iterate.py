@@ -65,37 +65,56 @@ class Assessment(NamedTuple):
 class Iterate:
     """A point of a problem's region, for a goal: by default, the problem's own objective."""
 
-    understatement = 0.0  # of the risk, by a smoothed loss
     smoothing: Smoothing | None = None  # of a measure other than shortfall risk
     _constant = 0.0  # of the objective, which the kernels leave out
 
     def __init__(
         self, problem: Problem, weights: Array, goal: Goal | None = None, is_warm: bool = True
     ) -> None:
-        self.problem = problem
+        self._allocate(problem)
+        self._load(problem, weights, goal, is_warm)
+
+    def _allocate(self, problem: Problem) -> None:
+        """Make what serves every problem of this shape, with these features and this alpha."""
+        periods, assets = problem.returns.shape
+        self._assets = np.zeros((ASSET_ROWS, assets))
+        self._outcomes = np.zeros((OUTCOME_ROWS, periods))
+        self._outcomes[MASS] = 1.0
+        self._own_goal = Goal(1.0 - problem.alpha, problem.alpha)
+        self._is_on_simplex = problem.features in ON_THE_SIMPLEX
+        if self._is_on_simplex:
+            self._lay_out(problem)
+
+    def _lay_out(self, problem: Problem) -> None:
         self.columns = columns_of(problem)
-        self.point = self.columns.point(weights)
-        owners = self.columns.owners
-        self._scores = np.empty(owners.size)
+        self._scores = np.empty(self.columns.owners.size)
         self._prices = np.zeros(len(self.columns.region.rows))
-        assets = np.zeros((ASSET_ROWS, problem.means.size))
-        outcomes = np.zeros((OUTCOME_ROWS, len(problem.returns)))
+
+    def _load(self, problem: Problem, weights: Array, goal: Goal | None, is_warm: bool) -> None:
+        """Write a problem's numbers into the arrays."""
+        self.problem = problem
+        self.understatement = 0.0  # of the risk, by a smoothed loss
+        assets, outcomes = self._assets, self._outcomes
         assets[MEANS] = problem.means
-        outcomes[MASS] = 1.0
         if OTHER_MEASURE in problem.features:
             self.smoothing, loss = Smoothing(problem, goal is not None, is_warm), _NO_LOSS
         else:
             loss = problem.shortfall.compiled
-        goal = goal or Goal(1.0 - problem.alpha, problem.alpha)
+        goal = goal or self._own_goal
         curved = goal.utility != LINEAR
         rounding = _NO_ROUNDING
-        if problem.features not in ON_THE_SIMPLEX:
+        if self._is_on_simplex:
+            self.columns.region = problem.region
+        else:
+            self._lay_out(problem)  # the pieces of a weight can depend on the holdings
             _write_terms(problem, assets, outcomes)
             curved = curved or problem.radii is not None or "impact" in problem.features
             if problem.radii is not None:
                 rounding += _FIRST_ROUNDING * math.sqrt(problem.radii.dot(problem.radii))
             mean_offset = problem.mean_offset if goal.utility == LINEAR else 0.0
             self._constant = self.columns.fixed_cost - goal.reward * mean_offset
+        self.point = self.columns.point(weights)
+        owners = self.columns.owners
         table, by_asset = as_table(problem.returns)
         self.model = Model(table, by_asset, owners, assets, outcomes, loss, goal, curved, rounding)
 

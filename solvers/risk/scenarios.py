@@ -117,6 +117,15 @@ def _normalised(probabilities: Array) -> Array:
     return probabilities / total
 
 
+def as_scenarios(returns: ArrayLike | Scenarios) -> Scenarios:
+    return returns if isinstance(returns, Scenarios) else Scenarios(returns)
+
+
+def assets_of(scenarios: Scenarios) -> Any:
+    """The names of the columns, or else their number."""
+    return scenarios.R.shape[1] if scenarios.columns is None else scenarios.columns
+
+
 def probabilities_or_equal(probabilities: Array | None, count: int) -> Array:
     return np.full(count, 1 / count) if probabilities is None else probabilities
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-import solvers
 from solvers.risk.scenarios import mean_return
 from strategies.builtin.simple import equal_weight
 from strategies.errors import StrategyError
@@ -45,8 +44,8 @@ class LeastRisk(MeasuredObjective):
         measure = self.measure_on(scenarios)
         if floor == "equal-weight":
             floor = mean_return(scenarios, equal_weight(problem.window))
-        keywords = self.keywords(problem)
-        solution = solvers.minimize_risk(scenarios, measure, self.reward.alpha, floor, **keywords)
+        solver, keywords = self.solver_for(problem), self.keywords(problem)
+        solution = solver.minimize_risk(scenarios, measure, self.reward.alpha, floor, **keywords)
         return Answer(problem, solution, {measure.name: solution.risk} | shrinkage_used(measure))
 
 

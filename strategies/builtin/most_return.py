@@ -63,7 +63,9 @@ class CappedObjective(CertifiedObjective):
             keywords.update(costs=None, trade_penalty_bps=0.0)
             if not measure.counts_sure_losses:
                 keywords["radius"] = 0.0
-            solution = solvers.minimize_risk(problem.scenarios, measure, **keywords)
+            solution = self.solver_for(problem).minimize_risk(
+                problem.scenarios, measure, **keywords
+            )
             cap = risk = solution.objective
         else:
             solution = self.best_under(cap, measure, problem)
@@ -142,7 +144,8 @@ class MostReturn(CappedObjective, MeasuredObjective):
         return limits._replace(cap=self.cap if self.annual_cap is None else None)
 
     def best_under(self, cap: float, measure: Measure, problem: Problem) -> Solution:
-        return solvers.maximize_return(problem.scenarios, measure, cap, **self.keywords(problem))
+        solver = self.solver_for(problem)
+        return solver.maximize_return(problem.scenarios, measure, cap, **self.keywords(problem))
 
     def report(self, answer: Answer, seconds: float) -> None:
         super().report(answer, seconds)
@@ -177,7 +180,7 @@ class BestRatio(MeasuredObjective):
 
         best, best_reward, iterations = None, 0.0, 0
         for _ in range(MOST_ROUNDS):
-            solution = self._best_at(ratio, scenarios, measure, keywords)
+            solution = self._best_at(ratio, problem, measure, keywords)
             iterations += solution.iterations
             if solution.status not in USABLE:
                 return Answer(problem, solution, {})
@@ -213,7 +216,7 @@ class BestRatio(MeasuredObjective):
         return reward, self.worst_risk(weights, scenarios, measure) - measure.value([hurdle])
 
     def _best_at(
-        self, ratio: float, scenarios: Scenarios, measure: Measure, keywords: dict[str, Any]
+        self, ratio: float, problem: Problem, measure: Measure, keywords: dict[str, Any]
     ) -> Solution:
         """The least `ratio * risk - reward`, which is divided by `1 + ratio` to give `alpha`."""
         alpha = 1 / (1 + ratio)
@@ -222,13 +225,13 @@ class BestRatio(MeasuredObjective):
             scaled["costs"] = Costs(*(alpha * rate for rate in astuple(keywords["costs"])))
         if not measure.counts_sure_losses:  # the radius then lowers the reward alone
             scaled["radius"] *= alpha
-        return solvers.minimize_risk(scenarios, measure, alpha, **scaled)
+        return self.solver_for(problem).minimize_risk(problem.scenarios, measure, alpha, **scaled)
 
     def _least_risk(
         self, problem: Problem, measure: Measure, keywords: dict[str, Any], cause: str
     ) -> Answer:
         """What is held when no portfolio has a best ratio."""
-        solution = solvers.minimize_risk(problem.scenarios, measure, **keywords)
+        solution = self.solver_for(problem).minimize_risk(problem.scenarios, measure, **keywords)
         return Answer(problem, solution, {"fallback": cause} | shrinkage_used(measure))
 
     def report(self, answer: Answer, seconds: float) -> None:
@@ -261,7 +264,8 @@ class MeanLessVariance(MeasuredObjective):
         scenarios = as_scenarios(problem.scenarios)
         volatility = self.measure_on(scenarios)
         measure = variance.MeanVariance(self.risk_aversion, volatility.shrinkage)
-        solution = solvers.minimize_risk(scenarios, measure, **self.keywords(problem))
+        solver = self.solver_for(problem)
+        solution = solver.minimize_risk(scenarios, measure, **self.keywords(problem))
         risk = self.worst_risk(solution.weights, scenarios, volatility)
         return Answer(problem, solution, {"risk": risk} | shrinkage_used(volatility))
 

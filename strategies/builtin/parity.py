@@ -70,10 +70,8 @@ class EqualRisk(MeasuredObjective):
             )
         measure, moves = self.measure_on(scenarios), _moving(scenarios)
         budgets = self.shares.of(problem.window, moves)
-        keywords = self.keywords_with_free_entry(problem)
-        keywords["warm_start"] = problem.start
-        for key in ("method", "solver", "polish", "max_iterations"):
-            del keywords[key]
+        keywords = self.limit_keywords(limits) | self.keywords_with_free_entry(problem)
+        keywords.update(warm_start=problem.start, tol=self.accuracy.tol)
         try:
             parity = equalise_risk(scenarios, measure, budgets, **keywords)
         except InfeasibleError as error:
@@ -140,13 +138,13 @@ def _moving(scenarios: Scenarios) -> np.ndarray:
 def _nearest(target: np.ndarray, problem: Problem) -> Solution:
     """A plain run needs no solver, since the target obeys its limits."""
     limits = problem.limits
-    keywords = limits.keywords(problem.holdings)
+    keywords = limits.keywords()
     is_within = np.all((limits.min_weight <= target) & (target <= limits.max_weight))
     if is_within and not keywords["limits"]:
         return unhindered(target, 0.0, 0.0, np.zeros(target.size), "hierarchy")
     from solvers.nearest import nearest
 
-    solution = nearest(target, **keywords)
+    solution = nearest(target, holdings=problem.holdings, **keywords)
     if solution.status not in USABLE:
         raise StrategyError(
             f"The nearest weights within the limits are not certified: the gap is "

@@ -68,14 +68,10 @@ class LeastShortfall(CertifiedObjective):
         penalty = self.penalty.trade_penalty_bps
         if is_default(penalty):  # which is for each trading day in a row
             penalty = penalty * TRADING_DAYS / problem.window.periods_per_year
-        solution = solvers.minimize_ubsr(
-            problem.scenarios,
-            measure.loss,
-            measure.level,
-            self.reward.alpha,
-            floor,
-            trade_penalty_bps=penalty,
-            **self.keywords(problem),
+        keywords = self.keywords(problem)
+        keywords["trade_penalty_bps"] = penalty
+        solution = self.solver_for(problem).minimize_risk(
+            problem.scenarios, measure, self.reward.alpha, floor, **keywords
         )
         return Answer(problem, solution, {})
 
@@ -94,11 +90,10 @@ class MostUtility(CappedObjective):
         chosen_utility(self.utility, self.risk_aversion)
 
     def best_under(self, cap: float, measure: Measure, problem: Problem) -> solvers.Solution:
-        return solvers.maximize_utility(
+        return self.solver_for(problem).maximize_return(
             problem.scenarios,
-            self.risk.measure.loss,
-            self.risk.measure.level,
-            cap=cap,
+            measure,
+            cap,
             utility=self.utility,
             risk_aversion=self.risk_aversion,
             **self.keywords(problem),

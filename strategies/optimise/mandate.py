@@ -237,7 +237,7 @@ def _with_reachable_budget(limits: Limits, upper: np.ndarray) -> Limits:
     if limits.totals and wanted > 0:
         from solvers.baselines.linear import highest
 
-        keywords = limits._replace(budget=(0.0, wanted)).keywords(holdings=None)
+        keywords = limits._replace(budget=(0.0, wanted)).keywords()
         try:
             most = float(highest(np.ones(len(upper)), **keywords).sum())
         except solvers.InfeasibleError:  # cash does not help, and the solver will name the clash

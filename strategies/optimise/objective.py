@@ -3,7 +3,7 @@
 import logging
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -33,8 +33,16 @@ RADIUS_BY_WINDOW = DefaultNumber(RADIUS_TIMES_ROWS / 250)  # the listing shows t
 log = logging.getLogger("strategies")
 
 
+class SetUp(NamedTuple):
+    """A solver, and what it was made for."""
+
+    assets: int
+    limits: Limits
+    solver: "solvers.Solver"
+
+
 class Objective(ABC):
-    """Solves problems, and keeps nothing from one to the next but what it has told the user."""
+    """Solves problems. No answer depends on those that it solved before."""
 
     prices_are_returns: ClassVar[bool] = False  # whether its shadow prices are returns a row
     needs_cash: ClassVar[bool] = False  # whether the return of cash counts even if none is held
@@ -78,7 +86,7 @@ class CertifiedObjective(Objective):
 
     def __post_init__(self) -> None:
         self.minds_holdings = self.robustness.cost_weight > 0
-        self._settings = vars(self.accuracy) | {"method": self.method}
+        self._set_up: SetUp | None = None
         solver = self.accuracy.solver
         if solver is not None:
             if self.method != "cvxpy":
@@ -105,10 +113,22 @@ class CertifiedObjective(Objective):
             risk += self.margin(weights, scenarios)
         return risk
 
+    def solver_for(self, problem: Problem) -> "solvers.Solver":
+        """The last decision's solver, unless the limits or the number of assets have changed."""
+        known, assets, limits = self._set_up, len(problem.window.assets), problem.limits
+        if known is None or known.assets != assets or not limits.has_keywords_of(known.limits):
+            keywords = self.limit_keywords(limits) | vars(self.accuracy)
+            solver = solvers.Solver(assets, method=self.method, **keywords)
+            known = self._set_up = SetUp(assets, limits, solver)
+        return known.solver
+
+    def limit_keywords(self, limits: Limits) -> dict[str, Any]:
+        """The limits, as its solver takes them."""
+        return limits.keywords()
+
     def keywords(self, problem: Problem) -> dict[str, Any]:
-        """The solver's keywords for the limits, the start, the accuracy, the radius and costs."""
-        keywords = problem.limits.keywords(problem.holdings) | self._settings
-        keywords["radius"] = self._radius(problem)
+        """The keywords of one solve: the holdings, the start, the radius and the costs."""
+        keywords: dict[str, Any] = {"holdings": problem.holdings, "radius": self._radius(problem)}
         if problem.holdings is None:  # or else the solver starts at them
             keywords["warm_start"] = problem.start
         if share := self.robustness.cost_weight:
@@ -161,12 +181,16 @@ class MeasuredObjective(CertifiedObjective):
         super().__post_init__()
         self.minds_holdings |= self.penalty.trade_penalty_bps > 0
 
-    def keywords(self, problem: Problem) -> dict[str, Any]:
+    def limit_keywords(self, limits: Limits) -> dict[str, Any]:
         """A `min_weight` of -inf stands for one so low that no true optimum reaches it."""
+        keywords = limits.keywords()
+        if np.min(limits.min_weight) < -LARGEST_WEIGHT:
+            keywords["min_weight"] = np.maximum(limits.min_weight, -LARGEST_WEIGHT)
+        return keywords
+
+    def keywords(self, problem: Problem) -> dict[str, Any]:
         keywords = super().keywords(problem)
         keywords["trade_penalty_bps"] = self.penalty.trade_penalty_bps
-        if np.min(keywords["min_weight"]) < -LARGEST_WEIGHT:
-            keywords["min_weight"] = np.maximum(keywords["min_weight"], -LARGEST_WEIGHT)
         return keywords
 
     def keywords_with_free_entry(self, problem: Problem) -> dict[str, Any]:

@@ -98,16 +98,18 @@ def _frontier(problem: Problem, scenarios: solvers.Scenarios, risk: Measure) -> 
 
     Costs and the radius are left out, and so are the floor and the cap, which only cut it short.
     """
-    keywords = problem.limits.keywords(problem.window.held)
+    keywords = problem.limits.keywords()
     keywords["min_weight"] = np.maximum(problem.limits.min_weight, -LARGEST_SHORT)
+    held = problem.window.held
+    solver = solvers.Solver(held.size, **keywords)
 
     def safest(floor: float | None, start: solvers.Solution | None) -> solvers.Solution:
-        return solvers.minimize_risk(scenarios, risk, 0.0, floor, warm_start=start, **keywords)
+        return solver.minimize_risk(scenarios, risk, 0.0, floor, holdings=held, warm_start=start)
 
     found = [safest(None, None)]
     means = probabilities_of(scenarios) @ scenarios.R + shift_of(scenarios)
     least = mean_return(scenarios, found[0].weights)
-    most = mean_return(scenarios, highest(means, **keywords))
+    most = mean_return(scenarios, highest(means, holdings=held, **keywords))
     if most > least + 1e-12:
         for share in np.linspace(0, 1 - 1e-7, FRONTIER_POINTS)[1:] ** 2:
             with contextlib.suppress(solvers.InfeasibleError):  # under limits on holdings

@@ -188,7 +188,7 @@ def _nearest(problem: Problem) -> Answer:
     """The answer to a problem that has the wanted weights in the place of its scenarios."""
     from solvers.nearest import nearest
 
-    keywords = problem.limits.keywords(problem.holdings)
+    keywords = problem.limits.keywords() | {"holdings": problem.holdings}
     keywords["min_weight"] = np.maximum(keywords["min_weight"], -LARGEST_WEIGHT)
     solution = nearest(np.array(problem.scenarios), **keywords)
     if solution.status not in USABLE:

@@ -36,8 +36,8 @@ class Limits(NamedTuple):
     frozen: Mapping[str, float] = {}  # the holdings outside the window that these limits allow for
     linear_beside: Callable[[Mapping[str, float]], Any] | None = None  # for other such holdings
 
-    def keywords(self, holdings: np.ndarray | None) -> dict[str, Any]:
-        """The keywords that every solver takes. The floor and the cap are not among them."""
+    def keywords(self) -> dict[str, Any]:
+        """The keywords that set a solver up. The floor and the cap are not among them."""
         limits = self.totals
         if self.budget != FULLY_INVESTED:
             limits += (solvers.Budget(*self.budget),)
@@ -45,12 +45,18 @@ class Limits(NamedTuple):
             limits += (solvers.TurnoverLimit(self.turnover),)
         if self.positions is not None:
             limits += (self.positions,)
-        return {
-            "min_weight": self.min_weight,
-            "max_weight": self.max_weight,
-            "limits": limits,
-            "holdings": holdings,
-        }
+        return {"min_weight": self.min_weight, "max_weight": self.max_weight, "limits": limits}
+
+    def has_keywords_of(self, other: "Limits") -> bool:
+        """Whether one solver serves both. Arrays count as the same only if they are one object."""
+        return (
+            self.min_weight is other.min_weight
+            and self.max_weight is other.max_weight
+            and self.totals is other.totals
+            and self.budget == other.budget
+            and self.turnover == other.turnover
+            and self.positions == other.positions
+        )
 
 
 class Problem(NamedTuple):

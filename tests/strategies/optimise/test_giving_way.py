@@ -156,7 +156,7 @@ def test_turnover_rises_just_enough_for_a_number_of_holdings(returns):
 )
 def test_advice_is_never_the_setting_in_use(window, monkeypatch, method, polish, gap):
     failed = solvers.Solution(np.full(3, 1 / 3), 0.0, 0.0, gap, "inaccurate", 1)
-    monkeypatch.setattr(solvers, "minimize_ubsr", lambda *_, **__: failed)
+    monkeypatch.setattr(solvers.Solver, "minimize_risk", lambda *_, **__: failed)
     with pytest.raises(StrategyError) as failure:
         strategy("ubsr", method=method, polish=polish)(window)
     advice = str(failure.value).partition("tol=1e-09. ")[2].lower()

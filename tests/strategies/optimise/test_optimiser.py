@@ -21,7 +21,7 @@ class HighestMean(Objective):
 
     def solve(self, problem):
         means = self.sign * problem.scenarios.means
-        weights = highest(means, **problem.limits.keywords(problem.holdings))
+        weights = highest(means, holdings=problem.holdings, **problem.limits.keywords())
         solution = Solution(weights, 0.0, means @ weights, 0.0, "optimal", 1)
         return Answer(problem, solution, {"mean": solution.objective})
 
