@@ -39,7 +39,7 @@ class Account:
     prices: pd.Series  # each in its own currency
     worth: pd.Series  # of one share, in the base currency
     currencies: pd.Series  # the codes, which are empty where none was given
-    adjusted: pd.Index  # the names whose price is an adjusted one, for want of another
+    quoted: pd.Index  # the names whose price is a quote, and not the data's last
 
 
 def positions_of(holdings: Any, shares: Any = None, cash: float = 0.0) -> Any:
@@ -112,7 +112,6 @@ def account_of(
     notices.add(*doubts_on_statement(stated, positions, prices, rates, market))
     if quotes is not None:
         notices.add(*doubts_on_quotes(quoted, market))
-    adjusted = pd.Index(market.only_adjusted, dtype=str).difference(quoted.index, sort=False)
     wealth = positions.total or settings.capital
     if wealth and settings.capital and abs(settings.capital / wealth - 1) > 0.005:
         text = (
@@ -120,7 +119,7 @@ def account_of(
             f"{settings.capital:,.0f}. If the difference is cash, add it to the holdings."
         )
         notices.add(caution(text))
-    return Account(weights, wealth, shares, prices, prices * rates, currencies, adjusted)
+    return Account(weights, wealth, shares, prices, prices * rates, currencies, quoted.index)
 
 
 def _quotes(source: Any, market: Market, notices: Notices) -> pd.Series:

@@ -20,6 +20,7 @@ USUAL_ROWS, RECENT_ROWS, FEWEST_ROWS = 250, 20, 10  # that tell an asset's usual
 FAR = 8  # deviations
 SMALLEST_MOVE = 0.01  # a smaller one is no cause for doubt, however calm the asset
 RARE = 0.01  # the chance below which a repeated row is no coincidence
+OLDEST_PRICE = 5  # days; the last of weekly or monthly rows can be older, and yet none be missing
 STATEMENT_DOUBT = 0.02, 0.1  # a statement may be five deviations off, but within these bounds
 QUOTE_DOUBT = 0.05, 1.0  # the same for the logarithm of a quote, which may be `FAR` off
 
@@ -31,16 +32,41 @@ def doubts_on_last_row(market: Market, end: str | None) -> Iterator[Notice]:
     returns = _own_returns(market)
     yield from _far_moves(returns)
     yield from _copied_row(returns)
-    today = pd.Timestamp.today()
-    if end:
-        today = min(today, pd.Period(end).end_time)
-    last = market.dates[-1]
-    age = (today - last).days
-    if age > 2 * spacing(market.dates) + 3:
+    last, age = market.dates[-1], _age(market, end)
+    if age > _oldest(market):
         yield caution(
             f"The data are {plural(age, 'day')} old: they end on {day(last)}. Add the latest rows "
             f"before you trade, or give --end {last:%Y-%m-%d} to decide as of that day."
         )
+
+
+def doubts_on_last_prices(names: pd.Index, market: Market, end: str | None) -> Iterator[Notice]:
+    """``names`` have orders in shares at the data's last prices, which may not be today's."""
+    adjusted = names[names.isin(market.only_adjusted)]
+    if len(adjusted):
+        yield caution(
+            f"The data have only adjusted prices for {listed(adjusted)}, and shares may not trade "
+            "at those. Give today's prices with --quotes, or add a column Close."
+        )
+    age = _age(market, end)
+    if len(names) and not market.simulated and OLDEST_PRICE < age <= _oldest(market):
+        yield caution(
+            f"The orders in shares are at the prices of {day(market.dates[-1])}, which are "
+            f"{plural(age, 'day')} old. Give today's with --quotes."
+        )
+
+
+def _age(market: Market, end: str | None) -> int:
+    """The days from the last row to today, or to the end that the user asked for."""
+    today = pd.Timestamp.today()
+    if end:
+        today = min(today, pd.Period(end).end_time)
+    return max((today - market.dates[-1]).days, 0)
+
+
+def _oldest(market: Market) -> float:
+    """The age in days beyond which the data must lack a row."""
+    return 2 * spacing(market.dates) + 3
 
 
 def _own_returns(market: Market) -> pd.DataFrame:
@@ -99,8 +125,7 @@ def doubts_on_quotes(quotes: pd.Series, market: Market) -> Iterator[Notice]:
         )
     if market.last_prices is None:
         return
-    age = max((pd.Timestamp.today() - market.dates[-1]).days, 0)
-    rows = 1 + age / max(spacing(market.dates), 1)
+    rows = 1 + _age(market, None) / max(spacing(market.dates), 1)
     usual = FAR * math.sqrt(rows) * _deviations(_own_returns(market))
     ratios = (quotes / market.last_prices).reindex(market.assets)
     is_far = ratios.map(math.log).abs() > usual.clip(*QUOTE_DOUBT).fillna(QUOTE_DOUBT[1])

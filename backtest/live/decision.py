@@ -18,7 +18,7 @@ from backtest.engine.portfolio import Portfolio, Terms
 from backtest.engine.timetable import Plan, own_settings, plan_for
 from backtest.errors import BacktestError
 from backtest.live.account import Account, account_of
-from backtest.live.checks import doubts_on_last_row
+from backtest.live.checks import doubts_on_last_prices, doubts_on_last_row
 from backtest.live.orders import (
     Book,
     OrderOptions,
@@ -112,12 +112,9 @@ class Decision:
     def _check(self, table: pd.DataFrame, wealth: float, cash: float) -> None:
         market, settings = self.terms.market, self.terms.settings
         self.notices.add(*doubts_on_sizes(table, wealth, cash))
-        if len(adjusted := self.account.adjusted.intersection(table.index[table["money"] != 0])):
-            text = (
-                f"The data have only adjusted prices for {listed(adjusted)}, and shares may not "
-                "trade at those. Give today's prices with --quotes, or add a column Close."
-            )
-            self.notices.add(caution(text))
+        is_sized = (table["money"] != 0) & self.account.prices.notna()
+        unquoted = table.index[is_sized].difference(self.account.quoted, sort=False)
+        self.notices.add(*doubts_on_last_prices(unquoted, market, settings.end))
         if self.limits:
             self.notices.add(*doubts_on_limits(table, wealth, self.limits))
         if settings.volume and not settings.max_participation:

@@ -195,17 +195,20 @@ def doubts_on_limits(
     table: pd.DataFrame, wealth: float, limits: DecisionLimits
 ) -> Iterator[Notice]:
     """A limit of the strategy's that the orders miss, by more than their costs explain."""
-    trades = table["money"].to_numpy() / wealth
-    placed = (table["held"].to_numpy() + trades)[: len(limits.assets)]
-    misses = [limits.without_budget().breach(placed)]  # what the lots leave over is cash
-    if limits.declared.max_turnover is not None:
-        allowed = max(limits.declared.max_turnover, table["trade"].abs().sum())
-        misses.append((abs(trades).sum() - allowed, "max_turnover"))
-    for miss, name in misses:
-        if miss > LARGE_BREACH + table["cost"].sum() / wealth:
-            is_rounded = not np.allclose(trades, table["trade"], atol=LARGE_BREACH / len(table))
-            text = f"After these orders, the portfolio misses {name} by {miss:.2%} of wealth."
-            yield caution(f"{text} {_SMALLER_STEPS}" if is_rounded else text)
+    assets, trades = len(limits.assets), table["money"] / wealth
+    slack = LARGE_BREACH + table["cost"].sum() / wealth
+    limits = limits.without_budget()  # what the lots leave over is cash
+    miss, name = limits.breach((table["held"] + trades).to_numpy()[:assets])
+    if miss > slack:
+        text = f"After these orders, the portfolio misses {name} by {miss:.2%} of wealth."
+        unrounded, _ = limits.breach(table["weight"].to_numpy()[:assets])
+        yield caution(f"{text} {_SMALLER_STEPS}" if unrounded <= slack else text)
+    most, traded = limits.declared.max_turnover, trades.abs().sum()
+    if most is not None and traded > max(most, table["trade"].abs().sum()) + slack:
+        yield caution(
+            f"These orders trade {traded:.2%} of wealth, which is above max_turnover={most:g}. "
+            f"{_SMALLER_STEPS}"
+        )
 
 
 def with_basket(table: pd.DataFrame, currencies: pd.Series) -> pd.DataFrame:

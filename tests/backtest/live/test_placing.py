@@ -414,6 +414,13 @@ def test_orders_at_adjusted_prices_are_said_to_be_so(ask):
     assert words not in ask(bars, spec, capital=8000, quotes=table("asset,price\nAAA,82"))[2]
 
 
+def test_orders_at_the_prices_of_last_month_s_end_ask_for_quotes(ask):
+    prices = flat(AAA=10, BBB=10).set_axis(pd.date_range("2024", periods=3, freq="ME"))
+    options, words = {"capital": 1000, "end": "2024-04-20"}, "2024-03-31, which are 20 days old"
+    assert words in ask(prices, HALVES, **options)[2]
+    assert words not in ask(prices, HALVES, quotes=prices.iloc[-1].rename("price"), **options)[2]
+
+
 def test_lots_take_no_position_past_its_bound(ask):
     prices, spec = flat(AAA=260, BBB=1, CCC=110), "fixed:weights={AAA=0.5,BBB=0.5,CCC=-0.2}"
     assert ask(prices, spec, capital=1000)[0]["shares"].tolist() == [2, 500, -2]
@@ -425,3 +432,6 @@ def test_another_limit_that_the_lots_miss_is_named(ask):
     prices, spec = flat(AAA=110, BBB=1), "fixed:weights={AAA=0.25,BBB=0.75},min_weight=0.25"
     assert "misses min_weight by 3.00%" in ask(prices, spec, capital=1000)[2]
     assert "misses" not in ask(prices, spec, capital=1000, lot_size=0, cost_bps=50)[2]
+    held, spec = table("asset,shares\nAAA,10"), "fixed:weights={BBB=1},max_turnover=0.16"
+    assert "above max_turnover" not in ask(prices, spec, holdings=held, lot_size=0)[2]
+    assert "trade 18.00% of wealth" in ask(prices, spec, holdings=held)[2]
