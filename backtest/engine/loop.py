@@ -18,11 +18,11 @@ from backtest.engine.portfolio import Portfolio, Terms
 from backtest.engine.timetable import first_row_held, plan_for, without_warm_up
 from backtest.engine.windows import longest_window
 from backtest.errors import BacktestError, DecisionFailed
-from backtest.market.currencies import notes_on_unconverted
 from backtest.market.market import Market, prepare
 from backtest.progress import Listener
 from backtest.settings import Settings
-from data_loaders.common.notices import Notice, Notices, caution
+from data_loaders.common.notices import Notice, Notices, caution, note
+from data_loaders.common.words import listed
 from strategies.plugins.spec import Instance, Spec, labels_for
 
 log = logging.getLogger("backtest")
@@ -103,7 +103,7 @@ def set_up(
     first_row = first_row_held(market, latest, strategies)
     notices = Notices(market.notices, log)
     notices.add(*_doubts_on_units(variants))
-    notices.add(*notes_on_unconverted(market))
+    notices.add(*_notes_on_unconverted(market))
     if settings.capital and not settings.volume and not live:
         text = "No market impact is charged: the capital counts only with a table of --volume."
         notices.add(caution(text))
@@ -136,6 +136,19 @@ def _doubts_on_units(variants: Sequence[Settings]) -> Iterator[Notice]:
             f"The risk-free rate is read as {100 * rate:g}% a year. For {rate:g}%, give "
             f"{rate / 100:g}."
         )
+
+
+def _notes_on_unconverted(market: Market) -> Iterator[Notice]:
+    """A series of cash and the factors have no currency of their own, so none is converted."""
+    if market.currencies is None or not market.currencies.moves().any():
+        return
+    given = {
+        "the risk-free returns": market.has_risk_free_series,
+        "the factors": market.factors is not None,
+    }
+    if tables := [name for name, is_given in given.items() if is_given]:
+        base = market.currencies.base
+        yield note(f"Not converted, and taken to be in {base}: {listed(tables)}.")
 
 
 def run_strategy(

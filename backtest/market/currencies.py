@@ -7,7 +7,7 @@ row without a price, and its next return has only that row's move of the currenc
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,13 +18,12 @@ from backtest.errors import BacktestError
 from backtest.settings import Settings
 from data_loaders.alignment import closes_of
 from data_loaders.common.names import OTHERS, UNKNOWN, did_you_mean_asset, resolve
-from data_loaders.common.notices import Notice, Notices, caution, note
-from data_loaders.common.words import comma_list, day, listed
+from data_loaders.common.notices import Notices, caution, note
+from data_loaders.common.words import comma_list, day
 from data_loaders.history import ENDED, NOT_LISTED, History
 
 if TYPE_CHECKING:
     from backtest.market.exchange_rates import ExchangeRates
-    from backtest.market.market import Market
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -126,19 +125,6 @@ def in_base_currency(
     if volume is not None:
         changes["volume"] = volume * rates[list(codes)].to_numpy()[1:]
     return changes
-
-
-def notes_on_unconverted(market: Market) -> Iterator[Notice]:
-    """A series of cash and the factors have no currency of their own, so none is converted."""
-    if market.currencies is None or not market.currencies.moves().any():
-        return
-    given = {
-        "the risk-free returns": market.has_risk_free_series,
-        "the factors": market.factors is not None,
-    }
-    if tables := [name for name, is_given in given.items() if is_given]:
-        base = market.currencies.base
-        yield note(f"Not converted, and taken to be in {base}: {listed(tables)}.")
 
 
 def _compounded(returns: np.ndarray, moves: np.ndarray) -> np.ndarray:
