@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import backtest
+import data_loaders
 from backtest.checking import trials
 from strategies import StrategyError
 from strategies.plugins.registry import BUILT_IN
@@ -30,9 +31,17 @@ def failures(strategy, returns, **options):
 def test_every_built_in_passes(name):
     mix = {"Sim01": 0.6, "Sim02": 0.4}
     table = pd.DataFrame(mix, pd.date_range("1990", "2040", freq="ME"))
-    needed = {"fixed": {"weights": mix}, "weights-table": {"table": table}}.get(name, {})
-    report = backtest.check(backtest.strategy(name, **needed))
-    assert [finding.status for finding in report.findings] == ["pass"] * 7
+    needed = {
+        "fixed": {"weights": mix},
+        "weights-table": {"table": table},
+        "rank": {"signal": "trend"},
+        "blend": {"strategies": {"a": "inverse-volatility", "b": "equal-weight"}},
+    }
+    options = {}
+    if name == "rank":
+        options["signals"] = {"trend": data_loaders.load("demo").returns.cumsum()}
+    report = backtest.check(backtest.strategy(name, **needed.get(name, {})), **options)
+    assert [finding.status for finding in report.findings] == ["pass"] * (7 + len(options))
 
 
 def late_nan(window):

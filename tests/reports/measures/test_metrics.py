@@ -91,8 +91,8 @@ def test_cvar_counts_part_of_a_row():
 
 
 def test_skewness_is_that_of_pandas():
-    returns = random_returns(50, ["a", "b"]) ** 3
-    np.testing.assert_allclose(metrics_table(returns)["skewness"], returns.skew())
+    returns = random_returns(50, ["a", "b"]) ** 3  # so small that pandas 2 takes them for 0
+    np.testing.assert_allclose(metrics_table(returns)["skewness"], (1e6 * returns).skew())
     assert np.isnan([measured(values)["skewness"] for values in ([0.1, 0.2], [0.1] * 9)]).all()
 
 
