@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.errors import InvalidProblemError
@@ -29,6 +30,7 @@ from solvers.validation import (
     finite_vector,
     in_column_order,
     one_of,
+    returns_matrix,
 )
 
 DEFAULT_ITERATIONS = 20_000
@@ -126,6 +128,21 @@ class Solver:
         Solution
             Check its `status`: an unfinished solve is returned, not raised.
         """
+        start, rolling = self._start(warm_start, R), self._workspace.rolling
+        if (
+            rolling is not None
+            and start is not None
+            and type(R) is np.ndarray
+            and R.shape == rolling.shape
+            and measure is rolling.measure
+            and alpha is rolling.alpha
+            and holdings is costs is None
+            and type(trade_penalty_bps) is type(radius) is float
+            and trade_penalty_bps == radius == 0
+        ):
+            solution = rolling.solve(returns_matrix(R), min_return, start)
+            if solution is not None:
+                return solution
         problem = problem_within(
             self._constraints,
             self._names,
@@ -140,7 +157,6 @@ class Solver:
         )
         method, polish = self._method, self._polish
         native.require_support(method, polish, problem)
-        start = self._start(warm_start, R)
         if method == "cvxpy":
             from solvers.methods import conic
 

@@ -22,13 +22,15 @@ class Effort:
 
     def __init__(self, problem: Problem, start: Array | None) -> None:
         self._problem, self._start = problem, start
-        self._spent = 0.0
+        self._periods, self._rows = len(problem.returns), len(problem.region.rows)
+        share, self._most_rows = _allowance(problem.features, is_cold=start is None)
+        self._left = 2e6 + share * _interior_work(self._periods + self._rows, problem.means.size)
 
     def worth_starting(self) -> bool:
         problem, start = self._problem, self._start
         if not problem.features:
             return True
-        if len(problem.region.rows) > self._allowance()[1]:
+        if self._rows > self._most_rows:
             return False
         if start is None or start.size <= _FEW_ASSETS:
             return True
@@ -37,27 +39,25 @@ class Effort:
 
     def steps_left(self, columns: int, free: int) -> int:
         """The most Newton steps that the next round may take. At 0 it is time to hand over."""
-        left = 2e6 + self._allowance()[0] * _interior_work(self._problem) - self._spent
-        steps = int(left / self._step(columns, free))
+        steps = int(self._left / self._step(columns, free))
         return steps if steps >= _LEAST_STEPS else 0
 
     def spend(self, columns: int, free: int, steps: int) -> None:
-        self._spent += steps * self._step(columns, free)
-
-    def _allowance(self) -> tuple[float, int]:
-        """From cold, short positions mostly mean a dense optimum."""
-        features = self._problem.features
-        dense = self._start is None and "min_weight" in features
-        return _LIKELY_DENSE if dense and _KEEP_IT_SPARSE.isdisjoint(features) else _USUAL
+        self._left -= steps * self._step(columns, free)
 
     def _step(self, columns: int, free: int) -> float:
-        periods, rows = len(self._problem.returns), len(self._problem.region.rows)
-        return 2e4 + 0.06 * (columns + rows) ** 2 * (periods + 3 * free + 20 * rows)
+        rows = self._rows
+        return 2e4 + 0.06 * (columns + rows) ** 2 * (self._periods + 3 * free + 20 * rows)
 
 
-def _interior_work(problem: Problem) -> float:
+def _allowance(features: tuple[str, ...], is_cold: bool) -> tuple[float, int]:
+    """From cold, short positions mostly mean a dense optimum."""
+    dense = is_cold and "min_weight" in features
+    return _LIKELY_DENSE if dense and _KEEP_IT_SPARSE.isdisjoint(features) else _USUAL
+
+
+def _interior_work(rows: int, assets: int) -> float:
     """With very many rows, its Gram matrix is updated and not formed anew."""
-    rows, assets = len(problem.returns) + len(problem.region.rows), problem.returns.shape[1]
     least, most = sorted((rows, assets))
     gram = 0.1 if rows > 6 * assets else 0.4
     return 2e7 + most * (4e3 + least * (40 + gram * least))

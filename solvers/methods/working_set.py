@@ -17,6 +17,7 @@ from solvers.kernels.structures import (
     Goal,
 )
 from solvers.methods.effort import Effort
+from solvers.methods.rolling import Rolling
 from solvers.problem.certificate import status_of
 from solvers.problem.definition import CUSTOM_LOSS, ON_THE_SIMPLEX, OTHER_MEASURE, Problem
 from solvers.problem.feasibility import explain
@@ -59,12 +60,15 @@ def solve(
     workspace: "Workspace | None" = None,
 ) -> Solution:
     """With an `effort`, it returns early, as "inaccurate", once that is spent."""
-    search = (workspace or Workspace()).search_for(problem, method, polish)
+    workspace = workspace or Workspace()
+    search = workspace.search_for(problem, method, polish)
     search.restart(problem, start, limit, effort)
     search.start(tol)
     found = search.found
     if found.gap > tol:
         found = search.minimize(tol)
+    elif start is not None and not problem.features:
+        workspace.rolling = Rolling(search, search.last_round)
     if problem.features not in ON_THE_SIMPLEX and not search.gave_up:
         found = search.settled(found, tol)
     gap, count = found.gap, search.iterations
@@ -103,10 +107,12 @@ def tightly_certified(
 class Workspace:
     """Keeps a search and its arrays, for as long as problems differ only in their numbers."""
 
+    rolling: Rolling | None = None  # if the last search took one round, and can be repeated
     _search: "Search"
     _form: tuple[object, ...] = ()
 
     def search_for(self, problem: Problem, method: str, polish: bool) -> "Search":
+        self.rolling = None
         shape = problem.returns.shape
         form = shape, problem.features, problem.measure, problem.alpha, method, polish
         if form != self._form:
@@ -254,7 +260,8 @@ class Search(Iterate):
         else:
             admm = min(left, _ITERATIONS_BEFORE_POLISH) if self.admm else 0
             newton = min(left - admm, steps)
-        self.found = found = self.advance(afresh, extra, admm, newton, self._pricing, tol)
+        self.last_round = afresh, extra, admm, newton, self._pricing, tol
+        self.found = found = self.advance(*self.last_round)
         done = found.admm_iterations + found.newton_steps
         if done == 0 and not afresh:
             done = 1  # a round that does nothing counts too, so that the limit is reached

@@ -32,6 +32,8 @@ MinReturn = float | Literal["equal-weight"] | None
 CUSTOM_LOSS, OTHER_MEASURE = "the custom loss", "the measure"  # as features
 ON_THE_SIMPLEX = (), (OTHER_MEASURE,)  # the features of a problem with no other limit or term
 
+SURELY_FINITE = 1e50  # returns with a root mean square below this need no further check
+
 _NEED_HOLDINGS = ("trade_penalty_bps", "trade_bps", "impact", "TurnoverLimit")
 _EQUALLY_LIKELY = np.empty(0)
 
@@ -124,10 +126,10 @@ def problem_within(
     measure: Measure,
     alpha: float,
     min_return: MinReturn,
-    holdings: ArrayLike | None,
-    trade_penalty_bps: float,
-    radius: float,
-    costs: Costs | None,
+    holdings: ArrayLike | None = None,
+    trade_penalty_bps: float = 0.0,
+    radius: float = 0.0,
+    costs: Costs | None = None,
 ) -> Problem:
     """Check and add what changes with the window. `names` are those that the limits go by."""
     alpha = risk_return_balance(alpha)
@@ -145,7 +147,7 @@ def problem_within(
     table, by_asset = as_table(matrix)
     means = np.empty(assets)
     equal_weight_mean, magnitude = column_means(table, by_asset, means)
-    if not magnitude < 1e50:
+    if not magnitude < SURELY_FINITE:
         require_finite("the returns", matrix)
 
     features = constraints.features
@@ -173,7 +175,8 @@ def problem_within(
     elif measure.loss.is_custom():
         features += (CUSTOM_LOSS,)
 
-    floor = _floor(min_return, equal_weight_mean, constraints, "benchmark" in features)
+    is_comparable = constraints.budget == FULLY_INVESTED and "benchmark" not in features
+    floor = floor_of(min_return, equal_weight_mean if is_comparable else None)
     if floor is not None:
         rows = rows.copy()
         least = floor - terms.get("mean_offset", 0.0)
@@ -246,9 +249,7 @@ def _add_scenario_terms(
     return means, tuple(used)
 
 
-def _floor(
-    min_return: MinReturn, equal_weight_mean: float, constraints: Constraints, relative: bool
-) -> float | None:
+def floor_of(min_return: MinReturn, equal_weight_mean: float | None) -> float | None:
     if min_return is None:
         return None
     if not isinstance(min_return, str):
@@ -257,7 +258,7 @@ def _floor(
         raise InvalidProblemError(
             f"min_return must be a number, 'equal-weight' or None, not {min_return!r}"
         )
-    return equal_weight_mean if constraints.budget == FULLY_INVESTED and not relative else None
+    return equal_weight_mean
 
 
 def _with_general_floor(

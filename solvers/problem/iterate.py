@@ -87,8 +87,8 @@ class Iterate:
 
     def _lay_out(self, problem: Problem) -> None:
         self.columns = columns_of(problem)
-        self._scores = np.empty(self.columns.owners.size)
-        self._prices = np.zeros(len(self.columns.region.rows))
+        self.scores = np.empty(self.columns.owners.size)
+        self.prices = np.zeros(len(self.columns.region.rows))
 
     def _load(self, problem: Problem, weights: Array, goal: Goal | None, is_warm: bool) -> None:
         """Write a problem's numbers into the arrays."""
@@ -129,7 +129,7 @@ class Iterate:
     ) -> Assessment:
         """One round: see `kernels.rounds.advance`."""
         model = self.model
-        state = model.unnamed(), *self.columns.region, self.point, self._scores, self._prices
+        state = model.unnamed(), *self.columns.region, self.point, self.scores, self.prices
         if self.smoothing is None:
             found = Assessment._make(advance(*state, afresh, extra, admm, newton, pricing, tol))
         else:

@@ -16,11 +16,11 @@ from solvers.types import Array
 def attach(solution: Solution, problem: Problem, cap: Cap | None = None) -> Solution:
     """Let the solution find its sensitivities if it is ever asked for one."""
     found = solution.weights, solution.risk, solution._slopes
-    solution._explain_by(functools.partial(_find, problem, cap, *found))
+    solution._explain_by(functools.partial(find, problem, cap, *found))
     return solution
 
 
-def _find(
+def find(
     problem: Problem,
     cap: Cap | None,
     weights: Array,

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from solvers.risk.scenarios import mean_return
+from solvers.risk.scenarios import as_scenarios, mean_return
 from strategies.builtin.simple import equal_weight
 from strategies.errors import StrategyError
-from strategies.optimise.forecast import Forecast, Means, as_scenarios
+from strategies.optimise.forecast import Forecast, Means
 from strategies.optimise.keys import (
     Floor,
     Intensity,

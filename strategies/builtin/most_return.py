@@ -13,12 +13,12 @@ from solvers import Costs, Scenarios, Solution
 from solvers.problem.costs import cost_rates
 from solvers.risk import variance
 from solvers.risk.measure import Measure
-from solvers.risk.scenarios import mean_return
+from solvers.risk.scenarios import as_scenarios, mean_return
 from solvers.validation import finite_number, non_negative_number, positive_number
 from strategies.builtin.least_risk import CHARGE_KEYS, MEASURE_KEYS
 from strategies.builtin.simple import equal_weight
 from strategies.errors import StrategyError
-from strategies.optimise.forecast import Forecast, Means, as_scenarios
+from strategies.optimise.forecast import Forecast, Means
 from strategies.optimise.keys import EQUAL_WEIGHT, ShrinkageKeys, SolverKeys, is_given
 from strategies.optimise.mandate import Mandate, Positions
 from strategies.optimise.objective import CertifiedObjective, MeasuredObjective, shrinkage_used
@@ -76,7 +76,7 @@ class CappedObjective(CertifiedObjective):
         return Answer(problem, solution, diagnostics)
 
     def report(self, answer: Answer, seconds: float) -> None:
-        answer.problem.window.report(cap=answer.diagnostics["cap"])  # as the first column
+        answer.problem.window.diagnostics["cap"] = answer.diagnostics["cap"]  # as the first column
         super().report(answer, seconds)
         if not self._are_units_checked:
             self._are_units_checked = True

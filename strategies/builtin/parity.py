@@ -11,11 +11,12 @@ from solvers import InfeasibleError, Scenarios, Solution
 from solvers.baselines.hierarchy import hierarchical_weights
 from solvers.baselines.parity import covariance_of, equalise_risk, unhindered
 from solvers.risk.measure import Measure
+from solvers.risk.scenarios import as_scenarios
 from solvers.validation import non_negative_number
 from strategies.builtin.least_risk import CHARGE_KEYS, MEASURE_KEYS
 from strategies.errors import StrategyError
 from strategies.optimise.by_asset import AssetTables, names_of
-from strategies.optimise.forecast import Forecast, Means, as_scenarios
+from strategies.optimise.forecast import Forecast, Means
 from strategies.optimise.keys import ShrinkageKeys, Tolerance
 from strategies.optimise.mandate import Mandate, Positions
 from strategies.optimise.objective import MeasuredObjective, Objective, shrinkage_used

@@ -8,7 +8,7 @@ from strategies.window import Window
 
 def equal_weight(window: Window) -> np.ndarray:
     """The same weight in every eligible asset."""
-    assets = len(window.held)
+    assets = len(window.assets)
     return np.full(assets, 1 / assets)
 
 

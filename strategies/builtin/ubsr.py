@@ -10,11 +10,11 @@ import solvers
 from solvers.problem.constraints import FULLY_INVESTED
 from solvers.problem.utilities import chosen_utility
 from solvers.risk.measure import Measure
-from solvers.risk.scenarios import mean_return
+from solvers.risk.scenarios import as_scenarios, mean_return
 from strategies.builtin.most_return import CappedObjective
 from strategies.builtin.simple import equal_weight
 from strategies.errors import StrategyError
-from strategies.optimise.forecast import Forecast, Means, as_scenarios
+from strategies.optimise.forecast import Forecast, Means
 from strategies.optimise.keys import (
     DefaultNumber,
     Floor,

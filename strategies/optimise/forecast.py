@@ -147,11 +147,6 @@ class Forecast:
         )
 
 
-def as_scenarios(found: Scenarios | np.ndarray) -> Scenarios:
-    """What `Forecast.of` gives, in the form that has probabilities, means, cash and a benchmark."""
-    return found if isinstance(found, Scenarios) else Scenarios(found)
-
-
 def deviations(returns: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     """Each column's standard deviation under the probabilities, with no degrees of freedom."""
     centred = returns - probabilities @ returns

@@ -40,11 +40,15 @@ TAIL_MEASURES: dict[str, Callable[[float], Measure]] = {
 }
 
 
-class DefaultText(str):
+class Default:
+    """Marks a value that nobody gave."""
+
+
+class DefaultText(Default, str):
     """Text that nobody gave."""
 
 
-class DefaultNumber(float):
+class DefaultNumber(Default, float):
     """A number that nobody gave."""
 
 
@@ -53,7 +57,7 @@ EQUAL_WEIGHT: Any = DefaultText("equal-weight")
 
 def is_default(value: Any) -> bool:
     """Whether a key still has a default that is marked as one."""
-    return isinstance(value, DefaultText | DefaultNumber)
+    return isinstance(value, Default)
 
 
 def is_given(value: Any) -> bool:

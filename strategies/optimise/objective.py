@@ -115,7 +115,10 @@ class CertifiedObjective(Objective):
 
     def solver_for(self, problem: Problem) -> "solvers.Solver":
         """The last decision's solver, unless the limits or the number of assets have changed."""
-        known, assets, limits = self._set_up, len(problem.window.assets), problem.limits
+        known, limits = self._set_up, problem.limits
+        if known is not None and limits is known.limits:
+            return known.solver
+        assets = len(problem.window.assets)
         if known is None or known.assets != assets or not limits.has_keywords_of(known.limits):
             keywords = self.limit_keywords(limits) | vars(self.accuracy)
             solver = solvers.Solver(assets, method=self.method, **keywords)

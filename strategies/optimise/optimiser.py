@@ -1,6 +1,7 @@
 """An optimiser: a forecast, a mandate and an objective, which make one problem a decision."""
 
 import contextlib
+import functools
 import inspect
 import time
 from collections.abc import Mapping
@@ -12,7 +13,8 @@ import pandas as pd
 from data_loaders.common.words import listed
 from solvers import InfeasibleError
 from solvers.problem.constraints import FULLY_INVESTED
-from strategies.optimise.forecast import Forecast, as_scenarios
+from solvers.risk.scenarios import as_scenarios
+from strategies.optimise.forecast import Forecast
 from strategies.optimise.keys import built, flat_signature
 from strategies.optimise.mandate import Mandate, declare
 from strategies.optimise.objective import Objective
@@ -125,16 +127,16 @@ class Optimiser:
             window.report(binding=solution.binding)  # finding these would slow a plain run
         log_concessions(problem.limits, answer)
 
-        def solve_freely() -> np.ndarray:
-            free = problem.with_limits(turnover=None)
-            return solve_or_give_way(self.objective.solve, free).solution.weights
-
         if self.mandate.has_given_limit:
-            obeyed = answer.problem.limits
-            declare(window, obeyed, solution.weights, self.mandate.max_turnover, solve_freely)
+            obeyed, freely = answer.problem.limits, functools.partial(self._solve_freely, problem)
+            declare(window, obeyed, solution.weights, self.mandate.max_turnover, freely)
         self.latest = answer
         self._optimum = solution.weights, window.assets
         return answer
+
+    def _solve_freely(self, problem: Problem) -> np.ndarray:
+        free = problem.with_limits(turnover=None)
+        return solve_or_give_way(self.objective.solve, free).solution.weights
 
 
 class BuiltIn(Optimiser):

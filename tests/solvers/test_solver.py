@@ -88,6 +88,31 @@ def test_every_answer_is_that_of_a_fresh_solve_and_stays_so(name):
         np.testing.assert_array_equal(reused.scenario_weights, fresh.scenario_weights)
 
 
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("set_up", [{}, {"method": "newton"}, {"polish": False, "tol": 1e-6}])
+@pytest.mark.parametrize("loss", [solvers.Exponential(20), solvers.Polynomial(10)])
+def test_a_walk_with_no_limits_equals_fresh_solves(loss, set_up, order):
+    rng = np.random.default_rng(5)
+    returns, measure = random_returns(rng, 100), solvers.Shortfall(loss, 0.5)
+    solver, start, pairs = Solver(ASSETS, **set_up), None, []
+    for stop in range(40, 100):
+        R = np.array(returns[stop - 40 : stop], order=order)
+        if stop % 17 == 0:  # a window that the last optimum says nothing about
+            R = R[:, ::-1]
+        floor = [None, "equal-weight", 0.9 * R.mean(axis=0).max()][rng.integers(3)]
+        alpha = 0.3 if stop < 80 else 0.6
+        fresh = solvers.minimize_risk(R, measure, alpha, floor, warm_start=start, **set_up)
+        start = solver.minimize_risk(R, measure, alpha, floor, warm_start=start)
+        pairs.append((start, pickle.loads(pickle.dumps(fresh))))
+    for reused, fresh in pairs:
+        assert reused.status == "optimal"
+        assert facts_of(reused) == facts_of(fresh)
+        assert reused.binding == fresh.binding
+        np.testing.assert_array_equal(reused.marginal_risk, fresh.marginal_risk)
+    with pytest.raises(InfeasibleError):
+        solver.minimize_risk(R, measure, alpha, 1.0, warm_start=start)
+
+
 def test_the_limits_are_those_given_when_it_was_made():
     caps = np.full(ASSETS, 0.2)
     solver = Solver(ASSETS, max_weight=caps)
@@ -99,7 +124,9 @@ def test_the_limits_are_those_given_when_it_was_made():
 def test_it_keeps_no_returns_alive():
     solver, R = Solver(ASSETS), random_returns(np.random.default_rng(0))
     solver.minimize_risk(R, SHORTFALL)
-    solver.maximize_return(R, SHORTFALL, 1.0)
+    start = solver.maximize_return(R, SHORTFALL, 1.0).weights
+    for _ in range(3):
+        start = solver.minimize_risk(R, SHORTFALL, warm_start=start).weights
     reference = weakref.ref(R)
     del R
     assert reference() is None
@@ -128,12 +155,14 @@ def test_names_match_values_and_guard_the_columns():
         ({"min_return": np.nan}, "min_return must be a finite"),
         ({"warm_start": np.full(ASSETS, np.inf)}, "warm_start must be finite"),
         ({"holdings": np.ones(3)}, "holdings must be a vector of 7"),
+        ({"radius": -1.0}, "radius must be 0 or more"),
         ({"trade_penalty_bps": 1.0}, "needs holdings"),
     ],
 )
 def test_bad_input_is_refused_at_any_window_and_spoils_nothing(change, message):
     good = {"R": random_returns(np.random.default_rng(2)), "measure": SHORTFALL}
     solver = Solver(ASSETS)
+    good["warm_start"] = solver.minimize_risk(**good)
     before = solver.minimize_risk(**good)
     with pytest.raises(InvalidProblemError, match=message):
         solver.minimize_risk(**good | change)
