@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from solvers.kernels.structures import ANCHOR, LOWER, PENALTY, UPPER, Region
-from solvers.problem.definition import ON_THE_SIMPLEX, Problem
+from solvers.problem.definition import Problem
 from solvers.problem.pieces import split_at_kinks
 from solvers.types import Array
 
@@ -60,11 +60,8 @@ class SplitColumns(Columns):
         return self._pieces.weights(point + self._origins)
 
 
-def columns_of(problem: Problem) -> Columns:
-    features = problem.features
-    if features in ON_THE_SIMPLEX:
-        return Columns(problem.region)
+def is_split(problem: Problem) -> bool:
+    """Whether a weight has a kink that the region's own penalty cannot express."""
     constraints = problem.constraints
-    if min(constraints.gross, constraints.turnover) < math.inf or "short_bps" in features:
-        return SplitColumns(problem)
-    return Columns(Region._make(map(np.ascontiguousarray, problem.region)))
+    limits_sizes = min(constraints.gross, constraints.turnover) < math.inf
+    return limits_sizes or "short_bps" in problem.features

@@ -1,5 +1,6 @@
 """What trading and short positions cost, as a term of the objective."""
 
+import functools
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -92,8 +93,7 @@ def cost_rates(
     if costs is None:
         if not penalty_bps:
             return None, ()
-        trade = np.full(assets, penalty_bps / 1e4)
-        return CostRates(trade, np.zeros(assets), np.zeros(assets)), ("trade_penalty_bps",)
+        return _penalty_alone(penalty_bps, assets), ("trade_penalty_bps",)
     if not isinstance(costs, Costs):
         raise InvalidProblemError(f"costs must be a solvers.Costs, not {costs!r}")
     used = ["trade_penalty_bps"] if penalty_bps else []
@@ -107,3 +107,12 @@ def cost_rates(
         return None, ()
     trade, impact, short = rates
     return CostRates((trade + penalty_bps) / 1e4, impact, short / 1e4), tuple(used)
+
+
+@functools.lru_cache(maxsize=8)
+def _penalty_alone(penalty_bps: float, assets: int) -> CostRates:
+    """The same in every window of a backtest, so the arrays are shared and read-only."""
+    rates = np.zeros((3, assets))
+    rates[0] = penalty_bps / 1e4
+    rates.setflags(write=False)
+    return CostRates(*rates)

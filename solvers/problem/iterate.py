@@ -28,7 +28,7 @@ from solvers.kernels.structures import (
     Model,
     Q,
 )
-from solvers.problem.columns import columns_of
+from solvers.problem.columns import Columns, SplitColumns, is_split
 from solvers.problem.definition import ON_THE_SIMPLEX, OTHER_MEASURE, Problem, as_table
 from solvers.problem.smoothing import Smoothing
 from solvers.risk.shortfall import risk_and_weights
@@ -82,11 +82,12 @@ class Iterate:
         self._outcomes[MASS] = 1.0
         self._own_goal = Goal(1.0 - problem.alpha, problem.alpha)
         self._is_on_simplex = problem.features in ON_THE_SIMPLEX
-        if self._is_on_simplex:
+        self._is_split = is_split(problem)
+        if not self._is_split:
             self._lay_out(problem)
 
     def _lay_out(self, problem: Problem) -> None:
-        self.columns = columns_of(problem)
+        self.columns = SplitColumns(problem) if self._is_split else Columns(problem.region)
         self.scores = np.empty(self.columns.owners.size)
         self.prices = np.zeros(len(self.columns.region.rows))
 
@@ -103,10 +104,11 @@ class Iterate:
         goal = goal or self._own_goal
         curved = goal.utility != LINEAR
         rounding = _NO_ROUNDING
-        if self._is_on_simplex:
-            self.columns.region = problem.region
+        if self._is_split:  # the pieces of a weight depend on the holdings
+            self._lay_out(problem)
         else:
-            self._lay_out(problem)  # the pieces of a weight can depend on the holdings
+            self.columns.region = problem.region
+        if not self._is_on_simplex:
             _write_terms(problem, assets, outcomes)
             curved = curved or problem.radii is not None or "impact" in problem.features
             if problem.radii is not None:

@@ -112,7 +112,7 @@ def risk_and_weights(
     """The risk of `gains`, and the q and h of `kernels.risk.weighted_risk`."""
     from solvers.kernels.risk import weighted_risk  # importing the package must not load numba
 
-    mass = np.ones(gains.size) if probabilities is None else gains.size * probabilities
-    q, h = np.empty(gains.size), np.empty(gains.size)
+    mass, q, h = np.empty(gains.size), np.empty(gains.size), np.empty(gains.size)
+    mass[:] = 1.0 if probabilities is None else gains.size * probabilities
     risk = weighted_risk(loss, mass, np.array(gains, dtype=float), q, h)
     return risk, q, h

@@ -8,8 +8,9 @@ from strategies.window import Window
 
 def equal_weight(window: Window) -> np.ndarray:
     """The same weight in every eligible asset."""
-    assets = len(window.assets)
-    return np.full(assets, 1 / assets)
+    weights = np.empty(window._cut.universe.size)  # counted without making the assets' names
+    weights.fill(1 / weights.size)
+    return weights
 
 
 def inverse_volatility(window: Window) -> np.ndarray:

@@ -52,8 +52,10 @@ class Optimiser:
         a lag. Unlike NO_TRADE, it is an array, which a wrapping strategy can scale or blend.
         """
         weights = self._decide(window).solution.weights
-        if self._minds_holdings and np.linalg.norm(weights - window.held) < NEGLIGIBLE_TRADE:
-            return window.held
+        if self._minds_holdings:
+            trades = weights - window.held
+            if trades.dot(trades) < NEGLIGIBLE_TRADE**2:
+                return window.held
         return weights.copy()  # a strategy that wraps this one may edit them
 
     def explain_decision(
