@@ -1,21 +1,14 @@
-"""Whole commands, from the start of Python, beside Clarabel, release 1.0 and `import pandas`.
+"""Whole commands, from the start of Python, beside Clarabel and `import pandas`."""
 
-Release 1.0 is taken from this repository's history, so it needs git and a full clone.
-"""
-
-import io
 import os
 import subprocess
 import sys
 import tempfile
-import zipfile
 from functools import partial
-from pathlib import Path
 
 import solvers
 from benchmarks.common import clarabel_walk, data_folder, ff48, seconds, timed, verdict
 
-RELEASE_1_0 = "61c4985"
 STUDY = "-m", "backtest", "run", "ff48"
 
 
@@ -31,18 +24,8 @@ def python(folder: str, *arguments: str) -> str:
     ).stderr
 
 
-def first_run_of_release() -> float:
-    command = ["git", "-C", str(Path(__file__).parents[1]), "archive", "--format=zip", RELEASE_1_0]
-    sources = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
-    with tempfile.TemporaryDirectory() as folder:
-        zipfile.ZipFile(io.BytesIO(sources)).extractall(folder)  # Python looks there first
-        python(folder, "-m", "compileall", "-q", ".")
-        return timed(partial(python, folder, *STUDY))[1]
-
-
 def main() -> int:
     _, peer = clarabel_walk(ff48(), solvers.Exponential(10), 1.0)
-    release = first_run_of_release()
     with tempfile.TemporaryDirectory() as folder:
         study = partial(python, folder, *STUDY)
         messages, first = timed(study)
@@ -55,9 +38,7 @@ def main() -> int:
             f"run ff48 {later:.1f} s, {later / peer:.2f} of it (at most 0.2)", later <= peer / 5
         ),
         verdict(
-            f"first run {first:.1f} s, {first / release:.2f} of release 1.0's {release:.1f} s "
-            "(at most 0.75)",
-            first <= 0.75 * release,
+            f"first run {first:.1f} s, {first / peer:.2f} of it (at most 0.5)", first <= peer / 2
         ),
         verdict("the first run says that it is compiling", "Compiling" in messages),
         verdict(f"--help {usage:.2f} s, {usage / pandas:.2f} of import pandas", usage < pandas),

@@ -19,7 +19,7 @@ from solvers.kernels import cholesky
 from solvers.kernels.compiler import allocating, kernel, subroutine
 from solvers.kernels.interpreter import hear_signals
 from solvers.kernels.linear_algebra import assign, dot, fill
-from solvers.kernels.structures import ANCHOR, LOWER, PENALTY, UPPER, Region
+from solvers.kernels.structures import ANCHOR, LOWER, PENALTY, UPPER, Matrix, Region
 from solvers.types import Array, Indices
 
 _NEGLIGIBLE_MOVE = 1e-11  # of the largest move; smaller ones are rounding, and never block
@@ -34,7 +34,7 @@ class Partition(NamedTuple):
 
 
 @kernel
-def minimize_quadratic(hessian: Array, gradient: Array, region: Region, x: Array) -> Array:
+def minimize_quadratic(hessian: Matrix, gradient: Array, region: Region, x: Array) -> Array:
     """Move the feasible `x` to the minimum, and return the reduced costs there.
 
     `gradient` is the function's at x, over weights and slacks, and is kept up to date.

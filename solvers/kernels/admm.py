@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from solvers.kernels.active_set import minimize_quadratic
-from solvers.kernels.compiler import allocating, subroutine
+from solvers.kernels.compiler import allocating, separate, subroutine
 from solvers.kernels.expansion import add_curvature, fill_gradient, record_step
 from solvers.kernels.linear_algebra import (
     add_centred_gram,
@@ -32,6 +32,7 @@ from solvers.types import Array
 _RELAXATION = 1.7
 
 
+@separate
 @allocating
 def admm(model: Model, working: WorkingSet, prices: Array, tol: float, limit: int) -> int:
     """Improve `working.x` until its gap is within `tol`. Return the number of iterations.

@@ -4,7 +4,9 @@ import contextlib
 import importlib
 import importlib.metadata
 import os
-from collections.abc import Callable
+import sys
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,39 @@ from solvers.kernels import KEY_AT_IMPORT, source_key
 _ROOT = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("ubsr-backtest")
 _NUMBA = importlib.metadata.version("numba")  # so that finding the folder does not load numba
 FOLDER = Path(_ROOT, "kernels", f"{KEY_AT_IMPORT}-{_NUMBA}").absolute()
+NUMBA_IS_TRIED = _NUMBA.startswith(("0.61.", "0.68."))  # by CI, with `kernels.compiling`
+
+
+def holds(stem: str) -> bool:
+    """Whether some compiled form of the function `module.name` is there."""
+    python = f"py{sys.version_info.major}{sys.version_info.minor}"
+    with contextlib.suppress(OSError):
+        return any(FOLDER.glob(f"{stem}-*.{python}*.nbc"))
+    return False
+
+
+@contextlib.contextmanager
+def turn(name: str, patience: float) -> Iterator[bool]:
+    """Hold a lock among the processes that use this cache, and yield whether it was had in time.
+
+    It is the lock of an empty SQLite file, which works on every system and ends with its process.
+    """
+    deadline, is_had = time.monotonic() + patience, False
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(Exception):
+            import sqlite3
+
+            FOLDER.mkdir(parents=True, exist_ok=True)
+            lock = sqlite3.connect(FOLDER / f"{name}.lock", timeout=0.02)  # Ctrl-C waits so long
+            stack.callback(lock.close)
+            while not is_had:
+                try:
+                    lock.execute("BEGIN IMMEDIATE")
+                    is_had = True
+                except sqlite3.OperationalError as error:
+                    if error.sqlite_errorname != "SQLITE_BUSY" or time.monotonic() > deadline:
+                        raise
+        yield is_had
 
 
 class _Locator:

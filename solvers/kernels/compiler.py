@@ -2,14 +2,16 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import is_jitted
 
-from solvers.kernels.cache import enable_cache
-from solvers.kernels.pipeline import KernelCompiler, PartCompiler, call_as_part
+from solvers.kernels.cache import NUMBA_IS_TRIED, enable_cache
+
+if NUMBA_IS_TRIED:  # any other version compiles in its own, slower way
+    from solvers.kernels.compiling import pipeline, sharing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,19 +51,35 @@ def _compiled(function: Function, **options: Any) -> Any:
 
 
 def _part(function: Function, **options: Any) -> Function:
-    part: Function = _compiled(
-        function, no_cpython_wrapper=True, pipeline_class=PartCompiler, **options
-    )
+    if NUMBA_IS_TRIED:
+        options["pipeline_class"] = pipeline.PartCompiler
+    part: Function = _compiled(function, no_cpython_wrapper=True, **options)
     return part
 
 
+def _piece(function: Function, **options: Any) -> Function:
+    if NUMBA_IS_TRIED:
+        options["pipeline_class"] = pipeline.PieceCompiler
+    piece = _compiled(function, **options)
+    enable_cache(piece)
+    if NUMBA_IS_TRIED and is_jitted(piece):
+        piece.__class__ = sharing.Piece
+    return cast(Function, piece)
+
+
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and cache it with everything that it calls."""
-    dispatcher = _compiled(function, pipeline_class=KernelCompiler, _nrt=True)
-    enable_cache(dispatcher)
-    call_as_part(dispatcher, allocating(function))
-    entry: Function = dispatcher
-    return entry
+    """Compile a function that Python calls, and cache it."""
+    return _piece(function, _nrt=True)
+
+
+def separate(part: Function) -> Function:
+    """Compile and cache a large `subroutine` by itself, so that kernels and processes share it."""
+    if not (NUMBA_IS_TRIED and is_jitted(part)):
+        return part
+    dispatcher: Any = part
+    counts_references = dispatcher.targetoptions["_nrt"]
+    piece: Function = _piece(dispatcher.py_func, no_cpython_wrapper=True, _nrt=counts_references)
+    return piece
 
 
 def subroutine(function: Function) -> Function:

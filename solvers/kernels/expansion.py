@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.kernels.compiler import allocating, subroutine
+from solvers.kernels.compiler import allocating, separate, subroutine
 from solvers.kernels.linear_algebra import add_centred_gram, assign, dot_rows, fill
 from solvers.kernels.objective import Values, norm_slope, trade_root, weight_slope
 from solvers.kernels.structures import (
@@ -13,6 +13,7 @@ from solvers.kernels.structures import (
     RADII,
     SLOPES,
     STEP,
+    Matrix,
     Model,
 )
 from solvers.kernels.working_set import WorkingSet
@@ -37,9 +38,10 @@ def fill_gradient(
             gradient[k] += weight_slope(model.assets, working.owners[k], values)
 
 
+@separate
 @allocating
 def add_curvature(
-    model: Model, working: WorkingSet, values: Values, flatness: float, hessian: Array
+    model: Model, working: WorkingSet, values: Values, flatness: float, hessian: Matrix
 ) -> None:
     """Add that of the robust term, the impact and the utility.
 

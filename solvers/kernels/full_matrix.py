@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.kernels.compiler import allocating, kernel, subroutine
+from solvers.kernels.compiler import allocating, kernel, separate, subroutine
 from solvers.kernels.linear_algebra import add_rows, add_scaled, assign, dot, dot_rows, fill, mean
 from solvers.kernels.objective import Values, evaluate, norm_slope, weight_slope
 from solvers.kernels.structures import (
@@ -20,12 +20,13 @@ from solvers.kernels.structures import (
     WEIGHTS,
     Model,
     Q,
+    Returns,
 )
 from solvers.types import Array
 
 
 @kernel
-def column_means(table: Array, by_asset: bool, means: Array) -> tuple[float, float]:
+def column_means(table: Returns, by_asset: bool, means: Array) -> tuple[float, float]:
     """Fill `means`. Return their mean, and the root mean square of all the returns."""
     squares = np.empty(means.size)
     fill(means, 0.0)
@@ -67,7 +68,7 @@ def write_floor_row(means: Array, floor: float, magnitude: float, row: Array) ->
 
 @kernel
 def column_deviations(
-    table: Array, by_asset: bool, probabilities: Array, centres: Array, out: Array
+    table: Returns, by_asset: bool, probabilities: Array, centres: Array, out: Array
 ) -> None:
     """Each column's deviation from its centre. With no `probabilities`, rows are equally likely."""
     scenarios, weighted = table.size // out.size, probabilities.size > 0
@@ -102,6 +103,7 @@ def evaluate_afresh(model: Model, point: Array, predicted: bool) -> Values:
     return values
 
 
+@separate
 @subroutine
 def place_portfolio(model: Model, point: Array) -> None:
     """Fill in the weights of a point of the region, and their gains."""
@@ -116,6 +118,7 @@ def place_portfolio(model: Model, point: Array) -> None:
         outcomes[GAINS, i] += lift + outcomes[OFFSETS, i]
 
 
+@separate
 @subroutine
 def fill_gradients(model: Model, values: Values) -> None:
     """The slopes in every weight, from the scenario weights that the model has."""

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from solvers.kernels.compiler import allocating, subroutine
+from solvers.kernels.compiler import allocating, separate, subroutine
 from solvers.kernels.interpreter import hear_signals
+from solvers.kernels.structures import Matrix
 from solvers.types import Array
 
 GRAM_CHUNK = 512  # scenarios at a time, so that the scaled copy stays in the cache
@@ -87,9 +88,10 @@ def clear(out: Array) -> None:
         fill(out[j], 0.0)
 
 
+@separate
 @allocating
 def add_centred_gram(
-    block: Array, centres: Array, weights: Array, factor: float, out: Array
+    block: Matrix, centres: Array, weights: Array, factor: float, out: Matrix
 ) -> None:
     """Add factor * C diag(weights) C' to a corner of `out`; C is `block` less each row's centre."""
     assets, scenarios = block.shape
@@ -106,12 +108,13 @@ def add_centred_gram(
         add_gram(scaled, out)
 
 
+@separate
 @allocating
-def add_gram(rows: Array, out: Array) -> None:
+def add_gram(rows: Matrix, out: Matrix) -> None:
     """Add rows @ rows.T to a corner of `out`."""
     count = rows.shape[0]
     if count > _FEW_ROWS:
-        product = np.dot(rows, rows.T)
+        product = np.dot(rows, rows.T, np.empty((count, count)))
         for j in range(count):
             for k in range(count):
                 out[j, k] += product[j, k]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.kernels.active_set import minimize_quadratic
-from solvers.kernels.compiler import allocating, subroutine
+from solvers.kernels.compiler import allocating, separate, subroutine
 from solvers.kernels.expansion import add_curvature, add_outer, fill_gradient, record_step
 from solvers.kernels.linear_algebra import (
     add_centred_gram,
@@ -38,6 +38,7 @@ from solvers.kernels.working_set import WorkingSet
 from solvers.types import Array
 
 
+@separate
 @allocating
 def newton(model: Model, working: WorkingSet, prices: Array, tol: float, limit: int) -> int:
     """Improve `working.x` until its gap is within `tol`. Return the number of steps.
@@ -72,6 +73,7 @@ def newton(model: Model, working: WorkingSet, prices: Array, tol: float, limit: 
     return limit
 
 
+@separate
 @allocating
 def predict_weights(model: Model, working: WorkingSet, prices: Array) -> None:
     """Find the scenario weights, to first order, and the `prices` that one more step would reach.
@@ -153,6 +155,7 @@ def _line_search(
     return there, change < -rounding
 
 
+@separate
 @subroutine
 def aim(
     model: Model,

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from solvers.kernels.compiler import subroutine
+from solvers.kernels.compiler import separate, subroutine
 from solvers.kernels.linear_algebra import dot
 from solvers.kernels.risk import weighted_risk
 from solvers.kernels.structures import (
@@ -43,6 +43,7 @@ def evaluate(model: Model) -> Values:
     return with_risk(model, risk, 1.0)
 
 
+@separate
 @subroutine
 def with_risk(model: Model, risk: float, exposure: float) -> Values:
     """The values, given the risk of the gains. The robust term adds to it by `exposure`."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.kernels.active_set import minimize_quadratic
-from solvers.kernels.compiler import allocating, kernel, subroutine
+from solvers.kernels.compiler import allocating, kernel, separate, subroutine
 from solvers.kernels.linear_algebra import assign, dot
 from solvers.kernels.structures import ANCHOR, BOX_ROWS, LOWER, PENALTY, UPPER, Region
 from solvers.types import Array
@@ -75,6 +75,7 @@ def linear_gap(region: Region, x: Array, gradient: Array, scores: Array) -> floa
     return priced_gap(region, x, gradient, prices, scores)
 
 
+@separate
 @allocating
 def find_prices(region: Region, x: Array, gradient: Array, reach: float, prices: Array) -> None:
     """The rows' multipliers in the linear programme where no weight moves more than `reach`.
@@ -97,6 +98,7 @@ def find_prices(region: Region, x: Array, gradient: Array, reach: float, prices:
         prices[r] = reduced[width + r]
 
 
+@separate
 @allocating
 def priced_gap(region: Region, x: Array, gradient: Array, prices: Array, scores: Array) -> float:
     """The bound and the scores of `linear_gap`, from any multipliers."""

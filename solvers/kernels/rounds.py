@@ -1,14 +1,11 @@
-"""One round of the solver: choose a working set, solve on it, and assess the whole portfolio.
-
-It is a single kernel, so that the large routines that its steps share are compiled once.
-"""
+"""One round of the solver: choose a working set, solve on it, and assess the whole portfolio."""
 
 from typing import Any
 
 import numpy as np
 
 from solvers.kernels.admm import admm
-from solvers.kernels.compiler import allocating, kernel, subroutine
+from solvers.kernels.compiler import allocating, kernel, separate, subroutine
 from solvers.kernels.expansion import reset_predictions
 from solvers.kernels.full_matrix import evaluate_afresh
 from solvers.kernels.newton import newton, predict_weights
@@ -116,6 +113,7 @@ def conclude(
     return values.rest + trading_cost(region, point), allowance, free
 
 
+@separate
 @allocating
 def certify(
     model: Model,

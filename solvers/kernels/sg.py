@@ -8,7 +8,7 @@ from solvers.kernels.interpreter import call_back
 from solvers.kernels.linear_algebra import fill, mean
 from solvers.kernels.risk import weighted_risk
 from solvers.kernels.simplex import onto_floored_simplex
-from solvers.kernels.structures import EXPONENTIAL, POLYNOMIAL, CompiledLoss
+from solvers.kernels.structures import EXPONENTIAL, POLYNOMIAL, CompiledLoss, Returns
 from solvers.types import Array, Indices
 
 _FIRST_STEP = 10.0
@@ -16,7 +16,7 @@ _FIRST_STEP = 10.0
 
 @kernel
 def descend(
-    returns: Array,
+    returns: Returns,
     rows: Indices,
     sizes: Indices,
     loss: CompiledLoss,

@@ -1,8 +1,14 @@
 """The tuples that kernels take, and the names of their arrays' rows. It does not import numba."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from solvers.types import Array, Indices
+
+# A function that is compiled ahead of its first call takes its types from its annotations. There an
+# `Array` is a vector, and all arrays are contiguous.
+Matrix = Annotated[Array, "two dimensions"]
+Probabilities = Annotated[Array, "read-only"]
+Returns = Annotated[Array, "two dimensions, read-only"]
 
 # The kinds of loss.
 EXPONENTIAL, POLYNOMIAL, CUSTOM = 0, 1, 2
@@ -65,8 +71,8 @@ class Smoothed(NamedTuple):
     kept: float
     ridge: float
     exposure: float  # 1 if the robust term counts as risk, or else 0
-    scenarios: Array
-    assets: Array
+    scenarios: Matrix
+    assets: Matrix
     state: Array
 
 
@@ -93,11 +99,11 @@ class Model(NamedTuple):
     impact'|w - holdings|^1.5.
     """
 
-    table: Array  # R or its transpose, whichever is contiguous, so that R is never copied
+    table: Returns  # R or its transpose, whichever is contiguous, so that R is never copied
     by_asset: bool  # whether the table has a row an asset
     owners: Indices  # the asset of each column of the region; a weight is the sum of its columns
-    assets: Array
-    outcomes: Array
+    assets: Matrix
+    outcomes: Matrix
     loss: CompiledLoss
     goal: Goal
     curved: bool  # whether there is a robust term, impact, or a utility that is not linear
@@ -117,5 +123,5 @@ class Region(NamedTuple):
     box[PENALTY] * abs(x - box[ANCHOR]).
     """
 
-    rows: Array
-    box: Array
+    rows: Matrix
+    box: Matrix

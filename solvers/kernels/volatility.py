@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from solvers.kernels.compiler import kernel
+from solvers.kernels.structures import Matrix, Probabilities, Returns
 from solvers.types import Array
 
 _CONSTANT = 1e-26  # a variance below this share of the squared mean is rounding
@@ -12,7 +13,9 @@ _LEAST_VARIANCE = 1e-200  # a very short half-life could take it to 0
 
 
 @kernel
-def filter_volatility(returns: Array, probabilities: Array, decay: float, out: Array) -> Array:
+def filter_volatility(
+    returns: Returns, probabilities: Probabilities, decay: float, out: Matrix
+) -> Array:
     """Fill `out` with the returns at the latest volatility. Returns the means, which stay.
 
     Each column's variance starts as its mean square about the mean. With each row it keeps the

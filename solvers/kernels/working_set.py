@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.kernels.compiler import allocating, subroutine
+from solvers.kernels.compiler import allocating, separate, subroutine
 from solvers.kernels.linear_algebra import dot
 from solvers.kernels.region import place
 from solvers.kernels.structures import (
@@ -15,6 +15,7 @@ from solvers.kernels.structures import (
     PENALTY,
     SHIFT,
     UPPER,
+    Matrix,
     Model,
     Region,
 )
@@ -25,12 +26,13 @@ _ROWS_AT_A_TIME = 64  # of a table that has a row a scenario; so few stay in the
 
 class WorkingSet(NamedTuple):
     owners: Indices  # the asset of each chosen column
-    returns: Array  # shifted and transposed: one row for each chosen column
+    returns: Matrix  # shifted and transposed: one row for each chosen column
     means: Array
     region: Region  # the bounds of its rows are net of the held weights' share
     x: Array
 
 
+@separate
 @allocating
 def select(model: Model, region: Region, point: Array, columns: Indices) -> WorkingSet:
     """The problem in `columns` alone, starting from `point`."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from solvers.kernels.active_set import minimize_quadratic
-from solvers.kernels.compiler import allocating, kernel, subroutine
+from solvers.kernels.compiler import allocating, kernel, separate, subroutine
 from solvers.kernels.expansion import add_curvature, add_outer, fill_gradient, reset_predictions
 from solvers.kernels.full_matrix import fill_gradients, place_portfolio
 from solvers.kernels.interpreter import hear_signals
@@ -49,6 +49,7 @@ from solvers.kernels.structures import (
     CompiledLoss,
     Goal,
     H,
+    Matrix,
     Model,
     Q,
     Region,
@@ -126,6 +127,7 @@ def _evaluate(measure: Smoothed, model: Model) -> Values:
     return with_risk(model, smoothed_risk(measure, model), measure.exposure)
 
 
+@separate
 @allocating
 def _descend(
     measure: Smoothed,
@@ -212,7 +214,7 @@ def _expand(
     centres: Array,
     width: float,
     gradient: Array,
-    hessian: Array,
+    hessian: Matrix,
 ) -> None:
     """Fill in the Hessian, given that the risk's gradient is -centres.
 

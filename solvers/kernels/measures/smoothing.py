@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from solvers.kernels.compiler import kernel, subroutine
+from solvers.kernels.compiler import kernel, separate, subroutine
 from solvers.kernels.elementary import exp, log
 from solvers.kernels.linear_algebra import dot, mean, weighted_mean
 from solvers.kernels.structures import (
@@ -43,6 +43,7 @@ _LEAST_RATIO = 1e-12  # of a centre's weight to its probability, so that a scena
 _LONGEST_LEAP = 3.0  # in the logarithm of EVaR's scale
 
 
+@separate
 @subroutine
 def smoothed_risk(measure: Smoothed, model: Model) -> float:
     """The risk at the model's weights and gains. It fills q, h and the measure's own arrays.
@@ -253,6 +254,7 @@ def _spread(measure: Smoothed, outcomes: Array, weights: Array) -> float:
     return length - charge
 
 
+@separate
 @subroutine
 def bounds(measure: Smoothed, model: Model, smoothed: float) -> tuple[float, float]:
     """After `smoothed_risk`: the height of its plane, and a value that the true risk is not above.

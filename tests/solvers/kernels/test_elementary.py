@@ -1,11 +1,10 @@
-import numba
 import numpy as np
 
+from solvers.kernels.compiler import kernel
 from solvers.kernels.elementary import exp, integer_power, log
-from solvers.kernels.pipeline import KernelCompiler
 
 
-@numba.njit(pipeline_class=KernelCompiler)
+@kernel
 def elementwise(x):
     out = np.empty((3, x.size))
     for i in range(x.size):
