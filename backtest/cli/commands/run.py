@@ -24,6 +24,10 @@ def run(config: Config) -> None:
     file and no network.
     """
     output.check_out(config)
+    if not config.strategies:  # the usual ones need the solver
+        from solvers.kernels.compiling import background
+
+        background.start_if_cold()
     from backtest.api.run import run_with
     from backtest.cli import inputs
     from backtest.results.result import RunStopped
