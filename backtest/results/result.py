@@ -42,7 +42,7 @@ class Result(RunData):
         spread, impact, borrow, loan and fee, and add up to gross less net.
     asset_returns
         What each asset earned on each row: 0 while it was closed, and the delisting return once.
-        None for a run saved by release 1.0.
+        None if the saved run lacks them.
     factors
         The factors' returns on each row, or None.
     groups
