@@ -33,9 +33,6 @@ class _PartLibrary(_LIBRARY):
                 function.attributes.add("noinline")  # each copy would be vectorised anew
         super().add_ir_module(module)
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
     def finalize(self) -> None:
         self._finalized = True
 
@@ -102,7 +99,10 @@ class _WithoutMachineCode:
 
 
 class _Lower(lowering.Lower):
-    """Counts no references to the arguments, or their fields and rows: the caller holds them."""
+    """Writes less code than numba for the same function, which is then quicker to compile.
+
+    It counts no references to the arguments, or to their fields and rows: the caller holds them.
+    """
 
     def pre_lower(self) -> None:
         super().pre_lower()
@@ -135,6 +135,44 @@ class _Lower(lowering.Lower):
         super().lower_inst(inst)
         self.context.enable_nrt = counts
 
+    def lower_getitem(self, resty: Any, expr: Any, value: Any, index: Any, signature: Any) -> Any:
+        entry = self._entry(value, index)
+        if entry is None:
+            return super().lower_getitem(resty, expr, value, index, signature)
+        return self.context.cast(
+            self.builder, self.builder.load(entry), signature.return_type, resty
+        )
+
+    def lower_setitem(self, target: Any, index: Any, value: Any, signature: Any) -> Any:
+        entry = self._entry(target, index)
+        if entry is None:
+            return super().lower_setitem(target, index, value, signature)
+        number = self._cast_var(value, self.typeof(target.name).dtype)
+        return self.builder.store(number, entry)
+
+    def _entry(self, array: Any, index: Any) -> Any:
+        """The address of one number in a contiguous array, in a fifth of numba's instructions."""
+        kind, index_kind = self.typeof(array.name), self.typeof(index.name)
+        is_tuple = isinstance(index_kind, types.BaseTuple)
+        kinds = list(index_kind) if is_tuple else [index_kind]
+        is_plain = isinstance(kind, types.Array) and (kind.layout, kind.ndim) == ("C", len(kinds))
+        if not is_plain or kind.dtype not in types.number_domain or self.context.enable_boundscheck:
+            return None
+        if not all(isinstance(each, types.Integer) for each in kinds):
+            return None
+        builder, fields, given = self.builder, self.loadvar(array.name), self.loadvar(index.name)
+        place_of, offset = self.context.data_model_manager[kind].get_field_position, None
+        for axis, each in enumerate(kinds):
+            i = builder.extract_value(given, axis) if is_tuple else given
+            i = self.context.cast(builder, i, each, types.intp)
+            length = builder.extract_value(fields, [place_of("shape"), axis])
+            if each.signed:  # a negative index counts from the end
+                i = builder.select(
+                    builder.icmp_signed("<", i, i.type(0)), builder.add(i, length), i
+                )
+            offset = i if offset is None else builder.add(builder.mul(offset, length), i)
+        return builder.gep(builder.extract_value(fields, place_of("data")), [offset])
+
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(typed_passes.NativeLowering):
@@ -166,34 +204,46 @@ class PartCompiler(_Compiler):
 
 
 class PieceCompiler(_Compiler):
-    """Compiles a piece with the garbage collector paused: it would find little, and slowly."""
+    """Compiles a piece to machine code."""
 
     def compile_extra(self, func: Any) -> Any:
         self.state.library = _PieceLibrary(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            with _remembering_signatures():
-                result = super().compile_extra(func)
-        finally:
-            if collecting:
-                gc.enable()
+        with _without_garbage_collection(), _with_shortcuts():
+            result = super().compile_extra(func)
         return result._replace(reload_init=result.library.needs)  # run before it is loaded
+
+
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """It would find little, and slowly."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if not gc.get_freeze_count():  # count the new objects as old, which spares them a search
+            gc.freeze()
+            gc.unfreeze()
+        if collecting:
+            gc.enable()
 
 
 _signatures: dict[Any, Any] = {}
 
 
 @contextlib.contextmanager
-def _remembering_signatures() -> Iterator[None]:
-    """Look up each operator and built-in function once for each set of argument types.
+def _with_shortcuts() -> Iterator[None]:
+    """Spare numba two chores. It holds its compiler's lock, so no other thread meets the change.
 
-    numba searches all their overloads at every use, in every pass of its type inference. It holds
-    its compiler's lock meanwhile, so no other code is compiled with the change.
+    It would optimise each function alone before the whole. And it would search all the overloads of
+    an operator or a built-in function at every use, in every pass of its type inference.
     """
     function_type: Any = types.Function
-    search = function_type.get_call_type
+    search, optimize = function_type.get_call_type, _LIBRARY._optimize_functions
+
+    def lay_out(library: Any, module: Any) -> None:
+        module.data_layout = library._codegen._data_layout
 
     def look_up(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
         flags: Any = targetconfig.ConfigStack.top_or_none()
@@ -207,8 +257,8 @@ def _remembering_signatures() -> Iterator[None]:
         function._impl_keys[signature.args] = implementation
         return signature
 
-    function_type.get_call_type = look_up
+    function_type.get_call_type, _LIBRARY._optimize_functions = look_up, lay_out
     try:
         yield
     finally:
-        function_type.get_call_type = search
+        function_type.get_call_type, _LIBRARY._optimize_functions = search, optimize

@@ -163,3 +163,18 @@ def test_a_solve_keeps_no_reference_and_no_memory():
         tracemalloc.stop()
     assert later_references == references
     assert after - before < 4000  # a quarter of one column
+
+
+def shuffle(table, counts, i, j):
+    table[i, j] = counts[j] + table[j, i]
+    counts[i] = table[np.uint64(1), -1]
+    table[0] = counts[-1]
+
+
+def test_a_kernel_indexes_arrays_as_numpy_does(folder):
+    compiled = kernel(shuffle)
+    for i, j in (1, 2), (-1, -3), (2, -2):
+        ours, numpys = ((np.arange(12.0).reshape(3, 4) ** 2, np.arange(5)) for _ in range(2))
+        compiled(*ours, i, j)
+        shuffle(*numpys, i, j)
+        assert all(map(np.array_equal, ours, numpys))
