@@ -18,6 +18,7 @@ from solvers.kernels.structures import (
     SHIFT,
     SLOPES,
     WEIGHTS,
+    Matrix,
     Model,
     Q,
     Returns,
@@ -87,6 +88,28 @@ def column_deviations(
                 out[j] += p * distance * distance
     for j in range(out.size):
         out[j] = math.sqrt(out[j] if weighted else out[j] / scenarios)
+
+
+@kernel
+def slope_spreads(assets: Matrix, only_held: bool) -> tuple[float, float, int]:
+    """The centred sums of squares of the slopes of the risk and of the rest, and their count.
+
+    The gradient must be that at a price of 1.
+    """
+    count, risk_total, rest_total = 0, 0.0, 0.0
+    for j in range(assets.shape[1]):
+        if assets[WEIGHTS, j] != 0.0 or not only_held:
+            count += 1
+            risk_total += assets[RISK_GRADIENT, j]
+            rest_total += assets[GRADIENT, j] - assets[RISK_GRADIENT, j]
+    risks, rests = 0.0, 0.0
+    for j in range(assets.shape[1]):
+        if assets[WEIGHTS, j] != 0.0 or not only_held:
+            risk = assets[RISK_GRADIENT, j] - risk_total / count
+            rest = assets[GRADIENT, j] - assets[RISK_GRADIENT, j] - rest_total / count
+            risks += risk * risk
+            rests += rest * rest
+    return risks, rests, count
 
 
 @subroutine

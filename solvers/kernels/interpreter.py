@@ -1,6 +1,6 @@
 """Calls from a kernel to Python, whose lock it holds. An exception there ends the kernel too."""
 
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import ir
 from numba import config, types
@@ -66,9 +66,32 @@ def _call_back(typing_context: Any, name: Any, arguments: Any) -> Any:
     return (types.float64(name, arguments), generate) if isinstance(name, types.Literal) else None
 
 
+@intrinsic
+def _borrowed(typing_context: Any, arrays: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        def without_owner(kind: Any, value: Any) -> Any:
+            if isinstance(kind, types.Array):
+                array = context.make_array(kind)(context, builder, value)
+                array.meminfo = array.meminfo.type(None)
+                return array._getvalue()
+            if isinstance(kind, types.BaseTuple):
+                fields = cgutils.unpack_tuple(builder, value)
+                parts = map(without_owner, cast(Any, kind), fields)
+                return context.make_tuple(builder, kind, list(parts))
+            return value
+
+        return without_owner(arrays, values[0])
+
+    return arrays(arrays), generate
+
+
+# borrowed(arrays) is the same tuple of arrays, whose references are not counted at every call.
+# The original must be an argument of the kernel, or be used again after the copy's last use.
+borrowed: Any = _borrowed
 # hear_signals() runs Python's signal handlers, so that Ctrl-C stops a long loop. It takes 5 ns.
 hear_signals: Any = _hear_signals
 # call_back(name, arguments) calls that function of `callbacks` on floats and contiguous vectors.
 call_back: Any = _call_back
 if getattr(config, "DISABLE_JIT", False):  # the kernels are then plain Python
-    hear_signals, call_back = (lambda: None), (lambda name, given: callbacks.answer(name, *given))
+    hear_signals, borrowed = (lambda: None), (lambda arrays: arrays)
+    call_back = lambda name, given: callbacks.answer(name, *given)  # noqa: E731

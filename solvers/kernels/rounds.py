@@ -8,6 +8,7 @@ from solvers.kernels.admm import admm
 from solvers.kernels.compiler import allocating, kernel, separate, subroutine
 from solvers.kernels.expansion import reset_predictions
 from solvers.kernels.full_matrix import evaluate_afresh
+from solvers.kernels.interpreter import borrowed
 from solvers.kernels.newton import newton, predict_weights
 from solvers.kernels.objective import Values
 from solvers.kernels.region import find_prices, place, priced_gap, restore, trading_cost
@@ -52,12 +53,12 @@ def advance(
 
     The model comes as `Model.unnamed` gives it.
     """
-    table, by_asset, owners, assets, outcomes, loss, goal, curved, rounding = model_fields
+    table, by_asset, owners, assets, outcomes, loss, goal, curved, rounding = borrowed(model_fields)
     named_loss, named_goal = CompiledLoss(*loss), Goal(*goal)
     model = Model(
         table, by_asset, owners, assets, outcomes, named_loss, named_goal, curved, rounding
     )
-    region = Region(rows, box)
+    region = borrowed(Region(rows, box))
     if afresh:
         restore(region, point)
     iterations = steps = 0
@@ -66,7 +67,8 @@ def advance(
         predicted, moved, columns = False, 0.0, room[:0]
         if wanted and not afresh:
             columns = room[: choose(region.box, point, scores, extra, room)]
-            working = select(model, region, point, columns)
+            selected = select(model, region, point, columns)
+            working = borrowed(selected)
             reset_predictions(model.assets)
             if admm_limit > 0:
                 admm_tol = 0.0 if newton_limit > 0 else tol / 2
@@ -76,7 +78,7 @@ def advance(
             predicted = model.loss.smoothing > 0.0 and steps < newton_limit
             if predicted:
                 predict_weights(model, working, prices)
-            moved = take_over(working, columns, point)
+            moved = take_over(selected, columns, point)
         values = evaluate_afresh(model, point, predicted)
         gap, violation = certify(model, region, point, scores, prices, pricing, afresh, steps, tol)
         if not (afresh and wanted and gap > tol and violation <= FEASIBILITY_TOLERANCE):

@@ -18,24 +18,24 @@ from solvers.kernels import cache
 # What runs are likely to need, in the order in which they need it.
 KERNELS = (
     "rounds:advance",
-    "sg:descend",
     "volatility:filter_volatility",
     "full_matrix:column_deviations",
     "measures.descent:advance",
+    "sg:descend",
 )
 _started: list["subprocess.Popen[bytes]"] = []
 if hasattr(os, "register_at_fork"):  # a forked copy has no such child to wait for
     os.register_at_fork(after_in_child=_started.clear)
 
 
-def start_if_cold() -> None:
+def start_if_cold(needs_sg: bool = True) -> None:
     """Begin to compile now, while this process imports and reads, if no solver is compiled yet."""
     if not cache.holds("*.advance"):
-        start(KERNELS[0])
+        start(KERNELS[0], KERNELS[-1] if needs_sg else KERNELS[1])
 
 
-def start(first: str) -> None:
-    """Start the process, once. It takes the `first` of the KERNELS before the others."""
+def start(*first: str) -> None:
+    """Start the process, once. It takes these of the KERNELS `first`, and then the others."""
     is_python = Path(sys.executable or "").name.lower().startswith("python")
     if _started or not (cache.NUMBA_IS_TRIED and is_python and _cores() > 1):
         return
@@ -48,7 +48,7 @@ def start(first: str) -> None:
         cache.FOLDER.mkdir(parents=True, exist_ok=True)
         if os.access(cache.FOLDER, os.W_OK):
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, cache.FOLDER.name, first],
+                [sys.executable, "-P", "-m", __name__, cache.FOLDER.name, *first],
                 env=os.environ | settings,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
@@ -77,12 +77,12 @@ def _end_with_the_first_process() -> None:
     os._exit(0)
 
 
-def _serve(folder: str, first: str) -> None:
+def _serve(folder: str, *first: str) -> None:
     gc.disable()
     threading.Thread(target=_end_with_the_first_process, daemon=True).start()
     with cache.turn("background", patience=0) as is_alone:
         if is_alone and folder == cache.FOLDER.name:
-            for name in dict.fromkeys([first, *KERNELS]):
+            for name in dict.fromkeys([*first, *KERNELS]):
                 pkgutil.resolve_name(f"solvers.kernels.{name}").compile_ahead()
 
 

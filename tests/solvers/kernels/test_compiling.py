@@ -63,7 +63,7 @@ def test_what_is_compiled_ahead_has_the_types_that_are_called_for():
     returns = [[0.02, -0.01], [-0.01, 0.02], [0.01, 0.01]]
     solvers.minimize_ubsr(returns, solvers.Exponential(10))
     solvers.minimize_risk(returns, solvers.CVaR(0.5))
-    for name in background.KERNELS[0], background.KERNELS[-1]:
+    for name in "rounds:advance", "measures.descent:advance":
         pieces = pkgutil.resolve_name(f"solvers.kernels.{name}").pieces()
         assert len(pieces) > 10
         assert [piece for piece in pieces if piece.annotated_types() not in piece.overloads] == []
