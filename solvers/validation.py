@@ -112,11 +112,16 @@ def column_names(returns: Any) -> Any:
     return getattr(returns, "columns", None)
 
 
-def counted_assets(assets: Any) -> tuple[int, list[Any] | None]:
+def is_index(names: Any) -> bool:
+    """Whether it is a pandas Index, which cannot change, and is slow to read name by name."""
+    return hasattr(names, "get_indexer")
+
+
+def counted_assets(assets: Any) -> tuple[int, Any]:
     """The number of assets, and their names if those were given in its place."""
     if isinstance(assets, str) or not isinstance(assets, Iterable):
         return positive_integer("assets", assets), None
-    names = list(assets)
+    names: Any = assets if is_index(assets) else list(assets)
     return positive_integer("the number of assets", len(names)), names
 
 

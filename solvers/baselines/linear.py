@@ -20,22 +20,6 @@ class LinearLimits(NamedTuple):
     constraints: Constraints
     holdings: Array | None
 
-    @classmethod
-    def of(
-        cls,
-        assets: int,
-        min_weight: Bound,
-        max_weight: Bound,
-        limits: Sequence[Limit],
-        holdings: Array | None,
-    ) -> "LinearLimits":
-        """A `min_weight` of -inf stands for one so low that no true optimum reaches it."""
-        lowest = np.maximum(min_weight, -LARGEST_WEIGHT)
-        constraints = build_constraints(
-            assets, lowest if lowest.ndim else float(lowest), max_weight, limits, None
-        )
-        return cls(constraints, holdings)
-
     def pieces(self) -> Pieces:
         """The weights split where gross exposure and turnover bend, which makes those linear."""
         return split_at_kinks(self.constraints, self.holdings)
@@ -58,7 +42,8 @@ def highest(
     """The weights with the highest `gains @ weights`. Limits on holdings are left out."""
     from solvers.problem.linear import LinearProgramme
 
-    linear = LinearLimits.of(len(gains), min_weight, max_weight, limits, holdings)
+    lowest = np.maximum(min_weight, -LARGEST_WEIGHT)  # in place of -inf
+    linear = LinearLimits(build_constraints(len(gains), lowest, max_weight, limits, None), holdings)
     pieces = linear.pieces()
     weights = LinearProgramme(pieces).minimize(-gains[pieces.asset] / (np.abs(gains).max() or 1.0))
     if weights is None:

@@ -9,13 +9,8 @@ import math
 from typing import NamedTuple
 
 from solvers.errors import InfeasibleError
-from solvers.kernels.structures import (
-    FEASIBILITY_TOLERANCE,
-    GRADIENT,
-    PENALTY,
-    RISK_GRADIENT,
-    Region,
-)
+from solvers.kernels.full_matrix import slope_spreads
+from solvers.kernels.structures import FEASIBILITY_TOLERANCE, PENALTY, Region
 from solvers.methods import working_set
 from solvers.methods.effort import Effort
 from solvers.methods.working_set import Search, Workspace
@@ -117,15 +112,13 @@ def _without_costs(problem: Problem) -> Problem:
 def _first_price(search: Search) -> tuple[float, float]:
     """The utility gained for a unit of risk among the assets held, and their risks' spread."""
     assets = search.model.assets
-    slopes = assets[RISK_GRADIENT : GRADIENT + 1]
-    if search.found.free > 2 and search.point.size == assets.shape[1] and search.point.any():
-        slopes = slopes.compress(search.point != 0, axis=1)
-    slopes = slopes - slopes.sum(axis=1, keepdims=True) / slopes.shape[1]
-    (risks, both), (_, totals) = slopes.dot(slopes.T).tolist()
-    utilities = totals - 2 * both + risks  # the gradient is at a price of 1
+    only_held = search.found.free > 2 and search.point.size == assets.shape[1]
+    risks, utilities, count = slope_spreads(assets, only_held)
+    if count == 0:
+        risks, utilities, count = slope_spreads(assets, False)
     if min(risks, utilities) <= 1e-40:
         return 1.0, 1e-3
-    return min(max(math.sqrt(utilities / risks), 1e-3), 1e3), math.sqrt(risks / slopes.shape[1])
+    return min(max(math.sqrt(utilities / risks), 1e-3), 1e3), math.sqrt(risks / count)
 
 
 def _next_price(trials: list[_Trial], target: float, least: float, augmented: bool) -> float:

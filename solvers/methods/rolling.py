@@ -40,7 +40,7 @@ class Rolling:
         self._rows = problem.region.rows.copy()
         self._box = problem.region.box
         self._floor_row = self._rows[FLOOR_ROW]
-        self._round = search.scores, search.prices, *first_round
+        self._round: tuple[Any, ...] = search.scores, search.prices, *first_round
         self._tol = first_round[-1]
 
     def solve(self, returns: Array, min_return: MinReturn, start: Array) -> Solution | None:

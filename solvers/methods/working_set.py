@@ -29,6 +29,7 @@ _SMOOTH = {"probabilities", "means", "cash_return", "benchmark", "Budget"}
 _LINEAR = {"min_weight", "max_weight", "limits", "trade_penalty_bps", "trade_bps"}
 # With these, the ADMM iterations before the Newton steps only cost time.
 _NEWTON_FIRST = {"radius", "impact", "short_bps", "GrossLimit", "TurnoverLimit", CUSTOM_LOSS}
+_KINKED_AT_HOLDINGS = {"trade_penalty_bps", "trade_bps", "TurnoverLimit"}
 FEATURES = _SMOOTH | _LINEAR | _NEWTON_FIRST | {OTHER_MEASURE}
 
 _ITERATIONS_BEFORE_POLISH = 3  # two are a little quicker, but move the results of release 1.0
@@ -218,11 +219,13 @@ class Search(Iterate):
                 found = self._round(extra, self._steps, tol)
             else:
                 found = self._round_within(self._effort, extra, tol)
+            if found.gap <= tol:
+                break
             closing_in = found.gap < _CLOSING_IN * before.gap < math.inf
             gained = before.objective - found.objective > 1e-4 * found.gap + tol
             if extra >= self._most_extra and not (gained or found.gap < before.gap / 2):
                 idle += 1
-            if self._kinks and found.gap > tol:
+            if self._kinks:
                 self._refuse_kinks_in_use(stalled=idle > 0)
             extra, growth = min(extra + growth, self._most_extra), extra
         return self.found
@@ -351,8 +354,7 @@ def _cold_start(problem: Problem) -> Array:
     least, or at 0 if that is a kink, and the rest of the budget spent on the best means.
     """
     features, means = problem.features, problem.means
-    trading = "trade_penalty_bps", "trade_bps", "TurnoverLimit"
-    if problem.holdings is not None and any(name in features for name in trading):
+    if problem.holdings is not None and not _KINKED_AT_HOLDINGS.isdisjoint(features):
         return problem.holdings
     if "min_weight" not in features and "max_weight" not in features:
         return np.zeros(means.size)  # the repair takes a step or two from here

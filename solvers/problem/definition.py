@@ -21,6 +21,7 @@ from solvers.validation import (
     finite_number,
     finite_vector,
     in_column_order,
+    is_index,
     non_negative_number,
     require_finite,
     returns_matrix,
@@ -121,7 +122,7 @@ def build_problem(
 
 def problem_within(
     constraints: Constraints,
-    names: list[Any] | None,
+    names: Any,
     returns: ArrayLike | Scenarios,
     measure: Measure,
     alpha: float,
@@ -165,8 +166,8 @@ def problem_within(
     if scenarios is not None:
         cash = scenarios.cash_return if "Budget" in features else 0.0
         means, used = _add_scenario_terms(terms, scenarios, means, cash)
-        if used:
-            features += used
+        features += used
+        if used and isinstance(min_return, str):
             equal_weight_mean = float(means.sum()) / assets + cash
     if not isinstance(measure, Shortfall):
         _require_measure(measure)
@@ -205,9 +206,11 @@ def problem_within(
     )
 
 
-def _same_names(names: list[Any], columns: Any) -> list[Any]:
+def _same_names(names: Any, columns: Any) -> Any:
     """The names of the assets. Returns that have their own must agree with them."""
-    if columns is not None and list(columns) != names:
+    if columns is None or (is_index(names) and names.equals(columns)):
+        return names
+    if list(columns) != list(names):
         raise InvalidProblemError(
             "the columns of the returns are not the assets of this Solver, in their order. "
             "Reorder them, or make a new Solver for other assets"

@@ -151,7 +151,7 @@ def offsets_of(scenarios: Scenarios) -> Array | float:
 def portfolio_returns(scenarios: Scenarios, weights: Array) -> Array:
     """The x of `Scenarios`: one return for each scenario."""
     if scenarios.means is None and scenarios.benchmark is None and not scenarios.cash_return:
-        return scenarios.R @ weights
+        return scenarios.R.dot(weights)
     return scenarios.R @ weights + (shift_of(scenarios) * weights).sum() + offsets_of(scenarios)
 
 

@@ -63,9 +63,8 @@ class CappedObjective(CertifiedObjective):
             keywords.update(costs=None, trade_penalty_bps=0.0)
             if not measure.counts_sure_losses:
                 keywords["radius"] = 0.0
-            solution = self.solver_for(problem).minimize_risk(
-                problem.scenarios, measure, **keywords
-            )
+            solver = self.solver_for(problem)
+            solution = solver.minimize_risk(scenarios, measure, **keywords)
             cap = risk = solution.objective
         else:
             solution = self.best_under(cap, measure, problem)

@@ -188,9 +188,9 @@ def _nearest(problem: Problem) -> Answer:
     """The answer to a problem that has the wanted weights in the place of its scenarios."""
     from solvers.nearest import nearest
 
-    keywords = problem.limits.keywords() | {"holdings": problem.holdings}
+    keywords = problem.limits.keywords()
     keywords["min_weight"] = np.maximum(keywords["min_weight"], -LARGEST_WEIGHT)
-    solution = nearest(np.array(problem.scenarios), **keywords)
+    solution = nearest(np.array(problem.scenarios), holdings=problem.holdings, **keywords)
     if solution.status not in USABLE:
         raise StrategyError(
             f"The nearest weights within the limits are not certified: the status is "
