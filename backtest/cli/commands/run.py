@@ -27,7 +27,7 @@ def run(config: Config) -> None:
     if not config.strategies:  # the usual ones need the solver
         from solvers.kernels.compiling import background
 
-        background.start_if_cold()
+        background.start_if_cold(needs_sg=config.data == ("ff48",))
     from backtest.api.run import run_with
     from backtest.cli import inputs
     from backtest.results.result import RunStopped
