@@ -26,6 +26,7 @@ SPECS = [
     *("min-cvar", "inverse-volatility", "equal-weight"),
 ]
 LEAST_PASSED, MOST_SLOWER, MOST_GROWTH = 0.9, 1.1, 12
+PAIRS = 15  # one run's time varies by more than the forecasts take
 
 WHOLE = "from backtest.cli.app import main; main(['run', 'ff48'])"
 WITHOUT_FORECASTS = f"""
@@ -98,12 +99,13 @@ def processor_seconds(folder: str, program: str) -> float:
 def cost() -> bool:
     with tempfile.TemporaryDirectory() as folder:
         programs = WHOLE, WITHOUT_FORECASTS
-        turns = [[processor_seconds(folder, each) for each in programs] for _ in range(5)]
-    whole, without = np.min(turns, axis=0)
+        turns = [[processor_seconds(folder, each) for each in programs] for _ in range(PAIRS)]
+    whole, without = np.transpose(turns)
+    ratio = np.median(whole / without)
     return verdict(
-        f"run ff48 {whole:.2f} s, {whole / without:.2f} of its time without forecasts "
+        f"run ff48 {np.median(whole):.2f} s, {ratio:.2f} of its time without forecasts "
         f"(at most {MOST_SLOWER})",
-        whole <= MOST_SLOWER * without,
+        ratio <= MOST_SLOWER,
     )
 
 
