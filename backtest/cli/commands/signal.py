@@ -12,7 +12,7 @@ from backtest.cli.config import COMMAND_KEYS, READ_KEYS, Config
 from backtest.cli.options import with_run_options
 from backtest.cli.terminal import show
 from backtest.errors import BacktestError
-from backtest.settings import EVERY_SIGNAL, OPTIONS, SIGNAL_OPTIONS, Settings
+from backtest.settings import EVERY_SIGNAL, SIGNAL_OPTIONS, Settings
 from data_loaders.common.words import listed, suggest
 
 log = logging.getLogger("backtest")
@@ -84,9 +84,9 @@ def _settings_for(config: Config, name: str) -> Settings:
     from backtest.cli.inputs import strategy_labels
 
     settings = config.settings
-    options = {key: getattr(settings, key) for key in OPTIONS if key in SIGNAL_OPTIONS}
+    options = {key: getattr(settings, key) for key in SIGNAL_OPTIONS}
     for key in ("signals", "signal_delay", "signal_max_age"):
-        if isinstance(options.get(key), dict):
+        if isinstance(options[key], dict):
             own = {each: x for each, x in options[key].items() if each in (name, EVERY_SIGNAL)}
             options[key] = own or None
     if settings.benchmark in strategy_labels(config):
